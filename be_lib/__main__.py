@@ -1,0 +1,3 @@
+from be_lib.cli import main
+
+main()

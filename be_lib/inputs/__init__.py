@@ -1,0 +1,1 @@
+"""Config models, file readers and column checks."""

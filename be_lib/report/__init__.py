@@ -1,0 +1,1 @@
+"""Results as format-neutral blocks: tables, figures and prose."""

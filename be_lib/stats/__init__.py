@@ -1,0 +1,1 @@
+"""Pure numerics: one method per module, with no files, config or formatting."""

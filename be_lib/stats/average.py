@@ -1,0 +1,98 @@
+"""Average bioequivalence: the interval and the two one-sided tests that every design ends in."""
+
+from dataclasses import dataclass
+from math import exp, log, sqrt
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from be_lib.errors import NotEstimableError
+from be_lib.rounding import within_limits
+from be_lib.stats.distributions import ALPHA, Floats, t_cdf, t_quantile
+from be_lib.stats.linear_model import AnovaRow, LinearModel
+
+BE_LIMITS = (0.80, 1.25)
+"""The limits on the T/R ratio in the nasal guidances."""
+
+
+def _antilog(value: float) -> float:
+    # With one degree of freedom a limit can pass the largest float.
+    return exp(min(value, 700))
+
+
+@dataclass(frozen=True)
+class LogRatio:
+    """An estimate of log(T/R), with its 90% interval on the ratio scale."""
+
+    difference: float
+    se: float
+    df: float
+
+    @property
+    def half_width(self) -> float:
+        return t_quantile(1 - ALPHA, self.df) * self.se
+
+    @property
+    def ratio(self) -> float:
+        return exp(self.difference)
+
+    @property
+    def lower(self) -> float:
+        return _antilog(self.difference - self.half_width)
+
+    @property
+    def upper(self) -> float:
+        return _antilog(self.difference + self.half_width)
+
+    def within(self, limits: tuple[float, float] = BE_LIMITS) -> bool:
+        return within_limits(self.lower, self.upper, limits)
+
+    def one_sided_tests(self, limits: tuple[float, float] = BE_LIMITS) -> list[tuple[float | None, float | None]]:
+        """Schuirmann's (t, p) against the lower limit, then the upper; None where the data do not vary."""
+        if self.se < 1e-12:
+            return [(None, None)] * 2
+        low, high = ((self.difference - log(limit)) / self.se for limit in limits)
+        return [(low, t_cdf(-low, self.df)), (high, t_cdf(high, self.df))]
+
+
+@dataclass(frozen=True)
+class AverageFit:
+    """A fitted model: the log ratio, geometric least-squares means, and what a reviewer checks them by."""
+
+    estimate: LogRatio
+    test_mean: float
+    reference_mean: float
+    anova: tuple[AnovaRow, ...]
+    residual_variance: float | None
+    fitted: Floats
+    residuals: Floats
+
+
+def welch_contrast(samples: list[Floats], signs: list[int]) -> LogRatio:
+    """A signed sum of independent means, on Welch and Satterthwaite's degrees of freedom."""
+    if min(map(len, samples)) < 2:
+        raise NotEstimableError("each group needs at least two values")
+    variances = [sample.var(ddof=1) / len(sample) for sample in samples]
+    if not sum(variances):
+        raise NotEstimableError("the values do not vary within the groups")
+    df = sum(variances) ** 2 / sum(v**2 / (len(sample) - 1) for v, sample in zip(variances, samples, strict=True))
+    difference = sum(sign * sample.mean() for sign, sample in zip(signs, samples, strict=True))
+    return LogRatio(float(difference), sqrt(sum(variances)), float(df))
+
+
+def parallel(log_test: ArrayLike, log_reference: ArrayLike, *, pooled: bool = False) -> AverageFit:
+    """Two independent groups, by Welch's interval or with a pooled variance.
+
+    >>> round(parallel([1, 2, 3], [0, 1, 2], pooled=True).estimate.se ** 2, 4)
+    0.6667
+    """
+    test, reference = np.asarray(log_test, dtype=float), np.asarray(log_reference, dtype=float)
+    estimate = welch_contrast([test, reference], [1, -1])
+    y = np.concatenate([test, reference])
+    model = LinearModel(y, {"Mean": np.ones(len(y)), "Treatment": np.repeat([1.0, 0.0], [len(test), len(reference)])})
+    if pooled:
+        se = sqrt(model.error.mean_square * (1 / len(test) + 1 / len(reference)))
+        estimate = LogRatio(estimate.difference, se, model.error.df)
+    anova = (*model.anova("Treatment"), model.error)
+    means = exp(test.mean()), exp(reference.mean())
+    return AverageFit(estimate, *means, anova, model.error.mean_square, y - model.residuals, model.residuals)

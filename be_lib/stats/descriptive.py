@@ -1,0 +1,48 @@
+"""Descriptive statistics. What the values cannot give is None."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Summary:
+    n: int
+    mean: float | None = None
+    sd: float | None = None
+    geometric_mean: float | None = None
+    median: float | None = None
+    minimum: float | None = None
+    maximum: float | None = None
+
+    @property
+    def cv(self) -> float | None:
+        return self.sd / self.mean if self.sd is not None and self.mean else None
+
+
+def summarize(values: ArrayLike) -> Summary:
+    """Summarize the values that are not missing."""
+    x = np.asarray(values, dtype=float)
+    x = x[~np.isnan(x)]
+    if not x.size:
+        return Summary(0)
+    return Summary(
+        n=x.size,
+        mean=float(x.mean()),
+        sd=float(x.std(ddof=1)) if x.size > 1 else None,
+        geometric_mean=float(np.exp(np.log(x).mean())) if (x > 0).all() else None,
+        median=float(np.median(x)),
+        minimum=float(x.min()),
+        maximum=float(x.max()),
+    )
+
+
+def mean_of_batch_geometric_means(batches: Sequence[ArrayLike]) -> float:
+    """The geometric mean in which each batch counts once, whatever its size."""
+    return float(np.exp(np.mean([np.log(batch).mean() for batch in batches])))
+
+
+def lognormal_cv(log_variance: float) -> float:
+    return float(np.sqrt(np.expm1(min(log_variance, 700))))

@@ -1,0 +1,103 @@
+"""Reference scaling: FDA's bounds for highly variable and narrow-therapeutic-index drugs, and EMA's wider limits."""
+
+from dataclasses import dataclass
+from math import exp, log, sqrt
+
+import numpy as np
+
+from be_lib.errors import NotEstimableError
+from be_lib.stats.average import BE_LIMITS, LogRatio
+from be_lib.stats.descriptive import lognormal_cv
+from be_lib.stats.distributions import ALPHA, Floats, chi2_quantile, f_quantile
+from be_lib.stats.replicate import ReplicateData, WithinSubject
+
+# FDA, Statistical Approaches to Establishing Bioequivalence.
+RSABE_SWITCH = 0.294
+RSABE_THETA = (log(1.25) / 0.25) ** 2
+NTI_THETA = (log(1 / 0.9) / 0.10) ** 2
+NTI_SD_RATIO_LIMIT = 2.5
+# EMA, Guideline on the Investigation of Bioequivalence.
+ABEL_SWITCH_CV = 0.30
+ABEL_CAP_CV = 0.50
+ABEL_SLOPE = 0.760
+
+
+@dataclass(frozen=True)
+class ScaledBound:
+    """Howe's 95% upper bound on (μT − μR)² − θ σWR², and its terms."""
+
+    theta: float
+    x: float
+    x_bound: float
+    y: float
+    y_bound: float
+
+    @property
+    def upper_bound(self) -> float:
+        return self.x + self.y + sqrt((self.x_bound - self.x) ** 2 + (self.y_bound - self.y) ** 2)
+
+
+def _pooled_variance(by_sequence: list[Floats]) -> tuple[float, int]:
+    df = sum(len(values) - 1 for values in by_sequence)
+    squares = sum(float(((values - values.mean()) ** 2).sum()) for values in by_sequence)
+    return squares / max(df, 1), df
+
+
+def contrast_within_subject(data: ReplicateData, treatment: str) -> WithinSubject | None:
+    """FDA's estimate: half the variance, within sequences, of the difference of a subject's two values."""
+    by_sequence = []
+    for sequence in np.unique(data.sequences):
+        periods = [period for period, letter in enumerate(sequence) if letter == treatment]
+        if len(periods) == 2:
+            first, second = data.logs[data.sequences == sequence][:, periods].T
+            differences = (first - second)[~np.isnan(first - second)]
+            by_sequence += [differences] if differences.size else []
+    variance, df = _pooled_variance(by_sequence)
+    return WithinSubject(variance / 2, df) if df else None
+
+
+def subject_contrast(data: ReplicateData) -> tuple[LogRatio, int]:
+    """The plain mean over sequences of mean T − mean R, and the number of subjects, who all have every period."""
+    complete = ~np.isnan(data.logs).any(axis=1)
+    by_sequence, period_weights = [], np.zeros(data.logs.shape[1])
+    for sequence in np.unique(data.sequences[complete]):
+        if max(map(sequence.count, "TR")) > 2:
+            raise NotEstimableError(f"sequence {sequence} gives one product more than twice")
+        if set(sequence) == {"T", "R"}:
+            weights = np.array([(1 if letter == "T" else -1) / sequence.count(letter) for letter in sequence])
+            by_sequence.append(data.logs[complete & (data.sequences == sequence)] @ weights)
+            period_weights += weights
+    variance, df = _pooled_variance(by_sequence)
+    if not df:
+        raise NotEstimableError("too few subjects have every period")
+    if not np.allclose(period_weights, 0):
+        raise NotEstimableError("period effects do not cancel across the sequences that have complete subjects")
+    se = sqrt(variance * sum(1 / len(values) for values in by_sequence)) / len(by_sequence)
+    estimate = LogRatio(float(np.mean([values.mean() for values in by_sequence])), se, df)
+    return estimate, sum(map(len, by_sequence))
+
+
+def scaled_bound(estimate: LogRatio, reference: WithinSubject, *, theta: float) -> ScaledBound:
+    y = -theta * reference.variance
+    return ScaledBound(
+        theta=theta,
+        x=estimate.difference**2 - estimate.se**2,
+        x_bound=(abs(estimate.difference) + estimate.half_width) ** 2,
+        y=y,
+        y_bound=y * reference.df / chi2_quantile(1 - ALPHA, reference.df),
+    )
+
+
+def sd_ratio_upper_limit(test: WithinSubject, reference: WithinSubject) -> float:
+    """The upper 90% confidence limit of σWT/σWR."""
+    if not reference.variance:
+        raise NotEstimableError("the reference values do not vary within subjects")
+    return test.sd / reference.sd / sqrt(f_quantile(ALPHA, test.df, reference.df))
+
+
+def expanded_limits(reference: WithinSubject) -> tuple[float, float]:
+    """exp(±0.760 sWR) above a CVwR of 30%, widening no further above 50%."""
+    if lognormal_cv(reference.variance) <= ABEL_SWITCH_CV:
+        return BE_LIMITS
+    reach = ABEL_SLOPE * min(reference.sd, sqrt(log(1 + ABEL_CAP_CV**2)))
+    return exp(-reach), exp(reach)

@@ -1,0 +1,1 @@
+"""One package per study type: derivations, checks and exclusions, ending in a typed result."""
