@@ -1,0 +1,1 @@
+"""Each guidance as YAML data: its tests, measures, limits and design rules."""

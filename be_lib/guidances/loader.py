@@ -1,0 +1,78 @@
+"""Finding a study's guidance, and the route through it that the study takes."""
+
+from pathlib import Path
+from typing import Any
+
+from be_lib.errors import InputError, raise_problems, suggestion
+from be_lib.guidances.model import Guidance, Route
+from be_lib.inputs.study import Study
+from be_lib.inputs.yaml_file import Location, YamlFile, read_yaml, validate
+
+_FOLDER = Path(__file__).parent
+NO_GUIDANCE = "general"
+
+
+def shipped_ids() -> list[str]:
+    return sorted(path.stem for path in _FOLDER.glob("*.yaml") if path.stem != NO_GUIDANCE)
+
+
+def _merged(base: Any, changes: Any) -> Any:
+    """Mappings merge key by key, and null removes a key; anything else replaces."""
+    if not (isinstance(base, dict) and isinstance(changes, dict)):
+        return changes
+    both = {key: _merged(base.get(key), changes[key]) if key in changes else base[key] for key in base | changes}
+    return {key: value for key, value in both.items() if value is not None}
+
+
+def _resolved(file: YamlFile) -> YamlFile:
+    parent = file.content.pop("extends", NO_GUIDANCE)
+    if parent is None:
+        return file
+    if parent not in (NO_GUIDANCE, *shipped_ids()):
+        raise InputError(file.problem(("extends",), "unknown guidance" + suggestion(str(parent), shipped_ids())))
+    # A guidance never inherits its name: a report must not cite a text that it did not apply.
+    inherited = {key: value for key, value in _shipped(parent).content.items() if key not in ("id", "title", "version")}
+    file.content = _merged(inherited, file.content)
+    return file
+
+
+def _shipped(name: str) -> YamlFile:
+    return _resolved(read_yaml(f"{name}.yaml", (_FOLDER / f"{name}.yaml").read_bytes()))
+
+
+def load_guidance(study: Study) -> Guidance:
+    """The study's guidance. Without one, the tests' definitions alone, with no rules."""
+    name, path = study.config.guidance, study.config.guidance_path
+    if path:
+        data = study.file(path)
+        if data is None:
+            raise InputError(study.problems)
+        file = _resolved(read_yaml(study.label(path), data))
+    elif name is None or name in shipped_ids():
+        file = _shipped(name or NO_GUIDANCE)
+    else:
+        raise InputError(study.problem(("guidance",), "unknown guidance" + suggestion(name, shipped_ids()), name))
+    guidance, problems = validate(file, Guidance)
+    raise_problems(problems)
+    return guidance
+
+
+def strength_in(guidance: Guidance, study: Study, strength: str | None, location: Location) -> str | None:
+    """A strength as the guidance spells it; None if either names none."""
+    if not (strength and guidance.strengths):
+        return None
+    for known in guidance.strengths:
+        if "".join(known.lower().split()) == "".join(strength.lower().split()):
+            return known
+    raise InputError(study.problem(location, f"the guidance's strengths are {', '.join(guidance.strengths)}", strength))
+
+
+def choose_route(guidance: Guidance, study: Study, option: str | None, strength: str | None) -> Route:
+    """Without an option, the guidance's first; without a strength, the highest."""
+    lower = strength in guidance.strengths[1:]
+    for route in guidance.routes:
+        if route.lower_strength == lower and (option is None or option.lower() == (route.option or "").lower()):
+            return route
+    options = dict.fromkeys(route.option for route in guidance.routes if route.option)
+    cause = f"the guidance's options are {', '.join(options)}" if options else "this guidance has no options"
+    raise InputError(study.problem(("analysis", "option"), cause, option))

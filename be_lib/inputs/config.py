@@ -1,0 +1,146 @@
+"""The parts of a config that every study type shares."""
+
+import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
+
+StudyType = Literal["in_vitro", "pk", "pk_planning", "clinical_endpoint", "submission"]
+Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Positive = Annotated[float, Field(gt=0, le=1e12)]
+Count = Annotated[int, Field(ge=0, le=10**9)]
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _path_as_mapping(value: Any) -> Any:
+    return {"path": value} if isinstance(value, str) else value
+
+
+def _iso_text_only(value: Any) -> Any:
+    # Left alone, pydantic reads 20260302 as seconds since 1970.
+    try:
+        return datetime.date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        raise ValueError("write the date as year-month-day, such as 2026-03-02") from None
+
+
+Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list, json_schema_input_type=str | list[str])]
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_sections_take_defaults(cls, value: Any) -> Any:
+        """A heading such as `exclude:` whose lines are all commented out is not an error."""
+        if not isinstance(value, dict):
+            return value
+        sections = {name for name, field in cls.model_fields.items() if field.default_factory or field.default == ()}
+        return {key: item for key, item in value.items() if item is not None or key not in sections}
+
+
+class Source(Model):
+    """One file or sheet of a table, and how to read it."""
+
+    path: Text
+    sheet: Text | None = None
+    columns: dict[str, Text] = Field(default_factory=dict, description="Our column name: the file's header.")
+    codes: dict[str, dict[str, str | None]] = Field(default_factory=dict, description="Per column, theirs: ours.")
+    constants: dict[str, Text] = Field(default_factory=dict, description="Columns with one value for the whole file.")
+    units: dict[str, Text] = Field(default_factory=dict, description="Units that the headers do not give.")
+    where: dict[str, Texts] = Field(default_factory=dict, description="Keep only rows with these values, by header.")
+    ignore: Texts = Field(default=(), description="Headers to leave unused.")
+    skip_rows: tuple[Count, ...] = Field(default=(), description="Rows that are not data, such as a footer.")
+    header_row: Count | None = None
+    encoding: Text | None = None
+    delimiter: Literal[",", ";", "|", "\t", "tab", "space"] | None = None
+    decimal: Literal[".", ",", "point", "comma"] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    scale: Literal["original", "log"] = Field(default="original", description="`log` if values are natural logs.")
+
+
+_OneSource = Annotated[Source, BeforeValidator(_path_as_mapping, json_schema_input_type=str | Source)]
+Sources = Annotated[
+    tuple[_OneSource, ...],
+    Field(min_length=1),
+    BeforeValidator(_as_list, json_schema_input_type=str | Source | list[str | Source]),
+]
+
+
+class StudyInfo(Model):
+    id: Text
+    type: StudyType
+    title: Text | None = None
+    objective: Text | None = None
+    simulated: bool = Field(default=False, description="Says on every page that the data are simulated.")
+
+
+class Product(Model):
+    name: Text | None = None
+    strength: Text | None = None
+    sponsor: Text | None = None
+    reference: Text | None = Field(default=None, description="The reference product.")
+    label_claim_ug: Positive | None = Field(default=None, description="Labelled µg of drug per actuation.")
+
+
+class ReportOptions(Model):
+    date: Annotated[datetime.date, BeforeValidator(_iso_text_only)] | None = None
+    authors: Texts = ()
+    font: Text | None = Field(default=None, description="An installed font, such as Times New Roman.")
+    logo: Text | None = Field(default=None, description="A PNG or JPEG file.")
+
+
+class Image(Model):
+    path: Text
+    caption: Text | None = None
+
+
+class Finding(Model):
+    """A judgement made outside be-report, which the report records."""
+
+    met: bool
+    statement: Text
+    images: tuple[Annotated[Image, BeforeValidator(_path_as_mapping, json_schema_input_type=str | Image)], ...] = ()
+
+
+class Batches(Model):
+    test: Texts = ()
+    reference: Texts = ()
+    placebo: Texts = ()
+
+
+class Config(Model):
+    study: StudyInfo
+    guidance: Text | None = Field(default=None, description="A shipped id, or the path of a guidance file.")
+    product: Product = Field(default_factory=Product)
+    report: ReportOptions = Field(default_factory=ReportOptions)
+    notebook: Text | None = Field(default=None, description="Your own copy of the notebook.")
+    templates: Text | None = Field(default=None, description="A folder whose files override the shipped templates.")
+    extra_files: Texts = Field(default=(), description="Files that your own notebook reads.")
+
+    def tables(self) -> dict[str, Sources]:
+        """The sources of each table, by its key under `data`."""
+        return {name: sources for name, sources in dict(getattr(self, "data", {})).items() if sources}
+
+    @property
+    def guidance_path(self) -> str | None:
+        return self.guidance if self.guidance and self.guidance.lower().endswith((".yaml", ".yml")) else None
+
+    def file_paths(self) -> list[str]:
+        """Every single file that the config names."""
+        findings: dict[str, Finding] = getattr(self, "findings", {})
+        paths = [
+            *(source.path for sources in self.tables().values() for source in sources),
+            *(image.path for finding in findings.values() for image in finding.images),
+            *self.extra_files,
+            self.guidance_path,
+            self.notebook,
+            self.report.logo,
+        ]
+        return list(dict.fromkeys(path for path in paths if path))

@@ -1,0 +1,38 @@
+"""A file's cells, before any of them means anything."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from be_lib.inputs.text import tidy
+
+Cell = str | float | datetime.date | datetime.time | datetime.timedelta
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`numbers` are the rows' numbers as the user's editor shows them."""
+
+    rows: Sequence[Sequence[Cell]]
+    numbers: Sequence[int]
+    origin: Literal["text", "workbook", "sas"]
+    delimiter: str | None = None
+    sheet: str | None = None
+
+
+def cell_text(cell: Cell) -> str:
+    """A cell as its spreadsheet shows it: subject 1, stored as 1.0, is "1"."""
+    if isinstance(cell, str):
+        text = tidy(cell)
+        # ="007" is how exports stop Excel from dropping the zeros.
+        return text[2:-1] if text.startswith('="') and text.endswith('"') and text.count('"') == 2 else text
+    if isinstance(cell, float | int):
+        return f"{cell:.15g}"
+    if isinstance(cell, datetime.datetime):
+        return cell.isoformat().removesuffix("T00:00:00")
+    return str(cell)
+
+
+def is_blank(row: Sequence[Cell]) -> bool:
+    return not any(cell != "" and cell_text(cell) for cell in row)

@@ -1,0 +1,109 @@
+"""Finding the header row, and matching its cells to a table's columns."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from be_lib.inputs.config import Source
+from be_lib.inputs.delimited import HEADER_SEARCH_ROWS
+from be_lib.inputs.grid import Cell, Grid, cell_text
+from be_lib.inputs.schema import Column, TableSpec
+from be_lib.inputs.text import fold, tidy
+
+_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*|.*)[)\]]")
+_TRAILING_UNIT = re.compile(
+    r"(.+?)[\s_,.]+([pnuµμm]g[_/ ]m?l|[pnuµμm]g|mcg|[uµμcm]m[2²]?|h|hrs?|hours|min|deg|degrees)", re.IGNORECASE
+)
+
+
+def split_unit(header: str) -> tuple[str, str | None]:
+    """ "Conc (pg/mL)" and "conc_pg_mL" are both a name and a unit."""
+    if match := _BRACKETED.fullmatch(header):
+        return match[1], match[2].strip() or None
+    if match := _TRAILING_UNIT.fullmatch(header):
+        return match[1], re.sub("[_ ]", "/", match[2])
+    return header, None
+
+
+def _fits(header: str, spellings: set[str]) -> bool:
+    return fold(header) in spellings or fold(split_unit(header)[0]) in spellings
+
+
+def unit_in(header: str, column: Column) -> str | None:
+    """What is in the brackets of "AUC(0-t)" is part of the name, not a unit."""
+    name, unit = split_unit(header)
+    return unit if fold(name) in column.spellings or fold(header) not in column.spellings else None
+
+
+def named(headers: Sequence[str], wanted: str) -> list[int]:
+    """The columns that a name in the config refers to, by the closest reading that finds any."""
+    wanted = tidy(wanted)
+    exact = [i for i, header in enumerate(headers) if header == wanted]
+    return exact or [i for i, header in enumerate(headers) if fold(wanted) and _fits(header, {fold(wanted)})]
+
+
+@dataclass
+class Match:
+    """Column indexes: the candidates for each of our columns, and per wide column its (level, value column)."""
+
+    candidates: dict[str, list[int]] = field(default_factory=dict)
+    wide: dict[int, tuple[str, str]] = field(default_factory=dict)
+
+    @property
+    def used(self) -> set[int]:
+        return {index for indexes in self.candidates.values() for index in indexes} | set(self.wide)
+
+
+def _match_wide(headers: Sequence[str], spec: TableSpec, source: Source, match: Match) -> None:
+    layout = spec.wide
+    if not layout or any(name in match.candidates for name in (layout.column, *layout.values)):
+        return
+    recoded, taken = source.codes.get(layout.column, {}), match.used
+    for index, header in enumerate(headers):
+        if not header or index in taken:
+            continue
+        if parts := (header, "") if header in recoded else layout.split(header):
+            level, rest = parts
+            values = [name for name in layout.values if _fits(rest, spec.by_name[name].spellings)]
+            if values or (len(layout.values) == 1 and not fold(split_unit(rest)[0])):
+                match.wide[index] = (level, (values or list(layout.values))[0])
+
+
+def match_columns(headers: Sequence[str], spec: TableSpec, source: Source, empty: Sequence[int] = ()) -> Match:
+    """Stated columns first, then known spellings, then fallbacks that hold data, then a wide layout."""
+    ignored = {index for name in source.ignore for index in named(headers, name)}
+    headers = ["" if index in ignored else header for index, header in enumerate(headers)]
+    match = Match({ours: found for ours, theirs in source.columns.items() if (found := named(headers, theirs))})
+    open_columns = [column for column in spec.columns if column.name not in source.columns]
+    for use_fallbacks in (False, True):
+        for column in open_columns:
+            if column.name in match.candidates or (use_fallbacks and column.name in source.constants):
+                continue
+            taken = match.used | (set(empty) if use_fallbacks else set())
+            for spellings in [{fold(name)} for name in column.fallbacks] if use_fallbacks else [column.spellings]:
+                if found := [i for i, text in enumerate(headers) if text and i not in taken and _fits(text, spellings)]:
+                    match.candidates[column.name] = found
+                    break
+    _match_wide(headers, spec, source, match)
+    return match
+
+
+def _score(row: Sequence[Cell], spec: TableSpec, source: Source) -> tuple[int, int]:
+    headers = [cell_text(cell)[:200] for cell in row]
+    match = match_columns(headers, spec, source)
+    return len(match.candidates) + bool(match.candidates and match.wide), sum(map(bool, headers))
+
+
+def find_header(grid: Grid, spec: TableSpec, source: Source) -> tuple[int, tuple[int, int]]:
+    """The header's index in the grid, and its score: known columns, then width. Without one the index is −1."""
+    best, best_score = -1, (0, 0)
+    for index, row in enumerate(grid.rows[: 1 if grid.origin == "sas" else HEADER_SEARCH_ROWS]):
+        if source.header_row not in (None, grid.numbers[index]) or grid.numbers[index] in source.skip_rows:
+            continue
+        score = _score(row, spec, source)
+        # A later row must know more columns, or outgrow what was only a title, to displace an earlier one.
+        if score[0] > best_score[0] or (best_score[1] < 2 and score > best_score):
+            best, best_score = index, score
+        if best_score[0] >= max(3, sum(column.required for column in spec.columns) - 1) and best_score[1] > 3:
+            break
+    return best, best_score
