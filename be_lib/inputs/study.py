@@ -1,8 +1,9 @@
 """A config and every file it names, each read from disk once: what is stored is what was analysed."""
 
 import posixpath
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from be_lib.errors import InputError, Problem, suggestion
@@ -16,11 +17,12 @@ _TEMPLATE_SUFFIXES = (".j2", ".css", ".typ")
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """One study of a submission: loaded, or with the problems that prevented it."""
+    """One study of a submission: loaded, or with the problems that prevented it. `failure` is its notebook's."""
 
     path: str
     study: "Study | None"
     problems: tuple[Problem, ...] = ()
+    failure: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,15 @@ class Study:
     written_as: Mapping[str, str]
     problems: tuple[Problem, ...]
     members: tuple[Member, ...]
+
+    @property
+    def folder_name(self) -> str:
+        """The study's id as a lower-case name that is safe on any file system."""
+        return re.sub("[^a-z0-9]+", "-", self.config.study.id.lower()).strip("-")[:60] or "study"
+
+    def with_failures(self, failures: Mapping[str, str]) -> "Study":
+        """A submission in which the notebooks of these studies, by config path, did not run."""
+        return replace(self, members=tuple(replace(m, failure=failures.get(m.path)) for m in self.members))
 
     def file(self, path: str) -> bytes | None:
         return self.files.get(stored_name(path))
@@ -148,6 +159,9 @@ def _load(path: Path, data: bytes, confined: bool, *, is_member: bool = False) -
         if is_member:
             raise InputError(file.problem(("study", "type"), "a submission cannot hold another submission"))
         members = tuple(map(collector.add_member, config.studies))
+        names = [member.study.folder_name for member in members if member.study]
+        if repeated := sorted({name for name in names if names.count(name) > 1}):
+            problems.append(file.problem(("studies",), "each study needs an id of its own", ", ".join(repeated)))
     for named in config.file_paths():
         collector.add_file(named)
     if config.templates:

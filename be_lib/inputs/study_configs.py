@@ -31,10 +31,16 @@ class InVitroDesign(Model):
 
 class ContainerExclusion(Model):
     reason: Text
-    batch: Text
+    batch: Text | None = None
     container: Text | None = None
     product: Literal["T", "R"] | None = None
     test: Text | None = None
+
+    @model_validator(mode="after")
+    def _names_something(self) -> Self:
+        if not (self.batch or self.container):
+            raise ValueError("name the batch, the container or both")
+        return self
 
 
 class InVitroConfig(Config):

@@ -1,0 +1,200 @@
+"""A clinical endpoint study, from its tables to its result."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from be_lib.errors import InputError, NotEstimableError
+from be_lib.guidances.model import ClinicalRules, Guidance
+from be_lib.inputs.study_configs import ClinicalConfig
+from be_lib.inputs.tables import Table, TableReader, matching_id
+from be_lib.stats.ancova import ancova
+from be_lib.studies.clinical import populations as rules
+from be_lib.studies.clinical.diary import DAYS, Diaries, Scores, build_diaries
+from be_lib.studies.clinical.result import CONTRASTS, ClinicalResult, Disagreement, Endpoint
+from be_lib.studies.clinical.tables import ARMS, SCALES, read_tables
+from be_lib.studies.outcome import Check, Exclusion, Record, check, stated_check
+from be_lib.studies.result import counted, listed, outcome_of
+
+
+def _subject_frame(tables: Mapping[str, Table], study_id: str) -> pd.DataFrame:
+    """The subject table with every optional column, and what the listings say of each subject."""
+    table = tables["subjects"]
+    absent = {column.name: np.nan if column.name == "age" else "" for column in table.spec.columns if column.name not in table}
+    frame = table.frame.assign(**absent)
+    frame["studyid"] = frame["studyid"].replace("", study_id)
+    frame["discontinued"] = (frame["completd"] == "N") | (frame["disc_rs"] != "")
+    frame["has_violation"] = frame["violation"].map(rules.is_violation).astype(bool)
+    if deviations := tables.get("deviations"):
+        # Without the column that tells them apart, every listed deviation is a violation.
+        rows = deviations.frame[deviations.frame["violation"] == "Y"] if "violation" in deviations else deviations.frame
+        frame["has_violation"] |= frame["subject"].isin(rows["subject"])
+    for flag, name in (("ae", "adverse_events"), ("cm", "concomitant_medications")):
+        if name in tables:
+            frame[flag] = np.where(frame["subject"].isin(tables[name].frame["subject"]) | (frame[flag] == "Y"), "Y", "N")
+    return frame
+
+
+def _derive_populations(frame: pd.DataFrame, diaries: Diaries, config: ClinicalConfig) -> list[Disagreement]:
+    """Adds `out_<population>`, the codes that keep each subject out."""
+    rtnss = diaries.scores["rtnss"]
+    facts = (frame["extrt"], frame["age"], rtnss.baseline.mean, diaries.doses, diaries.longest_gap, rtnss.treatment.count)
+    conduct = (frame["discontinued"], frame["disc_rs"], frame["add_trt"] == "Y", frame["has_violation"])
+    subjects = [rules.Subject(*row) for row in zip(*facts, *conduct, strict=True)]
+    frame["out_safety"] = frame["out_mitt"] = ["".join(rules.untreated_reasons(subject)) for subject in subjects]
+    frame["out_pp"] = ["".join(rules.per_protocol_reasons(subject, config.analysis.per_protocol)) for subject in subjects]
+    disagreements = []
+    for population in rules.POPULATIONS:
+        out, sponsor = frame[f"out_{population}"], frame[population]
+        differs = (sponsor != "") & ((sponsor == "Y") != (out == ""))
+        disagreements += [
+            Disagreement(frame.at[i, "subject"], population, sponsor[i] == "Y", rules.reason_text(out[i]))
+            for i in frame.index[differs]
+        ]
+        if config.analysis.population_flags == "sponsor":
+            # A flag cannot put a subject with no arm into a population.
+            frame[f"out_{population}"] = out.mask(differs & (frame["extrt"] != ""), sponsor.map({"Y": "", "N": "N"}))
+    return disagreements
+
+
+def _user_exclusions(reader: TableReader, subjects: Table, config: ClinicalConfig) -> dict[str, str]:
+    reasons, known = {}, set(subjects.frame["subject"])
+    for i, rule in enumerate(config.exclude):
+        if subject := matching_id(rule.subject, known, zeros_lost="subject" in subjects.stored_as_numbers):
+            reasons[subject] = rule.reason
+        else:
+            reader.problems.append(reader.study.problem(("exclude", i), "this matches no subject", rule.subject))
+    return reasons
+
+
+def _endpoint(frame: pd.DataFrame, scores: Scores, scale: str, contrast: str, variant: str | None) -> Endpoint:
+    _, population, first, second = CONTRASTS[contrast]
+    member = frame[f"out_{population}"].isin(["", "M"]) if variant == "all_data" else frame[f"in_{population}"]
+    change = scores.change
+    rows = (member & frame["extrt"].isin([first, second])).to_numpy() & ~np.isnan(change)
+    model = ancova(change[rows], frame["extrt"][rows] == first, frame["site"][rows].to_numpy(dtype=str), scores.baseline.mean[rows])
+    return Endpoint(scale, contrast, variant, model)
+
+
+def _endpoints(
+    subjects: Table, frame: pd.DataFrame, versions: Mapping[str | None, Mapping[str, Scores]]
+) -> tuple[list[Endpoint], list[Check]]:
+    endpoints, checks = [], []
+    for variant, by_scale in versions.items():
+        for scale, scores in by_scale.items():
+            for contrast, (name, *_) in CONTRASTS.items():
+                try:
+                    endpoints.append(_endpoint(frame, scores, scale, contrast, variant))
+                except NotEstimableError as error:
+                    label = f"{SCALES[scale]} {name}"
+                    if scale == "rtnss" and not variant:
+                        raise InputError(subjects.whole_problem(f"{label} cannot be analysed: {error}", "extrt")) from None
+                    if not variant:
+                        checks.append(check(f"estimable/{scale}/{contrast}", label, None, f"Not possible: {error}."))
+    return endpoints, checks
+
+
+def _unanalysable(frame: pd.DataFrame, diaries: Diaries) -> Iterator[Exclusion]:
+    for scale, scores in diaries.scores.items():
+        lacking = (frame["in_mitt"] | frame["in_pp"]).to_numpy() & np.isnan(scores.change)
+        for subject, count in zip(frame["subject"][lacking], scores.treatment.count[lacking], strict=True):
+            reason = f"Counted in the population, but has no {'baseline' if count else 'treatment-period'} score to analyse"
+            yield Exclusion(reason, "rule", subject, parameter=scale)
+
+
+def _exclusions(frame: pd.DataFrame, by_user: Mapping[str, str]) -> Iterator[Exclusion]:
+    for row in frame[(frame["out_pp"] + frame["out_mitt"] + frame["out_safety"]) != ""].itertuples():
+        if row.subject in by_user:
+            yield Exclusion(by_user[row.subject], "user", row.subject, population="mITT, PP")
+        by_codes: dict[str, list[str]] = {}
+        for population, name in rules.POPULATIONS.items():
+            by_codes.setdefault(getattr(row, f"out_{population}").replace("M", ""), []).append(name)
+        for codes, names in by_codes.items():
+            if codes:
+                yield Exclusion(rules.reason_text(codes), "rule", row.subject, population=", ".join(names))
+
+
+def _explanations(endpoints: list[Endpoint]) -> Iterator[Check]:
+    """The two ways to fail that a number alone does not explain."""
+    primary = {item.contrast: item for item in endpoints if item.scale == "rtnss" and not item.variant}
+    weak = [ARMS[CONTRASTS[name][2]].lower() for name, item in primary.items() if name != "equivalence" and not item.passed]
+    message = "Both are, so the study could have detected a difference."
+    if weak:
+        message = f"The {' and the '.join(weak)} product did not beat placebo, so the study lacks sensitivity: it cannot show equivalence."
+    yield check("sensitivity", "Test and reference are each superior to placebo", not weak, message, required=True)
+    if primary["equivalence"].model.ratio_interval.lower is None:
+        message = "The interval is unbounded: the reference's mean change cannot be told from zero, so any ratio is possible."
+        yield check("bounded_interval", "A bounded interval for the ratio", False, message, required=True)
+
+
+def _design_checks(
+    frame: pd.DataFrame, diaries: Diaries, config: ClinicalConfig, asked: ClinicalRules, disagreements: list[Disagreement]
+) -> Iterator[Check]:
+    randomized, limits, stated = frame[frame["extrt"] != ""], config.analysis.per_protocol, config.design
+    sizes = ", ".join(f"{name.lower()} {(randomized['extrt'] == arm).sum()}" for arm, name in ARMS.items())
+    yield check("three_arms", "Test, reference and placebo arms", set(randomized["extrt"]) == set(ARMS), f"Randomized: {sizes}.")
+    sites = set(randomized["siteid"]) - {""}
+    yield check("multicenter", "Several sites", len(sites) > 1 if sites else None, f"{counted(len(sites), 'site')}." if sites else "No SITEID column; one site was assumed.")
+    yield stated_check("double_blind", "Double-blind", stated.double_blind, bool(stated.double_blind), "design.double_blind")
+    if asked.dose_mg:
+        yield stated_check("dose", f"Dose of {asked.dose_mg:g} mg daily", stated.dose_mg, stated.dose_mg == asked.dose_mg, "design.dose_mg")
+    young, unknown = (randomized["age"] < limits.min_age).sum(), randomized["subject"][randomized["age"].isna()]
+    message = f"{young} younger." + f" No age for {listed(unknown)}; they were not excluded for it." * bool(len(unknown))
+    yield check("adults", f"Subjects aged {limits.min_age} or more", False if young else None if len(unknown) else True, message)
+    responders = int((diaries.scores["rtnss"].baseline.mean[randomized.index] < limits.min_baseline).sum())
+    message = f"{responders} randomized with a baseline under {limits.min_baseline:g}; such subjects stay in mITT."
+    yield check("placebo_responders", "Placebo responders not randomized", not responders, message)
+    if not (frame["completd"] + frame["disc_rs"] != "").any():
+        yield check("disposition", "Discontinuations identified", None, "The subject table does not say who completed.")
+    if "itnss" not in diaries.scores:
+        yield check("secondary_endpoint", "Instantaneous scores", False, "The diary has none.")
+    if (frame[list(rules.POPULATIONS)] != "").any(axis=None):
+        used = "the sponsor's" if config.analysis.population_flags == "sponsor" else "the derived"
+        message = f"{counted(len(disagreements), 'disagreement')}; {used} flags were used."
+        yield check("population_flags", "The sponsor's population flags agree with the rules", not disagreements, message)
+
+
+def _subject_records(frame: pd.DataFrame, scores: Mapping[str, Scores]) -> list[Record]:
+    columns = {"subject": frame["subject"], "arm": frame["extrt"], "site": frame["site"]}
+    columns |= {population: frame[f"in_{population}"] for population in rules.POPULATIONS}
+    for scale, values in scores.items():
+        columns |= {f"{scale}_baseline": values.baseline.mean, f"{scale}_change": values.change}
+    return list(pd.DataFrame(columns).to_dict("records"))
+
+
+def analyze(reader: TableReader, guidance: Guidance) -> ClinicalResult:
+    study, config = reader.study, reader.study.config
+    assert isinstance(config, ClinicalConfig)
+    options, tables = config.analysis, read_tables(reader, guidance)
+    by_user = _user_exclusions(reader, tables["subjects"], config) if "subjects" in tables else {}
+    if guidance.clinical is None:
+        raise InputError(study.problem(("guidance",), "this guidance gives no clinical endpoint design", guidance.id))
+    reader.raise_problems()
+    subjects, diary = tables["subjects"], tables["diary"]
+    if options.population_flags == "sponsor" and not any(name in subjects for name in rules.POPULATIONS):
+        raise InputError(study.problem(("analysis", "population_flags"), "the subject table has no pp, mitt or safety"))
+    if outside := int((~diary.frame["studydy"].isin(DAYS)).sum()):
+        reader.note(diary, f"{counted(outside, 'row')} outside days −7 to 14: kept in the datasets, in no mean or dose count.")
+    if "deviations" in tables and "violation" not in tables["deviations"]:
+        reader.note(tables["deviations"], "There is no violation column, so every deviation counts as a violation.")
+
+    frame = _subject_frame(tables, config.study.id)
+    diaries = build_diaries(frame["subject"], diary.frame)
+    disagreements = _derive_populations(frame, diaries, config)
+    frame["site"] = rules.analysis_sites(frame, options.pool_sites_below)
+    for population in rules.POPULATIONS:
+        if population != "safety":
+            frame[f"out_{population}"] += np.where(frame["subject"].isin(list(by_user)), "M", "")
+        frame[f"in_{population}"] = frame[f"out_{population}"] == ""
+
+    handled = {"observed": diaries.scores, "locf": {scale: s.carried_forward() for scale, s in diaries.scores.items()}}
+    scores = handled.pop(options.missing_data)
+    versions: dict[str | None, Mapping[str, Scores]] = {None: scores, **handled}
+    endpoints, checks = _endpoints(subjects, frame, versions | ({"all_data": scores} if by_user else {}))
+    checks = [*_explanations(endpoints), *checks, *_design_checks(frame, diaries, config, guidance.clinical, disagreements)]
+    exclusions = [*_exclusions(frame, by_user), *_unanalysable(frame, diaries)]
+    derived = {"subjects": _subject_records(frame, scores)}
+    outcome = outcome_of(study, guidance, (item.comparison() for item in endpoints), checks, exclusions, derived)
+    notes = tuple(reader.interpretations)
+    return ClinicalResult(study, guidance, outcome, tables, notes, config, frame, diaries, scores, tuple(endpoints), tuple(disagreements))

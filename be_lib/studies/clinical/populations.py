@@ -1,0 +1,104 @@
+"""The safety, modified intent-to-treat and per-protocol populations (items 14 and 15), and the pooling of sites."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from be_lib.inputs.study_configs import PerProtocolRules
+from be_lib.inputs.text import fold, natural_key
+from be_lib.rounding import denoise
+from be_lib.studies.clinical.diary import TREATMENT_DAYS, TREATMENT_SCORES
+
+POPULATIONS = {"safety": "Safety", "mitt": "mITT", "pp": "PP"}
+REASONS = {
+    "A": "Discontinued early",
+    "B": "Lost to follow-up",
+    "C": "Moved out of the area",
+    "D": "Too few doses",
+    "E": "Too long a gap in dosing",
+    "F": "Too few scores",
+    "G": "Baseline rTNSS too low (placebo responder)",
+    "H": "No baseline score",
+    "I": "Under age",
+    "J": "Protocol violation",
+    "K": "Never treated",
+    "L": "Not randomized",
+    "M": "Excluded by the user",
+    "N": "Excluded by the sponsor's flag",
+}
+"""The codes of `pp_rs`. A to D are the guidance's own examples."""
+TREATED_REASONS = {"A": REASONS["K"], "L": REASONS["L"], "M": REASONS["M"], "N": REASONS["N"]}
+"""The codes of `mitt_rs` and `safe_rs`, where the guidance's A means never treated."""
+_NO_VIOLATION = {"", "n", "no", "none", "na", "0", "false"}
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What the population rules look at. NaN is an unknown age or baseline."""
+
+    arm: str
+    age: float
+    baseline: float
+    doses: int
+    longest_gap: int
+    scores: int
+    discontinued: bool
+    reason: str
+    additional_treatment: bool
+    violation: bool
+
+
+def is_violation(text: str) -> bool:
+    return fold(text) not in _NO_VIOLATION
+
+
+def untreated_reasons(subject: Subject) -> list[str]:
+    """Why a subject is outside the safety and mITT populations."""
+    return ["L"] if not subject.arm else ["K"] if not subject.doses else []
+
+
+def _per_protocol_faults(subject: Subject, rules: PerProtocolRules) -> Iterator[str]:
+    lack_of_effect = subject.reason in rules.keep_reasons or (subject.additional_treatment and "G" in rules.keep_reasons)
+    if subject.discontinued and not lack_of_effect and subject.reason not in rules.keep_if_compliant_reasons:
+        yield {"C": "B", "F": "C"}.get(subject.reason, "A")
+    if subject.baseline != subject.baseline:
+        yield "H"
+    elif denoise(subject.baseline) < rules.min_baseline:
+        yield "G"
+    if subject.age < rules.min_age:
+        yield "I"
+    if subject.violation:
+        yield "J"
+    if not lack_of_effect:
+        if denoise(subject.doses / TREATMENT_DAYS) < rules.min_dose_share:
+            yield "D"
+        if subject.longest_gap > rules.max_gap_days:
+            yield "E"
+        if denoise(subject.scores / TREATMENT_SCORES) < rules.min_score_share:
+            yield "F"
+
+
+def per_protocol_reasons(subject: Subject, rules: PerProtocolRules) -> list[str]:
+    """Every code in REASONS that keeps the subject out; none if the subject is in."""
+    return untreated_reasons(subject) or list(_per_protocol_faults(subject, rules))
+
+
+def pool_sites(sizes: Mapping[str, int], least: int) -> dict[str, str]:
+    """Merge the smallest site with the next smallest until each has `least` subjects; ties go by site name."""
+    pools = [(size, [site]) for site, size in sizes.items()]
+    while True:
+        pools.sort(key=lambda pool: (pool[0], natural_key(pool[1][0])))
+        if len(pools) < 2 or pools[0][0] >= least:
+            return {site: "+".join(sites) for _, sites in pools for site in sites}
+        pools[:2] = [(pools[0][0] + pools[1][0], sorted(pools[0][1] + pools[1][1], key=natural_key))]
+
+
+def reason_text(codes: str) -> str:
+    return "; ".join(REASONS[code] for code in codes)
+
+
+def analysis_sites(subjects: pd.DataFrame, least: int | None) -> pd.Series:
+    sites = subjects["siteid"]
+    pooled = pool_sites(sites[subjects["extrt"] != ""].value_counts().to_dict(), least) if least else {}
+    return sites.map(lambda site: pooled.get(site, site))

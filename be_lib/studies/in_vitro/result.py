@@ -1,0 +1,101 @@
+"""The typed result of an in vitro study."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from be_lib.guidances.model import InVitroTest, Measure, Route
+from be_lib.inputs.study_configs import InVitroConfig
+from be_lib.inputs.tables import Table, plain
+from be_lib.inputs.text import natural_key
+from be_lib.stats.average import LogRatio
+from be_lib.stats.pbe import PbeResult
+from be_lib.studies.datasets import Dataset, Variable, dataset_of, with_unit
+from be_lib.studies.in_vitro.impactors import Impactor
+from be_lib.studies.in_vitro.tables import STAGES
+from be_lib.studies.result import PRODUCT_NAMES, StudyResult
+
+# Table 1 of the budesonide guidance.
+_FDA_LAYOUT = (
+    Variable("Batches", "Batches"),
+    Variable("Container", "Container", "CONTAINR"),
+    Variable("Stage", "Stage"),
+    Variable("Product", "Product"),
+    Variable("In vitro measurement (original data)", "In vitro measurement (original data)", "VALUE"),
+)
+
+
+@dataclass(frozen=True)
+class MeasureResult:
+    """One measure at one distance. `values` has product, batch, container, stage ("" if none) and value."""
+
+    id: str
+    label: str
+    name: str
+    measure: Measure
+    unit: str | None
+    distance: float | None
+    values: pd.DataFrame
+    pbe: PbeResult | None
+    batch_means: tuple[float, float] | None
+
+    @property
+    def variable(self) -> str:
+        return self.measure.label + ("" if self.distance is None else f" at {plain(self.distance)} cm")
+
+
+@dataclass(frozen=True)
+class TestResult:
+    """`table` has every row and `excluded` their reasons; `kept` and `units` have what was analysed."""
+
+    id: str
+    test: InVitroTest
+    table: Table
+    excluded: pd.Series
+    kept: Table
+    units: pd.DataFrame
+    measures: tuple[MeasureResult, ...]
+
+    def datasets(self) -> list[Dataset]:
+        raw = dataset_of(self.table, f"{self.test.dataset}raw", f"{self.test.title}, as measured")
+        reason = Variable("excluded", "Reason for exclusion")
+        datasets = [Dataset(raw.name, raw.label, [*raw.variables, reason], raw.frame.assign(excluded=self.excluded))]
+        for number, measure in enumerate(self.measures, 1):
+            values = measure.values
+            stages = values["stage"].map(lambda code: STAGES[code][0] if code else "")
+            columns = [values["batch"], values["container"], stages, values["product"].map(PRODUCT_NAMES), values["value"]]
+            frame = pd.DataFrame({variable.name: column for variable, column in zip(_FDA_LAYOUT, columns, strict=True)})
+            name = self.test.dataset + (str(number) if len(self.measures) > 1 else "")
+            datasets.append(Dataset(name, with_unit(measure.label, measure.unit), _FDA_LAYOUT, frame))
+        return datasets
+
+
+@dataclass(frozen=True)
+class DoseRatio:
+    """Highest over this strength's geometric mean delivered dose, for each product, and their quotient."""
+
+    test: float
+    reference: float
+    quotient: LogRatio
+
+
+@dataclass(frozen=True)
+class InVitroResult(StudyResult):
+    config: InVitroConfig
+    route: Route
+    strength: str | None
+    impactor: Impactor | None
+    tests: tuple[TestResult, ...]
+    dose_ratio: DoseRatio | None
+
+    def datasets(self) -> list[Dataset]:
+        return [dataset for test in self.tests for dataset in test.datasets()]
+
+    def batches(self) -> dict[str, list[str]]:
+        """Only a batch that went through every test that the guidance asks for counts as an in vitro batch."""
+        own = [test for test in self.tests if test.test.kind != "dose_ratio"]
+        frames = [test.units for test in own if test.id in self.route.tests] or [test.units for test in own]
+        return {
+            kind: sorted(set.intersection(*(set(f["batch"][f["product"] == kind]) for f in frames)), key=natural_key)
+            for kind in PRODUCT_NAMES
+        }

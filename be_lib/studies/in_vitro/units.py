@@ -1,0 +1,84 @@
+"""From a test's rows to one value of each measure per container, life stage and distance."""
+
+import numpy as np
+import pandas as pd
+
+from be_lib.errors import InputError, raise_problems
+from be_lib.guidances.model import InVitroTest, Measure
+from be_lib.inputs.study_configs import InVitroAnalysis
+from be_lib.inputs.tables import Table
+from be_lib.stats.aerodynamic import aerodynamic_size
+from be_lib.studies.in_vitro.impactors import FINAL_SITES, Impactor, is_accessory
+from be_lib.studies.in_vitro.screening import container_name
+
+FILTER_AND_COLLECTOR = "filter and MOC"
+
+
+def spray_analysis(table: Table, options: InVitroAnalysis) -> str:
+    return options.spray_pattern or ("automated" if "area" in table else "manual")
+
+
+def measures_of(table: Table, test: InVitroTest, options: InVitroAnalysis) -> dict[str, Measure]:
+    mode = spray_analysis(table, options)
+    return {name: measure for name, measure in test.measures.items() if measure.only_if in (None, mode)}
+
+
+def unit_key(table: Table) -> list[str]:
+    return [column for column in table.key if column not in ("spray", "site")]
+
+
+def deposition(table: Table, impactor: Impactor) -> pd.DataFrame:
+    """Mass by run (rows) and site (columns), from the inlet down, with filter and collector as one."""
+    last = FILTER_AND_COLLECTOR if impactor.has_collector else "filter"
+    rows = table.frame.assign(site=table.frame["site"].replace(dict.fromkeys(FINAL_SITES, last)))
+    wide = rows.groupby([*unit_key(table), "site"], sort=False)["mass"].sum().unstack()
+    runs = pd.MultiIndex.from_frame(table.frame[unit_key(table)].drop_duplicates())
+    accessories = sorted(site for site in table.frame["site"].unique() if is_accessory(site))
+    return wide.loc[runs, [*accessories, *impactor.stages, last]]
+
+
+def _small_particles(table: Table, test: InVitroTest, impactor: Impactor) -> pd.DataFrame:
+    cut = impactor.cut_at_or_below(test.size_limit_um or 0)
+    if cut is None:
+        raise InputError(table.whole_problem(f"the {impactor.label} has no cut as small as {test.size_limit_um} µm"))
+    rows = table.frame.assign(small=table.frame["mass"].where(table.frame["site"].isin(impactor.sites_below(cut)), 0))
+    runs = rows.groupby(unit_key(table), sort=False, as_index=False).agg(
+        actuations=("actuations", "first"), mass=("small", "sum"), recovered=("mass", "sum")
+    )
+    return runs.assign(mass=runs["mass"] / runs["actuations"], recovered=runs["recovered"] / runs["actuations"])
+
+
+def _aerodynamic(table: Table, test: InVitroTest, impactor: Impactor) -> pd.DataFrame:
+    masses = deposition(table, impactor)
+    sized = masses.to_numpy()[:, -len(impactor.stages) - 1 :]
+    sizes = [aerodynamic_size(impactor.cutoffs_um, run, fine_below=test.size_limit_um or 0) for run in sized]
+    return pd.concat([masses.index.to_frame(index=False), pd.DataFrame(sizes, dtype=float)], axis=1)
+
+
+def unit_values(table: Table, test: InVitroTest, impactor: Impactor | None, options: InVitroAnalysis) -> pd.DataFrame:
+    """The key columns and one column per measure, in the table's order."""
+    units = table.frame.drop(columns=["_file", "_row"])
+    if test.kind == "size_distribution":
+        # The guidance averages the sprays first; the span comes from those means.
+        units = units.groupby(unit_key(table), sort=False, as_index=False)[["d10", "d50", "d90"]].mean()
+        units["span"] = (units["d90"] - units["d10"]) / units["d50"]
+    elif test.kind == "spray_pattern" and "dmax" in table and "dmin" in table:
+        units["ovality"] = units["dmax"] / units["dmin"]
+    elif impactor and test.kind == "small_particles":
+        units = _small_particles(table, test, impactor)
+    elif impactor and test.kind == "aerodynamic":
+        units = _aerodynamic(table, test, impactor)
+    units = units.reset_index(drop=True)
+
+    problems, first_rows = [], table.frame.drop_duplicates(unit_key(table)).index
+    for name, measure in measures_of(table, test, options).items():
+        if name not in units:
+            needed = "dmin" if name == "ovality" and "dmax" in table else "dmax" if name == "ovality" else name
+            problems.append(table.whole_problem(f"this column is missing, and {measure.label} needs it", needed))
+        elif measure.method != "described":
+            for position in np.flatnonzero(~(units[name] > 0)):
+                why = "is zero, which has no logarithm" if units.at[position, name] == 0 else "would need extrapolation"
+                cause = f"{measure.label} of {container_name(units.iloc[position])} {why}; exclude it with a reason"
+                problems.append(table.problem(first_rows[position], "container", cause))
+    raise_problems(problems)
+    return units

@@ -1,0 +1,205 @@
+"""A pharmacokinetic study, from its tables to its result."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from be_lib.errors import InputError, NotEstimableError
+from be_lib.guidances.model import Guidance
+from be_lib.inputs.study_configs import PkAnalysis, PkConfig, PkExclusion, TerminalWindow
+from be_lib.inputs.tables import Table, TableReader, matching_id
+from be_lib.inputs.yaml_file import Location
+from be_lib.studies.outcome import Check, Exclusion, Record, check
+from be_lib.studies.pk import checks as rules
+from be_lib.studies.pk.assessment import VARIANTS, Assessment, assess, by_subject
+from be_lib.studies.pk.design import Design, design_of
+from be_lib.studies.pk.profiles import NCA_FIELDS, Profile, build_profiles
+from be_lib.studies.pk.result import PkResult
+from be_lib.studies.pk.tables import PARAMETERS, read_tables
+from be_lib.studies.result import outcome_of
+from be_lib.studies.subject_columns import batches_used
+
+RuleT = TypeVar("RuleT", PkExclusion, TerminalWindow)
+
+
+def _resolved(reader: TableReader, table: Table, given: Sequence[RuleT], location: Location) -> tuple[RuleT, ...]:
+    """The rules with subjects as the table spells them. One that matches nothing is a problem."""
+    frame, resolved = table.frame, []
+    for i, rule in enumerate(given):
+        subject = matching_id(rule.subject, set(frame["subject"]), zeros_lost="subject" in table.stored_as_numbers)
+        rows = frame[(frame["subject"] == subject) & (rule.period is None or frame["period"] == rule.period)]
+        time = getattr(rule, "time", None)
+        cause = "this matches no subject and period in the data" if rows.empty else None
+        if isinstance(rule, TerminalWindow) or time is not None:
+            if "concentration" not in table:
+                cause = "this needs concentrations"
+            elif rows["period"].nunique() > 1:
+                cause = "name the period"
+            elif time is not None and not (rows[table.key[-1]] == time).any():
+                cause = cause or f"this profile has no sample at {table.key[-1]} {time:g}"
+        if cause:
+            reader.problems.append(reader.study.problem((*location, i), cause, rule.subject))
+        resolved.append(rule.model_copy(update={"subject": subject}))
+    return tuple(resolved)
+
+
+def _check_options(reader: TableReader, table: Table, design: Design, options: PkAnalysis) -> None:
+    def refuse(key: str, cause: str) -> None:
+        reader.problems.append(reader.study.problem(("analysis", key), cause))
+
+    cohorts = table.frame["cohort"].nunique() if "cohort" in table else 1
+    if cohorts > 1 and design != "2x2" and options.batch_model != "superbatch":
+        refuse("batch_model", f"the study has several batches, which a {design} design can only pool: state superbatch")
+    elif cohorts > 1 and options.batch_model is None:
+        refuse("batch_model", f"the study has {cohorts} cohorts of batches, so state fixed, random or superbatch")
+    elif cohorts == 1 and options.batch_model == "random":
+        refuse("batch_model", "the random batch effect needs at least two cohorts")
+    if options.approach != "abe" and design != "replicate":
+        refuse("approach", f"{options.approach} needs a replicate design, with the reference given twice; this is {design}")
+    if "concentration" not in table and options.baseline == "subtract":
+        refuse("baseline", "a baseline can be subtracted only from concentrations")
+    if "concentration" not in table and options.auc_inf_decisive and "auc_inf" not in table:
+        refuse("auc_inf_decisive", "the table has no auc_inf")
+    if "group" in table and design != "2x2":
+        reader.note(table, f"Column group is listed but not modelled: the {design} analysis has no group term.")
+
+
+def _exclusions(
+    profiles: Sequence[Profile], given: Sequence[PkExclusion], main: Sequence[Assessment], roster: Table | None
+) -> Iterator[Exclusion]:
+    for rule in given:
+        yield Exclusion(rule.reason, "user", rule.subject, rule.period, rule.time)
+    subjects = by_subject(profiles)
+    used = {item.parameter: {(profile.subject, profile.period) for profile in item.used} for item in main}
+    for subject, periods in subjects.items():
+        if all(profile.excluded_by_user for profile in periods):
+            continue
+        for period in sorted(set(range(1, len(periods[0].sequence) + 1)) - {profile.period for profile in periods}):
+            yield Exclusion("No data for this period", "rule", subject, period)
+        for profile in periods:
+            if profile.excluded and not profile.excluded_by_user:
+                yield Exclusion(profile.excluded, "rule", subject, profile.period)
+            left_out = [name for name in used if profile.included and (subject, profile.period) not in used[name]]
+            unpaired = [name for name in left_out if name in profile.parameters]
+            for name in (name for name in left_out if name not in unpaired):
+                why = f"Not estimable: {profile.nca.no_fit_reason}" if profile.nca else "No value in the table"
+                yield Exclusion(why, "rule", subject, profile.period, parameter=name)
+            for parameter in [None] if len(unpaired) == len(used) else unpaired:
+                why = "The other period has no usable value, and the model needs both"
+                yield Exclusion(why, "rule", subject, profile.period, parameter=parameter)
+    for subject in roster.frame["subject"] if roster else ():
+        if subject not in subjects:
+            yield Exclusion("No data for any period", "rule", subject)
+
+
+def _nca_record(profile: Profile) -> Record:
+    fit = profile.nca.terminal if profile.nca else None
+    terminal = {"n": "n", "start": "start", "end": "end", "r_squared": "r2", "adjusted_r_squared": "adj_r2"}
+    return {
+        **{name: getattr(profile, name) for name in ("subject", "period", "sequence", "treatment")},
+        **{name: profile.parameters.get(name) for name in NCA_FIELDS},
+        **{f"lambda_z_{key}": getattr(fit, name, None) for name, key in terminal.items()},
+        **{name: getattr(profile.nca, name, None) for name in ("tlast", "clast")},
+        "lambda_z_reason": profile.nca.no_fit_reason if profile.nca else profile.excluded,
+        "excluded": profile.excluded_by_user or profile.excluded,
+    }
+
+
+def _variants(
+    table: Table, design: Design, options: PkAnalysis, given: Sequence[PkExclusion], profiles: list[Profile], subtract: bool
+) -> Mapping[str, tuple[list[Profile], PkAnalysis]]:
+    """The sensitivity analyses that apply, each with its profiles and options."""
+    variants = {}
+    if design == "2x2" and len({profile.cohort for profile in profiles}) > 1:
+        others = (model for model in ("fixed", "superbatch", "random") if model != options.batch_model)
+        variants |= {model: (profiles, options.model_copy(update={"batch_model": model})) for model in others}
+    if options.approach == "rsabe":
+        variants["abe"] = (profiles, options.model_copy(update={"approach": "abe"}))
+    if subtract:
+        variants["uncorrected"] = (build_profiles(table, options, given, subtract=False), options)
+    if given:
+        variants["all_data"] = (build_profiles(table, options, (), subtract=subtract), options)
+    return variants
+
+
+def _assess_all(
+    table: Table,
+    design: Design,
+    options: PkAnalysis,
+    profiles: list[Profile],
+    variants: Mapping[str, tuple[list[Profile], PkAnalysis]],
+) -> tuple[list[Assessment], list[Check]]:
+    """Every comparison; one that does not decide and cannot be made becomes a check that says why."""
+    assessments: list[Assessment] = []
+    checks = []
+    names = [name for name in PARAMETERS if "concentration" in table or name in table]
+    for variant, (chosen, settings) in {None: (profiles, options), **variants}.items():
+        for name in names if variant is None else [item.parameter for item in assessments if item.variant is None]:
+            if variant == "abe" and any(item.parameter == name and item.method == "abe" and not item.variant for item in assessments):
+                continue
+            decisive = variant is None and (name != "auc_inf" or options.auc_inf_decisive)
+            id, label = (f"{name}/{variant}", f"{PARAMETERS[name]}, {VARIANTS[variant]}") if variant else (name, PARAMETERS[name])
+            try:
+                assessment = replace(assess(chosen, name, design, settings), variant=variant, decisive=decisive)
+            except NotEstimableError as error:
+                if decisive or names == [name] and variant is None:
+                    left_out = sum(bool(profile.excluded) for profile in chosen)
+                    hint = f" ({left_out} of {len(chosen)} periods are excluded by rule; see predose_limit)" * bool(left_out)
+                    cause = f"{label} cannot be compared by {settings.approach}: {error}{hint}"
+                    raise InputError(table.whole_problem(cause)) from None
+                checks.append(check(f"estimable/{id}", f"Comparison of {label}", None, f"Not possible: {error}."))
+                continue
+            assessments.append(assessment)
+            if assessment.failure:
+                message = f"No result: {assessment.failure}."
+                checks.append(check(f"converged/{id}", f"The model for {label} converged", False, message, required=decisive))
+    return assessments, checks
+
+
+def analyze(reader: TableReader, guidance: Guidance) -> PkResult:
+    study, config = reader.study, reader.study.config
+    assert isinstance(config, PkConfig)
+    tables = read_tables(reader, guidance)
+    table = tables.get("concentrations") or tables.get("parameters")
+    if table is None:
+        raise InputError(reader.problems)
+    design = design_of(table.frame["sequence"])
+    given = _resolved(reader, table, config.exclude, ("exclude",))
+    windows = _resolved(reader, table, config.analysis.lambda_z, ("analysis", "lambda_z"))
+    options = config.analysis.model_copy(update={"lambda_z": windows})
+    _check_options(reader, table, design, options)
+    reader.raise_problems()
+
+    baseline = options.baseline or (guidance.pk.baseline if guidance.pk else "none")
+    subtract = baseline == "subtract" and "concentration" in table
+    profiles = build_profiles(table, options, given, subtract=subtract)
+    for i, window in enumerate(windows):
+        profile = next(profile for profile in profiles if profile.is_named_by(window))
+        if profile.window is not window or not (profile.nca and profile.nca.terminal):
+            cause = "the window must be the profile's only one, and hold three or more positive values that fall"
+            reader.problems.append(study.problem(("analysis", "lambda_z", i), cause, window.subject))
+    reader.raise_problems()
+
+    variants = _variants(table, design, options, given, profiles, subtract)
+    assessments, fit_checks = _assess_all(table, design, options, profiles, variants)
+    main = [item for item in assessments if item.variant is None]
+    checks = [rules.subjects_check([item for item in main if item.decisive] or main, design), *fit_checks]
+    if not any(item.decisive for item in main):
+        message = "Only AUC0-∞ was given; to let it decide, set analysis.auc_inf_decisive."
+        checks.append(check("deciding_parameter", "A parameter that decides", False, message, required=True))
+    checks += rules.guidance_checks(guidance.pk, config, design, table, subtract) if guidance.pk else []
+    checks += rules.profile_flags(profiles, subtract)
+    if variants.keys() & {"fixed", "random"}:
+        checks += rules.cohort_check(main[0].used)
+    screened = rules.screen_batches(tables["batch_screening"]) if "batch_screening" in tables else []
+    if screened:
+        dosed = batches_used(config.design.batches, table.frame["treatment"], table.frame.get("batch"))
+        checks.append(rules.targeted_check(screened, dosed))
+
+    exclusions = _exclusions(profiles, given, main, tables.get("randomization") or tables.get("demographics"))
+    derived = {"nca": [_nca_record(profile) for profile in profiles]} if "concentration" in table else {}
+    outcome = outcome_of(study, guidance, (item.comparison(design) for item in assessments), checks, exclusions, derived)
+    notes = tuple(reader.interpretations)
+    return PkResult(
+        study, guidance, outcome, tables, notes, config, design, table, subtract, tuple(profiles), tuple(assessments), tuple(screened)
+    )

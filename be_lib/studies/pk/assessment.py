@@ -1,0 +1,180 @@
+"""One parameter's comparison, under the design's model and the chosen approach."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from be_lib.errors import NotEstimableError
+from be_lib.inputs.study_configs import PkAnalysis
+from be_lib.rounding import within_limits
+from be_lib.stats import scaled
+from be_lib.stats.average import BE_LIMITS, AverageFit, LogRatio, parallel
+from be_lib.stats.crossover import CrossoverFit, crossover
+from be_lib.stats.descriptive import lognormal_cv
+from be_lib.stats.mixed import NotConvergedError, mixed_model
+from be_lib.stats.replicate import ReplicateData, WithinSubject, anova_within_subject, method_a
+from be_lib.studies.outcome import Comparison, pass_or_fail
+from be_lib.studies.pk.design import Design
+from be_lib.studies.pk.profiles import Profile
+from be_lib.studies.pk.tables import PARAMETERS
+
+VARIANTS = {
+    "fixed": "fixed batch effect",
+    "random": "random batch effect",
+    "superbatch": "superbatch",
+    "abe": "unscaled",
+    "uncorrected": "without baseline correction",
+    "all_data": "with the excluded data",
+}
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`estimate` is the interval reported; `passed` is None only when the model did not converge (`failure`)."""
+
+    parameter: str
+    method: str
+    used: tuple[Profile, ...]
+    estimate: LogRatio | None = None
+    passed: bool | None = None
+    fit: AverageFit | None = None
+    limits: tuple[float, float] = BE_LIMITS
+    within_reference: WithinSubject | None = None
+    within_test: WithinSubject | None = None
+    contrast: LogRatio | None = None
+    contrast_subjects: int | None = None
+    bound: scaled.ScaledBound | None = None
+    sd_ratio_upper: float | None = None
+    failure: str | None = None
+    variant: str | None = None
+    decisive: bool = False
+
+    @property
+    def label(self) -> str:
+        return PARAMETERS[self.parameter] + (f", {VARIANTS[self.variant]}" if self.variant else "")
+
+    def subjects(self, treatment: str | None = None) -> int:
+        return len({profile.subject for profile in self.used if treatment in (None, profile.treatment)})
+
+    def comparison(self, design: Design) -> Comparison:
+        values = {name: getattr(self.estimate, name, None) for name in ("ratio", "lower", "upper", "df", "se")}
+        values |= {"limit_lower": self.limits[0], "limit_upper": self.limits[1]}
+        values |= {"n_test": self.subjects("T"), "n_reference": self.subjects("R")}
+        if self.estimate and self.method != "rsabe":
+            (_, values["p_lower"]), (_, values["p_upper"]) = self.estimate.one_sided_tests(self.limits)
+        if self.fit:
+            values |= {"test_mean": self.fit.test_mean, "reference_mean": self.fit.reference_mean}
+            if (variance := self.fit.residual_variance) is not None:
+                values |= {"mse": variance, "cv_total" if design == "parallel" else "cv_within": lognormal_cv(variance)}
+        if isinstance(self.fit, CrossoverFit):
+            extras = {name: getattr(self.fit, name) for name in ("batch_variance", "group_by_treatment_p")}
+            values |= {name: value for name, value in extras.items() if value is not None}
+        if design == "replicate":
+            for suffix, within in (("r", self.within_reference), ("t", self.within_test)):
+                values[f"sw{suffix}"] = within.sd if within else None
+                values[f"cv_w{suffix}"] = lognormal_cv(within.variance) if within else None
+            values |= {"upper_bound": getattr(self.bound, "upper_bound", None), "sd_ratio_upper": self.sd_ratio_upper}
+            values |= {f"contrast_{name}": getattr(self.contrast, name, None) for name in ("ratio", "lower", "upper")}
+        id = self.parameter + (f"/{self.variant}" if self.variant else "")
+        return Comparison(id, self.label, self.method, self.decisive, pass_or_fail(self.passed), values)
+
+
+def by_subject(profiles: Sequence[Profile]) -> dict[str, list[Profile]]:
+    subjects = defaultdict(list)
+    for profile in profiles:
+        subjects[profile.subject].append(profile)
+    return subjects
+
+
+def _logs(profiles: Sequence[Profile], parameter: str, treatment: str) -> list[float]:
+    return [float(np.log(profile.parameters[parameter])) for profile in profiles if profile.treatment == treatment]
+
+
+def _average(parameter: str, used: Sequence[Profile], fit: AverageFit) -> Assessment:
+    return Assessment(parameter, "abe", tuple(used), fit.estimate, fit.estimate.within(), fit)
+
+
+def _two_by_two(profiles: Sequence[Profile], parameter: str, options: PkAnalysis) -> Assessment:
+    pairs = [periods for periods in by_subject(profiles).values() if len(periods) == 2]
+    used, firsts = [profile for pair in pairs for profile in pair], [pair[0] for pair in pairs]
+    fit = crossover(
+        _logs(used, parameter, "T"),
+        _logs(used, parameter, "R"),
+        [profile.sequence == "TR" for profile in firsts],
+        group=[profile.group or "" for profile in firsts],
+        cohort=[profile.cohort or "" for profile in firsts],
+        batch_model=options.batch_model or "fixed",
+    )
+    return _average(parameter, used, fit)
+
+
+def replicate_data(profiles: Sequence[Profile], parameter: str) -> ReplicateData:
+    subjects = list(by_subject(profiles).values())
+    logs = np.full((len(subjects), len(profiles[0].sequence)), np.nan)
+    for row, periods in enumerate(subjects):
+        for profile in periods:
+            logs[row, profile.period - 1] = np.log(profile.parameters[parameter])
+    return ReplicateData(np.array([periods[0].sequence for periods in subjects]), logs)
+
+
+def _ema(base: Assessment, data: ReplicateData) -> Assessment:
+    reference = anova_within_subject(data, "R")
+    if reference is None:
+        raise NotEstimableError("too few subjects received the reference twice")
+    fit = method_a(data)
+    limits = scaled.expanded_limits(reference) if base.parameter == "cmax" else BE_LIMITS
+    passed = fit.estimate.within(limits) and within_limits(fit.estimate.ratio, fit.estimate.ratio, BE_LIMITS)
+    result = replace(base, method="abel", estimate=fit.estimate, passed=passed, fit=fit, limits=limits)
+    return replace(result, within_reference=reference, within_test=anova_within_subject(data, "T"))
+
+
+def _with_scaling_terms(base: Assessment, data: ReplicateData, approach: str) -> Assessment:
+    """The scaled bound. It is shown under `abe` too where the design gives it, but only scaling needs it."""
+    reference, test = (scaled.contrast_within_subject(data, treatment) for treatment in "RT")
+    base = replace(base, within_reference=reference, within_test=test)
+    if approach == "nti" and not (reference and test):
+        raise NotEstimableError("it needs a full replicate, in which both products are given twice")
+    try:
+        if reference is None:
+            raise NotEstimableError("too few subjects received the reference twice")
+        contrast, subjects = scaled.subject_contrast(data)
+    except NotEstimableError:
+        if approach == "abe":
+            return base
+        raise
+    bound = scaled.scaled_bound(contrast, reference, theta=scaled.NTI_THETA if approach == "nti" else scaled.RSABE_THETA)
+    sd_ratio = scaled.sd_ratio_upper_limit(test, reference) if test and approach == "nti" else None
+    return replace(base, contrast=contrast, contrast_subjects=subjects, bound=bound, sd_ratio_upper=sd_ratio)
+
+
+def _fda(base: Assessment, data: ReplicateData, approach: str) -> Assessment:
+    result = _with_scaling_terms(base, data, approach)
+    contrast, bound, reference = result.contrast, result.bound, result.within_reference
+    if approach == "rsabe" and contrast and bound and reference and reference.sd >= scaled.RSABE_SWITCH:
+        passed = bound.upper_bound <= 0 and within_limits(contrast.ratio, contrast.ratio, BE_LIMITS)
+        return replace(result, method="rsabe", estimate=contrast, passed=passed)
+    result = replace(result, method="nti" if approach == "nti" else "abe")
+    try:
+        fit = mixed_model(data)
+    except NotConvergedError as error:
+        return replace(result, failure=str(error))
+    passed = fit.estimate.within()
+    if bound and result.sd_ratio_upper is not None:
+        passed = passed and bound.upper_bound <= 0 and result.sd_ratio_upper <= scaled.NTI_SD_RATIO_LIMIT
+    return replace(result, estimate=fit.estimate, passed=passed, fit=fit)
+
+
+def assess(profiles: Sequence[Profile], parameter: str, design: Design, options: PkAnalysis) -> Assessment:
+    """Raises NotEstimableError if the data cannot support the approach."""
+    usable = [profile for profile in profiles if profile.included and parameter in profile.parameters]
+    if {profile.treatment for profile in usable} != {"T", "R"}:
+        raise NotEstimableError("it needs values for both the test and the reference product")
+    if design == "2x2":
+        return _two_by_two(usable, parameter, options)
+    if design == "parallel":
+        fit = parallel(_logs(usable, parameter, "T"), _logs(usable, parameter, "R"), pooled=options.variance == "pooled")
+        return _average(parameter, usable, fit)
+    base, data = Assessment(parameter, options.approach, tuple(usable)), replicate_data(usable, parameter)
+    return _ema(base, data) if options.approach == "abel" else _fda(base, data, options.approach)

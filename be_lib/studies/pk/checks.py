@@ -1,0 +1,125 @@
+"""The guidance's pharmacokinetic rules, and the flags that never drop data."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from be_lib.guidances.model import PkRules
+from be_lib.inputs.study_configs import PkConfig
+from be_lib.inputs.tables import Table
+from be_lib.studies.outcome import Check, check, stated_check
+from be_lib.studies.pk.assessment import Assessment, by_subject
+from be_lib.studies.pk.design import Design
+from be_lib.studies.pk.profiles import Profile
+from be_lib.studies.result import PRODUCT_NAMES, counted, listed
+
+MIN_SUBJECTS = 12
+MIN_COVERAGE = 0.80
+MAX_SHARE_UNCOVERED = 0.20
+LOW_EXPOSURE = 0.05
+
+
+@dataclass(frozen=True)
+class ScreenedBatch:
+    product: str
+    batch: str
+    value: float
+    is_median: bool
+
+
+def screen_batches(table: Table) -> list[ScreenedBatch]:
+    """Each product's batches by rising value. With an even number, both middle batches count as the median."""
+    screened = []
+    for product in PRODUCT_NAMES:
+        rows = table.frame[table.frame["product"] == product].sort_values("value", kind="stable")
+        middle = set(rows["value"].iloc[(len(rows) - 1) // 2 : len(rows) // 2 + 1])
+        screened += [ScreenedBatch(product, row.batch, row.value, row.value in middle) for row in rows.itertuples()]
+    return screened
+
+
+def targeted_check(screened: Sequence[ScreenedBatch], dosed: Mapping[str, Sequence[str]]) -> Check:
+    found, met = [], True
+    for product, name in PRODUCT_NAMES.items():
+        medians = [item.batch for item in screened if item.product == product and item.is_median]
+        used = dosed.get(product, [])
+        met = met and len(used) == 1 and used[0] in medians
+        found.append(f"{name}: median {' or '.join(medians) or 'not screened'}, dosed {listed(used) or 'not stated'}")
+    known = all(dosed.get(product) for product in PRODUCT_NAMES)
+    return check("targeted_batch", "The median batch of each product was dosed", met if known else None, "; ".join(found) + ".")
+
+
+def subjects_check(deciding: Sequence[Assessment], design: Design) -> Check:
+    """In a replicate study, a subject with one period is in the model but compares nothing."""
+    least = 1 if design == "parallel" else 2
+    fewest = min(sum(len(periods) >= least for periods in by_subject(item.used).values()) for item in deciding)
+    message = f"{counted(fewest, 'evaluable subject')}; {MIN_SUBJECTS} needed."
+    requirement = f"At least {MIN_SUBJECTS} evaluable subjects"
+    return check("minimum_subjects", requirement, fewest >= MIN_SUBJECTS, message, required=True)
+
+
+def guidance_checks(rules: PkRules, config: PkConfig, design: Design, table: Table, subtract: bool) -> Iterator[Check]:
+    stated, from_samples = config.design, "concentration" in table
+    absent = [] if from_samples else [name for name in ("cmax", "auc_last") if name not in table]
+    message = f"The table has no {' or '.join(absent)}." if absent else "Both were analysed."
+    yield check("required_parameters", "Cmax and AUC0-t", not absent, message, required=True)
+    if rules.two_way_crossover:
+        yield check("design", "Two-way crossover", design == "2x2", f"The data are from a {design} design.")
+    if rules.dose_mg:
+        yield stated_check("dose", f"Dose of {rules.dose_mg:g} mg", stated.dose_mg, stated.dose_mg == rules.dose_mg, "design.dose_mg")
+    if rules.fasting:
+        yield stated_check("fasting", "Fasting", stated.fasting, bool(stated.fasting), "design.fasting")
+    if limit := rules.max_lloq_pg_ml:
+        requirement = f"Limit of quantification at most {limit:g} pg/mL"
+        yield stated_check("quantification_limit", requirement, stated.lloq_pg_ml, (stated.lloq_pg_ml or 0) <= limit, "design.lloq_pg_ml")
+    if rules.baseline == "subtract":
+        message = "Each period's baseline was subtracted." if subtract else "The config turns the correction off."
+        met, message = (subtract, message) if from_samples else (None, "The parameters were computed elsewhere.")
+        yield check("baseline_correction", "Baseline-corrected AUC and Cmax", met, message)
+
+
+def _low_exposure(profiles: Sequence[Profile]) -> list[Profile]:
+    low = []
+    for treatment in PRODUCT_NAMES:
+        own = [p for p in profiles if p.treatment == treatment and "auc_last" in p.parameters]
+        logs, subjects = np.log([p.parameters["auc_last"] for p in own]), np.array([p.subject for p in own])
+        for profile, value in zip(own, logs, strict=True):
+            others = logs[subjects != profile.subject]
+            low += [profile] if others.size and value - others.mean() < np.log(LOW_EXPOSURE) else []
+    return low
+
+
+def _flag(id: str, requirement: str, flagged: Sequence[Profile], tail: str = "Kept in the analysis.") -> Check:
+    message = f"{counted(len(flagged), 'profile')}: {listed(p.name for p in flagged)}. {tail}" if flagged else "None found."
+    return check(id, requirement, not flagged, message)
+
+
+def _peaks_first(profile: Profile) -> bool:
+    samples = profile.samples
+    return bool(samples and profile.nca and profile.nca.tmax <= samples.times[samples.nominal > 0].min(initial=np.inf))
+
+
+def profile_flags(profiles: Sequence[Profile], subtract: bool) -> Iterator[Check]:
+    kept = [profile for profile in profiles if profile.included]
+    if whole := [p for p in kept if {"auc_last", "auc_inf"} <= set(p.parameters)]:
+        short = [p for p in whole if p.parameters["auc_last"] < MIN_COVERAGE * p.parameters["auc_inf"]]
+        requirement = f"AUC0-t covers {MIN_COVERAGE:.0%} of AUC0-∞ in at least {1 - MAX_SHARE_UNCOVERED:.0%} of profiles"
+        message = f"It covers less in {len(short)} of the {len(whole)} profiles with an AUC0-∞."
+        yield check("auc_coverage", requirement, len(short) / len(whole) <= MAX_SHARE_UNCOVERED, message)
+    if any("auc_last" in profile.parameters for profile in kept):
+        yield _flag("low_exposure", f"No AUC0-t under {LOW_EXPOSURE:.0%} of its product's geometric mean", _low_exposure(kept))
+    if sampled := [(profile, profile.samples) for profile in kept if profile.samples]:
+        yield _flag("cmax_at_first_sample", "No Cmax at the first sample after dosing", list(filter(_peaks_first, kept)))
+        if disordered := [profile for profile, samples in sampled if (np.diff(samples.nominal) < 0).any()]:
+            yield _flag("sample_order", "Actual times follow the order of nominal times", disordered)
+        if subtract and (lacking := [profile for profile, samples in sampled if samples.baseline is None]):
+            yield _flag("baseline_sample", "A pre-dose sample in every period", lacking, "Nothing was subtracted from them.")
+
+
+def cohort_check(used: Sequence[Profile]) -> Iterator[Check]:
+    """The random batch effect takes cohorts to be independent, which a shared batch undoes."""
+    pairs = {(profile.treatment, profile.batch, profile.cohort) for profile in used if profile.batch}
+    shared = sorted(batch for (_, batch), count in Counter(pair[:2] for pair in pairs).items() if count > 1)
+    message = f"In several cohorts: {listed(shared)}." if shared else "Each does." if pairs else "No batch column."
+    yield check("cohort_batches", "Each cohort has its own batch of each product", not shared if pairs else None, message)

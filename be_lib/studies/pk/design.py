@@ -1,0 +1,157 @@
+"""Recognizing the design: each row's sequence, period and treatment, from whichever of them the files give."""
+
+import re
+from dataclasses import replace
+from typing import Literal
+
+import pandas as pd
+
+from be_lib.errors import InputError, Problem
+from be_lib.inputs.schema import PRODUCTS
+from be_lib.inputs.tables import Table, TableReader
+from be_lib.inputs.text import fold
+
+Design = Literal["2x2", "parallel", "replicate"]
+
+
+def design_of(sequences: pd.Series) -> Design:
+    names = set(sequences)
+    return "parallel" if names <= {"T", "R"} else "2x2" if names <= {"TR", "RT"} else "replicate"
+
+
+def _assign(table: Table, **columns: object) -> Table:
+    return replace(table, frame=table.frame.assign(**columns))
+
+
+def _pattern(label: str, codes: dict[str, str]) -> str | None:
+    """ "RT", "Test-Reference" or, given the treatment codes, "AB", as letters T and R."""
+    spellings = {fold(name): code for code, names in PRODUCTS.items() for name in (code, *names)}
+    spellings |= {fold(theirs): spellings[fold(ours)] for theirs, ours in codes.items() if fold(ours) in spellings}
+    for parts in (re.split(r"[\s/,>→–-]+", label), list(fold(label))):
+        # A lone digit is a sequence's number, even where treatments are numbered too.
+        if parts and all(fold(part) in spellings for part in parts) and not (len(parts) == 1 and label.isdigit()):
+            return "".join(spellings[fold(part)] for part in parts)
+    return None
+
+
+def _patterns_by(table: Table, column: str) -> dict[str, str]:
+    """The treatments by period of each value of `column`, with "?" for a period that has no row."""
+    seen = table.frame.drop_duplicates([column, "period"]).set_index([column, "period"])["treatment"].to_dict()
+    periods = range(1, int(table.frame["period"].max()) + 1)
+    return {name: "".join(seen.get((name, period), "?") for period in periods) for name in table.frame[column].unique()}
+
+
+def _completed(patterns: dict[str, str]) -> dict[str, str]:
+    """Fills each gap that only one of the study's whole sequences fits."""
+    whole = {pattern for pattern in patterns.values() if "?" not in pattern}
+    fits = {name: [w for w in whole if re.fullmatch(pattern.replace("?", "."), w)] for name, pattern in patterns.items()}
+    return {name: found[0] for name, found in fits.items() if len(found) == 1}
+
+
+def _with_sequence_letters(reader: TableReader, table: Table) -> Table:
+    sources = [source for sources in reader.study.config.tables().values() for source in sources]
+    codes = {theirs: ours for source in sources for theirs, ours in source.codes.get("treatment", {}).items() if ours}
+    labels = table.frame["sequence"]
+    patterns = {label: _pattern(label, codes) for label in labels.unique()}
+    if None in patterns.values() and "treatment" in table and "period" in table:
+        reader.problems += table.conflicts(["sequence", "period"], "treatment")
+        from_rows = _completed(_patterns_by(table, "sequence"))
+        patterns = {label: pattern or from_rows.get(label) for label, pattern in patterns.items()}
+    unknown = labels.map(patterns).isna() & ~labels.duplicated()
+    if unknown.any():
+        cause = "say which order of treatments this is, for example `codes: {sequence: {1: RT, 2: TR}}`"
+        raise InputError(table.problems_where(unknown, "sequence", cause))
+    for label, pattern in patterns.items():
+        if label != pattern:
+            reader.note(table, f"Sequence {label!r} was read as {pattern}.")
+    return _assign(table, sequence=labels.map(patterns))
+
+
+def _with_sequence_from_treatments(reader: TableReader, table: Table) -> Table:
+    if "treatment" not in table:
+        cause = "this column is missing, and there is no sequence and period, or `randomization` table, to give it"
+        raise InputError(table.whole_problem(cause, "treatment"))
+    if "period" not in table:
+        hint = "; without a period column the study is parallel"
+        reader.problems += [replace(p, cause=p.cause + hint) for p in table.conflicts(["subject"], "treatment")]
+        return _assign(table, sequence=table.frame["treatment"], period=1.0)
+    sequences = table.frame["subject"].map(_completed(_patterns_by(table, "subject")))
+    unknown = sequences.isna() & ~table.frame["subject"].duplicated()
+    if unknown.any():
+        raise InputError(table.problems_where(unknown, "subject", "missing periods hide this subject's sequence; add the column"))
+    reader.note(table, "Sequences were derived from each subject's treatments by period.")
+    return _assign(table, sequence=sequences)
+
+
+def _with_periods(reader: TableReader, table: Table) -> Table:
+    frame = table.frame
+    if (frame["sequence"].str.len() == 1).all():
+        return _assign(table, period=1.0)
+    if "treatment" not in table or design_of(frame["sequence"]) != "2x2":
+        raise InputError(table.whole_problem("this column is missing, and a crossover needs it", "period"))
+    reader.note(table, "Periods were derived from sequence and treatment.")
+    return _assign(table, period=2.0 - (frame["sequence"].str[0] == frame["treatment"]))
+
+
+def _contradictions(table: Table, expected: pd.Series) -> list[Problem]:
+    frame, first = table.frame, ~table.frame.duplicated(["subject", "period", "treatment"])
+    lengths = frame["sequence"].str.len()
+    odd = (lengths != lengths.mode().iloc[0]) & ~frame["sequence"].duplicated()
+    wrong = first & (expected != "") & (expected != frame["treatment"])
+    return [
+        *table.problems_where(odd, "sequence", "the sequences differ in length"),
+        *table.problems_where(first & (expected == ""), "period", "the subject's sequence has no such period"),
+        *(
+            table.problem(i, "treatment", f"sequence {frame.at[i, 'sequence']} has {expected[i]} in this period")
+            for i in frame.index[wrong]
+        ),
+    ]
+
+
+def _with_schedule(reader: TableReader, table: Table, schedule: Table) -> Table:
+    """Takes from the randomization what the table lacks, and holds what it has against it."""
+    if "sequence" in schedule:
+        schedule = _with_sequence_letters(reader, schedule)
+    for column in ("sequence", "treatment", "cohort", "group"):
+        if column in schedule:
+            planned = table.frame["subject"].map(dict(schedule.frame[["subject", column]].to_numpy()))
+            if planned.isna().any():
+                reader.raise_problems()
+            if column not in table:
+                table = _assign(table, **{column: planned})
+            differs = (table.frame[column] != planned) & ~table.frame["subject"].duplicated()
+            reader.problems += table.problems_where(differs, column, "this differs from the randomization table")
+    return table
+
+
+def with_design(reader: TableReader, table: Table, schedule: Table | None) -> Table:
+    if table.frame.empty:
+        reader.raise_problems()
+    if "sequence" in table:
+        table = _with_sequence_letters(reader, table)
+    if schedule:
+        table = _with_schedule(reader, table, schedule)
+    if "sequence" not in table:
+        table = _with_sequence_from_treatments(reader, table)
+    if "period" not in table:
+        table = _with_periods(reader, table)
+    pairs = zip(table.frame["sequence"], table.frame["period"], strict=True)
+    expected = pd.Series([sequence[int(period) - 1 : int(period)] for sequence, period in pairs], table.frame.index)
+    if "treatment" not in table:
+        reader.note(table, "Treatments were derived from sequence and period.")
+        table = _assign(table, treatment=expected)
+    reader.problems += _contradictions(table, expected)
+    for within, column in ((["subject"], "sequence"), (["subject"], "cohort"), (["subject"], "group"), (["subject", "period"], "batch")):
+        reader.problems += table.conflicts(within, column) if column in table else []
+    if "cohort" in table and "batch" in table:
+        reader.problems += table.conflicts(["cohort", "treatment"], "batch")
+    elif "batch" in table and table.frame.groupby("treatment")["batch"].nunique().max() > 1:
+        table = _with_cohorts_from_batches(reader, table)
+    return table
+
+
+def _with_cohorts_from_batches(reader: TableReader, table: Table) -> Table:
+    dosed = table.frame.drop_duplicates(["subject", "treatment"]).pivot(index="subject", columns="treatment", values="batch")
+    dosed = dosed.reindex(columns=["T", "R"]).fillna("none")
+    reader.note(table, "There is no cohort column, so each pair of test and reference batches is one cohort.")
+    return _assign(table, cohort=table.frame["subject"].map(dosed["T"] + "/" + dosed["R"]))

@@ -1,0 +1,144 @@
+"""Power, type I error and sample size for the settings of a planned study."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from statistics import median_high
+
+from be_lib.guidances.model import Guidance
+from be_lib.inputs.study_configs import PlanningAnalysis, PlanningConfig
+from be_lib.inputs.tables import TableReader
+from be_lib.stats.average import BE_LIMITS
+from be_lib.stats.batch_power import APPROACHES, Approach, BatchDesign
+from be_lib.stats.power import DESIGNS, smallest_reaching, tost_power, tost_sample_size
+from be_lib.studies.outcome import Record
+from be_lib.studies.pk.checks import MIN_SUBJECTS
+from be_lib.studies.result import StudyResult, outcome_of
+
+_DEFAULT_BATCHES = (1, 2, 4, 8, 16)
+_DEFAULT_RATIO = 0.95
+
+
+@dataclass(frozen=True)
+class SampleSize:
+    """One batch of each product and no variation between batches. `subjects` is None if none is enough."""
+
+    design: str
+    variance: float
+    power_as_planned: float | None
+    subjects: int | None
+    power: float | None
+
+
+@dataclass(frozen=True)
+class SmallestDesign:
+    """With `subjects` None no size reaches the target, and the probabilities are those of the largest tried."""
+
+    approach: Approach
+    batches: int
+    subjects: int | None
+    power: float
+    type_one_error: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The config's settings with every default settled."""
+
+    settings: PlanningAnalysis
+    batches: tuple[int, ...]
+    ratio: float
+    batch_variance: float
+
+    def design(self, approach: Approach, batches: int, batch_variance: float, subjects: int | None = None) -> BatchDesign:
+        return BatchDesign(approach, subjects or self.settings.subjects, batches, self.settings.residual_variance, batch_variance)
+
+    def cases(self) -> Iterator[tuple[Approach, int]]:
+        """Each approach with each number of batches that it can use."""
+        for approach in APPROACHES:
+            counts = self.settings.screened_batches if approach == "targeted" else self.batches
+            yield from ((approach, count) for count in counts if count > 1 or approach != "random")
+
+
+@dataclass(frozen=True)
+class PlanningResult(StudyResult):
+    plan: Plan
+    sample_sizes: tuple[SampleSize, ...]
+    smallest_designs: tuple[SmallestDesign, ...]
+
+
+def _plan(reader: TableReader, settings: PlanningAnalysis) -> Plan:
+    def refuse(key: str, cause: str, value: int) -> None:
+        reader.problems.append(reader.study.problem(("analysis", key), cause, str(value)))
+
+    n = settings.subjects
+    if n % 2:
+        refuse("subjects", "two equal sequences need an even number", n)
+    for count in settings.batches or ():
+        if n % (2 * count):
+            refuse("batches", f"{n} subjects do not divide into {count} cohorts of two equal sequences", count)
+    for count in settings.screened_batches:
+        if count % 2 == 0:
+            refuse("screened_batches", "only an odd number of batches has a median batch", count)
+    reader.raise_problems()
+    inside = (ratio for ratio in settings.ratios if BE_LIMITS[0] < ratio < BE_LIMITS[1])
+    variance = settings.planning_batch_variance
+    if variance is None:
+        variance = median_high([value for value in settings.batch_variances if value] or [0.0])
+    batches = settings.batches or tuple(count for count in _DEFAULT_BATCHES if n % (2 * count) == 0)
+    return Plan(settings, batches, settings.planning_ratio or next(inside, _DEFAULT_RATIO), variance)
+
+
+def _sample_sizes(plan: Plan) -> Iterator[SampleSize]:
+    settings = plan.settings
+    for name, design in DESIGNS.items():
+        variance = settings.total_variance if name == "parallel" else settings.residual_variance
+        if variance is None:
+            continue
+        needed = tost_sample_size(variance=variance, ratio=plan.ratio, target_power=settings.target_power, design=name)
+        planned, reached = (
+            tost_power(n, variance=variance, ratio=plan.ratio, design=name) if n and n > design.sequences else None
+            for n in (settings.subjects, needed)
+        )
+        yield SampleSize(name, variance, planned, needed, reached)
+
+
+def _smallest_design(plan: Plan, approach: Approach, batches: int) -> SmallestDesign:
+    def probability(subjects: int, ratio: float = plan.ratio) -> float:
+        return plan.design(approach, batches, plan.batch_variance, subjects).exact_probability(ratio)
+
+    step = 2 if approach == "targeted" else 2 * batches
+    first = -(-MIN_SUBJECTS // step) * step
+    sizes = range(first, max(plan.settings.max_subjects, first) + 1, step)
+    subjects = smallest_reaching(probability, sizes, plan.settings.target_power)
+    shown = subjects or sizes[-1]
+    return SmallestDesign(approach, batches, subjects, probability(shown), probability(shown, BE_LIMITS[1]))
+
+
+def _power_rows(plan: Plan) -> Iterator[Record]:
+    for approach, batches in plan.cases():
+        for variance in plan.settings.batch_variances:
+            design = plan.design(approach, batches, variance)
+            for ratio in plan.settings.ratios:
+                yield {
+                    "approach": approach,
+                    "batches": batches,
+                    "batch_variance": variance,
+                    "ratio": ratio,
+                    "probability": design.paper_probability(ratio),
+                    "probability_exact": design.exact_probability(ratio),
+                }
+
+
+def analyze(reader: TableReader, guidance: Guidance) -> PlanningResult:
+    study, config = reader.study, reader.study.config
+    assert isinstance(config, PlanningConfig)
+    plan = _plan(reader, config.analysis)
+    sizes = tuple(_sample_sizes(plan))
+    smallest = tuple(_smallest_design(plan, *case) for case in plan.cases())
+    derived: dict[str, list[Record]] = {
+        "power": list(_power_rows(plan)),
+        "sample_size": [asdict(size) for size in sizes],
+        "smallest_designs": [asdict(design) for design in smallest],
+    }
+    outcome = outcome_of(study, guidance, derived=derived)
+    return PlanningResult(study, guidance, outcome, {}, tuple(reader.interpretations), plan, sizes, smallest)

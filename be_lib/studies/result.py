@@ -1,0 +1,51 @@
+"""What the results of all study types have in common."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from be_lib.guidances.model import Guidance
+from be_lib.inputs.study import Study
+from be_lib.inputs.tables import Interpretation, Table
+from be_lib.studies.datasets import Dataset
+from be_lib.studies.outcome import Check, Comparison, Exclusion, Outcome, Record
+
+PRODUCT_NAMES = {"T": "Test", "R": "Reference"}
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    study: Study
+    guidance: Guidance
+    outcome: Outcome
+    tables: Mapping[str, Table]
+    interpretations: tuple[Interpretation, ...]
+
+    def datasets(self) -> list[Dataset]:
+        """The individual data that go with the report."""
+        return []
+
+    def batches(self) -> dict[str, list[str]]:
+        """The batches used, by product (T, R, P), as far as the data or config name them."""
+        return {}
+
+
+def outcome_of(
+    study: Study,
+    guidance: Guidance,
+    comparisons: Iterable[Comparison] = (),
+    checks: Iterable[Check] = (),
+    exclusions: Iterable[Exclusion] = (),
+    derived: Mapping[str, Sequence[Record]] | None = None,
+) -> Outcome:
+    info, applied = study.config.study, guidance.id if study.config.guidance else None
+    return Outcome(info.id, info.type, applied, tuple(comparisons), tuple(checks), tuple(exclusions), derived or {})
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """A list short enough for a message."""
+    names = [str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def counted(number: int, noun: str, plural: str | None = None) -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -1,0 +1,41 @@
+"""Columns that describe people, shared by pharmacokinetic and clinical studies."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from be_lib.inputs.config import Batches
+from be_lib.inputs.schema import SEXES, YES_NO, Column, Kind
+from be_lib.inputs.text import natural_key
+
+
+def optional(name: str, label: str, kind: Kind = "text", *aliases: str, sas_name: str | None = None) -> Column:
+    return Column(name, label, kind, required=False, blank_ok=True, aliases=aliases, sas_name=sas_name)
+
+
+def flag(name: str, label: str, *aliases: str) -> Column:
+    return Column(name, label, "code", required=False, blank_ok=True, aliases=aliases, choices=YES_NO)
+
+
+AGE = Column("age", "Age", required=False, blank_ok=True, minimum=0, maximum=130)
+SEX = Column("sex", "Sex", "code", required=False, blank_ok=True, aliases=("gender",), choices=SEXES)
+RACE = optional("race", "Race")
+ADVERSE_EVENT = (
+    Column("term", "Adverse event", "text", aliases=("aedecod", "preferred term"), fallbacks=("aeterm", "event", "ae", "adverse event")),
+    optional("severity", "Severity", "text", "aesev", "intensity"),
+    optional("relation", "Relation to study medication", "text", "aerel", "related", "relationship", "causality"),
+    flag("serious", "Serious", "aeser"),
+    optional("start", "Date of onset", "partial_date", "aestdtc", "onset", "start date", "onset date"),
+    optional("end", "Date of resolution", "partial_date", "aeendtc", "resolved", "end date", "stop date"),
+    optional("action", "Action taken", "text", "aeacn", "action taken"),
+    optional("outcome", "Outcome", "text", "aeout"),
+)
+
+
+def batches_used(stated: Batches, products: Sequence[str], batches: pd.Series | None) -> dict[str, list[str]]:
+    """Batches by product, from the config and from a table's batch column."""
+    found = {"T": set(stated.test), "R": set(stated.reference), "P": set(stated.placebo)}
+    for product, batch in zip(products, batches, strict=True) if batches is not None else ():
+        if product and batch:
+            found[product].add(batch)
+    return {product: sorted(names, key=natural_key) for product, names in found.items() if names}

@@ -1,0 +1,68 @@
+"""Qualitative (Q1) and quantitative (Q2) sameness of the inactive ingredients."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from be_lib.inputs.numbers import conversion
+from be_lib.inputs.tables import Table, TableReader
+from be_lib.rounding import denoise
+from be_lib.studies.outcome import Check, check
+from be_lib.studies.result import counted, listed
+
+
+@dataclass(frozen=True)
+class Ingredient:
+    """An amount of 0 means that the product does not have it."""
+
+    strength: str
+    name: str
+    test: float
+    reference: float
+    tolerance: float
+
+    @property
+    def in_both(self) -> bool:
+        return bool(self.test) == bool(self.reference)
+
+    @property
+    def difference(self) -> float | None:
+        return denoise(self.test / self.reference) - 1 if self.test and self.reference else None
+
+    @property
+    def within_tolerance(self) -> bool:
+        return self.difference is None or denoise(abs(self.difference)) <= self.tolerance
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.strength})" if self.strength else self.name
+
+
+def inactive_ingredients(reader: TableReader, table: Table | None, tolerance: float) -> list[Ingredient]:
+    if table is None:
+        return []
+    test, reference = table.units.get("test"), table.units.get("reference")
+    if test and reference and conversion(test, reference) != 1:
+        reader.problems.append(table.whole_problem(f"test is in {test}, but reference in {reference}", "reference"))
+    frame = table.frame.fillna({"test": 0.0, "reference": 0.0})
+    nothing = (frame["test"] == 0) & (frame["reference"] == 0)
+    reader.problems += table.problems_where(nothing, "test", "neither product has an amount of this ingredient")
+    rows = frame[frame["active"] != "Y"] if "active" in table else frame
+    return [Ingredient(getattr(r, "strength", ""), r.ingredient, r.test, r.reference, tolerance) for r in rows.itertuples()]
+
+
+def sameness_checks(ingredients: Sequence[Ingredient], tolerance: float, uncovered: Sequence[str]) -> list[Check]:
+    """`uncovered` are strengths of the filing that the table leaves out."""
+    rules = (
+        ("q1", "Q1: the same inactive ingredients", "In one product only", [i.label for i in ingredients if not i.in_both]),
+        ("q2", f"Q2: each within ±{100 * tolerance:g}% of the reference", "Outside", [i.label for i in ingredients if not i.within_tolerance]),
+    )
+    checks = []
+    for id, requirement, fault, offenders in rules:
+        if offenders:
+            met, message = False, f"{fault}: {listed(offenders)}."
+        elif ingredients and not uncovered:
+            met, message = True, f"{counted(len(ingredients), 'amount')} compared."
+        else:
+            met, message = None, f"No formulation given{' for ' + listed(uncovered) if ingredients else ''} (data.formulation)."
+        checks.append(check(id, requirement, met, message, required=True))
+    return checks
