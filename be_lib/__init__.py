@@ -1,0 +1,81 @@
+"""Bioequivalence study reports. The names in `__all__` are the public interface; see docs/python-api.md.
+
+Each function imports what it needs when called, which keeps `be-report --help` quick.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from be_lib.errors import BeReportError, InputError, NotebookError, NotEstimableError, Problem
+from be_lib.version import __version__
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from be_lib.publish.run import Revision
+    from be_lib.studies.changes import Changes
+    from be_lib.studies.outcome import Outcome
+
+__all__ = [
+    "BeReportError",
+    "InputError",
+    "NotEstimableError",
+    "NotebookError",
+    "Problem",
+    "__version__",
+    "analyze",
+    "diff",
+    "open_report",
+    "run",
+    "verify",
+]
+
+
+def analyze(config: str | Path) -> Outcome:
+    """A study's checks and numbers, with no notebook and no files."""
+    from be_lib.inputs.study import load_study
+    from be_lib.studies.analyze import analyze_study
+
+    return analyze_study(load_study(config)).outcome
+
+
+def run(
+    config: str | Path,
+    out: str | Path | None = None,
+    *,
+    draft: bool = False,
+    reason: str | None = None,
+    jobs: int = 1,
+    cell_timeout: int = 600,
+    progress: Callable[[str], None] | None = None,
+) -> Revision:
+    """Write the next revision into `out`, unless nothing has changed. `out` defaults to reports/<id> by the config."""
+    from be_lib.inputs.study import load_study
+    from be_lib.publish.run import RunOptions, run_study
+
+    study = load_study(config)
+    folder = Path(config).parent / "reports" / study.folder_name if out is None else Path(out)
+    return run_study(study, folder, RunOptions(draft, reason, jobs, cell_timeout, progress or (lambda _message: None)))
+
+
+def diff(old: str | Path, new: str | Path) -> Changes:
+    """What changed between two revision folders."""
+    from be_lib.publish.compare import compare, stored_version
+
+    return compare(stored_version(Path(old)), stored_version(Path(new)))
+
+
+def verify(revision: str | Path) -> list[str]:
+    """Each altered, missing or extra file, and each number that does not recompute; empty if all is well."""
+    from be_lib.publish.verify import verify
+
+    return verify(Path(revision))
+
+
+def open_report(config: str | Path, revision: str | Path | None = None) -> Any:
+    """In a notebook: analyse a study, and get the report of its type, whose methods display the sections."""
+    from be_lib.report.opening import open_report
+
+    return open_report(config, revision)

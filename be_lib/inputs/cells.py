@@ -64,7 +64,9 @@ class CellReader:
     def note(self, text: str) -> None:
         self.notes[text] = None
 
-    def read_all(self, cells: Sequence[Cell], column: Column) -> tuple[dict[Cell, str | float], dict[Cell, BadCellError]]:
+    def read_all(
+        self, cells: Sequence[Cell], column: Column
+    ) -> tuple[dict[Cell, str | float], dict[Cell, BadCellError]]:
         """The value of each distinct cell of a column, and the error of each that has none."""
         values: dict[Cell, str | float] = {}
         errors = {}
@@ -80,8 +82,14 @@ class CellReader:
     def _unlikely_thousands(self, values: Mapping[Cell, str | float]) -> dict[Cell, BadCellError]:
         """A 5.123 typed into a file of decimal commas must not become 5123 among values near 5."""
         other = "," if self.decimal == "." else "."
-        grouped = {cell for cell in values if isinstance(cell, str) and other in cell and numbers.is_ambiguous(cell_text(cell))}
-        plain = [v for cell, v in values.items() if cell not in grouped and isinstance(v, float) and v > 0] if grouped else []
+        grouped = {
+            cell for cell in values if isinstance(cell, str) and other in cell and numbers.is_ambiguous(cell_text(cell))
+        }
+        plain = (
+            [v for cell, v in values.items() if cell not in grouped and isinstance(v, float) and v > 0]
+            if grouped
+            else []
+        )
         ceiling = 20 * max(plain, default=math.inf)
         cause = "read as thousands, like the file's other numbers, this dwarfs its column; is the mark a slip?"
         error = BadCellError(cause, f"decimal: {'point' if self.decimal == '.' else 'comma'}")

@@ -152,7 +152,10 @@ class SourceReader:
             if len(candidates) > 1:
                 cause = f"{' and '.join(map(repr, candidates))} both fit this column"
                 identical = len(set(candidates)) == 1
-                report(name, f"{cause}; rename one" if identical else self._ask(cause, f"columns: {{{name}: {candidates[0]}}}"))
+                report(
+                    name,
+                    f"{cause}; rename one" if identical else self._ask(cause, f"columns: {{{name}: {candidates[0]}}}"),
+                )
             elif name in self.source.constants and (candidates or name in wide):
                 report(name, "the config gives this column as a constant, but the file has it too")
             elif name in self.source.columns and not candidates:
@@ -213,14 +216,18 @@ class SourceReader:
             indexes = [where.get((level, value)) for level in levels]
             raw[value] = [cell for i in indexes for cell in ([""] * len(rows) if i is None else columns[i])]
             cell_headers[value] = [value if i is None else headers[i] for i in indexes for _ in rows]
-        self.notes.append(f"Each of these columns was read as one {layout.column}: {', '.join(headers[i] for i in match.wide)}.")
+        self.notes.append(
+            f"Each of these columns was read as one {layout.column}: {', '.join(headers[i] for i in match.wide)}."
+        )
         return raw, cell_headers, rows * len(levels)
 
     def _typed(
         self, grid: Grid, raw: dict[str, Sequence[Cell]], cell_headers: dict[str, list[str]], rows: list[int]
     ) -> pd.DataFrame:
         # Each distinct cell is read once: a diary of 50,000 rows has few of them.
-        distinct = [(column, list(dict.fromkeys(raw[column.name]))) for column in self.spec.columns if column.name in raw]
+        distinct = [
+            (column, list(dict.fromkeys(raw[column.name]))) for column in self.spec.columns if column.name in raw
+        ]
         reader = CellReader.for_file(self.source, grid, distinct, self.units)
         frame = pd.DataFrame({"_row": rows, "_bad": False})
         for column, cells in distinct:
@@ -231,7 +238,10 @@ class SourceReader:
             if errors:
                 places = [(i, cell) for i, cell in enumerate(raw[name]) if cell in errors]
                 header = self.headers.get(name, name)
-                self._report([(rows[i], cell_headers[name][i] if name in cell_headers else header, cell) for i, cell in places], errors)
+                self._report(
+                    [(rows[i], cell_headers[name][i] if name in cell_headers else header, cell) for i, cell in places],
+                    errors,
+                )
                 if name in self.spec.key or not numeric:
                     frame.loc[[i for i, _ in places], "_bad"] = True
             if column.kind == "id" and any(isinstance(cell, float) for cell in cells):
@@ -246,7 +256,9 @@ class SourceReader:
         factor = numbers.conversion(stated, str(column.unit))
         if factor is None:
             cause = f"this column must be in {column.unit}, and {stated} cannot be converted to it"
-            self.problems.append(Problem(self.label, cause, self.header_row, self.headers.get(column.name, column.name)))
+            self.problems.append(
+                Problem(self.label, cause, self.header_row, self.headers.get(column.name, column.name))
+            )
         elif factor != 1:
             self.notes.append(f"{column.name} was converted from {stated} to {column.unit}.")
         return factor or 1
@@ -262,4 +274,6 @@ class SourceReader:
                 asked |= {error.setting} if error.setting else set()
         self.problems += listed[:_MOST_LISTED]
         if more := listed[_MOST_LISTED:]:
-            self.problems.append(Problem(self.label, f"and {len(more)} more, from this row on", more[0].row, more[0].column))
+            self.problems.append(
+                Problem(self.label, f"and {len(more)} more, from this row on", more[0].row, more[0].column)
+            )

@@ -162,7 +162,9 @@ class TableReader:
         strangers = table.frame[column].map(found).isna() & ~table.frame[column].duplicated()
         self.problems += table.problems_where(strangers, column, f"this subject is not in the {owner.name} table")
         if any(match not in (None, name) for name, match in found.items()):
-            self.note(table, f"Subjects stored as numbers were matched to the {owner.name} table without leading zeros.")
+            self.note(
+                table, f"Subjects stored as numbers were matched to the {owner.name} table without leading zeros."
+            )
         names = table.frame[column].map({name: match or name for name, match in found.items()}).astype("str")
         return replace(table, frame=table.frame.assign(**{column: names}))
 
@@ -211,5 +213,7 @@ def _case_slips(table: Table) -> list[Problem]:
         seen: dict[str, str] = {}
         for index, value in table.frame[name].drop_duplicates().items():
             if (other := seen.setdefault(value.casefold(), value)) != value:
-                problems.append(table.problem(index, name, f"this differs from {other!r} only in case; spell it one way"))
+                problems.append(
+                    table.problem(index, name, f"this differs from {other!r} only in case; spell it one way")
+                )
     return problems

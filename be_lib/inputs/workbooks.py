@@ -21,10 +21,12 @@ _UNCALCULATED = re.compile(
 def _damage_reported() -> Iterator[None]:
     try:
         yield
-    except (UnreadableError, KeyboardInterrupt):
+    except UnreadableError:
         raise
     # The parsers raise many types, and a panic in calamine's Rust is not an Exception.
     except BaseException as error:
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
         raise UnreadableError(f"not a readable workbook; is it damaged or protected? ({error})") from None
 
 

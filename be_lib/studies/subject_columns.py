@@ -21,7 +21,13 @@ AGE = Column("age", "Age", required=False, blank_ok=True, minimum=0, maximum=130
 SEX = Column("sex", "Sex", "code", required=False, blank_ok=True, aliases=("gender",), choices=SEXES)
 RACE = optional("race", "Race")
 ADVERSE_EVENT = (
-    Column("term", "Adverse event", "text", aliases=("aedecod", "preferred term"), fallbacks=("aeterm", "event", "ae", "adverse event")),
+    Column(
+        "term",
+        "Adverse event",
+        "text",
+        aliases=("aedecod", "preferred term"),
+        fallbacks=("aeterm", "event", "ae", "adverse event"),
+    ),
     optional("severity", "Severity", "text", "aesev", "intensity"),
     optional("relation", "Relation to study medication", "text", "aerel", "related", "relationship", "causality"),
     flag("serious", "Serious", "aeser"),

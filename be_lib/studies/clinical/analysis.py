@@ -21,7 +21,9 @@ from be_lib.studies.result import counted, listed, outcome_of
 def _subject_frame(tables: Mapping[str, Table], study_id: str) -> pd.DataFrame:
     """The subject table with every optional column, and what the listings say of each subject."""
     table = tables["subjects"]
-    absent = {column.name: np.nan if column.name == "age" else "" for column in table.spec.columns if column.name not in table}
+    absent = {
+        column.name: np.nan if column.name == "age" else "" for column in table.spec.columns if column.name not in table
+    }
     frame = table.frame.assign(**absent)
     frame["studyid"] = frame["studyid"].replace("", study_id)
     frame["discontinued"] = (frame["completd"] == "N") | (frame["disc_rs"] != "")
@@ -32,18 +34,29 @@ def _subject_frame(tables: Mapping[str, Table], study_id: str) -> pd.DataFrame:
         frame["has_violation"] |= frame["subject"].isin(rows["subject"])
     for flag, name in (("ae", "adverse_events"), ("cm", "concomitant_medications")):
         if name in tables:
-            frame[flag] = np.where(frame["subject"].isin(tables[name].frame["subject"]) | (frame[flag] == "Y"), "Y", "N")
+            frame[flag] = np.where(
+                frame["subject"].isin(tables[name].frame["subject"]) | (frame[flag] == "Y"), "Y", "N"
+            )
     return frame
 
 
 def _derive_populations(frame: pd.DataFrame, diaries: Diaries, config: ClinicalConfig) -> list[Disagreement]:
     """Adds `out_<population>`, the codes that keep each subject out."""
     rtnss = diaries.scores["rtnss"]
-    facts = (frame["extrt"], frame["age"], rtnss.baseline.mean, diaries.doses, diaries.longest_gap, rtnss.treatment.count)
+    facts = (
+        frame["extrt"],
+        frame["age"],
+        rtnss.baseline.mean,
+        diaries.doses,
+        diaries.longest_gap,
+        rtnss.treatment.count,
+    )
     conduct = (frame["discontinued"], frame["disc_rs"], frame["add_trt"] == "Y", frame["has_violation"])
     subjects = [rules.Subject(*row) for row in zip(*facts, *conduct, strict=True)]
     frame["out_safety"] = frame["out_mitt"] = ["".join(rules.untreated_reasons(subject)) for subject in subjects]
-    frame["out_pp"] = ["".join(rules.per_protocol_reasons(subject, config.analysis.per_protocol)) for subject in subjects]
+    frame["out_pp"] = [
+        "".join(rules.per_protocol_reasons(subject, config.analysis.per_protocol)) for subject in subjects
+    ]
     disagreements = []
     for population in rules.POPULATIONS:
         out, sponsor = frame[f"out_{population}"], frame[population]
@@ -73,7 +86,9 @@ def _endpoint(frame: pd.DataFrame, scores: Scores, scale: str, contrast: str, va
     member = frame[f"out_{population}"].isin(["", "M"]) if variant == "all_data" else frame[f"in_{population}"]
     change = scores.change
     rows = (member & frame["extrt"].isin([first, second])).to_numpy() & ~np.isnan(change)
-    model = ancova(change[rows], frame["extrt"][rows] == first, frame["site"][rows].to_numpy(dtype=str), scores.baseline.mean[rows])
+    model = ancova(
+        change[rows], frame["extrt"][rows] == first, frame["site"][rows].to_numpy(dtype=str), scores.baseline.mean[rows]
+    )
     return Endpoint(scale, contrast, variant, model)
 
 
@@ -89,7 +104,9 @@ def _endpoints(
                 except NotEstimableError as error:
                     label = f"{SCALES[scale]} {name}"
                     if scale == "rtnss" and not variant:
-                        raise InputError(subjects.whole_problem(f"{label} cannot be analysed: {error}", "extrt")) from None
+                        raise InputError(
+                            subjects.whole_problem(f"{label} cannot be analysed: {error}", "extrt")
+                        ) from None
                     if not variant:
                         checks.append(check(f"estimable/{scale}/{contrast}", label, None, f"Not possible: {error}."))
     return endpoints, checks
@@ -99,7 +116,9 @@ def _unanalysable(frame: pd.DataFrame, diaries: Diaries) -> Iterator[Exclusion]:
     for scale, scores in diaries.scores.items():
         lacking = (frame["in_mitt"] | frame["in_pp"]).to_numpy() & np.isnan(scores.change)
         for subject, count in zip(frame["subject"][lacking], scores.treatment.count[lacking], strict=True):
-            reason = f"Counted in the population, but has no {'baseline' if count else 'treatment-period'} score to analyse"
+            reason = (
+                f"Counted in the population, but has no {'baseline' if count else 'treatment-period'} score to analyse"
+            )
             yield Exclusion(reason, "rule", subject, parameter=scale)
 
 
@@ -118,30 +137,57 @@ def _exclusions(frame: pd.DataFrame, by_user: Mapping[str, str]) -> Iterator[Exc
 def _explanations(endpoints: list[Endpoint]) -> Iterator[Check]:
     """The two ways to fail that a number alone does not explain."""
     primary = {item.contrast: item for item in endpoints if item.scale == "rtnss" and not item.variant}
-    weak = [ARMS[CONTRASTS[name][2]].lower() for name, item in primary.items() if name != "equivalence" and not item.passed]
+    weak = [
+        ARMS[CONTRASTS[name][2]].lower() for name, item in primary.items() if name != "equivalence" and not item.passed
+    ]
     message = "Both are, so the study could have detected a difference."
     if weak:
         message = f"The {' and the '.join(weak)} product did not beat placebo, so the study lacks sensitivity: it cannot show equivalence."
     yield check("sensitivity", "Test and reference are each superior to placebo", not weak, message, required=True)
     if primary["equivalence"].model.ratio_interval.lower is None:
-        message = "The interval is unbounded: the reference's mean change cannot be told from zero, so any ratio is possible."
+        message = (
+            "The interval is unbounded: the reference's mean change cannot be told from zero, so any ratio is possible."
+        )
         yield check("bounded_interval", "A bounded interval for the ratio", False, message, required=True)
 
 
 def _design_checks(
-    frame: pd.DataFrame, diaries: Diaries, config: ClinicalConfig, asked: ClinicalRules, disagreements: list[Disagreement]
+    frame: pd.DataFrame,
+    diaries: Diaries,
+    config: ClinicalConfig,
+    asked: ClinicalRules,
+    disagreements: list[Disagreement],
 ) -> Iterator[Check]:
     randomized, limits, stated = frame[frame["extrt"] != ""], config.analysis.per_protocol, config.design
     sizes = ", ".join(f"{name.lower()} {(randomized['extrt'] == arm).sum()}" for arm, name in ARMS.items())
-    yield check("three_arms", "Test, reference and placebo arms", set(randomized["extrt"]) == set(ARMS), f"Randomized: {sizes}.")
+    yield check(
+        "three_arms", "Test, reference and placebo arms", set(randomized["extrt"]) == set(ARMS), f"Randomized: {sizes}."
+    )
     sites = set(randomized["siteid"]) - {""}
-    yield check("multicenter", "Several sites", len(sites) > 1 if sites else None, f"{counted(len(sites), 'site')}." if sites else "No SITEID column; one site was assumed.")
-    yield stated_check("double_blind", "Double-blind", stated.double_blind, bool(stated.double_blind), "design.double_blind")
+    yield check(
+        "multicenter",
+        "Several sites",
+        len(sites) > 1 if sites else None,
+        f"{counted(len(sites), 'site')}." if sites else "No SITEID column; one site was assumed.",
+    )
+    yield stated_check(
+        "double_blind", "Double-blind", stated.double_blind, bool(stated.double_blind), "design.double_blind"
+    )
     if asked.dose_mg:
-        yield stated_check("dose", f"Dose of {asked.dose_mg:g} mg daily", stated.dose_mg, stated.dose_mg == asked.dose_mg, "design.dose_mg")
+        yield stated_check(
+            "dose",
+            f"Dose of {asked.dose_mg:g} mg daily",
+            stated.dose_mg,
+            stated.dose_mg == asked.dose_mg,
+            "design.dose_mg",
+        )
     young, unknown = (randomized["age"] < limits.min_age).sum(), randomized["subject"][randomized["age"].isna()]
-    message = f"{young} younger." + f" No age for {listed(unknown)}; they were not excluded for it." * bool(len(unknown))
-    yield check("adults", f"Subjects aged {limits.min_age} or more", False if young else None if len(unknown) else True, message)
+    message = f"{young} younger." + f" No age for {listed(unknown)}; they were not excluded for it." * bool(
+        len(unknown)
+    )
+    yield check(
+        "adults", f"Subjects aged {limits.min_age} or more", False if young else None if len(unknown) else True, message
+    )
     responders = int((diaries.scores["rtnss"].baseline.mean[randomized.index] < limits.min_baseline).sum())
     message = f"{responders} randomized with a baseline under {limits.min_baseline:g}; such subjects stay in mITT."
     yield check("placebo_responders", "Placebo responders not randomized", not responders, message)
@@ -152,7 +198,9 @@ def _design_checks(
     if (frame[list(rules.POPULATIONS)] != "").any(axis=None):
         used = "the sponsor's" if config.analysis.population_flags == "sponsor" else "the derived"
         message = f"{counted(len(disagreements), 'disagreement')}; {used} flags were used."
-        yield check("population_flags", "The sponsor's population flags agree with the rules", not disagreements, message)
+        yield check(
+            "population_flags", "The sponsor's population flags agree with the rules", not disagreements, message
+        )
 
 
 def _subject_records(frame: pd.DataFrame, scores: Mapping[str, Scores]) -> list[Record]:
@@ -175,7 +223,9 @@ def analyze(reader: TableReader, guidance: Guidance) -> ClinicalResult:
     if options.population_flags == "sponsor" and not any(name in subjects for name in rules.POPULATIONS):
         raise InputError(study.problem(("analysis", "population_flags"), "the subject table has no pp, mitt or safety"))
     if outside := int((~diary.frame["studydy"].isin(DAYS)).sum()):
-        reader.note(diary, f"{counted(outside, 'row')} outside days −7 to 14: kept in the datasets, in no mean or dose count.")
+        reader.note(
+            diary, f"{counted(outside, 'row')} outside days −7 to 14: kept in the datasets, in no mean or dose count."
+        )
     if "deviations" in tables and "violation" not in tables["deviations"]:
         reader.note(tables["deviations"], "There is no violation column, so every deviation counts as a violation.")
 
@@ -192,9 +242,15 @@ def analyze(reader: TableReader, guidance: Guidance) -> ClinicalResult:
     scores = handled.pop(options.missing_data)
     versions: dict[str | None, Mapping[str, Scores]] = {None: scores, **handled}
     endpoints, checks = _endpoints(subjects, frame, versions | ({"all_data": scores} if by_user else {}))
-    checks = [*_explanations(endpoints), *checks, *_design_checks(frame, diaries, config, guidance.clinical, disagreements)]
+    checks = [
+        *_explanations(endpoints),
+        *checks,
+        *_design_checks(frame, diaries, config, guidance.clinical, disagreements),
+    ]
     exclusions = [*_exclusions(frame, by_user), *_unanalysable(frame, diaries)]
     derived = {"subjects": _subject_records(frame, scores)}
     outcome = outcome_of(study, guidance, (item.comparison() for item in endpoints), checks, exclusions, derived)
     notes = tuple(reader.interpretations)
-    return ClinicalResult(study, guidance, outcome, tables, notes, config, frame, diaries, scores, tuple(endpoints), tuple(disagreements))
+    return ClinicalResult(
+        study, guidance, outcome, tables, notes, config, frame, diaries, scores, tuple(endpoints), tuple(disagreements)
+    )

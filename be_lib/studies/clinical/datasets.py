@@ -52,7 +52,11 @@ SUBJECT_VARIABLES = (
     *(
         Variable(f"{scale}_{suffix}", f"{words} {name}")
         for scale, name in SCALES.items()
-        for suffix, words in (("b", "Baseline mean"), ("tt", "Treatment period mean"), ("ch", "Mean change from baseline in"))
+        for suffix, words in (
+            ("b", "Baseline mean"),
+            ("tt", "Treatment period mean"),
+            ("ch", "Mean change from baseline in"),
+        )
     ),
     Variable("complan", "Number of missed doses"),
     Variable("CM", "Concomitant medication", codes=_YES_NO),
@@ -84,7 +88,9 @@ DAY_VARIABLES = (
 
 
 def _subject_frame(subjects: pd.DataFrame, diaries: Diaries, scores: Mapping[str, Scores]) -> pd.DataFrame:
-    columns = {name: subjects[name.lower()] for name in ("STUDYID", "SITEID", "AGE", "SEX", "RACE", "EXTRT", "CM", "AE")}
+    columns = {
+        name: subjects[name.lower()] for name in ("STUDYID", "SITEID", "AGE", "SEX", "RACE", "EXTRT", "CM", "AE")
+    }
     columns |= {name: subjects[name] for name in ("completd", "disc_rs", "add_trt")}
     columns |= {"SUBJID": subjects["subject"], "AGEU": np.where(subjects["age"].notna(), "YEARS", "")}
     columns |= {"dose_pla": diaries.run_in_doses, "dose_trt": diaries.doses}
@@ -108,7 +114,9 @@ def _with_carried_scores(diary: pd.DataFrame, subjects: pd.DataFrame, scores: Ma
     frame = diary.set_index(key)
     for scale, values in scores.items():
         who, slot = np.nonzero(~np.isnan(values.totals[:, TREATMENT]))
-        index = pd.MultiIndex.from_arrays([subjects["subject"].to_numpy()[who], days[slot].astype(float), times[slot]], names=key)
+        index = pd.MultiIndex.from_arrays(
+            [subjects["subject"].to_numpy()[who], days[slot].astype(float), times[slot]], names=key
+        )
         frame = frame.reindex(frame.index.union(index, sort=False))
         frame.loc[index, symptom_columns(scale)] = values.symptoms[:, TREATMENT][who, slot]
     frame = frame.reset_index()

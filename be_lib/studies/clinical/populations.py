@@ -59,7 +59,9 @@ def untreated_reasons(subject: Subject) -> list[str]:
 
 
 def _per_protocol_faults(subject: Subject, rules: PerProtocolRules) -> Iterator[str]:
-    lack_of_effect = subject.reason in rules.keep_reasons or (subject.additional_treatment and "G" in rules.keep_reasons)
+    lack_of_effect = subject.reason in rules.keep_reasons or (
+        subject.additional_treatment and "G" in rules.keep_reasons
+    )
     if subject.discontinued and not lack_of_effect and subject.reason not in rules.keep_if_compliant_reasons:
         yield {"C": "B", "F": "C"}.get(subject.reason, "A")
     if subject.baseline != subject.baseline:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from be_lib.inputs.study_configs import ClinicalConfig
+from be_lib.inputs.text import natural_key
 from be_lib.rounding import within_limits
 from be_lib.stats.ancova import Ancova
 from be_lib.stats.average import BE_LIMITS
@@ -36,14 +37,20 @@ class Endpoint:
 
     @property
     def label(self) -> str:
-        return f"{SCALES[self.scale]} {CONTRASTS[self.contrast][0]}" + (f", {VARIANTS[self.variant]}" if self.variant else "")
+        return f"{SCALES[self.scale]} {CONTRASTS[self.contrast][0]}" + (
+            f", {VARIANTS[self.variant]}" if self.variant else ""
+        )
 
     @property
     def passed(self) -> bool:
         if self.contrast != "equivalence":
             return self.model.p_value < ALPHA and self.model.difference < 0
         interval = self.model.ratio_interval
-        return interval.lower is not None and interval.upper is not None and within_limits(interval.lower, interval.upper, BE_LIMITS)
+        return (
+            interval.lower is not None
+            and interval.upper is not None
+            and within_limits(interval.lower, interval.upper, BE_LIMITS)
+        )
 
     def comparison(self) -> Comparison:
         model, values = self.model, dict[str, float | None]()
@@ -51,13 +58,19 @@ class Endpoint:
             method, interval = "fieller", model.ratio_interval
             values |= {"ratio": interval.ratio, "lower": interval.lower, "upper": interval.upper, "df": model.df}
             values |= {"limit_lower": BE_LIMITS[0], "limit_upper": BE_LIMITS[1]}
-            values |= dict(zip(("n_test", "n_reference", "test_mean", "reference_mean"), (*model.n, *model.means), strict=True))
+            values |= dict(
+                zip(("n_test", "n_reference", "test_mean", "reference_mean"), (*model.n, *model.means), strict=True)
+            )
         else:
             method = "superiority"
             values |= {"difference": model.difference, "se": model.se, "df": model.df, "p_value": model.p_value}
-            values |= dict(zip(("n_active", "n_placebo", "active_mean", "placebo_mean"), (*model.n, *model.means), strict=True))
+            values |= dict(
+                zip(("n_active", "n_placebo", "active_mean", "placebo_mean"), (*model.n, *model.means), strict=True)
+            )
         id = "/".join(filter(None, (self.scale, self.contrast, self.variant)))
-        return Comparison(id, self.label, method, self.scale == "rtnss" and not self.variant, pass_or_fail(self.passed), values)
+        return Comparison(
+            id, self.label, method, self.scale == "rtnss" and not self.variant, pass_or_fail(self.passed), values
+        )
 
 
 @dataclass(frozen=True)
@@ -83,6 +96,10 @@ class ClinicalResult(StudyResult):
     scores: Mapping[str, Scores]
     endpoints: tuple[Endpoint, ...]
     disagreements: tuple[Disagreement, ...]
+
+    def sites(self, column: str) -> list[str]:
+        """The sites that randomized anyone: as recorded (`siteid`) or as analysed (`site`)."""
+        return sorted(set(self.subjects[column][self.subjects["extrt"] != ""]), key=natural_key)
 
     def batches(self) -> dict[str, list[str]]:
         products = self.subjects["extrt"].map({"A": "T", "B": "R", "C": "P", "": ""})

@@ -45,7 +45,11 @@ _ARM = Column(
     "code",
     blank_ok=True,
     aliases=("arm", "treatment", "trt"),
-    choices={"A": (*PRODUCTS["T"], "T"), "B": (*PRODUCTS["R"], "R"), "C": ("Placebo", "P", "vehicle", "placebo control")},
+    choices={
+        "A": (*PRODUCTS["T"], "T"),
+        "B": (*PRODUCTS["R"], "R"),
+        "C": ("Placebo", "P", "vehicle", "placebo control"),
+    },
 )
 _SUBJECTS = TableSpec(
     (
@@ -53,7 +57,14 @@ _SUBJECTS = TableSpec(
         _SUBJECT,
         Column("siteid", "Site", "id", required=False, aliases=("site", "center", "centre")),
         AGE,
-        Column("ageu", "Age units", "code", required=False, blank_ok=True, choices={"YEARS": ("Years", "year", "y", "yr", "yrs")}),
+        Column(
+            "ageu",
+            "Age units",
+            "code",
+            required=False,
+            blank_ok=True,
+            choices={"YEARS": ("Years", "year", "y", "yr", "yrs")},
+        ),
         SEX,
         RACE,
         _ARM,
@@ -81,10 +92,25 @@ _DIARY = TableSpec(
         _SUBJECT,
         replace(_ARM, required=False),
         Column("studydy", "Study day", "integer", aliases=("day", "study day"), minimum=-366, maximum=366),
-        Column("scrttc", "Time of scoring", "code", aliases=("time", "am/pm"), choices={"AM": ("morning",), "PM": ("evening",)}),
+        Column(
+            "scrttc",
+            "Time of scoring",
+            "code",
+            aliases=("time", "am/pm"),
+            choices={"AM": ("morning",), "PM": ("evening",)},
+        ),
         optional("studydt", "Date of study day", "date"),
         *(
-            Column(name, name, "integer", scale == "rtnss", True, minimum=0, maximum=3, sas_name=name.replace("sneeze", "sneez"))
+            Column(
+                name,
+                name,
+                "integer",
+                scale == "rtnss",
+                True,
+                minimum=0,
+                maximum=3,
+                sas_name=name.replace("sneeze", "sneez"),
+            )
             for scale in SCALES
             for name in symptom_columns(scale)
         ),
@@ -167,7 +193,9 @@ def _subject_problems(subjects: Table) -> list[Problem]:
     left = frame["disc_rs"] != "" if "disc_rs" in subjects else False
     unknown = (frame["completd"] == "") & (frame["extrt"] != "") & (left == 0)
     return [
-        *subjects.problems_where((frame["completd"] == "Y") & left, "disc_rs", "completd is Y, yet the subject discontinued"),
+        *subjects.problems_where(
+            (frame["completd"] == "Y") & left, "disc_rs", "completd is Y, yet the subject discontinued"
+        ),
         *subjects.problems_where(unknown, "completd", "say whether this randomized subject completed the study"),
     ]
 

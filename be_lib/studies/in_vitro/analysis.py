@@ -83,13 +83,17 @@ def _pbe_values(pbe: PbeResult) -> dict[str, float | None]:
 def _comparison(result: MeasureResult) -> Comparison | None:
     method, limits = result.measure.method, result.measure.limits
     if result.pbe:
-        return Comparison(result.id, result.label, method, True, pass_or_fail(result.pbe.passed), _pbe_values(result.pbe))
+        return Comparison(
+            result.id, result.label, method, True, pass_or_fail(result.pbe.passed), _pbe_values(result.pbe)
+        )
     if result.batch_means and limits:
         test, reference = result.batch_means
         ratio = test / reference
         values = {"ratio": ratio, "test_mean": test, "reference_mean": reference}
         values |= {"limit_lower": limits[0], "limit_upper": limits[1]}
-        return Comparison(result.id, result.label, method, True, pass_or_fail(within_limits(ratio, ratio, limits)), values)
+        return Comparison(
+            result.id, result.label, method, True, pass_or_fail(within_limits(ratio, ratio, limits)), values
+        )
     return None
 
 
@@ -97,9 +101,12 @@ def _pbe_terms(results: list[MeasureResult]) -> list[Record]:
     rows: list[Record] = []
     for result in results:
         if result.pbe:
-            terms = {term.name: term for term in (*result.pbe.reference_scaled.terms, *result.pbe.constant_scaled.terms)}
+            terms = {
+                term.name: term for term in (*result.pbe.reference_scaled.terms, *result.pbe.constant_scaled.terms)
+            }
             rows += [
-                {"comparison": result.id, "term": t.name, "e": t.e, "h": t.h, "u": t.u, "df": t.df} for t in terms.values()
+                {"comparison": result.id, "term": t.name, "e": t.e, "h": t.h, "u": t.u, "df": t.df}
+                for t in terms.values()
             ]
     return rows
 
@@ -113,7 +120,9 @@ def _dose_ratio(tests: Mapping[str, TestResult]) -> DoseRatio | None:
     if low is None:
         raise InputError(higher.table.whole_problem("the ratio between strengths needs this strength's `nebulization`"))
     if high.unit and low.unit and conversion(high.unit, low.unit) != 1:
-        raise InputError(higher.table.whole_problem(f"this is in {high.unit}, but this strength in {low.unit}", high.name))
+        raise InputError(
+            higher.table.whole_problem(f"this is in {high.unit}, but this strength in {low.unit}", high.name)
+        )
     samples = [_logs_by_container(m.values, kind).mean(axis=1) for kind in PRODUCT_NAMES for m in (high, low)]
     try:
         quotient = welch_contrast(samples, [1, -1, -1, 1])
@@ -129,7 +138,9 @@ def _dose_ratio_comparison(ratio: DoseRatio, limits: tuple[float, float] | None)
     values |= {"test_ratio": ratio.test, "reference_ratio": ratio.reference}
     values |= {"limit_lower": limits[0], "limit_upper": limits[1]} if limits else {}
     verdict = pass_or_fail(quotient.within(limits) if limits else None)
-    return Comparison("delivered_dose_ratio", "Dose ratio between strengths", "dose_ratio", bool(limits), verdict, values)
+    return Comparison(
+        "delivered_dose_ratio", "Dose ratio between strengths", "dose_ratio", bool(limits), verdict, values
+    )
 
 
 def _check_config(reader: TableReader, guidance: Guidance, config: InVitroConfig) -> None:
@@ -188,7 +199,9 @@ def analyze(reader: TableReader, guidance: Guidance) -> InVitroResult:
         comparisons.append(_dose_ratio_comparison(dose_ratio, options.dose_ratio_limits))
         if not options.dose_ratio_limits:
             message = "The guidance sets no limit, and the config states none (analysis.dose_ratio_limits)."
-            checks.append(check("delivered_dose_ratio", "Similar delivered-dose ratio between strengths", None, message))
+            checks.append(
+                check("delivered_dose_ratio", "Similar delivered-dose ratio between strengths", None, message)
+            )
     recorded, finding_checks = assess_findings(guidance, route.findings, config.findings)
     derived = {"pbe_terms": _pbe_terms(results)}
     outcome = outcome_of(study, guidance, comparisons + recorded, checks + finding_checks, exclusions, derived)

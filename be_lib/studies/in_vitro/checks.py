@@ -59,7 +59,10 @@ def _mass_balance(result: TestResult, limits: tuple[float, float], claim: float 
     shares = (result.units["recovered"] / claim).map(denoise)
     outside = [container_name(row) for _, row in result.units[~shares.between(*limits)].iterrows()]
     span = f"{round_half_up(100 * shares.min(), 2)}% to {round_half_up(100 * shares.max(), 2)}% of label"
-    return not outside, f"{span}; outside in {'; '.join(outside[:5])} ({len(outside)} in all)." if outside else f"{span}."
+    return (
+        not outside,
+        f"{span}; outside in {'; '.join(outside[:5])} ({len(outside)} in all)." if outside else f"{span}.",
+    )
 
 
 def _test_rules(result: TestResult, tests: Mapping[str, TestResult], config: InVitroConfig) -> Iterator[Check]:
@@ -77,7 +80,9 @@ def _test_rules(result: TestResult, tests: Mapping[str, TestResult], config: InV
         count, (near, far), apart = test.distances.count, test.distances.range_cm, test.distances.separation_cm
         met = len(distances) == count and all(near <= denoise(distance) <= far for distance in distances)
         met = met and all(denoise(b - a) >= apart for a, b in pairwise(distances))
-        yield rule("distances", f"{count} distances in {near:g} to {far:g} cm, {apart:g} cm or more apart", met, at, True)
+        yield rule(
+            "distances", f"{count} distances in {near:g} to {far:g} cm, {apart:g} cm or more apart", met, at, True
+        )
     if test.at_greater_distance_of:
         others = _distances_of(tests.get(test.at_greater_distance_of))
         same = [denoise(distance) for distance in distances] == [denoise(others[-1])] if distances and others else None
@@ -97,7 +102,9 @@ def _test_rules(result: TestResult, tests: Mapping[str, TestResult], config: InV
         key = [column for column in result.kept.key if column != "spray"]
         most = int(frame.groupby(key).size().max()) if "spray" in frame else None
         found = f"The most is {most}." if most else "The table holds averages, not single sprays."
-        yield rule("sprays", f"mean of up to {test.max_sprays} sprays", most <= test.max_sprays if most else None, found)
+        yield rule(
+            "sprays", f"mean of up to {test.max_sprays} sprays", most <= test.max_sprays if most else None, found
+        )
     if share := test.supporting_records_over:
         held, total = config.design.supporting_records.get(result.id), len(result.table.frame)
         found = "Not stated in the config (design.supporting_records)." if held is None else f"{held} of {total}."
@@ -117,7 +124,9 @@ def design_checks(
         message = f"Missing: {listed(absent)}." if absent else f"All {counted(len(wanted), 'test')} are present."
         if len(wanted) < len(route.tests):
             message += " Repriming is not required: the config says that the label has none."
-        checks.append(check("required_tests", "Every test that the guidance asks for", not absent, message, required=True))
+        checks.append(
+            check("required_tests", "Every test that the guidance asks for", not absent, message, required=True)
+        )
     if guidance.strengths and not config.product.strength:
         message = "Not stated (product.strength), so the highest strength's tests were required."
         checks.append(check("strength", "Strength tested", None, message))

@@ -63,7 +63,13 @@ class TestResult:
         for number, measure in enumerate(self.measures, 1):
             values = measure.values
             stages = values["stage"].map(lambda code: STAGES[code][0] if code else "")
-            columns = [values["batch"], values["container"], stages, values["product"].map(PRODUCT_NAMES), values["value"]]
+            columns = [
+                values["batch"],
+                values["container"],
+                stages,
+                values["product"].map(PRODUCT_NAMES),
+                values["value"],
+            ]
             frame = pd.DataFrame({variable.name: column for variable, column in zip(_FDA_LAYOUT, columns, strict=True)})
             name = self.test.dataset + (str(number) if len(self.measures) > 1 else "")
             datasets.append(Dataset(name, with_unit(measure.label, measure.unit), _FDA_LAYOUT, frame))

@@ -21,7 +21,17 @@ CONTAINER = Column(
     "container",
     "Container",
     "id",
-    aliases=("bottle", "canister", "ampule", "ampoule", "vial", "container id", "container no", "bottle no", "bottle id"),
+    aliases=(
+        "bottle",
+        "canister",
+        "ampule",
+        "ampoule",
+        "vial",
+        "container id",
+        "container no",
+        "bottle no",
+        "bottle id",
+    ),
     fallbacks=("unit", "device", "sample"),
     sas_name="CONTAINR",
 )

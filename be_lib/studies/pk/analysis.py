@@ -55,7 +55,9 @@ def _check_options(reader: TableReader, table: Table, design: Design, options: P
     elif cohorts == 1 and options.batch_model == "random":
         refuse("batch_model", "the random batch effect needs at least two cohorts")
     if options.approach != "abe" and design != "replicate":
-        refuse("approach", f"{options.approach} needs a replicate design, with the reference given twice; this is {design}")
+        refuse(
+            "approach", f"{options.approach} needs a replicate design, with the reference given twice; this is {design}"
+        )
     if "concentration" not in table and options.baseline == "subtract":
         refuse("baseline", "a baseline can be subtracted only from concentrations")
     if "concentration" not in table and options.auc_inf_decisive and "auc_inf" not in table:
@@ -106,7 +108,12 @@ def _nca_record(profile: Profile) -> Record:
 
 
 def _variants(
-    table: Table, design: Design, options: PkAnalysis, given: Sequence[PkExclusion], profiles: list[Profile], subtract: bool
+    table: Table,
+    design: Design,
+    options: PkAnalysis,
+    given: Sequence[PkExclusion],
+    profiles: list[Profile],
+    subtract: bool,
 ) -> Mapping[str, tuple[list[Profile], PkAnalysis]]:
     """The sensitivity analyses that apply, each with its profiles and options."""
     variants = {}
@@ -135,16 +142,24 @@ def _assess_all(
     names = [name for name in PARAMETERS if "concentration" in table or name in table]
     for variant, (chosen, settings) in {None: (profiles, options), **variants}.items():
         for name in names if variant is None else [item.parameter for item in assessments if item.variant is None]:
-            if variant == "abe" and any(item.parameter == name and item.method == "abe" and not item.variant for item in assessments):
+            if variant == "abe" and any(
+                item.parameter == name and item.method == "abe" and not item.variant for item in assessments
+            ):
                 continue
             decisive = variant is None and (name != "auc_inf" or options.auc_inf_decisive)
-            id, label = (f"{name}/{variant}", f"{PARAMETERS[name]}, {VARIANTS[variant]}") if variant else (name, PARAMETERS[name])
+            id, label = (
+                (f"{name}/{variant}", f"{PARAMETERS[name]}, {VARIANTS[variant]}")
+                if variant
+                else (name, PARAMETERS[name])
+            )
             try:
                 assessment = replace(assess(chosen, name, design, settings), variant=variant, decisive=decisive)
             except NotEstimableError as error:
-                if decisive or names == [name] and variant is None:
+                if decisive or (names == [name] and variant is None):
                     left_out = sum(bool(profile.excluded) for profile in chosen)
-                    hint = f" ({left_out} of {len(chosen)} periods are excluded by rule; see predose_limit)" * bool(left_out)
+                    hint = f" ({left_out} of {len(chosen)} periods are excluded by rule; see predose_limit)" * bool(
+                        left_out
+                    )
                     cause = f"{label} cannot be compared by {settings.approach}: {error}{hint}"
                     raise InputError(table.whole_problem(cause)) from None
                 checks.append(check(f"estimable/{id}", f"Comparison of {label}", None, f"Not possible: {error}."))
@@ -152,7 +167,9 @@ def _assess_all(
             assessments.append(assessment)
             if assessment.failure:
                 message = f"No result: {assessment.failure}."
-                checks.append(check(f"converged/{id}", f"The model for {label} converged", False, message, required=decisive))
+                checks.append(
+                    check(f"converged/{id}", f"The model for {label} converged", False, message, required=decisive)
+                )
     return assessments, checks
 
 
@@ -198,8 +215,21 @@ def analyze(reader: TableReader, guidance: Guidance) -> PkResult:
 
     exclusions = _exclusions(profiles, given, main, tables.get("randomization") or tables.get("demographics"))
     derived = {"nca": [_nca_record(profile) for profile in profiles]} if "concentration" in table else {}
-    outcome = outcome_of(study, guidance, (item.comparison(design) for item in assessments), checks, exclusions, derived)
+    outcome = outcome_of(
+        study, guidance, (item.comparison(design) for item in assessments), checks, exclusions, derived
+    )
     notes = tuple(reader.interpretations)
     return PkResult(
-        study, guidance, outcome, tables, notes, config, design, table, subtract, tuple(profiles), tuple(assessments), tuple(screened)
+        study,
+        guidance,
+        outcome,
+        tables,
+        notes,
+        config,
+        design,
+        table,
+        subtract,
+        tuple(profiles),
+        tuple(assessments),
+        tuple(screened),
     )

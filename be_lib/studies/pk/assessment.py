@@ -144,7 +144,9 @@ def _with_scaling_terms(base: Assessment, data: ReplicateData, approach: str) ->
         if approach == "abe":
             return base
         raise
-    bound = scaled.scaled_bound(contrast, reference, theta=scaled.NTI_THETA if approach == "nti" else scaled.RSABE_THETA)
+    bound = scaled.scaled_bound(
+        contrast, reference, theta=scaled.NTI_THETA if approach == "nti" else scaled.RSABE_THETA
+    )
     sd_ratio = scaled.sd_ratio_upper_limit(test, reference) if test and approach == "nti" else None
     return replace(base, contrast=contrast, contrast_subjects=subjects, bound=bound, sd_ratio_upper=sd_ratio)
 
@@ -174,7 +176,9 @@ def assess(profiles: Sequence[Profile], parameter: str, design: Design, options:
     if design == "2x2":
         return _two_by_two(usable, parameter, options)
     if design == "parallel":
-        fit = parallel(_logs(usable, parameter, "T"), _logs(usable, parameter, "R"), pooled=options.variance == "pooled")
+        fit = parallel(
+            _logs(usable, parameter, "T"), _logs(usable, parameter, "R"), pooled=options.variance == "pooled"
+        )
         return _average(parameter, usable, fit)
     base, data = Assessment(parameter, options.approach, tuple(usable)), replicate_data(usable, parameter)
     return _ema(base, data) if options.approach == "abel" else _fda(base, data, options.approach)

@@ -47,7 +47,9 @@ def targeted_check(screened: Sequence[ScreenedBatch], dosed: Mapping[str, Sequen
         met = met and len(used) == 1 and used[0] in medians
         found.append(f"{name}: median {' or '.join(medians) or 'not screened'}, dosed {listed(used) or 'not stated'}")
     known = all(dosed.get(product) for product in PRODUCT_NAMES)
-    return check("targeted_batch", "The median batch of each product was dosed", met if known else None, "; ".join(found) + ".")
+    return check(
+        "targeted_batch", "The median batch of each product was dosed", met if known else None, "; ".join(found) + "."
+    )
 
 
 def subjects_check(deciding: Sequence[Assessment], design: Design) -> Check:
@@ -67,12 +69,20 @@ def guidance_checks(rules: PkRules, config: PkConfig, design: Design, table: Tab
     if rules.two_way_crossover:
         yield check("design", "Two-way crossover", design == "2x2", f"The data are from a {design} design.")
     if rules.dose_mg:
-        yield stated_check("dose", f"Dose of {rules.dose_mg:g} mg", stated.dose_mg, stated.dose_mg == rules.dose_mg, "design.dose_mg")
+        yield stated_check(
+            "dose", f"Dose of {rules.dose_mg:g} mg", stated.dose_mg, stated.dose_mg == rules.dose_mg, "design.dose_mg"
+        )
     if rules.fasting:
         yield stated_check("fasting", "Fasting", stated.fasting, bool(stated.fasting), "design.fasting")
     if limit := rules.max_lloq_pg_ml:
         requirement = f"Limit of quantification at most {limit:g} pg/mL"
-        yield stated_check("quantification_limit", requirement, stated.lloq_pg_ml, (stated.lloq_pg_ml or 0) <= limit, "design.lloq_pg_ml")
+        yield stated_check(
+            "quantification_limit",
+            requirement,
+            stated.lloq_pg_ml,
+            (stated.lloq_pg_ml or 0) <= limit,
+            "design.lloq_pg_ml",
+        )
     if rules.baseline == "subtract":
         message = "Each period's baseline was subtracted." if subtract else "The config turns the correction off."
         met, message = (subtract, message) if from_samples else (None, "The parameters were computed elsewhere.")
@@ -91,7 +101,9 @@ def _low_exposure(profiles: Sequence[Profile]) -> list[Profile]:
 
 
 def _flag(id: str, requirement: str, flagged: Sequence[Profile], tail: str = "Kept in the analysis.") -> Check:
-    message = f"{counted(len(flagged), 'profile')}: {listed(p.name for p in flagged)}. {tail}" if flagged else "None found."
+    message = (
+        f"{counted(len(flagged), 'profile')}: {listed(p.name for p in flagged)}. {tail}" if flagged else "None found."
+    )
     return check(id, requirement, not flagged, message)
 
 
@@ -104,17 +116,25 @@ def profile_flags(profiles: Sequence[Profile], subtract: bool) -> Iterator[Check
     kept = [profile for profile in profiles if profile.included]
     if whole := [p for p in kept if {"auc_last", "auc_inf"} <= set(p.parameters)]:
         short = [p for p in whole if p.parameters["auc_last"] < MIN_COVERAGE * p.parameters["auc_inf"]]
-        requirement = f"AUC0-t covers {MIN_COVERAGE:.0%} of AUC0-∞ in at least {1 - MAX_SHARE_UNCOVERED:.0%} of profiles"
+        requirement = (
+            f"AUC0-t covers {MIN_COVERAGE:.0%} of AUC0-∞ in at least {1 - MAX_SHARE_UNCOVERED:.0%} of profiles"
+        )
         message = f"It covers less in {len(short)} of the {len(whole)} profiles with an AUC0-∞."
         yield check("auc_coverage", requirement, len(short) / len(whole) <= MAX_SHARE_UNCOVERED, message)
     if any("auc_last" in profile.parameters for profile in kept):
-        yield _flag("low_exposure", f"No AUC0-t under {LOW_EXPOSURE:.0%} of its product's geometric mean", _low_exposure(kept))
+        yield _flag(
+            "low_exposure", f"No AUC0-t under {LOW_EXPOSURE:.0%} of its product's geometric mean", _low_exposure(kept)
+        )
     if sampled := [(profile, profile.samples) for profile in kept if profile.samples]:
-        yield _flag("cmax_at_first_sample", "No Cmax at the first sample after dosing", list(filter(_peaks_first, kept)))
+        yield _flag(
+            "cmax_at_first_sample", "No Cmax at the first sample after dosing", list(filter(_peaks_first, kept))
+        )
         if disordered := [profile for profile, samples in sampled if (np.diff(samples.nominal) < 0).any()]:
             yield _flag("sample_order", "Actual times follow the order of nominal times", disordered)
         if subtract and (lacking := [profile for profile, samples in sampled if samples.baseline is None]):
-            yield _flag("baseline_sample", "A pre-dose sample in every period", lacking, "Nothing was subtracted from them.")
+            yield _flag(
+                "baseline_sample", "A pre-dose sample in every period", lacking, "Nothing was subtracted from them."
+            )
 
 
 def cohort_check(used: Sequence[Profile]) -> Iterator[Check]:
@@ -122,4 +142,6 @@ def cohort_check(used: Sequence[Profile]) -> Iterator[Check]:
     pairs = {(profile.treatment, profile.batch, profile.cohort) for profile in used if profile.batch}
     shared = sorted(batch for (_, batch), count in Counter(pair[:2] for pair in pairs).items() if count > 1)
     message = f"In several cohorts: {listed(shared)}." if shared else "Each does." if pairs else "No batch column."
-    yield check("cohort_batches", "Each cohort has its own batch of each product", not shared if pairs else None, message)
+    yield check(
+        "cohort_batches", "Each cohort has its own batch of each product", not shared if pairs else None, message
+    )

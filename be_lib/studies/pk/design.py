@@ -44,7 +44,9 @@ def _patterns_by(table: Table, column: str) -> dict[str, str]:
 def _completed(patterns: dict[str, str]) -> dict[str, str]:
     """Fills each gap that only one of the study's whole sequences fits."""
     whole = {pattern for pattern in patterns.values() if "?" not in pattern}
-    fits = {name: [w for w in whole if re.fullmatch(pattern.replace("?", "."), w)] for name, pattern in patterns.items()}
+    fits = {
+        name: [w for w in whole if re.fullmatch(pattern.replace("?", "."), w)] for name, pattern in patterns.items()
+    }
     return {name: found[0] for name, found in fits.items() if len(found) == 1}
 
 
@@ -78,7 +80,9 @@ def _with_sequence_from_treatments(reader: TableReader, table: Table) -> Table:
     sequences = table.frame["subject"].map(_completed(_patterns_by(table, "subject")))
     unknown = sequences.isna() & ~table.frame["subject"].duplicated()
     if unknown.any():
-        raise InputError(table.problems_where(unknown, "subject", "missing periods hide this subject's sequence; add the column"))
+        raise InputError(
+            table.problems_where(unknown, "subject", "missing periods hide this subject's sequence; add the column")
+        )
     reader.note(table, "Sequences were derived from each subject's treatments by period.")
     return _assign(table, sequence=sequences)
 
@@ -141,7 +145,12 @@ def with_design(reader: TableReader, table: Table, schedule: Table | None) -> Ta
         reader.note(table, "Treatments were derived from sequence and period.")
         table = _assign(table, treatment=expected)
     reader.problems += _contradictions(table, expected)
-    for within, column in ((["subject"], "sequence"), (["subject"], "cohort"), (["subject"], "group"), (["subject", "period"], "batch")):
+    for within, column in (
+        (["subject"], "sequence"),
+        (["subject"], "cohort"),
+        (["subject"], "group"),
+        (["subject", "period"], "batch"),
+    ):
         reader.problems += table.conflicts(within, column) if column in table else []
     if "cohort" in table and "batch" in table:
         reader.problems += table.conflicts(["cohort", "treatment"], "batch")
@@ -151,7 +160,9 @@ def with_design(reader: TableReader, table: Table, schedule: Table | None) -> Ta
 
 
 def _with_cohorts_from_batches(reader: TableReader, table: Table) -> Table:
-    dosed = table.frame.drop_duplicates(["subject", "treatment"]).pivot(index="subject", columns="treatment", values="batch")
+    dosed = table.frame.drop_duplicates(["subject", "treatment"]).pivot(
+        index="subject", columns="treatment", values="batch"
+    )
     dosed = dosed.reindex(columns=["T", "R"]).fillna("none")
     reader.note(table, "There is no cohort column, so each pair of test and reference batches is one cohort.")
     return _assign(table, cohort=table.frame["subject"].map(dosed["T"] + "/" + dosed["R"]))

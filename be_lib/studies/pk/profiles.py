@@ -74,7 +74,10 @@ def _actual_window(samples: Samples, window: TerminalWindow | None) -> tuple[flo
 
 
 def _parameters(result: NcaResult) -> dict[str, float]:
-    values = {name: getattr(result.terminal if name in ("lambda_z", "half_life") else result, name, None) for name in NCA_FIELDS}
+    values = {
+        name: getattr(result.terminal if name in ("lambda_z", "half_life") else result, name, None)
+        for name in NCA_FIELDS
+    }
     return {name: value for name, value in values.items() if value is not None}
 
 
@@ -88,11 +91,15 @@ def _analysed(profile: Profile, samples: Samples, options: PkAnalysis, subtract:
         samples = replace(samples, values=np.where(above > 1e-12 * samples.baseline, above, 0))
     window = next((rule for rule in options.lambda_z if profile.is_named_by(rule)), None)
     try:
-        result = nca(samples.times, samples.values, auc_method=options.auc_method, window=_actual_window(samples, window))
+        result = nca(
+            samples.times, samples.values, auc_method=options.auc_method, window=_actual_window(samples, window)
+        )
     except NotEstimableError as error:
         cause = "every sample is missing" if not samples.values.size else str(error)
         return replace(profile, samples=samples, window=window, excluded=excluded or cause.capitalize())
-    return replace(profile, parameters=_parameters(result), samples=samples, nca=result, window=window, excluded=excluded)
+    return replace(
+        profile, parameters=_parameters(result), samples=samples, nca=result, window=window, excluded=excluded
+    )
 
 
 def build_profiles(table: Table, options: PkAnalysis, rules: Sequence[PkExclusion], *, subtract: bool) -> list[Profile]:
@@ -102,7 +109,13 @@ def build_profiles(table: Table, options: PkAnalysis, rules: Sequence[PkExclusio
     for start, end in zip(starts, [*starts[1:], len(table.frame)], strict=True):
         row = {name: values[start] for name, values in columns.items()}
         profile = Profile(
-            row["subject"], int(row["period"]), row["sequence"], row["treatment"], row.get("cohort"), row.get("group"), row.get("batch")
+            row["subject"],
+            int(row["period"]),
+            row["sequence"],
+            row["treatment"],
+            row.get("cohort"),
+            row.get("group"),
+            row.get("batch"),
         )
         own = [rule for rule in rules if profile.is_named_by(rule)]
         profile = replace(profile, excluded_by_user=next((rule.reason for rule in own if rule.time is None), None))

@@ -1,6 +1,7 @@
 """The typed result of a pharmacokinetic study."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -22,7 +23,13 @@ PARAMETER_LABELS = {
     "lambda_z": "λz",
     "half_life": "Half-life",
 }
-_SAS_NAMES = {"auc_last": "AUCT", "auc_inf": "AUCI", "extrapolated": "AUCEXTR", "lambda_z": "LAMZ", "half_life": "LAMZHL"}
+_SAS_NAMES = {
+    "auc_last": "AUCT",
+    "auc_inf": "AUCI",
+    "extrapolated": "AUCEXTR",
+    "lambda_z": "LAMZ",
+    "half_life": "LAMZHL",
+}
 _LISTINGS = {
     "randomization": ("random", "Randomization schedule"),
     "demographics": ("dm", "Demographics"),
@@ -48,6 +55,10 @@ class PkResult(StudyResult):
         return [assessment for assessment in self.assessments if assessment.variant is None]
 
     @property
+    def has_cohorts(self) -> bool:
+        return len({profile.cohort for profile in self.profiles}) > 1
+
+    @cached_property
     def analysed(self) -> tuple[Profile, ...]:
         """The profiles in any main comparison."""
         used = {(profile.subject, profile.period) for assessment in self.main for profile in assessment.used}
@@ -66,7 +77,9 @@ class PkResult(StudyResult):
 
     def datasets(self) -> list[Dataset]:
         table = self.table
-        design = [name for name in ("subject", "sequence", "period", "treatment", "cohort", "group", "batch") if name in table]
+        design = [
+            name for name in ("subject", "sequence", "period", "treatment", "cohort", "group", "batch") if name in table
+        ]
         names = [name for name in PARAMETER_LABELS if any(name in profile.parameters for profile in self.profiles)]
         rows = [
             {name: getattr(profile, name) for name in design}
@@ -74,12 +87,20 @@ class PkResult(StudyResult):
             | {"excluded": profile.excluded_by_user or profile.excluded or ""}
             for profile in self.profiles
         ]
-        variables = [Variable(name, with_unit(PARAMETER_LABELS[name], self.unit(name)), _SAS_NAMES.get(name)) for name in names]
-        variables = [*variables_of(table, design), *variables, Variable("excluded", "Reason for exclusion of the period")]
+        variables = [
+            Variable(name, with_unit(PARAMETER_LABELS[name], self.unit(name)), _SAS_NAMES.get(name)) for name in names
+        ]
+        variables = [
+            *variables_of(table, design),
+            *variables,
+            Variable("excluded", "Reason for exclusion of the period"),
+        ]
         datasets = [Dataset("pkparam", "Pharmacokinetic parameters", variables, pd.DataFrame(rows))]
         if "concentration" in table:
             datasets.insert(0, self._concentrations(design))
-        return datasets + [dataset_of(self.tables[key], *names) for key, names in _LISTINGS.items() if key in self.tables]
+        return datasets + [
+            dataset_of(self.tables[key], *names) for key, names in _LISTINGS.items() if key in self.tables
+        ]
 
     def _concentrations(self, design: list[str]) -> Dataset:
         frame, unit = self.table.frame, self.unit("concentration")
@@ -91,6 +112,8 @@ class PkResult(StudyResult):
         ]
         values = frame["concentration"]
         frame = frame.assign(
-            PCSTRESC=values.map(plain).mask(frame["blq"], "BLQ"), PCSTRESN=values.mask(frame["blq"]), PCSTRESU=unit or ""
+            PCSTRESC=values.map(plain).mask(frame["blq"], "BLQ"),
+            PCSTRESN=values.mask(frame["blq"]),
+            PCSTRESU=unit or "",
         )
         return Dataset("pkconc", "Concentrations, as measured", variables, frame)

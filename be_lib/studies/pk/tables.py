@@ -13,7 +13,9 @@ from be_lib.studies.pk.design import with_design
 from be_lib.studies.subject_columns import ADVERSE_EVENT, AGE, RACE, SEX, optional
 
 PARAMETERS = {"cmax": "Cmax", "auc_last": "AUC0-t", "auc_inf": "AUC0-∞"}
-_TIME_HEADER = re.compile(r"(?:concentration|conc|time|[ctxh])?[ _]?(-?[0-9]+(?:[.,][0-9]+)?)[ _]?([a-z]*)", re.IGNORECASE)
+_TIME_HEADER = re.compile(
+    r"(?:concentration|conc|time|[ctxh])?[ _]?(-?[0-9]+(?:[.,][0-9]+)?)[ _]?([a-z]*)", re.IGNORECASE
+)
 
 
 def _time_header(header: str) -> tuple[str, str] | None:
@@ -33,7 +35,14 @@ def _period_number(text: str) -> str:
 
 _SEQUENCE = Column("sequence", "Sequence", "text", required=False, aliases=("seq",), fallbacks=("trtseqa", "trtseqp"))
 _PERIOD = Column(
-    "period", "Period", "integer", required=False, aliases=("prd", "per", "aperiod"), minimum=1, maximum=12, canonical=_period_number
+    "period",
+    "Period",
+    "integer",
+    required=False,
+    aliases=("prd", "per", "aperiod"),
+    minimum=1,
+    maximum=12,
+    canonical=_period_number,
 )
 _TREATMENT = replace(
     PRODUCT,
@@ -61,7 +70,15 @@ _CONCENTRATIONS = TableSpec(
             fallbacks=("pceltm", "pctpt"),
             sas_name="NTIME",
         ),
-        Column("time", "Time", "time", required=False, blank_ok=True, aliases=("actual time", "atime", "arrlt"), fallbacks=("hour", "hours", "t")),
+        Column(
+            "time",
+            "Time",
+            "time",
+            required=False,
+            blank_ok=True,
+            aliases=("actual time", "atime", "arrlt"),
+            fallbacks=("hour", "hours", "t"),
+        ),
         Column(
             "concentration",
             "Concentration",
@@ -90,7 +107,15 @@ _PARAMETERS = TableSpec(
             )
         ),
         Column("tmax", "Tmax", required=False, blank_ok=True, minimum=0),
-        Column("half_life", "Half-life", required=False, blank_ok=True, minimum=0, aliases=("thalf", "t1/2"), sas_name="LAMZHL"),
+        Column(
+            "half_life",
+            "Half-life",
+            required=False,
+            blank_ok=True,
+            minimum=0,
+            aliases=("thalf", "t1/2"),
+            sas_name="LAMZHL",
+        ),
         Column("lambda_z", "λz", required=False, blank_ok=True, minimum=0, aliases=("kel", "ke"), sas_name="LAMZ"),
     ),
     _PROFILE,
@@ -104,7 +129,10 @@ _SUBJECT_TABLES = {
             AGE,
             SEX,
             RACE,
-            *(optional(name, label, "number") for name, label in (("weight", "Weight"), ("height", "Height"), ("bmi", "BMI"))),
+            *(
+                optional(name, label, "number")
+                for name, label in (("weight", "Weight"), ("height", "Height"), ("bmi", "BMI"))
+            ),
         ),
         ("subject",),
         is_listing=True,
@@ -114,7 +142,8 @@ _SUBJECT_TABLES = {
     ),
 }
 _SCREENING = TableSpec(
-    (PRODUCT, BATCH, Column("value", "In vitro value", aliases=("in vitro measurement", "result"))), ("product", "batch")
+    (PRODUCT, BATCH, Column("value", "In vitro value", aliases=("in vitro measurement", "result"))),
+    ("product", "batch"),
 )
 
 
@@ -142,12 +171,17 @@ def _with_times(reader: TableReader, table: Table) -> Table:
         reader.note(table, "There are no actual times, so the nominal times were used.")
         units |= {"time": units["nominal_time"]} if "nominal_time" in units else {}
         return replace(table, frame=frame.assign(time=frame["nominal_time"]), units=units)
-    if "nominal_time" in units and conversion(units.setdefault("time", units["nominal_time"]), units["nominal_time"]) != 1:
+    if (
+        "nominal_time" in units
+        and conversion(units.setdefault("time", units["nominal_time"]), units["nominal_time"]) != 1
+    ):
         cause = f"actual times are in {units['time']}, but nominal times in {units['nominal_time']}"
         reader.problems.append(table.whole_problem(cause, "nominal_time"))
     measured, after_dose = frame["concentration"].notna(), frame["nominal_time"] > 0
     reader.problems += table.problems_where(frame["time"].isna() & measured, "time", "this sample has no actual time")
-    reader.problems += table.problems_where(after_dose & (frame["time"] <= 0), "time", "a post-dose sample before dosing")
+    reader.problems += table.problems_where(
+        after_dose & (frame["time"] <= 0), "time", "a post-dose sample before dosing"
+    )
     profile = [name for name in _PROFILE if name in table]
     # Rows alike in both times are reported by the reader; these agree in one only.
     distinct = frame.drop_duplicates([*profile, "nominal_time", "time"])
@@ -181,7 +215,11 @@ def read_tables(reader: TableReader, _guidance: Guidance) -> dict[str, Table]:
     """The main table always ends with subject, sequence, period and treatment."""
     main = _read_concentrations(reader) or _read_parameters(reader)
     others = {name: reader.read(name, spec) for name, spec in _SUBJECT_TABLES.items()}
-    tables = {name: table for name, table in (others | {"batch_screening": reader.read("batch_screening", _SCREENING)}).items() if table}
+    tables = {
+        name: table
+        for name, table in (others | {"batch_screening": reader.read("batch_screening", _SCREENING)}).items()
+        if table
+    }
     if main is None:
         return tables
     for name in ("randomization", "demographics"):

@@ -49,8 +49,12 @@ class Plan:
     ratio: float
     batch_variance: float
 
-    def design(self, approach: Approach, batches: int, batch_variance: float, subjects: int | None = None) -> BatchDesign:
-        return BatchDesign(approach, subjects or self.settings.subjects, batches, self.settings.residual_variance, batch_variance)
+    def design(
+        self, approach: Approach, batches: int, batch_variance: float, subjects: int | None = None
+    ) -> BatchDesign:
+        return BatchDesign(
+            approach, subjects or self.settings.subjects, batches, self.settings.residual_variance, batch_variance
+        )
 
     def cases(self) -> Iterator[tuple[Approach, int]]:
         """Each approach with each number of batches that it can use."""

@@ -20,7 +20,12 @@ from be_lib.studies.submission.formulation import Ingredient, inactive_ingredien
 from be_lib.studies.submission.reserves import Reserve, reserve_requirements, reserves_check
 from be_lib.studies.submission.tables import read_tables
 
-STUDY_NAMES = {"in_vitro": "In vitro", "pk": "Pharmacokinetic", "clinical_endpoint": "Clinical endpoint", "pk_planning": "Planning"}
+STUDY_NAMES = {
+    "in_vitro": "In vitro",
+    "pk": "Pharmacokinetic",
+    "clinical_endpoint": "Clinical endpoint",
+    "pk_planning": "Planning",
+}
 _AMONG = {"in_vitro": "in vitro", "pk": "PK", "clinical_endpoint": "clinical"}
 
 
@@ -97,20 +102,38 @@ def _study_checks(studies: Sequence[FiledStudy], guidance: Guidance) -> Iterator
         elif study.type != "pk_planning":
             outcome = study.result.outcome
             if unmet := [item.requirement for item in outcome.checks if item.required and item.status == "not_met"]:
-                yield check(f"study/{study.id}", f"{study.label} is complete", False, f"Not met: {'; '.join(unmet)}.", required=True)
+                yield check(
+                    f"study/{study.id}",
+                    f"{study.label} is complete",
+                    False,
+                    f"Not met: {'; '.join(unmet)}.",
+                    required=True,
+                )
             if study.result.guidance != guidance:
                 message = f"It applied {outcome.guidance or 'no guidance'}."
-                yield check(f"guidance/{study.id}", f"{study.label} applies the filing's guidance", False, message, required=True)
+                yield check(
+                    f"guidance/{study.id}",
+                    f"{study.label} applies the filing's guidance",
+                    False,
+                    message,
+                    required=True,
+                )
 
 
-def _presence_checks(studies: Sequence[FiledStudy], guidance: Guidance, routes: Mapping[str | None, Route]) -> Iterator[Check]:
+def _presence_checks(
+    studies: Sequence[FiledStudy], guidance: Guidance, routes: Mapping[str | None, Route]
+) -> Iterator[Check]:
     for strength, route in routes.items():
         for kind in route.studies:
-            found = [s for s in studies if s.type == kind and s.result and (kind != "in_vitro" or s.strength == strength)]
+            found = [
+                s for s in studies if s.type == kind and s.result and (kind != "in_vitro" or s.strength == strength)
+            ]
             message, met = f"Present: {listed(study.id for study in found)}." if found else "Missing.", bool(found)
             if results := [study.result for study in found if isinstance(study.result, InVitroResult)]:
                 done = {test.id for result in results for test in result.tests}
-                wanted = dict.fromkeys(name for result in results for name in required_tests(guidance, route, result.config))
+                wanted = dict.fromkeys(
+                    name for result in results for name in required_tests(guidance, route, result.config)
+                )
                 if absent := [guidance.tests[name].title.lower() for name in wanted if name not in done]:
                     message, met = f"{message} It lacks: {listed(absent)}.", False
             at = f" at {strength}" if strength and kind == "in_vitro" else ""
@@ -120,13 +143,17 @@ def _presence_checks(studies: Sequence[FiledStudy], guidance: Guidance, routes: 
 
 def batches_of(studies: Sequence[FiledStudy], kind: str) -> dict[str, list[str]]:
     found = [study.result.batches() for study in studies if study.result and study.type == kind]
-    return {product: list(dict.fromkeys(b for each in found for b in each.get(product, []))) for product in PRODUCT_NAMES}
+    return {
+        product: list(dict.fromkeys(b for each in found for b in each.get(product, []))) for product in PRODUCT_NAMES
+    }
 
 
 def _traced(studies: Sequence[FiledStudy], kind: str, among: str, source: str | None) -> Check:
     """With no `source` in the guidance, the check is for information."""
     used, pool = batches_of(studies, kind), batches_of(studies, among)
-    strangers = [f"{PRODUCT_NAMES[p].lower()} {batch}" for p in used for batch in used[p] if pool[p] and batch not in pool[p]]
+    strangers = [
+        f"{PRODUCT_NAMES[p].lower()} {batch}" for p in used for batch in used[p] if pool[p] and batch not in pool[p]
+    ]
     unknown = [_AMONG[name] for name, batches in ((kind, used), (among, pool)) if not all(batches.values())]
     if strangers:
         met, message = False, f"Not among them: {listed(strangers)}."
@@ -151,13 +178,17 @@ def _option(config: SubmissionConfig, guidance: Guidance, studies: Sequence[File
     """The config's, else that of the in vitro study at the highest strength."""
     results = [study.result for study in studies if isinstance(study.result, InVitroResult)]
     highest = [result for result in results if not result.route.lower_strength] or results
-    return config.analysis.option or next((result.route.option for result in highest if result.guidance == guidance), None)
+    return config.analysis.option or next(
+        (result.route.option for result in highest if result.guidance == guidance), None
+    )
 
 
 def _comparison(study: FiledStudy) -> Comparison:
     deciding = [item.verdict for item in study.result.outcome.comparisons if item.decisive] if study.result else []
     verdict = pass_or_fail({"pass": True, "fail": False}.get(study.verdict or ""))
-    return Comparison(study.id, study.label, "study", True, verdict, {"comparisons": len(deciding), "passed": deciding.count("pass")})
+    return Comparison(
+        study.id, study.label, "study", True, verdict, {"comparisons": len(deciding), "passed": deciding.count("pass")}
+    )
 
 
 def summarize(reader: TableReader, guidance: Guidance, studies: Sequence[FiledStudy]) -> SubmissionResult:
@@ -195,12 +226,27 @@ def summarize(reader: TableReader, guidance: Guidance, studies: Sequence[FiledSt
     ]
     comparisons = [_comparison(filed) for filed in studies if filed.type != "pk_planning"] + recorded
     derived: dict[str, list[Record]] = {
-        "studies": [{"id": s.id, "type": s.type, "config": s.member.path, "verdict": s.verdict, "error": s.error} for s in studies],
+        "studies": [
+            {"id": s.id, "type": s.type, "config": s.member.path, "verdict": s.verdict, "error": s.error}
+            for s in studies
+        ],
         "reserve_samples": [asdict(reserve) for reserve in reserves],
     }
     outcome = outcome_of(study, guidance, comparisons, checks, derived=derived)
     notes = tuple(reader.interpretations)
-    return SubmissionResult(study, guidance, outcome, tables, notes, config, route, strengths, tuple(studies), tuple(ingredients), tuple(reserves))
+    return SubmissionResult(
+        study,
+        guidance,
+        outcome,
+        tables,
+        notes,
+        config,
+        route,
+        strengths,
+        tuple(studies),
+        tuple(ingredients),
+        tuple(reserves),
+    )
 
 
 def analyze(reader: TableReader, guidance: Guidance) -> SubmissionResult:

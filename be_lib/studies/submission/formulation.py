@@ -47,14 +47,26 @@ def inactive_ingredients(reader: TableReader, table: Table | None, tolerance: fl
     nothing = (frame["test"] == 0) & (frame["reference"] == 0)
     reader.problems += table.problems_where(nothing, "test", "neither product has an amount of this ingredient")
     rows = frame[frame["active"] != "Y"] if "active" in table else frame
-    return [Ingredient(getattr(r, "strength", ""), r.ingredient, r.test, r.reference, tolerance) for r in rows.itertuples()]
+    return [
+        Ingredient(getattr(r, "strength", ""), r.ingredient, r.test, r.reference, tolerance) for r in rows.itertuples()
+    ]
 
 
 def sameness_checks(ingredients: Sequence[Ingredient], tolerance: float, uncovered: Sequence[str]) -> list[Check]:
     """`uncovered` are strengths of the filing that the table leaves out."""
     rules = (
-        ("q1", "Q1: the same inactive ingredients", "In one product only", [i.label for i in ingredients if not i.in_both]),
-        ("q2", f"Q2: each within ±{100 * tolerance:g}% of the reference", "Outside", [i.label for i in ingredients if not i.within_tolerance]),
+        (
+            "q1",
+            "Q1: the same inactive ingredients",
+            "In one product only",
+            [i.label for i in ingredients if not i.in_both],
+        ),
+        (
+            "q2",
+            f"Q2: each within ±{100 * tolerance:g}% of the reference",
+            "Outside",
+            [i.label for i in ingredients if not i.within_tolerance],
+        ),
     )
     checks = []
     for id, requirement, fault, offenders in rules:
@@ -63,6 +75,9 @@ def sameness_checks(ingredients: Sequence[Ingredient], tolerance: float, uncover
         elif ingredients and not uncovered:
             met, message = True, f"{counted(len(ingredients), 'amount')} compared."
         else:
-            met, message = None, f"No formulation given{' for ' + listed(uncovered) if ingredients else ''} (data.formulation)."
+            met, message = (
+                None,
+                f"No formulation given{' for ' + listed(uncovered) if ingredients else ''} (data.formulation).",
+            )
         checks.append(check(id, requirement, met, message, required=True))
     return checks

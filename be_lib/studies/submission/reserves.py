@@ -31,18 +31,12 @@ class Reserve:
         return None if self.needed is None or self.held is None else self.held >= self.needed
 
 
-def _sites(result: StudyResult) -> set[str]:
-    if isinstance(result, ClinicalResult):
-        return set(result.subjects["siteid"][result.subjects["extrt"] != ""]) - {""}
-    return set()
-
-
-def _by_shipment(result: StudyResult, held: pd.DataFrame, total: int, each: int) -> Iterator[Reserve]:
+def _by_shipment(result: ClinicalResult, held: pd.DataFrame, total: int, each: int) -> Iterator[Reserve]:
     study = result.outcome.study_id
     rows = held[held["study"] == study]
     for product in PRODUCTS:
         own = rows[rows["product"] == product]
-        sites = sorted(_sites(result) | set(rows["site"]) - {""}, key=natural_key)
+        sites = sorted({*result.sites("siteid"), *rows["site"]} - {""}, key=natural_key)
         # A shipment that reached a site for one product is taken to have brought all three.
         shipments = [(s, name) for s in sites for name in rows["shipment"][rows["site"] == s].unique().tolist() or [""]]
         yield Reserve(study, product, "All sites", max(total, each * len(shipments)), int(own["units"].sum()))
@@ -59,9 +53,14 @@ def _by_batch(results: Sequence[StudyResult], held: pd.DataFrame, rules: Reserve
         used = [(product, batch) for product, batches in result.batches().items() for batch in batches]
         for key in dict.fromkeys([*used, *map(tuple, held[["product", "batch"]][held["study"] == study].to_numpy())]):
             users.setdefault(key, []).append(study)
-    for (product, batch), studies in sorted(users.items(), key=lambda item: ("TRP".index(item[0][0]), natural_key(item[0][1]))):
+    for (product, batch), studies in sorted(
+        users.items(), key=lambda item: ("TRP".index(item[0][0]), natural_key(item[0][1]))
+    ):
         rows = held[held["study"].isin(studies)]
-        own, sites = rows[(rows["product"] == product) & (rows["batch"] == batch)], sorted(set(rows["site"]) - {""}, key=natural_key)
+        own, sites = (
+            rows[(rows["product"] == product) & (rows["batch"] == batch)],
+            sorted(set(rows["site"]) - {""}, key=natural_key),
+        )
         needed = max(rules.per_batch, rules.per_batch_and_site * len(sites)) if rules else None
         yield Reserve(", ".join(studies), product, f"Batch {batch}", needed, int(own["units"].sum()))
         each = rules.per_batch_and_site if rules else None
@@ -70,7 +69,9 @@ def _by_batch(results: Sequence[StudyResult], held: pd.DataFrame, rules: Reserve
             yield Reserve(", ".join(studies), product, f"Batch {batch}, site {site}", each, units)
 
 
-def reserve_requirements(results: Sequence[StudyResult], table: Table | None, rules: ReserveRules | None) -> list[Reserve]:
+def reserve_requirements(
+    results: Sequence[StudyResult], table: Table | None, rules: ReserveRules | None
+) -> list[Reserve]:
     held = (table.frame if table else pd.DataFrame()).reindex(columns=_COLUMNS, fill_value="")
     reserves, others = [], []
     for result in results:
@@ -83,7 +84,9 @@ def reserve_requirements(results: Sequence[StudyResult], table: Table | None, ru
 
 
 def reserves_check(reserves: Sequence[Reserve], table: Table | None, rules: ReserveRules | None) -> Check:
-    short = [f"{PRODUCTS[r.product].lower()}, {r.scope} ({r.held} of {r.needed})" for r in reserves if r.enough is False]
+    short = [
+        f"{PRODUCTS[r.product].lower()}, {r.scope} ({r.held} of {r.needed})" for r in reserves if r.enough is False
+    ]
     if rules is None:
         met, message = None, "This guidance gives no number of units; it refers to 21 CFR 320.38 and 320.63."
     elif table is None:

@@ -1,0 +1,211 @@
+"""The commands and their exit statuses. Each imports what it needs, so that `--help` is quick."""
+
+import gc
+import io
+import json
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import be_lib
+from be_lib.errors import BeReportError, InputError
+
+FAILED, BAD_INPUT, MISMATCH = 1, 2, 3
+_MOST_LINES = 1000
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The study's YAML file.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"be-report {be_lib.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Turn a bioequivalence study into the report that an FDA reviewer reads.
+
+    Exit status: 0 done, whatever the verdict; 2 bad input; 3 not passing under --require-pass, or a mismatch in
+    verify or validate; 1 anything else.
+    """
+
+
+def _print_lines(heading: str, lines: Sequence[object], *, error: bool) -> None:
+    shown = [f"  {line}" for line in lines[:_MOST_LINES]] + [f"  and {len(lines) - _MOST_LINES} more"] * (
+        len(lines) > _MOST_LINES
+    )
+    print(heading, *shown, sep="\n", file=sys.stderr if error else sys.stdout)
+
+
+def _report_error(error: BaseException) -> int:
+    if isinstance(error, InputError):
+        _print_lines(
+            f"{len(error.problems)} problem{'s' * (len(error.problems) > 1)} in the input:", error.problems, error=True
+        )
+        return BAD_INPUT
+    print(f"Error: {error}", file=sys.stderr)
+    return FAILED
+
+
+@app.command()
+def run(
+    config: ConfigPath,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where revisions go. Default: reports/<study id> beside the config."),
+    ] = None,
+    draft: Annotated[bool, typer.Option("--draft", help="Replace DIR/draft, watermarked, and use no number.")] = False,
+    reason: Annotated[str | None, typer.Option(metavar="TEXT", help="Why this revision is made.")] = None,
+    jobs: Annotated[int, typer.Option(min=1, metavar="N", help="Studies of a submission to run at once.")] = 1,
+    require_pass: Annotated[
+        bool, typer.Option("--require-pass", help="Exit with 3 unless the verdict is a pass.")
+    ] = False,
+    cell_timeout: Annotated[
+        int, typer.Option(min=1, metavar="SECONDS", help="Time limit for each notebook cell.")
+    ] = 600,
+) -> None:
+    """Execute the notebook and write a revision."""
+    from be_lib.cli import terminal
+
+    with terminal.progress() as progress:
+        revision = be_lib.run(
+            config, out, draft=draft, reason=reason, jobs=jobs, cell_timeout=cell_timeout, progress=progress
+        )
+    terminal.show_outcome(revision.outcome)
+    if not revision.created:
+        terminal.say(f"Nothing has changed since {revision.folder.name}, so nothing was written.")
+    terminal.say(f"Report: {revision.pdf}", "bold")
+    if revision.errors:
+        raise typer.Exit(max(map(_report_error, revision.errors)))
+    if require_pass and revision.outcome.verdict not in ("pass", None):
+        raise typer.Exit(MISMATCH)
+
+
+@app.command()
+def analyze(config: ConfigPath, as_json: AsJson = False) -> None:
+    """The same checks and numbers, with no notebook and no files."""
+    from be_lib.cli import terminal
+    from be_lib.inputs.study import load_study
+    from be_lib.studies.analyze import analyze_study
+
+    result = analyze_study(load_study(config))
+    if as_json:
+        print(result.outcome.to_json(), end="")
+    else:
+        terminal.show_outcome(result.outcome)
+    if problems := [problem for study in getattr(result, "studies", ()) for problem in study.problems]:
+        raise InputError(problems)
+
+
+@app.command()
+def init(
+    example: Annotated[str | None, typer.Argument(metavar="[EXAMPLE]", help="Leave out to list them.")] = None,
+    folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="Default: the example's name.")] = None,
+    customize: Annotated[
+        bool, typer.Option("--customize", help="Also copy the notebook and templates, to edit.")
+    ] = False,
+) -> None:
+    """Copy a commented, runnable example."""
+    from be_lib.cli import examples
+
+    if example is None:
+        for name, description in examples.examples().items():
+            print(f"{name:24} {description}")
+        return
+    folder = folder or Path(example)
+    examples.copy_example(example, folder, customize=customize)
+    print(f"Copied {example} to {folder}. Next: be-report run {folder / examples.CONFIG}")
+
+
+@app.command()
+def diff(old: Path, new: Path, as_json: AsJson = False) -> None:
+    """Show what changed between two revision folders."""
+    from be_lib.cli import terminal
+    from be_lib.publish.manifest import read_manifest
+    from be_lib.report.blocks import Table
+    from be_lib.report.changes import change_blocks
+
+    changes, reason = be_lib.diff(old, new), read_manifest(new).reason
+    if as_json:
+        print(json.dumps({"reason": reason, **asdict(changes)}, indent=1))
+        return
+    terminal.say(f"Reason for {new.resolve().name}: {reason or 'none given'}")
+    for block in change_blocks(changes):
+        if isinstance(block, Table):
+            terminal.show_table(block.title, [column.title for column in block.columns], block.rows[:_MOST_LINES])
+            if len(block.rows) > _MOST_LINES:
+                terminal.say(f"The first {_MOST_LINES} of {len(block.rows)} rows; --json has them all.")
+        else:
+            terminal.say(f"{block.lead} {block.text}".strip())
+
+
+@app.command()
+def verify(revision: Path) -> None:
+    """Check a revision's hashes, and recompute its numbers."""
+    if faults := be_lib.verify(revision):
+        _print_lines(f"{revision} does not verify:", faults, error=False)
+        raise typer.Exit(MISMATCH)
+    print(f"{revision} verifies: every file matches the manifest, and the numbers recompute from its inputs.")
+
+
+@app.command()
+def validate(
+    reference: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder of further reference data.")] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the validation report goes.")] = Path("validation"),
+) -> None:
+    """Run the known-answer cases, and write a validation report."""
+    from be_lib.cli import terminal
+    from be_lib.validation.suite import validate
+
+    with terminal.progress() as progress:
+        results, pdf = validate(reference, out, progress)
+    failed = [result for result in results if not result.passed]
+    for result in failed:
+        terminal.say(f"Failed: {result.case.name}: {result.summary}", "red")
+    terminal.say(f"{len(results) - len(failed)} of {len(results)} cases pass.\nReport: {pdf}", "bold")
+    if failed:
+        raise typer.Exit(MISMATCH)
+
+
+class _Stopped(BaseException):
+    """Ctrl-C or a termination signal. Not KeyboardInterrupt, which typer turns into an exit status of its own."""
+
+
+def _stop(_signal: int, _frame: object) -> None:
+    # A second signal must not cut the clean-up short.
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, signal.SIG_IGN)
+    raise _Stopped
+
+
+def main() -> None:
+    # The matrices are small: threads would only slow the start and vary the last digits.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, _stop)
+    try:
+        app(prog_name="be-report")
+    except _Stopped:
+        sys.exit("Interrupted. No partial revision was left.")
+    except (BeReportError, OSError) as error:
+        sys.exit(_report_error(error))
+    finally:
+        # Nothing is left to collect that matters, and a last sweep over pandas and friends takes a while.
+        gc.freeze()

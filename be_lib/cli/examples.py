@@ -1,0 +1,43 @@
+"""Starting a study from a shipped example."""
+
+from pathlib import Path
+
+from be_lib.errors import InputError, Problem, suggestion
+from be_lib.resources import EXAMPLES, NOTEBOOKS, TEMPLATES
+
+CONFIG = "study.yaml"
+
+
+def examples() -> dict[str, str]:
+    """Each example's name, and the first line of its config."""
+    configs = sorted(EXAMPLES.glob(f"*/{CONFIG}"))
+    return {path.parent.name: path.read_text("utf-8").splitlines()[0].lstrip("# ") for path in configs}
+
+
+def copy_example(name: str, target: Path, *, customize: bool) -> None:
+    """With `customize`, also the study's notebook and the templates. No existing file is overwritten."""
+    from be_lib.inputs.json_schema import config_schema
+    from be_lib.inputs.study import load_study
+
+    if name not in examples():
+        raise InputError(Problem(name, "no such example" + suggestion(name, examples())))
+    study = load_study(EXAMPLES / name / CONFIG)
+    files = {**study.files, "study.schema.json": config_schema().encode()}
+    first, _, rest = files[CONFIG].partition(b"\n")
+    files[CONFIG] = first + b"\n# yaml-language-server: $schema=study.schema.json\n" + rest
+    if customize:
+        notebook = (NOTEBOOKS / f"{study.config.study.type}.ipynb").read_text("utf-8")
+        files["report.ipynb"] = notebook.replace(f"../params/{_example_in(notebook)}/{CONFIG}", CONFIG).encode()
+        files |= {f"templates/{path.name}": path.read_bytes() for path in TEMPLATES.iterdir() if path.is_file()}
+        files[CONFIG] += b"\nnotebook: report.ipynb\ntemplates: templates\n"
+    if target.is_file():
+        raise InputError(Problem(str(target), "this is a file, not a folder"))
+    if clashes := [target / file for file in files if (target / file).exists()]:
+        raise InputError(Problem(str(path), "this file exists already, so nothing was copied") for path in clashes)
+    for file, data in files.items():
+        (target / file).parent.mkdir(parents=True, exist_ok=True)
+        (target / file).write_bytes(data)
+
+
+def _example_in(notebook: str) -> str:
+    return notebook.partition("../params/")[2].partition("/")[0]

@@ -1,0 +1,74 @@
+"""What the commands print. Users' text is never read as console markup."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from be_lib.report import verdicts
+from be_lib.studies.outcome import Outcome
+
+_COLOURS = {"Pass": "green", "Fail": "bold red", "Incomplete": "bold yellow", "Error": "bold red"}
+
+
+def say(text: str, style: str = "", *, error: bool = False) -> None:
+    Console(stderr=error, soft_wrap=True).print(Text(text, style))
+
+
+def show_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    table = Table(
+        title=Text(title, "bold") if title else None, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False
+    )
+    for heading in headings:
+        table.add_column(Text(heading), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(cell, _COLOURS.get(cell, "")) for cell in row))
+    # In a pipe, rows stay on one line.
+    Console(width=None if sys.stdout.isatty() else 240).print(table)
+
+
+def show_outcome(outcome: Outcome) -> None:
+    if outcome.verdict is None:
+        for name in ("power", "smallest_designs"):
+            rows = outcome.derived[name]
+            cells = [
+                [f"{value:.4g}" if isinstance(value, float) else str(value or "none") for value in row.values()]
+                for row in rows
+            ]
+            show_table(name.replace("_", " ").capitalize(), list(rows[0]) if rows else [], cells)
+        return
+    for decisive, title in ((True, outcome.study_id), (False, "Supportive; these do not decide")):
+        if comparisons := [verdicts.comparison_row(c, outcome) for c in outcome.comparisons if c.decisive == decisive]:
+            show_table(title, verdicts.HEADINGS, comparisons)
+    for check in outcome.checks:
+        if check.status == "not_met":
+            say(
+                f"Not met{'' if check.required else ' (no effect on the verdict)'}: {check.requirement}. {check.message}",
+                "yellow",
+            )
+    if unassessed := [check.requirement for check in outcome.checks if check.status == "not_assessed"]:
+        say(f"Not assessed: {'; '.join(unassessed)}.", "dim")
+    word = verdicts.verdict_word(outcome.verdict)
+    say(f"Verdict: {word}. {verdicts.conclusion(outcome)}", _COLOURS[word])
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """A spinner on a terminal; elsewhere, one line for each stage."""
+    console = Console(stderr=True)
+    if console.is_terminal:
+        with console.status("Starting") as status:
+            yield lambda message: status.update(Text(message))
+        return
+    seen = set()
+
+    def line(message: str) -> None:
+        if (stage := message.partition(": cell")[0]) not in seen:
+            seen.add(stage)
+            say(stage, error=True)
+
+    yield line

@@ -1,0 +1,77 @@
+"""Comparing two revisions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from be_lib.errors import InputError, Problem
+from be_lib.inputs.study import Study, load_study
+from be_lib.inputs.tables import Table
+from be_lib.publish.manifest import Manifest, read_manifest
+from be_lib.studies import changes
+from be_lib.studies.analyze import read_study_tables
+from be_lib.studies.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Version:
+    """One side of a comparison. `made_from` names each file's hash and each package's version."""
+
+    study: Study
+    tables: Mapping[str, Table]
+    outcome: Outcome
+    made_from: Mapping[str, str]
+
+
+def made_from(manifest: Manifest) -> dict[str, str]:
+    hashed = {name.removeprefix("inputs/"): value for name, value in manifest.inputs.items()}
+    hashed |= {f"template {name}": value for name, value in manifest.templates.items()}
+    hashed |= {"notebook": manifest.notebook, "guidance": manifest.guidance, "be-report code": manifest.library}
+    return {name: value[:12] for name, value in hashed.items()} | manifest.packages
+
+
+def stored_outcome(folder: Path) -> Outcome:
+    try:
+        return Outcome.from_json((folder / "results.json").read_bytes())
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(Problem(str(folder / "results.json"), "this is missing or unreadable")) from None
+
+
+def stored_version(folder: Path) -> Version:
+    """Refuses a revision whose inputs or results were altered: its differences would not be the real ones."""
+    manifest = read_manifest(folder)
+    faults = [
+        f
+        for f in manifest.faults(folder)
+        if not f.startswith("extra") and (" inputs/" in f or f.endswith(" results.json"))
+    ]
+    if faults:
+        raise InputError(Problem(str(folder), fault) for fault in faults)
+    study = load_study(folder / manifest.config, confined=True)
+    return Version(study, read_study_tables(study), stored_outcome(folder), made_from(manifest))
+
+
+def compare(before: Version, after: Version) -> changes.Changes:
+    outcomes = (before.outcome, after.outcome)
+    names = {check.id: check.requirement for outcome in outcomes for check in outcome.checks}
+    checks = changes.value_changes(*({check.id: check.status for check in outcome.checks} for outcome in outcomes))
+    return changes.Changes(
+        verdict_before=before.outcome.verdict,
+        verdict_after=after.outcome.verdict,
+        results=changes.result_changes(*outcomes),
+        checks=tuple(replace(change, name=names[change.name]) for change in checks),
+        data=changes.data_changes(before.tables, after.tables),
+        settings=changes.setting_changes(before.study, after.study),
+        files=changes.value_changes(before.made_from, after.made_from),
+        studies=changes.study_changes(before.study, after.study, outcomes),
+    )
+
+
+def changes_since(folder: Path, after: Version) -> changes.Changes:
+    """A damaged previous revision must not block the next one, which then says so."""
+    try:
+        return compare(stored_version(folder), after)
+    except InputError:
+        return changes.Changes(
+            unreadable=f"{folder.name} has been altered or cannot be read; run be-report verify on it."
+        )

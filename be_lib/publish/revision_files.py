@@ -1,0 +1,114 @@
+"""Making a revision's files from a study's result."""
+
+import datetime
+import getpass
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+from be_lib.errors import InputError
+from be_lib.publish.compare import Version, changes_since, made_from
+from be_lib.publish.execute import execute, notebook_bytes, read_notebook
+from be_lib.publish.kernel import Kernel
+from be_lib.publish.manifest import MANIFEST, Manifest, digest, hashes, sha256
+from be_lib.publish.pdf import has_font
+from be_lib.publish.recipe import Recipe, library_hash
+from be_lib.publish.store import Store
+from be_lib.report.revision import RevisionInfo, software_versions
+from be_lib.studies.result import StudyResult
+
+_REVISION_FILE = "revision.json"
+
+
+def check_recipe(recipe: Recipe) -> None:
+    """The problems that only a run can have, found before it writes anything."""
+    study, font = recipe.study, recipe.study.config.report.font
+    read_notebook(study.label(study.config.notebook or "notebook"), recipe.notebook)
+    if font and not has_font(font):
+        raise InputError(study.problem(("report", "font"), "this font is not installed on this computer", font))
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError):
+        return "unknown"
+
+
+def _manifest(recipe: Recipe, result: StudyResult, info: RevisionInfo, store: Store) -> Manifest:
+    previous = store.path(info.previous) / MANIFEST if info.previous else None
+    return Manifest(
+        study=recipe.study.config.study.id,
+        revision=info.number,
+        created_at=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        created_by=_user(),
+        reason=info.reason,
+        report_date=info.date.isoformat(),
+        previous_revision=info.previous,
+        previous_manifest_sha256=sha256(previous.read_bytes()) if previous and previous.is_file() else None,
+        config=f"inputs/{recipe.study.name}",
+        fingerprint=recipe.fingerprint(info.failures),
+        packages=software_versions(),
+        library=library_hash(),
+        notebook=sha256(recipe.notebook),
+        guidance=digest(result.guidance.model_dump(mode="json")),
+        templates=hashes(recipe.templates),
+        inputs=hashes(recipe.inputs),
+        outputs={},
+    )
+
+
+def revision_files(
+    recipe: Recipe,
+    result: StudyResult,
+    info: RevisionInfo,
+    store: Store,
+    kernel: Kernel,
+    *,
+    included: Mapping[str, bytes],
+    cell_timeout: int,
+    progress: Callable[[str], None],
+) -> dict[str, bytes]:
+    """Every file of the revision, in memory. `included` are a submission's study reports."""
+    study, config = recipe.study, recipe.study.config
+    manifest = _manifest(recipe, result, info, store)
+    if info.previous:
+        now = Version(study, result.tables, result.outcome, made_from(manifest))
+        info = replace(info, changes=changes_since(store.path(info.previous), now))
+    files = {_REVISION_FILE: info.to_json(), "results.json": result.outcome.to_json().encode(), **included}
+    kernel.write({**recipe.inputs, _REVISION_FILE: files[_REVISION_FILE]})
+    parameters = {"config": manifest.config, "revision": _REVISION_FILE}
+
+    with ThreadPoolExecutor(1) as helper:
+        try:
+            notebook = read_notebook("notebook", recipe.notebook)
+            running = helper.submit(execute, notebook, kernel, parameters, cell_timeout=cell_timeout, progress=progress)
+            # The renderers load, and the datasets are written, while the kernel draws.
+            from be_lib.publish import csv_files, data_files, document, render, word
+
+            title = config.study.title or config.product.name or "Bioequivalence report"
+            page = document.PageInfo(
+                title,
+                config.study.id,
+                info.label,
+                manifest.report_date,
+                config.report.authors,
+                not info.number,
+                config.study.simulated,
+                config.report.font,
+            )
+            files |= data_files.data_files(result.datasets(), page, recipe.templates)
+            executed = running.result()
+        finally:
+            kernel.kill()
+        progress("Rendering HTML, PDF and Word")
+        rendering = render.Rendering.of_notebook(executed, page, recipe.templates)
+        typesetting = helper.submit(rendering.pdf)
+        files |= {
+            f"tables/{table['id']}.csv": csv_files.table_csv(table)
+            for table in rendering.document.tables
+            if table["style"] != "form"
+        }
+        files |= {"report.html": rendering.html(), "report.ipynb": notebook_bytes(executed)}
+        files |= {"summary-tables.docx": word.summary_tables(rendering.document), "report.pdf": typesetting.result()}
+    return {**recipe.inputs, **files, MANIFEST: manifest.model_copy(update={"outputs": hashes(files)}).to_json()}

@@ -1,0 +1,173 @@
+"""A run: analyse, execute the notebook, and add a revision if anything has changed.
+
+Heavy modules are imported only past the check for changes, and after the kernel has been started.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from be_lib.errors import BeReportError, InputError, NotebookError
+from be_lib.inputs.study import Member, Study
+from be_lib.inputs.text import printable
+from be_lib.publish.recipe import Recipe
+from be_lib.publish.store import Store
+from be_lib.report.revision import RevisionInfo, report_date
+from be_lib.studies.outcome import Outcome
+
+if TYPE_CHECKING:
+    from be_lib.publish.kernel import Kernels
+    from be_lib.studies.result import StudyResult
+    from be_lib.studies.submission.analysis import FiledStudy
+
+
+@dataclass(frozen=True)
+class Revision:
+    """What a run left. `created` is False if nothing had changed; `errors` are those of a submission's studies."""
+
+    folder: Path
+    outcome: Outcome
+    created: bool
+    errors: tuple[BeReportError, ...] = ()
+
+    @property
+    def pdf(self) -> Path:
+        return self.folder / "report.pdf"
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    draft: bool
+    reason: str | None
+    jobs: int
+    cell_timeout: int
+    progress: Callable[[str], None]
+
+
+@dataclass
+class _Members:
+    """What a submission's studies left."""
+
+    filed: list[FiledStudy] = field(default_factory=list)
+    files: dict[str, bytes] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)
+    errors: list[BeReportError] = field(default_factory=list)
+
+
+def _unchanged(recipe: Recipe, store: Store, options: RunOptions, failures: Mapping[str, str]) -> Revision | None:
+    folder = None if options.draft or recipe.study.problems else store.current(recipe.fingerprint(failures))
+    return Revision(folder, Outcome.from_json((folder / "results.json").read_bytes()), False) if folder else None
+
+
+def _run_member(
+    member: Member, out: Path, options: RunOptions, kernels: Kernels
+) -> tuple[FiledStudy, Path | BeReportError]:
+    study = member.study
+    try:
+        if study is None:
+            raise InputError(member.problems)
+        own = replace(options, progress=lambda message: options.progress(f"{study.config.study.id}: {message}"))
+        revision, result = _run(study, out / "studies" / study.folder_name, own, kernels)
+    except BeReportError as error:
+        from be_lib.studies.submission.analysis import file_study, located
+
+        if isinstance(error, InputError):
+            error = InputError(located(member, error.problems))
+            if (filed := file_study(member)).problems:
+                return filed, error
+        return file_study(replace(member, failure=str(error).splitlines()[0])), error
+    from be_lib.studies.submission.analysis import FiledStudy, file_study
+
+    return FiledStudy(member, result) if result else file_study(member), revision.folder
+
+
+def _run_members(study: Study, out: Path, options: RunOptions, kernels: Kernels) -> _Members:
+    members = _Members()
+    # The largest first, so that no long study starts last.
+    by_size = sorted(study.members, key=lambda m: -sum(map(len, m.study.files.values())) if m.study else 0)
+    with ThreadPoolExecutor(options.jobs) as pool:
+        try:
+            running = {member: pool.submit(_run_member, member, out, options, kernels) for member in by_size}
+            done = [running[member].result() for member in study.members]
+        except BaseException:
+            kernels.cancel()
+            raise
+    for filed, ending in done:
+        members.filed.append(filed)
+        if filed.member.failure:
+            members.failures[filed.member.path] = filed.member.failure
+        if isinstance(ending, BeReportError):
+            members.errors.append(ending)
+        else:
+            prefix = f"studies/{ending.parent.name}"
+            members.files |= {
+                f"{prefix}/{p.relative_to(ending).as_posix()}": p.read_bytes() for p in ending.rglob("*") if p.is_file()
+            }
+    return members
+
+
+def _analyze(study: Study, members: _Members) -> StudyResult:
+    from be_lib.studies.analyze import analyze_study
+
+    if not study.members:
+        return analyze_study(study)
+    from be_lib.studies.submission.analysis import summarize
+
+    return analyze_study(study, partial(summarize, studies=members.filed))
+
+
+def _run(
+    study: Study, out: Path, options: RunOptions, kernels: Kernels | None = None
+) -> tuple[Revision, StudyResult | None]:
+    recipe, store, date = Recipe.of(study), Store(out), report_date(study.config.report.date)
+    current = _unchanged(recipe, store, options, {})
+    if current and not any(row["error"] for row in current.outcome.derived.get("studies", ())):
+        return current, None
+    from be_lib.publish.kernel import Kernels
+
+    kernels = kernels or Kernels()
+    with kernels.start(study.config.study.type) as kernel:
+        members = _run_members(study, out, options, kernels) if study.members and not study.problems else _Members()
+        options.progress("Checking the input and analysing")
+        result = _analyze(study, members)
+        from be_lib.publish.execute import CellError
+        from be_lib.publish.revision_files import check_recipe, revision_files
+
+        def on_wait() -> None:
+            kernels.raise_if_cancelled()
+            options.progress("Waiting for another run in this folder")
+
+        check_recipe(recipe)
+        with store.locked(on_wait):
+            if current := _unchanged(recipe, store, options, members.failures):
+                return replace(current, errors=tuple(members.errors)), result
+            latest, reason = store.latest(), printable(options.reason or "").strip() or None
+            info = RevisionInfo(
+                date, None if options.draft else latest + 1, reason, latest or None, failures=members.failures
+            )
+            try:
+                files = revision_files(
+                    recipe,
+                    result,
+                    info,
+                    store,
+                    kernel,
+                    included=members.files,
+                    cell_timeout=options.cell_timeout,
+                    progress=options.progress,
+                )
+            except CellError as error:
+                kernels.raise_if_cancelled()
+                raise NotebookError(
+                    f"{error}\nThe notebook is kept at {store.keep_failed_notebook(error.notebook)}"
+                ) from None
+            return Revision(store.publish(info.number, files), result.outcome, True, tuple(members.errors)), result
+
+
+def run_study(study: Study, out: Path, options: RunOptions) -> Revision:
+    return _run(study, out, options)[0]

@@ -1,0 +1,213 @@
+"""The sections that every report has."""
+
+import hashlib
+import io
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import ClassVar, Generic, TypeVar
+
+from PIL import Image
+
+from be_lib.inputs.config import Finding
+from be_lib.inputs.tables import plain
+from be_lib.report import verdicts
+from be_lib.report.blocks import (
+    Block,
+    Column,
+    Conclusion,
+    Contents,
+    Figure,
+    Heading,
+    Paragraph,
+    Row,
+    Table,
+    Title,
+    section,
+    texts,
+)
+from be_lib.report.changes import change_blocks
+from be_lib.report.plotting import data_uri
+from be_lib.report.revision import RevisionInfo, software_versions
+from be_lib.studies.outcome import Check
+from be_lib.studies.result import StudyResult
+
+ResultT = TypeVar("ResultT", bound=StudyResult)
+_MOST_ON_PAGE_ONE = 5
+
+
+def _unassessed(checks: Sequence[Check]) -> str:
+    """The requirements, with those of one test under its name."""
+    by_test: dict[str, list[str]] = {}
+    for check in checks:
+        test, _, rule = check.requirement.partition(": ")
+        by_test.setdefault(test, []).extend([rule] if rule else [])
+    return " ".join(f"{test}: {'; '.join(rules)}." if rules else f"{test}." for test, rules in by_test.items())
+
+
+class Report(Generic[ResultT]):
+    """A study's report. Each public method gives one section, for a notebook cell to display."""
+
+    _TITLE: ClassVar[str]
+
+    def __init__(self, result: ResultT, revision: RevisionInfo) -> None:
+        self._result, self._revision = result, revision
+        self._config = result.study.config
+        self.outcome = result.outcome
+
+    def _facts(self) -> list[tuple[str, str | None]]:
+        """A study type's own lines for the title block."""
+        return []
+
+    def _cautions(self) -> Iterable[Block]:
+        """What page 1 must add for its verdict not to mislead."""
+        return ()
+
+    def _links(self) -> Mapping[str, str]:
+        """Other reports, by comparison id."""
+        return {}
+
+    def _image(self, path: str) -> tuple[str, tuple[int, int]]:
+        data = self._result.study.file(path) or b""
+        image = Image.open(io.BytesIO(data))
+        return data_uri("image/png" if image.format == "PNG" else "image/jpeg", data), image.size
+
+    def _title(self) -> Title:
+        config, guidance = self._config, self._result.guidance
+        facts = [
+            ("Study", config.study.id),
+            ("Version", f"{self._revision.label}, {self._revision.date.isoformat()}"),
+            ("Sponsor", config.product.sponsor),
+            ("Reference", config.product.reference),
+            *self._facts(),
+            ("Authors", ", ".join(config.report.authors)),
+            ("Guidance", guidance.citation if config.guidance else "None applied"),
+        ]
+        return Title(
+            config.study.title or self._TITLE,
+            ", ".join(filter(None, (config.product.name, config.product.strength))),
+            [(name, value) for name, value in facts if value],
+            "Simulated data, for illustration. This is not a real study." if config.study.simulated else "",
+            self._image(config.report.logo)[0] if config.report.logo else "",
+        )
+
+    @staticmethod
+    def _comparison_columns() -> list[Column]:
+        name, method, ratio, result, criterion, verdict = verdicts.HEADINGS
+        return [*texts(name, method), Column(ratio, "number"), *texts(result, criterion), Column(verdict, "verdict")]
+
+    def _comparison_table(self) -> Table:
+        ordered = sorted(self.outcome.comparisons, key=lambda comparison: not comparison.decisive)
+        rows: list[Row] = [verdicts.comparison_row(comparison, self.outcome) for comparison in ordered]
+        links = [self._links().get(comparison.id, "") for comparison in ordered]
+        if (deciding := sum(comparison.decisive for comparison in ordered)) < len(rows):
+            rows.insert(deciding, ["Supportive; these do not decide"])
+            links.insert(deciding, "")
+        columns = self._comparison_columns()
+        if self.outcome.study_type == "submission":
+            columns, rows = [columns[0], *columns[3:]], [[*row[:1], *row[3:]] for row in rows]
+        return Table("verdicts", "Comparisons and verdicts", columns, rows, style="summary", links=links)
+
+    @section
+    def summary(self) -> Iterator[Block]:
+        """Page 1: the title block, the conclusion, every comparison, and anything unmet or unassessed."""
+        outcome = self.outcome
+        yield self._title()
+        yield Conclusion(verdicts.verdict_word(outcome.verdict), verdicts.conclusion(outcome))
+        unmet = sorted(
+            (check for check in outcome.checks if check.status == "not_met"), key=lambda check: not check.required
+        )
+        for check in unmet[:_MOST_ON_PAGE_ONE]:
+            lead = "Not met:" if check.required else "Not met, without effect on the verdict:"
+            yield Paragraph(f"{check.requirement}. {check.message}", lead, small=True)
+        if others := unmet[_MOST_ON_PAGE_ONE:]:
+            yield Paragraph(_unassessed(others), "Also not met:", small=True)
+        if outcome.comparisons:
+            yield self._comparison_table()
+        if unassessed := [check for check in outcome.checks if check.status == "not_assessed"]:
+            yield Paragraph(_unassessed(unassessed), "Not assessed:", small=True)
+        if by_user := sum(exclusion.by == "user" for exclusion in outcome.exclusions):
+            yield Paragraph(
+                f"{by_user}, each listed with its reason in the appendix.", "Exclusions by the user:", small=True
+            )
+        yield from self._cautions()
+
+    @section
+    def contents(self) -> Iterator[Block]:
+        yield Contents()
+
+    @section
+    def changes(self) -> Iterator[Block]:
+        """Nothing in a first revision."""
+        if self._revision.changes:
+            yield Heading(f"Changes since revision {self._revision.previous}", 1)
+            yield Paragraph(self._revision.reason or "none given", "Reason:")
+            yield from change_blocks(self._revision.changes)
+
+    @section
+    def checklist(self) -> Iterator[Block]:
+        if not self._config.guidance:
+            yield Paragraph("The config names no guidance, so no guidance's design rules were checked.")
+        if checks := self.outcome.checks:
+            rows = [[c.requirement + " *" * c.required, c.message, verdicts.verdict_word(c.status)] for c in checks]
+            notes = [
+                "* Required: if it is not met, the verdict cannot be a pass. Not assessed: neither the data nor the config shows it."
+            ]
+            yield Table(
+                "checklist",
+                "Requirements and findings",
+                [*texts("Requirement", "Found"), Column("Status", "verdict")],
+                rows,
+                notes,
+            )
+
+    @section
+    def exclusions(self) -> Iterator[Block]:
+        exclusions = self.outcome.exclusions
+        if not exclusions:
+            yield Paragraph("Nothing was excluded.")
+            return
+        order = ("subject", "period", "time", "parameter", "population", "test", "product", "batch", "container")
+        scopes = [exclusion.scope for exclusion in exclusions]
+        keys = [key for key in order if any(key in scope for scope in scopes)]
+        rows = [
+            [*(plain(scope.get(key, "all")) for key in keys), exclusion.reason, exclusion.by.capitalize()]
+            for exclusion, scope in zip(exclusions, scopes, strict=True)
+        ]
+        yield Table(
+            "exclusions", "Exclusions and their reasons", texts(*map(str.capitalize, keys), "Reason", "By"), rows
+        )
+
+    def _finding_blocks(self, findings: Mapping[str, Finding], names: Iterable[str]) -> Iterator[Block]:
+        for name in names:
+            label, finding = self._result.guidance.findings[name].label, findings.get(name)
+            if finding is None:
+                yield Paragraph("Not assessed: no finding is recorded.", f"{label}.")
+                continue
+            yield Paragraph(f"Recorded as {'met' if finding.met else 'not met'}: {finding.statement}", f"{label}.")
+            for image in finding.images:
+                source, (width, height) = self._image(image.path)
+                yield Figure(
+                    image.caption or label,
+                    source,
+                    min(0.75 * width, 480, 300 * width / height),
+                    "Supplied with the finding.",
+                )
+
+    @section
+    def provenance(self) -> Iterator[Block]:
+        """Input hashes, each interpretation made in reading the files, and software versions."""
+        files = [[name, hashlib.sha256(data).hexdigest()] for name, data in self._result.study.files.items()]
+        yield Table("inputs", "Input files, as stored in the revision's inputs folder", texts("File", "SHA-256"), files)
+        if notes := self._result.interpretations:
+            rows = [[note.file, note.text] for note in dict.fromkeys(notes)]
+            yield Table("interpretations", "How the files were read", texts("File", "Interpretation"), rows)
+        elif self._result.tables:
+            yield Paragraph("Every column was used, and no cell needed interpreting.")
+        yield Paragraph(
+            ", ".join(f"{name} {version}" for name, version in software_versions().items()) + ".", "Software:"
+        )
+
+    @section
+    def signatures(self) -> Iterator[Block]:
+        rows = [["Author", name, "", ""] for name in self._config.report.authors or ("",)]
+        rows += [[role, "", "", ""] for role in ("Reviewer", "Approver")]
+        yield Table("signatures", "", texts("Role", "Name", "Signature", "Date"), rows, style="form")

@@ -1,0 +1,132 @@
+"""The pieces of a report. Their text is plain: no format treats any of it as markup."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache, wraps
+from typing import Any, Literal, ParamSpec
+
+from jinja2 import Environment, FileSystemLoader
+
+from be_lib.resources import TEMPLATES
+
+MIME_TYPE = "application/vnd.be-report.blocks+json"
+P = ParamSpec("P")
+Row = Sequence[str]
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    level: int = 2
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    """`lead` is set in bold before the text."""
+
+    text: str
+    lead: str = ""
+    small: bool = False
+
+
+@dataclass(frozen=True)
+class Title:
+    title: str
+    subtitle: str
+    facts: Sequence[tuple[str, str]]
+    notice: str = ""
+    logo: str = ""
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    verdict: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Contents:
+    pass
+
+
+@dataclass(frozen=True)
+class Column:
+    """Neighbours with the same `group` share a heading above their own."""
+
+    title: str
+    align: Literal["left", "center", "number", "verdict"] = "left"
+    group: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The one definition behind a table's HTML, PDF, Word and CSV.
+
+    A row of one cell is a subheading. A `summary` goes to Word too; a `listing` may be set tighter; a `form` has
+    room to write in. Past `limit` rows only the CSV file goes on. `links` gives rows the path, less its suffix, of
+    another report. The first `stub` columns repeat if the table is too wide for a page.
+    """
+
+    id: str
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Row]
+    notes: Sequence[str] = ()
+    style: Literal["plain", "summary", "listing", "form"] = "plain"
+    strong_rows: Sequence[int] = ()
+    limit: int | None = None
+    links: Sequence[str] = ()
+    stub: int = 1
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`source` is a data URI; `width` is in points."""
+
+    title: str
+    source: str
+    width: float
+    note: str = ""
+
+
+Block = Heading | Paragraph | Title | Conclusion | Contents | Table | Figure
+
+
+def numbers(*titles: str, group: str = "") -> list[Column]:
+    return [Column(title, "number", group) for title in titles]
+
+
+def texts(*titles: str) -> list[Column]:
+    return [Column(title) for title in titles]
+
+
+def as_json(block: Block) -> dict[str, Any]:
+    content = {"kind": type(block).__name__.lower(), **vars(block)}
+    return content | {"columns": [vars(column) for column in block.columns]} if isinstance(block, Table) else content
+
+
+@cache
+def _macros() -> Any:
+    environment = Environment(loader=FileSystemLoader(TEMPLATES), autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return environment.get_template("blocks.html.j2").module
+
+
+class Blocks:
+    """What a notebook cell displays: HTML for JupyterLab, and the structure itself for the templates."""
+
+    def __init__(self, blocks: Iterable[Block]) -> None:
+        self._blocks = [as_json(block) for block in blocks]
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, Any]:
+        html = "".join(_macros().preview(block) for block in self._blocks)
+        return {MIME_TYPE: {"blocks": self._blocks}, "text/html": str(html), "text/plain": "<report section>"}
+
+
+def section(build: Callable[P, Iterable[Block]]) -> Callable[P, Blocks]:
+    """Makes a generator of blocks into something that a notebook can display."""
+
+    @wraps(build)
+    def displayable(*args: P.args, **kwargs: P.kwargs) -> Blocks:
+        return Blocks(build(*args, **kwargs))
+
+    return displayable

@@ -1,0 +1,111 @@
+"""The changes between two revisions, as blocks for the report and for the terminal."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from be_lib.report.blocks import Column, Paragraph, Table, numbers, texts
+from be_lib.report.formatting import MISSING, decimals_for, fixed, sentence_list
+from be_lib.report.verdicts import verdict_word
+from be_lib.studies.changes import Changes, ValueChange
+
+_ROWS_SHOWN = 40
+_HEADLINE_VALUES = (
+    "ratio",
+    "lower",
+    "upper",
+    "upper_bound",
+    "difference",
+    "p_value",
+    "passed",
+    "probability_exact",
+    "subjects",
+)
+
+
+def _before_and_after(before: float | None, after: float | None) -> list[str]:
+    """With enough digits to differ."""
+    if all(value is None or value == int(value) for value in (before, after)):
+        return [fixed(before), fixed(after)]
+    if max(abs(value or 0) for value in (before, after)) < 1e-6:
+        return [MISSING if value is None else f"{value:.4e}" for value in (before, after)]
+    decimals = decimals_for((before, after), 5)
+    while decimals < 12 and fixed(before, decimals) == fixed(after, decimals):
+        decimals += 1
+    return [fixed(before, decimals), fixed(after, decimals)]
+
+
+def _value_table(
+    id: str, title: str, what: str, changes: Sequence[ValueChange], *, words: bool = False
+) -> Iterator[Table]:
+    if changes:
+        rows = [[c.name, *(verdict_word(v) if words else v or MISSING for v in (c.before, c.after))] for c in changes]
+        columns = [Column(what), *(Column(title, "verdict" if words else "left") for title in ("Before", "After"))]
+        yield Table(f"changes-{id}", title, columns, rows, limit=_ROWS_SHOWN)
+
+
+def _result_tables(changes: Changes) -> Iterator[Table]:
+    flips = [
+        ValueChange(c.label, c.verdict_before, c.verdict_after)
+        for c in changes.results
+        if c.verdict_before != c.verdict_after
+    ]
+    yield from _value_table("verdicts", "Changed verdicts", "Comparison", flips, words=True)
+    yield from _value_table(
+        "studies", "Studies that changed; each study's own report has the details", "Study", changes.studies, words=True
+    )
+    yield from _value_table("checks", "Changed checks", "Requirement", changes.checks, words=True)
+    rows = [(c.label, name, *_before_and_after(*pair)) for c in changes.results for name, pair in c.values.items()]
+    if rows:
+        rows.sort(key=lambda row: row[1] not in _HEADLINE_VALUES)
+        headline = sum(row[1] in _HEADLINE_VALUES for row in rows) or len(rows)
+        columns = [*texts("Comparison", "Value"), *numbers("Before", "After")]
+        notes = ["Values are named as in results.json; ratios are fractions."]
+        yield Table(
+            "changes-results", "Results before and after", columns, rows, notes, limit=min(headline, _ROWS_SHOWN)
+        )
+
+
+def _data_tables(changes: Changes) -> Iterator[Table]:
+    cells = [
+        [c.table, c.key, c.column or "", c.before or "(empty)", c.after or "(empty)"]
+        for c in changes.data
+        if c.kind == "changed"
+    ]
+    if cells:
+        yield Table(
+            "changes-cells",
+            "Data cells changed",
+            texts("Table", "Row", "Column", "Before", "After"),
+            cells,
+            limit=_ROWS_SHOWN,
+        )
+    for kind in ("added", "removed"):
+        if rows := [[c.table, c.key, c.before or c.after or ""] for c in changes.data if c.kind == kind]:
+            yield Table(
+                f"changes-rows-{kind}", f"Rows {kind}", texts("Table", "Row", "Values"), rows, limit=_ROWS_SHOWN
+            )
+
+
+def change_blocks(changes: Changes) -> Iterator[Paragraph | Table]:
+    before, after = (verdict_word(verdict).lower() for verdict in (changes.verdict_before, changes.verdict_after))
+    if changes.verdict_before and before != after:
+        yield Paragraph(f"from {before} to {after}.", "The verdict changed")
+    elif changes.verdict_before:
+        yield Paragraph(f"The verdict is still {after}." + " No result changed." * (not changes.results))
+    if changes.unreadable:
+        yield Paragraph(changes.unreadable, "Not fully compared.")
+    else:
+        kinds = Counter(change.kind for change in changes.data)
+        counts = (
+            ("cell", "changed", kinds["changed"]),
+            ("row", "added", kinds["added"]),
+            ("row", "removed", kinds["removed"]),
+            ("setting", "changed", len(changes.settings)),
+        )
+        yield Paragraph(sentence_list(f"{n:,} {noun}{'s' * (n != 1)} {verb}" for noun, verb, n in counts) + ".")
+    yield from _result_tables(changes)
+    yield from _data_tables(changes)
+    yield from _value_table("settings", "Settings changed", "Setting", changes.settings)
+    yield from _value_table(
+        "files", "Files (by the start of their SHA-256) and software changed", "File or package", changes.files
+    )

@@ -1,0 +1,231 @@
+"""The tables of a clinical endpoint report."""
+
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from be_lib.inputs.dates import date_span
+from be_lib.report import people
+from be_lib.report.blocks import Column, Row, Table, numbers, texts
+from be_lib.report.formatting import count_and_share, fixed, interval, p_value, percent
+from be_lib.report.models import anova_table
+from be_lib.report.verdicts import verdict_word
+from be_lib.studies.clinical.diary import TREATMENT_DAYS
+from be_lib.studies.clinical.populations import POPULATIONS, REASONS
+from be_lib.studies.clinical.result import CONTRASTS, VARIANTS, ClinicalResult, Endpoint
+from be_lib.studies.clinical.tables import ARMS, DISCONTINUATION_REASONS, RACES, SCALES
+from be_lib.studies.outcome import pass_or_fail
+
+TIMINGS = ("Before baseline only", "During the study only", "Both", "Dates do not say")
+
+
+def by_arm(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {name: rows[rows["extrt"] == arm] for arm, name in ARMS.items()} | {"Total": rows[rows["extrt"] != ""]}
+
+
+def arm_table(
+    id: str, title: str, groups: dict[str, pd.DataFrame], rows: Sequence[Row], notes: Sequence[str] = ()
+) -> Table:
+    return Table(id, title, [Column(""), *people.centered(groups)], rows, notes, "summary")
+
+
+def populations(result: ClinicalResult) -> Iterator[Table]:
+    subjects, groups = result.subjects, by_arm(result.subjects)
+    rows: list[Row] = [
+        people.share_row(f"{name} population", groups, subjects["subject"][subjects[f"in_{id}"]])
+        for id, name in POPULATIONS.items()
+    ]
+    first = groups["Total"]["out_pp"].str[:1]
+    rows += [["Outside PP, by first reason"]] * bool((first != "").any())
+    rows += [
+        people.share_row(text, groups, groups["Total"]["subject"][first == code])
+        for code, text in REASONS.items()
+        if (first == code).any()
+    ]
+    yield arm_table("populations", "Analysis populations", groups, rows, ["Shares are of those randomized."])
+
+    pooled = bool((subjects["site"] != subjects["siteid"]).any())
+    rows = []
+    for site in result.sites("siteid"):
+        own = by_arm(subjects[subjects["siteid"] == site])
+        counts = [
+            str(len(g) if flag is None else g[flag].sum())
+            for flag in (None, "in_mitt", "in_pp")
+            for g in list(own.values())[:3]
+        ]
+        rows.append([site or "All", *[subjects["site"][subjects["siteid"] == site].iloc[0]] * pooled, *counts])
+    columns = [
+        *texts("Site", *["Analysed as"] * pooled),
+        *(c for group in ("Randomized", "mITT", "PP") for c in numbers(*ARMS.values(), group=group)),
+    ]
+    yield Table("populations-by-site", "Analysis populations by site", columns, rows, style="summary")
+
+    left = subjects[subjects["discontinued"]]
+    rows = [people.share_row("Discontinued", groups, left["subject"])]
+    reasons = {**DISCONTINUATION_REASONS, "": "No reason given"}
+    rows += [
+        people.share_row(text, groups, left["subject"][left["disc_rs"] == code])
+        for code, text in reasons.items()
+        if (left["disc_rs"] == code).any()
+    ]
+    yield arm_table("discontinuations", "Discontinuations, by reason", groups, rows)
+
+
+def baseline(result: ClinicalResult, population: str) -> Table:
+    subjects = result.subjects.assign(**{scale: scores.baseline.mean for scale, scores in result.scores.items()})
+    groups = by_arm(subjects[subjects[f"in_{population}"]])
+    rows = list(people.demographic_rows(groups, RACES))
+    rows += [
+        row
+        for scale in result.scores
+        for row in people.continuous_rows(f"Baseline mean {SCALES[scale]}", scale, groups, 2)
+    ]
+    return arm_table(
+        f"baseline-{population}", f"Demographics and baseline, {POPULATIONS[population]} population", groups, rows
+    )
+
+
+def compliance(result: ClinicalResult) -> Table:
+    diaries, rules = result.diaries, result.config.analysis.per_protocol
+    subjects = result.subjects.assign(
+        doses=diaries.doses, gap=diaries.longest_gap, scores=diaries.scores["rtnss"].treatment.count
+    )
+    groups = by_arm(subjects[subjects["in_mitt"]])
+    rows = [
+        *people.continuous_rows(f"Doses taken, of {TREATMENT_DAYS}", "doses", groups),
+        people.share_row("Every dose", groups, subjects["subject"][subjects["doses"] == TREATMENT_DAYS]),
+        people.share_row(
+            f"A gap of over {rules.max_gap_days} days",
+            groups,
+            subjects["subject"][subjects["gap"] > rules.max_gap_days],
+        ),
+        *people.continuous_rows("rTNSS scores recorded, of 27", "scores", groups),
+    ]
+    return arm_table("compliance", "Compliance, mITT population", groups, rows)
+
+
+def _analysis(item: Endpoint, result: ClinicalResult) -> str:
+    return f"{SCALES[item.scale]}, {VARIANTS[item.variant or result.config.analysis.missing_data]}"
+
+
+def equivalence(result: ClinicalResult) -> Table:
+    items, rows = [item for item in result.endpoints if item.contrast == "equivalence"], []
+    for item in items:
+        model, ratio = item.model, item.model.ratio_interval
+        arms = [cell for n, mean in zip(model.n, model.means, strict=True) for cell in (str(n), fixed(mean, 3))]
+        limits = "Unbounded" if ratio.lower is None else interval(ratio.lower, ratio.upper)
+        rows.append(
+            [_analysis(item, result), *arms, percent(ratio.ratio), limits, verdict_word(pass_or_fail(item.passed))]
+        )
+    columns = [
+        Column("Endpoint"),
+        *numbers("N", "LS mean", group="Test"),
+        *numbers("N", "LS mean", group="Reference"),
+        *numbers("Ratio (%)"),
+    ]
+    columns += [Column("90% CI (%)", "center"), Column("Outcome", "verdict")]
+    notes = [
+        "Least-squares (LS) mean change from baseline, with Fieller's interval. The limits are 80.00% to 125.00%. Bold decides."
+    ]
+    return Table("equivalence", "Equivalence, PP population", columns, rows, notes, "summary", [0])
+
+
+def superiority(result: ClinicalResult) -> Table:
+    rows = []
+    for item in (item for item in result.endpoints if item.contrast != "equivalence"):
+        model = item.model
+        arms = [cell for n, mean in zip(model.n, model.means, strict=True) for cell in (str(n), fixed(mean, 3))]
+        limits = " to ".join(fixed(limit, 2) for limit in model.difference_interval)
+        name = ARMS[CONTRASTS[item.contrast][2]]
+        rows.append(
+            [
+                _analysis(item, result),
+                name,
+                *arms,
+                f"{fixed(model.difference, 2)} ({limits})",
+                p_value(model.p_value),
+                verdict_word(pass_or_fail(item.passed)),
+            ]
+        )
+    columns = [
+        *texts("Endpoint", "Arm"),
+        *numbers("N", "LS mean", group="Active"),
+        *numbers("N", "LS mean", group="Placebo"),
+    ]
+    columns += [Column("Difference (95% CI)", "center"), *numbers("p"), Column("Outcome", "verdict")]
+    notes = [
+        "Each active arm is modelled with placebo alone. It passes with two-sided p < 0.05 and the greater fall in score. Bold decides."
+    ]
+    return Table("superiority", "Superiority to placebo, mITT population", columns, rows, notes, "summary", [0, 1])
+
+
+def models(result: ClinicalResult) -> Iterator[Table]:
+    for item in (item for item in result.endpoints if not item.variant):
+        model, (_, _, *arms) = item.model, CONTRASTS[item.contrast]
+        means = "; ".join(
+            f"{ARMS[arm].lower()} {fixed(m, 6)} (variance {fixed(v, 8)})"
+            for arm, m, v in zip(arms, model.means, model.variances, strict=True)
+        )
+        notes = [
+            f"Type III sums of squares. LS means at a baseline of {fixed(model.mean_baseline, 4)}: {means}; covariance {fixed(model.covariance, 8)}."
+        ]
+        if item.contrast == "equivalence":
+            ratio = model.ratio_interval
+            notes.append(
+                f"Fieller's interval holds each ρ with (T − ρR)² ≤ t² Var(T − ρR); t = {fixed(ratio.t, 6)}, g = t² Var(R)/R² = {fixed(ratio.g, 6)}."
+            )
+        yield anova_table(
+            f"model-{item.scale}-{item.contrast}", f"Analysis of covariance: {item.label}", model.anova, notes
+        )
+
+
+def adverse_events(result: ClinicalResult, events: pd.DataFrame) -> Table:
+    groups = by_arm(result.subjects[result.subjects["in_safety"]])
+
+    def row(label: str, subjects: pd.Series) -> Row:
+        counts = [(int(g["subject"].isin(subjects).sum()), len(g)) for g in groups.values()]
+        difference = (
+            counts[0][0] / counts[0][1] - counts[1][0] / counts[1][1] if counts[0][1] and counts[1][1] else None
+        )
+        return [label, *(count_and_share(*count) for count in counts), percent(difference, 1)]
+
+    rows = [row("Any event", events["subject"])]
+    rows += [row("Any serious event", events["subject"][events["serious"] == "Y"])] if "serious" in events else []
+    for column, title in (
+        ("severity", "By severity"),
+        ("relation", "By relation to study medication"),
+        ("term", "By event"),
+    ):
+        if column in events and len(events):
+            levels = sorted(events.groupby(column)["subject"], key=lambda level: -level[1].nunique())
+            rows += [[title], *(row(level or "Not recorded", subjects) for level, subjects in levels)]
+    outside = int((~events["subject"].isin(groups["Total"]["subject"])).sum())
+    notes = ["A subject counts once in each row. Every reported event counts, whenever it began."]
+    notes += [f"{outside} events in subjects outside the safety population are only in the listing."] * bool(outside)
+    columns = [Column(""), *people.centered(groups), *numbers("Test − reference (points)")]
+    return Table("adverse-events", "Subjects with adverse events, safety population", columns, rows, notes, "summary")
+
+
+def medication_timing(start: str, end: str, day_one: str | None) -> str:
+    """Against the baseline visit, which is day 1. No stop date means that the medication goes on."""
+    if not day_one:
+        return TIMINGS[3]
+    if end and date_span(end)[1] < day_one:
+        return TIMINGS[0]
+    if start and date_span(start)[0] >= day_one:
+        return TIMINGS[1]
+    began_before, went_on = start and date_span(start)[1] < day_one, not end or date_span(end)[0] >= day_one
+    return TIMINGS[2] if began_before and went_on else TIMINGS[3]
+
+
+def medication_timings(result: ClinicalResult, medications: pd.DataFrame) -> pd.Series:
+    diary = result.tables["diary"].frame
+    first = diary[diary["studydy"] == 1]
+    day_one: dict[str, str] = {}
+    for column in (name for name in ("dosedtc", "scrdtc", "studydt") if name in first):
+        day_one |= dict(first.loc[first[column] != "", ["subject", column]].to_numpy())
+    # With no stop column at all, nothing says that a medication went on.
+    known = "end" in medications
+    dates = medications.reindex(columns=["subject", "start", "end"], fill_value="").to_numpy()
+    timings = [medication_timing(start, end, day_one.get(subject)) for subject, start, end in dates]
+    return pd.Series([t if known or t == TIMINGS[1] else TIMINGS[3] for t in timings], medications.index, dtype="str")

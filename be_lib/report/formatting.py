@@ -1,0 +1,63 @@
+"""Numbers as text. A missing one is a dash."""
+
+import math
+from collections.abc import Iterable
+
+from be_lib.rounding import round_half_up
+
+MISSING = "–"
+
+
+def fixed(value: float | None, decimals: int = 0) -> str:
+    if value is None or not math.isfinite(value):
+        return MISSING
+    if abs(value) >= 1e12:
+        return f"{value:.2e}"
+    rounded = round_half_up(value, decimals)
+    return f"{rounded if rounded else abs(rounded):f}"
+
+
+def percent(ratio: float | None, decimals: int = 2) -> str:
+    return fixed(None if ratio is None else 100 * ratio, decimals)
+
+
+def interval(lower: float | None, upper: float | None) -> str:
+    return MISSING if lower is None or upper is None else f"{percent(lower)} to {percent(upper)}"
+
+
+def beside_limit(value: float | None, limit: float, decimals: int) -> str:
+    """With as many more decimals as it takes to show which side of the limit the value is on."""
+    while value is not None and value != limit and decimals < 15 and fixed(value, decimals) == fixed(limit, decimals):
+        decimals += 1
+    return fixed(value, decimals)
+
+
+def p_value(p: float | None) -> str:
+    return "<0.0001" if p is not None and p < 0.0001 else beside_limit(p, 0.05, 4)
+
+
+def degrees(df: float | None) -> str:
+    return fixed(df, 0 if df is None or df == int(df) else 2)
+
+
+def decimals_for(values: Iterable[float | None], digits: int = 4) -> int:
+    """The decimals that give a typical one of these values this many significant digits."""
+    sizes = sorted(abs(value) for value in values if value and math.isfinite(value))
+    return max(digits - 1 - math.floor(math.log10(sizes[len(sizes) // 2])), 0) if sizes else 0
+
+
+def decimals_as_given(values: Iterable[float]) -> int:
+    """The decimals that measured values came with; for computed values, those of four significant digits."""
+    distinct = {value for value in values if math.isfinite(value)}
+    most = decimals_for(distinct, 7)
+    exact = (d for d in range(most + 1) if all(math.isclose(round(v, d), v, rel_tol=1e-12) for v in distinct))
+    return next(exact, decimals_for(distinct))
+
+
+def count_and_share(count: int, total: int) -> str:
+    return f"{count} ({percent(count / total, 1)}%)" if count and total else "0"
+
+
+def sentence_list(items: Iterable[str], separator: str = ", ") -> str:
+    *others, last = items
+    return f"{separator.join(others)} and {last}" if others else last

@@ -1,0 +1,78 @@
+"""Individual in vitro data, set wide to keep the listings short."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import pandas as pd
+
+from be_lib.inputs.tables import plain
+from be_lib.report.blocks import Column, Table, texts
+from be_lib.report.formatting import decimals_as_given, fixed
+from be_lib.studies.datasets import with_unit
+from be_lib.studies.in_vitro.impactors import Impactor
+from be_lib.studies.in_vitro.result import TestResult
+from be_lib.studies.in_vitro.tables import CONTAINER_KEY, STAGES, value_columns
+from be_lib.studies.in_vitro.units import deposition, unit_key
+
+_KEY_TITLES = {"product": "Product", "batch": "Batch", "container": "Container", "distance_cm": "cm", "stage": "Stage"}
+
+
+def _listing(
+    id: str, title: str, keys: pd.DataFrame, values: Sequence[tuple[Column, pd.Series]], notes: Sequence[str] = ()
+) -> Table:
+    cells = [[plain(value) for value in keys[name]] for name in keys]
+    for _, column in values:
+        decimals = decimals_as_given(column)
+        cells.append([fixed(value, decimals) for value in column])
+    columns = [*texts(*(_KEY_TITLES[name] for name in keys)), *(column for column, _ in values)]
+    return Table(id, title, columns, list(zip(*cells, strict=True)), notes, "listing", stub=len(keys.columns))
+
+
+def _side_by_side(
+    frame: pd.DataFrame, key: list[str], groups: pd.Series, labels: Mapping[str, str]
+) -> tuple[pd.DataFrame, list[tuple[Column, pd.Series]]]:
+    keys = frame[key].drop_duplicates()
+    columns = []
+    for group, rows in frame.groupby(groups, sort=False):
+        aligned = keys.merge(rows, how="left", on=key)
+        columns += [(Column(label, "number", group), aligned[name]) for name, label in labels.items()]
+    return keys, columns
+
+
+def _conditions(units: pd.DataFrame) -> pd.Series:
+    parts = [units["distance_cm"].map(lambda distance: f"{plain(distance)} cm")] if "distance_cm" in units else []
+    parts += [units["stage"].map(lambda stage: STAGES[stage][0].lower())] if "stage" in units else []
+    return pd.Series([", ".join(row).capitalize() for row in zip(*parts, strict=True)] or "", units.index)
+
+
+def listings(result: TestResult, impactor: Impactor | None, label_claim: float | None) -> Iterator[Table]:
+    table, test, units = result.kept, result.test, result.units
+    measured = {c.name: with_unit(c.label, table.units.get(c.name)) for c in value_columns(test) if c.name in table}
+    labels = {measure.name: with_unit(measure.measure.label, measure.unit) for measure in result.measures}
+    if "spray" in table:
+        frame = table.frame.assign(span=(table.frame["d90"] - table.frame["d10"]) / table.frame["d50"])
+        sprays = "Spray " + (frame.groupby(unit_key(table)).cumcount() + 1).astype(str)
+        wide = _side_by_side(frame, unit_key(table), sprays, {**measured, "span": "Span"})
+        yield _listing(f"{result.id}-sprays", f"{test.title}: every spray", *wide)
+    elif "site" in table and impactor:
+        masses = deposition(table, impactor)
+        columns = [(Column(site[0].upper() + site[1:], "number", "Mass (µg)"), masses[site]) for site in masses]
+        yield _listing(f"{result.id}-deposition", f"{test.title}: deposition by site", masses.index.to_frame(), columns)
+    else:
+        labels = measured | labels
+    if "recovered" in units:
+        labels |= {"actuations": "Actuations", "recovered": "Recovered per actuation (µg)"}
+        if label_claim:
+            units, labels = (
+                units.assign(balance=100 * units["recovered"] / label_claim),
+                labels | {"balance": "Mass balance (% of label)"},
+            )
+    yield _listing(
+        f"{result.id}-values",
+        f"{test.title}: values analysed",
+        *_side_by_side(units, CONTAINER_KEY, _conditions(units), labels),
+    )
+    if (excluded := result.excluded != "").any():
+        names = result.table.columns
+        rows = [[plain(value) for value in row] for row in result.table.frame.loc[excluded, names].to_numpy()]
+        titles = (result.table.spec.by_name[name].label for name in names)
+        yield Table(f"{result.id}-excluded", f"{test.title}: excluded rows", texts(*titles), rows, style="listing")

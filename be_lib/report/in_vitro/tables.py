@@ -1,0 +1,208 @@
+"""The summary tables of an in vitro report."""
+
+from collections.abc import Iterator, Sequence
+from math import exp
+
+from be_lib.report.blocks import Column, Row, Table, numbers, texts
+from be_lib.report.formatting import MISSING, beside_limit, decimals_for, fixed, interval, percent
+from be_lib.stats.descriptive import summarize
+from be_lib.stats.pbe import SIGMA_T0, Criterion, PbeResult
+from be_lib.studies.datasets import with_unit
+from be_lib.studies.in_vitro.result import DoseRatio, MeasureResult
+from be_lib.studies.in_vitro.tables import STAGES
+from be_lib.studies.result import PRODUCT_NAMES
+
+_TERM_DECIMALS = 9
+
+
+def table_id(measure: MeasureResult, suffix: str) -> str:
+    return f"{measure.id}-{suffix}"
+
+
+def pbe_tables(measure: MeasureResult, pbe: PbeResult) -> Iterator[Table]:
+    """The two parts of Table 2 in the budesonide guidance, heading for heading."""
+    means, sigma_t, sigma_r = [exp(pbe.test.mean), exp(pbe.reference.mean)], pbe.test.sigma, pbe.reference.sigma
+    columns = [
+        Column("Variable"),
+        *numbers("Test", "Reference", group="Geometric Mean"),
+        *numbers("Geometric Mean Ratio"),
+        *numbers("SigmaT", "SigmaR", group="Standard Deviation"),
+        *numbers("SigmaT/SigmaR Ratio"),
+    ]
+    row = [
+        with_unit(measure.variable, measure.unit),
+        *(fixed(mean, decimals_for(means, 5)) for mean in means),
+        fixed(pbe.ratio, 4),
+        fixed(sigma_t, 4),
+        beside_limit(sigma_r, SIGMA_T0, 4),
+        fixed(sigma_t / sigma_r if sigma_r > 1e-12 else None, 4),
+    ]
+    yield Table(table_id(measure, "pbe-summary"), f"{measure.label}: PBE summary", columns, [row], style="summary")
+
+    criteria = (("Reference-scaled", pbe.reference_scaled), ("Constant-scaled", pbe.constant_scaled))
+    verdict = "Pass" if pbe.passed else "Fail"
+    rows = [
+        [
+            name,
+            fixed(c.estimate, 6),
+            beside_limit(c.upper_bound, 0, 6),
+            verdict if c is pbe.criterion else "Not applicable",
+        ]
+        for name, c in criteria
+    ]
+    applies = "is above 0.1, so the reference" if pbe.is_reference_scaled else "is not above 0.1, so the constant"
+    note = f"SigmaR {applies}-scaled criterion decides."
+    if measure.measure.method == "pbe_one_sided":
+        side = (
+            "below the reference's, so the mean term is dropped"
+            if pbe.mean_term_dropped
+            else "not below the reference's, so the mean term stays"
+        )
+        note += f" One-sided: the test mean is {side}."
+    columns = [
+        Column("Scaled"),
+        *numbers("Linearized Point Estimate", "95% Upper Confidence Bound"),
+        Column("Pass or Fail PBE", "verdict"),
+    ]
+    yield Table(table_id(measure, "pbe-criteria"), f"{measure.label}: PBE criteria", columns, rows, [note], "summary")
+
+
+def ratio_table(measure: MeasureResult, means: tuple[float, float], verdict: str) -> Table:
+    columns = [
+        Column("Variable"),
+        *numbers("Test", "Reference", group="Geometric mean of batch geometric means"),
+        *numbers("T/R (%)"),
+        Column("Limits (%)", "center"),
+        Column("Verdict", "verdict"),
+    ]
+    row = [with_unit(measure.variable, measure.unit), *(fixed(mean, decimals_for(means, 5)) for mean in means)]
+    row += [percent(means[0] / means[1]), interval(*measure.measure.limits or (None, None)), verdict]
+    return Table(table_id(measure, "ratio"), f"{measure.label}: ratio of means", columns, [row], style="summary")
+
+
+def _quotient(numerator: float | None, denominator: float | None) -> str:
+    return fixed(numerator / denominator, 4) if numerator and denominator else MISSING
+
+
+def batch_table(measure: MeasureResult) -> Table:
+    decimals, rows, strong = decimals_for(measure.values["value"]), list[Row](), []
+    for stage, values in measure.values.groupby("stage", sort=False):
+        rows += [[f"{STAGES[stage][0]} of life"]] if stage else []
+        totals = {kind: summarize(values["value"][values["product"] == kind]) for kind in PRODUCT_NAMES}
+        for kind, name in PRODUCT_NAMES.items():
+            own = values[values["product"] == kind].groupby("batch", sort=False)["value"]
+            batches = {batch: summarize(x) for batch, x in own}
+            for batch, s in batches.items():
+                rows.append(
+                    [
+                        name,
+                        batch,
+                        str(s.n),
+                        fixed(s.mean, decimals),
+                        fixed(s.geometric_mean, decimals),
+                        percent(s.cv),
+                        *[""] * 4,
+                    ]
+                )
+            s, between = totals[kind], summarize([batch.mean for batch in batches.values() if batch.mean is not None])
+            ratios = [
+                _quotient(getattr(s, mean), getattr(totals["R"], mean)) if kind == "T" else ""
+                for mean in ("mean", "geometric_mean")
+            ]
+            strong.append(len(rows))
+            rows.append(
+                [
+                    name,
+                    "All",
+                    str(s.n),
+                    fixed(s.mean, decimals),
+                    fixed(s.geometric_mean, decimals),
+                    "",
+                    percent(between.cv),
+                    percent(s.cv),
+                    *ratios,
+                ]
+            )
+    columns = [
+        *texts("Product", "Batch"),
+        *numbers("N"),
+        *numbers("Arithmetic", "Geometric", group=with_unit("Mean", measure.unit)),
+        *numbers("Within batch", "Between batches", "Total", group="%CV"),
+        *numbers("Arithmetic", "Geometric", group="T/R ratio of means"),
+    ]
+    lacking = int(measure.values["value"].isna().sum())
+    notes = [f"{lacking} runs have no value, because it would need extrapolation."] * bool(lacking)
+    return Table(
+        table_id(measure, "batches"), f"{measure.label}: summary by batch", columns, rows, notes, "summary", strong
+    )
+
+
+def dose_ratio_table(ratio: DoseRatio, limits: tuple[float, float] | None, verdict: str) -> Table:
+    quotient = ratio.quotient
+    columns = [*numbers("Test", "Reference", group="Highest / this strength"), *numbers("Quotient (%)")]
+    columns += [Column("90% CI (%)", "center"), Column("Limits (%)", "center"), Column("Verdict", "verdict")]
+    row = [
+        fixed(ratio.test, 4),
+        fixed(ratio.reference, 4),
+        percent(quotient.ratio),
+        interval(quotient.lower, quotient.upper),
+    ]
+    row += [interval(*limits) if limits else "None stated", verdict]
+    notes = ["The guidance asks that the ratios be similar and sets no limit; any limit here is the applicant's."]
+    return Table(
+        "delivered-dose-ratio",
+        "Ratio of geometric mean delivered doses between strengths",
+        columns,
+        [row],
+        notes,
+        "summary",
+    )
+
+
+def variance_table(measures: Sequence[tuple[MeasureResult, PbeResult]]) -> Table:
+    rows: list[Row] = []
+    for measure, pbe in measures:
+        rows.append([measure.label])
+        for name, p in (("Test", pbe.test), ("Reference", pbe.reference)):
+            values = (p.mean, p.msb, p.msw if p.stages > 1 else None, p.sigma**2, p.sigma)
+            rows.append([name, str(p.containers), str(p.stages), *(fixed(value, _TERM_DECIMALS) for value in values)])
+    columns = [Column("Product"), *numbers("N", "m", "Mean of logs", "MSB", "MSW", "σ²", "σ")]
+    return Table(
+        "pbe-variances",
+        "Means and variances on the natural-log scale",
+        columns,
+        rows,
+        ["N containers, each at m life stages."],
+    )
+
+
+def _criterion_row(name: str, criterion: Criterion) -> Row:
+    return [
+        name,
+        "",
+        "",
+        *(fixed(value, _TERM_DECIMALS) for value in (criterion.estimate, criterion.upper_bound, criterion.u)),
+    ]
+
+
+def terms_table(measures: Sequence[tuple[MeasureResult, PbeResult]]) -> Table:
+    rows: list[Row] = []
+    strong = []
+    for measure, pbe in measures:
+        rows.append([measure.label])
+        terms = {term.name: term for term in (*pbe.reference_scaled.terms, *pbe.constant_scaled.terms)}
+        rows += [
+            [t.name, str(t.df), fixed(t.quantile, 6), *(fixed(v, _TERM_DECIMALS) for v in (t.e, t.h, t.u))]
+            for t in terms.values()
+        ]
+        strong.append(len(rows) + (not pbe.is_reference_scaled))
+        rows += [
+            _criterion_row("Reference-scaled", pbe.reference_scaled),
+            _criterion_row("Constant-scaled", pbe.constant_scaled),
+        ]
+    notes = [
+        "Terms D, 1 and 2 belong to both criteria, 3s and 4s to the reference-scaled, and 3c and 4c to the constant-scaled.",
+        "A criterion's row gives its estimate (ΣE, less θp × 0.01 if constant-scaled), its bound (estimate + √ΣU) and ΣU. Bold decides.",
+    ]
+    columns = [Column("Term"), *numbers("df", "t or χ²", "E", "H", "U")]
+    return Table("pbe-terms", "Terms of each PBE bound", columns, rows, notes, strong_rows=strong)

@@ -1,0 +1,109 @@
+"""The summary figures of a pharmacokinetic report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from be_lib.report.blocks import Figure
+from be_lib.report.plotting import BLUE, GUIDE, MARKS, canvas, finished, log_axis, points, ratio_ticks
+from be_lib.stats.average import BE_LIMITS, AverageFit
+from be_lib.studies.datasets import with_unit
+from be_lib.studies.pk.assessment import Assessment, replicate_data
+from be_lib.studies.pk.result import PkResult
+from be_lib.studies.result import PRODUCT_NAMES
+
+
+def mean_curves(result: PkResult, means: pd.DataFrame) -> Figure:
+    with canvas(2.8) as figure:
+        linear, semilog = figure.subplots(1, 2)
+        for kind, name in PRODUCT_NAMES.items():
+            curve = means.loc[kind]["mean"]
+            linear.plot(curve.index, curve, label=name, **MARKS[kind])
+            semilog.plot(curve.index, curve.where(curve > 0), **MARKS[kind])
+        log_axis(semilog)
+        low, high = means["mean"][means["mean"] > 0].agg(["min", "max"])
+        semilog.set_ylim(10 ** np.floor(np.log10(low)), max(10 ** np.floor(np.log10(low) + 1), 1.3 * high))
+        for axes, title in ((linear, "Linear"), (semilog, "Semi-log")):
+            axes.set(title=title, xlabel=with_unit("Nominal time", result.unit("time")))
+        linear.set(ylabel=with_unit("Concentration", result.unit("concentration")), ylim=(0, None))
+        linear.legend()
+        return finished(
+            figure,
+            "Mean concentrations",
+            "Arithmetic means of the profiles analysed" + ", baseline-corrected" * result.subtracts_baseline + ".",
+        )
+
+
+def subject_ratios(items: Sequence[Assessment]) -> Figure:
+    with canvas(2.3) as figure:
+        panels = figure.subplots(1, len(items), sharey=True, squeeze=False)[0]
+        shown = [70.0, 143.0]
+        for axes, item in zip(panels, items, strict=True):
+            data = replicate_data(item.used, item.parameter)
+            test, reference = (pd.DataFrame(data.only(kind).logs).mean(axis=1) for kind in "TR")
+            ratios = np.sort(100 * np.exp((test - reference).dropna()))
+            shown += list(ratios)
+            axes.axhspan(100 * BE_LIMITS[0], 100 * BE_LIMITS[1], color="#e9edf2")
+            axes.axhline(100, **GUIDE)
+            axes.plot(np.arange(1, len(ratios) + 1), ratios, "o", color=BLUE, markersize=2.5)
+            axes.locator_params("x", integer=True, nbins=5)
+            axes.set(title=item.label, xlabel="Subjects, in order of ratio")
+        log_axis(panels[0], "y", [tick for tick in ratio_ticks(min(shown), max(shown)) if tick not in (90, 111)])
+        panels[0].set_ylabel("Test/reference (%)")
+        return finished(
+            figure,
+            "Each subject's ratio",
+            "The band is 80% to 125%, for scale; the criterion applies to the mean, not to single subjects.",
+        )
+
+
+def group_values(result: PkResult, items: Sequence[Assessment]) -> Figure:
+    with canvas(2.3) as figure:
+        for axes, item in zip(figure.subplots(1, len(items), squeeze=False)[0], items, strict=True):
+            for x, kind in enumerate(PRODUCT_NAMES):
+                values = [profile.parameters[item.parameter] for profile in item.used if profile.treatment == kind]
+                axes.plot(x + np.linspace(-0.25, 0.25, len(values)), values, **points(kind))
+            axes.set_xticks([0, 1], list(PRODUCT_NAMES.values()))
+            axes.set_title(with_unit(item.label, result.unit(item.parameter)))
+        return finished(figure, "Each subject's value")
+
+
+def replicate_agreement(items: Sequence[Assessment]) -> Figure:
+    with canvas(2.5) as figure:
+        panels = figure.subplots(1, len(items), squeeze=False)[0]
+        for axes, item in zip(panels, items, strict=True):
+            data = replicate_data(item.used, item.parameter)
+            for kind, name in PRODUCT_NAMES.items():
+                pairs = np.array([seen[:2] for row in data.only(kind).logs if len(seen := row[~np.isnan(row)]) > 1])
+                if len(pairs):
+                    axes.plot(*pairs.T, label=name, **points(kind))
+            span = [np.nanmin(data.logs), np.nanmax(data.logs)]
+            axes.plot(span, span, **GUIDE)
+            axes.set(title=f"ln {item.label}", xlabel="First administration")
+        panels[0].set_ylabel("Second administration")
+        if panels[0].get_legend_handles_labels()[0]:
+            figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+        return finished(
+            figure,
+            "Repeat administrations of the same product",
+            "Scatter about the line is within-subject variability.",
+        )
+
+
+def residuals(fits: Sequence[tuple[str, AverageFit]], note: str) -> Figure:
+    with canvas(3.7) as figure:
+        top, bottom = figure.subplots(2, len(fits), sharey=True, squeeze=False)
+        for against_fit, against_normal, (label, fit) in zip(top, bottom, fits, strict=True):
+            count = len(fit.residuals)
+            normal = ndtri((np.arange(count) + 0.625) / (count + 0.25))
+            against_fit.axhline(0, **GUIDE)
+            against_fit.plot(fit.fitted, fit.residuals, "o", color=BLUE, markersize=2.5)
+            against_fit.set(title=label, xlabel="Fitted log value")
+            against_normal.plot(normal[[0, -1]], fit.residuals.mean() + fit.residuals.std() * normal[[0, -1]], **GUIDE)
+            against_normal.plot(normal, np.sort(fit.residuals), "o", color=BLUE, markersize=2.5)
+            against_normal.set_xlabel("Normal quantile")
+        top[0].set_ylabel("Residual")
+        bottom[0].set_ylabel("Residual")
+        return finished(figure, "Residuals", note)

@@ -1,0 +1,200 @@
+"""Individual pharmacokinetic data."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from be_lib.inputs.tables import plain
+from be_lib.report.blocks import Column, Row, Table, numbers, texts
+from be_lib.report.formatting import MISSING, decimals_as_given, decimals_for, fixed, percent
+from be_lib.report.pk.tables import parameter_title
+from be_lib.studies.datasets import with_unit
+from be_lib.studies.pk.profiles import NCA_FIELDS, Profile
+from be_lib.studies.pk.result import PkResult
+from be_lib.studies.result import PRODUCT_NAMES
+
+_MOST_TIMES = 60
+_EXCLUDED = "* Excluded; see the list of exclusions."
+
+
+def has_schedule(result: PkResult) -> bool:
+    """Whether samples share their times, so that they can be averaged and listed side by side."""
+    times = result.table.frame.groupby(result.table.key[-1]).size()
+    return bool(
+        len(times) <= _MOST_TIMES and ("nominal_time" in result.table or times.median() >= len(result.profiles) / 2)
+    )
+
+
+def mean_concentrations(result: PkResult) -> pd.DataFrame:
+    """Count, mean and SD by treatment and nominal time, of the profiles as analysed."""
+    rows = [
+        (profile.treatment, time, value)
+        for profile in result.analysed
+        if profile.samples
+        for time, value in zip(profile.samples.nominal, profile.samples.values, strict=True)
+    ]
+    return (
+        pd.DataFrame(rows, columns=["treatment", "time", "value"])
+        .groupby(["treatment", "time"])["value"]
+        .agg(["count", "mean", "std"])
+    )
+
+
+def mean_table(result: PkResult, means: pd.DataFrame) -> Table:
+    wide, decimals = means.unstack("treatment"), decimals_for(means["mean"])
+    rows = [
+        [
+            plain(time),
+            *(
+                cell
+                for k in "TR"
+                for cell in (fixed(row["count", k]), fixed(row["mean", k], decimals), fixed(row["std", k], decimals))
+            ),
+        ]
+        for time, row in wide.iterrows()
+    ]
+    columns = numbers(with_unit("Nominal time", result.unit("time")))
+    columns += [
+        c
+        for name in PRODUCT_NAMES.values()
+        for c in numbers("N", "Mean", "SD", group=with_unit(name, result.unit("concentration")))
+    ]
+    return Table(
+        "mean-concentrations",
+        "Mean concentrations" + ", baseline-corrected" * result.subtracts_baseline,
+        columns,
+        rows,
+        ["BLQ counts as zero."],
+    )
+
+
+def _stub(profile: Profile) -> list[str]:
+    return [profile.subject + "*" * (not profile.included), str(profile.period)]
+
+
+def parameter_listings(result: PkResult) -> Iterator[Table]:
+    profiles = result.profiles
+    values = {name: [p.parameters[name] for p in profiles if name in p.parameters] for name in NCA_FIELDS}
+    decimals = {name: decimals_as_given(found) for name, found in values.items() if found}
+    extras = [name for name in ("cohort", "group", "batch") if name in result.table]
+    rows = [
+        [
+            *_stub(p),
+            p.sequence,
+            p.treatment,
+            *(getattr(p, name) for name in extras),
+            *(
+                percent(p.parameters.get(name), 1) if name == "extrapolated" else fixed(p.parameters.get(name), d)
+                for name, d in decimals.items()
+            ),
+        ]
+        for p in profiles
+    ]
+    columns = [
+        *texts("Subject", "Period", "Sequence", "Product", *map(str.capitalize, extras)),
+        *numbers(*(parameter_title(result, name) for name in decimals)),
+    ]
+    notes = [_EXCLUDED] * (not all(p.included for p in profiles))
+    yield Table("parameters", "Parameters by subject and period", columns, rows, notes, "listing", stub=2)
+    if "concentration" not in result.table:
+        return
+    fits: list[Row] = []
+    for p in profiles:
+        fit = p.nca.terminal if p.nca else None
+        cells = (
+            [
+                str(fit.n),
+                fixed(fit.start, 2),
+                fixed(fit.end, 2),
+                fixed(fit.r_squared, 4),
+                fixed(fit.adjusted_r_squared, 4),
+            ]
+            if fit
+            else [MISSING] * 5
+        )
+        why = (
+            "Chosen by the user"
+            if p.window
+            else "By rule"
+            if fit
+            else f"None: {p.nca.no_fit_reason if p.nca else 'no profile'}"
+        )
+        fits.append([*_stub(p), p.treatment, *cells, why])
+    columns = [
+        *texts("Subject", "Period", "Product"),
+        *numbers("Points"),
+        *numbers("From", "To", group=with_unit("Time", result.unit("time"))),
+    ]
+    yield Table(
+        "terminal-fits",
+        "Terminal fits",
+        [*columns, *numbers("R²", "Adjusted R²"), Column("Window")],
+        fits,
+        notes,
+        "listing",
+        stub=2,
+    )
+
+
+def concentration_listings(result: PkResult) -> Iterator[Table]:
+    frame, time = result.table.frame, result.table.key[-1]
+    decimals = decimals_as_given(frame["concentration"])
+    values = frame["concentration"].map(lambda value: fixed(value, decimals)).mask(frame["blq"], "BLQ")
+    for rule in (rule for rule in result.outcome.exclusions if rule.time is not None):
+        hit = (
+            (frame["subject"] == rule.subject)
+            & (frame[time] == rule.time)
+            & (rule.period is None or frame["period"] == rule.period)
+        )
+        values = values.mask(hit, values + "*")
+    starred = any(not p.included for p in result.profiles) or values.str.endswith("*").any()
+    notes = [
+        "As measured. BLQ: below the limit of quantification. A dash is a missing sample.",
+        *[_EXCLUDED] * bool(starred),
+    ]
+    title, times = with_unit("Concentrations", result.unit("concentration")), with_unit("time", result.unit("time"))
+    if not has_schedule(result):
+        rows: list[Row] = list(
+            zip(
+                frame["subject"],
+                frame["period"].map(plain),
+                frame["treatment"],
+                frame["time"].map(plain),
+                values,
+                strict=True,
+            )
+        )
+        yield Table(
+            "concentrations",
+            title,
+            [*texts("Subject", "Period", "Product"), *numbers(times.capitalize(), "Concentration")],
+            rows,
+            notes,
+            "listing",
+        )
+        return
+    slots = list(zip(frame[time], frame.groupby(["subject", "period", time]).cumcount(), strict=True))
+    order = sorted(set(slots))
+    listings = [("concentrations", title, values, notes)]
+    if time != "time" and (frame["time"] != frame[time]).any():
+        places = decimals_as_given(frame["time"])
+        listings.append(
+            (
+                "actual-times",
+                with_unit("Actual sampling times", result.unit("time")),
+                frame["time"].map(lambda t: fixed(t, places)),
+                notes[1:],
+            )
+        )
+    columns = [*texts("Subject", "Period"), *numbers(*(plain(at) for at, _ in order), group=f"Nominal {times}")]
+    for id, heading, cells, footnotes in listings:
+        found = dict(zip(zip(frame["subject"], frame["period"], slots, strict=True), cells, strict=True))
+        for kind, name in PRODUCT_NAMES.items():
+            rows = [
+                [*_stub(p), *(found.get((p.subject, p.period, slot), MISSING) for slot in order)]
+                for p in result.profiles
+                if p.treatment == kind
+            ]
+            yield Table(
+                f"{id}-{name.lower()}", f"{heading}: {name.lower()}", columns, rows, footnotes, "listing", stub=2
+            )

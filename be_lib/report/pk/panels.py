@@ -1,0 +1,136 @@
+"""Every subject's curves, linear and semi-log.
+
+A page is one set of axes in which each panel is a rectangle, and all lines of a kind are one artist. Real axes for
+each panel would cost several times the rest of the report.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from be_lib.report.blocks import Figure
+from be_lib.report.plotting import GREY, INK, MARKS, WIDTH, canvas, finished
+from be_lib.stats.distributions import Floats
+from be_lib.studies.datasets import with_unit
+from be_lib.studies.pk.assessment import by_subject
+from be_lib.studies.pk.profiles import Profile
+from be_lib.studies.pk.result import PkResult
+from be_lib.studies.result import PRODUCT_NAMES
+
+_ROWS, _PER_ROW = 6, 2
+# In points.
+_PITCH_X, _PITCH_Y, _PANEL_WIDTH, _PANEL_HEIGHT, _LEFT, _TOP, _BOTTOM = 117, 90, 84, 61, 43, 30, 16
+_STYLES: dict[str, dict[str, Any]] = {
+    "frame": {"color": GREY, "linewidth": 0.5},
+    **{
+        f"fit {kind}": {"color": MARKS[kind]["color"], "linewidth": 3.5, "alpha": 0.3, "solid_capstyle": "butt"}
+        for kind in "TR"
+    },
+    **{
+        kind: MARKS[kind] | {"linewidth": 0.7, "markersize": 2.3, "markeredgewidth": 0.5, "label": name}
+        for kind, name in PRODUCT_NAMES.items()
+    },
+}
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """From data to 0..1 along one side of a panel."""
+
+    ticks: Sequence[float]
+    low: float
+    high: float
+    logarithmic: bool = False
+
+    def __call__(self, values: Sequence[float] | Floats) -> Floats:
+        data = np.asarray(values, dtype=float)
+        if self.logarithmic:
+            return np.asarray(np.log(np.where(data > 0, data, np.nan) / self.low) / np.log(self.high / self.low))
+        return (data - self.low) / (self.high - self.low)
+
+
+def _linear_scale(top: float) -> _Scale:
+    ticks = MaxNLocator(3, steps=[1, 2, 3, 4, 5, 6, 10]).tick_values(0, top or 1)
+    return _Scale([float(tick) for tick in ticks if tick <= 1.04 * (top or 1)], 0, 1.05 * (top or 1))
+
+
+def _log_scale(values: Floats) -> _Scale:
+    positive = values[values > 0] if values.any() else np.ones(1)
+    low = math.floor(math.log10(positive.min()))
+    high = max(10.0 ** (low + 1), 1.3 * positive.max())
+    powers = range(low, math.floor(math.log10(high)) + 1)
+    return _Scale([10.0**power for power in powers[:: math.ceil(len(powers) / 4)]], 10.0**low, high, True)
+
+
+class _Page:
+    def __init__(self, axes: Axes) -> None:
+        self.axes = axes
+        self.lines: dict[str, list[Floats]] = defaultdict(list)
+
+    def line(self, kind: str, x: Sequence[float] | Floats, y: Sequence[float] | Floats) -> None:
+        self.lines[kind].append(np.vstack([np.column_stack([x, y]), [np.nan, np.nan]]))
+
+    def panel(self, left: float, base: float, scales: tuple[_Scale, _Scale], profiles: Sequence[Profile]) -> None:
+        across, up = scales
+        self.line("frame", [left, left, left + _PANEL_WIDTH], [base + _PANEL_HEIGHT, base, base])
+        for tick, x in zip(across.ticks, left + _PANEL_WIDTH * across(across.ticks), strict=True):
+            self.line("frame", [x, x], [base, base - 2])
+            self.axes.text(x, base - 11, f"{tick:g}", ha="center")
+        for tick, y in zip(up.ticks, base + _PANEL_HEIGHT * up(up.ticks), strict=True):
+            self.line("frame", [left, left - 2], [y, y])
+            self.axes.text(left - 3.5, y - 3, f"{tick:g}", ha="right")
+        for profile in profiles:
+            if samples := profile.samples:
+                self.line(
+                    profile.treatment,
+                    left + _PANEL_WIDTH * across(samples.times),
+                    base + _PANEL_HEIGHT * up(samples.values),
+                )
+            if up.logarithmic and profile.nca and (fit := profile.nca.terminal):
+                ends = np.array([fit.start, fit.end])
+                fitted = up(np.exp(fit.intercept - fit.lambda_z * ends))
+                self.line(f"fit {profile.treatment}", left + _PANEL_WIDTH * across(ends), base + _PANEL_HEIGHT * fitted)
+
+    def draw(self) -> None:
+        for kind, style in _STYLES.items():
+            if self.lines[kind]:
+                self.axes.plot(*np.vstack(self.lines[kind]).T, **style)
+
+
+def individual_curves(result: PkResult) -> Iterator[Figure]:
+    subjects = list(by_subject(result.profiles).items())
+    times = _linear_scale(max(p.samples.times.max(initial=0) for p in result.profiles if p.samples))
+    for start in range(0, len(subjects), _ROWS * _PER_ROW):
+        shown = subjects[start : start + _ROWS * _PER_ROW]
+        height = _TOP + _BOTTOM + _PITCH_Y * math.ceil(len(shown) / _PER_ROW) - 8
+        with canvas(height / 72, automatic_layout=False) as figure:
+            axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 72 * WIDTH), ylim=(0, height))
+            axes.set_axis_off()
+            page = _Page(axes)
+            for place, (subject, profiles) in enumerate(shown):
+                row, column = divmod(place, _PER_ROW)
+                left, base = _LEFT + 2 * column * _PITCH_X, height - _TOP - _PANEL_HEIGHT - row * _PITCH_Y
+                values = np.concatenate([p.samples.values for p in profiles if p.samples])
+                out = [str(p.period) for p in profiles if not p.included]
+                title = (
+                    f"Subject {subject[:24]} ({profiles[0].sequence})"
+                    + f", period {', '.join(out)} excluded" * bool(out)
+                )
+                axes.text(left, base + _PANEL_HEIGHT + 4, title, color=INK, fontweight="bold")
+                page.panel(left, base, (times, _linear_scale(values.max(initial=0))), profiles)
+                page.panel(left + _PITCH_X, base, (times, _log_scale(values)), profiles)
+            page.draw()
+            axes.text(36 * WIDTH + _LEFT / 2, 4, with_unit("Time", result.unit("time")), ha="center")
+            axes.text(2, height / 2, with_unit("Concentration", result.unit("concentration")), rotation=90, va="center")
+            axes.legend(loc="upper right", ncols=2, borderaxespad=0, markerscale=1.6)
+            note = "Linear on the left of each pair, semi-log on the right, where the pale band is the λz fit. Each subject has its own scale."
+            names = shown[0][0] + f" to {shown[-1][0]}" * (len(shown) > 1)
+            yield finished(
+                figure, f"Concentrations{', baseline-corrected' * result.subtracts_baseline}: subjects {names}", note
+            )

@@ -1,0 +1,126 @@
+"""The look of every figure: the same bytes each time, text that stays text, and legible in greyscale."""
+
+import base64
+import io
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Canvas
+from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+
+from be_lib.report.blocks import Figure
+
+WIDTH = 6.7
+INK, BLUE, ORANGE, GREY = "#1c2330", "#17477a", "#c2611a", "#767d87"
+MARKS: dict[str, dict[str, Any]] = {
+    "T": {"color": BLUE, "marker": "o", "linestyle": "-"},
+    "R": {"color": ORANGE, "marker": "^", "markerfacecolor": "white", "linestyle": "--"},
+    "P": {"color": GREY, "marker": "s", "markerfacecolor": "white", "linestyle": ":"},
+}
+GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.7, "linestyle": "--", "zorder": 1}
+_STYLE: dict[str, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "be-report",
+    "text.parse_math": False,
+    # Laid out with Times-like metrics; the renderers set the text in the report's font.
+    "font.family": "STIXGeneral",
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.titley": 1.0,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "axes.unicode_minus": False,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.8,
+    "lines.markeredgewidth": 0.8,
+    "legend.frameon": False,
+}
+_LONG_NUMBER = re.compile(r"(?<=\d\.\d\d)\d+")
+_GEOMETRY = re.compile(r' (?:d|x|y)="[^"]*"')
+
+
+@contextmanager
+def canvas(height: float, *, automatic_layout: bool = True) -> Iterator[Canvas]:
+    """A figure as wide as the text, which none of the user's matplotlib settings reach."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield Canvas(figsize=(WIDTH, height), layout="constrained" if automatic_layout else None)
+
+
+def finished(figure: Canvas, title: str, note: str = "") -> Figure:
+    buffer = io.StringIO()
+    figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    svg = buffer.getvalue().replace("'STIXGeneral'", "'Libertinus Serif', 'Times New Roman', serif")
+    # A hundredth of a point is finer than print, and halves the file.
+    svg = _GEOMETRY.sub(lambda match: _LONG_NUMBER.sub("", match[0]), svg[svg.index("<svg") :])
+    return Figure(title, data_uri("image/svg+xml", svg.encode()), 72 * WIDTH, note)
+
+
+def data_uri(mime: str, data: bytes) -> str:
+    return f"data:{mime};base64,{base64.b64encode(data).decode()}"
+
+
+def points(treatment: str) -> dict[str, Any]:
+    return MARKS[treatment] | {"linestyle": "none"}
+
+
+def log_axis(axes: Axes, which: str = "y", ticks: Sequence[float] = ()) -> None:
+    """A log scale labelled in plain numbers."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.yaxis if which == "y" else axes.xaxis
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(NullLocator())
+    if ticks:
+        axis.set_major_locator(FixedLocator(list(ticks)))
+
+
+def ratio_ticks(low: float, high: float) -> list[float]:
+    """Round percentages for a log axis of ratios."""
+    wide = [1, 2, 5, 10, 25, 50, 100, 200, 400, 1000, 2500, 10000]
+    ticks = [50, 60, 70, 80, 90, 100, 111, 125, 140, 160, 200] if high / low < 3.5 else wide
+    return [tick for tick in ticks if low <= tick <= high]
+
+
+@dataclass(frozen=True)
+class Interval:
+    """One line of a forest plot, as ratios."""
+
+    label: str
+    ratio: float
+    lower: float
+    upper: float
+    limits: tuple[float, float]
+    emphasized: bool = True
+
+
+def forest(rows: Sequence[Interval], title: str, note: str = "") -> Figure:
+    with canvas(min(0.65 + 0.23 * len(rows), 8)) as figure:
+        axes = figure.subplots()
+        # The axis stops where an interval of one degree of freedom would squash the rest.
+        low = max(min(min(row.lower, row.limits[0]) for row in rows) * 96, 5)
+        high = min(max(max(row.upper, row.limits[1]) for row in rows) * 104, 2000)
+        bands = [(100 * row.limits[0], 100 * (row.limits[1] - row.limits[0])) for row in rows]
+        axes.barh(range(len(rows)), [width for _, width in bands], 1, [left for left, _ in bands], color="#e9edf2")
+        for y, row in enumerate(rows):
+            axes.plot([100 * row.lower, 100 * row.upper], [y, y], color=BLUE, marker="|")
+            axes.plot(
+                100 * row.ratio, y, "o", color=BLUE, markersize=5, markerfacecolor=BLUE if row.emphasized else "white"
+            )
+        axes.axvline(100, **GUIDE)
+        log_axis(axes, "x", ratio_ticks(low, high))
+        axes.set(
+            xlim=(low, high), ylim=(len(rows) - 0.5, -0.5), xlabel="Test/reference (%), with 90% confidence interval"
+        )
+        axes.set_yticks(range(len(rows)), [row.label for row in rows])
+        return finished(figure, title, f"The shaded band is the acceptance range. {note}".strip())

@@ -1,0 +1,82 @@
+"""An outcome in words: the conclusion and the table of comparisons, for page 1 and the terminal alike."""
+
+from be_lib.report.formatting import MISSING, beside_limit, fixed, interval, p_value, percent
+from be_lib.studies.outcome import Comparison, Outcome
+
+HEADINGS = ("Comparison", "Method", "T/R (%)", "Result", "Criterion", "Verdict")
+_METHODS = {
+    "pbe": "PBE",
+    "pbe_one_sided": "One-sided PBE",
+    "ratio": "Ratio of means",
+    "dose_ratio": "Quotient",
+    "recorded": "Recorded finding",
+    "abe": "ABE",
+    "rsabe": "RSABE (FDA)",
+    "nti": "NTI (FDA)",
+    "abel": "ABEL (EMA)",
+    "fieller": "Fieller",
+    "superiority": "ANCOVA",
+    "study": "Study",
+}
+
+
+def verdict_word(verdict: str | None) -> str:
+    return verdict.replace("_", " ").capitalize() if verdict else MISSING
+
+
+def _result_and_criterion(comparison: Comparison) -> tuple[str, str]:
+    values, method = comparison.values, comparison.method
+    limits = interval(values.get("limit_lower"), values.get("limit_upper"))
+    bound = f"Bound {beside_limit(values.get('upper_bound'), 0, 4)}"
+    confidence = f"90% CI {interval(values.get('lower'), values.get('upper'))}"
+    if method.startswith("pbe"):
+        return bound, "Bound ≤ 0"
+    if method == "ratio":
+        return f"Ratio {percent(values['ratio'])}", limits
+    if method == "recorded":
+        return "Met" if comparison.verdict == "pass" else "Not met", "Met"
+    if method == "superiority":
+        p = p_value(values["p_value"])
+        return f"{fixed(values['difference'], 2)}, p {'< ' + p[1:] if p[0] == '<' else '= ' + p}", "p < 0.05, benefit"
+    if method == "study":
+        return f"{fixed(values['passed'])} of {fixed(values['comparisons'])} pass", "Complete; all pass"
+    if values.get("lower") is None:
+        return "Unbounded interval" if method == "fieller" else "Did not converge", limits
+    if method == "rsabe":
+        return bound, f"Bound ≤ 0; ratio {limits}"
+    if method == "nti":
+        result = f"{confidence}; {bound.lower()}; SD ratio limit {beside_limit(values['sd_ratio_upper'], 2.5, 3)}"
+        return result, f"{limits}; bound ≤ 0; limit ≤ 2.5"
+    if method == "abel" and values["limit_lower"] != 0.8:
+        return confidence, f"{limits}; ratio 80.00 to 125.00"
+    return confidence, "None stated" if limits == MISSING else limits
+
+
+def comparison_row(comparison: Comparison, outcome: Outcome) -> list[str]:
+    word = verdict_word(comparison.verdict)
+    if comparison.method == "study":
+        word = next(
+            verdict_word(str(row["verdict"])) for row in outcome.derived["studies"] if row["id"] == comparison.id
+        )
+    ratio = percent(comparison.values.get("ratio"))
+    return [comparison.label, _METHODS[comparison.method], ratio, *_result_and_criterion(comparison), word]
+
+
+def conclusion(outcome: Outcome) -> str:
+    deciding = [comparison for comparison in outcome.comparisons if comparison.decisive]
+    failed = [comparison.label for comparison in deciding if comparison.verdict == "fail"]
+    unmet = [check for check in outcome.checks if check.required and check.status == "not_met"]
+    is_filing = outcome.study_type == "submission"
+    if failed:
+        others = f"; and {len(failed) - 4} more" * (len(failed) > 4)
+        opening = "The filing does not pass" if is_filing else "Bioequivalence is not shown"
+        return f"{opening}. Failing: {'; '.join(failed[:4])}{others}."
+    if outcome.verdict == "incomplete":
+        count = "a requirement is" if len(unmet) == 1 else f"{len(unmet)} requirements are"
+        return f"{'The filing is not complete' if is_filing else 'No conclusion can be drawn'}: nothing fails, but {count} not met."
+    if is_filing:
+        return "Every study that the guidance asks for is present and passes."
+    count = {1: "the deciding comparison", 2: "both deciding comparisons"}.get(
+        len(deciding), f"all {len(deciding)} deciding comparisons"
+    )
+    return f"The test product meets the bioequivalence criterion in {count}."

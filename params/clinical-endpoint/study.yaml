@@ -1,0 +1,27 @@
+# Clinical endpoint: three arms in seasonal allergic rhinitis (simulated)
+study:
+  id: FP-CE-01
+  type: clinical_endpoint
+  simulated: true            # remove for real data
+guidance: fluticasone-nasal-2015
+
+product:
+  name: Fluticasone propionate nasal spray
+  strength: 50 µg per spray
+
+data:                        # under FDA's variable names
+  subjects: subjects.csv
+  diary: diary.csv
+  adverse_events: adverse_events.csv   # this and the rest are optional
+  concomitant_medications: concomitant_medications.csv
+  deviations: deviations.csv
+  randomization: randomization.csv
+
+design:
+  dose_mg: 0.2
+  double_blind: true
+
+analysis:
+  missing_data: observed     # or locf; the other is shown as a sensitivity analysis
+  # pool_sites_below: 30
+  # per_protocol: {min_dose_share: 0.8, max_gap_days: 3, min_score_share: 0.8}
