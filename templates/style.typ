@@ -20,7 +20,7 @@
   set par(leading: 0.55em, spacing: 0.85em, linebreaks: "simple")
   set page(
     paper: "us-letter",
-    margin: (left: 1in, right: 0.75in, top: 0.9in, bottom: 0.9in),
+    margin: (left: 1in, right: 0.75in, top: 1in, bottom: 0.85in),
     header: context if counter(page).get().first() > 1 {
       set text(size: 9pt, fill: muted)
       grid(columns: (1fr, auto), column-gutter: 1em, info.study + " · " + info.title, info.version + ", " + info.date)
@@ -118,10 +118,11 @@
   [#heading(level: item.level, item.label)#label(item.anchor)]
 }
 
-#let paragraph(item) = block(text(size: if item.small { 9pt } else { 10.5pt }, {
+#let paragraph(item) = block(sticky: item.at("sticky", default: false), {
+  set text(size: 9pt) if item.small
   if item.lead != "" { strong(item.lead) + " " }
   item.text
-}))
+})
 
 #let picture(item) = block(breakable: false, above: 1.3em, below: 1.3em, width: 100%, {
   block(below: 0.5em, caption(item))
@@ -132,7 +133,7 @@
 #let table-row(row, item) = {
   if "subheading" in row {
     let cell = table.cell(colspan: item.widths.len(), align: left, fill: wash, inset: 3pt, emph(row.subheading))
-    return (table.header(level: 2, repeat: false, cell),)
+    return (table.header(level: 2, cell),)
   }
   if item.stacked { return row.cells }
   row.cells.enumerate().map(((x, cell)) => {
@@ -160,7 +161,11 @@
       block(width: 100%, stroke: (bottom: 0.4pt + ink), outset: (bottom: 3.3pt), strong(cell.text))
     } else { strong(cell.text) },
   ))
-  let depth = item.header.len()
+  // An empty first row, which on each later page names the table in the margin above.
+  let continued = table.cell(colspan: item.widths.len(), inset: 0pt, align: left, if not item.keep_together and item.anchor != none and item.label != "" {
+    context if here().page() > locate(label(item.anchor)).page() { place(dy: -11pt, strong(item.label + " (continued)")) }
+  })
+  let depth = item.header.len() + 1
   table(
     columns: item.widths.map(width => width * 1pt),
     align: item.aligns.map(kind => (left: left, number: right).at(kind, default: center)),
@@ -168,7 +173,7 @@
       (left: 0pt, right: margin * 1pt, y: space)
     } else { (left: 3.5pt, right: 2.5pt, y: space) }),
     stroke: (x, y) => if y >= depth { (bottom: hairline) },
-    table.header(table.hline(stroke: 0.8pt + ink), ..header, table.hline(stroke: 0.5pt + ink)),
+    table.header(continued, table.hline(stroke: 0.8pt + ink), ..header, table.hline(stroke: 0.5pt + ink)),
     ..item.rows.map(row => table-row(row, item)).flatten(),
     table.hline(stroke: 0.8pt + ink),
   )

@@ -47,7 +47,10 @@ def show_outcome(outcome: Outcome) -> None:
     for check in outcome.checks:
         if check.status == "not_met":
             say(
-                f"Not met{'' if check.required else ' (no effect on the verdict)'}: {check.requirement}. {check.message}",
+                (
+                    f"Not met{'' if check.required else ' (no effect on the verdict)'}: {check.requirement}. "
+                    f"{check.message}"
+                ),
                 "yellow",
             )
     if unassessed := [check.requirement for check in outcome.checks if check.status == "not_assessed"]:

@@ -19,14 +19,15 @@ def _definitions(datasets: Sequence[tuple[Dataset, list[Field]]], page: PageInfo
     yield Title(_TITLE, page.title, [("Study", page.study), ("Version", f"{page.version}, {page.date}")], notice)
     yield Heading("Files", 1)
     yield Paragraph(
-        "Each file is SAS transport version 5 and holds one dataset of the same name. The same rows are in tables/data-<name>.csv."
+        "Each file is SAS transport version 5 and holds one dataset of the same name. The same rows are in "
+        "tables/data-<name>.csv."
     )
     rows = [[f"{dataset.name}.xpt", dataset.label, str(len(dataset.frame))] for dataset, _ in datasets]
     yield Table("files", "Datasets", [*texts("File", "Content"), *numbers("Rows")], rows)
     yield Heading("How values are held", 1)
     yield from map(Paragraph, RULES)
     yield Heading("Variables", 1)
-    layouts: dict[tuple[tuple[str, ...], ...], list[str]] = {}
+    layouts: dict[tuple[tuple[str, str, str, str, str], ...], list[str]] = {}
     for dataset, fields in datasets:
         described = tuple(
             (

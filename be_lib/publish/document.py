@@ -53,7 +53,11 @@ class _Numbering:
         number = ".".join([first, *map(str, self.path[1:])])
         opens_appendix = self.in_appendix and level == 1
         label = f"Appendix {number}. {text}" if opens_appendix else f"{number}  {text}"
-        return block | {"label": label, "level": level, "new_page": opens_appendix and self.appendices == 1}
+        return block | {
+            "label": label,
+            "level": level,
+            "new_page": bool(block.get("new_page")) or (opens_appendix and self.appendices == 1),
+        }
 
 
 def _cut(table: JsonBlock) -> JsonBlock:

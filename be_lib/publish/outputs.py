@@ -41,7 +41,7 @@ def _html_table(table: Tag) -> JsonBlock:
         for cell in line.find_all(["th", "td"], recursive=False):
             while (row, column) in cells:
                 column += 1
-            down, across = (int(str(cell.get(span, 1))) for span in ("rowspan", "colspan"))
+            down, across = (int(str(cell.get(span, "1"))) for span in ("rowspan", "colspan"))
             cells |= {(row + i, column + j): cell.get_text().strip() for i in range(down) for j in range(across)}
     width = max((column + 1 for _, column in cells), default=1)
     grid = [[cells.get((row, column), "") for column in range(width)] for row in range(len(lines))]

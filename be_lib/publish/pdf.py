@@ -65,6 +65,13 @@ def paper_blocks(document: Document) -> tuple[list[JsonBlock], dict[str, bytes]]
     for block, following in zip(blocks[-2::-1], blocks[:0:-1], strict=True):
         if block["kind"] == "heading":
             block["landscape"] = following["landscape"]
+    # So does a line that only introduces a table or figure.
+    for before, block, following in zip(blocks, blocks[1:], blocks[2:], strict=False):
+        block["sticky"] = (
+            before["kind"] == "heading"
+            and following["kind"] in ("table", "figure", "heading")
+            and len(str(block)) < 1000
+        )
     return blocks, files
 
 

@@ -29,7 +29,7 @@ class _Exporter(TemplateExporter):
         return {}
 
     def _create_environment(self) -> Environment:
-        is_html = ".html" in self.template_file
+        is_html = ".html" in str(self.template_file)
         environment = Environment(
             loader=DictLoader(self._sources),
             autoescape=is_html,

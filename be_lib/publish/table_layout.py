@@ -5,7 +5,7 @@ Widths are estimated here because having Typst measure every cell costs more tha
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import groupby
 from typing import Any
@@ -17,7 +17,7 @@ _GUTTER = 7
 _LONGEST_WORD = 150
 _COMFORTABLE_TEXT = 62
 _ROWS_PER_CELL = 5
-_MANY_CELLS = {"listing": 400, "plain": 5_000}
+_MANY_CELLS = {"listing": 200, "plain": 5_000}
 _NUMBER = re.compile(r"[<>]?[-+]?[0-9][0-9,]*(\.[0-9]+)?")
 _EM = {**dict.fromkeys(" .,:;il|!'", 0.27), **dict.fromkeys("fjrt()[]/-I", 0.35), **dict.fromkeys("mwMW%@—", 0.92)}
 
@@ -176,7 +176,12 @@ def is_subheading(row: Sequence[str], table: JsonBlock) -> bool:
 
 def _measured_columns(table: JsonBlock, scale: float) -> list[_Measured]:
     body = [row for row in table["rows"] if not is_subheading(row, table)]
-    return [_measure(column, [row[i] for row in body], scale) for i, column in enumerate(table["columns"])]
+    columns = [_measure(column, [row[i] for row in body], scale) for i, column in enumerate(table["columns"])]
+    for head in (head for head in header_rows(table["columns"])[0] if head["align"] == "group"):
+        share = (1.08 * scale * text_width(head["text"]) + _GUTTER) / head["colspan"]
+        for i in range(head["x"], head["x"] + head["colspan"]):
+            columns[i] = replace(columns[i], natural=max(columns[i].natural, share))
+    return columns
 
 
 def paper_tables(table: JsonBlock, scale: float) -> Iterator[JsonBlock]:

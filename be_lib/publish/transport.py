@@ -15,7 +15,10 @@ from be_lib.errors import InputError, Problem
 from be_lib.studies.datasets import Dataset
 
 RULES = (
-    "A variable's name is in capitals. If that is not a SAS name of at most 8 characters, it is shortened, and numbered if need be.",
+    (
+        "A variable's name is in capitals. If that is not a SAS name of at most 8 characters, it is shortened, and "
+        "numbered if need be."
+    ),
     "A label is in ASCII. If it is over 40 characters it ends in three dots, and stands whole in this document.",
     "In a value, a character outside ASCII is written as its Unicode number: é is <U+00E9>.",
     "A value of over 200 characters goes on in further variables, whose labels end in (part 2), (part 3) and so on.",

@@ -9,7 +9,7 @@ import docx
 from docx.enum.section import WD_ORIENT
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
-from docx.shared import Inches, Pt
+from docx.shared import Emu, Inches, Pt
 from docx.table import _Cell
 
 from be_lib.publish.document import Document
@@ -41,12 +41,12 @@ def _add_table(word: Any, block: JsonBlock) -> None:
     rows = list(table.rows)
     grid = [[_Cell(cell, table) for cell in row._tr.tc_lst] for row in rows]
     for x, (column, share) in enumerate(zip(table.columns, column_shares(block), strict=True)):
-        column.width = width = int(_WIDTH * share)
+        column.width = width = Emu(int(_WIDTH * share))
         for cells in grid:
             cells[x].width = width
-    for y, cells in enumerate(header):
+    for y, heads in enumerate(header):
         rows[y]._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
-        for head in cells:
+        for head in heads:
             first, last = grid[y][head["x"]], grid[y + head["rowspan"] - 1][head["x"] + head["colspan"] - 1]
             _write(
                 first if first is last else first.merge(last),

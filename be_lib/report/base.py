@@ -104,7 +104,9 @@ class Report(Generic[ResultT]):
         columns = self._comparison_columns()
         if self.outcome.study_type == "submission":
             columns, rows = [columns[0], *columns[3:]], [[*row[:1], *row[3:]] for row in rows]
-        return Table("verdicts", "Comparisons and verdicts", columns, rows, style="summary", links=links)
+        return Table(
+            "verdicts", "Comparisons and verdicts", columns, rows, verdicts.legend(self.outcome), "summary", links=links
+        )
 
     @section
     def summary(self) -> Iterator[Block]:
@@ -147,9 +149,12 @@ class Report(Generic[ResultT]):
         if not self._config.guidance:
             yield Paragraph("The config names no guidance, so no guidance's design rules were checked.")
         if checks := self.outcome.checks:
-            rows = [[c.requirement + " *" * c.required, c.message, verdicts.verdict_word(c.status)] for c in checks]
+            rows = [
+                [c.requirement + "\u00a0*" * c.required, c.message, verdicts.verdict_word(c.status)] for c in checks
+            ]
             notes = [
-                "* Required: if it is not met, the verdict cannot be a pass. Not assessed: neither the data nor the config shows it."
+                "* Required: if it is not met, the verdict cannot be a pass. Not assessed: neither the data nor the "
+                "config shows it."
             ]
             yield Table(
                 "checklist",

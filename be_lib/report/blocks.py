@@ -18,6 +18,7 @@ Row = Sequence[str]
 class Heading:
     text: str
     level: int = 2
+    new_page: bool = False
 
 
 @dataclass(frozen=True)

@@ -90,8 +90,8 @@ class PlanningReport(Report[PlanningResult]):
             *numbers("Batches per product", "Fewest subjects", "Power (%)", "Type I error (%)"),
         ]
         notes = [
-            f"Exact values, for balanced designs of 12 to {plan.settings.max_subjects} subjects. Where none can reach the target, "
-            "they are those of the largest. For targeted batch, the batches are those screened."
+            f"Exact values, for balanced designs of 12 to {plan.settings.max_subjects} subjects. Where none can reach "
+            "the target, they are those of the largest. For targeted batch, the batches are those screened."
         ]
         title = f"Smallest designs with {100 * plan.settings.target_power:g}% power"
         return Table("smallest-designs", title, columns, rows, notes, "summary")
@@ -117,21 +117,24 @@ class PlanningReport(Report[PlanningResult]):
     @section
     def methods(self) -> Iterator[Block]:
         yield Paragraph(
-            "A 2x2 crossover of N subjects is divided into c equal cohorts, each with its own randomly drawn batch of each product "
-            "(Burmeister Getz et al., AAPS J 2021). Variances are on the natural-log scale: σe² within subjects, and σb² between "
-            "batches, the same for both products. A study passes if its 90% interval for one parameter lies within 0.80 to 1.25. "
-            "The chance of passing is the power at a true ratio inside those limits, and the type I error at or beyond them."
+            "A 2x2 crossover of N subjects is divided into c equal cohorts, each with its own randomly drawn batch "
+            "of each product (Burmeister Getz et al., AAPS J 2021). Variances are on the natural-log scale: σe² "
+            "within subjects, and σb² between batches, the same for both products. A study passes if its 90% "
+            "interval for one parameter lies within 0.80 to 1.25. The chance of passing is the power at a true ratio "
+            "inside those limits, and the type I error at or beyond them."
         )
         yield Paragraph(
-            "Fixed batch effect models treatment × cohort and tests against the residual. Superbatch ignores the cohorts. Random "
-            "batch effect tests against the spread of the cohort effects, on c − 1 degrees of freedom. Targeted batch doses the "
-            "median of the batches screened, and assumes that the in vitro value ranks them perfectly.",
+            "Fixed batch effect models treatment × cohort and tests against the residual. Superbatch ignores the "
+            "cohorts. Random batch effect tests against the spread of the cohort effects, on c − 1 degrees of "
+            "freedom. Targeted batch doses the median of the batches screened, and assumes that the in vitro value "
+            "ranks them perfectly.",
             "Approaches.",
         )
         yield Paragraph(
-            "The paper's formula treats the estimated standard error as fixed, which understates power when there are few degrees "
-            "of freedom. The exact value integrates over the variance estimate: one χ² for most approaches, and a mixture of two "
-            "for superbatch. For targeted batch it also uses the true distribution of a median.",
+            "The paper's formula treats the estimated standard error as fixed, which understates power when there "
+            "are few degrees of freedom. The exact value integrates over the variance estimate: one χ² for most "
+            "approaches, and a mixture of two for superbatch. For targeted batch it also uses the true distribution "
+            "of a median.",
             "Two calculations.",
         )
 
@@ -237,7 +240,8 @@ class PlanningReport(Report[PlanningResult]):
         columns = [Column("Design"), *numbers("Variance", f"Power with {plan.settings.subjects} subjects (%)")]
         columns += numbers("Subjects", "Power (%)", group=f"For {100 * plan.settings.target_power:g}% power")
         notes = [
-            f"Exact power of the two one-sided tests at a true ratio of {plan.ratio:g}, unscaled. A study needs 12 evaluable subjects at least; allow for dropouts."
+            f"Exact power of the two one-sided tests at a true ratio of {plan.ratio:g}, unscaled. A study needs 12 "
+            "evaluable subjects at least; allow for dropouts."
         ]
         notes += ["Parallel groups need the total variance, which the config does not give (total_variance)."] * (
             plan.settings.total_variance is None

@@ -106,7 +106,8 @@ class SubmissionReport(Report[SubmissionResult]):
             *numbers(*(with_unit(name, units.get(name.lower())) for name in PRODUCT_NAMES.values()), "Difference (%)"),
         ]
         notes = [
-            f"Q1: both products have the ingredient. Q2: the test's amount is within ±{limit:g}% of the reference's, unrounded."
+            f"Q1: both products have the ingredient. Q2: the test's amount is within ±{limit:g}% of the reference's, "
+            "unrounded."
         ]
         yield Table(
             "formulation",

@@ -18,6 +18,22 @@ _METHODS = {
     "superiority": "ANCOVA",
     "study": "Study",
 }
+_LEGEND = {
+    **dict.fromkeys(
+        ("pbe", "pbe_one_sided"), "PBE: population bioequivalence, judged by its 95% upper confidence bound."
+    ),
+    "abe": "ABE: average bioequivalence.",
+    "rsabe": "RSABE: reference-scaled average bioequivalence, judged by its 95% upper confidence bound.",
+    "nti": "NTI: narrow therapeutic index.",
+    "abel": "ABEL: average bioequivalence with expanding limits.",
+    "fieller": "rTNSS and iTNSS: reflective and instantaneous total nasal symptom score, as change from baseline.",
+    "superiority": "Against placebo, the result is a difference of means. LOCF: last observation carried forward.",
+}
+
+
+def legend(outcome: Outcome) -> list[str]:
+    """What the table's abbreviations stand for."""
+    return list(dict.fromkeys(_LEGEND[item.method] for item in outcome.comparisons if item.method in _LEGEND))
 
 
 def verdict_word(verdict: str | None) -> str:
@@ -73,7 +89,10 @@ def conclusion(outcome: Outcome) -> str:
         return f"{opening}. Failing: {'; '.join(failed[:4])}{others}."
     if outcome.verdict == "incomplete":
         count = "a requirement is" if len(unmet) == 1 else f"{len(unmet)} requirements are"
-        return f"{'The filing is not complete' if is_filing else 'No conclusion can be drawn'}: nothing fails, but {count} not met."
+        return (
+            f"{'The filing is not complete' if is_filing else 'No conclusion can be drawn'}: nothing fails, but "
+            f"{count} not met."
+        )
     if is_filing:
         return "Every study that the guidance asks for is present and passes."
     count = {1: "the deciding comparison", 2: "both deciding comparisons"}.get(

@@ -69,7 +69,7 @@ def _patterns(data: ReplicateData, logs: Floats) -> list[_Pattern]:
         between = np.tile([1, *effects(names)[names.index(sequence)]], (len(seen), 1))
         x = np.column_stack([between, effects(periods)[[periods.index(period) for period in seen]], t - 0.5])
         components = [np.outer(t, t), np.outer(t, r) + np.outer(r, t), np.outer(r, r), np.diag(t), np.diag(r)]
-        patterns.append(_Pattern(x, logs[np.ix_(subjects, seen)], np.array(components)))
+        patterns.append(_Pattern(x, logs[subjects][:, list(seen)], np.array(components)))
     return patterns
 
 

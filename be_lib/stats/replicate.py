@@ -74,8 +74,8 @@ def method_a(data: ReplicateData) -> AverageFit:
     model = _within_subject_model(data)
     (difference,), covariance = model.estimate({"Treatment": [1]})
     subject, period = np.nonzero(observed)
-    y, treatment = data.logs[observed], data.is_test[observed] - 0.5
-    within_terms = {"Period": effects(period), "Treatment": treatment}
+    y, treatment = data.logs[observed], np.where(data.is_test[observed], 0.5, -0.5)
+    within_terms: dict[str, Floats] = {"Period": effects(period), "Treatment": treatment}
     sequence = effects(data.sequences[subject])
 
     # Between subjects the sums of squares are sequential, because subjects' periods differ when some are missing.

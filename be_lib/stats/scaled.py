@@ -1,5 +1,6 @@
 """Reference scaling: FDA's bounds for highly variable and narrow-therapeutic-index drugs, and EMA's wider limits."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import exp, log, sqrt
 
@@ -56,25 +57,35 @@ def contrast_within_subject(data: ReplicateData, treatment: str) -> WithinSubjec
     return WithinSubject(variance / 2, df) if df else None
 
 
-def subject_contrast(data: ReplicateData) -> tuple[LogRatio, int]:
-    """The plain mean over sequences of mean T − mean R, and the number of subjects, who all have every period."""
+def _contrast_weights(sequence: str) -> Floats:
+    return np.array([(1 if letter == "T" else -1) / sequence.count(letter) for letter in sequence])
+
+
+def periods_cancel(sequences: Iterable[str]) -> bool:
+    """Whether the plain mean of these sequences' T − R contrasts is free of period effects."""
+    weights = [_contrast_weights(sequence) for sequence in set(sequences) if set(sequence) == {"T", "R"}]
+    return bool(weights) and bool(np.allclose(np.sum(weights, axis=0), 0))
+
+
+@dataclass(frozen=True)
+class SubjectContrast(LogRatio):
+    """Dropouts can empty a sequence of complete subjects, and so let period effects into the estimate."""
+
+    subjects: int
+    free_of_periods: bool
+
+
+def subject_contrast(data: ReplicateData) -> SubjectContrast | None:
+    """The plain mean over sequences of mean T − mean R, for subjects with every period; None if too few have."""
     complete = ~np.isnan(data.logs).any(axis=1)
-    by_sequence, period_weights = [], np.zeros(data.logs.shape[1])
-    for sequence in np.unique(data.sequences[complete]):
-        if max(map(sequence.count, "TR")) > 2:
-            raise NotEstimableError(f"sequence {sequence} gives one product more than twice")
-        if set(sequence) == {"T", "R"}:
-            weights = np.array([(1 if letter == "T" else -1) / sequence.count(letter) for letter in sequence])
-            by_sequence.append(data.logs[complete & (data.sequences == sequence)] @ weights)
-            period_weights += weights
+    sequences = [sequence for sequence in np.unique(data.sequences[complete]) if set(sequence) == {"T", "R"}]
+    by_sequence = [data.logs[complete & (data.sequences == name)] @ _contrast_weights(name) for name in sequences]
     variance, df = _pooled_variance(by_sequence)
     if not df:
-        raise NotEstimableError("too few subjects have every period")
-    if not np.allclose(period_weights, 0):
-        raise NotEstimableError("period effects do not cancel across the sequences that have complete subjects")
+        return None
+    difference = float(np.mean([values.mean() for values in by_sequence]))
     se = sqrt(variance * sum(1 / len(values) for values in by_sequence)) / len(by_sequence)
-    estimate = LogRatio(float(np.mean([values.mean() for values in by_sequence])), se, df)
-    return estimate, sum(map(len, by_sequence))
+    return SubjectContrast(difference, se, df, sum(map(len, by_sequence)), periods_cancel(sequences))
 
 
 def scaled_bound(estimate: LogRatio, reference: WithinSubject, *, theta: float) -> ScaledBound:

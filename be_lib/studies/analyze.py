@@ -37,9 +37,8 @@ def read_study_tables(study: Study) -> dict[str, Table]:
     """The tables alone, keyed as the analysis keys them."""
     if not study.config.tables():
         return {}
-    read: Callable[[TableReader, Guidance], dict[str, Table]]
     read = import_module(f"be_lib.studies.{_PACKAGES[study.config.study.type]}.tables").read_tables
     reader = TableReader(study)
-    tables = read(reader, load_guidance(study))
+    tables: dict[str, Table] = read(reader, load_guidance(study))
     reader.raise_problems()
     return tables

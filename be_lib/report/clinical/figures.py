@@ -21,7 +21,7 @@ def _arm_boxes(arm: str, rows: pd.DataFrame) -> list[str]:
     left = Counter(
         DISCONTINUATION_REASONS.get(code, "No reason given") for code in rows["disc_rs"][rows["discontinued"]]
     )
-    reasons = [textwrap.shorten(reason, 32, placeholder="…") + f": {count}" for reason, count in left.most_common(3)]
+    reasons = [f"{reason.replace(' treatment ', ' ')}: {count}" for reason, count in left.most_common(3)]
     others = left.total() - sum(count for _, count in left.most_common(3))
     return [
         f"{ARMS[arm]}: {len(rows)}",

@@ -25,7 +25,10 @@ class ClinicalReport(Report[ClinicalResult]):
 
     def _facts(self) -> list[tuple[str, str | None]]:
         subjects = self._result.subjects
-        sizes = f"{(subjects['extrt'] != '').sum():,} randomized; mITT {subjects['in_mitt'].sum():,}; PP {subjects['in_pp'].sum():,}"
+        sizes = (
+            f"{(subjects['extrt'] != '').sum():,} randomized; mITT {subjects['in_mitt'].sum():,}; PP "
+            f"{subjects['in_pp'].sum():,}"
+        )
         return [("Design", f"Three arms, {counted(len(self._result.sites('siteid')), 'site')}"), ("Subjects", sizes)]
 
     def _arms(self, rows: pd.DataFrame) -> pd.Series:
@@ -37,9 +40,10 @@ class ClinicalReport(Report[ClinicalResult]):
         options = self._result.config.analysis
         rules = options.per_protocol
         yield Paragraph(
-            "The total nasal symptom score (TNSS) is the sum of four scores from 0 to 3, and is missing if any is. Baseline is the "
-            "mean of 7 scores: AM and PM on days −3 to −1, and AM on day 1. Treatment is the mean of 27: PM on day 1, and AM and PM on "
-            "days 2 to 14. The endpoint is treatment minus baseline. The reflective score (rTNSS) decides; the instantaneous (iTNSS) is secondary.",
+            "The total nasal symptom score (TNSS) is the sum of four scores from 0 to 3, and is missing if any is. "
+            "Baseline is the mean of 7 scores: AM and PM on days −3 to −1, and AM on day 1. Treatment is the mean of "
+            "27: PM on day 1, and AM and PM on days 2 to 14. The endpoint is treatment minus baseline. The "
+            "reflective score (rTNSS) decides; the instantaneous (iTNSS) is secondary.",
             "Endpoints.",
         )
         observed, locf = (
@@ -48,33 +52,41 @@ class ClinicalReport(Report[ClinicalResult]):
         )
         main, other = (observed, locf) if options.missing_data == "observed" else (locf, observed)
         yield Paragraph(
-            f"The main analysis uses {main}. A sensitivity analysis uses {other}. Populations always rest on the observed scores.",
+            (
+                f"The main analysis uses {main}. A sensitivity analysis uses {other}. Populations always rest on the "
+                "observed scores."
+            ),
             "Missing data.",
         )
         flags = " Where the sponsor's own flags differ from these rules, the flags were used." * (
             options.population_flags == "sponsor"
         )
         yield Paragraph(
-            "The safety and modified intent-to-treat (mITT) populations are those randomized and dosed at least once on days 1 to 14. The "
-            f"per-protocol (PP) population also needs a baseline mean rTNSS of at least {rules.min_baseline:g}, an age of at least {rules.min_age}, "
-            f"no recorded violation, at least {100 * rules.min_dose_share:g}% of the 14 doses, no gap in dosing of over {rules.max_gap_days} days, "
-            f"and at least {100 * rules.min_score_share:g}% of the 27 scores. Subjects who left for {_reasons(rules.keep_reasons)}"
-            f"{', or who needed additional treatment,' * ('G' in rules.keep_reasons)} stay in despite the last three rules. Those who left for "
-            f"{_reasons(rules.keep_if_compliant_reasons)} stay in if they meet them. Other dropouts are out.{flags}",
+            "The safety and modified intent-to-treat (mITT) populations are those randomized and dosed at least once "
+            "on days 1 to 14. The per-protocol (PP) population also needs a baseline mean rTNSS of at least "
+            f"{rules.min_baseline:g}, an age of at least {rules.min_age}, no recorded violation, at least "
+            f"{100 * rules.min_dose_share:g}% of the 14 doses, no gap in dosing of over {rules.max_gap_days} days, "
+            f"and at least {100 * rules.min_score_share:g}% of the 27 scores. Subjects who left for "
+            f"{_reasons(rules.keep_reasons)}{', or who needed additional treatment,' * ('G' in rules.keep_reasons)} "
+            f"stay in despite the last three rules. Those who left for {_reasons(rules.keep_if_compliant_reasons)} "
+            f"stay in if they meet them. Other dropouts are out.{flags}",
             "Populations.",
         )
         site = " + site" * (len(self._result.sites("site")) > 1)
         yield Paragraph(
-            f"Each comparison fits change ~ treatment{site} + baseline to its two arms alone, without logs. Least-squares means are at the "
-            f"mean baseline of the subjects in the model{', with sites weighted equally' * bool(site)}. Equivalence, in PP, needs Fieller's 90% interval "
-            "for the ratio of means within 80.00% to 125.00%, after rounding half up to two decimals. Sensitivity, in mITT, needs "
-            "both active arms to beat placebo at two-sided p < 0.05. The study passes only with all three.",
+            f"Each comparison fits change ~ treatment{site} + baseline to its two arms alone, without logs. "
+            "Least-squares means are at the mean baseline of the subjects in the "
+            f"model{', with sites weighted equally' * bool(site)}. Equivalence, in PP, needs Fieller's 90% interval "
+            "for the ratio of means within 80.00% to 125.00%, after rounding half up to two decimals. Sensitivity, "
+            "in mITT, needs both active arms to beat placebo at two-sided p < 0.05. The study passes only with all "
+            "three.",
             "Models.",
         )
         if options.pool_sites_below:
             yield Paragraph(
-                f"The site with the fewest randomized subjects is merged with the next smallest, until each has at least "
-                f"{options.pool_sites_below}. Ties go by site name. The table of populations by site shows the outcome.",
+                "The site with the fewest randomized subjects is merged with the next smallest, until each has at "
+                f"least {options.pool_sites_below}. Ties go by site name. The table of populations by site shows the "
+                "outcome.",
                 "Pooling.",
             )
 
@@ -85,8 +97,9 @@ class ClinicalReport(Report[ClinicalResult]):
         failures = result.subjects["extrt"] == ""
         low = result.diaries.scores["rtnss"].baseline.mean < result.config.analysis.per_protocol.min_baseline
         yield Paragraph(
-            f"Placebo responders, whose baseline mean rTNSS is under {result.config.analysis.per_protocol.min_baseline:g}: {(low & failures).sum()} "
-            f"of the {failures.sum()} subjects who were not randomized, and {(low & ~failures).sum()} of those who were."
+            "Placebo responders, whose baseline mean rTNSS is under "
+            f"{result.config.analysis.per_protocol.min_baseline:g}: {(low & failures).sum()} of the {failures.sum()} "
+            f"subjects who were not randomized, and {(low & ~failures).sum()} of those who were."
         )
         yield from tables.populations(result)
         if result.disagreements:

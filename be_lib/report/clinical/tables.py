@@ -125,7 +125,8 @@ def equivalence(result: ClinicalResult) -> Table:
     ]
     columns += [Column("90% CI (%)", "center"), Column("Outcome", "verdict")]
     notes = [
-        "Least-squares (LS) mean change from baseline, with Fieller's interval. The limits are 80.00% to 125.00%. Bold decides."
+        "Least-squares (LS) mean change from baseline, with Fieller's interval. The limits are 80.00% to 125.00%. "
+        "Bold decides."
     ]
     return Table("equivalence", "Equivalence, PP population", columns, rows, notes, "summary", [0])
 
@@ -154,7 +155,8 @@ def superiority(result: ClinicalResult) -> Table:
     ]
     columns += [Column("Difference (95% CI)", "center"), *numbers("p"), Column("Outcome", "verdict")]
     notes = [
-        "Each active arm is modelled with placebo alone. It passes with two-sided p < 0.05 and the greater fall in score. Bold decides."
+        "Each active arm is modelled with placebo alone. It passes with two-sided p < 0.05 and the greater fall in "
+        "score. Bold decides."
     ]
     return Table("superiority", "Superiority to placebo, mITT population", columns, rows, notes, "summary", [0, 1])
 
@@ -167,12 +169,14 @@ def models(result: ClinicalResult) -> Iterator[Table]:
             for arm, m, v in zip(arms, model.means, model.variances, strict=True)
         )
         notes = [
-            f"Type III sums of squares. LS means at a baseline of {fixed(model.mean_baseline, 4)}: {means}; covariance {fixed(model.covariance, 8)}."
+            f"Type III sums of squares. LS means at a baseline of {fixed(model.mean_baseline, 4)}: {means}; "
+            f"covariance {fixed(model.covariance, 8)}."
         ]
         if item.contrast == "equivalence":
             ratio = model.ratio_interval
             notes.append(
-                f"Fieller's interval holds each ρ with (T − ρR)² ≤ t² Var(T − ρR); t = {fixed(ratio.t, 6)}, g = t² Var(R)/R² = {fixed(ratio.g, 6)}."
+                f"Fieller's interval holds each ρ with (T − ρR)² ≤ t² Var(T − ρR); t = {fixed(ratio.t, 6)}, g = t² "
+                f"Var(R)/R² = {fixed(ratio.g, 6)}."
             )
         yield anova_table(
             f"model-{item.scale}-{item.contrast}", f"Analysis of covariance: {item.label}", model.anova, notes

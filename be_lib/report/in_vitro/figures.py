@@ -78,7 +78,10 @@ def overview(comparisons: Sequence[Comparison]) -> Figure:
         bounds.axvline(0, **GUIDE)
         bounds.locator_params("x", nbins=5)
         bounds.set_xlabel("PBE estimate and 95% upper bound")
-        note = "A PBE comparison passes if its bound (dot) is at or left of 0, and a ratio if it is in its shaded range. A cross marks a failure."
+        note = (
+            "A PBE comparison passes if its bound (dot) is at or left of 0, and a ratio if it is in its shaded "
+            "range. A cross marks a failure."
+        )
         return finished(figure, "Overview of all comparisons", note)
 
 

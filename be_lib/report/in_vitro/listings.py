@@ -6,7 +6,7 @@ import pandas as pd
 
 from be_lib.inputs.tables import plain
 from be_lib.report.blocks import Column, Table, texts
-from be_lib.report.formatting import decimals_as_given, fixed
+from be_lib.report.formatting import decimals_as_given, fixed, percent
 from be_lib.studies.datasets import with_unit
 from be_lib.studies.in_vitro.impactors import Impactor
 from be_lib.studies.in_vitro.result import TestResult
@@ -63,7 +63,7 @@ def listings(result: TestResult, impactor: Impactor | None, label_claim: float |
         labels |= {"actuations": "Actuations", "recovered": "Recovered per actuation (µg)"}
         if label_claim:
             units, labels = (
-                units.assign(balance=100 * units["recovered"] / label_claim),
+                units.assign(balance=(units["recovered"] / label_claim).map(percent).astype(float)),
                 labels | {"balance": "Mass balance (% of label)"},
             )
     yield _listing(

@@ -21,14 +21,18 @@ _PBE = (
     f"(constant-scaled). θp = (ln² 1.11 + 0.01)/0.01 = {THETA_P:.4f}, used unrounded. A measure passes if the "
     "criterion's 95% upper confidence bound, unrounded, is at most 0."
 )
-_ONE_SIDED = "Where the guidance asks for one-sided PBE, the term (μT − μR)² is dropped if the test mean is below the reference mean."
+_ONE_SIDED = (
+    "Where the guidance asks for one-sided PBE, the term (μT − μR)² is dropped if the test mean is below the "
+    "reference mean."
+)
 _RATIO = (
     "The ratio of means is that of the geometric means of the batch geometric means. It is rounded half up to two "
     "decimals in percent, then compared with its limits."
 )
 _SUMMARY = (
     "The PBE tables follow Table 2 of the budesonide guidance. The summaries by batch are modelled on usual practice: "
-    "each %CV is a standard deviation over an arithmetic mean, of a batch's containers, of the batch means, or of all containers."
+    "each %CV is a standard deviation over an arithmetic mean, of a batch's containers, of the batch means, or of "
+    "all containers."
 )
 
 
@@ -37,7 +41,9 @@ class InVitroReport(Report[InVitroResult]):
 
     def _facts(self) -> list[tuple[str, str | None]]:
         route = self._result.route
-        return [("Option", route.option and route.option.replace("_", " ") + ", lower strength" * route.lower_strength)]
+        if not (route.option and (self._result.config.analysis.option or self._result.guidance.strengths)):
+            return []
+        return [("Option", route.option.replace("_", " ") + ", lower strength" * route.lower_strength)]
 
     def _measures(self) -> list[MeasureResult]:
         return [measure for test in self._result.tests for measure in test.measures]
@@ -60,19 +66,21 @@ class InVitroReport(Report[InVitroResult]):
                 cut != test.size_limit_um
             )
             return (
-                f"{impactor.label}. The measure is the mass under {cut:g} µm per actuation: {impactor.sites_below(cut)[0]} "
-                f"through the filter.{nearest} Mass balance is the sum over all sites per actuation, as a share of the label claim."
+                f"{impactor.label}. The measure is the mass under {cut:g} µm per actuation: "
+                f"{impactor.sites_below(cut)[0]} through the filter.{nearest} Mass balance is the sum over all sites "
+                "per actuation, as a share of the label claim."
             )
         if test.kind == "aerodynamic" and impactor:
             return (
-                f"{impactor.label}, with cuts at {', '.join(f'{cut:g}' for cut in impactor.cutoffs_um)} µm. The cumulative "
-                "mass on the stages and filter, without the induction port, is interpolated on log-diameter and probit axes to give "
-                f"the fine-particle mass (under {test.size_limit_um:g} µm), MMAD and GSD = √(d84.13/d15.87). Nothing is extrapolated."
+                f"{impactor.label}, with cuts at {', '.join(f'{cut:g}' for cut in impactor.cutoffs_um)} µm. The "
+                "cumulative mass on the stages and filter, without the induction port, is interpolated on "
+                f"log-diameter and probit axes to give the fine-particle mass (under {test.size_limit_um:g} µm), MMAD "
+                "and GSD = √(d84.13/d15.87). Nothing is extrapolated."
             )
         if test.kind == "dose_ratio":
             return (
-                "Each product's ratio is of geometric mean delivered doses, the highest strength over this one. The 90% "
-                "interval of their quotient is Welch's, on logs, with containers as independent units."
+                "Each product's ratio is of geometric mean delivered doses, the highest strength over this one. The "
+                "90% interval of their quotient is Welch's, on logs, with containers as independent units."
             )
         if result.id == "priming" and options.priming_from_content:
             return "The data are those of single actuation content at the beginning of life."
@@ -140,20 +148,22 @@ class InVitroReport(Report[InVitroResult]):
         findings = study.config.findings
         pending = dict.fromkeys([*study.route.findings, *findings])
         for result in study.tests:
-            yield Heading(result.test.title)
+            yield Heading(result.test.title, new_page=len(study.tests) > 1)
             if result.test.kind == "dose_ratio" and study.dose_ratio:
                 verdict = verdict_word(self.outcome.comparison("delivered_dose_ratio").verdict)
                 yield tables.dose_ratio_table(study.dose_ratio, study.config.analysis.dose_ratio_limits, verdict)
                 yield tables.batch_table(result.measures[0])
                 continue
-            own = [name for name in pending if study.guidance.findings[name].test == result.id]
-            yield from self._finding_blocks(findings, own)
-            pending = {name: None for name in pending if name not in own}
-            if "site" in result.kept and study.impactor:
-                yield from self._deposition(result, study.impactor)
-            for measure in result.measures:
-                yield from [Heading(measure.variable, 3)] * (len(result.measures) > 1)
+            for position, measure in enumerate(result.measures):
+                yield from [Heading(measure.variable, 3, new_page=position > 0)] * (len(result.measures) > 1)
                 yield from self._measure_blocks(measure)
+            if "site" in result.kept and study.impactor:
+                yield Heading("Deposition", 3)
+                yield from self._deposition(result, study.impactor)
+            if own := [name for name in pending if study.guidance.findings[name].test == result.id]:
+                yield Heading("Recorded findings", 3)
+                yield from self._finding_blocks(findings, own)
+                pending = {name: None for name in pending if name not in own}
         if pending:
             yield Heading("Recorded findings")
             yield from self._finding_blocks(findings, pending)
@@ -162,10 +172,11 @@ class InVitroReport(Report[InVitroResult]):
     def intermediate_terms(self) -> Iterator[Block]:
         if measures := [(measure, measure.pbe) for measure in self._measures() if measure.pbe]:
             yield Paragraph(
-                "Each bound can be recomputed from these terms. With Δ the difference of the means of logs, term D has E = Δ² and "
-                "H = (|Δ| + t √(MSB(T)/(N(T) m) + MSB(R)/(N(R) m)))². Terms 1 and 2 are the test's MSB/m and (m − 1)MSW/m. "
-                "Terms 3 and 4 are the reference's, times −(1 + θp) if reference-scaled (s) or −1 if constant-scaled (c). "
-                "For terms 1 to 4, H = df × E/χ², at the 5% point for the test and the 95% point for the reference. U = (H − E)²."
+                "Each bound can be recomputed from these terms. With Δ the difference of the means of logs, term D "
+                "has E = Δ² and H = (|Δ| + t √(MSB(T)/(N(T) m) + MSB(R)/(N(R) m)))². Terms 1 and 2 are the test's "
+                "MSB/m and (m − 1)MSW/m. Terms 3 and 4 are the reference's, times −(1 + θp) if reference-scaled (s) "
+                "or −1 if constant-scaled (c). For terms 1 to 4, H = df × E/χ², at the 5% point for the test and the "
+                "95% point for the reference. U = (H − E)²."
             )
             yield tables.variance_table(measures)
             yield tables.terms_table(measures)

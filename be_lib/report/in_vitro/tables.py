@@ -201,8 +201,14 @@ def terms_table(measures: Sequence[tuple[MeasureResult, PbeResult]]) -> Table:
             _criterion_row("Constant-scaled", pbe.constant_scaled),
         ]
     notes = [
-        "Terms D, 1 and 2 belong to both criteria, 3s and 4s to the reference-scaled, and 3c and 4c to the constant-scaled.",
-        "A criterion's row gives its estimate (ΣE, less θp × 0.01 if constant-scaled), its bound (estimate + √ΣU) and ΣU. Bold decides.",
+        (
+            "Terms D, 1 and 2 belong to both criteria, 3s and 4s to the reference-scaled, and 3c and 4c to the "
+            "constant-scaled."
+        ),
+        (
+            "A criterion's row gives its estimate (ΣE, less θp × 0.01 if constant-scaled), its bound (estimate + "
+            "√ΣU) and ΣU. Bold decides."
+        ),
     ]
     columns = [Column("Term"), *numbers("df", "t or χ²", "E", "H", "U")]
     return Table("pbe-terms", "Terms of each PBE bound", columns, rows, notes, strong_rows=strong)

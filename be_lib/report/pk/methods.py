@@ -17,26 +17,28 @@ _MIXED = (
 )
 _SCALED = (
     "sWR² is half the variance, within sequences, of the difference between a subject's two log reference values. The "
-    "scaled estimate is the plain mean over sequences of each subject's mean T − mean R, for subjects with every period. "
-    "The bound is Howe's 95% upper confidence bound on (μT − μR)² − θ σWR²."
+    "scaled estimate is the plain mean over sequences of each subject's mean T − mean R, for subjects with every "
+    "period. The bound is Howe's 95% upper confidence bound on (μT − μR)² − θ σWR²."
 )
 _APPROACHES = {
     "abe": ("Average bioequivalence (FDA).", _MIXED),
     "rsabe": (
         "Reference-scaled average bioequivalence (FDA).",
-        "Each parameter with sWR of at least 0.294 is scaled: it passes if the bound is at most 0, with θ = (ln 1.25/0.25)², "
-        f"and the ratio is within 80.00% to 125.00%. Any other is judged unscaled, by the mixed model. {_SCALED} {_MIXED}",
+        "Each parameter with sWR of at least 0.294 is scaled: it passes if the bound is at most 0, with θ = (ln "
+        "1.25/0.25)², and the ratio is within 80.00% to 125.00%. Any other is judged unscaled, by the mixed model. "
+        f"{_SCALED} {_MIXED}",
     ),
     "nti": (
         "Narrow therapeutic index (FDA).",
-        "A parameter passes if the bound is at most 0, with θ = (ln(1/0.9)/0.10)²; the mixed model's interval is within "
-        f"80.00% to 125.00%; and the upper 90% limit of σWT/σWR is at most 2.5. {_SCALED} {_MIXED}",
+        "A parameter passes if the bound is at most 0, with θ = (ln(1/0.9)/0.10)²; the mixed model's interval is "
+        f"within 80.00% to 125.00%; and the upper 90% limit of σWT/σWR is at most 2.5. {_SCALED} {_MIXED}",
     ),
     "abel": (
         "Average bioequivalence with expanding limits (EMA).",
-        "EMA's Method A has sequence, subject within sequence, period and treatment as fixed effects. sWR² is the residual "
-        "mean square of the log reference values on sequence, subject and period. For Cmax with CVwR over 30%, the limits "
-        "widen to exp(±0.760 sWR), no further than at 50%, and the ratio must be within 80.00% to 125.00%. This is not an FDA method.",
+        "EMA's Method A has sequence, subject within sequence, period and treatment as fixed effects. sWR² is the "
+        "residual mean square of the log reference values on sequence, subject and period. For Cmax with CVwR over "
+        "30%, the limits widen to exp(±0.760 sWR), no further than at 50%, and the ratio must be within 80.00% to "
+        "125.00%. This is not an FDA method.",
     ),
 }
 
@@ -45,11 +47,12 @@ def _profiles(result: PkResult) -> Iterator[Paragraph]:
     options = result.config.analysis
     rule = "linear trapezoids" if options.auc_method == "linear" else "linear trapezoids up and logarithmic ones down"
     yield Paragraph(
-        f"AUC0-t is by {rule}, on actual times, to the last positive value. A value below the limit of quantification (BLQ) "
-        "counts as zero; a missing sample is left out. Only the last pre-dose sample enters a profile, at time 0 if it was "
-        "drawn before the dose, and a profile with no sample at time 0 starts from zero. Tmax is the first maximum. λz comes "
-        "from the falling run of three or more positive values after Tmax, ending at the last, that is the longest within "
-        "0.0001 of the best adjusted R². AUC0-∞ adds the last observed value over λz.",
+        f"AUC0-t is by {rule}, on actual times, to the last positive value. A value below the limit of quantification "
+        "(BLQ) counts as zero; a missing sample is left out. Only the last pre-dose sample enters a profile, at time "
+        "0 if it was drawn before the dose, and a profile with no sample at time 0 starts from zero. Tmax is the "
+        "first maximum. λz comes from the falling run of three or more positive values after Tmax, ending at the "
+        "last, that is the longest within 0.0001 of the best adjusted R². AUC0-∞ adds the last observed value over "
+        "λz.",
         "Non-compartmental analysis.",
     )
     limit = options.predose_limit
@@ -58,7 +61,10 @@ def _profiles(result: PkResult) -> Iterator[Paragraph]:
         if limit
         else "No period is excluded for its pre-dose value."
     )
-    baseline = "Each period's mean pre-dose value is then subtracted, with a floor of zero, and the corrected analysis decides."
+    baseline = (
+        "Each period's mean pre-dose value is then subtracted, with a floor of zero, and the corrected analysis "
+        "decides."
+    )
     yield Paragraph(
         f"{predose} {baseline if result.subtracts_baseline else 'No baseline is subtracted.'}", "Pre-dose values."
     )
@@ -85,17 +91,17 @@ def _model(result: PkResult) -> Iterator[Paragraph]:
     else:
         groups = " Periods are nested in groups; the model has no group × treatment term." * ("group" in result.table)
         yield Paragraph(
-            "Log values of subjects with both periods are fitted with fixed effects for sequence, subject within sequence, "
-            f"period and treatment. Sequence is tested against subjects.{groups}",
+            "Log values of subjects with both periods are fitted with fixed effects for sequence, subject within "
+            f"sequence, period and treatment. Sequence is tested against subjects.{groups}",
             "2x2 crossover.",
         )
     if result.has_cohorts and result.design == "2x2":
         yield Paragraph(
-            "Each cohort has its own pair of batches (Burmeister Getz et al., AAPS J 2021). The fixed batch effect adds "
-            "treatment × cohort to the model, and estimates the plain mean of the cohort effects. The random batch effect "
-            "has the same estimate, with a standard error from the spread of the c cohort effects on c − 1 degrees of freedom. "
-            "Superbatch ignores the cohorts. With unequal cohorts these are extensions of the paper's balanced formulas. "
-            f"The {VARIANTS[options.batch_model or 'fixed']} decides.",
+            "Each cohort has its own pair of batches (Burmeister Getz et al., AAPS J 2021). The fixed batch effect "
+            "adds treatment × cohort to the model, and estimates the plain mean of the cohort effects. The random "
+            "batch effect has the same estimate, with a standard error from the spread of the c cohort effects on c "
+            "− 1 degrees of freedom. Superbatch ignores the cohorts. With unequal cohorts these are extensions of "
+            f"the paper's balanced formulas. The {VARIANTS[options.batch_model or 'fixed']} decides.",
             "Multiple batches.",
         )
 
@@ -108,8 +114,8 @@ def methods(result: PkResult) -> Iterator[Paragraph]:
     yield from _model(result)
     deciding = ", ".join(item.label for item in result.main if item.decisive) or "none"
     yield Paragraph(
-        "The limits of a 90% confidence interval are rounded half up to two decimals in percent, then compared with the "
-        f"acceptance range, which is 80.00% to 125.00% unless shown otherwise. Deciding parameters: {deciding}. "
+        "The limits of a 90% confidence interval are rounded half up to two decimals in percent, then compared with "
+        f"the acceptance range, which is 80.00% to 125.00% unless shown otherwise. Deciding parameters: {deciding}. "
         "The summary tables are modelled on FDA's.",
         "Decision.",
     )

@@ -25,7 +25,7 @@ from be_lib.studies.result import PRODUCT_NAMES
 
 _ROWS, _PER_ROW = 6, 2
 # In points.
-_PITCH_X, _PITCH_Y, _PANEL_WIDTH, _PANEL_HEIGHT, _LEFT, _TOP, _BOTTOM = 117, 90, 84, 61, 43, 30, 16
+_PITCH_X, _PITCH_Y, _PANEL_WIDTH, _PANEL_HEIGHT, _LEFT, _TOP, _BOTTOM = 117, 94, 84, 65, 43, 30, 16
 _STYLES: dict[str, dict[str, Any]] = {
     "frame": {"color": GREY, "linewidth": 0.5},
     **{
@@ -52,11 +52,11 @@ class _Scale:
         data = np.asarray(values, dtype=float)
         if self.logarithmic:
             return np.asarray(np.log(np.where(data > 0, data, np.nan) / self.low) / np.log(self.high / self.low))
-        return (data - self.low) / (self.high - self.low)
+        return np.asarray((data - self.low) / (self.high - self.low))
 
 
 def _linear_scale(top: float) -> _Scale:
-    ticks = MaxNLocator(3, steps=[1, 2, 3, 4, 5, 6, 10]).tick_values(0, top or 1)
+    ticks = MaxNLocator(4, steps=[1, 2, 3, 4, 5, 6, 10]).tick_values(0, top or 1)
     return _Scale([float(tick) for tick in ticks if tick <= 1.04 * (top or 1)], 0, 1.05 * (top or 1))
 
 
@@ -118,9 +118,8 @@ def individual_curves(result: PkResult) -> Iterator[Figure]:
                 left, base = _LEFT + 2 * column * _PITCH_X, height - _TOP - _PANEL_HEIGHT - row * _PITCH_Y
                 values = np.concatenate([p.samples.values for p in profiles if p.samples])
                 out = [str(p.period) for p in profiles if not p.included]
-                title = (
-                    f"Subject {subject[:24]} ({profiles[0].sequence})"
-                    + f", period {', '.join(out)} excluded" * bool(out)
+                title = f"Subject {subject[:24]} ({profiles[0].sequence})" + (
+                    ", excluded" if len(out) == len(profiles) else f", period {', '.join(out)} excluded" * bool(out)
                 )
                 axes.text(left, base + _PANEL_HEIGHT + 4, title, color=INK, fontweight="bold")
                 page.panel(left, base, (times, _linear_scale(values.max(initial=0))), profiles)
@@ -129,7 +128,10 @@ def individual_curves(result: PkResult) -> Iterator[Figure]:
             axes.text(36 * WIDTH + _LEFT / 2, 4, with_unit("Time", result.unit("time")), ha="center")
             axes.text(2, height / 2, with_unit("Concentration", result.unit("concentration")), rotation=90, va="center")
             axes.legend(loc="upper right", ncols=2, borderaxespad=0, markerscale=1.6)
-            note = "Linear on the left of each pair, semi-log on the right, where the pale band is the λz fit. Each subject has its own scale."
+            note = (
+                "Linear on the left of each pair, semi-log on the right, where the pale band is the λz fit. Each "
+                "subject has its own scale."
+            )
             names = shown[0][0] + f" to {shown[-1][0]}" * (len(shown) > 1)
             yield finished(
                 figure, f"Concentrations{', baseline-corrected' * result.subtracts_baseline}: subjects {names}", note

@@ -178,8 +178,9 @@ class PkReport(Report[PkResult]):
         if result.screened:
             yield Heading("Targeted batch")
             yield Paragraph(
-                "Each product's batches are ranked by their in vitro value, and the median one is targeted; of an even number, "
-                "either middle batch. The analysis is then the usual one, and describes only the batches dosed."
+                "Each product's batches are ranked by their in vitro value, and the median one is targeted; of an "
+                "even number, either middle batch. The analysis is then the usual one, and describes only the "
+                "batches dosed."
             )
             dosed, unit = result.batches(), result.tables["batch_screening"].units.get("value")
             rows = [

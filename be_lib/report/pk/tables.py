@@ -321,7 +321,8 @@ def model_details(result: PkResult, item: Assessment) -> Iterator[Table]:
     elif fit:
         notes = {
             "2x2": [
-                "Type III sums of squares. Between-subject terms are tested against subjects, and the others against the residual."
+                "Type III sums of squares. Between-subject terms are tested against subjects, and the others against "
+                "the residual."
             ],
             "parallel": ["This table pools the variances, whichever way the interval was computed."],
             "replicate": [
@@ -332,7 +333,8 @@ def model_details(result: PkResult, item: Assessment) -> Iterator[Table]:
             notes.append("With a random batch effect, treatment is tested against the spread of the cohort effects.")
         if isinstance(fit, CrossoverFit) and fit.group_by_treatment_p is not None:
             notes.append(
-                f"For information, a group × treatment term added to this model has p {p_value(fit.group_by_treatment_p)}."
+                "For information, a group × treatment term added to this model has p "
+                f"{p_value(fit.group_by_treatment_p)}."
             )
         yield anova_table(
             f"anova-{id}",
@@ -345,7 +347,7 @@ def model_details(result: PkResult, item: Assessment) -> Iterator[Table]:
         bound, contrast = item.bound, item.contrast
         values = {
             "Estimate of ln(T/R)": contrast.difference,
-            f"Its standard error ({item.contrast_subjects} subjects, {degrees(contrast.df)} df)": contrast.se,
+            f"Its standard error ({contrast.subjects} subjects, {degrees(contrast.df)} df)": contrast.se,
             f"s²WR ({item.within_reference.df} df)": item.within_reference.variance,
             "θ": bound.theta,
             "x = estimate² − SE²": bound.x,

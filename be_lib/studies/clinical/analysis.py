@@ -142,7 +142,10 @@ def _explanations(endpoints: list[Endpoint]) -> Iterator[Check]:
     ]
     message = "Both are, so the study could have detected a difference."
     if weak:
-        message = f"The {' and the '.join(weak)} product did not beat placebo, so the study lacks sensitivity: it cannot show equivalence."
+        message = (
+            f"The {' and the '.join(weak)} product did not beat placebo, so the study lacks sensitivity: it cannot "
+            "show equivalence."
+        )
     yield check("sensitivity", "Test and reference are each superior to placebo", not weak, message, required=True)
     if primary["equivalence"].model.ratio_interval.lower is None:
         message = (
@@ -240,7 +243,8 @@ def analyze(reader: TableReader, guidance: Guidance) -> ClinicalResult:
 
     handled = {"observed": diaries.scores, "locf": {scale: s.carried_forward() for scale, s in diaries.scores.items()}}
     scores = handled.pop(options.missing_data)
-    versions: dict[str | None, Mapping[str, Scores]] = {None: scores, **handled}
+    versions: dict[str | None, Mapping[str, Scores]] = {None: scores}
+    versions.update(handled.items())
     endpoints, checks = _endpoints(subjects, frame, versions | ({"all_data": scores} if by_user else {}))
     checks = [
         *_explanations(endpoints),

@@ -33,7 +33,9 @@ _DERIVED_UNITS = {"mass": "µg", "fine_particle_mass": "µg", "mmad": "µm"}
 
 def _logs_by_container(values: pd.DataFrame, kind: str) -> Floats:
     own = values[values["product"] == kind]
-    return np.log(own.pivot(index=["batch", "container"], columns="stage", values="value").to_numpy(dtype=float))
+    return np.log(
+        np.asarray(own.pivot(index=["batch", "container"], columns="stage", values="value"), dtype=np.float64)
+    )
 
 
 def _compare(values: pd.DataFrame, measure: Measure) -> tuple[PbeResult | None, tuple[float, float] | None]:

@@ -22,7 +22,7 @@ def required_tests(guidance: Guidance, route: Route, config: InVitroConfig) -> l
 
 
 def _sample_sizes(guidance: Guidance, tests: Mapping[str, TestResult]) -> Iterator[Check]:
-    batches, units = {}, {}
+    batches, units = dict[str, int](), dict[str, int]()
     for result in tests.values():
         for measure in result.measures:
             where = result.test.title + ("" if measure.distance is None else f" at {plain(measure.distance)} cm")
@@ -96,12 +96,14 @@ def _test_rules(result: TestResult, tests: Mapping[str, TestResult], config: InV
     if test.max_actuations:
         most = int(frame["actuations"].max()) if "actuations" in frame else None
         requirement = "one actuation" if test.max_actuations == 1 else f"at most {test.max_actuations} actuations"
-        found = f"The most is {most}." if most else _NO_COLUMN.format("actuations")
+        found = f"At most {most} per determination." if most else _NO_COLUMN.format("actuations")
         yield rule("actuations", requirement, most <= test.max_actuations if most else None, found)
     if test.max_sprays:
         key = [column for column in result.kept.key if column != "spray"]
         most = int(frame.groupby(key).size().max()) if "spray" in frame else None
-        found = f"The most is {most}." if most else "The table holds averages, not single sprays."
+        found = (
+            f"At most {most} per container and condition." if most else "The table holds averages, not single sprays."
+        )
         yield rule(
             "sprays", f"mean of up to {test.max_sprays} sprays", most <= test.max_sprays if most else None, found
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import TypeVar
 
 from be_lib.errors import InputError, NotEstimableError
@@ -11,7 +12,7 @@ from be_lib.inputs.tables import Table, TableReader, matching_id
 from be_lib.inputs.yaml_file import Location
 from be_lib.studies.outcome import Check, Exclusion, Record, check
 from be_lib.studies.pk import checks as rules
-from be_lib.studies.pk.assessment import VARIANTS, Assessment, assess, by_subject
+from be_lib.studies.pk.assessment import Assessment, assess, by_subject
 from be_lib.studies.pk.design import Design, design_of
 from be_lib.studies.pk.profiles import NCA_FIELDS, Profile, build_profiles
 from be_lib.studies.pk.result import PkResult
@@ -19,6 +20,7 @@ from be_lib.studies.pk.tables import PARAMETERS, read_tables
 from be_lib.studies.result import outcome_of
 from be_lib.studies.subject_columns import batches_used
 
+_Inputs = tuple[list[Profile], PkAnalysis]
 RuleT = TypeVar("RuleT", PkExclusion, TerminalWindow)
 
 
@@ -114,9 +116,9 @@ def _variants(
     given: Sequence[PkExclusion],
     profiles: list[Profile],
     subtract: bool,
-) -> Mapping[str, tuple[list[Profile], PkAnalysis]]:
+) -> Mapping[str, _Inputs]:
     """The sensitivity analyses that apply, each with its profiles and options."""
-    variants = {}
+    variants: dict[str, _Inputs] = {}
     if design == "2x2" and len({profile.cohort for profile in profiles}) > 1:
         others = (model for model in ("fixed", "superbatch", "random") if model != options.batch_model)
         variants |= {model: (profiles, options.model_copy(update={"batch_model": model})) for model in others}
@@ -129,47 +131,54 @@ def _variants(
     return variants
 
 
+def _model_checks(item: Assessment) -> Iterator[Check]:
+    if item.failure:
+        message = f"No result: {item.failure}."
+        yield check(
+            f"converged/{item.id}", f"The model for {item.label} converged", False, message, required=item.decisive
+        )
+    if item.method != "abe" and item.contrast and not item.contrast.free_of_periods:
+        requirement = f"The scaled estimate for {item.label} is free of period effects"
+        yield check(
+            f"period_effects/{item.id}",
+            requirement,
+            False,
+            "A sequence has no subject with every period.",
+            required=item.decisive,
+        )
+
+
 def _assess_all(
-    table: Table,
-    design: Design,
-    options: PkAnalysis,
-    profiles: list[Profile],
-    variants: Mapping[str, tuple[list[Profile], PkAnalysis]],
+    table: Table, design: Design, options: PkAnalysis, profiles: list[Profile], variants: Mapping[str, _Inputs]
 ) -> tuple[list[Assessment], list[Check]]:
     """Every comparison; one that does not decide and cannot be made becomes a check that says why."""
     assessments: list[Assessment] = []
-    checks = []
+    checks: list[Check] = []
     names = [name for name in PARAMETERS if "concentration" in table or name in table]
-    for variant, (chosen, settings) in {None: (profiles, options), **variants}.items():
-        for name in names if variant is None else [item.parameter for item in assessments if item.variant is None]:
-            if variant == "abe" and any(
-                item.parameter == name and item.method == "abe" and not item.variant for item in assessments
-            ):
-                continue
-            decisive = variant is None and (name != "auc_inf" or options.auc_inf_decisive)
-            id, label = (
-                (f"{name}/{variant}", f"{PARAMETERS[name]}, {VARIANTS[variant]}")
-                if variant
-                else (name, PARAMETERS[name])
-            )
-            try:
-                assessment = replace(assess(chosen, name, design, settings), variant=variant, decisive=decisive)
-            except NotEstimableError as error:
-                if decisive or (names == [name] and variant is None):
-                    left_out = sum(bool(profile.excluded) for profile in chosen)
-                    hint = f" ({left_out} of {len(chosen)} periods are excluded by rule; see predose_limit)" * bool(
-                        left_out
-                    )
-                    cause = f"{label} cannot be compared by {settings.approach}: {error}{hint}"
-                    raise InputError(table.whole_problem(cause)) from None
-                checks.append(check(f"estimable/{id}", f"Comparison of {label}", None, f"Not possible: {error}."))
-                continue
-            assessments.append(assessment)
-            if assessment.failure:
-                message = f"No result: {assessment.failure}."
-                checks.append(
-                    check(f"converged/{id}", f"The model for {label} converged", False, message, required=decisive)
+
+    def attempt(name: str, variant: str | None, chosen: list[Profile], settings: PkAnalysis) -> None:
+        decisive = variant is None and (name != "auc_inf" or options.auc_inf_decisive)
+        try:
+            assessments.append(replace(assess(chosen, name, design, settings), variant=variant, decisive=decisive))
+            checks.extend(_model_checks(assessments[-1]))
+        except NotEstimableError as error:
+            missed = Assessment(name, settings.approach, (), variant=variant)
+            if decisive or (names == [name] and variant is None):
+                left_out = sum(bool(profile.excluded) for profile in chosen)
+                hint = f" ({left_out} of {len(chosen)} periods are excluded by rule; see predose_limit)" * bool(
+                    left_out
                 )
+                cause = f"{missed.label} cannot be compared by {settings.approach}: {error}{hint}"
+                raise InputError(table.whole_problem(cause)) from None
+            checks.append(
+                check(f"estimable/{missed.id}", f"Comparison of {missed.label}", None, f"Not possible: {error}.")
+            )
+
+    for name in names:
+        attempt(name, None, profiles, options)
+    for (variant, inputs), main in product(variants.items(), tuple(assessments)):
+        if not variant == main.method == "abe":
+            attempt(main.parameter, variant, *inputs)
     return assessments, checks
 
 

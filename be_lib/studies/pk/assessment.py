@@ -43,13 +43,16 @@ class Assessment:
     limits: tuple[float, float] = BE_LIMITS
     within_reference: WithinSubject | None = None
     within_test: WithinSubject | None = None
-    contrast: LogRatio | None = None
-    contrast_subjects: int | None = None
+    contrast: scaled.SubjectContrast | None = None
     bound: scaled.ScaledBound | None = None
     sd_ratio_upper: float | None = None
     failure: str | None = None
     variant: str | None = None
     decisive: bool = False
+
+    @property
+    def id(self) -> str:
+        return self.parameter + (f"/{self.variant}" if self.variant else "")
 
     @property
     def label(self) -> str:
@@ -77,8 +80,7 @@ class Assessment:
                 values[f"cv_w{suffix}"] = lognormal_cv(within.variance) if within else None
             values |= {"upper_bound": getattr(self.bound, "upper_bound", None), "sd_ratio_upper": self.sd_ratio_upper}
             values |= {f"contrast_{name}": getattr(self.contrast, name, None) for name in ("ratio", "lower", "upper")}
-        id = self.parameter + (f"/{self.variant}" if self.variant else "")
-        return Comparison(id, self.label, self.method, self.decisive, pass_or_fail(self.passed), values)
+        return Comparison(self.id, self.label, self.method, self.decisive, pass_or_fail(self.passed), values)
 
 
 def by_subject(profiles: Sequence[Profile]) -> dict[str, list[Profile]]:
@@ -130,25 +132,32 @@ def _ema(base: Assessment, data: ReplicateData) -> Assessment:
     return replace(result, within_reference=reference, within_test=anova_within_subject(data, "T"))
 
 
+def _why_not_scalable(result: Assessment, data: ReplicateData, approach: str) -> str | None:
+    if any(max(map(sequence.count, "TR")) > 2 for sequence in data.sequences):
+        return "a sequence gives one product more than twice"
+    if approach == "nti" and not (result.within_reference and result.within_test):
+        return "it needs a full replicate, in which both products are given twice"
+    if result.within_reference is None:
+        return "too few subjects received the reference twice"
+    if not scaled.periods_cancel(data.sequences):
+        return "period effects do not cancel across these sequences"
+    if result.contrast is None and (approach == "nti" or result.within_reference.sd >= scaled.RSABE_SWITCH):
+        return "too few subjects have every period"
+    return None
+
+
 def _with_scaling_terms(base: Assessment, data: ReplicateData, approach: str) -> Assessment:
-    """The scaled bound. It is shown under `abe` too where the design gives it, but only scaling needs it."""
+    """The scaled bound. It is given under `abe` too where the design allows, but only scaling needs it."""
     reference, test = (scaled.contrast_within_subject(data, treatment) for treatment in "RT")
-    base = replace(base, within_reference=reference, within_test=test)
-    if approach == "nti" and not (reference and test):
-        raise NotEstimableError("it needs a full replicate, in which both products are given twice")
-    try:
-        if reference is None:
-            raise NotEstimableError("too few subjects received the reference twice")
-        contrast, subjects = scaled.subject_contrast(data)
-    except NotEstimableError:
-        if approach == "abe":
-            return base
-        raise
-    bound = scaled.scaled_bound(
-        contrast, reference, theta=scaled.NTI_THETA if approach == "nti" else scaled.RSABE_THETA
-    )
+    contrast = scaled.subject_contrast(data)
+    result = replace(base, within_reference=reference, within_test=test, contrast=contrast)
+    if (obstacle := _why_not_scalable(result, data, approach)) and approach != "abe":
+        raise NotEstimableError(obstacle)
+    if obstacle or not (contrast and reference):
+        return replace(result, contrast=None)
+    theta = scaled.NTI_THETA if approach == "nti" else scaled.RSABE_THETA
     sd_ratio = scaled.sd_ratio_upper_limit(test, reference) if test and approach == "nti" else None
-    return replace(base, contrast=contrast, contrast_subjects=subjects, bound=bound, sd_ratio_upper=sd_ratio)
+    return replace(result, bound=scaled.scaled_bound(contrast, reference, theta=theta), sd_ratio_upper=sd_ratio)
 
 
 def _fda(base: Assessment, data: ReplicateData, approach: str) -> Assessment:

@@ -150,8 +150,8 @@ _SCREENING = TableSpec(
 def _single_valued(table: Table) -> tuple[Table, list[Problem]]:
     """A CDISC file may hold several analytes, specimens or units; an analysis is of one."""
     problems, units = [], dict(table.units)
-    for column in ("analyte", "specimen", "unit"):
-        values = table.frame[column][table.frame[column] != ""].drop_duplicates() if column in table else []
+    for column in (name for name in ("analyte", "specimen", "unit") if name in table):
+        values = table.frame[column][table.frame[column] != ""].drop_duplicates()
         if len(values) > 1:
             header = table.problem(values.index[1], column, "").column
             cause = f"the table also has {values.iloc[0]!r}; choose one with `where: {{{header}: {values.iloc[0]}}}`"

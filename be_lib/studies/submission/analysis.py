@@ -1,7 +1,7 @@
 """A whole filing: is it complete, and does it pass?"""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import PurePosixPath
 
 from be_lib.errors import InputError, Problem, suggestion
@@ -78,7 +78,7 @@ def located(member: Member, problems: Sequence[Problem]) -> tuple[Problem, ...]:
         file = problem.file
         for written, name in stored.items():
             file = file.replace(written, name)
-        return Problem(**asdict(problem) | {"file": str(PurePosixPath(member.path).parent / file)})
+        return replace(problem, file=str(PurePosixPath(member.path).parent / file))
 
     return tuple(map(relocated, problems))
 

@@ -73,7 +73,7 @@ def reserve_requirements(
     results: Sequence[StudyResult], table: Table | None, rules: ReserveRules | None
 ) -> list[Reserve]:
     held = (table.frame if table else pd.DataFrame()).reindex(columns=_COLUMNS, fill_value="")
-    reserves, others = [], []
+    reserves, others = list[Reserve](), []
     for result in results:
         if rules and rules.clinical_per_product and isinstance(result, ClinicalResult):
             reserves += _by_shipment(result, held, rules.clinical_per_product, rules.clinical_per_shipment)

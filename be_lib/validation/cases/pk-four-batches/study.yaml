@@ -1,0 +1,8 @@
+study:
+  id: pk-four-batches
+  type: pk
+  simulated: true
+analysis:
+  batch_model: fixed
+data:
+  concentrations: concentrations.csv

@@ -1,0 +1,91 @@
+"""Running the cases, and the report that a quality unit files."""
+
+import platform
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from be_lib.publish.document import PageInfo
+from be_lib.publish.recipe import library_hash, shipped_templates
+from be_lib.publish.render import Rendering
+from be_lib.report.blocks import Block, Column, Conclusion, Contents, Heading, Paragraph, Table, Title, texts
+from be_lib.report.revision import report_date, software_versions
+from be_lib.validation.case import CaseResult, run_case
+from be_lib.validation.reference import reference_cases
+from be_lib.validation.shipped import shipped_cases
+from be_lib.version import __version__
+
+_TITLE = "Validation of this installation"
+_OUTCOME = Column("Outcome", "verdict")
+
+
+def _shown(value: float | str | None) -> str:
+    return "None" if value is None else value if isinstance(value, str) else f"{value:.10g}"
+
+
+def _word(passed: bool) -> str:
+    return "Pass" if passed else "Fail"
+
+
+def _blocks(results: Sequence[CaseResult], date: str) -> Iterator[Block]:
+    failed, values = sum(not result.passed for result in results), sum(len(result.values) for result in results)
+    yield Title(
+        _TITLE,
+        f"be-report {__version__}",
+        [("Date", date), ("Python", platform.python_version()), ("System", platform.platform())],
+    )
+    text = (
+        f"{failed} of {len(results)} cases fail. Do not rely on this installation."
+        if failed
+        else f"All {len(results)} cases pass, over {values:,} values."
+    )
+    yield Conclusion(_word(not failed), text)
+    rows = [[r.case.name, r.case.source, r.summary, _word(r.passed)] for r in results]
+    yield Table("cases", "Cases", [*texts("Case", "Source of the answers", "Result"), _OUTCOME], rows)
+    yield Paragraph(
+        "Each case ran through the installed code. This shows that the installation reproduces known answers. It is "
+        "no claim of regulatory approval, or of compliance with 21 CFR Part 11.",
+        small=True,
+    )
+    yield Contents()
+    yield Heading("Environment", 1)
+    facts = {"System": platform.platform(), "SHA-256 of be-report's code": library_hash(), **software_versions()}
+    yield Table("environment", "", texts("Item", "Version"), list(facts.items()))
+    yield Heading("Cases", 1)
+    yield Paragraph("A value passes if it is within the tolerance, which is absolute, of the expected one.")
+    for result in results:
+        yield Heading(result.case.name)
+        yield Paragraph(f"{result.case.source}. {result.summary}.", "Source:")
+        rows = [
+            [v.name, _shown(v.expected), _shown(v.obtained), f"{v.tolerance:.2g}", _word(v.passed)]
+            for v in result.values
+        ]
+        # Failures come first, where they cannot be missed.
+        if rows := sorted(rows, key=lambda row: row[-1] == "Pass"):
+            yield Table(
+                "values",
+                "",
+                [*texts("Value", "Expected", "Obtained", "Tolerance"), _OUTCOME],
+                rows,
+                style="listing" if result.passed else "plain",
+            )
+    yield Heading("Signatures", 1)
+    yield Table(
+        "signatures",
+        "",
+        texts("Role", "Name", "Signature", "Date"),
+        [[role, "", "", ""] for role in ("Run by", "Quality unit")],
+        style="form",
+    )
+
+
+def validate(reference: Path | None, out: Path, progress: Callable[[str], None]) -> tuple[list[CaseResult], Path]:
+    """The results, and the path of their PDF."""
+    results = []
+    for case in shipped_cases() + (reference_cases(reference) if reference else []):
+        progress(case.name)
+        results.append(run_case(case))
+    date = report_date(None).isoformat()
+    page = PageInfo(_TITLE, "be-report", f"Version {__version__}", date)
+    out.mkdir(parents=True, exist_ok=True)
+    (out / "validation.pdf").write_bytes(Rendering.of_blocks(_blocks(results, date), page, shipped_templates()).pdf())
+    return results, out / "validation.pdf"
