@@ -23,7 +23,7 @@ class _Exporter(TemplateExporter):
 
     def __init__(self, templates: Mapping[str, bytes], name: str) -> None:
         self._sources = {file: data.decode("utf-8-sig", "replace") for file, data in templates.items()}
-        super().__init__(template_file=name, template_paths=[], default_preprocessors=[])
+        super().__init__(template_file=name, template_paths=[], default_preprocessors=[])  # type: ignore[no-untyped-call]
 
     def _get_conf(self) -> dict[str, Any]:
         return {}

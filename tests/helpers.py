@@ -1,0 +1,125 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pandas as pd
+import pypdf
+import pytest
+import yaml
+
+import be_lib
+from be_lib.resources import EXAMPLES, NOTEBOOKS
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT.parent / "shared" / "reference"
+needs_reference = pytest.mark.skipif(not REFERENCE.is_dir(), reason="the public reference data is not in ../shared")
+COMMAND = [sys.executable, "-m", "be_lib"]
+SIX_SUBJECTS = [("TR", 100, 110), ("TR", 120, 105), ("TR", 80, 95), ("RT", 90, 100), ("RT", 130, 115), ("RT", 70, 78)]
+
+
+def cli(*arguments, env=None, **options):
+    environment = os.environ | {"PYTHONUTF8": "1"} | (env or {})
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", env=environment, **options)
+
+
+class Study:
+    """A study in a folder, to edit and analyse."""
+
+    def __init__(self, folder):
+        self.folder, self.path, self.out = folder, folder / "study.yaml", folder.parent / f"{folder.name}-out"
+
+    @classmethod
+    def example(cls, name, parent):
+        return cls(Path(shutil.copytree(EXAMPLES / name, parent / name, ignore=shutil.ignore_patterns("reports"))))
+
+    @classmethod
+    def new(cls, parent, kind, tables, **settings):
+        study = cls(parent / "study")
+        study.folder.mkdir(parents=True, exist_ok=True)
+        for name, table in tables.items():
+            study.write(name, table)
+        data = {"data": {name: f"{name}.csv" for name in tables}} if tables else {}
+        study.path.write_text(json.dumps({"study": {"id": "S1", "type": kind}, **data}))
+        return study.set(**settings)
+
+    def set(self, **settings):
+        """Merge settings into the config, one level deep; None removes a key."""
+        config = yaml.safe_load(self.path.read_bytes())
+        for key, value in settings.items():
+            both = isinstance(value, dict) and isinstance(config.get(key), dict)
+            config[key] = {k: v for k, v in (config[key] | value).items() if v is not None} if both else value
+        self.path.write_text(yaml.safe_dump({k: v for k, v in config.items() if v is not None}, sort_keys=False))
+        return self
+
+    def read(self, name):
+        return pd.read_csv(self.folder / f"{name}.csv", dtype=str, keep_default_na=False)
+
+    def write(self, name, table):
+        text = table if isinstance(table, str) else table.to_csv(index=False, lineterminator="\n")
+        (self.folder / f"{name}.csv").write_bytes(text.encode())
+        return self
+
+    def edit(self, name, change):
+        return self.write(name, change(self.read(name)))
+
+    def cell(self, name, row, column, value):
+        """`row` is as an editor numbers it: the header is row 1."""
+        table = self.read(name)
+        table.loc[row - 2, column] = value
+        return self.write(name, table)
+
+    def with_cells(self, *cells, keep=None):
+        """Use a copy of the shipped notebook, cut to its first `keep` cells, with these added."""
+        kind = yaml.safe_load(self.path.read_bytes())["study"]["type"]
+        notebook = nbformat.read(NOTEBOOKS / f"{kind}.ipynb", as_version=4)
+        notebook.cells = notebook.cells[:keep] + [
+            nbformat.v4.new_code_cell(c) if isinstance(c, str) else c for c in cells
+        ]
+        nbformat.write(notebook, self.folder / "own.ipynb")
+        return self.set(notebook="own.ipynb")
+
+    def analyze(self):
+        return be_lib.analyze(self.path)
+
+    def values(self, id):
+        return self.analyze().comparison(id).values
+
+    def problems(self):
+        with pytest.raises(be_lib.InputError) as caught:
+            self.analyze()
+        return str(caught.value)
+
+    def run(self, **options):
+        return be_lib.run(self.path, self.out, **options)
+
+
+def statuses(outcome):
+    return {check.id: check.status for check in outcome.checks}
+
+
+def parameter_table(subjects):
+    """Each subject is a sequence and then its Cmax by period; None is a period with no row."""
+    rows = [
+        (f"{i:03}", sequence, period, sequence[period - 1], value)
+        for i, (sequence, *values) in enumerate(subjects, 1)
+        for period, value in enumerate(values, 1)
+        if value is not None
+    ]
+    return pd.DataFrame(rows, columns=["subject", "sequence", "period", "treatment", "cmax"])
+
+
+def pdf_pages(path):
+    return [" ".join(page.extract_text().split()) for page in pypdf.PdfReader(path).pages]
+
+
+def pdf_text(path):
+    return " ".join(pdf_pages(path))
+
+
+def files_in(folder):
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}

@@ -1,0 +1,222 @@
+import pandas as pd
+import pytest
+from helpers import pdf_pages, statuses
+
+from be_lib.report.clinical.tables import medication_timing
+from be_lib.studies.clinical.populations import pool_sites
+
+SLOTS = [(day, time) for day in [*range(-7, 0), *range(1, 15)] for time in ("AM", "PM")]
+TREATMENT = SLOTS[SLOTS.index((1, "PM")) :]
+SYMPTOMS = ["rrunny_s", "rsneeze_s", "ritch_s", "rconge_s"]
+
+
+def diary(subject, before, after, *, undosed=(), unscored=(), totals=None):
+    """A diary whose rTNSS is `before` up to the first dose and `after` from then on."""
+    for slot in SLOTS:
+        total = (totals or {}).get(slot, after if slot in TREATMENT else before)
+        scores = [""] * 4 if slot in unscored else [(total + i) // 4 for i in range(4)]
+        yield [subject, *slot, *scores, "2026-04-14" if slot[1] == "AM" and slot[0] not in undosed else ""]
+
+
+@pytest.fixture
+def trial(study):
+    """Eighteen ordinary subjects at one site, and subject X as described."""
+
+    def build(about=None, *, effects=(5, 5, 1), analysis=None, before=9, after=4, **conduct):
+        subjects, rows = [{"SUBJID": "X", "AGE": 30, "EXTRT": "A", "completd": "Y"} | (about or {})], []
+        rows += diary("X", before, after, **conduct)
+        for i in range(18):
+            subjects.append({"SUBJID": f"S{i}", "AGE": 40, "EXTRT": "ABC"[i % 3], "completd": "Y"})
+            rows += diary(f"S{i}", 8 + i % 2, 8 + i % 2 - effects[i % 3] + i // 6 - 1)
+        tables = {
+            "subjects": pd.DataFrame(subjects),
+            "diary": pd.DataFrame(rows, columns=["SUBJID", "studydy", "scrttc", *SYMPTOMS, "dosedtc"]),
+        }
+        return study("clinical_endpoint", tables, guidance="fluticasone-nasal-2015", analysis=analysis)
+
+    return build
+
+
+def subject_x(study):
+    return next(row for row in study.analyze().derived["subjects"] if row["subject"] == "X")
+
+
+def left(reason):
+    return {"completd": "N", "disc_rs": reason}
+
+
+GONE_AFTER_DAY_5 = {"undosed": range(6, 15), "unscored": TREATMENT[9:]}
+
+
+@pytest.mark.parametrize(
+    ("about", "conduct", "in_pp"),
+    [
+        ({}, {"before": 6}, True),
+        ({}, {"before": 6, "totals": {(-3, "AM"): 5}}, False),
+        ({}, {"before": 6, "totals": {(-4, "PM"): 0}}, True),
+        ({"AGE": 18}, {}, True),
+        ({"AGE": 17}, {}, False),
+        ({}, {"undosed": [3, 9]}, True),
+        ({}, {"undosed": [3, 6, 9]}, False),
+        ({}, {"undosed": [3, 4, 5], "analysis": {"per_protocol": {"min_dose_share": 0.5}}}, True),
+        ({}, {"undosed": [3, 4, 5, 6], "analysis": {"per_protocol": {"min_dose_share": 0.5}}}, False),
+        ({}, {"undosed": [11, 12, 13, 14], "analysis": {"per_protocol": {"min_dose_share": 0.5}}}, False),
+        ({}, {"unscored": TREATMENT[:5]}, True),
+        ({}, {"unscored": TREATMENT[:6]}, False),
+        ({"violation": "N"}, {}, True),
+        ({"violation": "Took an antihistamine"}, {}, False),
+        (left("G"), GONE_AFTER_DAY_5, True),
+        (left("H") | {"add_trt": "Y"}, GONE_AFTER_DAY_5, True),
+        (left("G") | {"violation": "Y"}, GONE_AFTER_DAY_5, False),
+        (left("G"), GONE_AFTER_DAY_5 | {"before": 5}, False),
+        (left("A"), {"undosed": [14]}, True),
+        (left("A"), GONE_AFTER_DAY_5, False),
+        (left("A"), GONE_AFTER_DAY_5 | {"analysis": {"per_protocol": {"keep_reasons": ["A", "B", "G"]}}}, True),
+        (left("H"), {"undosed": [14]}, False),
+        (left(""), {}, False),
+    ],
+)
+def test_per_protocol_rule_at_its_boundary(trial, about, conduct, in_pp):
+    row = subject_x(trial(about, **conduct))
+    assert (row["pp"], row["mitt"], row["safety"]) == (in_pp, True, True)
+
+
+@pytest.mark.parametrize(
+    ("about", "undosed", "treated"), [({}, range(2, 15), True), ({}, range(1, 15), False), ({"EXTRT": ""}, (), False)]
+)
+def test_safety_and_mitt_need_an_arm_and_one_dose(trial, about, undosed, treated):
+    row = subject_x(trial(about, undosed=undosed))
+    assert (row["mitt"], row["safety"]) == (treated, treated)
+
+
+def test_a_subject_with_no_treatment_score_is_counted_but_not_analysed(trial):
+    study = trial(unscored=TREATMENT)
+    assert (subject_x(study)["mitt"], study.values("rtnss/test_vs_placebo")["n_active"]) == (True, 6)
+    assert any("no treatment-period score" in exclusion.reason for exclusion in study.analyze().exclusions)
+
+
+def test_baseline_has_seven_scores_and_treatment_twenty_seven(trial):
+    row = subject_x(trial(totals={(1, "AM"): 2, (1, "PM"): 12, (-4, "PM"): 0}))
+    assert (row["rtnss_baseline"], row["rtnss_change"]) == pytest.approx((8, (26 * 4 + 12) / 27 - 8))
+
+
+def test_locf_carries_treatment_scores_only(trial):
+    conduct = {"unscored": [TREATMENT[0], *TREATMENT[3:]], "totals": {TREATMENT[1]: 8, TREATMENT[2]: 2}}
+    assert subject_x(trial(**conduct))["rtnss_change"] == pytest.approx(5 - 9)
+    beside = trial(**conduct).values("rtnss/test_vs_placebo/locf")
+    study = trial(analysis={"missing_data": "locf"}, **conduct)
+    assert (subject_x(study)["rtnss_change"], subject_x(study)["pp"]) == (pytest.approx((8 + 25 * 2) / 26 - 9), False)
+    assert study.values("rtnss/test_vs_placebo") == beside
+
+    tables = study.run().folder / "tables"
+    raw, modified = (
+        pd.read_csv(tables / f"data-{name}.csv").query("SUBJID == 'X' and studydy > 0")
+        for name in ("daily", "dailymod")
+    )
+    assert (raw["rtnss"].count(), list(modified["rtnss"].fillna(-1))) == (3, [9, -1, 8, *[2] * 25])
+    row = pd.read_csv(tables / "data-subjects.csv").query("SUBJID == 'X'").iloc[0]
+    assert list(row[["dose_pla", "dose_trt", "rs_base", "rn_base", "rs_trt", "rn_trt", "pp", "pp_rs", "complan"]]) == [
+        7,
+        14,
+        63,
+        7,
+        10,
+        2,
+        "N",
+        "F",
+        0,
+    ]
+    assert " ".join(row.index) == (
+        "STUDYID SUBJID SITEID AGE AGEU SEX RACE EXTRT dose_pla dose_trt completd disc_rs add_trt pp pp_rs mitt "
+        "mitt_rs safety safe_rs rs_base rn_base rs_trt rn_trt is_base in_base is_trt in_trt rtnss_b rtnss_tt "
+        "rtnss_ch itnss_b itnss_tt itnss_ch complan CM AE"
+    )
+    assert " ".join(raw) == (
+        "STUDYID SUBJID EXTRT studydy studydt ELTMBS rrunny_s rsneeze_s ritch_s rconge_s rtnss irunny_s isneeze_s "
+        "iitch_s iconge_s itnss scrdtc scrttc dosedtc dosettc"
+    )
+
+
+def test_sponsor_flags_are_compared_and_may_override(trial):
+    assert (subject_x(trial({"pp": "N"}))["pp"], statuses(trial({"pp": "N"}).analyze())["population_flags"]) == (
+        True,
+        "not_met",
+    )
+    assert not subject_x(trial({"pp": "N"}, analysis={"population_flags": "sponsor"}))["pp"]
+
+
+def test_the_deviations_listing_records_violations(trial):
+    study = (
+        trial()
+        .write("dv", "SUBJID,deviation,violation\nX,Steroid,Y\nS0,Late visit,N\n")
+        .set(data={"deviations": "dv.csv"})
+    )
+    assert [row["subject"] for row in study.analyze().derived["subjects"] if not row["pp"]] == ["X"]
+
+
+def test_an_excluded_subject_is_shown_both_ways(trial):
+    outcome = trial().set(exclude=[{"subject": "X", "reason": "Enrolled twice"}]).analyze()
+    assert [outcome.comparison(id).values["n_test"] for id in ("rtnss/equivalence", "rtnss/equivalence/all_data")] == [
+        6,
+        7,
+    ]
+
+
+def test_small_sites_are_pooled_smallest_first():
+    assert pool_sites({"1": 30, "2": 4, "3": 5, "10": 5, "4": 12}, 10) == {
+        "1": "1",
+        "4": "4",
+        **dict.fromkeys(["2", "3", "10"], "2+3+10"),
+    }
+
+
+def test_pooling_takes_sites_out_of_the_model(example):
+    study = example("clinical-endpoint")
+    assert (
+        study.set(analysis={"pool_sites_below": 1000}).values("rtnss/equivalence")["df"]
+        == 5 + study.set(analysis={"pool_sites_below": None}).values("rtnss/equivalence")["df"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("effects", "explanation"),
+    [
+        ((5, 5, 5), "did not beat placebo"),
+        ((2, 2, 6), "did not beat placebo"),
+        ((0, 0, -2), "The interval is unbounded"),
+    ],
+)
+def test_failures_are_explained_on_page_one(trial, effects, explanation):
+    revision = trial(effects=effects, after=9 - effects[0]).run()
+    assert revision.outcome.verdict == "fail"
+    assert explanation in pdf_pages(revision.pdf)[0]
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "cause"),
+    [
+        ("ritch_s", "4", "row 3, column 'ritch_s', value '4': this is outside the range 0 to 3"),
+        ("ritch_s", "1.5", "whole number"),
+        ("rtnss", "8", "row 3, column 'rtnss', value '8': this total contradicts its symptoms"),
+        ("scrttc", "AM", "duplicate of diary.csv row 2"),
+        ("studydy", "0", "there is no day 0"),
+        ("SUBJID", "Y", "value 'Y': this subject is not in the subjects table"),
+        ("EXTRT", "B", "subject X has arm A in the subjects table"),
+    ],
+)
+def test_bad_diaries_are_refused_by_name(trial, column, value, cause):
+    assert cause in trial().cell("diary", 3, column, value).problems()
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "timing"),
+    [
+        ("2026-04-01", "2026-04-13", "Before baseline only"),
+        ("2026-04-14", "2026-04-14", "During the study only"),
+        ("2026-04-13", "2026-04-14", "Both"),
+        ("2021", "", "Both"),
+        ("2026-04", "", "Dates do not say"),
+    ],
+)
+def test_medication_timing(start, end, timing):
+    assert medication_timing(start, end, "2026-04-14") == timing
