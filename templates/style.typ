@@ -23,7 +23,9 @@
     margin: (left: 1in, right: 0.75in, top: 1in, bottom: 0.85in),
     header: context if counter(page).get().first() > 1 {
       set text(size: 9pt, fill: muted)
-      grid(columns: (1fr, auto), column-gutter: 1em, info.study + " · " + info.title, info.version + ", " + info.date)
+      let name = (info.study + " · " + info.title).clusters()
+      let short = if name.len() > 85 { name.slice(0, 84).join() + "…" } else { name.join() }
+      grid(columns: (1fr, auto), column-gutter: 1em, short, info.version + ", " + info.date)
     },
     footer: context {
       set text(size: 9pt, fill: muted)
@@ -31,7 +33,7 @@
       h(1fr)
       [Page #counter(page).get().first() of #counter(page).final().first()]
     },
-    background: if info.draft { rotate(-35deg, text(size: 120pt, fill: luma(228), "DRAFT")) },
+    foreground: if info.draft { rotate(-35deg, text(size: 120pt, fill: luma(0, 9%), "DRAFT")) },
   )
   // Captions are headings too, which is what makes them bookmarks.
   show heading: it => if it.outlined {

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from helpers import Study, cli, statuses
 
+from be_lib.report.verdicts import conclusion
 from be_lib.resources import PACKAGE
 
 REFERENCE_VALUES = [98, 100, 102, 97, 101, 103]
@@ -165,6 +166,41 @@ def test_missing_life_stage_is_an_error_until_excluded(nasal):
     assert [(e.container, e.reason) for e in outcome.exclusions] == [("1", "Emptied early")]
     assert "matches no container" in nasal.set(exclude=[rule | {"container": 99}]).problems()
     assert "several batches" in nasal.set(exclude=[{"container": 1, "reason": "?"}]).problems()
+
+
+def test_a_pass_that_rests_on_an_exclusion_says_so(nasal):
+    nasal.edit("priming", lambda t: pd.concat([t, t[:10].assign(batch="T2404", **{"content (µg)": 80})]))
+    outcome = nasal.set(exclude=[{"batch": "T2404", "reason": "Out of trend"}]).analyze()
+    assert (outcome.verdict, outcome.comparison("priming/content/all_data").verdict) == ("pass", "fail")
+    assert "With the data that the user excluded, these fail: Priming" in conclusion(outcome)
+
+
+def test_another_life_stage_does_not_dilute_the_one_asked_for(nasal):
+    clean = nasal.values("plume_geometry/angle")
+    nasal.edit("plume_geometry", lambda t: pd.concat([t.assign(stage="B"), t.assign(stage="E", **{"angle (°)": 50})]))
+    outcome = nasal.set(data={"plume_geometry": "plume_geometry.csv"}).analyze()
+    assert (outcome.comparison("plume_geometry/angle").values, outcome.exclusions[0].by) == (clean, "rule")
+
+
+def test_a_test_that_the_guidance_does_not_ask_for_decides_nothing(nasal):
+    nasal.write("sizes", two_products([{"d10": 1, "d50": 2, "d90": 4}] * 4, [{"d10": 2, "d50": 4, "d90": 8}] * 4))
+    assert nasal.set(data={"drug_particle_size": "sizes.csv"}).analyze().verdict == "fail"
+    assert not nasal.set(guidance="fluticasone-nasal-2015").analyze().comparison("drug_particle_size/d50").decisive
+
+
+def test_optional_spray_pattern_columns(nasal):
+    assert (
+        nasal.edit("spray_pattern", lambda t: t.assign(**{"area (mm²)": ""}))
+        .analyze()
+        .comparison("spray_pattern/dmax/3cm")
+    )
+    assert "this is not Dmax/Dmin" in nasal.edit("spray_pattern", lambda t: t.assign(ovality=1.9)).problems()
+
+
+def test_an_unquantified_deposit_is_zero(nasal):
+    assert nasal.cell("small_particles", 13, "mass (µg)", "0").values("small_particles/mass") == nasal.cell(
+        "small_particles", 13, "mass (µg)", "<LOQ"
+    ).values("small_particles/mass")
 
 
 def test_every_problem_is_listed_at_once_with_its_place(nasal):

@@ -40,6 +40,7 @@ def first(study):
         (on_time([0, 1, 12, 2, 4], [0, 8, 1, 4, 2]), 28),
         (on_time([1, 2, 4], [8, 4, 2]), 16),
         ([(0, -0.5, 0.2), (1, 1, 8), (2, 2, 4)], 4.1 + 6),
+        ([(0, "", 0.2), (1, 1, 8), (2, 2, 4)], 4.1 + 6),
         ([(0, 0.5, 0.2), (1, 1, 8), (2, 2, 4)], 0.05 + 2.05 + 6),
         ([(-1, -1, 0.3), (0, -0.1, 0.1), (1, 1.5, 8), (2, 2, 4)], 1.5 * 4.05 + 3),
     ],
@@ -173,7 +174,10 @@ def test_the_batch_model_must_be_stated_and_decides(example):
     assert study.edit("concentrations", lambda t: t.drop(columns="cohort")).values("cmax")["lower"] == pytest.approx(
         beside["lower"]
     )
-    assert "state fixed, random or superbatch" in study.set(analysis={"batch_model": None}).problems()
+    assert (
+        "4 cohorts of batches, so state fixed, random or superbatch"
+        in study.set(analysis={"batch_model": None}).problems()
+    )
 
 
 def test_targeted_batch(six):
@@ -254,6 +258,20 @@ class TestReplicate:
     )
     def test_a_design_that_cannot_support_the_approach(self, replicate, sequences, approach, cause):
         assert cause in replicate(sequences, approach).problems()
+
+    @pytest.mark.parametrize(("sequences", "approach"), [(["RRT", "TRR", "RTR"], "abe"), (["TRTR", "RTRT"], "rsabe")])
+    def test_only_subjects_in_the_comparison_are_evaluable(self, replicate, sequences, approach):
+        study = replicate(sequences, approach, 0.5, 0.5, each=12 // len(sequences))
+        assert statuses(study.analyze())["minimum_subjects"] == "met"
+        study.edit("parameters", lambda table: table.drop(index=len(sequences[0]) - 1))
+        assert statuses(study.analyze())["minimum_subjects"] == "not_met"
+
+    def test_pooling_batches_must_be_stated(self, replicate):
+        study = replicate(["TRTR", "RTRT"], "abe").edit(
+            "parameters", lambda t: t.assign(batch=t["treatment"] + t["period"])
+        )
+        assert "state superbatch" in study.problems()
+        assert study.set(analysis={"batch_model": "superbatch"}).analyze().verdict == "pass"
 
     def test_a_fit_that_did_not_converge_is_no_result(self, study):
         repeated = [(sequence * 2, a, b, a, b) for sequence, a, b in SIX_SUBJECTS * 2]

@@ -138,14 +138,15 @@ def test_the_summary_by_batch_by_hand(study):
     folder = study("in_vitro", {"measurements": "product,batch,container,value\n" + rows}).run().folder
     table = pd.read_csv(folder / "tables/measurements-value-batches.csv").iloc[:, 2:].fillna(0)
     assert list(table.iloc[0]) == [2, 10, 8, 84.85, 0, 0, 0, 0]
-    assert list(table.iloc[2]) == [4, 15, 12.617, 0, 47.14, 51.64, 2, 2]
+    assert list(table.iloc[2]) == [4, 15, 12.62, 0, 47.14, 51.64, 2, 2]
 
 
 def test_cells_added_to_a_copied_notebook_arrive_whole(six):
     picture = io.BytesIO()
     Image.new("RGB", (40, 30), "red").save(picture, "PNG")
     prose = nbformat.v4.new_markdown_cell(
-        "# Own notes\n\nSome **bold** words.\n\n1. first\n2. second\n\n| a | b |\n|-|-|\n| left | right "
+        "# Own notes\n\nSome **bold** words.\n\n1. first\n2. second\n\n"
+        "| a | b |\n|-|-|\n| left | right "
         "|\n\n![Pasted](attachment:p.png)"
     )
     prose["attachments"] = {"p.png": {"image/png": base64.b64encode(picture.getvalue()).decode()}}

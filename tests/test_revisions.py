@@ -104,7 +104,7 @@ def test_changes_are_matched_by_key_with_verdicts_first(six):
             "Lab corrected 001",
             "from incomplete to fail",
             "Cmax Pass Fail",
-            "Cmax ratio 0.99",
+            "Cmax Ratio (%) 99.29",
             "subject 001, period 1 cmax 100 40",
         ]
         assert sorted(order, key=text.index) == order

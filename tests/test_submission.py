@@ -126,7 +126,7 @@ def test_budesonide_reserves_follow_the_guidances_own_example(example):
 
 
 def test_budesonide_options_and_strengths(example):
-    filing = example("budesonide-submission").set(data={"reserve_samples": None})
+    filing = example("budesonide-submission")
     found = statuses(filing.set(analysis={"option": "B"}).analyze())
     assert (found["required_study/pk"], found["dose_response"]) == ("not_met", "not_met")
     found = statuses(filing.set(analysis=None, studies=["500-ug/study.yaml"]).analyze())
@@ -157,7 +157,54 @@ def test_errors_cost_no_other_study_and_unchanged_studies_are_reused(filing):
         ("FP-PK-01", "pass"),
         ("FP-CE-01", "pass"),
     ]
+    assert "FP-CE-01: notebook" in [change.name for change in be_lib.diff(first, second.folder).settings]
     with pikepdf.open(second.pdf) as pdf:
         targets = {str(link.A.F) for link in pdf.pages[0].Annots}
     assert [(second.folder / target).is_file() for target in targets] == [True] * 3
     assert 'href="studies/fp-pk-01/report.html"' in (second.folder / "report.html").read_text("utf-8")
+
+
+def test_in_vitro_tests_with_no_batch_in_common_trace_nothing(filing):
+    member(filing, "in-vitro").edit("repriming", lambda table: table.replace("T24", "T25", regex=True))
+    found = statuses(filing.analyze())
+    assert (found["batch_tracing/clinical_endpoint/in_vitro"], found["reserve_samples"]) == ("not_met", "not_met")
+
+
+def test_reserves_count_only_for_batches_and_sites_that_are_known(filing):
+    held = filing.read("reserve_samples")
+
+    def status(table):
+        return statuses(filing.write("reserve_samples", table).analyze())["reserve_samples"]
+
+    assert status(held.replace("P2401", "P9")) == "not_met"
+    assert (
+        status(held.astype({"units": int}).groupby(["study", "product", "batch"], as_index=False)["units"].sum())
+        == "not_assessed"
+    )
+    member(filing, "pk").edit("concentrations", lambda table: table.drop(columns="batch"))
+    assert status(held) == "not_assessed"
+
+
+def test_water_to_volume_counts_for_q1_alone(filing):
+    assert (
+        filing.cell("formulation", 3, "test (% w/w)", "q.s.")
+        .cell("formulation", 3, "reference (% w/w)", "QS")
+        .analyze()
+        .verdict
+        == "pass"
+    )
+
+
+def test_a_pass_that_rests_on_an_exclusion_is_flagged(filing):
+    member(filing, "pk").cell("concentrations", 348, "concentration (pg/mL)", "9000")
+    assert statuses(filing.analyze())["exclusions/FP-PK-01"] == "not_met"
+
+
+def test_lower_strengths_must_use_the_filed_doses_and_option(example):
+    filing = example("budesonide-submission")
+    member(filing, "1000-ug").set(product={"strength": None})
+    assert filing.analyze().verdict == "pass"
+    member(filing, "250-ug").cell("higher_strength_nebulization", 2, "delivered dose (µg)", "270")
+    member(filing, "500-ug").set(analysis={"option": "B"})
+    found = statuses(filing.analyze())
+    assert (found["highest_strength_doses/BUD-250"], found["option/BUD-500"]) == ("not_met", "not_met")

@@ -33,7 +33,7 @@ def test_reference_set(number):
 def test_the_parallel_original_runs_unedited(study):
     source = {"path": str(REFERENCE / "pk_studies/bear/original_Paralleldata.csv")}
     parallel = study("pk", {}, data={"concentrations": source | {"codes": {"treatment": {1: "R", 2: "T"}}}})
-    raw = parallel.read(source["path"].removesuffix(".csv")).astype(float)
+    raw = parallel.read(source["path"].removesuffix(".csv")).replace("", "nan").astype(float)
     means = raw.groupby(["drug", "subj"])["conc"].max().map(math.log).groupby("drug").mean()
     assert parallel.values("cmax")["ratio"] == pytest.approx(math.exp(means[2] - means[1]))
 

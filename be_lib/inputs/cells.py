@@ -113,6 +113,13 @@ class CellReader:
                 text = column.canonical(text)
             except ValueError as error:
                 raise BadCellError(str(error), f"codes: {{{column.name}: {{{text}: <its meaning>}}}}") from None
+        if fold(text) in column.words:
+            value = column.words[fold(text)]
+            self.note(
+                f"In {column.name}, {text!r} was read as "
+                f"{value if math.isfinite(value) else 'present, with no amount'}."
+            )
+            return value
         if numeric:
             return self._checked(self._number(cell, text, column), column)
         if column.kind == "code":
@@ -154,7 +161,7 @@ class CellReader:
         return iso
 
     def _number(self, cell: Cell, text: str, column: Column) -> float:
-        if isinstance(cell, float | int) and not isinstance(cell, bool):
+        if isinstance(cell, float | int):
             return float(cell)
         if column.kind == "concentration" and _BLQ.fullmatch(text):
             self.note(f"In {column.name}, {text!r} was read as below the limit of quantification.")

@@ -16,7 +16,8 @@ class Column:
 
     `aliases` are other headers for it. `fallbacks` count, in order, only if no such header is there. `choices` gives
     each code's spellings. Values are converted to `unit`, if it is set and the file states another. `canonical`
-    gives a cell's one spelling, or raises ValueError with the reason that it has none.
+    gives a cell's one spelling, or raises ValueError with the reason that it has none. `words` are what may stand
+    for a number, by their folded spelling.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Column:
     maximum: float | None = None
     unit: str | None = None
     sas_name: str | None = None
+    words: Mapping[str, float] = field(default_factory=dict)
     canonical: Callable[[str], str] | None = None
 
     @property

@@ -45,6 +45,10 @@ class Study:
         """The study's id as a lower-case name that is safe on any file system."""
         return re.sub("[^a-z0-9]+", "-", self.config.study.id.lower()).strip("-")[:60] or "study"
 
+    @property
+    def is_simulated(self) -> bool:
+        return self.config.study.simulated or any(m.study.is_simulated for m in self.members if m.study)
+
     def with_failures(self, failures: Mapping[str, str]) -> "Study":
         """A submission in which the notebooks of these studies, by config path, did not run."""
         return replace(self, members=tuple(replace(m, failure=failures.get(m.path)) for m in self.members))

@@ -75,7 +75,10 @@ def read_xlsx(data: bytes, wanted: str | None) -> tuple[list[str], list[Grid]]:
             cells += _check_extent(xml)
             check_size(1, 1, cells)
             sheet = workbook.get_sheet_by_name(name)
-            rows: list[list[Cell]] = [list(row) for row in sheet.to_python(skip_empty_area=False)]
+            # As text, because Python takes True for 1.
+            rows: list[list[Cell]] = [
+                [str(c) if isinstance(c, bool) else c for c in row] for row in sheet.to_python(skip_empty_area=False)
+            ]
             for hint, pattern, text in (b't="e"', _ERROR, "#ERROR"), (b"<f", _UNCALCULATED, "#UNCALCULATED FORMULA"):
                 for letters, digits in pattern.findall(xml) if hint in xml else ():
                     row, column = int(digits), _column_number(letters)
@@ -93,6 +96,8 @@ def read_xls(data: bytes, wanted: str | None) -> tuple[list[str], list[Grid]]:
     def value(cell: xlrd.sheet.Cell) -> Cell:
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return "#ERROR"
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return str(bool(cell.value))
         stored: Cell = cell.value
         return xlrd.xldate_as_datetime(stored, book.datemode) if cell.ctype == xlrd.XL_CELL_DATE else stored
 

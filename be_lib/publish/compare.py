@@ -51,19 +51,39 @@ def stored_version(folder: Path) -> Version:
     return Version(study, read_study_tables(study), stored_outcome(folder), made_from(manifest))
 
 
+def _within_studies(
+    before: Study, after: Study
+) -> tuple[list[changes.DataChange], list[changes.ValueChange], list[str]]:
+    """The data and settings changed in a submission's studies, and those studies whose data cannot be read."""
+    old, new = ({m.study.config.study.id: m.study for m in study.members if m.study} for study in (before, after))
+    data, settings, unreadable = list[changes.DataChange](), list[changes.ValueChange](), []
+    for id in (id for id in new if id in old and old[id].files != new[id].files):
+        settings += [replace(c, name=f"{id}: {c.name}") for c in changes.setting_changes(old[id], new[id])]
+        try:
+            found = changes.data_changes(read_study_tables(old[id]), read_study_tables(new[id]))
+        except InputError:
+            unreadable.append(id)
+            continue
+        data += [replace(change, table=f"{id}: {change.table}") for change in found]
+    return data, settings, unreadable
+
+
 def compare(before: Version, after: Version) -> changes.Changes:
     outcomes = (before.outcome, after.outcome)
     names = {check.id: check.requirement for outcome in outcomes for check in outcome.checks}
     checks = changes.value_changes(*({check.id: check.status for check in outcome.checks} for outcome in outcomes))
+    data, settings, unreadable = _within_studies(before.study, after.study)
     return changes.Changes(
         verdict_before=before.outcome.verdict,
         verdict_after=after.outcome.verdict,
         results=changes.result_changes(*outcomes),
         checks=tuple(replace(change, name=names[change.name]) for change in checks),
-        data=changes.data_changes(before.tables, after.tables),
-        settings=changes.setting_changes(before.study, after.study),
+        exclusions=changes.exclusion_changes(*outcomes),
+        data=(*changes.data_changes(before.tables, after.tables), *data),
+        settings=(*changes.setting_changes(before.study, after.study), *settings),
         files=changes.value_changes(before.made_from, after.made_from),
         studies=changes.study_changes(before.study, after.study, outcomes),
+        unreadable=f"One version of the data of {', '.join(unreadable)} cannot be read." if unreadable else None,
     )
 
 

@@ -25,7 +25,8 @@ def check_recipe(recipe: Recipe) -> None:
     study, font = recipe.study, recipe.study.config.report.font
     read_notebook(study.label(study.config.notebook or "notebook"), recipe.notebook)
     if font and not has_font(font):
-        raise InputError(study.problem(("report", "font"), "this font is not installed on this computer", font))
+        cause = "this font is not installed on this computer; install it, or remove the key for the built-in font"
+        raise InputError(study.problem(("report", "font"), cause, font))
 
 
 def _user() -> str:
@@ -94,7 +95,7 @@ def revision_files(
                 manifest.report_date,
                 config.report.authors,
                 not info.number,
-                config.study.simulated,
+                study.is_simulated,
                 config.report.font,
             )
             files |= data_files.data_files(result.datasets(), page, recipe.templates)

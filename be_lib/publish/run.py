@@ -23,7 +23,7 @@ from be_lib.studies.outcome import Outcome
 if TYPE_CHECKING:
     from be_lib.publish.kernel import Kernels
     from be_lib.studies.result import StudyResult
-    from be_lib.studies.submission.analysis import FiledStudy
+    from be_lib.studies.submission.filed import FiledStudy
 
 
 @dataclass(frozen=True)
@@ -74,14 +74,14 @@ def _run_member(
         own = replace(options, progress=lambda message: options.progress(f"{study.config.study.id}: {message}"))
         revision, result = _run(study, out / "studies" / study.folder_name, own, kernels)
     except BeReportError as error:
-        from be_lib.studies.submission.analysis import file_study, located
+        from be_lib.studies.submission.filed import file_study, located
 
         if isinstance(error, InputError):
             error = InputError(located(member, error.problems))
             if (filed := file_study(member)).problems:
                 return filed, error
         return file_study(replace(member, failure=str(error).splitlines()[0])), error
-    from be_lib.studies.submission.analysis import FiledStudy, file_study
+    from be_lib.studies.submission.filed import FiledStudy, file_study
 
     return FiledStudy(member, result) if result else file_study(member), revision.folder
 

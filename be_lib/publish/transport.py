@@ -25,6 +25,7 @@ RULES = (
     "Dates are ISO 8601 text. A number too large or too small for the format is refused.",
 )
 _NAME_LENGTH, _LABEL_LENGTH, _VALUE_LENGTH = 8, 40, 200
+_CARD = 80
 _SMALLEST, _LARGEST = 1e-75, 1e74
 _SYMBOLS = str.maketrans(
     {"µ": "u", "μ": "u", "λ": "lambda ", "∞": "inf", "·": "*", "°": "deg", "²": "2", "–": "-", "−": "-"}
@@ -97,10 +98,7 @@ def fields_of(dataset: Dataset) -> Iterator[Field]:
             yield Field(name if part == 1 else _unique_name(name, taken), variable.name, label, piece, {})
 
 
-def transport_file(dataset: Dataset, fields: list[Field], date: datetime.date) -> bytes:
-    frame = pd.DataFrame(
-        {field.name: field.values if field.is_number else field.values.astype(object) for field in fields}
-    )
+def _written(dataset: Dataset, fields: list[Field], frame: pd.DataFrame) -> bytes:
     with tempfile.TemporaryDirectory(prefix="be-report-") as folder:
         path = Path(folder) / "dataset.xpt"
         try:
@@ -114,7 +112,21 @@ def transport_file(dataset: Dataset, fields: list[Field], date: datetime.date) -
             )
         except pyreadstat.ReadstatError as error:
             raise OSError(f"{dataset.name}.xpt could not be written: {error}") from None
-        data = bytearray(path.read_bytes())
+        return path.read_bytes()
+
+
+def transport_file(dataset: Dataset, fields: list[Field], date: datetime.date) -> bytes:
+    frame = pd.DataFrame({f.name: f.values if f.is_number else f.values.astype(object) for f in fields})
+    data = bytearray(_written(dataset, fields, frame))
+    widths = {f.name: 8 if f.is_number else max([1, *map(len, f.values.unique())]) for f in fields}
+    record = sum(widths.values())
+    # The format has no row count. With short rows, readers take blanks near the end for padding and lose a row,
+    # so such a file gets a wider text variable.
+    blank_words = sum(data[start : start + 8] == b" " * 8 for start in range(len(data) - _CARD, len(data), 8))
+    if record <= _CARD and 8 * blank_words > -len(frame) * record % _CARD:
+        name = next(field.name for field in reversed(fields) if not field.is_number)
+        frame[name] = frame[name].str.ljust(widths[name] + _CARD + 1 - record)
+        data = bytearray(_written(dataset, fields, frame))
     month = _MONTHS[3 * date.month - 3 : 3 * date.month]
     for offset in _TIMESTAMP_OFFSETS:
         data[offset : offset + 16] = f"{date.day:02}{month}{date.year % 100:02}:00:00:00".encode()

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import ClassVar, Generic, TypeVar
 
@@ -28,7 +29,7 @@ from be_lib.report.changes import change_blocks
 from be_lib.report.plotting import data_uri
 from be_lib.report.revision import RevisionInfo, software_versions
 from be_lib.studies.outcome import Check
-from be_lib.studies.result import StudyResult
+from be_lib.studies.result import StudyResult, listed
 
 ResultT = TypeVar("ResultT", bound=StudyResult)
 _MOST_ON_PAGE_ONE = 5
@@ -85,7 +86,7 @@ class Report(Generic[ResultT]):
             config.study.title or self._TITLE,
             ", ".join(filter(None, (config.product.name, config.product.strength))),
             [(name, value) for name, value in facts if value],
-            "Simulated data, for illustration. This is not a real study." if config.study.simulated else "",
+            "Simulated data, for illustration. This is not a real study." if self._result.study.is_simulated else "",
             self._image(config.report.logo)[0] if config.report.logo else "",
         )
 
@@ -126,10 +127,9 @@ class Report(Generic[ResultT]):
             yield self._comparison_table()
         if unassessed := [check for check in outcome.checks if check.status == "not_assessed"]:
             yield Paragraph(_unassessed(unassessed), "Not assessed:", small=True)
-        if by_user := sum(exclusion.by == "user" for exclusion in outcome.exclusions):
-            yield Paragraph(
-                f"{by_user}, each listed with its reason in the appendix.", "Exclusions by the user:", small=True
-            )
+        if by_user := Counter(exclusion.reason for exclusion in outcome.exclusions if exclusion.by == "user"):
+            reasons = listed((f"{reason} ({count})" for reason, count in by_user.items()), 4)
+            yield Paragraph(f"{reasons}. The appendix lists each.", "Excluded by the user:", small=True)
         yield from self._cautions()
 
     @section
@@ -205,8 +205,10 @@ class Report(Generic[ResultT]):
         if notes := self._result.interpretations:
             rows = [[note.file, note.text] for note in dict.fromkeys(notes)]
             yield Table("interpretations", "How the files were read", texts("File", "Interpretation"), rows)
-        elif self._result.tables:
+        elif self._result.tables and not self._result.study.members:
             yield Paragraph("Every column was used, and no cell needed interpreting.")
+        if self._result.study.members:
+            yield Paragraph("Each study's own report says how its files were read.")
         yield Paragraph(
             ", ".join(f"{name} {version}" for name, version in software_versions().items()) + ".", "Software:"
         )

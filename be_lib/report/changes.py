@@ -3,23 +3,27 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from be_lib.report.blocks import Column, Paragraph, Table, numbers, texts
+from be_lib.report.blocks import Column, Paragraph, Row, Table, numbers, texts
 from be_lib.report.formatting import MISSING, decimals_for, fixed, sentence_list
 from be_lib.report.verdicts import verdict_word
 from be_lib.studies.changes import Changes, ValueChange
 
 _ROWS_SHOWN = 40
-_HEADLINE_VALUES = (
-    "ratio",
-    "lower",
-    "upper",
-    "upper_bound",
-    "difference",
-    "p_value",
-    "passed",
-    "probability_exact",
-    "subjects",
-)
+_PERCENTAGES = {
+    "ratio": "Ratio (%)",
+    "lower": "Lower limit (%)",
+    "upper": "Upper limit (%)",
+    "probability_exact": "Exact chance (%)",
+}
+_HEADLINE_VALUES = _PERCENTAGES | {
+    "upper_bound": "Upper bound",
+    "difference": "Difference",
+    "p_value": "p",
+    "n_test": "N, test",
+    "n_reference": "N, reference",
+    "passed": "Comparisons passed",
+    "subjects": "Subjects",
+}
 
 
 def _before_and_after(before: float | None, after: float | None) -> list[str]:
@@ -54,14 +58,17 @@ def _result_tables(changes: Changes) -> Iterator[Table]:
         "studies", "Studies that changed; each study's own report has the details", "Study", changes.studies, words=True
     )
     yield from _value_table("checks", "Changed checks", "Requirement", changes.checks, words=True)
-    rows = [(c.label, name, *_before_and_after(*pair)) for c in changes.results for name, pair in c.values.items()]
-    if rows:
-        rows.sort(key=lambda row: row[1] not in _HEADLINE_VALUES)
-        headline = sum(row[1] in _HEADLINE_VALUES for row in rows) or len(rows)
+    yield from _value_table("exclusions", "Exclusions added, removed or changed", "Applies to", changes.exclusions)
+    headline, others = list[Row](), list[Row]()
+    for change in changes.results:
+        for name, pair in change.values.items():
+            before, after = (value and value * (100 if name in _PERCENTAGES else 1) for value in pair)
+            row = [change.label, _HEADLINE_VALUES.get(name, name), *_before_and_after(before, after)]
+            (headline if name in _HEADLINE_VALUES else others).append(row)
+    if rows := headline + others:
         columns = [*texts("Comparison", "Value"), *numbers("Before", "After")]
-        notes = ["Values are named as in results.json; ratios are fractions."]
         yield Table(
-            "changes-results", "Results before and after", columns, rows, notes, limit=min(headline, _ROWS_SHOWN)
+            "changes-results", "Results before and after", columns, rows, limit=min(len(headline or rows), _ROWS_SHOWN)
         )
 
 

@@ -101,18 +101,23 @@ class PlanningReport(Report[PlanningResult]):
         """Page 1: the settings, and the smallest designs that reach the target power."""
         plan = self._result.plan
         yield self._title()
-        valid = [d for d in self._result.smallest_designs if d.approach == "random" and d.subjects]
+        tried = [design for design in self._result.smallest_designs if design.approach == "random"]
         target = f"{100 * plan.settings.target_power:g}% power"
-        found = (
-            f"it reaches {target} with {valid[0].batches} batches of each product and {valid[0].subjects} subjects"
-            if valid
-            else f"none of its designs here reaches {target}"
-        )
+        if valid := next((design for design in tried if design.subjects), None):
+            found = f"it reaches {target} with {valid.batches} batches of each product and {valid.subjects} subjects"
+        else:
+            found = (
+                f"none of its designs here reaches {target}"
+                if tried
+                else "it needs several batches, which this plan does not consider"
+            )
         yield Conclusion(
             "Plan", f"When batches vary, only the random batch effect holds the type I error at 5%; {found}."
         )
         yield self._smallest_designs()
         yield Paragraph(BATCHES_DOSED, "Batches:", small=True)
+        if unset := [name for name in type(plan.settings).model_fields if name not in plan.settings.model_fields_set]:
+            yield Paragraph(f"{', '.join(unset)}.", "Settings left at their defaults:", small=True)
 
     @section
     def methods(self) -> Iterator[Block]:

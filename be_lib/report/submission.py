@@ -1,5 +1,6 @@
 """The sections of a submission's summary report."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 from be_lib.inputs.tables import plain
@@ -9,8 +10,10 @@ from be_lib.report.blocks import Block, Column, Heading, Paragraph, Table, numbe
 from be_lib.report.formatting import MISSING, beside_limit, fixed
 from be_lib.studies.datasets import with_unit
 from be_lib.studies.result import PRODUCT_NAMES
-from be_lib.studies.submission.analysis import STUDY_NAMES, SubmissionResult, batches_of
+from be_lib.studies.submission.analysis import SubmissionResult
+from be_lib.studies.submission.filed import STUDY_NAMES
 from be_lib.studies.submission.reserves import PRODUCTS
+from be_lib.studies.submission.tracing import batches_of
 
 _STATUS = {True: "Met", False: "Not met", None: "Not assessed"}
 
@@ -43,6 +46,13 @@ class SubmissionReport(Report[SubmissionResult]):
             rows,
             style="summary",
         )
+        excluded = {
+            s.id: sum(e.by == "user" for e in s.result.outcome.exclusions) for s in self._result.studies if s.result
+        }
+        if counts := [f"{id} ({count})" for id, count in excluded.items() if count]:
+            yield Paragraph(
+                f"{', '.join(counts)}. Each study's report lists them.", "Excluded by the user:", small=True
+            )
         open_items = {
             s.id: sum(c.status != "met" for c in s.result.outcome.checks) for s in self._result.studies if s.result
         }
@@ -85,19 +95,22 @@ class SubmissionReport(Report[SubmissionResult]):
             yield Paragraph("No formulation was supplied, so Q1 and Q2 sameness are not assessed.")
             return
         rows, limit = [], 100 * result.guidance.q2_tolerance
-        for item in result.ingredients:
+        order = {strength: place for place, strength in enumerate(result.strengths)}
+        for item in sorted(result.ingredients, key=lambda item: order.get(item.strength, len(order))):
             change = item.difference
             shown = (
                 MISSING if change is None else beside_limit(round(100 * change, 9), limit if change > 0 else -limit, 2)
             )
-            amounts = [plain(amount) if amount else "Absent" for amount in (item.test, item.reference)]
+            amounts = [
+                {0: "Absent", math.inf: "q.s."}.get(amount) or plain(amount) for amount in (item.test, item.reference)
+            ]
             rows.append(
                 [
                     item.label,
                     *amounts,
                     shown,
                     _STATUS[item.in_both],
-                    _STATUS[item.within_tolerance] if item.in_both else MISSING,
+                    _STATUS[item.within_tolerance] if change is not None else MISSING,
                 ]
             )
         units = result.tables["formulation"].units
@@ -127,9 +140,9 @@ class SubmissionReport(Report[SubmissionResult]):
             if any(s.type == kind for s in studies)
         }
         rows = [
-            [name, batch, *("Used" if batch in batches[product] else MISSING for batches in used.values())]
+            [name, batch, *("Used" if batch in batches.get(product, ()) else MISSING for batches in used.values())]
             for product, name in PRODUCT_NAMES.items()
-            for batch in dict.fromkeys(batch for batches in used.values() for batch in batches[product])
+            for batch in dict.fromkeys(batch for batches in used.values() for batch in batches.get(product, ()))
         ]
         if rows:
             columns = [*texts("Product", "Batch"), *(Column(STUDY_NAMES[kind], "center") for kind in used)]
@@ -159,8 +172,7 @@ class SubmissionReport(Report[SubmissionResult]):
     def findings(self) -> Iterator[Block]:
         recorded = self._result.config.findings
         names = dict.fromkeys([*self._result.route.submission_findings, *recorded])
-        yield from (
-            self._finding_blocks(recorded, names)
-            if names
-            else [Paragraph("This route through the guidance asks for none.")]
-        )
+        if names:
+            yield Heading("Recorded findings", 1)
+            yield Paragraph("These are the applicant's own findings. They are recorded here, not derived from data.")
+            yield from self._finding_blocks(recorded, names)

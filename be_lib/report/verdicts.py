@@ -55,7 +55,8 @@ def _result_and_criterion(comparison: Comparison) -> tuple[str, str]:
         p = p_value(values["p_value"])
         return f"{fixed(values['difference'], 2)}, p {'< ' + p[1:] if p[0] == '<' else '= ' + p}", "p < 0.05, benefit"
     if method == "study":
-        return f"{fixed(values['passed'])} of {fixed(values['comparisons'])} pass", "Complete; all pass"
+        count = f"{fixed(values['passed'])} of {fixed(values['comparisons'])} pass"
+        return count if values["comparisons"] else "No result", "Complete; all pass"
     if values.get("lower") is None:
         return "Unbounded interval" if method == "fieller" else "Did not converge", limits
     if method == "rsabe":
@@ -65,7 +66,9 @@ def _result_and_criterion(comparison: Comparison) -> tuple[str, str]:
         return result, f"{limits}; bound ≤ 0; limit ≤ 2.5"
     if method == "abel" and values["limit_lower"] != 0.8:
         return confidence, f"{limits}; ratio 80.00 to 125.00"
-    return confidence, "None stated" if limits == MISSING else limits
+    if method == "dose_ratio":
+        return confidence, "None stated" if limits == MISSING else f"{limits}, the applicant's"
+    return confidence, limits
 
 
 def comparison_row(comparison: Comparison, outcome: Outcome) -> list[str]:
@@ -78,24 +81,30 @@ def comparison_row(comparison: Comparison, outcome: Outcome) -> list[str]:
     return [comparison.label, _METHODS[comparison.method], ratio, *_result_and_criterion(comparison), word]
 
 
-def conclusion(outcome: Outcome) -> str:
+def _finding(outcome: Outcome) -> str:
     deciding = [comparison for comparison in outcome.comparisons if comparison.decisive]
     failed = [comparison.label for comparison in deciding if comparison.verdict == "fail"]
-    unmet = [check for check in outcome.checks if check.required and check.status == "not_met"]
+    unmet = sum(check.required and check.status == "not_met" for check in outcome.checks)
     is_filing = outcome.study_type == "submission"
     if failed:
         others = f"; and {len(failed) - 4} more" * (len(failed) > 4)
         opening = "The filing does not pass" if is_filing else "Bioequivalence is not shown"
         return f"{opening}. Failing: {'; '.join(failed[:4])}{others}."
     if outcome.verdict == "incomplete":
-        count = "a requirement is" if len(unmet) == 1 else f"{len(unmet)} requirements are"
-        return (
-            f"{'The filing is not complete' if is_filing else 'No conclusion can be drawn'}: nothing fails, but "
-            f"{count} not met."
-        )
+        opening = "The filing is not complete" if is_filing else "No conclusion can be drawn"
+        count = {0: "nothing decides", 1: "a requirement is not met"}.get(unmet, f"{unmet} requirements are not met")
+        return f"{opening}: no deciding comparison fails, but {count}."
     if is_filing:
         return "Every study that the guidance asks for is present and passes."
-    count = {1: "the deciding comparison", 2: "both deciding comparisons"}.get(
-        len(deciding), f"all {len(deciding)} deciding comparisons"
+    if outcome.study_type == "clinical_endpoint":
+        return "The test product is equivalent to the reference in rTNSS, and both are superior to placebo."
+    which = {1: "the deciding comparison", 2: "both deciding comparisons"}.get(len(deciding))
+    return (
+        "The test product meets the bioequivalence criterion in "
+        f"{which or f'all {len(deciding)} deciding comparisons'}."
     )
-    return f"The test product meets the bioequivalence criterion in {count}."
+
+
+def conclusion(outcome: Outcome) -> str:
+    dependent = "; ".join(comparison.label for comparison in outcome.passing_only_by_exclusion)
+    return _finding(outcome) + f" With the data that the user excluded, these fail: {dependent}." * bool(dependent)

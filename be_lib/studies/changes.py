@@ -56,6 +56,7 @@ class Changes:
     verdict_after: str | None = None
     results: tuple[ResultChange, ...] = ()
     checks: tuple[ValueChange, ...] = ()
+    exclusions: tuple[ValueChange, ...] = ()
     data: tuple[DataChange, ...] = ()
     settings: tuple[ValueChange, ...] = ()
     files: tuple[ValueChange, ...] = ()
@@ -103,6 +104,13 @@ def result_changes(before: Outcome, after: Outcome) -> tuple[ResultChange, ...]:
         if moved or was != now:
             changes.append(ResultChange(id, label, was, now, moved))
     return tuple(sorted(changes, key=lambda change: change.verdict_before == change.verdict_after))
+
+
+def exclusion_changes(before: Outcome, after: Outcome) -> tuple[ValueChange, ...]:
+    def reasons(outcome: Outcome) -> dict[str, str]:
+        return {", ".join(f"{key} {value}" for key, value in e.scope.items()): e.reason for e in outcome.exclusions}
+
+    return value_changes(reasons(before), reasons(after))
 
 
 def _flattened(value: Any, path: str = "") -> Iterator[tuple[str, str]]:

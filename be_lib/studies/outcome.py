@@ -108,6 +108,12 @@ class Outcome:
         unmet = any(item.required and item.status == "not_met" for item in self.checks)
         return "incomplete" if unmet or not deciding or None in deciding else "pass"
 
+    @property
+    def passing_only_by_exclusion(self) -> list[Comparison]:
+        """The deciding comparisons that pass, but fail with the user's exclusions undone."""
+        failing = {item.id for item in self.comparisons if item.verdict == "fail"}
+        return [c for c in self.comparisons if c.decisive and c.verdict == "pass" and f"{c.id}/all_data" in failing]
+
     def comparison(self, id: str) -> Comparison:
         """The comparison with this id; KeyError if there is none."""
         return {comparison.id: comparison for comparison in self.comparisons}[id]

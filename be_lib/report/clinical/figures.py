@@ -83,7 +83,7 @@ def daily_means(result: ClinicalResult) -> Figure:
             axes.set_xticks(shown, [str(DAYS[i]) for i in shown])
             axes.set(title=SCALES[scale], xlabel="Study day")
         panels[0].set_ylabel("Mean score (0 to 12)")
-        panels[0].legend()
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
         return finished(
             figure,
             "Daily mean scores by arm",

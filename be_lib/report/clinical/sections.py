@@ -142,8 +142,16 @@ class ClinicalReport(Report[ClinicalResult]):
             for i, (item, r) in enumerate(ratios)
             if r.ratio and r.upper and r.lower and r.lower > 0
         ]
-        if len(lines) == len(ratios):
-            yield forest(lines, "Ratios of mean change", "The filled point decides.")
+        if undrawn := [item.label for item, _ in ratios if item.label not in {line.label for line in lines}]:
+            yield Paragraph(
+                (
+                    f"{'; '.join(undrawn)}. The interval is unbounded or reaches zero, because a mean change is too "
+                    "uncertain for a ratio."
+                ),
+                "Not plotted:",
+            )
+        if lines:
+            yield forest(lines, "Ratios of mean change", "A filled point decides.")
         yield tables.superiority(result)
         yield figures.daily_means(result)
         yield figures.by_site(result)

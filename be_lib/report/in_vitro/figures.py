@@ -21,7 +21,7 @@ def containers(measure: MeasureResult) -> Figure:
         f"{textwrap.fill(batch, max(80 // len(batches), 6))}\n{PRODUCT_NAMES[kind]}" for (kind, batch), _ in batches
     ]
     crowded = len(batches) > 10 or max(label.count("\n") for label in labels) > 1
-    with canvas(2.6 if crowded else 1.9, automatic_layout=crowded) as figure:
+    with canvas(3.6 if crowded else 1.9, automatic_layout=crowded) as figure:
         axes = figure.subplots(
             gridspec_kw=None if crowded else {"left": 0.09, "right": 0.995, "bottom": 0.21, "top": 0.97}
         )

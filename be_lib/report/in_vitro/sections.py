@@ -106,7 +106,11 @@ class InVitroReport(Report[InVitroResult]):
 
     @section
     def overview(self) -> Iterator[Block]:
-        if comparisons := [comparison for comparison in self.outcome.comparisons if comparison.values]:
+        if comparisons := [
+            comparison
+            for comparison in self.outcome.comparisons
+            if comparison.values and "/all_data" not in comparison.id
+        ]:
             yield figures.overview(comparisons)
 
     def _measure_blocks(self, measure: MeasureResult) -> Iterator[Block]:

@@ -176,12 +176,17 @@ def variance_table(measures: Sequence[tuple[MeasureResult, PbeResult]]) -> Table
     )
 
 
+def _term(value: float) -> str:
+    """Nine decimals, as FDA prints them, or five digits where those would show fewer."""
+    return f"{value:.4E}" if 0 < abs(value) < 1e-5 else fixed(value, _TERM_DECIMALS)
+
+
 def _criterion_row(name: str, criterion: Criterion) -> Row:
     return [
         name,
         "",
         "",
-        *(fixed(value, _TERM_DECIMALS) for value in (criterion.estimate, criterion.upper_bound, criterion.u)),
+        *map(_term, (criterion.estimate, criterion.upper_bound, criterion.u)),
     ]
 
 
@@ -191,10 +196,7 @@ def terms_table(measures: Sequence[tuple[MeasureResult, PbeResult]]) -> Table:
     for measure, pbe in measures:
         rows.append([measure.label])
         terms = {term.name: term for term in (*pbe.reference_scaled.terms, *pbe.constant_scaled.terms)}
-        rows += [
-            [t.name, str(t.df), fixed(t.quantile, 6), *(fixed(v, _TERM_DECIMALS) for v in (t.e, t.h, t.u))]
-            for t in terms.values()
-        ]
+        rows += [[t.name, str(t.df), fixed(t.quantile, 6), *map(_term, (t.e, t.h, t.u))] for t in terms.values()]
         strong.append(len(rows) + (not pbe.is_reference_scaled))
         rows += [
             _criterion_row("Reference-scaled", pbe.reference_scaled),

@@ -7,9 +7,9 @@ import pandas as pd
 from be_lib.inputs.tables import plain
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
 from be_lib.report.formatting import MISSING, decimals_as_given, decimals_for, fixed, percent
-from be_lib.report.pk.tables import parameter_title
+from be_lib.report.pk.parameter_tables import parameter_title
 from be_lib.studies.datasets import with_unit
-from be_lib.studies.pk.profiles import NCA_FIELDS, Profile
+from be_lib.studies.pk.profiles import NCA_FIELDS
 from be_lib.studies.pk.result import PkResult
 from be_lib.studies.result import PRODUCT_NAMES
 
@@ -68,18 +68,21 @@ def mean_table(result: PkResult, means: pd.DataFrame) -> Table:
     )
 
 
-def _stub(profile: Profile) -> list[str]:
-    return [profile.subject + "*" * (not profile.included), str(profile.period)]
+def _stubs(result: PkResult) -> dict[tuple[str, int], list[str]]:
+    """Each period's first two cells, starred if no main comparison uses it."""
+    used = {(profile.subject, profile.period) for profile in result.analysed}
+    keys = ((profile.subject, profile.period) for profile in result.profiles)
+    return {key: [key[0] + "*" * (key not in used), str(key[1])] for key in keys}
 
 
 def parameter_listings(result: PkResult) -> Iterator[Table]:
-    profiles = result.profiles
+    profiles, stubs = result.profiles, _stubs(result)
     values = {name: [p.parameters[name] for p in profiles if name in p.parameters] for name in NCA_FIELDS}
     decimals = {name: decimals_as_given(found) for name, found in values.items() if found}
     extras = [name for name in ("cohort", "group", "batch") if name in result.table]
     rows = [
         [
-            *_stub(p),
+            *stubs[p.subject, p.period],
             p.sequence,
             p.treatment,
             *(getattr(p, name) for name in extras),
@@ -94,7 +97,7 @@ def parameter_listings(result: PkResult) -> Iterator[Table]:
         *texts("Subject", "Period", "Sequence", "Product", *map(str.capitalize, extras)),
         *numbers(*(parameter_title(result, name) for name in decimals)),
     ]
-    notes = [_EXCLUDED] * (not all(p.included for p in profiles))
+    notes = [_EXCLUDED] * (len(result.analysed) < len(profiles))
     yield Table("parameters", "Parameters by subject and period", columns, rows, notes, "listing", stub=2)
     if "concentration" not in result.table:
         return
@@ -119,7 +122,7 @@ def parameter_listings(result: PkResult) -> Iterator[Table]:
             if fit
             else f"None: {p.nca.no_fit_reason if p.nca else 'no profile'}"
         )
-        fits.append([*_stub(p), p.treatment, *cells, why])
+        fits.append([*stubs[p.subject, p.period], p.treatment, *cells, why])
     columns = [
         *texts("Subject", "Period", "Product"),
         *numbers("Points"),
@@ -137,7 +140,7 @@ def parameter_listings(result: PkResult) -> Iterator[Table]:
 
 
 def concentration_listings(result: PkResult) -> Iterator[Table]:
-    frame, time = result.table.frame, result.table.key[-1]
+    frame, time, stubs = result.table.frame, result.table.key[-1], _stubs(result)
     decimals = decimals_as_given(frame["concentration"])
     values = frame["concentration"].map(lambda value: fixed(value, decimals)).mask(frame["blq"], "BLQ")
     for rule in (rule for rule in result.outcome.exclusions if rule.time is not None):
@@ -147,7 +150,7 @@ def concentration_listings(result: PkResult) -> Iterator[Table]:
             & (rule.period is None or frame["period"] == rule.period)
         )
         values = values.mask(hit, values + "*")
-    starred = any(not p.included for p in result.profiles) or values.str.endswith("*").any()
+    starred = len(result.analysed) < len(result.profiles) or values.str.endswith("*").any()
     notes = [
         "As measured. BLQ: below the limit of quantification. A dash is a missing sample.",
         *[_EXCLUDED] * bool(starred),
@@ -191,7 +194,7 @@ def concentration_listings(result: PkResult) -> Iterator[Table]:
         found = dict(zip(zip(frame["subject"], frame["period"], slots, strict=True), cells, strict=True))
         for kind, name in PRODUCT_NAMES.items():
             rows = [
-                [*_stub(p), *(found.get((p.subject, p.period, slot), MISSING) for slot in order)]
+                [*stubs[p.subject, p.period], *(found.get((p.subject, p.period, slot), MISSING) for slot in order)]
                 for p in result.profiles
                 if p.treatment == kind
             ]

@@ -95,7 +95,7 @@ def _model(result: PkResult) -> Iterator[Paragraph]:
             f"sequence, period and treatment. Sequence is tested against subjects.{groups}",
             "2x2 crossover.",
         )
-    if result.has_cohorts and result.design == "2x2":
+    if result.has_several_batches and result.design == "2x2":
         yield Paragraph(
             "Each cohort has its own pair of batches (Burmeister Getz et al., AAPS J 2021). The fixed batch effect "
             "adds treatment × cohort to the model, and estimates the plain mean of the cohort effects. The random "
@@ -106,12 +106,21 @@ def _model(result: PkResult) -> Iterator[Paragraph]:
         )
 
 
+def _pooling(result: PkResult) -> Iterator[Paragraph]:
+    if result.has_several_batches and result.design != "2x2":
+        yield Paragraph(
+            "Each product's batches are pooled as one superbatch, so variation between them counts as residual.",
+            "Multiple batches.",
+        )
+
+
 def methods(result: PkResult) -> Iterator[Paragraph]:
     if "concentration" in result.table:
         yield from _profiles(result)
     else:
         yield Paragraph("The pharmacokinetic parameters were supplied, not computed here.")
     yield from _model(result)
+    yield from _pooling(result)
     deciding = ", ".join(item.label for item in result.main if item.decisive) or "none"
     yield Paragraph(
         "The limits of a 90% confidence interval are rounded half up to two decimals in percent, then compared with "

@@ -26,15 +26,14 @@ from be_lib.studies.result import PRODUCT_NAMES
 _ROWS, _PER_ROW = 6, 2
 # In points.
 _PITCH_X, _PITCH_Y, _PANEL_WIDTH, _PANEL_HEIGHT, _LEFT, _TOP, _BOTTOM = 117, 94, 84, 65, 43, 30, 16
+_THIN = {"linewidth": 0.7, "markersize": 2.3, "markeredgewidth": 0.5}
 _STYLES: dict[str, dict[str, Any]] = {
     "frame": {"color": GREY, "linewidth": 0.5},
+    **{f"fit {kind}": {"color": MARKS[kind]["color"], "linewidth": 3.5, "alpha": 0.3} for kind in PRODUCT_NAMES},
+    **{kind: MARKS[kind] | _THIN | {"label": name} for kind, name in PRODUCT_NAMES.items()},
     **{
-        f"fit {kind}": {"color": MARKS[kind]["color"], "linewidth": 3.5, "alpha": 0.3, "solid_capstyle": "butt"}
-        for kind in "TR"
-    },
-    **{
-        kind: MARKS[kind] | {"linewidth": 0.7, "markersize": 2.3, "markeredgewidth": 0.5, "label": name}
-        for kind, name in PRODUCT_NAMES.items()
+        f"{kind} again": MARKS[kind] | _THIN | {"label": f"{name}, repeat", "marker": marker, "linestyle": ":"}
+        for (kind, name), marker in zip(PRODUCT_NAMES.items(), "sx", strict=True)
     },
 }
 
@@ -87,8 +86,9 @@ class _Page:
             self.axes.text(left - 3.5, y - 3, f"{tick:g}", ha="right")
         for profile in profiles:
             if samples := profile.samples:
+                kind = profile.treatment + " again" * (profile.treatment in profile.sequence[: profile.period - 1])
                 self.line(
-                    profile.treatment,
+                    kind,
                     left + _PANEL_WIDTH * across(samples.times),
                     base + _PANEL_HEIGHT * up(samples.values),
                 )
@@ -127,7 +127,7 @@ def individual_curves(result: PkResult) -> Iterator[Figure]:
             page.draw()
             axes.text(36 * WIDTH + _LEFT / 2, 4, with_unit("Time", result.unit("time")), ha="center")
             axes.text(2, height / 2, with_unit("Concentration", result.unit("concentration")), rotation=90, va="center")
-            axes.legend(loc="upper right", ncols=2, borderaxespad=0, markerscale=1.6)
+            axes.legend(loc="upper right", ncols=4, borderaxespad=0, markerscale=1.6)
             note = (
                 "Linear on the left of each pair, semi-log on the right, where the pale band is the λz fit. Each "
                 "subject has its own scale."

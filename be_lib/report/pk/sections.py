@@ -12,6 +12,8 @@ from be_lib.report.blocks import Block, Column, Heading, Paragraph, Row, Table, 
 from be_lib.report.formatting import interval, percent
 from be_lib.report.pk import figures, listings, panels, tables
 from be_lib.report.pk.methods import BATCHES_DOSED, methods
+from be_lib.report.pk.model_tables import model_details
+from be_lib.report.pk.parameter_tables import descriptive, study_summary
 from be_lib.report.plotting import Interval, forest
 from be_lib.stats.average import BE_LIMITS
 from be_lib.stats.crossover import CrossoverFit
@@ -32,14 +34,15 @@ class PkReport(Report[PkResult]):
     def _facts(self) -> list[tuple[str, str | None]]:
         result = self._result
         design = {"2x2": "2x2 crossover", "parallel": "Parallel", "replicate": "Replicate crossover"}[result.design]
-        analysed, dosed = len(by_subject(result.analysed)), len(by_subject(result.profiles))
+        analysed = min(item.evaluable for item in [item for item in result.main if item.decisive] or result.main)
+        dosed = len(by_subject(result.profiles))
         return [
-            ("Design", design + f", {self._batch_model()}" * result.has_cohorts),
-            ("Subjects", f"{analysed} analysed of {dosed}"),
+            ("Design", design + f", {self._batch_model()}" * result.has_several_batches),
+            ("Subjects", f"{analysed} evaluable of {dosed}"),
         ]
 
     def _cautions(self) -> Iterator[Block]:
-        if self._result.has_cohorts or self._result.screened:
+        if self._result.has_several_batches or self._result.screened:
             yield Paragraph(BATCHES_DOSED, "Batches:", small=True)
 
     @section
@@ -62,6 +65,9 @@ class PkReport(Report[PkResult]):
                 ]
             )
         columns = [Column("Sequence"), *numbers("With data", "With every period", "Lacking a period", "Analysed")]
+        if result.design == "parallel":
+            columns = [Column("Group"), *numbers("With data", "Analysed")]
+            rows = [[PRODUCT_NAMES.get(row[0], row[0]), row[1], row[-1]] for row in rows]
         yield Table("disposition", "Subjects", columns, rows, style="summary", strong_rows=[len(rows) - 1])
         dropouts = dict.fromkeys(
             e.subject for e in self.outcome.exclusions if e.reason.startswith("No data") and e.by == "rule"
@@ -92,8 +98,8 @@ class PkReport(Report[PkResult]):
 
     @section
     def parameters(self) -> Iterator[Block]:
-        yield tables.study_summary(self._result)
-        yield tables.descriptive(self._result)
+        yield study_summary(self._result)
+        yield descriptive(self._result)
 
     @section
     def bioequivalence(self) -> Iterator[Block]:
@@ -155,8 +161,12 @@ class PkReport(Report[PkResult]):
         columns += [Column(label, "center", "Ratio (90% CI), %") for label, _ in fits]
         note = "Each cohort's interval uses the residual variance of the whole study."
         yield Table("cohorts", "Ratios by cohort", columns, rows, [note], "summary")
-        for group in [[line for each in lines for line in each]] if len(rows) <= 8 else lines:
-            yield forest(group, "Ratios by cohort", note)
+        if len(rows) <= 8:
+            yield forest([line for each in lines for line in each], "Ratios by cohort", note)
+        else:
+            yield from (
+                forest(each, f"{label}: ratios by cohort", note) for (label, _), each in zip(fits, lines, strict=True)
+            )
         yield tables.batch_variances(fits)
 
     @section
@@ -229,7 +239,12 @@ class PkReport(Report[PkResult]):
         ]
         columns = [Column("Adverse event"), *numbers(*titles.values())]
         yield Table("adverse-events", "Subjects with adverse events", columns, rows, style="summary", strong_rows=[0])
-        yield people.listing("adverse-event-listing", "Adverse events", table)
+        yield people.listing(
+            "adverse-event-listing",
+            "Adverse events",
+            table,
+            {} if "treatment" in table else {"Treatment": events["treatment"]},
+        )
 
     @section
     def models(self) -> Iterator[Block]:
@@ -238,7 +253,7 @@ class PkReport(Report[PkResult]):
         with_cohorts = "fixed" if result.config.analysis.batch_model == "superbatch" else None
         shown = [item for item in result.assessments if item.variant in (None, "abe", with_cohorts)]
         for item in shown:
-            yield from tables.model_details(result, item)
+            yield from model_details(result, item)
         fits = {item.parameter: (PARAMETER_LABELS[item.parameter], item.fit) for item in reversed(shown) if item.fit}
         note = "Of each subject's first period; the second is its mirror image." if result.design == "2x2" else ""
         if result.design == "replicate" and result.config.analysis.approach != "abel":

@@ -12,7 +12,7 @@ from be_lib.studies.clinical.diary import TREATMENT_DAYS, TREATMENT_SCORES
 
 POPULATIONS = {"safety": "Safety", "mitt": "mITT", "pp": "PP"}
 REASONS = {
-    "A": "Discontinued early",
+    "A": "Discontinued for a reason that excludes",
     "B": "Lost to follow-up",
     "C": "Moved out of the area",
     "D": "Too few doses",

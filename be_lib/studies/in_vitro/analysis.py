@@ -9,7 +9,7 @@ import pandas as pd
 
 from be_lib.errors import InputError, NotEstimableError, suggestion
 from be_lib.guidances.loader import choose_route, strength_in
-from be_lib.guidances.model import Guidance, InVitroTest, Measure
+from be_lib.guidances.model import Guidance, InVitroTest, Measure, Route
 from be_lib.inputs.numbers import conversion
 from be_lib.inputs.study_configs import InVitroAnalysis, InVitroConfig
 from be_lib.inputs.tables import Table, TableReader, plain
@@ -20,12 +20,12 @@ from be_lib.stats.distributions import Floats
 from be_lib.stats.pbe import PbeResult, population_bioequivalence
 from be_lib.studies.findings import assess_findings, unknown_findings
 from be_lib.studies.in_vitro.checks import design_checks
-from be_lib.studies.in_vitro.impactors import IMPACTORS
+from be_lib.studies.in_vitro.impactors import IMPACTORS, Impactor
 from be_lib.studies.in_vitro.result import DoseRatio, InVitroResult, MeasureResult, TestResult
-from be_lib.studies.in_vitro.screening import apply_exclusions, row_problems
+from be_lib.studies.in_vitro.screening import OTHER_STAGE, apply_exclusions, other_stages, row_problems
 from be_lib.studies.in_vitro.tables import CONTAINER_KEY, read_tables
 from be_lib.studies.in_vitro.units import measures_of, unit_values
-from be_lib.studies.outcome import Comparison, Record, check, pass_or_fail
+from be_lib.studies.outcome import Comparison, Exclusion, Record, check, pass_or_fail
 from be_lib.studies.result import PRODUCT_NAMES, outcome_of
 
 _DERIVED_UNITS = {"mass": "µg", "fine_particle_mass": "µg", "mmad": "µm"}
@@ -60,7 +60,8 @@ def _measure_results(
             values = rows[CONTAINER_KEY].assign(stage=rows.get("stage", ""), value=rows[name])
             id = f"{table.name}/{name}" + (f"/{plain(distance)}cm" if by_distance else "")
             unit = table.units.get(name, _DERIVED_UNITS.get(name) if "site" in table else None)
-            result = MeasureResult(id, test.title, name, measure, unit, distance, values, *_compare(values, measure))
+            title = measure.label if test.kind == "dose_ratio" else test.title
+            result = MeasureResult(id, title, name, measure, unit, distance, values, *_compare(values, measure))
             alone = len(test.measures) == 1 and not by_distance
             yield result if alone else replace(result, label=f"{test.title}: {result.variable}")
 
@@ -82,11 +83,11 @@ def _pbe_values(pbe: PbeResult) -> dict[str, float | None]:
     return values
 
 
-def _comparison(result: MeasureResult) -> Comparison | None:
+def _comparison(result: MeasureResult, decisive: bool) -> Comparison | None:
     method, limits = result.measure.method, result.measure.limits
     if result.pbe:
         return Comparison(
-            result.id, result.label, method, True, pass_or_fail(result.pbe.passed), _pbe_values(result.pbe)
+            result.id, result.label, method, decisive, pass_or_fail(result.pbe.passed), _pbe_values(result.pbe)
         )
     if result.batch_means and limits:
         test, reference = result.batch_means
@@ -94,7 +95,7 @@ def _comparison(result: MeasureResult) -> Comparison | None:
         values = {"ratio": ratio, "test_mean": test, "reference_mean": reference}
         values |= {"limit_lower": limits[0], "limit_upper": limits[1]}
         return Comparison(
-            result.id, result.label, method, True, pass_or_fail(within_limits(ratio, ratio, limits)), values
+            result.id, result.label, method, decisive, pass_or_fail(within_limits(ratio, ratio, limits)), values
         )
     return None
 
@@ -166,6 +167,55 @@ def _priming_from_content(reader: TableReader, tables: Mapping[str, Table]) -> d
     return {}
 
 
+def _decides(name: str, guidance: Guidance, route: Route, config: InVitroConfig) -> bool:
+    """A test that the guidance does not ask for decides nothing. With no option stated, any option may be meant."""
+    open_routes = [other for other in guidance.routes if other.lower_strength == route.lower_strength]
+    asked = {test for each in ([route] if config.analysis.option else open_routes) for test in each.tests}
+    return not asked or name in asked or name == "measurements"
+
+
+def _with_excluded_data(result: TestResult, impactor: Impactor | None, options: InVitroAnalysis) -> list[Comparison]:
+    """The comparisons with the user's exclusions undone, unless the excluded rows cannot be analysed."""
+    table = replace(result.table, frame=result.table.frame[result.excluded != OTHER_STAGE])
+    if len(table.frame) == len(result.kept.frame) or row_problems(table, result.test, impactor, ()):
+        return []
+    try:
+        measures = _measure_results(table, result.test, unit_values(table, result.test, impactor, options), options)
+    except InputError:
+        return []
+    again = (replace(m, id=f"{m.id}/all_data", label=f"{m.label}, with the excluded data") for m in measures)
+    return [comparison for measure in again if (comparison := _comparison(measure, False))]
+
+
+def _test_results(
+    reader: TableReader,
+    guidance: Guidance,
+    tables: Mapping[str, Table],
+    config: InVitroConfig,
+    impactor: Impactor | None,
+) -> tuple[dict[str, TestResult], list[Exclusion]]:
+    reasons, exclusions = apply_exclusions(reader, tables, config.exclude)
+    kept, tests = {}, {}
+    for name, table in tables.items():
+        if (others := other_stages(table, guidance.tests[name])).any():
+            reasons[name][others] = OTHER_STAGE
+            exclusions.append(Exclusion(OTHER_STAGE, "rule", test=name))
+        kept[name] = replace(table, frame=table.frame[reasons[name] == ""])
+        reader.problems += row_problems(kept[name], guidance.tests[name], impactor, reader.problems)
+    reader.raise_problems()
+    for name, table in kept.items():
+        test = guidance.tests[name]
+        try:
+            units = unit_values(table, test, impactor, config.analysis)
+        except InputError as error:
+            reader.problems += error.problems
+            continue
+        measures = tuple(_measure_results(table, test, units, config.analysis))
+        tests[name] = TestResult(name, test, tables[name], reasons[name], table, units, measures)
+    reader.raise_problems()
+    return tests, exclusions
+
+
 def analyze(reader: TableReader, guidance: Guidance) -> InVitroResult:
     study, config = reader.study, reader.study.config
     assert isinstance(config, InVitroConfig)
@@ -176,26 +226,15 @@ def analyze(reader: TableReader, guidance: Guidance) -> InVitroResult:
     strength = strength_in(guidance, study, config.product.strength, ("product", "strength"))
     route = choose_route(guidance, study, options.option, strength)
     tables = read | (_priming_from_content(reader, read) if options.priming_from_content else {})
-    reasons, exclusions = apply_exclusions(reader, tables, config.exclude)
-    kept = {name: replace(table, frame=table.frame[reasons[name] == ""]) for name, table in tables.items()}
-    for name, table in kept.items():
-        reader.problems += row_problems(table, guidance.tests[name], impactor, reader.problems)
-    reader.raise_problems()
+    in_order = {name: tables[name] for name in [*route.tests, *guidance.tests] if name in tables}
+    tests, exclusions = _test_results(reader, guidance, in_order, config, impactor)
 
-    tests = {}
-    for name in (name for name in dict.fromkeys([*route.tests, *guidance.tests]) if name in tables):
-        test = guidance.tests[name]
-        try:
-            units = unit_values(kept[name], test, impactor, options)
-        except InputError as error:
-            reader.problems += error.problems
-            continue
-        measures = tuple(_measure_results(kept[name], test, units, options))
-        tests[name] = TestResult(name, test, tables[name], reasons[name], kept[name], units, measures)
-    reader.raise_problems()
-
-    results = [measure for result in tests.values() for measure in result.measures]
-    comparisons = [comparison for comparison in map(_comparison, results) if comparison]
+    comparisons = [
+        comparison
+        for name, result in tests.items()
+        for measure in result.measures
+        if (comparison := _comparison(measure, _decides(name, guidance, route, config)))
+    ]
     checks = design_checks(guidance, route, config, tests)
     if dose_ratio := _dose_ratio(tests):
         comparisons.append(_dose_ratio_comparison(dose_ratio, options.dose_ratio_limits))
@@ -205,8 +244,11 @@ def analyze(reader: TableReader, guidance: Guidance) -> InVitroResult:
                 check("delivered_dose_ratio", "Similar delivered-dose ratio between strengths", None, message)
             )
     recorded, finding_checks = assess_findings(guidance, route.findings, config.findings)
-    derived = {"pbe_terms": _pbe_terms(results)}
-    outcome = outcome_of(study, guidance, comparisons + recorded, checks + finding_checks, exclusions, derived)
+    comparisons += recorded + [
+        item for result in tests.values() for item in _with_excluded_data(result, impactor, options)
+    ]
+    derived = {"pbe_terms": _pbe_terms([measure for result in tests.values() for measure in result.measures])}
+    outcome = outcome_of(study, guidance, comparisons, checks + finding_checks, exclusions, derived)
     notes = tuple(reader.interpretations)
     return InVitroResult(
         study, guidance, outcome, read, notes, config, route, strength, impactor, tuple(tests.values()), dose_ratio

@@ -7,7 +7,7 @@ from be_lib.guidances.model import Guidance, Route
 from be_lib.inputs.study_configs import InVitroConfig
 from be_lib.inputs.tables import plain
 from be_lib.rounding import denoise, round_half_up
-from be_lib.studies.in_vitro.result import TestResult
+from be_lib.studies.in_vitro.result import TestResult, batches_in
 from be_lib.studies.in_vitro.screening import container_name
 from be_lib.studies.in_vitro.tables import STAGES
 from be_lib.studies.outcome import Check, check
@@ -113,6 +113,10 @@ def _test_rules(result: TestResult, tests: Mapping[str, TestResult], config: InV
         enough = None if held is None else denoise(held / total) > share
         yield rule("supporting_records", f"supporting records for over {100 * share:g}% of observations", enough, found)
     if test.impactor:
+        port = bool(frame["site"].str.contains("port|throat|inlet").any()) if "site" in frame else False
+        yield rule(
+            "induction_port", "deposition on the induction port", port, "Given." if port else "Not in the table."
+        )
         used = config.analysis.impactor
         yield rule("impactor", f"impactor {test.impactor}", used == test.impactor, f"The config states {used}.")
 
@@ -133,4 +137,12 @@ def design_checks(
         message = "Not stated (product.strength), so the highest strength's tests were required."
         checks.append(check("strength", "Strength tested", None, message))
     checks += _sample_sizes(guidance, tests)
+    if (
+        len(frames := [tests[name].units for name in wanted if name in tests and tests[name].test.kind != "dose_ratio"])
+        > 1
+    ):
+        used, common = batches_in(frames, set.union), batches_in(frames, set.intersection)
+        partial = [batch for kind in used for batch in used[kind] if batch not in common[kind]]
+        message = f"Not in every test: {listed(partial)}." if partial else "They are."
+        checks.append(check("same_batches", "The same batches are in every test", not partial, message))
     return checks + [item for result in tests.values() for item in _test_rules(result, tests, config)]

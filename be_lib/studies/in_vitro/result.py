@@ -1,5 +1,6 @@
 """The typed result of an in vitro study."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -23,6 +24,11 @@ _FDA_LAYOUT = (
     Variable("Product", "Product"),
     Variable("In vitro measurement (original data)", "In vitro measurement (original data)", "VALUE"),
 )
+
+
+def batches_in(frames: Sequence[pd.DataFrame], combine: Callable[..., set[str]]) -> dict[str, list[str]]:
+    by_product = {kind: [set(frame["batch"][frame["product"] == kind]) for frame in frames] for kind in PRODUCT_NAMES}
+    return {kind: sorted(combine(*sets), key=natural_key) for kind, sets in by_product.items()}
 
 
 @dataclass(frozen=True)
@@ -97,11 +103,14 @@ class InVitroResult(StudyResult):
     def datasets(self) -> list[Dataset]:
         return [dataset for test in self.tests for dataset in test.datasets()]
 
+    @property
+    def own_tests(self) -> list[TestResult]:
+        """Without the table borrowed from a higher strength."""
+        return [test for test in self.tests if test.test.kind != "dose_ratio"]
+
     def batches(self) -> dict[str, list[str]]:
-        """Only a batch that went through every test that the guidance asks for counts as an in vitro batch."""
-        own = [test for test in self.tests if test.test.kind != "dose_ratio"]
-        frames = [test.units for test in own if test.id in self.route.tests] or [test.units for test in own]
-        return {
-            kind: sorted(set.intersection(*(set(f["batch"][f["product"] == kind]) for f in frames)), key=natural_key)
-            for kind in PRODUCT_NAMES
-        }
+        return batches_in([test.table.frame for test in self.own_tests], set.union)
+
+    def batches_in_every_test(self) -> dict[str, list[str]]:
+        asked = [test for test in self.own_tests if test.id in self.route.tests] or self.own_tests
+        return batches_in([test.units for test in asked], set.intersection)

@@ -14,6 +14,7 @@ from be_lib.studies.in_vitro.tables import CONTAINER_KEY, value_columns
 from be_lib.studies.outcome import Exclusion
 from be_lib.studies.result import PRODUCT_NAMES
 
+OTHER_STAGE = "Rows at a life stage other than the one that the guidance names"
 _OR_EXCLUDE = "supply it, or exclude the container with a reason"
 
 
@@ -45,6 +46,12 @@ def apply_exclusions(
             reader.problems.append(reader.study.problem(("exclude", i), cause))
         exclusions += [Exclusion(rule.reason, "user", test=t, product=p, batch=b, container=c) for t, p, b, c in found]
     return reasons, exclusions
+
+
+def other_stages(table: Table, test: InVitroTest) -> pd.Series:
+    """Where the guidance names one life stage and the table has it, rows at others must not dilute it."""
+    stages = table.frame.get("stage", pd.Series("", table.frame.index))
+    return ~stages.isin(test.stages) & (len(test.stages) == 1 and stages.isin(test.stages).any())
 
 
 def container_name(row: pd.Series) -> str:
@@ -93,7 +100,12 @@ def _impossible_values(table: Table, test: InVitroTest) -> list[Problem]:
         disordered = (frame["d10"] > frame["d50"]) | (frame["d50"] > frame["d90"]) | (frame["d10"] == frame["d90"])
         return table.problems_where(disordered, "d50", "D10, D50 and D90 must rise in that order")
     if "dmax" in table and "dmin" in table:
-        return table.problems_where(frame["dmin"] > frame["dmax"], "dmin", "Dmin is greater than Dmax")
+        # The margin allows for diameters printed to two digits.
+        contradicted = (frame.get("ovality", float("nan")) * frame["dmin"] / frame["dmax"] - 1).abs() > 0.05
+        return [
+            *table.problems_where(frame["dmin"] > frame["dmax"], "dmin", "Dmin is greater than Dmax"),
+            *table.problems_where(contradicted, "ovality", "this is not Dmax/Dmin"),
+        ]
     if test.kind == "spray_pattern" and "ovality" in table:
         return table.problems_where(frame["ovality"] < 1, "ovality", "Dmax/Dmin cannot be below 1")
     return []

@@ -48,6 +48,7 @@ ACTUATIONS = Column(
     minimum=1,
     sas_name="ACTUATNS",
 )
+_UNQUANTIFIED = dict.fromkeys(("blq", "bql", "bloq", "loq", "lloq"), 0.0)
 _SPRAY = Column("spray", "Spray", "id", required=False, aliases=("replicate", "rep", "spray no", "shot"))
 _SITE = Column("site", "Deposition site", "text", aliases=("deposition site", "location"), canonical=site_name)
 
@@ -68,7 +69,17 @@ def value_columns(test: InVitroTest) -> list[Column]:
             _measured("area", "Area", required=False),
         ]
     if test.kind in ("small_particles", "aerodynamic"):
-        return [Column("mass", "Mass", blank_ok=True, minimum=0, unit="µg", aliases=("amount", "deposition"))]
+        return [
+            Column(
+                "mass",
+                "Mass",
+                blank_ok=True,
+                minimum=0,
+                unit="µg",
+                aliases=("amount", "deposition"),
+                words=_UNQUANTIFIED,
+            )
+        ]
     columns = [_measured(name, measure.label, *measure.aliases) for name, measure in test.measures.items()]
     return [replace(column, sas_name=fold(column.name)[:8]) for column in columns]
 
@@ -98,6 +109,18 @@ def table_spec(test: InVitroTest) -> TableSpec:
     return TableSpec(tuple(columns), (*key, "spray"), wide, log_scale_ok=test.kind == "direct")
 
 
+def _without_empty_options(reader: TableReader, table: Table) -> Table:
+    """An instrument's export may have a column, such as area, for a measure that was not taken."""
+    empty = [
+        c.name
+        for c in table.spec.columns
+        if c.blank_ok and not c.required and c.name in table and table.frame[c.name].isna().all()
+    ]
+    for name in empty:
+        reader.note(table, f"Column {name} is empty, so it was not used.")
+    return replace(table, frame=table.frame.drop(columns=empty))
+
+
 def read_tables(reader: TableReader, guidance: Guidance) -> dict[str, Table]:
     given = reader.study.config.tables()
     for name in given:
@@ -105,4 +128,4 @@ def read_tables(reader: TableReader, guidance: Guidance) -> dict[str, Table]:
             cause = "unknown key" + suggestion(name, guidance.tests)
             reader.problems.append(reader.study.problem(("data", name), cause))
     tables = {name: reader.read(name, table_spec(test)) for name, test in guidance.tests.items() if name in given}
-    return {name: table for name, table in tables.items() if table}
+    return {name: _without_empty_options(reader, table) for name, table in tables.items() if table}

@@ -13,9 +13,9 @@ from be_lib.inputs.yaml_file import Location
 from be_lib.studies.outcome import Check, Exclusion, Record, check
 from be_lib.studies.pk import checks as rules
 from be_lib.studies.pk.assessment import Assessment, assess, by_subject
-from be_lib.studies.pk.design import Design, design_of
+from be_lib.studies.pk.design import Design, design_of, has_several_batches
 from be_lib.studies.pk.profiles import NCA_FIELDS, Profile, build_profiles
-from be_lib.studies.pk.result import PkResult
+from be_lib.studies.pk.result import PkResult, analysed_profiles
 from be_lib.studies.pk.tables import PARAMETERS, read_tables
 from be_lib.studies.result import outcome_of
 from be_lib.studies.subject_columns import batches_used
@@ -50,10 +50,12 @@ def _check_options(reader: TableReader, table: Table, design: Design, options: P
         reader.problems.append(reader.study.problem(("analysis", key), cause))
 
     cohorts = table.frame["cohort"].nunique() if "cohort" in table else 1
-    if cohorts > 1 and design != "2x2" and options.batch_model != "superbatch":
+    if has_several_batches(table) and design != "2x2" and options.batch_model != "superbatch":
         refuse("batch_model", f"the study has several batches, which a {design} design can only pool: state superbatch")
     elif cohorts > 1 and options.batch_model is None:
         refuse("batch_model", f"the study has {cohorts} cohorts of batches, so state fixed, random or superbatch")
+    elif cohorts == 1 and design == "2x2" and has_several_batches(table) and options.batch_model is None:
+        refuse("batch_model", "the study has several batches, so state fixed or superbatch")
     elif cohorts == 1 and options.batch_model == "random":
         refuse("batch_model", "the random batch effect needs at least two cohorts")
     if options.approach != "abe" and design != "replicate":
@@ -91,6 +93,12 @@ def _exclusions(
             for parameter in [None] if len(unpaired) == len(used) else unpaired:
                 why = "The other period has no usable value, and the model needs both"
                 yield Exclusion(why, "rule", subject, profile.period, parameter=parameter)
+    for item in (item for item in main if item.method in ("rsabe", "nti")):
+        for subject, periods in by_subject(item.used).items():
+            if len(periods) < len(periods[0].sequence):
+                yield Exclusion(
+                    "Not in the scaled estimate, which needs every period", "rule", subject, parameter=item.parameter
+                )
     for subject in roster.frame["subject"] if roster else ():
         if subject not in subjects:
             yield Exclusion("No data for any period", "rule", subject)
@@ -209,12 +217,12 @@ def analyze(reader: TableReader, guidance: Guidance) -> PkResult:
     variants = _variants(table, design, options, given, profiles, subtract)
     assessments, fit_checks = _assess_all(table, design, options, profiles, variants)
     main = [item for item in assessments if item.variant is None]
-    checks = [rules.subjects_check([item for item in main if item.decisive] or main, design), *fit_checks]
+    checks = [rules.subjects_check([item for item in main if item.decisive] or main), *fit_checks]
     if not any(item.decisive for item in main):
         message = "Only AUC0-∞ was given; to let it decide, set analysis.auc_inf_decisive."
         checks.append(check("deciding_parameter", "A parameter that decides", False, message, required=True))
     checks += rules.guidance_checks(guidance.pk, config, design, table, subtract) if guidance.pk else []
-    checks += rules.profile_flags(profiles, subtract)
+    checks += rules.profile_flags(analysed_profiles(profiles, main), subtract)
     if variants.keys() & {"fixed", "random"}:
         checks += rules.cohort_check(main[0].used)
     screened = rules.screen_batches(tables["batch_screening"]) if "batch_screening" in tables else []

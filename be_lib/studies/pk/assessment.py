@@ -59,7 +59,20 @@ class Assessment:
         return PARAMETERS[self.parameter] + (f", {VARIANTS[self.variant]}" if self.variant else "")
 
     def subjects(self, treatment: str | None = None) -> int:
+        """Those behind `estimate`; with a treatment, those of them who received it."""
+        if self.method == "rsabe" and self.contrast:
+            return self.contrast.subjects
         return len({profile.subject for profile in self.used if treatment in (None, profile.treatment)})
+
+    @property
+    def evaluable(self) -> int:
+        """In a crossover, a subject who had only one product is in some models but compares nothing."""
+        if self.method in ("rsabe", "nti") and self.contrast:
+            return self.contrast.subjects
+        needed = min(len(self.used[0].sequence), 2)
+        return sum(
+            len({profile.treatment for profile in periods}) >= needed for periods in by_subject(self.used).values()
+        )
 
     def comparison(self, design: Design) -> Comparison:
         values = {name: getattr(self.estimate, name, None) for name in ("ratio", "lower", "upper", "df", "se")}

@@ -10,7 +10,7 @@ from be_lib.guidances.model import PkRules
 from be_lib.inputs.study_configs import PkConfig
 from be_lib.inputs.tables import Table
 from be_lib.studies.outcome import Check, check, stated_check
-from be_lib.studies.pk.assessment import Assessment, by_subject
+from be_lib.studies.pk.assessment import Assessment
 from be_lib.studies.pk.design import Design
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.result import PRODUCT_NAMES, counted, listed
@@ -52,10 +52,8 @@ def targeted_check(screened: Sequence[ScreenedBatch], dosed: Mapping[str, Sequen
     )
 
 
-def subjects_check(deciding: Sequence[Assessment], design: Design) -> Check:
-    """In a replicate study, a subject with one period is in the model but compares nothing."""
-    least = 1 if design == "parallel" else 2
-    fewest = min(sum(len(periods) >= least for periods in by_subject(item.used).values()) for item in deciding)
+def subjects_check(deciding: Sequence[Assessment]) -> Check:
+    fewest = min(item.evaluable for item in deciding)
     message = f"{counted(fewest, 'evaluable subject')}; {MIN_SUBJECTS} needed."
     requirement = f"At least {MIN_SUBJECTS} evaluable subjects"
     return check("minimum_subjects", requirement, fewest >= MIN_SUBJECTS, message, required=True)
@@ -112,8 +110,7 @@ def _peaks_first(profile: Profile) -> bool:
     return bool(samples and profile.nca and profile.nca.tmax <= samples.times[samples.nominal > 0].min(initial=np.inf))
 
 
-def profile_flags(profiles: Sequence[Profile], subtract: bool) -> Iterator[Check]:
-    kept = [profile for profile in profiles if profile.included]
+def profile_flags(kept: Sequence[Profile], subtract: bool) -> Iterator[Check]:
     if whole := [p for p in kept if {"auc_last", "auc_inf"} <= set(p.parameters)]:
         short = [p for p in whole if p.parameters["auc_last"] < MIN_COVERAGE * p.parameters["auc_inf"]]
         requirement = (

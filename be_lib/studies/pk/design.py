@@ -152,17 +152,29 @@ def with_design(reader: TableReader, table: Table, schedule: Table | None) -> Ta
         (["subject", "period"], "batch"),
     ):
         reader.problems += table.conflicts(within, column) if column in table else []
-    if "cohort" in table and "batch" in table:
-        reader.problems += table.conflicts(["cohort", "treatment"], "batch")
-    elif "batch" in table and table.frame.groupby("treatment")["batch"].nunique().max() > 1:
-        table = _with_cohorts_from_batches(reader, table)
+    if "batch" in table and design_of(table.frame["sequence"]) == "2x2":
+        if "cohort" in table:
+            reader.problems += table.conflicts(["cohort", "treatment"], "batch")
+        elif has_several_batches(table):
+            table = _with_cohorts_from_batches(reader, table)
     return table
+
+
+def has_several_batches(table: Table) -> bool:
+    return any(
+        table.frame.groupby("treatment")[name].nunique().max() > 1 for name in ("cohort", "batch") if name in table
+    )
 
 
 def _with_cohorts_from_batches(reader: TableReader, table: Table) -> Table:
     dosed = table.frame.drop_duplicates(["subject", "treatment"]).pivot(
         index="subject", columns="treatment", values="batch"
     )
-    dosed = dosed.reindex(columns=["T", "R"]).fillna("none")
+    dosed = dosed.reindex(columns=["T", "R"]).astype(object)
+    # A dropout has one batch only. No model uses the subject, who must just not count as a cohort of its own.
+    for known, absent in ("TR", "RT"):
+        dosed[absent] = (
+            dosed[absent].fillna(dosed[known].map(dosed.dropna().groupby(known)[absent].min())).astype(object)
+        )
     reader.note(table, "There is no cohort column, so each pair of test and reference batches is one cohort.")
-    return _assign(table, cohort=table.frame["subject"].map(dosed["T"] + "/" + dosed["R"]))
+    return _assign(table, cohort=table.frame["subject"].map(dosed.fillna("none").agg("/".join, axis=1)))

@@ -1,5 +1,6 @@
 """The typed result of a pharmacokinetic study."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from be_lib.inputs.tables import Table, plain
 from be_lib.studies.datasets import Dataset, Variable, dataset_of, variables_of, with_unit
 from be_lib.studies.pk.assessment import Assessment
 from be_lib.studies.pk.checks import ScreenedBatch
-from be_lib.studies.pk.design import Design
+from be_lib.studies.pk.design import Design, has_several_batches
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.tables import PARAMETERS
 from be_lib.studies.result import StudyResult
@@ -38,6 +39,12 @@ _LISTINGS = {
 }
 
 
+def analysed_profiles(profiles: Sequence[Profile], main: Sequence[Assessment]) -> list[Profile]:
+    """The profiles in any main comparison."""
+    used = {(profile.subject, profile.period) for assessment in main for profile in assessment.used}
+    return [profile for profile in profiles if (profile.subject, profile.period) in used]
+
+
 @dataclass(frozen=True)
 class PkResult(StudyResult):
     """`table` is the concentrations or the parameters. `assessments` has the main ones, then their variants."""
@@ -55,14 +62,12 @@ class PkResult(StudyResult):
         return [assessment for assessment in self.assessments if assessment.variant is None]
 
     @property
-    def has_cohorts(self) -> bool:
-        return len({profile.cohort for profile in self.profiles}) > 1
+    def has_several_batches(self) -> bool:
+        return has_several_batches(self.table)
 
     @cached_property
-    def analysed(self) -> tuple[Profile, ...]:
-        """The profiles in any main comparison."""
-        used = {(profile.subject, profile.period) for assessment in self.main for profile in assessment.used}
-        return tuple(profile for profile in self.profiles if (profile.subject, profile.period) in used)
+    def analysed(self) -> list[Profile]:
+        return analysed_profiles(self.profiles, self.main)
 
     def unit(self, name: str) -> str | None:
         """The unit of a column or parameter, if the input states what it needs."""

@@ -178,6 +178,11 @@ def _with_times(reader: TableReader, table: Table) -> Table:
         cause = f"actual times are in {units['time']}, but nominal times in {units['nominal_time']}"
         reader.problems.append(table.whole_problem(cause, "nominal_time"))
     measured, after_dose = frame["concentration"].notna(), frame["nominal_time"] > 0
+    if (untimed := measured & ~after_dose & frame["time"].isna()).any():
+        reader.note(
+            table, f"{untimed.sum()} pre-dose samples have no actual time, so they stand at their nominal time."
+        )
+        frame = frame.assign(time=frame["time"].mask(untimed, frame["nominal_time"]))
     reader.problems += table.problems_where(frame["time"].isna() & measured, "time", "this sample has no actual time")
     reader.problems += table.problems_where(
         after_dose & (frame["time"] <= 0), "time", "a post-dose sample before dosing"
@@ -187,7 +192,7 @@ def _with_times(reader: TableReader, table: Table) -> Table:
     distinct = frame.drop_duplicates([*profile, "nominal_time", "time"])
     for column, rows in (("nominal_time", after_dose), ("time", measured & frame["time"].notna())):
         reader.problems += replace(table, frame=distinct[rows[distinct.index]], key=(*profile, column)).duplicates()
-    return replace(table, units=units)
+    return replace(table, frame=frame, units=units)
 
 
 def _read_concentrations(reader: TableReader) -> Table | None:

@@ -1,5 +1,6 @@
 """Qualitative (Q1) and quantitative (Q2) sameness of the inactive ingredients."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from be_lib.studies.result import counted, listed
 
 @dataclass(frozen=True)
 class Ingredient:
-    """An amount of 0 means that the product does not have it."""
+    """An amount of 0 means that the product does not have it, and infinity that it is added to volume (q.s.)."""
 
     strength: str
     name: str
@@ -26,7 +27,8 @@ class Ingredient:
 
     @property
     def difference(self) -> float | None:
-        return denoise(self.test / self.reference) - 1 if self.test and self.reference else None
+        measured = all(0 < amount < math.inf for amount in (self.test, self.reference))
+        return denoise(self.test / self.reference) - 1 if measured else None
 
     @property
     def within_tolerance(self) -> bool:
@@ -45,7 +47,8 @@ def inactive_ingredients(reader: TableReader, table: Table | None, tolerance: fl
         reader.problems.append(table.whole_problem(f"test is in {test}, but reference in {reference}", "reference"))
     frame = table.frame.fillna({"test": 0.0, "reference": 0.0})
     nothing = (frame["test"] == 0) & (frame["reference"] == 0)
-    reader.problems += table.problems_where(nothing, "test", "neither product has an amount of this ingredient")
+    if not reader.problems:
+        reader.problems += table.problems_where(nothing, "test", "neither product has an amount of this ingredient")
     rows = frame[frame["active"] != "Y"] if "active" in table else frame
     return [
         Ingredient(getattr(r, "strength", ""), r.ingredient, r.test, r.reference, tolerance) for r in rows.itertuples()

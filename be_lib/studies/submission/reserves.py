@@ -10,7 +10,7 @@ from be_lib.inputs.tables import Table
 from be_lib.inputs.text import natural_key
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.outcome import Check, check
-from be_lib.studies.result import PRODUCT_NAMES, StudyResult, counted
+from be_lib.studies.result import PRODUCT_NAMES, StudyResult, counted, listed
 
 PRODUCTS = {**PRODUCT_NAMES, "P": "Placebo"}
 _COLUMNS = ["study", "product", "batch", "site", "shipment", "units"]
@@ -34,15 +34,18 @@ class Reserve:
 def _by_shipment(result: ClinicalResult, held: pd.DataFrame, total: int, each: int) -> Iterator[Reserve]:
     study = result.outcome.study_id
     rows = held[held["study"] == study]
+    sites = sorted({*result.sites("siteid"), *rows["site"]} - {""}, key=natural_key)
+    # A shipment that reached a site for one product is taken to have brought all three.
+    shipments = [(s, name) for s in sites for name in rows["shipment"][rows["site"] == s].unique().tolist() or [""]]
+    by_site = rows.empty or (rows["site"] != "").any()
     for product in PRODUCTS:
-        own = rows[rows["product"] == product]
-        sites = sorted({*result.sites("siteid"), *rows["site"]} - {""}, key=natural_key)
-        # A shipment that reached a site for one product is taken to have brought all three.
-        shipments = [(s, name) for s in sites for name in rows["shipment"][rows["site"] == s].unique().tolist() or [""]]
+        dosed = result.batches().get(product, rows["batch"])
+        own = rows[(rows["product"] == product) & rows["batch"].isin(dosed)]
         yield Reserve(study, product, "All sites", max(total, each * len(shipments)), int(own["units"].sum()))
         for site, shipment in shipments:
-            units = own["units"][(own["site"] == site) & (own["shipment"] == shipment)].sum()
-            yield Reserve(study, product, f"Site {site}" + f", shipment {shipment}" * bool(shipment), each, int(units))
+            units = int(own["units"][(own["site"] == site) & (own["shipment"] == shipment)].sum())
+            scope = f"Site {site}" + f", shipment {shipment}" * bool(shipment)
+            yield Reserve(study, product, scope, each, units if by_site else None)
 
 
 def _by_batch(results: Sequence[StudyResult], held: pd.DataFrame, rules: ReserveRules | None) -> Iterator[Reserve]:
@@ -72,7 +75,7 @@ def _by_batch(results: Sequence[StudyResult], held: pd.DataFrame, rules: Reserve
 def reserve_requirements(
     results: Sequence[StudyResult], table: Table | None, rules: ReserveRules | None
 ) -> list[Reserve]:
-    held = (table.frame if table else pd.DataFrame()).reindex(columns=_COLUMNS, fill_value="")
+    held = (table.frame if table else pd.DataFrame()).reindex(columns=_COLUMNS, fill_value="").astype({"units": float})
     reserves, others = list[Reserve](), []
     for result in results:
         if rules and rules.clinical_per_product and isinstance(result, ClinicalResult):
@@ -83,7 +86,10 @@ def reserve_requirements(
     return reserves if table else [Reserve(r.studies, r.product, r.scope, r.needed, None) for r in reserves]
 
 
-def reserves_check(reserves: Sequence[Reserve], table: Table | None, rules: ReserveRules | None) -> Check:
+def reserves_check(
+    reserves: Sequence[Reserve], table: Table | None, rules: ReserveRules | None, unknown: Sequence[str]
+) -> Check:
+    """`unknown` are the studies whose batches are not known."""
     short = [
         f"{PRODUCTS[r.product].lower()}, {r.scope} ({r.held} of {r.needed})" for r in reserves if r.enough is False
     ]
@@ -93,6 +99,10 @@ def reserves_check(reserves: Sequence[Reserve], table: Table | None, rules: Rese
         met, message = None, "The units held are not given (data.reserve_samples)."
     elif short:
         met, message = False, f"{counted(len(short), 'shortfall')}: {'; '.join(short[:4])}{'; …' * (len(short) > 4)}."
+    elif unknown:
+        met, message = None, f"No shortfall was found, but the batches of {listed(unknown)} are not known."
+    elif any(reserve.held is None for reserve in reserves):
+        met, message = None, "The totals are enough, but the units held at each site are not given."
     else:
         met, message = True, f"All {len(reserves)} requirements are met."
     return check("reserve_samples", "Enough reserve samples", met, message, required=True)

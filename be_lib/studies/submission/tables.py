@@ -1,5 +1,6 @@
 """The tables of a submission."""
 
+import math
 from dataclasses import replace
 
 from be_lib.guidances.model import Guidance
@@ -7,12 +8,13 @@ from be_lib.inputs.schema import BATCH, PRODUCT, PRODUCTS, Column, TableSpec
 from be_lib.inputs.tables import Table, TableReader
 from be_lib.studies.subject_columns import flag
 
+_TO_VOLUME = {"qs": math.inf}
 _FORMULATION = TableSpec(
     (
         Column("strength", "Strength", "text", required=False),
         Column("ingredient", "Ingredient", "id", aliases=("component", "excipient")),
-        Column("test", "Test", blank_ok=True, minimum=0, aliases=("t",)),
-        Column("reference", "Reference", blank_ok=True, minimum=0, aliases=("r", "ref", "rld")),
+        Column("test", "Test", blank_ok=True, minimum=0, aliases=("t",), words=_TO_VOLUME),
+        Column("reference", "Reference", blank_ok=True, minimum=0, aliases=("r", "ref", "rld"), words=_TO_VOLUME),
         flag("active", "Active ingredient"),
     ),
     ("strength", "ingredient"),

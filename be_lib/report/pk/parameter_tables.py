@@ -1,0 +1,107 @@
+"""The descriptive tables of pharmacokinetic parameters."""
+
+from collections import Counter
+
+from be_lib.report.blocks import Column, Row, Table, numbers, texts
+from be_lib.report.formatting import decimals_for, fixed, percent
+from be_lib.stats.descriptive import Summary, summarize
+from be_lib.studies.datasets import with_unit
+from be_lib.studies.pk.result import PARAMETER_LABELS, PkResult
+from be_lib.studies.result import PRODUCT_NAMES, listed
+
+
+def parameter_title(result: PkResult, name: str) -> str:
+    return with_unit(PARAMETER_LABELS[name], "%" if name == "extrapolated" else result.unit(name))
+
+
+def _summaries(result: PkResult) -> dict[str, dict[str, Summary]]:
+    names = ("cmax", "tmax", "auc_last", "auc_inf", "extrapolated", "half_life", "lambda_z")
+    found = {
+        name: {
+            kind: summarize(
+                [
+                    p.parameters[name] * (100 if name == "extrapolated" else 1)
+                    for p in result.analysed
+                    if p.treatment == kind and name in p.parameters
+                ]
+            )
+            for kind in PRODUCT_NAMES
+        }
+        for name in names
+    }
+    return {name: summaries for name, summaries in found.items() if any(s.n for s in summaries.values())}
+
+
+def _subjects_text(result: PkResult) -> str:
+    subjects = {profile.subject for profile in result.analysed}
+    parts = [f"{len(subjects)} analysed"]
+    if table := result.tables.get("demographics"):
+        people = table.frame[table.frame["subject"].isin(subjects)]
+        parts += (
+            [f"{(people['sex'] == 'M').sum()} male, {(people['sex'] == 'F').sum()} female"] if "sex" in table else []
+        )
+        if "age" in table and (age := summarize(people["age"])).n:
+            parts.append(f"mean age {fixed(age.mean, 1)} years ({age.minimum:g} to {age.maximum:g})")
+    return "; ".join(filter(None, [*parts, result.config.design.population]))
+
+
+def study_summary(result: PkResult) -> Table:
+    config, batches = result.config, result.batches()
+    periods = Counter(profile.treatment for profile in result.analysed)
+    sequences = ", ".join(sorted({profile.sequence for profile in result.profiles}, reverse=True))
+    conditions = [
+        f"{config.design.dose_mg:g} mg" if config.design.dose_mg else "",
+        {True: "fasting", False: "fed", None: ""}[config.design.fasting],
+    ]
+    design = (
+        "Parallel"
+        if result.design == "parallel"
+        else f"{'Replicate c' if result.design == 'replicate' else 'C'}rossover ({sequences})"
+    )
+    rows: list[Row] = [
+        [f"Study {config.study.id}" + (f": {config.study.objective}" if config.study.objective else "")],
+        [f"Design: {', '.join(filter(None, [design, *conditions]))}. Subjects: {_subjects_text(result)}."],
+        ["Batch", *(listed(batches.get(kind, ()), 32) or "Not stated" for kind in PRODUCT_NAMES)],
+    ]
+    for name, by_product in _summaries(result).items():
+        decimals = 2 if name == "tmax" else decimals_for(s.mean for s in by_product.values())
+        if name == "tmax":
+            cells = [
+                f"{fixed(s.median, 2)} ({fixed(s.minimum, 2)} to {fixed(s.maximum, 2)})" for s in by_product.values()
+            ]
+            rows.append([f"{parameter_title(result, name)}, median (range)", *cells])
+        elif name != "extrapolated":
+            rows.append(
+                [
+                    f"{parameter_title(result, name)}, mean (%CV)",
+                    *(
+                        f"{fixed(s.mean, decimals)} ({percent(s.cv, 1)})" + f", n = {s.n}" * (s.n < periods[kind])
+                        for kind, s in by_product.items()
+                    ),
+                ]
+            )
+    columns = [Column(""), *(Column(name, "center") for name in PRODUCT_NAMES.values())]
+    return Table(
+        "study-summary",
+        "Summary of the study",
+        columns,
+        rows,
+        ["Arithmetic means over the periods analysed; n is given where fewer have the parameter."],
+        "summary",
+    )
+
+
+def descriptive(result: PkResult) -> Table:
+    rows: list[Row] = []
+    for name, by_product in _summaries(result).items():
+        decimals = decimals_for(s.mean for s in by_product.values())
+        for kind, s in by_product.items():
+            values = [
+                fixed(value, decimals) for value in (s.mean, s.sd, s.geometric_mean, s.minimum, s.median, s.maximum)
+            ]
+            rows.append([parameter_title(result, name), kind, str(s.n), *values[:2], percent(s.cv, 1), *values[2:]])
+    columns = [
+        *texts("Parameter", "Product"),
+        *numbers("N", "Mean", "SD", "%CV", "Geometric mean", "Minimum", "Median", "Maximum"),
+    ]
+    return Table("parameter-summary", "Pharmacokinetic parameters", columns, rows, ["N counts periods."], "summary")

@@ -1,0 +1,142 @@
+"""Whole commands, side by side with the bare stack. Prints each job's time as a ratio, and its peak memory.
+
+The baseline is papermill running one cell that imports pandas, numpy, scipy.stats and pyplot and draws a line,
+then nbconvert writing HTML.
+"""
+
+import argparse
+import contextlib
+import json
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import nbformat
+import psutil
+import simulate
+
+from be_lib.validation.shipped import STUDIES
+
+BIN = Path(sys.executable).parent
+BASELINE_CELL = "import numpy, pandas, scipy.stats\nimport matplotlib.pyplot as plt\nplt.plot([0, 1])"
+GUIDANCE = "fluticasone-nasal-2019"
+Command = Sequence[str | Path]
+
+
+@dataclass(frozen=True)
+class Job:
+    """`target` is the most that its time may be, as a multiple of the baseline's."""
+
+    name: str
+    commands: Sequence[Command]
+    target: float | None = None
+    keeps_output: bool = False
+
+
+def _memory_of_tree(pid: int) -> int:
+    with contextlib.suppress(psutil.Error):
+        process = psutil.Process(pid)
+        return sum(member.memory_info().rss for member in (process, *process.children(recursive=True)))
+    return 0
+
+
+def measure(job: Job, folder: Path, *, watch_memory: bool) -> tuple[float, int]:
+    """Seconds, and the peak of the summed resident memory. Watching costs time, so it has a run of its own."""
+    if not job.keeps_output:
+        shutil.rmtree(folder / "out", ignore_errors=True)
+    start, peak = time.perf_counter(), 0
+    for command in job.commands:
+        process = subprocess.Popen(
+            [BIN / command[0], *command[1:]], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+        while watch_memory and process.poll() is None:
+            peak = max(peak, _memory_of_tree(process.pid))
+            time.sleep(0.02)
+        if process.wait():
+            raise SystemExit(f"{job.name} failed")
+    return time.perf_counter() - start, peak
+
+
+def _config(path: Path, kind: str, **settings: object) -> Path:
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(json.dumps({"study": {"id": path.parent.name, "type": kind}, "guidance": GUIDANCE, **settings}))
+    return path
+
+
+def _simulated(folder: Path, kind: str, tables: simulate.Tables, **settings: object) -> Path:
+    simulate.write(folder, tables)
+    return _config(folder / "study.yaml", kind, data={name: f"{name}.csv" for name in tables}, **settings)
+
+
+def _run(config: Path, *flags: str, out: str = "out") -> list[Command]:
+    return [["be-report", "run", config, "--out", out, *flags]]
+
+
+def jobs(folder: Path, *, scale: bool, reference: Path | None) -> list[Job]:
+    nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(BASELINE_CELL)]), folder / "bare.ipynb")
+    nasal, pk = STUDIES / "nasal-in-vitro/study.yaml", STUDIES / "pk-four-batches/study.yaml"
+    clinical = _simulated(folder / "clinical", "clinical_endpoint", simulate.clinical_study(1200))
+    filing = _config(folder / "filing/study.yaml", "submission", studies=[str(path) for path in (nasal, pk, clinical)])
+    bare = ["papermill", "bare.ipynb", "done.ipynb", "-k", "python3", "-l", "python"]
+    chosen = [
+        Job("baseline", [bare, ["jupyter-nbconvert", "--to", "html", "done.ipynb"]]),
+        Job("nasal-in-vitro", _run(nasal), 1.5),
+        Job("pk-four-batches", _run(pk), 1.5),
+        Job("clinical, 1,200 subjects", _run(clinical), 2),
+        Job("submission of the three, two jobs", _run(filing, "--jobs", "2"), 3),
+        Job("rerun of it, nothing changed", _run(filing, out="kept"), 0.25, keeps_output=True),
+        Job("--help", [["be-report", "--help"]], 0.1),
+    ]
+    if reference:
+        data = {"parameters": {"path": str(reference.resolve() / "replicate/rds07.csv"), "columns": {"cmax": "value"}}}
+        chosen.append(
+            Job(
+                "analyze, mixed model of 360 subjects",
+                [["be-report", "analyze", _config(folder / "mixed/study.yaml", "pk", data=data)]],
+            )
+        )
+    if scale:
+        larger = {
+            "in vitro": ("in_vitro", simulate.nasal_spray(100), {"impactor": "andersen-28.3"}),
+            "pk": ("pk", simulate.pk_study(640, ("TR", "RT"), cohorts=4), {"batch_model": "fixed"}),
+            "clinical": ("clinical_endpoint", simulate.clinical_study(12_000), {}),
+        }
+        for name, (kind, tables, analysis) in larger.items():
+            chosen.append(
+                Job(
+                    f"{name}, ten times the data",
+                    _run(_simulated(folder / f"{kind}-10", kind, tables, analysis=analysis)),
+                )
+            )
+    return chosen
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--scale", action="store_true", help="also run studies ten times as large")
+    parser.add_argument("--reference", type=Path, help="the reference data, for its 360-subject replicate set")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        chosen = jobs(folder, scale=options.scale, reference=options.reference)
+        for job in chosen:
+            if job.keeps_output:
+                measure(job, folder, watch_memory=False)
+        peaks = [measure(job, folder, watch_memory=True)[1] for job in chosen]
+        # Each round takes every job in turn, so that a slow spell of the machine falls on all alike.
+        rounds = [[measure(job, folder, watch_memory=False)[0] for job in chosen] for _ in range(options.rounds)]
+    medians = [statistics.median(times) for times in zip(*rounds, strict=True)]
+    print("| Job | Seconds | × baseline | Target | Peak MB |\n|---|--:|--:|--:|--:|")
+    for job, seconds, peak in zip(chosen, medians, peaks, strict=True):
+        print(f"| {job.name} | {seconds:.2f} | {seconds / medians[0]:.2f} | {job.target or ''} | {peak / 1e6:.0f} |")
+
+
+if __name__ == "__main__":
+    main()
