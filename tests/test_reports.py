@@ -150,7 +150,7 @@ def test_cells_added_to_a_copied_notebook_arrive_whole(six):
         "|\n\n![Pasted](attachment:p.png)"
     )
     prose["attachments"] = {"p.png": {"image/png": base64.b64encode(picture.getvalue()).decode()}}
-    long = "import pandas as pd\n\npd.DataFrame({'key': [f'row{i}x' for i in range(200)], 'note': ['word ' * 15 + 'end'] * 200})"
+    long = "import pandas as pd\n\npd.DataFrame({'key': [f'row{i}x' for i in range(200)], 'n': 'word ' * 15 + 'end'})"
     wide = "pd.DataFrame([range(1000, 1060)], columns=[f'col{i}x' for i in range(60)])"
     plot = "import matplotlib.pyplot as plt\n\nplt.plot([1, 2, 3])"
     folder = six.with_cells(prose, long, wide, plot, "print('verdict', report.outcome.verdict)", keep=5).run().folder

@@ -56,6 +56,10 @@ def read_delimited(text: str, delimiter: str | None, score: Callable[[Grid], tup
         # Spaces also part the words of a header or title, so they win only where nothing else makes a table.
         return (min(known, 1), 0) if candidate == " " else (known, width)
 
-    chosen = _NAMES.get(delimiter, delimiter) if delimiter else max(",;\t| ", key=merit)
+    chosen = (
+        _NAMES.get(delimiter, delimiter)
+        if delimiter
+        else max((c for c in ",;\t| " if c == "," or c in head), key=merit)
+    )
     check_size(1, 1, text.count(chosen))
     return _grid(_records(text, chosen), chosen)

@@ -35,4 +35,6 @@ def cell_text(cell: Cell) -> str:
 
 
 def is_blank(row: Sequence[Cell]) -> bool:
+    if row and isinstance(row[0], str) and row[0].isalnum():  # most rows of a long table end here
+        return False
     return not any(cell != "" and cell_text(cell) for cell in row)

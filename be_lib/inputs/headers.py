@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from be_lib.inputs.config import Source
 from be_lib.inputs.delimited import HEADER_SEARCH_ROWS
@@ -16,8 +17,9 @@ _TRAILING_UNIT = re.compile(
 )
 
 
+@lru_cache(maxsize=10_000)
 def split_unit(header: str) -> tuple[str, str | None]:
-    """ "Conc (pg/mL)" and "conc_pg_mL" are both a name and a unit."""
+    """Headers such as "Conc (pg/mL)" and "conc_pg_mL" are a name and a unit."""
     if match := _BRACKETED.fullmatch(header):
         return match[1], match[2].strip() or None
     if match := _TRAILING_UNIT.fullmatch(header):
@@ -90,6 +92,8 @@ def match_columns(headers: Sequence[str], spec: TableSpec, source: Source, empty
 
 def _score(row: Sequence[Cell], spec: TableSpec, source: Source) -> tuple[int, int]:
     headers = [cell_text(cell)[:200] for cell in row]
+    if sum(map(bool, headers)) < 2 < len(spec.columns):
+        return 0, sum(map(bool, headers))
     match = match_columns(headers, spec, source)
     return len(match.candidates) + bool(match.candidates and match.wide), sum(map(bool, headers))
 

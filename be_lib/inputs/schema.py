@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from be_lib.inputs.text import fold
@@ -36,7 +37,7 @@ class Column:
     words: Mapping[str, float] = field(default_factory=dict)
     canonical: Callable[[str], str] | None = None
 
-    @property
+    @cached_property
     def spellings(self) -> set[str]:
         return {fold(name) for name in (self.name, self.sas_name or self.name, *self.aliases)}
 
@@ -65,7 +66,7 @@ class TableSpec:
     is_listing: bool = False
     log_scale_ok: bool = False
 
-    @property
+    @cached_property
     def by_name(self) -> dict[str, Column]:
         return {column.name: column for column in self.columns}
 

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from functools import lru_cache
 
 from be_lib.inputs.limits import UnreadableError
 
@@ -59,6 +60,7 @@ def tidy(text: str) -> str:
     return " ".join(printable(_INVISIBLE.sub("", unicodedata.normalize("NFC", text))).split())
 
 
+@lru_cache(maxsize=10_000)
 def fold(text: str) -> str:
     """A name's letters and digits alone, so that `Batch_No.` and `batch no` are one name."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold().replace("∞", "inf")))

@@ -7,7 +7,7 @@ from dataclasses import replace
 from be_lib.publish.csv_files import dataset_csv
 from be_lib.publish.document import PageInfo
 from be_lib.publish.render import Rendering
-from be_lib.publish.transport import RULES, Field, fields_of, transport_file
+from be_lib.publish.transport import RULES, Field, fields_of, named, transport_file
 from be_lib.report.blocks import Block, Column, Heading, Paragraph, Table, Title, numbers, texts
 from be_lib.studies.datasets import Dataset
 
@@ -48,11 +48,15 @@ def _definitions(datasets: Sequence[tuple[Dataset, list[Field]]], page: PageInfo
 def data_files(datasets: Sequence[Dataset], page: PageInfo, templates: Mapping[str, bytes]) -> dict[str, bytes]:
     if not datasets:
         return {}
-    date, described = (
-        datetime.date.fromisoformat(page.date),
-        [(dataset, list(fields_of(dataset))) for dataset in datasets],
-    )
-    files = {f"datasets/{dataset.name}.xpt": transport_file(dataset, fields, date) for dataset, fields in described}
-    files |= {f"tables/data-{dataset.name}.csv": dataset_csv(dataset) for dataset in datasets}
+    date, files, described = datetime.date.fromisoformat(page.date), dict[str, bytes](), []
+    # With observed data, a clinical study's modified datasets are its raw ones, and need not be written twice.
+    written: dict[int, tuple[list[Field], bytes, bytes]] = {}
+    for dataset in datasets:
+        if id(dataset.frame) not in written:
+            fields = list(fields_of(dataset))
+            written[id(dataset.frame)] = fields, transport_file(dataset, fields, date), dataset_csv(dataset)
+        fields, transport, files[f"tables/data-{dataset.name}.csv"] = written[id(dataset.frame)]
+        files[f"datasets/{dataset.name}.xpt"] = named(transport, dataset)
+        described.append((dataset, fields))
     define = Rendering.of_blocks(_definitions(described, page), replace(page, title=_TITLE), templates)
     return files | {"datasets/define.pdf": define.pdf()}

@@ -33,6 +33,7 @@ _SYMBOLS = str.maketrans(
 _MONTHS = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC"
 # The library's and the dataset's times of creation and modification.
 _TIMESTAMP_OFFSETS = (144, 160, 464, 480)
+_NAME_OFFSET, _LABEL_OFFSET = 408, 512
 
 
 @dataclass(frozen=True)
@@ -105,9 +106,7 @@ def _written(dataset: Dataset, fields: list[Field], frame: pd.DataFrame) -> byte
             pyreadstat.write_xport(
                 frame,
                 str(path),
-                file_label=_short_label(dataset.label),
                 column_labels=[_short_label(field.label) for field in fields],
-                table_name=dataset.name.upper(),
                 file_format_version=5,
             )
         except pyreadstat.ReadstatError as error:
@@ -130,4 +129,12 @@ def transport_file(dataset: Dataset, fields: list[Field], date: datetime.date) -
     month = _MONTHS[3 * date.month - 3 : 3 * date.month]
     for offset in _TIMESTAMP_OFFSETS:
         data[offset : offset + 16] = f"{date.day:02}{month}{date.year % 100:02}:00:00:00".encode()
+    return named(data, dataset)
+
+
+def named(file: bytes | bytearray, dataset: Dataset) -> bytes:
+    """The same rows under a dataset's name and label."""
+    data = bytearray(file)
+    data[_NAME_OFFSET : _NAME_OFFSET + _NAME_LENGTH] = dataset.name.upper().ljust(_NAME_LENGTH).encode()
+    data[_LABEL_OFFSET : _LABEL_OFFSET + _LABEL_LENGTH] = _short_label(dataset.label).ljust(_LABEL_LENGTH).encode()
     return bytes(data)

@@ -3,14 +3,15 @@
 import datetime
 import io
 import zipfile
+from collections.abc import Iterator
 from typing import Any
+from xml.sax.saxutils import escape
 
 import docx
 from docx.enum.section import WD_ORIENT
-from docx.enum.text import WD_ALIGN_PARAGRAPH
-from docx.oxml import OxmlElement
-from docx.shared import Emu, Inches, Pt
-from docx.table import _Cell
+from docx.oxml import parse_xml
+from docx.oxml.ns import nsdecls
+from docx.shared import Inches, Pt, Twips
 
 from be_lib.publish.document import Document
 from be_lib.publish.markup import JsonBlock
@@ -18,15 +19,54 @@ from be_lib.publish.table_layout import column_shares, header_rows, is_subheadin
 
 _FONT = "Times New Roman"
 _WIDTH = Inches(9)
+_ALIGNMENTS = {"left": "left", "number": "right"}
 
 
-def _write(cell: _Cell, text: str, align: str, *, bold: bool = False, keep: bool = True) -> None:
-    paragraph = cell.paragraphs[0]
-    paragraph.add_run(text).bold = bold or None
-    if align != "left":
-        paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if align == "number" else WD_ALIGN_PARAGRAPH.CENTER
-    if keep:
-        paragraph.paragraph_format.keep_with_next = True
+def _cell(
+    text: str, width: int, align: str, *, span: int = 1, merge: str = "", bold: bool = False, keep: bool = False
+) -> str:
+    layout = (
+        f'<w:tcW w:w="{width}" w:type="dxa"/>'
+        + f'<w:gridSpan w:val="{span}"/>' * (span > 1)
+        + f'<w:vMerge w:val="{merge}"/>' * bool(merge)
+    )
+    paragraph = "<w:keepNext/>" * keep + f'<w:jc w:val="{_ALIGNMENTS.get(align, "center")}"/>'
+    run = f'<w:r><w:rPr>{"<w:b/>" * bold}</w:rPr><w:t xml:space="preserve">{escape(text)}</w:t></w:r>'
+    return f"<w:tc><w:tcPr>{layout}</w:tcPr><w:p><w:pPr>{paragraph}</w:pPr>{run}</w:p></w:tc>"
+
+
+def _rows(block: JsonBlock, widths: list[int]) -> Iterator[str]:
+    """As XML: setting each cell through python-docx takes longer than typesetting the whole PDF."""
+    heads = [(y, head) for y, row in enumerate(header_rows(block["columns"])) for head in row]
+    for level in range(heads[-1][0] + 1):
+        cells = []
+        for y, head in sorted(heads, key=lambda item: item[1]["x"]):
+            if y <= level < y + head["rowspan"]:
+                width, merge = (
+                    sum(widths[head["x"] :][: head["colspan"]]),
+                    ("restart", "continue")[level - y] * (head["rowspan"] > 1),
+                )
+                cells.append(
+                    _cell(
+                        head["text"] * (y == level),
+                        width,
+                        head["align"],
+                        span=head["colspan"],
+                        merge=merge,
+                        bold=True,
+                        keep=True,
+                    )
+                )
+        yield "<w:trPr><w:tblHeader/></w:trPr>" + "".join(cells)
+    for y, row in enumerate(block["rows"]):
+        keep = len(block["rows"]) <= 20 and (y + 1 < len(block["rows"]) or bool(block["notes"]))
+        if is_subheading(row, block):
+            yield _cell(row[0], sum(widths), "left", span=len(widths), bold=True, keep=True)
+        else:
+            parts = zip(row, widths, block["columns"], strict=True)
+            yield "".join(
+                _cell(text, width, c["align"], bold=y in block["strong_rows"], keep=keep) for text, width, c in parts
+            )
 
 
 def _add_table(word: Any, block: JsonBlock) -> None:
@@ -34,33 +74,13 @@ def _add_table(word: Any, block: JsonBlock) -> None:
     caption.add_run(block["label"]).bold = True
     caption.paragraph_format.keep_with_next = True
     caption.paragraph_format.space_before, caption.paragraph_format.space_after = Pt(14), Pt(4)
-    columns, header = block["columns"], header_rows(block["columns"])
-    table = word.add_table(len(header) + len(block["rows"]), len(columns))
-    table.style, table.autofit = word.styles["Table Grid"], False
-    # Taken once from the XML: python-docx walks the whole table for each look-up.
-    rows = list(table.rows)
-    grid = [[_Cell(cell, table) for cell in row._tr.tc_lst] for row in rows]
-    for x, (column, share) in enumerate(zip(table.columns, column_shares(block), strict=True)):
-        column.width = width = Emu(int(_WIDTH * share))
-        for cells in grid:
-            cells[x].width = width
-    for y, heads in enumerate(header):
-        rows[y]._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
-        for head in heads:
-            first, last = grid[y][head["x"]], grid[y + head["rowspan"] - 1][head["x"] + head["colspan"] - 1]
-            _write(
-                first if first is last else first.merge(last),
-                head["text"],
-                "left" if head["align"] == "left" else "center",
-                bold=True,
-            )
-    for y, (cells, row) in enumerate(zip(grid[len(header) :], block["rows"], strict=True)):
-        keep = len(block["rows"]) <= 20 and (y + 1 < len(block["rows"]) or bool(block["notes"]))
-        if is_subheading(row, block):
-            _write(cells[0].merge(cells[-1]), row[0], "left", bold=True)
-            continue
-        for cell, text, column in zip(cells, row, columns, strict=True):
-            _write(cell, text, column["align"], bold=y in block["strong_rows"], keep=keep and cell is cells[0])
+    widths = [int(_WIDTH.twips * share) for share in column_shares(block)]
+    table = word.add_table(0, len(widths))
+    table._tbl.tblStyle_val, table.autofit = "TableGrid", False
+    for column, width in zip(table.columns, widths, strict=True):
+        column.width = Twips(width)
+    rows = "".join(f"<w:tr>{row}</w:tr>" for row in _rows(block, widths))
+    table._tbl.extend(parse_xml(f"<w:tbl {nsdecls('w')}>{rows}</w:tbl>"))
     for note in block["notes"]:
         word.add_paragraph(note)
 

@@ -22,11 +22,11 @@ from be_lib.report.blocks import (
     Row,
     Table,
     Title,
+    data_uri,
     section,
     texts,
 )
 from be_lib.report.changes import change_blocks
-from be_lib.report.plotting import data_uri
 from be_lib.report.revision import RevisionInfo, software_versions
 from be_lib.studies.outcome import Check
 from be_lib.studies.result import StudyResult, listed

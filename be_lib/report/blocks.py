@@ -1,5 +1,6 @@
 """The pieces of a report. Their text is plain: no format treats any of it as markup."""
 
+import base64
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, wraps
@@ -91,6 +92,10 @@ class Figure:
 
 
 Block = Heading | Paragraph | Title | Conclusion | Contents | Table | Figure
+
+
+def data_uri(mime: str, data: bytes) -> str:
+    return f"data:{mime};base64,{base64.b64encode(data).decode()}"
 
 
 def numbers(*titles: str, group: str = "") -> list[Column]:

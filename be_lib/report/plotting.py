@@ -1,6 +1,5 @@
 """The look of every figure: the same bytes each time, text that stays text, and legible in greyscale."""
 
-import base64
 import io
 import re
 import warnings
@@ -15,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
-from be_lib.report.blocks import Figure
+from be_lib.report.blocks import Figure, data_uri
 
 WIDTH = 6.7
 INK, BLUE, ORANGE, GREY = "#1c2330", "#17477a", "#c2611a", "#767d87"
@@ -65,10 +64,6 @@ def finished(figure: Canvas, title: str, note: str = "") -> Figure:
     # A hundredth of a point is finer than print, and halves the file.
     svg = _GEOMETRY.sub(lambda match: _LONG_NUMBER.sub("", match[0]), svg[svg.index("<svg") :])
     return Figure(title, data_uri("image/svg+xml", svg.encode()), 72 * WIDTH, note)
-
-
-def data_uri(mime: str, data: bytes) -> str:
-    return f"data:{mime};base64,{base64.b64encode(data).decode()}"
 
 
 def points(treatment: str) -> dict[str, Any]:

@@ -42,7 +42,7 @@ def is_accessory(site: str) -> bool:
 
 
 def site_name(text: str) -> str:
-    """ "stage N", "moc", "filter", or an accessory's own name. A near miss must not pass as an accessory."""
+    """One of "stage N", "moc", "filter", or an accessory's own name. A near miss must not pass as an accessory."""
     name = fold(text)
     if (match := _STAGE.fullmatch(name)) and not re.search("[-−] ?[0-9]", text.removeprefix("Stage-")):
         return f"stage {match[1]}"

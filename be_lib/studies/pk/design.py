@@ -24,7 +24,7 @@ def _assign(table: Table, **columns: object) -> Table:
 
 
 def _pattern(label: str, codes: dict[str, str]) -> str | None:
-    """ "RT", "Test-Reference" or, given the treatment codes, "AB", as letters T and R."""
+    """A label such as "RT", "Test-Reference" or, given the treatment codes, "AB", as letters T and R."""
     spellings = {fold(name): code for code, names in PRODUCTS.items() for name in (code, *names)}
     spellings |= {fold(theirs): spellings[fold(ours)] for theirs, ours in codes.items() if fold(ours) in spellings}
     for parts in (re.split(r"[\s/,>→–-]+", label), list(fold(label))):
