@@ -3,19 +3,28 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := $(VENV)/.installed
 
-.PHONY: report test lint wheel-check benchmark
+.PHONY: report test lint wheel-check benchmark schema
 
 report: $(INSTALLED)
-	$(BIN)/be-report run params/nasal-spray/study.yaml --out reports/nasal-spray
+	$(BIN)/be-report run params/fluticasone-submission/study.yaml --out reports/fluticasone-submission --jobs 2
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-cache
+
+wheel-check: $(INSTALLED)
+	$(BIN)/python .ci/check_wheel.py
+
+benchmark: $(INSTALLED)
+	$(BIN)/python benchmarks/run.py $(OPTIONS)
+
+schema: $(INSTALLED)
+	$(BIN)/python -m be_lib.inputs.json_schema > be_lib/study.schema.json
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

@@ -81,6 +81,8 @@ def test_numbers_that_the_file_or_config_settles(read, values, source, expected)
         (HEADER + ",PCTESTCD\n1,T,0,1,X\n1,T,1,1,Y", ["where: {PCTESTCD: X}"]),
         ("subject,treatment,0,1,2 weeks\n1,T,0,1,2", ["'2 weeks'", "is this a time"]),
         (HEADER, ["no data rows"]),
+        ((HEADER + "\nИванов,T,0,1").encode("cp1251"), ["row 2", "encoding: cp1251"]),
+        ((HEADER + "\nMüller,T,0,1").encode() + b"\xeb", ["save it as UTF-8"]),
         (b"\x00\x01\x02\x03\x04" * 9 + b"\xff", ["text"]),
         (b"PK\x03\x04 not a workbook", ["not a readable workbook"]),
     ],
@@ -103,6 +105,17 @@ def test_identifiers_stay_text(read):
         "10",
         "NA",
     ]
+
+
+def test_a_stated_code_page(read):
+    assert list(read((HEADER + "\nИванов,T,0,1").encode("cp1251"), encoding="cp1251").table().frame["subject"]) == [
+        "Иванов"
+    ]
+
+
+def test_a_row_of_units_a_footer_and_full_width_digits(read):
+    table = read(HEADER + "\n,,min,ng/mL\n1,T,３０,2\nExported by the LIMS", skip_rows=[4]).table()
+    assert (table.units, list(table.frame["time"])) == ({"time": "min", "concentration": "ng/mL"}, [30])
 
 
 def test_time_columns_may_mix_units(read):

@@ -9,7 +9,7 @@ from be_lib.inputs import dates, numbers
 from be_lib.inputs.config import Source
 from be_lib.inputs.grid import Cell, Grid, cell_text
 from be_lib.inputs.schema import NUMERIC_KINDS, Column
-from be_lib.inputs.text import fold
+from be_lib.inputs.text import fold, narrow
 
 BLQ = -math.inf
 """Stands for "below the limit of quantification" until the table gets its own flag column."""
@@ -102,6 +102,7 @@ class CellReader:
             recoded = self._recode(text, codes, column)
             cell, text = cell if recoded == text else recoded, recoded
         numeric = column.kind in NUMERIC_KINDS
+        text = narrow(text) if numeric else text
         if text == "" or (column.kind not in ("id", "text") and text.casefold() in _MISSING):
             if not column.blank_ok:
                 raise BadCellError("a value is required here")

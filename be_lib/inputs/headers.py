@@ -9,18 +9,18 @@ from be_lib.inputs.config import Source
 from be_lib.inputs.delimited import HEADER_SEARCH_ROWS
 from be_lib.inputs.grid import Cell, Grid, cell_text
 from be_lib.inputs.schema import Column, TableSpec
-from be_lib.inputs.text import fold, tidy
+from be_lib.inputs.text import fold, narrow, tidy
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*|.*)[)\]]")
-_TRAILING_UNIT = re.compile(
-    r"(.+?)[\s_,.]+([pnuµμm]g[_/ ]m?l|[pnuµμm]g|mcg|[uµμcm]m[2²]?|h|hrs?|hours|min|deg|degrees)", re.IGNORECASE
-)
+_UNITS = "[pnuµμm]g[_/ ]m?l|[pnuµμm]g|mcg|[uµμcm]m[2²]?|h|hrs?|hours|min|deg|degrees"
+_TRAILING_UNIT = re.compile(rf"(.+?)[\s_,.]+({_UNITS})", re.IGNORECASE)
+_UNIT = re.compile(f"(?:{_UNITS}|kg|years|[%°*·/])+", re.IGNORECASE)
 
 
 @lru_cache(maxsize=10_000)
 def split_unit(header: str) -> tuple[str, str | None]:
     """Headers such as "Conc (pg/mL)" and "conc_pg_mL" are a name and a unit."""
-    if match := _BRACKETED.fullmatch(header):
+    if match := _BRACKETED.fullmatch(narrow(header)):
         return match[1], match[2].strip() or None
     if match := _TRAILING_UNIT.fullmatch(header):
         return match[1], re.sub("[_ ]", "/", match[2])
@@ -88,6 +88,15 @@ def match_columns(headers: Sequence[str], spec: TableSpec, source: Source, empty
                     break
     _match_wide(headers, spec, source, match)
     return match
+
+
+def with_units_row(headers: Sequence[str], row: Sequence[Cell]) -> list[str] | None:
+    """The headers with their units, if `row` holds nothing else: some programs write units under the names."""
+    units = [cell_text(cell).strip("()[]-") for cell in row] + [""] * len(headers)
+    if all(units[: len(headers)]) or not any(units) or not all(_UNIT.fullmatch(unit) for unit in units if unit):
+        return None
+    pairs = zip(headers, units, strict=False)
+    return [f"{name} ({unit})" if unit and split_unit(name)[1] != unit else name for name, unit in pairs]
 
 
 def _score(row: Sequence[Cell], spec: TableSpec, source: Source) -> tuple[int, int]:

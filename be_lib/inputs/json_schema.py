@@ -38,3 +38,7 @@ def config_schema() -> str:
         **_as_yaml_is_read(definitions),
     }
     return json.dumps(schema, indent=1) + "\n"
+
+
+if __name__ == "__main__":
+    print(config_schema(), end="")

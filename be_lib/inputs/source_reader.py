@@ -13,7 +13,7 @@ from be_lib.inputs.cells import BadCellError, CellReader
 from be_lib.inputs.config import Source
 from be_lib.inputs.delimited import read_delimited
 from be_lib.inputs.grid import Cell, Grid, cell_text, is_blank
-from be_lib.inputs.headers import Match, find_header, match_columns, named, split_unit, unit_in
+from be_lib.inputs.headers import Match, find_header, match_columns, named, split_unit, unit_in, with_units_row
 from be_lib.inputs.limits import UnreadableError
 from be_lib.inputs.schema import NUMERIC_KINDS, Column, TableSpec
 from be_lib.inputs.text import decode, fold
@@ -112,6 +112,9 @@ class SourceReader:
             for number, row in zip(grid.numbers[start + 1 :], grid.rows[start + 1 :], strict=True)
             if number not in skipped and not is_blank(row)
         ]
+        if body and (with_units := with_units_row(headers, body[0][1])):
+            self.notes.append(f"Row {body[0][0]} was read as units.")
+            headers, body = with_units, body[1:]
         for name, wanted in self.source.where.items():
             if len(found := named(headers, name)) != 1:
                 raise UnreadableError(f"`where` needs one column named {name!r}; the file has {len(found)}")

@@ -14,6 +14,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Western text has its accents one or two at a time. A longer run is another alphabet, and the pairs are UTF-8's.
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc0-\xff]{3}|[\xc2\xc3][\xa1-\xbf]|(?:\x83[\x40-\x7e]){2}")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff\u00ad\u200e\u200f]")
 # No output format can carry these.
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -39,12 +42,17 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
         except UnicodeDecodeError:
             if chosen:
                 raise
+            if _NOT_WESTERN.search(data):
+                raise
             text, note = data.decode("cp1252"), "Not UTF-8, so read as Windows-1252."
     except LookupError:
         raise UnreadableError(f"{encoding!r} is not a known text encoding") from None
     except UnicodeError as error:
         row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        cause = f"this is not {chosen or 'UTF-8 or Windows-1252'} text; save it as UTF-8, or state its `encoding`"
+        cause = (
+            f"this is not {chosen or 'UTF-8 or Windows-1252'} text; save it as UTF-8, or name a data file's code "
+            "page, such as `encoding: cp1251`"
+        )
         raise UnreadableError(cause, row) from None
     if "\x00" in text:
         raise UnreadableError("this is not a text file, a workbook or a SAS dataset")
@@ -58,6 +66,11 @@ def printable(text: str) -> str:
 def tidy(text: str) -> str:
     """Without stray, doubled, non-breaking or invisible spaces."""
     return " ".join(printable(_INVISIBLE.sub("", unicodedata.normalize("NFC", text))).split())
+
+
+def narrow(text: str) -> str:
+    """Digits and brackets typed on an East Asian keyboard, as their ASCII forms."""
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
 
 
 @lru_cache(maxsize=10_000)

@@ -21,9 +21,9 @@ def containers(measure: MeasureResult) -> Figure:
         f"{textwrap.fill(batch, max(80 // len(batches), 6))}\n{PRODUCT_NAMES[kind]}" for (kind, batch), _ in batches
     ]
     crowded = len(batches) > 10 or max(label.count("\n") for label in labels) > 1
-    with canvas(3.6 if crowded else 1.9, automatic_layout=crowded) as figure:
+    with canvas(3.6 if crowded else 2.0, automatic_layout=crowded) as figure:
         axes = figure.subplots(
-            gridspec_kw=None if crowded else {"left": 0.09, "right": 0.995, "bottom": 0.21, "top": 0.97}
+            gridspec_kw=None if crowded else {"left": 0.09, "right": 0.995, "bottom": 0.25, "top": 0.97}
         )
         places = pd.Series(0.0, values.index)
         for x, (_, rows) in enumerate(batches):

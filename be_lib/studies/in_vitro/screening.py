@@ -72,7 +72,7 @@ def _missing_levels(table: Table, within: list[str], column: str, expected: Sequ
 def _site_problems(table: Table, impactor: Impactor) -> list[Problem]:
     sites = table.frame["site"]
     allowed = [*impactor.stages, "filter", *["moc"] * impactor.has_collector]
-    foreign = ~sites.isin(allowed) & ~sites.map(is_accessory) & ~sites.duplicated()
+    foreign = ~sites.isin(allowed) & ~sites.map(is_accessory).astype(bool) & ~sites.duplicated()
     if problems := table.problems_where(foreign, "site", f"the {impactor.label} has no such site"):
         return problems
     expected = list(dict.fromkeys([*impactor.stages, *sites, *["filter"] * (not sites.isin(FINAL_SITES).any())]))

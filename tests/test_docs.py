@@ -1,0 +1,83 @@
+import doctest
+import inspect
+import re
+import typing
+
+import pydantic
+import pytest
+from helpers import ROOT, SIX_SUBJECTS, Study, cli, parameter_table, pdf_text
+
+import be_lib
+from be_lib.guidances.loader import load_guidance, shipped_ids
+from be_lib.guidances.model import Guidance
+from be_lib.inputs.study import load_study
+from be_lib.inputs.study_configs import CONFIGS
+from be_lib.report.opening import report_class
+
+PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+
+
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", PAGES[page], re.DOTALL)
+
+
+def undocumented(names, *pages):
+    text = " ".join(PAGES[page] for page in pages)
+    return sorted(name for name in names if not re.search(f"[`.]{name}[`.(]", text))
+
+
+def keys_of(annotation):
+    if inspect.isclass(annotation) and not typing.get_args(annotation) and issubclass(annotation, pydantic.BaseModel):
+        return {key for name, field in annotation.model_fields.items() for key in {name, *keys_of(field.annotation)}}
+    return {key for argument in typing.get_args(annotation) for key in keys_of(argument)}
+
+
+def test_the_api_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cli("init", "pk-2x2", "my-study")
+    result = doctest.testfile(str(ROOT / "docs/python-api.md"), module_relative=False, encoding="utf-8")
+    assert (result.failed, result.attempted > 10) == (0, True)
+
+
+def test_the_walkthrough(tmp_path):
+    study, (bare, settled, exclusion) = Study(tmp_path), blocks("walkthrough.md", "yaml")
+    rows = [
+        f"{r.subject};{r.sequence};{r.period};{r.treatment};{time};{value};kl".replace("T", "A").replace("R", "B")
+        for r in parameter_table(SIX_SUBJECTS).itertuples()
+        for time, value in (("0", "<LLOQ"), ("0,5", r.cmax), ("2", "8,04"))
+    ]
+    study.write("plasma", "\n".join([*blocks("walkthrough.md", "text")[0].splitlines()[:2], *rows]))
+    study.path.write_text(bare)
+    assert " ".join(blocks("walkthrough.md", "text")[1].split()) in study.problems()
+    study.path.write_text(settled)
+    assert round(100 * be_lib.run(study.path).outcome.comparison("cmax").values["lower"], 2) == 87.42
+    study.path.write_text(settled + exclusion)
+    assert be_lib.run(study.path).folder == tmp_path / "reports/1042/rev-002"
+    assert "Vomited 20 minutes" in pdf_text(tmp_path / "reports/1042/rev-002/report.pdf")
+
+
+def test_the_guidance_example_loads(study):
+    own = study("pk_planning", {}, guidance="gel.yaml")
+    (own.folder / "gel.yaml").write_text(blocks("customizing.md", "yaml")[1])
+    assert load_guidance(load_study(own.path)).routes[0].tests == ("unit_dose_content", "viscosity")
+
+
+@pytest.mark.parametrize("kind", CONFIGS)
+def test_every_config_key_and_section_is_documented(kind):
+    assert undocumented(keys_of(CONFIGS[kind]), "config.md", "columns.md", "reading-files.md") == []
+    assert undocumented([name for name in dir(report_class(kind)) if not name.startswith("_")], "customizing.md") == []
+
+
+def test_every_public_name_guidance_key_and_finding_is_documented(study):
+    assert undocumented(set(be_lib.__all__) - {"__version__"}, "python-api.md") == []
+    assert undocumented(keys_of(Guidance), "customizing.md") == []
+    for name in shipped_ids():
+        guidance = load_guidance(load_study(study("pk_planning", {}, guidance=name).path))
+        assert undocumented([*guidance.findings, *guidance.tests], "guidance-coverage.md", "columns.md") == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    folder = ROOT if page == "README.md" else ROOT / "docs"
+    targets = re.findall(r"\]\(([^)#]+)", PAGES[page]) + re.findall(r'src="([^"]+)"', PAGES[page])
+    assert [target for target in targets if not (folder / target).is_file()] == []
