@@ -112,7 +112,7 @@ def pk_study(
     subjects: int, sequences: Sequence[str], *, cohorts: int = 1, within: float = 0.16, seed: int = 1
 ) -> Tables:
     rng, rows = np.random.default_rng(seed), []
-    batch_effect = {(kind, c): rng.normal(0, 0.05 if cohorts > 1 else 0) for kind in "TR" for c in range(cohorts)}
+    batch_effect = {(kind, c): rng.normal(0, 0.08 if cohorts > 1 else 0) for kind in "TR" for c in range(cohorts)}
     for i in range(subjects):
         sequence, cohort = sequences[i % len(sequences)], i * cohorts // subjects
         level, elimination = 12 * rng.lognormal(0, 0.3), 0.1 * rng.lognormal(0, 0.2)
@@ -254,7 +254,7 @@ def main() -> None:
         spray_image(folder / "spray-shape.png")
     write(
         params / "pk-multiple-batch",
-        {"concentrations": pk_study(64, ("TR", "RT"), cohorts=4, seed=4)["concentrations"]},
+        {"concentrations": pk_study(64, ("TR", "RT"), cohorts=4, seed=6)["concentrations"]},
     )
     write(
         params / "pk-replicate",

@@ -150,7 +150,8 @@
 
 #let data-table(item) = block(breakable: not item.keep_together, above: 1.2em, below: 1.2em, width: 100%, {
   if item.label != "" { block(below: 0.55em, sticky: true, caption(item)) }
-  set text(size: 9pt, number-width: "tabular")
+  // With fixed edges every line is equally high, in any font, which keeps stacked rows level.
+  set text(size: 9pt, number-width: "tabular", top-edge: 0.66em, bottom-edge: 0em)
   set par(leading: 0.45em)
   set table.cell(breakable: item.split_rows)
   let space = if item.style == "form" { 14pt } else { 3.3pt }

@@ -173,6 +173,22 @@ def test_cells_added_to_a_copied_notebook_arrive_whole(six):
     assert len(html_of(folder).select("figure img")) == 2
 
 
+def test_rows_of_a_long_listing_stay_level_across_empty_cells(six):
+    events = pd.DataFrame(
+        {
+            "subject": "001",
+            "term": [f"term{i}" for i in range(90)],
+            "severity": [f"grade{i}" * (i % 4 == 3) for i in range(90)],
+        }
+    )
+    pdf, heights = six.write("ae", events).set(data={"adverse_events": "ae.csv"}).run().pdf, {}
+    for page in pypdf.PdfReader(pdf).pages:
+        page.extract_text(visitor_text=lambda text, cm, tm, *_: heights.update({text.strip(): pypdf.mult(tm, cm)[5]}))
+    assert [heights[f"grade{i}"] for i in range(3, 90, 4)] == pytest.approx(
+        [heights[f"term{i}"] for i in range(3, 90, 4)]
+    )
+
+
 def test_users_text_stays_text(study):
     table = pd.DataFrame(
         [(kind, f"$x^{i % 2}$ <b>", i, 5 + i) for kind in "TR" for i in range(5)],

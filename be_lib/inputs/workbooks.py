@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from xml.etree import ElementTree
 
 from be_lib.inputs.grid import Cell, Grid
-from be_lib.inputs.limits import MAX_CELLS, MAX_UNPACKED_BYTES, UnreadableError, check_size
+from be_lib.inputs.limits import MAX_ROWS, MAX_UNPACKED_BYTES, UnreadableError, check_size
 
 _CELL_WITH_CONTENT = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Z]+)(\d+)["\'][^>]*(?<!/)>')
 _ERROR = re.compile(rb'<(?:\w+:)?c\s(?=[^>]*\bt="e")[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
@@ -47,12 +47,13 @@ def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
 def _check_extent(xml: bytes) -> int:
     """The reader allocates the whole rectangle, so one far-away cell would exhaust memory."""
     check_size(1, 1, sum(xml.count(start) for start in (b"<c ", b"<c>", b":c ", b":c>")))
+    # Halved, because formatting alone can give a sheet all of Excel's 1,048,576 rows.
     check_size(sum(xml.count(start) for start in (b"<row", b":row ", b":row>")) // 2, 1)
     letters, last_row = {b"A"}, 0
     for match in _CELL_WITH_CONTENT.finditer(xml):
         letters.add(match[1])
         last_row = max(last_row, int(match[2]))
-        if len(letters) > 20_000 or last_row > MAX_CELLS:
+        if len(letters) > 20_000 or last_row > MAX_ROWS:
             break
     columns = max(map(_column_number, letters))
     check_size(last_row, columns)
@@ -66,6 +67,9 @@ def read_xlsx(data: bytes, wanted: str | None) -> tuple[list[str], list[Grid]]:
     with _damage_reported(), zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(item.file_size for item in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise UnreadableError(f"the workbook unpacks to over the limit of {MAX_UNPACKED_BYTES // 2**20} MiB")
+        # This also holds each part to the size that it declares, which calamine would not.
+        if damaged := archive.testzip():
+            raise UnreadableError(f"the workbook is damaged, in its part {damaged}")
         parts, grids, cells = _sheet_parts(archive), [], 0
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         for name, part in parts.items():

@@ -49,6 +49,7 @@ class Kernel(KernelManager):
             "PYTHONHASHSEED": "0",
             "PYTHONUTF8": "1",
         }
+        environment["BE_REPORT_KERNEL_FOLDER"] = str(self.folder)
         with (self.folder / "kernel.log").open("wb") as log:
             self.start_kernel(cwd=str(self.workspace), env=environment, stdin=subprocess.PIPE, stdout=log, stderr=log)
 

@@ -6,19 +6,18 @@ import shutil
 import signal
 import sys
 import threading
-from pathlib import Path
 
 
-def _exit_with_parent() -> None:
+def _exit_with_parent(folder: str) -> None:
     """The parent holds our stdin open, so end of file means that it is gone, however it died."""
-    pipe, workspace = os.dup(0), Path.cwd()
+    pipe = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     def watch() -> None:
         os.read(pipe, 1)
-        shutil.rmtree(workspace.parent, ignore_errors=True)
+        shutil.rmtree(folder, ignore_errors=True)
         if sys.platform != "win32":
-            os.killpg(0, signal.SIGKILL)
+            os.killpg(os.getpid(), signal.SIGKILL)
 
     threading.Thread(target=watch, daemon=True).start()
 
@@ -26,7 +25,7 @@ def _exit_with_parent() -> None:
 def main() -> None:
     # On Windows a blocked read of stdin stalls imports, and ipykernel's own watch on its parent does this job.
     if sys.platform != "win32":
-        _exit_with_parent()
+        _exit_with_parent(os.environ["BE_REPORT_KERNEL_FOLDER"])
     # Imported here, while the parent is still analysing; collecting garbage meanwhile would only cost time.
     gc.disable()
     import pandas as pd

@@ -5,6 +5,7 @@ Heavy modules are imported only past the check for changes, and after the kernel
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
     from be_lib.publish.kernel import Kernels
     from be_lib.studies.result import StudyResult
     from be_lib.studies.submission.filed import FiledStudy
+
+# Analyses hold the interpreter anyway; in turn, the first study's notebook starts sooner.
+_ONE_ANALYSIS = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -134,7 +138,8 @@ def _run(
     with kernels.start(study.config.study.type) as kernel:
         members = _run_members(study, out, options, kernels) if study.members and not study.problems else _Members()
         options.progress("Checking the input and analysing")
-        result = _analyze(study, members)
+        with _ONE_ANALYSIS:
+            result = _analyze(study, members)
         from be_lib.publish.execute import CellError
         from be_lib.publish.revision_files import check_recipe, revision_files
 

@@ -133,7 +133,15 @@ def _part(table: JsonBlock, columns: Sequence[_Measured], available: float, scal
     stacked = one_line and plain and len(body) * len(columns) > _MANY_CELLS.get(table["style"], 1e9)
     if stacked:
         starts = range(0, len(body), _ROWS_PER_CELL)
-        rows = [{"cells": ["\n".join(c.cells[i : i + _ROWS_PER_CELL]) for c in columns]} for i in starts]
+        rows = [
+            {
+                "cells": [
+                    "\n".join(" ".join(text.splitlines()) or "\u00a0" for text in c.cells[i : i + _ROWS_PER_CELL])
+                    for c in columns
+                ]
+            }
+            for i in starts
+        ]
     else:
         remaining, links = iter(body), dict(enumerate(table["links"]))
         for i, row in enumerate(table["rows"]):

@@ -68,7 +68,7 @@ def _result_and_criterion(comparison: Comparison) -> tuple[str, str]:
         return confidence, f"{limits}; ratio 80.00 to 125.00"
     if method == "dose_ratio":
         return confidence, "None stated" if limits == MISSING else f"{limits}, the applicant's"
-    return confidence, limits
+    return confidence, limits if comparison.verdict else "For information"
 
 
 def comparison_row(comparison: Comparison, outcome: Outcome) -> list[str]:

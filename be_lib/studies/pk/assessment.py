@@ -93,7 +93,9 @@ class Assessment:
                 values[f"cv_w{suffix}"] = lognormal_cv(within.variance) if within else None
             values |= {"upper_bound": getattr(self.bound, "upper_bound", None), "sd_ratio_upper": self.sd_ratio_upper}
             values |= {f"contrast_{name}": getattr(self.contrast, name, None) for name in ("ratio", "lower", "upper")}
-        return Comparison(self.id, self.label, self.method, self.decisive, pass_or_fail(self.passed), values)
+        # Where scaling decides, the unscaled interval is information and is not expected to pass.
+        verdict = None if self.variant == "abe" else pass_or_fail(self.passed)
+        return Comparison(self.id, self.label, self.method, self.decisive, verdict, values)
 
 
 def by_subject(profiles: Sequence[Profile]) -> dict[str, list[Profile]]:
