@@ -148,10 +148,16 @@ def test_sponsor_flags_are_compared_and_may_override(trial):
 def test_the_deviations_listing_records_violations(trial):
     study = (
         trial()
-        .write("dv", "SUBJID,deviation,violation\nX,Steroid,Y\nS0,Late visit,N\n")
+        .write("dv", "SUBJID,deviation,violation\nX,Steroid,Y\nS0,Late visit,N\nS1,None,Y\n")
         .set(data={"deviations": "dv.csv"})
     )
     assert [row["subject"] for row in study.analyze().derived["subjects"] if not row["pp"]] == ["X"]
+
+
+def test_arms_are_held_against_the_randomization_schedule(example):
+    study = example("clinical-endpoint")
+    assert statuses(study.analyze())["randomization"] == "met"
+    assert statuses(study.cell("randomization", 2, "EXTRT", "B").analyze())["randomization"] == "not_met"
 
 
 def test_an_excluded_subject_is_shown_both_ways(trial):

@@ -197,6 +197,13 @@ def test_optional_spray_pattern_columns(nasal):
     assert "this is not Dmax/Dmin" in nasal.edit("spray_pattern", lambda t: t.assign(ovality=1.9)).problems()
 
 
+def test_diameters_must_share_a_unit(nasal):
+    assert (
+        "must share a unit"
+        in nasal.edit("spray_pattern", lambda t: t.rename(columns={"dmin (mm)": "dmin (cm)"})).problems()
+    )
+
+
 def test_an_unquantified_deposit_is_zero(nasal):
     assert nasal.cell("small_particles", 13, "mass (µg)", "0").values("small_particles/mass") == nasal.cell(
         "small_particles", 13, "mass (µg)", "<LOQ"

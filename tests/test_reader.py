@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import xlwt
-from helpers import REFERENCE, SIX_SUBJECTS, needs_reference, parameter_table
+from helpers import REFERENCE, SIX_SUBJECTS, cli, needs_reference, parameter_table, statuses
 
 from be_lib.inputs import limits
 from be_lib.inputs.dates import read_date
@@ -73,7 +73,7 @@ def test_numbers_that_the_file_or_config_settles(read, values, source, expected)
         (HEADER + "\n1,1,0,1", ["codes: {treatment: {1:"]),
         (
             HEADER + ",conc\n1,T,0,1,2",
-            ["'concentration' and 'conc' both fit", "columns: {concentration: concentration}"],
+            ["'concentration' and 'conc' both fit", "columns: {concentration: <one of them>}"],
         ),
         (HEADER + "\n1,T,0,1,5", ["row 2", "more cells than the header"]),
         (HEADER + '\n1,T,0,"1\n1,T,1,2\n1,T,2,3\n', ["row 2", "quotation mark"]),
@@ -81,6 +81,10 @@ def test_numbers_that_the_file_or_config_settles(read, values, source, expected)
         (HEADER + ",PCTESTCD\n1,T,0,1,X\n1,T,1,1,Y", ["where: {PCTESTCD: X}"]),
         ("subject,treatment,0,1,2 weeks\n1,T,0,1,2", ["'2 weeks'", "is this a time"]),
         (HEADER, ["no data rows"]),
+        ("subject,treatment,C1,C2,C3\n1,T,0,1,2", ["may be sample numbers"]),
+        ("subject,treatment,T0,T1,T1half\n1,T,0,1,2", ["'T1half'", "is this a time"]),
+        ("subject,treatment,nominal time,Real time (h),conc\n1,T,0,0,0", ["columns: {time: Real time (h)}"]),
+        (HEADER + "\n1,T,0,1\nMean,,,1", ["row 3", "skip_rows"]),
         ((HEADER + "\nИванов,T,0,1").encode("cp1251"), ["row 2", "encoding: cp1251"]),
         ((HEADER + "\nMüller,T,0,1").encode() + b"\xeb", ["save it as UTF-8"]),
         (b"\x00\x01\x02\x03\x04" * 9 + b"\xff", ["text"]),
@@ -116,6 +120,59 @@ def test_a_stated_code_page(read):
 def test_a_row_of_units_a_footer_and_full_width_digits(read):
     table = read(HEADER + "\n,,min,ng/mL\n1,T,３０,2\nExported by the LIMS", skip_rows=[4]).table()
     assert (table.units, list(table.frame["time"])) == ({"time": "min", "concentration": "ng/mL"}, [30])
+
+
+def test_a_column_that_resembles_an_absent_one_is_asked_about(six):
+    six.edit("parameters", lambda table: table.assign(**{"AUC0-72 (h*pg/mL)": table["cmax"]}))
+    assert "columns: {auc_last: AUC0-72 (h*pg/mL)}" in six.problems()
+    assert (
+        statuses(six.set(data={"parameters": {"path": "parameters.csv", "ignore": "AUC0-72"}}).analyze())[
+            "required_parameters"
+        ]
+        == "not_assessed"
+    )
+    six.set(data={"parameters": "parameters.csv"}).edit(
+        "parameters", lambda t: t.rename(columns={"AUC0-72 (h*pg/mL)": "AUC(0-t) (pg*h/mL)"})
+    )
+    assert six.values("auc_last") == six.values("cmax")
+
+
+def test_unused_columns_and_near_identical_subjects_are_pointed_out(six):
+    done = cli(
+        "analyze", six.edit("parameters", lambda t: t.assign(analyst="kl")).cell("parameters", 2, "subject", "1").path
+    )
+    assert (
+        done.returncode,
+        "'analyst' was not used" in done.stderr,
+        "001 and 1 were read as different" in done.stderr,
+    ) == (0, True, True)
+
+
+def test_sas_names_for_fractional_times(read):
+    assert list(read("subj,trt,T0,T0_25,T0p5,_1_5\n1,T,0,1,2,3").table().frame["time"]) == [0, 0.25, 0.5, 1.5]
+
+
+def test_units_given_in_columns_and_times_in_two_units(read):
+    assert read(HEADER + ",Time unit\n1,T,30,1,min").table().units == {"time": "min"}
+    table = read("subj,trt,Nominal time (h),Actual time (min),conc\n1,T,1,63,BLQ<(5.00)").table()
+    assert (table.frame["time"][0], table.frame["blq"][0], table.units["time"]) == (pytest.approx(1.05), True, "h")
+
+
+def test_merged_cells_and_a_repeated_header(read):
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    for row in (HEADER.split(","), [7, "T", 0, 1], [None, None, 1, 2], HEADER.split(","), [8, "R", 0, 3]):
+        book.active.append(row)
+    for cells in ("A2:A3", "B2:B3"):
+        book.active.merge_cells(cells)
+    book.save(buffer)
+    assert list(read(buffer.getvalue(), "c.xlsx").table().frame["subject"]) == ["7", "7", "8"]
+
+
+def test_one_table_from_a_csv_and_a_workbook_that_lost_its_zeros(six):
+    table = six.read("parameters")
+    table[table["period"] == "2"].astype({"subject": int}).to_excel(six.folder / "second.xlsx", index=False)
+    six.write("first", table[table["period"] == "1"]).set(data={"parameters": ["first.csv", "second.xlsx"]})
+    assert round(100 * six.values("cmax")["lower"], 2) == 87.42
 
 
 def test_time_columns_may_mix_units(read):
@@ -204,7 +261,7 @@ def test_day_and_month_order_is_asked_unless_a_date_settles_it(six):
 def test_sheets(read):
     rows = [HEADER.split(","), [1, "T", 0, 5]]
     assert list(read(workbook([["Read me"]], Plasma=rows), "c.xlsx").table().frame["subject"]) == ["1"]
-    assert "sheet: Sheet" in read(workbook(rows, Urine=rows), "c.xlsx").problems()
+    assert "could be meant (Sheet, Urine)" in read(workbook(rows, Urine=rows), "c.xlsx").problems()
     assert "did you mean" in read(workbook(rows, urine=rows), "c.xlsx", sheet="urin").problems()
 
 

@@ -102,6 +102,8 @@ def analyze(config: ConfigPath, as_json: AsJson = False) -> None:
     from be_lib.studies.analyze import analyze_study
 
     result = analyze_study(load_study(config))
+    for caution in result.cautions():
+        terminal.say(caution, error=True)
     if as_json:
         print(result.outcome.to_json(), end="")
     else:
@@ -145,9 +147,10 @@ def diff(old: Path, new: Path, as_json: AsJson = False) -> None:
     terminal.say(f"Reason for {new.resolve().name}: {reason or 'none given'}")
     for block in change_blocks(changes):
         if isinstance(block, Table):
-            terminal.show_table(block.title, [column.title for column in block.columns], block.rows[:_MOST_LINES])
-            if len(block.rows) > _MOST_LINES:
-                terminal.say(f"The first {_MOST_LINES} of {len(block.rows)} rows; --json has them all.")
+            rows = block.rows[: block.limit if block.id == "changes-results" else _MOST_LINES]
+            terminal.show_table(block.title, [column.title for column in block.columns], rows)
+            if len(block.rows) > len(rows):
+                terminal.say(f"The first {len(rows)} of {len(block.rows)} rows; --json has them all.")
         else:
             terminal.say(f"{block.lead} {block.text}".strip())
 

@@ -15,7 +15,11 @@ BLQ = -math.inf
 """Stands for "below the limit of quantification" until the table gets its own flag column."""
 
 _MISSING = {"", ".", "-", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "null", "ns", "nr", "missing", "no sample"}
-_BLQ = re.compile(r"<? ?(?:blq|bql|bloq|blloq|lloq|loq|bqlq|below (?:l?loq|lq))|<=? ?[0-9]*[.,]?[0-9]+", re.IGNORECASE)
+_BLQ_WORD, _UNDER_LIMIT = (
+    "<? ?(?:blq|bql|bloq|blloq|lloq|loq|bqlq|below (?:l?loq|lq))",
+    r"\(?<=? ?\(?[0-9]*[.,]?[0-9]+ ?(?:[pnuµμm]g/m?l)?\)?",
+)
+_BLQ = re.compile(f"{_BLQ_WORD}|(?:{_BLQ_WORD} ?)?{_UNDER_LIMIT}", re.IGNORECASE)
 _MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
 
 
@@ -105,7 +109,7 @@ class CellReader:
         text = narrow(text) if numeric else text
         if text == "" or (column.kind not in ("id", "text") and text.casefold() in _MISSING):
             if not column.blank_ok:
-                raise BadCellError("a value is required here")
+                raise BadCellError("a value is required here; if the row is not data, name it under `skip_rows`")
             if text:
                 self.note(f"In {column.name}, {text!r} was read as missing.")
             return math.nan if numeric else ""
@@ -182,7 +186,11 @@ class CellReader:
             value = numbers.read_number(match[1], self.decimal or ".")
         if value is None:
             other_mark = numbers.read_number(text, "," if self.decimal != "," else ".") is not None
-            raise BadCellError(f"the file's decimal mark is {self.decimal!r}" if other_mark else "this is not a number")
+            raise BadCellError(
+                f"the file's decimal mark is {self.decimal!r}"
+                if other_mark
+                else "this is not a number; if it stands for one, say which under `codes`"
+            )
         return value
 
     def _checked(self, value: float, column: Column) -> float:

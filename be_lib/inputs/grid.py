@@ -19,6 +19,7 @@ class Grid:
     origin: Literal["text", "workbook", "sas"]
     delimiter: str | None = None
     sheet: str | None = None
+    has_merged_rows: bool = False
 
 
 def cell_text(cell: Cell) -> str:

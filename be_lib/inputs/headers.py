@@ -11,7 +11,7 @@ from be_lib.inputs.grid import Cell, Grid, cell_text
 from be_lib.inputs.schema import Column, TableSpec
 from be_lib.inputs.text import fold, narrow, tidy
 
-_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*|.*)[)\]]")
+_BRACKETED = re.compile(r"(.*?)\s*[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]")
 _UNITS = "[pnuµμm]g[_/ ]m?l|[pnuµμm]g|mcg|[uµμcm]m[2²]?|h|hrs?|hours|min|deg|degrees"
 _TRAILING_UNIT = re.compile(rf"(.+?)[\s_,.]+({_UNITS})", re.IGNORECASE)
 _UNIT = re.compile(f"(?:{_UNITS}|kg|years|[%°*·/])+", re.IGNORECASE)
@@ -54,6 +54,11 @@ class Match:
     @property
     def used(self) -> set[int]:
         return {index for indexes in self.candidates.values() for index in indexes} | set(self.wide)
+
+    def wide_columns(self, spec: TableSpec) -> list[str]:
+        """Our columns that the wide ones give."""
+        values = list(dict.fromkeys(value for _, value in self.wide.values()))
+        return [spec.wide.column, *values] if spec.wide and values else []
 
 
 def _match_wide(headers: Sequence[str], spec: TableSpec, source: Source, match: Match) -> None:

@@ -14,11 +14,13 @@ MAX_MAGNITUDE = 1e30
 
 
 class UnreadableError(Exception):
-    """A file cannot be read at all; the caller adds its name."""
+    """A file, or part of one, cannot be read. The caller adds its name, and the config line for a `setting`."""
 
-    def __init__(self, cause: str, row: int | None = None, column: str | None = None) -> None:
+    def __init__(
+        self, cause: str, row: int | None = None, column: str | None = None, setting: str | None = None
+    ) -> None:
         super().__init__(cause)
-        self.cause, self.row, self.column = cause, row, column
+        self.cause, self.row, self.column, self.setting = cause, row, column, setting
 
 
 def check_size(rows: int, columns: int, cells: int | None = None) -> None:

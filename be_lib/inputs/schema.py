@@ -18,7 +18,8 @@ class Column:
     `aliases` are other headers for it. `fallbacks` count, in order, only if no such header is there. `choices` gives
     each code's spellings. Values are converted to `unit`, if it is set and the file states another. `canonical`
     gives a cell's one spelling, or raises ValueError with the reason that it has none. `words` are what may stand
-    for a number, by their folded spelling.
+    for a number, by their folded spelling. If an optional column is absent, an unused header in which the pattern
+    `resembles` is found, once folded, is asked about.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Column:
     maximum: float | None = None
     unit: str | None = None
     sas_name: str | None = None
+    resembles: str | None = None
     words: Mapping[str, float] = field(default_factory=dict)
     canonical: Callable[[str], str] | None = None
 
@@ -47,13 +49,13 @@ class WideLayout:
     """A layout with one column per level of `column`.
 
     `split` gives a header's level and what is left of it (which of `values` it holds), or None for other headers.
-    With `every_column_counts`, an unexplained column is a problem, because leaving it out would change a total.
+    Any other header in which the pattern `unexplained` is found is asked about, since it may be one more level.
     """
 
     column: str
     values: tuple[str, ...]
     split: Callable[[str], tuple[str, str] | None]
-    every_column_counts: bool = False
+    unexplained: str | None = None
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,7 @@ BATCH = Column(
     "Batch",
     "id",
     aliases=("batches", "lot", "lots", "batch no", "batch number", "batch id", "lot no", "lot number", "lot id"),
+    resembles="^batch|^lot",
 )
 SUBJECT = Column(
     "subject",

@@ -83,7 +83,7 @@ def _is_outside(path: str) -> bool:
 def _read(path: Path) -> bytes:
     try:
         if not path.is_file():
-            raise UnreadableError("no such file")
+            raise UnreadableError("this is a folder, not a file" if path.is_dir() else "no such file")
         if path.stat().st_size > MAX_FILE_BYTES:
             raise UnreadableError(f"the file is over the limit of {MAX_FILE_BYTES // 2**20} MiB")
         return path.read_bytes()

@@ -1,6 +1,6 @@
 """The one reader of every study type's tables: checked, typed, and in an order that no file's row order changes."""
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -17,10 +17,11 @@ from be_lib.inputs.text import natural_key
 
 @dataclass(frozen=True)
 class Interpretation:
-    """Something the reader decided about a file, for the report's appendix."""
+    """Something the reader decided about a file, for the report's appendix. A `caution` is worth a second look."""
 
     file: str
     text: str
+    caution: bool = False
 
 
 def plain(value: object) -> str:
@@ -123,9 +124,9 @@ class TableReader:
     def raise_problems(self) -> None:
         raise_problems(self.problems)
 
-    def note(self, table: Table, text: str) -> None:
+    def note(self, table: Table, text: str, *, caution: bool = False) -> None:
         files = dict.fromkeys(stored_name(source.path) for source in self.study.config.tables()[table.name])
-        self.interpretations.append(Interpretation(", ".join(files), text))
+        self.interpretations.append(Interpretation(", ".join(files), text, caution))
 
     def read(self, name: str, spec: TableSpec) -> Table | None:
         """None if the config has no such table or its columns cannot be had; bad cells only add problems."""
@@ -134,6 +135,7 @@ class TableReader:
         readable = [part for part in parts if part]
         if not parts or len(readable) < len(parts) or not self._agree(readable, spec):
             return None
+        _restore_leading_zeros(readable)
         frame = pd.concat([frame.assign(_file=reader.label) for reader, frame in readable], ignore_index=True)
         for column in frame.columns.difference([c.name for c in spec.columns if c.kind in NUMERIC_KINDS]):
             frame[column] = frame[column].fillna("") if frame[column].hasnans else frame[column]
@@ -152,6 +154,8 @@ class TableReader:
             stored_as_numbers=frozenset(column for reader, _ in readable for column in reader.stored_as_numbers),
         ).with_key(spec.key)
         self.problems += table.duplicates() + _case_slips(table)
+        for first, second in _same_but_for_zeros(table):
+            self.note(table, f"{first} and {second} were read as different identifiers.", caution=True)
         return table
 
     def link(self, table: Table, column: str, owner: Table) -> Table:
@@ -187,6 +191,7 @@ class TableReader:
         file = stored_name(source.path) + (f" [{reader.sheet}]" if reader.sheet else "")
         notes = reader.notes + ["Values are natural logs, as the config says."] * (source.scale == "log")
         self.interpretations += [Interpretation(file, text) for text in notes]
+        self.interpretations += [Interpretation(file, text, caution=True) for text in reader.cautions]
         return None if frame is None else (reader, frame)
 
     def _agree(self, parts: list[tuple[SourceReader, pd.DataFrame]], spec: TableSpec) -> bool:
@@ -204,6 +209,30 @@ class TableReader:
                     cause = f"this is in {ours}, but in {theirs} in {stating[0].label}"
                     self.problems.append(Problem(reader.label, cause, column=column.name))
         return len(self.problems) == before
+
+
+def _restore_leading_zeros(parts: Sequence[tuple[SourceReader, pd.DataFrame]]) -> None:
+    """Where one file of a table has subject 001 and a workbook stored it as 1."""
+    for reader, frame in parts:
+        for column in sorted(reader.stored_as_numbers):
+            known = {
+                name
+                for other, rows in parts
+                if column in rows and column not in other.stored_as_numbers
+                for name in rows[column]
+            }
+            spelt = frame[column].map(
+                {name: matching_id(name, known, zeros_lost=True) or name for name in frame[column].unique()}
+            )
+            frame[column] = spelt.astype("str")
+
+
+def _same_but_for_zeros(table: Table) -> Iterator[tuple[str, str]]:
+    for column in (column.name for column in table.spec.columns if column.kind == "id" and column.name in table):
+        seen: dict[str, str] = {}
+        for name in filter(str.isdigit, table.frame[column].unique()):
+            if (other := seen.setdefault(name.lstrip("0"), name)) != name:
+                yield f"In {column}, {other}", name
 
 
 def _case_slips(table: Table) -> list[Problem]:

@@ -3,11 +3,11 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from xml.etree import ElementTree
 
-from be_lib.inputs.grid import Cell, Grid
+from be_lib.inputs.grid import Cell, Grid, is_blank
 from be_lib.inputs.limits import MAX_ROWS, MAX_UNPACKED_BYTES, UnreadableError, check_size
 
 _CELL_WITH_CONTENT = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Z]+)(\d+)["\'][^>]*(?<!/)>')
@@ -60,6 +60,18 @@ def _check_extent(xml: bytes) -> int:
     return last_row * columns
 
 
+def _grid(name: str, rows: list[list[Cell]], merged: Iterable[tuple[int, int, int]]) -> Grid:
+    """`merged` gives the column, first row and last row of each cell that spans rows, such as a subject's number."""
+    spans = [(x, first, last) for x, first, last in merged if first < last < len(rows) and x < len(rows[first])]
+    for x, first, last in spans:
+        for row in rows[first + 1 : last + 1]:
+            # A row that holds nothing else, as under a tall header, stays empty.
+            if not is_blank(row):
+                row += [""] * (x + 1 - len(row))
+                row[x] = rows[first][x]
+    return Grid(rows, range(1, len(rows) + 1), "workbook", sheet=name, has_merged_rows=bool(spans))
+
+
 def read_xlsx(data: bytes, wanted: str | None) -> tuple[list[str], list[Grid]]:
     """All sheet names, and the grid of the wanted sheet or of every one."""
     from python_calamine import CalamineWorkbook
@@ -89,7 +101,8 @@ def read_xlsx(data: bytes, wanted: str | None) -> tuple[list[str], list[Grid]]:
                     rows += [[] for _ in range(row - len(rows))]
                     rows[row - 1] += [""] * (column - len(rows[row - 1]))
                     rows[row - 1][column - 1] = text
-            grids.append(Grid(rows, range(1, len(rows) + 1), "workbook", sheet=name))
+            merged = [(x, first, last) for (first, x), (last, right) in sheet.merged_cell_ranges or () if x == right]
+            grids.append(_grid(name, rows, merged))
         return list(parts), grids
 
 
@@ -106,7 +119,9 @@ def read_xls(data: bytes, wanted: str | None) -> tuple[list[str], list[Grid]]:
         return xlrd.xldate_as_datetime(stored, book.datemode) if cell.ctype == xlrd.XL_CELL_DATE else stored
 
     with _damage_reported():
-        book = xlrd.open_workbook(file_contents=data, on_demand=True, ragged_rows=True, logfile=io.StringIO())
+        book = xlrd.open_workbook(
+            file_contents=data, on_demand=True, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+        )
         grids, cells = [], 0
         for name in book.sheet_names():
             if not wanted or name.casefold() == wanted.casefold():
@@ -114,5 +129,6 @@ def read_xls(data: bytes, wanted: str | None) -> tuple[list[str], list[Grid]]:
                 cells += sheet.nrows * sheet.ncols
                 check_size(1, 1, cells)
                 rows = [list(map(value, row)) for row in sheet.get_rows()]
-                grids.append(Grid(rows, range(1, len(rows) + 1), "workbook", sheet=name))
+                merged = [(x, first, end - 1) for first, end, x, right in sheet.merged_cells if right == x + 1]
+                grids.append(_grid(name, rows, merged))
         return book.sheet_names(), grids

@@ -146,6 +146,8 @@ def validate(file: YamlFile, model: type[ModelT]) -> tuple[ModelT, list[Problem]
         return model.model_validate(file.content), []
     except ValidationError as failure:
         errors = failure.errors()
+    # A list whose items were all refused is also said to be too short.
+    errors = [e for e in errors if e["type"] != "too_short" or not e["input"]]
     problems = []
     for error in errors:
         location, value = error["loc"], error["input"] if isinstance(error["input"], str) else None

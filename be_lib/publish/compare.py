@@ -25,7 +25,7 @@ class Version:
 
 def made_from(manifest: Manifest) -> dict[str, str]:
     hashed = {name.removeprefix("inputs/"): value for name, value in manifest.inputs.items()}
-    hashed |= {f"template {name}": value for name, value in manifest.templates.items()}
+    hashed |= {f"template {name}": value for name, value in manifest.templates.items() if value not in hashed.values()}
     hashed |= {"notebook": manifest.notebook, "guidance": manifest.guidance, "be-report code": manifest.library}
     return {name: value[:12] for name, value in hashed.items()} | manifest.packages
 

@@ -5,6 +5,7 @@ Heavy modules are imported only past the check for changes, and after the kernel
 
 from __future__ import annotations
 
+import logging
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -140,6 +141,8 @@ def _run(
         options.progress("Checking the input and analysing")
         with _ONE_ANALYSIS:
             result = _analyze(study, members)
+        for caution in result.cautions():
+            logging.getLogger("be_lib").warning("%s", caution)
         from be_lib.publish.execute import CellError
         from be_lib.publish.revision_files import check_recipe, revision_files
 

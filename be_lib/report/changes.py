@@ -48,17 +48,19 @@ def _value_table(
 
 
 def _result_tables(changes: Changes) -> Iterator[Table]:
-    flips = [
-        ValueChange(c.label, c.verdict_before, c.verdict_after)
-        for c in changes.results
-        if c.verdict_before != c.verdict_after
-    ]
+    flips = [ValueChange(c.label, c.verdict_before, c.verdict_after) for c in changes.results if c.verdict_changed]
     yield from _value_table("verdicts", "Changed verdicts", "Comparison", flips, words=True)
     yield from _value_table(
         "studies", "Studies that changed; each study's own report has the details", "Study", changes.studies, words=True
     )
     yield from _value_table("checks", "Changed checks", "Requirement", changes.checks, words=True)
     yield from _value_table("exclusions", "Exclusions added, removed or changed", "Applies to", changes.exclusions)
+    one_sided = [
+        ValueChange(c.label, c.verdict_before, c.verdict_after)
+        for c in changes.results
+        if (c.verdict_before is None) != (c.verdict_after is None)
+    ]
+    yield from _value_table("comparisons", "Comparisons added or removed", "Comparison", one_sided, words=True)
     headline, others = list[Row](), list[Row]()
     for change in changes.results:
         for name, pair in change.values.items():

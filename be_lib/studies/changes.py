@@ -47,6 +47,11 @@ class ResultChange:
     verdict_after: str | None
     values: Mapping[str, tuple[float | None, float | None]]
 
+    @property
+    def verdict_changed(self) -> bool:
+        """A comparison that is only new, or gone, has not changed its verdict."""
+        return None not in (self.verdict_before, self.verdict_after) and self.verdict_before != self.verdict_after
+
 
 @dataclass(frozen=True)
 class Changes:
@@ -103,7 +108,9 @@ def result_changes(before: Outcome, after: Outcome) -> tuple[ResultChange, ...]:
         moved = {name: pair for name, pair in pairs.items() if not same_number(*pair)}
         if moved or was != now:
             changes.append(ResultChange(id, label, was, now, moved))
-    return tuple(sorted(changes, key=lambda change: change.verdict_before == change.verdict_after))
+    return tuple(
+        sorted(changes, key=lambda change: (not change.verdict_changed, change.id not in old or change.id not in new))
+    )
 
 
 def exclusion_changes(before: Outcome, after: Outcome) -> tuple[ValueChange, ...]:

@@ -20,6 +20,13 @@ class StudyResult:
     tables: Mapping[str, Table]
     interpretations: tuple[Interpretation, ...]
 
+    def cautions(self) -> list[str]:
+        """What the user should hear of at once, and not only in the appendix: one line for each file."""
+        by_file: dict[str, list[str]] = {}
+        for note in (note for note in self.interpretations if note.caution):
+            by_file.setdefault(note.file, []).append(note.text)
+        return [f"Note: {file}: {' '.join(texts)}" for file, texts in by_file.items()]
+
     def datasets(self) -> list[Dataset]:
         """The individual data that go with the report."""
         return []

@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 
 from be_lib.errors import InputError, NotEstimableError
-from be_lib.guidances.model import ClinicalRules, Guidance
+from be_lib.guidances.model import Guidance
 from be_lib.inputs.study_configs import ClinicalConfig
 from be_lib.inputs.tables import Table, TableReader, matching_id
 from be_lib.stats.ancova import ancova
 from be_lib.studies.clinical import populations as rules
+from be_lib.studies.clinical.checks import design_checks, explanations, randomization_check
 from be_lib.studies.clinical.diary import DAYS, Diaries, Scores, build_diaries
 from be_lib.studies.clinical.result import CONTRASTS, ClinicalResult, Disagreement, Endpoint
-from be_lib.studies.clinical.tables import ARMS, SCALES, read_tables
-from be_lib.studies.outcome import Check, Exclusion, Record, check, stated_check
-from be_lib.studies.result import counted, listed, outcome_of
+from be_lib.studies.clinical.tables import SCALES, read_tables
+from be_lib.studies.outcome import Check, Exclusion, Record, check
+from be_lib.studies.result import counted, outcome_of
 
 
 def _subject_frame(tables: Mapping[str, Table], study_id: str) -> pd.DataFrame:
@@ -31,7 +32,9 @@ def _subject_frame(tables: Mapping[str, Table], study_id: str) -> pd.DataFrame:
     if deviations := tables.get("deviations"):
         # Without the column that tells them apart, every listed deviation is a violation.
         rows = deviations.frame[deviations.frame["violation"] == "Y"] if "violation" in deviations else deviations.frame
-        frame["has_violation"] |= frame["subject"].isin(rows["subject"])
+        frame["has_violation"] |= frame["subject"].isin(
+            rows["subject"][rows["deviation"].map(rules.is_violation).astype(bool)]
+        )
     for flag, name in (("ae", "adverse_events"), ("cm", "concomitant_medications")):
         if name in tables:
             frame[flag] = np.where(
@@ -98,15 +101,19 @@ def _endpoints(
     endpoints, checks = [], []
     for variant, by_scale in versions.items():
         for scale, scores in by_scale.items():
-            for contrast, (name, *_) in CONTRASTS.items():
+            for contrast, (name, population, *_) in CONTRASTS.items():
                 try:
                     endpoints.append(_endpoint(frame, scores, scale, contrast, variant))
                 except NotEstimableError as error:
                     label = f"{SCALES[scale]} {name}"
                     if scale == "rtnss" and not variant:
-                        raise InputError(
-                            subjects.whole_problem(f"{label} cannot be analysed: {error}", "extrt")
-                        ) from None
+                        out = frame[f"out_{population}"]
+                        why = (
+                            f" (the commonest exclusion: {rules.reason_text(out[out != ''].mode()[0])})"
+                            if (out != "").any()
+                            else ""
+                        )
+                        raise InputError(subjects.whole_problem(f"{label} cannot be analysed: {error}{why}")) from None
                     if not variant:
                         checks.append(check(f"estimable/{scale}/{contrast}", label, None, f"Not possible: {error}."))
     return endpoints, checks
@@ -132,78 +139,6 @@ def _exclusions(frame: pd.DataFrame, by_user: Mapping[str, str]) -> Iterator[Exc
         for codes, names in by_codes.items():
             if codes:
                 yield Exclusion(rules.reason_text(codes), "rule", row.subject, population=", ".join(names))
-
-
-def _explanations(endpoints: list[Endpoint]) -> Iterator[Check]:
-    """The two ways to fail that a number alone does not explain."""
-    primary = {item.contrast: item for item in endpoints if item.scale == "rtnss" and not item.variant}
-    weak = [
-        ARMS[CONTRASTS[name][2]].lower() for name, item in primary.items() if name != "equivalence" and not item.passed
-    ]
-    message = "Both are, so the study could have detected a difference."
-    if weak:
-        message = (
-            f"The {' and the '.join(weak)} product did not beat placebo, so the study lacks sensitivity: it cannot "
-            "show equivalence."
-        )
-    yield check("sensitivity", "Test and reference are each superior to placebo", not weak, message, required=True)
-    if primary["equivalence"].model.ratio_interval.lower is None:
-        message = (
-            "The interval is unbounded: the reference's mean change cannot be told from zero, so any ratio is possible."
-        )
-        yield check("bounded_interval", "A bounded interval for the ratio", False, message, required=True)
-
-
-def _design_checks(
-    frame: pd.DataFrame,
-    diaries: Diaries,
-    config: ClinicalConfig,
-    asked: ClinicalRules,
-    disagreements: list[Disagreement],
-) -> Iterator[Check]:
-    randomized, limits, stated = frame[frame["extrt"] != ""], config.analysis.per_protocol, config.design
-    sizes = ", ".join(f"{name.lower()} {(randomized['extrt'] == arm).sum()}" for arm, name in ARMS.items())
-    yield check(
-        "three_arms", "Test, reference and placebo arms", set(randomized["extrt"]) == set(ARMS), f"Randomized: {sizes}."
-    )
-    sites = set(randomized["siteid"]) - {""}
-    yield check(
-        "multicenter",
-        "Several sites",
-        len(sites) > 1 if sites else None,
-        f"{counted(len(sites), 'site')}." if sites else "No SITEID column; one site was assumed.",
-    )
-    yield stated_check(
-        "double_blind", "Double-blind", stated.double_blind, bool(stated.double_blind), "design.double_blind"
-    )
-    if asked.dose_mg:
-        yield stated_check(
-            "dose",
-            f"Dose of {asked.dose_mg:g} mg daily",
-            stated.dose_mg,
-            stated.dose_mg == asked.dose_mg,
-            "design.dose_mg",
-        )
-    young, unknown = (randomized["age"] < limits.min_age).sum(), randomized["subject"][randomized["age"].isna()]
-    message = f"{young} younger." + f" No age for {listed(unknown)}; they were not excluded for it." * bool(
-        len(unknown)
-    )
-    yield check(
-        "adults", f"Subjects aged {limits.min_age} or more", False if young else None if len(unknown) else True, message
-    )
-    responders = int((diaries.scores["rtnss"].baseline.mean[randomized.index] < limits.min_baseline).sum())
-    message = f"{responders} randomized with a baseline under {limits.min_baseline:g}; such subjects stay in mITT."
-    yield check("placebo_responders", "Placebo responders not randomized", not responders, message)
-    if not (frame["completd"] + frame["disc_rs"] != "").any():
-        yield check("disposition", "Discontinuations identified", None, "The subject table does not say who completed.")
-    if "itnss" not in diaries.scores:
-        yield check("secondary_endpoint", "Instantaneous scores", False, "The diary has none.")
-    if (frame[list(rules.POPULATIONS)] != "").any(axis=None):
-        used = "the sponsor's" if config.analysis.population_flags == "sponsor" else "the derived"
-        message = f"{counted(len(disagreements), 'disagreement')}; {used} flags were used."
-        yield check(
-            "population_flags", "The sponsor's population flags agree with the rules", not disagreements, message
-        )
 
 
 def _subject_records(frame: pd.DataFrame, scores: Mapping[str, Scores]) -> list[Record]:
@@ -247,10 +182,11 @@ def analyze(reader: TableReader, guidance: Guidance) -> ClinicalResult:
     versions.update(handled.items())
     endpoints, checks = _endpoints(subjects, frame, versions | ({"all_data": scores} if by_user else {}))
     checks = [
-        *_explanations(endpoints),
+        *explanations(endpoints),
         *checks,
-        *_design_checks(frame, diaries, config, guidance.clinical, disagreements),
+        *design_checks(frame, diaries, config, guidance.clinical, disagreements),
     ]
+    checks += randomization_check(frame, tables.get("randomization"))
     exclusions = [*_exclusions(frame, by_user), *_unanalysable(frame, diaries)]
     derived = {"subjects": _subject_records(frame, scores)}
     outcome = outcome_of(study, guidance, (item.comparison() for item in endpoints), checks, exclusions, derived)

@@ -30,7 +30,7 @@ REASONS = {
 """The codes of `pp_rs`. A to D are the guidance's own examples."""
 TREATED_REASONS = {"A": REASONS["K"], "L": REASONS["L"], "M": REASONS["M"], "N": REASONS["N"]}
 """The codes of `mitt_rs` and `safe_rs`, where the guidance's A means never treated."""
-_NO_VIOLATION = {"", "n", "no", "none", "na", "0", "false"}
+_NO_VIOLATION = {"", "n", "no", "none", "nil", "na", "0", "false", "notapplicable", "noviolation", "nodeviation"}
 
 
 @dataclass(frozen=True)

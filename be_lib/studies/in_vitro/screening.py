@@ -1,12 +1,13 @@
 """Users' exclusions, and the faults that show only across a table's rows."""
 
 from collections.abc import Mapping, Sequence
-from itertools import product
+from itertools import pairwise, product
 
 import pandas as pd
 
 from be_lib.errors import Problem
 from be_lib.guidances.model import InVitroTest
+from be_lib.inputs.numbers import conversion
 from be_lib.inputs.study_configs import ContainerExclusion
 from be_lib.inputs.tables import Table, TableReader, matching_id, plain
 from be_lib.studies.in_vitro.impactors import FINAL_SITES, Impactor, is_accessory
@@ -96,6 +97,13 @@ def _too_few(table: Table, test: InVitroTest) -> list[Problem]:
 
 def _impossible_values(table: Table, test: InVitroTest) -> list[Problem]:
     frame = table.frame
+    lengths = {name: unit for name, unit in table.units.items() if name in ("d10", "d50", "d90", "dmax", "dmin")}
+    if any(conversion(one, other) != 1 for one, other in pairwise(lengths.values())):
+        return [
+            table.whole_problem(
+                f"the diameters must share a unit: {', '.join(f'{n} is in {u}' for n, u in lengths.items())}"
+            )
+        ]
     if test.kind == "size_distribution":
         disordered = (frame["d10"] > frame["d50"]) | (frame["d50"] > frame["d90"]) | (frame["d10"] == frame["d90"])
         return table.problems_where(disordered, "d50", "D10, D50 and D90 must rise in that order")

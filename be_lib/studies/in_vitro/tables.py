@@ -35,9 +35,24 @@ CONTAINER = Column(
     fallbacks=("unit", "device", "sample"),
     sas_name="CONTAINR",
 )
-STAGE = Column("stage", "Life stage", "code", required=False, aliases=("life stage", "sector"), choices=STAGES)
+STAGE = Column(
+    "stage",
+    "Life stage",
+    "code",
+    required=False,
+    aliases=("life stage", "stage of life", "sector"),
+    resembles="stage",
+    choices=STAGES,
+)
 DISTANCE = Column(
-    "distance_cm", "Distance", required=False, aliases=("distance", "dist"), minimum=0, unit="cm", sas_name="DISTCM"
+    "distance_cm",
+    "Distance",
+    required=False,
+    aliases=("distance", "dist"),
+    resembles="distance",
+    minimum=0,
+    unit="cm",
+    sas_name="DISTCM",
 )
 ACTUATIONS = Column(
     "actuations",
@@ -55,7 +70,7 @@ _SITE = Column("site", "Deposition site", "text", aliases=("deposition site", "l
 
 def _measured(name: str, label: str, *aliases: str, required: bool = True) -> Column:
     # Empty cells are judged after exclusions, since a container may be excluded for just that.
-    return Column(name, label, required=required, blank_ok=True, positive=True, aliases=aliases)
+    return Column(name, label, required=required, blank_ok=True, positive=True, aliases=aliases, resembles=name)
 
 
 def value_columns(test: InVitroTest) -> list[Column]:
@@ -103,7 +118,7 @@ def table_spec(test: InVitroTest) -> TableSpec:
     columns = [PRODUCT, BATCH, CONTAINER, STAGE]
     if test.kind in ("small_particles", "aerodynamic"):
         columns += [replace(ACTUATIONS, required=test.kind == "small_particles"), _SITE, *values]
-        return TableSpec(tuple(columns), (*key, "site"), WideLayout("site", names, site_header, True))
+        return TableSpec(tuple(columns), (*key, "site"), WideLayout("site", names, site_header, unexplained="^"))
     columns += [DISTANCE, ACTUATIONS, *[_SPRAY] * (test.kind == "size_distribution"), *values]
     wide = WideLayout("stage", names, _stage_header)
     return TableSpec(tuple(columns), (*key, "spray"), wide, log_scale_ok=test.kind == "direct")

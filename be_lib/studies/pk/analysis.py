@@ -222,6 +222,10 @@ def analyze(reader: TableReader, guidance: Guidance) -> PkResult:
         message = "Only AUC0-∞ was given; to let it decide, set analysis.auc_inf_decisive."
         checks.append(check("deciding_parameter", "A parameter that decides", False, message, required=True))
     checks += rules.guidance_checks(guidance.pk, config, design, table, subtract) if guidance.pk else []
+    if not guidance.pk and (
+        absent := [PARAMETERS[name] for name in ("cmax", "auc_last") if name not in {item.parameter for item in main}]
+    ):
+        checks.append(check("required_parameters", f"Comparison of {' and '.join(absent)}", None, "Not in the table."))
     checks += rules.profile_flags(analysed_profiles(profiles, main), subtract)
     if variants.keys() & {"fixed", "random"}:
         checks += rules.cohort_check(main[0].used)

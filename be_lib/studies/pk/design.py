@@ -61,8 +61,10 @@ def _with_sequence_letters(reader: TableReader, table: Table) -> Table:
         patterns = {label: pattern or from_rows.get(label) for label, pattern in patterns.items()}
     unknown = labels.map(patterns).isna() & ~labels.duplicated()
     if unknown.any():
-        cause = "say which order of treatments this is, for example `codes: {sequence: {1: RT, 2: TR}}`"
-        raise InputError(table.problems_where(unknown, "sequence", cause))
+        remedy = "say which order of treatments this is: `codes: {{sequence: {{{}: <such as TR>}}}}`"
+        raise InputError(
+            table.problem(index, "sequence", remedy.format(labels[index])) for index in labels.index[unknown]
+        )
     for label, pattern in patterns.items():
         if label != pattern:
             reader.note(table, f"Sequence {label!r} was read as {pattern}.")
@@ -145,6 +147,14 @@ def with_design(reader: TableReader, table: Table, schedule: Table | None) -> Ta
         reader.note(table, "Treatments were derived from sequence and period.")
         table = _assign(table, treatment=expected)
     reader.problems += _contradictions(table, expected)
+    if (
+        "group" in table
+        and design_of(table.frame["sequence"]) == "2x2"
+        and table.frame.groupby("group")["sequence"].nunique().max() == 1
+    ):
+        reader.problems.append(
+            table.whole_problem("no group has both sequences; if this is the sequence, name it under `ignore`", "group")
+        )
     for within, column in (
         (["subject"], "sequence"),
         (["subject"], "cohort"),

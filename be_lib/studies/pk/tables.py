@@ -14,15 +14,15 @@ from be_lib.studies.subject_columns import ADVERSE_EVENT, AGE, RACE, SEX, option
 
 PARAMETERS = {"cmax": "Cmax", "auc_last": "AUC0-t", "auc_inf": "AUC0-∞"}
 _TIME_HEADER = re.compile(
-    r"(?:concentration|conc|time|[ctxh])?[ _]?(-?[0-9]+(?:[.,][0-9]+)?)[ _]?([a-z]*)", re.IGNORECASE
+    r"(?:concentration|conc|time|[ctxh])?[ _]?(-?[0-9]+(?:[.,_p][0-9]+)?)[ _]?([a-z]*)", re.IGNORECASE
 )
 
 
 def _time_header(header: str) -> tuple[str, str] | None:
-    """A header such as "0.5", "T0.5", "30 min" or "Pre-dose"."""
+    """A header such as "0.5", "T0.5", SAS's "T0_5", "30 min" or "Pre-dose"."""
     name, unit = split_unit(header)
     if match := _TIME_HEADER.fullmatch(name):
-        number, unit = match[1].replace(",", "."), match[2] or unit
+        number, unit = re.sub("[,_pP]", ".", match[1]), match[2] or unit
         if unit and read_hours(f"{number} {unit}") is not None:
             return f"{number} {unit}", ""
         return None if match[2] else (number, "")
@@ -30,7 +30,8 @@ def _time_header(header: str) -> tuple[str, str] | None:
 
 
 def _period_number(text: str) -> str:
-    return re.sub(r"^(?:period|per|p) ?", "", text, flags=re.IGNORECASE)
+    number = re.sub(r"^(?:period|per|p) ?", "", text, flags=re.IGNORECASE)
+    return {"I": "1", "II": "2", "III": "3", "IV": "4"}.get(number.upper(), number)
 
 
 _SEQUENCE = Column("sequence", "Sequence", "text", required=False, aliases=("seq",), fallbacks=("trtseqa", "trtseqp"))
@@ -43,6 +44,7 @@ _PERIOD = Column(
     minimum=1,
     maximum=12,
     canonical=_period_number,
+    resembles="^period",
 )
 _TREATMENT = replace(
     PRODUCT,
@@ -53,8 +55,8 @@ _TREATMENT = replace(
     fallbacks=("trta", "trtp"),
     sas_name="TRT",
 )
-_COHORT = Column("cohort", "Cohort", "id", required=False)
-_GROUP = Column("group", "Group", "id", required=False)
+_COHORT = Column("cohort", "Cohort", "id", required=False, resembles="cohort")
+_GROUP = Column("group", "Group", "id", required=False, resembles="^(dosing)?group(no|number|id)?$")
 _DESIGN = (SUBJECT, _SEQUENCE, _PERIOD, _TREATMENT, _COHORT, _GROUP, replace(BATCH, required=False))
 _PROFILE = ("subject", "period", "treatment")
 
@@ -69,6 +71,7 @@ _CONCENTRATIONS = TableSpec(
             aliases=("ntime", "nom time", "nominal", "scheduled time", "planned time", "nrrlt"),
             fallbacks=("pceltm", "pctpt"),
             sas_name="NTIME",
+            resembles="^time$|^(nom|sched|plan|protocol).*time",
         ),
         Column(
             "time",
@@ -76,7 +79,8 @@ _CONCENTRATIONS = TableSpec(
             "time",
             required=False,
             blank_ok=True,
-            aliases=("actual time", "atime", "arrlt"),
+            aliases=("actual time", "act time", "actual sampling time", "elapsed time", "atime", "arrlt"),
+            resembles="^(act|real|elapsed).*time|time.*actual",
             fallbacks=("hour", "hours", "t"),
         ),
         Column(
@@ -93,13 +97,21 @@ _CONCENTRATIONS = TableSpec(
         optional("specimen", "Specimen", "text", "pcspec", "matrix"),
     ),
     (*_PROFILE, "nominal_time", "time"),
-    WideLayout("time", ("concentration",), _time_header),
+    WideLayout("time", ("concentration",), _time_header, unexplained="[0-9]"),
 )
 _PARAMETERS = TableSpec(
     (
         *_DESIGN,
         *(
-            Column(name, PARAMETERS[name], required=False, blank_ok=True, positive=True, aliases=aliases)
+            Column(
+                name,
+                PARAMETERS[name],
+                required=False,
+                blank_ok=True,
+                positive=True,
+                aliases=aliases,
+                resembles=name[:3],
+            )
             for name, aliases in (
                 ("cmax", ()),
                 ("auc_last", ("auct", "auc0t", "auc0last", "auclst")),
@@ -154,7 +166,12 @@ def _single_valued(table: Table) -> tuple[Table, list[Problem]]:
         values = table.frame[column][table.frame[column] != ""].drop_duplicates()
         if len(values) > 1:
             header = table.problem(values.index[1], column, "").column
-            cause = f"the table also has {values.iloc[0]!r}; choose one with `where: {{{header}: {values.iloc[0]}}}`"
+            remedy = (
+                "give all in one unit"
+                if column == "unit"
+                else f"choose one with `where: {{{header}: {values.iloc[0]}}}`"
+            )
+            cause = f"the table also has {values.iloc[0]!r}; {remedy}"
             problems.append(table.problem(values.index[1], column, cause))
         elif len(values) and column == "unit":
             units.setdefault("concentration", values.iloc[0])
@@ -171,12 +188,14 @@ def _with_times(reader: TableReader, table: Table) -> Table:
         reader.note(table, "There are no actual times, so the nominal times were used.")
         units |= {"time": units["nominal_time"]} if "nominal_time" in units else {}
         return replace(table, frame=frame.assign(time=frame["nominal_time"]), units=units)
-    if (
-        "nominal_time" in units
-        and conversion(units.setdefault("time", units["nominal_time"]), units["nominal_time"]) != 1
-    ):
-        cause = f"actual times are in {units['time']}, but nominal times in {units['nominal_time']}"
-        reader.problems.append(table.whole_problem(cause, "nominal_time"))
+    actual_unit, nominal_unit = units.get("time"), units.get("nominal_time")
+    if actual_unit and nominal_unit and (factor := conversion(actual_unit, nominal_unit)) != 1:
+        if factor is None:
+            cause = f"actual times are in {actual_unit}, but nominal times in {nominal_unit}"
+            reader.problems.append(table.whole_problem(cause, "nominal_time"))
+        reader.note(table, f"Actual times were converted from {actual_unit} to {nominal_unit}.")
+        frame = frame.assign(time=frame["time"] * (factor or 1))
+    units |= {"time": nominal_unit} if nominal_unit else {}
     measured, after_dose = frame["concentration"].notna(), frame["nominal_time"] > 0
     if (untimed := measured & ~after_dose & frame["time"].isna()).any():
         reader.note(

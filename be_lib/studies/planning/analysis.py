@@ -71,7 +71,7 @@ class PlanningResult(StudyResult):
 
 
 def _plan(reader: TableReader, settings: PlanningAnalysis) -> Plan:
-    def refuse(key: str, cause: str, value: int) -> None:
+    def refuse(key: str, cause: str, value: float) -> None:
         reader.problems.append(reader.study.problem(("analysis", key), cause, str(value)))
 
     n = settings.subjects
@@ -83,6 +83,8 @@ def _plan(reader: TableReader, settings: PlanningAnalysis) -> Plan:
     for count in settings.screened_batches:
         if count % 2 == 0:
             refuse("screened_batches", "only an odd number of batches has a median batch", count)
+    if settings.total_variance and settings.total_variance < settings.residual_variance:
+        refuse("total_variance", "this includes the residual variance, so it cannot be less", settings.total_variance)
     reader.raise_problems()
     inside = (ratio for ratio in settings.ratios if BE_LIMITS[0] < ratio < BE_LIMITS[1])
     variance = settings.planning_batch_variance

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from be_lib.inputs.numbers import conversion
 from be_lib.inputs.tables import Table, TableReader
+from be_lib.inputs.text import fold
 from be_lib.rounding import denoise
 from be_lib.studies.outcome import Check, check
 from be_lib.studies.result import counted, listed
@@ -47,6 +48,10 @@ def inactive_ingredients(reader: TableReader, table: Table | None, tolerance: fl
         reader.problems.append(table.whole_problem(f"test is in {test}, but reference in {reference}", "reference"))
     frame = table.frame.fillna({"test": 0.0, "reference": 0.0})
     nothing = (frame["test"] == 0) & (frame["reference"] == 0)
+    totals = frame["ingredient"].map(fold).isin(["total", "sum"])
+    reader.problems += table.problems_where(
+        totals, "ingredient", "a total is no ingredient; name its row under `skip_rows`"
+    )
     if not reader.problems:
         reader.problems += table.problems_where(nothing, "test", "neither product has an amount of this ingredient")
     rows = frame[frame["active"] != "Y"] if "active" in table else frame

@@ -8,18 +8,11 @@ from be_lib.inputs.schema import BATCH, PRODUCT, PRODUCTS, Column, TableSpec
 from be_lib.inputs.tables import Table, TableReader
 from be_lib.studies.subject_columns import flag
 
-
-def _ingredient(name: str) -> str:
-    if name.lower().rstrip(":") in ("total", "sum"):
-        raise ValueError("a total is not an ingredient; leave its row out with `skip_rows`")
-    return name
-
-
-_TO_VOLUME = {"qs": math.inf}
+_TO_VOLUME = dict.fromkeys(("qs", "qsto100", "qsad100", "qstovolume"), math.inf)
 _FORMULATION = TableSpec(
     (
         Column("strength", "Strength", "text", required=False),
-        Column("ingredient", "Ingredient", "id", aliases=("component", "excipient"), canonical=_ingredient),
+        Column("ingredient", "Ingredient", "id", aliases=("component", "excipient")),
         Column("test", "Test", blank_ok=True, minimum=0, aliases=("t",), words=_TO_VOLUME),
         Column("reference", "Reference", blank_ok=True, minimum=0, aliases=("r", "ref", "rld"), words=_TO_VOLUME),
         flag("active", "Active ingredient"),

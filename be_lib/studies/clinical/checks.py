@@ -1,0 +1,100 @@
+"""The guidance's rules for a clinical endpoint study, held against the data."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from be_lib.guidances.model import ClinicalRules
+from be_lib.inputs.study_configs import ClinicalConfig
+from be_lib.inputs.tables import Table
+from be_lib.studies.clinical import populations as rules
+from be_lib.studies.clinical.diary import Diaries
+from be_lib.studies.clinical.result import CONTRASTS, Disagreement, Endpoint
+from be_lib.studies.clinical.tables import ARMS
+from be_lib.studies.outcome import Check, check, stated_check
+from be_lib.studies.result import counted, listed
+
+
+def explanations(endpoints: list[Endpoint]) -> Iterator[Check]:
+    """The two ways to fail that a number alone does not explain."""
+    primary = {item.contrast: item for item in endpoints if item.scale == "rtnss" and not item.variant}
+    weak = [
+        ARMS[CONTRASTS[name][2]].lower() for name, item in primary.items() if name != "equivalence" and not item.passed
+    ]
+    message = "Both are, so the study could have detected a difference."
+    if weak:
+        message = (
+            f"The {' and the '.join(weak)} product did not beat placebo, so the study lacks sensitivity: it cannot "
+            "show equivalence."
+        )
+    yield check("sensitivity", "Test and reference are each superior to placebo", not weak, message, required=True)
+    if primary["equivalence"].model.ratio_interval.lower is None:
+        message = (
+            "The interval is unbounded: the reference's mean change cannot be told from zero, so any ratio is possible."
+        )
+        yield check("bounded_interval", "A bounded interval for the ratio", False, message, required=True)
+
+
+def design_checks(
+    frame: pd.DataFrame,
+    diaries: Diaries,
+    config: ClinicalConfig,
+    asked: ClinicalRules,
+    disagreements: list[Disagreement],
+) -> Iterator[Check]:
+    randomized, limits, stated = frame[frame["extrt"] != ""], config.analysis.per_protocol, config.design
+    sizes = ", ".join(f"{name.lower()} {(randomized['extrt'] == arm).sum()}" for arm, name in ARMS.items())
+    yield check(
+        "three_arms", "Test, reference and placebo arms", set(randomized["extrt"]) == set(ARMS), f"Randomized: {sizes}."
+    )
+    sites = set(randomized["siteid"]) - {""}
+    yield check(
+        "multicenter",
+        "Several sites",
+        len(sites) > 1 if sites else None,
+        f"{counted(len(sites), 'site')}." if sites else "No SITEID column; one site was assumed.",
+    )
+    yield stated_check(
+        "double_blind", "Double-blind", stated.double_blind, bool(stated.double_blind), "design.double_blind"
+    )
+    if asked.dose_mg:
+        yield stated_check(
+            "dose",
+            f"Dose of {asked.dose_mg:g} mg daily",
+            stated.dose_mg,
+            stated.dose_mg == asked.dose_mg,
+            "design.dose_mg",
+        )
+    young, unknown = (randomized["age"] < limits.min_age).sum(), randomized["subject"][randomized["age"].isna()]
+    message = f"{young} younger." + f" No age for {listed(unknown)}; they were not excluded for it." * bool(
+        len(unknown)
+    )
+    yield check(
+        "adults", f"Subjects aged {limits.min_age} or more", False if young else None if len(unknown) else True, message
+    )
+    responders = int((diaries.scores["rtnss"].baseline.mean[randomized.index] < limits.min_baseline).sum())
+    message = f"{responders} randomized with a baseline under {limits.min_baseline:g}; such subjects stay in mITT."
+    yield check("placebo_responders", "Placebo responders not randomized", not responders, message)
+    if not (frame["completd"] + frame["disc_rs"] != "").any():
+        yield check("disposition", "Discontinuations identified", None, "The subject table does not say who completed.")
+    if "itnss" not in diaries.scores:
+        yield check("secondary_endpoint", "Instantaneous scores", False, "The diary has none.")
+    if (frame[list(rules.POPULATIONS)] != "").any(axis=None):
+        used = "the sponsor's" if config.analysis.population_flags == "sponsor" else "the derived"
+        message = f"{counted(len(disagreements), 'disagreement')}; {used} flags were used."
+        yield check(
+            "population_flags", "The sponsor's population flags agree with the rules", not disagreements, message
+        )
+
+
+def randomization_check(frame: pd.DataFrame, schedule: Table | None) -> Iterator[Check]:
+    """EXTRT is the treatment received, which may truly differ from the one assigned, so this refuses nothing."""
+    if schedule and "subject" in schedule and "extrt" in schedule:
+        assigned = {name.lstrip("0"): arm for name, arm in schedule.frame[["subject", "extrt"]].to_numpy()}
+        differing = [
+            name
+            for name, arm in frame[["subject", "extrt"]].to_numpy()
+            if arm and assigned.get(name.lstrip("0")) != arm
+        ]
+        message = f"Not so for {listed(differing)}." if differing else "All agree."
+        yield check("randomization", "Each subject's arm is that of the randomization schedule", not differing, message)
