@@ -148,6 +148,11 @@ def test_unused_columns_and_near_identical_subjects_are_pointed_out(six):
     ) == (0, True, True)
 
 
+def test_where_ignores_case(read):
+    table = read(HEADER + ",Analyte\n1,T,0,1,Flut\n2,R,0,1,FLUT\n2,R,0,9,Other", where={"Analyte": "flut"}).table()
+    assert list(table.frame["concentration"]) == [1, 1]
+
+
 def test_sas_names_for_fractional_times(read):
     assert list(read("subj,trt,T0,T0_25,T0p5,_1_5\n1,T,0,1,2,3").table().frame["time"]) == [0, 0.25, 0.5, 1.5]
 

@@ -120,10 +120,12 @@ def test_balanced_cohorts_give_the_papers_tables_two_and_three(rng):
     test, reference = rng.normal(0, 0.2, (2, 2 * m * c)) + rng.normal(0, 0.3, (2, c))[:, cohort]
     fit = crossover(test, reference, first, cohort=cohort, batch_model="random")
     rows = long_form(test, reference, first, cohort=cohort)
-    table = anova_lm(smf.ols("y ~ C(subject) + C(period) + treatment + treatment:C(cohort)", rows).fit(), typ=1)
+    full = smf.ols(
+        "y ~ C(subject) + C(period) + C(tested)", rows.assign(tested=rows["cohort"].where(rows["treatment"] == "T", -1))
+    ).fit()
     reduced = smf.ols("y ~ C(subject) + C(period) + treatment", rows).fit()
-    error = table.at["Residual", "sum_sq"] / (2 * m * c - c - 1)
-    interaction = (reduced.ssr - table.at["Residual", "sum_sq"]) / (c - 1)
+    error = full.ssr / (2 * m * c - c - 1)
+    interaction = (reduced.ssr - full.ssr) / (c - 1)
     assert [row.df for row in fit.anova] == [c - 1, 1, c - 1, 2 * c * (m - 1), 1, 1, c - 1, 2 * m * c - c - 1]
     assert sum(row.sum_of_squares for row in fit.anova) == pytest.approx(((rows["y"] - rows["y"].mean()) ** 2).sum())
     assert fit.estimate.se == pytest.approx(np.sqrt(interaction / (m * c)))

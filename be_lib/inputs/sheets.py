@@ -27,6 +27,7 @@ class Sheet:
     columns: list[Sequence[Cell]] = field(default_factory=list)
     rows: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
     bad_rows: list[UnreadableError] = field(default_factory=list)
 
 
@@ -66,6 +67,8 @@ def _matching(sheet: Sheet, body: _Rows, source: Source) -> _Rows:
         if len(found := named(sheet.headers, name)) != 1:
             raise UnreadableError(f"`where` needs one column named {name!r}; the file has {len(found)}")
         total, at, wanted = len(body), found[0], {value.casefold() for value in values}
+        if blank := [number for number, row in body if is_blank(row[at : at + 1])]:
+            sheet.cautions.append(f"{len(blank)} rows, from row {blank[0]}, have no {name}, so `where` left them out.")
         body = [(number, row) for number, row in body if at < len(row) and cell_text(row[at]).casefold() in wanted]
         sheet.notes.append(f"{len(body)} of {total} rows have {name} {' or '.join(values)}; only they were used.")
     return body

@@ -48,6 +48,7 @@ class SourceReader:
         headers, self.sheet, self.header_row = sheet.headers, sheet.grid.sheet, sheet.header_row
         self.label += f" [{self.sheet}]" * bool(self.sheet)
         self.notes += sheet.notes
+        self.cautions += sheet.cautions
         empty = [index for index, cells in enumerate(sheet.columns) if is_blank(cells)]
         match = match_columns(headers, self.spec, self.source, empty)
         ignored = {index for name in self.source.ignore for index in named(headers, name)}

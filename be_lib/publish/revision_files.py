@@ -2,6 +2,7 @@
 
 import datetime
 import getpass
+import shutil
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -102,6 +103,8 @@ def revision_files(
             executed = running.result()
         finally:
             kernel.kill()
+        # With the kernel gone, nothing would remove its copy of the data if this process were killed.
+        shutil.rmtree(kernel.folder, ignore_errors=True)
         progress("Rendering HTML, PDF and Word")
         rendering = render.Rendering.of_notebook(executed, page, recipe.templates)
         typesetting = helper.submit(rendering.pdf)

@@ -126,6 +126,8 @@ def transport_file(dataset: Dataset, fields: list[Field], date: datetime.date) -
         name = next(field.name for field in reversed(fields) if not field.is_number)
         frame[name] = frame[name].str.ljust(widths[name] + _CARD + 1 - record)
         data = bytearray(_written(dataset, fields, frame))
+    if len(data) % _CARD or len(data) - data.find(b"HEADER RECORD*******OBS") - _CARD < len(frame) * record:
+        raise OSError(f"{dataset.name}.xpt was cut short; is the temporary folder's disk full?")
     month = _MONTHS[3 * date.month - 3 : 3 * date.month]
     for offset in _TIMESTAMP_OFFSETS:
         data[offset : offset + 16] = f"{date.day:02}{month}{date.year % 100:02}:00:00:00".encode()

@@ -163,7 +163,7 @@ def _single_valued(table: Table) -> tuple[Table, list[Problem]]:
     """A CDISC file may hold several analytes, specimens or units; an analysis is of one."""
     problems, units = [], dict(table.units)
     for column in (name for name in ("analyte", "specimen", "unit") if name in table):
-        values = table.frame[column][table.frame[column] != ""].drop_duplicates()
+        values = table.frame[column][(table.frame[column] != "") & ~table.frame[column].str.casefold().duplicated()]
         if len(values) > 1:
             header = table.problem(values.index[1], column, "").column
             remedy = (
