@@ -100,7 +100,7 @@ def test_ctrl_c_in_a_submission_stops_its_studies(rerun, tmp_path):
         kernels = psutil.Process(process.pid).children()
         process.send_signal(signal.SIGINT)
         assert process.wait(PATIENCE) == 1
-    assert ([is_gone(kernel.pid) for kernel in kernels], list(tmp_path.glob("filing/**/rev-*"))) == ([True, True], [])
+    assert ([is_gone(kernel.pid) for kernel in kernels], list(tmp_path.glob("filing/**/rev-*"))) == ([True], [])
 
 
 def with_fault_on_third_write(fault, arguments):

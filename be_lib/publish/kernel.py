@@ -15,24 +15,26 @@ from jupyter_client.asynchronous.client import AsyncKernelClient
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import KernelManager
 
+from be_lib.publish.recipe import Recipe
+
 _LONGEST_SOCKET_PATH = 90
 
 
 class Kernel(KernelManager):
     """Its spec is built here, so that no kernel installed elsewhere on the machine can take its place."""
 
-    def __init__(self, folder: Path, study_type: str) -> None:
+    def __init__(self, folder: Path, config: str) -> None:
         socket = str(folder / "k")
         # Kernels that start together race for TCP ports.
         local = sys.platform != "win32" and len(socket.encode()) < _LONGEST_SOCKET_PATH
         address = {"transport": "ipc", "ip": socket} if local else {}
         super().__init__(connection_file=str(folder / "kernel.json"), client_factory=AsyncKernelClient, **address)
         self.folder, self.workspace = folder, folder / "work"
-        self._study_type, self._clients = study_type, list[Any]()
+        self._config, self._clients = config, list[Any]()
 
     @property
     def kernel_spec(self) -> KernelSpec:
-        argv = [sys.executable, "-m", "be_lib.publish.kernel_main", self._study_type, "-f", "{connection_file}"]
+        argv = [sys.executable, "-m", "be_lib.publish.kernel_main", "-f", "{connection_file}"]
         return KernelSpec(argv=[*argv, "--HistoryManager.enabled=False"], language="python", display_name="be-report")
 
     def client(self, **options: Any) -> Any:
@@ -40,7 +42,6 @@ class Kernel(KernelManager):
         return self._clients[-1]
 
     def launch(self) -> None:
-        self.workspace.mkdir(exist_ok=True)
         (self.folder / "matplotlibrc").write_text("svg.hashsalt: be-report\n")
         environment = {name: value for name, value in os.environ.items() if name != "PYTHONSTARTUP"}
         environment |= {"IPYTHONDIR": str(self.folder / "ipython"), "MATPLOTLIBRC": str(self.folder / "matplotlibrc")}
@@ -49,7 +50,7 @@ class Kernel(KernelManager):
             "PYTHONHASHSEED": "0",
             "PYTHONUTF8": "1",
         }
-        environment["BE_REPORT_KERNEL_FOLDER"] = str(self.folder)
+        environment |= {"BE_REPORT_KERNEL_FOLDER": str(self.folder), "BE_REPORT_KERNEL_CONFIG": self._config}
         with (self.folder / "kernel.log").open("wb") as log:
             self.start_kernel(cwd=str(self.workspace), env=environment, stdin=subprocess.PIPE, stdout=log, stderr=log)
 
@@ -87,10 +88,11 @@ class Kernels:
         self._lock, self._cancelled = threading.Lock(), False
 
     @contextmanager
-    def start(self, study_type: str) -> Iterator[Kernel]:
+    def start(self, recipe: Recipe) -> Iterator[Kernel]:
         with tempfile.TemporaryDirectory(prefix="be-report-", ignore_cleanup_errors=True) as folder:
-            kernel = Kernel(Path(folder), study_type)
+            kernel = Kernel(Path(folder), recipe.config)
             try:
+                kernel.write(recipe.inputs)
                 with self._lock:
                     self.raise_if_cancelled()
                     self._live.add(kernel)

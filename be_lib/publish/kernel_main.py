@@ -1,4 +1,4 @@
-"""The kernel process: `python -m be_lib.publish.kernel_main STUDY_TYPE -f CONNECTION_FILE`."""
+"""The kernel process: `python -m be_lib.publish.kernel_main -f CONNECTION_FILE`."""
 
 import gc
 import os
@@ -26,14 +26,14 @@ def main() -> None:
     # On Windows a blocked read of stdin stalls imports, and ipykernel's own watch on its parent does this job.
     if sys.platform != "win32":
         _exit_with_parent(os.environ["BE_REPORT_KERNEL_FOLDER"])
-    # Imported here, while the parent is still analysing; collecting garbage meanwhile would only cost time.
+    # Done here, while the parent is still analysing; collecting garbage meanwhile would only cost time.
     gc.disable()
     import pandas as pd
     from ipykernel.kernelapp import IPKernelApp
 
-    from be_lib.report.opening import report_class
+    from be_lib.report.opening import prepare
 
-    report_class(sys.argv.pop(1))
+    prepare(os.environ["BE_REPORT_KERNEL_CONFIG"])
     gc.freeze()
     gc.enable()
     # Left alone, pandas shows ten rows of a long table and cuts long text.

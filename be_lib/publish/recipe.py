@@ -35,6 +35,10 @@ class Recipe:
         return cls(study, notebook, shipped_templates() | study.template_overrides())
 
     @property
+    def config(self) -> str:
+        return f"inputs/{self.study.name}"
+
+    @property
     def inputs(self) -> dict[str, bytes]:
         return {f"inputs/{name}": data for name, data in self.study.files.items()}
 

@@ -48,7 +48,7 @@ def _manifest(recipe: Recipe, result: StudyResult, info: RevisionInfo, store: St
         report_date=info.date.isoformat(),
         previous_revision=info.previous,
         previous_manifest_sha256=sha256(previous.read_bytes()) if previous and previous.is_file() else None,
-        config=f"inputs/{recipe.study.name}",
+        config=recipe.config,
         fingerprint=recipe.fingerprint(info.failures),
         packages=software_versions(),
         library=library_hash(),
@@ -78,7 +78,7 @@ def revision_files(
         now = Version(study, result.tables, result.outcome, made_from(manifest))
         info = replace(info, changes=changes_since(store.path(info.previous), now))
     files = {_REVISION_FILE: info.to_json(), "results.json": result.outcome.to_json().encode(), **included}
-    kernel.write({**recipe.inputs, _REVISION_FILE: files[_REVISION_FILE]})
+    kernel.write({_REVISION_FILE: files[_REVISION_FILE]})
     parameters = {"config": manifest.config, "revision": _REVISION_FILE}
 
     with ThreadPoolExecutor(1) as helper:

@@ -9,8 +9,9 @@ import logging
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -91,13 +92,16 @@ def _run_member(
     return FiledStudy(member, result) if result else file_study(member), revision.folder
 
 
-def _run_members(study: Study, out: Path, options: RunOptions, kernels: Kernels) -> _Members:
+def _run_members(
+    study: Study, out: Path, options: RunOptions, kernels: Kernels, when_free: Callable[[], object]
+) -> _Members:
     members = _Members()
     # The largest first, so that no long study starts last.
     by_size = sorted(study.members, key=lambda m: -sum(map(len, m.study.files.values())) if m.study else 0)
     with ThreadPoolExecutor(options.jobs) as pool:
         try:
             running = {member: pool.submit(_run_member, member, out, options, kernels) for member in by_size}
+            pool.submit(when_free).result()
             done = [running[member].result() for member in study.members]
         except BaseException:
             kernels.cancel()
@@ -136,8 +140,15 @@ def _run(
     from be_lib.publish.kernel import Kernels
 
     kernels = kernels or Kernels()
-    with kernels.start(study.config.study.type) as kernel:
-        members = _run_members(study, out, options, kernels) if study.members and not study.problems else _Members()
+    with ExitStack() as stack:
+        # A submission's own kernel starts as soon as a job has no study left to take.
+        own_kernel = cache(lambda: stack.enter_context(kernels.start(recipe)))
+        members = (
+            _run_members(study, out, options, kernels, own_kernel)
+            if study.members and not study.problems
+            else _Members()
+        )
+        kernel = own_kernel()
         options.progress("Checking the input and analysing")
         with _ONE_ANALYSIS:
             result = _analyze(study, members)

@@ -1,5 +1,6 @@
 """A notebook's way in."""
 
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from be_lib.inputs.study import load_study
 from be_lib.report.base import Report
 from be_lib.report.revision import RevisionInfo, report_date
 from be_lib.studies.analyze import analyze_study
+from be_lib.studies.result import StudyResult
 
 _REPORTS = {
     "in_vitro": ("in_vitro.sections", "InVitroReport"),
@@ -16,12 +18,22 @@ _REPORTS = {
     "clinical_endpoint": ("clinical.sections", "ClinicalReport"),
     "submission": ("submission", "SubmissionReport"),
 }
+_PREPARED: list[StudyResult] = []
 
 
 def report_class(study_type: str) -> type[Report[Any]]:
     module, name = _REPORTS[study_type]
     found: type[Report[Any]] = getattr(import_module(f"be_lib.report.{module}"), name)
     return found
+
+
+def prepare(config: str) -> None:
+    """Loads and analyses ahead of the notebook, while the run that started this kernel is still busy."""
+    # Whatever goes wrong here goes wrong again in the notebook, which can show it.
+    with suppress(Exception):
+        study = load_study(config)
+        report_class(study.config.study.type)
+        _PREPARED.append(analyze_study(study))
 
 
 def open_report(config: str | Path, revision: str | Path | None) -> Report[Any]:
@@ -31,4 +43,6 @@ def open_report(config: str | Path, revision: str | Path | None) -> Report[Any]:
         info = RevisionInfo(report_date(study.config.report.date))
     else:
         info = RevisionInfo.from_json(Path(revision).read_bytes())
-    return report_class(study.config.study.type)(analyze_study(study.with_failures(info.failures)), info)
+    ready = [result for result in _PREPARED if result.study.files == study.files and result.study.name == study.name]
+    result = ready[0] if ready and not info.failures else analyze_study(study.with_failures(info.failures))
+    return report_class(study.config.study.type)(result, info)
