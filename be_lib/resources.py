@@ -8,3 +8,11 @@ _ROOT = PACKAGE / "shipped" if (PACKAGE / "shipped").is_dir() else PACKAGE.paren
 NOTEBOOKS = _ROOT / "notebooks"
 TEMPLATES = _ROOT / "templates"
 EXAMPLES = _ROOT / "params"
+
+
+def shipped_templates() -> dict[str, bytes]:
+    return {path.name: path.read_bytes() for path in TEMPLATES.iterdir() if path.is_file()}
+
+
+def shipped_notebook(study_type: str) -> Path:
+    return NOTEBOOKS / f"{study_type}.ipynb"

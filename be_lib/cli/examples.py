@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from be_lib.errors import InputError, Problem, suggestion
-from be_lib.resources import EXAMPLES, NOTEBOOKS, TEMPLATES
+from be_lib.resources import EXAMPLES, shipped_notebook, shipped_templates
 
 CONFIG = "study.yaml"
 
@@ -26,9 +26,9 @@ def copy_example(name: str, target: Path, *, customize: bool) -> None:
     first, _, rest = files[CONFIG].partition(b"\n")
     files[CONFIG] = first + b"\n# yaml-language-server: $schema=study.schema.json\n" + rest
     if customize:
-        notebook = (NOTEBOOKS / f"{study.config.study.type}.ipynb").read_text("utf-8")
+        notebook = shipped_notebook(study.config.study.type).read_text("utf-8")
         files["report.ipynb"] = notebook.replace(f"../params/{_example_in(notebook)}/{CONFIG}", CONFIG).encode()
-        files |= {f"templates/{path.name}": path.read_bytes() for path in TEMPLATES.iterdir() if path.is_file()}
+        files |= {f"templates/{file}": data for file, data in shipped_templates().items()}
         files[CONFIG] += b"\nnotebook: report.ipynb\ntemplates: templates\n"
     if target.is_file():
         raise InputError(Problem(str(target), "this is a file, not a folder"))

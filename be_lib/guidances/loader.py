@@ -57,12 +57,17 @@ def load_guidance(study: Study) -> Guidance:
     return guidance
 
 
+def strength_key(strength: str) -> str:
+    """The same for spellings that differ only in case and spaces."""
+    return "".join(strength.lower().split())
+
+
 def strength_in(guidance: Guidance, study: Study, strength: str | None, location: Location) -> str | None:
     """A strength as the guidance spells it; None if either names none."""
     if not (strength and guidance.strengths):
         return None
     for known in guidance.strengths:
-        if "".join(known.lower().split()) == "".join(strength.lower().split()):
+        if strength_key(known) == strength_key(strength):
             return known
     raise InputError(study.problem(location, f"the guidance's strengths are {', '.join(guidance.strengths)}", strength))
 

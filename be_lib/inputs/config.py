@@ -130,12 +130,15 @@ class Config(Model):
     def guidance_path(self) -> str | None:
         return self.guidance if self.guidance and self.guidance.lower().endswith((".yaml", ".yml")) else None
 
+    def finding_images(self) -> list[str]:
+        findings: dict[str, Finding] = getattr(self, "findings", {})
+        return [image.path for finding in findings.values() for image in finding.images]
+
     def file_paths(self) -> list[str]:
         """Every single file that the config names."""
-        findings: dict[str, Finding] = getattr(self, "findings", {})
         paths = [
             *(source.path for sources in self.tables().values() for source in sources),
-            *(image.path for finding in findings.values() for image in finding.images),
+            *self.finding_images(),
             *self.extra_files,
             self.guidance_path,
             self.notebook,

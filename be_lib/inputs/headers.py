@@ -50,6 +50,7 @@ class Match:
 
     candidates: dict[str, list[int]] = field(default_factory=dict)
     wide: dict[int, tuple[str, str]] = field(default_factory=dict)
+    ignored: set[int] = field(default_factory=set)
 
     @property
     def used(self) -> set[int]:
@@ -80,7 +81,8 @@ def match_columns(headers: Sequence[str], spec: TableSpec, source: Source, empty
     """Stated columns first, then known spellings, then fallbacks that hold data, then a wide layout."""
     ignored = {index for name in source.ignore for index in named(headers, name)}
     headers = ["" if index in ignored else header for index, header in enumerate(headers)]
-    match = Match({ours: found for ours, theirs in source.columns.items() if (found := named(headers, theirs))})
+    stated = {ours: found for ours, theirs in source.columns.items() if (found := named(headers, theirs))}
+    match = Match(stated, ignored=ignored)
     open_columns = [column for column in spec.columns if column.name not in source.columns]
     for use_fallbacks in (False, True):
         for column in open_columns:

@@ -7,8 +7,7 @@ from be_lib.inputs.study import Study
 
 
 def image_problems(study: Study) -> list[Problem]:
-    findings = getattr(study.config, "findings", {}).values()
-    paths = [study.config.report.logo, *(image.path for finding in findings for image in finding.images)]
+    paths = [study.config.report.logo, *study.config.finding_images()]
     return [
         Problem(study.label(path), "this is not a readable PNG or JPEG image")
         for path in paths

@@ -6,6 +6,7 @@ from typing import Any
 
 from be_lib.inputs.grid import Cell, Grid
 from be_lib.inputs.limits import MAX_CELLS, MAX_ROWS, UnreadableError, check_size
+from be_lib.inputs.text import READ_AS_WESTERN
 
 XPORT_START = b"HEADER RECORD*******LIB"
 SAS7BDAT_START = bytes(12) + bytes.fromhex("c2ea8160")
@@ -39,7 +40,7 @@ def read_sas(data: bytes, encoding: str | None) -> tuple[Grid, str | None]:
             columns = read(io.BytesIO(data), encoding=encoding, **options)[0]
         except UnicodeDecodeError:
             columns = read(io.BytesIO(data), encoding="WINDOWS-1252", **options)[0]
-            note = "Not UTF-8, so read as Windows-1252."
+            note = READ_AS_WESTERN
     except UnreadableError:
         raise
     except Exception as error:  # pyreadstat has no common base for what a damaged file raises

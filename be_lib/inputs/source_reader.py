@@ -12,7 +12,7 @@ from be_lib.inputs.cells import BadCellError, CellReader
 from be_lib.inputs.column_checks import column_faults
 from be_lib.inputs.config import Source
 from be_lib.inputs.grid import Cell, Grid, cell_text, is_blank
-from be_lib.inputs.headers import Match, match_columns, named, split_unit, unit_in
+from be_lib.inputs.headers import Match, match_columns, split_unit, unit_in
 from be_lib.inputs.limits import UnreadableError
 from be_lib.inputs.schema import NUMERIC_KINDS, Column, TableSpec
 from be_lib.inputs.sheets import read_sheet
@@ -51,7 +51,7 @@ class SourceReader:
         self.cautions += sheet.cautions
         empty = [index for index, cells in enumerate(sheet.columns) if is_blank(cells)]
         match = match_columns(headers, self.spec, self.source, empty)
-        ignored = {index for name in self.source.ignore for index in named(headers, name)}
+        ignored = match.ignored
         others = [i for i, header in enumerate(headers) if i not in match.used and (header or i not in empty)]
         others = [i for i in others if i in ignored or not self._states_unit(headers[i], sheet.columns[i], match)]
         spare = [headers[i] for i in others if i not in ignored and i not in empty]

@@ -7,7 +7,6 @@ from pydantic import Field, model_validator
 from be_lib.inputs.config import Batches, Config, Count, Finding, Model, Positive, Sources, StudyType, Text, Texts
 
 Share = Annotated[float, Field(ge=0, le=1)]
-Parameter = Literal["cmax", "auc_last", "auc_inf"]
 
 
 class InVitroAnalysis(Model):

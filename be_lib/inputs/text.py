@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from be_lib.inputs.limits import UnreadableError
 
+READ_AS_WESTERN = "Not UTF-8, so read as Windows-1252."
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -44,7 +45,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
                 raise
             if _NOT_WESTERN.search(data):
                 raise
-            text, note = data.decode("cp1252"), "Not UTF-8, so read as Windows-1252."
+            text, note = data.decode("cp1252"), READ_AS_WESTERN
     except LookupError:
         raise UnreadableError(f"{encoding!r} is not a known text encoding") from None
     except UnicodeError as error:

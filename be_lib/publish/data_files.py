@@ -8,14 +8,14 @@ from be_lib.publish.csv_files import dataset_csv
 from be_lib.publish.document import PageInfo
 from be_lib.publish.render import Rendering
 from be_lib.publish.transport import RULES, Field, fields_of, named, transport_file
-from be_lib.report.blocks import Block, Column, Heading, Paragraph, Table, Title, numbers, texts
+from be_lib.report.blocks import SIMULATED_NOTICE, Block, Column, Heading, Paragraph, Table, Title, numbers, texts
 from be_lib.studies.datasets import Dataset
 
 _TITLE = "Data definitions"
 
 
 def _definitions(datasets: Sequence[tuple[Dataset, list[Field]]], page: PageInfo) -> Iterator[Block]:
-    notice = "Simulated data, for illustration. This is not a real study." * page.simulated
+    notice = SIMULATED_NOTICE * page.simulated
     yield Title(_TITLE, page.title, [("Study", page.study), ("Version", f"{page.version}, {page.date}")], notice)
     yield Heading("Files", 1)
     yield Paragraph(

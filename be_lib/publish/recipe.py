@@ -7,7 +7,7 @@ from functools import cache
 from be_lib.inputs.study import Study
 from be_lib.publish.manifest import digest, hashes, sha256
 from be_lib.report.revision import software_versions
-from be_lib.resources import NOTEBOOKS, PACKAGE, TEMPLATES
+from be_lib.resources import PACKAGE, shipped_notebook, shipped_templates
 
 
 @cache
@@ -16,10 +16,6 @@ def library_hash() -> str:
     files = [path for pattern in ("*.py", "*.yaml") for path in PACKAGE.rglob(pattern)]
     names = {path.relative_to(PACKAGE).as_posix(): path for path in files}
     return digest({name: sha256(path.read_bytes()) for name, path in names.items() if not name.startswith("shipped/")})
-
-
-def shipped_templates() -> dict[str, bytes]:
-    return {path.name: path.read_bytes() for path in TEMPLATES.iterdir() if path.is_file()}
 
 
 @dataclass(frozen=True)
@@ -31,7 +27,7 @@ class Recipe:
     @classmethod
     def of(cls, study: Study) -> "Recipe":
         own = study.config.notebook
-        notebook = study.file(own) or b"" if own else (NOTEBOOKS / f"{study.config.study.type}.ipynb").read_bytes()
+        notebook = study.file(own) or b"" if own else shipped_notebook(study.config.study.type).read_bytes()
         return cls(study, notebook, shipped_templates() | study.template_overrides())
 
     @property

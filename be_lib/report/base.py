@@ -12,6 +12,7 @@ from be_lib.inputs.config import Finding
 from be_lib.inputs.tables import plain
 from be_lib.report import verdicts
 from be_lib.report.blocks import (
+    SIMULATED_NOTICE,
     Block,
     Column,
     Conclusion,
@@ -86,7 +87,7 @@ class Report(Generic[ResultT]):
             config.study.title or self._TITLE,
             ", ".join(filter(None, (config.product.name, config.product.strength))),
             [(name, value) for name, value in facts if value],
-            "Simulated data, for illustration. This is not a real study." if self._result.study.is_simulated else "",
+            SIMULATED_NOTICE if self._result.study.is_simulated else "",
             self._image(config.report.logo)[0] if config.report.logo else "",
         )
 

@@ -11,6 +11,7 @@ from jinja2 import Environment, FileSystemLoader
 from be_lib.resources import TEMPLATES
 
 MIME_TYPE = "application/vnd.be-report.blocks+json"
+SIMULATED_NOTICE = "Simulated data, for illustration. This is not a real study."
 P = ParamSpec("P")
 Row = Sequence[str]
 

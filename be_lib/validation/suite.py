@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from be_lib.publish.document import PageInfo
-from be_lib.publish.recipe import library_hash, shipped_templates
+from be_lib.publish.recipe import library_hash
 from be_lib.publish.render import Rendering
 from be_lib.report.blocks import Block, Column, Conclusion, Contents, Heading, Paragraph, Table, Title, texts
 from be_lib.report.revision import report_date, software_versions
+from be_lib.resources import shipped_templates
 from be_lib.validation.case import CaseResult, run_case
 from be_lib.validation.reference import reference_cases
 from be_lib.validation.shipped import shipped_cases

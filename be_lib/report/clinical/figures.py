@@ -12,9 +12,7 @@ from be_lib.report.blocks import Figure
 from be_lib.report.plotting import GREY, GUIDE, MARKS, canvas, finished, points
 from be_lib.studies.clinical.diary import DAYS, RUN_IN_DAYS
 from be_lib.studies.clinical.result import ClinicalResult
-from be_lib.studies.clinical.tables import ARMS, DISCONTINUATION_REASONS, SCALES, SYMPTOMS
-
-_PRODUCT = {"A": "T", "B": "R", "C": "P"}
+from be_lib.studies.clinical.tables import ARM_PRODUCTS, ARMS, DISCONTINUATION_REASONS, SCALES, SYMPTOMS
 
 
 def _arm_boxes(arm: str, rows: pd.DataFrame) -> list[str]:
@@ -76,7 +74,7 @@ def daily_means(result: ClinicalResult) -> Figure:
                     x,
                     by_day[subjects["in_mitt"] & (subjects["extrt"] == arm)].mean(),
                     label=name,
-                    **MARKS[_PRODUCT[arm]],
+                    **MARKS[ARM_PRODUCTS[arm]],
                 )
             axes.axvline(RUN_IN_DAYS - 0.5, **GUIDE)
             shown = [i for i, day in enumerate(DAYS) if day in (-7, -4, -1, 1, 4, 7, 10, 14)]
@@ -101,7 +99,7 @@ def _means_by_arm(axes: Axes, groups: Mapping[str, pd.DataFrame]) -> None:
             [c.sem() for c in changes],
             label=name,
             elinewidth=0.7,
-            **points(_PRODUCT[arm]),
+            **points(ARM_PRODUCTS[arm]),
         )
     axes.axhline(0, **GUIDE)
     crowded = sum(len(name) + 2 for name in groups) > 90

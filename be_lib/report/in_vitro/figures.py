@@ -9,6 +9,7 @@ import pandas as pd
 from be_lib.report.blocks import Figure
 from be_lib.report.plotting import BLUE, GUIDE, INK, MARKS, ORANGE, canvas, finished, log_axis, points, ratio_ticks
 from be_lib.studies.datasets import with_unit
+from be_lib.studies.in_vitro.impactors import site_title
 from be_lib.studies.in_vitro.result import MeasureResult
 from be_lib.studies.outcome import Comparison
 from be_lib.studies.result import PRODUCT_NAMES
@@ -91,7 +92,7 @@ def deposition_profile(title: str, masses: pd.DataFrame) -> Figure:
         for offset, (kind, name) in zip((-0.08, 0.08), PRODUCT_NAMES.items(), strict=True):
             own = masses.loc[kind]
             axes.errorbar(x + offset, own.mean(), own.std(), label=name, capsize=2, elinewidth=0.7, **MARKS[kind])
-        axes.set_xticks(x, [textwrap.fill(site[0].upper() + site[1:], 10) for site in masses])
+        axes.set_xticks(x, [textwrap.fill(site_title(site), 10) for site in masses])
         axes.set(ylabel="Mass (µg)", ylim=(0, None))
         axes.legend()
         return finished(figure, f"{title}: deposition by site", "Mean and standard deviation over runs.")

@@ -8,7 +8,7 @@ from be_lib.inputs.tables import plain
 from be_lib.report.blocks import Column, Table, texts
 from be_lib.report.formatting import decimals_as_given, fixed, percent
 from be_lib.studies.datasets import with_unit
-from be_lib.studies.in_vitro.impactors import Impactor
+from be_lib.studies.in_vitro.impactors import Impactor, site_title
 from be_lib.studies.in_vitro.result import TestResult
 from be_lib.studies.in_vitro.tables import CONTAINER_KEY, STAGES, value_columns
 from be_lib.studies.in_vitro.units import deposition, unit_key
@@ -55,7 +55,7 @@ def listings(result: TestResult, impactor: Impactor | None, label_claim: float |
         yield _listing(f"{result.id}-sprays", f"{test.title}: every spray", *wide)
     elif "site" in table and impactor:
         masses = deposition(table, impactor)
-        columns = [(Column(site[0].upper() + site[1:], "number", "Mass (µg)"), masses[site]) for site in masses]
+        columns = [(Column(site_title(site), "number", "Mass (µg)"), masses[site]) for site in masses]
         yield _listing(f"{result.id}-deposition", f"{test.title}: deposition by site", masses.index.to_frame(), columns)
     else:
         labels = measured | labels

@@ -9,7 +9,7 @@ from be_lib.report.in_vitro import figures, tables
 from be_lib.report.in_vitro.listings import listings
 from be_lib.report.verdicts import verdict_word
 from be_lib.stats.pbe import THETA_P
-from be_lib.studies.in_vitro.impactors import Impactor
+from be_lib.studies.in_vitro.impactors import Impactor, site_title
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.units import deposition, spray_analysis
 
@@ -131,7 +131,7 @@ class InVitroReport(Report[InVitroResult]):
         decimals = decimals_for(masses.mean(), 3)
         rows = [
             [
-                site[0].upper() + site[1:],
+                site_title(site),
                 *(fixed(value, decimals) for kind in "TR" for value in masses.loc[kind, site].agg(["mean", "std"])),
             ]
             for site in masses

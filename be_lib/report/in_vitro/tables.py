@@ -8,7 +8,7 @@ from be_lib.report.formatting import MISSING, beside_limit, decimals_for, fixed,
 from be_lib.stats.descriptive import summarize
 from be_lib.stats.pbe import SIGMA_T0, Criterion, PbeResult
 from be_lib.studies.datasets import with_unit
-from be_lib.studies.in_vitro.result import DoseRatio, MeasureResult
+from be_lib.studies.in_vitro.result import DoseRatio, MeasureResult, distinct_terms
 from be_lib.studies.in_vitro.tables import STAGES
 from be_lib.studies.result import PRODUCT_NAMES
 
@@ -195,8 +195,7 @@ def terms_table(measures: Sequence[tuple[MeasureResult, PbeResult]]) -> Table:
     strong = []
     for measure, pbe in measures:
         rows.append([measure.label])
-        terms = {term.name: term for term in (*pbe.reference_scaled.terms, *pbe.constant_scaled.terms)}
-        rows += [[t.name, str(t.df), fixed(t.quantile, 6), *map(_term, (t.e, t.h, t.u))] for t in terms.values()]
+        rows += [[t.name, str(t.df), fixed(t.quantile, 6), *map(_term, (t.e, t.h, t.u))] for t in distinct_terms(pbe)]
         strong.append(len(rows) + (not pbe.is_reference_scaled))
         rows += [
             _criterion_row("Reference-scaled", pbe.reference_scaled),

@@ -64,13 +64,13 @@ def study_summary(result: PkResult) -> Table:
         ["Batch", *(listed(batches.get(kind, ()), 32) or "Not stated" for kind in PRODUCT_NAMES)],
     ]
     for name, by_product in _summaries(result).items():
-        decimals = 2 if name == "tmax" else decimals_for(s.mean for s in by_product.values())
         if name == "tmax":
             cells = [
                 f"{fixed(s.median, 2)} ({fixed(s.minimum, 2)} to {fixed(s.maximum, 2)})" for s in by_product.values()
             ]
             rows.append([f"{parameter_title(result, name)}, median (range)", *cells])
         elif name != "extrapolated":
+            decimals = decimals_for(s.mean for s in by_product.values())
             rows.append(
                 [
                     f"{parameter_title(result, name)}, mean (%CV)",

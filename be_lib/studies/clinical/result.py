@@ -13,7 +13,7 @@ from be_lib.stats.average import BE_LIMITS
 from be_lib.stats.distributions import ALPHA
 from be_lib.studies.clinical.datasets import fda_datasets
 from be_lib.studies.clinical.diary import Diaries, Scores
-from be_lib.studies.clinical.tables import SCALES
+from be_lib.studies.clinical.tables import ARM_PRODUCTS, SCALES
 from be_lib.studies.datasets import Dataset
 from be_lib.studies.outcome import Comparison, pass_or_fail
 from be_lib.studies.result import StudyResult
@@ -102,7 +102,7 @@ class ClinicalResult(StudyResult):
         return sorted(set(self.subjects[column][self.subjects["extrt"] != ""]), key=natural_key)
 
     def batches(self) -> dict[str, list[str]]:
-        products = self.subjects["extrt"].map({"A": "T", "B": "R", "C": "P", "": ""})
+        products = self.subjects["extrt"].map(ARM_PRODUCTS | {"": ""})
         return batches_used(self.config.design.batches, products, self.subjects["batch"])
 
     def datasets(self) -> list[Dataset]:

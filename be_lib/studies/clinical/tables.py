@@ -9,6 +9,7 @@ from be_lib.inputs.tables import Table, TableReader, plain
 from be_lib.studies.subject_columns import ADVERSE_EVENT, AGE, RACE, SEX, flag, optional
 
 ARMS = {"A": "Test", "B": "Reference", "C": "Placebo"}
+ARM_PRODUCTS = {"A": "T", "B": "R", "C": "P"}
 SYMPTOMS = {"runny_s": "Runny nose", "sneeze_s": "Sneezing", "itch_s": "Nasal itching", "conge_s": "Congestion"}
 SCALES = {"rtnss": "rTNSS", "itnss": "iTNSS"}
 SCALE_WORDS = {"rtnss": "Reflective", "itnss": "Instantaneous"}

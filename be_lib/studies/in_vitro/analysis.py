@@ -21,7 +21,7 @@ from be_lib.stats.pbe import PbeResult, population_bioequivalence
 from be_lib.studies.findings import assess_findings, unknown_findings
 from be_lib.studies.in_vitro.checks import design_checks
 from be_lib.studies.in_vitro.impactors import IMPACTORS, Impactor
-from be_lib.studies.in_vitro.result import DoseRatio, InVitroResult, MeasureResult, TestResult
+from be_lib.studies.in_vitro.result import DoseRatio, InVitroResult, MeasureResult, TestResult, distinct_terms
 from be_lib.studies.in_vitro.screening import OTHER_STAGE, apply_exclusions, other_stages, row_problems
 from be_lib.studies.in_vitro.tables import CONTAINER_KEY, read_tables
 from be_lib.studies.in_vitro.units import measures_of, unit_values
@@ -104,12 +104,9 @@ def _pbe_terms(results: list[MeasureResult]) -> list[Record]:
     rows: list[Record] = []
     for result in results:
         if result.pbe:
-            terms = {
-                term.name: term for term in (*result.pbe.reference_scaled.terms, *result.pbe.constant_scaled.terms)
-            }
             rows += [
                 {"comparison": result.id, "term": t.name, "e": t.e, "h": t.h, "u": t.u, "df": t.df}
-                for t in terms.values()
+                for t in distinct_terms(result.pbe)
             ]
     return rows
 

@@ -55,6 +55,11 @@ def site_name(text: str) -> str:
     return " ".join(text.lower().replace("_", " ").split())
 
 
+def site_title(site: str) -> str:
+    """Not `capitalize`, which would lower the MOC."""
+    return site[0].upper() + site[1:]
+
+
 def site_header(header: str) -> tuple[str, str] | None:
     try:
         site = site_name(split_unit(header)[0])

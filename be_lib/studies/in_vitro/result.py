@@ -10,7 +10,7 @@ from be_lib.inputs.study_configs import InVitroConfig
 from be_lib.inputs.tables import Table, plain
 from be_lib.inputs.text import natural_key
 from be_lib.stats.average import LogRatio
-from be_lib.stats.pbe import PbeResult
+from be_lib.stats.pbe import PbeResult, Term
 from be_lib.studies.datasets import Dataset, Variable, dataset_of, with_unit
 from be_lib.studies.in_vitro.impactors import Impactor
 from be_lib.studies.in_vitro.tables import STAGES
@@ -24,6 +24,11 @@ _FDA_LAYOUT = (
     Variable("Product", "Product"),
     Variable("In vitro measurement (original data)", "In vitro measurement (original data)", "VALUE"),
 )
+
+
+def distinct_terms(pbe: PbeResult) -> list[Term]:
+    """The terms of both criteria, with those that they share once."""
+    return list({term.name: term for term in (*pbe.reference_scaled.terms, *pbe.constant_scaled.terms)}.values())
 
 
 def batches_in(frames: Sequence[pd.DataFrame], combine: Callable[..., set[str]]) -> dict[str, list[str]]:

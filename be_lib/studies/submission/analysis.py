@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
-from be_lib.guidances.loader import choose_route, strength_in
+from be_lib.guidances.loader import choose_route, strength_in, strength_key
 from be_lib.guidances.model import Guidance, Route
 from be_lib.inputs.study_configs import SubmissionConfig
 from be_lib.inputs.tables import TableReader
@@ -64,8 +64,8 @@ def summarize(reader: TableReader, guidance: Guidance, studies: Sequence[FiledSt
     reader.raise_problems()
 
     route = next(iter(routes.values()))
-    covered = {"".join(ingredient.strength.lower().split()) for ingredient in ingredients}
-    uncovered = [name for name in strengths if "".join(name.lower().split()) not in covered and "" not in covered]
+    covered = {strength_key(ingredient.strength) for ingredient in ingredients}
+    uncovered = [name for name in strengths if strength_key(name) not in covered and "" not in covered]
     results = [filed.result for filed in studies if filed.result and filed.type != "pk_planning"]
     reserves = reserve_requirements(results, held, guidance.reserve_samples)
     unknown = [
