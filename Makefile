@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := $(VENV)/.installed
 
-.PHONY: report test lint wheel-check benchmark schema
+.PHONY: report test lint wheel-check benchmark false-alarms screen-cost schema
 
 report: $(INSTALLED)
 	$(BIN)/be-report run params/fluticasone-submission/study.yaml --out reports/fluticasone-submission --jobs 2
@@ -22,6 +22,12 @@ wheel-check: $(INSTALLED)
 
 benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/run.py $(OPTIONS)
+
+false-alarms: $(INSTALLED)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/false_alarms.py $(OPTIONS)
+
+screen-cost: $(INSTALLED)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/screen_cost.py
 
 schema: $(INSTALLED)
 	$(BIN)/python -m be_lib.inputs.json_schema > be_lib/study.schema.json

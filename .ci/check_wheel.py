@@ -28,7 +28,7 @@ def main() -> None:
         for example in sorted(path.parent.name for path in ROOT.glob("params/*/study.yaml")):
             call("be-report", "init", example, example)
             call(
-                "be-report", "run", f"{example}/study.yaml", "--out", f"{example}/out", "--jobs", "2", "--require-pass"
+                "be-report", "run", f"{example}/study.yaml", "--out", f"{example}/out", "--jobs", "2", "--require-ready"
             )
             call("be-report", "verify", f"{example}/out/rev-001")
             print(f"{example}: runs and verifies")

@@ -69,9 +69,9 @@ def diff(old: str | Path, new: str | Path) -> Changes:
 
 def verify(revision: str | Path) -> list[str]:
     """Each altered, missing or extra file, and each number that does not recompute; empty if all is well."""
-    from be_lib.publish.verify import verify
+    from be_lib.publish.verify import verification
 
-    return verify(Path(revision))
+    return verification(Path(revision)).faults
 
 
 def open_report(config: str | Path, revision: str | Path | None = None) -> Any:

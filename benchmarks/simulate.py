@@ -47,8 +47,8 @@ def _deposition(
     return frame.assign(**{"mass (µg)": (frame["site"].map(masses) * factor).round(3)})
 
 
-def nasal_spray(containers: int = 10) -> Tables:
-    rng, units = np.random.default_rng(11), _units(containers)
+def nasal_spray(containers: int = 10, *, seed: int = 11) -> Tables:
+    rng, units = np.random.default_rng(seed), _units(containers)
 
     def content(frame: pd.DataFrame) -> pd.DataFrame:
         return frame.assign(**{"content (µg)": (50 * _factor(rng, frame, 1.005, 0.025, 0.018)).round(2)})
@@ -88,8 +88,8 @@ def spray_image(path: Path) -> None:
     figure.savefig(path, dpi=110, metadata={"Software": None})
 
 
-def budesonide(dose_ug: int) -> Tables:
-    rng, units = np.random.default_rng(dose_ug), _units(10)
+def budesonide(dose_ug: int, *, seed: int = 0) -> Tables:
+    rng, units = np.random.default_rng(dose_ug + 10_000 * seed), _units(10)
     shares = dict(zip([f"stage {i}" for i in range(1, 8)], (5, 14, 26, 28, 15, 6, 2.5), strict=True))
     sites = {
         site: dose_ug * share / 400
@@ -171,8 +171,8 @@ def _diary(
     return rows
 
 
-def clinical_study(randomized: int) -> Tables:
-    rng, subjects, diary = np.random.default_rng(5), [], []
+def clinical_study(randomized: int, *, seed: int = 5) -> Tables:
+    rng, subjects, diary = np.random.default_rng(seed), [], []
     events, medications, deviations = [], [], []
     for i in range(randomized * 11 // 10):
         subject, arm = f"{i + 1:04}", "" if i % 11 == 10 else "AABBC"[(i - i // 11) % 5]

@@ -11,7 +11,7 @@
 #let verdict-colours = (
   "Pass": good, "Met": good,
   "Fail": bad, "Not met": bad, "Error": bad, "No result": bad,
-  "Incomplete": open,
+  "Incomplete": open, "Provisional pass": open,
 )
 
 #let report(info, fonts, body) = {

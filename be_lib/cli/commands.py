@@ -38,8 +38,8 @@ def _options(
 ) -> None:
     """Turn a bioequivalence study into the report that an FDA reviewer reads.
 
-    Exit status: 0 done, whatever the verdict; 2 bad input; 3 not passing under --require-pass, or a mismatch in
-    verify or validate; 1 anything else.
+    Exit status: 0 done, whatever the verdict; 2 bad input; 3 not passing under --require-pass, not ready under
+    --require-ready, or a mismatch in verify or validate; 1 anything else.
     """
 
 
@@ -73,6 +73,9 @@ def run(
     require_pass: Annotated[
         bool, typer.Option("--require-pass", help="Exit with 3 unless the verdict is a pass.")
     ] = False,
+    require_ready: Annotated[
+        bool, typer.Option("--require-ready", help="Exit with 3 unless it is a pass with nothing outstanding.")
+    ] = False,
     cell_timeout: Annotated[
         int, typer.Option(min=1, metavar="SECONDS", help="Time limit for each notebook cell.")
     ] = 600,
@@ -91,6 +94,8 @@ def run(
     if revision.errors:
         raise typer.Exit(max(map(_report_error, revision.errors)))
     if require_pass and revision.outcome.verdict not in ("pass", None):
+        raise typer.Exit(MISMATCH)
+    if require_ready and revision.outcome.ready is False:
         raise typer.Exit(MISMATCH)
 
 
@@ -158,10 +163,25 @@ def diff(old: Path, new: Path, as_json: AsJson = False) -> None:
 @app.command()
 def verify(revision: Path) -> None:
     """Check a revision's hashes, and recompute its numbers."""
-    if faults := be_lib.verify(revision):
-        _print_lines(f"{revision} does not verify:", faults, error=False)
+    from be_lib.publish.verify import verification
+
+    found = verification(revision)
+    if found.damage or (found.differences and not found.other_release):
+        _print_lines(f"{revision} does not verify:", found.faults, error=False)
         raise typer.Exit(MISMATCH)
-    print(f"{revision} verifies: every file matches the manifest, and the numbers recompute from its inputs.")
+    if found.differences:
+        heading = (
+            f"The files of {revision} are intact. {found.other_release} wrote them, and be-report "
+            f"{be_lib.__version__} does not reproduce their numbers:"
+        )
+        _print_lines(heading, found.differences, error=False)
+    else:
+        print(f"{revision} verifies: every file matches the manifest, and the numbers recompute from its inputs.")
+    if found.judgement:
+        wrote = "" if found.differences else f"{found.other_release} wrote it. "
+        _print_lines(f"{wrote}This release, {be_lib.__version__}, judges it so:", found.judgement, error=False)
+    if found.differences:
+        raise typer.Exit(MISMATCH)
 
 
 @app.command()

@@ -12,7 +12,13 @@ from rich.text import Text
 from be_lib.report import verdicts
 from be_lib.studies.outcome import Outcome
 
-_COLOURS = {"Pass": "green", "Fail": "bold red", "Incomplete": "bold yellow", "Error": "bold red"}
+_COLOURS = {
+    "Pass": "green",
+    verdicts.PROVISIONAL: "bold yellow",
+    "Fail": "bold red",
+    "Incomplete": "bold yellow",
+    "Error": "bold red",
+}
 
 
 def say(text: str, style: str = "", *, error: bool = False) -> None:
@@ -44,19 +50,26 @@ def show_outcome(outcome: Outcome) -> None:
     for decisive, title in ((True, outcome.study_id), (False, "Supportive; these do not decide")):
         if comparisons := [verdicts.comparison_row(c, outcome) for c in outcome.comparisons if c.decisive == decisive]:
             show_table(title, verdicts.HEADINGS, comparisons)
-    for check in outcome.checks:
-        if check.status == "not_met":
-            say(
-                (
-                    f"Not met{'' if check.required else ' (no effect on the verdict)'}: {check.requirement}. "
-                    f"{check.message}"
-                ),
-                "yellow",
-            )
-    if unassessed := [check.requirement for check in outcome.checks if check.status == "not_assessed"]:
-        say(f"Not assessed: {'; '.join(unassessed)}.", "dim")
-    word = verdicts.verdict_word(outcome.verdict)
-    say(f"Verdict: {word}. {verdicts.conclusion(outcome)}", _COLOURS[word])
+    for check in (check for check in outcome.checks if check.status == "not_met"):
+        if check.required:
+            say(f"Not met: {check.requirement}. {check.message}", "yellow")
+        elif check.flag:
+            say(f"Flag: {check.requirement}. {check.message}", "dim")
+    _show_outstanding(outcome)
+    colour = _COLOURS[verdicts.standing(outcome.verdict, outcome.ready)]
+    say(f"Verdict: {verdicts.headline(outcome)}. {verdicts.conclusion(outcome)}", colour)
+
+
+def _show_outstanding(outcome: Outcome) -> None:
+    for query in (query for query in outcome.queries if query.answer):
+        say(f"Answered: {query.id}", "dim")
+    for check in outcome.unassessed:
+        say(f"Not assessed: {check.requirement}. {check.message}", "yellow")
+    for query in outcome.open_queries:
+        say(f"Query{', which could overturn a pass' if query.overturns else ''}: {query.message}", "yellow")
+    if outcome.open_queries:
+        say("To answer, write in the config, under one `answers` key:")
+        say("\n".join(["answers:", *(f"  {query.answer_line}" for query in outcome.open_queries)]))
 
 
 @contextmanager

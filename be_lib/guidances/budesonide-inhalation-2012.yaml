@@ -34,5 +34,5 @@ findings:
   same_formulation: {label: Q1 and Q2 the same as the reference at this strength}
   higher_strength_equivalent: {label: The highest strength is bioequivalent under the same option}
   dose_response: {label: Clinical endpoint study with an acceptable dose response, decisive: true, is_study: true}
-pk: {}
+pk: {approach: abe}
 reserve_samples: {per_batch: 50, per_batch_and_site: 10}

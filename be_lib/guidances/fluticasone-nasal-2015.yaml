@@ -27,7 +27,7 @@ tests:
     max_actuations: 1
     supporting_records_over: 0.20
   plume_geometry: {stages: [B], at_greater_distance_of: spray_pattern, supporting_records_over: 0.20}
-  priming: {max_actuations: 1}
+  priming: {max_actuations: 1, only_stages: [B]}
   repriming: {max_actuations: 1, only_if_in_label: true}
 findings:
   spray_shape: {label: Spray shape is similar at both distances, decisive: true, test: spray_pattern}
@@ -36,6 +36,6 @@ findings:
   operating_principles: {label: Device has similar external operating principles}
   batch_size: {label: Batches are at least one third of production size}
   component_batches: {label: "Batches use different lots of drug substance, critical excipients and device"}
-pk: {two_way_crossover: true, fasting: true, dose_mg: 0.2, max_lloq_pg_ml: 1}
+pk: {approach: abe, two_way_crossover: true, fasting: true, dose_mg: 0.2, max_lloq_pg_ml: 1}
 clinical: {dose_mg: 0.2, batches_among: [in_vitro], batches_source: item 21}
 reserve_samples: {per_batch: 50, per_batch_and_site: 10, clinical_per_product: 50, clinical_per_shipment: 5}

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from be_lib.errors import InputError, raise_problems, suggestion
 from be_lib.guidances.model import Guidance, Route
 from be_lib.inputs.study import Study
@@ -38,6 +40,16 @@ def _resolved(file: YamlFile) -> YamlFile:
 
 def _shipped(name: str) -> YamlFile:
     return _resolved(read_yaml(f"{name}.yaml", (_FOLDER / f"{name}.yaml").read_bytes()))
+
+
+def shipped_guidance(name: str) -> Guidance:
+    return validate(_shipped(name), Guidance)[0]
+
+
+def guidance_file(guidance: Guidance) -> bytes:
+    """The guidance as a file that stands alone, with all that it inherits written out."""
+    content = {"extends": None, **guidance.model_dump(mode="json", exclude_defaults=True)}
+    return yaml.safe_dump(content, sort_keys=False, allow_unicode=True, width=120).encode()
 
 
 def load_guidance(study: Study) -> Guidance:

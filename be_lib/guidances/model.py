@@ -45,6 +45,7 @@ class InVitroTest(Model):
     per_distance: bool = False
     size_limit_um: Positive | None = None
     stages: tuple[Literal["B", "M", "E"], ...] = ()
+    only_stages: tuple[Literal["B", "M", "E"], ...] = Field(default=(), description="Judged if the table has stages.")
     distances: Distances | None = None
     at_greater_distance_of: Identifier | None = None
     max_actuations: Count | None = None
@@ -90,6 +91,9 @@ class PkRules(Model):
     dose_mg: Positive | None = None
     max_lloq_pg_ml: Positive | None = None
     baseline: Literal["none", "subtract"] = "none"
+    approach: Literal["abe", "rsabe", "nti", "abel"] | None = Field(
+        default=None, description="By default, any of FDA's."
+    )
 
 
 class ClinicalRules(Model):

@@ -19,7 +19,7 @@ _BLQ_WORD, _UNDER_LIMIT = (
     "<? ?(?:blq|bql|bloq|blloq|lloq|loq|bqlq|below (?:l?loq|lq))",
     r"\(?<=? ?\(?[0-9]*[.,]?[0-9]+ ?(?:[pnuµμm]g/m?l)?\)?",
 )
-_BLQ = re.compile(f"{_BLQ_WORD}|(?:{_BLQ_WORD} ?)?{_UNDER_LIMIT}", re.IGNORECASE)
+BLQ_TEXT = re.compile(f"{_BLQ_WORD}|(?:{_BLQ_WORD} ?)?{_UNDER_LIMIT}", re.IGNORECASE)
 _MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
 
 
@@ -141,11 +141,10 @@ class CellReader:
         return codes[key] or ""
 
     def _code(self, text: str, column: Column) -> str:
-        for code, spellings in column.choices.items():
-            if fold(text) in map(fold, (code, *spellings)) and not text.startswith("-"):
-                if text != code:
-                    self.note(f"In {column.name}, {text!r} was read as {code}.")
-                return code
+        if code := column.code_for(text):
+            if text != code:
+                self.note(f"In {column.name}, {text!r} was read as {code}.")
+            return code
         options = ", ".join(column.choices)
         setting = f"codes: {{{column.name}: {{{text}: <one of {options}>}}}}"
         raise BadCellError(f"this is not a known spelling of {options}", setting)
@@ -168,7 +167,7 @@ class CellReader:
     def _number(self, cell: Cell, text: str, column: Column) -> float:
         if isinstance(cell, float | int):
             return float(cell)
-        if column.kind == "concentration" and _BLQ.fullmatch(text):
+        if column.kind == "concentration" and BLQ_TEXT.fullmatch(text):
             self.note(f"In {column.name}, {text!r} was read as below the limit of quantification.")
             return BLQ
         if ("," in text or self.decimal != ".") and numbers.is_ambiguous(text):

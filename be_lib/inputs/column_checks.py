@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from be_lib.inputs.config import Source
 from be_lib.inputs.headers import Match, split_unit
 from be_lib.inputs.limits import UnreadableError
+from be_lib.inputs.lookalikes import names_logs
 from be_lib.inputs.schema import TableSpec, WideLayout
 from be_lib.inputs.sheets import Sheet
 from be_lib.inputs.text import fold
@@ -41,10 +42,11 @@ def _own_columns(
         elif column.resembles and not spec.is_listing:
             for header in (h for h in spare if h not in asked and re.search(column.resembles, fold(split_unit(h)[0]))):
                 asked.add(header)
+                scale = ", scale: log" if spec.log_scale_ok and names_logs(header) else ""
                 yield (
                     f"is this {name}? If it is nothing of ours, name it under `ignore`",
                     header,
-                    f"columns: {{{name}: {header}}}",
+                    f"columns: {{{name}: {header}}}{scale}",
                 )
 
 

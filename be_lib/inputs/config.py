@@ -1,7 +1,8 @@
 """The parts of a config that every study type shares."""
 
 import datetime
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
 
@@ -62,6 +63,11 @@ class Source(Model):
     date_order: Literal["dmy", "mdy"] | None = None
     scale: Literal["original", "log"] = Field(default="original", description="`log` if values are natural logs.")
 
+    @property
+    def states_original_scale(self) -> bool:
+        """Writing out the default settles it for values that only look like logs."""
+        return self.scale == "original" and "scale" in self.model_fields_set
+
 
 _OneSource = Annotated[Source, BeforeValidator(_path_as_mapping, json_schema_input_type=str | Source)]
 Sources = Annotated[
@@ -121,10 +127,17 @@ class Config(Model):
     notebook: Text | None = Field(default=None, description="Your own copy of the notebook.")
     templates: Text | None = Field(default=None, description="A folder whose files override the shipped templates.")
     extra_files: Texts = Field(default=(), description="Files that your own notebook reads.")
+    answers: dict[str, Text] = Field(default_factory=dict, description="By a query's id, your answer to it.")
 
     def tables(self) -> dict[str, Sources]:
         """The sources of each table, by its key under `data`."""
         return {name: sources for name, sources in dict(getattr(self, "data", {})).items() if sources}
+
+    def with_tables(self, tables: Mapping[str, Sources]) -> Self:
+        """A copy that reads some tables from other sources."""
+        data = getattr(self, "data", {})
+        changed = data.model_copy(update=tables) if isinstance(data, Model) else {**data, **tables}
+        return self.model_copy(update={"data": changed})
 
     @property
     def guidance_path(self) -> str | None:

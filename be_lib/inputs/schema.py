@@ -39,6 +39,18 @@ class Column:
     words: Mapping[str, float] = field(default_factory=dict)
     canonical: Callable[[str], str] | None = None
 
+    @property
+    def is_measurement(self) -> bool:
+        """An amount whose logarithm, or that of something derived from it, is analysed."""
+        return self.positive or self.kind == "concentration" or self.unit == "µg"
+
+    def code_for(self, text: str) -> str | None:
+        """The one of `choices` that `text` spells."""
+        for code, spellings in self.choices.items():
+            if fold(text) in map(fold, (code, *spellings)) and not text.startswith("-"):
+                return code
+        return None
+
     @cached_property
     def spellings(self) -> set[str]:
         return {fold(name) for name in (self.name, self.sas_name or self.name, *self.aliases)}
@@ -96,3 +108,24 @@ SUBJECT = Column(
     aliases=("subj", "subjid", "subject id", "subject no", "subject number", "subj no", "volunteer", "patient"),
     fallbacks=("usubjid", "id"),
 )
+EXCLUSION_FLAG = Column(
+    "exclusion_flag",
+    "Marked as excluded",
+    "text",
+    required=False,
+    blank_ok=True,
+    aliases=("ncaxfl", "pcexclfl", "ppexclfl", "exclfl", "exclude flag"),
+    fallbacks=("exclude", "excluded"),
+    sas_name="EXCLFL",
+)
+EXCLUSION_REASON = Column(
+    "exclusion_reason",
+    "The file's reason",
+    "text",
+    required=False,
+    blank_ok=True,
+    fallbacks=("nca1xrs", "pcreasex", "ppreasex", "reason for exclusion"),
+    sas_name="EXCLREAS",
+)
+MARKS = (EXCLUSION_FLAG, EXCLUSION_REASON)
+"""The columns by which a file marks its own records as excluded."""

@@ -14,11 +14,14 @@ from be_lib.inputs.config import Source
 from be_lib.inputs.grid import Cell, Grid, cell_text, is_blank
 from be_lib.inputs.headers import Match, match_columns, split_unit, unit_in
 from be_lib.inputs.limits import UnreadableError
+from be_lib.inputs.lookalikes import names_logs, names_other_logs, summary_labels
 from be_lib.inputs.schema import NUMERIC_KINDS, Column, TableSpec
 from be_lib.inputs.sheets import read_sheet
 from be_lib.inputs.text import fold
 
 _MOST_LISTED = 200
+_UNIT_COLUMNS = ("subject", "batch", "container", "spray", "site")
+_PRODUCT_COLUMNS = ("product", "treatment", "extrt")
 
 
 @dataclass
@@ -39,7 +42,11 @@ class SourceReader:
     problems: list[Problem] = field(default_factory=list)
 
     def read(self, data: bytes) -> pd.DataFrame | None:
-        """Our columns, with `_row` and `_bad` (a key cell was unreadable); None if the columns cannot be had."""
+        """Our columns; None if they cannot be had.
+
+        With them come `_row`; `_bad`, where a key cell was unreadable or the row is a summary; and `_code`, the
+        file's own name for the row's product if the config had to translate it.
+        """
         try:
             sheet = read_sheet(data, self.spec, self.source)
         except UnreadableError as error:
@@ -58,6 +65,8 @@ class SourceReader:
         faults = column_faults(sheet, spare, match, self.spec, self.source)
         self._refuse([*sheet.bad_rows, *faults])
         frame = self._typed(sheet.grid, *self._select(headers, sheet.columns, sheet.rows, match))
+        self._refuse_logs(headers, match)
+        self._refuse_summaries(frame)
         for index in others:
             if self.spec.is_listing and headers[index] and headers[index] not in frame and index not in ignored:
                 frame[headers[index]] = [cell_text(cell) for cell in sheet.columns[index]]
@@ -78,6 +87,35 @@ class SourceReader:
     def _refuse(self, errors: Sequence[UnreadableError]) -> None:
         self.problems += [Problem(self.label, self._ask(e.cause, e.setting), e.row, e.column) for e in errors]
 
+    def _refuse_logs(self, headers: Sequence[str], match: Match) -> None:
+        """Logs that are logged again are so alike that any product passes."""
+        columns = {found[0]: name for name, found in match.candidates.items() if found}
+        columns |= {index: name for index, (_, name) in match.wide.items()}
+        measured = [headers[index] for index, name in columns.items() if self.spec.by_name[name].is_measurement]
+        logged = [header for header in measured if names_logs(header)]
+        if not logged or self.source.states_original_scale:
+            return
+        if not self.spec.log_scale_ok or any(map(names_other_logs, logged)):
+            cause, setting = "the header says these are logs; give the original values", None
+        elif self.source.scale == "log":
+            return
+        else:
+            cause, setting = "the header says these are logs, which must not be logged again", "scale: log"
+        self._refuse([UnreadableError(cause, self.header_row, logged[0], setting)])
+
+    def _refuse_summaries(self, frame: pd.DataFrame) -> None:
+        for name in _UNIT_COLUMNS:
+            if name not in frame or name not in self.spec.by_name or self.spec.by_name[name].kind != "id":
+                continue
+            is_summary = frame[name].isin(summary_labels(frame[name].unique()))
+            if rows := sorted(set(frame["_row"][is_summary])):
+                frame.loc[is_summary, "_bad"] = True
+                self.problems = [problem for problem in self.problems if problem.row not in rows]
+                skipped = ", ".join(map(str, sorted({*rows, *self.source.skip_rows})))
+                cause = self._ask(f"this is a summary of other rows, not a {name}", f"skip_rows: [{skipped}]")
+                label = frame[name][is_summary].iloc[0]
+                self.problems.append(Problem(self.label, cause, rows[0], self.headers.get(name, name), label))
+
     def _states_unit(self, header: str, cells: Sequence[Cell], match: Match) -> bool:
         """Takes a column such as "Time unit" as the unit of those columns that it can be the unit of."""
         if not fold(header).endswith(("unit", "units", "uom")):
@@ -97,9 +135,10 @@ class SourceReader:
     def _state_unit(self, column: Column, unit: str | None) -> None:
         if not unit or column.kind not in NUMERIC_KINDS or fold(unit) == "originaldata":
             return
-        if fold(unit) in ("log", "ln", "logscale", "log10"):
-            if self.source.scale != "log" or fold(unit) == "log10":
-                cause = "the header says these are logs; give original values, or natural logs with `scale: log`"
+        if names_logs(unit):
+            in_header = unit in self.headers.get(column.name, "") and column.is_measurement
+            if not in_header and (self.source.scale != "log" or names_other_logs(unit)):
+                cause = "the unit says these are logs; give original values, or natural logs with `scale: log`"
                 self.problems.append(Problem(self.label, cause, self.header_row, column.name))
         elif numbers.conversion(unit, self.units.setdefault(column.name, unit)) != 1:
             cause = f"this column is said to be in both {self.units[column.name]} and {unit}"
@@ -166,6 +205,9 @@ class SourceReader:
                 )
                 if name in self.spec.key or not numeric:
                     frame.loc[[i for i, _ in places], "_bad"] = True
+            if name in _PRODUCT_COLUMNS and name in self.source.codes:
+                own = {cell: column.code_for(cell_text(cell)) == value for cell, value in values.items()}
+                frame["_code"] = ["" if own.get(cell, True) else cell_text(cell).upper() for cell in raw[name]]
             if column.kind == "id" and any(isinstance(cell, float) for cell in cells):
                 self.stored_as_numbers.add(name)
             if column.unit and name in self.units:

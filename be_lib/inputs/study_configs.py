@@ -89,6 +89,7 @@ class PkDesign(Model):
     fasting: bool | None = None
     lloq_pg_ml: Positive | None = None
     population: Text | None = None
+    baseline_corrected: bool | None = Field(default=None, description="For parameters that were computed elsewhere.")
     batches: Batches = Field(default_factory=Batches)
 
 
@@ -175,6 +176,7 @@ class ClinicalAnalysis(Model):
 class ClinicalDesign(Model):
     dose_mg: Positive | None = None
     double_blind: bool | None = None
+    instantaneous_scores: bool | None = Field(default=None, description="`false` if they were never collected.")
     batches: Batches = Field(default_factory=Batches)
 
 

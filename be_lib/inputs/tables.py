@@ -9,10 +9,14 @@ from be_lib.errors import Problem, raise_problems, suggestion
 from be_lib.inputs.cells import BLQ
 from be_lib.inputs.config import Source
 from be_lib.inputs.numbers import conversion
-from be_lib.inputs.schema import NUMERIC_KINDS, TableSpec
+from be_lib.inputs.schema import MARKS, NUMERIC_KINDS, TableSpec
 from be_lib.inputs.source_reader import SourceReader
 from be_lib.inputs.study import Study, stored_name
-from be_lib.inputs.text import natural_key
+from be_lib.inputs.text import fold, natural_key
+
+BOOKKEEPING = ["_file", "_row", "_code"]
+_NOT_MARKED = {"", "n", "no", "0", "false", "na", "none", "nan", "include", "included", "keep"}
+_MARKED = {"y", "yes", "1", "true", "x", "exclude", "excluded"}
 
 
 @dataclass(frozen=True)
@@ -31,9 +35,16 @@ def plain(value: object) -> str:
     return str(value)
 
 
+def _mark(flag: str, reason: str) -> str:
+    if fold(flag) in _NOT_MARKED and flag != "*":
+        return ""
+    given = [text for text in (reason, flag) if fold(text) not in _MARKED | _NOT_MARKED]
+    return f"Marked as excluded in the file: {given[0] if given else 'no reason given'}"
+
+
 @dataclass(frozen=True)
 class Table:
-    """`frame` has the columns found, plus `_file` and `_row`; a concentration column brings the flag `blq`."""
+    """`frame` has the columns found, plus BOOKKEEPING; a concentration column brings the flag `blq`."""
 
     name: str
     spec: TableSpec
@@ -48,7 +59,16 @@ class Table:
 
     @property
     def columns(self) -> list[str]:
-        return [name for name in self.frame.columns if name not in ("_file", "_row")]
+        return [name for name in self.frame.columns if name not in BOOKKEEPING]
+
+    @property
+    def marks(self) -> pd.Series:
+        """For each row that the file itself marks as excluded, the reason; "" for the others."""
+        if self.spec.is_listing or ("exclusion_flag" not in self and "exclusion_reason" not in self):
+            return pd.Series("", self.frame.index)
+        flags = self.frame["exclusion_flag" if "exclusion_flag" in self else "exclusion_reason"]
+        reasons = self.frame.get("exclusion_reason", flags)
+        return pd.Series([_mark(*pair) for pair in zip(flags, reasons, strict=True)], self.frame.index, dtype="str")
 
     def place(self, index: Hashable) -> str:
         return f"{self.frame.at[index, '_file']} row {self.frame.at[index, '_row']}"
@@ -90,11 +110,22 @@ class Table:
         present = tuple(name for name in key if name in self)
         return replace(self, key=present).ordered(present)
 
+    def unmarked(self) -> "Table":
+        """With the records that the file excludes put back, each in place of any repeat of it."""
+        marked = self.marks != ""
+        key = [name for name in self.key if name != "time" or "nominal_time" not in self]
+        by_key = marked.groupby([self.frame[name] for name in key], dropna=False)
+        kept = self.frame[marked | ~by_key.transform("any")] if marked.any() else self.frame
+        frame = kept.drop(columns=[column.name for column in MARKS], errors="ignore")
+        return replace(self, frame=frame.reset_index(drop=True))
+
     def duplicates(self) -> list[Problem]:
         key = list(self.key)
         if not key:
             return []
-        repeated = self.frame[self.frame.duplicated(key, keep=False)].sort_values(["_file", "_row"])
+        # A record that the file excludes may stand beside its repeat.
+        rows = self.frame[self.marks == ""]
+        repeated = rows[rows.duplicated(key, keep=False)].sort_values(["_file", "_row"])
         problems = []
         for values, group in repeated.groupby(key, sort=False, dropna=False):
             what = ", ".join(f"{name} {plain(value)}" for name, value in zip(key, values, strict=True))
@@ -114,10 +145,13 @@ def matching_id(wanted: str, known: Collection[str], *, zeros_lost: bool) -> str
 
 
 class TableReader:
-    """Reads a study's tables, gathering every problem and interpretation on the way."""
+    """Reads a study's tables, gathering every problem and interpretation on the way.
 
-    def __init__(self, study: Study) -> None:
-        self.study = study
+    With `unmark`, the records that a file marks as excluded are read like any other.
+    """
+
+    def __init__(self, study: Study, *, unmark: bool = False) -> None:
+        self.study, self._unmark = study, unmark
         self.problems: list[Problem] = list(study.problems)
         self.interpretations = [Interpretation(study.name, study.yaml.note)] if study.yaml.note else []
 
@@ -153,6 +187,8 @@ class TableReader:
             headers={reader.label: reader.headers for reader, _ in readable},
             stored_as_numbers=frozenset(column for reader, _ in readable for column in reader.stored_as_numbers),
         ).with_key(spec.key)
+        if self._unmark and not spec.is_listing:
+            table = table.unmarked()
         self.problems += table.duplicates() + _case_slips(table)
         for first, second in _same_but_for_zeros(table):
             self.note(table, f"{first} and {second} were read as different identifiers.", caution=True)

@@ -15,10 +15,13 @@ from be_lib.studies.outcome import Outcome
 
 @dataclass(frozen=True)
 class Version:
-    """One side of a comparison. `made_from` names each file's hash and each package's version."""
+    """One side of a comparison. `made_from` names each file's hash and each package's version.
+
+    `tables` is None if this release refuses data that an earlier one read.
+    """
 
     study: Study
-    tables: Mapping[str, Table]
+    tables: Mapping[str, Table] | None
     outcome: Outcome
     made_from: Mapping[str, str]
 
@@ -48,7 +51,11 @@ def stored_version(folder: Path) -> Version:
     if faults:
         raise InputError(Problem(str(folder), fault) for fault in faults)
     study = load_study(folder / manifest.config, confined=True)
-    return Version(study, read_study_tables(study), stored_outcome(folder), made_from(manifest))
+    try:
+        tables = read_study_tables(study)
+    except InputError:
+        tables = None
+    return Version(study, tables, stored_outcome(folder), made_from(manifest))
 
 
 def _within_studies(
@@ -73,17 +80,25 @@ def compare(before: Version, after: Version) -> changes.Changes:
     names = {check.id: check.requirement for outcome in outcomes for check in outcome.checks}
     checks = changes.value_changes(*({check.id: check.status for check in outcome.checks} for outcome in outcomes))
     data, settings, unreadable = _within_studies(before.study, after.study)
+    if before.tables is None or after.tables is None:
+        unreadable.insert(0, after.outcome.study_id)
+    else:
+        data[:0] = changes.data_changes(before.tables, after.tables)
+    why = f"This release refuses one version of the data of {', '.join(unreadable)}, so their cells are not compared."
     return changes.Changes(
         verdict_before=before.outcome.verdict,
         verdict_after=after.outcome.verdict,
         results=changes.result_changes(*outcomes),
         checks=tuple(replace(change, name=names[change.name]) for change in checks),
         exclusions=changes.exclusion_changes(*outcomes),
-        data=(*changes.data_changes(before.tables, after.tables), *data),
+        data=tuple(data),
         settings=(*changes.setting_changes(before.study, after.study), *settings),
         files=changes.value_changes(before.made_from, after.made_from),
         studies=changes.study_changes(before.study, after.study, outcomes),
-        unreadable=f"One version of the data of {', '.join(unreadable)} cannot be read." if unreadable else None,
+        unreadable=why if unreadable else None,
+        ready_before=before.outcome.ready,
+        ready_after=after.outcome.ready,
+        queries=changes.query_changes(*outcomes),
     )
 
 

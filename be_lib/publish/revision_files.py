@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from be_lib.errors import InputError
+from be_lib.guidances.loader import guidance_file
 from be_lib.publish.compare import Version, changes_since, made_from
 from be_lib.publish.execute import execute, notebook_bytes, read_notebook
 from be_lib.publish.kernel import Kernel
@@ -78,6 +79,8 @@ def revision_files(
         now = Version(study, result.tables, result.outcome, made_from(manifest))
         info = replace(info, changes=changes_since(store.path(info.previous), now))
     files = {_REVISION_FILE: info.to_json(), "results.json": result.outcome.to_json().encode(), **included}
+    if config.guidance:
+        files["guidance.yaml"] = guidance_file(result.guidance)
     kernel.write({_REVISION_FILE: files[_REVISION_FILE]})
     parameters = {"config": manifest.config, "revision": _REVISION_FILE}
 

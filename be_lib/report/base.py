@@ -10,7 +10,8 @@ from PIL import Image
 
 from be_lib.inputs.config import Finding
 from be_lib.inputs.tables import plain
-from be_lib.report import verdicts
+from be_lib.phrases import listed
+from be_lib.report import queries, verdicts
 from be_lib.report.blocks import (
     SIMULATED_NOTICE,
     Block,
@@ -24,25 +25,38 @@ from be_lib.report.blocks import (
     Table,
     Title,
     data_uri,
+    numbers,
     section,
     texts,
 )
 from be_lib.report.changes import change_blocks
 from be_lib.report.revision import RevisionInfo, software_versions
-from be_lib.studies.outcome import Check
-from be_lib.studies.result import StudyResult, listed
+from be_lib.studies.outcome import Exclusion
+from be_lib.studies.result import StudyResult
 
 ResultT = TypeVar("ResultT", bound=StudyResult)
 _MOST_ON_PAGE_ONE = 5
+_PRODUCTS = {"T": "Test", "R": "Reference", "P": "Placebo", "T, R": "Both"}
 
 
-def _unassessed(checks: Sequence[Check]) -> str:
-    """The requirements, with those of one test under its name."""
-    by_test: dict[str, list[str]] = {}
-    for check in checks:
-        test, _, rule = check.requirement.partition(": ")
-        by_test.setdefault(test, []).extend([rule] if rule else [])
-    return " ".join(f"{test}: {'; '.join(rules)}." if rules else f"{test}." for test, rules in by_test.items())
+def _exclusion_counts(exclusions: Sequence[Exclusion]) -> Iterator[Table]:
+    """An imbalance between products is what a reviewer looks for."""
+    if not (products := [code for code in _PRODUCTS if any(item.product == code for item in exclusions)]):
+        return
+    products = list(dict.fromkeys(["T", "R", *products]))
+    units: dict[str, set[tuple[object, ...]]] = {}
+    for item in (item for item in exclusions if item.product):
+        # One that is out of several comparisons or tests counts once.
+        unit = (item.product, item.subject, item.period, item.batch, item.container)
+        for reason in (item.kind or item.reason, ""):
+            units.setdefault(reason, set()).add(unit)
+    rows = [
+        [reason or "Any reason", *(str(sum(unit[0] == code for unit in units[reason])) for code in products)]
+        for reason in sorted(units, key=lambda reason: not reason)
+    ]
+    columns = [Column("Reason"), *numbers(*(_PRODUCTS[code] for code in products))]
+    notes = ["Counts of containers, subjects or periods, as listed below."]
+    yield Table("exclusion-counts", "Exclusions by product", columns, rows, notes, "summary", [len(rows) - 1])
 
 
 class Report(Generic[ResultT]):
@@ -112,22 +126,19 @@ class Report(Generic[ResultT]):
 
     @section
     def summary(self) -> Iterator[Block]:
-        """Page 1: the title block, the conclusion, every comparison, and anything unmet or unassessed."""
+        """Page 1: the title block, the conclusion, anything unmet or outstanding, and every comparison."""
         outcome = self.outcome
         yield self._title()
-        yield Conclusion(verdicts.verdict_word(outcome.verdict), verdicts.conclusion(outcome))
-        unmet = sorted(
-            (check for check in outcome.checks if check.status == "not_met"), key=lambda check: not check.required
-        )
+        yield Conclusion(verdicts.standing(outcome.verdict, outcome.ready), verdicts.conclusion(outcome))
+        unmet = [check for check in outcome.checks if check.required and check.status == "not_met"]
         for check in unmet[:_MOST_ON_PAGE_ONE]:
-            lead = "Not met:" if check.required else "Not met, without effect on the verdict:"
-            yield Paragraph(f"{check.requirement}. {check.message}", lead, small=True)
+            yield Paragraph(f"{check.requirement}. {check.message}", "Not met:", small=True)
         if others := unmet[_MOST_ON_PAGE_ONE:]:
-            yield Paragraph(_unassessed(others), "Also not met:", small=True)
+            yield Paragraph(queries.requirements_in_brief(others), "Also not met:", small=True)
+        yield from queries.outstanding_items(outcome)
         if outcome.comparisons:
             yield self._comparison_table()
-        if unassessed := [check for check in outcome.checks if check.status == "not_assessed"]:
-            yield Paragraph(_unassessed(unassessed), "Not assessed:", small=True)
+        yield from queries.answered_items(outcome)
         if by_user := Counter(exclusion.reason for exclusion in outcome.exclusions if exclusion.by == "user"):
             reasons = listed((f"{reason} ({count})" for reason, count in by_user.items()), 4)
             yield Paragraph(f"{reasons}. The appendix lists each.", "Excluded by the user:", small=True)
@@ -147,15 +158,14 @@ class Report(Generic[ResultT]):
 
     @section
     def checklist(self) -> Iterator[Block]:
+        """The requirements, then any queries and second analyses under a heading of their own."""
         if not self._config.guidance:
             yield Paragraph("The config names no guidance, so no guidance's design rules were checked.")
         if checks := self.outcome.checks:
-            rows = [
-                [c.requirement + "\u00a0*" * c.required, c.message, verdicts.verdict_word(c.status)] for c in checks
-            ]
+            rows = [[c.requirement + "\u00a0*" * c.required, c.message, verdicts.status_word(c)] for c in checks]
             notes = [
                 "* Required: if it is not met, the verdict cannot be a pass. Not assessed: neither the data nor the "
-                "config shows it."
+                "config shows it. Flagged: worth knowing, but no requirement."
             ]
             yield Table(
                 "checklist",
@@ -164,6 +174,7 @@ class Report(Generic[ResultT]):
                 rows,
                 notes,
             )
+        yield from queries.query_section(self.outcome)
 
     @section
     def exclusions(self) -> Iterator[Block]:
@@ -171,8 +182,12 @@ class Report(Generic[ResultT]):
         if not exclusions:
             yield Paragraph("Nothing was excluded.")
             return
-        order = ("subject", "period", "time", "parameter", "population", "test", "product", "batch", "container")
+        yield from _exclusion_counts(exclusions)
+        order = ("test", "subject", "period", "product", "batch", "container", "time", "parameter", "population")
         scopes = [exclusion.scope for exclusion in exclusions]
+        for scope in scopes:
+            if "product" in scope or "subject" in scope:
+                scope["product"] = _PRODUCTS.get(str(scope.get("product")), "None")
         keys = [key for key in order if any(key in scope for scope in scopes)]
         rows = [
             [*(plain(scope.get(key, "all")) for key in keys), exclusion.reason, exclusion.by.capitalize()]

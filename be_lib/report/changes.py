@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from be_lib.report.blocks import Column, Paragraph, Row, Table, numbers, texts
 from be_lib.report.formatting import MISSING, decimals_for, fixed, sentence_list
-from be_lib.report.verdicts import verdict_word
+from be_lib.report.verdicts import standing, verdict_word
 from be_lib.studies.changes import Changes, ValueChange
 
 _ROWS_SHOWN = 40
@@ -53,6 +53,7 @@ def _result_tables(changes: Changes) -> Iterator[Table]:
     yield from _value_table(
         "studies", "Studies that changed; each study's own report has the details", "Study", changes.studies, words=True
     )
+    yield from _value_table("queries", "Queries raised, answered or gone", "Query", changes.queries)
     yield from _value_table("checks", "Changed checks", "Requirement", changes.checks, words=True)
     yield from _value_table("exclusions", "Exclusions added, removed or changed", "Applies to", changes.exclusions)
     one_sided = [
@@ -96,7 +97,8 @@ def _data_tables(changes: Changes) -> Iterator[Table]:
 
 
 def change_blocks(changes: Changes) -> Iterator[Paragraph | Table]:
-    before, after = (verdict_word(verdict).lower() for verdict in (changes.verdict_before, changes.verdict_after))
+    before = standing(changes.verdict_before, changes.ready_before).lower()
+    after = standing(changes.verdict_after, changes.ready_after).lower()
     if changes.verdict_before and before != after:
         yield Paragraph(f"from {before} to {after}.", "The verdict changed")
     elif changes.verdict_before:

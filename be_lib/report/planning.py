@@ -245,8 +245,8 @@ class PlanningReport(Report[PlanningResult]):
         columns = [Column("Design"), *numbers("Variance", f"Power with {plan.settings.subjects} subjects (%)")]
         columns += numbers("Subjects", "Power (%)", group=f"For {100 * plan.settings.target_power:g}% power")
         notes = [
-            f"Exact power of the two one-sided tests at a true ratio of {plan.ratio:g}, unscaled. A study needs 12 "
-            "evaluable subjects at least; allow for dropouts."
+            f"Exact power of the two one-sided tests at a true ratio of {plan.ratio:g}, unscaled. No size is under "
+            "the 12 evaluable subjects that a crossover, or each parallel group, needs; allow for dropouts."
         ]
         notes += ["Parallel groups need the total variance, which the config does not give (total_variance)."] * (
             plan.settings.total_variance is None

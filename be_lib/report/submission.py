@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 
 from be_lib.inputs.tables import plain
-from be_lib.report import verdicts
+from be_lib.phrases import counted
+from be_lib.report import queries, verdicts
 from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Column, Heading, Paragraph, Table, numbers, section, texts
 from be_lib.report.formatting import MISSING, beside_limit, fixed
@@ -12,10 +13,17 @@ from be_lib.studies.datasets import with_unit
 from be_lib.studies.result import PRODUCT_NAMES
 from be_lib.studies.submission.analysis import SubmissionResult
 from be_lib.studies.submission.filed import STUDY_NAMES
+from be_lib.studies.submission.formulation import Ingredient
 from be_lib.studies.submission.reserves import PRODUCTS
 from be_lib.studies.submission.tracing import batches_of
 
 _STATUS = {True: "Met", False: "Not met", None: "Not assessed"}
+
+
+def _q2_status(item: Ingredient) -> str:
+    if item.is_unquantified:
+        return _STATUS[None]
+    return MISSING if item.difference is None else _STATUS[item.within_tolerance]
 
 
 class SubmissionReport(Report[SubmissionResult]):
@@ -38,7 +46,7 @@ class SubmissionReport(Report[SubmissionResult]):
             for check in self.outcome.checks
             if check.id.startswith(("required_study", "q1", "q2", "batch_tracing", "reserve"))
         ]
-        rows = [[check.requirement, verdicts.verdict_word(check.status)] for check in filing]
+        rows = [[check.requirement, verdicts.status_word(check)] for check in filing]
         yield Table(
             "completeness",
             "Completeness of the filing",
@@ -53,15 +61,12 @@ class SubmissionReport(Report[SubmissionResult]):
             yield Paragraph(
                 f"{', '.join(counts)}. Each study's report lists them.", "Excluded by the user:", small=True
             )
-        open_items = {
-            s.id: sum(c.status != "met" for c in s.result.outcome.checks) for s in self._result.studies if s.result
-        }
-        if counts := [f"{id}: {count}" for id, count in open_items.items() if count]:
-            yield Paragraph(
-                f"{'; '.join(counts)}. Each is named under Studies.",
-                "Checks within studies not met or not assessed:",
-                small=True,
-            )
+        for study in self._result.studies:
+            answered = [query for query in study.result.outcome.queries if query.answer] if study.result else []
+            if answered:
+                rests = " Its pass rests on an answer." if any(query.overturns for query in answered) else ""
+                text = f"{counted(len(answered), 'query', 'queries')}, under Studies.{rests}"
+                yield Paragraph(text, f"Answered in {study.id}:", small=True)
 
     @section
     def studies(self) -> Iterator[Block]:
@@ -74,7 +79,7 @@ class SubmissionReport(Report[SubmissionResult]):
             outcome = study.result.outcome
             summary = verdicts.conclusion(outcome) if outcome.verdict else "A plan has no verdict."
             columns = [*texts("Report", "Conclusion"), Column("Verdict", "verdict")]
-            row = [study.id, summary, verdicts.verdict_word(outcome.verdict)]
+            row = [study.id, summary, verdicts.standing(outcome.verdict, outcome.ready)]
             yield Table(f"study-{number}-report", "", columns, [row], links=[self._links()[study.id]])
             if rows := [verdicts.comparison_row(item, outcome) for item in outcome.comparisons if item.decisive]:
                 yield Table(
@@ -85,8 +90,10 @@ class SubmissionReport(Report[SubmissionResult]):
                     style="summary",
                 )
             for status in ("not_met", "not_assessed"):
-                if names := [check.requirement for check in outcome.checks if check.status == status]:
+                if names := [c.requirement for c in outcome.checks if c.status == status and not c.flag]:
                     yield Paragraph(". ".join(names) + ".", f"{verdicts.verdict_word(status)}:", small=True)
+            if outcome.queries:
+                yield queries.query_table(outcome, f"study-{number}-queries", f"{study.id}: queries and answers")
 
     @section
     def formulation(self) -> Iterator[Block]:
@@ -110,7 +117,7 @@ class SubmissionReport(Report[SubmissionResult]):
                     *amounts,
                     shown,
                     _STATUS[item.in_both],
-                    _STATUS[item.within_tolerance] if change is not None else MISSING,
+                    _q2_status(item),
                 ]
             )
         units = result.tables["formulation"].units

@@ -1,8 +1,10 @@
 """An outcome in words: the conclusion and the table of comparisons, for page 1 and the terminal alike."""
 
+from be_lib.phrases import counted
 from be_lib.report.formatting import MISSING, beside_limit, fixed, interval, p_value, percent
-from be_lib.studies.outcome import Comparison, Outcome
+from be_lib.studies.outcome import Check, Comparison, Outcome
 
+PROVISIONAL = "Provisional pass"
 HEADINGS = ("Comparison", "Method", "T/R (%)", "Result", "Criterion", "Verdict")
 _METHODS = {
     "pbe": "PBE",
@@ -40,7 +42,23 @@ def verdict_word(verdict: str | None) -> str:
     return verdict.replace("_", " ").capitalize() if verdict else MISSING
 
 
-def _result_and_criterion(comparison: Comparison) -> tuple[str, str]:
+def standing(verdict: str | None, ready: bool | None) -> str:
+    """Only a study that is ready is a plain Pass. Release 1.0 did not say, which is None."""
+    return PROVISIONAL if verdict == "pass" and ready is False else verdict_word(verdict)
+
+
+def headline(outcome: Outcome) -> str:
+    word = standing(outcome.verdict, outcome.ready)
+    return f"{word}: {counted(len(outcome.outstanding), 'item')} outstanding" if outcome.outstanding else word
+
+
+def status_word(check: Check) -> str:
+    if check.flag and check.status != "met":
+        return "Flagged" if check.status == "not_met" else "Not judged"
+    return verdict_word(check.status)
+
+
+def result_and_criterion(comparison: Comparison) -> tuple[str, str]:
     values, method = comparison.values, comparison.method
     limits = interval(values.get("limit_lower"), values.get("limit_upper"))
     bound = f"Bound {beside_limit(values.get('upper_bound'), 0, 4)}"
@@ -74,17 +92,29 @@ def _result_and_criterion(comparison: Comparison) -> tuple[str, str]:
 def comparison_row(comparison: Comparison, outcome: Outcome) -> list[str]:
     word = verdict_word(comparison.verdict)
     if comparison.method == "study":
-        word = next(
-            verdict_word(str(row["verdict"])) for row in outcome.derived["studies"] if row["id"] == comparison.id
-        )
+        row = next(row for row in outcome.derived["studies"] if row["id"] == comparison.id)
+        word = standing(str(row["verdict"]), bool(row["ready"]))
     ratio = percent(comparison.values.get("ratio"))
-    return [comparison.label, _METHODS[comparison.method], ratio, *_result_and_criterion(comparison), word]
+    return [comparison.label, _METHODS[comparison.method], ratio, *result_and_criterion(comparison), word]
+
+
+def _why_incomplete(outcome: Outcome) -> str:
+    unmet = sum(check.required and check.status == "not_met" for check in outcome.checks)
+    overturning = sum(query.overturns for query in outcome.open_queries)
+    reasons = []
+    if unmet:
+        reasons.append("a requirement is not met" if unmet == 1 else f"{unmet} requirements are not met")
+    if overturning:
+        which = "an open query" if overturning == 1 else f"{overturning} open queries"
+        reasons.append(f"{which} could overturn the result")
+    if reasons:
+        return " and ".join(reasons)
+    return "a study has no conclusion" if outcome.study_type == "submission" else "nothing decides"
 
 
 def _finding(outcome: Outcome) -> str:
     deciding = [comparison for comparison in outcome.comparisons if comparison.decisive]
     failed = [comparison.label for comparison in deciding if comparison.verdict == "fail"]
-    unmet = sum(check.required and check.status == "not_met" for check in outcome.checks)
     is_filing = outcome.study_type == "submission"
     if failed:
         others = f"; and {len(failed) - 4} more" * (len(failed) > 4)
@@ -92,8 +122,9 @@ def _finding(outcome: Outcome) -> str:
         return f"{opening}. Failing: {'; '.join(failed[:4])}{others}."
     if outcome.verdict == "incomplete":
         opening = "The filing is not complete" if is_filing else "No conclusion can be drawn"
-        count = {0: "nothing decides", 1: "a requirement is not met"}.get(unmet, f"{unmet} requirements are not met")
-        return f"{opening}: no deciding comparison fails, but {count}."
+        return f"{opening}: no deciding comparison fails, but {_why_incomplete(outcome)}."
+    if not outcome.ready:
+        return "Every deciding comparison passes, but this cannot be filed while anything is outstanding."
     if is_filing:
         return "Every study that the guidance asks for is present and passes."
     if outcome.study_type == "clinical_endpoint":

@@ -74,3 +74,14 @@ def ancova(change: ArrayLike, in_first_arm: ArrayLike, site: ArrayLike, baseline
         mean_baseline=float(covariate.mean()),
         anova=(*model.anova(*terms), model.error),
     )
+
+
+def treatment_by_site_p(
+    change: ArrayLike, in_first_arm: ArrayLike, site: ArrayLike, baseline: ArrayLike
+) -> float | None:
+    """The F test of adding treatment × site to the model; None if the term has no degrees of freedom."""
+    treatment, sites = np.where(np.asarray(in_first_arm, dtype=bool), 1.0, -1.0), effects(site)
+    terms = {"Mean": np.ones(len(treatment)), "Treatment": treatment, "Site": sites}
+    terms |= {"Baseline": np.asarray(baseline, dtype=float), "Treatment × site": sites * treatment[:, None]}
+    rows = LinearModel(np.asarray(change, dtype=float), terms).anova("Treatment × site")
+    return rows[0].p_value if rows else None

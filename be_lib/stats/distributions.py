@@ -28,3 +28,7 @@ def f_quantile(probability: float, numerator_df: float, denominator_df: float) -
 
 def f_tail(f: float, numerator_df: float, denominator_df: float) -> float:
     return float(special.fdtrc(numerator_df, denominator_df, f))
+
+
+def binomial_tail(at_least: int, trials: int, chance: float) -> float:
+    return float(special.bdtrc(at_least - 1, trials, chance))

@@ -67,6 +67,9 @@ class Changes:
     files: tuple[ValueChange, ...] = ()
     studies: tuple[ValueChange, ...] = ()
     unreadable: str | None = None
+    ready_before: bool | None = None
+    ready_after: bool | None = None
+    queries: tuple[ValueChange, ...] = ()
 
 
 def value_changes(before: Mapping[str, str], after: Mapping[str, str]) -> tuple[ValueChange, ...]:
@@ -115,9 +118,16 @@ def result_changes(before: Outcome, after: Outcome) -> tuple[ResultChange, ...]:
 
 def exclusion_changes(before: Outcome, after: Outcome) -> tuple[ValueChange, ...]:
     def reasons(outcome: Outcome) -> dict[str, str]:
-        return {", ".join(f"{key} {value}" for key, value in e.scope.items()): e.reason for e in outcome.exclusions}
+        return {", ".join(f"{key} {value}" for key, value in e.key.items()): e.reason for e in outcome.exclusions}
 
     return value_changes(reasons(before), reasons(after))
+
+
+def query_changes(before: Outcome, after: Outcome) -> tuple[ValueChange, ...]:
+    def states(outcome: Outcome) -> dict[str, str]:
+        return {query.id: f"Answered: {query.answer}" if query.answer else "Open" for query in outcome.queries}
+
+    return value_changes(states(before), states(after))
 
 
 def _flattened(value: Any, path: str = "") -> Iterator[tuple[str, str]]:

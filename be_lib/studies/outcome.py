@@ -2,11 +2,13 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal
 
 FORMAT_VERSION = 1
+NO_ANSWER_YET = "<your answer>"
 Verdict = Literal["pass", "fail", "incomplete"]
 Status = Literal["met", "not_met", "not_assessed"]
 Record = Mapping[str, str | float | int | bool | None]
@@ -26,18 +28,64 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Check:
-    """A `required` check that is not met makes the study incomplete."""
+    """A requirement or, with `flag`, something that is only worth knowing.
+
+    A requirement that is not assessed is outstanding. One that is not met makes the study incomplete if it is
+    `required`, and otherwise raises a query, whose id ends in what was `found`.
+    """
 
     id: str
     requirement: str
     status: Status
     message: str
     required: bool = False
+    flag: bool = False
+    found: tuple[str, ...] = field(default=(), compare=False)
+
+
+@dataclass(frozen=True)
+class SecondAnalysis:
+    """The deciding comparisons that change when the data are read another way, or the `failure` that prevented it.
+
+    `label` follows a comparison's name: "Cmax, with the excluded data". `turns` names what fails here and did not
+    fail in the main analysis.
+    """
+
+    id: str
+    label: str
+    comparisons: tuple[Comparison, ...] = ()
+    turns: tuple[str, ...] = ()
+    failure: str | None = None
+
+
+@dataclass(frozen=True)
+class Query:
+    """What one would ask before signing. `message` ends with the `remedy`, which an answered query does not need."""
+
+    id: str
+    message: str
+    overturns: bool = False
+    answer: str | None = None
+    second_analyses: tuple[str, ...] = ()
+    remedy: str = field(default="", compare=False)
+
+    @property
+    def finding(self) -> str:
+        return self.message.removesuffix(self.remedy).strip()
+
+    @property
+    def answer_line(self) -> str:
+        """What to paste under `answers`."""
+        is_plain_yaml = re.fullmatch(r"[\w/.+=-]+", self.id)
+        return f"{self.id if is_plain_yaml else json.dumps(self.id, ensure_ascii=False)}: {NO_ANSWER_YET}"
 
 
 @dataclass(frozen=True)
 class Exclusion:
-    """What was left out of an analysis; the fields that do not apply are None."""
+    """What was left out of an analysis; the fields that do not apply are None.
+
+    `kind` is what it is counted under, where each `reason` has a figure of its own.
+    """
 
     reason: str
     by: Literal["user", "rule"]
@@ -50,19 +98,33 @@ class Exclusion:
     product: str | None = None
     batch: str | None = None
     container: str | None = None
+    kind: str | None = field(default=None, compare=False)
 
     @property
     def scope(self) -> dict[str, str | float]:
-        return {key: value for key, value in asdict(self).items() if value is not None and key not in ("reason", "by")}
+        scope = {key: value for key, value in vars(self).items() if key not in ("reason", "by", "kind")}
+        return {key: value for key, value in scope.items() if value is not None}
+
+    @property
+    def key(self) -> dict[str, str | float]:
+        """What tells it from the others. A subject's product follows from the rest."""
+        return {name: value for name, value in self.scope.items() if name != "product" or self.subject is None}
 
 
 def pass_or_fail(passed: bool | None) -> Literal["pass", "fail"] | None:
     return None if passed is None else "pass" if passed else "fail"
 
 
-def check(id: str, requirement: str, met: bool | None, message: str, *, required: bool = False) -> Check:
+def check(
+    id: str, requirement: str, met: bool | None, message: str, *, required: bool = False, found: Iterable[object] = ()
+) -> Check:
     """`met` is None when neither the data nor the config shows it."""
-    return Check(id, requirement, "not_assessed" if met is None else "met" if met else "not_met", message, required)
+    status: Status = "not_assessed" if met is None else "met" if met else "not_met"
+    return Check(id, requirement, status, message, required=required, found=tuple(map(str, found)))
+
+
+def flag(id: str, expectation: str, met: bool | None, message: str) -> Check:
+    return replace(check(id, expectation, met, message), flag=True)
 
 
 def stated_check(id: str, requirement: str, stated: float | bool | None, met: bool, key: str) -> Check:
@@ -70,7 +132,7 @@ def stated_check(id: str, requirement: str, stated: float | bool | None, met: bo
     if stated is None:
         return check(id, requirement, None, f"Not stated in the config ({key}).")
     shown = ("yes" if stated else "no") if isinstance(stated, bool) else f"{stated:g}"
-    return check(id, requirement, met, f"Stated in the config: {shown}.")
+    return check(id, requirement, met, f"Stated in the config: {shown}.", found=[shown])
 
 
 def _plain(value: Any) -> Any:
@@ -82,13 +144,28 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _stored(item: Check | Query) -> dict[str, Any]:
+    """The fields that tell two items apart; the others only serve the run that made them."""
+    return {part.name: getattr(item, part.name) for part in fields(item) if part.compare}
+
+
 def _known_fields(kind: type, stored: Mapping[str, Any]) -> dict[str, Any]:
-    return {item.name: stored[item.name] for item in fields(kind) if item.name in stored}
+    known = {item.name: stored[item.name] for item in fields(kind) if item.name in stored}
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in known.items()}
+
+
+def _comparisons_from(stored: Sequence[Mapping[str, Any]]) -> tuple[Comparison, ...]:
+    return tuple(Comparison(**_known_fields(Comparison, item)) for item in stored)
+
+
+def _second_analysis_from(stored: Mapping[str, Any]) -> SecondAnalysis:
+    second = SecondAnalysis(**_known_fields(SecondAnalysis, stored))
+    return replace(second, comparisons=_comparisons_from(stored["comparisons"]))
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A study's verdict and every number behind it."""
+    """A study's verdict and every number behind it. Release 1.0 raised no queries, so its are not `screened`."""
 
     study_id: str
     study_type: str
@@ -97,6 +174,9 @@ class Outcome:
     checks: tuple[Check, ...] = ()
     exclusions: tuple[Exclusion, ...] = ()
     derived: Mapping[str, Sequence[Record]] = field(default_factory=dict)
+    queries: tuple[Query, ...] = ()
+    second_analyses: tuple[SecondAnalysis, ...] = ()
+    screened: bool = True
 
     @property
     def verdict(self) -> Verdict | None:
@@ -106,7 +186,28 @@ class Outcome:
         if "fail" in deciding:
             return "fail"
         unmet = any(item.required and item.status == "not_met" for item in self.checks)
-        return "incomplete" if unmet or not deciding or None in deciding else "pass"
+        overturned = any(query.overturns for query in self.open_queries)
+        return "incomplete" if unmet or overturned or not deciding or None in deciding else "pass"
+
+    @property
+    def open_queries(self) -> list[Query]:
+        """Those that overturn a pass come first."""
+        return sorted((query for query in self.queries if query.answer is None), key=lambda query: not query.overturns)
+
+    @property
+    def unassessed(self) -> list[Check]:
+        return [item for item in self.checks if item.status == "not_assessed" and not item.flag]
+
+    @property
+    def outstanding(self) -> tuple[str, ...]:
+        """The ids of the open queries, and of the requirements that are not assessed."""
+        return (*(query.id for query in self.open_queries), *(item.id for item in self.unassessed))
+
+    @property
+    def ready(self) -> bool | None:
+        if self.verdict is None or not self.screened:
+            return None
+        return self.verdict == "pass" and not self.outstanding
 
     @property
     def passing_only_by_exclusion(self) -> list[Comparison]:
@@ -124,8 +225,12 @@ class Outcome:
             "study": {"id": self.study_id, "type": self.study_type},
             "guidance": self.guidance,
             "verdict": self.verdict,
+            "ready": self.ready,
+            "outstanding": self.outstanding,
+            "queries": [_stored(query) for query in self.queries],
             "comparisons": [asdict(comparison) for comparison in self.comparisons],
-            "checks": [asdict(item) for item in self.checks],
+            "second_analyses": [asdict(second) for second in self.second_analyses],
+            "checks": [_stored(item) for item in self.checks],
             "exclusions": [{**item.scope, "reason": item.reason, "by": item.by} for item in self.exclusions],
             "derived": self.derived,
         }
@@ -135,11 +240,14 @@ class Outcome:
     def from_json(cls, text: str | bytes) -> "Outcome":
         content = json.loads(text)
         return cls(
-            content["study"]["id"],
-            content["study"]["type"],
-            content["guidance"],
-            tuple(Comparison(**_known_fields(Comparison, item)) for item in content["comparisons"]),
-            tuple(Check(**_known_fields(Check, item)) for item in content["checks"]),
-            tuple(Exclusion(**_known_fields(Exclusion, item)) for item in content["exclusions"]),
-            content["derived"],
+            study_id=content["study"]["id"],
+            study_type=content["study"]["type"],
+            guidance=content["guidance"],
+            comparisons=_comparisons_from(content["comparisons"]),
+            checks=tuple(Check(**_known_fields(Check, item)) for item in content["checks"]),
+            exclusions=tuple(Exclusion(**_known_fields(Exclusion, item)) for item in content["exclusions"]),
+            derived=content["derived"],
+            queries=tuple(Query(**_known_fields(Query, item)) for item in content.get("queries", ())),
+            second_analyses=tuple(map(_second_analysis_from, content.get("second_analyses", ()))),
+            screened="queries" in content,
         )

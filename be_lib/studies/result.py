@@ -6,10 +6,22 @@ from dataclasses import dataclass
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.study import Study
 from be_lib.inputs.tables import Interpretation, Table
+from be_lib.stats.distributions import Floats
 from be_lib.studies.datasets import Dataset
 from be_lib.studies.outcome import Check, Comparison, Exclusion, Outcome, Record
 
 PRODUCT_NAMES = {"T": "Test", "R": "Reference"}
+
+
+@dataclass(frozen=True)
+class Series:
+    """Values of independent units, in order, to be searched for copies."""
+
+    table: str
+    measured: str
+    product: str
+    batch: str
+    values: Floats
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,9 @@ class StudyResult:
         """The individual data that go with the report."""
         return []
 
+    def series(self) -> list[Series]:
+        return []
+
     def batches(self) -> dict[str, list[str]]:
         """The batches used, by product (T, R, P), as far as the data or config name them."""
         return {}
@@ -46,13 +61,3 @@ def outcome_of(
 ) -> Outcome:
     info, applied = study.config.study, guidance.id if study.config.guidance else None
     return Outcome(info.id, info.type, applied, tuple(comparisons), tuple(checks), tuple(exclusions), derived or {})
-
-
-def listed(items: Iterable[object], most: int = 8) -> str:
-    """A list short enough for a message."""
-    names = [str(item) for item in items]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
-
-
-def counted(number: int, noun: str, plural: str | None = None) -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from be_lib.phrases import counted
 from be_lib.report import people
 from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Paragraph, Row, Table, section, texts
@@ -13,7 +14,6 @@ from be_lib.stats.average import BE_LIMITS
 from be_lib.studies.clinical.populations import POPULATIONS
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.clinical.tables import ARMS, DISCONTINUATION_REASONS
-from be_lib.studies.result import counted
 
 
 def _reasons(codes: tuple[str, ...]) -> str:
@@ -68,7 +68,8 @@ class ClinicalReport(Report[ClinicalResult]):
             f"{100 * rules.min_dose_share:g}% of the 14 doses, no gap in dosing of over {rules.max_gap_days} days, "
             f"and at least {100 * rules.min_score_share:g}% of the 27 scores. Subjects who left for "
             f"{_reasons(rules.keep_reasons)}{', or who needed additional treatment,' * ('G' in rules.keep_reasons)} "
-            f"stay in despite the last three rules. Those who left for {_reasons(rules.keep_if_compliant_reasons)} "
+            "stay in despite the last three rules, and despite a violation that is the additional treatment. "
+            f"Those who left for {_reasons(rules.keep_if_compliant_reasons)} "
             f"stay in if they meet them. Other dropouts are out.{flags}",
             "Populations.",
         )
@@ -207,7 +208,7 @@ class ClinicalReport(Report[ClinicalResult]):
                 "Subjects with protocol deviations",
                 groups,
                 rows,
-                ["A violation keeps a subject out of PP."],
+                ["A violation keeps a subject out of PP, unless it is additional treatment after a lack of effect."],
             )
         else:
             yield Paragraph("No protocol deviations or violations were supplied.")

@@ -120,7 +120,7 @@ def parameter_listings(result: PkResult) -> Iterator[Table]:
             if p.window
             else "By rule"
             if fit
-            else f"None: {p.nca.no_fit_reason if p.nca else 'no profile'}"
+            else f"None: {p.no_fit_reason if p.parameters else 'no profile'}"
         )
         fits.append([*stubs[p.subject, p.period], p.treatment, *cells, why])
     columns = [
@@ -143,13 +143,7 @@ def concentration_listings(result: PkResult) -> Iterator[Table]:
     frame, time, stubs = result.table.frame, result.table.key[-1], _stubs(result)
     decimals = decimals_as_given(frame["concentration"])
     values = frame["concentration"].map(lambda value: fixed(value, decimals)).mask(frame["blq"], "BLQ")
-    for rule in (rule for rule in result.outcome.exclusions if rule.time is not None):
-        hit = (
-            (frame["subject"] == rule.subject)
-            & (frame[time] == rule.time)
-            & (rule.period is None or frame["period"] == rule.period)
-        )
-        values = values.mask(hit, values + "*")
+    values = values.mask(result.sample_exclusions != "", values + "*")
     starred = len(result.analysed) < len(result.profiles) or values.str.endswith("*").any()
     notes = [
         "As measured. BLQ: below the limit of quantification. A dash is a missing sample.",

@@ -2,12 +2,13 @@
 
 from collections import Counter
 
+from be_lib.phrases import listed
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
 from be_lib.report.formatting import decimals_for, fixed, percent
 from be_lib.stats.descriptive import Summary, summarize
 from be_lib.studies.datasets import with_unit
 from be_lib.studies.pk.result import PARAMETER_LABELS, PkResult
-from be_lib.studies.result import PRODUCT_NAMES, listed
+from be_lib.studies.result import PRODUCT_NAMES
 
 
 def parameter_title(result: PkResult, name: str) -> str:

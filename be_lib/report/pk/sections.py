@@ -6,6 +6,7 @@ import pandas as pd
 
 from be_lib.inputs.tables import plain
 from be_lib.inputs.text import natural_key
+from be_lib.phrases import listed
 from be_lib.report import people
 from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Column, Heading, Paragraph, Row, Table, numbers, section, texts
@@ -20,7 +21,7 @@ from be_lib.stats.crossover import CrossoverFit
 from be_lib.studies.datasets import with_unit
 from be_lib.studies.pk.assessment import VARIANTS, Assessment, by_subject
 from be_lib.studies.pk.result import PARAMETER_LABELS, PkResult
-from be_lib.studies.result import PRODUCT_NAMES, listed
+from be_lib.studies.result import PRODUCT_NAMES
 
 _BATCH_MODELS = ("fixed", "random", "superbatch")
 

@@ -1,6 +1,7 @@
 """A clinical endpoint study, from its tables to its result."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,30 @@ from be_lib.errors import InputError, NotEstimableError
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.study_configs import ClinicalConfig
 from be_lib.inputs.tables import Table, TableReader, matching_id
-from be_lib.stats.ancova import ancova
+from be_lib.phrases import counted
 from be_lib.studies.clinical import populations as rules
 from be_lib.studies.clinical.checks import design_checks, explanations, randomization_check
 from be_lib.studies.clinical.diary import DAYS, Diaries, Scores, build_diaries
-from be_lib.studies.clinical.result import CONTRASTS, ClinicalResult, Disagreement, Endpoint
-from be_lib.studies.clinical.tables import SCALES, read_tables
-from be_lib.studies.outcome import Check, Exclusion, Record, check
-from be_lib.studies.result import counted, outcome_of
+from be_lib.studies.clinical.rescue import is_only_a_flag
+from be_lib.studies.clinical.result import CONTRASTS, ClinicalResult, Disagreement, Endpoint, fitted
+from be_lib.studies.clinical.tables import ARM_PRODUCTS, SCALES, read_tables, unmarked_diary
+from be_lib.studies.outcome import Check, Exclusion, Record, flag
+from be_lib.studies.result import outcome_of
+
+
+def _violations(subjects: pd.DataFrame, deviations: Table | None) -> dict[str, tuple[str, ...]]:
+    """By subject. A flag in the subject table only sums up what the listing says of that subject."""
+    found: dict[str, tuple[str, ...]] = {}
+    if deviations:
+        # Without the column that tells them apart, every listed deviation is a violation.
+        rows = deviations.frame[deviations.frame["violation"] == "Y"] if "violation" in deviations else deviations.frame
+        for subject, text in rows[["subject", "deviation"]].to_numpy():
+            if rules.is_violation(text):
+                found[subject] = (*found.get(subject, ()), text)
+    for subject, text in subjects[["subject", "violation"]].to_numpy():
+        if rules.is_violation(text) and not (subject in found and is_only_a_flag(text)):
+            found[subject] = (*found.get(subject, ()), text)
+    return found
 
 
 def _subject_frame(tables: Mapping[str, Table], study_id: str) -> pd.DataFrame:
@@ -28,34 +45,20 @@ def _subject_frame(tables: Mapping[str, Table], study_id: str) -> pd.DataFrame:
     frame = table.frame.assign(**absent)
     frame["studyid"] = frame["studyid"].replace("", study_id)
     frame["discontinued"] = (frame["completd"] == "N") | (frame["disc_rs"] != "")
-    frame["has_violation"] = frame["violation"].map(rules.is_violation).astype(bool)
-    if deviations := tables.get("deviations"):
-        # Without the column that tells them apart, every listed deviation is a violation.
-        rows = deviations.frame[deviations.frame["violation"] == "Y"] if "violation" in deviations else deviations.frame
-        frame["has_violation"] |= frame["subject"].isin(
-            rows["subject"][rows["deviation"].map(rules.is_violation).astype(bool)]
-        )
-    for flag, name in (("ae", "adverse_events"), ("cm", "concomitant_medications")):
+    recorded = _violations(frame, tables.get("deviations"))
+    frame["violations"] = [recorded.get(subject, ()) for subject in frame["subject"]]
+    frame["has_violation"] = frame["subject"].isin(list(recorded))
+    for column, name in (("ae", "adverse_events"), ("cm", "concomitant_medications")):
         if name in tables:
-            frame[flag] = np.where(
-                frame["subject"].isin(tables[name].frame["subject"]) | (frame[flag] == "Y"), "Y", "N"
+            frame[column] = np.where(
+                frame["subject"].isin(tables[name].frame["subject"]) | (frame[column] == "Y"), "Y", "N"
             )
     return frame
 
 
 def _derive_populations(frame: pd.DataFrame, diaries: Diaries, config: ClinicalConfig) -> list[Disagreement]:
     """Adds `out_<population>`, the codes that keep each subject out."""
-    rtnss = diaries.scores["rtnss"]
-    facts = (
-        frame["extrt"],
-        frame["age"],
-        rtnss.baseline.mean,
-        diaries.doses,
-        diaries.longest_gap,
-        rtnss.treatment.count,
-    )
-    conduct = (frame["discontinued"], frame["disc_rs"], frame["add_trt"] == "Y", frame["has_violation"])
-    subjects = [rules.Subject(*row) for row in zip(*facts, *conduct, strict=True)]
+    subjects = rules.subjects_of(frame, diaries)
     frame["out_safety"] = frame["out_mitt"] = ["".join(rules.untreated_reasons(subject)) for subject in subjects]
     frame["out_pp"] = [
         "".join(rules.per_protocol_reasons(subject, config.analysis.per_protocol)) for subject in subjects
@@ -85,14 +88,10 @@ def _user_exclusions(reader: TableReader, subjects: Table, config: ClinicalConfi
 
 
 def _endpoint(frame: pd.DataFrame, scores: Scores, scale: str, contrast: str, variant: str | None) -> Endpoint:
-    _, population, first, second = CONTRASTS[contrast]
+    population = CONTRASTS[contrast][1]
     member = frame[f"out_{population}"].isin(["", "M"]) if variant == "all_data" else frame[f"in_{population}"]
-    change = scores.change
-    rows = (member & frame["extrt"].isin([first, second])).to_numpy() & ~np.isnan(change)
-    model = ancova(
-        change[rows], frame["extrt"][rows] == first, frame["site"][rows].to_numpy(dtype=str), scores.baseline.mean[rows]
-    )
-    return Endpoint(scale, contrast, variant, model)
+    arms, sites = (frame[name].to_numpy(dtype=str) for name in ("extrt", "site"))
+    return Endpoint(scale, contrast, variant, fitted(contrast, scores, np.where(member, arms, ""), sites))
 
 
 def _endpoints(
@@ -115,7 +114,7 @@ def _endpoints(
                         )
                         raise InputError(subjects.whole_problem(f"{label} cannot be analysed: {error}{why}")) from None
                     if not variant:
-                        checks.append(check(f"estimable/{scale}/{contrast}", label, None, f"Not possible: {error}."))
+                        checks.append(flag(f"estimable/{scale}/{contrast}", label, None, f"Not possible: {error}."))
     return endpoints, checks
 
 
@@ -127,6 +126,12 @@ def _unanalysable(frame: pd.DataFrame, diaries: Diaries) -> Iterator[Exclusion]:
                 f"Counted in the population, but has no {'baseline' if count else 'treatment-period'} score to analyse"
             )
             yield Exclusion(reason, "rule", subject, parameter=scale)
+
+
+def _marked_records(diary: Table) -> Iterator[Exclusion]:
+    marks = diary.marks
+    for index, row in diary.frame[marks != ""].iterrows():
+        yield Exclusion(marks[index], "rule", row["subject"], parameter=f"day {row['studydy']:g} {row['scrttc']}")
 
 
 def _exclusions(frame: pd.DataFrame, by_user: Mapping[str, str]) -> Iterator[Exclusion]:
@@ -168,7 +173,7 @@ def analyze(reader: TableReader, guidance: Guidance) -> ClinicalResult:
         reader.note(tables["deviations"], "There is no violation column, so every deviation counts as a violation.")
 
     frame = _subject_frame(tables, config.study.id)
-    diaries = build_diaries(frame["subject"], diary.frame)
+    diaries = build_diaries(frame["subject"], unmarked_diary(diary))
     disagreements = _derive_populations(frame, diaries, config)
     frame["site"] = rules.analysis_sites(frame, options.pool_sites_below)
     for population in rules.POPULATIONS:
@@ -187,7 +192,11 @@ def analyze(reader: TableReader, guidance: Guidance) -> ClinicalResult:
         *design_checks(frame, diaries, config, guidance.clinical, disagreements),
     ]
     checks += randomization_check(frame, tables.get("randomization"))
-    exclusions = [*_exclusions(frame, by_user), *_unanalysable(frame, diaries)]
+    products = dict(zip(frame["subject"], map(ARM_PRODUCTS.get, frame["extrt"]), strict=True))
+    exclusions = [
+        replace(item, product=products[item.subject])
+        for item in (*_exclusions(frame, by_user), *_unanalysable(frame, diaries), *_marked_records(diary))
+    ]
     derived = {"subjects": _subject_records(frame, scores)}
     outcome = outcome_of(study, guidance, (item.comparison() for item in endpoints), checks, exclusions, derived)
     notes = tuple(reader.interpretations)

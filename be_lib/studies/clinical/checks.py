@@ -7,12 +7,12 @@ import pandas as pd
 from be_lib.guidances.model import ClinicalRules
 from be_lib.inputs.study_configs import ClinicalConfig
 from be_lib.inputs.tables import Table
+from be_lib.phrases import counted, listed
 from be_lib.studies.clinical import populations as rules
 from be_lib.studies.clinical.diary import Diaries
 from be_lib.studies.clinical.result import CONTRASTS, Disagreement, Endpoint
 from be_lib.studies.clinical.tables import ARMS
-from be_lib.studies.outcome import Check, check, stated_check
-from be_lib.studies.result import counted, listed
+from be_lib.studies.outcome import Check, check, flag, stated_check
 
 
 def explanations(endpoints: list[Endpoint]) -> Iterator[Check]:
@@ -69,32 +69,44 @@ def design_checks(
     message = f"{young} younger." + f" No age for {listed(unknown)}; they were not excluded for it." * bool(
         len(unknown)
     )
-    yield check(
-        "adults", f"Subjects aged {limits.min_age} or more", False if young else None if len(unknown) else True, message
-    )
+    # The population rules deal with the young, but not with an unknown age.
+    if len(unknown):
+        yield check("adults", f"Subjects aged {limits.min_age} or more", None, message)
+    else:
+        yield flag("adults", f"Subjects aged {limits.min_age} or more", not young, message)
     responders = int((diaries.scores["rtnss"].baseline.mean[randomized.index] < limits.min_baseline).sum())
     message = f"{responders} randomized with a baseline under {limits.min_baseline:g}; such subjects stay in mITT."
-    yield check("placebo_responders", "Placebo responders not randomized", not responders, message)
+    yield flag("placebo_responders", "Placebo responders not randomized", not responders, message)
     if not (frame["completd"] + frame["disc_rs"] != "").any():
         yield check("disposition", "Discontinuations identified", None, "The subject table does not say who completed.")
     if "itnss" not in diaries.scores:
-        yield check("secondary_endpoint", "Instantaneous scores", False, "The diary has none.")
+        if stated.instantaneous_scores is False:
+            yield check("secondary_endpoint", "Instantaneous scores", False, "They were not collected.")
+        else:
+            message = "The diary has none. Supply them, or say that there are none (design.instantaneous_scores)."
+            yield check("secondary_endpoint", "Instantaneous scores", None, message)
     if (frame[list(rules.POPULATIONS)] != "").any(axis=None):
         used = "the sponsor's" if config.analysis.population_flags == "sponsor" else "the derived"
         message = f"{counted(len(disagreements), 'disagreement')}; {used} flags were used."
-        yield check(
+        yield flag(
             "population_flags", "The sponsor's population flags agree with the rules", not disagreements, message
         )
 
 
+def scheduled_arms(frame: pd.DataFrame, schedule: Table | None) -> dict[str, str] | None:
+    """By subject, as the subject table spells them; None without a schedule that names both."""
+    if not (schedule and "subject" in schedule and "extrt" in schedule):
+        return None
+    known = set(frame["subject"])
+    spelt = {name.lstrip("0"): name for name in frame["subject"]}
+    pairs = schedule.frame[["subject", "extrt"]].to_numpy()
+    return {name if name in known else spelt.get(name.lstrip("0"), name): arm for name, arm in pairs if name and arm}
+
+
 def randomization_check(frame: pd.DataFrame, schedule: Table | None) -> Iterator[Check]:
     """EXTRT is the treatment received, which may truly differ from the one assigned, so this refuses nothing."""
-    if schedule and "subject" in schedule and "extrt" in schedule:
-        assigned = {name.lstrip("0"): arm for name, arm in schedule.frame[["subject", "extrt"]].to_numpy()}
-        differing = [
-            name
-            for name, arm in frame[["subject", "extrt"]].to_numpy()
-            if arm and assigned.get(name.lstrip("0")) != arm
-        ]
+    if (assigned := scheduled_arms(frame, schedule)) is not None:
+        differing = [name for name, arm in frame[["subject", "extrt"]].to_numpy() if arm and assigned.get(name) != arm]
         message = f"Not so for {listed(differing)}." if differing else "All agree."
-        yield check("randomization", "Each subject's arm is that of the randomization schedule", not differing, message)
+        requirement = "Each subject's arm is that of the randomization schedule"
+        yield check("randomization", requirement, not differing, message, found=differing)

@@ -17,6 +17,7 @@ from be_lib.studies.clinical.tables import (
     SCALES,
     SYMPTOMS,
     symptom_columns,
+    unmarked_diary,
 )
 from be_lib.studies.datasets import Dataset, Variable, dataset_of
 
@@ -144,7 +145,9 @@ def fda_datasets(
     by_subject, by_day = _subject_frame(subjects, diaries, diaries.scores), _day_frame(diary, subjects)
     handled = "after LOCF" if carried else "analysed (no imputation)"
     modified_subjects = _subject_frame(subjects, diaries, carried) if carried else by_subject
-    modified_days = _day_frame(_with_carried_scores(diary, subjects, carried), subjects) if carried else by_day
+    analysed = unmarked_diary(tables["diary"])
+    analysed = _with_carried_scores(analysed, subjects, carried) if carried else analysed
+    modified_days = by_day if analysed is diary else _day_frame(analysed, subjects)
     return [
         Dataset("subjects", "Per subject, as collected", SUBJECT_VARIABLES, by_subject),
         Dataset("subjmod", f"Per subject, {handled}", SUBJECT_VARIABLES, modified_subjects),

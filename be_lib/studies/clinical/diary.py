@@ -1,6 +1,7 @@
 """Diaries as arrays of subjects by scoring times, and the scores derived from them (items 8 to 13)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -41,16 +42,16 @@ class Scores:
 
     symptoms: Floats
 
-    @property
+    @cached_property
     def totals(self) -> Floats:
         """TNSS, missing if any symptom is."""
         return np.asarray(self.symptoms.sum(axis=2))
 
-    @property
+    @cached_property
     def baseline(self) -> Period:
         return Period.of(self.totals[:, BASELINE])
 
-    @property
+    @cached_property
     def treatment(self) -> Period:
         return Period.of(self.totals[:, TREATMENT])
 
@@ -65,7 +66,7 @@ class Scores:
 
     def carried_forward(self) -> "Scores":
         """Each empty treatment slot takes the last treatment-period score; a baseline score is never carried."""
-        symptoms, totals = self.symptoms.copy(), self.totals
+        symptoms, totals = self.symptoms.copy(), self.totals.copy()
         for slot in range(TREATMENT.start + 1, TREATMENT.stop):
             fill = np.isnan(totals[:, slot]) & ~np.isnan(totals[:, slot - 1])
             symptoms[fill, slot], totals[fill, slot] = symptoms[fill, slot - 1], totals[fill, slot - 1]
@@ -74,10 +75,11 @@ class Scores:
 
 @dataclass(frozen=True)
 class Diaries:
-    """Rows follow the subject table. `dosed` is subjects × DAYS."""
+    """Rows follow the subject table. `dosed` and `entered` (the diary has a row) are subjects × DAYS."""
 
     scores: dict[str, Scores]
     dosed: NDArray[np.bool_]
+    entered: NDArray[np.bool_]
 
     @property
     def run_in_doses(self) -> NDArray[np.int64]:
@@ -109,4 +111,6 @@ def build_diaries(subjects: pd.Series, diary: pd.DataFrame) -> Diaries:
             scores[scale] = Scores(symptoms)
     dosed, taken = np.zeros((len(subjects), len(DAYS)), dtype=bool), (rows["dosedtc"] != "").to_numpy()
     dosed[subject[taken], day[taken]] = True
-    return Diaries(scores, dosed)
+    entered = np.zeros_like(dosed)
+    entered[subject, day] = True
+    return Diaries(scores, dosed, entered)

@@ -8,7 +8,8 @@ import pandas as pd
 from be_lib.inputs.study_configs import PerProtocolRules
 from be_lib.inputs.text import fold, natural_key
 from be_lib.rounding import denoise
-from be_lib.studies.clinical.diary import TREATMENT_DAYS, TREATMENT_SCORES
+from be_lib.studies.clinical.diary import TREATMENT_DAYS, TREATMENT_SCORES, Diaries
+from be_lib.studies.clinical.rescue import is_the_rescue
 
 POPULATIONS = {"safety": "Safety", "mitt": "mITT", "pp": "PP"}
 REASONS = {
@@ -35,7 +36,7 @@ _NO_VIOLATION = {"", "n", "no", "none", "nil", "na", "0", "false", "notapplicabl
 
 @dataclass(frozen=True)
 class Subject:
-    """What the population rules look at. NaN is an unknown age or baseline."""
+    """What the population rules look at. NaN is an unknown age or baseline; `violations` are as recorded."""
 
     arm: str
     age: float
@@ -46,11 +47,28 @@ class Subject:
     discontinued: bool
     reason: str
     additional_treatment: bool
-    violation: bool
+    violations: tuple[str, ...]
 
 
 def is_violation(text: str) -> bool:
     return fold(text) not in _NO_VIOLATION
+
+
+def subjects_of(frame: pd.DataFrame, diaries: Diaries) -> list[Subject]:
+    rtnss = diaries.scores["rtnss"]
+    facts = {
+        "arm": frame["extrt"],
+        "age": frame["age"],
+        "baseline": rtnss.baseline.mean,
+        "doses": diaries.doses,
+        "longest_gap": diaries.longest_gap,
+        "scores": rtnss.treatment.count,
+        "discontinued": frame["discontinued"],
+        "reason": frame["disc_rs"],
+        "additional_treatment": frame["add_trt"] == "Y",
+        "violations": frame["violations"],
+    }
+    return [Subject(**dict(zip(facts, row, strict=True))) for row in zip(*facts.values(), strict=True)]
 
 
 def untreated_reasons(subject: Subject) -> list[str]:
@@ -70,7 +88,11 @@ def _per_protocol_faults(subject: Subject, rules: PerProtocolRules) -> Iterator[
         yield "G"
     if subject.age < rules.min_age:
         yield "I"
-    if subject.violation:
+    # Item 15: dropping those whom the product failed, because they then took something else, would flatter it.
+    if any(
+        not (lack_of_effect and is_the_rescue(text, had_additional_treatment=subject.additional_treatment))
+        for text in subject.violations
+    ):
         yield "J"
     if not lack_of_effect:
         if denoise(subject.doses / TREATMENT_DAYS) < rules.min_dose_share:

@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from be_lib.inputs.study_configs import ClinicalConfig
 from be_lib.inputs.text import natural_key
 from be_lib.rounding import within_limits
-from be_lib.stats.ancova import Ancova
+from be_lib.stats.ancova import Ancova, ancova
 from be_lib.stats.average import BE_LIMITS
 from be_lib.stats.distributions import ALPHA
 from be_lib.studies.clinical.datasets import fda_datasets
@@ -26,6 +29,14 @@ CONTRASTS = {
 }
 """Each comparison's name, population and two arms."""
 VARIANTS = {"locf": "LOCF", "observed": "observed data", "all_data": "with the excluded subjects"}
+
+
+def fitted(contrast: str, scores: Scores, arms: NDArray[np.str_], sites: NDArray[np.str_]) -> Ancova:
+    """`arms` is empty for a subject outside the population."""
+    _, _, first, second = CONTRASTS[contrast]
+    change = scores.change
+    rows = np.isin(arms, [first, second]) & ~np.isnan(change)
+    return ancova(change[rows], arms[rows] == first, sites[rows], scores.baseline.mean[rows])
 
 
 @dataclass(frozen=True)
@@ -96,6 +107,17 @@ class ClinicalResult(StudyResult):
     scores: Mapping[str, Scores]
     endpoints: tuple[Endpoint, ...]
     disagreements: tuple[Disagreement, ...]
+
+    @cached_property
+    def arms(self) -> NDArray[np.str_]:
+        return np.asarray(self.subjects["extrt"].to_numpy(dtype=str))
+
+    @cached_property
+    def model_sites(self) -> NDArray[np.str_]:
+        return np.asarray(self.subjects["site"].to_numpy(dtype=str))
+
+    def members(self, population: str) -> NDArray[np.bool_]:
+        return np.asarray(self.subjects[f"in_{population}"].to_numpy(dtype=bool))
 
     def sites(self, column: str) -> list[str]:
         """The sites that randomized anyone: as recorded (`siteid`) or as analysed (`site`)."""

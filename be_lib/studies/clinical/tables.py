@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
 from be_lib.errors import Problem
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.schema import BATCH, PRODUCTS, SUBJECT, Column, TableSpec
+from be_lib.inputs.schema import BATCH, MARKS, PRODUCTS, SUBJECT, Column, TableSpec
 from be_lib.inputs.tables import Table, TableReader, plain
 from be_lib.studies.subject_columns import ADVERSE_EVENT, AGE, RACE, SEX, flag, optional
 
@@ -136,6 +138,7 @@ _DIARY = TableSpec(
         optional("scrdtc", "Date of scoring", "date"),
         Column("dosedtc", "Date of dosing", "date", blank_ok=True),
         optional("dosettc", "Time of dosing", "text", "dosette"),
+        *MARKS,
     ),
     ("subject", "studydy", "scrttc"),
 )
@@ -219,6 +222,15 @@ def _subject_problems(subjects: Table) -> list[Problem]:
         ),
         *subjects.problems_where(unknown, "completd", "say whether this randomized subject completed the study"),
     ]
+
+
+def unmarked_diary(diary: Table) -> pd.DataFrame:
+    """A record that the file marks as excluded gives no score. Its dose still counts."""
+    if "exclusion_flag" not in diary and "exclusion_reason" not in diary:
+        return diary.frame
+    frame, marked = diary.frame.copy(), diary.marks != ""
+    frame.loc[marked, [name for scale in SCALES for name in symptom_columns(scale) if name in frame]] = float("nan")
+    return frame.loc[marked.sort_values(kind="stable").index].drop_duplicates(list(diary.key)).sort_index()
 
 
 def read_tables(reader: TableReader, _guidance: Guidance) -> dict[str, Table]:

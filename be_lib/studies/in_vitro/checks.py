@@ -6,12 +6,13 @@ from itertools import pairwise
 from be_lib.guidances.model import Guidance, Route
 from be_lib.inputs.study_configs import InVitroConfig
 from be_lib.inputs.tables import plain
+from be_lib.phrases import counted, listed
 from be_lib.rounding import denoise, round_half_up
 from be_lib.studies.in_vitro.result import TestResult, batches_in
-from be_lib.studies.in_vitro.screening import container_name
+from be_lib.studies.in_vitro.rows import container_name
 from be_lib.studies.in_vitro.tables import STAGES
 from be_lib.studies.outcome import Check, check
-from be_lib.studies.result import PRODUCT_NAMES, counted, listed
+from be_lib.studies.result import PRODUCT_NAMES
 
 _NO_COLUMN = "Neither the table nor its constants give the {}."
 
@@ -53,7 +54,8 @@ def _distances_of(result: TestResult | None) -> list[float]:
     return sorted(result.kept.frame["distance_cm"].unique()) if result and "distance_cm" in result.kept else []
 
 
-def _mass_balance(result: TestResult, limits: tuple[float, float], claim: float | None) -> tuple[bool | None, str]:
+def mass_balance(result: TestResult, limits: tuple[float, float], claim: float | None) -> tuple[bool | None, str]:
+    """Whether every run is within the limits, and what was found."""
     if claim is None:
         return None, "The config gives no label claim (product.label_claim_ug)."
     shares = (result.units["recovered"] / claim).map(denoise)
@@ -68,8 +70,10 @@ def _mass_balance(result: TestResult, limits: tuple[float, float], claim: float 
 def _test_rules(result: TestResult, tests: Mapping[str, TestResult], config: InVitroConfig) -> Iterator[Check]:
     test, frame = result.test, result.kept.frame
 
-    def rule(id: str, requirement: str, met: bool | None, message: str, required: bool = False) -> Check:
-        return check(f"{id}/{result.id}", f"{test.title}: {requirement}", met, message, required=required)
+    def rule(
+        id: str, requirement: str, met: bool | None, message: str, *, required: bool = False, seen: object = ""
+    ) -> Check:
+        return check(f"{id}/{result.id}", f"{test.title}: {requirement}", met, message, required=required, found=[seen])
 
     distances = _distances_of(result)
     at = f"Measured at {', '.join(map(plain, distances))} cm." if distances else _NO_COLUMN.format("distance")
@@ -81,44 +85,62 @@ def _test_rules(result: TestResult, tests: Mapping[str, TestResult], config: InV
         met = len(distances) == count and all(near <= denoise(distance) <= far for distance in distances)
         met = met and all(denoise(b - a) >= apart for a, b in pairwise(distances))
         yield rule(
-            "distances", f"{count} distances in {near:g} to {far:g} cm, {apart:g} cm or more apart", met, at, True
+            "distances",
+            f"{count} distances in {near:g} to {far:g} cm, {apart:g} cm or more apart",
+            met,
+            at,
+            required=True,
         )
     if test.at_greater_distance_of:
         others = _distances_of(tests.get(test.at_greater_distance_of))
         same = [denoise(distance) for distance in distances] == [denoise(others[-1])] if distances and others else None
         other = test.at_greater_distance_of.replace("_", " ")
         found = f"{at} The greater {other} distance is {f'{plain(others[-1])} cm' if others else 'not known'}."
-        yield rule("distances", f"width at the greater {other} distance", same, found, True)
+        yield rule("distances", f"width at the greater {other} distance", same, found, required=True)
     if test.mass_balance:
         low, high = test.mass_balance
-        balance = _mass_balance(result, test.mass_balance, config.product.label_claim_ug)
+        balance = mass_balance(result, test.mass_balance, config.product.label_claim_ug)
         yield rule("mass_balance", f"mass balance {100 * low:g}% to {100 * high:g}% of label", *balance, required=True)
     if test.max_actuations:
         most = int(frame["actuations"].max()) if "actuations" in frame else None
         requirement = "one actuation" if test.max_actuations == 1 else f"at most {test.max_actuations} actuations"
         found = f"At most {most} per determination." if most else _NO_COLUMN.format("actuations")
-        yield rule("actuations", requirement, most <= test.max_actuations if most else None, found)
+        yield rule("actuations", requirement, most <= test.max_actuations if most else None, found, seen=most)
     if test.max_sprays:
         key = [column for column in result.kept.key if column != "spray"]
         most = int(frame.groupby(key).size().max()) if "spray" in frame else None
         found = (
-            f"At most {most} per container and condition." if most else "The table holds averages, not single sprays."
+            f"At most {most} per container and condition."
+            if most
+            else "The table has no spray column, so it holds averages."
         )
         yield rule(
-            "sprays", f"mean of up to {test.max_sprays} sprays", most <= test.max_sprays if most else None, found
+            "sprays",
+            f"mean of up to {test.max_sprays} sprays",
+            most <= test.max_sprays if most else None,
+            found,
+            seen=most,
         )
     if share := test.supporting_records_over:
         held, total = config.design.supporting_records.get(result.id), len(result.table.frame)
         found = "Not stated in the config (design.supporting_records)." if held is None else f"{held} of {total}."
         enough = None if held is None else denoise(held / total) > share
-        yield rule("supporting_records", f"supporting records for over {100 * share:g}% of observations", enough, found)
+        yield rule(
+            "supporting_records",
+            f"supporting records for over {100 * share:g}% of observations",
+            enough,
+            found,
+            seen=held,
+        )
     if test.impactor:
-        port = bool(frame["site"].str.contains("port|throat|inlet").any()) if "site" in frame else False
+        port = bool(frame["site"].str.contains("port|throat|inlet|^ip$").any()) if "site" in frame else False
         yield rule(
             "induction_port", "deposition on the induction port", port, "Given." if port else "Not in the table."
         )
         used = config.analysis.impactor
-        yield rule("impactor", f"impactor {test.impactor}", used == test.impactor, f"The config states {used}.")
+        yield rule(
+            "impactor", f"impactor {test.impactor}", used == test.impactor, f"The config states {used}.", seen=used
+        )
 
 
 def design_checks(
@@ -144,5 +166,5 @@ def design_checks(
         used, common = batches_in(frames, set.union), batches_in(frames, set.intersection)
         partial = [batch for kind in used for batch in used[kind] if batch not in common[kind]]
         message = f"Not in every test: {listed(partial)}." if partial else "They are."
-        checks.append(check("same_batches", "The same batches are in every test", not partial, message))
+        checks.append(check("same_batches", "The same batches are in every test", not partial, message, found=partial))
     return checks + [item for result in tests.values() for item in _test_rules(result, tests, config)]

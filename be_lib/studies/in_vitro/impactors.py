@@ -9,7 +9,11 @@ from be_lib.inputs.text import fold
 FINAL_SITES = ("moc", "filter")
 _STAGE = re.compile("(?:stage|stg|st|s|plate|cup)?([0-9])")
 _FILTER = re.compile("f|(?:final|backup|after|external|moc|mocand)?filter(?:(?:and|plus)?moc)?")
-_ACCESSORY = re.compile("chamber|flask|port|throat|inlet|actuator|stem|adapt[eo]r|piece|separator|cone|accessor")
+_ACCESSORY = re.compile(
+    r"chamber|flask|throat|inlet|actuator|adapt[eo]r|piece|sep[ae]rator|accessor|induction|nebuli[sz]er|spacer|valve"
+    r"|(?<![a-z])(?:ports?|stem|cone|ip|pre-?sep|ps|device|pump|bulb|sphere|elbow|nose|nozzle|tub(?:e|ing))(?![a-z])"
+)
+_NOT_ONE_SITE = re.compile("stage|stg|filter|moc|total|sum|balance|dose|emitted|delivered|recover|^[0-9]|^s[0-9]")
 
 
 @dataclass(frozen=True)
@@ -50,9 +54,15 @@ def site_name(text: str) -> str:
         return "filter"
     if name in ("moc", "microorificecollector"):
         return "moc"
-    if re.search("stage|stg|filter|moc|total|sum|balance|^[0-9]|^s[0-9]", name):
+    if _NOT_ONE_SITE.search(name) and not name.startswith("accessory"):
         raise ValueError("this is not one site: `stage N`, `moc`, `filter` or an accessory")
-    return " ".join(text.lower().replace("_", " ").split())
+    accessory = " ".join(text.lower().replace("_", " ").split())
+    if not _ACCESSORY.search(accessory):
+        raise ValueError(
+            "this is neither a stage nor a known accessory, and may be a filter or a total; "
+            f"say which site it is: `stage N`, `moc`, `filter` or `accessory {text}`"
+        )
+    return accessory
 
 
 def site_title(site: str) -> str:
@@ -62,7 +72,6 @@ def site_title(site: str) -> str:
 
 def site_header(header: str) -> tuple[str, str] | None:
     try:
-        site = site_name(split_unit(header)[0])
+        return site_name(split_unit(header)[0]), ""
     except ValueError:
         return None
-    return (site, "") if not is_accessory(site) or _ACCESSORY.search(site) else None

@@ -1,7 +1,8 @@
 """The typed result of an in vitro study."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -13,8 +14,8 @@ from be_lib.stats.average import LogRatio
 from be_lib.stats.pbe import PbeResult, Term
 from be_lib.studies.datasets import Dataset, Variable, dataset_of, with_unit
 from be_lib.studies.in_vitro.impactors import Impactor
-from be_lib.studies.in_vitro.tables import STAGES
-from be_lib.studies.result import PRODUCT_NAMES, StudyResult
+from be_lib.studies.in_vitro.tables import CONTAINER_KEY, STAGES, value_columns
+from be_lib.studies.result import PRODUCT_NAMES, Series, StudyResult
 
 # Table 1 of the budesonide guidance.
 _FDA_LAYOUT = (
@@ -67,6 +68,26 @@ class TestResult:
     units: pd.DataFrame
     measures: tuple[MeasureResult, ...]
 
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        """The values analysed, as measured: a row for each container, and a column for each value and condition."""
+        frame = self.kept.frame
+        conditions = [name for name in self.kept.key if name not in CONTAINER_KEY]
+        if "spray" in frame:
+            # Sprays may be numbered through the whole study.
+            frame = frame.assign(spray=frame.groupby([name for name in self.kept.key if name != "spray"]).cumcount())
+        values = [column.name for column in value_columns(self.test) if column.name in frame]
+        wide = frame.set_index([*CONTAINER_KEY, *conditions])[values].unstack(conditions)
+        return wide.loc[pd.MultiIndex.from_frame(frame[CONTAINER_KEY].drop_duplicates())]
+
+    def series(self) -> Iterator[Series]:
+        """Each batch's values at each condition, in the order of its containers."""
+        for (kind, batch), rows in self.cells.groupby(["product", "batch"], sort=False):
+            for column, values in zip(rows.columns, rows.to_numpy().T, strict=True):
+                name, *condition = column if isinstance(column, tuple) else (column,)
+                measured = f"{name} {condition[-1]}" if "site" in self.kept else name
+                yield Series(self.id, measured, kind, batch, values[values > 0])
+
     def datasets(self) -> list[Dataset]:
         raw = dataset_of(self.table, f"{self.test.dataset}raw", f"{self.test.title}, as measured")
         reason = Variable("excluded", "Reason for exclusion")
@@ -115,6 +136,9 @@ class InVitroResult(StudyResult):
 
     def batches(self) -> dict[str, list[str]]:
         return batches_in([test.table.frame for test in self.own_tests], set.union)
+
+    def series(self) -> list[Series]:
+        return [series for test in self.own_tests for series in test.series()]
 
     def batches_in_every_test(self) -> dict[str, list[str]]:
         asked = [test for test in self.own_tests if test.id in self.route.tests] or self.own_tests

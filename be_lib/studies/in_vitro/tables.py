@@ -6,7 +6,7 @@ from dataclasses import replace
 from be_lib.errors import suggestion
 from be_lib.guidances.model import Guidance, InVitroTest
 from be_lib.inputs.headers import split_unit
-from be_lib.inputs.schema import BATCH, PRODUCT, Column, TableSpec, WideLayout
+from be_lib.inputs.schema import BATCH, MARKS, PRODUCT, Column, TableSpec, WideLayout
 from be_lib.inputs.tables import Table, TableReader
 from be_lib.inputs.text import fold
 from be_lib.studies.in_vitro.impactors import site_header, site_name
@@ -117,9 +117,9 @@ def table_spec(test: InVitroTest) -> TableSpec:
     key = [*CONTAINER_KEY, *["distance_cm"] * test.per_distance, "stage"]
     columns = [PRODUCT, BATCH, CONTAINER, STAGE]
     if test.kind in ("small_particles", "aerodynamic"):
-        columns += [replace(ACTUATIONS, required=test.kind == "small_particles"), _SITE, *values]
+        columns += [replace(ACTUATIONS, required=test.kind == "small_particles"), _SITE, *values, *MARKS]
         return TableSpec(tuple(columns), (*key, "site"), WideLayout("site", names, site_header, unexplained="^"))
-    columns += [DISTANCE, ACTUATIONS, *[_SPRAY] * (test.kind == "size_distribution"), *values]
+    columns += [DISTANCE, ACTUATIONS, *[_SPRAY] * (test.kind == "size_distribution"), *values, *MARKS]
     wide = WideLayout("stage", names, _stage_header)
     return TableSpec(tuple(columns), (*key, "spray"), wide, log_scale_ok=test.kind == "direct")
 

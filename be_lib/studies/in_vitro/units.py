@@ -9,7 +9,7 @@ from be_lib.inputs.study_configs import InVitroAnalysis
 from be_lib.inputs.tables import Table
 from be_lib.stats.aerodynamic import aerodynamic_size
 from be_lib.studies.in_vitro.impactors import FINAL_SITES, Impactor, is_accessory
-from be_lib.studies.in_vitro.screening import container_name
+from be_lib.studies.in_vitro.rows import container_name
 
 FILTER_AND_COLLECTOR = "filter and MOC"
 
@@ -57,7 +57,7 @@ def _aerodynamic(table: Table, test: InVitroTest, impactor: Impactor) -> pd.Data
 
 def unit_values(table: Table, test: InVitroTest, impactor: Impactor | None, options: InVitroAnalysis) -> pd.DataFrame:
     """The key columns and one column per measure, in the table's order."""
-    units = table.frame.drop(columns=["_file", "_row"])
+    units = table.frame[table.columns].copy()
     if test.kind == "size_distribution":
         # The guidance averages the sprays first; the span comes from those means.
         units = units.groupby(unit_key(table), sort=False, as_index=False)[["d10", "d50", "d90"]].mean()

@@ -6,15 +6,17 @@ from itertools import product
 from typing import TypeVar
 
 from be_lib.errors import InputError, NotEstimableError
-from be_lib.guidances.model import Guidance
+from be_lib.guidances.model import Guidance, PkRules
 from be_lib.inputs.study_configs import PkAnalysis, PkConfig, PkExclusion, TerminalWindow
 from be_lib.inputs.tables import Table, TableReader, matching_id
 from be_lib.inputs.yaml_file import Location
-from be_lib.studies.outcome import Check, Exclusion, Record, check
+from be_lib.studies.outcome import Check, Record, check, flag
 from be_lib.studies.pk import checks as rules
-from be_lib.studies.pk.assessment import Assessment, assess, by_subject
+from be_lib.studies.pk.assessment import Assessment, assess
 from be_lib.studies.pk.design import Design, design_of, has_several_batches
+from be_lib.studies.pk.exclusions import exclusions_of
 from be_lib.studies.pk.profiles import NCA_FIELDS, Profile, build_profiles
+from be_lib.studies.pk.refusals import late_start_problems, log_problems
 from be_lib.studies.pk.result import PkResult, analysed_profiles
 from be_lib.studies.pk.tables import PARAMETERS, read_tables
 from be_lib.studies.result import outcome_of
@@ -70,40 +72,6 @@ def _check_options(reader: TableReader, table: Table, design: Design, options: P
         reader.note(table, f"Column group is listed but not modelled: the {design} analysis has no group term.")
 
 
-def _exclusions(
-    profiles: Sequence[Profile], given: Sequence[PkExclusion], main: Sequence[Assessment], roster: Table | None
-) -> Iterator[Exclusion]:
-    for rule in given:
-        yield Exclusion(rule.reason, "user", rule.subject, rule.period, rule.time)
-    subjects = by_subject(profiles)
-    used = {item.parameter: {(profile.subject, profile.period) for profile in item.used} for item in main}
-    for subject, periods in subjects.items():
-        if all(profile.excluded_by_user for profile in periods):
-            continue
-        for period in sorted(set(range(1, len(periods[0].sequence) + 1)) - {profile.period for profile in periods}):
-            yield Exclusion("No data for this period", "rule", subject, period)
-        for profile in periods:
-            if profile.excluded and not profile.excluded_by_user:
-                yield Exclusion(profile.excluded, "rule", subject, profile.period)
-            left_out = [name for name in used if profile.included and (subject, profile.period) not in used[name]]
-            unpaired = [name for name in left_out if name in profile.parameters]
-            for name in (name for name in left_out if name not in unpaired):
-                why = f"Not estimable: {profile.nca.no_fit_reason}" if profile.nca else "No value in the table"
-                yield Exclusion(why, "rule", subject, profile.period, parameter=name)
-            for parameter in [None] if len(unpaired) == len(used) else unpaired:
-                why = "The other period has no usable value, and the model needs both"
-                yield Exclusion(why, "rule", subject, profile.period, parameter=parameter)
-    for item in (item for item in main if item.method in ("rsabe", "nti")):
-        for subject, periods in by_subject(item.used).items():
-            if len(periods) < len(periods[0].sequence):
-                yield Exclusion(
-                    "Not in the scaled estimate, which needs every period", "rule", subject, parameter=item.parameter
-                )
-    for subject in roster.frame["subject"] if roster else ():
-        if subject not in subjects:
-            yield Exclusion("No data for any period", "rule", subject)
-
-
 def _nca_record(profile: Profile) -> Record:
     fit = profile.nca.terminal if profile.nca else None
     terminal = {"n": "n", "start": "start", "end": "end", "r_squared": "r2", "adjusted_r_squared": "adj_r2"}
@@ -112,7 +80,7 @@ def _nca_record(profile: Profile) -> Record:
         **{name: profile.parameters.get(name) for name in NCA_FIELDS},
         **{f"lambda_z_{key}": getattr(fit, name, None) for name, key in terminal.items()},
         **{name: getattr(profile.nca, name, None) for name in ("tlast", "clast")},
-        "lambda_z_reason": profile.nca.no_fit_reason if profile.nca else profile.excluded,
+        "lambda_z_reason": profile.no_fit_reason,
         "excluded": profile.excluded_by_user or profile.excluded,
     }
 
@@ -139,21 +107,19 @@ def _variants(
     return variants
 
 
+def _unmet(item: Assessment, id: str, requirement: str, message: str) -> Check:
+    if item.decisive:
+        return check(f"{id}/{item.id}", requirement, False, message, required=True)
+    return flag(f"{id}/{item.id}", requirement, False, message)
+
+
 def _model_checks(item: Assessment) -> Iterator[Check]:
     if item.failure:
         message = f"No result: {item.failure}."
-        yield check(
-            f"converged/{item.id}", f"The model for {item.label} converged", False, message, required=item.decisive
-        )
+        yield _unmet(item, "converged", f"The model for {item.label} converged", message)
     if item.method != "abe" and item.contrast and not item.contrast.free_of_periods:
         requirement = f"The scaled estimate for {item.label} is free of period effects"
-        yield check(
-            f"period_effects/{item.id}",
-            requirement,
-            False,
-            "A sequence has no subject with every period.",
-            required=item.decisive,
-        )
+        yield _unmet(item, "period_effects", requirement, "A sequence has no subject with every period.")
 
 
 def _assess_all(
@@ -179,7 +145,7 @@ def _assess_all(
                 cause = f"{missed.label} cannot be compared by {settings.approach}: {error}{hint}"
                 raise InputError(table.whole_problem(cause)) from None
             checks.append(
-                check(f"estimable/{missed.id}", f"Comparison of {missed.label}", None, f"Not possible: {error}.")
+                flag(f"estimable/{missed.id}", f"Comparison of {missed.label}", None, f"Not possible: {error}.")
             )
 
     for name in names:
@@ -203,6 +169,8 @@ def analyze(reader: TableReader, guidance: Guidance) -> PkResult:
     options = config.analysis.model_copy(update={"lambda_z": windows})
     _check_options(reader, table, design, options)
     reader.raise_problems()
+    reader.problems += late_start_problems(table) if "concentration" in table else log_problems(table, config)
+    reader.raise_problems()
 
     baseline = options.baseline or (guidance.pk.baseline if guidance.pk else "none")
     subtract = baseline == "subtract" and "concentration" in table
@@ -217,40 +185,39 @@ def analyze(reader: TableReader, guidance: Guidance) -> PkResult:
     variants = _variants(table, design, options, given, profiles, subtract)
     assessments, fit_checks = _assess_all(table, design, options, profiles, variants)
     main = [item for item in assessments if item.variant is None]
-    checks = [rules.subjects_check([item for item in main if item.decisive] or main), *fit_checks]
+    checks = [rules.subjects_check([item for item in main if item.decisive] or main, design), *fit_checks]
     if not any(item.decisive for item in main):
         message = "Only AUC0-∞ was given; to let it decide, set analysis.auc_inf_decisive."
         checks.append(check("deciding_parameter", "A parameter that decides", False, message, required=True))
-    checks += rules.guidance_checks(guidance.pk, config, design, table, subtract) if guidance.pk else []
-    if not guidance.pk and (
-        absent := [PARAMETERS[name] for name in ("cmax", "auc_last") if name not in {item.parameter for item in main}]
-    ):
+    if config.guidance:
+        checks += rules.guidance_checks(guidance.pk or PkRules(), config, design, table, subtract)
+    elif absent := [PARAMETERS[name] for name in ("cmax", "auc_last") if name not in {item.parameter for item in main}]:
         checks.append(check("required_parameters", f"Comparison of {' and '.join(absent)}", None, "Not in the table."))
     checks += rules.profile_flags(analysed_profiles(profiles, main), subtract)
     if variants.keys() & {"fixed", "random"}:
-        checks += rules.cohort_check(main[0].used)
+        checks += rules.cohort_check(main[0].used, options)
     screened = rules.screen_batches(tables["batch_screening"]) if "batch_screening" in tables else []
     if screened:
         dosed = batches_used(config.design.batches, table.frame["treatment"], table.frame.get("batch"))
         checks.append(rules.targeted_check(screened, dosed))
 
-    exclusions = _exclusions(profiles, given, main, tables.get("randomization") or tables.get("demographics"))
+    exclusions = exclusions_of(table, profiles, given, main, tables.get("randomization") or tables.get("demographics"))
     derived = {"nca": [_nca_record(profile) for profile in profiles]} if "concentration" in table else {}
     outcome = outcome_of(
         study, guidance, (item.comparison(design) for item in assessments), checks, exclusions, derived
     )
     notes = tuple(reader.interpretations)
     return PkResult(
-        study,
-        guidance,
-        outcome,
-        tables,
-        notes,
-        config,
-        design,
-        table,
-        subtract,
-        tuple(profiles),
-        tuple(assessments),
-        tuple(screened),
+        study=study,
+        guidance=guidance,
+        outcome=outcome,
+        tables=tables,
+        interpretations=notes,
+        config=config.model_copy(update={"analysis": options, "exclude": given}),
+        design=design,
+        table=table,
+        subtracts_baseline=subtract,
+        profiles=tuple(profiles),
+        assessments=tuple(assessments),
+        screened=tuple(screened),
     )

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from be_lib.guidances.model import PkRules
-from be_lib.inputs.study_configs import PkConfig
+from be_lib.inputs.study_configs import PkAnalysis, PkConfig
 from be_lib.inputs.tables import Table
-from be_lib.studies.outcome import Check, check, stated_check
+from be_lib.phrases import counted, listed
+from be_lib.studies.outcome import Check, check, flag, stated_check
 from be_lib.studies.pk.assessment import Assessment
 from be_lib.studies.pk.design import Design
 from be_lib.studies.pk.profiles import Profile
-from be_lib.studies.result import PRODUCT_NAMES, counted, listed
+from be_lib.studies.result import PRODUCT_NAMES
 
 MIN_SUBJECTS = 12
 MIN_COVERAGE = 0.80
@@ -47,15 +48,19 @@ def targeted_check(screened: Sequence[ScreenedBatch], dosed: Mapping[str, Sequen
         met = met and len(used) == 1 and used[0] in medians
         found.append(f"{name}: median {' or '.join(medians) or 'not screened'}, dosed {listed(used) or 'not stated'}")
     known = all(dosed.get(product) for product in PRODUCT_NAMES)
-    return check(
-        "targeted_batch", "The median batch of each product was dosed", met if known else None, "; ".join(found) + "."
-    )
+    requirement, batches = "The median batch of each product was dosed", [*dosed.get("T", ()), *dosed.get("R", ())]
+    return check("targeted_batch", requirement, met if known else None, "; ".join(found) + ".", found=batches)
 
 
-def subjects_check(deciding: Sequence[Assessment]) -> Check:
+def subjects_check(deciding: Sequence[Assessment], design: Design) -> Check:
+    requirement = f"At least {MIN_SUBJECTS} evaluable subjects"
+    if design == "parallel":
+        test, reference = (min(item.subjects(product) for item in deciding) for product in PRODUCT_NAMES)
+        message = f"{test} on the test and {reference} on the reference; {MIN_SUBJECTS} needed on each."
+        met = min(test, reference) >= MIN_SUBJECTS
+        return check("minimum_subjects", f"{requirement} in each arm", met, message, required=True)
     fewest = min(item.evaluable for item in deciding)
     message = f"{counted(fewest, 'evaluable subject')}; {MIN_SUBJECTS} needed."
-    requirement = f"At least {MIN_SUBJECTS} evaluable subjects"
     return check("minimum_subjects", requirement, fewest >= MIN_SUBJECTS, message, required=True)
 
 
@@ -65,7 +70,8 @@ def guidance_checks(rules: PkRules, config: PkConfig, design: Design, table: Tab
     message = f"The table has no {' or '.join(absent)}." if absent else "Both were analysed."
     yield check("required_parameters", "Cmax and AUC0-t", not absent, message, required=True)
     if rules.two_way_crossover:
-        yield check("design", "Two-way crossover", design == "2x2", f"The data are from a {design} design.")
+        message = f"The data are from a {design} design."
+        yield check("design", "Two-way crossover", design == "2x2", message, found=[design])
     if rules.dose_mg:
         yield stated_check(
             "dose", f"Dose of {rules.dose_mg:g} mg", stated.dose_mg, stated.dose_mg == rules.dose_mg, "design.dose_mg"
@@ -82,9 +88,12 @@ def guidance_checks(rules: PkRules, config: PkConfig, design: Design, table: Tab
             "design.lloq_pg_ml",
         )
     if rules.baseline == "subtract":
-        message = "Each period's baseline was subtracted." if subtract else "The config turns the correction off."
-        met, message = (subtract, message) if from_samples else (None, "The parameters were computed elsewhere.")
-        yield check("baseline_correction", "Baseline-corrected AUC and Cmax", met, message)
+        id, requirement, corrected = "baseline_correction", "Baseline-corrected AUC and Cmax", stated.baseline_corrected
+        if from_samples:
+            message = "Each period's baseline was subtracted." if subtract else "The config turns the correction off."
+            yield check(id, requirement, subtract, message)
+        else:
+            yield stated_check(id, requirement, corrected, bool(corrected), "design.baseline_corrected")
 
 
 def _low_exposure(profiles: Sequence[Profile]) -> list[Profile]:
@@ -102,7 +111,7 @@ def _flag(id: str, requirement: str, flagged: Sequence[Profile], tail: str = "Ke
     message = (
         f"{counted(len(flagged), 'profile')}: {listed(p.name for p in flagged)}. {tail}" if flagged else "None found."
     )
-    return check(id, requirement, not flagged, message)
+    return flag(id, requirement, not flagged, message)
 
 
 def _peaks_first(profile: Profile) -> bool:
@@ -117,7 +126,7 @@ def profile_flags(kept: Sequence[Profile], subtract: bool) -> Iterator[Check]:
             f"AUC0-t covers {MIN_COVERAGE:.0%} of AUC0-∞ in at least {1 - MAX_SHARE_UNCOVERED:.0%} of profiles"
         )
         message = f"It covers less in {len(short)} of the {len(whole)} profiles with an AUC0-∞."
-        yield check("auc_coverage", requirement, len(short) / len(whole) <= MAX_SHARE_UNCOVERED, message)
+        yield flag("auc_coverage", requirement, len(short) / len(whole) <= MAX_SHARE_UNCOVERED, message)
     if any("auc_last" in profile.parameters for profile in kept):
         yield _flag(
             "low_exposure", f"No AUC0-t under {LOW_EXPOSURE:.0%} of its product's geometric mean", _low_exposure(kept)
@@ -134,11 +143,13 @@ def profile_flags(kept: Sequence[Profile], subtract: bool) -> Iterator[Check]:
             )
 
 
-def cohort_check(used: Sequence[Profile]) -> Iterator[Check]:
+def cohort_check(used: Sequence[Profile], options: PkAnalysis) -> Iterator[Check]:
     """The random batch effect takes cohorts to be independent, which a shared batch undoes."""
     pairs = {(profile.treatment, profile.batch, profile.cohort) for profile in used if profile.batch}
     shared = sorted(batch for (_, batch), count in Counter(pair[:2] for pair in pairs).items() if count > 1)
     message = f"In several cohorts: {listed(shared)}." if shared else "Each does." if pairs else "No batch column."
-    yield check(
-        "cohort_batches", "Each cohort has its own batch of each product", not shared if pairs else None, message
-    )
+    requirement, met = "Each cohort has its own batch of each product", not shared if pairs else None
+    if options.batch_model == "random":
+        yield check("cohort_batches", requirement, met, message, found=shared)
+    else:
+        yield flag("cohort_batches", requirement, met, message)

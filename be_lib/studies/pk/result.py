@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from be_lib.inputs.study_configs import PkConfig
@@ -13,8 +14,9 @@ from be_lib.studies.pk.assessment import Assessment
 from be_lib.studies.pk.checks import ScreenedBatch
 from be_lib.studies.pk.design import Design, has_several_batches
 from be_lib.studies.pk.profiles import Profile
+from be_lib.studies.pk.schedule import Schedule, schedule_of
 from be_lib.studies.pk.tables import PARAMETERS
-from be_lib.studies.result import StudyResult
+from be_lib.studies.result import Series, StudyResult
 from be_lib.studies.subject_columns import batches_used
 
 PARAMETER_LABELS = {
@@ -47,7 +49,10 @@ def analysed_profiles(profiles: Sequence[Profile], main: Sequence[Assessment]) -
 
 @dataclass(frozen=True)
 class PkResult(StudyResult):
-    """`table` is the concentrations or the parameters. `assessments` has the main ones, then their variants."""
+    """`table` is the concentrations or the parameters. `assessments` has the main ones, then their variants.
+
+    `config` names subjects as the table spells them.
+    """
 
     config: PkConfig
     design: Design
@@ -69,6 +74,32 @@ class PkResult(StudyResult):
     def analysed(self) -> list[Profile]:
         return analysed_profiles(self.profiles, self.main)
 
+    @property
+    def deciding(self) -> list[Assessment]:
+        return [assessment for assessment in self.assessments if assessment.decisive]
+
+    @cached_property
+    def schedule(self) -> Schedule | None:
+        return schedule_of(self.table, self.profiles) if "concentration" in self.table else None
+
+    @cached_property
+    def sample_exclusions(self) -> pd.Series:
+        """For each row of the table, the reason that this one sample is left out; "" for the others."""
+        frame, reasons = self.table.frame, self.table.marks
+        for rule in (rule for rule in self.config.exclude if rule.time is not None):
+            in_period = rule.period is None or frame["period"] == rule.period
+            reasons[(frame["subject"] == rule.subject) & in_period & (frame[self.table.key[-1]] == rule.time)] = (
+                rule.reason
+            )
+        return reasons
+
+    def series(self) -> list[Series]:
+        found = []
+        for name, product in ((name, product) for name in ("cmax", "auc_last") for product in "TR"):
+            own = [p.parameters[name] for p in self.profiles if p.treatment == product and name in p.parameters]
+            found.append(Series(self.table.name, name, product, "", np.array(own)))
+        return found
+
     def unit(self, name: str) -> str | None:
         """The unit of a column or parameter, if the input states what it needs."""
         units = self.table.units
@@ -86,10 +117,12 @@ class PkResult(StudyResult):
             name for name in ("subject", "sequence", "period", "treatment", "cohort", "group", "batch") if name in table
         ]
         names = [name for name in PARAMETER_LABELS if any(name in profile.parameters for profile in self.profiles)]
+        compared = {item.parameter: {profile.key for profile in item.used} for item in self.main}
         rows = [
             {name: getattr(profile, name) for name in design}
             | {name: profile.parameters.get(name, float("nan")) for name in names}
             | {"excluded": profile.excluded_by_user or profile.excluded or ""}
+            | {"compared": " ".join(name for name, keys in compared.items() if profile.key in keys)}
             for profile in self.profiles
         ]
         variables = [
@@ -99,6 +132,7 @@ class PkResult(StudyResult):
             *variables_of(table, design),
             *variables,
             Variable("excluded", "Reason for exclusion of the period"),
+            Variable("compared", "Parameters that enter a comparison"),
         ]
         datasets = [Dataset("pkparam", "Pharmacokinetic parameters", variables, pd.DataFrame(rows))]
         if "concentration" in table:
@@ -114,11 +148,19 @@ class PkResult(StudyResult):
             Variable("PCSTRESC", "Concentration as reported", codes={"BLQ": "Below the limit of quantification"}),
             Variable("PCSTRESN", with_unit("Concentration", unit)),
             Variable("PCSTRESU", "Unit of concentration"),
+            Variable("excluded", "Reason for exclusion of sample or period"),
+            Variable("in_terminal_fit", "In the terminal fit", "LAMZFL", {"Y": "Yes", "N": "No"}),
         ]
-        values = frame["concentration"]
+        values, keys = frame["concentration"], list(zip(frame["subject"], frame["period"], strict=True))
+        reasons = {profile.key: profile.excluded_by_user or profile.excluded or "" for profile in self.profiles}
+        period_reasons = pd.Series([reasons[key] for key in keys], frame.index)
+        points = {(profile.key, time) for profile in self.profiles for time in profile.terminal_times}
+        fitted = np.array([point in points for point in zip(keys, frame["time"], strict=True)])
         frame = frame.assign(
             PCSTRESC=values.map(plain).mask(frame["blq"], "BLQ"),
             PCSTRESN=values.mask(frame["blq"]),
             PCSTRESU=unit or "",
+            excluded=self.sample_exclusions.mask(self.sample_exclusions == "", period_reasons),
+            in_terminal_fit=np.where(fitted & (self.sample_exclusions == ""), "Y", "N"),
         )
         return Dataset("pkconc", "Concentrations, as measured", variables, frame)

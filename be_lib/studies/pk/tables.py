@@ -7,7 +7,7 @@ from be_lib.errors import Problem
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.headers import split_unit
 from be_lib.inputs.numbers import conversion, read_hours
-from be_lib.inputs.schema import BATCH, PRODUCT, SUBJECT, Column, TableSpec, WideLayout
+from be_lib.inputs.schema import BATCH, MARKS, PRODUCT, SUBJECT, Column, TableSpec, WideLayout
 from be_lib.inputs.tables import Table, TableReader
 from be_lib.studies.pk.design import with_design
 from be_lib.studies.subject_columns import ADVERSE_EVENT, AGE, RACE, SEX, optional
@@ -95,6 +95,7 @@ _CONCENTRATIONS = TableSpec(
         optional("unit", "Unit", "text", "pcstresu", "units", "avalu"),
         optional("analyte", "Analyte", "text", "pctestcd"),
         optional("specimen", "Specimen", "text", "pcspec", "matrix"),
+        *MARKS,
     ),
     (*_PROFILE, "nominal_time", "time"),
     WideLayout("time", ("concentration",), _time_header, unexplained="[0-9]"),
@@ -129,6 +130,7 @@ _PARAMETERS = TableSpec(
             sas_name="LAMZHL",
         ),
         Column("lambda_z", "λz", required=False, blank_ok=True, minimum=0, aliases=("kel", "ke"), sas_name="LAMZ"),
+        *MARKS,
     ),
     _PROFILE,
     log_scale_ok=True,

@@ -101,6 +101,7 @@ def _sample_sizes(plan: Plan) -> Iterator[SampleSize]:
         if variance is None:
             continue
         needed = tost_sample_size(variance=variance, ratio=plan.ratio, target_power=settings.target_power, design=name)
+        needed = needed and max(needed, 2 * MIN_SUBJECTS if name == "parallel" else MIN_SUBJECTS)
         planned, reached = (
             tost_power(n, variance=variance, ratio=plan.ratio, design=name) if n and n > design.sequences else None
             for n in (settings.subjects, needed)

@@ -83,7 +83,14 @@ def summarize(reader: TableReader, guidance: Guidance, studies: Sequence[FiledSt
     comparisons = [_comparison(filed) for filed in studies if filed.type != "pk_planning"] + recorded
     derived: dict[str, list[Record]] = {
         "studies": [
-            {"id": s.id, "type": s.type, "config": s.member.path, "verdict": s.verdict, "error": s.error}
+            {
+                "id": s.id,
+                "type": s.type,
+                "config": s.member.path,
+                "verdict": s.verdict,
+                "ready": s.ready,
+                "error": s.error,
+            }
             for s in studies
         ],
         "reserve_samples": [asdict(reserve) for reserve in reserves],

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from be_lib.guidances.model import Guidance, Route
+from be_lib.phrases import counted, listed
 from be_lib.studies.in_vitro.checks import required_tests
 from be_lib.studies.in_vitro.result import InVitroResult
-from be_lib.studies.outcome import Check, check
-from be_lib.studies.result import listed
+from be_lib.studies.outcome import Check, Outcome, check, flag
 from be_lib.studies.submission.filed import STUDY_NAMES, FiledStudy
 
 
@@ -77,13 +77,24 @@ def _faults(
             )
 
 
+def _readiness(study: FiledStudy, outcome: Outcome) -> Check:
+    """A study's queries are answered in its own config; until then the filing waits for it."""
+    items = [query.finding for query in outcome.open_queries] + [f"{c.requirement}." for c in outcome.unassessed]
+    message = (
+        f"{counted(len(items), 'item')} outstanding: {listed(items, 3, ' ')}" if items else "Nothing is outstanding."
+    )
+    return check(f"ready/{study.id}", f"{study.label} has nothing outstanding", None if items else True, message)
+
+
 def study_checks(studies: Sequence[FiledStudy], guidance: Guidance, route: Route) -> Iterator[Check]:
     for study in studies:
         for id, requirement, message in _faults(study, studies, guidance, route):
             yield check(f"{id}/{study.id}", f"{study.label} {requirement}", False, message, required=True)
+        if study.result and study.result.outcome.verdict:
+            yield _readiness(study, study.result.outcome)
         if study.result and (dependent := study.result.outcome.passing_only_by_exclusion):
             message = f"With them, these fail: {listed(comparison.label for comparison in dependent)}."
-            yield check(
+            yield flag(
                 f"exclusions/{study.id}",
                 f"{study.label} also passes with the data that the user excluded",
                 False,

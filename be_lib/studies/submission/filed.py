@@ -6,9 +6,10 @@ from pathlib import PurePosixPath
 
 from be_lib.errors import InputError, Problem
 from be_lib.inputs.study import Member
+from be_lib.phrases import listed
 from be_lib.studies.analyze import analyze_study
 from be_lib.studies.in_vitro.result import InVitroResult
-from be_lib.studies.result import StudyResult, listed
+from be_lib.studies.result import StudyResult
 
 STUDY_NAMES = {
     "in_vitro": "In vitro",
@@ -45,6 +46,10 @@ class FiledStudy:
     @property
     def verdict(self) -> str | None:
         return self.result.outcome.verdict if self.result else "error"
+
+    @property
+    def ready(self) -> bool | None:
+        return self.result.outcome.ready if self.result else False
 
     @property
     def label(self) -> str:

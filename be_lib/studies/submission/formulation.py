@@ -1,15 +1,25 @@
 """Qualitative (Q1) and quantitative (Q2) sameness of the inactive ingredients."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+import pandas as pd
 
 from be_lib.inputs.numbers import conversion
 from be_lib.inputs.tables import Table, TableReader
 from be_lib.inputs.text import fold
+from be_lib.phrases import counted, listed
 from be_lib.rounding import denoise
 from be_lib.studies.outcome import Check, check
-from be_lib.studies.result import counted, listed
+
+_WATER_OR_PH_ADJUSTER = re.compile(
+    r"^(?:(?:purified|sterile|distilled|deioni[sz]ed),? )*water\b|^wfi$"
+    r"|\bph[ -]adjust|adjust(?:ment of)? ph|^(?:hcl|naoh)\b"
+    r"|(?:hydrochloric|sul(?:f|ph)uric) acid|(?:sodium|potassium) hydroxide",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,12 @@ class Ingredient:
         return self.difference is None or denoise(abs(self.difference)) <= self.tolerance
 
     @property
+    def is_unquantified(self) -> bool:
+        """Only water and pH adjusters are added as needed, and then to both products."""
+        as_needed = [amount == math.inf for amount in (self.test, self.reference)]
+        return self.in_both and any(as_needed) and not (all(as_needed) and _WATER_OR_PH_ADJUSTER.search(self.name))
+
+    @property
     def label(self) -> str:
         return f"{self.name} ({self.strength})" if self.strength else self.name
 
@@ -55,6 +71,11 @@ def inactive_ingredients(reader: TableReader, table: Table | None, tolerance: fl
     if not reader.problems:
         reader.problems += table.problems_where(nothing, "test", "neither product has an amount of this ingredient")
     rows = frame[frame["active"] != "Y"] if "active" in table else frame
+    return ingredients_in(rows, tolerance)
+
+
+def ingredients_in(rows: pd.DataFrame, tolerance: float) -> list[Ingredient]:
+    rows = rows.fillna({"test": 0.0, "reference": 0.0})
     return [
         Ingredient(getattr(r, "strength", ""), r.ingredient, r.test, r.reference, tolerance) for r in rows.itertuples()
     ]
@@ -76,10 +97,12 @@ def sameness_checks(ingredients: Sequence[Ingredient], tolerance: float, uncover
             [i.label for i in ingredients if not i.within_tolerance],
         ),
     )
-    checks = []
+    checks, unquantified = [], [item.label for item in ingredients if item.is_unquantified]
     for id, requirement, fault, offenders in rules:
         if offenders:
             met, message = False, f"{fault}: {listed(offenders)}."
+        elif id == "q2" and unquantified:
+            met, message = None, f"Given as q.s., so there is no amount to compare: {listed(unquantified)}."
         elif ingredients and not uncovered:
             met, message = True, f"{counted(len(ingredients), 'amount')} compared."
         else:

@@ -8,11 +8,13 @@ import pandas as pd
 from be_lib.guidances.model import ReserveRules
 from be_lib.inputs.tables import Table
 from be_lib.inputs.text import natural_key
+from be_lib.phrases import counted, listed
 from be_lib.studies.clinical.result import ClinicalResult
-from be_lib.studies.outcome import Check, check
-from be_lib.studies.result import PRODUCT_NAMES, StudyResult, counted, listed
+from be_lib.studies.outcome import Check, check, flag
+from be_lib.studies.result import PRODUCT_NAMES, StudyResult
 
 PRODUCTS = {**PRODUCT_NAMES, "P": "Placebo"}
+_ENOUGH = "Enough reserve samples"
 _COLUMNS = ["study", "product", "batch", "site", "shipment", "units"]
 
 
@@ -86,6 +88,15 @@ def reserve_requirements(
     return reserves if table else [Reserve(r.studies, r.product, r.scope, r.needed, None) for r in reserves]
 
 
+def _without_a_number(reserves: Sequence[Reserve]) -> Check:
+    """The regulation wants reserves of every batch; how many are enough is not for the data to say."""
+    if lacking := [f"{PRODUCTS[r.product].lower()}, {r.scope}" for r in reserves if not r.held]:
+        message = f"None are held of: {listed(lacking, 4, '; ')}."
+        return check("reserve_samples", _ENOUGH, False, message, found=(r.scope for r in reserves if not r.held))
+    message = "This guidance gives no number of units; it refers to 21 CFR 320.38 and 320.63."
+    return flag("reserve_samples", _ENOUGH, None, message)
+
+
 def reserves_check(
     reserves: Sequence[Reserve], table: Table | None, rules: ReserveRules | None, unknown: Sequence[str]
 ) -> Check:
@@ -93,10 +104,10 @@ def reserves_check(
     short = [
         f"{PRODUCTS[r.product].lower()}, {r.scope} ({r.held} of {r.needed})" for r in reserves if r.enough is False
     ]
-    if rules is None:
-        met, message = None, "This guidance gives no number of units; it refers to 21 CFR 320.38 and 320.63."
-    elif table is None:
+    if table is None:
         met, message = None, "The units held are not given (data.reserve_samples)."
+    elif rules is None and not unknown:
+        return _without_a_number(reserves)
     elif short:
         met, message = False, f"{counted(len(short), 'shortfall')}: {'; '.join(short[:4])}{'; …' * (len(short) > 4)}."
     elif unknown:
@@ -105,4 +116,4 @@ def reserves_check(
         met, message = None, "The totals are enough, but the units held at each site are not given."
     else:
         met, message = True, f"All {len(reserves)} requirements are met."
-    return check("reserve_samples", "Enough reserve samples", met, message, required=True)
+    return check("reserve_samples", _ENOUGH, met, message, required=True)

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from be_lib.guidances.model import Guidance, Route
+from be_lib.phrases import listed
 from be_lib.studies.in_vitro.result import InVitroResult
 from be_lib.studies.outcome import Check, check
-from be_lib.studies.result import PRODUCT_NAMES, listed
+from be_lib.studies.result import PRODUCT_NAMES
 from be_lib.studies.submission.filed import FiledStudy
 
 _NAMES = {"in_vitro": "in vitro", "pk": "PK", "clinical_endpoint": "clinical"}
@@ -22,7 +23,7 @@ def batches_of(studies: Sequence[FiledStudy], kind: str) -> dict[str, list[str]]
 
 
 def _traced(studies: Sequence[FiledStudy], kind: str, among: str, source: str | None) -> Check:
-    """With no `source` in the guidance, the check is for information."""
+    """With no `source` in the guidance, a batch that is not among them is only a query."""
     used, pool = batches_of(studies, kind), batches_of(studies, among)
     strangers = [
         f"{PRODUCT_NAMES[p].lower()} {batch}" for p in used if p in pool for batch in used[p] if batch not in pool[p]
@@ -34,8 +35,10 @@ def _traced(studies: Sequence[FiledStudy], kind: str, among: str, source: str | 
         met, message = None, f"The {' and '.join(unknown)} batches are not known (a batch column, or design.batches)."
     else:
         met, message = True, f"Test {listed(used['T'])}; reference {listed(used['R'])}."
-    requirement = f"The {_NAMES[kind]} batches are among the {_NAMES[among]} batches ({source or 'for information'})"
-    return check(f"batch_tracing/{kind}/{among}", requirement, met, message, required=bool(source))
+    requirement = f"The {_NAMES[kind]} batches are among the {_NAMES[among]} batches"
+    if source:
+        requirement += f" ({source})"
+    return check(f"batch_tracing/{kind}/{among}", requirement, met, message, required=bool(source), found=strangers)
 
 
 def tracing_checks(studies: Sequence[FiledStudy], guidance: Guidance, route: Route) -> Iterator[Check]:

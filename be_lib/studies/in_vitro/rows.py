@@ -1,4 +1,4 @@
-"""Users' exclusions, and the faults that show only across a table's rows."""
+"""Which rows stay, and the faults that show only across a table's rows."""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise, product
@@ -15,7 +15,7 @@ from be_lib.studies.in_vitro.tables import CONTAINER_KEY, value_columns
 from be_lib.studies.outcome import Exclusion
 from be_lib.studies.result import PRODUCT_NAMES
 
-OTHER_STAGE = "Rows at a life stage other than the one that the guidance names"
+OTHER_STAGE = "Rows at a life stage that the guidance does not judge"
 _OR_EXCLUDE = "supply it, or exclude the container with a reason"
 
 
@@ -32,8 +32,14 @@ def apply_exclusions(
     reader: TableReader, tables: Mapping[str, Table], rules: Sequence[ContainerExclusion]
 ) -> tuple[dict[str, pd.Series], list[Exclusion]]:
     """Per table, each row's reason for exclusion ("" if it stays), and the containers excluded."""
-    reasons = {name: pd.Series("", table.frame.index) for name, table in tables.items()}
-    exclusions = []
+    reasons = {name: table.marks for name, table in tables.items()}
+    exclusions = [
+        Exclusion(reason, "rule", test=name, product=kind, batch=batch, container=container)
+        for name, table in tables.items()
+        for kind, batch, container, reason in (
+            table.frame[CONTAINER_KEY].assign(reason=reasons[name])[reasons[name] != ""].drop_duplicates().to_numpy()
+        )
+    ]
     for i, rule in enumerate(rules):
         found = []
         for name, table in tables.items():
@@ -50,14 +56,19 @@ def apply_exclusions(
 
 
 def other_stages(table: Table, test: InVitroTest) -> pd.Series:
-    """Where the guidance names one life stage and the table has it, rows at others must not dilute it."""
-    stages = table.frame.get("stage", pd.Series("", table.frame.index))
-    return ~stages.isin(test.stages) & (len(test.stages) == 1 and stages.isin(test.stages).any())
+    """Where the table has life stages that the guidance names, rows at others must not dilute them."""
+    judged = table.frame.get("stage", pd.Series("", table.frame.index)).isin(test.stages or test.only_stages)
+    return ~judged & judged.any()
+
+
+def unit_name(product: str, batch: str, container: str | None = None) -> str:
+    name = f"{PRODUCT_NAMES[product].lower()} batch {batch}"
+    return f"{name}, container {container}" if container else name
 
 
 def container_name(row: pd.Series) -> str:
     at = f" at {plain(row['distance_cm'])} cm" if "distance_cm" in row else ""
-    return f"{PRODUCT_NAMES[row['product']].lower()} batch {row['batch']}, container {row['container']}{at}"
+    return unit_name(*row[CONTAINER_KEY]) + at
 
 
 def _missing_levels(table: Table, within: list[str], column: str, expected: Sequence[str], noun: str) -> list[Problem]:
@@ -132,6 +143,7 @@ def row_problems(table: Table, test: InVitroTest, impactor: Impactor | None, kno
     if "stage" in table:
         unit = [column for column in table.key if column in (*CONTAINER_KEY, "distance_cm")]
         problems += _missing_levels(table, unit, "stage", list(table.frame["stage"].unique()), "life stage")
-    if "site" in table and impactor:
+    unknown_site = any(problem.column == table.headers.get(problem.file, {}).get("site", "") for problem in known)
+    if "site" in table and impactor and not unknown_site:
         problems += _site_problems(table, impactor)
     return problems + _impossible_values(table, test) + _too_few(table, test)

@@ -1,0 +1,194 @@
+"""What a source's settings keep out of its table, and the source that would read it after all."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from be_lib.inputs.cells import BLQ_TEXT
+from be_lib.inputs.config import Source, Sources
+from be_lib.inputs.grid import cell_text, is_blank
+from be_lib.inputs.headers import match_columns, named
+from be_lib.inputs.numbers import read_number
+from be_lib.inputs.schema import NUMERIC_KINDS, Column, TableSpec
+from be_lib.inputs.sheets import Sheet, read_sheet
+from be_lib.inputs.source_reader import SourceReader
+from be_lib.inputs.study import Study
+from be_lib.inputs.tables import Table
+from be_lib.inputs.text import fold
+
+# Headers that say what was measured. Choosing by one of them from a wider export leaves nothing out.
+_WHAT_WAS_MEASURED = re.compile(
+    "(?:analyte|compound|moiety|specimen|matrix|test|param|parameter|measure|attribute|study|strength)"
+    "(?:name|code|cd|id|type)?|p[cp](?:test|testcd|spec|cat)|domain"
+)
+_IDENTIFYING = ("subject", "batch", "container", "ingredient")
+
+
+@dataclass(frozen=True)
+class PutBack:
+    """`what` describes the data, `names` identify them, and `sources` are the table's with them back in."""
+
+    table: str
+    what: str
+    names: tuple[str, ...]
+    sources: Sources
+    is_measured: bool = True
+
+
+def _sheet(study: Study, spec: TableSpec, source: Source) -> Sheet:
+    return read_sheet(study.file(source.path) or b"", spec, source)
+
+
+def _with(sources: Sources, position: int, source: Source) -> Sources:
+    return (*sources[:position], source, *sources[position + 1 :])
+
+
+def _choices_of_measure(table: Table, source: Source, sheet: Sheet) -> dict[str, tuple[str, ...]]:
+    """The part of `where` that picks the analyte, specimen or test."""
+    ours = match_columns(sheet.headers, table.spec, source).candidates
+    design_columns = {i for name, found in ours.items() for i in found if name not in ("analyte", "specimen")}
+    choices = {}
+    for header, values in source.where.items():
+        (index,) = named(sheet.headers, header)
+        names_the_table = any(len(fold(value)) > 3 and fold(value) in fold(table.name) for value in values)
+        is_ours = index in ours.get("analyte", []) + ours.get("specimen", [])
+        if is_ours or (index not in design_columns and (_WHAT_WAS_MEASURED.fullmatch(fold(header)) or names_the_table)):
+            choices[header] = values
+    return choices
+
+
+def _rows_in_use(study: Study, tables: Mapping[str, Table], source: Source, sheet: Sheet) -> set[int]:
+    """The rows of this sheet that any table holds."""
+    label = study.label(source.path) + (f" [{sheet.grid.sheet}]" if sheet.grid.sheet else "")
+    return {row for table in tables.values() for row in table.frame["_row"][table.frame["_file"] == label]}
+
+
+def _data_rows(study: Study, table: Table, source: Source) -> pd.DataFrame:
+    """The rows that belong to a unit and hold something: no title, footer, summary or row of another product."""
+    reader = SourceReader(table.name, table.spec, source, source.path)
+    frame = reader.read(study.file(source.path) or b"")
+    if frame is None:
+        return table.frame[:0]
+    values = [c.name for c in table.spec.columns if c.is_measurement and c.name in frame]
+    unreadable = frame["_row"].isin({problem.row for problem in reader.problems})
+    holds_something = frame[values].notna().any(axis=1) | unreadable if values else True
+    return frame[~frame["_bad"] & holds_something]
+
+
+def _units_of(rows: pd.DataFrame, kept: pd.DataFrame) -> list[str]:
+    """Whole batches, else single containers, subjects or ingredients."""
+    if "container" in rows:
+        whole = ~rows["batch"].isin(kept["batch"])
+        units = ("batch " + rows["batch"]).where(whole, "container " + rows["batch"] + "/" + rows["container"])
+    elif column := next((name for name in _IDENTIFYING if name in rows), None):
+        units = f"{column} " + rows[column]
+    else:
+        units = "row " + rows["_row"].astype(str)
+    return list(dict.fromkeys(units))
+
+
+def _replaced_rows(frame: pd.DataFrame, returning: pd.Series, spec: TableSpec) -> set[int]:
+    """Rows in use that repeat one that returns, as a retest repeats the first result."""
+    key = [name for name in spec.key if name in frame and (name != "time" or "nominal_time" not in frame)]
+    if not key:
+        return set()
+    repeated = returning.groupby([frame[name] for name in key], dropna=False).transform("any")
+    return set(frame["_row"][repeated & ~returning])
+
+
+def rows_left_out(study: Study, tables: Mapping[str, Table], table: Table) -> PutBack | None:
+    """The data that `where` and `skip_rows` keep out, unless another table of the study reads them."""
+    sources, units, count = study.config.tables()[table.name], list[str](), 0
+    for position, source in enumerate(sources):
+        if not (source.where or source.skip_rows):
+            continue
+        sheet = _sheet(study, table.spec, source)
+        settings = {"where": _choices_of_measure(table, source, sheet), "header_row": sheet.header_row or None}
+        whole = source.model_copy(update=settings | {"skip_rows": ()})
+        frame = _data_rows(study, table, whole)
+        returning = ~frame["_row"].isin(_rows_in_use(study, tables, source, sheet))
+        if returning.any():
+            wanted = {*sheet.rows, *frame["_row"][returning]} - _replaced_rows(frame, returning, table.spec)
+            skipped = tuple(row for row in _sheet(study, table.spec, whole).rows if row not in wanted)
+            sources = _with(sources, position, whole.model_copy(update={"skip_rows": skipped}))
+            units += _units_of(frame[returning], table.frame)
+            count += frame["_row"][returning].nunique()
+    if not count:
+        return None
+    return PutBack(table.name, f"{count} {'row' if count == 1 else 'rows'}", tuple(dict.fromkeys(units)), sources)
+
+
+def _passed_over(table: Table, source: Source, sheet: Sheet) -> list[tuple[str, Column, Source]]:
+    """Each column with data that we would have read but for `ignore` or `columns`, and the source that reads it."""
+    in_use = match_columns(sheet.headers, table.spec, source)
+    changes: list[dict[str, object]] = [
+        {"ignore": tuple(other for other in source.ignore if other != name)} for name in source.ignore
+    ]
+    for name in (name for name in source.columns if table.spec.by_name[name].is_measurement):
+        changes.append({"columns": {ours: theirs for ours, theirs in source.columns.items() if ours != name}})
+    found = []
+    for change in changes:
+        other = source.model_copy(update=change)
+        match = match_columns(sheet.headers, table.spec, other)
+        names = {indexes[0]: name for name, indexes in match.candidates.items() if len(indexes) == 1}
+        names |= {index: name for index, (_, name) in match.wide.items()}
+        for index in sorted(names.keys() - in_use.used):
+            column, header = table.spec.by_name[names[index]], sheet.headers[index]
+            # A fallback such as PCSTRESN, beside the PCSTRESC in use, is the same data once more.
+            if not is_blank(sheet.columns[index]) and fold(header) not in map(fold, column.fallbacks):
+                constants = {name: value for name, value in other.constants.items() if name != column.name}
+                found.append((header, column, other.model_copy(update={"constants": constants})))
+    return found
+
+
+def columns_left_out(study: Study, table: Table) -> list[PutBack]:
+    sources, found = study.config.tables()[table.name], dict[str, PutBack]()
+    for position, source in enumerate(sources):
+        if not (source.ignore or source.columns):
+            continue
+        for header, column, other in _passed_over(table, source, _sheet(study, table.spec, source)):
+            # The same column in each file of a table goes back into all of them at once.
+            changed = _with(found[header].sources if header in found else sources, position, other)
+            found[header] = PutBack(table.name, "column", (header,), changed, is_measured=column.is_measurement)
+    return list(found.values())
+
+
+def _hides_a_value(column: Column, theirs: str, ours: str | None) -> bool:
+    """Whether a code changes something that has a meaning as it stands."""
+    number = read_number(theirs.replace(",", "."), ".")
+    if column.is_measurement:
+        is_value = (number is not None and number >= 0) or bool(BLQ_TEXT.fullmatch(theirs))
+        return is_value and not (BLQ_TEXT.fullmatch(ours or "") and not number)
+    if column.kind in NUMERIC_KINDS:
+        in_range = number is not None and (column.minimum or 0) <= number <= (column.maximum or number)
+        return ours is None and in_range
+    meaning = column.code_for(theirs)
+    is_yes_or_no = set(column.choices) == {"Y", "N"}
+    return bool(meaning) and (ours is None or (is_yes_or_no and column.code_for(ours) != meaning))
+
+
+def _texts_in(sheet: Sheet) -> set[str]:
+    return {cell_text(cell).casefold() for cells in sheet.columns for cell in set(cells)}
+
+
+def values_recoded(study: Study, table: Table) -> PutBack | None:
+    """The values that `codes` makes missing, or turns into others."""
+    sources, names = study.config.tables()[table.name], []
+    for position, source in enumerate(sources):
+        hidden: Sequence[tuple[str, str]] = [
+            (name, theirs)
+            for name, codes in source.codes.items()
+            for theirs, ours in codes.items()
+            if _hides_a_value(table.spec.by_name[name], theirs, ours)
+        ]
+        texts = _texts_in(_sheet(study, table.spec, source)) if hidden else set()
+        if hidden := [(name, theirs) for name, theirs in hidden if theirs.casefold() in texts]:
+            codes = {
+                name: {theirs: ours for theirs, ours in own.items() if (name, theirs) not in hidden}
+                for name, own in source.codes.items()
+            }
+            sources = _with(sources, position, source.model_copy(update={"codes": codes}))
+            names += [f"{name} {theirs}" for name, theirs in hidden]
+    return PutBack(table.name, "values", tuple(names), sources) if names else None

@@ -1,0 +1,55 @@
+"""A clinical study's deciding comparisons, with other members, scores, arms or sites."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from be_lib.phrases import counted, listed
+from be_lib.studies.clinical.diary import Scores
+from be_lib.studies.clinical.result import CONTRASTS, ClinicalResult, Endpoint, fitted
+from be_lib.studies.clinical.tables import ARMS
+from be_lib.studies.outcome import Comparison, SecondAnalysis
+from be_lib.studies.queries.notices import second_analysis
+
+Chosen = NDArray[np.bool_]
+"""One value for each row of the subject table."""
+
+
+def analysed_again(
+    result: ClinicalResult,
+    id: str,
+    label: str,
+    *,
+    members: Mapping[str, Chosen] | None = None,
+    scores: Scores | None = None,
+    arms: NDArray[np.str_] | None = None,
+    sites: NDArray[np.str_] | None = None,
+) -> SecondAnalysis:
+    """With `members`, only the comparisons in those populations are made."""
+
+    def compare() -> Iterator[Comparison]:
+        for contrast, (_, population, *_) in CONTRASTS.items():
+            if members is None or population in members:
+                inside = members[population] if members else result.members(population)
+                model = fitted(
+                    contrast,
+                    scores or result.scores["rtnss"],
+                    np.where(inside, result.arms if arms is None else arms, ""),
+                    result.model_sites if sites is None else sites,
+                )
+                yield Endpoint("rtnss", contrast, None, model).comparison()
+
+    return second_analysis(result.outcome, id, label, compare)
+
+
+def ids_of(result: ClinicalResult, chosen: Chosen) -> list[str]:
+    return list(result.subjects["subject"][chosen])
+
+
+def names_of(result: ClinicalResult, chosen: Chosen) -> str:
+    """How many, in which arms, and who."""
+    counts = {name.lower(): int((result.arms[chosen] == arm).sum()) for arm, name in ARMS.items()}
+    by_arm = ", ".join(f"{count} {name}" for name, count in counts.items() if count)
+    who = ": ".join(filter(None, (by_arm, listed(ids_of(result, chosen)))))
+    return f"{counted(int(chosen.sum()), 'subject')} ({who})"

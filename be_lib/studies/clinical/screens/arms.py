@@ -1,0 +1,54 @@
+"""Whether everyone who was treated has an arm, and the right one."""
+
+import numpy as np
+
+from be_lib.phrases import listed
+from be_lib.studies.clinical.checks import scheduled_arms
+from be_lib.studies.clinical.result import ClinicalResult
+from be_lib.studies.clinical.screens.again import analysed_again, ids_of, names_of
+from be_lib.studies.clinical.tables import ARM_PRODUCTS
+from be_lib.studies.queries.lots import lots_unlike_those_stated
+from be_lib.studies.queries.notices import Notices, query, query_id
+
+SCORES_AT_THE_VISIT = 1
+"""Someone who is turned away on day 1 may still score that evening."""
+
+
+def subjects_with_no_arm(result: ClinicalResult) -> Notices:
+    frame, scores = result.subjects, result.diaries.scores["rtnss"].treatment.count
+    assigned = scheduled_arms(frame, result.tables.get("randomization")) or {}
+    treated = (result.diaries.doses > 0) | (scores > SCORES_AT_THE_VISIT)
+    with_arm = set(frame["subject"][result.arms != ""])
+    names = [*ids_of(result, treated & (result.arms == "")), *(name for name in assigned if name not in with_arm)]
+    if names := list(dict.fromkeys(names)):
+        finding = (
+            "Subjects who were dosed, scored in the treatment period or are on the randomization schedule have no arm "
+            f"in the subject table, and so are in no analysis: {listed(names)}."
+        )
+        remedy = "Give each an arm, or answer why they were never randomized."
+        yield query(query_id("no_arm", found=names), finding, remedy, overturns=True)
+
+
+def arms_unlike_the_schedule(result: ClinicalResult) -> Notices:
+    if (assigned := scheduled_arms(result.subjects, result.tables.get("randomization"))) is None:
+        return
+    planned = np.array([assigned.get(name, "") for name in result.subjects["subject"].tolist()])
+    differing = (result.arms != "") & (planned != result.arms)
+    if differing.any():
+        arms = np.where(planned != "", planned, result.arms)
+        second = analysed_again(result, "as_scheduled", "with the arms as scheduled", arms=arms)
+        yield second
+        finding = f"The arm is not that of the randomization schedule for {names_of(result, differing)}."
+        # The id of the unmet requirement: one cause makes one query.
+        id = query_id("departure", "randomization", found=ids_of(result, differing))
+        remedy = "Correct the table that is wrong, or answer with what each subject received."
+        yield query(id, finding, remedy, overturns=True, seconds=[second])
+
+
+def stated_lots(result: ClinicalResult) -> Notices:
+    if (stated := result.config.design.batches).model_fields_set:
+        products = result.subjects["extrt"].map(ARM_PRODUCTS | {"": ""})
+        yield from lots_unlike_those_stated(stated, products, result.subjects["batch"])
+
+
+SCREENS = (subjects_with_no_arm, arms_unlike_the_schedule, stated_lots)

@@ -1,0 +1,32 @@
+"""A test with the config's exclusions undone."""
+
+import pandas as pd
+
+from be_lib.errors import InputError
+from be_lib.inputs.study_configs import InVitroAnalysis
+from be_lib.studies.in_vitro.comparisons import retested
+from be_lib.studies.in_vitro.impactors import Impactor
+from be_lib.studies.in_vitro.result import TestResult
+from be_lib.studies.in_vitro.rows import OTHER_STAGE, container_name
+from be_lib.studies.in_vitro.tables import CONTAINER_KEY, value_columns
+
+
+def put_back(
+    result: TestResult, impactor: Impactor | None, options: InVitroAnalysis
+) -> tuple[TestResult | None, list[str]]:
+    """The test with each excluded container that can be analysed, and the names of those that hold data but cannot.
+
+    One container that lacks a life stage must not keep the others out.
+    """
+    table, rows = result.table, result.kept.frame
+    excluded = table.frame[~result.excluded.isin(["", OTHER_STAGE]) & (table.marks == "")]
+    values = [column.name for column in value_columns(result.test) if column.name in table]
+    again, broken = None, []
+    for _, own in excluded.groupby(CONTAINER_KEY, sort=False):
+        if own[values].notna().any(axis=None):
+            try:
+                again = retested(result, pd.concat([rows, own]).sort_index(), impactor, options)
+                rows = again.kept.frame
+            except InputError:
+                broken.append(container_name(own[CONTAINER_KEY].iloc[0]))
+    return again, broken

@@ -1,0 +1,69 @@
+"""Pharmacokinetic tables that read well, but from which any number would be wrong."""
+
+import numpy as np
+
+from be_lib.errors import Problem
+from be_lib.inputs.study_configs import PkConfig
+from be_lib.inputs.tables import Table, plain
+from be_lib.stats.distributions import Floats
+from be_lib.studies.pk.tables import PARAMETERS
+
+LARGEST_LOG = 20
+CV_UNLIKE_PEOPLE = 0.10
+CV_OF_LOGGED_AREAS = 0.20
+FEWEST_TO_JUDGE_SIZE = 8
+STEADY_STATE = (
+    "Several doses, with a `dosing_interval`, are not supported: keep the last interval alone, count its times from "
+    "that dose, and set `predose_limit: null`."
+)
+
+
+def _logged_columns(table: Table) -> list[str]:
+    """People differ by far more than a tenth, and an AUC spreads several times as widely as its Cmax. Logs do not."""
+    reference = table.frame[table.frame["treatment"] == "R"]
+    columns = {name: reference[name].dropna() for name in PARAMETERS if name in table}
+    columns = {name: values for name, values in columns.items() if len(values) >= FEWEST_TO_JUDGE_SIZE}
+    cv = {name: values.std() / values.mean() for name, values in columns.items()}
+    small = [name for name in columns if table.frame[name].max() < LARGEST_LOG]
+    if any(cv[name] < 2 * min((cv[other] for other in small), default=0) for name in columns if name not in small):
+        return []  # a column that cannot be logs varies as little, so the subjects are just alike
+    if {"cmax", "auc_last"} <= set(small):
+        spread_alike = columns["auc_last"].std() < 2 * columns["cmax"].std()
+        if spread_alike and cv["auc_last"] < CV_OF_LOGGED_AREAS and cv["auc_last"] < 0.9 * cv["cmax"]:
+            return small
+    return [name for name in small if cv[name] < CV_UNLIKE_PEOPLE]
+
+
+def log_problems(table: Table, config: PkConfig) -> list[Problem]:
+    if all(source.scale == "log" or source.states_original_scale for source in config.tables()[table.name]):
+        return []
+    cause = (
+        "these values are as small and as alike as logs, and logged again they would pass any product. Give the "
+        "original values, or write `scale: log` for natural logs; if they are no logs, write `scale: original`"
+    )
+    return [table.whole_problem(cause, name) for name in _logged_columns(table)[:1]]
+
+
+def _starts_late(times: Floats) -> bool:
+    """The wait for the first sample dwarfs the step to the second, and is a good part of the whole profile."""
+    times = np.unique(times[~np.isnan(times)])
+    if len(times) < 3:
+        return False
+    first, span = times[0], times[-1] - times[0]
+    return bool(first > span or (first > 3 * (times[1] - first) and first > span / 4))
+
+
+def late_start_problems(table: Table) -> list[Problem]:
+    """A lone profile that starts late has lost its samples, which is a query; a period's profiles have not."""
+    column = table.key[-1]
+    for period, rows in table.frame.groupby("period"):
+        times, positions = rows[column].to_numpy(), rows.groupby("subject", sort=False).indices
+        late = [own for own in positions.values() if _starts_late(times[own])]
+        if len(late) > len(positions) / 2:
+            first = rows.index[late[0][0]]
+            cause = (
+                f"the samples of period {plain(period)} start at {plain(times[late[0][0]])}, so a zero at time 0 "
+                f"would be invented. Count times from each period's dose. {STEADY_STATE}"
+            )
+            return [table.problem(first, column, cause)]
+    return []

@@ -1,0 +1,49 @@
+"""A pharmacokinetic study's deciding comparisons, on other profiles or under other settings."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from be_lib.inputs.study_configs import PkAnalysis
+from be_lib.phrases import listed
+from be_lib.studies.outcome import Comparison, SecondAnalysis
+from be_lib.studies.pk.assessment import assess
+from be_lib.studies.pk.profiles import Profile, build_profiles
+from be_lib.studies.pk.result import PkResult
+from be_lib.studies.queries.notices import second_analysis
+
+
+def analysed_again(
+    result: PkResult, id: str, label: str, profiles: Sequence[Profile], options: PkAnalysis | None = None
+) -> SecondAnalysis:
+    def compare() -> Iterable[Comparison]:
+        for item in result.deciding:
+            again = assess(profiles, item.parameter, result.design, options or result.config.analysis)
+            yield replace(again, decisive=True).comparison(result.design)
+
+    return second_analysis(result.outcome, id, label, compare)
+
+
+def without_subjects(result: PkResult, id: str, profiles: Iterable[Profile]) -> SecondAnalysis:
+    subjects = dict.fromkeys(profile.subject for profile in profiles)
+    label = f"without {'subject' if len(subjects) == 1 else 'subjects'} {listed(subjects, 6)}"
+    return analysed_again(result, id, label, [p for p in result.profiles if p.subject not in subjects])
+
+
+def profiles_under(result: PkResult, *, subtract: bool | None = None, **settings: object) -> list[Profile]:
+    options = result.config.analysis.model_copy(update=settings)
+    subtract = result.subtracts_baseline if subtract is None else subtract
+    return build_profiles(result.table, options, result.config.exclude, subtract=subtract)
+
+
+def ids_of(profiles: Iterable[Profile]) -> list[str]:
+    return [f"{profile.subject}.{profile.period}" for profile in profiles]
+
+
+def named(profile: Profile) -> str:
+    period = f"period {profile.period}, " if len(profile.sequence) > 1 else ""
+    return f"{profile.subject} ({period}{profile.treatment})"
+
+
+def names_of(profiles: Sequence[Profile]) -> str:
+    subjects = "subject" if len({profile.subject for profile in profiles}) == 1 else "subjects"
+    return f"{subjects} {listed(map(named, profiles))}"

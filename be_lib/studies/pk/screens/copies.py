@@ -1,0 +1,61 @@
+"""Profiles, subjects or parameters that hold one another's values."""
+
+import numpy as np
+
+from be_lib.stats.copies import same_rows, same_runs
+from be_lib.studies.pk.assessment import by_subject
+from be_lib.studies.pk.result import PkResult
+from be_lib.studies.pk.screens.again import ids_of, named
+from be_lib.studies.pk.tables import PARAMETERS
+from be_lib.studies.queries.copies import copied_series, copy_query
+from be_lib.studies.queries.notices import Notices
+from be_lib.studies.result import PRODUCT_NAMES
+
+SAMPLES_IN_A_RUN = 6
+
+
+def _copied_profiles(result: PkResult) -> dict[str, str]:
+    if result.schedule:
+        pairs = same_rows(result.schedule.values, width=SAMPLES_IN_A_RUN)
+    elif "concentration" in result.table:
+        measured = [profile.samples.measured if profile.samples else np.empty(0) for profile in result.profiles]
+        pairs = same_runs([values[values > 0] for values in measured])
+    else:
+        pairs = same_rows(np.array([[p.parameters.get(name, np.nan) for name in PARAMETERS] for p in result.profiles]))
+    twins = [[result.profiles[place] for place in pair] for pair in pairs]
+    return {"=".join(ids_of(pair)): f"subjects {named(pair[0])} and {named(pair[1])}" for pair in twins}
+
+
+def _copied_subjects(result: PkResult) -> dict[str, str]:
+    """Parameters are printed to few digits, so it may take all of a subject's to show a copy."""
+    subjects = by_subject(result.profiles)
+    rows = np.full((len(subjects), len(result.profiles[0].sequence), len(PARAMETERS)), np.nan)
+    for row, periods in enumerate(subjects.values()):
+        for place, profile in enumerate(sorted(periods, key=lambda profile: profile.treatment)):
+            rows[row, place] = [profile.parameters.get(name, np.nan) for name in PARAMETERS]
+    names = list(subjects)
+    pairs = [(names[one], names[other]) for one, other in same_rows(rows.reshape(len(names), -1))]
+    return {f"{one}={other}": f"subjects {one} and {other}" for one, other in pairs}
+
+
+def _copied_columns(result: PkResult) -> dict[str, str]:
+    series = result.series()
+    found = {}
+    for one, other in ((series[i], series[j]) for i, j in copied_series(series)):
+        products = " and the ".join(dict.fromkeys(PRODUCT_NAMES[item.product].lower() for item in (one, other)))
+        found[f"{one.measured}.{one.product}={other.product}"] = f"{PARAMETERS[one.measured]} of the {products} product"
+    frame = result.table.frame
+    if "cmax" in frame and "auc_last" in frame and (frame["cmax"] == frame["auc_last"]).mean() > 0.5:
+        found["cmax=auc_last"] = "Cmax and AUC0-t"
+    return found
+
+
+def copied_values(result: PkResult) -> Notices:
+    found = _copied_profiles(result)
+    if not found and "concentration" not in result.table:
+        found = _copied_subjects(result) or _copied_columns(result)
+    if found:
+        yield copy_query((), f"the {result.table.name}", found)
+
+
+SCREENS = (copied_values,)

@@ -1,0 +1,180 @@
+"""Periods and subjects that leave the analysis: by the config, by a rule, or for want of data."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from be_lib.inputs.study_configs import PkAnalysis
+from be_lib.phrases import counted, listed
+from be_lib.rounding import denoise
+from be_lib.stats.distributions import binomial_tail
+from be_lib.studies.pk.assessment import by_subject
+from be_lib.studies.pk.profiles import Cause, Profile
+from be_lib.studies.pk.result import PkResult
+from be_lib.studies.pk.screens.again import analysed_again, ids_of, names_of, profiles_under, without_subjects
+from be_lib.studies.queries.left_out import excluded_data
+from be_lib.studies.queries.notices import (
+    Notices,
+    asked,
+    asked_if_it_turns,
+    query,
+    query_id,
+    sensitivity_analysis,
+)
+from be_lib.studies.result import PRODUCT_NAMES
+
+USUAL_PREDOSE_LIMIT = PkAnalysis().predose_limit or 0
+MOSTLY = 2 / 3
+MANY_BY_PREDOSE = 0.10
+FEWEST_THAT_ARE_MANY = 3
+MANY_LOST = 1 / 3
+CHANCE_OF_IMBALANCE = 0.01
+_SAY_WHY = "Supply the data, or answer why there are none."
+
+
+def excluded_by_the_config(result: PkResult) -> Notices:
+    if result.config.exclude:
+        second = sensitivity_analysis(result.outcome, "all_data", "with the excluded data")
+        made = {item.parameter for item in result.assessments if item.variant == "all_data"}
+        if lacking := [item.label for item in result.deciding if item.parameter not in made]:
+            second = replace(second, failure=f"no result for {listed(lacking)}")
+        yield from excluded_data(result.outcome, second)
+
+
+def nothing_quantifiable(result: PkResult) -> Notices:
+    """Excluding them by name does not settle it: no analysis can put them back."""
+    if empty := [profile for profile in result.profiles if profile.cause is Cause.NOTHING_QUANTIFIABLE]:
+        counts = Counter(profile.treatment for profile in empty)
+        finding = (
+            f"Nothing was quantifiable after dosing in {counts['T']} test and {counts['R']} reference profiles: "
+            f"{names_of(empty)}. They cannot enter the analysis, yet they may be the product failing."
+        )
+        overturns = len(empty) > 1 and max(counts.values()) >= MOSTLY * len(empty)
+        remedy = "Correct the data, or answer with what is known of those doses."
+        yield query(query_id("nothing_quantifiable", found=ids_of(empty)), finding, remedy, overturns=overturns)
+
+
+def dropped_for_predose(result: PkResult) -> Notices:
+    if not (dropped := [p for p in result.profiles if p.cause is Cause.PREDOSE and not p.excluded_by_user]):
+        return
+    label = "with the periods that the pre-dose rule drops"
+    second = analysed_again(result, "predose_kept", label, profiles_under(result, predose_limit=None))
+    affected, subjects = len(by_subject(dropped)), len(by_subject(result.profiles))
+    id = query_id("predose_rule", found=ids_of(dropped))
+    finding = f"The pre-dose rule drops {counted(len(dropped), 'period')} of {affected} of the {subjects} subjects"
+    remedy = "For an endogenous substance set `predose_limit: null`. Otherwise answer with the cause of the carry-over."
+    if result.subtracts_baseline:
+        yield from asked(second, id, f"{finding}, although a baseline is subtracted: {names_of(dropped)}.", remedy)
+    elif affected >= FEWEST_THAT_ARE_MANY and affected > MANY_BY_PREDOSE * subjects:
+        yield from asked(second, id, f"{finding}, which is many for carry-over: {names_of(dropped)}.", remedy)
+    else:
+        yield from asked_if_it_turns(second, id, f"{finding}: {names_of(dropped)}.", remedy)
+
+
+def _has_high_predose(profile: Profile) -> bool:
+    samples = profile.samples
+    return bool(samples and samples.predose and denoise(samples.predose / samples.measured.max()) > USUAL_PREDOSE_LIMIT)
+
+
+def kept_despite_predose(result: PkResult) -> Notices:
+    """Drug that was there before the dose is the same under both products, and makes them look alike."""
+    kept = [profile for profile in result.analysed if _has_high_predose(profile)]
+    if not kept or result.subtracts_baseline:
+        return
+    seconds = [analysed_again(result, "corrected", "with baselines subtracted", profiles_under(result, subtract=True))]
+    if len(by_subject(kept)) <= len(by_subject(result.analysed)) / 2:
+        usual = profiles_under(result, predose_limit=USUAL_PREDOSE_LIMIT)
+        seconds.append(analysed_again(result, "usual_predose_limit", "under the usual pre-dose rule", usual))
+    yield from seconds
+    if any(second.turns or second.failure for second in seconds):
+        finding = f"The pre-dose value is over {USUAL_PREDOSE_LIMIT:.0%} of Cmax, and is kept, in {names_of(kept)}."
+        remedy = "Restore `predose_limit`, set `baseline: subtract`, or answer with the justification."
+        yield query(query_id("predose_kept", found=ids_of(kept)), finding, remedy, seconds=seconds)
+
+
+def baseline_unlike_the_guidance(result: PkResult) -> Notices:
+    asks_for_it = bool(result.guidance.pk and result.guidance.pk.baseline == "subtract")
+    if result.subtracts_baseline and not asks_for_it:
+        second = sensitivity_analysis(result.outcome, "uncorrected", "without baseline correction")
+        if second.turns:
+            yield from asked_if_it_turns(second, "baseline_subtracted", "A baseline is subtracted by choice.")
+    elif asks_for_it and "concentration" in result.table and not result.subtracts_baseline:
+        second = analysed_again(result, "corrected", "with baselines subtracted", profiles_under(result, subtract=True))
+        # The id of the unmet requirement: one cause makes one query.
+        id = query_id("departure", "baseline_correction")
+        finding = "The guidance asks for baseline correction, and it is turned off."
+        yield from asked(second, id, finding, "Remove `baseline: none`, or answer with the justification.")
+
+
+def _has_data(profile: Profile) -> bool:
+    return profile.cause is not Cause.NO_SAMPLES and bool(profile.samples or profile.parameters or profile.cause)
+
+
+def _lost_periods(result: PkResult) -> list[Profile]:
+    """Each period with no data and no exclusion to explain it."""
+    lost = []
+    for periods in by_subject(result.profiles).values():
+        if all(profile.excluded_by_user for profile in periods):
+            continue
+        explained = {profile.period for profile in periods if _has_data(profile) or profile.excluded_by_user}
+        for period, product in enumerate(periods[0].sequence, 1):
+            if period not in explained:
+                lost.append(replace(periods[0], period=period, treatment=product))
+    return lost
+
+
+def _is_lopsided(lost: Sequence[Profile], everyone: Sequence[Profile]) -> bool:
+    """Whether the first period lost falls on one product more often than chance would have it."""
+    products = Counter(periods[0].treatment for periods in by_subject(lost).values())
+    planned = Counter(product for periods in by_subject(everyone).values() for product in periods[0].sequence)
+    chances = (binomial_tail(products[kind], products.total(), planned[kind] / planned.total()) for kind in products)
+    return any(chance < CHANCE_OF_IMBALANCE for chance in chances)
+
+
+def unusual_dropouts(result: PkResult) -> Notices:
+    """Ordinary dropouts are few, fall on both products, and do not come back."""
+    lost, everyone = _lost_periods(result), by_subject(result.profiles)
+    came_back = [p for p in lost if p.period == 1 and any(map(_has_data, everyone[p.subject]))]
+    if came_back:
+        finding = f"There are data for a later period but none for the first: {names_of(came_back)}."
+        yield query(query_id("first_period_missing", found=ids_of(came_back)), finding, _SAY_WHY)
+    left = [profile for profile in lost if profile.period > 1 or not any(map(_has_data, everyone[profile.subject]))]
+    if len(by_subject(left)) > MANY_LOST * len(everyone) or _is_lopsided(left, result.profiles):
+        counts = Counter(profile.treatment for profile in left)
+        by_product = " and ".join(f"{counts[kind]} {name.lower()}" for kind, name in PRODUCT_NAMES.items())
+        finding = (
+            f"{len(by_subject(left))} of {len(everyone)} subjects lack a period ({by_product} periods), which is too "
+            f"many or too one-sided for ordinary dropouts: {names_of(left)}."
+        )
+        yield query(query_id("many_dropouts", found=ids_of(left)), finding, _SAY_WHY)
+
+
+def subjects_without_data(result: PkResult) -> Notices:
+    roster = result.tables.get("randomization") or result.tables.get("demographics")
+    known = {profile.subject for profile in result.profiles}
+    if roster and (absent := [subject for subject in roster.frame["subject"] if subject not in known]):
+        finding = f"The {roster.name} table has subjects with no data in any period: {listed(absent)}."
+        yield query(query_id("subjects_without_data", found=absent), finding, _SAY_WHY)
+
+
+def parameters_left_blank(result: PkResult) -> Notices:
+    """A profile that has a Cmax has an AUC0-t, and the reverse."""
+    if "concentration" in result.table:
+        return
+    names = {item.parameter for item in result.deciding} - {"auc_inf"}
+    if partial := [p for p in result.profiles if p.included and p.parameters and not names <= p.parameters.keys()]:
+        finding = f"A deciding parameter is blank, though others are given, for {names_of(partial)}."
+        second = without_subjects(result, "without_blank_parameters", partial)
+        yield from asked(second, query_id("blank_parameters", found=ids_of(partial)), finding, _SAY_WHY)
+
+
+SCREENS = (
+    excluded_by_the_config,
+    nothing_quantifiable,
+    dropped_for_predose,
+    kept_despite_predose,
+    baseline_unlike_the_guidance,
+    unusual_dropouts,
+    subjects_without_data,
+    parameters_left_blank,
+)
