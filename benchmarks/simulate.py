@@ -252,10 +252,11 @@ def main() -> None:
             write(folder, tables)
     for folder in (params / "nasal-spray", filing / "in-vitro"):
         spray_image(folder / "spray-shape.png")
-    write(
-        params / "pk-multiple-batch",
-        {"concentrations": pk_study(64, ("TR", "RT"), cohorts=4, seed=6)["concentrations"]},
-    )
+    samples = pk_study(64, ("TR", "RT"), cohorts=4, seed=6)["concentrations"]
+    # One sample is drawn late, for the example to show an answered query.
+    late = (samples["subject"] == "020") & (samples["period"] == 1) & (samples["nominal_time (h)"] == 24)
+    samples.loc[late, ["time (h)", "concentration (pg/mL)"]] = [30.5, "1.12"]
+    write(params / "pk-multiple-batch", {"concentrations": samples})
     write(
         params / "pk-replicate",
         {"concentrations": pk_study(32, ("TRTR", "RTRT"), within=0.36, seed=2)["concentrations"]},

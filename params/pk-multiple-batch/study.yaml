@@ -14,3 +14,7 @@ data:
 
 analysis:
   batch_model: fixed         # or random, superbatch. This one decides; the others are shown beside it.
+
+answers:                     # to this study's queries; remove them for your own data
+  time_far_from_nominal/020.1.30.5: >-
+    The time is right. The subject came back late for the 24-hour sample, and the analysis uses the actual time.

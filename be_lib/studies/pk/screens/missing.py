@@ -11,10 +11,11 @@ from be_lib.studies.pk.result import PkResult
 from be_lib.studies.pk.screens.again import ids_of, names_of, without_subjects
 from be_lib.studies.queries.notices import Notices, asked, asked_if_it_turns, query, query_id
 
-CHANCE_OF_CLUSTERING = 0.005
+CHANCE = 0.002
 SHARP_PEAK = 0.75
 NEAR_THE_PEAK = 0.5
 STILL_HIGH = 0.10
+PLACES_NEAR_THE_PEAK = 4
 _SAY_WHY = "Supply the samples, name the periods under `exclude`, or answer why the profiles can stand."
 Marks = NDArray[np.bool_]
 
@@ -39,6 +40,11 @@ def _beside(marks: Marks) -> Marks:
     return np.asarray(padded[:, :-2] | padded[:, 2:])
 
 
+def _between(marks: Marks) -> Marks:
+    padded = np.pad(marks, ((0, 0), (1, 1)))
+    return np.asarray(padded[:, :-2] & padded[:, 2:])
+
+
 def _holes(shares: Floats) -> Marks:
     """Samples missing within a profile. A BLQ between two high values is one too."""
     high = np.pad(shares > NEAR_THE_PEAK, ((0, 0), (1, 1)))
@@ -49,7 +55,14 @@ def _holes(shares: Floats) -> Marks:
 
 def _cluster_in(holes: Marks, places: Marks) -> bool:
     """Whether more of the holes lie in these places than chance would put there."""
-    return binomial_tail(int((holes & places).sum()), int(holes.sum()), float(places.mean())) < CHANCE_OF_CLUSTERING
+    return binomial_tail(int((holes & places).sum()), int(holes.sum()), float(places.mean())) < CHANCE
+
+
+def _beyond_chance(pairs: Marks, shares: Floats, places: int) -> bool:
+    """Whether more profiles lack two samples running, in one of so many places, than the lone gaps would explain."""
+    missing = np.isnan(shares)
+    rate = float((missing & ~_beside(missing)).mean())
+    return binomial_tail(int(pairs.sum()), places * len(shares), rate**2) < CHANCE
 
 
 def _gaps_at_the_peak(shares: Floats) -> tuple[Marks, Marks]:
@@ -59,7 +72,11 @@ def _gaps_at_the_peak(shares: Floats) -> tuple[Marks, Marks]:
     usual_peak = np.tile(np.arange(len(typical)) == typical.argmax(), (len(shares), 1))
     near_peak = usual_peak | _beside(shares == 1)
     lacks_one = (holes & near_peak).any(axis=1)
-    lost = (holes & near_peak & (_beside(holes) | (shares == 0))).any(axis=1) | (holes.mean(axis=1) > 0.5)
+    in_a_long_gap = holes & (_beside(holes & _between(holes)) | _between(holes))
+    lost = (near_peak & (in_a_long_gap | (holes & (shares == 0)))).any(axis=1) | (holes.mean(axis=1) > 0.5)
+    lacks_two = (near_peak & holes & _beside(holes)).any(axis=1) & ~lost
+    if _beyond_chance(lacks_two, shares, PLACES_NEAR_THE_PEAK):
+        lost |= lacks_two
     is_sharp = typical[_beside(usual_peak)[0]].max() < SHARP_PEAK * typical.max()
     if is_sharp or _cluster_in(holes, usual_peak):
         lost |= (holes & usual_peak).any(axis=1)
@@ -72,7 +89,9 @@ def _early_ends(shares: Floats) -> tuple[Marks, Marks]:
     """The profiles that stop while well quantifiable, and those that lack only their last sample or a low tail."""
     lacking = _after_the_last(shares).sum(axis=1)
     last = shares[np.arange(len(shares)), shares.shape[1] - lacking - 1]
-    cut = (lacking > 1) & (last > STILL_HIGH)
+    cut, lacks_two = (lacking > 2) & (last > STILL_HIGH), (lacking == 2) & (last > STILL_HIGH)
+    if _beyond_chance(lacks_two, shares, 1):
+        cut |= lacks_two
     return cut, (lacking > 0) & (last > 0) & ~cut
 
 
