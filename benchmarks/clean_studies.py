@@ -100,15 +100,17 @@ def pk_batches(seed: int) -> CleanStudy:
 
 
 def _with_wider_spread(rng: np.random.Generator, tables: simulate.Tables) -> simulate.Tables:
-    """Further variation between containers of up to 15% in droplet size, and of up to 30% on each impactor stage."""
+    """Further variation: up to 15% in droplet size, 25% in small particles, and 30% on each impactor stage."""
     for name in ("droplet_size", "small_particles", "aerodynamic_size"):
         if name in tables:
             frame = tables[name]
+            unit = frame.groupby(["batch", "container"]).ngroup()
             if "site" in frame:
                 factor = rng.lognormal(0, rng.uniform(0, 0.3), len(frame))
+                if name == "small_particles":
+                    factor *= rng.lognormal(0, rng.uniform(0, 0.25), unit.max() + 1)[unit]
                 frame["mass (µg)"] = (frame["mass (µg)"] * np.where(frame["mass (µg)"] > 100, 1, factor)).round(3)
             else:
-                unit = frame.groupby(["batch", "container"]).ngroup()
                 factor = rng.lognormal(0, rng.uniform(0, 0.15), unit.max() + 1)[unit]
                 sizes = frame.filter(regex="^d[0-9]").columns
                 frame[sizes] = frame[sizes].mul(factor, axis=0).round(1)

@@ -2,7 +2,7 @@ import math
 
 import pandas as pd
 import pytest
-from helpers import Study, cli, statuses
+from helpers import Study, cli, other_sizes, statuses
 
 from be_lib.report.verdicts import conclusion
 from be_lib.resources import PACKAGE
@@ -148,7 +148,7 @@ def test_required_tests(nasal):
     sizes = (
         nasal.read("droplet_size").query("stage == 'B' and distance_cm == '3'").drop(columns=["stage", "distance_cm"])
     )
-    outcome = nasal.write("sizes", sizes).set(data={"drug_particle_size": "sizes.csv"}).analyze()
+    outcome = nasal.write("sizes", other_sizes(sizes)).set(data={"drug_particle_size": "sizes.csv"}).analyze()
     assert (outcome.verdict, outcome.comparison("drug_particle_size/span").verdict) == ("pass", "pass")
     assert "no options" in nasal.set(guidance="mometasone-nasal-2015").problems()
 
@@ -171,7 +171,7 @@ def test_missing_life_stage_is_an_error_until_excluded(nasal):
 def test_a_pass_that_rests_on_an_exclusion_says_so(nasal):
     nasal.edit("priming", lambda t: pd.concat([t, t[:10].assign(batch="T2404", **{"content (µg)": 80})]))
     outcome = nasal.set(exclude=[{"batch": "T2404", "reason": "Out of trend"}]).analyze()
-    assert (outcome.verdict, outcome.comparison("priming/content/all_data").verdict) == ("pass", "fail")
+    assert (outcome.verdict, outcome.comparison("priming/content/all_data").verdict) == ("incomplete", "fail")
     assert "With the data that the user excluded, these fail: Priming" in conclusion(outcome)
 
 

@@ -103,6 +103,25 @@ def test_excluding_one_sample(profile):
     assert first(study)["auc_last"] == 4 + 15
 
 
+def test_a_single_sample_has_no_auc(profile):
+    outcome = profile(on_time([0, 1], ["BLQ", 80])).analyze()
+    assert (outcome.derived["nca"][0]["auc_last"], outcome.comparison("auc_last").values["n_test"]) == (None, 5)
+    assert "single sample" in outcome.exclusions[0].reason
+
+
+def test_a_marked_sample_gives_way_to_its_repeat(profile):
+    study = profile(on_time([0, 1, 2, 2, 4], [0, 8, 400, 4, 2]))
+    study.edit("concentrations", lambda t: t.assign(NCAXFL=np.where(t.index == 2, "Y", ""), NCA1XRS="Tube mix-up"))
+    outcome = study.analyze()
+    assert outcome.derived["nca"][0]["auc_last"] == 4 + 6 + 6
+    marked = outcome.exclusions[0]
+    assert (marked.time, marked.product, marked.reason) == (2, "T", "Marked as excluded in the file: Tube mix-up")
+    (again,) = (second for second in outcome.second_analyses if second.id == "marked_records")
+    assert again.comparisons[0].values["ratio"] / outcome.comparison("cmax").values["ratio"] == pytest.approx(
+        50 ** (1 / 6)
+    )
+
+
 def test_flags_never_drop_data(profile):
     outcome = profile(on_time([0, 1, 2, 4], [0, 1, 0.5, 0.1])).analyze()
     assert (statuses(outcome)["low_exposure"], statuses(outcome)["cmax_at_first_sample"]) == ("not_met", "not_met")

@@ -74,3 +74,9 @@ def test_smallest_designs_and_those_that_cannot_reach_the_target(example):
 )
 def test_unbalanced_plans_are_refused(study, settings, cause):
     assert cause in study("pk_planning", {}, analysis=settings).problems()
+
+
+def test_no_plan_is_smaller_than_a_study_may_be(study):
+    settings = {"residual_variance": 0.003, "total_variance": 0.005, "batch_variances": [0], "screened_batches": [1]}
+    sizes = study("pk_planning", {}, analysis=settings).analyze().derived["sample_size"]
+    assert {(row["design"] == "parallel", row["subjects"]) for row in sizes} == {(False, 12), (True, 24)}

@@ -57,7 +57,7 @@ def assert_meets_fdas_pdf_specification(path):
 @pytest.mark.parametrize("name", examples())
 def test_each_example_runs_from_init(tmp_path, name):
     assert cli("init", name, tmp_path / "{a b}").returncode == 0
-    done = cli("run", "{a b}/study.yaml", "--out", "rev{b}", "--jobs", 2, "--require-pass", cwd=tmp_path)
+    done = cli("run", "{a b}/study.yaml", "--out", "rev{b}", "--jobs", 2, "--require-ready", cwd=tmp_path)
     assert (done.returncode, "From the notebook" in done.stderr) == (0, False), done.stderr
     folder = tmp_path / "rev{b}" / "rev-001"
     assert "report.pdf" in done.stdout
@@ -207,7 +207,10 @@ def test_users_text_stays_text(study):
         assert text.replace(" ", "").count(HOSTILE.replace(" ", "")) >= 3
         assert '<script>x</script> #read("y") $z$ {{ 6*7 }}' in text
     assert (html("script"), html("b")) == ([], [])
-    assert "$x^1$ <b>" in docx.Document(folder / "summary-tables.docx").tables[3].cell(3, 1).text
+    cells = [
+        cell.text for table in docx.Document(folder / "summary-tables.docx").tables for cell in table.column_cells(1)
+    ]
+    assert "$x^1$ <b>" in cells
     for name, column in (("exclusions", "Reason"), ("data-measraw", "excluded")):
         assert set(pd.read_csv(folder / f"tables/{name}.csv")[column].dropna()) == {f"'={HOSTILE}"}
 

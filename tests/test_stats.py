@@ -13,10 +13,12 @@ from be_lib.rounding import within_limits
 from be_lib.stats.aerodynamic import aerodynamic_size
 from be_lib.stats.ancova import ancova
 from be_lib.stats.average import parallel
+from be_lib.stats.copies import same_rows, same_runs
 from be_lib.stats.crossover import crossover
 from be_lib.stats.fieller import fieller
 from be_lib.stats.mixed import NotConvergedError, mixed_model
 from be_lib.stats.nca import nca
+from be_lib.stats.outliers import far_out
 from be_lib.stats.pbe import population_bioequivalence
 from be_lib.stats.replicate import ReplicateData, WithinSubject, method_a
 from be_lib.stats.scaled import expanded_limits
@@ -230,3 +232,20 @@ def test_expanded_limits_switch_at_30_and_stop_at_50_percent():
         ["74.62", "134.02"],
         *[["69.84", "143.19"]] * 2,
     ]
+
+
+def test_far_values_do_not_hide_each_other():
+    """By hand: the other eight have a mean log of 3.912 and an SD of 0.026, and t(7) for 1 in 10,000 is 7.88."""
+    usual = [48, 49, 49.5, 50, 50, 50.5, 51, 52]
+    assert list(np.flatnonzero(far_out(np.log([*usual, 5, 5.1, np.nan]), fold=1.5, chance=1e-4))) == [8, 9]
+    assert not far_out(np.log([*usual, 74]), fold=1.5, chance=1e-4).any()
+    assert [far_out(np.log([*usual, value]), fold=1.1, chance=1e-4).any() for value in (60, 63)] == [False, True]
+
+
+def test_rounding_alone_makes_no_copy():
+    rng = np.random.default_rng(0)
+    assert same_runs(list(rng.normal(1.3, 0.05, (60, 10)).round(1))) == {}
+    # Profiles of one shape tie at every time if they tie at one.
+    profiles = (rng.lognormal(4, 0.2, (200, 1)) * np.exp(-0.2 * np.arange(12))).round(1)
+    assert len(np.unique(profiles, axis=0)) < len(profiles)
+    assert same_rows(profiles, width=6) == []

@@ -2,7 +2,7 @@ import json
 
 import pikepdf
 import pytest
-from helpers import Study, cli, files_in, pdf_pages, statuses
+from helpers import Study, cli, files_in, other_sizes, pdf_pages, statuses
 
 import be_lib
 
@@ -80,12 +80,21 @@ def test_the_later_text_also_traces_clinical_batches_to_pk(filing):
     outcome = under(filing, "fluticasone-nasal-2019").analyze()
     assert (statuses(outcome)["batch_tracing/clinical_endpoint/pk"], outcome.verdict) == ("not_met", "incomplete")
     assert statuses(outcome)["reserve_samples"] == "not_assessed"
+    assert "reserve_samples" not in outcome.outstanding
+    assert (
+        "departure/reserve_samples/Batch_T2401"
+        in filing.cell("reserve_samples", 2, "batch", "X")
+        .edit("reserve_samples", lambda t: t[t["batch"] != "T2401"])
+        .analyze()
+        .outstanding
+    )
 
 
-def test_pk_batches_are_traced_for_information_only(filing):
+def test_pk_batches_that_cannot_be_traced_are_a_query(filing):
     member(filing, "pk").edit("concentrations", lambda table: table.replace("T2401", "T9999"))
     outcome = filing.set(data={"reserve_samples": None}).analyze()
     assert (statuses(outcome)["batch_tracing/pk/in_vitro"], outcome.verdict) == ("not_met", "pass")
+    assert [query.id for query in outcome.queries] == ["departure/batch_tracing/pk/in_vitro/test_T9999"]
 
 
 def test_particle_size_replaces_the_clinical_study_where_allowed(filing):
@@ -95,7 +104,9 @@ def test_particle_size_replaces_the_clinical_study_where_allowed(filing):
     assert filing.analyze().verdict == "incomplete"
     in_vitro = member(filing, "in-vitro")
     sizes = in_vitro.read("droplet_size").query("stage == 'B' and distance_cm == '3'").drop(columns="distance_cm")
-    in_vitro.write("sizes", sizes).set(data={"drug_particle_size": "sizes.csv"}, analysis={"option": "particle_size"})
+    in_vitro.write("sizes", other_sizes(sizes)).set(
+        data={"drug_particle_size": "sizes.csv"}, analysis={"option": "particle_size"}
+    )
     assert filing.analyze().verdict == "pass"
 
 

@@ -18,6 +18,7 @@ from be_lib.errors import BeReportError, InputError
 
 FAILED, BAD_INPUT, MISMATCH = 1, 2, 3
 _MOST_LINES = 1000
+_MOST_DIFFERENCES = 15
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The study's YAML file.")]
@@ -43,10 +44,10 @@ def _options(
     """
 
 
-def _print_lines(heading: str, lines: Sequence[object], *, error: bool) -> None:
-    shown = [f"  {line}" for line in lines[:_MOST_LINES]] + [f"  and {len(lines) - _MOST_LINES} more"] * (
-        len(lines) > _MOST_LINES
-    )
+def _print_lines(heading: str, lines: Sequence[object], *, error: bool, most: int = _MOST_LINES) -> None:
+    shown = [f"  {line}" for line in lines[:most]]
+    if len(lines) > most:
+        shown.append(f"  and {len(lines) - most} more")
     print(heading, *shown, sep="\n", file=sys.stderr if error else sys.stdout)
 
 
@@ -174,7 +175,7 @@ def verify(revision: Path) -> None:
             f"The files of {revision} are intact. {found.other_release} wrote them, and be-report "
             f"{be_lib.__version__} does not reproduce their numbers:"
         )
-        _print_lines(heading, found.differences, error=False)
+        _print_lines(heading, found.differences, error=False, most=_MOST_DIFFERENCES)
     else:
         print(f"{revision} verifies: every file matches the manifest, and the numbers recompute from its inputs.")
     if found.judgement:

@@ -23,6 +23,7 @@ _WHAT_WAS_MEASURED = re.compile(
     "(?:analyte|compound|moiety|specimen|matrix|test|param|parameter|measure|attribute|study|strength)"
     "(?:name|code|cd|id|type)?|p[cp](?:test|testcd|spec|cat)|domain"
 )
+_NOT_DETECTED = re.compile("nd|nq|notdetected|notquantifi(?:ed|able)|undetect(?:ed|able)")
 _IDENTIFYING = ("subject", "batch", "container", "ingredient")
 
 
@@ -77,6 +78,21 @@ def _data_rows(study: Study, table: Table, source: Source) -> pd.DataFrame:
     return frame[~frame["_bad"] & holds_something]
 
 
+def _chosen_rows(study: Study, table: Table, source: Source) -> tuple[Source, pd.DataFrame]:
+    """The data rows of the chosen analyte or test, and a source that has them all.
+
+    A subject's period that has only rows under another name was not passed over for being another analyte.
+    """
+    frame = _data_rows(study, table, source)
+    by_study = {header: values for header, values in source.where.items() if fold(header).startswith("study")}
+    if "subject" not in frame or by_study == source.where:
+        return source, frame
+    wider = source.model_copy(update={"where": by_study})
+    everything, unit = _data_rows(study, table, wider), [name for name in ("subject", "period") if name in frame]
+    elsewhere = ~pd.MultiIndex.from_frame(everything[unit]).isin(pd.MultiIndex.from_frame(frame[unit]))
+    return wider, everything[elsewhere | everything["_row"].isin(frame["_row"])]
+
+
 def _units_of(rows: pd.DataFrame, kept: pd.DataFrame) -> list[str]:
     """Whole batches, else single containers, subjects or ingredients."""
     if "container" in rows:
@@ -105,9 +121,9 @@ def rows_left_out(study: Study, tables: Mapping[str, Table], table: Table) -> Pu
         if not (source.where or source.skip_rows):
             continue
         sheet = _sheet(study, table.spec, source)
-        settings = {"where": _choices_of_measure(table, source, sheet), "header_row": sheet.header_row or None}
-        whole = source.model_copy(update=settings | {"skip_rows": ()})
-        frame = _data_rows(study, table, whole)
+        choices = _choices_of_measure(table, source, sheet)
+        chosen = source.model_copy(update={"where": choices, "header_row": sheet.header_row or None, "skip_rows": ()})
+        whole, frame = _chosen_rows(study, table, chosen)
         returning = ~frame["_row"].isin(_rows_in_use(study, tables, source, sheet))
         if returning.any():
             wanted = {*sheet.rows, *frame["_row"][returning]} - _replaced_rows(frame, returning, table.spec)
@@ -155,12 +171,20 @@ def columns_left_out(study: Study, table: Table) -> list[PutBack]:
     return list(found.values())
 
 
+def _stands_for_blq(column: Column, text: str) -> bool:
+    return column.kind == "concentration" and bool(_NOT_DETECTED.fullmatch(fold(text)))
+
+
 def _hides_a_value(column: Column, theirs: str, ours: str | None) -> bool:
     """Whether a code changes something that has a meaning as it stands."""
     number = read_number(theirs.replace(",", "."), ".")
     if column.is_measurement:
         is_value = (number is not None and number >= 0) or bool(BLQ_TEXT.fullmatch(theirs))
-        return is_value and not (BLQ_TEXT.fullmatch(ours or "") and not number)
+        is_a_zero_made_missing = ours is None and _stands_for_blq(column, theirs)
+        return is_a_zero_made_missing or (is_value and not (BLQ_TEXT.fullmatch(ours or "") and not number))
+    if column.name == "site" and column.canonical:
+        # A filter that is called an accessory no longer counts as small particles.
+        return fold(theirs) in ("filter", "moc") and "accessor" in (ours or "accessory").lower()
     if column.kind in NUMERIC_KINDS:
         in_range = number is not None and (column.minimum or 0) <= number <= (column.maximum or number)
         return ours is None and in_range
@@ -189,6 +213,8 @@ def values_recoded(study: Study, table: Table) -> PutBack | None:
                 name: {theirs: ours for theirs, ours in own.items() if (name, theirs) not in hidden}
                 for name, own in source.codes.items()
             }
+            for name, theirs in hidden:
+                codes[name] |= {theirs: "BLQ"} if _stands_for_blq(table.spec.by_name[name], theirs) else {}
             sources = _with(sources, position, source.model_copy(update={"codes": codes}))
             names += [f"{name} {theirs}" for name, theirs in hidden]
     return PutBack(table.name, "values", tuple(names), sources) if names else None

@@ -7,11 +7,12 @@ from be_lib.inputs.text import fold
 
 _SUMMARY_WORD = re.compile(
     r"(?:geo(?:metric)?|arith(?:metic)?|ls|grand|sub)?(?:means?|averages?|avg|totals?)|median|overall|sum|summary"
-    r"|rsd|stdev|stddev|sdev|deviation|variance|minimum|maximum|range|count"
+    r"|rsd|stdev|stddev|sdev|deviation|variance|minimum|maximum|range|count|composite|pooled"
     r"|mittelwert|moyenne|promedio|m[eé]dia|平均值?|合计"
 )
 # These may also be initials or letters, so they count only among identifiers of another kind.
 _SUMMARY_ABBREVIATION = re.compile("sd|std|se|sem|g?cv|geocv|gm|gsd|n|min|max|av|ave|all")
+_EVERYONE = re.compile("x\u0304|all [a-z]+s", re.IGNORECASE)
 _LOG_HEADER = re.compile(
     r"^(?:natural )?(?:ln|lg|log(?:e|10|2)?)(?![a-z])"  # ln(Cmax), log_auc
     r"|^(?:ln|lg|log(?:e|10|2)?|l)(?=cmax|auc)"  # LnCmax, and SAS's LAUCT
@@ -32,7 +33,11 @@ def summary_labels(identifiers: Collection[str]) -> set[str]:
     abbreviated = {name for name in identifiers if not name.isdigit() and _SUMMARY_ABBREVIATION.fullmatch(fold(name))}
     others = set(identifiers) - spelt_out - abbreviated - {""}
     are_numbered = bool(others) and all(re.search("[0-9]", name) for name in others)
-    return spelt_out | {name for name in abbreviated if are_numbered or "%" in name}
+    return (
+        spelt_out
+        | {name for name in identifiers if _EVERYONE.fullmatch(name)}
+        | {name for name in abbreviated if are_numbered or "%" in name}
+    )
 
 
 def names_logs(header: str) -> bool:

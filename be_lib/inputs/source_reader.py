@@ -78,10 +78,11 @@ class SourceReader:
         return None if faults else frame
 
     def _ask(self, cause: str, setting: str | None) -> str:
+        if not setting:
+            return cause
+        others = ", keeping its other settings" if self.source.model_fields_set - {"path"} else ""
         return (
-            f"{cause}. To settle it, write under data: `{self.table}: {{path: {self.source.path}, {setting}}}`"
-            if setting
-            else cause
+            f"{cause}. To settle it, write under data: `{self.table}: {{path: {self.source.path}, {setting}}}`{others}"
         )
 
     def _refuse(self, errors: Sequence[UnreadableError]) -> None:

@@ -75,7 +75,7 @@ def _judgement(then: Outcome, now: Outcome) -> Iterator[str]:
         if item.required and item.status == "not_met" and item.id not in unmet_then:
             yield f"Not met: {item.requirement}. {item.message}"
     yield from (f"Query {query.id}: {query.finding}" for query in now.open_queries)
-    yield from (f"Not assessed: {item.requirement}." for item in now.unassessed)
+    yield from (f"Not assessed: {item.requirement}. {item.message}" for item in now.unassessed)
 
 
 def _other_release(manifest: Manifest) -> str | None:

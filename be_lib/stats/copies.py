@@ -5,8 +5,9 @@ long with a probability under COINCIDENCE.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
-from math import ceil, log, pi, sqrt
+from collections.abc import Hashable, Sequence
+from itertools import pairwise
+from math import ceil, exp, inf, lgamma, log, pi, sqrt
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from be_lib.stats.distributions import Floats
 
 COINCIDENCE = 1e-5
 SHORTEST_RUN = 4
+_MOST_EXPECTED = 0.5
 _FINEST_DECIMAL = 8
 
 
@@ -36,33 +38,46 @@ def _chance_of_tie(step: Floats, spread: float) -> Floats:
     return np.minimum(step / max(2 * sqrt(pi) * spread, 1e-300), 1)
 
 
-def same_runs(series: Sequence[Floats]) -> list[tuple[int, int]]:
-    """The pairs of series that share a run of independent values, or hold the same values in another order.
+def _spread(series: Sequence[Floats], units: Sequence[Hashable]) -> float:
+    """The SD within series; or that between repeated measurements of the same units, which may be far less."""
+    spreads = [float(np.median([values.std() for values in series if len(values) > 1] or [0]))]
+    repeats = [
+        (one - other).std() / sqrt(2)
+        for (one, ours), (other, theirs) in pairwise(zip(series, units, strict=True))
+        if ours == theirs and len(one) == len(other) > 1 and (one != other).any()
+    ]
+    return min([*spreads, float(np.median(repeats))] if repeats else spreads)
+
+
+def same_runs(series: Sequence[Floats], units: Sequence[Hashable] | None = None) -> dict[tuple[int, int], int]:
+    """The pairs of series that share a run, or hold the same values in another order, and how many values that is.
+
+    Series with the same one of `units` are repeated measurements, and stand next to each other.
 
     >>> first = np.array([48.31, 53.42, 50.17, 49.02, 51.88, 47.65, 52.24, 50.93])
     >>> same_runs([first, first + 0.07, np.append(first[1:], 49.5)])
-    [(0, 2)]
+    {(0, 2): 7}
     """
     pooled = np.concatenate([np.empty(0), *series])
-    if len(pooled) < 2 * SHORTEST_RUN or np.ptp(pooled) == 0:
-        return []
-    spread = float(np.median([values.std() for values in series if len(values) > 1] or [0]))
+    if len(pooled) < 2 * SHORTEST_RUN:
+        return {}
+    spread = _spread(series, range(len(series)) if units is None else units)
     tie = max(float(np.median(_chance_of_tie(_last_digit(pooled), spread))), _share_of_ties(pooled))
     if tie >= 1:
-        return []
+        return {}
     length = max(ceil(log(COINCIDENCE / (len(pooled) ** 2 / 2)) / log(tie)), SHORTEST_RUN)
     first_seen: dict[bytes, tuple[int, int]] = {}
-    pairs = []
+    shared: dict[tuple[int, int], set[int]] = defaultdict(set)
     for number, values in enumerate(series):
-        runs = [(values[start : start + length].tobytes(), start) for start in range(len(values) - length + 1)]
+        runs = [(values[start : start + length].tobytes(), start, length) for start in range(len(values) - length + 1)]
         # Any order of n values matches, so each has n chances to tie.
         if len(values) >= SHORTEST_RUN and len(values) * log(len(values) * tie) < log(COINCIDENCE / len(series) ** 2):
-            runs.append((b"sorted" + np.sort(values).tobytes(), 0))
-        for run, start in runs:
+            runs.append((b"sorted" + np.sort(values).tobytes(), 0, len(values)))
+        for run, start, size in runs:
             other, other_start = first_seen.setdefault(run, (number, start))
             if other != number or start - other_start >= length:
-                pairs.append((other, number))
-    return list(dict.fromkeys(pairs))
+                shared[other, number].update(range(start, start + size))
+    return {pair: len(places) for pair, places in shared.items()}
 
 
 def _evidence(rows: Floats) -> tuple[Floats, Floats]:
@@ -100,11 +115,16 @@ def same_rows(rows: Floats, *, width: int | None = None) -> list[tuple[int, int]
     if not matches:
         return []
     alone, following = _evidence(rows)
-    needed = -log(COINCIDENCE / (len(spans) * count**2 / 2))
-    pairs = [
-        (first, other)
-        for (first, *others), start, end in matches
-        if alone[first, start] + following[first, start + 1 : end].sum() > needed
-        for other in others
-    ]
-    return sorted(set(pairs))
+    chances_to_match = len(spans) * count**2 / 2
+    expected: dict[tuple[int, int], float] = {}
+    for (first, *others), start, end in matches:
+        chance = exp(-alone[first, start] - following[first, start + 1 : end].sum())
+        for other in others:
+            expected[first, other] = min(chances_to_match * chance, expected.get((first, other), inf))
+    # Several matches may each be a coincidence, but not all of them: k of them have a chance under λ^k / k!.
+    ranked = sorted(expected, key=expected.__getitem__)
+    for k in range(len(ranked), 0, -1):
+        rate = max(expected[ranked[k - 1]], 1e-300)
+        if rate < _MOST_EXPECTED and k * log(rate) - lgamma(k + 1) < log(COINCIDENCE):
+            return sorted(ranked[:k])
+    return []

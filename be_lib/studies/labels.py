@@ -15,6 +15,12 @@ def amounts_ug(strength: str | None) -> list[float]:
     return [float(f"{float(number) * (conversion(unit, 'ug') or 1):.9g}") for number, unit in found]
 
 
+def volume_ml(strength: str | None) -> float | None:
+    """That of a container: 2 for "1 mg/2 mL"."""
+    volume = _PER_VOLUME.search(strength or "")
+    return float(volume[1]) if volume and volume[1] else None
+
+
 def claims_ug(product: Product, *, per_container: bool) -> list[float]:
     """What an actuation, or a whole container, should hold; for a product of two drugs, of each."""
     if product.label_claim_ug and not per_container:

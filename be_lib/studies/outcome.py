@@ -77,7 +77,9 @@ class Query:
     def answer_line(self) -> str:
         """What to paste under `answers`."""
         is_plain_yaml = re.fullmatch(r"[\w/.+=-]+", self.id)
-        return f"{self.id if is_plain_yaml else json.dumps(self.id, ensure_ascii=False)}: {NO_ANSWER_YET}"
+        key = self.id if is_plain_yaml else json.dumps(self.id, ensure_ascii=False)
+        # In quotes, since YAML would end an answer at " #" and refuse one with ": ".
+        return f'{key}: "{NO_ANSWER_YET}"'
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from be_lib.inputs.study_configs import ClinicalConfig
 from be_lib.inputs.tables import Table, TableReader, matching_id
 from be_lib.phrases import counted
 from be_lib.studies.clinical import populations as rules
-from be_lib.studies.clinical.checks import design_checks, explanations, randomization_check
+from be_lib.studies.clinical.checks import design_checks, explanations, listing_checks, randomization_check
 from be_lib.studies.clinical.diary import DAYS, Diaries, Scores, build_diaries
 from be_lib.studies.clinical.rescue import is_only_a_flag
 from be_lib.studies.clinical.result import CONTRASTS, ClinicalResult, Disagreement, Endpoint, fitted
@@ -192,6 +192,7 @@ def analyze(reader: TableReader, guidance: Guidance) -> ClinicalResult:
         *design_checks(frame, diaries, config, guidance.clinical, disagreements),
     ]
     checks += randomization_check(frame, tables.get("randomization"))
+    checks += listing_checks(tables)
     products = dict(zip(frame["subject"], map(ARM_PRODUCTS.get, frame["extrt"]), strict=True))
     exclusions = [
         replace(item, product=products[item.subject])

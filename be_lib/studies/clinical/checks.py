@@ -1,6 +1,6 @@
 """The guidance's rules for a clinical endpoint study, held against the data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
@@ -93,6 +93,17 @@ def design_checks(
         )
 
 
+def listing_checks(tables: Mapping[str, Table]) -> Iterator[Check]:
+    """Items 16 and 17 ask for the details of each medication and event that the subject table flags."""
+    subjects = tables["subjects"].frame
+    for column, name in (("cm", "concomitant_medications"), ("ae", "adverse_events")):
+        flagged = subjects["subject"][subjects[column] == "Y"].tolist() if column in subjects else []
+        detailed = set(tables[name].frame["subject"]) if name in tables else set()
+        if lacking := [subject for subject in flagged if subject not in detailed]:
+            message = f"The subject table flags them, but data.{name} has no row for {listed(lacking)}."
+            yield check(name, f"Details of {name.replace('_', ' ')}", None, message)
+
+
 def scheduled_arms(frame: pd.DataFrame, schedule: Table | None) -> dict[str, str] | None:
     """By subject, as the subject table spells them; None without a schedule that names both."""
     if not (schedule and "subject" in schedule and "extrt" in schedule):
@@ -109,4 +120,6 @@ def randomization_check(frame: pd.DataFrame, schedule: Table | None) -> Iterator
         differing = [name for name, arm in frame[["subject", "extrt"]].to_numpy() if arm and assigned.get(name) != arm]
         message = f"Not so for {listed(differing)}." if differing else "All agree."
         requirement = "Each subject's arm is that of the randomization schedule"
-        yield check("randomization", requirement, not differing, message, found=differing)
+        arms = dict(frame[["subject", "extrt"]].to_numpy())
+        found = [f"{name}={assigned.get(name, '')}{arms[name]}" for name in differing]
+        yield check("randomization", requirement, not differing, message, found=found)

@@ -26,7 +26,8 @@ def is_only_a_flag(violation: str) -> bool:
 
 
 def treats_rhinitis(medication: str, reason: str) -> bool:
-    return bool(_RHINITIS_DRUG.search(medication) or _RHINITIS.search(reason))
+    is_for_asthma = "asthma" in reason.lower() and "rhinitis" not in reason.lower()
+    return bool(_RHINITIS_DRUG.search(medication) or (_RHINITIS.search(reason) and not is_for_asthma))
 
 
 def is_the_rescue(violation: str, *, had_additional_treatment: bool) -> bool:

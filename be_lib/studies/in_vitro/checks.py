@@ -104,13 +104,13 @@ def _test_rules(result: TestResult, tests: Mapping[str, TestResult], config: InV
     if test.max_actuations:
         most = int(frame["actuations"].max()) if "actuations" in frame else None
         requirement = "one actuation" if test.max_actuations == 1 else f"at most {test.max_actuations} actuations"
-        found = f"At most {most} per determination." if most else _NO_COLUMN.format("actuations")
+        found = f"Up to {most} were used per determination." if most else _NO_COLUMN.format("actuations")
         yield rule("actuations", requirement, most <= test.max_actuations if most else None, found, seen=most)
     if test.max_sprays:
         key = [column for column in result.kept.key if column != "spray"]
         most = int(frame.groupby(key).size().max()) if "spray" in frame else None
         found = (
-            f"At most {most} per container and condition."
+            f"Up to {most} were made per container and condition."
             if most
             else "The table has no spray column, so it holds averages."
         )
@@ -164,7 +164,7 @@ def design_checks(
         > 1
     ):
         used, common = batches_in(frames, set.union), batches_in(frames, set.intersection)
-        partial = [batch for kind in used for batch in used[kind] if batch not in common[kind]]
+        partial = list(dict.fromkeys(batch for kind in used for batch in used[kind] if batch not in common[kind]))
         message = f"Not in every test: {listed(partial)}." if partial else "They are."
         checks.append(check("same_batches", "The same batches are in every test", not partial, message, found=partial))
     return checks + [item for result in tests.values() for item in _test_rules(result, tests, config)]

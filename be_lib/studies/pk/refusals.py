@@ -11,6 +11,7 @@ from be_lib.studies.pk.tables import PARAMETERS
 LARGEST_LOG = 20
 CV_UNLIKE_PEOPLE = 0.10
 CV_OF_LOGGED_AREAS = 0.20
+LEAST_RATIO_OF_LOGS = 1.1
 FEWEST_TO_JUDGE_SIZE = 8
 STEADY_STATE = (
     "Several doses, with a `dosing_interval`, are not supported: keep the last interval alone, count its times from "
@@ -29,7 +30,8 @@ def _logged_columns(table: Table) -> list[str]:
         return []  # a column that cannot be logs varies as little, so the subjects are just alike
     if {"cmax", "auc_last"} <= set(small):
         spread_alike = columns["auc_last"].std() < 2 * columns["cmax"].std()
-        if spread_alike and cv["auc_last"] < CV_OF_LOGGED_AREAS and cv["auc_last"] < 0.9 * cv["cmax"]:
+        is_larger = columns["auc_last"].mean() > LEAST_RATIO_OF_LOGS * columns["cmax"].mean()
+        if spread_alike and is_larger and cv["auc_last"] < CV_OF_LOGGED_AREAS:
             return small
     return [name for name in small if cv[name] < CV_UNLIKE_PEOPLE]
 

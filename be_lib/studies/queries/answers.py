@@ -9,7 +9,7 @@ from be_lib.errors import Problem, raise_problems
 from be_lib.inputs.study import Study
 from be_lib.inputs.text import fold
 from be_lib.studies.outcome import NO_ANSWER_YET, Check, Exclusion, Query, SecondAnalysis
-from be_lib.studies.queries.notices import Notice
+from be_lib.studies.queries.notices import DECIDES, Notice
 from be_lib.studies.result import StudyResult
 
 Screen = Callable[[Any], Iterable[Notice]]
@@ -20,9 +20,13 @@ def _answer_problems(study: Study, queries: Iterable[Query]) -> list[Problem]:
     for id, answer in study.config.answers.items():
         if id not in raised:
             close = get_close_matches(id, sorted(raised - set(study.config.answers)), n=1)
-            remedy = f"if it answers {close[0]!r}, give that id" if close else "if the finding is gone, remove it"
+            remedy = (
+                f"the finding may have changed: if it answers {close[0]!r} too, give that id"
+                if close
+                else "if the finding is gone, remove it"
+            )
             problems.append(study.problem(("answers", id), f"this answer matches no query; {remedy}"))
-        elif fold(answer) in ("", fold(NO_ANSWER_YET)):
+        elif fold(answer) in ("", "todo", "tbd", "tbc", fold(NO_ANSWER_YET)):
             problems.append(study.problem(("answers", id), "write the answer that a reviewer is to read", answer))
     return problems
 
@@ -30,10 +34,11 @@ def _answer_problems(study: Study, queries: Iterable[Query]) -> list[Problem]:
 def screened(result: StudyResult, screens: Iterable[Screen]) -> StudyResult:
     """The result with all that the screens noticed. An answer changes no number."""
     notices = [notice for screen in screens for notice in screen(result)]
-    queries: dict[str, Query] = {}
+    by_cause: dict[str, Query] = {}
     for item in notices:
         if isinstance(item, Query):
-            queries.setdefault(item.id, item)
+            by_cause.setdefault(item.id.removesuffix(DECIDES), item)
+    queries = {query.id: query for query in by_cause.values()}
     raise_problems(_answer_problems(result.study, queries.values()))
     answers, outcome = result.study.config.answers, result.outcome
     seconds = {item.id: item for item in notices if isinstance(item, SecondAnalysis)}

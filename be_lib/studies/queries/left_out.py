@@ -24,7 +24,9 @@ from be_lib.studies.result import StudyResult
 
 # Requirements that judge measurements, as a comparison does. The others judge the design.
 _CRITERIA = ("q1", "q2", "mass_balance")
-_EXCLUDE_INSTEAD = "Put them back, name them under `exclude` with a reason, or answer with the justification."
+_TAKE_THEM_BACK = "Take them out of `where` and `skip_rows`, or answer with the reason."
+# No second analysis can put these back, so they are asked about wherever they are hidden.
+_NEVER_ANALYSED = ("nothing_quantifiable",)
 
 
 def _missed_criteria(outcome: Outcome) -> dict[str, str]:
@@ -64,7 +66,7 @@ def _names(returning: Sequence[PutBack]) -> list[str]:
     return [f"{item.table}.{name}" for item in returning for name in item.names]
 
 
-def _rows(result: StudyResult) -> list[PutBack]:
+def rows_kept_out(result: StudyResult) -> list[PutBack]:
     return [item for table in result.tables.values() if (item := rows_left_out(result.study, result.tables, table))]
 
 
@@ -75,7 +77,7 @@ def _marked_records(table: Table) -> list[str]:
 
 def rows_and_records(result: StudyResult) -> Notices:
     """Each way of leaving rows out is undone alone, and then all together: two harmless halves can make a whole."""
-    config, rows = result.study.config, _rows(result)
+    config, rows = result.study.config, rows_kept_out(result)
     marked = [name for table in result.tables.values() for name in _marked_records(table)]
     turned = bool(result.outcome.passing_only_by_exclusion)
     if rows:
@@ -84,7 +86,9 @@ def rows_and_records(result: StudyResult) -> Notices:
             yield Exclusion(reason, "user", test=item.table)
         second = reanalysed(result, "rows_left_out", "with the rows left out", _with_sources(result, rows))
         finding = f"Data were left out on reading, with no reason: {_described(rows)}."
-        yield from asked_if_it_turns(second, query_id("rows_left_out", found=_names(rows)), finding, _EXCLUDE_INSTEAD)
+        yield from asked_if_it_turns(second, query_id("rows_left_out", found=_names(rows)), finding, _TAKE_THEM_BACK)
+        if not second.failure:
+            yield from _queries_under(result, _with_sources(result, rows), "With the rows left out:", _NEVER_ANALYSED)
         turned = turned or bool(second.turns or second.failure)
     if marked:
         second = reanalysed(result, "marked_records", "with the records marked as excluded", config, unmark=True)
@@ -106,14 +110,13 @@ def excluded_names(outcome: Outcome) -> list[str]:
     return [".".join(map(plain, item.key.values())) for item in outcome.exclusions if item.by == "user"]
 
 
-def _queries_under(result: StudyResult, config: Config, header: str) -> Notices:
-    """What the screens would have asked, had they seen a column that was set aside."""
+def _queries_under(result: StudyResult, config: Config, opening: str, kinds: tuple[str, ...] = ("",)) -> Notices:
+    """What the screens would have asked, had they seen what was set aside. `kinds` are the starts of ids."""
     again = _result_under(result, config)
     for screen in module_of(config.study.type, "screens").SCREENS:
         for notice in screen(again):
-            if isinstance(notice, Query):
-                message = f"Column {header} was set aside. With it: {notice.message}"
-                yield replace(notice, message=message, second_analyses=())
+            if isinstance(notice, Query) and notice.id.startswith(kinds):
+                yield replace(notice, message=f"{opening} {notice.message}", second_analyses=())
 
 
 def unused_columns(result: StudyResult) -> Notices:
@@ -129,7 +132,7 @@ def unused_columns(result: StudyResult) -> Notices:
                 second, id, finding, "Take it out of `ignore` or `columns`, or answer why not."
             )
         if not (second.turns or second.failure):
-            yield from _queries_under(result, config, header)
+            yield from _queries_under(result, config, f"Column {header} was set aside. With it:")
 
 
 def recoded_values(result: StudyResult) -> Notices:
@@ -138,6 +141,9 @@ def recoded_values(result: StudyResult) -> Notices:
         finding = f"Values were changed or made missing on reading: {_described(recoded)}."
         remedy = "Take them out of `codes`, or answer with the justification."
         yield from asked_if_it_turns(second, query_id("recoded_values", found=_names(recoded)), finding, remedy)
+        if not second.failure:
+            opening = "With the values as in the files:"
+            yield from _queries_under(result, _with_sources(result, recoded), opening, _NEVER_ANALYSED)
 
 
 def _said_to_be_logs(result: StudyResult) -> Mapping[str, Sources]:

@@ -18,6 +18,7 @@ Notices = Iterator[Notice]
 
 CONFIRM = "Correct the data, or answer if they are as measured."
 JUSTIFY = "Answer with the justification, or undo it."
+DECIDES = "/decides"
 _LONGEST_NAME = 48
 
 
@@ -30,15 +31,24 @@ def query_id(kind: str, *place: object, found: Iterable[object] = ()) -> str:
     return "/".join(str(part).replace(" ", "_") for part in (kind, *place, name) if part != "")
 
 
+def roughly(ratio: float) -> str:
+    """A ratio for an id, to the nearest 10%: a corrected digit is no new finding."""
+    return f"{10 * round(10 * ratio)}"
+
+
 def query(
     id: str, finding: str, remedy: str = CONFIRM, *, overturns: bool = False, seconds: Sequence[SecondAnalysis] = ()
 ) -> Query:
-    """`finding` says what was found, where, and why it matters. What the second analyses show is added to it."""
+    """`finding` says what was found, where, and why it matters. What the second analyses show is added to it.
+
+    A finding that has come to decide the verdict is a new finding, so then the id says so.
+    """
+    turns = any(second.turns for second in seconds)
     sentences = [finding, *filter(None, map(_what_it_shows, seconds)), remedy]
     return Query(
-        id,
+        id + DECIDES if turns else id,
         " ".join(sentences),
-        overturns=overturns or any(second.turns for second in seconds),
+        overturns=overturns or turns,
         second_analyses=tuple(second.id for second in seconds),
         remedy=remedy,
     )

@@ -80,10 +80,13 @@ def _faults(
 def _readiness(study: FiledStudy, outcome: Outcome) -> Check:
     """A study's queries are answered in its own config; until then the filing waits for it."""
     items = [query.finding for query in outcome.open_queries] + [f"{c.requirement}." for c in outcome.unassessed]
+    id, requirement = f"ready/{study.id}", f"Readiness of study {study.id}"
+    if not items:
+        return check(id, requirement, True, "Nothing is outstanding.")
     message = (
-        f"{counted(len(items), 'item')} outstanding: {listed(items, 3, ' ')}" if items else "Nothing is outstanding."
+        f"{counted(len(items), 'item')} outstanding, to be settled in {study.member.path}: {listed(items, 3, ' ')}"
     )
-    return check(f"ready/{study.id}", f"{study.label} has nothing outstanding", None if items else True, message)
+    return check(id, requirement, None, message)
 
 
 def study_checks(studies: Sequence[FiledStudy], guidance: Guidance, route: Route) -> Iterator[Check]:

@@ -15,7 +15,7 @@ from be_lib.rounding import denoise
 from be_lib.studies.outcome import Check, check
 
 _WATER_OR_PH_ADJUSTER = re.compile(
-    r"^(?:(?:purified|sterile|distilled|deioni[sz]ed),? )*water\b|^wfi$"
+    r"^(?:(?:highly|purified|sterile|distilled|deioni[sz]ed),? )*(?:water|wfi)(?:$|,| \(| for | usp| nf| ep| purif)"
     r"|\bph[ -]adjust|adjust(?:ment of)? ph|^(?:hcl|naoh)\b"
     r"|(?:hydrochloric|sul(?:f|ph)uric) acid|(?:sodium|potassium) hydroxide",
     re.IGNORECASE,
@@ -103,6 +103,8 @@ def sameness_checks(ingredients: Sequence[Ingredient], tolerance: float, uncover
             met, message = False, f"{fault}: {listed(offenders)}."
         elif id == "q2" and unquantified:
             met, message = None, f"Given as q.s., so there is no amount to compare: {listed(unquantified)}."
+        elif id == "q2" and ingredients and all(math.inf in (item.test, item.reference) for item in ingredients):
+            met, message = None, "No ingredient has an amount to compare."
         elif ingredients and not uncovered:
             met, message = True, f"{counted(len(ingredients), 'amount')} compared."
         else:

@@ -19,6 +19,7 @@ _WORD_OF_ANY_PRODUCT = re.compile(
     "nasal|spray|inhalation|suspension|solution|aqueous|metered|usp|for|and|the|of|per|[muµμ]g|mcg|ml|actuation"
     "|test|product|generic|monohydrate|anhydrous|micronized"
 )
+_ROUTE = re.compile("nasal|inhal|oral|topical|ophthalmic|inject")
 _SAY_WHY = "Correct the config that is wrong, or answer why the study belongs in this filing."
 
 
@@ -36,6 +37,11 @@ def _names_differ(one: str, other: str) -> bool:
     return not (ours <= theirs or theirs <= ours)
 
 
+def _products_differ(one: str, other: str) -> bool:
+    ours, theirs = (set(_ROUTE.findall(name.lower())) for name in (one, other))
+    return _names_differ(one, other) or bool(ours and theirs and not ours & theirs)
+
+
 def _strengths_differ(one: str, other: str) -> bool:
     ours, theirs = set(amounts_ug(one)), set(amounts_ug(other))
     return bool(ours and theirs) and not ours & theirs
@@ -43,7 +49,7 @@ def _strengths_differ(one: str, other: str) -> bool:
 
 def _misfits(result: SubmissionResult, products: dict[str, Product]) -> Iterator[tuple[str, str, str, str]]:
     """A study, a key of `product`, its value there, and the filing's: its own, else that of its first study."""
-    tests = {"name": _names_differ, "reference": _names_differ}
+    tests = {"name": _products_differ, "reference": _products_differ}
     if not result.guidance.strengths:
         tests["strength"] = _strengths_differ
     for key, differ in tests.items():
@@ -98,11 +104,11 @@ def studies_that_share_values(result: SubmissionResult) -> Notices:
     studies = _studies(result)
     owned = [(id, series) for id, study in studies.items() for series in study.series()] if len(studies) > 1 else []
     by_studies: dict[tuple[str, str], dict[str, str]] = {}
-    for i, j in copied_series([series for _, series in owned]):
+    for i, j, count in copied_series([series for _, series in owned]):
         (one, ours), (other, theirs) = owned[i], owned[j]
         if one != other:
             tables = " and ".join(dict.fromkeys((ours.table, theirs.table)))
-            by_studies.setdefault((one, other), {})[f"{ours.table}={theirs.table}"] = tables
+            by_studies.setdefault((one, other), {})[f"{ours.table}.{ours.batch}={theirs.batch}x{count}"] = tables
     for (one, other), pairs in by_studies.items():
         yield copy_query((one, other), f"studies {one} and {other}", pairs)
 
@@ -140,11 +146,11 @@ def active_ingredients_that_differ(result: SubmissionResult) -> Notices:
     """Marking a row as active takes it out of Q1 and Q2, so it is judged here."""
     if (table := result.tables.get("formulation")) and "active" in table:
         active = ingredients_in(table.frame[table.frame["active"] == "Y"], result.guidance.q2_tolerance)
-        if differing := [i.label for i in active if not (i.in_both and i.within_tolerance) or i.is_unquantified]:
-            finding = (
-                f"Marked as active, and so outside Q1 and Q2, but not the same in both products: {listed(differing)}."
-            )
-            yield query(query_id("active_differs", found=differing), finding, "Correct it, or answer.", overturns=True)
+        if differing := [i for i in active if not (i.in_both and i.within_tolerance) or i.is_unquantified]:
+            names = listed(item.label for item in differing)
+            finding = f"Marked as active, and so outside Q1 and Q2, but not the same in both products: {names}."
+            id = query_id("active_differs", found=(f"{i.label}={i.test:g}:{i.reference:g}" for i in differing))
+            yield query(id, finding, "Correct it, or answer.", overturns=True)
 
 
 SCREENS = (

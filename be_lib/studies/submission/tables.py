@@ -8,7 +8,7 @@ from be_lib.inputs.schema import BATCH, PRODUCT, PRODUCTS, Column, TableSpec
 from be_lib.inputs.tables import Table, TableReader
 from be_lib.studies.subject_columns import flag
 
-_TO_VOLUME = dict.fromkeys(("qs", "qsto100", "qsad100", "qstovolume"), math.inf)
+_TO_VOLUME = dict.fromkeys(("qs", "qsto100", "qsad100", "qstovolume", "qstoph"), math.inf)
 _FORMULATION = TableSpec(
     (
         Column("strength", "Strength", "text", required=False),

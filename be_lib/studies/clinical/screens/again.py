@@ -3,15 +3,17 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from be_lib.phrases import counted, listed
+from be_lib.stats.distributions import binomial_tail
 from be_lib.studies.clinical.diary import Scores
 from be_lib.studies.clinical.result import CONTRASTS, ClinicalResult, Endpoint, fitted
 from be_lib.studies.clinical.tables import ARMS
 from be_lib.studies.outcome import Comparison, SecondAnalysis
 from be_lib.studies.queries.notices import second_analysis
 
+CHANCE_OF_IMBALANCE = 0.002
 Chosen = NDArray[np.bool_]
 """One value for each row of the subject table."""
 
@@ -43,8 +45,23 @@ def analysed_again(
     return second_analysis(result.outcome, id, label, compare)
 
 
-def ids_of(result: ClinicalResult, chosen: Chosen) -> list[str]:
-    return list(result.subjects["subject"][chosen])
+def falls_on_one_arm(result: ClinicalResult, chosen: Chosen) -> bool:
+    """Whether test or reference has more of these subjects than chance would give it."""
+    active = np.isin(result.arms, ["A", "B"])
+    total = int((chosen & active).sum())
+    tails = (
+        binomial_tail(int((chosen & (result.arms == arm)).sum()), total, (result.arms == arm).sum() / active.sum())
+        for arm in "AB"
+    )
+    return total > 0 and min(tails) < CHANCE_OF_IMBALANCE / 2
+
+
+def ids_of(result: ClinicalResult, chosen: Chosen, details: ArrayLike | None = None) -> list[str]:
+    """With `details`, one for each row of the subject table, an id also names what was found of each."""
+    names = list(result.subjects["subject"][chosen])
+    if details is None:
+        return names
+    return [f"{name}={detail}" for name, detail in zip(names, np.asarray(details)[chosen], strict=True)]
 
 
 def names_of(result: ClinicalResult, chosen: Chosen) -> str:

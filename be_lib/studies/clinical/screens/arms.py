@@ -16,17 +16,26 @@ SCORES_AT_THE_VISIT = 1
 
 def subjects_with_no_arm(result: ClinicalResult) -> Notices:
     frame, scores = result.subjects, result.diaries.scores["rtnss"].treatment.count
-    assigned = scheduled_arms(frame, result.tables.get("randomization")) or {}
-    treated = (result.diaries.doses > 0) | (scores > SCORES_AT_THE_VISIT)
-    with_arm = set(frame["subject"][result.arms != ""])
-    names = [*ids_of(result, treated & (result.arms == "")), *(name for name in assigned if name not in with_arm)]
+    schedule = result.tables.get("randomization")
+    scheduled = scheduled_arms(frame, schedule) or {}
+    treated = (result.diaries.doses > 0) | (scores > SCORES_AT_THE_VISIT) | (frame["completd"] == "Y").to_numpy()
+    with_arm = set(frame["subject"][result.arms != ""].tolist())
+    names = [*ids_of(result, treated & (result.arms == "")), *(name for name in scheduled if name not in with_arm)]
     if names := list(dict.fromkeys(names)):
         finding = (
-            "Subjects who were dosed, scored in the treatment period or are on the randomization schedule have no arm "
+            "Subjects who were treated, completed the study or are on the randomization schedule have no arm "
             f"in the subject table, and so are in no analysis: {listed(names)}."
         )
         remedy = "Give each an arm, or answer why they were never randomized."
         yield query(query_id("no_arm", found=names), finding, remedy, overturns=True)
+
+
+def schedule_that_cannot_be_checked(result: ClinicalResult) -> Notices:
+    schedule = result.tables.get("randomization")
+    if schedule and (lacking := [name for name in ("subject", "extrt") if name not in schedule]):
+        finding = f"The randomization schedule has no column {' or '.join(lacking)}, so no arm can be held against it."
+        remedy = "Name the column under `columns`, or answer how the arms were checked."
+        yield query(query_id("schedule_unchecked", found=lacking), finding, remedy)
 
 
 def arms_unlike_the_schedule(result: ClinicalResult) -> Notices:
@@ -40,7 +49,7 @@ def arms_unlike_the_schedule(result: ClinicalResult) -> Notices:
         yield second
         finding = f"The arm is not that of the randomization schedule for {names_of(result, differing)}."
         # The id of the unmet requirement: one cause makes one query.
-        id = query_id("departure", "randomization", found=ids_of(result, differing))
+        id = query_id("departure", "randomization", found=ids_of(result, differing, np.char.add(planned, result.arms)))
         remedy = "Correct the table that is wrong, or answer with what each subject received."
         yield query(id, finding, remedy, overturns=True, seconds=[second])
 
@@ -51,4 +60,4 @@ def stated_lots(result: ClinicalResult) -> Notices:
         yield from lots_unlike_those_stated(stated, products, result.subjects["batch"])
 
 
-SCREENS = (subjects_with_no_arm, arms_unlike_the_schedule, stated_lots)
+SCREENS = (subjects_with_no_arm, schedule_that_cannot_be_checked, arms_unlike_the_schedule, stated_lots)

@@ -7,7 +7,7 @@ from be_lib.inputs.tables import plain
 from be_lib.phrases import listed
 from be_lib.studies.clinical import populations as rules
 from be_lib.studies.clinical.result import VARIANTS, ClinicalResult
-from be_lib.studies.clinical.screens.again import Chosen, analysed_again, ids_of, names_of
+from be_lib.studies.clinical.screens.again import Chosen, analysed_again, falls_on_one_arm, ids_of, names_of
 from be_lib.studies.queries.departures import DEPARTURE
 from be_lib.studies.queries.left_out import excluded_data
 from be_lib.studies.queries.notices import Notices, asked, asked_if_it_turns, query, query_id, sensitivity_analysis
@@ -83,6 +83,7 @@ def dropped_from_per_protocol(result: ClinicalResult) -> Notices:
     """Item 15 would keep safety dropouts, so they are tried back in first; then everyone whom any rule drops."""
     in_pp, scored = result.members("pp"), ~np.isnan(result.scores["rtnss"].change)
     dropped = _not_excluded(result) & ~in_pp & scored & (result.arms != "C")
+    dropped &= (result.subjects["out_pp"] != "N").to_numpy()  # the sponsor's flags are tried on their own
     for_safety = dropped & result.subjects["disc_rs"].isin(SAFETY_REASONS).to_numpy()
     if for_safety.any():
         label, members = "with the safety dropouts", {"pp": in_pp | for_safety}
@@ -95,8 +96,29 @@ def dropped_from_per_protocol(result: ClinicalResult) -> Notices:
         label, members = "with everyone whom the per-protocol rules drop", {"pp": in_pp | dropped}
         second = analysed_again(result, "outside_per_protocol", label, members=members)
         finding = f"The per-protocol population leaves out {names_of(result, dropped)}, and the result depends on that."
-        id, remedy = query_id("outside_per_protocol", found=ids_of(result, dropped)), "Answer why each is rightly out."
+        id, remedy = (
+            query_id("outside_per_protocol", found=ids_of(result, dropped, result.subjects["out_pp"])),
+            "Answer why each is rightly out.",
+        )
         yield from asked_if_it_turns(second, id, finding, remedy)
+
+
+def unusual_dropouts(result: ClinicalResult) -> Notices:
+    frame = result.subjects
+    left = frame["discontinued"].to_numpy(dtype=bool) & (result.arms != "")
+    if (unexplained := left & ((frame["disc_rs"] == "") & (frame["add_trt"] != "Y")).to_numpy()).any():
+        finding = (
+            f"No reason for leaving is given for {names_of(result, unexplained)}. Those who left for lack of effect "
+            "belong in the per-protocol population."
+        )
+        remedy = "Give each `disc_rs`, or answer why it is not known."
+        yield query(query_id("no_reason_for_leaving", found=ids_of(result, unexplained)), finding, remedy)
+    lost = left & ~result.members("pp") & ~np.isnan(result.scores["rtnss"].change) & ~unexplained
+    if falls_on_one_arm(result, lost):
+        finding = f"Dropouts outside the per-protocol population fall mostly on one product: {names_of(result, lost)}."
+        yield query(
+            query_id("uneven_dropouts", found=ids_of(result, lost)), finding, "Answer with what is known of it."
+        )
 
 
 def many_entry_violations(result: ClinicalResult) -> Notices:
@@ -121,5 +143,6 @@ SCREENS = (
     rules_unlike_the_guidance,
     sponsors_flags,
     dropped_from_per_protocol,
+    unusual_dropouts,
     many_entry_violations,
 )

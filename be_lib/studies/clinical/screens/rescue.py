@@ -7,10 +7,10 @@ import numpy as np
 
 from be_lib.inputs.dates import date_span
 from be_lib.studies.clinical.diary import SLOTS, TREATMENT, TREATMENT_DAYS, Scores
-from be_lib.studies.clinical.rescue import is_the_rescue, treats_rhinitis
+from be_lib.studies.clinical.rescue import treats_rhinitis
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.clinical.screens.again import Chosen, analysed_again, ids_of, names_of
-from be_lib.studies.queries.notices import Notices, asked_if_it_turns, query, query_id
+from be_lib.studies.queries.notices import Notices, asked, asked_if_it_turns, query, query_id
 
 
 def _first_days(result: ClinicalResult, subjects: set[str]) -> dict[str, datetime.date]:
@@ -26,14 +26,12 @@ def _first_days(result: ClinicalResult, subjects: set[str]) -> dict[str, datetim
 
 
 def _had_additional_treatment(result: ClinicalResult) -> Chosen:
-    """By the subject table, or by a violation that the per-protocol population overlooks for that reason."""
-    frame = result.subjects
-    overlooked = frame["has_violation"].to_numpy() & result.members("pp")
-    for row in np.flatnonzero(overlooked):
-        overlooked[row] = any(
-            is_the_rescue(text, had_additional_treatment=False) for text in frame["violations"].iloc[row]
-        )
-    return np.asarray((frame["add_trt"] == "Y").to_numpy() | overlooked)
+    """By the subject table, or by a deviation of someone who is in the per-protocol population all the same."""
+    frame, deviations = result.subjects, result.tables.get("deviations")
+    texts = frame.loc[frame["violation"] != "", ["subject", "violation"]].to_numpy().tolist()
+    texts += deviations.frame[["subject", "deviation"]].to_numpy().tolist() if deviations else []
+    named = frame["subject"].isin([subject for subject, text in texts if treats_rhinitis(text, "")]).to_numpy()
+    return np.asarray((frame["add_trt"] == "Y").to_numpy() | (named & result.members("pp")))
 
 
 def _medications(result: ClinicalResult, treated: set[str]) -> list[tuple[str, str, str]]:
@@ -83,7 +81,7 @@ def scores_after_rescue(result: ClinicalResult) -> Notices:
         label, scores = "with the last score before rescue carried forward", _carried_from_before(result, days)
         second = analysed_again(result, "before_rescue", label, scores=scores)
         finding = f"Scores after rescue or other additional treatment count for {names_of(result, rescued)}."
-        id = query_id("scores_after_rescue", found=ids_of(result, rescued))
+        id = query_id("scores_after_rescue", found=(f"{name}={days[name]}" for name in ids_of(result, rescued)))
         yield from asked_if_it_turns(second, id, finding, "Answer with the justification, such as the protocol's rule.")
     # Someone who left on being rescued gave no score after it.
     stayed = ~frame["discontinued"].to_numpy(dtype=bool) | result.diaries.entered[:, -1]
@@ -96,4 +94,25 @@ def scores_after_rescue(result: ClinicalResult) -> Notices:
         yield query(query_id("rescue_date_unknown", found=ids_of(result, unknown)), finding, remedy)
 
 
-SCREENS = (scores_after_rescue,)
+def treated_throughout(result: ClinicalResult) -> Notices:
+    """A treatment of the rhinitis that began before day 1 and went on leaves no score to carry forward."""
+    medications = _medications(result, set())
+    first_days = _first_days(result, {subject for subject, _, _ in medications}) if medications else {}
+    going_on = [
+        subject
+        for subject, start, end in medications
+        if subject in first_days
+        and start
+        and date_span(start)[1] < first_days[subject].isoformat()
+        and (not end or date_span(end)[0] >= first_days[subject].isoformat())
+    ]
+    if going_on and (who := result.subjects["subject"].isin(going_on).to_numpy() & result.members("pp")).any():
+        members = {"pp": result.members("pp") & ~who}
+        second = analysed_again(result, "without_other_treatment", "without those otherwise treated", members=members)
+        names = names_of(result, who)
+        finding = f"Another treatment of the rhinitis began before day 1 and is not known to have ended, for {names}."
+        remedy = "Give its `end`, record it as a violation, or answer why they are per protocol."
+        yield from asked(second, query_id("treated_throughout", found=ids_of(result, who)), finding, remedy)
+
+
+SCREENS = (scores_after_rescue, treated_throughout)

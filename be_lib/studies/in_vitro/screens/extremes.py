@@ -1,7 +1,7 @@
-"""Values far outside the rest of their product, and values that may be logs."""
+"""Values far outside the rest of their product."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,26 +9,26 @@ import pandas as pd
 from be_lib.inputs.tables import plain
 from be_lib.phrases import listed
 from be_lib.stats.outliers import far_out
-from be_lib.studies.in_vitro.comparisons import compare
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.rows import unit_name
-from be_lib.studies.in_vitro.screens.again import comparisons_on, comparisons_with
+from be_lib.studies.in_vitro.screens.again import comparisons_on
 from be_lib.studies.in_vitro.tables import CONTAINER_KEY, value_columns
 from be_lib.studies.outcome import SecondAnalysis
-from be_lib.studies.queries.notices import Notices, query, query_id, second_analysis
+from be_lib.studies.queries.notices import CONFIRM, Notices, asked_if_it_turns, query, query_id, second_analysis
 
 EXTREME_FOLD = 1.5
 EXTREME_FOLD_ON_A_SITE = 4
 LEAST_SHARE_ON_A_SITE = 0.02
 CHANCE_PER_STUDY = 0.005
+FOLD_THAT_WIDENS_LIMITS = 1.2
+CHANCE_THAT_WIDENS_LIMITS = 0.05
+SHARE_OF_VARIANCE_LEFT = 1 / 3
 CONTAINERS_THAT_MAKE_A_BATCH = 3
-SIZE_OF_LOGS = (2, 8)
-LARGEST_CV_OF_LOGS = 0.02
 
 
 @dataclass(frozen=True)
 class _Extreme:
-    """`cell` tells it from the container's other values, if it has others."""
+    """`cell` is the value, after what tells it from the container's others."""
 
     container: tuple[str, str, str]
     cell: str
@@ -67,14 +67,15 @@ def _extremes_as_measured(test: TestResult, chance: float) -> Iterator[_Extreme]
                 f"{column.label} is {plain(row[column.name])} ({row['_file']} row {row['_row']}), where the product's "
                 f"median is {row['typical']:.4g}"
             )
-            name = ".".join([column.name, *cell] if len(columns) > 1 else cell)
+            place = ".".join([column.name, *cell] if len(columns) > 1 else cell)
+            name = "=".join(filter(None, (place, plain(row[column.name]))))
             yield _Extreme(tuple(row[CONTAINER_KEY]), name, text)
 
 
-def _extremes_as_derived(measure: MeasureResult, chance: float) -> Iterator[_Extreme]:
-    for row in _far_rows(measure.values, "value", ["product", "stage"], EXTREME_FOLD, chance):
+def _extremes_as_derived(measure: MeasureResult, chance: float, fold: float = EXTREME_FOLD) -> Iterator[_Extreme]:
+    for row in _far_rows(measure.values, "value", ["product", "stage"], fold, chance):
         text = f"{measure.variable} is {row['value']:.4g}, where the product's median is {row['typical']:.4g}"
-        yield _Extreme(tuple(row[CONTAINER_KEY]), measure.name, text)
+        yield _Extreme(tuple(row[CONTAINER_KEY]), f"{measure.name}={row['value']:.3g}", text)
 
 
 def _extremes(test: TestResult, chance: float) -> list[_Extreme]:
@@ -100,7 +101,8 @@ def _by_cause(found: Sequence[_Extreme]) -> Iterator[tuple[str, str, list[_Extre
         containers = list(dict.fromkeys(item.container[2] for item in own))
         place = unit_name(kind, batch)
         if len(containers) >= CONTAINERS_THAT_MAKE_A_BATCH:
-            yield query_id(kind, batch, found=containers), f"{place}, containers {listed(containers)}", own
+            id = query_id(kind, batch, found=(f"{item.container[2]}.{item.cell}" for item in own))
+            yield id, f"{place}, containers {listed(containers)}", own
             continue
         for container in containers:
             values = [item for item in own if item.container[2] == container]
@@ -108,10 +110,38 @@ def _by_cause(found: Sequence[_Extreme]) -> Iterator[tuple[str, str, list[_Extre
             yield id, f"{place}, container {container}", values
 
 
+def _makes_up_the_variance(measure: MeasureResult, found: Sequence[_Extreme]) -> bool:
+    """The tails of a variable reference are part of its variability; these are most of it."""
+    reference = measure.values[measure.values["product"] == "R"]
+    logs = np.log(reference["value"])
+    outlying = pd.MultiIndex.from_frame(reference[CONTAINER_KEY]).isin([item.container for item in found])
+    return bool(logs[~outlying].var() < SHARE_OF_VARIANCE_LEFT * logs.var())
+
+
+def _reference_values_that_widen_limits(result: InVitroResult, test: TestResult) -> Notices:
+    """Under scaling a milder outlier can decide, so it is tried without, and asked about only if it does."""
+    found = []
+    for measure in (measure for measure in test.measures if measure.pbe and measure.pbe.is_reference_scaled):
+        chance = CHANCE_THAT_WIDENS_LIMITS / len(measure.values)
+        outliers = _extremes_as_derived(measure, chance, FOLD_THAT_WIDENS_LIMITS)
+        in_reference = [item for item in outliers if item.container[0] == "R"]
+        if in_reference and _makes_up_the_variance(measure, in_reference):
+            found += in_reference
+    if found:
+        second = _without(result, test, found, "without_reference_outliers", "reference containers")
+        texts = listed((f"{unit_name(*item.container)}: {item.text}" for item in found), 3, "; ")
+        finding = f"{test.test.title}: outlying reference values widen the scaled limit. In {texts}."
+        id = query_id("reference_outliers", test.id, found=(".".join([*i.container[1:], i.cell]) for i in found))
+        yield from asked_if_it_turns(second, id, finding, CONFIRM)
+
+
 def extreme_values(result: InVitroResult) -> Notices:
     chance = CHANCE_PER_STUDY / sum(test.cells.size for test in result.tests)
     for test in result.tests:
-        if not (found := _extremes(test, chance)):
+        found = _extremes(test, chance)
+        if not any(item.container[0] == "R" for item in found):
+            yield from _reference_values_that_widen_limits(result, test)
+        if not found:
             continue
         seconds = [_without(result, test, found, "without_extremes", "containers")]
         # A wild test value and a wild reference value may cancel; the first may be true and the second a slip.
@@ -125,33 +155,4 @@ def extreme_values(result: InVitroResult) -> Notices:
             yield query(f"extreme_value/{test.id}/{id}", finding, seconds=seconds)
 
 
-def _looks_like_logs(measure: MeasureResult) -> bool:
-    reference = measure.values["value"][measure.values["product"] == "R"]
-    is_small = measure.values["value"].between(*SIZE_OF_LOGS).all()
-    return bool(not measure.unit and is_small and reference.std() / reference.mean() < LARGEST_CV_OF_LOGS)
-
-
-def _as_logs(measure: MeasureResult) -> MeasureResult:
-    values = measure.values.assign(value=np.exp(measure.values["value"]))
-    pbe, batch_means = compare(values, measure.measure)
-    return replace(measure, values=values, pbe=pbe, batch_means=batch_means)
-
-
-def values_that_may_be_logs(result: InVitroResult) -> Notices:
-    """With no label and no unit to go by, they are asked about only if it decides."""
-    for test in result.tests:
-        sources = result.config.tables().get(test.id, ())
-        if all(source.scale == "log" or source.states_original_scale for source in sources):
-            continue
-        if suspects := tuple(_as_logs(measure) for measure in test.measures if _looks_like_logs(measure)):
-            comparisons = list(comparisons_with(result, [replace(test, measures=suspects)]))
-            id = query_id("may_be_logs", test.id)
-            second = second_analysis(result.outcome, id, "taken as natural logs", comparisons.copy)
-            if second.turns:
-                yield second
-                finding = f"{test.test.title}: the values are as small and as alike as logs would be."
-                remedy = "Give the original values, or state `scale: log` or `scale: original`."
-                yield query(id, finding, remedy, seconds=[second])
-
-
-SCREENS = (extreme_values, values_that_may_be_logs)
+SCREENS = (extreme_values,)

@@ -1,10 +1,15 @@
 """Whether the study is of the strength that it names."""
 
+from collections.abc import Iterator
+
+import pandas as pd
+
 from be_lib.inputs.numbers import conversion
 from be_lib.inputs.text import fold
 from be_lib.phrases import listed
 from be_lib.studies.in_vitro.result import InVitroResult, TestResult
-from be_lib.studies.labels import claims_ug
+from be_lib.studies.in_vitro.units import unit_key
+from be_lib.studies.labels import claims_ug, volume_ml
 from be_lib.studies.queries.notices import Notices, query, query_id
 from be_lib.studies.result import PRODUCT_NAMES
 
@@ -12,36 +17,65 @@ SHARE_OF_LABEL = (0.80, 1.20)
 _PER_UNIT = ("peractuation", "actuation", "perspray", "spray", "act", "perampule", "ampule", "pervial", "vial")
 
 
-def _labelled_amounts(claims: list[float], unit: str | None) -> list[float]:
+def _claims(result: InVitroResult, test: TestResult) -> list[float]:
+    return claims_ug(result.config.product, per_container=test.id == "unit_dose_content")
+
+
+def is_held_against_the_label(result: InVitroResult, test: TestResult) -> bool:
+    return "content" in test.kept and bool(_claims(result, test))
+
+
+def _labelled_amounts(claims: list[float], unit: str | None, volume: float | None) -> list[float]:
     """What the label claims, in the table's unit. A table with none may be in µg or mg."""
     if unit is None:
         return [amount for claim in claims for amount in (claim, claim / 1000)]
     if "%" in unit:
         return [] if "w" in unit.lower() else [100.0]
+    if volume and fold(unit).endswith("ml"):
+        return [amount / volume for amount in _labelled_amounts(claims, fold(unit).removesuffix("ml"), None)]
     mass = next((fold(unit).removesuffix(end) for end in _PER_UNIT if fold(unit).endswith(end)), unit)
     factor = conversion("ug", mass)
     return [claim * factor for claim in claims] if factor else []
 
 
-def _fits(test: TestResult, product: str, amounts: list[float]) -> bool:
-    rows = test.kept.frame[test.kept.frame["product"] == product]
+def _fits(rows: pd.DataFrame, amounts: list[float]) -> bool:
     readings = (rows["content"].median(), (rows["content"] / rows.get("actuations", 1)).median())
     return any(SHARE_OF_LABEL[0] <= reading / amount <= SHARE_OF_LABEL[1] for reading in readings for amount in amounts)
 
 
-def content_unlike_the_label(result: InVitroResult) -> Notices:
-    found = {}
-    for test in (test for test in result.own_tests if "content" in test.kept):
-        claims = claims_ug(result.config.product, per_container=test.id == "unit_dose_content")
-        unit, frame = test.kept.units.get("content"), test.kept.frame
-        amounts = _labelled_amounts(claims, unit)
-        for kind in (kind for kind in PRODUCT_NAMES if amounts and not _fits(test, kind, amounts)):
-            median = frame["content"][frame["product"] == kind].median()
-            claim = f"{claims[0]:g} µg" if claims else "100%"
-            found[f"{test.id}.{kind}.{median:.2g}"] = (
-                f"{test.test.title.lower()} of the {PRODUCT_NAMES[kind].lower()} product is about {median:.4g} "
-                f"{unit or '(no unit stated)'}, against {claim}"
+def _unlike_contents(result: InVitroResult, test: TestResult) -> Iterator[tuple[str, str]]:
+    """A name for the id, and the words."""
+    claims, unit, frame = _claims(result, test), test.kept.units.get("content"), test.kept.frame
+    amounts = _labelled_amounts(claims, unit, volume_ml(result.config.product.strength))
+    for (kind, *_), rows in frame.groupby([name for name in ("product", "stage") if name in frame], sort=False):
+        if amounts and not _fits(rows, amounts):
+            median, claim = rows["content"].median(), f"{claims[0]:g} µg" if claims else "100%"
+            what = f"{test.test.title.lower()} of the {PRODUCT_NAMES[kind].lower()} product"
+            yield (
+                f"{test.id}.{kind}.{median:.2g}",
+                f"{what} is about {median:.4g} {unit or '(no unit)'}, against {claim}",
             )
+
+
+def _more_than_a_container_holds(result: InVitroResult, test: TestResult) -> Iterator[tuple[str, str]]:
+    claims, frame = claims_ug(result.config.product, per_container=True), test.kept.frame
+    if test.test.kind == "aerodynamic" and "actuations" not in frame:
+        median = frame.groupby(unit_key(test.kept))["mass"].sum().median()
+    elif "delivered_dose" in frame and (factor := conversion(test.kept.units.get("delivered_dose", "ug"), "ug")):
+        median = factor * frame["delivered_dose"].median()
+    else:
+        return
+    if claims and median > SHARE_OF_LABEL[1] * max(claims):
+        words = f"{test.test.title.lower()} accounts for about {median:.4g} µg, from a container of {max(claims):g} µg"
+        yield f"{test.id}.{median:.2g}", words
+
+
+def content_unlike_the_label(result: InVitroResult) -> Notices:
+    found: dict[str, str] = {}
+    for test in result.own_tests:
+        found.update(
+            _unlike_contents(result, test) if "content" in test.kept else _more_than_a_container_holds(result, test)
+        )
     if found:
         contents = listed(found.values(), 2, "; ")
         finding = f"The content does not fit the label, so the data may be of another strength: {contents}."

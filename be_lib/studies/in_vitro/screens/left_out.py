@@ -11,7 +11,6 @@ from be_lib.studies.in_vitro.checks import mass_balance
 from be_lib.studies.in_vitro.comparisons import comparison_of, measure_results
 from be_lib.studies.in_vitro.put_back import put_back
 from be_lib.studies.in_vitro.result import InVitroResult, TestResult
-from be_lib.studies.in_vitro.rows import unit_name
 from be_lib.studies.in_vitro.screens.again import comparisons_on, comparisons_with, decides
 from be_lib.studies.in_vitro.tables import CONTAINER_KEY
 from be_lib.studies.outcome import Comparison
@@ -111,44 +110,6 @@ def unequal_batches(result: InVitroResult) -> Notices:
             yield from asked_if_it_turns(second, query_id("unequal_batches", test.id, found=found), finding)
 
 
-def _gaps_in_numbering(test: TestResult) -> list[tuple[str, str, str]]:
-    """Containers that every other batch has, and that this one skips."""
-    numbered = {
-        key: list(rows.index.get_level_values("container")) for key, rows in test.cells.groupby(CONTAINER_KEY[:2])
-    }
-    gaps = []
-    for (kind, batch), own in numbered.items():
-        others = [names for key, names in numbered.items() if key != (kind, batch)]
-        rows = test.table.frame[(test.table.frame["product"] == kind) & (test.table.frame["batch"] == batch)]
-        if len(others) >= 3 and all(names == others[0] for names in others) and set(own) < set(others[0]):
-            skipped = [name for name in others[0][: others[0].index(own[-1])] if name not in set(rows["container"])]
-            gaps += [(kind, batch, name) for name in skipped]
-    return gaps
-
-
-def _absent_at_a_distance(test: TestResult) -> list[tuple[str, str, str]]:
-    """Containers measured at one distance only, where the others were measured at each."""
-    if not (test.test.per_distance and "distance_cm" in test.table):
-        return []
-    frame = test.table.frame
-    distances = frame.groupby(CONTAINER_KEY, sort=False)["distance_cm"].nunique()
-    return list(distances.index[distances < distances.median()])
-
-
-def missing_containers(result: InVitroResult) -> Notices:
-    for test in result.own_tests:
-        if any(source.where or source.skip_rows for source in result.config.tables().get(test.id, ())):
-            continue  # what these leave out is tried back in
-        if missing := [*_gaps_in_numbering(test), *_absent_at_a_distance(test)]:
-            names = listed((unit_name(*container) for container in missing), 4, "; ")
-            finding = (
-                f"{test.test.title}: values that the other containers have are absent for {names}. "
-                "Results that were left out cannot be tried back in."
-            )
-            remedy = "Supply them, with an exclusion if need be, or answer why there are none."
-            yield query(query_id("missing_containers", test.id, found=map(".".join, missing)), finding, remedy)
-
-
 def wide_dose_ratio_limits(result: InVitroResult) -> Notices:
     limits = result.config.analysis.dose_ratio_limits
     if result.dose_ratio and limits and (limits[0] < BE_LIMITS[0] or limits[1] > BE_LIMITS[1]):
@@ -165,6 +126,5 @@ SCREENS = (
     areas_turned_off,
     failing_tests_that_do_not_decide,
     unequal_batches,
-    missing_containers,
     wide_dose_ratio_limits,
 )

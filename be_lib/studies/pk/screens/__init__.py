@@ -1,6 +1,6 @@
 """What to notice in a pharmacokinetic study."""
 
-from be_lib.studies.pk.screens import copies, design, extremes, missing, periods, terminal, times
+from be_lib.studies.pk.screens import copies, design, extremes, groups, missing, periods, terminal, times
 
 SCREENS = (
     *periods.SCREENS,
@@ -9,5 +9,6 @@ SCREENS = (
     *missing.SCREENS,
     *times.SCREENS,
     *terminal.SCREENS,
+    *groups.SCREENS,
     *design.SCREENS,
 )

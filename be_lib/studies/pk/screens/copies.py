@@ -19,7 +19,7 @@ def _copied_profiles(result: PkResult) -> dict[str, str]:
         pairs = same_rows(result.schedule.values, width=SAMPLES_IN_A_RUN)
     elif "concentration" in result.table:
         measured = [profile.samples.measured if profile.samples else np.empty(0) for profile in result.profiles]
-        pairs = same_runs([values[values > 0] for values in measured])
+        pairs = list(same_runs([values[values > 0] for values in measured]))
     else:
         pairs = same_rows(np.array([[p.parameters.get(name, np.nan) for name in PARAMETERS] for p in result.profiles]))
     twins = [[result.profiles[place] for place in pair] for pair in pairs]
@@ -41,11 +41,14 @@ def _copied_subjects(result: PkResult) -> dict[str, str]:
 def _copied_columns(result: PkResult) -> dict[str, str]:
     series = result.series()
     found = {}
-    for one, other in ((series[i], series[j]) for i, j in copied_series(series)):
+    for i, j, count in copied_series(series):
+        one, other = series[i], series[j]
         products = " and the ".join(dict.fromkeys(PRODUCT_NAMES[item.product].lower() for item in (one, other)))
-        found[f"{one.measured}.{one.product}={other.product}"] = f"{PARAMETERS[one.measured]} of the {products} product"
+        words = f"{count} values of {PARAMETERS[one.measured]} of the {products} product"
+        found[f"{one.measured}.{one.product}={other.product}x{count}"] = words
     frame = result.table.frame
-    if "cmax" in frame and "auc_last" in frame and (frame["cmax"] == frame["auc_last"]).mean() > 0.5:
+    one_column = any(own.get("cmax") == own.get("auc_last") for own in result.table.headers.values())
+    if {"cmax", "auc_last"} <= set(frame) and not one_column and (frame["cmax"] == frame["auc_last"]).mean() > 0.5:
         found["cmax=auc_last"] = "Cmax and AUC0-t"
     return found
 

@@ -22,6 +22,7 @@ from be_lib.studies.queries.notices import CONFIRM, Notices, asked_if_it_turns, 
 EXTREME_FOLD = 4
 CHANCE_PER_STUDY = 0.005
 SPIKE_OVER_NEIGHBOURS = 2
+PEAK_AFTER_A_LAG = 8
 FOLD_THAT_WIDENS_LIMITS = 2.5
 CHANCE_THAT_WIDENS_LIMITS = 0.05
 MOST_ASKED_APART = 4
@@ -49,6 +50,9 @@ def _spikes(result: PkResult) -> Iterator[_Extreme]:
     margin = np.log(SPIKE_OVER_NEIGHBOURS)
     # A low first or last value is a lag or a tail.
     stands_out = (logs > high + margin) | (logs < np.minimum(before, after) - margin)
+    # After a lag the first quantifiable sample is often the peak, and a sharp one.
+    after_a_lag = np.pad(schedule.values == 0, ((0, 0), (1, 0)))[:, :-1]
+    stands_out &= ~after_a_lag | (logs > after + np.log(PEAK_AFTER_A_LAG))
     departures = logs - (low + high) / 2
     for column in np.flatnonzero(stands_out.any(axis=0)):
         far = far_out(departures[:, column], fold=EXTREME_FOLD, chance=CHANCE_PER_STUDY / logs.size)
@@ -63,7 +67,7 @@ def _spikes(result: PkResult) -> Iterator[_Extreme]:
                     f"{np.exp(x):.4g}" for x in (before[row, column], after[row, column]) if not np.isnan(x)
                 )
                 text = f"the concentration at {time:g} is {value:g}, beside {others.replace(', ', ' and ')}"
-                yield _Extreme(profile, f"{time:g}", text, time)
+                yield _Extreme(profile, f"{time:g}={value:g}", text, time)
 
 
 def _about_the_product(profiles: Sequence[Profile], logs: Floats) -> Floats:
@@ -126,7 +130,7 @@ def _extreme_parameters(result: PkResult) -> Iterator[_Extreme]:
         text = f"{PARAMETERS[name]} is {profile.parameters[name]:.6g}, where the product's median is {median:.4g}"
         if others := [f"{p.parameters[name]:.6g}" for p in having if p.subject == profile.subject]:
             text += f" and the subject otherwise has {listed(others)}"
-        yield _Extreme(profile, name, text)
+        yield _Extreme(profile, f"{name}={profile.parameters[name]:.3g}", text)
 
 
 def _without(result: PkResult, found: Sequence[_Extreme], id: str, which: str) -> SecondAnalysis:

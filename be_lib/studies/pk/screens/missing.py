@@ -47,10 +47,13 @@ def _between(marks: Marks) -> Marks:
 
 def _holes(shares: Floats) -> Marks:
     """Samples missing within a profile. A BLQ between two high values is one too."""
-    high = np.pad(shares > NEAR_THE_PEAK, ((0, 0), (1, 1)))
-    high_before = np.logical_or.accumulate(high, axis=1)[:, :-2]
-    high_after = np.logical_or.accumulate(high[:, ::-1], axis=1)[:, ::-1][:, 2:]
-    return np.asarray((np.isnan(shares) & ~_after_the_last(shares)) | ((shares == 0) & high_before & high_after))
+    return np.asarray((np.isnan(shares) & ~_after_the_last(shares)) | ((shares == 0) & _is_amid_high_values(shares)))
+
+
+def _is_amid_high_values(shares: Floats) -> Marks:
+    """Whether the nearest quantifiable values on both sides are near the peak; between two peaks they are not."""
+    quantified = pd.DataFrame(np.where(shares > 0, shares, np.nan))
+    return np.asarray((quantified.ffill(axis=1) > NEAR_THE_PEAK) & (quantified.bfill(axis=1) > NEAR_THE_PEAK))
 
 
 def _cluster_in(holes: Marks, places: Marks) -> bool:
@@ -110,7 +113,10 @@ def missing_samples(result: PkResult) -> Notices:
         return
     (lost_peak, lacks_one), (cut, lacks_tail) = _gaps_at_the_peak(shares), _early_ends(shares)
     if gaps := _those(profiles, lost_peak & ~cut):
-        finding = f"Samples are missing around the peak, so Cmax and AUC may be too low: {names_of(gaps)}."
+        finding = (
+            "Samples around the peak are missing, or BLQ between high values, so Cmax and AUC may be too low: "
+            f"{names_of(gaps)}."
+        )
         second = without_subjects(result, "without_missing_peaks", gaps)
         yield from asked(second, query_id("missing_at_peak", found=ids_of(gaps)), finding, _SAY_WHY)
     if short := _those(profiles, cut):

@@ -41,9 +41,19 @@ def excluded_by_the_config(result: PkResult) -> Notices:
         yield from excluded_data(result.outcome, second)
 
 
+def _never_quantified(result: PkResult) -> set[tuple[str, int]]:
+    """From the table, so that excluding the samples hides nothing."""
+    frame = result.table.frame
+    if "concentration" not in frame:
+        return set()
+    highest = frame[frame[result.table.key[-1]] > 0].groupby(["subject", "period"])["concentration"].max()
+    return set(highest.index[highest == 0])
+
+
 def nothing_quantifiable(result: PkResult) -> Notices:
-    """Excluding them by name does not settle it: no analysis can put them back."""
-    if empty := [profile for profile in result.profiles if profile.cause is Cause.NOTHING_QUANTIFIABLE]:
+    """Excluding them does not settle it: no analysis can put them back."""
+    keys = _never_quantified(result)
+    if empty := [p for p in result.profiles if p.key in keys or p.cause is Cause.NOTHING_QUANTIFIABLE]:
         counts = Counter(profile.treatment for profile in empty)
         finding = (
             f"Nothing was quantifiable after dosing in {counts['T']} test and {counts['R']} reference profiles: "
@@ -86,7 +96,9 @@ def kept_despite_predose(result: PkResult) -> Notices:
         usual = profiles_under(result, predose_limit=USUAL_PREDOSE_LIMIT)
         seconds.append(analysed_again(result, "usual_predose_limit", "under the usual pre-dose rule", usual))
     yield from seconds
-    if any(second.turns or second.failure for second in seconds):
+    # What is never there before the first dose is not endogenous.
+    is_carry_over = all(profile.period > 1 for profile in kept)
+    if is_carry_over or any(second.turns or second.failure for second in seconds):
         finding = f"The pre-dose value is over {USUAL_PREDOSE_LIMIT:.0%} of Cmax, and is kept, in {names_of(kept)}."
         remedy = "Restore `predose_limit`, set `baseline: subtract`, or answer with the justification."
         yield query(query_id("predose_kept", found=ids_of(kept)), finding, remedy, seconds=seconds)
@@ -134,11 +146,13 @@ def _is_lopsided(lost: Sequence[Profile], everyone: Sequence[Profile]) -> bool:
 def unusual_dropouts(result: PkResult) -> Notices:
     """Ordinary dropouts are few, fall on both products, and do not come back."""
     lost, everyone = _lost_periods(result), by_subject(result.profiles)
-    came_back = [p for p in lost if p.period == 1 and any(map(_has_data, everyone[p.subject]))]
-    if came_back:
-        finding = f"There are data for a later period but none for the first: {names_of(came_back)}."
-        yield query(query_id("first_period_missing", found=ids_of(came_back)), finding, _SAY_WHY)
-    left = [profile for profile in lost if profile.period > 1 or not any(map(_has_data, everyone[profile.subject]))]
+    last = {subject: max((p.period for p in own if _has_data(p)), default=0) for subject, own in everyone.items()}
+    skipped = [profile for profile in lost if profile.period < last[profile.subject]]
+    only_test = len(skipped) >= FEWEST_THAT_ARE_MANY and all(profile.treatment == "T" for profile in skipped)
+    if came_back := [profile for profile in skipped if profile.period == 1 or only_test]:
+        finding = f"There are data for a later period but none for this one: {names_of(came_back)}."
+        yield query(query_id("period_missing", found=ids_of(came_back)), finding, _SAY_WHY)
+    left = [profile for profile in lost if profile.key not in {other.key for other in came_back}]
     if len(by_subject(left)) > MANY_LOST * len(everyone) or _is_lopsided(left, result.profiles):
         counts = Counter(profile.treatment for profile in left)
         by_product = " and ".join(f"{counts[kind]} {name.lower()}" for kind, name in PRODUCT_NAMES.items())
@@ -147,6 +161,25 @@ def unusual_dropouts(result: PkResult) -> Notices:
             f"many or too one-sided for ordinary dropouts: {names_of(left)}."
         )
         yield query(query_id("many_dropouts", found=ids_of(left)), finding, _SAY_WHY)
+
+
+def _periods_with_events(result: PkResult) -> set[tuple[str, float]]:
+    events = result.tables.get("adverse_events")
+    return (
+        set(zip(events.frame["subject"], events.frame["period"], strict=True))
+        if events and "period" in events
+        else set()
+    )
+
+
+def left_after_checking_in(result: PkResult) -> Notices:
+    """A pre-dose sample or an adverse event shows that the subject was there for a period that has no profile."""
+    shown = _periods_with_events(result) | {
+        p.key for p in result.profiles if p.samples and p.samples.predose is not None
+    }
+    if present := [profile for profile in _lost_periods(result) if profile.key in shown and profile.period > 1]:
+        finding = f"The subject began the period, but has no sample after dosing: {names_of(present)}."
+        yield query(query_id("left_within_period", found=ids_of(present)), finding, _SAY_WHY)
 
 
 def subjects_without_data(result: PkResult) -> Notices:
@@ -175,6 +208,7 @@ SCREENS = (
     kept_despite_predose,
     baseline_unlike_the_guidance,
     unusual_dropouts,
+    left_after_checking_in,
     subjects_without_data,
     parameters_left_blank,
 )

@@ -19,6 +19,7 @@ FAR_HOURS = 0.25
 FAR_SHARE_OF_PROFILE = 0.01
 FINER_AFTER_A_DOSE = 8
 SHORTEST_DOSING_INTERVAL = 12
+RISE_AFTER_A_DOSE = 1.2
 
 
 def _meant_times(result: PkResult) -> pd.Series:
@@ -64,6 +65,10 @@ def several_doses(result: PkResult) -> Notices:
     for place in range(len(times) - 2):
         is_late = times[place] >= min(times[-1] / 3, SHORTEST_DOSING_INTERVAL)
         if is_late and steps[place] >= FINER_AFTER_A_DOSE * steps[place + 1 : place + 3].max():
+            values = result.schedule.values
+            # A patch is sampled densely after its removal too, but then nothing rises.
+            if (values[:, place + 1 :] > RISE_AFTER_A_DOSE * values[:, [place]]).any(axis=1).mean() <= 0.5:
+                continue
             finding = (
                 f"Sampling is sparse until {times[place]:g} and dense after it, like troughs before a later dose. "
                 "Several doses analysed as one give an AUC that is mostly the troughs'."

@@ -1,0 +1,53 @@
+"""Revisions that release 1.0.0 wrote, and that this one judges differently, corrects or refuses."""
+
+import shutil
+
+import pytest
+from helpers import ROOT, Study, cli, pdf_text
+
+import be_lib
+
+
+@pytest.fixture
+def stored(tmp_path):
+    def copy(name):
+        folder = shutil.copytree(ROOT / "tests/fixtures/release-1.0.0" / name, tmp_path / "study-out")
+        return folder / "rev-001", Study(shutil.copytree(folder / "rev-001/inputs", tmp_path / "study"))
+
+    return copy
+
+
+def test_the_same_numbers_judged_differently_are_no_damage(stored):
+    revision, study = stored("judged")
+    done = cli("verify", revision)
+    assert (done.returncode, be_lib.verify(revision)) == (0, [])
+    for words in ("be-report 1.0.0 wrote it", "Incomplete: 1 item outstanding. It was: Pass", "5.01"):
+        assert words in done.stdout
+    changes = be_lib.diff(revision, study.with_cells(keep=6).run().folder)
+    assert (changes.verdict_before, changes.verdict_after, changes.results) == ("pass", "incomplete", ())
+    assert (changes.ready_before, changes.ready_after, changes.queries[0].after) == (None, False, "Open")
+
+
+def test_corrected_numbers_are_told_from_tampering(stored):
+    revision, study = stored("corrected")
+    done = cli("verify", revision)
+    assert done.returncode == 3
+    for words in ("are intact", "be-report 1.0.0 wrote them", "results.comparisons.cmax.values.ratio"):
+        assert words in done.stdout
+    changes = be_lib.diff(revision, study.with_cells(keep=6).run().folder)
+    assert changes.results[0].values["n_test"] == (14, 13)
+    (revision / "report.html").write_text("x")
+    said = cli("verify", revision).stdout
+    assert ("altered: report.html" in said, "intact" in said) == (True, False)
+
+
+def test_inputs_that_are_now_refused_do_not_block_the_next_revision(stored):
+    revision, study = stored("refused")
+    done = cli("verify", revision)
+    assert done.returncode == 3
+    for words in ("are intact", "be-report 1.0.0 wrote them", "summary of other rows"):
+        assert words in done.stdout
+    second = study.set(data={"priming": {"path": "priming.csv", "skip_rows": [42]}}).with_cells(keep=6).run()
+    assert be_lib.diff(revision, second.folder).results[0].values["n_reference"] == (21, 20)
+    text = pdf_text(second.pdf)
+    assert ("This release refuses one version" in text, "has been altered" in text) == (True, False)
