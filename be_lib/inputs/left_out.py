@@ -20,8 +20,8 @@ from be_lib.inputs.text import fold
 
 # Headers that say what was measured. Choosing by one of them from a wider export leaves nothing out.
 _WHAT_WAS_MEASURED = re.compile(
-    "(?:analyte|compound|moiety|specimen|matrix|test|param|parameter|measure|attribute|study|strength)"
-    "(?:name|code|cd|id|type)?|p[cp](?:test|testcd|spec|cat)|domain"
+    "(?:analyte|compound|component|moiety|specimen|matrix|sampletype|test|assay|experiment|procedure|param|parameter"
+    "|measure|measurement|attribute|study|strength)(?:name|code|cd|id|type)?|p[cp](?:test|testcd|spec|cat)|domain"
 )
 _NOT_DETECTED = re.compile("nd|nq|notdetected|notquantifi(?:ed|able)|undetect(?:ed|able)")
 _IDENTIFYING = ("subject", "batch", "container", "ingredient")
@@ -73,6 +73,8 @@ def _data_rows(study: Study, table: Table, source: Source) -> pd.DataFrame:
     if frame is None:
         return table.frame[:0]
     values = [c.name for c in table.spec.columns if c.is_measurement and c.name in frame]
+    if "ingredient" in frame:
+        frame, values = frame[~frame["ingredient"].map(fold).isin(["total", "sum"])], ["test", "reference"]
     unreadable = frame["_row"].isin({problem.row for problem in reader.problems})
     holds_something = frame[values].notna().any(axis=1) | unreadable if values else True
     return frame[~frame["_bad"] & holds_something]

@@ -30,6 +30,7 @@ from be_lib.report.blocks import (
     texts,
 )
 from be_lib.report.changes import change_blocks
+from be_lib.report.formatting import MISSING
 from be_lib.report.revision import RevisionInfo, software_versions
 from be_lib.studies.outcome import Exclusion
 from be_lib.studies.result import StudyResult
@@ -190,7 +191,11 @@ class Report(Generic[ResultT]):
                 scope["product"] = _PRODUCTS.get(str(scope.get("product")), "None")
         keys = [key for key in order if any(key in scope for scope in scopes)]
         rows = [
-            [*(plain(scope.get(key, "all")) for key in keys), exclusion.reason, exclusion.by.capitalize()]
+            [
+                *(plain(scope.get(key, "all" if "product" in scope else MISSING)) for key in keys),
+                exclusion.reason,
+                exclusion.by.capitalize(),
+            ]
             for exclusion, scope in zip(exclusions, scopes, strict=True)
         ]
         yield Table(

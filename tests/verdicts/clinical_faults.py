@@ -90,6 +90,12 @@ def scheduled_subject_deleted(study, near):
         drop(study, name, "SUBJID == '001'")
 
 
+@fault(trial, "incomplete", "no_arm", traceless=("data.demographics", "demographics.ARM"))
+def subject_left_only_in_the_demographics(study, near):
+    people = pd.DataFrame({"SUBJID": ["001", "900"], "ARM": ["Test", "Screen failure" if near else "Test"]})
+    study.write("demographics", people).set(data={"demographics": "demographics.csv"})
+
+
 @fault(trial, "incomplete", "departure", says="as scheduled", traceless=("data.randomization",))
 def arm_against_the_schedule(study, near):
     put(study, "randomization", "SUBJID == '001'", SUBJID="1", EXTRT="A" if near else "B")

@@ -144,6 +144,18 @@ def mild_reference_outliers_that_decide(study, near):
     put(study, "priming", BOTTLE, **{CONTENT: "34.6"})
 
 
+@fault(of("repriming"), "incomplete", "scattered_reference")
+def half_of_the_reference_in_another_unit(study, near):
+    study.set(product=None)
+    scale(
+        study,
+        "repriming",
+        "product == 'R' and container in ['1', '2', '3', '4', '5', '6']",
+        1.1 if near else 10,
+        CONTENT,
+    )
+
+
 @fault(priming, "provisional", "departure", says="Up to 5 were used")
 def too_many_actuations(study, near):
     put(study, "priming", "product != ''", actuations="1" if near else "5")

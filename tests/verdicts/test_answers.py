@@ -87,6 +87,12 @@ def test_ids_stay_as_stored_answers_have_them(tmp_path, name, id):
     assert study.analyze().outstanding == (id,)
 
 
+def test_a_query_does_not_depend_on_where_the_file_lay(slipped, tmp_path):
+    (slipped.folder / "priming.csv").rename(tmp_path / "priming.csv")
+    folder = slipped.set(data={"priming": str(tmp_path / "priming.csv")}).with_cells(keep=4).run().folder
+    assert (be_lib.verify(folder), tmp_path.name in (folder / "results.json").read_text()) == ([], False)
+
+
 def test_the_line_in_the_terminal_can_be_pasted(tmp_path):
     study = built("in_vitro.lot_under_both_products", tmp_path)
     study.edit("priming", lambda table: table.replace("R7A1", "a: [b] #1"))

@@ -42,7 +42,7 @@ def symptom_columns(scale: str) -> list[str]:
 
 _SUBJECT = replace(SUBJECT, sas_name="SUBJID")
 _STUDY = optional("studyid", "Study identifier", "text", "study")
-_ARM = Column(
+ARM = Column(
     "extrt",
     "Treatment",
     "code",
@@ -77,7 +77,7 @@ _SUBJECTS = TableSpec(
         ),
         SEX,
         RACE,
-        _ARM,
+        ARM,
         replace(flag("completd", "Completed the study", "completed"), resembles="^complet"),
         Column(
             "disc_rs",
@@ -101,7 +101,7 @@ _DIARY = TableSpec(
     (
         _STUDY,
         _SUBJECT,
-        replace(_ARM, required=False),
+        replace(ARM, required=False),
         Column(
             "studydy",
             "Study day",
@@ -166,7 +166,7 @@ LISTINGS = {
     "randomization": (
         "random",
         "Randomization schedule",
-        _listing(replace(_SUBJECT, required=False, blank_ok=True), replace(_ARM, required=False)),
+        _listing(replace(_SUBJECT, required=False, blank_ok=True), replace(ARM, required=False)),
     ),
     "demographics": ("dm", "Demographics", _BY_SUBJECT),
     "vital_signs": ("vs", "Vital signs", _BY_SUBJECT),

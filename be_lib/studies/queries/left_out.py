@@ -35,7 +35,8 @@ def _missed_criteria(outcome: Outcome) -> dict[str, str]:
 
 
 def _result_under(result: StudyResult, config: Config, *, unmark: bool = False) -> StudyResult:
-    reader = TableReader(replace(result.study, config=config), unmark=unmark)
+    # Files go by their stored names, since a cause of failure becomes part of the results.
+    reader = TableReader(replace(result.study, config=config, written_as={}), unmark=unmark)
     try:
         return analysis_of(config.study.type)(reader, result.guidance)
     except InputError as error:

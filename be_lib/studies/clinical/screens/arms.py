@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from be_lib.inputs.text import fold
 from be_lib.phrases import listed
 from be_lib.studies.clinical.checks import scheduled_arms
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.clinical.screens.again import analysed_again, ids_of, names_of
-from be_lib.studies.clinical.tables import ARM_PRODUCTS
+from be_lib.studies.clinical.tables import ARM, ARM_PRODUCTS
 from be_lib.studies.queries.lots import lots_unlike_those_stated
 from be_lib.studies.queries.notices import Notices, query, query_id
 
@@ -14,16 +15,27 @@ SCORES_AT_THE_VISIT = 1
 """Someone who is turned away on day 1 may still score that evening."""
 
 
+def _with_an_arm_elsewhere(result: ClinicalResult) -> list[str]:
+    """Subjects whom a listing, such as demographics, gives an arm, and whom the subject table lacks."""
+    known, found = {name.lstrip("0") for name in result.subjects["subject"].tolist()}, []
+    for table in (table for table in result.tables.values() if table.spec.is_listing and "subject" in table):
+        for header in (header for header in table.columns if header not in table.spec.by_name):
+            if fold(header) in ARM.spellings:
+                pairs = table.frame[["subject", header]].to_numpy()
+                found += [name for name, arm in pairs if name and name.lstrip("0") not in known and ARM.code_for(arm)]
+    return found
+
+
 def subjects_with_no_arm(result: ClinicalResult) -> Notices:
     frame, scores = result.subjects, result.diaries.scores["rtnss"].treatment.count
     schedule = result.tables.get("randomization")
-    scheduled = scheduled_arms(frame, schedule) or {}
+    scheduled = [*(scheduled_arms(frame, schedule) or ()), *_with_an_arm_elsewhere(result)]
     treated = (result.diaries.doses > 0) | (scores > SCORES_AT_THE_VISIT) | (frame["completd"] == "Y").to_numpy()
     with_arm = set(frame["subject"][result.arms != ""].tolist())
     names = [*ids_of(result, treated & (result.arms == "")), *(name for name in scheduled if name not in with_arm)]
     if names := list(dict.fromkeys(names)):
         finding = (
-            "Subjects who were treated, completed the study or are on the randomization schedule have no arm "
+            "Subjects who were treated, completed the study or have an arm in another table have none "
             f"in the subject table, and so are in no analysis: {listed(names)}."
         )
         remedy = "Give each an arm, or answer why they were never randomized."

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pandas as pd
 
 from be_lib.inputs.tables import plain
 from be_lib.phrases import listed
+from be_lib.stats.average import BE_LIMITS
 from be_lib.stats.outliers import far_out
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.rows import unit_name
@@ -23,6 +25,8 @@ CHANCE_PER_STUDY = 0.005
 FOLD_THAT_WIDENS_LIMITS = 1.2
 CHANCE_THAT_WIDENS_LIMITS = 0.05
 SHARE_OF_VARIANCE_LEFT = 1 / 3
+SCATTERED_SIGMA = 0.3
+SCATTERED_OVER_TEST = 4
 CONTAINERS_THAT_MAKE_A_BATCH = 3
 
 
@@ -63,8 +67,10 @@ def _extremes_as_measured(test: TestResult, chance: float) -> Iterator[_Extreme]
             if is_impactor and not _matters_on_its_site(test, row):
                 continue
             cell = [plain(row[name]) for name in conditions if table.frame[name].nunique() > 1]
+            # The name alone: the results must not depend on where the file lay.
+            file = PureWindowsPath(row["_file"]).name
             text = (
-                f"{column.label} is {plain(row[column.name])} ({row['_file']} row {row['_row']}), where the product's "
+                f"{column.label} is {plain(row[column.name])} ({file} row {row['_row']}), where the product's "
                 f"median is {row['typical']:.4g}"
             )
             place = ".".join([column.name, *cell] if len(columns) > 1 else cell)
@@ -135,12 +141,26 @@ def _reference_values_that_widen_limits(result: InVitroResult, test: TestResult)
         yield from asked_if_it_turns(second, id, finding, CONFIRM)
 
 
+def _scattered_reference(test: TestResult) -> Notices:
+    """When half of the values are wrong, as in another unit, none stands out; but the limit is as wide as can be."""
+    for measure in test.measures:
+        pbe = measure.pbe
+        if pbe and pbe.reference.sigma > max(SCATTERED_SIGMA, SCATTERED_OVER_TEST * pbe.test.sigma):
+            finding = (
+                f"{measure.label}: the reference varies far more than the test (σ {pbe.reference.sigma:.2f} against "
+                f"{pbe.test.sigma:.2f}), which widens the scaled limit. Some of its values may be in another unit."
+            )
+            id = query_id("scattered_reference", measure.id, f"{pbe.reference.sigma:.1f}")
+            yield query(id, finding, overturns=not BE_LIMITS[0] <= pbe.ratio <= BE_LIMITS[1])
+
+
 def extreme_values(result: InVitroResult) -> Notices:
     chance = CHANCE_PER_STUDY / sum(test.cells.size for test in result.tests)
     for test in result.tests:
         found = _extremes(test, chance)
         if not any(item.container[0] == "R" for item in found):
             yield from _reference_values_that_widen_limits(result, test)
+            yield from _scattered_reference(test)
         if not found:
             continue
         seconds = [_without(result, test, found, "without_extremes", "containers")]

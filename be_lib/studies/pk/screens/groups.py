@@ -19,7 +19,7 @@ from be_lib.studies.queries.notices import Notices, asked_if_it_turns, query, qu
 
 CHANCE_OF_DISAGREEMENT = 0.005
 GROUPS_APART = 1.2
-COHORTS_APART = 1.75
+SD_BETWEEN_BATCHES = 0.25
 SMALL_SEQUENCE = 0.25
 _CHECK_THEM = "Check the codes and conduct of each, then correct or answer."
 
@@ -59,11 +59,11 @@ def _by_group(result: PkResult, parameter: str) -> dict[str, Assessment]:
     return found
 
 
-def _disagree(estimates: list[LogRatio], apart: float) -> bool:
+def _disagree(estimates: list[LogRatio]) -> bool:
     """Welch's test of each pair, allowing for the number of pairs."""
     for one, other in combinations(estimates, 2):
         gap, variance = abs(one.difference - other.difference), one.se**2 + other.se**2
-        if gap > log(apart) and variance:
+        if gap > log(GROUPS_APART) and variance:
             df = variance**2 / (one.se**4 / one.df + other.se**4 / other.df)
             if 2 * t_cdf(-gap / sqrt(variance), df) * comb(len(estimates), 2) < CHANCE_OF_DISAGREEMENT:
                 return True
@@ -78,7 +78,7 @@ def groups_that_disagree(result: PkResult) -> Notices:
         label: {group: item.estimate for group, item in groups.items() if item.estimate}
         for label, groups in by_parameter.items()
     }
-    if not (disagreeing := [label for label, own in estimates.items() if _disagree(list(own.values()), GROUPS_APART)]):
+    if not (disagreeing := [label for label, own in estimates.items() if _disagree(list(own.values()))]):
         return
     shown = []
     for group in _groups(result):
@@ -94,11 +94,11 @@ def groups_that_disagree(result: PkResult) -> Notices:
 
 
 def cohorts_that_disagree(result: PkResult) -> Notices:
-    """Batches do differ, so only a gap that no two batches of one product should give is asked about."""
+    """Batches do differ, so only a spread that the batches of one product should never show is asked about."""
     for item in result.assessments:
         if isinstance(item.fit, CrossoverFit) and item.parameter in {own.parameter for own in result.deciding}:
             ratios = item.fit.cohort_ratios
-            if _disagree(list(ratios.values()), COHORTS_APART):
+            if (item.fit.batch_variance or 0) > SD_BETWEEN_BATCHES**2 and _disagree(list(ratios.values())):
                 shown = listed(f"{estimate.ratio:.0%} in cohort {cohort}" for cohort, estimate in ratios.items())
                 finding = f"The cohorts disagree so much that their mean describes no batch. {item.label}: {shown}."
                 id = query_id("cohorts_disagree", found=(f"{name}={roughly(e.ratio)}" for name, e in ratios.items()))
