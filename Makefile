@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := $(VENV)/.installed
+# The matrices are small, and tests and benchmarks run a process on each core.
+export OPENBLAS_NUM_THREADS ?= 1
 
 .PHONY: report test lint wheel-check benchmark false-alarms screen-cost schema
 
@@ -24,10 +26,10 @@ benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/run.py $(OPTIONS)
 
 false-alarms: $(INSTALLED)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/false_alarms.py $(OPTIONS)
+	$(BIN)/python benchmarks/false_alarms.py $(OPTIONS)
 
 screen-cost: $(INSTALLED)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/screen_cost.py
+	$(BIN)/python benchmarks/screen_cost.py
 
 schema: $(INSTALLED)
 	$(BIN)/python -m be_lib.inputs.json_schema > be_lib/study.schema.json
