@@ -32,7 +32,7 @@ screen-cost: $(INSTALLED)
 	$(BIN)/python benchmarks/screen_cost.py
 
 schema: $(INSTALLED)
-	$(BIN)/python -m be_lib.inputs.json_schema > be_lib/study.schema.json
+	$(BIN)/python -m be_lib.config.json_schema > be_lib/study.schema.json
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

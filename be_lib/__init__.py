@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from be_lib.publish.run import Revision
-    from be_lib.studies.changes import Changes
+    from be_lib.studies.differences import Changes
     from be_lib.studies.outcome import Outcome
 
 __all__ = [
@@ -35,7 +35,7 @@ __all__ = [
 
 def analyze(config: str | Path) -> Outcome:
     """A study's checks and numbers, with no notebook and no files."""
-    from be_lib.inputs.study import load_study
+    from be_lib.config.study import load_study
     from be_lib.studies.analyze import analyze_study
 
     return analyze_study(load_study(config)).outcome
@@ -52,7 +52,7 @@ def run(
     progress: Callable[[str], None] | None = None,
 ) -> Revision:
     """Write the next revision into `out`, unless nothing has changed. `out` defaults to reports/<id> by the config."""
-    from be_lib.inputs.study import load_study
+    from be_lib.config.study import load_study
     from be_lib.publish.run import RunOptions, run_study
 
     study = load_study(config)
@@ -62,14 +62,14 @@ def run(
 
 def diff(old: str | Path, new: str | Path) -> Changes:
     """What changed between two revision folders."""
-    from be_lib.publish.compare import compare, stored_version
+    from be_lib.revisions.compare import compare, stored_version
 
     return compare(stored_version(Path(old)), stored_version(Path(new)))
 
 
 def verify(revision: str | Path) -> list[str]:
     """Each altered, missing or extra file, and each number that does not recompute; empty if all is well."""
-    from be_lib.publish.verify import verification
+    from be_lib.revisions.verify import verification
 
     return verification(Path(revision)).faults
 

@@ -16,7 +16,7 @@ import numpy as np
 from clean_studies import KINDS, CleanStudy
 
 import be_lib
-from be_lib.inputs.study import load_study
+from be_lib.config.study import load_study
 from be_lib.studies.analyze import analyze_study
 from be_lib.studies.outcome import Comparison, Outcome
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import simulate
 from clean_studies import NASAL_GUIDANCE, CleanStudy
 
-from be_lib.inputs.study import load_study
+from be_lib.config.study import load_study
 from be_lib.studies.analyze import screens_for, unscreened
 from be_lib.studies.queries.answers import screened
 

@@ -8,10 +8,10 @@ import pytest
 from helpers import ROOT, SIX_SUBJECTS, Study, cli, parameter_table, pdf_text
 
 import be_lib
+from be_lib.config.study import load_study
+from be_lib.config.study_types import CONFIGS
 from be_lib.guidances.loader import load_guidance, shipped_ids
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.study import load_study
-from be_lib.inputs.study_configs import CONFIGS
 from be_lib.report.opening import report_class
 
 PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}

@@ -54,7 +54,9 @@ def _print_lines(heading: str, lines: Sequence[object], *, error: bool, most: in
 def _report_error(error: BaseException) -> int:
     if isinstance(error, InputError):
         _print_lines(
-            f"{len(error.problems)} problem{'s' * (len(error.problems) > 1)} in the input:", error.problems, error=True
+            f"{len(error.problems)} {'problems' if len(error.problems) > 1 else 'problem'} in the input:",
+            error.problems,
+            error=True,
         )
         return BAD_INPUT
     print(f"Error: {error}", file=sys.stderr)
@@ -104,7 +106,7 @@ def run(
 def analyze(config: ConfigPath, as_json: AsJson = False) -> None:
     """The same checks and numbers, with no notebook and no files."""
     from be_lib.cli import terminal
-    from be_lib.inputs.study import load_study
+    from be_lib.config.study import load_study
     from be_lib.studies.analyze import analyze_study
 
     result = analyze_study(load_study(config))
@@ -142,9 +144,9 @@ def init(
 def diff(old: Path, new: Path, as_json: AsJson = False) -> None:
     """Show what changed between two revision folders."""
     from be_lib.cli import terminal
-    from be_lib.publish.manifest import read_manifest
     from be_lib.report.blocks import Table
     from be_lib.report.changes import change_blocks
+    from be_lib.revisions.manifest import read_manifest
 
     changes, reason = be_lib.diff(old, new), read_manifest(new).reason
     if as_json:
@@ -164,7 +166,7 @@ def diff(old: Path, new: Path, as_json: AsJson = False) -> None:
 @app.command()
 def verify(revision: Path) -> None:
     """Check a revision's hashes, and recompute its numbers."""
-    from be_lib.publish.verify import verification
+    from be_lib.revisions.verify import verification
 
     found = verification(revision)
     if found.damage or (found.differences and not found.other_release):

@@ -16,8 +16,8 @@ def examples() -> dict[str, str]:
 
 def copy_example(name: str, target: Path, *, customize: bool) -> None:
     """With `customize`, also the study's notebook and the templates. No existing file is overwritten."""
-    from be_lib.inputs.json_schema import config_schema
-    from be_lib.inputs.study import load_study
+    from be_lib.config.json_schema import config_schema
+    from be_lib.config.study import load_study
 
     if name not in examples():
         raise InputError(Problem(name, "no such example" + suggestion(name, examples())))

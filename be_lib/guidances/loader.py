@@ -5,10 +5,10 @@ from typing import Any
 
 import yaml
 
+from be_lib.config.study import Study
+from be_lib.config.yaml_file import Location, YamlFile, read_yaml, validate
 from be_lib.errors import InputError, raise_problems, suggestion
 from be_lib.guidances.model import Guidance, Route
-from be_lib.inputs.study import Study
-from be_lib.inputs.yaml_file import Location, YamlFile, read_yaml, validate
 
 _FOLDER = Path(__file__).parent
 NO_GUIDANCE = "general"

@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
-from be_lib.inputs.config import Count, Model, Positive, Text, Texts
+from be_lib.config.common import Count, Model, Positive, Text, Texts
+from be_lib.config.study_types import Baseline, PkApproach
 
 Identifier = Annotated[str, StringConstraints(pattern="^[a-z][a-z0-9_]*$")]
 TestKind = Literal["direct", "size_distribution", "spray_pattern", "small_particles", "aerodynamic", "dose_ratio"]
@@ -90,10 +91,8 @@ class PkRules(Model):
     fasting: bool = False
     dose_mg: Positive | None = None
     max_lloq_pg_ml: Positive | None = None
-    baseline: Literal["none", "subtract"] = "none"
-    approach: Literal["abe", "rsabe", "nti", "abel"] | None = Field(
-        default=None, description="By default, any of FDA's."
-    )
+    baseline: Baseline = "none"
+    approach: PkApproach | None = Field(default=None, description="By default, any of FDA's.")
 
 
 class ClinicalRules(Model):

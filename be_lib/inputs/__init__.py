@@ -1,1 +1,1 @@
-"""Config models, file readers and column checks."""
+"""Data files as checked tables."""

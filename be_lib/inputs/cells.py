@@ -5,11 +5,11 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from be_lib.config.common import Source
 from be_lib.inputs import dates, numbers
-from be_lib.inputs.config import Source
 from be_lib.inputs.grid import Cell, Grid, cell_text
-from be_lib.inputs.schema import NUMERIC_KINDS, Column
-from be_lib.inputs.text import fold, narrow
+from be_lib.inputs.specs import NUMERIC_KINDS, Column
+from be_lib.text import fold, narrow
 
 BLQ = -math.inf
 """Stands for "below the limit of quantification" until the table gets its own flag column."""
@@ -89,11 +89,9 @@ class CellReader:
         grouped = {
             cell for cell in values if isinstance(cell, str) and other in cell and numbers.is_ambiguous(cell_text(cell))
         }
-        plain = (
-            [v for cell, v in values.items() if cell not in grouped and isinstance(v, float) and v > 0]
-            if grouped
-            else []
-        )
+        plain = []
+        if grouped:
+            plain = [v for cell, v in values.items() if cell not in grouped and isinstance(v, float) and v > 0]
         ceiling = 20 * max(plain, default=math.inf)
         cause = "read as thousands, like the file's other numbers, this dwarfs its column; is the mark a slip?"
         error = BadCellError(cause, f"decimal: {'point' if self.decimal == '.' else 'comma'}")

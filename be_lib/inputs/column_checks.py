@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from be_lib.inputs.config import Source
+from be_lib.config.common import Source
 from be_lib.inputs.headers import Match, split_unit
-from be_lib.inputs.limits import UnreadableError
 from be_lib.inputs.lookalikes import names_logs
-from be_lib.inputs.schema import TableSpec, WideLayout
 from be_lib.inputs.sheets import Sheet
-from be_lib.inputs.text import fold
+from be_lib.inputs.specs import TableSpec, WideLayout
+from be_lib.limits import UnreadableError
+from be_lib.text import fold
 
 # A cause, the column that it is about, and the setting that settles it.
 _Fault = tuple[str, str, str | None]
@@ -37,7 +37,7 @@ def _own_columns(
         elif in_file or name in source.constants:
             continue
         elif column.required:
-            wrong_row = " (if these are not the headers, give `header_row`)" * (len(match.candidates) < 3)
+            wrong_row = " (if these are not the headers, give `header_row`)" if len(match.candidates) < 3 else ""
             yield f"this column is missing; found {found}{wrong_row}", name, f"columns: {{{name}: <its header>}}"
         elif column.resembles and not spec.is_listing:
             for header in (h for h in spare if h not in asked and re.search(column.resembles, fold(split_unit(h)[0]))):

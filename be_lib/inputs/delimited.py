@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 from be_lib.inputs.grid import Grid
-from be_lib.inputs.limits import MAX_COLUMNS, UnreadableError, check_size
+from be_lib.limits import MAX_COLUMNS, UnreadableError, check_size
 
 _NAMES = {"tab": "\t", "space": " "}
 HEADER_SEARCH_ROWS = 100

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from be_lib.inputs.text import tidy
+from be_lib.text import tidy
 
 Cell = str | float | datetime.date | datetime.time | datetime.timedelta
 

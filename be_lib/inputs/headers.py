@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from be_lib.inputs.config import Source
+from be_lib.config.common import Source
 from be_lib.inputs.delimited import HEADER_SEARCH_ROWS
 from be_lib.inputs.grid import Cell, Grid, cell_text
-from be_lib.inputs.schema import Column, TableSpec
-from be_lib.inputs.text import fold, narrow, tidy
+from be_lib.inputs.specs import Column, TableSpec
+from be_lib.text import fold, narrow, tidy
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]")
 _UNITS = "[pnuµμm]g[_/ ]m?l|[pnuµμm]g|mcg|[uµμcm]m[2²]?|h|hrs?|hours|min|deg|degrees"

@@ -2,8 +2,8 @@
 
 import io
 
+from be_lib.config.study import Study
 from be_lib.errors import Problem
-from be_lib.inputs.study import Study
 
 
 def image_problems(study: Study) -> list[Problem]:

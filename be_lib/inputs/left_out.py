@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from be_lib.config.common import Source, Sources
+from be_lib.config.study import Study
 from be_lib.inputs.cells import BLQ_TEXT
-from be_lib.inputs.config import Source, Sources
 from be_lib.inputs.grid import cell_text, is_blank
 from be_lib.inputs.headers import match_columns, named
 from be_lib.inputs.numbers import read_number
-from be_lib.inputs.schema import NUMERIC_KINDS, Column, TableSpec
 from be_lib.inputs.sheets import Sheet, read_sheet
 from be_lib.inputs.source_reader import SourceReader
-from be_lib.inputs.study import Study
-from be_lib.inputs.tables import Table
-from be_lib.inputs.text import fold
+from be_lib.inputs.specs import NUMERIC_KINDS, Column, TableSpec
+from be_lib.inputs.table import Table
+from be_lib.text import fold
 
 # Headers that say what was measured. Choosing by one of them from a wider export leaves nothing out.
 _WHAT_WAS_MEASURED = re.compile(

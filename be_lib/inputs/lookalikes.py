@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from be_lib.inputs.text import fold
+from be_lib.text import fold
 
 _SUMMARY_WORD = re.compile(
     r"(?:geo(?:metric)?|arith(?:metic)?|ls|grand|sub)?(?:means?|averages?|avg|totals?)|median|overall|sum|summary"

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from be_lib.inputs.limits import MAX_MAGNITUDE
-from be_lib.inputs.text import fold
+from be_lib.limits import MAX_MAGNITUDE
+from be_lib.text import fold
 
 _GROUP = "[ '’]"
 _EXPONENT = "(?:[eE][+-]?[0-9]{1,4})?"

@@ -5,8 +5,8 @@ import re
 from typing import Any
 
 from be_lib.inputs.grid import Cell, Grid
-from be_lib.inputs.limits import MAX_CELLS, MAX_ROWS, UnreadableError, check_size
-from be_lib.inputs.text import READ_AS_WESTERN
+from be_lib.limits import MAX_CELLS, MAX_ROWS, UnreadableError, check_size
+from be_lib.text import READ_AS_WESTERN
 
 XPORT_START = b"HEADER RECORD*******LIB"
 SAS7BDAT_START = bytes(12) + bytes.fromhex("c2ea8160")

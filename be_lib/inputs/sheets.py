@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
+from be_lib.config.common import Source
 from be_lib.errors import suggestion
 from be_lib.inputs import sas, workbooks
-from be_lib.inputs.config import Source
 from be_lib.inputs.delimited import read_delimited
 from be_lib.inputs.grid import Cell, Grid, cell_text, is_blank
 from be_lib.inputs.headers import find_header, named, with_units_row
-from be_lib.inputs.limits import UnreadableError
-from be_lib.inputs.schema import TableSpec
-from be_lib.inputs.text import decode
+from be_lib.inputs.specs import TableSpec
+from be_lib.limits import UnreadableError
+from be_lib.text import decode
 
 _Rows = list[tuple[int, Sequence[Cell]]]
 
@@ -42,7 +42,8 @@ def _choose_sheet(names: list[str], grids: list[Grid], spec: TableSpec, source: 
         raise UnreadableError(cause, setting="sheet: <its name>")
     if not fitting:
         raise UnreadableError("the sheet is empty")
-    return fitting[0], ["This is the one sheet with the table's columns; the others were not used."] * (len(filled) > 1)
+    notes = ["This is the one sheet with the table's columns; the others were not used."] if len(filled) > 1 else []
+    return fitting[0], notes
 
 
 def _open(data: bytes, spec: TableSpec, source: Source) -> tuple[Grid, list[str]]:
@@ -59,7 +60,10 @@ def _open(data: bytes, spec: TableSpec, source: Source) -> tuple[Grid, list[str]
     text, note = decode(data, source.encoding)
     grid = read_delimited(text, source.delimiter, lambda candidate: find_header(candidate, spec, source)[1])
     separator = f"Cells are separated by {grid.delimiter!r}.".replace("'\\t'", "tabs")
-    return grid, [*filter(None, [note]), *[separator] * (grid.delimiter != ",")]
+    notes = [note] if note else []
+    if grid.delimiter != ",":
+        notes.append(separator)
+    return grid, notes
 
 
 def _matching(sheet: Sheet, body: _Rows, source: Source) -> _Rows:
@@ -91,7 +95,8 @@ def read_sheet(data: bytes, spec: TableSpec, source: Source) -> Sheet:
     if start < 0:
         raise UnreadableError("no header row was found", source.header_row)
     sheet = Sheet(grid, grid.numbers[start], [cell_text(cell) for cell in grid.rows[start]], notes=notes)
-    notes += ["A cell merged over several rows was read as the value of each."] * grid.has_merged_rows
+    if grid.has_merged_rows:
+        notes.append("A cell merged over several rows was read as the value of each.")
     if not all(map(is_blank, grid.rows[:start])):
         notes.append(f"The header is row {sheet.header_row}; the rows above it were not used.")
     if skipped := set(source.skip_rows):

@@ -6,18 +6,18 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from be_lib.config.common import Source
 from be_lib.errors import Problem
 from be_lib.inputs import numbers
 from be_lib.inputs.cells import BadCellError, CellReader
 from be_lib.inputs.column_checks import column_faults
-from be_lib.inputs.config import Source
 from be_lib.inputs.grid import Cell, Grid, cell_text, is_blank
 from be_lib.inputs.headers import Match, match_columns, split_unit, unit_in
-from be_lib.inputs.limits import UnreadableError
 from be_lib.inputs.lookalikes import names_logs, names_other_logs, summary_labels
-from be_lib.inputs.schema import NUMERIC_KINDS, Column, TableSpec
 from be_lib.inputs.sheets import read_sheet
-from be_lib.inputs.text import fold
+from be_lib.inputs.specs import NUMERIC_KINDS, Column, TableSpec
+from be_lib.limits import UnreadableError
+from be_lib.text import fold
 
 _MOST_LISTED = 200
 _UNIT_COLUMNS = ("subject", "batch", "container", "spray", "site")
@@ -53,7 +53,8 @@ class SourceReader:
             self._refuse([error])
             return None
         headers, self.sheet, self.header_row = sheet.headers, sheet.grid.sheet, sheet.header_row
-        self.label += f" [{self.sheet}]" * bool(self.sheet)
+        if self.sheet:
+            self.label += f" [{self.sheet}]"
         self.notes += sheet.notes
         self.cautions += sheet.cautions
         empty = [index for index, cells in enumerate(sheet.columns) if is_blank(cells)]
@@ -126,7 +127,7 @@ class SourceReader:
             (column, unit)
             for unit in sorted({cell_text(cell) for cell in set(cells)} - {""})
             for column in present
-            if (kind := column.unit or "h" * (column.kind == "time")) and numbers.conversion(unit, kind)
+            if (kind := column.unit or ("h" if column.kind == "time" else "")) and numbers.conversion(unit, kind)
         ]
         for column, unit in stated:
             self._state_unit(column, unit)

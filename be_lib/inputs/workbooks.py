@@ -7,14 +7,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from xml.etree import ElementTree
 
+from be_lib.inputs.broken_cells import broken_cells
 from be_lib.inputs.grid import Cell, Grid, is_blank
-from be_lib.inputs.limits import MAX_ROWS, MAX_UNPACKED_BYTES, UnreadableError, check_size
+from be_lib.limits import MAX_ROWS, MAX_UNPACKED_BYTES, UnreadableError, check_size
 
 _CELL_WITH_CONTENT = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Z]+)(\d+)["\'][^>]*(?<!/)>')
-_ERROR = re.compile(rb'<(?:\w+:)?c\s(?=[^>]*\bt="e")[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
-_UNCALCULATED = re.compile(
-    rb'<(?:\w+:)?c\s(?![^>]*\bt="str")[^>]*?\br="([A-Z]+)(\d+)"[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
-)
 
 
 @contextmanager
@@ -95,12 +92,10 @@ def read_xlsx(data: bytes, wanted: str | None) -> tuple[list[str], list[Grid]]:
             rows: list[list[Cell]] = [
                 [str(c) if isinstance(c, bool) else c for c in row] for row in sheet.to_python(skip_empty_area=False)
             ]
-            for hint, pattern, text in (b't="e"', _ERROR, "#ERROR"), (b"<f", _UNCALCULATED, "#UNCALCULATED FORMULA"):
-                for letters, digits in pattern.findall(xml) if hint in xml else ():
-                    row, column = int(digits), _column_number(letters)
-                    rows += [[] for _ in range(row - len(rows))]
-                    rows[row - 1] += [""] * (column - len(rows[row - 1]))
-                    rows[row - 1][column - 1] = text
+            for row, column, text in broken_cells(archive, name, xml):
+                rows += [[] for _ in range(row - len(rows))]
+                rows[row - 1] += [""] * (column - len(rows[row - 1]))
+                rows[row - 1][column - 1] = text
             merged = [(x, first, last) for (first, x), (last, right) in sheet.merged_cell_ranges or () if x == right]
             grids.append(_grid(name, rows, merged))
         return list(parts), grids

@@ -1,1 +1,1 @@
-"""From an executed notebook to a finished revision, and the commands that inspect revisions."""
+"""The run, in order."""

@@ -4,19 +4,24 @@ import datetime
 import getpass
 import shutil
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
+from importlib import import_module
 
+from nbformat import NotebookNode
+
+from be_lib.config.study import Study
 from be_lib.errors import InputError
 from be_lib.guidances.loader import guidance_file
-from be_lib.publish.compare import Version, changes_since, made_from
-from be_lib.publish.execute import execute, notebook_bytes, read_notebook
-from be_lib.publish.kernel import Kernel
-from be_lib.publish.manifest import MANIFEST, Manifest, digest, hashes, sha256
-from be_lib.publish.pdf import has_font
-from be_lib.publish.recipe import Recipe, library_hash
-from be_lib.publish.store import Store
+from be_lib.notebook.execute import execute, notebook_bytes, read_notebook
+from be_lib.notebook.kernel import Kernel
+from be_lib.render.document import PageInfo
+from be_lib.render.pdf import has_font
 from be_lib.report.revision import RevisionInfo, software_versions
+from be_lib.revisions.compare import Version, changes_since, made_from
+from be_lib.revisions.manifest import MANIFEST, Manifest, digest, hashes, sha256
+from be_lib.revisions.recipe import Recipe, library_hash
+from be_lib.revisions.store import Store
 from be_lib.studies.result import StudyResult
 
 _REVISION_FILE = "revision.json"
@@ -61,6 +66,38 @@ def _manifest(recipe: Recipe, result: StudyResult, info: RevisionInfo, store: St
     )
 
 
+def _page(study: Study, info: RevisionInfo) -> PageInfo:
+    config = study.config
+    title = config.study.title or config.product.name or "Bioequivalence report"
+    return PageInfo(
+        title=title,
+        study=config.study.id,
+        version=info.label,
+        date=info.date.isoformat(),
+        authors=config.report.authors,
+        draft=not info.number,
+        simulated=study.is_simulated,
+        font=config.report.font,
+    )
+
+
+def _rendered(executed: NotebookNode, page: PageInfo, recipe: Recipe, helper: Executor) -> dict[str, bytes]:
+    """The report in each of its formats. `helper` typesets the PDF while the others are written."""
+    from be_lib.render import csv_files, word
+    from be_lib.render.rendering import Rendering
+
+    rendering = Rendering.of_notebook(executed, page, recipe.templates)
+    typesetting = helper.submit(rendering.pdf)
+    tables = [table for table in rendering.document.tables if table["style"] != "form"]
+    return {
+        **{f"tables/{table['id']}.csv": csv_files.table_csv(table) for table in tables},
+        "report.html": rendering.html(),
+        "report.ipynb": notebook_bytes(executed),
+        "summary-tables.docx": word.summary_tables(rendering.document),
+        "report.pdf": typesetting.result(),
+    }
+
+
 def revision_files(
     recipe: Recipe,
     result: StudyResult,
@@ -89,33 +126,17 @@ def revision_files(
             notebook = read_notebook("notebook", recipe.notebook)
             running = helper.submit(execute, notebook, kernel, parameters, cell_timeout=cell_timeout, progress=progress)
             # The renderers load, and the datasets are written, while the kernel draws.
-            from be_lib.publish import csv_files, data_files, document, render, word
+            from be_lib.datasets.files import data_files
 
-            title = config.study.title or config.product.name or "Bioequivalence report"
-            page = document.PageInfo(
-                title,
-                config.study.id,
-                info.label,
-                manifest.report_date,
-                config.report.authors,
-                not info.number,
-                study.is_simulated,
-                config.report.font,
-            )
-            files |= data_files.data_files(result.datasets(), page, recipe.templates)
+            import_module("be_lib.render.word")
+
+            page = _page(study, info)
+            files |= data_files(result.datasets(), page, recipe.templates)
             executed = running.result()
         finally:
             kernel.kill()
         # With the kernel gone, nothing would remove its copy of the data if this process were killed.
         shutil.rmtree(kernel.folder, ignore_errors=True)
         progress("Rendering HTML, PDF and Word")
-        rendering = render.Rendering.of_notebook(executed, page, recipe.templates)
-        typesetting = helper.submit(rendering.pdf)
-        files |= {
-            f"tables/{table['id']}.csv": csv_files.table_csv(table)
-            for table in rendering.document.tables
-            if table["style"] != "form"
-        }
-        files |= {"report.html": rendering.html(), "report.ipynb": notebook_bytes(executed)}
-        files |= {"summary-tables.docx": word.summary_tables(rendering.document), "report.pdf": typesetting.result()}
+        files |= _rendered(executed, page, recipe, helper)
     return {**recipe.inputs, **files, MANIFEST: manifest.model_copy(update={"outputs": hashes(files)}).to_json()}

@@ -5,6 +5,7 @@ Heavy modules are imported only past the check for changes, and after the kernel
 
 from __future__ import annotations
 
+import datetime
 import logging
 import threading
 from collections.abc import Callable, Mapping
@@ -15,16 +16,16 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from be_lib.config.study import Member, Study
 from be_lib.errors import BeReportError, InputError, NotebookError
-from be_lib.inputs.study import Member, Study
-from be_lib.inputs.text import printable
-from be_lib.publish.recipe import Recipe
-from be_lib.publish.store import Store
 from be_lib.report.revision import RevisionInfo, report_date
+from be_lib.revisions.recipe import Recipe
+from be_lib.revisions.store import Store
 from be_lib.studies.outcome import Outcome
+from be_lib.text import printable
 
 if TYPE_CHECKING:
-    from be_lib.publish.kernel import Kernels
+    from be_lib.notebook.kernel import Kernels
     from be_lib.studies.result import StudyResult
     from be_lib.studies.submission.filed import FiledStudy
 
@@ -67,7 +68,9 @@ class _Members:
 
 def _unchanged(recipe: Recipe, store: Store, options: RunOptions, failures: Mapping[str, str]) -> Revision | None:
     folder = None if options.draft or recipe.study.problems else store.current(recipe.fingerprint(failures))
-    return Revision(folder, Outcome.from_json((folder / "results.json").read_bytes()), False) if folder else None
+    return (
+        Revision(folder, Outcome.from_json((folder / "results.json").read_bytes()), created=False) if folder else None
+    )
 
 
 def _run_member(
@@ -130,6 +133,11 @@ def _analyze(study: Study, members: _Members) -> StudyResult:
     return analyze_study(study, partial(summarize, studies=members.filed))
 
 
+def _next_revision(store: Store, date: datetime.date, options: RunOptions, failures: Mapping[str, str]) -> RevisionInfo:
+    latest, reason = store.latest(), printable(options.reason or "").strip() or None
+    return RevisionInfo(date, None if options.draft else latest + 1, reason, latest or None, failures=failures)
+
+
 def _run(
     study: Study, out: Path, options: RunOptions, kernels: Kernels | None = None
 ) -> tuple[Revision, StudyResult | None]:
@@ -137,24 +145,22 @@ def _run(
     current = _unchanged(recipe, store, options, {})
     if current and not any(row["error"] for row in current.outcome.derived.get("studies", ())):
         return current, None
-    from be_lib.publish.kernel import Kernels
+    from be_lib.notebook.kernel import Kernels
 
     kernels = kernels or Kernels()
     with ExitStack() as stack:
         # A submission's own kernel starts as soon as a job has no study left to take.
         own_kernel = cache(lambda: stack.enter_context(kernels.start(recipe)))
-        members = (
-            _run_members(study, out, options, kernels, own_kernel)
-            if study.members and not study.problems
-            else _Members()
-        )
+        members = _Members()
+        if study.members and not study.problems:
+            members = _run_members(study, out, options, kernels, own_kernel)
         kernel = own_kernel()
         options.progress("Checking the input and analysing")
         with _ONE_ANALYSIS:
             result = _analyze(study, members)
         for caution in result.cautions():
             logging.getLogger("be_lib").warning("%s", caution)
-        from be_lib.publish.execute import CellError
+        from be_lib.notebook.execute import CellError
         from be_lib.publish.revision_files import check_recipe, revision_files
 
         def on_wait() -> None:
@@ -165,10 +171,7 @@ def _run(
         with store.locked(on_wait):
             if current := _unchanged(recipe, store, options, members.failures):
                 return replace(current, errors=tuple(members.errors)), result
-            latest, reason = store.latest(), printable(options.reason or "").strip() or None
-            info = RevisionInfo(
-                date, None if options.draft else latest + 1, reason, latest or None, failures=members.failures
-            )
+            info = _next_revision(store, date, options, members.failures)
             try:
                 files = revision_files(
                     recipe,
@@ -182,10 +185,11 @@ def _run(
                 )
             except CellError as error:
                 kernels.raise_if_cancelled()
-                raise NotebookError(
-                    f"{error}\nThe notebook is kept at {store.keep_failed_notebook(error.notebook)}"
-                ) from None
-            return Revision(store.publish(info.number, files), result.outcome, True, tuple(members.errors)), result
+                kept = store.keep_failed_notebook(error.notebook)
+                raise NotebookError(f"{error}\nThe notebook is kept at {kept}") from None
+            return Revision(
+                store.publish(info.number, files), result.outcome, created=True, errors=tuple(members.errors)
+            ), result
 
 
 def run_study(study: Study, out: Path, options: RunOptions) -> Revision:

@@ -8,8 +8,8 @@ from typing import ClassVar, Generic, TypeVar
 
 from PIL import Image
 
-from be_lib.inputs.config import Finding
-from be_lib.inputs.tables import plain
+from be_lib.config.common import Finding
+from be_lib.inputs.table import plain
 from be_lib.phrases import listed
 from be_lib.report import queries, verdicts
 from be_lib.report.blocks import (
@@ -57,7 +57,15 @@ def _exclusion_counts(exclusions: Sequence[Exclusion]) -> Iterator[Table]:
     ]
     columns = [Column("Reason"), *numbers(*(_PRODUCTS[code] for code in products))]
     notes = ["Counts of containers, subjects or periods, as listed below."]
-    yield Table("exclusion-counts", "Exclusions by product", columns, rows, notes, "summary", [len(rows) - 1])
+    yield Table(
+        "exclusion-counts",
+        "Exclusions by product",
+        columns,
+        rows,
+        notes=notes,
+        style="summary",
+        strong_rows=[len(rows) - 1],
+    )
 
 
 class Report(Generic[ResultT]):
@@ -122,7 +130,13 @@ class Report(Generic[ResultT]):
         if self.outcome.study_type == "submission":
             columns, rows = [columns[0], *columns[3:]], [[*row[:1], *row[3:]] for row in rows]
         return Table(
-            "verdicts", "Comparisons and verdicts", columns, rows, verdicts.legend(self.outcome), "summary", links=links
+            "verdicts",
+            "Comparisons and verdicts",
+            columns,
+            rows,
+            notes=verdicts.legend(self.outcome),
+            style="summary",
+            links=links,
         )
 
     @section
@@ -163,7 +177,9 @@ class Report(Generic[ResultT]):
         if not self._config.guidance:
             yield Paragraph("The config names no guidance, so no guidance's design rules were checked.")
         if checks := self.outcome.checks:
-            rows = [[c.requirement + "\u00a0*" * c.required, c.message, verdicts.status_word(c)] for c in checks]
+            rows = [
+                [c.requirement + ("\u00a0*" if c.required else ""), c.message, verdicts.status_word(c)] for c in checks
+            ]
             notes = [
                 "* Required: if it is not met, the verdict cannot be a pass. Not assessed: neither the data nor the "
                 "config shows it. Flagged: worth knowing, but no requirement."

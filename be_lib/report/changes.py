@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from be_lib.report.blocks import Column, Paragraph, Row, Table, numbers, texts
 from be_lib.report.formatting import MISSING, decimals_for, fixed, sentence_list
 from be_lib.report.verdicts import standing, verdict_word
-from be_lib.studies.changes import Changes, ValueChange
+from be_lib.studies.differences import Changes, ValueChange
 
 _ROWS_SHOWN = 40
 _PERCENTAGES = {
@@ -102,7 +102,7 @@ def change_blocks(changes: Changes) -> Iterator[Paragraph | Table]:
     if changes.verdict_before and before != after:
         yield Paragraph(f"from {before} to {after}.", "The verdict changed")
     elif changes.verdict_before:
-        yield Paragraph(f"The verdict is still {after}." + " No result changed." * (not changes.results))
+        yield Paragraph(f"The verdict is still {after}." + ("" if changes.results else " No result changed."))
     if changes.unreadable:
         yield Paragraph(changes.unreadable, "Not fully compared.")
     else:
@@ -113,7 +113,9 @@ def change_blocks(changes: Changes) -> Iterator[Paragraph | Table]:
             ("row", "removed", kinds["removed"]),
             ("setting", "changed", len(changes.settings)),
         )
-        yield Paragraph(sentence_list(f"{n:,} {noun}{'s' * (n != 1)} {verb}" for noun, verb, n in counts) + ".")
+        yield Paragraph(
+            sentence_list(f"{n:,} {noun if n == 1 else noun + 's'} {verb}" for noun, verb, n in counts) + "."
+        )
     yield from _result_tables(changes)
     yield from _data_tables(changes)
     yield from _value_table("settings", "Settings changed", "Setting", changes.settings)

@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from be_lib.inputs.study import load_study
+from be_lib.config.study import load_study
 from be_lib.report.base import Report
 from be_lib.report.revision import RevisionInfo, report_date
 from be_lib.studies.analyze import analyze_study
@@ -14,9 +14,9 @@ from be_lib.studies.result import StudyResult
 _REPORTS = {
     "in_vitro": ("in_vitro.sections", "InVitroReport"),
     "pk": ("pk.sections", "PkReport"),
-    "pk_planning": ("planning", "PlanningReport"),
+    "pk_planning": ("planning.sections", "PlanningReport"),
     "clinical_endpoint": ("clinical.sections", "ClinicalReport"),
-    "submission": ("submission", "SubmissionReport"),
+    "submission": ("submission.sections", "SubmissionReport"),
 }
 _PREPARED: list[StudyResult] = []
 

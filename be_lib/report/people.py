@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from be_lib.inputs import tables
-from be_lib.inputs.schema import SEXES
+from be_lib.inputs.specs import SEXES
+from be_lib.inputs.table import Table as InputTable
+from be_lib.inputs.table import plain
 from be_lib.report.blocks import Column, Row, Table, texts
 from be_lib.report.formatting import count_and_share, fixed
 from be_lib.stats.descriptive import summarize
@@ -45,7 +46,7 @@ def category_rows(
     everyone = pd.concat(groups.values())
     if levels := sorted(set(everyone[column]) - {""}):
         yield [label]
-        for level in levels + [""] * bool((everyone[column] == "").any()):
+        for level in levels + ([""] if (everyone[column] == "").any() else []):
             yield share_row(
                 names.get(level, level or "Not recorded"), groups, everyone["subject"][everyone[column] == level]
             )
@@ -59,10 +60,10 @@ def demographic_rows(groups: Mapping[str, pd.DataFrame], races: Mapping[str, str
         yield from category_rows(column.capitalize(), column, groups, names) if column in present else ()
 
 
-def listing(id: str, title: str, table: tables.Table, extra: Mapping[str, pd.Series] | None = None) -> Table:
+def listing(id: str, title: str, table: InputTable, extra: Mapping[str, pd.Series] | None = None) -> Table:
     """The table's known columns as read, and any `extra` ones after the first."""
     names = [name for name in table.columns if name in table.spec.by_name]
     columns = [(table.spec.by_name[name].label, table.frame[name]) for name in names]
     columns[1:1] = (extra or {}).items()
-    rows = [[tables.plain(value) for value in row] for row in zip(*(values for _, values in columns), strict=True)]
+    rows = [[plain(value) for value in row] for row in zip(*(values for _, values in columns), strict=True)]
     return Table(id, title, texts(*(label for label, _ in columns)), rows, style="listing")

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
 import matplotlib.style
@@ -70,7 +70,7 @@ def points(treatment: str) -> dict[str, Any]:
     return MARKS[treatment] | {"linestyle": "none"}
 
 
-def log_axis(axes: Axes, which: str = "y", ticks: Sequence[float] = ()) -> None:
+def log_axis(axes: Axes, which: Literal["x", "y"] = "y", ticks: Sequence[float] = ()) -> None:
     """A log scale labelled in plain numbers."""
     axes.set(**{f"{which}scale": "log"})
     axis = axes.yaxis if which == "y" else axes.xaxis

@@ -61,7 +61,7 @@ def query_table(outcome: Outcome, id: str, title: str) -> Table:
         answer = query.answer or f"Open. {query.remedy}"
         rows.append([query.finding, "Yes" if query.overturns else "No", answer])
     columns = [Column("Finding"), Column("Could overturn a pass", "center"), Column("Answer")]
-    return Table(id, title, columns, rows, ["An answer changes no number."], "summary")
+    return Table(id, title, columns, rows, notes=["An answer changes no number."], style="summary")
 
 
 def _cells(comparison: Comparison | None) -> list[str]:
@@ -93,7 +93,7 @@ def second_analysis_table(outcome: Outcome) -> Table:
         columns.append(Column("Verdict", "verdict", group))
     rows = [row for second in outcome.second_analyses for row in _second_rows(outcome, second)]
     notes = ["Each repeats the deciding comparisons with the data read another way, and lists those that change."]
-    return Table("second-analyses", "Second analyses", columns, rows, notes, "summary")
+    return Table("second-analyses", "Second analyses", columns, rows, notes=notes, style="summary")
 
 
 def query_section(outcome: Outcome) -> Iterator[Block]:

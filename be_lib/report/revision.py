@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pydantic import TypeAdapter
 
 from be_lib.errors import InputError, Problem
-from be_lib.studies.changes import Changes
+from be_lib.studies.differences import Changes
 from be_lib.version import __version__
 
 _PACKAGES = (

@@ -1,5 +1,6 @@
 """An outcome in words: the conclusion and the table of comparisons, for page 1 and the terminal alike."""
 
+from be_lib.criteria import BE_LIMITS, NTI_SD_RATIO_LIMIT
 from be_lib.phrases import counted
 from be_lib.report.formatting import MISSING, beside_limit, fixed, interval, p_value, percent
 from be_lib.studies.outcome import Check, Comparison, Outcome
@@ -80,10 +81,11 @@ def result_and_criterion(comparison: Comparison) -> tuple[str, str]:
     if method == "rsabe":
         return bound, f"Bound ≤ 0; ratio {limits}"
     if method == "nti":
-        result = f"{confidence}; {bound.lower()}; SD ratio limit {beside_limit(values['sd_ratio_upper'], 2.5, 3)}"
-        return result, f"{limits}; bound ≤ 0; limit ≤ 2.5"
-    if method == "abel" and values["limit_lower"] != 0.8:
-        return confidence, f"{limits}; ratio 80.00 to 125.00"
+        sd_ratio = beside_limit(values["sd_ratio_upper"], NTI_SD_RATIO_LIMIT, 3)
+        result = f"{confidence}; {bound.lower()}; SD ratio limit {sd_ratio}"
+        return result, f"{limits}; bound ≤ 0; limit ≤ {NTI_SD_RATIO_LIMIT}"
+    if method == "abel" and values["limit_lower"] != BE_LIMITS[0]:
+        return confidence, f"{limits}; ratio {interval(*BE_LIMITS)}"
     if method == "dose_ratio":
         return confidence, "None stated" if limits == MISSING else f"{limits}, the applicant's"
     return confidence, limits if comparison.verdict else "For information"
@@ -117,7 +119,7 @@ def _finding(outcome: Outcome) -> str:
     failed = [comparison.label for comparison in deciding if comparison.verdict == "fail"]
     is_filing = outcome.study_type == "submission"
     if failed:
-        others = f"; and {len(failed) - 4} more" * (len(failed) > 4)
+        others = f"; and {len(failed) - 4} more" if len(failed) > 4 else ""
         opening = "The filing does not pass" if is_filing else "Bioequivalence is not shown"
         return f"{opening}. Failing: {'; '.join(failed[:4])}{others}."
     if outcome.verdict == "incomplete":
@@ -138,4 +140,4 @@ def _finding(outcome: Outcome) -> str:
 
 def conclusion(outcome: Outcome) -> str:
     dependent = "; ".join(comparison.label for comparison in outcome.passing_only_by_exclusion)
-    return _finding(outcome) + f" With the data that the user excluded, these fail: {dependent}." * bool(dependent)
+    return _finding(outcome) + (f" With the data that the user excluded, these fail: {dependent}." if dependent else "")

@@ -6,13 +6,11 @@ from math import exp, log, sqrt
 import numpy as np
 from numpy.typing import ArrayLike
 
+from be_lib.criteria import BE_LIMITS
 from be_lib.errors import NotEstimableError
 from be_lib.rounding import within_limits
 from be_lib.stats.distributions import ALPHA, Floats, t_cdf, t_quantile
 from be_lib.stats.linear_model import AnovaRow, LinearModel
-
-BE_LIMITS = (0.80, 1.25)
-"""The limits on the T/R ratio in the nasal guidances."""
 
 
 def _antilog(value: float) -> float:
@@ -94,5 +92,12 @@ def parallel(log_test: ArrayLike, log_reference: ArrayLike, *, pooled: bool = Fa
         se = sqrt(model.error.mean_square * (1 / len(test) + 1 / len(reference)))
         estimate = LogRatio(estimate.difference, se, model.error.df)
     anova = (*model.anova("Treatment"), model.error)
-    means = exp(test.mean()), exp(reference.mean())
-    return AverageFit(estimate, *means, anova, model.error.mean_square, y - model.residuals, model.residuals)
+    return AverageFit(
+        estimate=estimate,
+        test_mean=exp(test.mean()),
+        reference_mean=exp(reference.mean()),
+        anova=anova,
+        residual_variance=model.error.mean_square,
+        fitted=y - model.residuals,
+        residuals=model.residuals,
+    )

@@ -9,7 +9,7 @@ from math import exp, sqrt
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from be_lib.errors import NotEstimableError
 from be_lib.stats.average import AverageFit, LogRatio
@@ -46,6 +46,39 @@ def _batch_variance(cohort_effects: Floats, covariance: Floats) -> float:
     c = len(cohort_effects)
     sampling = (np.trace(covariance) - covariance.sum() / c) / (c - 1)
     return max(float(cohort_effects.var(ddof=1) - sampling) / 2, 0.0)
+
+
+def _with_random_batches(
+    within: list[AnovaRow], model: LinearModel, estimate: LogRatio, covariance: Floats
+) -> list[AnovaRow]:
+    """The rows with treatment tested against the spread of the cohort effects."""
+    c = len(covariance)
+    # The error mean square that makes the F test agree with the interval; MS(treatment × cohort) if balanced.
+    error = model.error.mean_square * estimate.se**2 / (covariance.sum() / c**2) if covariance.any() else 0.0
+    treatment = model.term_row("Treatment").tested_against(AnovaRow("", c - 1, error * (c - 1)))
+    return [treatment if row.source == "Treatment" else row for row in within]
+
+
+def _group_by_treatment_p(d: Floats, terms: dict[str, Floats], groups: NDArray[np.str_]) -> float | None:
+    name = "Treatment × group"
+    rows = LinearModel(d, {**terms, name: effects(groups)}).anova(name)
+    return rows[0].p_value if rows else None
+
+
+def _subject_means(
+    means: Floats, sign: Floats, cohorts: NDArray[np.str_], groups: NDArray[np.str_]
+) -> tuple[list[AnovaRow], AnovaRow, float]:
+    """The between-subject rows, the row for subjects, and the plain mean over sequences and strata."""
+    if len(set(groups)) < 2:
+        stratum_name = "Cohort"
+    elif len(set(cohorts)) < 2:
+        stratum_name = "Group"
+    else:
+        stratum_name = "Cohort and group"
+    stratum = np.char.add(np.char.add(cohorts, "\n"), groups)
+    *between, subjects = _between_subjects(means, sign, stratum, stratum_name)
+    cells = indicators(np.char.add(stratum, sign.astype(str)))
+    return between, subjects, float((means @ cells / cells.sum(axis=0)).mean())
 
 
 def crossover(
@@ -92,24 +125,9 @@ def crossover(
     within = model.anova(*terms)
     if batch_model == "random":
         estimate = LogRatio(estimate.difference, float(thetas.std(ddof=1)) / sqrt(c), c - 1)
-        treatment = model.term_row("Treatment")
-        # The error mean square that makes the F test agree with the interval; MS(treatment × cohort) if balanced.
-        error = model.error.mean_square * estimate.se**2 / (covariance.sum() / c**2) if covariance.any() else 0.0
-        against = AnovaRow("", c - 1, error * (c - 1))
-        within = [treatment.tested_against(against) if row.source == "Treatment" else row for row in within]
+        within = _with_random_batches(within, model, estimate, covariance)
 
-    interaction = None
-    if grouped:
-        name = "Treatment × group"
-        rows = LinearModel(d, {**terms, name: effects(groups)}).anova(name)
-        interaction = rows[0].p_value if rows else None
-
-    means = (test + reference) / 2
-    stratum = np.char.add(np.char.add(cohorts, "\n"), groups)
-    stratum_name = "Cohort and group" if grouped and c > 1 else "Group" if grouped else "Cohort"
-    *between, subjects = _between_subjects(means, sign, stratum, stratum_name)
-    cells = indicators(np.char.add(stratum, sign.astype(str)))
-    centre = float((means @ cells / cells.sum(axis=0)).mean())
+    between, subjects, centre = _subject_means((test + reference) / 2, sign, cohorts, groups)
     residuals = sign * model.residuals / sqrt(2)
     return CrossoverFit(
         estimate=estimate,
@@ -125,5 +143,5 @@ def crossover(
             if c > 1
         },
         batch_variance=_batch_variance(thetas, covariance) if c > 1 else None,
-        group_by_treatment_p=interaction,
+        group_by_treatment_p=_group_by_treatment_p(d, terms, groups) if grouped else None,
     )

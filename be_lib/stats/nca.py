@@ -76,7 +76,14 @@ def _falling_line(times: Floats, values: Floats) -> TerminalFit | None:
     slope = float(x @ y / (x @ x))
     r_squared = float((x @ y) ** 2 / ((x @ x) * (y @ y)))
     intercept = float(logs.mean() - slope * times.mean())
-    return TerminalFit(-slope, intercept, len(times), float(times[0]), float(times[-1]), r_squared)
+    return TerminalFit(
+        lambda_z=-slope,
+        intercept=intercept,
+        n=len(times),
+        start=float(times[0]),
+        end=float(times[-1]),
+        r_squared=r_squared,
+    )
 
 
 def _best_terminal_fit(times: Floats, values: Floats) -> tuple[TerminalFit | None, str | None]:
@@ -123,4 +130,12 @@ def nca(
         chosen = (c > 0) & (t > t[peak])
         terminal, reason = _best_terminal_fit(t[chosen], c[chosen])
     area = _area(t[: last + 1], c[: last + 1], auc_method)
-    return NcaResult(float(c[peak]), float(t[peak]), area, float(t[last]), float(c[last]), terminal, reason)
+    return NcaResult(
+        cmax=float(c[peak]),
+        tmax=float(t[peak]),
+        auc_last=area,
+        tlast=float(t[last]),
+        clast=float(c[last]),
+        terminal=terminal,
+        no_fit_reason=reason,
+    )

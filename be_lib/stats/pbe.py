@@ -136,7 +136,7 @@ def population_bioequivalence(log_test: ArrayLike, log_reference: ArrayLike, *, 
     return PbeResult(
         test,
         reference,
-        dropped,
+        mean_term_dropped=dropped,
         reference_scaled=Criterion((*shared, *_variance_terms(reference, ("3s", "4s"), -(1 + THETA_P))), 0),
         constant_scaled=Criterion((*shared, *_variance_terms(reference, ("3c", "4c"), -1)), THETA_P * SIGMA_T0**2),
     )

@@ -84,7 +84,8 @@ def method_a(data: ReplicateData) -> AverageFit:
     subjects = AnovaRow("Subject (sequence)", between.error.df - model.error.df, lost)
     sequence_row = between.term_row("Sequence")
     rows = [sequence_row.tested_against(subjects)] if sequence_row.df else []
-    rows += [subjects.tested_against(model.error)] if subjects.df else []
+    if subjects.df:
+        rows.append(subjects.tested_against(model.error))
 
     # A subject's level is what remains of its values without the period and treatment effects.
     count = within_terms["Period"].shape[1]

@@ -6,17 +6,17 @@ from math import exp, log, sqrt
 
 import numpy as np
 
+from be_lib.criteria import BE_LIMITS
 from be_lib.errors import NotEstimableError
-from be_lib.stats.average import BE_LIMITS, LogRatio
+from be_lib.stats.average import LogRatio
 from be_lib.stats.descriptive import lognormal_cv
 from be_lib.stats.distributions import ALPHA, Floats, chi2_quantile, f_quantile
 from be_lib.stats.replicate import ReplicateData, WithinSubject
 
 # FDA, Statistical Approaches to Establishing Bioequivalence.
 RSABE_SWITCH = 0.294
-RSABE_THETA = (log(1.25) / 0.25) ** 2
+RSABE_THETA = (log(BE_LIMITS[1]) / 0.25) ** 2
 NTI_THETA = (log(1 / 0.9) / 0.10) ** 2
-NTI_SD_RATIO_LIMIT = 2.5
 # EMA, Guideline on the Investigation of Bioequivalence.
 ABEL_SWITCH_CV = 0.30
 ABEL_CAP_CV = 0.50
@@ -52,7 +52,8 @@ def contrast_within_subject(data: ReplicateData, treatment: str) -> WithinSubjec
         if len(periods) == 2:
             first, second = data.logs[data.sequences == sequence][:, periods].T
             differences = (first - second)[~np.isnan(first - second)]
-            by_sequence += [differences] if differences.size else []
+            if differences.size:
+                by_sequence.append(differences)
     variance, df = _pooled_variance(by_sequence)
     return WithinSubject(variance / 2, df) if df else None
 
@@ -85,7 +86,7 @@ def subject_contrast(data: ReplicateData) -> SubjectContrast | None:
         return None
     difference = float(np.mean([values.mean() for values in by_sequence]))
     se = sqrt(variance * sum(1 / len(values) for values in by_sequence)) / len(by_sequence)
-    return SubjectContrast(difference, se, df, sum(map(len, by_sequence)), periods_cancel(sequences))
+    return SubjectContrast(difference, se, df, sum(map(len, by_sequence)), free_of_periods=periods_cancel(sequences))
 
 
 def scaled_bound(estimate: LogRatio, reference: WithinSubject, *, theta: float) -> ScaledBound:

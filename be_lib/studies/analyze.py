@@ -1,10 +1,10 @@
 """From a loaded study to its result."""
 
+from be_lib.config.study import Study
 from be_lib.errors import InputError
 from be_lib.guidances.loader import load_guidance
 from be_lib.inputs.images import image_problems
-from be_lib.inputs.study import Study
-from be_lib.inputs.tables import Table, TableReader
+from be_lib.inputs.table import Table, TableReader
 from be_lib.studies.packages import Analysis, analysis_of, module_of
 from be_lib.studies.queries import departures, left_out, products
 from be_lib.studies.queries.answers import Screen, screened
@@ -36,6 +36,6 @@ def read_study_tables(study: Study) -> dict[str, Table]:
     if not study.config.tables():
         return {}
     reader = TableReader(study)
-    tables: dict[str, Table] = module_of(study.config.study.type, "tables").read_tables(reader, load_guidance(study))
+    tables: dict[str, Table] = module_of(study.config.study.type, "columns").read_tables(reader, load_guidance(study))
     reader.raise_problems()
     return tables

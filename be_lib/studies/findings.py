@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
+from be_lib.config.common import Finding
+from be_lib.config.study import Study
 from be_lib.errors import Problem, suggestion
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.config import Finding
-from be_lib.inputs.study import Study
 from be_lib.studies.outcome import Check, Comparison, check, pass_or_fail
 
 
@@ -29,5 +29,9 @@ def assess_findings(
             continue
         checks.append(check(name, rule.label, finding.met, f"Recorded: {finding.statement}", required=True))
         if rule.decisive:
-            comparisons.append(Comparison(name, rule.label, "recorded", True, pass_or_fail(finding.met), {}))
+            comparisons.append(
+                Comparison(
+                    name, rule.label, method="recorded", decisive=True, verdict=pass_or_fail(finding.met), values={}
+                )
+            )
     return comparisons, checks

@@ -114,14 +114,18 @@ class Exclusion:
 
 
 def pass_or_fail(passed: bool | None) -> Literal["pass", "fail"] | None:
-    return None if passed is None else "pass" if passed else "fail"
+    if passed is None:
+        return None
+    return "pass" if passed else "fail"
 
 
 def check(
     id: str, requirement: str, met: bool | None, message: str, *, required: bool = False, found: Iterable[object] = ()
 ) -> Check:
     """`met` is None when neither the data nor the config shows it."""
-    status: Status = "not_assessed" if met is None else "met" if met else "not_met"
+    status: Status = "not_assessed"
+    if met is not None:
+        status = "met" if met else "not_met"
     return Check(id, requirement, status, message, required=required, found=tuple(map(str, found)))
 
 

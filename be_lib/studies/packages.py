@@ -5,7 +5,7 @@ from importlib import import_module
 from types import ModuleType
 
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.tables import TableReader
+from be_lib.inputs.table import TableReader
 from be_lib.studies.result import StudyResult
 
 Analysis = Callable[[TableReader, Guidance], StudyResult]

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from be_lib.config.study import Study
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.study import Study
-from be_lib.inputs.tables import Interpretation, Table
+from be_lib.inputs.table import Interpretation, Table
 from be_lib.stats.distributions import Floats
-from be_lib.studies.datasets import Dataset
+from be_lib.studies.dataset import Dataset
 from be_lib.studies.outcome import Check, Comparison, Exclusion, Outcome, Record
 
 PRODUCT_NAMES = {"T": "Test", "R": "Reference"}
@@ -60,4 +60,12 @@ def outcome_of(
     derived: Mapping[str, Sequence[Record]] | None = None,
 ) -> Outcome:
     info, applied = study.config.study, guidance.id if study.config.guidance else None
-    return Outcome(info.id, info.type, applied, tuple(comparisons), tuple(checks), tuple(exclusions), derived or {})
+    return Outcome(
+        study_id=info.id,
+        study_type=info.type,
+        guidance=applied,
+        comparisons=tuple(comparisons),
+        checks=tuple(checks),
+        exclusions=tuple(exclusions),
+        derived=derived or {},
+    )

@@ -1,12 +1,12 @@
 """Columns that describe people, shared by pharmacokinetic and clinical studies."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import pandas as pd
 
-from be_lib.inputs.config import Batches
-from be_lib.inputs.schema import SEXES, YES_NO, Column, Kind
-from be_lib.inputs.text import natural_key
+from be_lib.config.common import Batches
+from be_lib.inputs.specs import SEXES, YES_NO, Column, Kind
+from be_lib.text import natural_key
 
 
 def optional(name: str, label: str, kind: Kind = "text", *aliases: str, sas_name: str | None = None) -> Column:
@@ -38,7 +38,7 @@ ADVERSE_EVENT = (
 )
 
 
-def batches_used(stated: Batches, products: Sequence[str], batches: pd.Series | None) -> dict[str, list[str]]:
+def batches_used(stated: Batches, products: Iterable[str], batches: pd.Series | None) -> dict[str, list[str]]:
     """Batches by product, from the config and from a table's batch column."""
     found = {"T": set(stated.test), "R": set(stated.reference), "P": set(stated.placebo)}
     for product, batch in zip(products, batches, strict=True) if batches is not None else ():

@@ -8,7 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from be_lib.inputs.study import load_study
+from be_lib.config.study import load_study
 from be_lib.studies.analyze import analyze_study
 from be_lib.studies.outcome import Outcome
 

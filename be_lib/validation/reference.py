@@ -51,7 +51,8 @@ def _designs(expected: Path) -> Iterator[Value]:
 
 def _groups(expected: Path) -> Iterator[Value]:
     for row in _rows(expected):
-        values = _cmax(expected.parent / row["dataset"], {"ignore": ["group"] * (row["model"] == "conventional")})
+        ignored = ["group"] if row["model"] == "conventional" else []
+        values = _cmax(expected.parent / row["dataset"], {"ignore": ignored})
         if row["group_by_treatment_p"]:
             yield printed("group × treatment p", row["group_by_treatment_p"], values["group_by_treatment_p"])
             continue

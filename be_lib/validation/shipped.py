@@ -5,7 +5,7 @@ from functools import partial
 from math import log
 from pathlib import Path
 
-from be_lib.inputs.study import load_study
+from be_lib.config.study import load_study
 from be_lib.resources import EXAMPLES
 from be_lib.rounding import round_half_up
 from be_lib.stats.fieller import fieller

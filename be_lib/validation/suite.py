@@ -4,12 +4,12 @@ import platform
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from be_lib.publish.document import PageInfo
-from be_lib.publish.recipe import library_hash
-from be_lib.publish.render import Rendering
+from be_lib.render.document import PageInfo
+from be_lib.render.rendering import Rendering
 from be_lib.report.blocks import Block, Column, Conclusion, Contents, Heading, Paragraph, Table, Title, texts
 from be_lib.report.revision import report_date, software_versions
 from be_lib.resources import shipped_templates
+from be_lib.revisions.recipe import library_hash
 from be_lib.validation.case import CaseResult, run_case
 from be_lib.validation.reference import reference_cases
 from be_lib.validation.shipped import shipped_cases
@@ -20,7 +20,7 @@ _OUTCOME = Column("Outcome", "verdict")
 
 
 def _shown(value: float | str | None) -> str:
-    return "None" if value is None else value if isinstance(value, str) else f"{value:.10g}"
+    return str(value) if value is None or isinstance(value, str) else f"{value:.10g}"
 
 
 def _word(passed: bool) -> str:

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 
 from be_lib.report.blocks import Figure
 from be_lib.report.plotting import GREY, GUIDE, MARKS, canvas, finished, points
+from be_lib.studies.clinical.columns import ARM_PRODUCTS, ARMS, DISCONTINUATION_REASONS, SCALES, SYMPTOMS
 from be_lib.studies.clinical.diary import DAYS, RUN_IN_DAYS
 from be_lib.studies.clinical.result import ClinicalResult
-from be_lib.studies.clinical.tables import ARM_PRODUCTS, ARMS, DISCONTINUATION_REASONS, SCALES, SYMPTOMS
 
 
 def _arm_boxes(arm: str, rows: pd.DataFrame) -> list[str]:
@@ -28,7 +28,7 @@ def _arm_boxes(arm: str, rows: pd.DataFrame) -> list[str]:
                 f"Completed: {len(rows) - left.total()}",
                 f"Discontinued: {left.total()}",
                 *reasons,
-                *[f"Other reasons: {others}"] * bool(others),
+                *([f"Other reasons: {others}"] if others else []),
             ]
         ),
         f"Safety: {rows['in_safety'].sum()}\nmITT: {rows['in_mitt'].sum()}\nPer protocol: {rows['in_pp'].sum()}",
@@ -96,7 +96,7 @@ def _means_by_arm(axes: Axes, groups: Mapping[str, pd.DataFrame]) -> None:
         axes.errorbar(
             x,
             [c.mean() for c in changes],
-            [c.sem() for c in changes],
+            np.array([c.sem() for c in changes]),
             label=name,
             elinewidth=0.7,
             **points(ARM_PRODUCTS[arm]),

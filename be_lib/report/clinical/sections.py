@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from be_lib.criteria import BE_LIMITS
 from be_lib.phrases import counted
 from be_lib.report import people
 from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Paragraph, Row, Table, section, texts
 from be_lib.report.clinical import figures, tables
 from be_lib.report.plotting import Interval, forest
-from be_lib.stats.average import BE_LIMITS
+from be_lib.studies.clinical.columns import ARMS, DISCONTINUATION_REASONS
 from be_lib.studies.clinical.populations import POPULATIONS
 from be_lib.studies.clinical.result import ClinicalResult
-from be_lib.studies.clinical.tables import ARMS, DISCONTINUATION_REASONS
 
 
 def _reasons(codes: tuple[str, ...]) -> str:
@@ -38,7 +38,6 @@ class ClinicalReport(Report[ClinicalResult]):
     @section
     def methods(self) -> Iterator[Block]:
         options = self._result.config.analysis
-        rules = options.per_protocol
         yield Paragraph(
             "The total nasal symptom score (TNSS) is the sum of four scores from 0 to 3, and is missing if any is. "
             "Baseline is the mean of 7 scores: AM and PM on days −3 to −1, and AM on day 1. Treatment is the mean of "
@@ -58,31 +57,8 @@ class ClinicalReport(Report[ClinicalResult]):
             ),
             "Missing data.",
         )
-        flags = " Where the sponsor's own flags differ from these rules, the flags were used." * (
-            options.population_flags == "sponsor"
-        )
-        yield Paragraph(
-            "The safety and modified intent-to-treat (mITT) populations are those randomized and dosed at least once "
-            "on days 1 to 14. The per-protocol (PP) population also needs a baseline mean rTNSS of at least "
-            f"{rules.min_baseline:g}, an age of at least {rules.min_age}, no recorded violation, at least "
-            f"{100 * rules.min_dose_share:g}% of the 14 doses, no gap in dosing of over {rules.max_gap_days} days, "
-            f"and at least {100 * rules.min_score_share:g}% of the 27 scores. Subjects who left for "
-            f"{_reasons(rules.keep_reasons)}{', or who needed additional treatment,' * ('G' in rules.keep_reasons)} "
-            "stay in despite the last three rules, and despite a violation that is the additional treatment. "
-            f"Those who left for {_reasons(rules.keep_if_compliant_reasons)} "
-            f"stay in if they meet them. Other dropouts are out.{flags}",
-            "Populations.",
-        )
-        site = " + site" * (len(self._result.sites("site")) > 1)
-        yield Paragraph(
-            f"Each comparison fits change ~ treatment{site} + baseline to its two arms alone, without logs. "
-            "Least-squares means are at the mean baseline of the subjects in the "
-            f"model{', with sites weighted equally' * bool(site)}. Equivalence, in PP, needs Fieller's 90% interval "
-            "for the ratio of means within 80.00% to 125.00%, after rounding half up to two decimals. Sensitivity, "
-            "in mITT, needs both active arms to beat placebo at two-sided p < 0.05. The study passes only with all "
-            "three.",
-            "Models.",
-        )
+        yield self._population_rules()
+        yield self._models()
         if options.pool_sites_below:
             yield Paragraph(
                 "The site with the fewest randomized subjects is merged with the next smallest, until each has at "
@@ -90,6 +66,40 @@ class ClinicalReport(Report[ClinicalResult]):
                 "outcome.",
                 "Pooling.",
             )
+
+    def _population_rules(self) -> Paragraph:
+        options = self._result.config.analysis
+        rules = options.per_protocol
+        treated = ", or who needed additional treatment," if "G" in rules.keep_reasons else ""
+        flags = ""
+        if options.population_flags == "sponsor":
+            flags = " Where the sponsor's own flags differ from these rules, the flags were used."
+        return Paragraph(
+            "The safety and modified intent-to-treat (mITT) populations are those randomized and dosed at least once "
+            "on days 1 to 14. The per-protocol (PP) population also needs a baseline mean rTNSS of at least "
+            f"{rules.min_baseline:g}, an age of at least {rules.min_age}, no recorded violation, at least "
+            f"{100 * rules.min_dose_share:g}% of the 14 doses, no gap in dosing of over {rules.max_gap_days} days, "
+            f"and at least {100 * rules.min_score_share:g}% of the 27 scores. Subjects who left for "
+            f"{_reasons(rules.keep_reasons)}{treated} "
+            "stay in despite the last three rules, and despite a violation that is the additional treatment. "
+            f"Those who left for {_reasons(rules.keep_if_compliant_reasons)} "
+            f"stay in if they meet them. Other dropouts are out.{flags}",
+            "Populations.",
+        )
+
+    def _models(self) -> Paragraph:
+        has_sites = len(self._result.sites("site")) > 1
+        terms = ["treatment", "site", "baseline"] if has_sites else ["treatment", "baseline"]
+        weights = ", with sites weighted equally" if has_sites else ""
+        return Paragraph(
+            f"Each comparison fits change ~ {' + '.join(terms)} to its two arms alone, without logs. "
+            "Least-squares means are at the mean baseline of the subjects in the "
+            f"model{weights}. Equivalence, in PP, needs Fieller's 90% interval "
+            "for the ratio of means within 80.00% to 125.00%, after rounding half up to two decimals. Sensitivity, "
+            "in mITT, needs both active arms to beat placebo at two-sided p < 0.05. The study passes only with all "
+            "three.",
+            "Models.",
+        )
 
     @section
     def disposition(self) -> Iterator[Block]:
@@ -139,7 +149,7 @@ class ClinicalReport(Report[ClinicalResult]):
         yield tables.equivalence(result)
         ratios = [(item, item.model.ratio_interval) for item in result.endpoints if item.contrast == "equivalence"]
         lines = [
-            Interval(item.label, r.ratio, r.lower, r.upper, BE_LIMITS, i == 0)
+            Interval(item.label, ratio=r.ratio, lower=r.lower, upper=r.upper, limits=BE_LIMITS, emphasized=i == 0)
             for i, (item, r) in enumerate(ratios)
             if r.ratio and r.upper and r.lower and r.lower > 0
         ]
@@ -187,7 +197,10 @@ class ClinicalReport(Report[ClinicalResult]):
         rows += [people.share_row(timing, groups, frame["subject"][timings == timing]) for timing in tables.TIMINGS]
         rows += [
             ["By medication"],
-            *(people.share_row(name, groups, subjects) for name, subjects in frame.groupby("medication")["subject"]),
+            *(
+                people.share_row(str(name), groups, subjects)
+                for name, subjects in frame.groupby("medication")["subject"]
+            ),
         ]
         notes = ["Timing is against the date of day 1. A medication with an empty stop date is taken to go on."]
         yield tables.arm_table(
@@ -201,7 +214,9 @@ class ClinicalReport(Report[ClinicalResult]):
         rows: list[Row] = [people.share_row("Any violation", groups, subjects["subject"][subjects["has_violation"]])]
         if table:
             rows += [people.share_row("Any listed deviation", groups, table.frame["subject"]), ["By deviation"]]
-            rows += [people.share_row(name, groups, own) for name, own in table.frame.groupby("deviation")["subject"]]
+            rows += [
+                people.share_row(str(name), groups, own) for name, own in table.frame.groupby("deviation")["subject"]
+            ]
         if table or (subjects["violation"] != "").any():
             yield tables.arm_table(
                 "deviations",
@@ -228,10 +243,10 @@ class ClinicalReport(Report[ClinicalResult]):
         ]
         rows = [
             [
-                s.subject,
-                s.siteid,
-                ARMS[s.extrt],
-                DISCONTINUATION_REASONS.get(s.disc_rs, "No reason given"),
+                str(s.subject),
+                str(s.siteid),
+                ARMS[str(s.extrt)],
+                DISCONTINUATION_REASONS.get(str(s.disc_rs), "No reason given"),
                 str(s.doses),
                 "Yes" if s.in_pp else "No",
             ]

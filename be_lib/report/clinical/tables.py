@@ -6,14 +6,14 @@ import pandas as pd
 
 from be_lib.inputs.dates import date_span
 from be_lib.report import people
+from be_lib.report.anova import anova_table
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
 from be_lib.report.formatting import count_and_share, fixed, interval, p_value, percent
-from be_lib.report.models import anova_table
 from be_lib.report.verdicts import verdict_word
+from be_lib.studies.clinical.columns import ARMS, DISCONTINUATION_REASONS, RACES, SCALES
 from be_lib.studies.clinical.diary import TREATMENT_DAYS
 from be_lib.studies.clinical.populations import POPULATIONS, REASONS
 from be_lib.studies.clinical.result import CONTRASTS, VARIANTS, ClinicalResult, Endpoint
-from be_lib.studies.clinical.tables import ARMS, DISCONTINUATION_REASONS, RACES, SCALES
 from be_lib.studies.outcome import pass_or_fail
 
 TIMINGS = ("Before baseline only", "During the study only", "Both", "Dates do not say")
@@ -26,7 +26,7 @@ def by_arm(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
 def arm_table(
     id: str, title: str, groups: dict[str, pd.DataFrame], rows: Sequence[Row], notes: Sequence[str] = ()
 ) -> Table:
-    return Table(id, title, [Column(""), *people.centered(groups)], rows, notes, "summary")
+    return Table(id, title, [Column(""), *people.centered(groups)], rows, notes=notes, style="summary")
 
 
 def populations(result: ClinicalResult) -> Iterator[Table]:
@@ -36,7 +36,8 @@ def populations(result: ClinicalResult) -> Iterator[Table]:
         for id, name in POPULATIONS.items()
     ]
     first = groups["Total"]["out_pp"].str[:1]
-    rows += [["Outside PP, by first reason"]] * bool((first != "").any())
+    if (first != "").any():
+        rows.append(["Outside PP, by first reason"])
     rows += [
         people.share_row(text, groups, groups["Total"]["subject"][first == code])
         for code, text in REASONS.items()
@@ -53,9 +54,10 @@ def populations(result: ClinicalResult) -> Iterator[Table]:
             for flag in (None, "in_mitt", "in_pp")
             for g in list(own.values())[:3]
         ]
-        rows.append([site or "All", *[subjects["site"][subjects["siteid"] == site].iloc[0]] * pooled, *counts])
+        analysed_as = [subjects["site"][subjects["siteid"] == site].iloc[0]] if pooled else []
+        rows.append([site or "All", *analysed_as, *counts])
     columns = [
-        *texts("Site", *["Analysed as"] * pooled),
+        *texts("Site", *(["Analysed as"] if pooled else [])),
         *(c for group in ("Randomized", "mITT", "PP") for c in numbers(*ARMS.values(), group=group)),
     ]
     yield Table("populations-by-site", "Analysis populations by site", columns, rows, style="summary")
@@ -128,7 +130,9 @@ def equivalence(result: ClinicalResult) -> Table:
         "Least-squares (LS) mean change from baseline, with Fieller's interval. The limits are 80.00% to 125.00%. "
         "Bold decides."
     ]
-    return Table("equivalence", "Equivalence, PP population", columns, rows, notes, "summary", [0])
+    return Table(
+        "equivalence", "Equivalence, PP population", columns, rows, notes=notes, style="summary", strong_rows=[0]
+    )
 
 
 def superiority(result: ClinicalResult) -> Table:
@@ -158,7 +162,15 @@ def superiority(result: ClinicalResult) -> Table:
         "Each active arm is modelled with placebo alone. It passes with two-sided p < 0.05 and the greater fall in "
         "score. Bold decides."
     ]
-    return Table("superiority", "Superiority to placebo, mITT population", columns, rows, notes, "summary", [0, 1])
+    return Table(
+        "superiority",
+        "Superiority to placebo, mITT population",
+        columns,
+        rows,
+        notes=notes,
+        style="summary",
+        strong_rows=[0, 1],
+    )
 
 
 def models(result: ClinicalResult) -> Iterator[Table]:
@@ -194,7 +206,8 @@ def adverse_events(result: ClinicalResult, events: pd.DataFrame) -> Table:
         return [label, *(count_and_share(*count) for count in counts), percent(difference, 1)]
 
     rows = [row("Any event", events["subject"])]
-    rows += [row("Any serious event", events["subject"][events["serious"] == "Y"])] if "serious" in events else []
+    if "serious" in events:
+        rows.append(row("Any serious event", events["subject"][events["serious"] == "Y"]))
     for column, title in (
         ("severity", "By severity"),
         ("relation", "By relation to study medication"),
@@ -202,12 +215,15 @@ def adverse_events(result: ClinicalResult, events: pd.DataFrame) -> Table:
     ):
         if column in events and len(events):
             levels = sorted(events.groupby(column)["subject"], key=lambda level: -level[1].nunique())
-            rows += [[title], *(row(level or "Not recorded", subjects) for level, subjects in levels)]
+            rows += [[title], *(row(str(level) or "Not recorded", subjects) for level, subjects in levels)]
     outside = int((~events["subject"].isin(groups["Total"]["subject"])).sum())
     notes = ["A subject counts once in each row. Every reported event counts, whenever it began."]
-    notes += [f"{outside} events in subjects outside the safety population are only in the listing."] * bool(outside)
+    if outside:
+        notes.append(f"{outside} events in subjects outside the safety population are only in the listing.")
     columns = [Column(""), *people.centered(groups), *numbers("Test − reference (points)")]
-    return Table("adverse-events", "Subjects with adverse events, safety population", columns, rows, notes, "summary")
+    return Table(
+        "adverse-events", "Subjects with adverse events, safety population", columns, rows, notes=notes, style="summary"
+    )
 
 
 def medication_timing(start: str, end: str, day_one: str | None) -> str:

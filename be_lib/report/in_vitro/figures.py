@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from be_lib.inputs.frames import rows_by, rows_by_each
 from be_lib.report.blocks import Figure
 from be_lib.report.plotting import BLUE, GUIDE, INK, MARKS, ORANGE, canvas, finished, log_axis, points, ratio_ticks
-from be_lib.studies.datasets import with_unit
+from be_lib.studies.dataset import with_unit
 from be_lib.studies.in_vitro.impactors import site_title
 from be_lib.studies.in_vitro.result import MeasureResult
 from be_lib.studies.outcome import Comparison
@@ -17,7 +18,7 @@ from be_lib.studies.result import PRODUCT_NAMES
 
 def containers(measure: MeasureResult) -> Figure:
     values = measure.values.dropna(subset="value")
-    batches = list(values.groupby(["product", "batch"], sort=False))
+    batches = list(rows_by_each(values, ["product", "batch"]))
     labels = [
         f"{textwrap.fill(batch, max(80 // len(batches), 6))}\n{PRODUCT_NAMES[kind]}" for (kind, batch), _ in batches
     ]
@@ -34,7 +35,7 @@ def containers(measure: MeasureResult) -> Figure:
         if len(spans) < len(values):
             joins = np.column_stack([spans["min"], spans["max"], np.full(len(spans), np.nan)])
             axes.plot(np.repeat(spans.index, 3), joins.ravel(), color="#b4bac2", linewidth=0.6)
-        for kind, rows in values.groupby("product", sort=False):
+        for kind, rows in rows_by(values, "product"):
             axes.plot(places[rows.index], rows["value"], **points(kind))
         means = [np.exp(np.log(rows["value"]).mean()) for _, rows in batches]
         axes.hlines(means, np.arange(len(means)) - 0.4, np.arange(len(means)) + 0.4, color=INK, linewidth=1, zorder=3)
@@ -46,7 +47,7 @@ def containers(measure: MeasureResult) -> Figure:
             axes.set_xticks(range(len(batches)), labels)
         axes.locator_params("y", nbins=5)
         axes.set_ylabel(textwrap.fill(with_unit(measure.measure.label, measure.unit), 28))
-        joined = " A container's life stages are joined." * (len(spans) < len(values))
+        joined = " A container's life stages are joined." if len(spans) < len(values) else ""
         return finished(figure, f"{measure.label}: containers by batch", f"Bars are batch geometric means.{joined}")
 
 
@@ -92,7 +93,7 @@ def deposition_profile(title: str, masses: pd.DataFrame) -> Figure:
         for offset, (kind, name) in zip((-0.08, 0.08), PRODUCT_NAMES.items(), strict=True):
             own = masses.loc[kind]
             axes.errorbar(x + offset, own.mean(), own.std(), label=name, capsize=2, elinewidth=0.7, **MARKS[kind])
-        axes.set_xticks(x, [textwrap.fill(site_title(site), 10) for site in masses])
+        axes.set_xticks(x, [textwrap.fill(site_title(site), 10) for site in masses.columns])
         axes.set(ylabel="Mass (µg)", ylim=(0, None))
         axes.legend()
         return finished(figure, f"{title}: deposition by site", "Mean and standard deviation over runs.")

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from be_lib.inputs.tables import plain
+from be_lib.inputs.table import plain
 from be_lib.report.blocks import Column, Table, texts
 from be_lib.report.formatting import decimals_as_given, fixed, percent
-from be_lib.studies.datasets import with_unit
+from be_lib.studies.dataset import with_unit
+from be_lib.studies.in_vitro.columns import CONTAINER_KEY, STAGES, value_columns
 from be_lib.studies.in_vitro.impactors import Impactor, site_title
 from be_lib.studies.in_vitro.result import TestResult
-from be_lib.studies.in_vitro.tables import CONTAINER_KEY, STAGES, value_columns
 from be_lib.studies.in_vitro.units import deposition, unit_key
 
 _KEY_TITLES = {"product": "Product", "batch": "Batch", "container": "Container", "distance_cm": "cm", "stage": "Stage"}
@@ -23,8 +23,10 @@ def _listing(
     for _, column in values:
         decimals = decimals_as_given(column)
         cells.append([fixed(value, decimals) for value in column])
-    columns = [*texts(*(_KEY_TITLES[name] for name in keys)), *(column for column, _ in values)]
-    return Table(id, title, columns, list(zip(*cells, strict=True)), notes, "listing", stub=len(keys.columns))
+    columns = [*texts(*(_KEY_TITLES[name] for name in keys.columns)), *(column for column, _ in values)]
+    return Table(
+        id, title, columns, list(zip(*cells, strict=True)), notes=notes, style="listing", stub=len(keys.columns)
+    )
 
 
 def _side_by_side(
@@ -40,7 +42,8 @@ def _side_by_side(
 
 def _conditions(units: pd.DataFrame) -> pd.Series:
     parts = [units["distance_cm"].map(lambda distance: f"{plain(distance)} cm")] if "distance_cm" in units else []
-    parts += [units["stage"].map(lambda stage: STAGES[stage][0].lower())] if "stage" in units else []
+    if "stage" in units:
+        parts.append(units["stage"].map(lambda stage: STAGES[stage][0].lower()))
     return pd.Series([", ".join(row).capitalize() for row in zip(*parts, strict=True)] or "", units.index)
 
 
@@ -55,7 +58,7 @@ def listings(result: TestResult, impactor: Impactor | None, label_claim: float |
         yield _listing(f"{result.id}-sprays", f"{test.title}: every spray", *wide)
     elif "site" in table and impactor:
         masses = deposition(table, impactor)
-        columns = [(Column(site_title(site), "number", "Mass (µg)"), masses[site]) for site in masses]
+        columns = [(Column(site_title(site), "number", "Mass (µg)"), masses[site]) for site in masses.columns]
         yield _listing(f"{result.id}-deposition", f"{test.title}: deposition by site", masses.index.to_frame(), columns)
     else:
         labels = measured | labels

@@ -43,7 +43,7 @@ class InVitroReport(Report[InVitroResult]):
         route = self._result.route
         if not (route.option and (self._result.config.analysis.option or self._result.guidance.strengths)):
             return []
-        return [("Option", route.option.replace("_", " ") + ", lower strength" * route.lower_strength)]
+        return [("Option", route.option.replace("_", " ") + (", lower strength" if route.lower_strength else ""))]
 
     def _measures(self) -> list[MeasureResult]:
         return [measure for test in self._result.tests for measure in test.measures]
@@ -51,20 +51,19 @@ class InVitroReport(Report[InVitroResult]):
     def _derivation(self, result: TestResult) -> str | None:
         test, impactor, options = result.test, self._result.impactor, self._result.config.analysis
         if test.kind == "size_distribution":
-            averaged = "D10, D50 and D90 are first averaged over a container's sprays at each condition. " * (
-                "spray" in result.kept
-            )
-            return f"{averaged}Span is (D90 − D10)/D50." + " Each distance is compared on its own." * (
-                "distance_cm" in result.kept
-            )
+            averaged = ""
+            if "spray" in result.kept:
+                averaged = "D10, D50 and D90 are first averaged over a container's sprays at each condition. "
+            distances = " Each distance is compared on its own." if "distance_cm" in result.kept else ""
+            return f"{averaged}Span is (D90 − D10)/D50.{distances}"
         if test.kind == "spray_pattern":
             source = "is Dmax/Dmin" if "dmin" in result.kept and "dmax" in result.kept else "is taken as supplied"
             return f"The image analysis is {spray_analysis(result.kept, options)}. The ovality ratio {source}."
         if test.kind == "small_particles" and impactor and test.size_limit_um:
             cut = impactor.cut_at_or_below(test.size_limit_um) or 0
-            nearest = f" This impactor has no cut at {test.size_limit_um:g} µm, so the nearest below it is used." * (
-                cut != test.size_limit_um
-            )
+            nearest = ""
+            if cut != test.size_limit_um:
+                nearest = f" This impactor has no cut at {test.size_limit_um:g} µm, so the nearest below it is used."
             return (
                 f"{impactor.label}. The measure is the mass under {cut:g} µm per actuation: "
                 f"{impactor.sites_below(cut)[0]} through the filter.{nearest} Mass balance is the sum over all sites "
@@ -90,13 +89,14 @@ class InVitroReport(Report[InVitroResult]):
     def methods(self) -> Iterator[Block]:
         used = {measure.measure.method for measure in self._measures()}
         for methods, text in (({"pbe", "pbe_one_sided"}, _PBE), ({"pbe_one_sided"}, _ONE_SIDED), ({"ratio"}, _RATIO)):
-            yield from [Paragraph(text)] * bool(used & methods)
+            if used & methods:
+                yield (Paragraph(text))
         for result in self._result.tests:
             logged = any(source.scale == "log" for source in self._config.tables().get(result.id, ()))
             note = (
                 "The values were supplied as natural logs. Means, plots and listings show them on the original scale."
             )
-            if text := " ".join(filter(None, [self._derivation(result), note * logged])):
+            if text := " ".join(filter(None, [self._derivation(result), note if logged else ""])):
                 yield Paragraph(text, f"{result.test.title}.")
         if self._result.strength or self._result.guidance.strengths:
             yield Paragraph(
@@ -132,9 +132,9 @@ class InVitroReport(Report[InVitroResult]):
         rows = [
             [
                 site_title(site),
-                *(fixed(value, decimals) for kind in "TR" for value in masses.loc[kind, site].agg(["mean", "std"])),
+                *(fixed(value, decimals) for kind in "TR" for value in masses[site].loc[kind].agg(["mean", "std"])),
             ]
-            for site in masses
+            for site in masses.columns
         ]
         columns = [
             Column("Site"),
@@ -159,7 +159,8 @@ class InVitroReport(Report[InVitroResult]):
                 yield tables.batch_table(result.measures[0])
                 continue
             for position, measure in enumerate(result.measures):
-                yield from [Heading(measure.variable, 3, new_page=position > 0)] * (len(result.measures) > 1)
+                if len(result.measures) > 1:
+                    yield (Heading(measure.variable, 3, new_page=position > 0))
                 yield from self._measure_blocks(measure)
             if "site" in result.kept and study.impactor:
                 yield Heading("Deposition", 3)

@@ -1,15 +1,18 @@
 """The summary tables of an in vitro report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from math import exp
 
+import pandas as pd
+
+from be_lib.inputs.frames import rows_by
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
 from be_lib.report.formatting import MISSING, beside_limit, decimals_for, fixed, interval, percent
-from be_lib.stats.descriptive import summarize
+from be_lib.stats.descriptive import Summary, summarize
 from be_lib.stats.pbe import SIGMA_T0, Criterion, PbeResult
-from be_lib.studies.datasets import with_unit
+from be_lib.studies.dataset import with_unit
+from be_lib.studies.in_vitro.columns import STAGES
 from be_lib.studies.in_vitro.result import DoseRatio, MeasureResult, distinct_terms
-from be_lib.studies.in_vitro.tables import STAGES
 from be_lib.studies.result import PRODUCT_NAMES
 
 _TERM_DECIMALS = 9
@@ -19,8 +22,12 @@ def table_id(measure: MeasureResult, suffix: str) -> str:
     return f"{measure.id}-{suffix}"
 
 
-def pbe_tables(measure: MeasureResult, pbe: PbeResult) -> Iterator[Table]:
+def pbe_tables(measure: MeasureResult, pbe: PbeResult) -> list[Table]:
     """The two parts of Table 2 in the budesonide guidance, heading for heading."""
+    return [_pbe_summary(measure, pbe), _pbe_criteria(measure, pbe)]
+
+
+def _pbe_summary(measure: MeasureResult, pbe: PbeResult) -> Table:
     means, sigma_t, sigma_r = [exp(pbe.test.mean), exp(pbe.reference.mean)], pbe.test.sigma, pbe.reference.sigma
     columns = [
         Column("Variable"),
@@ -37,8 +44,10 @@ def pbe_tables(measure: MeasureResult, pbe: PbeResult) -> Iterator[Table]:
         beside_limit(sigma_r, SIGMA_T0, 4),
         fixed(sigma_t / sigma_r if sigma_r > 1e-12 else None, 4),
     ]
-    yield Table(table_id(measure, "pbe-summary"), f"{measure.label}: PBE summary", columns, [row], style="summary")
+    return Table(table_id(measure, "pbe-summary"), f"{measure.label}: PBE summary", columns, [row], style="summary")
 
+
+def _pbe_criteria(measure: MeasureResult, pbe: PbeResult) -> Table:
     criteria = (("Reference-scaled", pbe.reference_scaled), ("Constant-scaled", pbe.constant_scaled))
     verdict = "Pass" if pbe.passed else "Fail"
     rows = [
@@ -64,7 +73,14 @@ def pbe_tables(measure: MeasureResult, pbe: PbeResult) -> Iterator[Table]:
         *numbers("Linearized Point Estimate", "95% Upper Confidence Bound"),
         Column("Pass or Fail PBE", "verdict"),
     ]
-    yield Table(table_id(measure, "pbe-criteria"), f"{measure.label}: PBE criteria", columns, rows, [note], "summary")
+    return Table(
+        table_id(measure, "pbe-criteria"),
+        f"{measure.label}: PBE criteria",
+        columns,
+        rows,
+        notes=[note],
+        style="summary",
+    )
 
 
 def ratio_table(measure: MeasureResult, means: tuple[float, float], verdict: str) -> Table:
@@ -84,45 +100,35 @@ def _quotient(numerator: float | None, denominator: float | None) -> str:
     return fixed(numerator / denominator, 4) if numerator and denominator else MISSING
 
 
+def _product_rows(values: pd.DataFrame, product: str, decimals: int) -> list[Row]:
+    """A row for each batch, then one for all of them."""
+    name, own = PRODUCT_NAMES[product], values[values["product"] == product]
+    batches = {batch: summarize(rows["value"]) for batch, rows in rows_by(own, "batch")}
+    total, reference = summarize(own["value"]), summarize(values["value"][values["product"] == "R"])
+    between = summarize([batch.mean for batch in batches.values() if batch.mean is not None])
+
+    def size_and_means(summary: Summary) -> list[str]:
+        return [str(summary.n), fixed(summary.mean, decimals), fixed(summary.geometric_mean, decimals)]
+
+    ratios = ["", ""]
+    if product == "T":
+        ratios = [_quotient(total.mean, reference.mean), _quotient(total.geometric_mean, reference.geometric_mean)]
+    return [
+        *([name, batch, *size_and_means(s), percent(s.cv), "", "", "", ""] for batch, s in batches.items()),
+        [name, "All", *size_and_means(total), "", percent(between.cv), percent(total.cv), *ratios],
+    ]
+
+
 def batch_table(measure: MeasureResult) -> Table:
-    decimals, rows, strong = decimals_for(measure.values["value"]), list[Row](), []
-    for stage, values in measure.values.groupby("stage", sort=False):
-        rows += [[f"{STAGES[stage][0]} of life"]] if stage else []
-        totals = {kind: summarize(values["value"][values["product"] == kind]) for kind in PRODUCT_NAMES}
-        for kind, name in PRODUCT_NAMES.items():
-            own = values[values["product"] == kind].groupby("batch", sort=False)["value"]
-            batches = {batch: summarize(x) for batch, x in own}
-            for batch, s in batches.items():
-                rows.append(
-                    [
-                        name,
-                        batch,
-                        str(s.n),
-                        fixed(s.mean, decimals),
-                        fixed(s.geometric_mean, decimals),
-                        percent(s.cv),
-                        *[""] * 4,
-                    ]
-                )
-            s, between = totals[kind], summarize([batch.mean for batch in batches.values() if batch.mean is not None])
-            ratios = [
-                _quotient(getattr(s, mean), getattr(totals["R"], mean)) if kind == "T" else ""
-                for mean in ("mean", "geometric_mean")
-            ]
-            strong.append(len(rows))
-            rows.append(
-                [
-                    name,
-                    "All",
-                    str(s.n),
-                    fixed(s.mean, decimals),
-                    fixed(s.geometric_mean, decimals),
-                    "",
-                    percent(between.cv),
-                    percent(s.cv),
-                    *ratios,
-                ]
-            )
+    decimals = decimals_for(measure.values["value"])
+    rows: list[Row] = []
+    strong = []
+    for stage, values in rows_by(measure.values, "stage"):
+        if stage:
+            rows.append([f"{STAGES[stage][0]} of life"])
+        for product in PRODUCT_NAMES:
+            rows += _product_rows(values, product, decimals)
+            strong.append(len(rows) - 1)
     columns = [
         *texts("Product", "Batch"),
         *numbers("N"),
@@ -131,9 +137,15 @@ def batch_table(measure: MeasureResult) -> Table:
         *numbers("Arithmetic", "Geometric", group="T/R ratio of means"),
     ]
     lacking = int(measure.values["value"].isna().sum())
-    notes = [f"{lacking} runs have no value, because it would need extrapolation."] * bool(lacking)
+    notes = [f"{lacking} runs have no value, because it would need extrapolation."] if lacking else []
     return Table(
-        table_id(measure, "batches"), f"{measure.label}: summary by batch", columns, rows, notes, "summary", strong
+        table_id(measure, "batches"),
+        f"{measure.label}: summary by batch",
+        columns,
+        rows,
+        notes=notes,
+        style="summary",
+        strong_rows=strong,
     )
 
 
@@ -154,8 +166,8 @@ def dose_ratio_table(ratio: DoseRatio, limits: tuple[float, float] | None, verdi
         "Ratio of geometric mean delivered doses between strengths",
         columns,
         [row],
-        notes,
-        "summary",
+        notes=notes,
+        style="summary",
     )
 
 

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from be_lib.criteria import BE_LIMITS
 from be_lib.report.blocks import Figure
 from be_lib.report.plotting import BLUE, GUIDE, MARKS, canvas, finished, log_axis, points, ratio_ticks
-from be_lib.stats.average import BE_LIMITS, AverageFit
-from be_lib.studies.datasets import with_unit
+from be_lib.stats.average import AverageFit
+from be_lib.studies.dataset import with_unit
 from be_lib.studies.pk.assessment import Assessment, replicate_data
 from be_lib.studies.pk.result import PkResult
 from be_lib.studies.result import PRODUCT_NAMES
@@ -29,10 +30,11 @@ def mean_curves(result: PkResult, means: pd.DataFrame) -> Figure:
             axes.set(title=title, xlabel=with_unit("Nominal time", result.unit("time")))
         linear.set(ylabel=with_unit("Concentration", result.unit("concentration")), ylim=(0, None))
         linear.legend()
+        corrected = ", baseline-corrected" if result.subtracts_baseline else ""
         return finished(
             figure,
             "Mean concentrations",
-            "Arithmetic means of the profiles analysed" + ", baseline-corrected" * result.subtracts_baseline + ".",
+            f"Arithmetic means of the profiles analysed{corrected}.",
         )
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from be_lib.inputs.tables import plain
-from be_lib.report.blocks import Column, Row, Table, numbers, texts
+from be_lib.inputs.table import plain
+from be_lib.report.blocks import Column, Table, numbers, texts
 from be_lib.report.formatting import MISSING, decimals_as_given, decimals_for, fixed, percent
 from be_lib.report.pk.parameter_tables import parameter_title
-from be_lib.studies.datasets import with_unit
-from be_lib.studies.pk.profiles import NCA_FIELDS
+from be_lib.studies.dataset import with_unit
+from be_lib.studies.pk.profiles import NCA_FIELDS, Profile
 from be_lib.studies.pk.result import PkResult
 from be_lib.studies.result import PRODUCT_NAMES
 
@@ -61,7 +61,7 @@ def mean_table(result: PkResult, means: pd.DataFrame) -> Table:
     ]
     return Table(
         "mean-concentrations",
-        "Mean concentrations" + ", baseline-corrected" * result.subtracts_baseline,
+        "Mean concentrations" + (", baseline-corrected" if result.subtracts_baseline else ""),
         columns,
         rows,
         ["BLQ counts as zero."],
@@ -72,7 +72,7 @@ def _stubs(result: PkResult) -> dict[tuple[str, int], list[str]]:
     """Each period's first two cells, starred if no main comparison uses it."""
     used = {(profile.subject, profile.period) for profile in result.analysed}
     keys = ((profile.subject, profile.period) for profile in result.profiles)
-    return {key: [key[0] + "*" * (key not in used), str(key[1])] for key in keys}
+    return {key: [key[0] + ("*" if key not in used else ""), str(key[1])] for key in keys}
 
 
 def parameter_listings(result: PkResult) -> Iterator[Table]:
@@ -97,101 +97,83 @@ def parameter_listings(result: PkResult) -> Iterator[Table]:
         *texts("Subject", "Period", "Sequence", "Product", *map(str.capitalize, extras)),
         *numbers(*(parameter_title(result, name) for name in decimals)),
     ]
-    notes = [_EXCLUDED] * (len(result.analysed) < len(profiles))
-    yield Table("parameters", "Parameters by subject and period", columns, rows, notes, "listing", stub=2)
-    if "concentration" not in result.table:
-        return
-    fits: list[Row] = []
-    for p in profiles:
-        fit = p.nca.terminal if p.nca else None
-        cells = (
-            [
-                str(fit.n),
-                fixed(fit.start, 2),
-                fixed(fit.end, 2),
-                fixed(fit.r_squared, 4),
-                fixed(fit.adjusted_r_squared, 4),
-            ]
-            if fit
-            else [MISSING] * 5
-        )
-        why = (
-            "Chosen by the user"
-            if p.window
-            else "By rule"
-            if fit
-            else f"None: {p.no_fit_reason if p.parameters else 'no profile'}"
-        )
-        fits.append([*stubs[p.subject, p.period], p.treatment, *cells, why])
+    notes = [_EXCLUDED] if len(result.analysed) < len(profiles) else []
+    yield Table("parameters", "Parameters by subject and period", columns, rows, notes=notes, style="listing", stub=2)
+    if "concentration" in result.table:
+        yield _terminal_fits(result, notes)
+
+
+def _fit_cells(profile: Profile) -> list[str]:
+    fit = profile.nca.terminal if profile.nca else None
+    if fit:
+        times = [fixed(fit.start, 2), fixed(fit.end, 2)]
+        cells = [str(fit.n), *times, fixed(fit.r_squared, 4), fixed(fit.adjusted_r_squared, 4)]
+    else:
+        cells = [MISSING] * 5
+    if profile.window:
+        return [*cells, "Chosen by the user"]
+    if fit:
+        return [*cells, "By rule"]
+    return [*cells, f"None: {profile.no_fit_reason if profile.parameters else 'no profile'}"]
+
+
+def _terminal_fits(result: PkResult, notes: list[str]) -> Table:
+    stubs = _stubs(result)
+    fits = [[*stubs[p.subject, p.period], p.treatment, *_fit_cells(p)] for p in result.profiles]
     columns = [
         *texts("Subject", "Period", "Product"),
         *numbers("Points"),
         *numbers("From", "To", group=with_unit("Time", result.unit("time"))),
     ]
-    yield Table(
+    return Table(
         "terminal-fits",
         "Terminal fits",
         [*columns, *numbers("R²", "Adjusted R²"), Column("Window")],
         fits,
-        notes,
-        "listing",
+        notes=notes,
+        style="listing",
         stub=2,
     )
 
 
 def concentration_listings(result: PkResult) -> Iterator[Table]:
-    frame, time, stubs = result.table.frame, result.table.key[-1], _stubs(result)
+    frame, time = result.table.frame, result.table.key[-1]
     decimals = decimals_as_given(frame["concentration"])
     values = frame["concentration"].map(lambda value: fixed(value, decimals)).mask(frame["blq"], "BLQ")
     values = values.mask(result.sample_exclusions != "", values + "*")
     starred = len(result.analysed) < len(result.profiles) or values.str.endswith("*").any()
     notes = [
         "As measured. BLQ: below the limit of quantification. A dash is a missing sample.",
-        *[_EXCLUDED] * bool(starred),
+        *([_EXCLUDED] if starred else []),
     ]
     title, times = with_unit("Concentrations", result.unit("concentration")), with_unit("time", result.unit("time"))
     if not has_schedule(result):
-        rows: list[Row] = list(
-            zip(
-                frame["subject"],
-                frame["period"].map(plain),
-                frame["treatment"],
-                frame["time"].map(plain),
-                values,
-                strict=True,
-            )
-        )
-        yield Table(
-            "concentrations",
-            title,
-            [*texts("Subject", "Period", "Product"), *numbers(times.capitalize(), "Concentration")],
-            rows,
-            notes,
-            "listing",
-        )
+        columns = [*texts("Subject", "Period", "Product"), *numbers(times.capitalize(), "Concentration")]
+        cells = [frame["subject"], frame["period"].map(plain), frame["treatment"], frame["time"].map(plain), values]
+        yield Table("concentrations", title, columns, list(zip(*cells, strict=True)), notes=notes, style="listing")
         return
-    slots = list(zip(frame[time], frame.groupby(["subject", "period", time]).cumcount(), strict=True))
-    order = sorted(set(slots))
-    listings = [("concentrations", title, values, notes)]
+    yield from _by_nominal_time(result, "concentrations", title, values, notes)
     if time != "time" and (frame["time"] != frame[time]).any():
         places = decimals_as_given(frame["time"])
-        listings.append(
-            (
-                "actual-times",
-                with_unit("Actual sampling times", result.unit("time")),
-                frame["time"].map(lambda t: fixed(t, places)),
-                notes[1:],
-            )
-        )
+        actual = frame["time"].map(lambda t: fixed(t, places))
+        title = with_unit("Actual sampling times", result.unit("time"))
+        yield from _by_nominal_time(result, "actual-times", title, actual, notes[1:])
+
+
+def _by_nominal_time(result: PkResult, id: str, title: str, cells: pd.Series, notes: list[str]) -> Iterator[Table]:
+    """For each product, a row per profile and a column per nominal time."""
+    frame, time, stubs = result.table.frame, result.table.key[-1], _stubs(result)
+    times = with_unit("time", result.unit("time"))
+    slots = list(zip(frame[time], frame.groupby(["subject", "period", time]).cumcount(), strict=True))
+    order = sorted(set(slots))
     columns = [*texts("Subject", "Period"), *numbers(*(plain(at) for at, _ in order), group=f"Nominal {times}")]
-    for id, heading, cells, footnotes in listings:
-        found = dict(zip(zip(frame["subject"], frame["period"], slots, strict=True), cells, strict=True))
-        for kind, name in PRODUCT_NAMES.items():
-            rows = [
-                [*stubs[p.subject, p.period], *(found.get((p.subject, p.period, slot), MISSING) for slot in order)]
-                for p in result.profiles
-                if p.treatment == kind
-            ]
-            yield Table(
-                f"{id}-{name.lower()}", f"{heading}: {name.lower()}", columns, rows, footnotes, "listing", stub=2
-            )
+    found = dict(zip(zip(frame["subject"], frame["period"], slots, strict=True), cells, strict=True))
+    for kind, name in PRODUCT_NAMES.items():
+        rows = [
+            [*stubs[p.subject, p.period], *(found.get((p.subject, p.period, slot), MISSING) for slot in order)]
+            for p in result.profiles
+            if p.treatment == kind
+        ]
+        yield Table(
+            f"{id}-{name.lower()}", f"{title}: {name.lower()}", columns, rows, notes=notes, style="listing", stub=2
+        )

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
+from be_lib.criteria import NTI_SD_RATIO_LIMIT
 from be_lib.report.blocks import Paragraph
+from be_lib.stats.scaled import ABEL_CAP_CV, ABEL_SLOPE, ABEL_SWITCH_CV, RSABE_SWITCH
 from be_lib.studies.pk.assessment import VARIANTS
 from be_lib.studies.pk.result import PkResult
 
@@ -24,21 +26,22 @@ _APPROACHES = {
     "abe": ("Average bioequivalence (FDA).", _MIXED),
     "rsabe": (
         "Reference-scaled average bioequivalence (FDA).",
-        "Each parameter with sWR of at least 0.294 is scaled: it passes if the bound is at most 0, with θ = (ln "
-        "1.25/0.25)², and the ratio is within 80.00% to 125.00%. Any other is judged unscaled, by the mixed model. "
-        f"{_SCALED} {_MIXED}",
+        f"Each parameter with sWR of at least {RSABE_SWITCH} is scaled: it passes if the bound is at most 0, "
+        "with θ = (ln 1.25/0.25)², and the ratio is within 80.00% to 125.00%. Any other is judged unscaled, "
+        f"by the mixed model. {_SCALED} {_MIXED}",
     ),
     "nti": (
         "Narrow therapeutic index (FDA).",
         "A parameter passes if the bound is at most 0, with θ = (ln(1/0.9)/0.10)²; the mixed model's interval is "
-        f"within 80.00% to 125.00%; and the upper 90% limit of σWT/σWR is at most 2.5. {_SCALED} {_MIXED}",
+        f"within 80.00% to 125.00%; and the upper 90% limit of σWT/σWR is at most {NTI_SD_RATIO_LIMIT}. "
+        f"{_SCALED} {_MIXED}",
     ),
     "abel": (
         "Average bioequivalence with expanding limits (EMA).",
         "EMA's Method A has sequence, subject within sequence, period and treatment as fixed effects. sWR² is the "
         "residual mean square of the log reference values on sequence, subject and period. For Cmax with CVwR over "
-        "30%, the limits widen to exp(±0.760 sWR), no further than at 50%, and the ratio must be within 80.00% to "
-        "125.00%. This is not an FDA method.",
+        f"{ABEL_SWITCH_CV:.0%}, the limits widen to exp(±{ABEL_SLOPE:.3f} sWR), no further than at "
+        f"{ABEL_CAP_CV:.0%}, and the ratio must be within 80.00% to 125.00%. This is not an FDA method.",
     ),
 }
 
@@ -89,7 +92,9 @@ def _model(result: PkResult) -> Iterator[Paragraph]:
         variance = "Welch's unequal variances" if options.variance == "welch" else "a pooled variance"
         yield Paragraph(f"The two groups' means of logs are compared with {variance}.", "Parallel design.")
     else:
-        groups = " Periods are nested in groups; the model has no group × treatment term." * ("group" in result.table)
+        groups = ""
+        if "group" in result.table:
+            groups = " Periods are nested in groups; the model has no group × treatment term."
         yield Paragraph(
             "Log values of subjects with both periods are fitted with fixed effects for sequence, subject within "
             f"sequence, period and treatment. Sequence is tested against subjects.{groups}",

@@ -17,7 +17,7 @@ from matplotlib.ticker import MaxNLocator
 from be_lib.report.blocks import Figure
 from be_lib.report.plotting import GREY, INK, MARKS, WIDTH, canvas, finished
 from be_lib.stats.distributions import Floats
-from be_lib.studies.datasets import with_unit
+from be_lib.studies.dataset import with_unit
 from be_lib.studies.pk.assessment import by_subject
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.result import PkResult
@@ -64,7 +64,7 @@ def _log_scale(values: Floats) -> _Scale:
     low = math.floor(math.log10(positive.min()))
     high = max(10.0 ** (low + 1), 1.3 * positive.max())
     powers = range(low, math.floor(math.log10(high)) + 1)
-    return _Scale([10.0**power for power in powers[:: math.ceil(len(powers) / 4)]], 10.0**low, high, True)
+    return _Scale([10.0**power for power in powers[:: math.ceil(len(powers) / 4)]], 10.0**low, high, logarithmic=True)
 
 
 class _Page:
@@ -86,7 +86,8 @@ class _Page:
             self.axes.text(left - 3.5, y - 3, f"{tick:g}", ha="right")
         for profile in profiles:
             if samples := profile.samples:
-                kind = profile.treatment + " again" * (profile.treatment in profile.sequence[: profile.period - 1])
+                is_repeat = profile.treatment in profile.sequence[: profile.period - 1]
+                kind = f"{profile.treatment} again" if is_repeat else profile.treatment
                 self.line(
                     kind,
                     left + _PANEL_WIDTH * across(samples.times),
@@ -118,9 +119,11 @@ def individual_curves(result: PkResult) -> Iterator[Figure]:
                 left, base = _LEFT + 2 * column * _PITCH_X, height - _TOP - _PANEL_HEIGHT - row * _PITCH_Y
                 values = np.concatenate([p.samples.values for p in profiles if p.samples])
                 out = [str(p.period) for p in profiles if not p.included]
-                title = f"Subject {subject[:24]} ({profiles[0].sequence})" + (
-                    ", excluded" if len(out) == len(profiles) else f", period {', '.join(out)} excluded" * bool(out)
-                )
+                title = f"Subject {subject[:24]} ({profiles[0].sequence})"
+                if len(out) == len(profiles):
+                    title += ", excluded"
+                elif out:
+                    title += f", period {', '.join(out)} excluded"
                 axes.text(left, base + _PANEL_HEIGHT + 4, title, color=INK, fontweight="bold")
                 page.panel(left, base, (times, _linear_scale(values.max(initial=0))), profiles)
                 page.panel(left + _PITCH_X, base, (times, _log_scale(values)), profiles)
@@ -132,7 +135,6 @@ def individual_curves(result: PkResult) -> Iterator[Figure]:
                 "Linear on the left of each pair, semi-log on the right, where the pale band is the λz fit. Each "
                 "subject has its own scale."
             )
-            names = shown[0][0] + f" to {shown[-1][0]}" * (len(shown) > 1)
-            yield finished(
-                figure, f"Concentrations{', baseline-corrected' * result.subtracts_baseline}: subjects {names}", note
-            )
+            names = shown[0][0] + (f" to {shown[-1][0]}" if len(shown) > 1 else "")
+            what = "Concentrations, baseline-corrected" if result.subtracts_baseline else "Concentrations"
+            yield finished(figure, f"{what}: subjects {names}", note)

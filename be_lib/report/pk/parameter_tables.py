@@ -6,7 +6,7 @@ from be_lib.phrases import listed
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
 from be_lib.report.formatting import decimals_for, fixed, percent
 from be_lib.stats.descriptive import Summary, summarize
-from be_lib.studies.datasets import with_unit
+from be_lib.studies.dataset import with_unit
 from be_lib.studies.pk.result import PARAMETER_LABELS, PkResult
 from be_lib.studies.result import PRODUCT_NAMES
 
@@ -38,9 +38,8 @@ def _subjects_text(result: PkResult) -> str:
     parts = [f"{len(subjects)} analysed"]
     if table := result.tables.get("demographics"):
         people = table.frame[table.frame["subject"].isin(subjects)]
-        parts += (
-            [f"{(people['sex'] == 'M').sum()} male, {(people['sex'] == 'F').sum()} female"] if "sex" in table else []
-        )
+        if "sex" in table:
+            parts.append(f"{(people['sex'] == 'M').sum()} male, {(people['sex'] == 'F').sum()} female")
         if "age" in table and (age := summarize(people["age"])).n:
             parts.append(f"mean age {fixed(age.mean, 1)} years ({age.minimum:g} to {age.maximum:g})")
     return "; ".join(filter(None, [*parts, result.config.design.population]))
@@ -76,7 +75,8 @@ def study_summary(result: PkResult) -> Table:
                 [
                     f"{parameter_title(result, name)}, mean (%CV)",
                     *(
-                        f"{fixed(s.mean, decimals)} ({percent(s.cv, 1)})" + f", n = {s.n}" * (s.n < periods[kind])
+                        f"{fixed(s.mean, decimals)} ({percent(s.cv, 1)})"
+                        + (f", n = {s.n}" if s.n < periods[kind] else "")
                         for kind, s in by_product.items()
                     ),
                 ]
@@ -87,8 +87,8 @@ def study_summary(result: PkResult) -> Table:
         "Summary of the study",
         columns,
         rows,
-        ["Arithmetic means over the periods analysed; n is given where fewer have the parameter."],
-        "summary",
+        notes=["Arithmetic means over the periods analysed; n is given where fewer have the parameter."],
+        style="summary",
     )
 
 
@@ -105,4 +105,6 @@ def descriptive(result: PkResult) -> Table:
         *texts("Parameter", "Product"),
         *numbers("N", "Mean", "SD", "%CV", "Geometric mean", "Minimum", "Median", "Maximum"),
     ]
-    return Table("parameter-summary", "Pharmacokinetic parameters", columns, rows, ["N counts periods."], "summary")
+    return Table(
+        "parameter-summary", "Pharmacokinetic parameters", columns, rows, notes=["N counts periods."], style="summary"
+    )

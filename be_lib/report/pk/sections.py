@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from be_lib.inputs.tables import plain
-from be_lib.inputs.text import natural_key
+from be_lib.criteria import BE_LIMITS
+from be_lib.inputs.table import plain
 from be_lib.phrases import listed
 from be_lib.report import people
 from be_lib.report.base import Report
@@ -16,12 +16,13 @@ from be_lib.report.pk.methods import BATCHES_DOSED, methods
 from be_lib.report.pk.model_tables import model_details
 from be_lib.report.pk.parameter_tables import descriptive, study_summary
 from be_lib.report.plotting import Interval, forest
-from be_lib.stats.average import BE_LIMITS
 from be_lib.stats.crossover import CrossoverFit
-from be_lib.studies.datasets import with_unit
+from be_lib.studies.dataset import with_unit
 from be_lib.studies.pk.assessment import VARIANTS, Assessment, by_subject
+from be_lib.studies.pk.exclusions import dropouts_of, roster_in
 from be_lib.studies.pk.result import PARAMETER_LABELS, PkResult
 from be_lib.studies.result import PRODUCT_NAMES
+from be_lib.text import natural_key
 
 _BATCH_MODELS = ("fixed", "random", "superbatch")
 
@@ -38,7 +39,7 @@ class PkReport(Report[PkResult]):
         analysed = min(item.evaluable for item in [item for item in result.main if item.decisive] or result.main)
         dosed = len(by_subject(result.profiles))
         return [
-            ("Design", design + f", {self._batch_model()}" * result.has_several_batches),
+            ("Design", design + (f", {self._batch_model()}" if result.has_several_batches else "")),
             ("Subjects", f"{analysed} evaluable of {dosed}"),
         ]
 
@@ -70,9 +71,7 @@ class PkReport(Report[PkResult]):
             columns = [Column("Group"), *numbers("With data", "Analysed")]
             rows = [[PRODUCT_NAMES.get(row[0], row[0]), row[1], row[-1]] for row in rows]
         yield Table("disposition", "Subjects", columns, rows, style="summary", strong_rows=[len(rows) - 1])
-        dropouts = dict.fromkeys(
-            e.subject for e in self.outcome.exclusions if e.reason.startswith("No data") and e.by == "rule"
-        )
+        dropouts = dropouts_of(result.profiles, roster_in(result.tables))
         yield Paragraph(f"{listed(dropouts, 60)}." if dropouts else "None.", "Dropouts:")
         if table := result.tables.get("demographics"):
             groups = {"Enrolled": table.frame, "Analysed": table.frame[table.frame["subject"].isin(list(analysed))]}
@@ -115,14 +114,14 @@ class PkReport(Report[PkResult]):
         for item in (item for item in result.assessments if item.failure):
             yield Paragraph(f"There is no result, because {item.failure}.", f"{item.label}.")
         rows = [
-            Interval(i.label, e.ratio, e.lower, e.upper, i.limits, i.decisive)
+            Interval(i.label, ratio=e.ratio, lower=e.lower, upper=e.upper, limits=i.limits, emphasized=i.decisive)
             for i in result.assessments
             if (e := i.estimate)
         ]
         if rows:
-            scaled = " Under FDA's scaling the bound decides, and the range applies to the ratio alone." * any(
-                i.method == "rsabe" for i in result.main
-            )
+            scaled = ""
+            if any(i.method == "rsabe" for i in result.main):
+                scaled = " Under FDA's scaling the bound decides, and the range applies to the ratio alone."
             yield forest(rows, "Ratios of geometric means", f"Filled points decide.{scaled}")
         if others := [item for item in result.assessments if item.variant in ("uncorrected", "all_data")]:
             yield tables.variants("sensitivity", "Sensitivity analyses", [*result.main, *others], "Main analysis")
@@ -154,14 +153,21 @@ class PkReport(Report[PkResult]):
             ordered = sorted(fit.cohort_ratios.items(), key=lambda item: natural_key(item[0]))
             lines += [
                 [
-                    Interval(f"{label}, cohort {name}", e.ratio, e.lower, e.upper, BE_LIMITS, False)
+                    Interval(
+                        f"{label}, cohort {name}",
+                        ratio=e.ratio,
+                        lower=e.lower,
+                        upper=e.upper,
+                        limits=BE_LIMITS,
+                        emphasized=False,
+                    )
                     for name, e in ordered
                 ]
             ]
         columns = [Column("Cohort"), *(Column(name, "left", "Batch") for name in PRODUCT_NAMES.values()), *numbers("N")]
         columns += [Column(label, "center", "Ratio (90% CI), %") for label, _ in fits]
         note = "Each cohort's interval uses the residual variance of the whole study."
-        yield Table("cohorts", "Ratios by cohort", columns, rows, [note], "summary")
+        yield Table("cohorts", "Ratios by cohort", columns, rows, notes=[note], style="summary")
         if len(rows) <= 8:
             yield forest([line for each in lines for line in each], "Ratios by cohort", note)
         else:
@@ -199,8 +205,8 @@ class PkReport(Report[PkResult]):
                     PRODUCT_NAMES[b.product],
                     b.batch,
                     plain(b.value),
-                    "Yes" * b.is_median,
-                    "Yes" * (b.batch in dosed.get(b.product, ())),
+                    "Yes" if b.is_median else "",
+                    "Yes" if b.batch in dosed.get(b.product, ()) else "",
                 ]
                 for b in result.screened
             ]

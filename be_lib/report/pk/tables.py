@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
+from be_lib.criteria import BE_LIMITS, NTI_SD_RATIO_LIMIT
 from be_lib.report.blocks import Column, Table, numbers, texts
 from be_lib.report.formatting import MISSING, beside_limit, decimals_for, degrees, fixed, interval, p_value, percent
 from be_lib.report.pk.parameter_tables import parameter_title
 from be_lib.report.verdicts import verdict_word
 from be_lib.stats.crossover import CrossoverFit
 from be_lib.stats.descriptive import lognormal_cv
-from be_lib.stats.scaled import NTI_SD_RATIO_LIMIT, RSABE_SWITCH
+from be_lib.stats.scaled import RSABE_SWITCH
 from be_lib.studies.outcome import pass_or_fail
 from be_lib.studies.pk.assessment import VARIANTS, Assessment
 from be_lib.studies.pk.result import PARAMETER_LABELS, PkResult
@@ -46,21 +47,20 @@ def statistical_summary(result: PkResult) -> Table:
                 *ratio,
             ]
         )
-    model = (
-        ""
-        if result.design != "replicate"
-        else " from EMA's Method A"
-        if result.config.analysis.approach == "abel"
-        else " from FDA's mixed model, unscaled"
-    )
+    if result.design != "replicate":
+        model = ""
+    elif result.config.analysis.approach == "abel":
+        model = " from EMA's Method A"
+    else:
+        model = " from FDA's mixed model, unscaled"
     columns = [Column("Parameter"), *numbers("Test", "N", "Reference", "N", "Ratio (%)"), _CI]
     return Table(
         "statistical-summary",
         "Statistical summary",
         columns,
         rows,
-        [f"Least-squares geometric means{model}. N counts subjects."],
-        "summary",
+        notes=[f"Least-squares geometric means{model}. N counts subjects."],
+        style="summary",
     )
 
 
@@ -94,7 +94,12 @@ def one_sided_tests(result: PkResult) -> Iterator[Table]:
         width = len(columns) - all(row[-1] == MISSING for row in rows)
         notes = ["The 90% interval is exp(ln(T/R) ± t(0.95, df) × SE)."]
         yield Table(
-            "one-sided-tests", "Two one-sided tests", columns[:width], [row[:width] for row in rows], notes, "summary"
+            "one-sided-tests",
+            "Two one-sided tests",
+            columns[:width],
+            [row[:width] for row in rows],
+            notes=notes,
+            style="summary",
         )
 
 
@@ -110,7 +115,13 @@ def variants(id: str, title: str, items: Sequence[Assessment], main_name: str, n
         )
     columns = [*texts("Parameter", "Analysis"), *numbers("Subjects", "Ratio (%)"), _CI, *numbers("df"), _OUTCOME]
     return Table(
-        id, title, columns, rows, notes, "summary", [i for i, item in enumerate(items) if item.variant is None]
+        id,
+        title,
+        columns,
+        rows,
+        notes=notes,
+        style="summary",
+        strong_rows=[i for i, item in enumerate(items) if item.variant is None],
     )
 
 
@@ -132,7 +143,7 @@ def batch_variances(fits: Sequence[tuple[str, CrossoverFit]]) -> Table:
         *numbers("σe²", "CV (%)", group="Residual"),
     ]
     notes = ["σb² is half of what the cohort effects vary beyond their sampling error, with a floor of zero."]
-    return Table("batch-variance", "Between-batch variance", columns, rows, notes, "summary")
+    return Table("batch-variance", "Between-batch variance", columns, rows, notes=notes, style="summary")
 
 
 def scaled_summary(result: PkResult) -> Table:
@@ -146,10 +157,11 @@ def scaled_summary(result: PkResult) -> Table:
         ]
         row += [fixed(within.variance, 4), beside_limit(within.sd, RSABE_SWITCH, 4)] if within else [MISSING] * 2
         if approach == "abel":
-            row += [interval(*item.limits), "Expanded limits" if item.limits[0] < 0.8 else "Usual limits"]
+            row += [interval(*item.limits), "Expanded limits" if item.limits[0] < BE_LIMITS[0] else "Usual limits"]
         else:
             row.append(beside_limit(item.bound.upper_bound, 0, 4) if item.bound and item.method != "abe" else MISSING)
-            row += [beside_limit(item.sd_ratio_upper, NTI_SD_RATIO_LIMIT, 3)] * (approach == "nti")
+            if approach == "nti":
+                row.append(beside_limit(item.sd_ratio_upper, NTI_SD_RATIO_LIMIT, 3))
             row.append({"abe": "Unscaled", "rsabe": "Scaled", "nti": "Scaled and unscaled"}[item.method])
         rows.append([*row, _outcome(item)])
     columns = [
@@ -161,21 +173,27 @@ def scaled_summary(result: PkResult) -> Table:
     columns += (
         [Column("Limits (%)", "center")]
         if approach == "abel"
-        else numbers("Criteria bound", *["σWT/σWR limit"] * (approach == "nti"))
+        else numbers("Criteria bound", *(["σWT/σWR limit"] if approach == "nti" else []))
     )
     title = {
         "rsabe": "Reference scaling (FDA)",
         "nti": "Narrow therapeutic index (FDA)",
         "abel": "Expanding limits (EMA)",
     }[approach]
-    notes = [
-        "A scaled row's ratio and interval are from subjects' contrasts; an unscaled row's are from the mixed model."
-    ] * (approach == "rsabe")
-    notes += [
-        "The ratio and interval are from the mixed model; the bound rests on subjects' contrasts, given in the "
-        "appendix."
-    ] * (approach == "nti")
-    return Table("scaled-summary", title, [*columns, Column("Method used"), _OUTCOME], rows, notes, "summary")
+    notes = []
+    if approach == "rsabe":
+        notes.append(
+            "A scaled row's ratio and interval are from subjects' contrasts; an unscaled row's are from the "
+            "mixed model."
+        )
+    if approach == "nti":
+        notes.append(
+            "The ratio and interval are from the mixed model; the bound rests on subjects' contrasts, given in the "
+            "appendix."
+        )
+    return Table(
+        "scaled-summary", title, [*columns, Column("Method used"), _OUTCOME], rows, notes=notes, style="summary"
+    )
 
 
 def within_subject(result: PkResult) -> Table:
@@ -200,6 +218,6 @@ def within_subject(result: PkResult) -> Table:
         "Within-subject variability",
         columns,
         rows,
-        [f"{source}. A product given once has none."],
-        "summary",
+        notes=[f"{source}. A product given once has none."],
+        style="summary",
     )

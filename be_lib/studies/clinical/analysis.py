@@ -5,18 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from be_lib.config.study_types import ClinicalConfig
 from be_lib.errors import InputError, NotEstimableError
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.study_configs import ClinicalConfig
-from be_lib.inputs.tables import Table, TableReader, matching_id
+from be_lib.inputs.table import Table, TableReader, matching_id
 from be_lib.phrases import counted
 from be_lib.studies.clinical import populations as rules
 from be_lib.studies.clinical.checks import design_checks, explanations, listing_checks, randomization_check
+from be_lib.studies.clinical.columns import ARM_PRODUCTS, SCALES, read_tables, unmarked_diary
 from be_lib.studies.clinical.diary import DAYS, Diaries, Scores, build_diaries
 from be_lib.studies.clinical.rescue import is_only_a_flag
 from be_lib.studies.clinical.result import CONTRASTS, ClinicalResult, Disagreement, Endpoint, fitted
-from be_lib.studies.clinical.tables import ARM_PRODUCTS, SCALES, read_tables, unmarked_diary
 from be_lib.studies.outcome import Check, Exclusion, Record, flag
 from be_lib.studies.result import outcome_of
 
@@ -68,7 +69,9 @@ def _derive_populations(frame: pd.DataFrame, diaries: Diaries, config: ClinicalC
         out, sponsor = frame[f"out_{population}"], frame[population]
         differs = (sponsor != "") & ((sponsor == "Y") != (out == ""))
         disagreements += [
-            Disagreement(frame.at[i, "subject"], population, sponsor[i] == "Y", rules.reason_text(out[i]))
+            Disagreement(
+                frame["subject"][i], population, sponsor=sponsor[i] == "Y", derived_reason=rules.reason_text(out[i])
+            )
             for i in frame.index[differs]
         ]
         if config.analysis.population_flags == "sponsor":
@@ -107,11 +110,9 @@ def _endpoints(
                     label = f"{SCALES[scale]} {name}"
                     if scale == "rtnss" and not variant:
                         out = frame[f"out_{population}"]
-                        why = (
-                            f" (the commonest exclusion: {rules.reason_text(out[out != ''].mode()[0])})"
-                            if (out != "").any()
-                            else ""
-                        )
+                        why = ""
+                        if (out != "").any():
+                            why = f" (the commonest exclusion: {rules.reason_text(out[out != ''].mode()[0])})"
                         raise InputError(subjects.whole_problem(f"{label} cannot be analysed: {error}{why}")) from None
                     if not variant:
                         checks.append(flag(f"estimable/{scale}/{contrast}", label, None, f"Not possible: {error}."))
@@ -130,28 +131,48 @@ def _unanalysable(frame: pd.DataFrame, diaries: Diaries) -> Iterator[Exclusion]:
 
 def _marked_records(diary: Table) -> Iterator[Exclusion]:
     marks = diary.marks
-    for index, row in diary.frame[marks != ""].iterrows():
-        yield Exclusion(marks[index], "rule", row["subject"], parameter=f"day {row['studydy']:g} {row['scrttc']}")
+    for _, row in diary.frame.assign(mark=marks)[marks != ""].iterrows():
+        yield Exclusion(row["mark"], "rule", row["subject"], parameter=f"day {row['studydy']:g} {row['scrttc']}")
 
 
 def _exclusions(frame: pd.DataFrame, by_user: Mapping[str, str]) -> Iterator[Exclusion]:
     for row in frame[(frame["out_pp"] + frame["out_mitt"] + frame["out_safety"]) != ""].itertuples():
-        if row.subject in by_user:
-            yield Exclusion(by_user[row.subject], "user", row.subject, population="mITT, PP")
+        subject = str(row.subject)
+        if subject in by_user:
+            yield Exclusion(by_user[subject], "user", subject, population="mITT, PP")
         by_codes: dict[str, list[str]] = {}
         for population, name in rules.POPULATIONS.items():
             by_codes.setdefault(getattr(row, f"out_{population}").replace("M", ""), []).append(name)
         for codes, names in by_codes.items():
             if codes:
-                yield Exclusion(rules.reason_text(codes), "rule", row.subject, population=", ".join(names))
+                yield Exclusion(rules.reason_text(codes), "rule", subject, population=", ".join(names))
 
 
 def _subject_records(frame: pd.DataFrame, scores: Mapping[str, Scores]) -> list[Record]:
-    columns = {"subject": frame["subject"], "arm": frame["extrt"], "site": frame["site"]}
+    columns: dict[str, ArrayLike] = {"subject": frame["subject"], "arm": frame["extrt"], "site": frame["site"]}
     columns |= {population: frame[f"in_{population}"] for population in rules.POPULATIONS}
     for scale, values in scores.items():
         columns |= {f"{scale}_baseline": values.baseline.mean, f"{scale}_change": values.change}
-    return list(pd.DataFrame(columns).to_dict("records"))
+    records = pd.DataFrame(columns).to_dict("records")
+    return [{str(name): value for name, value in record.items()} for record in records]
+
+
+def _note_readings(reader: TableReader, tables: Mapping[str, Table]) -> None:
+    diary = tables["diary"]
+    if outside := int((~diary.frame["studydy"].isin(DAYS)).sum()):
+        reader.note(
+            diary, f"{counted(outside, 'row')} outside days −7 to 14: kept in the datasets, in no mean or dose count."
+        )
+    if "deviations" in tables and "violation" not in tables["deviations"]:
+        reader.note(tables["deviations"], "There is no violation column, so every deviation counts as a violation.")
+
+
+def _settle_membership(frame: pd.DataFrame, by_user: Mapping[str, str]) -> None:
+    """Those whom the user excluded stay in the safety population."""
+    for population in rules.POPULATIONS:
+        if population != "safety":
+            frame[f"out_{population}"] += np.where(frame["subject"].isin(list(by_user)), "M", "")
+        frame[f"in_{population}"] = frame[f"out_{population}"] == ""
 
 
 def analyze(reader: TableReader, guidance: Guidance) -> ClinicalResult:
@@ -165,21 +186,13 @@ def analyze(reader: TableReader, guidance: Guidance) -> ClinicalResult:
     subjects, diary = tables["subjects"], tables["diary"]
     if options.population_flags == "sponsor" and not any(name in subjects for name in rules.POPULATIONS):
         raise InputError(study.problem(("analysis", "population_flags"), "the subject table has no pp, mitt or safety"))
-    if outside := int((~diary.frame["studydy"].isin(DAYS)).sum()):
-        reader.note(
-            diary, f"{counted(outside, 'row')} outside days −7 to 14: kept in the datasets, in no mean or dose count."
-        )
-    if "deviations" in tables and "violation" not in tables["deviations"]:
-        reader.note(tables["deviations"], "There is no violation column, so every deviation counts as a violation.")
+    _note_readings(reader, tables)
 
     frame = _subject_frame(tables, config.study.id)
     diaries = build_diaries(frame["subject"], unmarked_diary(diary))
     disagreements = _derive_populations(frame, diaries, config)
     frame["site"] = rules.analysis_sites(frame, options.pool_sites_below)
-    for population in rules.POPULATIONS:
-        if population != "safety":
-            frame[f"out_{population}"] += np.where(frame["subject"].isin(list(by_user)), "M", "")
-        frame[f"in_{population}"] = frame[f"out_{population}"] == ""
+    _settle_membership(frame, by_user)
 
     handled = {"observed": diaries.scores, "locf": {scale: s.carried_forward() for scale, s in diaries.scores.items()}}
     scores = handled.pop(options.missing_data)
@@ -199,8 +212,24 @@ def analyze(reader: TableReader, guidance: Guidance) -> ClinicalResult:
         for item in (*_exclusions(frame, by_user), *_unanalysable(frame, diaries), *_marked_records(diary))
     ]
     derived = {"subjects": _subject_records(frame, scores)}
-    outcome = outcome_of(study, guidance, (item.comparison() for item in endpoints), checks, exclusions, derived)
-    notes = tuple(reader.interpretations)
+    outcome = outcome_of(
+        study,
+        guidance,
+        comparisons=(item.comparison() for item in endpoints),
+        checks=checks,
+        exclusions=exclusions,
+        derived=derived,
+    )
     return ClinicalResult(
-        study, guidance, outcome, tables, notes, config, frame, diaries, scores, tuple(endpoints), tuple(disagreements)
+        study=study,
+        guidance=guidance,
+        outcome=outcome,
+        tables=tables,
+        interpretations=tuple(reader.interpretations),
+        config=config,
+        subjects=frame,
+        diaries=diaries,
+        scores=scores,
+        endpoints=tuple(endpoints),
+        disagreements=tuple(disagreements),
     )

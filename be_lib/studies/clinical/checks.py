@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from be_lib.config.study_types import ClinicalConfig
 from be_lib.guidances.model import ClinicalRules
-from be_lib.inputs.study_configs import ClinicalConfig
-from be_lib.inputs.tables import Table
+from be_lib.inputs.table import Table
 from be_lib.phrases import counted, listed
 from be_lib.studies.clinical import populations as rules
+from be_lib.studies.clinical.columns import ARMS
 from be_lib.studies.clinical.diary import Diaries
 from be_lib.studies.clinical.result import CONTRASTS, Disagreement, Endpoint
-from be_lib.studies.clinical.tables import ARMS
 from be_lib.studies.outcome import Check, check, flag, stated_check
 
 
@@ -32,7 +32,46 @@ def explanations(endpoints: list[Endpoint]) -> Iterator[Check]:
         message = (
             "The interval is unbounded: the reference's mean change cannot be told from zero, so any ratio is possible."
         )
-        yield check("bounded_interval", "A bounded interval for the ratio", False, message, required=True)
+        yield check("bounded_interval", "A bounded interval for the ratio", met=False, message=message, required=True)
+
+
+def _arms_and_sites(randomized: pd.DataFrame) -> Iterator[Check]:
+    sizes = ", ".join(f"{name.lower()} {(randomized['extrt'] == arm).sum()}" for arm, name in ARMS.items())
+    has_all_arms = set(randomized["extrt"]) == set(ARMS)
+    yield check("three_arms", "Test, reference and placebo arms", has_all_arms, f"Randomized: {sizes}.")
+    if sites := set(randomized["siteid"]) - {""}:
+        yield check("multicenter", "Several sites", len(sites) > 1, f"{counted(len(sites), 'site')}.")
+    else:
+        yield check("multicenter", "Several sites", None, "No SITEID column; one site was assumed.")
+
+
+def _blinding_and_dose(config: ClinicalConfig, asked: ClinicalRules) -> Iterator[Check]:
+    blind, dose = config.design.double_blind, config.design.dose_mg
+    yield stated_check("double_blind", "Double-blind", blind, bool(blind), "design.double_blind")
+    if asked.dose_mg:
+        yield stated_check("dose", f"Dose of {asked.dose_mg:g} mg daily", dose, dose == asked.dose_mg, "design.dose_mg")
+
+
+def _adults(randomized: pd.DataFrame, min_age: int) -> Check:
+    """The population rules deal with the young, but not with an unknown age."""
+    requirement, young = f"Subjects aged {min_age} or more", (randomized["age"] < min_age).sum()
+    if unknown := list(randomized["subject"][randomized["age"].isna()]):
+        message = f"{young} younger. No age for {listed(unknown)}; they were not excluded for it."
+        return check("adults", requirement, None, message)
+    return flag("adults", requirement, not young, f"{young} younger.")
+
+
+def _placebo_responders(randomized: pd.DataFrame, diaries: Diaries, min_baseline: float) -> Check:
+    responders = int((diaries.scores["rtnss"].baseline.mean[randomized.index] < min_baseline).sum())
+    message = f"{responders} randomized with a baseline under {min_baseline:g}; such subjects stay in mITT."
+    return flag("placebo_responders", "Placebo responders not randomized", not responders, message)
+
+
+def _absent_instantaneous_scores(config: ClinicalConfig) -> Check:
+    if config.design.instantaneous_scores is False:
+        return check("secondary_endpoint", "Instantaneous scores", met=False, message="They were not collected.")
+    message = "The diary has none. Supply them, or say that there are none (design.instantaneous_scores)."
+    return check("secondary_endpoint", "Instantaneous scores", None, message)
 
 
 def design_checks(
@@ -42,49 +81,15 @@ def design_checks(
     asked: ClinicalRules,
     disagreements: list[Disagreement],
 ) -> Iterator[Check]:
-    randomized, limits, stated = frame[frame["extrt"] != ""], config.analysis.per_protocol, config.design
-    sizes = ", ".join(f"{name.lower()} {(randomized['extrt'] == arm).sum()}" for arm, name in ARMS.items())
-    yield check(
-        "three_arms", "Test, reference and placebo arms", set(randomized["extrt"]) == set(ARMS), f"Randomized: {sizes}."
-    )
-    sites = set(randomized["siteid"]) - {""}
-    yield check(
-        "multicenter",
-        "Several sites",
-        len(sites) > 1 if sites else None,
-        f"{counted(len(sites), 'site')}." if sites else "No SITEID column; one site was assumed.",
-    )
-    yield stated_check(
-        "double_blind", "Double-blind", stated.double_blind, bool(stated.double_blind), "design.double_blind"
-    )
-    if asked.dose_mg:
-        yield stated_check(
-            "dose",
-            f"Dose of {asked.dose_mg:g} mg daily",
-            stated.dose_mg,
-            stated.dose_mg == asked.dose_mg,
-            "design.dose_mg",
-        )
-    young, unknown = (randomized["age"] < limits.min_age).sum(), randomized["subject"][randomized["age"].isna()]
-    message = f"{young} younger." + f" No age for {listed(unknown)}; they were not excluded for it." * bool(
-        len(unknown)
-    )
-    # The population rules deal with the young, but not with an unknown age.
-    if len(unknown):
-        yield check("adults", f"Subjects aged {limits.min_age} or more", None, message)
-    else:
-        yield flag("adults", f"Subjects aged {limits.min_age} or more", not young, message)
-    responders = int((diaries.scores["rtnss"].baseline.mean[randomized.index] < limits.min_baseline).sum())
-    message = f"{responders} randomized with a baseline under {limits.min_baseline:g}; such subjects stay in mITT."
-    yield flag("placebo_responders", "Placebo responders not randomized", not responders, message)
+    randomized, limits = frame[frame["extrt"] != ""], config.analysis.per_protocol
+    yield from _arms_and_sites(randomized)
+    yield from _blinding_and_dose(config, asked)
+    yield _adults(randomized, limits.min_age)
+    yield _placebo_responders(randomized, diaries, limits.min_baseline)
     if not (frame["completd"] + frame["disc_rs"] != "").any():
         yield check("disposition", "Discontinuations identified", None, "The subject table does not say who completed.")
     if "itnss" not in diaries.scores:
-        if stated.instantaneous_scores is False:
-            yield check("secondary_endpoint", "Instantaneous scores", False, "They were not collected.")
-        else:
-            message = "The diary has none. Supply them, or say that there are none (design.instantaneous_scores)."
-            yield check("secondary_endpoint", "Instantaneous scores", None, message)
+        yield _absent_instantaneous_scores(config)
     if (frame[list(rules.POPULATIONS)] != "").any(axis=None):
         used = "the sponsor's" if config.analysis.population_flags == "sponsor" else "the derived"
         message = f"{counted(len(disagreements), 'disagreement')}; {used} flags were used."

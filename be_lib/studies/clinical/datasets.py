@@ -4,11 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from be_lib.inputs.tables import Table
-from be_lib.studies.clinical.diary import SLOTS, TREATMENT, TREATMENT_DAYS, Diaries, Scores
-from be_lib.studies.clinical.populations import REASONS, TREATED_REASONS
-from be_lib.studies.clinical.tables import (
+from be_lib.inputs.table import Table
+from be_lib.studies.clinical.columns import (
     ARMS,
     DISCONTINUATION_REASONS,
     LISTINGS,
@@ -19,7 +18,9 @@ from be_lib.studies.clinical.tables import (
     symptom_columns,
     unmarked_diary,
 )
-from be_lib.studies.datasets import Dataset, Variable, dataset_of
+from be_lib.studies.clinical.diary import SLOTS, TREATMENT, TREATMENT_DAYS, Diaries, Scores
+from be_lib.studies.clinical.populations import REASONS, TREATED_REASONS
+from be_lib.studies.dataset import Dataset, Variable, dataset_of
 
 _YES_NO = {"Y": "Yes", "N": "No"}
 _STUDY, _SUBJECT = Variable("STUDYID", "Study Identifier"), Variable("SUBJID", "Subject Identifier for the Study")
@@ -89,7 +90,7 @@ DAY_VARIABLES = (
 
 
 def _subject_frame(subjects: pd.DataFrame, diaries: Diaries, scores: Mapping[str, Scores]) -> pd.DataFrame:
-    columns = {
+    columns: dict[str, ArrayLike] = {
         name: subjects[name.lower()] for name in ("STUDYID", "SITEID", "AGE", "SEX", "RACE", "EXTRT", "CM", "AE")
     }
     columns |= {name: subjects[name] for name in ("completd", "disc_rs", "add_trt")}
@@ -127,7 +128,7 @@ def _with_carried_scores(diary: pd.DataFrame, subjects: pd.DataFrame, scores: Ma
 
 def _day_frame(diary: pd.DataFrame, subjects: pd.DataFrame) -> pd.DataFrame:
     about, day = subjects.set_index("subject"), diary["studydy"]
-    columns = {name: diary["subject"].map(about[name.lower()]) for name in ("STUDYID", "EXTRT")}
+    columns: dict[str, ArrayLike] = {name: diary["subject"].map(about[name.lower()]) for name in ("STUDYID", "EXTRT")}
     columns |= {"SUBJID": diary["subject"], "studydy": day, "ELTMBS": day - (day > 0)}
     for name in ("studydt", "scrdtc", "scrttc", "dosedtc", "dosettc"):
         columns[name] = diary[name].fillna("") if name in diary else ""

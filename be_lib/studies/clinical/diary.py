@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from be_lib.stats.distributions import Floats
-from be_lib.studies.clinical.tables import SCALES, symptom_columns
+from be_lib.studies.clinical.columns import SCALES, symptom_columns
 
 RUN_IN_DAYS = 7
 TREATMENT_DAYS = 14

@@ -1,15 +1,16 @@
 """The safety, modified intent-to-treat and per-protocol populations (items 14 and 15), and the pooling of sites."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
 
-from be_lib.inputs.study_configs import PerProtocolRules
-from be_lib.inputs.text import fold, natural_key
+from be_lib.config.study_types import PerProtocolRules
 from be_lib.rounding import denoise
 from be_lib.studies.clinical.diary import TREATMENT_DAYS, TREATMENT_SCORES, Diaries
 from be_lib.studies.clinical.rescue import is_the_rescue
+from be_lib.text import fold, natural_key
 
 POPULATIONS = {"safety": "Safety", "mitt": "mITT", "pp": "PP"}
 REASONS = {
@@ -73,7 +74,9 @@ def subjects_of(frame: pd.DataFrame, diaries: Diaries) -> list[Subject]:
 
 def untreated_reasons(subject: Subject) -> list[str]:
     """Why a subject is outside the safety and mITT populations."""
-    return ["L"] if not subject.arm else ["K"] if not subject.doses else []
+    if not subject.arm:
+        return ["L"]
+    return [] if subject.doses else ["K"]
 
 
 def _per_protocol_faults(subject: Subject, rules: PerProtocolRules) -> Iterator[str]:
@@ -124,5 +127,5 @@ def reason_text(codes: str) -> str:
 
 def analysis_sites(subjects: pd.DataFrame, least: int | None) -> pd.Series:
     sites = subjects["siteid"]
-    pooled = pool_sites(sites[subjects["extrt"] != ""].value_counts().to_dict(), least) if least else {}
+    pooled = pool_sites(Counter(sites[subjects["extrt"] != ""]), least) if least else {}
     return sites.map(lambda site: pooled.get(site, site))

@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from be_lib.inputs.study_configs import ClinicalConfig
-from be_lib.inputs.text import natural_key
+from be_lib.config.study_types import ClinicalConfig
+from be_lib.criteria import BE_LIMITS
 from be_lib.rounding import within_limits
 from be_lib.stats.ancova import Ancova, ancova
-from be_lib.stats.average import BE_LIMITS
 from be_lib.stats.distributions import ALPHA
+from be_lib.studies.clinical.columns import ARM_PRODUCTS, SCALES
 from be_lib.studies.clinical.datasets import fda_datasets
 from be_lib.studies.clinical.diary import Diaries, Scores
-from be_lib.studies.clinical.tables import ARM_PRODUCTS, SCALES
-from be_lib.studies.datasets import Dataset
+from be_lib.studies.dataset import Dataset
 from be_lib.studies.outcome import Comparison, pass_or_fail
 from be_lib.studies.result import StudyResult
 from be_lib.studies.subject_columns import batches_used
+from be_lib.text import natural_key
 
 CONTRASTS = {
     "equivalence": ("equivalence", "pp", "A", "B"),
@@ -80,7 +80,12 @@ class Endpoint:
             )
         id = "/".join(filter(None, (self.scale, self.contrast, self.variant)))
         return Comparison(
-            id, self.label, method, self.scale == "rtnss" and not self.variant, pass_or_fail(self.passed), values
+            id,
+            self.label,
+            method=method,
+            decisive=self.scale == "rtnss" and not self.variant,
+            verdict=pass_or_fail(self.passed),
+            values=values,
         )
 
 

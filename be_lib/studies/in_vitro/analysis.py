@@ -3,20 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from be_lib.config.study_types import InVitroAnalysis, InVitroConfig
 from be_lib.errors import InputError, suggestion
 from be_lib.guidances.loader import choose_route, strength_in
 from be_lib.guidances.model import Guidance, Route
-from be_lib.inputs.study_configs import InVitroAnalysis, InVitroConfig
-from be_lib.inputs.tables import Table, TableReader
+from be_lib.inputs.table import Table, TableReader
 from be_lib.studies.findings import assess_findings, unknown_findings
 from be_lib.studies.in_vitro.checks import design_checks
+from be_lib.studies.in_vitro.columns import read_tables
 from be_lib.studies.in_vitro.comparisons import comparison_of, dose_ratio_comparison, dose_ratio_of, measure_results
 from be_lib.studies.in_vitro.impactors import IMPACTORS, Impactor
-from be_lib.studies.in_vitro.logs import log_problems
 from be_lib.studies.in_vitro.put_back import put_back
+from be_lib.studies.in_vitro.refusals import log_problems
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult, distinct_terms
 from be_lib.studies.in_vitro.rows import OTHER_STAGE, apply_exclusions, other_stages, row_problems
-from be_lib.studies.in_vitro.tables import read_tables
 from be_lib.studies.in_vitro.units import unit_values
 from be_lib.studies.outcome import Comparison, Exclusion, Record, check
 from be_lib.studies.result import outcome_of
@@ -66,7 +66,7 @@ def _with_excluded_data(result: TestResult, impactor: Impactor | None, options: 
     again, _ = put_back(result, impactor, options)
     measures = again.measures if again else ()
     labelled = (replace(m, id=f"{m.id}/all_data", label=f"{m.label}, with the excluded data") for m in measures)
-    return [comparison for measure in labelled if (comparison := comparison_of(measure, False))]
+    return [comparison for measure in labelled if (comparison := comparison_of(measure, decisive=False))]
 
 
 def _test_results(
@@ -94,7 +94,9 @@ def _test_results(
             continue
         measures = tuple(measure_results(table, test, units, config.analysis))
         reader.problems += log_problems(table, config)
-        tests[name] = TestResult(name, test, tables[name], reasons[name], table, units, measures)
+        tests[name] = TestResult(
+            id=name, test=test, table=tables[name], excluded=reasons[name], kept=table, units=units, measures=measures
+        )
     reader.raise_problems()
     return tests, exclusions
 
@@ -116,7 +118,7 @@ def analyze(reader: TableReader, guidance: Guidance) -> InVitroResult:
         comparison
         for name, result in tests.items()
         for measure in result.measures
-        if (comparison := comparison_of(measure, _decides(name, guidance, route, config)))
+        if (comparison := comparison_of(measure, decisive=_decides(name, guidance, route, config)))
     ]
     checks = design_checks(guidance, route, config, tests)
     if dose_ratio := dose_ratio_of(tests):
@@ -131,8 +133,19 @@ def analyze(reader: TableReader, guidance: Guidance) -> InVitroResult:
         item for result in tests.values() for item in _with_excluded_data(result, impactor, options)
     ]
     derived = {"pbe_terms": _pbe_terms([measure for result in tests.values() for measure in result.measures])}
-    outcome = outcome_of(study, guidance, comparisons, checks + finding_checks, exclusions, derived)
-    notes = tuple(reader.interpretations)
+    outcome = outcome_of(
+        study, guidance, comparisons=comparisons, checks=checks + finding_checks, exclusions=exclusions, derived=derived
+    )
     return InVitroResult(
-        study, guidance, outcome, read, notes, config, route, strength, impactor, tuple(tests.values()), dose_ratio
+        study=study,
+        guidance=guidance,
+        outcome=outcome,
+        tables=read,
+        interpretations=tuple(reader.interpretations),
+        config=config,
+        route=route,
+        strength=strength,
+        impactor=impactor,
+        tests=tuple(tests.values()),
+        dose_ratio=dose_ratio,
     )

@@ -7,20 +7,20 @@ from math import exp
 import numpy as np
 import pandas as pd
 
+from be_lib.config.study_types import InVitroAnalysis
 from be_lib.errors import InputError, NotEstimableError, raise_problems
 from be_lib.guidances.model import InVitroTest, Measure
 from be_lib.inputs.numbers import conversion
-from be_lib.inputs.study_configs import InVitroAnalysis
-from be_lib.inputs.tables import Table, plain
+from be_lib.inputs.table import Table, plain
 from be_lib.rounding import within_limits
 from be_lib.stats.average import welch_contrast
 from be_lib.stats.descriptive import mean_of_batch_geometric_means
 from be_lib.stats.distributions import Floats
 from be_lib.stats.pbe import PbeResult, population_bioequivalence
+from be_lib.studies.in_vitro.columns import CONTAINER_KEY
 from be_lib.studies.in_vitro.impactors import Impactor
 from be_lib.studies.in_vitro.result import DoseRatio, MeasureResult, TestResult
 from be_lib.studies.in_vitro.rows import row_problems
-from be_lib.studies.in_vitro.tables import CONTAINER_KEY
 from be_lib.studies.in_vitro.units import measures_of, unit_values
 from be_lib.studies.outcome import Comparison, pass_or_fail
 from be_lib.studies.result import PRODUCT_NAMES
@@ -52,13 +52,25 @@ def measure_results(
     table: Table, test: InVitroTest, units: pd.DataFrame, options: InVitroAnalysis
 ) -> Iterator[MeasureResult]:
     by_distance = test.per_distance and "distance_cm" in units
-    for distance, rows in units.groupby("distance_cm") if by_distance else [(None, units)]:
+    for distance in sorted(units["distance_cm"].dropna().unique()) if by_distance else [None]:
+        rows = units[units["distance_cm"] == distance] if by_distance else units
         for name, measure in measures_of(table, test, options).items():
             values = rows[CONTAINER_KEY].assign(stage=rows.get("stage", ""), value=rows[name])
             id = f"{table.name}/{name}" + (f"/{plain(distance)}cm" if by_distance else "")
             unit = table.units.get(name, _DERIVED_UNITS.get(name) if "site" in table else None)
             title = measure.label if test.kind == "dose_ratio" else test.title
-            result = MeasureResult(id, title, name, measure, unit, distance, values, *compare(values, measure))
+            pbe, batch_means = compare(values, measure)
+            result = MeasureResult(
+                id=id,
+                label=title,
+                name=name,
+                measure=measure,
+                unit=unit,
+                distance=distance,
+                values=values,
+                pbe=pbe,
+                batch_means=batch_means,
+            )
             alone = len(test.measures) == 1 and not by_distance
             yield result if alone else replace(result, label=f"{test.title}: {result.variable}")
 
@@ -88,11 +100,16 @@ def _pbe_values(pbe: PbeResult) -> dict[str, float | None]:
     return values
 
 
-def comparison_of(result: MeasureResult, decisive: bool) -> Comparison | None:
+def comparison_of(result: MeasureResult, *, decisive: bool) -> Comparison | None:
     method, limits = result.measure.method, result.measure.limits
     if result.pbe:
         return Comparison(
-            result.id, result.label, method, decisive, pass_or_fail(result.pbe.passed), _pbe_values(result.pbe)
+            result.id,
+            result.label,
+            method=method,
+            decisive=decisive,
+            verdict=pass_or_fail(result.pbe.passed),
+            values=_pbe_values(result.pbe),
         )
     if result.batch_means and limits:
         test, reference = result.batch_means
@@ -100,7 +117,12 @@ def comparison_of(result: MeasureResult, decisive: bool) -> Comparison | None:
         values = {"ratio": ratio, "test_mean": test, "reference_mean": reference}
         values |= {"limit_lower": limits[0], "limit_upper": limits[1]}
         return Comparison(
-            result.id, result.label, method, decisive, pass_or_fail(within_limits(ratio, ratio, limits)), values
+            result.id,
+            result.label,
+            method=method,
+            decisive=decisive,
+            verdict=pass_or_fail(within_limits(ratio, ratio, limits)),
+            values=values,
         )
     return None
 
@@ -133,5 +155,10 @@ def dose_ratio_comparison(ratio: DoseRatio, limits: tuple[float, float] | None) 
     values |= {"limit_lower": limits[0], "limit_upper": limits[1]} if limits else {}
     verdict = pass_or_fail(quotient.within(limits) if limits else None)
     return Comparison(
-        "delivered_dose_ratio", "Dose ratio between strengths", "dose_ratio", bool(limits), verdict, values
+        "delivered_dose_ratio",
+        "Dose ratio between strengths",
+        method="dose_ratio",
+        decisive=bool(limits),
+        verdict=verdict,
+        values=values,
     )

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from be_lib.inputs.headers import split_unit
-from be_lib.inputs.text import fold
+from be_lib.text import fold
 
 FINAL_SITES = ("moc", "filter")
 _STAGE = re.compile("(?:stage|stg|st|s|plate|cup)?([0-9])")
@@ -36,8 +36,12 @@ class Impactor:
 
 
 IMPACTORS = {
-    "andersen-28.3": Impactor("Andersen impactor at 28.3 L/min", 0, (9.0, 5.8, 4.7, 3.3, 2.1, 1.1, 0.7, 0.4), False),
-    "ngi-15": Impactor("Next Generation Impactor at 15 L/min", 1, (14.1, 8.61, 5.39, 3.30, 2.08, 1.36, 0.98), True),
+    "andersen-28.3": Impactor(
+        "Andersen impactor at 28.3 L/min", 0, (9.0, 5.8, 4.7, 3.3, 2.1, 1.1, 0.7, 0.4), has_collector=False
+    ),
+    "ngi-15": Impactor(
+        "Next Generation Impactor at 15 L/min", 1, (14.1, 8.61, 5.39, 3.30, 2.08, 1.36, 0.98), has_collector=True
+    ),
 }
 
 

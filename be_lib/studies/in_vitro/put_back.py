@@ -2,13 +2,13 @@
 
 import pandas as pd
 
+from be_lib.config.study_types import InVitroAnalysis
 from be_lib.errors import InputError
-from be_lib.inputs.study_configs import InVitroAnalysis
+from be_lib.studies.in_vitro.columns import CONTAINER_KEY, value_columns
 from be_lib.studies.in_vitro.comparisons import retested
 from be_lib.studies.in_vitro.impactors import Impactor
 from be_lib.studies.in_vitro.result import TestResult
 from be_lib.studies.in_vitro.rows import OTHER_STAGE, container_name
-from be_lib.studies.in_vitro.tables import CONTAINER_KEY, value_columns
 
 
 def put_back(

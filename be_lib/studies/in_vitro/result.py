@@ -6,16 +6,17 @@ from functools import cached_property
 
 import pandas as pd
 
+from be_lib.config.study_types import InVitroConfig
 from be_lib.guidances.model import InVitroTest, Measure, Route
-from be_lib.inputs.study_configs import InVitroConfig
-from be_lib.inputs.tables import Table, plain
-from be_lib.inputs.text import natural_key
+from be_lib.inputs.frames import rows_by_each
+from be_lib.inputs.table import Table, plain
 from be_lib.stats.average import LogRatio
 from be_lib.stats.pbe import PbeResult, Term
-from be_lib.studies.datasets import Dataset, Variable, dataset_of, with_unit
+from be_lib.studies.dataset import Dataset, Variable, dataset_of, with_unit
+from be_lib.studies.in_vitro.columns import CONTAINER_KEY, STAGES, value_columns
 from be_lib.studies.in_vitro.impactors import Impactor
-from be_lib.studies.in_vitro.tables import CONTAINER_KEY, STAGES, value_columns
 from be_lib.studies.result import PRODUCT_NAMES, Series, StudyResult
+from be_lib.text import natural_key
 
 # Table 1 of the budesonide guidance.
 _FDA_LAYOUT = (
@@ -78,14 +79,14 @@ class TestResult:
             frame = frame.assign(spray=frame.groupby([name for name in self.kept.key if name != "spray"]).cumcount())
         values = [column.name for column in value_columns(self.test) if column.name in frame]
         wide = frame.set_index([*CONTAINER_KEY, *conditions])[values].unstack(conditions)
-        return wide.loc[pd.MultiIndex.from_frame(frame[CONTAINER_KEY].drop_duplicates())]
+        return pd.DataFrame(wide).loc[pd.MultiIndex.from_frame(frame[CONTAINER_KEY].drop_duplicates())]
 
     def series(self) -> Iterator[Series]:
         """Each batch's values at each condition, in the order of its containers."""
-        for (kind, batch), rows in self.cells.groupby(["product", "batch"], sort=False):
-            for column, values in zip(rows.columns, rows.to_numpy().T, strict=True):
-                name, *condition = column if isinstance(column, tuple) else (column,)
-                measured = f"{name} {condition[-1]}" if "site" in self.kept else name
+        for (kind, batch), rows in rows_by_each(self.cells, ["product", "batch"]):
+            names, conditions = rows.columns.get_level_values(0), rows.columns.get_level_values(-1)
+            for name, condition, values in zip(names, conditions, rows.to_numpy().T, strict=True):
+                measured = f"{name} {condition}" if "site" in self.kept else name
                 yield Series(self.id, measured, kind, batch, values[values > 0])
 
     def datasets(self) -> list[Dataset]:

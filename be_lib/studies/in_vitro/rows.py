@@ -5,13 +5,13 @@ from itertools import pairwise, product
 
 import pandas as pd
 
+from be_lib.config.study_types import ContainerExclusion
 from be_lib.errors import Problem
 from be_lib.guidances.model import InVitroTest
 from be_lib.inputs.numbers import conversion
-from be_lib.inputs.study_configs import ContainerExclusion
-from be_lib.inputs.tables import Table, TableReader, matching_id, plain
+from be_lib.inputs.table import Table, TableReader, matching_id, plain
+from be_lib.studies.in_vitro.columns import CONTAINER_KEY, value_columns
 from be_lib.studies.in_vitro.impactors import FINAL_SITES, Impactor, is_accessory
-from be_lib.studies.in_vitro.tables import CONTAINER_KEY, value_columns
 from be_lib.studies.outcome import Exclusion
 from be_lib.studies.result import PRODUCT_NAMES
 
@@ -58,7 +58,7 @@ def apply_exclusions(
 def other_stages(table: Table, test: InVitroTest) -> pd.Series:
     """Where the table has life stages that the guidance names, rows at others must not dilute them."""
     judged = table.frame.get("stage", pd.Series("", table.frame.index)).isin(test.stages or test.only_stages)
-    return ~judged & judged.any()
+    return ~judged & bool(judged.any())
 
 
 def unit_name(product: str, batch: str, container: str | None = None) -> str:
@@ -87,7 +87,9 @@ def _site_problems(table: Table, impactor: Impactor) -> list[Problem]:
     foreign = ~sites.isin(allowed) & ~sites.map(is_accessory).astype(bool) & ~sites.duplicated()
     if problems := table.problems_where(foreign, "site", f"the {impactor.label} has no such site"):
         return problems
-    expected = list(dict.fromkeys([*impactor.stages, *sites, *["filter"] * (not sites.isin(FINAL_SITES).any())]))
+    expected = list(dict.fromkeys([*impactor.stages, *sites]))
+    if not sites.isin(FINAL_SITES).any() and "filter" not in expected:
+        expected.append("filter")
     run = [column for column in table.key if column != "site"]
     conflicts = table.conflicts(run, "actuations") if "actuations" in table else []
     return _missing_levels(table, run, "site", expected, "mass for") + conflicts

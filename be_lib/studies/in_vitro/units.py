@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from be_lib.config.study_types import InVitroAnalysis
 from be_lib.errors import InputError, raise_problems
 from be_lib.guidances.model import InVitroTest, Measure
-from be_lib.inputs.study_configs import InVitroAnalysis
-from be_lib.inputs.tables import Table
+from be_lib.inputs.table import Table
 from be_lib.stats.aerodynamic import aerodynamic_size
 from be_lib.studies.in_vitro.impactors import FINAL_SITES, Impactor, is_accessory
 from be_lib.studies.in_vitro.rows import container_name
@@ -73,12 +73,14 @@ def unit_values(table: Table, test: InVitroTest, impactor: Impactor | None, opti
     problems, first_rows = [], table.frame.drop_duplicates(unit_key(table)).index
     for name, measure in measures_of(table, test, options).items():
         if name not in units:
-            needed = "dmin" if name == "ovality" and "dmax" in table else "dmax" if name == "ovality" else name
+            needed = name
+            if name == "ovality":
+                needed = "dmin" if "dmax" in table else "dmax"
             problems.append(table.whole_problem(f"this column is missing, and {measure.label} needs it", needed))
         elif measure.method != "described":
             for position in np.flatnonzero(~(units[name] > 0)):
                 why = "is zero, which has no logarithm" if units.at[position, name] == 0 else "would need extrapolation"
                 cause = f"{measure.label} of {container_name(units.iloc[position])} {why}; exclude it with a reason"
-                problems.append(table.problem(first_rows[position], "container", cause))
+                problems.append(table.problem(first_rows[int(position)], "container", cause))
     raise_problems(problems)
     return units

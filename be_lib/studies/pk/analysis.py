@@ -5,20 +5,20 @@ from dataclasses import replace
 from itertools import product
 from typing import TypeVar
 
+from be_lib.config.study_types import Baseline, PkAnalysis, PkConfig, PkExclusion, TerminalWindow
+from be_lib.config.yaml_file import Location
 from be_lib.errors import InputError, NotEstimableError
 from be_lib.guidances.model import Guidance, PkRules
-from be_lib.inputs.study_configs import PkAnalysis, PkConfig, PkExclusion, TerminalWindow
-from be_lib.inputs.tables import Table, TableReader, matching_id
-from be_lib.inputs.yaml_file import Location
+from be_lib.inputs.table import Table, TableReader, matching_id
 from be_lib.studies.outcome import Check, Record, check, flag
 from be_lib.studies.pk import checks as rules
 from be_lib.studies.pk.assessment import Assessment, assess
+from be_lib.studies.pk.columns import PARAMETERS, read_tables
 from be_lib.studies.pk.design import Design, design_of, has_several_batches
-from be_lib.studies.pk.exclusions import exclusions_of
+from be_lib.studies.pk.exclusions import exclusions_of, roster_in
 from be_lib.studies.pk.profiles import NCA_FIELDS, Profile, build_profiles
 from be_lib.studies.pk.refusals import late_start_problems, log_problems
 from be_lib.studies.pk.result import PkResult, analysed_profiles
-from be_lib.studies.pk.tables import PARAMETERS, read_tables
 from be_lib.studies.result import outcome_of
 from be_lib.studies.subject_columns import batches_used
 
@@ -91,7 +91,7 @@ def _variants(
     options: PkAnalysis,
     given: Sequence[PkExclusion],
     profiles: list[Profile],
-    subtract: bool,
+    baseline: Baseline,
 ) -> Mapping[str, _Inputs]:
     """The sensitivity analyses that apply, each with its profiles and options."""
     variants: dict[str, _Inputs] = {}
@@ -100,17 +100,17 @@ def _variants(
         variants |= {model: (profiles, options.model_copy(update={"batch_model": model})) for model in others}
     if options.approach == "rsabe":
         variants["abe"] = (profiles, options.model_copy(update={"approach": "abe"}))
-    if subtract:
-        variants["uncorrected"] = (build_profiles(table, options, given, subtract=False), options)
+    if baseline == "subtract":
+        variants["uncorrected"] = (build_profiles(table, options, given, "none"), options)
     if given:
-        variants["all_data"] = (build_profiles(table, options, (), subtract=subtract), options)
+        variants["all_data"] = (build_profiles(table, options, (), baseline), options)
     return variants
 
 
 def _unmet(item: Assessment, id: str, requirement: str, message: str) -> Check:
     if item.decisive:
-        return check(f"{id}/{item.id}", requirement, False, message, required=True)
-    return flag(f"{id}/{item.id}", requirement, False, message)
+        return check(f"{id}/{item.id}", requirement, met=False, message=message, required=True)
+    return flag(f"{id}/{item.id}", requirement, met=False, message=message)
 
 
 def _model_checks(item: Assessment) -> Iterator[Check]:
@@ -139,9 +139,9 @@ def _assess_all(
             missed = Assessment(name, settings.approach, (), variant=variant)
             if decisive or (names == [name] and variant is None):
                 left_out = sum(bool(profile.excluded) for profile in chosen)
-                hint = f" ({left_out} of {len(chosen)} periods are excluded by rule; see predose_limit)" * bool(
-                    left_out
-                )
+                hint = ""
+                if left_out:
+                    hint = f" ({left_out} of {len(chosen)} periods are excluded by rule; see predose_limit)"
                 cause = f"{missed.label} cannot be compared by {settings.approach}: {error}{hint}"
                 raise InputError(table.whole_problem(cause)) from None
             checks.append(
@@ -154,6 +154,33 @@ def _assess_all(
         if not variant == main.method == "abe":
             attempt(main.parameter, variant, *inputs)
     return assessments, checks
+
+
+def _baseline(table: Table, options: PkAnalysis, guidance: Guidance) -> Baseline:
+    if "concentration" not in table:
+        return "none"
+    return options.baseline or (guidance.pk.baseline if guidance.pk else "none")
+
+
+def _check_windows(reader: TableReader, windows: Sequence[TerminalWindow], profiles: list[Profile]) -> None:
+    for i, window in enumerate(windows):
+        profile = next(profile for profile in profiles if profile.is_named_by(window))
+        if profile.window is not window or not (profile.nca and profile.nca.terminal):
+            cause = "the window must be the profile's only one, and hold three or more positive values that fall"
+            reader.problems.append(reader.study.problem(("analysis", "lambda_z", i), cause, window.subject))
+
+
+def _completeness_checks(
+    main: Sequence[Assessment], guidance: Guidance, config: PkConfig, table: Table, baseline: Baseline
+) -> Iterator[Check]:
+    if not any(item.decisive for item in main):
+        message = "Only AUC0-∞ was given; to let it decide, set analysis.auc_inf_decisive."
+        yield check("deciding_parameter", "A parameter that decides", met=False, message=message, required=True)
+    if config.guidance:
+        design = design_of(table.frame["sequence"])
+        yield from rules.guidance_checks(guidance.pk or PkRules(), config, design, table, baseline)
+    elif absent := [PARAMETERS[name] for name in ("cmax", "auc_last") if name not in {item.parameter for item in main}]:
+        yield check("required_parameters", f"Comparison of {' and '.join(absent)}", None, "Not in the table.")
 
 
 def analyze(reader: TableReader, guidance: Guidance) -> PkResult:
@@ -172,28 +199,17 @@ def analyze(reader: TableReader, guidance: Guidance) -> PkResult:
     reader.problems += late_start_problems(table) if "concentration" in table else log_problems(table, config)
     reader.raise_problems()
 
-    baseline = options.baseline or (guidance.pk.baseline if guidance.pk else "none")
-    subtract = baseline == "subtract" and "concentration" in table
-    profiles = build_profiles(table, options, given, subtract=subtract)
-    for i, window in enumerate(windows):
-        profile = next(profile for profile in profiles if profile.is_named_by(window))
-        if profile.window is not window or not (profile.nca and profile.nca.terminal):
-            cause = "the window must be the profile's only one, and hold three or more positive values that fall"
-            reader.problems.append(study.problem(("analysis", "lambda_z", i), cause, window.subject))
+    baseline = _baseline(table, options, guidance)
+    profiles = build_profiles(table, options, given, baseline)
+    _check_windows(reader, windows, profiles)
     reader.raise_problems()
 
-    variants = _variants(table, design, options, given, profiles, subtract)
+    variants = _variants(table, design, options, given=given, profiles=profiles, baseline=baseline)
     assessments, fit_checks = _assess_all(table, design, options, profiles, variants)
     main = [item for item in assessments if item.variant is None]
     checks = [rules.subjects_check([item for item in main if item.decisive] or main, design), *fit_checks]
-    if not any(item.decisive for item in main):
-        message = "Only AUC0-∞ was given; to let it decide, set analysis.auc_inf_decisive."
-        checks.append(check("deciding_parameter", "A parameter that decides", False, message, required=True))
-    if config.guidance:
-        checks += rules.guidance_checks(guidance.pk or PkRules(), config, design, table, subtract)
-    elif absent := [PARAMETERS[name] for name in ("cmax", "auc_last") if name not in {item.parameter for item in main}]:
-        checks.append(check("required_parameters", f"Comparison of {' and '.join(absent)}", None, "Not in the table."))
-    checks += rules.profile_flags(analysed_profiles(profiles, main), subtract)
+    checks += _completeness_checks(main, guidance, config, table, baseline)
+    checks += rules.profile_flags(analysed_profiles(profiles, main), baseline)
     if variants.keys() & {"fixed", "random"}:
         checks += rules.cohort_check(main[0].used, options)
     screened = rules.screen_batches(tables["batch_screening"]) if "batch_screening" in tables else []
@@ -201,22 +217,26 @@ def analyze(reader: TableReader, guidance: Guidance) -> PkResult:
         dosed = batches_used(config.design.batches, table.frame["treatment"], table.frame.get("batch"))
         checks.append(rules.targeted_check(screened, dosed))
 
-    exclusions = exclusions_of(table, profiles, given, main, tables.get("randomization") or tables.get("demographics"))
+    exclusions = exclusions_of(table, profiles, given, main, roster_in(tables))
     derived = {"nca": [_nca_record(profile) for profile in profiles]} if "concentration" in table else {}
     outcome = outcome_of(
-        study, guidance, (item.comparison(design) for item in assessments), checks, exclusions, derived
+        study,
+        guidance,
+        comparisons=(item.comparison(design) for item in assessments),
+        checks=checks,
+        exclusions=exclusions,
+        derived=derived,
     )
-    notes = tuple(reader.interpretations)
     return PkResult(
         study=study,
         guidance=guidance,
         outcome=outcome,
         tables=tables,
-        interpretations=notes,
+        interpretations=tuple(reader.interpretations),
         config=config.model_copy(update={"analysis": options, "exclude": given}),
         design=design,
         table=table,
-        subtracts_baseline=subtract,
+        baseline=baseline,
         profiles=tuple(profiles),
         assessments=tuple(assessments),
         screened=tuple(screened),

@@ -6,19 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from be_lib.config.study_types import PkAnalysis, PkApproach
+from be_lib.criteria import BE_LIMITS, NTI_SD_RATIO_LIMIT
 from be_lib.errors import NotEstimableError
-from be_lib.inputs.study_configs import PkAnalysis
 from be_lib.rounding import within_limits
 from be_lib.stats import scaled
-from be_lib.stats.average import BE_LIMITS, AverageFit, LogRatio, parallel
+from be_lib.stats.average import AverageFit, LogRatio, parallel
 from be_lib.stats.crossover import CrossoverFit, crossover
 from be_lib.stats.descriptive import lognormal_cv
 from be_lib.stats.mixed import NotConvergedError, mixed_model
 from be_lib.stats.replicate import ReplicateData, WithinSubject, anova_within_subject, method_a
 from be_lib.studies.outcome import Comparison, pass_or_fail
+from be_lib.studies.pk.columns import PARAMETERS
 from be_lib.studies.pk.design import Design
 from be_lib.studies.pk.profiles import Profile
-from be_lib.studies.pk.tables import PARAMETERS
 
 VARIANTS = {
     "fixed": "fixed batch effect",
@@ -95,7 +96,9 @@ class Assessment:
             values |= {f"contrast_{name}": getattr(self.contrast, name, None) for name in ("ratio", "lower", "upper")}
         # Where scaling decides, the unscaled interval is information and is not expected to pass.
         verdict = None if self.variant == "abe" else pass_or_fail(self.passed)
-        return Comparison(self.id, self.label, self.method, self.decisive, verdict, values)
+        return Comparison(
+            self.id, self.label, method=self.method, decisive=self.decisive, verdict=verdict, values=values
+        )
 
 
 def by_subject(profiles: Sequence[Profile]) -> dict[str, list[Profile]]:
@@ -110,7 +113,14 @@ def _logs(profiles: Sequence[Profile], parameter: str, treatment: str) -> list[f
 
 
 def _average(parameter: str, used: Sequence[Profile], fit: AverageFit) -> Assessment:
-    return Assessment(parameter, "abe", tuple(used), fit.estimate, fit.estimate.within(), fit)
+    return Assessment(
+        parameter=parameter,
+        method="abe",
+        used=tuple(used),
+        estimate=fit.estimate,
+        passed=fit.estimate.within(),
+        fit=fit,
+    )
 
 
 def _two_by_two(profiles: Sequence[Profile], parameter: str, options: PkAnalysis) -> Assessment:
@@ -147,7 +157,7 @@ def _ema(base: Assessment, data: ReplicateData) -> Assessment:
     return replace(result, within_reference=reference, within_test=anova_within_subject(data, "T"))
 
 
-def _why_not_scalable(result: Assessment, data: ReplicateData, approach: str) -> str | None:
+def _why_not_scalable(result: Assessment, data: ReplicateData, approach: PkApproach) -> str | None:
     if any(max(map(sequence.count, "TR")) > 2 for sequence in data.sequences):
         return "a sequence gives one product more than twice"
     if approach == "nti" and not (result.within_reference and result.within_test):
@@ -161,7 +171,7 @@ def _why_not_scalable(result: Assessment, data: ReplicateData, approach: str) ->
     return None
 
 
-def _with_scaling_terms(base: Assessment, data: ReplicateData, approach: str) -> Assessment:
+def _with_scaling_terms(base: Assessment, data: ReplicateData, approach: PkApproach) -> Assessment:
     """The scaled bound. It is given under `abe` too where the design allows, but only scaling needs it."""
     reference, test = (scaled.contrast_within_subject(data, treatment) for treatment in "RT")
     contrast = scaled.subject_contrast(data)
@@ -175,7 +185,7 @@ def _with_scaling_terms(base: Assessment, data: ReplicateData, approach: str) ->
     return replace(result, bound=scaled.scaled_bound(contrast, reference, theta=theta), sd_ratio_upper=sd_ratio)
 
 
-def _fda(base: Assessment, data: ReplicateData, approach: str) -> Assessment:
+def _fda(base: Assessment, data: ReplicateData, approach: PkApproach) -> Assessment:
     result = _with_scaling_terms(base, data, approach)
     contrast, bound, reference = result.contrast, result.bound, result.within_reference
     if approach == "rsabe" and contrast and bound and reference and reference.sd >= scaled.RSABE_SWITCH:
@@ -188,7 +198,7 @@ def _fda(base: Assessment, data: ReplicateData, approach: str) -> Assessment:
         return replace(result, failure=str(error))
     passed = fit.estimate.within()
     if bound and result.sd_ratio_upper is not None:
-        passed = passed and bound.upper_bound <= 0 and result.sd_ratio_upper <= scaled.NTI_SD_RATIO_LIMIT
+        passed = passed and bound.upper_bound <= 0 and result.sd_ratio_upper <= NTI_SD_RATIO_LIMIT
     return replace(result, estimate=fit.estimate, passed=passed, fit=fit)
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from be_lib.config.study_types import Baseline, PkAnalysis, PkConfig
 from be_lib.guidances.model import PkRules
-from be_lib.inputs.study_configs import PkAnalysis, PkConfig
-from be_lib.inputs.tables import Table
+from be_lib.inputs.table import Table
 from be_lib.phrases import counted, listed
 from be_lib.studies.outcome import Check, check, flag, stated_check
 from be_lib.studies.pk.assessment import Assessment
@@ -36,7 +36,8 @@ def screen_batches(table: Table) -> list[ScreenedBatch]:
     for product in PRODUCT_NAMES:
         rows = table.frame[table.frame["product"] == product].sort_values("value", kind="stable")
         middle = set(rows["value"].iloc[(len(rows) - 1) // 2 : len(rows) // 2 + 1])
-        screened += [ScreenedBatch(product, row.batch, row.value, row.value in middle) for row in rows.itertuples()]
+        for batch, value in zip(rows["batch"], rows["value"], strict=True):
+            screened.append(ScreenedBatch(product, batch, value, is_median=value in middle))
     return screened
 
 
@@ -64,7 +65,9 @@ def subjects_check(deciding: Sequence[Assessment], design: Design) -> Check:
     return check("minimum_subjects", requirement, fewest >= MIN_SUBJECTS, message, required=True)
 
 
-def guidance_checks(rules: PkRules, config: PkConfig, design: Design, table: Table, subtract: bool) -> Iterator[Check]:
+def guidance_checks(
+    rules: PkRules, config: PkConfig, design: Design, table: Table, baseline: Baseline
+) -> Iterator[Check]:
     stated, from_samples = config.design, "concentration" in table
     absent = [] if from_samples else [name for name in ("cmax", "auc_last") if name not in table]
     message = f"The table has no {' or '.join(absent)}." if absent else "Both were analysed."
@@ -90,8 +93,9 @@ def guidance_checks(rules: PkRules, config: PkConfig, design: Design, table: Tab
     if rules.baseline == "subtract":
         id, requirement, corrected = "baseline_correction", "Baseline-corrected AUC and Cmax", stated.baseline_corrected
         if from_samples:
-            message = "Each period's baseline was subtracted." if subtract else "The config turns the correction off."
-            yield check(id, requirement, subtract, message)
+            met = baseline == "subtract"
+            message = "Each period's baseline was subtracted." if met else "The config turns the correction off."
+            yield check(id, requirement, met, message)
         else:
             yield stated_check(id, requirement, corrected, bool(corrected), "design.baseline_corrected")
 
@@ -103,7 +107,8 @@ def _low_exposure(profiles: Sequence[Profile]) -> list[Profile]:
         logs, subjects = np.log([p.parameters["auc_last"] for p in own]), np.array([p.subject for p in own])
         for profile, value in zip(own, logs, strict=True):
             others = logs[subjects != profile.subject]
-            low += [profile] if others.size and value - others.mean() < np.log(LOW_EXPOSURE) else []
+            if others.size and value - others.mean() < np.log(LOW_EXPOSURE):
+                low.append(profile)
     return low
 
 
@@ -119,7 +124,7 @@ def _peaks_first(profile: Profile) -> bool:
     return bool(samples and profile.nca and profile.nca.tmax <= samples.times[samples.nominal > 0].min(initial=np.inf))
 
 
-def profile_flags(kept: Sequence[Profile], subtract: bool) -> Iterator[Check]:
+def profile_flags(kept: Sequence[Profile], baseline: Baseline) -> Iterator[Check]:
     if whole := [p for p in kept if {"auc_last", "auc_inf"} <= set(p.parameters)]:
         short = [p for p in whole if p.parameters["auc_last"] < MIN_COVERAGE * p.parameters["auc_inf"]]
         requirement = (
@@ -137,7 +142,8 @@ def profile_flags(kept: Sequence[Profile], subtract: bool) -> Iterator[Check]:
         )
         if disordered := [profile for profile, samples in sampled if (np.diff(samples.nominal) < 0).any()]:
             yield _flag("sample_order", "Actual times follow the order of nominal times", disordered)
-        if subtract and (lacking := [profile for profile, samples in sampled if samples.baseline is None]):
+        lacking = [profile for profile, samples in sampled if samples.baseline is None]
+        if baseline == "subtract" and lacking:
             yield _flag(
                 "baseline_sample", "A pre-dose sample in every period", lacking, "Nothing was subtracted from them."
             )
@@ -147,7 +153,9 @@ def cohort_check(used: Sequence[Profile], options: PkAnalysis) -> Iterator[Check
     """The random batch effect takes cohorts to be independent, which a shared batch undoes."""
     pairs = {(profile.treatment, profile.batch, profile.cohort) for profile in used if profile.batch}
     shared = sorted(batch for (_, batch), count in Counter(pair[:2] for pair in pairs).items() if count > 1)
-    message = f"In several cohorts: {listed(shared)}." if shared else "Each does." if pairs else "No batch column."
+    message = "Each does." if pairs else "No batch column."
+    if shared:
+        message = f"In several cohorts: {listed(shared)}."
     requirement, met = "Each cohort has its own batch of each product", not shared if pairs else None
     if options.batch_model == "random":
         yield check("cohort_batches", requirement, met, message, found=shared)

@@ -7,19 +7,21 @@ from typing import Literal
 import pandas as pd
 
 from be_lib.errors import InputError, Problem
-from be_lib.inputs.schema import PRODUCTS
-from be_lib.inputs.tables import Table, TableReader
-from be_lib.inputs.text import fold
+from be_lib.inputs.specs import PRODUCTS
+from be_lib.inputs.table import Table, TableReader
+from be_lib.text import fold
 
 Design = Literal["2x2", "parallel", "replicate"]
 
 
 def design_of(sequences: pd.Series) -> Design:
     names = set(sequences)
-    return "parallel" if names <= {"T", "R"} else "2x2" if names <= {"TR", "RT"} else "replicate"
+    if names <= {"T", "R"}:
+        return "parallel"
+    return "2x2" if names <= {"TR", "RT"} else "replicate"
 
 
-def _assign(table: Table, **columns: object) -> Table:
+def _assign(table: Table, **columns: pd.Series | float) -> Table:
     return replace(table, frame=table.frame.assign(**columns))
 
 
@@ -108,7 +110,7 @@ def _contradictions(table: Table, expected: pd.Series) -> list[Problem]:
         *table.problems_where(odd, "sequence", "the sequences differ in length"),
         *table.problems_where(first & (expected == ""), "period", "the subject's sequence has no such period"),
         *(
-            table.problem(i, "treatment", f"sequence {frame.at[i, 'sequence']} has {expected[i]} in this period")
+            table.problem(i, "treatment", f"sequence {frame['sequence'][i]} has {expected[i]} in this period")
             for i in frame.index[wrong]
         ),
     ]
@@ -161,7 +163,8 @@ def with_design(reader: TableReader, table: Table, schedule: Table | None) -> Ta
         (["subject"], "group"),
         (["subject", "period"], "batch"),
     ):
-        reader.problems += table.conflicts(within, column) if column in table else []
+        if column in table:
+            reader.problems += table.conflicts(within, column)
     if "batch" in table and design_of(table.frame["sequence"]) == "2x2":
         if "cohort" in table:
             reader.problems += table.conflicts(["cohort", "treatment"], "batch")

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from be_lib.inputs.study_configs import PkExclusion
-from be_lib.inputs.tables import Table
+from be_lib.config.study_types import PkExclusion
+from be_lib.inputs.table import Table
 from be_lib.studies.outcome import Exclusion
 from be_lib.studies.pk.assessment import Assessment, by_subject
 from be_lib.studies.pk.profiles import Cause, Profile
@@ -23,12 +23,36 @@ def _left_out_of_models(profile: Profile, used: Mapping[str, set[tuple[str, int]
         yield Exclusion(_UNPAIRED, "rule", profile.subject, profile.period, parameter=parameter)
 
 
+def roster_in(tables: Mapping[str, Table]) -> Table | None:
+    """The table that lists everyone who was enrolled."""
+    return tables.get("randomization") or tables.get("demographics")
+
+
+def _absent_subjects(subjects: Mapping[str, list[Profile]], roster: Table | None) -> list[str]:
+    return [subject for subject in roster.frame["subject"] if subject not in subjects] if roster else []
+
+
+def _absent_periods(periods: list[Profile]) -> list[int]:
+    return sorted(set(range(1, len(periods[0].sequence) + 1)) - {profile.period for profile in periods})
+
+
+def dropouts_of(profiles: Sequence[Profile], roster: Table | None) -> list[str]:
+    """The subjects who lack a period or have no data, bar those whom the user excluded."""
+    subjects = dict(by_subject(profiles))
+    left_early = [
+        subject
+        for subject, periods in subjects.items()
+        if _absent_periods(periods) and not all(profile.excluded_by_user for profile in periods)
+    ]
+    return list(dict.fromkeys([*left_early, *_absent_subjects(subjects, roster)]))
+
+
 def _periods(subjects: Mapping[str, list[Profile]], main: Sequence[Assessment]) -> Iterator[Exclusion]:
     used = {item.parameter: {profile.key for profile in item.used} for item in main}
     for subject, periods in subjects.items():
         if all(profile.excluded_by_user for profile in periods):
             continue
-        for period in sorted(set(range(1, len(periods[0].sequence) + 1)) - {profile.period for profile in periods}):
+        for period in _absent_periods(periods):
             yield Exclusion("No data for this period", "rule", subject, period)
         for profile in periods:
             if profile.included:
@@ -42,10 +66,10 @@ def _marked_records(table: Table, profiles: Sequence[Profile]) -> Iterator[Exclu
     """A period that is marked as a whole is listed once, with the other periods."""
     whole = {profile.key for profile in profiles if profile.cause is Cause.MARKED_IN_FILE}
     marks = table.marks
-    for index, row in table.frame[marks != ""].iterrows():
+    for _, row in table.frame.assign(mark=marks)[marks != ""].iterrows():
         if (row["subject"], row["period"]) not in whole:
             time = float(row[table.key[-1]]) if "concentration" in table else None
-            yield Exclusion(marks[index], "rule", row["subject"], int(row["period"]), time)
+            yield Exclusion(row["mark"], "rule", row["subject"], int(row["period"]), time)
 
 
 def _not_scaled(main: Sequence[Assessment]) -> Iterator[Exclusion]:
@@ -70,12 +94,11 @@ def exclusions_of(
     roster: Table | None,
 ) -> list[Exclusion]:
     subjects = dict(by_subject(profiles))
-    absent = [subject for subject in roster.frame["subject"] if subject not in subjects] if roster else []
     found = [
         *(Exclusion(rule.reason, "user", rule.subject, rule.period, rule.time) for rule in given),
         *_marked_records(table, profiles),
         *_periods(subjects, main),
         *_not_scaled(main),
-        *(Exclusion("No data for any period", "rule", subject) for subject in absent),
+        *(Exclusion("No data for any period", "rule", subject) for subject in _absent_subjects(subjects, roster)),
     ]
     return [_with_product(item, subjects.get(item.subject or "", [])) for item in found]

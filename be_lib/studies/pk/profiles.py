@@ -6,9 +6,9 @@ from enum import Enum, auto
 
 import numpy as np
 
+from be_lib.config.study_types import Baseline, PkAnalysis, PkExclusion, TerminalWindow
 from be_lib.errors import NotEstimableError
-from be_lib.inputs.study_configs import PkAnalysis, PkExclusion, TerminalWindow
-from be_lib.inputs.tables import Table
+from be_lib.inputs.table import Table
 from be_lib.rounding import denoise, round_half_up
 from be_lib.stats.distributions import Floats
 from be_lib.stats.nca import NcaResult, nca
@@ -118,7 +118,7 @@ def _excluded(profile: Profile, cause: Cause, reason: str) -> Profile:
     return profile if profile.cause else replace(profile, cause=cause, excluded=reason)
 
 
-def _analysed(profile: Profile, samples: Samples, options: PkAnalysis, subtract: bool) -> Profile:
+def _analysed(profile: Profile, samples: Samples, options: PkAnalysis, baseline: Baseline) -> Profile:
     after_dose = samples.nominal > 0
     if not after_dose.any():
         profile = _excluded(profile, Cause.NO_SAMPLES, "Every sample after dosing is missing")
@@ -126,7 +126,7 @@ def _analysed(profile: Profile, samples: Samples, options: PkAnalysis, subtract:
     if limit and samples.predose and denoise(samples.predose / peak) > limit:
         share = round_half_up(100 * samples.predose / peak, 2)
         profile = _excluded(profile, Cause.PREDOSE, f"Pre-dose value is {share}% of Cmax, over {100 * limit:g}%")
-    if subtract and samples.baseline:
+    if baseline == "subtract" and samples.baseline:
         # A value equal to the baseline must become zero, not a speck of rounding error with a logarithm.
         above = samples.values - samples.baseline
         samples = replace(samples, values=np.where(above > 1e-12 * samples.baseline, above, 0))
@@ -143,7 +143,9 @@ def _analysed(profile: Profile, samples: Samples, options: PkAnalysis, subtract:
     return replace(profile, parameters=_parameters(result), nca=result)
 
 
-def build_profiles(table: Table, options: PkAnalysis, rules: Sequence[PkExclusion], *, subtract: bool) -> list[Profile]:
+def build_profiles(
+    table: Table, options: PkAnalysis, rules: Sequence[PkExclusion], baseline: Baseline
+) -> list[Profile]:
     columns = {name: table.frame[name].to_numpy() for name in table.columns}
     marks = table.marks.to_numpy()
     starts = np.flatnonzero(~table.frame.duplicated(["subject", "period"]))
@@ -172,5 +174,5 @@ def build_profiles(table: Table, options: PkAnalysis, rules: Sequence[PkExclusio
         nominal = columns["nominal_time"][start:end] if "nominal_time" in columns else times
         dropped = marked | np.isin(nominal, [rule.time for rule in own if rule.time is not None])
         values = np.where(dropped, np.nan, columns["concentration"][start:end])
-        profiles.append(_analysed(profile, _samples(nominal, times, values), options, subtract))
+        profiles.append(_analysed(profile, _samples(nominal, times, values), options, baseline))
     return profiles

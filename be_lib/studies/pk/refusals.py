@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from be_lib.config.study_types import PkConfig
 from be_lib.errors import Problem
-from be_lib.inputs.study_configs import PkConfig
-from be_lib.inputs.tables import Table, plain
+from be_lib.inputs.table import Table, plain
 from be_lib.stats.distributions import Floats
-from be_lib.studies.pk.tables import PARAMETERS
+from be_lib.studies.pk.columns import PARAMETERS
 
 LARGEST_LOG = 20
 CV_UNLIKE_PEOPLE = 0.10

@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from be_lib.inputs.study_configs import PkConfig
-from be_lib.inputs.tables import Table, plain
-from be_lib.studies.datasets import Dataset, Variable, dataset_of, variables_of, with_unit
+from be_lib.config.study_types import Baseline, PkConfig
+from be_lib.inputs.table import Table, plain
+from be_lib.studies.dataset import Dataset, Variable, dataset_of, variables_of, with_unit
 from be_lib.studies.pk.assessment import Assessment
 from be_lib.studies.pk.checks import ScreenedBatch
+from be_lib.studies.pk.columns import PARAMETERS
 from be_lib.studies.pk.design import Design, has_several_batches
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.schedule import Schedule, schedule_of
-from be_lib.studies.pk.tables import PARAMETERS
 from be_lib.studies.result import Series, StudyResult
 from be_lib.studies.subject_columns import batches_used
 
@@ -57,7 +57,7 @@ class PkResult(StudyResult):
     config: PkConfig
     design: Design
     table: Table
-    subtracts_baseline: bool
+    baseline: Baseline
     profiles: tuple[Profile, ...]
     assessments: tuple[Assessment, ...]
     screened: tuple[ScreenedBatch, ...]
@@ -65,6 +65,10 @@ class PkResult(StudyResult):
     @property
     def main(self) -> list[Assessment]:
         return [assessment for assessment in self.assessments if assessment.variant is None]
+
+    @property
+    def subtracts_baseline(self) -> bool:
+        return self.baseline == "subtract"
 
     @property
     def has_several_batches(self) -> bool:

@@ -1,73 +1,22 @@
 """Power, type I error and sample size for the settings of a planned study."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from statistics import median_high
 
+from be_lib.config.study_types import PlanningAnalysis, PlanningConfig
+from be_lib.criteria import BE_LIMITS
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.study_configs import PlanningAnalysis, PlanningConfig
-from be_lib.inputs.tables import TableReader
-from be_lib.stats.average import BE_LIMITS
-from be_lib.stats.batch_power import APPROACHES, Approach, BatchDesign
+from be_lib.inputs.table import TableReader
+from be_lib.stats.batch_power import Approach
 from be_lib.stats.power import DESIGNS, smallest_reaching, tost_power, tost_sample_size
 from be_lib.studies.outcome import Record
 from be_lib.studies.pk.checks import MIN_SUBJECTS
-from be_lib.studies.result import StudyResult, outcome_of
+from be_lib.studies.planning.result import Plan, PlanningResult, SampleSize, SmallestDesign
+from be_lib.studies.result import outcome_of
 
 _DEFAULT_BATCHES = (1, 2, 4, 8, 16)
 _DEFAULT_RATIO = 0.95
-
-
-@dataclass(frozen=True)
-class SampleSize:
-    """One batch of each product and no variation between batches. `subjects` is None if none is enough."""
-
-    design: str
-    variance: float
-    power_as_planned: float | None
-    subjects: int | None
-    power: float | None
-
-
-@dataclass(frozen=True)
-class SmallestDesign:
-    """With `subjects` None no size reaches the target, and the probabilities are those of the largest tried."""
-
-    approach: Approach
-    batches: int
-    subjects: int | None
-    power: float
-    type_one_error: float
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The config's settings with every default settled."""
-
-    settings: PlanningAnalysis
-    batches: tuple[int, ...]
-    ratio: float
-    batch_variance: float
-
-    def design(
-        self, approach: Approach, batches: int, batch_variance: float, subjects: int | None = None
-    ) -> BatchDesign:
-        return BatchDesign(
-            approach, subjects or self.settings.subjects, batches, self.settings.residual_variance, batch_variance
-        )
-
-    def cases(self) -> Iterator[tuple[Approach, int]]:
-        """Each approach with each number of batches that it can use."""
-        for approach in APPROACHES:
-            counts = self.settings.screened_batches if approach == "targeted" else self.batches
-            yield from ((approach, count) for count in counts if count > 1 or approach != "random")
-
-
-@dataclass(frozen=True)
-class PlanningResult(StudyResult):
-    plan: Plan
-    sample_sizes: tuple[SampleSize, ...]
-    smallest_designs: tuple[SmallestDesign, ...]
 
 
 def _plan(reader: TableReader, settings: PlanningAnalysis) -> Plan:
@@ -148,4 +97,13 @@ def analyze(reader: TableReader, guidance: Guidance) -> PlanningResult:
         "smallest_designs": [asdict(design) for design in smallest],
     }
     outcome = outcome_of(study, guidance, derived=derived)
-    return PlanningResult(study, guidance, outcome, {}, tuple(reader.interpretations), plan, sizes, smallest)
+    return PlanningResult(
+        study=study,
+        guidance=guidance,
+        outcome=outcome,
+        tables={},
+        interpretations=tuple(reader.interpretations),
+        plan=plan,
+        sample_sizes=sizes,
+        smallest_designs=smallest,
+    )

@@ -5,12 +5,12 @@ from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
+from be_lib.config.study import Study
 from be_lib.errors import Problem, raise_problems
-from be_lib.inputs.study import Study
-from be_lib.inputs.text import fold
 from be_lib.studies.outcome import NO_ANSWER_YET, Check, Exclusion, Query, SecondAnalysis
 from be_lib.studies.queries.notices import DECIDES, Notice
 from be_lib.studies.result import StudyResult
+from be_lib.text import fold
 
 Screen = Callable[[Any], Iterable[Notice]]
 

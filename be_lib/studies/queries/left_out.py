@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from be_lib.config.common import Config, Sources
 from be_lib.errors import InputError
-from be_lib.inputs.config import Config, Sources
 from be_lib.inputs.left_out import PutBack, columns_left_out, rows_left_out, values_recoded
 from be_lib.inputs.lookalikes import names_logs
-from be_lib.inputs.tables import Table, TableReader, plain
+from be_lib.inputs.table import Table, TableReader, plain
 from be_lib.phrases import counted, listed
 from be_lib.studies.outcome import Exclusion, Outcome, Query, SecondAnalysis, flag
 from be_lib.studies.packages import analysis_of, module_of

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from be_lib.inputs.config import Batches
+from be_lib.config.common import Batches
 from be_lib.phrases import listed
 from be_lib.studies.queries.notices import Notices, query, query_id
 from be_lib.studies.subject_columns import batches_used

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from be_lib.errors import InputError, NotEstimableError
 from be_lib.phrases import listed
-from be_lib.studies.changes import same_number
+from be_lib.studies.differences import same_number
 from be_lib.studies.outcome import Check, Comparison, Exclusion, Outcome, Query, SecondAnalysis
 
 Notice = Query | SecondAnalysis | Check | Exclusion

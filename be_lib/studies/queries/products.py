@@ -7,11 +7,11 @@ import pandas as pd
 
 from be_lib.guidances.loader import shipped_ids
 from be_lib.inputs.headers import split_unit
-from be_lib.inputs.tables import Table
-from be_lib.inputs.text import fold, natural_key
+from be_lib.inputs.table import Table
 from be_lib.phrases import listed
 from be_lib.studies.queries.notices import Notices, query, query_id
 from be_lib.studies.result import StudyResult
+from be_lib.text import fold, natural_key
 
 _PRODUCTS = {"T": "test", "R": "reference", "P": "placebo", "A": "test", "B": "reference", "C": "placebo"}
 _SERIAL = re.compile("(?:batch|lot|b|l)?(?:0?[0-9]{1,2}|[a-z]|i{2,3}|iv)")
@@ -42,7 +42,7 @@ def _pooled_codes(table: Table) -> dict[str, list[str]]:
     pooled = {}
     for (_, product), rows in table.frame[table.frame[column] != ""].groupby(["_file", column]):
         if rows["_code"].nunique() > 1 and not _are_repeats(table, rows):
-            pooled[product] = sorted(code or product for code in rows["_code"].unique())
+            pooled[str(product)] = sorted(code or str(product) for code in rows["_code"].unique())
     return pooled
 
 

@@ -1,32 +1,23 @@
 """A whole filing: is it complete, and does it pass?"""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
+from be_lib.config.study_types import SubmissionConfig
 from be_lib.guidances.loader import choose_route, strength_in, strength_key
-from be_lib.guidances.model import Guidance, Route
-from be_lib.inputs.study_configs import SubmissionConfig
-from be_lib.inputs.tables import TableReader
+from be_lib.guidances.model import Guidance
+from be_lib.inputs.table import Table, TableReader
 from be_lib.studies.findings import assess_findings, unknown_findings
 from be_lib.studies.in_vitro.result import InVitroResult
-from be_lib.studies.outcome import Comparison, Record, pass_or_fail
-from be_lib.studies.result import StudyResult, outcome_of
-from be_lib.studies.submission.completeness import presence_checks, study_checks
+from be_lib.studies.outcome import Check, Comparison, Record, pass_or_fail
+from be_lib.studies.result import outcome_of
+from be_lib.studies.submission.checks import presence_checks, study_checks
+from be_lib.studies.submission.columns import read_tables
 from be_lib.studies.submission.filed import FiledStudy, file_study
-from be_lib.studies.submission.formulation import Ingredient, inactive_ingredients, sameness_checks
+from be_lib.studies.submission.formulation import inactive_ingredients, sameness_checks
 from be_lib.studies.submission.reserves import Reserve, reserve_requirements, reserves_check
-from be_lib.studies.submission.tables import read_tables
+from be_lib.studies.submission.result import SubmissionResult
 from be_lib.studies.submission.tracing import tracing_checks
-
-
-@dataclass(frozen=True)
-class SubmissionResult(StudyResult):
-    config: SubmissionConfig
-    route: Route
-    strengths: tuple[str, ...]
-    studies: tuple[FiledStudy, ...]
-    ingredients: tuple[Ingredient, ...]
-    reserves: tuple[Reserve, ...]
 
 
 def _option(config: SubmissionConfig, guidance: Guidance, studies: Sequence[FiledStudy]) -> str | None:
@@ -42,8 +33,33 @@ def _comparison(study: FiledStudy) -> Comparison:
     deciding = [item.verdict for item in study.result.outcome.comparisons if item.decisive] if study.result else []
     verdict = pass_or_fail({"pass": True, "fail": False}.get(study.verdict or ""))
     return Comparison(
-        study.id, study.label, "study", True, verdict, {"comparisons": len(deciding), "passed": deciding.count("pass")}
+        study.id,
+        study.label,
+        method="study",
+        decisive=True,
+        verdict=verdict,
+        values={"comparisons": len(deciding), "passed": deciding.count("pass")},
     )
+
+
+def _record(study: FiledStudy) -> Record:
+    return {
+        "id": study.id,
+        "type": study.type,
+        "config": study.member.path,
+        "verdict": study.verdict,
+        "ready": study.ready,
+        "error": study.error,
+    }
+
+
+def _reserves(studies: Sequence[FiledStudy], held: Table | None, guidance: Guidance) -> tuple[list[Reserve], Check]:
+    results = [filed.result for filed in studies if filed.result and filed.type != "pk_planning"]
+    reserves = reserve_requirements(results, held, guidance.reserve_samples)
+    unknown = [
+        s.id for s in studies if s.type != "pk_planning" and not (s.result and s.result.batches().keys() >= {"T", "R"})
+    ]
+    return reserves, reserves_check(reserves, held, guidance.reserve_samples, unknown)
 
 
 def summarize(reader: TableReader, guidance: Guidance, studies: Sequence[FiledStudy]) -> SubmissionResult:
@@ -66,49 +82,34 @@ def summarize(reader: TableReader, guidance: Guidance, studies: Sequence[FiledSt
     route = next(iter(routes.values()))
     covered = {strength_key(ingredient.strength) for ingredient in ingredients}
     uncovered = [name for name in strengths if strength_key(name) not in covered and "" not in covered]
-    results = [filed.result for filed in studies if filed.result and filed.type != "pk_planning"]
-    reserves = reserve_requirements(results, held, guidance.reserve_samples)
-    unknown = [
-        s.id for s in studies if s.type != "pk_planning" and not (s.result and s.result.batches().keys() >= {"T", "R"})
-    ]
+    reserves, enough_reserves = _reserves(studies, held, guidance)
     recorded, finding_checks = assess_findings(guidance, route.submission_findings, config.findings)
     checks = [
         *presence_checks(studies, guidance, routes),
         *study_checks(studies, guidance, route),
         *sameness_checks(ingredients, guidance.q2_tolerance, uncovered),
         *tracing_checks(studies, guidance, route),
-        reserves_check(reserves, held, guidance.reserve_samples, unknown),
+        enough_reserves,
         *finding_checks,
     ]
     comparisons = [_comparison(filed) for filed in studies if filed.type != "pk_planning"] + recorded
     derived: dict[str, list[Record]] = {
-        "studies": [
-            {
-                "id": s.id,
-                "type": s.type,
-                "config": s.member.path,
-                "verdict": s.verdict,
-                "ready": s.ready,
-                "error": s.error,
-            }
-            for s in studies
-        ],
+        "studies": [_record(filed) for filed in studies],
         "reserve_samples": [asdict(reserve) for reserve in reserves],
     }
     outcome = outcome_of(study, guidance, comparisons, checks, derived=derived)
-    notes = tuple(reader.interpretations)
     return SubmissionResult(
-        study,
-        guidance,
-        outcome,
-        tables,
-        notes,
-        config,
-        route,
-        strengths,
-        tuple(studies),
-        tuple(ingredients),
-        tuple(reserves),
+        study=study,
+        guidance=guidance,
+        outcome=outcome,
+        tables=tables,
+        interpretations=tuple(reader.interpretations),
+        config=config,
+        route=route,
+        strengths=strengths,
+        studies=tuple(studies),
+        ingredients=tuple(ingredients),
+        reserves=tuple(reserves),
     )
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
+from be_lib.config.study import Member
 from be_lib.errors import InputError, Problem
-from be_lib.inputs.study import Member
 from be_lib.phrases import listed
 from be_lib.studies.analyze import analyze_study
 from be_lib.studies.in_vitro.result import InVitroResult

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from be_lib.inputs.numbers import conversion
-from be_lib.inputs.tables import Table, TableReader
-from be_lib.inputs.text import fold
+from be_lib.inputs.table import Table, TableReader
 from be_lib.phrases import counted, listed
 from be_lib.rounding import denoise
 from be_lib.studies.outcome import Check, check
+from be_lib.text import fold
 
 _WATER_OR_PH_ADJUSTER = re.compile(
     r"^(?:(?:highly|purified|sterile|distilled|deioni[sz]ed),? )*(?:water|wfi)(?:$|,| \(| for | usp| nf| ep| purif)"
@@ -77,7 +77,8 @@ def inactive_ingredients(reader: TableReader, table: Table | None, tolerance: fl
 def ingredients_in(rows: pd.DataFrame, tolerance: float) -> list[Ingredient]:
     rows = rows.fillna({"test": 0.0, "reference": 0.0})
     return [
-        Ingredient(getattr(r, "strength", ""), r.ingredient, r.test, r.reference, tolerance) for r in rows.itertuples()
+        Ingredient(row.get("strength", ""), row["ingredient"], row["test"], row["reference"], tolerance)
+        for row in rows.to_dict("records")
     ]
 
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from be_lib.guidances.model import ReserveRules
-from be_lib.inputs.tables import Table
-from be_lib.inputs.text import natural_key
+from be_lib.inputs.table import Table
 from be_lib.phrases import counted, listed
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.outcome import Check, check, flag
 from be_lib.studies.result import PRODUCT_NAMES, StudyResult
+from be_lib.text import natural_key
 
 PRODUCTS = {**PRODUCT_NAMES, "P": "Placebo"}
 _ENOUGH = "Enough reserve samples"
@@ -46,7 +46,7 @@ def _by_shipment(result: ClinicalResult, held: pd.DataFrame, total: int, each: i
         yield Reserve(study, product, "All sites", max(total, each * len(shipments)), int(own["units"].sum()))
         for site, shipment in shipments:
             units = int(own["units"][(own["site"] == site) & (own["shipment"] == shipment)].sum())
-            scope = f"Site {site}" + f", shipment {shipment}" * bool(shipment)
+            scope = f"Site {site}" + (f", shipment {shipment}" if shipment else "")
             yield Reserve(study, product, scope, each, units if by_site else None)
 
 
@@ -92,7 +92,9 @@ def _without_a_number(reserves: Sequence[Reserve]) -> Check:
     """The regulation wants reserves of every batch; how many are enough is not for the data to say."""
     if lacking := [f"{PRODUCTS[r.product].lower()}, {r.scope}" for r in reserves if not r.held]:
         message = f"None are held of: {listed(lacking, 4, '; ')}."
-        return check("reserve_samples", _ENOUGH, False, message, found=(r.scope for r in reserves if not r.held))
+        return check(
+            "reserve_samples", _ENOUGH, met=False, message=message, found=(r.scope for r in reserves if not r.held)
+        )
     message = "This guidance gives no number of units; it refers to 21 CFR 320.38 and 320.63."
     return flag("reserve_samples", _ENOUGH, None, message)
 
@@ -109,7 +111,8 @@ def reserves_check(
     elif rules is None and not unknown:
         return _without_a_number(reserves)
     elif short:
-        met, message = False, f"{counted(len(short), 'shortfall')}: {'; '.join(short[:4])}{'; …' * (len(short) > 4)}."
+        shown = [*short[:4], "…"] if len(short) > 4 else short
+        met, message = False, f"{counted(len(short), 'shortfall')}: {'; '.join(shown)}."
     elif unknown:
         met, message = None, f"No shortfall was found, but the batches of {listed(unknown)} are not known."
     elif any(reserve.held is None for reserve in reserves):

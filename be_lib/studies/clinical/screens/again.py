@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from be_lib.phrases import counted, listed
 from be_lib.stats.distributions import binomial_tail
+from be_lib.studies.clinical.columns import ARMS
 from be_lib.studies.clinical.diary import Scores
 from be_lib.studies.clinical.result import CONTRASTS, ClinicalResult, Endpoint, fitted
-from be_lib.studies.clinical.tables import ARMS
 from be_lib.studies.outcome import Comparison, SecondAnalysis
 from be_lib.studies.queries.notices import second_analysis
 

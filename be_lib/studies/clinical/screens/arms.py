@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from be_lib.inputs.text import fold
 from be_lib.phrases import listed
 from be_lib.studies.clinical.checks import scheduled_arms
+from be_lib.studies.clinical.columns import ARM, ARM_PRODUCTS
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.clinical.screens.again import analysed_again, ids_of, names_of
-from be_lib.studies.clinical.tables import ARM, ARM_PRODUCTS
 from be_lib.studies.queries.lots import lots_unlike_those_stated
 from be_lib.studies.queries.notices import Notices, query, query_id
+from be_lib.text import fold
 
 SCORES_AT_THE_VISIT = 1
 """Someone who is turned away on day 1 may still score that evening."""

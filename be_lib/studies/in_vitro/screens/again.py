@@ -20,7 +20,7 @@ def comparisons_with(result: InVitroResult, changed: Iterable[TestResult]) -> It
     tests = {test.id: test for test in result.tests}
     for test in changed:
         decisive = decides(result, tests[test.id])
-        yield from filter(None, (comparison_of(measure, decisive) for measure in test.measures))
+        yield from filter(None, (comparison_of(measure, decisive=decisive) for measure in test.measures))
         tests[test.id] = test
     if ratio := dose_ratio_of(tests):
         yield dose_ratio_comparison(ratio, result.config.analysis.dose_ratio_limits)

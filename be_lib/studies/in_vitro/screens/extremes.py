@@ -7,14 +7,14 @@ from pathlib import PureWindowsPath
 import numpy as np
 import pandas as pd
 
-from be_lib.inputs.tables import plain
+from be_lib.criteria import BE_LIMITS
+from be_lib.inputs.table import plain
 from be_lib.phrases import listed
-from be_lib.stats.average import BE_LIMITS
 from be_lib.stats.outliers import far_out
+from be_lib.studies.in_vitro.columns import CONTAINER_KEY, value_columns
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.rows import unit_name
 from be_lib.studies.in_vitro.screens.again import comparisons_on
-from be_lib.studies.in_vitro.tables import CONTAINER_KEY, value_columns
 from be_lib.studies.outcome import SecondAnalysis
 from be_lib.studies.queries.notices import CONFIRM, Notices, asked_if_it_turns, query, query_id, second_analysis
 
@@ -43,8 +43,9 @@ def _far_rows(rows: pd.DataFrame, column: str, alike: list[str], fold: float, ch
     """Each row far from those `alike`, with their median as `typical`."""
     values = rows[column].to_numpy(dtype=float)
     logs = np.log(np.where(values > 0, values, np.nan))
-    for positions in rows.groupby(alike, sort=False).indices.values():
-        for position in positions[far_out(logs[positions], fold=fold, chance=chance)]:
+    for group in rows.groupby(alike, sort=False).indices.values():
+        positions = np.asarray(group, dtype=np.int64)
+        for position in map(int, positions[far_out(logs[positions], fold=fold, chance=chance)]):
             typical = pd.Series({"typical": np.nanmedian(values[positions])})
             yield pd.concat([rows.iloc[position], typical])
 
@@ -93,10 +94,10 @@ def _extremes(test: TestResult, chance: float) -> list[_Extreme]:
     return found
 
 
-def _without(result: InVitroResult, test: TestResult, found: Sequence[_Extreme], id: str, which: str) -> SecondAnalysis:
+def _without(result: InVitroResult, test: TestResult, found: Sequence[_Extreme], id: str, noun: str) -> SecondAnalysis:
     frame = test.kept.frame
     rows = frame[~pd.MultiIndex.from_frame(frame[CONTAINER_KEY]).isin([item.container for item in found])]
-    label = f"without the {which} with an extreme value"
+    label = f"without the {noun} with an extreme value"
     return second_analysis(result.outcome, f"{id}/{test.id}", label, lambda: comparisons_on(result, test, rows))
 
 

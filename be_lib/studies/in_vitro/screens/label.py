@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from be_lib.inputs.frames import rows_by_each
 from be_lib.inputs.numbers import conversion
-from be_lib.inputs.text import fold
 from be_lib.phrases import listed
 from be_lib.studies.in_vitro.result import InVitroResult, TestResult
 from be_lib.studies.in_vitro.units import unit_key
-from be_lib.studies.labels import claims_ug, volume_ml
+from be_lib.studies.label_claim import claims_ug, volume_ml
 from be_lib.studies.queries.notices import Notices, query, query_id
 from be_lib.studies.result import PRODUCT_NAMES
+from be_lib.text import fold
 
 SHARE_OF_LABEL = (0.80, 1.20)
 _PER_UNIT = ("peractuation", "actuation", "perspray", "spray", "act", "perampule", "ampule", "pervial", "vial")
@@ -47,7 +48,7 @@ def _unlike_contents(result: InVitroResult, test: TestResult) -> Iterator[tuple[
     """A name for the id, and the words."""
     claims, unit, frame = _claims(result, test), test.kept.units.get("content"), test.kept.frame
     amounts = _labelled_amounts(claims, unit, volume_ml(result.config.product.strength))
-    for (kind, *_), rows in frame.groupby([name for name in ("product", "stage") if name in frame], sort=False):
+    for (kind, *_), rows in rows_by_each(frame, [name for name in ("product", "stage") if name in frame]):
         if amounts and not _fits(rows, amounts):
             median, claim = rows["content"].median(), f"{claims[0]:g} µg" if claims else "100%"
             what = f"{test.test.title.lower()} of the {PRODUCT_NAMES[kind].lower()} product"

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from be_lib.phrases import listed
+from be_lib.studies.in_vitro.columns import CONTAINER_KEY
 from be_lib.studies.in_vitro.result import InVitroResult, TestResult
 from be_lib.studies.in_vitro.rows import unit_name
-from be_lib.studies.in_vitro.tables import CONTAINER_KEY
 from be_lib.studies.outcome import flag
 from be_lib.studies.queries.left_out import rows_kept_out
 from be_lib.studies.queries.notices import Notices, query, query_id
@@ -35,7 +35,7 @@ def _skipped(numbered: Mapping[tuple[str, ...], tuple[str, ...]]) -> list[tuple[
 def _numbering(frame: pd.DataFrame, within: list[str], column: str) -> dict[tuple[str, ...], tuple[str, ...]]:
     names = frame[column].to_numpy()
     groups = frame.groupby(within, sort=False).indices
-    return {group: tuple(dict.fromkeys(names[rows])) for group, rows in groups.items()}
+    return {key: tuple(dict.fromkeys(names[rows])) for key, rows in groups.items() if isinstance(key, tuple)}
 
 
 def _lacking_a_spray(test: TestResult) -> list[tuple[str, ...]]:
@@ -74,7 +74,7 @@ def no_back_up_filter(result: InVitroResult) -> Notices:
     for test in result.tests:
         if test.test.impactor and "site" in test.kept and "filter" not in set(test.kept.frame["site"]):
             message = "The table has only the MOC, which is taken to include it."
-            yield flag(f"back_up_filter/{test.id}", f"{test.test.title}: a back-up filter", False, message)
+            yield flag(f"back_up_filter/{test.id}", f"{test.test.title}: a back-up filter", met=False, message=message)
 
 
 SCREENS = (missing_containers, no_back_up_filter)

@@ -1,6 +1,6 @@
 """What to notice in a pharmacokinetic study."""
 
-from be_lib.studies.pk.screens import copies, design, extremes, groups, missing, periods, terminal, times
+from be_lib.studies.pk.screens import conduct, copies, extremes, groups, missing, periods, terminal_phase, times
 
 SCREENS = (
     *periods.SCREENS,
@@ -8,7 +8,7 @@ SCREENS = (
     *extremes.SCREENS,
     *missing.SCREENS,
     *times.SCREENS,
-    *terminal.SCREENS,
+    *terminal_phase.SCREENS,
     *groups.SCREENS,
-    *design.SCREENS,
+    *conduct.SCREENS,
 )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from be_lib.inputs.study_configs import PkAnalysis
+from be_lib.config.study_types import Baseline, PkAnalysis
 from be_lib.phrases import listed
 from be_lib.studies.outcome import Comparison, SecondAnalysis
 from be_lib.studies.pk.assessment import assess
@@ -29,10 +29,9 @@ def without_subjects(result: PkResult, id: str, profiles: Iterable[Profile]) -> 
     return analysed_again(result, id, label, [p for p in result.profiles if p.subject not in subjects])
 
 
-def profiles_under(result: PkResult, *, subtract: bool | None = None, **settings: object) -> list[Profile]:
+def profiles_under(result: PkResult, *, baseline: Baseline | None = None, **settings: object) -> list[Profile]:
     options = result.config.analysis.model_copy(update=settings)
-    subtract = result.subtracts_baseline if subtract is None else subtract
-    return build_profiles(result.table, options, result.config.exclude, subtract=subtract)
+    return build_profiles(result.table, options, result.config.exclude, baseline or result.baseline)
 
 
 def ids_of(profiles: Iterable[Profile]) -> list[str]:

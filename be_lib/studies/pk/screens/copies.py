@@ -4,9 +4,9 @@ import numpy as np
 
 from be_lib.stats.copies import same_rows, same_runs
 from be_lib.studies.pk.assessment import by_subject
+from be_lib.studies.pk.columns import PARAMETERS
 from be_lib.studies.pk.result import PkResult
 from be_lib.studies.pk.screens.again import ids_of, named
-from be_lib.studies.pk.tables import PARAMETERS
 from be_lib.studies.queries.copies import copied_series, copy_query
 from be_lib.studies.queries.notices import Notices
 from be_lib.studies.result import PRODUCT_NAMES

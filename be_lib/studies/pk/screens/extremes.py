@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from be_lib.inputs.study_configs import PkExclusion
+from be_lib.config.study_types import PkExclusion
 from be_lib.phrases import listed
 from be_lib.stats.distributions import Floats
 from be_lib.stats.outliers import far_out
 from be_lib.studies.outcome import SecondAnalysis
 from be_lib.studies.pk.assessment import by_subject
+from be_lib.studies.pk.columns import PARAMETERS
 from be_lib.studies.pk.profiles import Profile, build_profiles
 from be_lib.studies.pk.refusals import CV_UNLIKE_PEOPLE, LARGEST_LOG
 from be_lib.studies.pk.result import PkResult
 from be_lib.studies.pk.screens.again import analysed_again, ids_of, named, names_of
 from be_lib.studies.pk.screens.missing import gravely_incomplete
-from be_lib.studies.pk.tables import PARAMETERS
 from be_lib.studies.queries.notices import CONFIRM, Notices, asked_if_it_turns, query, query_id
 
 EXTREME_FOLD = 4
@@ -133,14 +133,13 @@ def _extreme_parameters(result: PkResult) -> Iterator[_Extreme]:
         yield _Extreme(profile, f"{name}={profile.parameters[name]:.3g}", text)
 
 
-def _without(result: PkResult, found: Sequence[_Extreme], id: str, which: str) -> SecondAnalysis:
+def _without(result: PkResult, found: Sequence[_Extreme], id: str, noun: str) -> SecondAnalysis:
     rules = [
         PkExclusion(reason="Extreme", subject=item.profile.subject, period=item.profile.period, time=item.time)
         for item in found
     ]
-    options, subtract = result.config.analysis, result.subtracts_baseline
-    profiles = build_profiles(result.table, options, [*result.config.exclude, *rules], subtract=subtract)
-    return analysed_again(result, id, f"without the extreme {which}", profiles)
+    profiles = build_profiles(result.table, result.config.analysis, [*result.config.exclude, *rules], result.baseline)
+    return analysed_again(result, id, f"without the extreme {noun}", profiles)
 
 
 def _asked_about(result: PkResult, found: Sequence[_Extreme]) -> Notices:

@@ -6,7 +6,6 @@ from itertools import combinations
 from math import comb, log, sqrt
 
 from be_lib.errors import NotEstimableError
-from be_lib.inputs.text import natural_key
 from be_lib.phrases import counted, listed
 from be_lib.stats.average import LogRatio
 from be_lib.stats.crossover import CrossoverFit
@@ -16,6 +15,7 @@ from be_lib.studies.pk.assessment import VARIANTS, Assessment, assess, by_subjec
 from be_lib.studies.pk.result import PkResult
 from be_lib.studies.pk.screens.again import analysed_again
 from be_lib.studies.queries.notices import Notices, asked_if_it_turns, query, query_id, roughly, sensitivity_analysis
+from be_lib.text import natural_key
 
 CHANCE_OF_DISAGREEMENT = 0.005
 GROUPS_APART = 1.2

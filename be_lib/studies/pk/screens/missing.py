@@ -128,7 +128,7 @@ def missing_samples(result: PkResult) -> Notices:
         yield from asked(second, query_id("stops_early", found=ids_of(short)), finding, _SAY_WHY)
     if slight := _those(profiles, (lacks_one | lacks_tail) & ~lost_peak & ~cut):
         finding = f"A sample is missing near the peak or at the end of the profile: {names_of(slight)}."
-        yield flag("missing_samples", "No sample missing near the peak or at the end", False, finding)
+        yield flag("missing_samples", "No sample missing near the peak or at the end", met=False, message=finding)
         second = without_subjects(result, "without_missing_samples", slight)
         yield from asked_if_it_turns(second, query_id("missing_samples", found=ids_of(slight)), finding, _SAY_WHY)
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from be_lib.inputs.study_configs import PkAnalysis
+from be_lib.config.study_types import PkAnalysis
 from be_lib.phrases import counted, listed
 from be_lib.rounding import denoise
 from be_lib.stats.distributions import binomial_tail
@@ -91,7 +91,9 @@ def kept_despite_predose(result: PkResult) -> Notices:
     kept = [profile for profile in result.analysed if _has_high_predose(profile)]
     if not kept or result.subtracts_baseline:
         return
-    seconds = [analysed_again(result, "corrected", "with baselines subtracted", profiles_under(result, subtract=True))]
+    seconds = [
+        analysed_again(result, "corrected", "with baselines subtracted", profiles_under(result, baseline="subtract"))
+    ]
     if len(by_subject(kept)) <= len(by_subject(result.analysed)) / 2:
         usual = profiles_under(result, predose_limit=USUAL_PREDOSE_LIMIT)
         seconds.append(analysed_again(result, "usual_predose_limit", "under the usual pre-dose rule", usual))
@@ -111,7 +113,9 @@ def baseline_unlike_the_guidance(result: PkResult) -> Notices:
         if second.turns:
             yield from asked_if_it_turns(second, "baseline_subtracted", "A baseline is subtracted by choice.")
     elif asks_for_it and "concentration" in result.table and not result.subtracts_baseline:
-        second = analysed_again(result, "corrected", "with baselines subtracted", profiles_under(result, subtract=True))
+        second = analysed_again(
+            result, "corrected", "with baselines subtracted", profiles_under(result, baseline="subtract")
+        )
         # The id of the unmet requirement: one cause makes one query.
         id = query_id("departure", "baseline_correction")
         finding = "The guidance asks for baseline correction, and it is turned off."

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from be_lib.inputs.numbers import conversion
-from be_lib.inputs.tables import plain
+from be_lib.inputs.table import plain
 from be_lib.phrases import listed
 from be_lib.studies.pk.profiles import build_profiles
 from be_lib.studies.pk.refusals import STEADY_STATE
@@ -50,7 +50,7 @@ def times_far_from_nominal(result: PkResult) -> Notices:
     ]
     names = [".".join(map(plain, row)) for row in rows[["subject", "period", "time"]].to_numpy()]
     table = replace(result.table, frame=frame.assign(time=frame["time"].mask(off, meant)))
-    profiles = build_profiles(table, result.config.analysis, result.config.exclude, subtract=result.subtracts_baseline)
+    profiles = build_profiles(table, result.config.analysis, result.config.exclude, result.baseline)
     second = analysed_again(result, "nominal_times", "with those samples at their nominal times", profiles)
     finding = f"An actual time is far from its nominal time, which moves the AUC: {listed(texts, 4, '; ')}."
     yield from asked(second, query_id("time_far_from_nominal", found=names), finding)

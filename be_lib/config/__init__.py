@@ -1,0 +1,1 @@
+"""YAML, and the files that it names, as checked models."""

@@ -1,0 +1,195 @@
+"""A config and every file it names, each read from disk once: what is stored is what was analysed."""
+
+import posixpath
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PurePosixPath, PureWindowsPath
+
+from be_lib.config.common import Config
+from be_lib.config.study_types import CONFIGS, SubmissionConfig
+from be_lib.config.yaml_file import Location, YamlFile, read_yaml, validate
+from be_lib.errors import InputError, Problem, suggestion
+from be_lib.limits import MAX_FILE_BYTES, UnreadableError
+
+_TEMPLATE_SUFFIXES = (".j2", ".css", ".typ")
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One study of a submission: loaded, or with the problems that prevented it. `failure` is its notebook's."""
+
+    path: str
+    study: "Study | None"
+    problems: tuple[Problem, ...] = ()
+    failure: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`files` holds the config and its files under relative names that work anywhere; `config` uses those names.
+
+    `problems` were found while loading, and are raised together with those in the data.
+    """
+
+    name: str
+    config: Config
+    files: Mapping[str, bytes]
+    yaml: YamlFile
+    written_as: Mapping[str, str]
+    problems: tuple[Problem, ...]
+    members: tuple[Member, ...]
+
+    @property
+    def folder_name(self) -> str:
+        """The study's id as a lower-case name that is safe on any file system."""
+        return re.sub("[^a-z0-9]+", "-", self.config.study.id.lower()).strip("-")[:60] or "study"
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.config.study.simulated or any(m.study.is_simulated for m in self.members if m.study)
+
+    def with_failures(self, failures: Mapping[str, str]) -> "Study":
+        """A submission in which the notebooks of these studies, by config path, did not run."""
+        return replace(self, members=tuple(replace(m, failure=failures.get(m.path)) for m in self.members))
+
+    def file(self, path: str) -> bytes | None:
+        return self.files.get(stored_name(path))
+
+    def label(self, path: str) -> str:
+        """A file's name as the user wrote it, for messages."""
+        return self.written_as.get(stored_name(path), path)
+
+    def problem(self, location: Location, cause: str, value: str | None = None) -> Problem:
+        return self.yaml.problem(location, cause, value)
+
+    def template_overrides(self) -> dict[str, bytes]:
+        if not self.config.templates:
+            return {}
+        folder = PurePosixPath(stored_name(self.config.templates))
+        paths = {PurePosixPath(name): data for name, data in self.files.items()}
+        return {p.name: data for p, data in paths.items() if p.parent == folder and p.suffix in _TEMPLATE_SUFFIXES}
+
+
+def stored_name(path: str) -> str:
+    return posixpath.normpath(path.replace("\\", "/"))
+
+
+def _is_outside(path: str) -> bool:
+    windows = PureWindowsPath(path)
+    return bool(windows.anchor) or ".." in windows.parts
+
+
+def _read(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            raise UnreadableError("this is a folder, not a file" if path.is_dir() else "no such file")
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise UnreadableError(f"the file is over the limit of {MAX_FILE_BYTES // 2**20} MiB")
+        return path.read_bytes()
+    except OSError as error:
+        raise UnreadableError(f"cannot be read: {error.strerror}") from None
+
+
+def _parse_config(name: str, data: bytes) -> tuple[YamlFile, Config, list[Problem]]:
+    file = read_yaml(name, data)
+    study = file.content.get("study")
+    kind = study.get("type") if isinstance(study, dict) else None
+    model = next((model for known, model in CONFIGS.items() if known == kind), None)
+    if model is None:
+        cause = "unknown study type" + suggestion(str(kind), CONFIGS) if kind else "this key is required"
+        raise InputError(file.problem(("study", "type"), cause, kind if isinstance(kind, str) else None))
+    return file, *validate(file, model)
+
+
+@dataclass
+class _Collector:
+    """Gathers a config's files, moving those outside its folder under `external/`."""
+
+    config_path: Path
+    confined: bool
+    files: dict[str, bytes] = field(default_factory=dict)
+    moved: dict[str, str] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+
+    def place(self, path: str) -> tuple[Path, str]:
+        """Where the file is on disk, and the name it is stored under."""
+        on_disk = self.config_path.parent / path.replace("\\", "/")
+        if not _is_outside(path):
+            return on_disk, stored_name(path)
+        if self.confined:
+            raise InputError(Problem(self.config_path.name, "a stored config must not point outside it", value=path))
+        folder = f"external/{self.config_path.stem}-{len(self.moved) + 1}"
+        name = PureWindowsPath(path).name.replace("..", "folder") or "folder"
+        return on_disk, self.moved.setdefault(path, f"{folder}/{name}")
+
+    def add_file(self, path: str) -> None:
+        on_disk, name = self.place(path)
+        try:
+            self.files[name] = self.files.get(name) or _read(on_disk)
+        except UnreadableError as error:
+            self.problems.append(Problem(path, error.cause))
+
+    def add_templates(self, path: str) -> None:
+        folder, name = self.place(path)
+        found = sorted(file for suffix in _TEMPLATE_SUFFIXES for file in folder.glob(f"*{suffix}"))
+        if not found:
+            self.problems.append(Problem(path, f"no templates ({', '.join(_TEMPLATE_SUFFIXES)}) in this folder"))
+        for file in found:
+            try:
+                self.files[stored_name(f"{name}/{file.name}")] = _read(file)
+            except UnreadableError as error:
+                self.problems.append(Problem(f"{path}/{file.name}", error.cause))
+
+    def add_member(self, path: str) -> Member:
+        on_disk, name = self.place(path)
+        try:
+            data = self.files[name] = _read(on_disk)
+            study = _load(on_disk, data, confined=self.confined, is_member=True)
+        except UnreadableError as error:
+            return Member(name, None, (Problem(on_disk.name, error.cause),))
+        except InputError as error:
+            return Member(name, None, error.problems)
+        folder = posixpath.dirname(name)
+        self.files.update({posixpath.join(folder, file): data for file, data in study.files.items()})
+        return Member(name, study)
+
+
+def _load(path: Path, data: bytes, *, confined: bool, is_member: bool = False) -> Study:
+    file, config, problems = _parse_config(path.name, data)
+    collector = _Collector(path, confined=confined)
+    members: tuple[Member, ...] = ()
+    if isinstance(config, SubmissionConfig):
+        if is_member:
+            raise InputError(file.problem(("study", "type"), "a submission cannot hold another submission"))
+        members = tuple(map(collector.add_member, config.studies))
+        names = [member.study.folder_name for member in members if member.study]
+        if repeated := sorted({name for name in names if names.count(name) > 1}):
+            problems.append(file.problem(("studies",), "each study needs an id of its own", ", ".join(repeated)))
+    for named in config.file_paths():
+        collector.add_file(named)
+    if config.templates:
+        collector.add_templates(config.templates)
+    if collector.moved:
+        data = file.with_paths_replaced(collector.moved).encode()
+        file, config, _ = _parse_config(path.name, data)
+    written_as = {name: written for written, name in collector.moved.items()}
+    files = dict(sorted({**collector.files, path.name: data}.items()))
+    return Study(
+        name=path.name,
+        config=config,
+        files=files,
+        yaml=file,
+        written_as=written_as,
+        problems=(*problems, *collector.problems),
+        members=members,
+    )
+
+
+def load_study(config: str | Path, *, confined: bool = False) -> Study:
+    """Read a config and its files. `confined` refuses any path that leaves the config's folder."""
+    try:
+        data = _read(Path(config))
+    except UnreadableError as error:
+        raise InputError(Problem(str(config), error.cause)) from None
+    return _load(Path(config), data, confined=confined)

@@ -1,0 +1,223 @@
+"""The config of each study type."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from be_lib.config.common import Batches, Config, Count, Finding, Model, Positive, Sources, StudyType, Text, Texts
+from be_lib.criteria import BE_LIMITS
+
+Baseline = Literal["none", "subtract"]
+PkApproach = Literal["abe", "rsabe", "nti", "abel"]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class InVitroAnalysis(Model):
+    impactor: Literal["andersen-28.3", "ngi-15"] | None = None
+    option: Text | None = Field(default=None, description="The guidance's route: A or B; clinical or particle_size.")
+    spray_pattern: Literal["automated", "manual"] | None = None
+    priming_from_content: bool = Field(default=False, description="Take priming from beginning-stage content.")
+    dose_ratio_limits: tuple[Positive, Positive] | None = None
+
+    @model_validator(mode="after")
+    def _limits_surround_one(self) -> Self:
+        if self.dose_ratio_limits and not self.dose_ratio_limits[0] < 1 < self.dose_ratio_limits[1]:
+            raise ValueError("dose_ratio_limits are fractions on either side of 1, such as [0.90, 1.11]")
+        return self
+
+
+class InVitroDesign(Model):
+    repriming_in_label: bool = True
+    supporting_records: dict[str, Count] = Field(default_factory=dict, description="Per test, records submitted.")
+
+
+class ContainerExclusion(Model):
+    reason: Text
+    batch: Text | None = None
+    container: Text | None = None
+    product: Literal["T", "R"] | None = None
+    test: Text | None = None
+
+    @model_validator(mode="after")
+    def _names_something(self) -> Self:
+        if not (self.batch or self.container):
+            raise ValueError("name the batch, the container or both")
+        return self
+
+
+class InVitroConfig(Config):
+    data: Annotated[dict[str, Sources], Field(min_length=1)]
+    analysis: InVitroAnalysis = Field(default_factory=InVitroAnalysis)
+    design: InVitroDesign = Field(default_factory=InVitroDesign)
+    findings: dict[str, Finding] = Field(default_factory=dict)
+    exclude: tuple[ContainerExclusion, ...] = ()
+
+
+class PkData(Model):
+    concentrations: Sources | None = None
+    parameters: Sources | None = None
+    randomization: Sources | None = None
+    demographics: Sources | None = None
+    adverse_events: Sources | None = None
+    batch_screening: Sources | None = None
+
+    @model_validator(mode="after")
+    def _one_main_table(self) -> Self:
+        if (self.concentrations is None) == (self.parameters is None):
+            raise ValueError("give either `concentrations` or `parameters`")
+        return self
+
+
+class TerminalWindow(Model):
+    subject: Text
+    period: Count | None = None
+    start: float
+    end: float
+    reason: Text
+
+
+class PkAnalysis(Model):
+    auc_method: Literal["linear", "linear_up_log_down"] = "linear"
+    predose_limit: Annotated[float, Field(gt=0, lt=1)] | None = 0.05
+    baseline: Baseline | None = Field(default=None, description="By default, the guidance's.")
+    variance: Literal["welch", "pooled"] = "welch"
+    batch_model: Literal["fixed", "random", "superbatch"] | None = None
+    approach: PkApproach = "abe"
+    auc_inf_decisive: bool = False
+    lambda_z: tuple[TerminalWindow, ...] = ()
+
+
+class PkDesign(Model):
+    dose_mg: Positive | None = None
+    fasting: bool | None = None
+    lloq_pg_ml: Positive | None = None
+    population: Text | None = None
+    baseline_corrected: bool | None = Field(default=None, description="For parameters that were computed elsewhere.")
+    batches: Batches = Field(default_factory=Batches)
+
+
+class PkExclusion(Model):
+    reason: Text
+    subject: Text
+    period: Count | None = None
+    time: float | None = Field(default=None, description="One sample, by nominal time if the table has it.")
+
+
+class PkConfig(Config):
+    data: PkData
+    analysis: PkAnalysis = Field(default_factory=PkAnalysis)
+    design: PkDesign = Field(default_factory=PkDesign)
+    exclude: tuple[PkExclusion, ...] = ()
+
+
+_Variance = Annotated[float, Field(ge=1e-4, le=4)]
+_Ratio = Annotated[float, Field(ge=0.1, le=10)]
+_BatchCount = Annotated[int, Field(ge=1, le=500)]
+_SHORT = Field(min_length=1, max_length=50)
+
+
+class PlanningAnalysis(Model):
+    """The defaults are the settings of Burmeister Getz et al. (2021)."""
+
+    subjects: Annotated[int, Field(ge=4, le=10_000)] = 64
+    residual_variance: _Variance = 0.04
+    batch_variances: Annotated[tuple[Annotated[float, Field(ge=0, le=1)], ...], _SHORT] = (0, 0.0025, 0.005, 0.01, 0.02)
+    batches: Annotated[tuple[_BatchCount, ...], _SHORT] | None = None
+    screened_batches: Annotated[tuple[_BatchCount, ...], Field(max_length=50)] = (1, 3, 5, 9, 17)
+    ratios: Annotated[tuple[_Ratio, ...], _SHORT] = (1.05, 1.25)
+    planning_ratio: Annotated[float, Field(gt=BE_LIMITS[0], lt=BE_LIMITS[1])] | None = None
+    planning_batch_variance: Annotated[float, Field(ge=0, le=1)] | None = None
+    target_power: Annotated[float, Field(ge=0.5, lt=1)] = 0.8
+    total_variance: _Variance | None = Field(default=None, description="Between plus within; for parallel groups.")
+    max_subjects: Annotated[int, Field(ge=12, le=2_000)] = 400
+
+
+class PlanningConfig(Config):
+    analysis: PlanningAnalysis = Field(default_factory=PlanningAnalysis)
+
+
+class ClinicalData(Model):
+    subjects: Sources
+    diary: Sources
+    adverse_events: Sources | None = None
+    concomitant_medications: Sources | None = None
+    deviations: Sources | None = None
+    randomization: Sources | None = None
+    demographics: Sources | None = None
+    vital_signs: Sources | None = None
+    disposition: Sources | None = None
+    trial_arms: Sources | None = None
+    visits: Sources | None = None
+    medical_history: Sources | None = None
+    compliance: Sources | None = None
+    pollen_counts: Sources | None = None
+    comments: Sources | None = None
+
+
+_Reason = Literal["A", "B", "C", "D", "E", "F", "G", "H", "I", "K"]
+
+
+class PerProtocolRules(Model):
+    """The guidances give these figures as examples (items 4, 10, 14a and 15), so a protocol may set its own."""
+
+    min_baseline: Annotated[float, Field(ge=0, le=12)] = 6
+    min_age: Count = 18
+    min_dose_share: Share = 0.8
+    max_gap_days: Count = 3
+    min_score_share: Share = 0.8
+    keep_reasons: tuple[_Reason, ...] = Field(default=("G",), description="Dropouts kept despite non-compliance.")
+    keep_if_compliant_reasons: tuple[_Reason, ...] = ("A", "B")
+
+
+class ClinicalAnalysis(Model):
+    missing_data: Literal["observed", "locf"] = "observed"
+    pool_sites_below: Count | None = Field(default=None, description="Pool sites with fewer randomized subjects.")
+    population_flags: Literal["derived", "sponsor"] = "derived"
+    per_protocol: PerProtocolRules = Field(default_factory=PerProtocolRules)
+
+
+class ClinicalDesign(Model):
+    dose_mg: Positive | None = None
+    double_blind: bool | None = None
+    instantaneous_scores: bool | None = Field(default=None, description="`false` if they were never collected.")
+    batches: Batches = Field(default_factory=Batches)
+
+
+class SubjectExclusion(Model):
+    reason: Text
+    subject: Text
+
+
+class ClinicalConfig(Config):
+    guidance: Text
+    data: ClinicalData
+    analysis: ClinicalAnalysis = Field(default_factory=ClinicalAnalysis)
+    design: ClinicalDesign = Field(default_factory=ClinicalDesign)
+    exclude: tuple[SubjectExclusion, ...] = ()
+
+
+class SubmissionData(Model):
+    formulation: Sources | None = None
+    reserve_samples: Sources | None = None
+
+
+class SubmissionAnalysis(Model):
+    option: Text | None = Field(default=None, description="By default, the in vitro study's.")
+    strengths: Texts = Field(default=(), description="Strengths filed; by default, those of the studies.")
+
+
+class SubmissionConfig(Config):
+    guidance: Text
+    studies: Annotated[Texts, Field(min_length=1, description="Paths of the studies' configs.")]
+    data: SubmissionData = Field(default_factory=SubmissionData)
+    analysis: SubmissionAnalysis = Field(default_factory=SubmissionAnalysis)
+    findings: dict[str, Finding] = Field(default_factory=dict)
+
+
+CONFIGS: dict[StudyType, type[Config]] = {
+    "in_vitro": InVitroConfig,
+    "pk": PkConfig,
+    "pk_planning": PlanningConfig,
+    "clinical_endpoint": ClinicalConfig,
+    "submission": SubmissionConfig,
+}

@@ -1,0 +1,171 @@
+"""YAML in which every scalar is text, so that subject 010 and lot 1.10 survive; the models do the typing."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, get_args
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from be_lib import limits
+from be_lib.errors import InputError, Problem, raise_problems, suggestion
+from be_lib.text import decode, printable
+
+Location = tuple[str | int, ...]
+ModelT = TypeVar("ModelT", bound=BaseModel)
+_NULLS = {"", "~", "null", "Null", "NULL"}
+
+
+@dataclass
+class YamlFile:
+    name: str
+    text: str
+    note: str | None
+    content: dict[str, Any] = field(default_factory=dict)
+    nodes: dict[Location, yaml.Node] = field(default_factory=dict)
+    rows: dict[Location, int] = field(default_factory=dict)
+
+    def problem(self, location: Location, cause: str, value: str | None = None) -> Problem:
+        """A problem at the nearest line that the file has for `location`."""
+        found: Location = ()
+        for step in location:
+            if (*found, step) in self.rows:
+                found = (*found, step)
+        key = ".".join(str(step) for step in location if isinstance(step, str))
+        return Problem(self.name, f"{key}: {cause}" if key else cause, self.rows.get(found), value=value)
+
+    def with_paths_replaced(self, replacements: Mapping[str, str]) -> str:
+        """The same text, comments and all, with some values changed."""
+        spans = {
+            (node.start_mark.index, node.end_mark.index, node.value)
+            for node in self.nodes.values()
+            if isinstance(node, yaml.ScalarNode) and node.value in replacements
+        }
+        text = self.text
+        for start, end, value in sorted(spans, reverse=True):
+            anchor = text[start:end].split()[0] + " " if text[start] == "&" else ""
+            text = text[:start] + anchor + json.dumps(replacements[value], ensure_ascii=False) + text[end:]
+        return text
+
+
+def _check_limits(text: str) -> None:
+    depth = aliases = 0
+    for count, event in enumerate(yaml.parse(text, yaml.BaseLoader)):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        aliases += isinstance(event, yaml.AliasEvent)
+        _check_counts(depth, count, aliases)
+
+
+def _check_counts(depth: int, values: int, aliases: int = 0) -> None:
+    for count, limit, what in (
+        (depth, limits.MAX_YAML_DEPTH, "levels of nesting"),
+        (aliases, limits.MAX_YAML_ALIASES, "aliases"),
+        (values, limits.MAX_YAML_VALUES, "values, with aliases expanded"),
+    ):
+        if count > limit:
+            raise limits.UnreadableError(f"the file is over the limit of {limit:,} {what}")
+
+
+class _Builder:
+    def __init__(self, file: YamlFile) -> None:
+        self.file, self.values = file, 0
+        self.problems: list[Problem] = []
+
+    def build(self, node: yaml.Node, location: Location) -> Any:
+        self.values += 1
+        _check_counts(len(location), self.values)
+        self.file.nodes[location] = node
+        self.file.rows.setdefault(location, node.start_mark.line + 1)
+        if isinstance(node, yaml.ScalarNode):
+            return None if node.style is None and node.value in _NULLS else printable(node.value)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, (*location, i)) for i, item in enumerate(node.value)]
+        mapping: dict[str, Any] = {}
+        for key_node, value_node in node.value:
+            row = key_node.start_mark.line + 1
+            if not isinstance(key_node, yaml.ScalarNode):
+                raise limits.UnreadableError("a key must be plain text; put text with braces in quotes", row)
+            key = printable(key_node.value)
+            if key in mapping:
+                cause = f"the key {key!r} is repeated; it is also on row {self.file.rows[*location, key]}"
+                self.problems.append(Problem(self.file.name, cause, row))
+            self.file.rows[*location, key] = row
+            mapping[key] = self.build(value_node, (*location, key))
+        merged = mapping.pop("<<") if isinstance(mapping.get("<<"), dict) else {}
+        return merged | mapping
+
+
+def read_yaml(name: str, data: bytes) -> YamlFile:
+    try:
+        if len(data) > limits.MAX_YAML_BYTES:
+            raise limits.UnreadableError(f"the file is over the limit of {limits.MAX_YAML_BYTES // 2**20} MiB")
+        text, note = decode(data)
+        file = YamlFile(name, text.replace("\u00a0", " "), note)
+        _check_limits(file.text)
+        root = yaml.compose(file.text, yaml.BaseLoader)
+        if not isinstance(root, yaml.MappingNode):
+            raise limits.UnreadableError("expected YAML keys and values, such as `study: {id: S1, type: pk}`")
+        builder = _Builder(file)
+        file.content = builder.build(root, ())
+    except limits.UnreadableError as error:
+        raise InputError(Problem(name, error.cause, error.row)) from None
+    except yaml.MarkedYAMLError as error:
+        row = error.problem_mark.line + 1 if error.problem_mark else None
+        cause = " ".join(filter(None, [error.context, error.problem]))
+        raise InputError(Problem(name, f"not valid YAML: {cause}", row)) from None
+    except (yaml.YAMLError, ValueError, OverflowError) as error:
+        raise InputError(Problem(name, f"not valid YAML: {str(error).splitlines()[0]}")) from None
+    raise_problems(builder.problems)
+    return file
+
+
+def _models_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for argument in get_args(annotation) for model in _models_in(argument)]
+
+
+def _keys_at(model: type[BaseModel], location: Location) -> list[str]:
+    for step in location:
+        if step in model.model_fields:
+            model = next(iter(_models_in(model.model_fields[str(step)].annotation)), model)
+    return list(model.model_fields)
+
+
+def _remove(content: Any, location: Location) -> None:
+    for step in location[:-1]:
+        # A lone source is validated as a list of one, which adds a step that the file lacks.
+        content = content if isinstance(step, int) and isinstance(content, dict) else content[step]
+    content.pop(location[-1], None)
+
+
+def validate(file: YamlFile, model: type[ModelT]) -> tuple[ModelT, list[Problem]]:
+    """The model, and any unknown keys: those alone do not stop the search for other problems."""
+    try:
+        return model.model_validate(file.content), []
+    except ValidationError as failure:
+        errors = failure.errors()
+    # A list whose items were all refused is also said to be too short.
+    errors = [e for e in errors if e["type"] != "too_short" or not e["input"]]
+    problems = []
+    for error in errors:
+        location, value = error["loc"], error["input"] if isinstance(error["input"], str) else None
+        if error["type"] == "extra_forbidden":
+            cause = "unknown key" + suggestion(str(location[-1]), _keys_at(model, location[:-1]))
+            problems.append(file.problem(location, cause))
+        elif error["type"] == "missing":
+            problems.append(file.problem(location, "this key is required"))
+        elif error["type"] in ("model_type", "dict_type"):
+            problems.append(file.problem(location, "expected keys and values here", value))
+        else:
+            message = error["msg"].removeprefix("Value error, ").replace("valid tuple", "list")
+            problems.append(file.problem(location, message[0].lower() + message[1:], value))
+    if any(error["type"] != "extra_forbidden" for error in errors):
+        raise InputError(problems)
+    for error in errors:
+        _remove(file.content, error["loc"])
+    try:
+        return validate(file, model)[0], problems
+    except InputError as later:
+        raise InputError([*problems, *later.problems]) from None

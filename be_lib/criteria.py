@@ -1,0 +1,6 @@
+"""The regulatory limits that more than the statistics need. Those of one method alone are in its module."""
+
+# On the T/R ratio, in the nasal guidances and in FDA's Statistical Approaches to Establishing Bioequivalence.
+BE_LIMITS = (0.80, 1.25)
+# On the upper 90% limit of σWT/σWR for a narrow therapeutic index, in the same Statistical Approaches.
+NTI_SD_RATIO_LIMIT = 2.5

@@ -1,0 +1,135 @@
+"""SAS transport files, version 5. What that version cannot hold is mapped by the rules below, or refused."""
+
+import datetime
+import re
+import tempfile
+import unicodedata
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import pyreadstat
+
+from be_lib.errors import InputError, Problem
+from be_lib.studies.dataset import Dataset
+
+RULES = (
+    (
+        "A variable's name is in capitals. If that is not a SAS name of at most 8 characters, it is shortened, and "
+        "numbered if need be."
+    ),
+    "A label is in ASCII. If it is over 40 characters it ends in three dots, and stands whole in this document.",
+    "In a value, a character outside ASCII is written as its Unicode number: é is <U+00E9>.",
+    "A value of over 200 characters goes on in further variables, whose labels end in (part 2), (part 3) and so on.",
+    "Dates are ISO 8601 text. A number too large or too small for the format is refused.",
+)
+_NAME_LENGTH, _LABEL_LENGTH, _VALUE_LENGTH = 8, 40, 200
+_CARD = 80
+_SMALLEST, _LARGEST = 1e-75, 1e74
+_SYMBOLS = str.maketrans(
+    {"µ": "u", "μ": "u", "λ": "lambda ", "∞": "inf", "·": "*", "°": "deg", "²": "2", "–": "-", "−": "-"}
+)
+_MONTHS = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC"
+# The four times of creation and modification, which pyreadstat takes from the clock.
+_TIMESTAMP_OFFSETS = (144, 160, 464, 480)
+
+
+@dataclass(frozen=True)
+class Field:
+    """A variable as the file holds it; `source` is its name in the CSV file, and `label` is whole."""
+
+    name: str
+    source: str
+    label: str
+    values: pd.Series
+    codes: Mapping[str, str]
+
+    @property
+    def is_number(self) -> bool:
+        return bool(self.values.dtype == float)
+
+
+def _escaped(text: str) -> str:
+    return text if text.isascii() else re.sub("[^\x00-\x7f]", lambda match: f"<U+{ord(match[0]):04X}>", text)
+
+
+def _short_label(label: str) -> str:
+    text = _escaped(
+        "".join(c for c in unicodedata.normalize("NFKD", label.translate(_SYMBOLS)) if not unicodedata.combining(c))
+    )
+    return text if len(text) <= _LABEL_LENGTH else text[: _LABEL_LENGTH - 3] + "..."
+
+
+def _unique_name(wanted: str, taken: set[str]) -> str:
+    base = re.sub("[^A-Z0-9_]", "", wanted.upper())
+    base = (base if base[:1].isalpha() else f"V{base}")[:_NAME_LENGTH]
+    name, number = base, 1
+    while name in taken:
+        number += 1
+        name = base[: _NAME_LENGTH - len(str(number))] + str(number)
+    taken.add(name)
+    return name
+
+
+def fields_of(dataset: Dataset) -> Iterator[Field]:
+    taken: set[str] = set()
+    names = [_unique_name(variable.sas_name or variable.name, taken) for variable in dataset.variables]
+    for name, variable in zip(names, dataset.variables, strict=True):
+        values = dataset.frame[variable.name].reset_index(drop=True)
+        if pd.api.types.is_numeric_dtype(values):
+            sizes = values.astype(float).abs()
+            if (beyond := (sizes > _LARGEST) | ((sizes < _SMALLEST) & (sizes > 0))).any():
+                row = int(beyond.argmax())
+                cause = "SAS transport cannot hold this number"
+                raise InputError(Problem(f"{dataset.name}.xpt", cause, row + 1, variable.name, str(values[row])))
+            yield Field(name, variable.name, variable.label, values.astype(float), variable.codes)
+            continue
+        distinct = {text: _escaped(text) for text in values.unique()}
+        if any(text != escaped for text, escaped in distinct.items()):
+            values = values.map(distinct)
+        longest = max(map(len, distinct.values()), default=0)
+        if longest <= _VALUE_LENGTH:
+            yield Field(name, variable.name, variable.label, values, variable.codes)
+            continue
+        for part, start in enumerate(range(0, longest, _VALUE_LENGTH), 1):
+            piece = values.str[start : start + _VALUE_LENGTH]
+            label = variable.label if part == 1 else f"{variable.label[:28]} (part {part})"
+            yield Field(name if part == 1 else _unique_name(name, taken), variable.name, label, piece, {})
+
+
+def _written(dataset: Dataset, fields: list[Field], frame: pd.DataFrame) -> bytes:
+    with tempfile.TemporaryDirectory(prefix="be-report-") as folder:
+        path = Path(folder) / "dataset.xpt"
+        try:
+            pyreadstat.write_xport(
+                frame,
+                str(path),
+                table_name=dataset.name.upper(),
+                file_label=_short_label(dataset.label),
+                column_labels=[_short_label(field.label) for field in fields],
+                file_format_version=5,
+            )
+        except pyreadstat.ReadstatError as error:
+            raise OSError(f"{dataset.name}.xpt could not be written: {error}") from None
+        return path.read_bytes()
+
+
+def transport_file(dataset: Dataset, fields: list[Field], date: datetime.date) -> bytes:
+    frame = pd.DataFrame({f.name: f.values if f.is_number else f.values.astype(object) for f in fields})
+    data = bytearray(_written(dataset, fields, frame))
+    widths = {f.name: 8 if f.is_number else max([1, *map(len, f.values.unique())]) for f in fields}
+    record = sum(widths.values())
+    # The format has no row count. With short rows, readers take blanks near the end for padding and lose a row,
+    # so such a file gets a wider text variable.
+    blank_words = sum(data[start : start + 8] == b" " * 8 for start in range(len(data) - _CARD, len(data), 8))
+    if record <= _CARD and 8 * blank_words > -len(frame) * record % _CARD:
+        name = next(field.name for field in reversed(fields) if not field.is_number)
+        frame[name] = frame[name].str.ljust(widths[name] + _CARD + 1 - record)
+        data = bytearray(_written(dataset, fields, frame))
+    if len(data) % _CARD or len(data) - data.find(b"HEADER RECORD*******OBS") - _CARD < len(frame) * record:
+        raise OSError(f"{dataset.name}.xpt was cut short; is the temporary folder's disk full?")
+    month = _MONTHS[3 * date.month - 3 : 3 * date.month]
+    for offset in _TIMESTAMP_OFFSETS:
+        data[offset : offset + 16] = f"{date.day:02}{month}{date.year % 100:02}:00:00:00".encode()
+    return bytes(data)

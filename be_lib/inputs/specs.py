@@ -1,0 +1,131 @@
+"""What a study type expects of a table."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+from be_lib.text import fold
+
+Kind = Literal["id", "text", "code", "number", "integer", "time", "concentration", "date", "partial_date"]
+NUMERIC_KINDS = ("number", "integer", "time", "concentration")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A `required` column must exist; with `blank_ok` its cells may be empty.
+
+    `aliases` are other headers for it. `fallbacks` count, in order, only if no such header is there. `choices` gives
+    each code's spellings. Values are converted to `unit`, if it is set and the file states another. `canonical`
+    gives a cell's one spelling, or raises ValueError with the reason that it has none. `words` are what may stand
+    for a number, by their folded spelling. If an optional column is absent, an unused header in which the pattern
+    `resembles` is found, once folded, is asked about.
+    """
+
+    name: str
+    label: str
+    kind: Kind = "number"
+    required: bool = True
+    blank_ok: bool = False
+    aliases: tuple[str, ...] = ()
+    fallbacks: tuple[str, ...] = ()
+    choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    positive: bool = False
+    minimum: float | None = None
+    maximum: float | None = None
+    unit: str | None = None
+    sas_name: str | None = None
+    resembles: str | None = None
+    words: Mapping[str, float] = field(default_factory=dict)
+    canonical: Callable[[str], str] | None = None
+
+    @property
+    def is_measurement(self) -> bool:
+        """An amount whose logarithm, or that of something derived from it, is analysed."""
+        return self.positive or self.kind == "concentration" or self.unit == "µg"
+
+    def code_for(self, text: str) -> str | None:
+        """The one of `choices` that `text` spells."""
+        for code, spellings in self.choices.items():
+            if fold(text) in map(fold, (code, *spellings)) and not text.startswith("-"):
+                return code
+        return None
+
+    @cached_property
+    def spellings(self) -> set[str]:
+        return {fold(name) for name in (self.name, self.sas_name or self.name, *self.aliases)}
+
+
+@dataclass(frozen=True)
+class WideLayout:
+    """A layout with one column per level of `column`.
+
+    `split` gives a header's level and what is left of it (which of `values` it holds), or None for other headers.
+    Any other header in which the pattern `unexplained` is found is asked about, since it may be one more level.
+    """
+
+    column: str
+    values: tuple[str, ...]
+    split: Callable[[str], tuple[str, str] | None]
+    unexplained: str | None = None
+
+
+@dataclass(frozen=True)
+class TableSpec:
+    """No two rows may agree on those `key` columns that are present. A listing keeps its other columns as text."""
+
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] = ()
+    wide: WideLayout | None = None
+    is_listing: bool = False
+    log_scale_ok: bool = False
+
+    @cached_property
+    def by_name(self) -> dict[str, Column]:
+        return {column.name: column for column in self.columns}
+
+
+PRODUCTS = {
+    "T": ("Test", "test product", "tst", "generic"),
+    "R": ("Reference", "ref", "rld", "reference product", "innovator"),
+}
+YES_NO = {"Y": ("Yes", "true", "1"), "N": ("No", "false", "0")}
+SEXES = {"F": ("Female", "woman"), "M": ("Male", "man"), "U": ("Unknown",)}
+PRODUCT = Column(
+    "product", "Product", "code", aliases=("treatment", "trt", "formulation", "prod", "drug"), choices=PRODUCTS
+)
+BATCH = Column(
+    "batch",
+    "Batch",
+    "id",
+    aliases=("batches", "lot", "lots", "batch no", "batch number", "batch id", "lot no", "lot number", "lot id"),
+    resembles="^batch|^lot",
+)
+SUBJECT = Column(
+    "subject",
+    "Subject",
+    "id",
+    aliases=("subj", "subjid", "subject id", "subject no", "subject number", "subj no", "volunteer", "patient"),
+    fallbacks=("usubjid", "id"),
+)
+EXCLUSION_FLAG = Column(
+    "exclusion_flag",
+    "Marked as excluded",
+    "text",
+    required=False,
+    blank_ok=True,
+    aliases=("ncaxfl", "pcexclfl", "ppexclfl", "exclfl", "exclude flag"),
+    fallbacks=("exclude", "excluded"),
+    sas_name="EXCLFL",
+)
+EXCLUSION_REASON = Column(
+    "exclusion_reason",
+    "The file's reason",
+    "text",
+    required=False,
+    blank_ok=True,
+    fallbacks=("nca1xrs", "pcreasex", "ppreasex", "reason for exclusion"),
+    sas_name="EXCLREAS",
+)
+MARKS = (EXCLUSION_FLAG, EXCLUSION_REASON)
+"""The columns by which a file marks its own records as excluded."""

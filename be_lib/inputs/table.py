@@ -1,0 +1,288 @@
+"""The one reader of every study type's tables: checked, typed, and in an order that no file's row order changes."""
+
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+from be_lib.config.common import Source
+from be_lib.config.study import Study, stored_name
+from be_lib.errors import Problem, raise_problems, suggestion
+from be_lib.inputs.cells import BLQ
+from be_lib.inputs.numbers import conversion
+from be_lib.inputs.source_reader import SourceReader
+from be_lib.inputs.specs import MARKS, NUMERIC_KINDS, TableSpec
+from be_lib.text import fold, natural_key
+
+BOOKKEEPING = ["_file", "_row", "_code"]
+_NOT_MARKED = {"", "n", "no", "0", "false", "na", "none", "nan", "include", "included", "keep"}
+_MARKED = {"y", "yes", "1", "true", "x", "exclude", "excluded"}
+
+
+@dataclass(frozen=True)
+class Interpretation:
+    """Something the reader decided about a file, for the report's appendix. A `caution` is worth a second look."""
+
+    file: str
+    text: str
+    caution: bool = False
+
+
+def plain(value: object) -> str:
+    """A value of a table as text, with no invented decimals."""
+    if isinstance(value, float):
+        return "" if value != value else f"{value:.15g}"
+    return str(value)
+
+
+def _mark(flag: str, reason: str) -> str:
+    if fold(flag) in _NOT_MARKED and flag != "*":
+        return ""
+    given = [text for text in (reason, flag) if fold(text) not in _MARKED | _NOT_MARKED]
+    return f"Marked as excluded in the file: {given[0] if given else 'no reason given'}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """`frame` has the columns found, plus BOOKKEEPING; a concentration column brings the flag `blq`."""
+
+    name: str
+    spec: TableSpec
+    frame: pd.DataFrame
+    key: tuple[str, ...]
+    units: Mapping[str, str] = field(default_factory=dict)
+    headers: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    stored_as_numbers: frozenset[str] = frozenset()
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.frame
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for name in self.frame.columns if name not in BOOKKEEPING]
+
+    @property
+    def marks(self) -> pd.Series:
+        """For each row that the file itself marks as excluded, the reason; "" for the others."""
+        if self.spec.is_listing or ("exclusion_flag" not in self and "exclusion_reason" not in self):
+            return pd.Series("", self.frame.index)
+        flags = self.frame["exclusion_flag" if "exclusion_flag" in self else "exclusion_reason"]
+        reasons = self.frame.get("exclusion_reason", flags)
+        return pd.Series([_mark(*pair) for pair in zip(flags, reasons, strict=True)], self.frame.index, dtype="str")
+
+    def place(self, index: Hashable) -> str:
+        file, row = self._file_and_row(index)
+        return f"{file} row {row}"
+
+    def _file_and_row(self, index: Hashable) -> tuple[str, int]:
+        return str(self.frame.at[index, "_file"]), int(self.frame["_row"].at[index])
+
+    def problem(self, index: Hashable, column: str | None, cause: str) -> Problem:
+        file, row = self._file_and_row(index)
+        value = plain(self.frame.at[index, column]) if column in self.frame else None
+        header = self.headers.get(file, {}).get(column or "", column)
+        return Problem(file, cause, row, header, value)
+
+    def problems_where(self, rows: pd.Series, column: str | None, cause: str) -> list[Problem]:
+        return [self.problem(index, column, cause) for index in rows.index[rows]]
+
+    def whole_problem(self, cause: str, column: str | None = None) -> Problem:
+        return Problem(", ".join(self.headers), cause, column=column)
+
+    def conflicts(self, within: Sequence[str], column: str) -> list[Problem]:
+        """One problem for each group of rows that disagrees on `column`."""
+        rows = self.frame.drop_duplicates([*within, column])
+        problems = []
+        for key, group in rows[rows.duplicated(list(within), keep=False)].groupby(list(within), sort=False):
+            first, second = group.index[:2]
+            who = ", ".join(f"{name} {plain(value)}" for name, value in zip(within, key, strict=True))
+            cause = f"{who} has {column} {plain(group.at[first, column])!r} in {self.place(first)}"
+            problems.append(self.problem(second, column, cause))
+        return problems
+
+    def ordered(self, by: Sequence[str]) -> "Table":
+        def rank(values: pd.Series) -> pd.Series:
+            column = self.spec.by_name[str(values.name)]
+            if column.kind in NUMERIC_KINDS:
+                return values
+            levels = list(column.choices) or sorted(values.unique(), key=natural_key)
+            return values.map({level: place for place, level in enumerate(levels)})
+
+        return replace(self, frame=self.frame.sort_values(list(by), key=rank, ignore_index=True)) if by else self
+
+    def with_key(self, key: Sequence[str]) -> "Table":
+        present = tuple(name for name in key if name in self)
+        return replace(self, key=present).ordered(present)
+
+    def unmarked(self) -> "Table":
+        """With the records that the file excludes put back, each in place of any repeat of it."""
+        marked = self.marks != ""
+        key = [name for name in self.key if name != "time" or "nominal_time" not in self]
+        by_key = marked.groupby([self.frame[name] for name in key], dropna=False)
+        kept = self.frame[marked | ~by_key.transform("any")] if marked.any() else self.frame
+        frame = kept.drop(columns=[column.name for column in MARKS], errors="ignore")
+        return replace(self, frame=frame.reset_index(drop=True))
+
+    def duplicates(self) -> list[Problem]:
+        key = list(self.key)
+        if not key:
+            return []
+        # A record that the file excludes may stand beside its repeat.
+        rows = self.frame[self.marks == ""]
+        repeated = rows[rows.duplicated(key, keep=False)].sort_values(["_file", "_row"])
+        problems = []
+        for values, group in repeated.groupby(key, sort=False, dropna=False):
+            what = ", ".join(f"{name} {plain(value)}" for name, value in zip(key, values, strict=True))
+            cause = f"duplicate of {self.place(group.index[0])}: both are {what}"
+            problems += [self.problem(index, key[-1], cause) for index in group.index[1:]]
+        return problems
+
+
+def matching_id(wanted: str, known: Collection[str], *, zeros_lost: bool) -> str | None:
+    """`wanted` among `known`. Where a workbook stored identifiers as numbers, 3 and 003 may be one subject."""
+    if wanted in known:
+        return wanted
+    if not (zeros_lost and wanted.isdigit()):
+        return None
+    same_number = [name for name in known if name.isdigit() and name.lstrip("0") == wanted.lstrip("0")]
+    return same_number[0] if len(same_number) == 1 else None
+
+
+class TableReader:
+    """Reads a study's tables, gathering every problem and interpretation on the way.
+
+    With `unmark`, the records that a file marks as excluded are read like any other.
+    """
+
+    def __init__(self, study: Study, *, unmark: bool = False) -> None:
+        self.study, self._unmark = study, unmark
+        self.problems: list[Problem] = list(study.problems)
+        self.interpretations = [Interpretation(study.name, study.yaml.note)] if study.yaml.note else []
+
+    def raise_problems(self) -> None:
+        raise_problems(self.problems)
+
+    def note(self, table: Table, text: str, *, caution: bool = False) -> None:
+        files = dict.fromkeys(stored_name(source.path) for source in self.study.config.tables()[table.name])
+        self.interpretations.append(Interpretation(", ".join(files), text, caution=caution))
+
+    def read(self, name: str, spec: TableSpec) -> Table | None:
+        """None if the config has no such table or its columns cannot be had; bad cells only add problems."""
+        sources = self.study.config.tables().get(name, ())
+        parts = [self._read_source(name, spec, source) for source in sources]
+        readable = [part for part in parts if part]
+        if not parts or len(readable) < len(parts) or not self._agree(readable, spec):
+            return None
+        _restore_leading_zeros(readable)
+        frame = pd.concat([frame.assign(_file=reader.label) for reader, frame in readable], ignore_index=True)
+        for column in frame.columns.difference([c.name for c in spec.columns if c.kind in NUMERIC_KINDS]):
+            frame[column] = frame[column].fillna("") if frame[column].hasnans else frame[column]
+        frame = frame[~frame.pop("_bad")]
+        for spec_column in spec.columns:
+            if spec_column.kind == "concentration" and spec_column.name in frame:
+                frame["blq"] = frame[spec_column.name] == BLQ
+                frame.loc[frame["blq"], spec_column.name] = 0.0
+        table = Table(
+            name,
+            spec,
+            frame,
+            (),
+            units={column: unit for reader, _ in readable for column, unit in reader.units.items()},
+            headers={reader.label: reader.headers for reader, _ in readable},
+            stored_as_numbers=frozenset(column for reader, _ in readable for column in reader.stored_as_numbers),
+        ).with_key(spec.key)
+        if self._unmark and not spec.is_listing:
+            table = table.unmarked()
+        self.problems += table.duplicates() + _case_slips(table)
+        for first, second in _same_but_for_zeros(table):
+            self.note(table, f"{first} and {second} were read as different identifiers.", caution=True)
+        return table
+
+    def link(self, table: Table, column: str, owner: Table) -> Table:
+        """The table with its identifiers as `owner` spells them. One that `owner` lacks is a problem."""
+        known = set(owner.frame[column])
+        zeros_lost = column in table.stored_as_numbers | owner.stored_as_numbers
+        found = {name: matching_id(name, known, zeros_lost=zeros_lost) for name in table.frame[column].unique()}
+        strangers = table.frame[column].map(found).isna() & ~table.frame[column].duplicated()
+        self.problems += table.problems_where(strangers, column, f"this subject is not in the {owner.name} table")
+        if any(match not in (None, name) for name, match in found.items()):
+            self.note(
+                table, f"Subjects stored as numbers were matched to the {owner.name} table without leading zeros."
+            )
+        names = table.frame[column].map({name: match or name for name, match in found.items()}).astype("str")
+        return replace(table, frame=table.frame.assign(**{column: names}))
+
+    def _read_source(self, name: str, spec: TableSpec, source: Source) -> tuple[SourceReader, pd.DataFrame] | None:
+        unknown = [
+            self.study.problem(("data", name, setting, column), "unknown column" + suggestion(column, spec.by_name))
+            for setting in ("columns", "codes", "constants", "units")
+            for column in getattr(source, setting)
+            if column not in spec.by_name
+        ]
+        if source.scale == "log" and not spec.log_scale_ok:
+            unknown.append(self.study.problem(("data", name, "scale"), "this table must hold original values"))
+        self.problems += unknown
+        data = self.study.file(source.path)
+        if unknown or data is None:
+            return None
+        reader = SourceReader(name, spec, source, self.study.label(source.path))
+        frame = reader.read(data)
+        self.problems += reader.problems
+        file = stored_name(source.path) + (f" [{reader.sheet}]" if reader.sheet else "")
+        notes = reader.notes + (["Values are natural logs, as the config says."] if source.scale == "log" else [])
+        self.interpretations += [Interpretation(file, text) for text in notes]
+        self.interpretations += [Interpretation(file, text, caution=True) for text in reader.cautions]
+        return None if frame is None else (reader, frame)
+
+    def _agree(self, parts: list[tuple[SourceReader, pd.DataFrame]], spec: TableSpec) -> bool:
+        """Whether several files can be one table: the same columns, in the same units."""
+        before = len(self.problems)
+        for column in spec.columns:
+            having = [reader for reader, frame in parts if column.name in frame]
+            stating = [reader for reader in having if column.name in reader.units]
+            for reader, frame in parts:
+                if having and column.name not in frame and (not column.blank_ok or column.kind in NUMERIC_KINDS):
+                    cause = f"this column is missing, though {having[0].label} has it"
+                    self.problems.append(Problem(reader.label, cause, column=column.name))
+            for reader in stating[1:]:
+                if conversion(ours := reader.units[column.name], theirs := stating[0].units[column.name]) != 1:
+                    cause = f"this is in {ours}, but in {theirs} in {stating[0].label}"
+                    self.problems.append(Problem(reader.label, cause, column=column.name))
+        return len(self.problems) == before
+
+
+def _restore_leading_zeros(parts: Sequence[tuple[SourceReader, pd.DataFrame]]) -> None:
+    """Where one file of a table has subject 001 and a workbook stored it as 1."""
+    for reader, frame in parts:
+        for column in sorted(reader.stored_as_numbers):
+            known = {
+                name
+                for other, rows in parts
+                if column in rows and column not in other.stored_as_numbers
+                for name in rows[column]
+            }
+            spelt = frame[column].map(
+                {name: matching_id(name, known, zeros_lost=True) or name for name in frame[column].unique()}
+            )
+            frame[column] = spelt.astype("str")
+
+
+def _same_but_for_zeros(table: Table) -> Iterator[tuple[str, str]]:
+    for column in (column.name for column in table.spec.columns if column.kind == "id" and column.name in table):
+        seen: dict[str, str] = {}
+        for name in filter(str.isdigit, table.frame[column].unique()):
+            if (other := seen.setdefault(name.lstrip("0"), name)) != name:
+                yield f"In {column}, {other}", name
+
+
+def _case_slips(table: Table) -> list[Problem]:
+    """Batches t01 and T01 would otherwise count as two."""
+    problems = []
+    for name in (column.name for column in table.spec.columns if column.kind == "id" and column.name in table):
+        seen: dict[str, str] = {}
+        for index, value in table.frame[name].drop_duplicates().items():
+            if (other := seen.setdefault(value.casefold(), value)) != value:
+                problems.append(
+                    table.problem(index, name, f"this differs from {other!r} only in case; spell it one way")
+                )
+    return problems

@@ -1,0 +1,114 @@
+"""A kernel of this environment's own Python, in a private folder, that cannot outlive its run."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from jupyter_client.asynchronous.client import AsyncKernelClient
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import KernelManager
+
+from be_lib.revisions.recipe import Recipe
+
+_LONGEST_SOCKET_PATH = 90
+
+
+class Kernel(KernelManager):
+    """Its spec is built here, so that no kernel installed elsewhere on the machine can take its place."""
+
+    def __init__(self, folder: Path, config: str) -> None:
+        socket = str(folder / "k")
+        # Kernels that start together race for TCP ports.
+        local = sys.platform != "win32" and len(socket.encode()) < _LONGEST_SOCKET_PATH
+        address = {"transport": "ipc", "ip": socket} if local else {}
+        super().__init__(connection_file=str(folder / "kernel.json"), client_factory=AsyncKernelClient, **address)
+        self.folder, self.workspace = folder, folder / "work"
+        self._config, self._clients = config, list[Any]()
+
+    @property
+    def kernel_spec(self) -> KernelSpec:
+        argv = [sys.executable, "-m", "be_lib.notebook.kernel_main", "-f", "{connection_file}"]
+        return KernelSpec(argv=[*argv, "--HistoryManager.enabled=False"], language="python", display_name="be-report")
+
+    def client(self, **options: Any) -> Any:
+        self._clients.append(super().client(**options))
+        return self._clients[-1]
+
+    def launch(self) -> None:
+        (self.folder / "matplotlibrc").write_text("svg.hashsalt: be-report\n")
+        environment = {name: value for name, value in os.environ.items() if name != "PYTHONSTARTUP"}
+        environment |= {"IPYTHONDIR": str(self.folder / "ipython"), "MATPLOTLIBRC": str(self.folder / "matplotlibrc")}
+        environment |= {
+            "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+            "PYTHONHASHSEED": "0",
+            "PYTHONUTF8": "1",
+        }
+        environment |= {"BE_REPORT_KERNEL_FOLDER": str(self.folder), "BE_REPORT_KERNEL_CONFIG": self._config}
+        with (self.folder / "kernel.log").open("wb") as log:
+            self.start_kernel(cwd=str(self.workspace), env=environment, stdin=subprocess.PIPE, stdout=log, stderr=log)
+
+    def write(self, files: Mapping[str, bytes]) -> None:
+        for name, data in files.items():
+            (self.workspace / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.workspace / name).write_bytes(data)
+
+    def log_tail(self) -> str:
+        return (self.folder / "kernel.log").read_text(errors="replace")[-1500:].strip()
+
+    def kill(self) -> None:
+        """Safe from any thread; a notebook that is running then ends with a dead kernel."""
+        process: subprocess.Popen[bytes] | None = getattr(self.provisioner, "process", None)
+        if process and process.returncode is None:
+            with suppress(ProcessLookupError, PermissionError):
+                if sys.platform != "win32":
+                    os.killpg(process.pid, signal.SIGKILL)
+                process.kill()
+            process.wait()
+
+    def close(self) -> None:
+        self.kill()
+        for client in self._clients:
+            client.stop_channels()
+        if self.has_kernel:
+            self.shutdown_kernel(now=True)
+
+
+class Kernels:
+    """The kernels of one run, so that an interrupt can stop them all and keep more from starting."""
+
+    def __init__(self) -> None:
+        self._live: set[Kernel] = set()
+        self._lock, self._cancelled = threading.Lock(), False
+
+    @contextmanager
+    def start(self, recipe: Recipe) -> Iterator[Kernel]:
+        with tempfile.TemporaryDirectory(prefix="be-report-", ignore_cleanup_errors=True) as folder:
+            kernel = Kernel(Path(folder), recipe.config)
+            try:
+                kernel.write(recipe.inputs)
+                with self._lock:
+                    self.raise_if_cancelled()
+                    self._live.add(kernel)
+                    kernel.launch()
+                yield kernel
+            finally:
+                with self._lock:
+                    self._live.discard(kernel)
+                kernel.close()
+
+    def raise_if_cancelled(self) -> None:
+        if self._cancelled:
+            raise KeyboardInterrupt
+
+    def cancel(self) -> None:
+        with self._lock:
+            self._cancelled = True
+            for kernel in self._live:
+                kernel.kill()

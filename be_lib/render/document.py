@@ -1,0 +1,91 @@
+"""Blocks as a document: numbered, with anchors and contents, the same in every format."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from string import ascii_uppercase
+
+from be_lib.render.markup import JsonBlock
+
+_APPENDIX = "Appendix:"
+
+
+@dataclass(frozen=True)
+class PageInfo:
+    """What stands in the header and footer of every page."""
+
+    title: str
+    study: str
+    version: str
+    date: str
+    authors: Sequence[str] = ()
+    draft: bool = False
+    simulated: bool = False
+    font: str | None = None
+
+
+@dataclass
+class Document:
+    """`tables` keeps every row; in `blocks` a table stops at its limit. `contents` lists entries by block kind."""
+
+    page: PageInfo
+    blocks: list[JsonBlock] = field(default_factory=list)
+    tables: list[JsonBlock] = field(default_factory=list)
+    contents: dict[str, list[JsonBlock]] = field(default_factory=lambda: {"heading": [], "table": [], "figure": []})
+
+
+class _Numbering:
+    def __init__(self) -> None:
+        self.path: list[int] = []
+        self.in_appendix, self.sections, self.appendices = False, 0, 0
+
+    def heading(self, block: JsonBlock) -> JsonBlock:
+        # A skipped level would leave a hole in the numbers and the bookmarks.
+        text, level = block["text"], min(block["level"], len(self.path) + 1)
+        if level == 1:
+            self.in_appendix = text.startswith(_APPENDIX)
+            self.appendices, self.sections = self.appendices + self.in_appendix, self.sections + (not self.in_appendix)
+            self.path, text = [self.sections], text.removeprefix(_APPENDIX).strip()
+        else:
+            self.path = [*self.path[: level - 1], [*self.path, 0][level - 1] + 1]
+        first = ascii_uppercase[(self.appendices - 1) % 26] if self.in_appendix else str(self.path[0])
+        number = ".".join([first, *map(str, self.path[1:])])
+        opens_appendix = self.in_appendix and level == 1
+        label = f"Appendix {number}. {text}" if opens_appendix else f"{number}  {text}"
+        return block | {
+            "label": label,
+            "level": level,
+            "new_page": bool(block.get("new_page")) or (opens_appendix and self.appendices == 1),
+        }
+
+
+def _cut(table: JsonBlock) -> JsonBlock:
+    limit, count = table["limit"], len(table["rows"])
+    if limit is None or count <= limit:
+        return table
+    note = f"The first {limit} of {count:,} rows. All are in tables/{table['id']}.csv."
+    return table | {"rows": table["rows"][:limit], "notes": [*table["notes"], note]}
+
+
+def assemble(blocks: Sequence[JsonBlock], page: PageInfo) -> Document:
+    document, numbering, names = Document(page), _Numbering(), Counter[str]()
+    for position, original in enumerate(blocks):
+        block, kind = original | {"anchor": f"b{position}"}, original["kind"]
+        if kind == "heading":
+            block = numbering.heading(block)
+            document.contents[kind].append({key: block[key] for key in ("label", "anchor", "level")})
+        elif kind in ("table", "figure"):
+            entries = document.contents[kind]
+            label = f"{kind.capitalize()} {len(entries) + 1}. {block['title']}" if block["title"] else ""
+            block |= {"label": label, "level": len(numbering.path) + 1}
+            if label:
+                entries.append({"label": label, "anchor": block["anchor"], "level": 1})
+        if kind == "table":
+            name = re.sub("[^a-z0-9]+", "-", block["id"].lower()).strip("-")
+            names[name] += 1
+            block["id"] = name if names[name] == 1 else f"{name}-{names[name]}"
+            document.tables.append(block)
+            block = _cut(block)
+        document.blocks.append(block)
+    return document

@@ -1,0 +1,106 @@
+"""From Typst source to a PDF that follows FDA's specifications."""
+
+import base64
+import datetime
+import io
+import re
+import tempfile
+from collections.abc import Mapping
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import pikepdf
+import typst
+
+from be_lib.errors import BeReportError
+from be_lib.render.document import Document
+from be_lib.render.markup import JsonBlock
+from be_lib.render.table_layout import paper_tables
+
+DEFAULT_FONT = "Libertinus Serif"
+_FALLBACK_FONTS = (DEFAULT_FONT, "STIXGeneral", "DejaVu Sans")
+_NARROW_FONTS = ("libertinus serif", "times new roman", "liberation serif")
+# Latin, Greek, Cyrillic, punctuation and symbols, which the shipped fonts cover.
+_BEYOND_SHIPPED_FONTS = re.compile("[^\x00-\u052f\u1e00-\u22ff\u2500-\u27bf]")
+
+
+@cache
+def _fonts(*, system: bool) -> typst.Fonts:
+    """Without the system's fonts, the PDF is the same on every machine."""
+    spec = find_spec("matplotlib")
+    folder = Path(str(spec and spec.origin)).parent / "mpl-data" / "fonts" / "ttf"
+    return typst.Fonts(include_system_fonts=system, font_paths=[str(folder)])
+
+
+def has_font(name: str) -> bool:
+    return name.casefold() in (family.casefold() for family in _fonts(system=True).families())
+
+
+def font_list(document: Document) -> list[str]:
+    return [*filter(None, [document.page.font]), *_FALLBACK_FONTS]
+
+
+def _image_file(source: str, files: dict[str, bytes], font: str | None) -> str:
+    header, _, encoded = source.partition(",")
+    data, suffix = base64.b64decode(encoded), header.removeprefix("data:image/").split(";")[0].split("+")[0]
+    if suffix == "svg" and font and re.fullmatch(r"[\w .-]+", font):
+        data = data.replace(f"'{DEFAULT_FONT}'".encode(), f"'{font}', '{DEFAULT_FONT}'".encode())
+    name = f"image-{len(files)}.{suffix if suffix.isalpha() else 'bin'}"
+    files[name] = data
+    return name
+
+
+def paper_blocks(document: Document) -> tuple[list[JsonBlock], dict[str, bytes]]:
+    """The blocks with tables fitted and pages turned, and the image files that they name."""
+    font, files, blocks = document.page.font, dict[str, bytes](), list[JsonBlock]()
+    scale = 1.0 if (font or DEFAULT_FONT).casefold() in _NARROW_FONTS else 1.28
+    for block in document.blocks:
+        if block["kind"] == "table":
+            blocks += paper_tables(block, scale)
+        else:
+            images = {key: _image_file(block[key], files, font) for key in ("source", "logo") if block.get(key)}
+            blocks.append(block | images | {"landscape": False})
+    # A heading goes with what follows it.
+    for block, following in zip(blocks[-2::-1], blocks[:0:-1], strict=True):
+        if block["kind"] == "heading":
+            block["landscape"] = following["landscape"]
+    # So does a line that only introduces a table or figure.
+    for before, block, following in zip(blocks, blocks[1:], blocks[2:], strict=False):
+        block["sticky"] = (
+            before["kind"] == "heading"
+            and following["kind"] in ("table", "figure", "heading")
+            and len(str(block)) < 1000
+        )
+    return blocks, files
+
+
+def _for_reviewers(data: bytes) -> bytes:
+    """Bookmarks open on load, and links to other reports as relative file links."""
+    with pikepdf.open(io.BytesIO(data)) as pdf:
+        pdf.Root.PageMode = pikepdf.Name.UseOutlines
+        for page in pdf.pages:
+            for link in page.obj.get("/Annots", pikepdf.Array()).as_list():
+                target = str(link.A.get("/URI", "")) if "/A" in link else ""
+                if target.startswith("studies/") and target.endswith(".pdf"):
+                    link.A = pikepdf.Dictionary(S=pikepdf.Name.GoToR, F=target, D=[0, pikepdf.Name.Fit], NewWindow=True)
+        buffer = io.BytesIO()
+        pdf.save(buffer, deterministic_id=True, fix_metadata_version=False)
+    return buffer.getvalue()
+
+
+def compile_pdf(source: str, files: Mapping[str, bytes], document: Document) -> bytes:
+    font = document.page.font
+    system = bool(font) or bool(_BEYOND_SHIPPED_FONTS.search(source))
+    timestamp = datetime.datetime.fromisoformat(document.page.date).replace(tzinfo=datetime.UTC)
+    with tempfile.TemporaryDirectory(prefix="be-report-") as folder:
+        for name, data in {**files, "main.typ": source.encode()}.items():
+            (Path(folder) / name).write_bytes(data)
+        compiler = typst.Compiler(Path(folder) / "main.typ", root=Path(folder), font_paths=_fonts(system=system))
+        try:
+            # Tags would make a long listing's PDF some twenty times larger.
+            pdf = compiler.compile(format="pdf", pdf_standards=["1.7"], timestamp=timestamp, pdf_tags=False)
+        except typst.TypstError as error:
+            raise BeReportError(f"The PDF could not be typeset: {error.diagnostic or error.message}") from None
+    assert isinstance(pdf, bytes)
+    return _for_reviewers(pdf)

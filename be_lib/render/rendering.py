@@ -1,0 +1,86 @@
+"""nbconvert and the Jinja templates: from an executed notebook to HTML and PDF."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import nbformat
+from jinja2 import DictLoader, Environment, TemplateError
+from nbconvert.exporters.templateexporter import TemplateExporter
+from nbformat import NotebookNode
+
+from be_lib.errors import BeReportError
+from be_lib.render import pdf
+from be_lib.render.cell_outputs import notebook_blocks
+from be_lib.render.document import Document, PageInfo, assemble
+from be_lib.render.table_layout import header_rows, row_padding
+from be_lib.render.typst_source import Code, literal
+from be_lib.report.blocks import Block, as_json
+
+
+class _Exporter(TemplateExporter):
+    """Uses only the templates that it is given, never Jupyter's data folders, and escapes by default."""
+
+    def __init__(self, templates: Mapping[str, bytes], name: str) -> None:
+        is_html = ".html" in name
+        self._own_environment = Environment(
+            loader=DictLoader({file: data.decode("utf-8-sig", "replace") for file, data in templates.items()}),
+            autoescape=is_html,
+            finalize=None if is_html else literal,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        self._own_environment.filters.update(row_padding=row_padding, header_rows=header_rows, typst_code=Code)
+        super().__init__(template_file=name, template_paths=[], default_preprocessors=[])  # type: ignore[no-untyped-call]
+
+    @property
+    def environment(self) -> Environment:
+        return self._own_environment
+
+
+class _Uncopied(list[dict[str, Any]]):
+    """nbconvert copies all that it is given, and a report's blocks are megabytes that nothing changes."""
+
+    def __deepcopy__(self, memo: object) -> "_Uncopied":
+        return self
+
+
+def _export(notebook: NotebookNode, templates: Mapping[str, bytes], name: str, resources: dict[str, Any]) -> str:
+    try:
+        text: str = _Exporter(templates, name).from_notebook_node(notebook, resources)[0]
+    except TemplateError as error:
+        where = ""
+        if line := getattr(error, "lineno", None):
+            where = f" ({getattr(error, 'name', None) or name}, line {line})"
+        raise BeReportError(f"The template {name} cannot be rendered: {error}{where}") from None
+    return text
+
+
+class Rendering:
+    """One document in each of its formats."""
+
+    def __init__(self, notebook: NotebookNode, document: Document, templates: Mapping[str, bytes]) -> None:
+        self._notebook, self.document, self._templates = notebook, document, templates
+
+    @classmethod
+    def of_notebook(cls, notebook: NotebookNode, page: PageInfo, templates: Mapping[str, bytes]) -> "Rendering":
+        return cls(notebook, assemble(notebook_blocks(notebook), page), templates)
+
+    @classmethod
+    def of_blocks(cls, blocks: Iterable[Block], page: PageInfo, templates: Mapping[str, bytes]) -> "Rendering":
+        return cls(nbformat.v4.new_notebook(), assemble([as_json(block) for block in blocks], page), templates)
+
+    def _resources(self, blocks: list[dict[str, Any]]) -> dict[str, Any]:
+        return {"blocks": _Uncopied(blocks), "page": asdict(self.document.page), "contents": self.document.contents}
+
+    def html(self) -> bytes:
+        return _export(
+            self._notebook, self._templates, "report.html.j2", self._resources(self.document.blocks)
+        ).encode()
+
+    def pdf(self) -> bytes:
+        blocks, images = pdf.paper_blocks(self.document)
+        resources = self._resources(blocks) | {"fonts": pdf.font_list(self.document)}
+        source = _export(self._notebook, self._templates, "report.typ.j2", resources)
+        modules = {name: data for name, data in self._templates.items() if name.endswith(".typ")}
+        return pdf.compile_pdf(source, modules | images, self.document)

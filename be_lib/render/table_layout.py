@@ -1,0 +1,242 @@
+"""Fitting a table on paper: column widths, decimal alignment, landscape pages, and splitting what is still too wide.
+
+Widths are estimated here because having Typst measure every cell costs more than setting them.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import groupby
+from typing import Any
+
+from be_lib.render.markup import JsonBlock
+
+PORTRAIT, LANDSCAPE = 486, 666
+_GUTTER = 7
+_LONGEST_WORD = 150
+_COMFORTABLE_TEXT = 62
+_ROWS_PER_CELL = 5
+_MANY_CELLS = {"listing": 200, "plain": 5_000}
+_NUMBER = re.compile(r"[<>]?[-+]?[0-9][0-9,]*(\.[0-9]+)?")
+_EM = {**dict.fromkeys(" .,:;il|!'", 0.27), **dict.fromkeys("fjrt()[]/-I", 0.35), **dict.fromkeys("mwMW%@—", 0.92)}
+
+
+@lru_cache(maxsize=100_000)
+def text_width(text: str) -> float:
+    """In points, at 9 pt in a Times-like font, erring on the wide side."""
+    return 9 * sum(_EM.get(character) or _ems(character) for character in text)
+
+
+def _ems(character: str) -> float:
+    is_east_asian, is_symbol = character > "\u2e7f", character > "\u2100"
+    if is_east_asian:
+        return 1.0
+    return 0.71 if character.isupper() or is_symbol else 0.5
+
+
+def decimal_padding(cells: Sequence[str]) -> list[str]:
+    """The invisible tail that lines each number's decimal point up with the column's."""
+    tails = {cell: match[1] or "" for cell in set(cells) if (match := _NUMBER.fullmatch(cell))}
+    longest = max(map(len, tails.values()), default=0)
+    full = "." + "0" * (longest - 1) if longest else ""
+    return [full[len(tails[cell]) :] if cell in tails else "" for cell in cells]
+
+
+def row_padding(table: JsonBlock) -> list[tuple[str, ...]]:
+    """The same, for every cell of a table."""
+    columns = [
+        decimal_padding([row[i] if i < len(row) and column["align"] == "number" else "" for row in table["rows"]])
+        for i, column in enumerate(table["columns"])
+    ]
+    return list(zip(*columns, strict=True))
+
+
+def header_rows(columns: Sequence[JsonBlock]) -> list[list[dict[str, Any]]]:
+    """One row, or two where columns have groups; each cell with its spans and its first column."""
+    grouped = any(column["group"] for column in columns)
+    top, bottom, position = [], [], 0
+    for group, members in groupby(columns, lambda column: column["group"]):
+        cells = [
+            {
+                "text": column["title"],
+                "x": position + i,
+                "colspan": 1,
+                "rowspan": 1 + (grouped and not group),
+                "align": column["align"],
+            }
+            for i, column in enumerate(members)
+        ]
+        top += (
+            [{"text": group, "x": position, "colspan": len(cells), "rowspan": 1, "align": "group"}] if group else cells
+        )
+        if group:
+            bottom += cells
+        position += len(cells)
+    return [top, bottom] if grouped else [top]
+
+
+@dataclass(frozen=True)
+class _Measured:
+    """A column's cells, and its width: the least, enough to read, and with no line broken."""
+
+    column: JsonBlock
+    cells: list[str]
+    padding: list[str]
+    content: float
+    least: float
+    readable: float
+    natural: float
+
+
+def _widest(texts: Any) -> float:
+    return max(map(text_width, texts), default=0.0)
+
+
+def _measure(column: JsonBlock, cells: list[str], scale: float) -> _Measured:
+    numeric = column["align"] == "number"
+    padding = decimal_padding(cells) if numeric else [""] * len(cells)
+    content = scale * _widest({cell + pad for cell, pad in zip(cells, padding, strict=True)})
+    words = content if numeric else scale * _widest({word for cell in set(cells) for word in cell.split()})
+    title = 1.08 * scale * text_width(column["title"])
+    least = min(max(words, 1.08 * scale * _widest(column["title"].split())), _LONGEST_WORD)
+    readable = max(
+        least, min(content, _COMFORTABLE_TEXT + content / 12 if column["align"] == "left" else _LONGEST_WORD)
+    )
+    return _Measured(
+        column=column,
+        cells=cells,
+        padding=padding,
+        content=content,
+        least=least + _GUTTER,
+        readable=readable + _GUTTER,
+        natural=max(content, title, least) + _GUTTER,
+    )
+
+
+def _widths(columns: Sequence[_Measured], available: float) -> list[float]:
+    """Room goes first to reading, then to keeping cells and then titles on one line, the cheapest first."""
+    widths = [column.least for column in columns]
+    unbroken = [max(column.readable, column.content + _GUTTER) for column in columns]
+    for goals in ([c.readable for c in columns], unbroken, [c.natural for c in columns]):
+        wanting = sorted((i for i, goal in enumerate(goals) if goal > widths[i]), key=lambda i: goals[i] - widths[i])
+        for place, i in enumerate(wanting):
+            widths[i] += max(min(goals[i] - widths[i], (available - sum(widths)) / (len(wanting) - place)), 0)
+    spare = (available - sum(widths)) / len(widths)
+    return [round(width + spare, 2) for width in widths]
+
+
+def _breakable(text: str, width: float) -> str:
+    """A word wider than its column gets places to break, rather than running into the next."""
+    if text_width(text) <= width:
+        return text
+    return " ".join("\u200b".join(word) if text_width(word) > width else word for word in text.split(" "))
+
+
+def _stacked_rows(columns: Sequence[_Measured]) -> list[dict[str, Any]]:
+    def stack(texts: Sequence[str]) -> str:
+        return "\n".join(" ".join(text.splitlines()) or "\u00a0" for text in texts)
+
+    starts = range(0, len(columns[0].cells), _ROWS_PER_CELL)
+    return [{"cells": [stack(column.cells[i : i + _ROWS_PER_CELL]) for column in columns]} for i in starts]
+
+
+def _single_rows(table: JsonBlock, body: Sequence[Sequence[object]]) -> list[dict[str, Any]]:
+    """`body` has the cells of each row that is not a subheading."""
+    remaining, links = iter(body), dict(enumerate(table["links"]))
+    rows = []
+    for i, row in enumerate(table["rows"]):
+        content: dict[str, object] = {"subheading": row[0]} if is_subheading(row, table) else {"cells": next(remaining)}
+        if i in table["strong_rows"]:
+            content["strong"] = True
+        if links.get(i):
+            content["link"] = links[i]
+        rows.append(content)
+    return rows
+
+
+def _part(table: JsonBlock, columns: Sequence[_Measured], available: float, scale: float) -> JsonBlock:
+    widths = _widths(columns, available)
+    rooms = [(width - _GUTTER + 0.1) / scale for width in widths]
+    cells = [
+        [[text, pad] if pad else _breakable(text, room) for text, pad in zip(c.cells, c.padding, strict=True)]
+        for c, room in zip(columns, rooms, strict=True)
+    ]
+    body = list(zip(*cells, strict=True))
+    one_line = all(c.content / scale <= room and not any(c.padding) for c, room in zip(columns, rooms, strict=True))
+    plain = len(body) == len(table["rows"]) and not (table["strong_rows"] or table["links"])
+    # Typst's time and memory grow with the number of cells, so a long listing puts several rows in each.
+    stacked = one_line and plain and len(body) * len(columns) > _MANY_CELLS.get(table["style"], 1e9)
+    rows = _stacked_rows(columns) if stacked else _single_rows(table, body)
+    titled = [
+        c.column | {"title": _breakable(c.column["title"], room / 1.08)} for c, room in zip(columns, rooms, strict=True)
+    ]
+    lines = (
+        [
+            max(text_width(text) * scale / width for text, width in zip(row, widths, strict=True)) // 1 + 1
+            for row in zip(*(c.cells for c in columns), strict=True)
+        ]
+        if len(body) < 45
+        else [1e3]
+    )
+    return {
+        "kind": "table",
+        **{key: table[key] for key in ("label", "anchor", "level", "notes", "style")},
+        "widths": widths,
+        "aligns": [c.column["align"] for c in columns],
+        # Numbers are set flush right, as a block centred in the column.
+        "margins": [round(max(width - c.content, _GUTTER) / 2, 2) for c, width in zip(columns, widths, strict=True)],
+        "header": header_rows(titled),
+        "rows": rows,
+        "stacked": stacked,
+        "landscape": available == LANDSCAPE,
+        "keep_together": sum(lines) + len(rows) - len(body) <= 24,
+        "split_rows": any(c.content > 25 * width for c, width in zip(columns, widths, strict=True)),
+    }
+
+
+def is_subheading(row: Sequence[str], table: JsonBlock) -> bool:
+    return len(row) == 1 < len(table["columns"])
+
+
+def _measured_columns(table: JsonBlock, scale: float) -> list[_Measured]:
+    body = [row for row in table["rows"] if not is_subheading(row, table)]
+    columns = [_measure(column, [row[i] for row in body], scale) for i, column in enumerate(table["columns"])]
+    for head in (head for head in header_rows(table["columns"])[0] if head["align"] == "group"):
+        share = (1.08 * scale * text_width(head["text"]) + _GUTTER) / head["colspan"]
+        for i in range(head["x"], head["x"] + head["colspan"]):
+            columns[i] = replace(columns[i], natural=max(columns[i].natural, share))
+    return columns
+
+
+def paper_tables(table: JsonBlock, scale: float) -> Iterator[JsonBlock]:
+    """The table as one part, or as several that repeat its stub. `scale` is the font's width against Times."""
+    columns = _measured_columns(table, scale)
+    needed = sum(column.readable for column in columns)
+    if needed <= LANDSCAPE:
+        yield _part(table, columns, PORTRAIT if needed <= PORTRAIT else LANDSCAPE, scale)
+        return
+    stub, rest = columns[: table["stub"]], columns[table["stub"] :]
+    room = LANDSCAPE - sum(column.readable for column in stub)
+    total = sum(column.readable for column in rest)
+    even_share, parts = total / (total // max(room, 1) + 1), [list[_Measured]()]
+    for column in rest:
+        used = sum(other.readable for other in parts[-1])
+        new_group = (
+            not column.column["group"]
+            or not parts[-1]
+            or column.column["group"] != parts[-1][-1].column["group"]
+            or len({c.column["group"] for c in rest}) == 1
+        )
+        if parts[-1] and (used + column.readable > room or (used >= even_share and new_group)):
+            parts.append([])
+        parts[-1].append(column)
+    for number, part in enumerate(parts):
+        laid_out = _part(table, [*stub, *part], LANDSCAPE, scale)
+        continued = {"label": f"{table['label']} (continued)".strip(), "anchor": None} if number else {}
+        yield laid_out | continued
+
+
+def column_shares(table: JsonBlock) -> list[float]:
+    """Each column's share of a landscape page."""
+    return [width / LANDSCAPE for width in _widths(_measured_columns(table, 1.0), LANDSCAPE)]

@@ -1,0 +1,1 @@
+"""The summary report of a filing."""

@@ -1,0 +1,1 @@
+"""The folder of revisions: storing, verifying and comparing them."""

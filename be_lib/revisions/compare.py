@@ -1,0 +1,112 @@
+"""Comparing two revisions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from be_lib.config.study import Study, load_study
+from be_lib.errors import InputError, Problem
+from be_lib.inputs.table import Table
+from be_lib.revisions.manifest import Manifest, read_manifest
+from be_lib.studies import differences
+from be_lib.studies.analyze import read_study_tables
+from be_lib.studies.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Version:
+    """One side of a comparison. `made_from` names each file's hash and each package's version.
+
+    `tables` is None if this release refuses data that an earlier one read.
+    """
+
+    study: Study
+    tables: Mapping[str, Table] | None
+    outcome: Outcome
+    made_from: Mapping[str, str]
+
+
+def made_from(manifest: Manifest) -> dict[str, str]:
+    hashed = {name.removeprefix("inputs/"): value for name, value in manifest.inputs.items()}
+    hashed |= {f"template {name}": value for name, value in manifest.templates.items() if value not in hashed.values()}
+    hashed |= {"notebook": manifest.notebook, "guidance": manifest.guidance, "be-report code": manifest.library}
+    return {name: value[:12] for name, value in hashed.items()} | manifest.packages
+
+
+def stored_outcome(folder: Path) -> Outcome:
+    try:
+        return Outcome.from_json((folder / "results.json").read_bytes())
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(Problem(str(folder / "results.json"), "this is missing or unreadable")) from None
+
+
+def stored_version(folder: Path) -> Version:
+    """Refuses a revision whose inputs or results were altered: its differences would not be the real ones."""
+    manifest = read_manifest(folder)
+    faults = [
+        f
+        for f in manifest.faults(folder)
+        if not f.startswith("extra") and (" inputs/" in f or f.endswith(" results.json"))
+    ]
+    if faults:
+        raise InputError(Problem(str(folder), fault) for fault in faults)
+    study = load_study(folder / manifest.config, confined=True)
+    try:
+        tables = read_study_tables(study)
+    except InputError:
+        tables = None
+    return Version(study, tables, stored_outcome(folder), made_from(manifest))
+
+
+def _within_studies(
+    before: Study, after: Study
+) -> tuple[list[differences.DataChange], list[differences.ValueChange], list[str]]:
+    """The data and settings changed in a submission's studies, and those studies whose data cannot be read."""
+    old, new = ({m.study.config.study.id: m.study for m in study.members if m.study} for study in (before, after))
+    data, settings, unreadable = list[differences.DataChange](), list[differences.ValueChange](), []
+    for id in (id for id in new if id in old and old[id].files != new[id].files):
+        settings += [replace(c, name=f"{id}: {c.name}") for c in differences.setting_changes(old[id], new[id])]
+        try:
+            found = differences.data_changes(read_study_tables(old[id]), read_study_tables(new[id]))
+        except InputError:
+            unreadable.append(id)
+            continue
+        data += [replace(change, table=f"{id}: {change.table}") for change in found]
+    return data, settings, unreadable
+
+
+def compare(before: Version, after: Version) -> differences.Changes:
+    outcomes = (before.outcome, after.outcome)
+    names = {check.id: check.requirement for outcome in outcomes for check in outcome.checks}
+    checks = differences.value_changes(*({check.id: check.status for check in outcome.checks} for outcome in outcomes))
+    data, settings, unreadable = _within_studies(before.study, after.study)
+    if before.tables is None or after.tables is None:
+        unreadable.insert(0, after.outcome.study_id)
+    else:
+        data[:0] = differences.data_changes(before.tables, after.tables)
+    why = f"This release refuses one version of the data of {', '.join(unreadable)}, so their cells are not compared."
+    return differences.Changes(
+        verdict_before=before.outcome.verdict,
+        verdict_after=after.outcome.verdict,
+        results=differences.result_changes(*outcomes),
+        checks=tuple(replace(change, name=names[change.name]) for change in checks),
+        exclusions=differences.exclusion_changes(*outcomes),
+        data=tuple(data),
+        settings=(*differences.setting_changes(before.study, after.study), *settings),
+        files=differences.value_changes(before.made_from, after.made_from),
+        studies=differences.study_changes(before.study, after.study, outcomes),
+        unreadable=why if unreadable else None,
+        ready_before=before.outcome.ready,
+        ready_after=after.outcome.ready,
+        queries=differences.query_changes(*outcomes),
+    )
+
+
+def changes_since(folder: Path, after: Version) -> differences.Changes:
+    """A damaged previous revision must not block the next one, which then says so."""
+    try:
+        return compare(stored_version(folder), after)
+    except InputError:
+        return differences.Changes(
+            unreadable=f"{folder.name} has been altered or cannot be read; run be-report verify on it."
+        )

@@ -1,0 +1,94 @@
+"""A revision's `manifest.json`: what it was made from, what it holds, and who made it."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path, PurePosixPath
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from be_lib.errors import InputError, Problem
+
+MANIFEST = "manifest.json"
+FORMAT_VERSION = 1
+
+
+def sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def hashes(files: Mapping[str, bytes]) -> dict[str, str]:
+    return {name: sha256(data) for name, data in sorted(files.items())}
+
+
+def digest(content: object) -> str:
+    return sha256(json.dumps(content, sort_keys=True).encode())
+
+
+class Manifest(BaseModel):
+    """Every hash is a SHA-256. `fingerprint` covers all that affects the report, except its date."""
+
+    model_config = ConfigDict(frozen=True, extra="allow")
+
+    format_version: int = FORMAT_VERSION
+    study: str
+    revision: int | None
+    created_at: str
+    created_by: str
+    reason: str | None
+    report_date: str
+    previous_revision: int | None
+    previous_manifest_sha256: str | None
+    config: str
+    fingerprint: str
+    packages: dict[str, str]
+    library: str
+    notebook: str
+    guidance: str
+    templates: dict[str, str]
+    inputs: dict[str, str]
+    outputs: dict[str, str]
+    checksum: str = ""
+
+    def own_checksum(self) -> str:
+        """Shows a slip in editing this file. It is no signature: anyone can recompute it."""
+        return digest(
+            self.model_dump(exclude={"checksum"}, exclude_unset=True) | {"format_version": self.format_version}
+        )
+
+    def to_json(self) -> bytes:
+        return (json.dumps(self.model_dump() | {"checksum": self.own_checksum()}, indent=1) + "\n").encode()
+
+    def faults(self, folder: Path) -> list[str]:
+        """Each altered, missing or extra file. Only files found in the folder are opened, whatever this names."""
+        found = {
+            path.relative_to(folder).as_posix(): path
+            for path in folder.rglob("*")
+            if path.is_symlink() or not path.is_dir()
+        }
+        expected = self.inputs | self.outputs
+        faults = [f"altered: {MANIFEST}"] if self.checksum != self.own_checksum() else []
+        for name in sorted((found.keys() | expected.keys()) - {MANIFEST}):
+            if name not in found or name not in expected:
+                faults.append(f"{'extra' if name in found else 'missing'}: {name}")
+            elif (
+                found[name].is_symlink()
+                or not found[name].is_file()
+                or sha256(found[name].read_bytes()) != expected[name]
+            ):
+                faults.append(f"altered: {name}")
+        return faults
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    try:
+        manifest = Manifest.model_validate_json(path.read_bytes() if path.is_file() else b"")
+    except (OSError, ValidationError):
+        cause = "this is not a readable manifest" if path.exists() else "missing; is this a revision folder?"
+        raise InputError(Problem(str(path), cause)) from None
+    if manifest.format_version > FORMAT_VERSION:
+        raise InputError(Problem(str(path), f"format {manifest.format_version} needs a newer be-report"))
+    if PurePosixPath(manifest.config.replace("\\", "/")).parts[:-1] != ("inputs",):
+        raise InputError(Problem(str(path), "its config is not in the inputs folder", value=manifest.config))
+    return manifest

@@ -1,0 +1,135 @@
+"""Checking a revision: its files against its manifest, and its numbers against its inputs.
+
+Nothing from the folder is run: its notebook and templates are only hashed.
+"""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from be_lib.config.study import load_study
+from be_lib.errors import InputError, Problem
+from be_lib.report import verdicts
+from be_lib.report.revision import RevisionInfo
+from be_lib.revisions.manifest import MANIFEST, Manifest, read_manifest, sha256
+from be_lib.revisions.recipe import library_hash
+from be_lib.revisions.store import revision_name
+from be_lib.studies.analyze import analyze_study
+from be_lib.studies.differences import same_number
+from be_lib.studies.outcome import Outcome
+from be_lib.version import __version__
+
+
+@dataclass
+class Verification:
+    """`damage` is to the files, and `differences` are in what recomputes.
+
+    If an `other_release` wrote the revision, only its numbers must recompute, and `judgement` is this one's verdict.
+    """
+
+    damage: list[str] = field(default_factory=list)
+    differences: list[str] = field(default_factory=list)
+    other_release: str | None = None
+    judgement: list[str] = field(default_factory=list)
+
+    @property
+    def faults(self) -> list[str]:
+        return [*self.damage, *self.differences]
+
+
+def _by_id(items: list[Any]) -> dict[str, Any]:
+    return {str(item.get("id", i) if isinstance(item, dict) else i): item for i, item in enumerate(items)}
+
+
+def _differences(stored: Any, recomputed: Any, path: str, *, same_code: bool) -> Iterator[str]:
+    """Another release may add to the results and reword them, so then only the stored numbers count."""
+    if isinstance(stored, list) and isinstance(recomputed, list):
+        stored, recomputed = _by_id(stored), _by_id(recomputed)
+    if isinstance(stored, dict) and isinstance(recomputed, dict):
+        for key in stored | recomputed if same_code else stored:
+            yield from _differences(
+                stored.get(key, "absent"), recomputed.get(key, "absent"), f"{path}.{key}", same_code=same_code
+            )
+        return
+    are_numbers = all(type(value) in (int, float) for value in (stored, recomputed))
+    is_wording = not same_code and (isinstance(stored, str) or (stored is None and isinstance(recomputed, str)))
+    if not (stored == recomputed or is_wording or (are_numbers and same_number(stored, recomputed))):
+        shown = [str(value)[:80] if not isinstance(value, dict) else "stored" for value in (stored, recomputed)]
+        yield f"differs: {path} is {shown[0]}, but recomputes as {shown[1]}"
+
+
+def _numbers(results: dict[str, Any]) -> dict[str, Any]:
+    """What the data gave, without how it was judged."""
+    comparisons = [{key: item[key] for key in ("id", "values")} for item in results["comparisons"]]
+    derived = {name: rows for name, rows in results["derived"].items() if name != "studies"}
+    return {"comparisons": comparisons, "derived": derived}
+
+
+def _judgement(then: Outcome, now: Outcome) -> Iterator[str]:
+    if now.verdict:
+        yield f"{verdicts.headline(now)}. It was: {verdicts.headline(then)}."
+    unmet_then = {item.id for item in then.checks if item.status == "not_met"}
+    for item in now.checks:
+        if item.required and item.status == "not_met" and item.id not in unmet_then:
+            yield f"Not met: {item.requirement}. {item.message}"
+    yield from (f"Query {query.id}: {query.finding}" for query in now.open_queries)
+    yield from (f"Not assessed: {item.requirement}. {item.message}" for item in now.unassessed)
+
+
+def _other_release(manifest: Manifest) -> str | None:
+    if manifest.library == library_hash():
+        return None
+    version = manifest.packages.get("be-report", "of unknown version")
+    return f"Another build of be-report {version}" if version == __version__ else f"be-report {version}"
+
+
+def _recompute(folder: Path, manifest: Manifest, found: Verification) -> None:
+    if any(path.is_symlink() for path in folder.rglob("*")):
+        found.damage.append("not recomputed: the folder holds a symbolic link")
+        return
+    try:
+        text = (folder / "results.json").read_bytes()
+        then, stored = Outcome.from_json(text), json.loads(text)
+        failures = RevisionInfo.from_json((folder / "revision.json").read_bytes()).failures
+        study = load_study(folder / manifest.config, confined=True).with_failures(failures)
+    except (InputError, OSError, ValueError, KeyError, TypeError) as error:
+        found.damage.append(f"not recomputed: {str(error).splitlines()[0]}")
+        return
+    try:
+        now = analyze_study(study).outcome
+    except InputError as error:
+        found.differences += [f"not recomputed: its inputs are refused: {problem}" for problem in error.problems[:5]]
+        return
+    recomputed = json.loads(now.to_json())
+    if found.other_release:
+        stored, recomputed = _numbers(stored), _numbers(recomputed)
+        found.judgement += list(_judgement(then, now)) or ["A plan has no verdict."]
+    found.differences += _differences(stored, recomputed, "results", same_code=not found.other_release)
+
+
+def _chain_faults(folder: Path, manifest: Manifest) -> list[str]:
+    previous = folder.resolve().parent / revision_name(manifest.previous_revision or 0) / MANIFEST
+    if (
+        manifest.previous_manifest_sha256
+        and previous.is_file()
+        and sha256(previous.read_bytes()) != manifest.previous_manifest_sha256
+    ):
+        return [f"altered: {previous.parent.name}/{MANIFEST} is not the one that this revision follows"]
+    return []
+
+
+def verification(folder: Path) -> Verification:
+    if not any((folder / name).exists() for name in (MANIFEST, "results.json", "inputs")):
+        raise InputError(Problem(str(folder), "this is not a revision folder, such as rev-001"))
+    try:
+        manifest = read_manifest(folder)
+    except InputError as error:
+        state = "altered" if (folder / MANIFEST).exists() else "missing"
+        return Verification([f"{state}: {MANIFEST} ({error.problems[0].cause})"])
+    found = Verification([*manifest.faults(folder), *_chain_faults(folder, manifest)], [], _other_release(manifest))
+    _recompute(folder, manifest, found)
+    for study in sorted(path.parent for path in folder.glob(f"studies/*/{MANIFEST}") if not path.parent.is_symlink()):
+        found.differences += [f"{fault} (in studies/{study.name})" for fault in verification(study).differences]
+    return found

@@ -1,0 +1,149 @@
+"""The table of each kind of in vitro test."""
+
+import re
+from dataclasses import replace
+
+from be_lib.errors import suggestion
+from be_lib.guidances.model import Guidance, InVitroTest
+from be_lib.inputs.headers import split_unit
+from be_lib.inputs.specs import BATCH, MARKS, PRODUCT, Column, TableSpec, WideLayout
+from be_lib.inputs.table import Table, TableReader
+from be_lib.studies.in_vitro.impactors import site_header, site_name
+from be_lib.text import fold
+
+CONTAINER_KEY = ["product", "batch", "container"]
+STAGES = {
+    "B": ("Beginning", "begin", "beg", "bol", "beginning of life", "start"),
+    "M": ("Middle", "mid", "mol", "middle of life"),
+    "E": ("End", "eol", "end of life"),
+}
+CONTAINER = Column(
+    "container",
+    "Container",
+    "id",
+    aliases=(
+        "bottle",
+        "canister",
+        "ampule",
+        "ampoule",
+        "vial",
+        "container id",
+        "container no",
+        "bottle no",
+        "bottle id",
+    ),
+    fallbacks=("unit", "device", "sample"),
+    sas_name="CONTAINR",
+)
+STAGE = Column(
+    "stage",
+    "Life stage",
+    "code",
+    required=False,
+    aliases=("life stage", "stage of life", "sector"),
+    resembles="stage",
+    choices=STAGES,
+)
+DISTANCE = Column(
+    "distance_cm",
+    "Distance",
+    required=False,
+    aliases=("distance", "dist"),
+    resembles="distance",
+    minimum=0,
+    unit="cm",
+    sas_name="DISTCM",
+)
+ACTUATIONS = Column(
+    "actuations",
+    "Actuations",
+    "integer",
+    required=False,
+    aliases=("number of actuations", "n actuations"),
+    minimum=1,
+    sas_name="ACTUATNS",
+)
+_UNQUANTIFIED = dict.fromkeys(("blq", "bql", "bloq", "loq", "lloq"), 0.0)
+_SPRAY = Column("spray", "Spray", "id", required=False, aliases=("replicate", "rep", "spray no", "shot"))
+_SITE = Column("site", "Deposition site", "text", aliases=("deposition site", "location"), canonical=site_name)
+
+
+def _measured(name: str, label: str, *aliases: str, required: bool = True) -> Column:
+    # Empty cells are judged after exclusions, since a container may be excluded for just that.
+    return Column(name, label, required=required, blank_ok=True, positive=True, aliases=aliases, resembles=name)
+
+
+def value_columns(test: InVitroTest) -> list[Column]:
+    if test.kind == "size_distribution":
+        return [_measured(f"d{p}", f"D{p}", f"dv{p}", f"x{p}", f"dv(0.{p // 10})") for p in (10, 50, 90)]
+    if test.kind == "spray_pattern":
+        return [
+            _measured("dmax", "Dmax", "longest diameter", required=False),
+            _measured("dmin", "Dmin", "shortest diameter", required=False),
+            _measured("ovality", "Ovality ratio", "ovality ratio", required=False),
+            _measured("area", "Area", required=False),
+        ]
+    if test.kind in ("small_particles", "aerodynamic"):
+        return [
+            Column(
+                "mass",
+                "Mass",
+                blank_ok=True,
+                minimum=0,
+                unit="µg",
+                aliases=("amount", "deposition"),
+                words=_UNQUANTIFIED,
+            )
+        ]
+    columns = [_measured(name, measure.label, *measure.aliases) for name, measure in test.measures.items()]
+    return [replace(column, sas_name=fold(column.name)[:8]) for column in columns]
+
+
+def _stage_header(header: str) -> tuple[str, str] | None:
+    """A header such as "Beginning", "D50_E" or "B content (µg)"."""
+    name = split_unit(header)[0]
+    words = re.split(r"[\s_.-]+", name)
+    options = [(name, ""), (words[0], " ".join(words[1:])), (words[-1], " ".join(words[:-1]))]
+    for word, rest in options:
+        for code, spellings in STAGES.items():
+            if fold(word) in map(fold, (code, *spellings)):
+                return code, rest
+    return None
+
+
+def table_spec(test: InVitroTest) -> TableSpec:
+    values = value_columns(test)
+    names = tuple(column.name for column in values)
+    key = [*CONTAINER_KEY, "distance_cm", "stage"] if test.per_distance else [*CONTAINER_KEY, "stage"]
+    columns = [PRODUCT, BATCH, CONTAINER, STAGE]
+    if test.kind in ("small_particles", "aerodynamic"):
+        columns += [replace(ACTUATIONS, required=test.kind == "small_particles"), _SITE, *values, *MARKS]
+        return TableSpec(tuple(columns), (*key, "site"), WideLayout("site", names, site_header, unexplained="^"))
+    columns += [DISTANCE, ACTUATIONS]
+    if test.kind == "size_distribution":
+        columns.append(_SPRAY)
+    columns += [*values, *MARKS]
+    wide = WideLayout("stage", names, _stage_header)
+    return TableSpec(tuple(columns), (*key, "spray"), wide, log_scale_ok=test.kind == "direct")
+
+
+def _without_empty_options(reader: TableReader, table: Table) -> Table:
+    """An instrument's export may have a column, such as area, for a measure that was not taken."""
+    empty = [
+        c.name
+        for c in table.spec.columns
+        if c.blank_ok and not c.required and c.name in table and table.frame[c.name].isna().all()
+    ]
+    for name in empty:
+        reader.note(table, f"Column {name} is empty, so it was not used.")
+    return replace(table, frame=table.frame.drop(columns=empty))
+
+
+def read_tables(reader: TableReader, guidance: Guidance) -> dict[str, Table]:
+    given = reader.study.config.tables()
+    for name in given:
+        if name not in guidance.tests:
+            cause = "unknown key" + suggestion(name, guidance.tests)
+            reader.problems.append(reader.study.problem(("data", name), cause))
+    tables = {name: reader.read(name, table_spec(test)) for name, test in guidance.tests.items() if name in given}
+    return {name: _without_empty_options(reader, table) for name, table in tables.items() if table}

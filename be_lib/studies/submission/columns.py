@@ -1,0 +1,37 @@
+"""The tables of a submission."""
+
+import math
+from dataclasses import replace
+
+from be_lib.guidances.model import Guidance
+from be_lib.inputs.specs import BATCH, PRODUCT, PRODUCTS, Column, TableSpec
+from be_lib.inputs.table import Table, TableReader
+from be_lib.studies.subject_columns import flag
+
+_TO_VOLUME = dict.fromkeys(("qs", "qsto100", "qsad100", "qstovolume", "qstoph"), math.inf)
+_FORMULATION = TableSpec(
+    (
+        Column("strength", "Strength", "text", required=False),
+        Column("ingredient", "Ingredient", "id", aliases=("component", "excipient")),
+        Column("test", "Test", blank_ok=True, minimum=0, aliases=("t",), words=_TO_VOLUME),
+        Column("reference", "Reference", blank_ok=True, minimum=0, aliases=("r", "ref", "rld"), words=_TO_VOLUME),
+        flag("active", "Active ingredient"),
+    ),
+    ("strength", "ingredient"),
+)
+_RESERVES = TableSpec(
+    (
+        Column("study", "Study", "id", aliases=("study id", "studyid")),
+        replace(PRODUCT, choices={**PRODUCTS, "P": ("Placebo", "vehicle")}),
+        BATCH,
+        Column("site", "Site", "id", required=False, blank_ok=True, aliases=("siteid",)),
+        Column("shipment", "Shipment", "id", required=False, blank_ok=True),
+        Column("units", "Units held", "integer", minimum=0, aliases=("units held", "held", "retained")),
+    ),
+    ("study", "product", "batch", "site", "shipment"),
+)
+
+
+def read_tables(reader: TableReader, _guidance: Guidance) -> dict[str, Table]:
+    specs = {"formulation": _FORMULATION, "reserve_samples": _RESERVES}
+    return {name: table for name, spec in specs.items() if (table := reader.read(name, spec))}

@@ -1,0 +1,20 @@
+"""What the analysis of a filing leaves for the report."""
+
+from dataclasses import dataclass
+
+from be_lib.config.study_types import SubmissionConfig
+from be_lib.guidances.model import Route
+from be_lib.studies.result import StudyResult
+from be_lib.studies.submission.filed import FiledStudy
+from be_lib.studies.submission.formulation import Ingredient
+from be_lib.studies.submission.reserves import Reserve
+
+
+@dataclass(frozen=True)
+class SubmissionResult(StudyResult):
+    config: SubmissionConfig
+    route: Route
+    strengths: tuple[str, ...]
+    studies: tuple[FiledStudy, ...]
+    ingredients: tuple[Ingredient, ...]
+    reserves: tuple[Reserve, ...]
