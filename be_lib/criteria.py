@@ -4,3 +4,7 @@
 BE_LIMITS = (0.80, 1.25)
 # On the upper 90% limit of σWT/σWR for a narrow therapeutic index, in the same Statistical Approaches.
 NTI_SD_RATIO_LIMIT = 2.5
+# Evaluable subjects in a crossover, or in each parallel group, in the same Statistical Approaches.
+MIN_SUBJECTS = 12
+# Of each one-sided test of equivalence, and of the two-sided test against placebo.
+ALPHA = 0.05

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from be_lib.config.common import Batches, Config, Count, Finding, Model, Positive, Sources, StudyType, Text, Texts
-from be_lib.criteria import BE_LIMITS
+from be_lib.criteria import BE_LIMITS, MIN_SUBJECTS
 
 Baseline = Literal["none", "subtract"]
 PkApproach = Literal["abe", "rsabe", "nti", "abel"]
@@ -129,7 +129,7 @@ class PlanningAnalysis(Model):
     planning_batch_variance: Annotated[float, Field(ge=0, le=1)] | None = None
     target_power: Annotated[float, Field(ge=0.5, lt=1)] = 0.8
     total_variance: _Variance | None = Field(default=None, description="Between plus within; for parallel groups.")
-    max_subjects: Annotated[int, Field(ge=12, le=2_000)] = 400
+    max_subjects: Annotated[int, Field(ge=MIN_SUBJECTS, le=2_000)] = 400
 
 
 class PlanningConfig(Config):

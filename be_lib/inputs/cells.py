@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 from be_lib.config.common import Source
 from be_lib.inputs import dates, numbers
-from be_lib.inputs.grid import Cell, Grid, cell_text
-from be_lib.inputs.specs import NUMERIC_KINDS, Column
+from be_lib.inputs.grid import BROKEN, Cell, Grid, cell_text
+from be_lib.inputs.specs import MARKS, NUMERIC_KINDS, Column
 from be_lib.text import fold, narrow
 
 BLQ = -math.inf
@@ -103,6 +103,9 @@ class CellReader:
         if codes := self.source.codes.get(column.name):
             recoded = self._recode(text, codes, column)
             cell, text = cell if recoded == text else recoded, recoded
+        # Free text is only ever printed, unless it is what marks a record as excluded.
+        if text in BROKEN and (column.kind != "text" or column in MARKS):
+            raise BadCellError(BROKEN[text])
         numeric = column.kind in NUMERIC_KINDS
         text = narrow(text) if numeric else text
         if text == "" or (column.kind not in ("id", "text") and text.casefold() in _MISSING):

@@ -28,8 +28,11 @@ def order_evidence(texts: Iterable[str]) -> set[str]:
     orders = set()
     for text in texts:
         if match := _YEAR_LAST.fullmatch(_CLOCK.sub("", text)):
-            first, second = int(match[1]) > 12, int(match[2]) > 12
-            orders |= {"dmy" if first else "mdy"} if first != second else set()
+            first, second = int(match[1]), int(match[2])
+            if first > 12 >= second:
+                orders.add("dmy")
+            elif second > 12 >= first:
+                orders.add("mdy")
     return orders
 
 

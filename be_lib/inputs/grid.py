@@ -8,6 +8,12 @@ from typing import Literal
 from be_lib.text import tidy
 
 Cell = str | float | datetime.date | datetime.time | datetime.timedelta
+# What stands for a workbook's broken cells, so that they cannot pass for empty ones.
+ERROR, UNCALCULATED = "#ERROR", "#UNCALCULATED FORMULA"
+BROKEN = {
+    ERROR: "this cell holds an Excel error; correct it in the workbook",
+    UNCALCULATED: "this formula was never calculated; open the workbook in Excel and save it",
+}
 
 
 @dataclass(frozen=True)

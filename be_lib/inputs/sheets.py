@@ -8,7 +8,7 @@ from be_lib.config.common import Source
 from be_lib.errors import suggestion
 from be_lib.inputs import sas, workbooks
 from be_lib.inputs.delimited import read_delimited
-from be_lib.inputs.grid import Cell, Grid, cell_text, is_blank
+from be_lib.inputs.grid import BROKEN, Cell, Grid, cell_text, is_blank
 from be_lib.inputs.headers import find_header, named, with_units_row
 from be_lib.inputs.specs import TableSpec
 from be_lib.limits import UnreadableError
@@ -71,6 +71,9 @@ def _matching(sheet: Sheet, body: _Rows, source: Source) -> _Rows:
         if len(found := named(sheet.headers, name)) != 1:
             raise UnreadableError(f"`where` needs one column named {name!r}; the file has {len(found)}")
         total, at, wanted = len(body), found[0], {value.casefold() for value in values}
+        for number, row in body:
+            if at < len(row) and (cause := BROKEN.get(cell_text(row[at]))):
+                raise UnreadableError(cause, number, sheet.headers[at])
         if blank := [number for number, row in body if is_blank(row[at : at + 1])]:
             sheet.cautions.append(f"{len(blank)} rows, from row {blank[0]}, have no {name}, so `where` left them out.")
         body = [(number, row) for number, row in body if at < len(row) and cell_text(row[at]).casefold() in wanted]

@@ -19,6 +19,7 @@ from be_lib.inputs.specs import NUMERIC_KINDS, Column, TableSpec
 from be_lib.limits import UnreadableError
 from be_lib.text import fold
 
+ADVICE = ". To settle it"
 _MOST_LISTED = 200
 _UNIT_COLUMNS = ("subject", "batch", "container", "spray", "site")
 _PRODUCT_COLUMNS = ("product", "treatment", "extrt")
@@ -82,9 +83,7 @@ class SourceReader:
         if not setting:
             return cause
         others = ", keeping its other settings" if self.source.model_fields_set - {"path"} else ""
-        return (
-            f"{cause}. To settle it, write under data: `{self.table}: {{path: {self.source.path}, {setting}}}`{others}"
-        )
+        return f"{cause}{ADVICE}, write under data: `{self.table}: {{path: {self.source.path}, {setting}}}`{others}"
 
     def _refuse(self, errors: Sequence[UnreadableError]) -> None:
         self.problems += [Problem(self.label, self._ask(e.cause, e.setting), e.row, e.column) for e in errors]

@@ -1,17 +1,14 @@
 """Excel workbooks. An error cell is kept as its text, so that it cannot pass for a missing value."""
 
 import io
-import re
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from xml.etree import ElementTree
 
-from be_lib.inputs.broken_cells import broken_cells
-from be_lib.inputs.grid import Cell, Grid, is_blank
-from be_lib.limits import MAX_ROWS, MAX_UNPACKED_BYTES, UnreadableError, check_size
-
-_CELL_WITH_CONTENT = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Z]+)(\d+)["\'][^>]*(?<!/)>')
+from be_lib.inputs.grid import ERROR, Cell, Grid, is_blank
+from be_lib.inputs.sheet_xml import survey
+from be_lib.limits import MAX_UNPACKED_BYTES, UnreadableError, check_size
 
 
 @contextmanager
@@ -27,10 +24,6 @@ def _damage_reported() -> Iterator[None]:
         raise UnreadableError(f"not a readable workbook; is it damaged or protected? ({error})") from None
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-
-
 def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
     relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {item.get("Id"): item.get("Target", "") for item in relations}
@@ -39,22 +32,6 @@ def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
         target = targets[next(value for key, value in sheet.items() if key.endswith("}id"))]
         parts[sheet.attrib["name"]] = target[1:] if target.startswith("/") else f"xl/{target}"
     return parts
-
-
-def _check_extent(xml: bytes) -> int:
-    """The reader allocates the whole rectangle, so one far-away cell would exhaust memory."""
-    check_size(1, 1, sum(xml.count(start) for start in (b"<c ", b"<c>", b":c ", b":c>")))
-    # Halved, because formatting alone can give a sheet all of Excel's 1,048,576 rows.
-    check_size(sum(xml.count(start) for start in (b"<row", b":row ", b":row>")) // 2, 1)
-    letters, last_row = {b"A"}, 0
-    for match in _CELL_WITH_CONTENT.finditer(xml):
-        letters.add(match[1])
-        last_row = max(last_row, int(match[2]))
-        if len(letters) > 20_000 or last_row > MAX_ROWS:
-            break
-    columns = max(map(_column_number, letters))
-    check_size(last_row, columns)
-    return last_row * columns
 
 
 def _grid(name: str, rows: list[list[Cell]], merged: Iterable[tuple[int, int, int]]) -> Grid:
@@ -84,21 +61,22 @@ def read_xlsx(data: bytes, wanted: str | None) -> tuple[list[str], list[Grid]]:
         for name, part in parts.items():
             if (wanted and name.casefold() != wanted.casefold()) or "chartsheet" in part:
                 continue
-            xml = archive.read(part)
-            cells += _check_extent(xml)
+            size, broken = survey(archive.read(part))
+            cells += size
             check_size(1, 1, cells)
             sheet = workbook.get_sheet_by_name(name)
             # As text, because Python takes True for 1.
             rows: list[list[Cell]] = [
                 [str(c) if isinstance(c, bool) else c for c in row] for row in sheet.to_python(skip_empty_area=False)
             ]
-            for row, column, text in broken_cells(archive, name, xml):
-                rows += [[] for _ in range(row - len(rows))]
-                rows[row - 1] += [""] * (column - len(rows[row - 1]))
-                rows[row - 1][column - 1] = text
+            for cell in broken:
+                rows += [[] for _ in range(cell.row - len(rows))]
+                row = rows[cell.row - 1]
+                row += [""] * (cell.column - len(row))
+                row[cell.column - 1] = cell.text
             merged = [(x, first, last) for (first, x), (last, right) in sheet.merged_cell_ranges or () if x == right]
             grids.append(_grid(name, rows, merged))
-        return list(parts), grids
+        return [name for name, part in parts.items() if "chartsheet" not in part], grids
 
 
 def read_xls(data: bytes, wanted: str | None) -> tuple[list[str], list[Grid]]:
@@ -107,7 +85,7 @@ def read_xls(data: bytes, wanted: str | None) -> tuple[list[str], list[Grid]]:
 
     def value(cell: xlrd.sheet.Cell) -> Cell:
         if cell.ctype == xlrd.XL_CELL_ERROR:
-            return "#ERROR"
+            return ERROR
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
             return str(bool(cell.value))
         stored: Cell = cell.value

@@ -155,6 +155,14 @@ def _single_rows(table: JsonBlock, body: Sequence[Sequence[object]]) -> list[dic
     return rows
 
 
+def _lines(columns: Sequence[_Measured], widths: Sequence[float], scale: float) -> float:
+    """How many lines the cells take once they are wrapped."""
+    return sum(
+        max(text_width(text) * scale / width for text, width in zip(row, widths, strict=True)) // 1 + 1
+        for row in zip(*(column.cells for column in columns), strict=True)
+    )
+
+
 def _part(table: JsonBlock, columns: Sequence[_Measured], available: float, scale: float) -> JsonBlock:
     widths = _widths(columns, available)
     rooms = [(width - _GUTTER + 0.1) / scale for width in widths]
@@ -171,14 +179,6 @@ def _part(table: JsonBlock, columns: Sequence[_Measured], available: float, scal
     titled = [
         c.column | {"title": _breakable(c.column["title"], room / 1.08)} for c, room in zip(columns, rooms, strict=True)
     ]
-    lines = (
-        [
-            max(text_width(text) * scale / width for text, width in zip(row, widths, strict=True)) // 1 + 1
-            for row in zip(*(c.cells for c in columns), strict=True)
-        ]
-        if len(body) < 45
-        else [1e3]
-    )
     return {
         "kind": "table",
         **{key: table[key] for key in ("label", "anchor", "level", "notes", "style")},
@@ -190,7 +190,7 @@ def _part(table: JsonBlock, columns: Sequence[_Measured], available: float, scal
         "rows": rows,
         "stacked": stacked,
         "landscape": available == LANDSCAPE,
-        "keep_together": sum(lines) + len(rows) - len(body) <= 24,
+        "keep_together": len(body) < 45 and _lines(columns, widths, scale) + len(rows) - len(body) <= 24,
         "split_rows": any(c.content > 25 * width for c, width in zip(columns, widths, strict=True)),
     }
 

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterable
 
+from be_lib.criteria import ALPHA, BE_LIMITS
 from be_lib.rounding import round_half_up
 
 MISSING = "–"
+_SMALLEST_P = 0.0001
 
 
 def fixed(value: float | None, decimals: int = 0) -> str:
@@ -33,7 +35,11 @@ def beside_limit(value: float | None, limit: float, decimals: int) -> str:
 
 
 def p_value(p: float | None) -> str:
-    return "<0.0001" if p is not None and p < 0.0001 else beside_limit(p, 0.05, 4)
+    return f"<{_SMALLEST_P}" if p is not None and p < _SMALLEST_P else beside_limit(p, ALPHA, 4)
+
+
+def p_statement(p: float | None) -> str:
+    return f"p < {_SMALLEST_P}" if p is not None and p < _SMALLEST_P else f"p = {p_value(p)}"
 
 
 def degrees(df: float | None) -> str:
@@ -61,3 +67,6 @@ def count_and_share(count: int, total: int) -> str:
 def sentence_list(items: Iterable[str], separator: str = ", ") -> str:
     *others, last = items
     return f"{separator.join(others)} and {last}" if others else last
+
+
+USUAL_LIMITS = f"{percent(BE_LIMITS[0])}% to {percent(BE_LIMITS[1])}%"

@@ -1,8 +1,8 @@
 """An outcome in words: the conclusion and the table of comparisons, for page 1 and the terminal alike."""
 
-from be_lib.criteria import BE_LIMITS, NTI_SD_RATIO_LIMIT
+from be_lib.criteria import ALPHA, BE_LIMITS, NTI_SD_RATIO_LIMIT
 from be_lib.phrases import counted
-from be_lib.report.formatting import MISSING, beside_limit, fixed, interval, p_value, percent
+from be_lib.report.formatting import MISSING, beside_limit, fixed, interval, p_statement, percent
 from be_lib.studies.outcome import Check, Comparison, Outcome
 
 PROVISIONAL = "Provisional pass"
@@ -71,8 +71,7 @@ def result_and_criterion(comparison: Comparison) -> tuple[str, str]:
     if method == "recorded":
         return "Met" if comparison.verdict == "pass" else "Not met", "Met"
     if method == "superiority":
-        p = p_value(values["p_value"])
-        return f"{fixed(values['difference'], 2)}, p {'< ' + p[1:] if p[0] == '<' else '= ' + p}", "p < 0.05, benefit"
+        return f"{fixed(values['difference'], 2)}, {p_statement(values['p_value'])}", f"p < {ALPHA}, benefit"
     if method == "study":
         count = f"{fixed(values['passed'])} of {fixed(values['comparisons'])} pass"
         return count if values["comparisons"] else "No result", "Complete; all pass"

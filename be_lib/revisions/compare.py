@@ -44,12 +44,12 @@ def stored_version(folder: Path) -> Version:
     """Refuses a revision whose inputs or results were altered: its differences would not be the real ones."""
     manifest = read_manifest(folder)
     faults = [
-        f
-        for f in manifest.faults(folder)
-        if not f.startswith("extra") and (" inputs/" in f or f.endswith(" results.json"))
+        fault
+        for fault in manifest.faults(folder)
+        if fault.kind != "extra" and (fault.file.startswith("inputs/") or fault.file == "results.json")
     ]
     if faults:
-        raise InputError(Problem(str(folder), fault) for fault in faults)
+        raise InputError(Problem(str(folder), str(fault)) for fault in faults)
     study = load_study(folder / manifest.config, confined=True)
     try:
         tables = read_study_tables(study)

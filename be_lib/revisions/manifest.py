@@ -3,7 +3,9 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -23,6 +25,17 @@ def hashes(files: Mapping[str, bytes]) -> dict[str, str]:
 
 def digest(content: object) -> str:
     return sha256(json.dumps(content, sort_keys=True).encode())
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A file of a revision that is not as its manifest says."""
+
+    kind: Literal["altered", "missing", "extra"]
+    file: str
+
+    def __str__(self) -> str:
+        return f"{self.kind}: {self.file}"
 
 
 class Manifest(BaseModel):
@@ -59,24 +72,24 @@ class Manifest(BaseModel):
     def to_json(self) -> bytes:
         return (json.dumps(self.model_dump() | {"checksum": self.own_checksum()}, indent=1) + "\n").encode()
 
-    def faults(self, folder: Path) -> list[str]:
-        """Each altered, missing or extra file. Only files found in the folder are opened, whatever this names."""
+    def faults(self, folder: Path) -> list[Fault]:
+        """Only files found in the folder are opened, whatever this names."""
         found = {
             path.relative_to(folder).as_posix(): path
             for path in folder.rglob("*")
             if path.is_symlink() or not path.is_dir()
         }
         expected = self.inputs | self.outputs
-        faults = [f"altered: {MANIFEST}"] if self.checksum != self.own_checksum() else []
+        faults = [Fault("altered", MANIFEST)] if self.checksum != self.own_checksum() else []
         for name in sorted((found.keys() | expected.keys()) - {MANIFEST}):
             if name not in found or name not in expected:
-                faults.append(f"{'extra' if name in found else 'missing'}: {name}")
+                faults.append(Fault("extra" if name in found else "missing", name))
             elif (
                 found[name].is_symlink()
                 or not found[name].is_file()
                 or sha256(found[name].read_bytes()) != expected[name]
             ):
-                faults.append(f"altered: {name}")
+                faults.append(Fault("altered", name))
         return faults
 
 

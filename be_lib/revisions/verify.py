@@ -128,7 +128,9 @@ def verification(folder: Path) -> Verification:
     except InputError as error:
         state = "altered" if (folder / MANIFEST).exists() else "missing"
         return Verification([f"{state}: {MANIFEST} ({error.problems[0].cause})"])
-    found = Verification([*manifest.faults(folder), *_chain_faults(folder, manifest)], [], _other_release(manifest))
+    found = Verification(
+        [*map(str, manifest.faults(folder)), *_chain_faults(folder, manifest)], [], _other_release(manifest)
+    )
     _recompute(folder, manifest, found)
     for study in sorted(path.parent for path in folder.glob(f"studies/*/{MANIFEST}") if not path.parent.is_symlink()):
         found.differences += [f"{fault} (in studies/{study.name})" for fault in verification(study).differences]

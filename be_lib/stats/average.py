@@ -6,10 +6,10 @@ from math import exp, log, sqrt
 import numpy as np
 from numpy.typing import ArrayLike
 
-from be_lib.criteria import BE_LIMITS
+from be_lib.criteria import ALPHA, BE_LIMITS
 from be_lib.errors import NotEstimableError
 from be_lib.rounding import within_limits
-from be_lib.stats.distributions import ALPHA, Floats, t_cdf, t_quantile
+from be_lib.stats.distributions import Floats, t_cdf, t_quantile
 from be_lib.stats.linear_model import AnovaRow, LinearModel
 
 

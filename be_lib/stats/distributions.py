@@ -6,7 +6,6 @@ from scipy import special
 
 Floats = NDArray[np.float64]
 
-ALPHA = 0.05
 """The level of each one-sided test, in all four guidances."""
 
 

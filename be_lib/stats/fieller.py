@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from math import sqrt
 
-from be_lib.stats.distributions import ALPHA, t_quantile
+from be_lib.criteria import ALPHA
+from be_lib.stats.distributions import t_quantile
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ from math import exp, log, sqrt
 import numpy as np
 from numpy.typing import ArrayLike
 
+from be_lib.criteria import ALPHA
 from be_lib.errors import NotEstimableError
-from be_lib.stats.distributions import ALPHA, chi2_quantile, t_quantile
+from be_lib.stats.distributions import chi2_quantile, t_quantile
 
 SIGMA_T0 = 0.1
 THETA_P = (log(1.11) ** 2 + 0.01) / SIGMA_T0**2

@@ -11,8 +11,8 @@ from math import log, sqrt
 import numpy as np
 from scipy.special import gammaln, ndtr
 
-from be_lib.criteria import BE_LIMITS
-from be_lib.stats.distributions import ALPHA, Floats, chi2_quantile, t_quantile
+from be_lib.criteria import ALPHA, BE_LIMITS
+from be_lib.stats.distributions import Floats, chi2_quantile, t_quantile
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 _NEGLECTED_TAIL = 1e-12

@@ -6,11 +6,11 @@ from math import exp, log, sqrt
 
 import numpy as np
 
-from be_lib.criteria import BE_LIMITS
+from be_lib.criteria import ALPHA, BE_LIMITS
 from be_lib.errors import NotEstimableError
 from be_lib.stats.average import LogRatio
 from be_lib.stats.descriptive import lognormal_cv
-from be_lib.stats.distributions import ALPHA, Floats, chi2_quantile, f_quantile
+from be_lib.stats.distributions import Floats, chi2_quantile, f_quantile
 from be_lib.stats.replicate import ReplicateData, WithinSubject
 
 # FDA, Statistical Approaches to Establishing Bioequivalence.

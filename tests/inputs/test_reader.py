@@ -295,8 +295,9 @@ def rewritten(data, change):
         },
         {b'<family val="2"': b'<family val="34"'},
         {b'<dimension ref="A1:D3"': b'<dimension ref="A1:A1"'},
+        {b"<sheetView ": b'<sheetView synchVertical="1" '},
     ],
-    ids=["usual", "strict", "invalid style", "wrong size"],
+    ids=["usual", "strict", "invalid style", "wrong size", "unknown attribute"],
 )
 def test_a_formula_counts_only_with_its_result(read, dialect):
     def with_cell(cell):
@@ -310,7 +311,17 @@ def test_a_formula_counts_only_with_its_result(read, dialect):
     assert list(with_cell(b'<c r="D3"><f>1+1</f><v>2</v></c>').table().frame["concentration"]) == [1, 2]
     assert with_cell(b'<c r="D3" t="str"><f>""</f><v></v></c>').table().frame["concentration"].isna().sum() == 1
     assert "#UNCALCULATED FORMULA" in with_cell(b'<c r="D3"><f>1+1</f></c>').problems()
-    assert "#ERROR" in with_cell(b'<c r="D3" t="e"><f>1/0</f><v>#DIV/0!</v></c>').problems()
+    assert "never calculated" in with_cell(b'<c t="str"><f\n>1+1</f></c>').problems()
+    assert "Excel error" in with_cell(b"<c r='D3' t = 'e'><f>1/0</f><v>#DIV/0!</v></c>").problems()
+
+
+@pytest.mark.parametrize("cell", ["#REF!", "=1+1"])
+@pytest.mark.parametrize("column", ["subject", "exclude", "analyte"])
+def test_a_broken_cell_cannot_name_exclude_or_filter_a_row(read, column, cell):
+    good = dict(zip(HEADER.split(","), [1, "T", 0, 1], strict=True)) | {"exclude": None, "analyte": "parent"}
+    bad = good | {"time": 1, column: cell}
+    book = workbook([list(good), list(good.values()), list(bad.values())])
+    assert f"row 3, column '{column}'" in read(book, "c.xlsx", where={"analyte": "parent"}).problems()
 
 
 def test_a_broken_xls_cell_is_not_a_missing_sample(read):

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from be_lib.criteria import BE_LIMITS
+from be_lib.criteria import ALPHA, BE_LIMITS
 from be_lib.phrases import counted
 from be_lib.report import people
 from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Paragraph, Row, Table, section, texts
 from be_lib.report.clinical import figures, tables
+from be_lib.report.formatting import USUAL_LIMITS
 from be_lib.report.plotting import Interval, forest
 from be_lib.studies.clinical.columns import ARMS, DISCONTINUATION_REASONS
 from be_lib.studies.clinical.populations import POPULATIONS
@@ -95,8 +96,8 @@ class ClinicalReport(Report[ClinicalResult]):
             f"Each comparison fits change ~ {' + '.join(terms)} to its two arms alone, without logs. "
             "Least-squares means are at the mean baseline of the subjects in the "
             f"model{weights}. Equivalence, in PP, needs Fieller's 90% interval "
-            "for the ratio of means within 80.00% to 125.00%, after rounding half up to two decimals. Sensitivity, "
-            "in mITT, needs both active arms to beat placebo at two-sided p < 0.05. The study passes only with all "
+            f"for the ratio of means within {USUAL_LIMITS}, after rounding half up to two decimals. Sensitivity, "
+            f"in mITT, needs both active arms to beat placebo at two-sided p < {ALPHA}. The study passes only with all "
             "three.",
             "Models.",
         )

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from be_lib.criteria import ALPHA
 from be_lib.inputs.dates import date_span
 from be_lib.report import people
 from be_lib.report.anova import anova_table
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
-from be_lib.report.formatting import count_and_share, fixed, interval, p_value, percent
+from be_lib.report.formatting import USUAL_LIMITS, count_and_share, fixed, interval, p_value, percent
 from be_lib.report.verdicts import verdict_word
 from be_lib.studies.clinical.columns import ARMS, DISCONTINUATION_REASONS, RACES, SCALES
 from be_lib.studies.clinical.diary import TREATMENT_DAYS
@@ -127,7 +128,7 @@ def equivalence(result: ClinicalResult) -> Table:
     ]
     columns += [Column("90% CI (%)", "center"), Column("Outcome", "verdict")]
     notes = [
-        "Least-squares (LS) mean change from baseline, with Fieller's interval. The limits are 80.00% to 125.00%. "
+        f"Least-squares (LS) mean change from baseline, with Fieller's interval. The limits are {USUAL_LIMITS}. "
         "Bold decides."
     ]
     return Table(
@@ -159,7 +160,7 @@ def superiority(result: ClinicalResult) -> Table:
     ]
     columns += [Column("Difference (95% CI)", "center"), *numbers("p"), Column("Outcome", "verdict")]
     notes = [
-        "Each active arm is modelled with placebo alone. It passes with two-sided p < 0.05 and the greater fall in "
+        f"Each active arm is modelled with placebo alone. It passes with two-sided p < {ALPHA} and the greater fall in "
         "score. Bold decides."
     ]
     return Table(

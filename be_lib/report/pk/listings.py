@@ -80,19 +80,13 @@ def parameter_listings(result: PkResult) -> Iterator[Table]:
     values = {name: [p.parameters[name] for p in profiles if name in p.parameters] for name in NCA_FIELDS}
     decimals = {name: decimals_as_given(found) for name, found in values.items() if found}
     extras = [name for name in ("cohort", "group", "batch") if name in result.table]
-    rows = [
-        [
-            *stubs[p.subject, p.period],
-            p.sequence,
-            p.treatment,
-            *(getattr(p, name) for name in extras),
-            *(
-                percent(p.parameters.get(name), 1) if name == "extrapolated" else fixed(p.parameters.get(name), d)
-                for name, d in decimals.items()
-            ),
-        ]
-        for p in profiles
-    ]
+    rows = []
+    for p in profiles:
+        row = [*stubs[p.subject, p.period], p.sequence, p.treatment, *(getattr(p, name) for name in extras)]
+        for name, places in decimals.items():
+            value = p.parameters.get(name)
+            row.append(percent(value, 1) if name == "extrapolated" else fixed(value, places))
+        rows.append(row)
     columns = [
         *texts("Subject", "Period", "Sequence", "Product", *map(str.capitalize, extras)),
         *numbers(*(parameter_title(result, name) for name in decimals)),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from be_lib.criteria import NTI_SD_RATIO_LIMIT
 from be_lib.report.blocks import Paragraph
+from be_lib.report.formatting import USUAL_LIMITS
 from be_lib.stats.scaled import ABEL_CAP_CV, ABEL_SLOPE, ABEL_SWITCH_CV, RSABE_SWITCH
 from be_lib.studies.pk.assessment import VARIANTS
 from be_lib.studies.pk.result import PkResult
@@ -27,13 +28,13 @@ _APPROACHES = {
     "rsabe": (
         "Reference-scaled average bioequivalence (FDA).",
         f"Each parameter with sWR of at least {RSABE_SWITCH} is scaled: it passes if the bound is at most 0, "
-        "with θ = (ln 1.25/0.25)², and the ratio is within 80.00% to 125.00%. Any other is judged unscaled, "
+        f"with θ = (ln 1.25/0.25)², and the ratio is within {USUAL_LIMITS}. Any other is judged unscaled, "
         f"by the mixed model. {_SCALED} {_MIXED}",
     ),
     "nti": (
         "Narrow therapeutic index (FDA).",
         "A parameter passes if the bound is at most 0, with θ = (ln(1/0.9)/0.10)²; the mixed model's interval is "
-        f"within 80.00% to 125.00%; and the upper 90% limit of σWT/σWR is at most {NTI_SD_RATIO_LIMIT}. "
+        f"within {USUAL_LIMITS}; and the upper 90% limit of σWT/σWR is at most {NTI_SD_RATIO_LIMIT}. "
         f"{_SCALED} {_MIXED}",
     ),
     "abel": (
@@ -41,7 +42,7 @@ _APPROACHES = {
         "EMA's Method A has sequence, subject within sequence, period and treatment as fixed effects. sWR² is the "
         "residual mean square of the log reference values on sequence, subject and period. For Cmax with CVwR over "
         f"{ABEL_SWITCH_CV:.0%}, the limits widen to exp(±{ABEL_SLOPE:.3f} sWR), no further than at "
-        f"{ABEL_CAP_CV:.0%}, and the ratio must be within 80.00% to 125.00%. This is not an FDA method.",
+        f"{ABEL_CAP_CV:.0%}, and the ratio must be within {USUAL_LIMITS}. This is not an FDA method.",
     ),
 }
 
@@ -129,7 +130,7 @@ def methods(result: PkResult) -> Iterator[Paragraph]:
     deciding = ", ".join(item.label for item in result.main if item.decisive) or "none"
     yield Paragraph(
         "The limits of a 90% confidence interval are rounded half up to two decimals in percent, then compared with "
-        f"the acceptance range, which is 80.00% to 125.00% unless shown otherwise. Deciding parameters: {deciding}. "
+        f"the acceptance range, which is {USUAL_LIMITS} unless shown otherwise. Deciding parameters: {deciding}. "
         "The summary tables are modelled on FDA's.",
         "Decision.",
     )

@@ -15,22 +15,18 @@ def parameter_title(result: PkResult, name: str) -> str:
     return with_unit(PARAMETER_LABELS[name], "%" if name == "extrapolated" else result.unit(name))
 
 
+def _summary(result: PkResult, name: str, product: str) -> Summary:
+    values = [p.parameters[name] for p in result.analysed if p.treatment == product and name in p.parameters]
+    return summarize([100 * value for value in values] if name == "extrapolated" else values)
+
+
 def _summaries(result: PkResult) -> dict[str, dict[str, Summary]]:
-    names = ("cmax", "tmax", "auc_last", "auc_inf", "extrapolated", "half_life", "lambda_z")
-    found = {
-        name: {
-            kind: summarize(
-                [
-                    p.parameters[name] * (100 if name == "extrapolated" else 1)
-                    for p in result.analysed
-                    if p.treatment == kind and name in p.parameters
-                ]
-            )
-            for kind in PRODUCT_NAMES
-        }
-        for name in names
-    }
-    return {name: summaries for name, summaries in found.items() if any(s.n for s in summaries.values())}
+    found = {}
+    for name in ("cmax", "tmax", "auc_last", "auc_inf", "extrapolated", "half_life", "lambda_z"):
+        by_product = {product: _summary(result, name, product) for product in PRODUCT_NAMES}
+        if any(summary.n for summary in by_product.values()):
+            found[name] = by_product
+    return found
 
 
 def _subjects_text(result: PkResult) -> str:
@@ -53,11 +49,11 @@ def study_summary(result: PkResult) -> Table:
         f"{config.design.dose_mg:g} mg" if config.design.dose_mg else "",
         {True: "fasting", False: "fed", None: ""}[config.design.fasting],
     ]
-    design = (
-        "Parallel"
-        if result.design == "parallel"
-        else f"{'Replicate c' if result.design == 'replicate' else 'C'}rossover ({sequences})"
-    )
+    design = {
+        "parallel": "Parallel",
+        "2x2": f"Crossover ({sequences})",
+        "replicate": f"Replicate crossover ({sequences})",
+    }[result.design]
     rows: list[Row] = [
         [f"Study {config.study.id}" + (f": {config.study.objective}" if config.study.objective else "")],
         [f"Design: {', '.join(filter(None, [design, *conditions]))}. Subjects: {_subjects_text(result)}."],

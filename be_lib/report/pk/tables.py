@@ -170,11 +170,12 @@ def scaled_summary(result: PkResult) -> Table:
         *numbers("Lower", "Upper", group="90% CI (%)"),
         *numbers("s²WR", "sWR"),
     ]
-    columns += (
-        [Column("Limits (%)", "center")]
-        if approach == "abel"
-        else numbers("Criteria bound", *(["σWT/σWR limit"] if approach == "nti" else []))
-    )
+    if approach == "abel":
+        columns.append(Column("Limits (%)", "center"))
+    elif approach == "nti":
+        columns += numbers("Criteria bound", "σWT/σWR limit")
+    else:
+        columns += numbers("Criteria bound")
     title = {
         "rsabe": "Reference scaling (FDA)",
         "nti": "Narrow therapeutic index (FDA)",

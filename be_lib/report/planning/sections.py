@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from be_lib.criteria import BE_LIMITS
+from be_lib.criteria import BE_LIMITS, MIN_SUBJECTS
 from be_lib.inputs.table import plain
 from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Column, Conclusion, Figure, Paragraph, Row, Table, numbers, section
@@ -90,7 +90,8 @@ class PlanningReport(Report[PlanningResult]):
             *numbers("Batches per product", "Fewest subjects", "Power (%)", "Type I error (%)"),
         ]
         notes = [
-            f"Exact values, for balanced designs of 12 to {plan.settings.max_subjects} subjects. Where none can reach "
+            f"Exact values, for balanced designs of {MIN_SUBJECTS} to {plan.settings.max_subjects} subjects. "
+            "Where none can reach "
             "the target, they are those of the largest. For targeted batch, the batches are those screened."
         ]
         title = f"Smallest designs with {100 * plan.settings.target_power:g}% power"
@@ -243,7 +244,8 @@ class PlanningReport(Report[PlanningResult]):
         columns += numbers("Subjects", "Power (%)", group=f"For {100 * plan.settings.target_power:g}% power")
         notes = [
             f"Exact power of the two one-sided tests at a true ratio of {plan.ratio:g}, unscaled. No size is under "
-            "the 12 evaluable subjects that a crossover, or each parallel group, needs; allow for dropouts."
+            f"the {MIN_SUBJECTS} evaluable subjects that a crossover, or each parallel group, needs; allow for "
+            "dropouts."
         ]
         if plan.settings.total_variance is None:
             notes.append("Parallel groups need the total variance, which the config does not give (total_variance).")

@@ -104,10 +104,11 @@ class SubmissionReport(Report[SubmissionResult]):
         rows, limit = [], 100 * result.guidance.q2_tolerance
         order = {strength: place for place, strength in enumerate(result.strengths)}
         for item in sorted(result.ingredients, key=lambda item: order.get(item.strength, len(order))):
-            change = item.difference
-            shown = (
-                MISSING if change is None else beside_limit(round(100 * change, 9), limit if change > 0 else -limit, 2)
-            )
+            shown = MISSING
+            if item.difference is not None:
+                # Rounded, so that exactly 5% does not print as 5.000000000000004%.
+                change = round(100 * item.difference, 9)
+                shown = beside_limit(change, limit if item.difference > 0 else -limit, 2)
             amounts = [
                 {0: "Absent", math.inf: "q.s."}.get(amount) or plain(amount) for amount in (item.test, item.reference)
             ]

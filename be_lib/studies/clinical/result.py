@@ -9,10 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from be_lib.config.study_types import ClinicalConfig
-from be_lib.criteria import BE_LIMITS
+from be_lib.criteria import ALPHA, BE_LIMITS
 from be_lib.rounding import within_limits
 from be_lib.stats.ancova import Ancova, ancova
-from be_lib.stats.distributions import ALPHA
 from be_lib.studies.clinical.columns import ARM_PRODUCTS, SCALES
 from be_lib.studies.clinical.datasets import fda_datasets
 from be_lib.studies.clinical.diary import Diaries, Scores

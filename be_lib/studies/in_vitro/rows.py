@@ -83,7 +83,9 @@ def _missing_levels(table: Table, within: list[str], column: str, expected: Sequ
 
 def _site_problems(table: Table, impactor: Impactor) -> list[Problem]:
     sites = table.frame["site"]
-    allowed = [*impactor.stages, "filter", *["moc"] * impactor.has_collector]
+    allowed = [*impactor.stages, "filter"]
+    if impactor.has_collector:
+        allowed.append("moc")
     foreign = ~sites.isin(allowed) & ~sites.map(is_accessory).astype(bool) & ~sites.duplicated()
     if problems := table.problems_where(foreign, "site", f"the {impactor.label} has no such site"):
         return problems

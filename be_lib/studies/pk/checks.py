@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from be_lib.config.study_types import Baseline, PkAnalysis, PkConfig
+from be_lib.criteria import MIN_SUBJECTS
 from be_lib.guidances.model import PkRules
 from be_lib.inputs.table import Table
 from be_lib.phrases import counted, listed
@@ -16,7 +17,6 @@ from be_lib.studies.pk.design import Design
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.result import PRODUCT_NAMES
 
-MIN_SUBJECTS = 12
 MIN_COVERAGE = 0.80
 MAX_SHARE_UNCOVERED = 0.20
 LOW_EXPOSURE = 0.05

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from math import ceil
 from statistics import median_high
 
 from be_lib.config.study_types import PlanningAnalysis, PlanningConfig
-from be_lib.criteria import BE_LIMITS
+from be_lib.criteria import BE_LIMITS, MIN_SUBJECTS
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.table import TableReader
 from be_lib.stats.batch_power import Approach
 from be_lib.stats.power import DESIGNS, smallest_reaching, tost_power, tost_sample_size
 from be_lib.studies.outcome import Record
-from be_lib.studies.pk.checks import MIN_SUBJECTS
 from be_lib.studies.planning.result import Plan, PlanningResult, SampleSize, SmallestDesign
 from be_lib.studies.result import outcome_of
 
@@ -50,7 +50,8 @@ def _sample_sizes(plan: Plan) -> Iterator[SampleSize]:
         if variance is None:
             continue
         needed = tost_sample_size(variance=variance, ratio=plan.ratio, target_power=settings.target_power, design=name)
-        needed = needed and max(needed, 2 * MIN_SUBJECTS if name == "parallel" else MIN_SUBJECTS)
+        if needed:
+            needed = max(needed, 2 * MIN_SUBJECTS if name == "parallel" else MIN_SUBJECTS)
         planned, reached = (
             tost_power(n, variance=variance, ratio=plan.ratio, design=name) if n and n > design.sequences else None
             for n in (settings.subjects, needed)
@@ -63,7 +64,7 @@ def _smallest_design(plan: Plan, approach: Approach, batches: int) -> SmallestDe
         return plan.design(approach, batches, plan.batch_variance, subjects).exact_probability(ratio)
 
     step = 2 if approach == "targeted" else 2 * batches
-    first = -(-MIN_SUBJECTS // step) * step
+    first = ceil(MIN_SUBJECTS / step) * step
     sizes = range(first, max(plan.settings.max_subjects, first) + 1, step)
     subjects = smallest_reaching(probability, sizes, plan.settings.target_power)
     shown = subjects or sizes[-1]
