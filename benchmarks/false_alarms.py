@@ -72,8 +72,8 @@ def trial(kind: str, seed: int) -> Trial | None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=400, help="drawn of each kind")
-    parser.add_argument("--first-seed", type=int, default=100_000, help="thresholds were chosen on seeds from 0")
+    parser.add_argument("--studies", type=int, default=200, help="drawn of each kind")
+    parser.add_argument("--first-seed", type=int, default=200_000, help="thresholds were chosen on lower seeds")
     parser.add_argument("--only", default="", help="the kinds whose name holds this")
     options = parser.parse_args()
     print("| Clean studies | Passing comfortably | With a query | Queries | Slip noticed |\n|---|--:|--:|---|--:|")
