@@ -142,7 +142,7 @@ def test_the_terminal_fit_can_be_redone_from_the_dataset(tmp_path):
 
 
 def test_a_filing_waits_for_an_answer_in_its_study(tmp_path):
-    filing = built("filing.study_that_is_not_ready", tmp_path, near=True)
+    filing = built("submission.study_that_is_not_ready", tmp_path, near=True)
     study = Study(filing.folder / "1000-ug").cell("unit_dose_content", 40, "content (µg)", "100.1")
     assert filing.analyze().outstanding == ("ready/BUD-1000",)
     study.set(answers=dict.fromkeys(study.analyze().outstanding, ANSWER))
