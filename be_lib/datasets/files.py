@@ -49,7 +49,6 @@ def data_files(datasets: Sequence[Dataset], page: PageInfo, templates: Mapping[s
     if not datasets:
         return {}
     date, files, described = datetime.date.fromisoformat(page.date), dict[str, bytes](), []
-    # With observed data, a clinical study's modified datasets are its raw ones, and need not be written twice.
     for dataset in datasets:
         fields = list(fields_of(dataset))
         files[f"tables/data-{dataset.name}.csv"] = dataset_csv(dataset)
