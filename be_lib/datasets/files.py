@@ -49,9 +49,12 @@ def data_files(datasets: Sequence[Dataset], page: PageInfo, templates: Mapping[s
     if not datasets:
         return {}
     date, files, described = datetime.date.fromisoformat(page.date), dict[str, bytes](), []
+    # With observed data, a clinical study's modified datasets are its raw ones, and share their fields and CSV.
+    prepared: dict[int, tuple[list[Field], bytes]] = {}
     for dataset in datasets:
-        fields = list(fields_of(dataset))
-        files[f"tables/data-{dataset.name}.csv"] = dataset_csv(dataset)
+        if id(dataset.frame) not in prepared:
+            prepared[id(dataset.frame)] = list(fields_of(dataset)), dataset_csv(dataset)
+        fields, files[f"tables/data-{dataset.name}.csv"] = prepared[id(dataset.frame)]
         files[f"datasets/{dataset.name}.xpt"] = transport_file(dataset, fields, date)
         described.append((dataset, fields))
     define = Rendering.of_blocks(_definitions(described, page), replace(page, title=_TITLE), templates)
