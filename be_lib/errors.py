@@ -1,19 +1,31 @@
 """The errors that users see."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+
+from be_lib.phrases import listed
+from be_lib.remedies import Remedy
+
+_MOST_APART = 3
+_FIRST_ROWS = 5
 
 
 @dataclass(frozen=True)
 class Problem:
-    """One fault in the input, and where to find it."""
+    """One fault in the input, and where to find it. `likewise` holds the later faults that have the same cause.
+
+    Faults whose causes are worded differently, as each names its own rows, are one cause if they share a `kind`.
+    """
 
     file: str
     cause: str
     row: int | None = None
     column: str | None = None
     value: str | None = None
+    likewise: tuple["Problem", ...] = field(default=(), compare=False, repr=False)
+    kind: str | None = field(default=None, compare=False, repr=False)
+    remedies: tuple[Remedy, ...] = field(default=(), compare=False, repr=False)
 
     def __str__(self) -> str:
         place = [self.file]
@@ -23,7 +35,39 @@ class Problem:
             place.append(f"column {self.column!r}")
         if self.value is not None:
             place.append(f"value {self.value[:80]!r}")
-        return f"{', '.join(place)}: {self.cause}"
+        return f"{', '.join(place)}{self._others()}: {self.cause}"
+
+    def _others(self) -> str:
+        if not self.likewise:
+            return ""
+        rows = sorted({other.row for other in self.likewise if other.row is not None} - {self.row})
+        columns = dict.fromkeys(
+            repr(other.column) for other in self.likewise if other.column not in (self.column, None)
+        )
+        values = dict.fromkeys(
+            repr(other.value[:20]) for other in self.likewise if other.value not in (self.value, None)
+        )
+        details = [
+            f"{noun if len(items) == 1 else noun + 's'} {listed(items, _FIRST_ROWS)}"
+            for noun, items in (("row", rows), ("column", columns), ("value", values))
+            if items and (noun != "value" or len(items) <= _FIRST_ROWS)
+        ]
+        return f" (the first of {len(self.likewise) + 1:,}; also {'; '.join(details) or 'others here'})"
+
+
+def _by_cause(problems: Iterable[Problem]) -> tuple[Problem, ...]:
+    """In order of first appearance. A few faults of one cause stay apart, unless one setting settles them all."""
+    groups: dict[tuple[str, str], dict[Problem, None]] = {}
+    for first in problems:
+        group = groups.setdefault((first.file, first.kind or first.cause), {})
+        group.update(dict.fromkeys([replace(first, likewise=()) if first.likewise else first, *first.likewise]))
+    merged: list[Problem] = []
+    for first, *others in groups.values():
+        if others and (len(others) >= _MOST_APART or first.remedies):
+            merged.append(replace(first, likewise=tuple(others)))
+        else:
+            merged += [first, *others]
+    return tuple(merged)
 
 
 class BeReportError(Exception):
@@ -31,10 +75,10 @@ class BeReportError(Exception):
 
 
 class InputError(BeReportError):
-    """The config or data cannot be analysed. `problems` lists every fault found."""
+    """The config or data cannot be analysed. `problems` has every cause found."""
 
     def __init__(self, problems: Problem | Iterable[Problem]) -> None:
-        self.problems = (problems,) if isinstance(problems, Problem) else tuple(dict.fromkeys(problems))
+        self.problems = (problems,) if isinstance(problems, Problem) else _by_cause(problems)
         super().__init__("\n".join(map(str, self.problems)))
 
 

@@ -1,5 +1,9 @@
 """Limits on input, far above any real study, so that a wrong or hostile file is refused quickly."""
 
+from collections.abc import Sequence
+
+from be_lib.remedies import Remedy
+
 MAX_FILE_BYTES = 100 * 2**20
 MAX_UNPACKED_BYTES = 400 * 2**20
 MAX_ROWS = 1_000_000
@@ -14,13 +18,13 @@ MAX_MAGNITUDE = 1e30
 
 
 class UnreadableError(Exception):
-    """A file, or part of one, cannot be read. The caller adds its name, and the config line for a `setting`."""
+    """A file, or part of one, cannot be read. The caller adds its name."""
 
     def __init__(
-        self, cause: str, row: int | None = None, column: str | None = None, setting: str | None = None
+        self, cause: str, row: int | None = None, column: str | None = None, remedies: Sequence[Remedy] = ()
     ) -> None:
         super().__init__(cause)
-        self.cause, self.row, self.column, self.setting = cause, row, column, setting
+        self.cause, self.row, self.column, self.remedies = cause, row, column, tuple(remedies)
 
 
 def check_size(rows: int, columns: int, cells: int | None = None) -> None:

@@ -17,6 +17,8 @@ _MARKS = (
 )
 # Western text has its accents one or two at a time. A longer run is another alphabet, and the pairs are UTF-8's.
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc0-\xff]{3}|[\xc2\xc3][\xa1-\xbf]|(?:\x83[\x40-\x7e]){2}")
+_BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_NOT_TEXT = "this is a binary file of a kind that is not known; it is not text, a workbook or a SAS dataset"
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff\u00ad\u200e\u200f]")
 # No output format can carry these.
@@ -49,6 +51,8 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
     except LookupError:
         raise UnreadableError(f"{encoding!r} is not a known text encoding") from None
     except UnicodeError as error:
+        if not chosen and _BINARY.search(data[:4000]):
+            raise UnreadableError(_NOT_TEXT) from None
         row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         cause = (
             f"this is not {chosen or 'UTF-8 or Windows-1252'} text; save it as UTF-8, or name a data file's code "
@@ -56,7 +60,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
         )
         raise UnreadableError(cause, row) from None
     if "\x00" in text:
-        raise UnreadableError("this is not a text file, a workbook or a SAS dataset")
+        raise UnreadableError(_NOT_TEXT)
     return text.removeprefix("\ufeff").removesuffix("\x1a"), note
 
 

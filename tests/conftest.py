@@ -3,6 +3,9 @@ from functools import partial
 import pytest
 from helpers import SIX_SUBJECTS, Study, parameter_table
 
+from be_lib.config.study import load_study
+from be_lib.studies.analyze import read_study_tables
+
 
 @pytest.fixture
 def example(tmp_path):
@@ -17,3 +20,16 @@ def study(tmp_path):
 @pytest.fixture
 def six(study):
     return study("pk", {"parameters": parameter_table(SIX_SUBJECTS)})
+
+
+@pytest.fixture
+def read(study):
+    """A study of one file of concentrations, whose `table()` is that file as read."""
+
+    def one_file(content, name="c.csv", **source):
+        own = study("pk", {}, data={"concentrations": {"path": name, **source}})
+        (own.folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        own.table = lambda: read_study_tables(load_study(own.path))["concentrations"]
+        return own
+
+    return one_file

@@ -40,15 +40,15 @@ def test_the_api_examples_run(tmp_path, monkeypatch):
 
 
 def test_the_walkthrough(tmp_path):
-    study, (bare, settled, exclusion) = Study(tmp_path), blocks("walkthrough.md", "yaml")
+    study, (open_lines, settled, exclusion) = Study(tmp_path), blocks("walkthrough.md", "yaml")
     rows = [
         f"{r.subject};{r.sequence};{r.period};{r.treatment};{time};{value};kl".replace("T", "A").replace("R", "B")
         for r in parameter_table(SIX_SUBJECTS).itertuples()
         for time, value in (("0", "<LLOQ"), ("0,5", r.cmax), ("2", "8,04"))
     ]
     study.write("plasma", "\n".join([*blocks("walkthrough.md", "text")[0].splitlines()[:2], *rows]))
-    study.path.write_text(bare)
-    assert " ".join(blocks("walkthrough.md", "text")[1].split()) in study.problems()
+    cli("new", "plasma.csv", cwd=tmp_path)
+    assert open_lines in study.path.read_text("utf-8")
     study.path.write_text(settled)
     assert round(100 * be_lib.run(study.path).outcome.comparison("cmax").values["lower"], 2) == 87.42
     study.path.write_text(settled + exclusion)

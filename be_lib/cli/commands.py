@@ -64,6 +64,17 @@ def _report_error(error: BaseException) -> int:
 
 
 @app.command()
+def new(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="One study's data files.")],
+    out: Annotated[Path, typer.Option(metavar="CONFIG", help="The config to write.")] = Path("study.yaml"),
+) -> None:
+    """Draft a commented config from your data files."""
+    from be_lib.cli.new import write_draft
+
+    write_draft(files, out)
+
+
+@app.command()
 def run(
     config: ConfigPath,
     out: Annotated[

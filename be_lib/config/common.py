@@ -1,15 +1,21 @@
 """The parts of a config that every study type shares."""
 
 import datetime
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+import re
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, StringConstraints, model_validator
+
+from be_lib.limits import MAX_ROWS
+from be_lib.phrases import ranges
+from be_lib.text import fold
 
 StudyType = Literal["in_vitro", "pk", "pk_planning", "clinical_endpoint", "submission"]
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 Count = Annotated[int, Field(ge=0, le=10**9)]
+_RANGE = re.compile("([0-9]{1,7}) ?(?:[-–:]|to|[.][.]) ?([0-9]{1,7})")
 
 
 def _as_list(value: Any) -> Any:
@@ -31,8 +37,50 @@ def _iso_text_only(value: Any) -> Any:
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list, json_schema_input_type=str | list[str])]
 
 
+def _row_numbers(value: Any) -> Any:
+    """Each range, such as 40-60, as its numbers."""
+    numbers: list[Any] = []
+    for item in _as_list(value):
+        match = _RANGE.fullmatch(item) if isinstance(item, str) else None
+        if match and not int(match[1]) <= int(match[2]):
+            raise ValueError(f"write the range {item} with its first row first")
+        numbers += range(int(match[1]), int(match[2]) + 1) if match else [item]
+        if len(numbers) > 2 * MAX_ROWS:
+            raise ValueError("these are more rows than a table may have; `last_row` ends a table")
+    return numbers
+
+
+Rows = Annotated[
+    tuple[Count, ...],
+    BeforeValidator(_row_numbers, json_schema_input_type=int | str | list[int | str]),
+    PlainSerializer(ranges, when_used="json"),
+]
+
+
+def _options_of(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    return [option for argument in get_args(annotation) for option in _options_of(argument)]
+
+
+def as_spelt_in(options: Iterable[str], value: Any) -> Any:
+    """The option that `value` is but for case and punctuation, as "In vitro" is in_vitro; else `value` itself."""
+    if isinstance(value, list):
+        return [as_spelt_in(options, item) for item in value]
+    same = (option for option in options if isinstance(value, str) and fold(value) and fold(option) == fold(value))
+    return next(same, value)
+
+
 class Model(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _options_in_any_case(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        options = {name: _options_of(field.annotation) for name, field in cls.model_fields.items() if name in value}
+        return {key: as_spelt_in(options.get(key, ()), item) for key, item in value.items()}
 
     @model_validator(mode="before")
     @classmethod
@@ -55,8 +103,9 @@ class Source(Model):
     units: dict[str, Text] = Field(default_factory=dict, description="Units that the headers do not give.")
     where: dict[str, Texts] = Field(default_factory=dict, description="Keep only rows with these values, by header.")
     ignore: Texts = Field(default=(), description="Headers to leave unused.")
-    skip_rows: tuple[Count, ...] = Field(default=(), description="Rows that are not data, such as a footer.")
+    skip_rows: Rows = Field(default=(), description="Rows that are not data, such as [3, 40-45].")
     header_row: Count | None = None
+    last_row: Count | None = Field(default=None, description="The table's last row, if other things stand below it.")
     encoding: Text | None = None
     delimiter: Literal[",", ";", "|", "\t", "tab", "space"] | None = None
     decimal: Literal[".", ",", "point", "comma"] | None = None

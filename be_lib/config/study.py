@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
-from be_lib.config.common import Config
+from be_lib.config.common import Config, as_spelt_in
 from be_lib.config.study_types import CONFIGS, SubmissionConfig
 from be_lib.config.yaml_file import Location, YamlFile, read_yaml, validate
 from be_lib.errors import InputError, Problem, suggestion
 from be_lib.limits import MAX_FILE_BYTES, UnreadableError
+from be_lib.remedies import Choice, Remedy
 
 _TEMPLATE_SUFFIXES = (".j2", ".css", ".typ")
 
@@ -63,6 +64,11 @@ class Study:
     def problem(self, location: Location, cause: str, value: str | None = None) -> Problem:
         return self.yaml.problem(location, cause, value)
 
+    def open_choice(self, section: str, key: str, cause: str, choice: Choice) -> Problem:
+        """A setting that the data need, and that only a person can give."""
+        remedy = Remedy({key: choice}, location=(section,))
+        return replace(self.problem((section, key), cause), remedies=(remedy,))
+
     def template_overrides(self) -> dict[str, bytes]:
         if not self.config.templates:
             return {}
@@ -80,7 +86,7 @@ def _is_outside(path: str) -> bool:
     return bool(windows.anchor) or ".." in windows.parts
 
 
-def _read(path: Path) -> bytes:
+def read_file(path: Path) -> bytes:
     try:
         if not path.is_file():
             raise UnreadableError("this is a folder, not a file" if path.is_dir() else "no such file")
@@ -94,7 +100,7 @@ def _read(path: Path) -> bytes:
 def _parse_config(name: str, data: bytes) -> tuple[YamlFile, Config, list[Problem]]:
     file = read_yaml(name, data)
     study = file.content.get("study")
-    kind = study.get("type") if isinstance(study, dict) else None
+    kind = as_spelt_in(CONFIGS, study.get("type")) if isinstance(study, dict) else None
     model = next((model for known, model in CONFIGS.items() if known == kind), None)
     if model is None:
         cause = "unknown study type" + suggestion(str(kind), CONFIGS) if kind else "this key is required"
@@ -126,7 +132,7 @@ class _Collector:
     def add_file(self, path: str) -> None:
         on_disk, name = self.place(path)
         try:
-            self.files[name] = self.files.get(name) or _read(on_disk)
+            self.files[name] = self.files.get(name) or read_file(on_disk)
         except UnreadableError as error:
             self.problems.append(Problem(path, error.cause))
 
@@ -137,14 +143,14 @@ class _Collector:
             self.problems.append(Problem(path, f"no templates ({', '.join(_TEMPLATE_SUFFIXES)}) in this folder"))
         for file in found:
             try:
-                self.files[stored_name(f"{name}/{file.name}")] = _read(file)
+                self.files[stored_name(f"{name}/{file.name}")] = read_file(file)
             except UnreadableError as error:
                 self.problems.append(Problem(f"{path}/{file.name}", error.cause))
 
     def add_member(self, path: str) -> Member:
         on_disk, name = self.place(path)
         try:
-            data = self.files[name] = _read(on_disk)
+            data = self.files[name] = read_file(on_disk)
             study = _load(on_disk, data, confined=self.confined, is_member=True)
         except UnreadableError as error:
             return Member(name, None, (Problem(on_disk.name, error.cause),))
@@ -189,7 +195,12 @@ def _load(path: Path, data: bytes, *, confined: bool, is_member: bool = False) -
 def load_study(config: str | Path, *, confined: bool = False) -> Study:
     """Read a config and its files. `confined` refuses any path that leaves the config's folder."""
     try:
-        data = _read(Path(config))
+        data = read_file(Path(config))
     except UnreadableError as error:
         raise InputError(Problem(str(config), error.cause)) from None
     return _load(Path(config), data, confined=confined)
+
+
+def study_from(config: Path, text: str) -> Study:
+    """The study that `config` would be if it held `text`."""
+    return _load(config, text.encode(), confined=False)

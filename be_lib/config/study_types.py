@@ -8,6 +8,7 @@ from be_lib.config.common import Batches, Config, Count, Finding, Model, Positiv
 from be_lib.criteria import BE_LIMITS, MIN_SUBJECTS
 
 Baseline = Literal["none", "subtract"]
+BatchModel = Literal["fixed", "random", "superbatch"]
 PkApproach = Literal["abe", "rsabe", "nti", "abel"]
 Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -81,7 +82,7 @@ class PkAnalysis(Model):
     predose_limit: Annotated[float, Field(gt=0, lt=1)] | None = 0.05
     baseline: Baseline | None = Field(default=None, description="By default, the guidance's.")
     variance: Literal["welch", "pooled"] = "welch"
-    batch_model: Literal["fixed", "random", "superbatch"] | None = None
+    batch_model: BatchModel | None = None
     approach: PkApproach = "abe"
     auc_inf_decisive: bool = False
     lambda_z: tuple[TerminalWindow, ...] = ()

@@ -2,19 +2,23 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar, get_args
 
 import yaml
 from pydantic import BaseModel, ValidationError
 
 from be_lib import limits
+from be_lib.config import yaml_slips
 from be_lib.errors import InputError, Problem, raise_problems, suggestion
+from be_lib.file_kinds import kind_of
+from be_lib.remedies import OPEN_VALUE
 from be_lib.text import decode, printable
 
 Location = tuple[str | int, ...]
 ModelT = TypeVar("ModelT", bound=BaseModel)
-_NULLS = {"", "~", "null", "Null", "NULL"}
+_FROM_DATA = "`be-report new FILE` drafts a config from data files"
+NULLS = {"", "~", "null", "Null", "NULL"}
 
 
 @dataclass
@@ -78,7 +82,8 @@ class _Builder:
         self.file.nodes[location] = node
         self.file.rows.setdefault(location, node.start_mark.line + 1)
         if isinstance(node, yaml.ScalarNode):
-            return None if node.style is None and node.value in _NULLS else printable(node.value)
+            self._check(node, location)
+            return None if node.style is None and node.value in NULLS else printable(node.value)
         if isinstance(node, yaml.SequenceNode):
             return [self.build(item, (*location, i)) for i, item in enumerate(node.value)]
         mapping: dict[str, Any] = {}
@@ -87,6 +92,7 @@ class _Builder:
             if not isinstance(key_node, yaml.ScalarNode):
                 raise limits.UnreadableError("a key must be plain text; put text with braces in quotes", row)
             key = printable(key_node.value)
+            self._check(key_node, location)
             if key in mapping:
                 cause = f"the key {key!r} is repeated; it is also on row {self.file.rows[*location, key]}"
                 self.problems.append(Problem(self.file.name, cause, row))
@@ -95,9 +101,19 @@ class _Builder:
         merged = mapping.pop("<<") if isinstance(mapping.get("<<"), dict) else {}
         return merged | mapping
 
+    def _check(self, node: yaml.ScalarNode, location: Location) -> None:
+        if OPEN_VALUE.fullmatch(node.value):
+            cause = "this is still to be filled in; put your answer in place of the < > and all between them"
+            problem = self.file.problem(location, cause, node.value)
+            self.problems.append(replace(problem, row=node.start_mark.line + 1))
+        elif yaml_slips.is_mangled_path(node, self.file.text):
+            self.problems.append(self.file.problem(location, yaml_slips.BACKSLASHES))
+
 
 def read_yaml(name: str, data: bytes) -> YamlFile:
     try:
+        if kind := kind_of(data):
+            raise limits.UnreadableError(f"this is {kind}, not a config. {_FROM_DATA}")
         if len(data) > limits.MAX_YAML_BYTES:
             raise limits.UnreadableError(f"the file is over the limit of {limits.MAX_YAML_BYTES // 2**20} MiB")
         text, note = decode(data)
@@ -105,15 +121,15 @@ def read_yaml(name: str, data: bytes) -> YamlFile:
         _check_limits(file.text)
         root = yaml.compose(file.text, yaml.BaseLoader)
         if not isinstance(root, yaml.MappingNode):
-            raise limits.UnreadableError("expected YAML keys and values, such as `study: {id: S1, type: pk}`")
+            raise limits.UnreadableError(
+                f"expected YAML keys and values, such as `study: {{id: S1, type: pk}}`. {_FROM_DATA}"
+            )
         builder = _Builder(file)
         file.content = builder.build(root, ())
     except limits.UnreadableError as error:
         raise InputError(Problem(name, error.cause, error.row)) from None
     except yaml.MarkedYAMLError as error:
-        row = error.problem_mark.line + 1 if error.problem_mark else None
-        cause = " ".join(filter(None, [error.context, error.problem]))
-        raise InputError(Problem(name, f"not valid YAML: {cause}", row)) from None
+        raise InputError(Problem(name, *yaml_slips.explained(error, file.text))) from None
     except (yaml.YAMLError, ValueError, OverflowError) as error:
         raise InputError(Problem(name, f"not valid YAML: {str(error).splitlines()[0]}")) from None
     raise_problems(builder.problems)
@@ -140,6 +156,11 @@ def _remove(content: Any, location: Location) -> None:
     content.pop(location[-1], None)
 
 
+def _not_a_section(value: str | None) -> str:
+    hint = "; each colon needs a space after it" if value and ":" in value else ""
+    return f"expected keys and values here{hint}"
+
+
 def validate(file: YamlFile, model: type[ModelT]) -> tuple[ModelT, list[Problem]]:
     """The model, and any unknown keys: those alone do not stop the search for other problems."""
     try:
@@ -157,7 +178,7 @@ def validate(file: YamlFile, model: type[ModelT]) -> tuple[ModelT, list[Problem]
         elif error["type"] == "missing":
             problems.append(file.problem(location, "this key is required"))
         elif error["type"] in ("model_type", "dict_type"):
-            problems.append(file.problem(location, "expected keys and values here", value))
+            problems.append(file.problem(location, _not_a_section(value), value))
         else:
             message = error["msg"].removeprefix("Value error, ").replace("valid tuple", "list")
             problems.append(file.problem(location, message[0].lower() + message[1:], value))

@@ -5,6 +5,7 @@ from typing import Any
 
 import yaml
 
+from be_lib.config.common import as_spelt_in
 from be_lib.config.study import Study
 from be_lib.config.yaml_file import Location, YamlFile, read_yaml, validate
 from be_lib.errors import InputError, raise_problems, suggestion
@@ -54,7 +55,7 @@ def guidance_file(guidance: Guidance) -> bytes:
 
 def load_guidance(study: Study) -> Guidance:
     """The study's guidance. Without one, the tests' definitions alone, with no rules."""
-    name, path = study.config.guidance, study.config.guidance_path
+    name, path = as_spelt_in(shipped_ids(), study.config.guidance), study.config.guidance_path
     if path:
         data = study.file(path)
         if data is None:

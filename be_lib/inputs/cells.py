@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from be_lib.config.common import Source
-from be_lib.inputs import dates, numbers
-from be_lib.inputs.grid import BROKEN, Cell, Grid, cell_text
+from be_lib.inputs import dates, durations, numbers
+from be_lib.inputs.grid import BROKEN, NOTHING_SHOWN, Cell, Grid, Shown, SpecialMissing, cell_text
 from be_lib.inputs.specs import MARKS, NUMERIC_KINDS, Column
-from be_lib.text import fold, narrow
+from be_lib.remedies import Choice, Remedy
+from be_lib.text import fold, narrow, natural_key
 
 BLQ = -math.inf
 """Stands for "below the limit of quantification" until the table gets its own flag column."""
@@ -23,12 +24,43 @@ BLQ_TEXT = re.compile(f"{_BLQ_WORD}|(?:{_BLQ_WORD} ?)?{_UNDER_LIMIT}", re.IGNORE
 _MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
 
 
-class BadCellError(Exception):
-    """A cell has no valid reading. With a `setting`, it is a question that one config line answers."""
+_CELL_FORMULA = re.compile(r"=.*(?<![A-Za-z])\$?[A-Z]{1,3}\$?[0-9]+(?![0-9A-Za-z]).*")
+_DECIMAL = Remedy({"decimal": Choice("the decimal mark", ("point", "comma"))})
+_DATE_ORDER = Remedy({"date_order": Choice("whether the day or the month comes first", ("dmy", "mdy"))})
+_MOST_CODES = 12
 
-    def __init__(self, cause: str, setting: str | None = None) -> None:
+
+def stands_for_a_number(text: str) -> bool:
+    """A word that a column of numbers may hold."""
+    return text.casefold() in _MISSING or bool(BLQ_TEXT.fullmatch(text)) or fold(text) in ("nd", "nq", "nc", "qs")
+
+
+class BadCellError(Exception):
+    """A cell has no valid reading. `kind` is shared by causes that are worded differently for each cell."""
+
+    def __init__(self, cause: str, *remedies: Remedy, kind: str | None = None) -> None:
         super().__init__(cause)
-        self.cause, self.setting = cause, setting
+        self.cause, self.remedies, self.kind = cause, remedies, kind
+
+
+class _UnknownCodeError(BadCellError):
+    """`codes` can give the cell its meaning, which is one of `options` if those are known."""
+
+    def __init__(self, cause: str, options: Sequence[str] = ()) -> None:
+        super().__init__(cause)
+        self.options = tuple(options)
+
+
+def _with_one_line_for_all(errors: Mapping[Cell, BadCellError], column: Column) -> dict[Cell, BadCellError]:
+    """A column's unknown codes are one question. Too many to be codes, they mean that it is another column."""
+    unknown = {cell: error for cell, error in errors.items() if isinstance(error, _UnknownCodeError)}
+    codes = {
+        cell_text(cell): Choice(f"the meaning of {column.name} {cell_text(cell)}", error.options)
+        for cell, error in sorted(unknown.items(), key=lambda pair: natural_key(cell_text(pair[0])))
+    }
+    remedies = [Remedy({"codes": {column.name: codes}})] if len(codes) <= _MOST_CODES else []
+    kind = f"unknown {column.name}"
+    return {**errors, **{cell: BadCellError(error.cause, *remedies, kind=kind) for cell, error in unknown.items()}}
 
 
 @dataclass
@@ -41,6 +73,8 @@ class CellReader:
     date_order: str | None
     units: dict[str, str]
     notes: dict[str, None] = field(default_factory=dict)
+    _colons_are_elapsed: bool = False
+    _forms: dict[Cell, str] = field(default_factory=dict)
 
     @classmethod
     def for_file(
@@ -73,7 +107,10 @@ class CellReader:
     ) -> tuple[dict[Cell, str | float], dict[Cell, BadCellError]]:
         """The value of each distinct cell of a column, and the error of each that has none."""
         values: dict[Cell, str | float] = {}
-        errors = {}
+        errors: dict[Cell, BadCellError] = {}
+        self._forms = {}
+        if column.kind == "time" and (hours := [h for h in map(durations.as_hours, cells) if h is not None]):
+            self._colons_are_elapsed = durations.are_elapsed(hours)
         for cell in cells:
             try:
                 values[cell] = self._read(cell, column)
@@ -81,7 +118,18 @@ class CellReader:
                 errors[cell] = error
         if column.kind in NUMERIC_KINDS and not self.source.decimal:
             errors |= self._unlikely_thousands(values)
-        return values, errors
+        return values, _with_one_line_for_all(errors | self._unlike_the_rest(values), column)
+
+    def _unlike_the_rest(self, values: Mapping[Cell, str | float]) -> dict[Cell, BadCellError]:
+        """Beside 98%, a plain 0.98 or 98 may mean either; so may 6.40 beside 6:40."""
+        if not self._forms:
+            return {}
+        amounts = [cell for cell, value in values.items() if isinstance(value, float) and 0 < value < math.inf]
+        forms = {cell: self._forms.get(cell, "") for cell in amounts}
+        usual = max(dict.fromkeys(forms.values()), key=list(forms.values()).count, default="")
+        example = next((cell_text(cell) for cell in forms if forms[cell] == usual), "")
+        error = BadCellError(f"other cells of this column are written like {example!r}; write all in one way")
+        return {cell: error for cell, form in forms.items() if form != usual}
 
     def _unlikely_thousands(self, values: Mapping[Cell, str | float]) -> dict[Cell, BadCellError]:
         """A 5.123 typed into a file of decimal commas must not become 5123 among values near 5."""
@@ -94,7 +142,9 @@ class CellReader:
             plain = [v for cell, v in values.items() if cell not in grouped and isinstance(v, float) and v > 0]
         ceiling = 20 * max(plain, default=math.inf)
         cause = "read as thousands, like the file's other numbers, this dwarfs its column; is the mark a slip?"
-        error = BadCellError(cause, f"decimal: {'point' if self.decimal == '.' else 'comma'}")
+        error = BadCellError(
+            cause, Remedy({"decimal": "point" if self.decimal == "." else "comma"}, "if it is no slip")
+        )
         return {cell: error for cell in grouped if float(values[cell]) > ceiling}
 
     def _read(self, cell: Cell, column: Column) -> str | float:
@@ -103,12 +153,17 @@ class CellReader:
         if codes := self.source.codes.get(column.name):
             recoded = self._recode(text, codes, column)
             cell, text = cell if recoded == text else recoded, recoded
-        # Free text is only ever printed, unless it is what marks a record as excluded.
-        if text in BROKEN and (column.kind != "text" or column in MARKS):
-            raise BadCellError(BROKEN[text])
+        self._refuse_broken(cell, text, column)
         numeric = column.kind in NUMERIC_KINDS
         text = narrow(text) if numeric else text
-        if text == "" or (column.kind not in ("id", "text") and text.casefold() in _MISSING):
+        if isinstance(cell, Shown):
+            self.note(
+                f"In {column.name}, cells whose format adds to their number were read as the workbook shows them."
+            )
+        is_missing = isinstance(cell, SpecialMissing) or (
+            column.kind not in ("id", "text") and text.casefold() in _MISSING
+        )
+        if text == "" or is_missing:
             if not column.blank_ok:
                 raise BadCellError("a value is required here; if the row is not data, name it under `skip_rows`")
             if text:
@@ -118,7 +173,7 @@ class CellReader:
             try:
                 text = column.canonical(text)
             except ValueError as error:
-                raise BadCellError(str(error), f"codes: {{{column.name}: {{{text}: <its meaning>}}}}") from None
+                raise _UnknownCodeError(str(error)) from None
         if fold(text) in column.words:
             value = column.words[fold(text)]
             self.note(
@@ -127,12 +182,30 @@ class CellReader:
             )
             return value
         if numeric:
-            return self._checked(self._number(cell, text, column), column)
+            # A period shown as "Period 1" has become its number by now.
+            as_typed = text if column.canonical and isinstance(cell, Shown) else cell
+            return self._checked(self._number(as_typed, text, column), column)
         if column.kind == "code":
             return self._code(text, column)
         if column.kind in ("date", "partial_date"):
             return self._date(text, column)
         return text
+
+    def _refuse_broken(self, cell: Cell, text: str, column: Column) -> None:
+        # Free text is only ever printed, unless it is what marks a record as excluded.
+        if column.kind == "text" and column not in MARKS and not column.is_single:
+            return
+        if text in BROKEN:
+            raise BadCellError(BROKEN[text])
+        is_a_name = column.kind in ("id", "text")
+        if text[:1] == "=" and (not is_a_name or (self.origin == "workbook" and _CELL_FORMULA.fullmatch(text))):
+            raise BadCellError("this formula is stored as text, and was never calculated; give its result")
+        if isinstance(cell, SpecialMissing) and column.is_measurement:
+            cause = "this is a SAS special missing value, which may stand for a result below quantification"
+            raise _UnknownCodeError(cause, ("BLQ", "null") if column.kind == "concentration" or column.words else ())
+        if isinstance(cell, Shown) and text == NOTHING_SHOWN:
+            cause = f"this cell holds {cell.stored:.15g}, but its format shows nothing; empty it, or change the format"
+            raise BadCellError(cause, kind="shows nothing")
 
     def _recode(self, text: str, codes: Mapping[str, str | None], column: Column) -> str:
         key = text if text in codes else next((code for code in codes if code.casefold() == text.casefold()), None)
@@ -146,9 +219,7 @@ class CellReader:
             if text != code:
                 self.note(f"In {column.name}, {text!r} was read as {code}.")
             return code
-        options = ", ".join(column.choices)
-        setting = f"codes: {{{column.name}: {{{text}: <one of {options}>}}}}"
-        raise BadCellError(f"this is not a known spelling of {options}", setting)
+        raise _UnknownCodeError(f"this is not a known spelling of {', '.join(column.choices)}", tuple(column.choices))
 
     def _date(self, text: str, column: Column) -> str:
         if column.kind == "partial_date" and dates.is_partial_date(text):
@@ -160,7 +231,7 @@ class CellReader:
         try:
             iso = dates.read_date(text, self.date_order)
         except dates.AmbiguousDateError:
-            raise BadCellError("the file does not settle whether day or month comes first", "date_order: dmy") from None
+            raise BadCellError("the file does not settle whether day or month comes first", _DATE_ORDER) from None
         if iso is None:
             raise BadCellError("this is not a date")
         return iso
@@ -171,10 +242,16 @@ class CellReader:
         if column.kind == "concentration" and BLQ_TEXT.fullmatch(text):
             self.note(f"In {column.name}, {text!r} was read as below the limit of quantification.")
             return BLQ
+        if isinstance(cell, Shown):
+            return self._as_shown(cell, column)
+        if (column.kind == "time" or column.is_duration) and (hours := durations.as_hours(cell)) is not None:
+            return self._duration(cell, hours, column) if column.is_duration else self._elapsed(hours, column)
+        if text.endswith("%") and column.kind == "number":
+            return self._in_unit(cell, self._number("", text[:-1].strip(), column), "%", column)
         if ("," in text or self.decimal != ".") and numbers.is_ambiguous(text):
             if self.decimal is None:
                 cause = "the file does not settle whether this mark is a decimal mark or groups thousands"
-                raise BadCellError(cause, f"decimal: {'comma' if ',' in text else 'point'}")
+                raise BadCellError(cause, _DECIMAL)
             if self.decimal not in text:
                 self.note(f"In {column.name}, numbers such as {re.sub('[0-9]', '9', text)} were read as thousands.")
         value = numbers.read_number(text, self.decimal or ".")
@@ -185,13 +262,55 @@ class CellReader:
         if value is None and column.unit and (match := re.fullmatch(rf"(.*?) ?{column.unit}", text)):
             value = numbers.read_number(match[1], self.decimal or ".")
         if value is None:
-            other_mark = numbers.read_number(text, "," if self.decimal != "," else ".") is not None
-            raise BadCellError(
-                f"the file's decimal mark is {self.decimal!r}"
-                if other_mark
-                else "this is not a number; if it stands for one, say which under `codes`"
-            )
+            raise self._not_a_number(text, column)
         return value
+
+    def _not_a_number(self, text: str, column: Column) -> BadCellError:
+        if numbers.read_number(text, "," if self.decimal != "," else ".") is not None:
+            return BadCellError(f"the file's decimal mark is {self.decimal!r}")
+        if column.kind == "concentration" and len(text) <= 30 and not re.search("[0-9]", text):
+            cause = "this is not a number; is it below quantification (BLQ), or a missing sample (null)?"
+            return _UnknownCodeError(cause, ("BLQ", "null"))
+        return BadCellError("this is not a number; if it stands for one, say which under `codes`")
+
+    def _in_unit(self, cell: Cell, value: float, unit: str, column: Column) -> float:
+        """A number that carries its unit, which must be its column's."""
+        own = self.units.setdefault(column.name, unit)
+        factor = 1 if unit == "%" and "%" in own else numbers.conversion(unit, own)
+        if factor is None:
+            raise BadCellError(f"this is shown in {unit}, but its column is in {own}")
+        if unit == "%":
+            self._forms[cell] = unit
+        return value * factor
+
+    def _as_shown(self, cell: Shown, column: Column) -> float:
+        before, after = cell.before.strip("0 "), cell.after.strip()
+        is_unscaled = cell.number == cell.stored or after == "%"
+        if cell.number is not None and not before and is_unscaled and numbers.is_unit(after):
+            return self._in_unit(cell, cell.number, after, column)
+        cause = (
+            f"this cell holds {cell.stored:.15g}, and its format shows this instead; type what is meant in a plain cell"
+        )
+        if cell.number is None and column.kind == "concentration":
+            raise _UnknownCodeError(cause, ("BLQ", "null"))
+        raise BadCellError(cause, kind="shown otherwise")
+
+    def _elapsed(self, hours: float, column: Column) -> float:
+        if not self._colons_are_elapsed:
+            raise BadCellError("these may be clock times, as they do not start from 0:00; give the time since the dose")
+        unit = self.units.setdefault(column.name, "h")
+        if numbers.conversion(unit, "h") != 1:
+            raise BadCellError(
+                f"in a column of {unit}, this may be hours and minutes or minutes and seconds; give numbers"
+            )
+        self.note(f"In {column.name}, times such as 0:15 were read as hours and minutes since the dose.")
+        return hours
+
+    def _duration(self, cell: Cell, hours: float, column: Column) -> float:
+        is_short = durations.has_two_parts(cell)
+        self._forms[cell] = "m:ss" if is_short else "h:mm:ss"
+        self.note(f"In {column.name}, times such as 6:40 were read as minutes and seconds.")
+        return self._in_unit(cell, hours if is_short else 60 * hours, "min", column)
 
     def _checked(self, value: float, column: Column) -> float:
         if value == BLQ and column.kind == "concentration":

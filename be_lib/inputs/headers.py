@@ -8,13 +8,17 @@ from functools import lru_cache
 from be_lib.config.common import Source
 from be_lib.inputs.delimited import HEADER_SEARCH_ROWS
 from be_lib.inputs.grid import Cell, Grid, cell_text
-from be_lib.inputs.specs import Column, TableSpec
+from be_lib.inputs.numbers import is_unit
+from be_lib.inputs.specs import Column, Found, TableSpec
 from be_lib.text import fold, narrow, tidy
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]")
-_UNITS = "[pnuµμm]g[_/ ]m?l|[pnuµμm]g|mcg|[uµμcm]m[2²]?|h|hrs?|hours|min|deg|degrees"
+_UNITS = (
+    "[pnuµμm]g[_/ ]m?l|(?:[pnuµμm]g|mcg)(?:(?:[_/]|[_ ]per[_ ])(?:actuation|act|spray))?|[uµμcm]m[2²]?|h|hrs?|hours|min"
+    "|deg|degrees"
+)
 _TRAILING_UNIT = re.compile(rf"(.+?)[\s_,.]+({_UNITS})", re.IGNORECASE)
-_UNIT = re.compile(f"(?:{_UNITS}|kg|years|[%°*·/])+", re.IGNORECASE)
+_WITH_COLONS = re.compile("(?:h{1,2}|hr|m{1,2}|min):(?:mm|min|ss|sec|s)(?::ss)?", re.IGNORECASE)
 
 
 @lru_cache(maxsize=10_000)
@@ -23,7 +27,7 @@ def split_unit(header: str) -> tuple[str, str | None]:
     if match := _BRACKETED.fullmatch(narrow(header)):
         return match[1], match[2].strip() or None
     if match := _TRAILING_UNIT.fullmatch(header):
-        return match[1], re.sub("[_ ]", "/", match[2])
+        return match[1], re.sub("[_ ]per[_ ]|[_ ]", "/", match[2])
     return header, None
 
 
@@ -34,7 +38,10 @@ def _fits(header: str, spellings: set[str]) -> bool:
 def unit_in(header: str, column: Column) -> str | None:
     """What is in the brackets of "AUC(0-t)" is part of the name, not a unit."""
     name, unit = split_unit(header)
-    return unit if fold(name) in column.spellings or fold(header) not in column.spellings else None
+    if unit and _WITH_COLONS.fullmatch(unit):
+        return "min" if column.is_duration or unit.lower().startswith("m") else "h"
+    is_a_name = fold(header) in {*column.spellings, *map(fold, column.fallbacks)}
+    return unit if fold(name) in column.spellings or not is_a_name else None
 
 
 def named(headers: Sequence[str], wanted: str) -> list[int]:
@@ -94,13 +101,27 @@ def match_columns(headers: Sequence[str], spec: TableSpec, source: Source, empty
                     match.candidates[column.name] = found
                     break
     _match_wide(headers, spec, source, match)
+    present = {*match.candidates, *match.wide_columns(spec)}
+    for column in (column for column in spec.columns if column.instead_of and present >= set(column.instead_of)):
+        match.candidates.pop(column.name, None)
+        match.wide = {index: pair for index, pair in match.wide.items() if pair[1] != column.name}
     return match
+
+
+def layout_view(headers: Sequence[str], spec: TableSpec, source: Source) -> tuple[list[str], Found]:
+    """What a layout goes by: the headers that are not ignored, and our columns among them or among the constants."""
+    match = match_columns(headers, spec, source)
+    found: dict[str, list[int]] = {name: [] for name in (*source.constants, *source.columns)}
+    return ["" if i in match.ignored else header for i, header in enumerate(headers)], found | match.candidates
 
 
 def with_units_row(headers: Sequence[str], row: Sequence[Cell]) -> list[str] | None:
     """The headers with their units, if `row` holds nothing else: some programs write units under the names."""
-    units = [cell_text(cell).strip("()[]-") for cell in row] + [""] * len(headers)
-    if all(units[: len(headers)]) or not any(units) or not all(_UNIT.fullmatch(unit) for unit in units if unit):
+    texts = [cell_text(cell).strip("-") for cell in row]
+    units = [text[1:-1] if text[:1] + text[-1:] in ("()", "[]") else text for text in texts] + [""] * len(headers)
+    if all(units[: len(headers)]) or not any(units):
+        return None
+    if not all(is_unit(unit) or _WITH_COLONS.fullmatch(unit) for unit in units if unit):
         return None
     pairs = zip(headers, units, strict=False)
     return [f"{name} ({unit})" if unit and split_unit(name)[1] != unit else name for name, unit in pairs]
@@ -111,7 +132,9 @@ def _score(row: Sequence[Cell], spec: TableSpec, source: Source) -> tuple[int, i
     if sum(map(bool, headers)) < 2 < len(spec.columns):
         return 0, sum(map(bool, headers))
     match = match_columns(headers, spec, source)
-    return len(match.candidates) + bool(match.candidates and match.wide), sum(map(bool, headers))
+    view = layout_view(headers, spec, source) if spec.layouts and match.candidates else None
+    is_arranged = bool(match.wide) or bool(view and any(layout.fits(*view) for layout in spec.layouts))
+    return len(match.candidates) + bool(match.candidates and is_arranged), sum(map(bool, headers))
 
 
 def find_header(grid: Grid, spec: TableSpec, source: Source) -> tuple[int, tuple[int, int]]:

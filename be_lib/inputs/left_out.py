@@ -9,20 +9,17 @@ import pandas as pd
 from be_lib.config.common import Source, Sources
 from be_lib.config.study import Study
 from be_lib.inputs.cells import BLQ_TEXT
-from be_lib.inputs.grid import cell_text, is_blank
+from be_lib.inputs.grid import Sheet, cell_text, is_blank
 from be_lib.inputs.headers import match_columns, named
+from be_lib.inputs.mixtures import WHAT_WAS_MEASURED
 from be_lib.inputs.numbers import read_number
-from be_lib.inputs.sheets import Sheet, read_sheet
+from be_lib.inputs.sheets import read_sheet
 from be_lib.inputs.source_reader import SourceReader
 from be_lib.inputs.specs import NUMERIC_KINDS, Column, TableSpec
 from be_lib.inputs.table import Table
+from be_lib.limits import UnreadableError
 from be_lib.text import fold
 
-# Headers that say what was measured. Choosing by one of them from a wider export leaves nothing out.
-_WHAT_WAS_MEASURED = re.compile(
-    "(?:analyte|compound|component|moiety|specimen|matrix|sampletype|test|assay|experiment|procedure|param|parameter"
-    "|measure|measurement|attribute|study|strength)(?:name|code|cd|id|type)?|p[cp](?:test|testcd|spec|cat)|domain"
-)
 _NOT_DETECTED = re.compile("nd|nq|notdetected|notquantifi(?:ed|able)|undetect(?:ed|able)")
 _IDENTIFYING = ("subject", "batch", "container", "ingredient")
 
@@ -42,20 +39,20 @@ def _sheet(study: Study, spec: TableSpec, source: Source) -> Sheet:
     return read_sheet(study.file(source.path) or b"", spec, source)
 
 
-def _with(sources: Sources, position: int, source: Source) -> Sources:
+def with_source(sources: Sources, position: int, source: Source) -> Sources:
     return (*sources[:position], source, *sources[position + 1 :])
 
 
 def _choices_of_measure(table: Table, source: Source, sheet: Sheet) -> dict[str, tuple[str, ...]]:
     """The part of `where` that picks the analyte, specimen or test."""
-    ours = match_columns(sheet.headers, table.spec, source).candidates
+    ours = match_columns(sheet.open_headers, table.spec, source).candidates
     design_columns = {i for name, found in ours.items() for i in found if name not in ("analyte", "specimen")}
     choices = {}
     for header, values in source.where.items():
         (index,) = named(sheet.headers, header)
         names_the_table = any(len(fold(value)) > 3 and fold(value) in fold(table.name) for value in values)
         is_ours = index in ours.get("analyte", []) + ours.get("specimen", [])
-        if is_ours or (index not in design_columns and (_WHAT_WAS_MEASURED.fullmatch(fold(header)) or names_the_table)):
+        if is_ours or (index not in design_columns and (WHAT_WAS_MEASURED.fullmatch(fold(header)) or names_the_table)):
             choices[header] = values
     return choices
 
@@ -63,13 +60,13 @@ def _choices_of_measure(table: Table, source: Source, sheet: Sheet) -> dict[str,
 def _rows_in_use(study: Study, tables: Mapping[str, Table], source: Source, sheet: Sheet) -> set[int]:
     """The rows of this sheet that any table holds."""
     label = study.label(source.path) + (f" [{sheet.grid.sheet}]" if sheet.grid.sheet else "")
-    return {row for table in tables.values() for row in table.frame["_row"][table.frame["_file"] == label]}
+    return {row for table in tables.values() for row in table.rows_read.get(label, ())}
 
 
 def _data_rows(study: Study, table: Table, source: Source) -> pd.DataFrame:
     """The rows that belong to a unit and hold something: no title, footer, summary or row of another product."""
     reader = SourceReader(table.name, table.spec, source, source.path)
-    frame = reader.read(study.file(source.path) or b"")
+    frame = reader.records(study.file(source.path) or b"")
     if frame is None:
         return table.frame[:0]
     values = [c.name for c in table.spec.columns if c.is_measurement and c.name in frame]
@@ -95,7 +92,7 @@ def _chosen_rows(study: Study, table: Table, source: Source) -> tuple[Source, pd
     return wider, everything[elsewhere | everything["_row"].isin(frame["_row"])]
 
 
-def _units_of(rows: pd.DataFrame, kept: pd.DataFrame) -> list[str]:
+def units_of(rows: pd.DataFrame, kept: pd.DataFrame) -> list[str]:
     """Whole batches, else single containers, subjects or ingredients."""
     if "container" in rows:
         whole = ~rows["batch"].isin(kept["batch"])
@@ -109,29 +106,34 @@ def _units_of(rows: pd.DataFrame, kept: pd.DataFrame) -> list[str]:
 
 def _replaced_rows(frame: pd.DataFrame, returning: pd.Series, spec: TableSpec) -> set[int]:
     """Rows in use that repeat one that returns, as a retest repeats the first result."""
-    key = [name for name in spec.key if name in frame and (name != "time" or "nominal_time" not in frame)]
+    key = spec.record_key(frame)
     if not key:
         return set()
     repeated = returning.groupby([frame[name] for name in key], dropna=False).transform("any")
     return set(frame["_row"][repeated & ~returning])
 
 
+def _with_only(wanted: set[int], source: Source, sheet: Sheet) -> Source:
+    skipped = tuple(sorted({*sheet.rows, *sheet.working} - wanted))
+    return source.model_copy(update={"skip_rows": skipped, "last_row": max(wanted)})
+
+
 def rows_left_out(study: Study, tables: Mapping[str, Table], table: Table) -> PutBack | None:
-    """The data that `where` and `skip_rows` keep out, unless another table of the study reads them."""
+    """The data that `where`, `skip_rows` and `last_row` keep out, unless another table of the study reads them."""
     sources, units, count = study.config.tables()[table.name], list[str](), 0
     for position, source in enumerate(sources):
-        if not (source.where or source.skip_rows):
+        if not (source.where or source.skip_rows or source.last_row is not None):
             continue
         sheet = _sheet(study, table.spec, source)
         choices = _choices_of_measure(table, source, sheet)
-        chosen = source.model_copy(update={"where": choices, "header_row": sheet.header_row or None, "skip_rows": ()})
+        every_row = {"header_row": sheet.header_row or None, "skip_rows": (), "last_row": None}
+        chosen = source.model_copy(update={"where": choices, **every_row})
         whole, frame = _chosen_rows(study, table, chosen)
         returning = ~frame["_row"].isin(_rows_in_use(study, tables, source, sheet))
         if returning.any():
             wanted = {*sheet.rows, *frame["_row"][returning]} - _replaced_rows(frame, returning, table.spec)
-            skipped = tuple(row for row in _sheet(study, table.spec, whole).rows if row not in wanted)
-            sources = _with(sources, position, whole.model_copy(update={"skip_rows": skipped}))
-            units += _units_of(frame[returning], table.frame)
+            sources = with_source(sources, position, _with_only(wanted, whole, _sheet(study, table.spec, whole)))
+            units += units_of(frame[returning], table.frame)
             count += frame["_row"][returning].nunique()
     if not count:
         return None
@@ -140,7 +142,7 @@ def rows_left_out(study: Study, tables: Mapping[str, Table], table: Table) -> Pu
 
 def _passed_over(table: Table, source: Source, sheet: Sheet) -> list[tuple[str, Column, Source]]:
     """Each column with data that we would have read but for `ignore` or `columns`, and the source that reads it."""
-    in_use = match_columns(sheet.headers, table.spec, source)
+    in_use = match_columns(sheet.open_headers, table.spec, source)
     changes: list[dict[str, object]] = [
         {"ignore": tuple(other for other in source.ignore if other != name)} for name in source.ignore
     ]
@@ -149,7 +151,7 @@ def _passed_over(table: Table, source: Source, sheet: Sheet) -> list[tuple[str, 
     found = []
     for change in changes:
         other = source.model_copy(update=change)
-        match = match_columns(sheet.headers, table.spec, other)
+        match = match_columns(sheet.open_headers, table.spec, other)
         names = {indexes[0]: name for name, indexes in match.candidates.items() if len(indexes) == 1}
         names |= {index: name for index, (_, name) in match.wide.items()}
         for index in sorted(names.keys() - in_use.used):
@@ -161,14 +163,34 @@ def _passed_over(table: Table, source: Source, sheet: Sheet) -> list[tuple[str, 
     return found
 
 
+def _left_out_of_layout(study: Study, table: Table, source: Source, sheet: Sheet) -> list[tuple[str, Column, Source]]:
+    """Ignored columns that a layout would have used, such as one subject's where subjects run across."""
+    found, measured = [], next((column for column in table.spec.columns if column.is_measurement), None)
+    for name in source.ignore if measured and sheet.consumed else ():
+        places = set(named(sheet.headers, name))
+        # A time and its concentration can only go back together.
+        for ignore in (tuple(other for other in source.ignore if other != name), ()):
+            other = source.model_copy(update={"ignore": ignore})
+            try:
+                is_used = bool(places & _sheet(study, table.spec, other).consumed)
+            except UnreadableError:
+                continue
+            if is_used and measured:
+                found.append((name, measured, other))
+            break
+    return found
+
+
 def columns_left_out(study: Study, table: Table) -> list[PutBack]:
     sources, found = study.config.tables()[table.name], dict[str, PutBack]()
     for position, source in enumerate(sources):
         if not (source.ignore or source.columns):
             continue
-        for header, column, other in _passed_over(table, source, _sheet(study, table.spec, source)):
+        sheet = _sheet(study, table.spec, source)
+        passed_over = _passed_over(table, source, sheet) + _left_out_of_layout(study, table, source, sheet)
+        for header, column, other in passed_over:
             # The same column in each file of a table goes back into all of them at once.
-            changed = _with(found[header].sources if header in found else sources, position, other)
+            changed = with_source(found[header].sources if header in found else sources, position, other)
             found[header] = PutBack(table.name, "column", (header,), changed, is_measured=column.is_measurement)
     return list(found.values())
 
@@ -217,6 +239,6 @@ def values_recoded(study: Study, table: Table) -> PutBack | None:
             }
             for name, theirs in hidden:
                 codes[name] |= {theirs: "BLQ"} if _stands_for_blq(table.spec.by_name[name], theirs) else {}
-            sources = _with(sources, position, source.model_copy(update={"codes": codes}))
+            sources = with_source(sources, position, source.model_copy(update={"codes": codes}))
             names += [f"{name} {theirs}" for name, theirs in hidden]
     return PutBack(table.name, "values", tuple(names), sources) if names else None

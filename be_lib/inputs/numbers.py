@@ -25,6 +25,15 @@ _SCALES = (
         **dict.fromkeys(("d", "day", "days"), 24.0),
     },
 )
+_ONE_UNIT = (
+    "[fpnuµμmk]?g|mcg|[pnuµμm]?mol|[pnuµμ]M|m?IU|[uµμmd]?l|[uµμcm]m|microns?|m2|h|hrs?|hours?|min|mins|minutes?|s|sec"
+    "|d|days?|years|deg|degrees|actuations?|act|sprays?|shot|dose|ampou?le|vial|LC"
+)
+_UNIT = re.compile(
+    rf"(?:(?:{_ONE_UNIT})(?![a-z])(?:\^?-?[1-3]|[²³]|⁻¹)?|1/|[%°*·×/()]|(?<=[a-z])[. ](?=[a-z])| ?per )+", re.IGNORECASE
+)
+PER_ACTUATION = "/actuation"
+_PER_ACTUATION = re.compile(r"(.+?) ?(?:/|per) ?(?:actuation|act\.?|spray|shot|puff)", re.IGNORECASE)
 _PRE_DOSE = {"predose", "pre", "predosing"}
 _DURATION = re.compile(r"(-?[0-9.,]+) ?([a-z]+)(?:[ -]?(?:post|after)[ -]?(?:dose)?)?", re.IGNORECASE)
 _ISO_DURATION = re.compile(r"(-?)P(?:([0-9.]+)D)?(?:T(?:([0-9.]+)H)?(?:([0-9.]+)M)?(?:([0-9.]+)S)?)?")
@@ -60,6 +69,8 @@ def is_plausible(value: float) -> bool:
 
 
 def _unit_key(unit: str) -> str:
+    if (amount := without_per_actuation(unit)) != unit:
+        return _unit_key(amount).replace("mcg", "ug") + PER_ACTUATION
     return fold(unit).replace("μ", "u") or unit
 
 
@@ -69,6 +80,17 @@ def conversion(unit: str, target: str) -> float | None:
     if source == goal:
         return 1.0
     return next((scale[source] / scale[goal] for scale in _SCALES if source in scale and goal in scale), None)
+
+
+def without_per_actuation(unit: str) -> str:
+    """µg for µg/actuation."""
+    match = _PER_ACTUATION.fullmatch(unit)
+    return match[1] if match else unit
+
+
+def is_unit(text: str) -> bool:
+    """Such as ng/mL, 1/h, h*ng/mL or µg per actuation."""
+    return len(text) <= 40 and bool(_UNIT.fullmatch(text)) and bool(text.strip("*·×/() "))
 
 
 def read_hours(text: str) -> float | None:

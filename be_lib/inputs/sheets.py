@@ -1,72 +1,80 @@
 """Finding a table in a file of any format: its sheet, its header, and the rows that belong to it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from itertools import zip_longest
 
+from be_lib import file_kinds
 from be_lib.config.common import Source
 from be_lib.errors import suggestion
 from be_lib.inputs import sas, workbooks
 from be_lib.inputs.delimited import read_delimited
-from be_lib.inputs.grid import BROKEN, Cell, Grid, cell_text, is_blank
-from be_lib.inputs.headers import find_header, named, with_units_row
+from be_lib.inputs.grid import BROKEN, Cell, Grid, Sheet, cell_text, is_blank
+from be_lib.inputs.headers import find_header, layout_view, named, with_units_row
 from be_lib.inputs.specs import TableSpec
+from be_lib.inputs.table_end import Rows, table_end
 from be_lib.limits import UnreadableError
+from be_lib.phrases import listed, ranges
+from be_lib.remedies import Choice, Remedy
 from be_lib.text import decode
 
-_Rows = list[tuple[int, Sequence[Cell]]]
+_READABLE = "Save the table as xlsx or CSV; xls, SAS transport and sas7bdat are read too"
 
 
-@dataclass
-class Sheet:
-    """`columns` holds the cells under `headers`, and `rows` their row numbers. `bad_rows` were left out."""
-
-    grid: Grid
-    header_row: int
-    headers: list[str]
-    columns: list[Sequence[Cell]] = field(default_factory=list)
-    rows: list[int] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
-    bad_rows: list[UnreadableError] = field(default_factory=list)
-
-
-def _choose_sheet(names: list[str], grids: list[Grid], spec: TableSpec, source: Source) -> tuple[Grid, list[str]]:
-    if source.sheet and not grids:
-        raise UnreadableError(f"no sheet {source.sheet!r}{suggestion(source.sheet, names)}")
-    filled = [grid for grid in grids if not all(map(is_blank, grid.rows))]
+def _choose_sheet(book: workbooks.Workbook, spec: TableSpec, source: Source) -> tuple[Grid, list[str]]:
+    if source.sheet and not book.grids:
+        raise UnreadableError(f"no sheet {source.sheet!r}{suggestion(source.sheet, book.names)}")
+    filled = [grid for grid in book.grids if not all(map(is_blank, grid.rows))]
     fitting = [grid for grid in filled if find_header(grid, spec, source)[1][0] >= 2] or filled
+    fitting = [grid for grid in fitting if not grid.hidden.sheet] or fitting
     if len(fitting) > 1:
-        sheets = ", ".join(str(grid.sheet) for grid in fitting)
-        cause = f"several sheets could be meant ({sheets}); name one, or list a source for each that belongs"
-        raise UnreadableError(cause, setting="sheet: <its name>")
+        names = tuple(str(grid.sheet) for grid in fitting)
+        cause = f"several sheets could be meant ({', '.join(names)}); name one, or list a source for each that belongs"
+        raise UnreadableError(cause, remedies=[Remedy({"sheet": Choice("the sheet", names)})])
     if not fitting:
         raise UnreadableError("the sheet is empty")
     notes = ["This is the one sheet with the table's columns; the others were not used."] if len(filled) > 1 else []
     return fitting[0], notes
 
 
-def _open(data: bytes, spec: TableSpec, source: Source) -> tuple[Grid, list[str]]:
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        read = workbooks.read_xlsx if data.startswith(b"PK") else workbooks.read_xls
-        return _choose_sheet(*read(data, source.sheet), spec, source)
+def _holds_data(grid: Grid) -> bool:
+    """More than notes, or a list for a drop-down menu."""
+    records = (row for row in grid.rows if sum(cell != "" for cell in row) > 1)
+    return any(any(isinstance(cell, float) or cell_text(cell)[:1].isdigit() for cell in row) for row in records)
+
+
+def refuse_other_kinds(data: bytes) -> str | None:
+    """The file's kind, if that is a workbook or a SAS dataset; None if it may be text."""
+    kind = file_kinds.kind_of(data)
+    if kind not in (None, file_kinds.WORKBOOK, file_kinds.SAS_DATASET):
+        raise UnreadableError(f"this is {kind}. {_READABLE}")
+    return kind
+
+
+def open_workbook(data: bytes, sheet: str | None) -> workbooks.Workbook:
+    return (workbooks.read_xlsx if data.startswith(file_kinds.ZIP_START) else workbooks.read_xls)(data, sheet)
+
+
+def _open(data: bytes, spec: TableSpec, source: Source) -> tuple[Grid, list[str], list[str]]:
+    """The grid, notes on how it was read, and the file's hidden sheets that hold data."""
+    kind = refuse_other_kinds(data)
+    if kind == file_kinds.WORKBOOK:
+        book = open_workbook(data, source.sheet)
+        return *_choose_sheet(book, spec, source), [str(grid.sheet) for grid in book.hidden if _holds_data(grid)]
     if source.sheet:
         raise UnreadableError("the config names a sheet, but this is not a workbook")
-    if data.startswith(b"**COMPRESSED**"):
-        raise UnreadableError("this is a SAS CPORT file; export it with the XPORT engine")
-    if data.startswith((sas.XPORT_START, sas.SAS7BDAT_START)):
+    if kind:
         grid, note = sas.read_sas(data, source.encoding)
-        return grid, [note] if note else []
+        return grid, [note] if note else [], []
     text, note = decode(data, source.encoding)
     grid = read_delimited(text, source.delimiter, lambda candidate: find_header(candidate, spec, source)[1])
     separator = f"Cells are separated by {grid.delimiter!r}.".replace("'\\t'", "tabs")
     notes = [note] if note else []
     if grid.delimiter != ",":
         notes.append(separator)
-    return grid, notes
+    return grid, notes, []
 
 
-def _matching(sheet: Sheet, body: _Rows, source: Source) -> _Rows:
+def _matching(sheet: Sheet, body: Rows, spec: TableSpec, source: Source) -> Rows:
     for name, values in source.where.items():
         if len(found := named(sheet.headers, name)) != 1:
             raise UnreadableError(f"`where` needs one column named {name!r}; the file has {len(found)}")
@@ -76,12 +84,18 @@ def _matching(sheet: Sheet, body: _Rows, source: Source) -> _Rows:
                 raise UnreadableError(cause, number, sheet.headers[at])
         if blank := [number for number, row in body if is_blank(row[at : at + 1])]:
             sheet.cautions.append(f"{len(blank)} rows, from row {blank[0]}, have no {name}, so `where` left them out.")
+        present = dict.fromkeys(cell_text(row[at]) for _, row in body if at < len(row))
+        if body and not spec.is_listing and not wanted & {value.casefold() for value in present}:
+            cause = (
+                f"`where` leaves no row: none has {' or '.join(values)}; the column has {listed(filter(None, present))}"
+            )
+            raise UnreadableError(cause, sheet.header_row or None, sheet.headers[at])
         body = [(number, row) for number, row in body if at < len(row) and cell_text(row[at]).casefold() in wanted]
         sheet.notes.append(f"{len(body)} of {total} rows have {name} {' or '.join(values)}; only they were used.")
     return body
 
 
-def _without_overlong(sheet: Sheet, body: _Rows) -> _Rows:
+def _without_overlong(sheet: Sheet, body: Rows) -> Rows:
     """A row with a cell beyond the header has had a value split, and every cell after that is misplaced."""
     width = max(index for index, header in enumerate(sheet.headers) if header) + 1
     overlong = {number for number, row in body if len(row) > width and not is_blank(row[width:])}
@@ -92,35 +106,80 @@ def _without_overlong(sheet: Sheet, body: _Rows) -> _Rows:
     return [(number, row) for number, row in body if number not in overlong]
 
 
-def read_sheet(data: bytes, spec: TableSpec, source: Source) -> Sheet:
-    grid, notes = _open(data, spec, source)
-    start, _ = find_header(grid, spec, source)
-    if start < 0:
-        raise UnreadableError("no header row was found", source.header_row)
-    sheet = Sheet(grid, grid.numbers[start], [cell_text(cell) for cell in grid.rows[start]], notes=notes)
-    if grid.has_merged_rows:
-        notes.append("A cell merged over several rows was read as the value of each.")
-    if not all(map(is_blank, grid.rows[:start])):
-        notes.append(f"The header is row {sheet.header_row}; the rows above it were not used.")
+def _up_to_its_end(sheet: Sheet, body: Rows, header: Sequence[Cell]) -> Rows:
+    """Without the working below it. If some of that looks like data, the user must say where the table ends."""
+    end = table_end(body, header)
+    if end is None:
+        return body
+    last, first_below = body[end.length - 1][0], body[end.length][0]
+    sheet.working = end.working
+    if end.doubtful:
+        cause = (
+            f"the table seems to end at row {last}, as other headings follow it; but row {end.doubtful[0]} may be more "
+            "of its data, which would need a source of its own"
+        )
+        remedy = Remedy({"last_row": last}, f"if the table ends at row {last}")
+        sheet.bad_rows.append(UnreadableError(cause, first_below, remedies=[remedy]))
+        sheet.end_is_in_doubt = True
+    else:
+        sheet.cautions.append(
+            f"The table ends at row {last}. What stands below it, to row {body[-1][0]}, was not used."
+        )
+    working = set(end.working)
+    return [(number, row) for number, row in body if number not in working]
+
+
+def _body(sheet: Sheet, start: int, spec: TableSpec, source: Source) -> Rows:
+    grid, notes, header = sheet.grid, sheet.notes, sheet.grid.rows[start]
     if skipped := set(source.skip_rows):
-        notes.append(f"Rows {', '.join(map(str, source.skip_rows))} were skipped, as the config says.")
+        notes.append(f"Rows {', '.join(ranges(skipped))} were skipped, as the config says.")
     below = zip(grid.numbers[start + 1 :], grid.rows[start + 1 :], strict=True)
     body = [(number, row) for number, row in below if number not in skipped and not is_blank(row)]
+    if source.last_row is not None:
+        notes.append(f"The table ends at row {source.last_row}, as the config says.")
+        body = [(number, row) for number, row in body if number <= source.last_row]
     if body and (with_units := with_units_row(sheet.headers, body[0][1])):
         notes.append(f"Row {body[0][0]} was read as units.")
         sheet.headers, body = with_units, body[1:]
-    if repeats := [number for number, row in body if row == grid.rows[start]]:
+    if body and source.last_row is None and grid.origin != "sas" and not spec.is_listing:
+        body = _up_to_its_end(sheet, body, header)
+    if repeats := [number for number, row in body if row == header]:
         notes.append(f"Rows {', '.join(map(str, repeats))} repeat the header, and were skipped.")
-        body = [(number, row) for number, row in body if row != grid.rows[start]]
-    body = _matching(sheet, body, source)
+        body = [(number, row) for number, row in body if row != header]
+    body = _matching(sheet, body, spec, source)
     if not body and not spec.is_listing:
         raise UnreadableError("there are no data rows", sheet.header_row)
-    if grid.origin == "text":
-        body = _without_overlong(sheet, body)
-    sheet.rows, sheet.columns = (
-        [number for number, _ in body],
-        list(zip_longest(*(row for _, row in body), fillvalue="")),
-    )
+    return _without_overlong(sheet, body) if grid.origin == "text" and not sheet.end_is_in_doubt else body
+
+
+def table_in(grid: Grid, spec: TableSpec, source: Source) -> Sheet:
+    start, _ = find_header(grid, spec, source)
+    if start < 0:
+        raise UnreadableError("no header row was found", source.header_row)
+    sheet = Sheet(grid, grid.numbers[start], [cell_text(cell) for cell in grid.rows[start]])
+    if grid.has_merged_rows:
+        sheet.notes.append("A cell merged over several rows was read as the value of each.")
+    if not all(map(is_blank, grid.rows[:start])):
+        sheet.notes.append(f"The header is row {sheet.header_row}; the rows above it were not used.")
+    body = _body(sheet, start, spec, source)
+    sheet.rows = [number for number, _ in body]
+    sheet.columns = list(zip_longest(*(row for _, row in body), fillvalue=""))
     sheet.columns += [("",) * len(body)] * (len(sheet.headers) - len(sheet.columns))
     sheet.headers += [""] * (len(sheet.columns) - len(sheet.headers))
+    ignored = {index for name in source.ignore for index in named(sheet.headers, name)}
+    sheet.hidden_columns = [
+        header or f"number {index + 1}"
+        for index, header in enumerate(sheet.headers)
+        if index in grid.hidden.columns - ignored and not is_blank(sheet.columns[index])
+    ]
+    for layout in spec.layouts:
+        if layout.fits(*(view := layout_view(sheet.open_headers, spec, source))):
+            layout.rearrange(sheet, *view)
+    return sheet
+
+
+def read_sheet(data: bytes, spec: TableSpec, source: Source) -> Sheet:
+    grid, notes, hidden_sheets = _open(data, spec, source)
+    sheet = table_in(grid, spec, source)
+    sheet.notes[:0], sheet.hidden_sheets = notes, hidden_sheets
     return sheet

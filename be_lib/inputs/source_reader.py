@@ -2,91 +2,154 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from be_lib.config.common import Source
+from be_lib.config.study import stored_name
 from be_lib.errors import Problem
 from be_lib.inputs import numbers
 from be_lib.inputs.cells import BadCellError, CellReader
-from be_lib.inputs.column_checks import column_faults
-from be_lib.inputs.grid import Cell, Grid, cell_text, is_blank
+from be_lib.inputs.column_checks import column_faults, wrong_header
+from be_lib.inputs.grid import Cell, Grid, Sheet, cell_text, is_blank
 from be_lib.inputs.headers import Match, match_columns, split_unit, unit_in
 from be_lib.inputs.lookalikes import names_logs, names_other_logs, summary_labels
+from be_lib.inputs.marks import marked
+from be_lib.inputs.mixtures import repeats_explained, several_things
 from be_lib.inputs.sheets import read_sheet
-from be_lib.inputs.specs import NUMERIC_KINDS, Column, TableSpec
+from be_lib.inputs.specs import NUMERIC_KINDS, PART, Column, TableSpec
 from be_lib.limits import UnreadableError
+from be_lib.phrases import listed, ranges
+from be_lib.remedies import Remedy
 from be_lib.text import fold
 
-ADVICE = ". To settle it"
-_MOST_LISTED = 200
 _UNIT_COLUMNS = ("subject", "batch", "container", "spray", "site")
 _PRODUCT_COLUMNS = ("product", "treatment", "extrt")
 
 
+def not_used(column: str | int) -> str:
+    return f"Column {column!r} was not used."
+
+
+@dataclass(frozen=True)
+class HiddenData:
+    """The data that one source's workbook keeps out of sight. `rows` are among those read."""
+
+    position: int
+    file: str
+    sheet: str
+    rows: tuple[int, ...]
+    columns: tuple[str, ...]
+    sheets: tuple[str, ...]
+
+
 @dataclass
 class SourceReader:
-    """After `read`, the fields below `label` say what was found and how it was understood."""
+    """After `read`, the fields below `position`, its place among the table's sources, say what was found."""
 
     table: str
     spec: TableSpec
     source: Source
     label: str
+    position: int = 0
     sheet: str | None = None
     header_row: int = 0
     headers: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     stored_as_numbers: set[str] = field(default_factory=set)
+    unused: list[str] = field(default_factory=list)
+    hidden: HiddenData | None = None
     cautions: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
 
     def read(self, data: bytes) -> pd.DataFrame | None:
-        """Our columns; None if they cannot be had.
+        """Our columns; None if they cannot be had. A fault that explains others is reported without them.
 
         With them come `_row`; `_bad`, where a key cell was unreadable or the row is a summary; and `_code`, the
         file's own name for the row's product if the config had to translate it.
         """
         try:
-            sheet = read_sheet(data, self.spec, self.source)
+            return self._read(read_sheet(data, self.spec, self.source))
         except UnreadableError as error:
+            self.problems = []
             self._refuse([error])
             return None
-        headers, self.sheet, self.header_row = sheet.headers, sheet.grid.sheet, sheet.header_row
+
+    def records(self, data: bytes) -> pd.DataFrame | None:
+        """As `read`, but whatever its rows say of each other."""
+        try:
+            return self._read(read_sheet(data, self.spec, self.source), strictly=False)
+        except UnreadableError:
+            return None
+
+    def _read(self, sheet: Sheet, *, strictly: bool = True) -> pd.DataFrame | None:
+        self._describe(sheet)
+        headers = sheet.open_headers
+        empty = [index for index, cells in enumerate(sheet.columns) if is_blank(cells)]
+        match = match_columns(headers, self.spec, self.source, empty)
+        if error := wrong_header(sheet, match, self.spec, self.source):
+            raise error
+        if strictly and sheet.end_is_in_doubt:
+            raise sheet.bad_rows[0]
+        if strictly and (error := several_things(sheet, match, self.spec)):
+            raise error
+        others = [
+            i for i in range(len(headers)) if i not in match.used | sheet.consumed and (headers[i] or i not in empty)
+        ]
+        others = [i for i in others if i in match.ignored or not self._states_unit(headers[i], sheet.columns[i], match)]
+        spare = [index for index in others if index not in match.ignored and index not in empty]
+        self.unused = [headers[index] for index in spare]
+        faults = column_faults(sheet, self.unused, match, self.spec, self.source)
+        self._refuse([*sheet.bad_rows, *faults])
+        frame = self._typed(sheet.grid, *self._select(sheet, match))
+        frame = self._with_parts(frame, sheet, match) if sheet.parts else frame
+        self._refuse_logs(headers, match)
+        self._refuse_summaries(frame)
+        self._note_others(frame, sheet, [index for index in others if index not in set(sheet.parts)], spare, match)
+        if strictly and not faults and (error := repeats_explained(sheet, spare, frame[~marked(frame)], self.spec)):
+            raise error
+        return None if faults else frame
+
+    def _describe(self, sheet: Sheet) -> None:
+        self.sheet, self.header_row = sheet.grid.sheet, sheet.header_row
         if self.sheet:
+            rows = tuple(sorted(sheet.grid.hidden.rows.intersection(sheet.rows)))
+            columns, sheets = tuple(sheet.hidden_columns), tuple(sheet.hidden_sheets)
+            self.hidden = HiddenData(self.position, stored_name(self.source.path), self.sheet, rows, columns, sheets)
             self.label += f" [{self.sheet}]"
         self.notes += sheet.notes
         self.cautions += sheet.cautions
-        empty = [index for index, cells in enumerate(sheet.columns) if is_blank(cells)]
-        match = match_columns(headers, self.spec, self.source, empty)
-        ignored = match.ignored
-        others = [i for i, header in enumerate(headers) if i not in match.used and (header or i not in empty)]
-        others = [i for i in others if i in ignored or not self._states_unit(headers[i], sheet.columns[i], match)]
-        spare = [headers[i] for i in others if i not in ignored and i not in empty]
-        faults = column_faults(sheet, spare, match, self.spec, self.source)
-        self._refuse([*sheet.bad_rows, *faults])
-        frame = self._typed(sheet.grid, *self._select(headers, sheet.columns, sheet.rows, match))
-        self._refuse_logs(headers, match)
-        self._refuse_summaries(frame)
-        for index in others:
-            if self.spec.is_listing and headers[index] and headers[index] not in frame and index not in ignored:
-                frame[headers[index]] = [cell_text(cell) for cell in sheet.columns[index]]
-            else:
-                harmless = index in ignored or index in empty
-                (self.notes if harmless else self.cautions).append(
-                    f"Column {headers[index] or index + 1!r} was not used."
-                )
-        return None if faults else frame
 
-    def _ask(self, cause: str, setting: str | None) -> str:
-        if not setting:
-            return cause
-        others = ", keeping its other settings" if self.source.model_fields_set - {"path"} else ""
-        return f"{cause}{ADVICE}, write under data: `{self.table}: {{path: {self.source.path}, {setting}}}`{others}"
+    def _with_parts(self, frame: pd.DataFrame, sheet: Sheet, match: Match) -> pd.DataFrame:
+        """Where each row holds one value of a record: without the rows of values that are none of ours."""
+        ours = {found[0]: name for name, found in match.candidates.items()}
+        if unused := [sheet.headers[index] for index in dict.fromkeys(sheet.parts) if index not in ours]:
+            self.notes.append(f"The rows of these were not used: {listed(unused, 30)}.")
+        frame[PART] = [ours.get(index, "") for index in sheet.parts]
+        return frame[frame[PART] != ""]
+
+    def _note_others(
+        self, frame: pd.DataFrame, sheet: Sheet, others: list[int], spare: list[int], match: Match
+    ) -> None:
+        for index in others:
+            header = sheet.headers[index]
+            if self.spec.is_listing and header and header not in frame and index not in match.ignored:
+                frame[header] = [cell_text(cell) for cell in sheet.columns[index]]
+            else:
+                (self.cautions if index in spare else self.notes).append(not_used(header or index + 1))
+
+    def _located(self, remedies: Sequence[Remedy]) -> tuple[Remedy, ...]:
+        return tuple(replace(remedy, location=("data", self.table, self.position)) for remedy in remedies)
 
     def _refuse(self, errors: Sequence[UnreadableError]) -> None:
-        self.problems += [Problem(self.label, self._ask(e.cause, e.setting), e.row, e.column) for e in errors]
+        for error in errors:
+            remedies = self._located(error.remedies)
+            kind = f"{error.column}: {error.cause}" if remedies else None
+            self.problems.append(
+                Problem(self.label, error.cause, error.row, error.column, kind=kind, remedies=remedies)
+            )
 
     def _refuse_logs(self, headers: Sequence[str], match: Match) -> None:
         """Logs that are logged again are so alike that any product passes."""
@@ -96,13 +159,17 @@ class SourceReader:
         logged = [header for header in measured if names_logs(header)]
         if not logged or self.source.states_original_scale:
             return
+        remedies: list[Remedy] = []
         if not self.spec.log_scale_ok or any(map(names_other_logs, logged)):
-            cause, setting = "the header says these are logs; give the original values", None
+            cause = "the header says these are logs; give the original values"
         elif self.source.scale == "log":
             return
+        elif len(logged) < len(measured):
+            cause = "the header says these are logs, and other columns are not; give the original values"
         else:
-            cause, setting = "the header says these are logs, which must not be logged again", "scale: log"
-        self._refuse([UnreadableError(cause, self.header_row, logged[0], setting)])
+            cause = "the header says these are logs, which must not be logged again"
+            remedies = [Remedy({"scale": "log"}, "if they are natural logs")]
+        self._refuse([UnreadableError(cause, self.header_row, logged[0], remedies)])
 
     def _refuse_summaries(self, frame: pd.DataFrame) -> None:
         for name in _UNIT_COLUMNS:
@@ -112,10 +179,10 @@ class SourceReader:
             if rows := sorted(set(frame["_row"][is_summary])):
                 frame.loc[is_summary, "_bad"] = True
                 self.problems = [problem for problem in self.problems if problem.row not in rows]
-                skipped = ", ".join(map(str, sorted({*rows, *self.source.skip_rows})))
-                cause = self._ask(f"this is a summary of other rows, not a {name}", f"skip_rows: [{skipped}]")
-                label = frame[name][is_summary].iloc[0]
-                self.problems.append(Problem(self.label, cause, rows[0], self.headers.get(name, name), label))
+                cause, label = f"this is a summary of other rows, not a {name}", frame[name][is_summary].iloc[0]
+                remedies = self._located([Remedy({"skip_rows": ranges(rows)})])
+                header = self.headers.get(name, name)
+                self.problems.append(Problem(self.label, cause, rows[0], header, label, remedies=remedies))
 
     def _states_unit(self, header: str, cells: Sequence[Cell], match: Match) -> bool:
         """Takes a column such as "Time unit" as the unit of those columns that it can be the unit of."""
@@ -126,7 +193,8 @@ class SourceReader:
             (column, unit)
             for unit in sorted({cell_text(cell) for cell in set(cells)} - {""})
             for column in present
-            if (kind := column.unit or ("h" if column.kind == "time" else "")) and numbers.conversion(unit, kind)
+            if (kind := column.unit or ("h" if column.kind == "time" else ""))
+            and numbers.conversion(numbers.without_per_actuation(unit), kind)
         ]
         for column, unit in stated:
             self._state_unit(column, unit)
@@ -146,13 +214,16 @@ class SourceReader:
             self.problems.append(Problem(self.label, cause, self.header_row, column.name))
 
     def _select(
-        self, headers: list[str], columns: list[Sequence[Cell]], rows: list[int], match: Match
-    ) -> tuple[dict[str, Sequence[Cell]], dict[str, list[str]], list[int]]:
-        """Our columns' cells in long layout; for wide columns, also each cell's header."""
-        known = self.spec.by_name
-        raw = {name: columns[found[0]] for name, found in match.candidates.items() if len(found) == 1}
-        for name in raw:
-            self.headers[name] = header = headers[match.candidates[name][0]]
+        self, sheet: Sheet, match: Match
+    ) -> tuple[dict[str, Sequence[Cell]], dict[str, Sequence[str]], list[int]]:
+        """Our columns' cells in long layout; for those made of several, also each cell's header."""
+        known, headers, columns, rows = self.spec.by_name, sheet.headers, sheet.columns, sheet.rows
+        places = {name: found[0] for name, found in match.candidates.items() if len(found) == 1}
+        raw = {name: columns[index] for name, index in places.items()}
+        cell_headers = {name: sheet.origins[index] for name, index in places.items() if index in sheet.origins}
+        for name, index in places.items():
+            header, origins = headers[index], set(cell_headers.get(name, ()))
+            self.headers[name] = origins.pop() if len(origins) == 1 else header
             self._state_unit(known[name], unit_in(header, known[name]))
             if fold(split_unit(header)[0]) != fold(name) != fold(header):
                 self.notes.append(f"Column {header!r} was read as {name}.")
@@ -162,7 +233,7 @@ class SourceReader:
             raw[name] = (value,) * len(rows)
             self.notes.append(f"Every row has {name} {value}, as the config says.")
         if not (self.spec.wide and match.wide):
-            return raw, {}, rows
+            return raw, cell_headers, rows
         layout, where = self.spec.wide, {pair: index for index, pair in match.wide.items()}
         for index, (level, value) in match.wide.items():
             if where[level, value] != index:
@@ -173,7 +244,7 @@ class SourceReader:
         levels = list(dict.fromkeys(level for level, _ in where))
         raw = {name: list(cells) * len(levels) for name, cells in raw.items()}
         raw[layout.column] = [level for level in levels for _ in rows]
-        cell_headers = {}
+        cell_headers = {name: list(origins) * len(levels) for name, origins in cell_headers.items()}
         for value in dict.fromkeys(value for _, value in where):
             indexes = [where.get((level, value)) for level in levels]
             raw[value] = [cell for i in indexes for cell in ([""] * len(rows) if i is None else columns[i])]
@@ -184,7 +255,7 @@ class SourceReader:
         return raw, cell_headers, rows * len(levels)
 
     def _typed(
-        self, grid: Grid, raw: dict[str, Sequence[Cell]], cell_headers: dict[str, list[str]], rows: list[int]
+        self, grid: Grid, raw: dict[str, Sequence[Cell]], cell_headers: dict[str, Sequence[str]], rows: list[int]
     ) -> pd.DataFrame:
         # Each distinct cell is read once: a diary of 50,000 rows has few of them.
         distinct = [
@@ -217,28 +288,24 @@ class SourceReader:
         return frame
 
     def _conversion(self, column: Column) -> float:
-        stated, self.units[column.name] = self.units[column.name], str(column.unit)
-        factor = numbers.conversion(stated, str(column.unit))
+        stated = self.units[column.name]
+        amount = numbers.without_per_actuation(stated)
+        self.units[column.name] = str(column.unit) + (numbers.PER_ACTUATION if amount != stated else "")
+        factor = numbers.conversion(amount, str(column.unit))
         if factor is None:
             cause = f"this column must be in {column.unit}, and {stated} cannot be converted to it"
             self.problems.append(
                 Problem(self.label, cause, self.header_row, self.headers.get(column.name, column.name))
             )
         elif factor != 1:
-            self.notes.append(f"{column.name} was converted from {stated} to {column.unit}.")
+            self.notes.append(f"{column.name} was converted from {stated} to {self.units[column.name]}.")
         return factor or 1
 
     def _report(self, places: list[tuple[int, str, Cell]], errors: dict[Cell, BadCellError]) -> None:
-        """Each bad cell, but a question that one setting answers only once."""
-        asked, listed = set(), []
+        remedies = {error: self._located(error.remedies) for error in errors.values()}
         for row, header, cell in places:
             error = errors[cell]
-            if error.setting not in asked:
-                cause = self._ask(error.cause, error.setting)
-                listed.append(Problem(self.label, cause, row, header, cell_text(cell)))
-                asked |= {error.setting} if error.setting else set()
-        self.problems += listed[:_MOST_LISTED]
-        if more := listed[_MOST_LISTED:]:
-            self.problems.append(
-                Problem(self.label, f"and {len(more)} more, from this row on", more[0].row, more[0].column)
+            problem = Problem(
+                self.label, error.cause, row, header, cell_text(cell), kind=error.kind, remedies=remedies[error]
             )
+            self.problems.append(problem)

@@ -1,14 +1,17 @@
 """What a study type expects of a table."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
+from be_lib.inputs.grid import Sheet
 from be_lib.text import fold
 
 Kind = Literal["id", "text", "code", "number", "integer", "time", "concentration", "date", "partial_date"]
 NUMERIC_KINDS = ("number", "integer", "time", "concentration")
+PART = "_part"
+"""Where a file has a row for each value of a record: the column that the row gives."""
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,8 @@ class Column:
     each code's spellings. Values are converted to `unit`, if it is set and the file states another. `canonical`
     gives a cell's one spelling, or raises ValueError with the reason that it has none. `words` are what may stand
     for a number, by their folded spelling. If an optional column is absent, an unused header in which the pattern
-    `resembles` is found, once folded, is asked about.
+    `resembles` is found, once folded, is asked about. A column is used `instead_of` others only if one of them is
+    absent. One that `is_single` says what was measured, and a table is of one thing. A duration may be written 6:40.
     """
 
     name: str
@@ -38,6 +42,9 @@ class Column:
     resembles: str | None = None
     words: Mapping[str, float] = field(default_factory=dict)
     canonical: Callable[[str], str] | None = None
+    instead_of: tuple[str, ...] = ()
+    is_single: bool = False
+    is_duration: bool = False
 
     @property
     def is_measurement(self) -> bool:
@@ -70,6 +77,21 @@ class WideLayout:
     unexplained: str | None = None
 
 
+Found = Mapping[str, list[int]]
+"""For each of our columns that a sheet has, the places of the headers that fit it."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Another arrangement of a table. If it `fits` the headers, `rearrange` adds our columns to the sheet.
+
+    Both get the headers with those that are ignored blank, and our columns among them.
+    """
+
+    fits: Callable[[Sequence[str], Found], bool]
+    rearrange: Callable[[Sheet, Sequence[str], Found], None]
+
+
 @dataclass(frozen=True)
 class TableSpec:
     """No two rows may agree on those `key` columns that are present. A listing keeps its other columns as text."""
@@ -79,10 +101,16 @@ class TableSpec:
     wide: WideLayout | None = None
     is_listing: bool = False
     log_scale_ok: bool = False
+    layouts: tuple[Layout, ...] = ()
 
     @cached_property
     def by_name(self) -> dict[str, Column]:
         return {column.name: column for column in self.columns}
+
+    def record_key(self, present: Container[str]) -> list[str]:
+        """What a repeat of a record shares with it: a sample that is drawn again has another actual time."""
+        names = [name for name in (*self.key, PART) if name in present]
+        return [name for name in names if name != "time" or "nominal_time" not in names]
 
 
 PRODUCTS = {
@@ -106,7 +134,7 @@ SUBJECT = Column(
     "Subject",
     "id",
     aliases=("subj", "subjid", "subject id", "subject no", "subject number", "subj no", "volunteer", "patient"),
-    fallbacks=("usubjid", "id"),
+    fallbacks=("usubjid", "id", "sub"),
 )
 EXCLUSION_FLAG = Column(
     "exclusion_flag",

@@ -9,14 +9,14 @@ from be_lib.config.common import Source
 from be_lib.config.study import Study, stored_name
 from be_lib.errors import Problem, raise_problems, suggestion
 from be_lib.inputs.cells import BLQ
+from be_lib.inputs.marks import marks_in
 from be_lib.inputs.numbers import conversion
-from be_lib.inputs.source_reader import SourceReader
-from be_lib.inputs.specs import MARKS, NUMERIC_KINDS, TableSpec
-from be_lib.text import fold, natural_key
+from be_lib.inputs.source_reader import HiddenData, SourceReader
+from be_lib.inputs.specs import MARKS, NUMERIC_KINDS, PART, TableSpec
+from be_lib.remedies import Remedy
+from be_lib.text import natural_key
 
 BOOKKEEPING = ["_file", "_row", "_code"]
-_NOT_MARKED = {"", "n", "no", "0", "false", "na", "none", "nan", "include", "included", "keep"}
-_MARKED = {"y", "yes", "1", "true", "x", "exclude", "excluded"}
 
 
 @dataclass(frozen=True)
@@ -35,16 +35,13 @@ def plain(value: object) -> str:
     return str(value)
 
 
-def _mark(flag: str, reason: str) -> str:
-    if fold(flag) in _NOT_MARKED and flag != "*":
-        return ""
-    given = [text for text in (reason, flag) if fold(text) not in _MARKED | _NOT_MARKED]
-    return f"Marked as excluded in the file: {given[0] if given else 'no reason given'}"
-
-
 @dataclass(frozen=True)
 class Table:
-    """`frame` has the columns found, plus BOOKKEEPING; a concentration column brings the flag `blq`."""
+    """`frame` has the columns found, plus BOOKKEEPING; a concentration column brings the flag `blq`.
+
+    `rows_read` has, by file, the numbers of its rows in the table; `unused` are the files' other headers. With
+    `lacks_rows`, some were unreadable, so that nothing is to be said of what is absent.
+    """
 
     name: str
     spec: TableSpec
@@ -53,8 +50,12 @@ class Table:
     units: Mapping[str, str] = field(default_factory=dict)
     headers: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     stored_as_numbers: frozenset[str] = frozenset()
+    rows_read: Mapping[str, Collection[int]] = field(default_factory=dict)
+    unused: tuple[str, ...] = ()
+    hidden: tuple[HiddenData, ...] = ()
+    lacks_rows: bool = False
 
-    def __contains__(self, column: str) -> bool:
+    def __contains__(self, column: object) -> bool:
         return column in self.frame
 
     @property
@@ -64,11 +65,7 @@ class Table:
     @property
     def marks(self) -> pd.Series:
         """For each row that the file itself marks as excluded, the reason; "" for the others."""
-        if self.spec.is_listing or ("exclusion_flag" not in self and "exclusion_reason" not in self):
-            return pd.Series("", self.frame.index)
-        flags = self.frame["exclusion_flag" if "exclusion_flag" in self else "exclusion_reason"]
-        reasons = self.frame.get("exclusion_reason", flags)
-        return pd.Series([_mark(*pair) for pair in zip(flags, reasons, strict=True)], self.frame.index, dtype="str")
+        return pd.Series("", self.frame.index) if self.spec.is_listing else marks_in(self.frame)
 
     def place(self, index: Hashable) -> str:
         file, row = self._file_and_row(index)
@@ -77,17 +74,21 @@ class Table:
     def _file_and_row(self, index: Hashable) -> tuple[str, int]:
         return str(self.frame.at[index, "_file"]), int(self.frame["_row"].at[index])
 
-    def problem(self, index: Hashable, column: str | None, cause: str) -> Problem:
+    def problem(self, index: Hashable, column: str | None, cause: str, kind: str | None = None) -> Problem:
         file, row = self._file_and_row(index)
         value = plain(self.frame.at[index, column]) if column in self.frame else None
         header = self.headers.get(file, {}).get(column or "", column)
-        return Problem(file, cause, row, header, value)
+        return Problem(file, cause, row, header, value, kind=kind)
 
     def problems_where(self, rows: pd.Series, column: str | None, cause: str) -> list[Problem]:
         return [self.problem(index, column, cause) for index in rows.index[rows]]
 
     def whole_problem(self, cause: str, column: str | None = None) -> Problem:
-        return Problem(", ".join(self.headers), cause, column=column)
+        return Problem(", ".join(self.headers), cause, column=column, kind=f"{column}: {cause}")
+
+    def settled_by(self, problem: Problem, *remedies: Remedy) -> Problem:
+        """The problem with these settings, for each source of the table, as its remedies."""
+        return replace(problem, remedies=tuple(replace(remedy, location=("data", self.name)) for remedy in remedies))
 
     def conflicts(self, within: Sequence[str], column: str) -> list[Problem]:
         """One problem for each group of rows that disagrees on `column`."""
@@ -97,7 +98,7 @@ class Table:
             first, second = group.index[:2]
             who = ", ".join(f"{name} {plain(value)}" for name, value in zip(within, key, strict=True))
             cause = f"{who} has {column} {plain(group.at[first, column])!r} in {self.place(first)}"
-            problems.append(self.problem(second, column, cause))
+            problems.append(self.problem(second, column, cause, f"{within} disagrees on {column}"))
         return problems
 
     def ordered(self, by: Sequence[str]) -> "Table":
@@ -117,25 +118,35 @@ class Table:
     def unmarked(self) -> "Table":
         """With the records that the file excludes put back, each in place of any repeat of it."""
         marked = self.marks != ""
-        key = [name for name in self.key if name != "time" or "nominal_time" not in self]
+        key = self.spec.record_key(self)
         by_key = marked.groupby([self.frame[name] for name in key], dropna=False)
         kept = self.frame[marked | ~by_key.transform("any")] if marked.any() else self.frame
         frame = kept.drop(columns=[column.name for column in MARKS], errors="ignore")
         return replace(self, frame=frame.reset_index(drop=True))
 
     def duplicates(self) -> list[Problem]:
-        key = list(self.key)
+        key = [*self.key, PART] if PART in self else list(self.key)
         if not key:
             return []
         # A record that the file excludes may stand beside its repeat.
         rows = self.frame[self.marks == ""]
         repeated = rows[rows.duplicated(key, keep=False)].sort_values(["_file", "_row"])
-        problems = []
-        for values, group in repeated.groupby(key, sort=False, dropna=False):
+        problems, firsts = [], dict[str, Hashable]()
+        for index, values in zip(repeated.index, repeated[key].to_numpy(), strict=True):
             what = ", ".join(f"{name} {plain(value)}" for name, value in zip(key, values, strict=True))
-            cause = f"duplicate of {self.place(group.index[0])}: both are {what}"
-            problems += [self.problem(index, key[-1], cause) for index in group.index[1:]]
+            if (first := firsts.setdefault(what, index)) != index:
+                cause = f"duplicate of {self.place(first)}: both are {what.replace(f'{PART} ', '').rstrip(', ')}"
+                problems.append(self.problem(index, self.key[-1], cause, "duplicate"))
         return problems
+
+    def with_parts_joined(self) -> "Table":
+        """One row for each record, where the file has one for each of its values."""
+        if PART not in self:
+            return self
+        values = [name for name in self.spec.by_name if name in set(self.frame[PART])]
+        shared = [name for name in self.columns if name not in (*values, PART)]
+        joined = self.frame.groupby(shared, sort=False, dropna=False, as_index=False).first()
+        return replace(self, frame=joined[self.frame.columns.drop(PART)])
 
 
 def matching_id(wanted: str, known: Collection[str], *, zeros_lost: bool) -> str | None:
@@ -169,7 +180,7 @@ class TableReader:
     def read(self, name: str, spec: TableSpec) -> Table | None:
         """None if the config has no such table or its columns cannot be had; bad cells only add problems."""
         sources = self.study.config.tables().get(name, ())
-        parts = [self._read_source(name, spec, source) for source in sources]
+        parts = [self._read_source(name, spec, source, position) for position, source in enumerate(sources)]
         readable = [part for part in parts if part]
         if not parts or len(readable) < len(parts) or not self._agree(readable, spec):
             return None
@@ -177,23 +188,12 @@ class TableReader:
         frame = pd.concat([frame.assign(_file=reader.label) for reader, frame in readable], ignore_index=True)
         for column in frame.columns.difference([c.name for c in spec.columns if c.kind in NUMERIC_KINDS]):
             frame[column] = frame[column].fillna("") if frame[column].hasnans else frame[column]
-        frame = frame[~frame.pop("_bad")]
-        for spec_column in spec.columns:
-            if spec_column.kind == "concentration" and spec_column.name in frame:
-                frame["blq"] = frame[spec_column.name] == BLQ
-                frame.loc[frame["blq"], spec_column.name] = 0.0
-        table = Table(
-            name,
-            spec,
-            frame,
-            (),
-            units={column: unit for reader, _ in readable for column, unit in reader.units.items()},
-            headers={reader.label: reader.headers for reader, _ in readable},
-            stored_as_numbers=frozenset(column for reader, _ in readable for column in reader.stored_as_numbers),
-        ).with_key(spec.key)
+        table = _table_of(name, spec, frame, [reader for reader, _ in readable]).with_key(spec.key)
         if self._unmark and not spec.is_listing:
             table = table.unmarked()
-        self.problems += table.duplicates() + _case_slips(table)
+        duplicates = table.duplicates()
+        table = table.with_parts_joined()
+        self.problems += (duplicates or table.duplicates()) + _case_slips(table)
         for first, second in _same_but_for_zeros(table):
             self.note(table, f"{first} and {second} were read as different identifiers.", caution=True)
         return table
@@ -204,7 +204,8 @@ class TableReader:
         zeros_lost = column in table.stored_as_numbers | owner.stored_as_numbers
         found = {name: matching_id(name, known, zeros_lost=zeros_lost) for name in table.frame[column].unique()}
         strangers = table.frame[column].map(found).isna() & ~table.frame[column].duplicated()
-        self.problems += table.problems_where(strangers, column, f"this subject is not in the {owner.name} table")
+        if not owner.lacks_rows:
+            self.problems += table.problems_where(strangers, column, f"this subject is not in the {owner.name} table")
         if any(match not in (None, name) for name, match in found.items()):
             self.note(
                 table, f"Subjects stored as numbers were matched to the {owner.name} table without leading zeros."
@@ -212,7 +213,9 @@ class TableReader:
         names = table.frame[column].map({name: match or name for name, match in found.items()}).astype("str")
         return replace(table, frame=table.frame.assign(**{column: names}))
 
-    def _read_source(self, name: str, spec: TableSpec, source: Source) -> tuple[SourceReader, pd.DataFrame] | None:
+    def _read_source(
+        self, name: str, spec: TableSpec, source: Source, position: int
+    ) -> tuple[SourceReader, pd.DataFrame] | None:
         unknown = [
             self.study.problem(("data", name, setting, column), "unknown column" + suggestion(column, spec.by_name))
             for setting in ("columns", "codes", "constants", "units")
@@ -225,7 +228,7 @@ class TableReader:
         data = self.study.file(source.path)
         if unknown or data is None:
             return None
-        reader = SourceReader(name, spec, source, self.study.label(source.path))
+        reader = SourceReader(name, spec, source, self.study.label(source.path), position)
         frame = reader.read(data)
         self.problems += reader.problems
         file = stored_name(source.path) + (f" [{reader.sheet}]" if reader.sheet else "")
@@ -249,6 +252,27 @@ class TableReader:
                     cause = f"this is in {ours}, but in {theirs} in {stating[0].label}"
                     self.problems.append(Problem(reader.label, cause, column=column.name))
         return len(self.problems) == before
+
+
+def _table_of(name: str, spec: TableSpec, rows: pd.DataFrame, readers: Sequence[SourceReader]) -> Table:
+    frame = rows[~rows["_bad"]].drop(columns="_bad")
+    for column in spec.columns:
+        if column.kind == "concentration" and column.name in frame:
+            frame["blq"] = frame[column.name] == BLQ
+            frame.loc[frame["blq"], column.name] = 0.0
+    return Table(
+        name,
+        spec,
+        frame,
+        (),
+        units={column: unit for reader in readers for column, unit in reader.units.items()},
+        headers={reader.label: reader.headers for reader in readers},
+        stored_as_numbers=frozenset(column for reader in readers for column in reader.stored_as_numbers),
+        rows_read={str(file): numbers for file, numbers in frame.groupby("_file")["_row"].unique().items()},
+        unused=tuple(dict.fromkeys(header for reader in readers for header in reader.unused)),
+        hidden=tuple(reader.hidden for reader in readers if reader.hidden),
+        lacks_rows=len(frame) < len(rows),
+    )
 
 
 def _restore_leading_zeros(parts: Sequence[tuple[SourceReader, pd.DataFrame]]) -> None:
@@ -283,6 +307,6 @@ def _case_slips(table: Table) -> list[Problem]:
         for index, value in table.frame[name].drop_duplicates().items():
             if (other := seen.setdefault(value.casefold(), value)) != value:
                 problems.append(
-                    table.problem(index, name, f"this differs from {other!r} only in case; spell it one way")
+                    table.problem(index, name, f"this differs from {other!r} only in case; spell it one way", "case")
                 )
     return problems

@@ -9,41 +9,17 @@ import pandas as pd
 import pytest
 import xlwt
 from helpers import REFERENCE, SIX_SUBJECTS, cli, needs_reference, parameter_table, statuses
+from sheets import HEADER, rewritten, workbook
 
 from be_lib import limits
 from be_lib.config.study import load_study
 from be_lib.inputs.dates import read_date
 from be_lib.studies.analyze import analyze_study, read_study_tables
 
-HEADER = "subject,treatment,time,concentration"
-
-
-@pytest.fixture
-def read(study):
-    def table(content, name="c.csv", **source):
-        own = study("pk", {}, data={"concentrations": {"path": name, **source}})
-        (own.folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        own.table = lambda: read_study_tables(load_study(own.path))["concentrations"]
-        return own
-
-    return table
-
 
 def column(values, delimiter=","):
     rows = [delimiter.join(["1", "T", str(i), f'"{value}"']) for i, value in enumerate(values)]
     return "\n".join([HEADER.replace(",", delimiter), *rows])
-
-
-def workbook(rows, **other_sheets):
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
-    for sheet, content in [
-        (book.active, rows),
-        *((book.create_sheet(name), more) for name, more in other_sheets.items()),
-    ]:
-        for row in content:
-            sheet.append(row)
-    book.save(buffer)
-    return buffer.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -64,17 +40,17 @@ def test_numbers_that_the_file_or_config_settles(read, values, source, expected)
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (column(["1,234", "7"]), ["row 2", "'1,234'", "decimal: comma"]),
-        (column(["1.234", "7"], ";"), ["decimal: point"]),
+        (column(["1,234", "7"]), ["row 2", "'1,234'", "decimal: <choose point or comma>"]),
+        (column(["1.234", "7"], ";"), ["decimal: <choose point or comma>"]),
         (column(["4,5", "5,25", "5.123"], ";"), ["row 4", "is the mark a slip"]),
         (column(["4.5", "5.25", "5,5"]), ["row 4", "decimal mark is '.'"]),
         (column(["ND"]), ["not a number"]),
         (column(["1e400"]), ["too large"]),
-        (HEADER + "\n1,A,0,1\n1,A,1,1\n2,B,0,1", ["row 2", "row 4", "codes: {treatment: {A:"]),
+        (HEADER + "\n1,A,0,1\n1,A,1,1\n2,B,0,1", ["row 2", "rows 3, 4", "codes: {treatment: {A: <choose T or R>, B:"]),
         (HEADER + "\n1,1,0,1", ["codes: {treatment: {1:"]),
         (
             HEADER + ",conc\n1,T,0,1,2",
-            ["'concentration' and 'conc' both fit", "columns: {concentration: <one of them>}"],
+            ["'concentration' and 'conc' both fit", "columns: {concentration: <choose concentration or conc>}"],
         ),
         (HEADER + "\n1,T,0,1,5", ["row 2", "more cells than the header"]),
         (HEADER + '\n1,T,0,"1\n1,T,1,2\n1,T,2,3\n', ["row 2", "quotation mark"]),
@@ -125,7 +101,7 @@ def test_a_row_of_units_a_footer_and_full_width_digits(read):
 
 def test_a_column_that_resembles_an_absent_one_is_asked_about(six):
     six.edit("parameters", lambda table: table.assign(**{"AUC0-72 (h*pg/mL)": table["cmax"]}))
-    assert "columns: {auc_last: AUC0-72 (h*pg/mL)}" in six.problems()
+    assert "columns: {auc_last: 'AUC0-72 (h*pg/mL)'}" in six.problems()
     assert (
         statuses(six.set(data={"parameters": {"path": "parameters.csv", "ignore": "AUC0-72"}}).analyze())[
             "required_parameters"
@@ -257,8 +233,8 @@ def test_day_and_month_order_is_asked_unless_a_date_settles_it(six):
         six.write("ae", "subject,term,start\n" + "".join(f"001,Cough,{date}\n" for date in dates))
         return six.set(data={"adverse_events": {"path": "ae.csv", **source}})
 
-    assert "date_order: dmy" in onsets("03/04/2025").problems()
-    assert "date_order: dmy" in onsets("13/04/2025", "04/13/2025").problems()
+    assert "date_order: <choose dmy or mdy>" in onsets("03/04/2025").problems()
+    assert "date_order: <choose dmy or mdy>" in onsets("13/04/2025", "04/13/2025").problems()
     assert "not a date" in onsets("2025-02-30").problems()
     for study in (lambda: onsets("03/04/2025", "03/25/2025"), lambda: onsets("03/04/2025", date_order="mdy")):
         assert read_study_tables(load_study(study().path))["adverse_events"].frame["start"][0] == "2025-03-04"
@@ -274,13 +250,6 @@ def test_sheets(read):
 @pytest.mark.parametrize("cell", ["#DIV/0!", "=1+1", True])
 def test_a_broken_excel_cell_is_not_a_missing_sample(read, cell):
     assert "row 3" in read(workbook([HEADER.split(","), [1, "T", 0, 1], [1, "T", 1, cell]]), "c.xlsx").problems()
-
-
-def rewritten(data, change):
-    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(buffer := io.BytesIO(), "w") as new:
-        for name in old.namelist():
-            new.writestr(name, change(old.read(name)))
-    return buffer.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -304,7 +273,7 @@ def test_a_formula_counts_only_with_its_result(read, dialect):
         def change(part):
             for old, new in dialect.items():
                 part = part.replace(old, new)
-            return re.sub(rb'<c r="D3".*?</c>', cell, part)
+            return re.sub(rb'<c r="D3".*?</c>', cell, part.replace(b' fullCalcOnLoad="1"', b""))
 
         return read(rewritten(workbook([HEADER.split(","), [1, "T", 0, 1], [1, "T", 1, 9]]), change), "c.xlsx")
 

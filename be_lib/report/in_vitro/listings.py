@@ -52,7 +52,9 @@ def listings(result: TestResult, impactor: Impactor | None, label_claim: float |
     measured = {c.name: with_unit(c.label, table.units.get(c.name)) for c in value_columns(test) if c.name in table}
     labels = {measure.name: with_unit(measure.measure.label, measure.unit) for measure in result.measures}
     if "spray" in table:
-        frame = table.frame.assign(span=(table.frame["d90"] - table.frame["d10"]) / table.frame["d50"])
+        frame = table.frame
+        if "span" not in table:
+            frame = frame.assign(span=(frame["d90"] - frame["d10"]) / frame["d50"])
         sprays = "Spray " + (frame.groupby(unit_key(table)).cumcount() + 1).astype(str)
         wide = _side_by_side(frame, unit_key(table), sprays, {**measured, "span": "Span"})
         yield _listing(f"{result.id}-sprays", f"{test.title}: every spray", *wide)
@@ -63,7 +65,8 @@ def listings(result: TestResult, impactor: Impactor | None, label_claim: float |
     else:
         labels = measured | labels
     if "recovered" in units:
-        labels |= {"actuations": "Actuations", "recovered": "Recovered per actuation (µg)"}
+        labels |= {"actuations": "Actuations"} if "actuations" in units else {}
+        labels |= {"recovered": "Recovered per actuation (µg)"}
         if label_claim:
             units, labels = (
                 units.assign(balance=(units["recovered"] / label_claim).map(percent).astype(float)),

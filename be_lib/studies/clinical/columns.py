@@ -193,7 +193,9 @@ def _total_problems(reader: TableReader, diary: Table, scale: str) -> list[Probl
     if unconfirmed := int((total.notna() & (gaps > 0) & ~wrong).sum()):
         reader.note(diary, f"{unconfirmed} values of {scale} have a missing symptom, so they count as missing.")
     return [
-        diary.problem(index, scale, f"this total contradicts its symptoms, which add up to {plain(least[index])}")
+        diary.problem(
+            index, scale, f"this total contradicts its symptoms, which add up to {plain(least[index])}", scale
+        )
         for index in diary.frame.index[wrong]
     ]
 
@@ -206,7 +208,7 @@ def _diary_problems(diary: Table, subjects: Table | None) -> list[Problem]:
         differs = frame[planned.notna() & (frame["extrt"] != "") & (frame["extrt"] != planned)]
         for index in differs.drop_duplicates(["subject", "extrt"]).index:
             cause = f"subject {frame['subject'][index]} has arm {planned[index] or 'none'} in the subjects table"
-            problems.append(diary.problem(index, "extrt", cause))
+            problems.append(diary.problem(index, "extrt", cause, "another arm"))
     return problems
 
 
@@ -233,9 +235,12 @@ def unmarked_diary(diary: Table) -> pd.DataFrame:
     return frame.loc[marked.sort_values(kind="stable").index].drop_duplicates(list(diary.key)).sort_index()
 
 
-def read_tables(reader: TableReader, _guidance: Guidance) -> dict[str, Table]:
-    specs = {"subjects": _SUBJECTS, "diary": _DIARY, **{name: spec for name, (_, _, spec) in LISTINGS.items()}}
-    tables = {name: table for name, spec in specs.items() if (table := reader.read(name, spec))}
+def table_specs(_guidance: Guidance) -> dict[str, TableSpec]:
+    return {"subjects": _SUBJECTS, "diary": _DIARY, **{name: spec for name, (_, _, spec) in LISTINGS.items()}}
+
+
+def read_tables(reader: TableReader, guidance: Guidance) -> dict[str, Table]:
+    tables = {name: table for name, spec in table_specs(guidance).items() if (table := reader.read(name, spec))}
     if subjects := tables.get("subjects"):
         reader.problems += _subject_problems(subjects)
         # A subject whose row was refused would otherwise be reported again as missing.

@@ -8,6 +8,7 @@ from be_lib.errors import InputError, suggestion
 from be_lib.guidances.loader import choose_route, strength_in
 from be_lib.guidances.model import Guidance, Route
 from be_lib.inputs.table import Table, TableReader
+from be_lib.remedies import Choice
 from be_lib.studies.findings import assess_findings, unknown_findings
 from be_lib.studies.in_vitro.checks import design_checks
 from be_lib.studies.in_vitro.columns import read_tables
@@ -38,7 +39,8 @@ def _check_config(reader: TableReader, guidance: Guidance, config: InVitroConfig
     reader.problems += unknown_findings(study, guidance, config.findings)
     kinds = {guidance.tests[name].kind for name in config.data if name in guidance.tests}
     if kinds & {"small_particles", "aerodynamic"} and not config.analysis.impactor:
-        reader.problems.append(study.problem(("analysis", "impactor"), f"state it: {' or '.join(IMPACTORS)}"))
+        choice = Choice("the impactor, with its flow in L/min", tuple(IMPACTORS))
+        reader.problems.append(study.open_choice("analysis", "impactor", f"state it: {' or '.join(IMPACTORS)}", choice))
     for name in config.design.supporting_records:
         if name not in config.data:
             cause = "there is no such table" + suggestion(name, config.data)

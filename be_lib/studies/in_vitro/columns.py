@@ -1,13 +1,19 @@
 """The table of each kind of in vitro test."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 from be_lib.errors import suggestion
 from be_lib.guidances.model import Guidance, InVitroTest
+from be_lib.inputs.column_checks import which_header
+from be_lib.inputs.grid import Sheet, cell_text
 from be_lib.inputs.headers import split_unit
-from be_lib.inputs.specs import BATCH, MARKS, PRODUCT, Column, TableSpec, WideLayout
+from be_lib.inputs.layouts import rename
+from be_lib.inputs.numbers import PER_ACTUATION
+from be_lib.inputs.specs import BATCH, MARKS, PRODUCT, Column, Found, Layout, TableSpec, WideLayout
 from be_lib.inputs.table import Table, TableReader
+from be_lib.remedies import Choice, Remedy
 from be_lib.studies.in_vitro.impactors import site_header, site_name
 from be_lib.text import fold
 
@@ -73,9 +79,19 @@ def _measured(name: str, label: str, *aliases: str, required: bool = True) -> Co
     return Column(name, label, required=required, blank_ok=True, positive=True, aliases=aliases, resembles=name)
 
 
+def _diameter(percent: int) -> Column:
+    """D05 may be a fifth percentile, so d(0.5) counts only where nothing else fits."""
+    share = f"0.{percent // 10}"
+    column = _measured(f"d{percent}", f"D{percent}", f"dv{percent}", f"x{percent}", f"dv({share})")
+    return replace(
+        column, fallbacks=(f"Dx({percent})", f"d({share})", f"d({share}0)", f"Dv({share}0)", f"x{percent},3")
+    )
+
+
 def value_columns(test: InVitroTest) -> list[Column]:
     if test.kind == "size_distribution":
-        return [_measured(f"d{p}", f"D{p}", f"dv{p}", f"x{p}", f"dv(0.{p // 10})") for p in (10, 50, 90)]
+        span = Column("span", "Span", required=False, blank_ok=True, positive=True, instead_of=("d10", "d90"))
+        return [*map(_diameter, (10, 50, 90)), span]
     if test.kind == "spray_pattern":
         return [
             _measured("dmax", "Dmax", "longest diameter", required=False),
@@ -96,7 +112,7 @@ def value_columns(test: InVitroTest) -> list[Column]:
             )
         ]
     columns = [_measured(name, measure.label, *measure.aliases) for name, measure in test.measures.items()]
-    return [replace(column, sas_name=fold(column.name)[:8]) for column in columns]
+    return [replace(column, sas_name=fold(column.name)[:8], is_duration=column.name == "time") for column in columns]
 
 
 def _stage_header(header: str) -> tuple[str, str] | None:
@@ -111,14 +127,29 @@ def _stage_header(header: str) -> tuple[str, str] | None:
     return None
 
 
+def _has_stage_for_site(_headers: Sequence[str], found: Found) -> bool:
+    return bool(found.get("stage")) and "mass" in found and "site" not in found
+
+
+def _name_sites(sheet: Sheet, _headers: Sequence[str], found: Found) -> None:
+    for index in found["stage"]:
+        names = {cell_text(cell) for cell in sheet.columns[index]}
+        if sum(bool(site_header(name)) and not STAGE.code_for(name) for name in names) > len(STAGES):
+            rename(sheet, index, "site", "it holds the sites of an impactor")
+
+
+_SITES_UNDER_STAGE = Layout(_has_stage_for_site, _name_sites)
+
+
 def table_spec(test: InVitroTest) -> TableSpec:
     values = value_columns(test)
     names = tuple(column.name for column in values)
     key = [*CONTAINER_KEY, "distance_cm", "stage"] if test.per_distance else [*CONTAINER_KEY, "stage"]
     columns = [PRODUCT, BATCH, CONTAINER, STAGE]
     if test.kind in ("small_particles", "aerodynamic"):
-        columns += [replace(ACTUATIONS, required=test.kind == "small_particles"), _SITE, *values, *MARKS]
-        return TableSpec(tuple(columns), (*key, "site"), WideLayout("site", names, site_header, unexplained="^"))
+        wide = WideLayout("site", names, site_header, unexplained="^")
+        columns += [ACTUATIONS, _SITE, *values, *MARKS]
+        return TableSpec(tuple(columns), (*key, "site"), wide, layouts=(_SITES_UNDER_STAGE,))
     columns += [DISTANCE, ACTUATIONS]
     if test.kind == "size_distribution":
         columns.append(_SPRAY)
@@ -132,11 +163,33 @@ def _without_empty_options(reader: TableReader, table: Table) -> Table:
     empty = [
         c.name
         for c in table.spec.columns
-        if c.blank_ok and not c.required and c.name in table and table.frame[c.name].isna().all()
+        if c.blank_ok and not c.required and not c.instead_of and c.name in table and table.frame[c.name].isna().all()
     ]
     for name in empty:
         reader.note(table, f"Column {name} is empty, so it was not used.")
     return replace(table, frame=table.frame.drop(columns=empty))
+
+
+def _with_total_masses(reader: TableReader, table: Table, test: InVitroTest) -> Table:
+    """A mass is that of all a run's actuations, unless its unit says that it is of one."""
+    is_per_actuation = table.units.get("mass", "").endswith(PER_ACTUATION)
+    if is_per_actuation and "actuations" in table:
+        reader.note(table, "Masses are given per actuation, so each was multiplied by its run's actuations.")
+        frame = table.frame.assign(mass=table.frame["mass"] * table.frame["actuations"])
+        return replace(table, frame=frame, units={**table.units, "mass": "µg"})
+    if test.kind == "small_particles" and not is_per_actuation and "actuations" not in table:
+        number = Choice("the number of actuations in each run")
+        remedies = [Remedy({"constants": {"actuations": number}}, "if it is the same in every run")]
+        if table.unused:
+            remedies.append(
+                Remedy({"columns": {"actuations": which_header("actuations", table.unused)}}, "if the file has it")
+            )
+        reader.problems.append(table.settled_by(table.whole_problem("this column is missing", "actuations"), *remedies))
+    return table
+
+
+def table_specs(guidance: Guidance) -> dict[str, TableSpec]:
+    return {name: table_spec(test) for name, test in guidance.tests.items()}
 
 
 def read_tables(reader: TableReader, guidance: Guidance) -> dict[str, Table]:
@@ -145,5 +198,9 @@ def read_tables(reader: TableReader, guidance: Guidance) -> dict[str, Table]:
         if name not in guidance.tests:
             cause = "unknown key" + suggestion(name, guidance.tests)
             reader.problems.append(reader.study.problem(("data", name), cause))
-    tables = {name: reader.read(name, table_spec(test)) for name, test in guidance.tests.items() if name in given}
-    return {name: _without_empty_options(reader, table) for name, table in tables.items() if table}
+    tables = {name: reader.read(name, spec) for name, spec in table_specs(guidance).items() if name in given}
+    return {
+        name: _with_total_masses(reader, _without_empty_options(reader, table), guidance.tests[name])
+        for name, table in tables.items()
+        if table
+    }

@@ -77,7 +77,7 @@ def _missing_levels(table: Table, within: list[str], column: str, expected: Sequ
     for _, rows in short.groupby(within, sort=False):
         lacking = ", ".join(level for level in expected if level not in set(rows[column]))
         cause = f"{container_name(rows.iloc[0])} has no {noun} {lacking}; {_OR_EXCLUDE}"
-        problems.append(table.problem(rows.index[0], column, cause))
+        problems.append(table.problem(rows.index[0], column, cause, f"no {noun}"))
     return problems
 
 
@@ -120,7 +120,8 @@ def _impossible_values(table: Table, test: InVitroTest) -> list[Problem]:
             )
         ]
     if test.kind == "size_distribution":
-        disordered = (frame["d10"] > frame["d50"]) | (frame["d50"] > frame["d90"]) | (frame["d10"] == frame["d90"])
+        d10, d90 = frame.get("d10", 0), frame.get("d90", float("inf"))
+        disordered = (frame["d50"] < d10) | (frame["d50"] > d90) | (d10 == d90)
         return table.problems_where(disordered, "d50", "D10, D50 and D90 must rise in that order")
     if "dmax" in table and "dmin" in table:
         # The margin allows for diameters printed to two digits.
@@ -144,10 +145,11 @@ def row_problems(table: Table, test: InVitroTest, impactor: Impactor | None, kno
         for problem in table.problems_where(table.frame[column.name].isna(), column.name, f"no value; {_OR_EXCLUDE}")
         if (problem.file, problem.row) not in reported
     ]
+    if table.lacks_rows:
+        return problems + _impossible_values(table, test)
     if "stage" in table:
         unit = [column for column in table.key if column in (*CONTAINER_KEY, "distance_cm")]
         problems += _missing_levels(table, unit, "stage", list(table.frame["stage"].unique()), "life stage")
-    unknown_site = any(problem.column == table.headers.get(problem.file, {}).get("site", "") for problem in known)
-    if "site" in table and impactor and not unknown_site:
+    if "site" in table and impactor:
         problems += _site_problems(table, impactor)
     return problems + _impossible_values(table, test) + _too_few(table, test)

@@ -37,14 +37,27 @@ def deposition(table: Table, impactor: Impactor) -> pd.DataFrame:
     return wide.loc[runs, [*accessories, *impactor.stages, last]]
 
 
+def _size_distribution(table: Table) -> pd.DataFrame:
+    """The guidance averages the sprays first; the span comes from those means."""
+    diameters = [name for name in ("d10", "d50", "d90") if name in table]
+    if "span" not in table:
+        means = table.frame.groupby(unit_key(table), sort=False, as_index=False)[diameters].mean()
+        return means.assign(span=(means["d90"] - means["d10"]) / means["d50"])
+    # Each span times its D50 is D90 − D10, so this comes to the same.
+    widths = table.frame.assign(span=table.frame["span"] * table.frame["d50"])
+    means = widths.groupby(unit_key(table), sort=False, as_index=False)[[*diameters, "span"]].mean()
+    return means.assign(span=means["span"] / means["d50"])
+
+
 def _small_particles(table: Table, test: InVitroTest, impactor: Impactor) -> pd.DataFrame:
     cut = impactor.cut_at_or_below(test.size_limit_um or 0)
     if cut is None:
         raise InputError(table.whole_problem(f"the {impactor.label} has no cut as small as {test.size_limit_um} µm"))
     rows = table.frame.assign(small=table.frame["mass"].where(table.frame["site"].isin(impactor.sites_below(cut)), 0))
-    runs = rows.groupby(unit_key(table), sort=False, as_index=False).agg(
-        actuations=("actuations", "first"), mass=("small", "sum"), recovered=("mass", "sum")
-    )
+    by_run = rows.groupby(unit_key(table), sort=False, as_index=False)
+    if "actuations" not in table:  # the masses are per actuation already
+        return by_run.agg(mass=("small", "sum"), recovered=("mass", "sum"))
+    runs = by_run.agg(actuations=("actuations", "first"), mass=("small", "sum"), recovered=("mass", "sum"))
     return runs.assign(mass=runs["mass"] / runs["actuations"], recovered=runs["recovered"] / runs["actuations"])
 
 
@@ -59,9 +72,7 @@ def unit_values(table: Table, test: InVitroTest, impactor: Impactor | None, opti
     """The key columns and one column per measure, in the table's order."""
     units = table.frame[table.columns].copy()
     if test.kind == "size_distribution":
-        # The guidance averages the sprays first; the span comes from those means.
-        units = units.groupby(unit_key(table), sort=False, as_index=False)[["d10", "d50", "d90"]].mean()
-        units["span"] = (units["d90"] - units["d10"]) / units["d50"]
+        units = _size_distribution(table)
     elif test.kind == "spray_pattern" and "dmax" in table and "dmin" in table:
         units["ovality"] = units["dmax"] / units["dmin"]
     elif impactor and test.kind == "small_particles":
@@ -81,6 +92,6 @@ def unit_values(table: Table, test: InVitroTest, impactor: Impactor | None, opti
             for position in np.flatnonzero(~(units[name] > 0)):
                 why = "is zero, which has no logarithm" if units.at[position, name] == 0 else "would need extrapolation"
                 cause = f"{measure.label} of {container_name(units.iloc[position])} {why}; exclude it with a reason"
-                problems.append(table.problem(first_rows[int(position)], "container", cause))
+                problems.append(table.problem(first_rows[int(position)], "container", cause, f"{name} {why}"))
     raise_problems(problems)
     return units

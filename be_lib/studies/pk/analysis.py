@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
-from typing import TypeVar
+from typing import TypeVar, get_args
 
-from be_lib.config.study_types import Baseline, PkAnalysis, PkConfig, PkExclusion, TerminalWindow
+from be_lib.config.study_types import Baseline, BatchModel, PkAnalysis, PkConfig, PkExclusion, TerminalWindow
 from be_lib.config.yaml_file import Location
 from be_lib.errors import InputError, NotEstimableError
 from be_lib.guidances.model import Guidance, PkRules
 from be_lib.inputs.table import Table, TableReader, matching_id
+from be_lib.remedies import Choice
 from be_lib.studies.outcome import Check, Record, check, flag
 from be_lib.studies.pk import checks as rules
 from be_lib.studies.pk.assessment import Assessment, assess
@@ -51,13 +52,17 @@ def _check_options(reader: TableReader, table: Table, design: Design, options: P
     def refuse(key: str, cause: str) -> None:
         reader.problems.append(reader.study.problem(("analysis", key), cause))
 
+    def ask(cause: str, *models: str) -> None:
+        choice = Choice("the protocol's model for batches", models)
+        reader.problems.append(reader.study.open_choice("analysis", "batch_model", cause, choice))
+
     cohorts = table.frame["cohort"].nunique() if "cohort" in table else 1
     if has_several_batches(table) and design != "2x2" and options.batch_model != "superbatch":
-        refuse("batch_model", f"the study has several batches, which a {design} design can only pool: state superbatch")
+        ask(f"the study has several batches, which a {design} design can only pool: state superbatch", "superbatch")
     elif cohorts > 1 and options.batch_model is None:
-        refuse("batch_model", f"the study has {cohorts} cohorts of batches, so state fixed, random or superbatch")
+        ask(f"the study has {cohorts} cohorts of batches, so state fixed, random or superbatch", *get_args(BatchModel))
     elif cohorts == 1 and design == "2x2" and has_several_batches(table) and options.batch_model is None:
-        refuse("batch_model", "the study has several batches, so state fixed or superbatch")
+        ask("the study has several batches, so state fixed or superbatch", "fixed", "superbatch")
     elif cohorts == 1 and options.batch_model == "random":
         refuse("batch_model", "the random batch effect needs at least two cohorts")
     if options.approach != "abe" and design != "replicate":

@@ -5,14 +5,22 @@ from dataclasses import replace
 
 from be_lib.errors import Problem
 from be_lib.guidances.model import Guidance
+from be_lib.inputs.column_checks import which_header
+from be_lib.inputs.durations import as_hours
 from be_lib.inputs.headers import split_unit
 from be_lib.inputs.numbers import conversion, read_hours
 from be_lib.inputs.specs import BATCH, MARKS, PRODUCT, SUBJECT, Column, TableSpec, WideLayout
 from be_lib.inputs.table import Table, TableReader
+from be_lib.phrases import counted, listed, ranges
+from be_lib.remedies import Remedy
+from be_lib.studies.pk import layouts
 from be_lib.studies.pk.design import with_design
+from be_lib.studies.pk.time_parts import TIME_IN_PARTS
 from be_lib.studies.subject_columns import ADVERSE_EVENT, AGE, RACE, SEX, optional
 
 PARAMETERS = {"cmax": "Cmax", "auc_last": "AUC0-t", "auc_inf": "AUC0-∞"}
+_LIKE_AUC_LAST = "auc(?!.*(?:inf|extr|ratio)|i$|if|pe|pb|res)"
+_LIKE_AUC_INF = "auc(?!.*(?:extr|ratio))(?:.*inf|i$|if)"
 _TIME_HEADER = re.compile(
     r"(?:concentration|conc|time|[ctxh])?[ _]?(-?[0-9]+(?:[.,_p][0-9]+)?)[ _]?([a-z]*)", re.IGNORECASE
 )
@@ -21,6 +29,8 @@ _TIME_HEADER = re.compile(
 def _time_header(header: str) -> tuple[str, str] | None:
     """A header such as "0.5", "T0.5", SAS's "T0_5", "30 min" or "Pre-dose"."""
     name, unit = split_unit(header)
+    if as_hours(name) is not None:
+        return name, ""
     if match := _TIME_HEADER.fullmatch(name):
         number, unit = re.sub("[,_pP]", ".", match[1]), match[2] or unit
         if unit and read_hours(f"{number} {unit}") is not None:
@@ -58,6 +68,7 @@ _TREATMENT = replace(
 _COHORT = Column("cohort", "Cohort", "id", required=False, resembles="cohort")
 _GROUP = Column("group", "Group", "id", required=False, resembles="^(dosing)?group(no|number|id)?$")
 _DESIGN = (SUBJECT, _SEQUENCE, _PERIOD, _TREATMENT, _COHORT, _GROUP, replace(BATCH, required=False))
+_BY_CONTENT = (layouts.FDA_GROUP, layouts.TREATMENT_ID)
 _PROFILE = ("subject", "period", "treatment")
 
 _CONCENTRATIONS = TableSpec(
@@ -93,12 +104,13 @@ _CONCENTRATIONS = TableSpec(
             minimum=0,
         ),
         optional("unit", "Unit", "text", "pcstresu", "units", "avalu"),
-        optional("analyte", "Analyte", "text", "pctestcd"),
-        optional("specimen", "Specimen", "text", "pcspec", "matrix"),
+        replace(optional("analyte", "Analyte", "text", "pctestcd"), is_single=True),
+        replace(optional("specimen", "Specimen", "text", "pcspec", "matrix"), is_single=True),
         *MARKS,
     ),
     (*_PROFILE, "nominal_time", "time"),
     WideLayout("time", ("concentration",), _time_header, unexplained="[0-9]"),
+    layouts=(*_BY_CONTENT, *TIME_IN_PARTS, layouts.NUMBERED_SAMPLES, layouts.SUBJECTS_ACROSS),
 )
 _PARAMETERS = TableSpec(
     (
@@ -111,12 +123,12 @@ _PARAMETERS = TableSpec(
                 blank_ok=True,
                 positive=True,
                 aliases=aliases,
-                resembles=name[:3],
+                resembles=resembles,
             )
-            for name, aliases in (
-                ("cmax", ()),
-                ("auc_last", ("auct", "auc0t", "auc0last", "auclst")),
-                ("auc_inf", ("auci", "auc0inf", "aucifo", "aucinf obs")),
+            for name, aliases, resembles in (
+                ("cmax", ("max conc",), "cma"),
+                ("auc_last", ("auct", "auc0t", "auc0last", "auclst", "AUC to last nonzero conc"), _LIKE_AUC_LAST),
+                ("auc_inf", ("auci", "auc0inf", "aucifo", "aucinf obs", "AUC infinity obs"), _LIKE_AUC_INF),
             )
         ),
         Column("tmax", "Tmax", required=False, blank_ok=True, minimum=0),
@@ -127,6 +139,7 @@ _PARAMETERS = TableSpec(
             blank_ok=True,
             minimum=0,
             aliases=("thalf", "t1/2"),
+            fallbacks=("hl lambda z", "half-life lambda z"),
             sas_name="LAMZHL",
         ),
         Column("lambda_z", "λz", required=False, blank_ok=True, minimum=0, aliases=("kel", "ke"), sas_name="LAMZ"),
@@ -134,6 +147,7 @@ _PARAMETERS = TableSpec(
     ),
     _PROFILE,
     log_scale_ok=True,
+    layouts=(*_BY_CONTENT, layouts.ROW_PER_PARAMETER),
 )
 _SUBJECT_TABLES = {
     "randomization": TableSpec((SUBJECT, _SEQUENCE, _TREATMENT, _COHORT, _GROUP), ("subject",), is_listing=True),
@@ -161,18 +175,22 @@ _SCREENING = TableSpec(
 )
 
 
+def table_specs(_guidance: Guidance) -> dict[str, TableSpec]:
+    return {
+        "concentrations": _CONCENTRATIONS,
+        "parameters": _PARAMETERS,
+        **_SUBJECT_TABLES,
+        "batch_screening": _SCREENING,
+    }
+
+
 def _single_valued(table: Table) -> tuple[Table, list[Problem]]:
-    """A CDISC file may hold several analytes, specimens or units; an analysis is of one."""
+    """Each of a table's files may be of one analyte, specimen and unit, and still not of the same."""
     problems, units = [], dict(table.units)
     for column in (name for name in ("analyte", "specimen", "unit") if name in table):
         values = table.frame[column][(table.frame[column] != "") & ~table.frame[column].str.casefold().duplicated()]
         if len(values) > 1:
-            header = table.problem(values.index[1], column, "").column
-            remedy = (
-                "give all in one unit"
-                if column == "unit"
-                else f"choose one with `where: {{{header}: {values.iloc[0]}}}`"
-            )
+            remedy = "give all in one unit" if column == "unit" else "an analysis is of one"
             cause = f"the table also has {values.iloc[0]!r}; {remedy}"
             problems.append(table.problem(values.index[1], column, cause))
         elif len(values) and column == "unit":
@@ -204,7 +222,11 @@ def _with_times(reader: TableReader, table: Table) -> Table:
             table, f"{untimed.sum()} pre-dose samples have no actual time, so they stand at their nominal time."
         )
         frame = frame.assign(time=frame["time"].mask(untimed, frame["nominal_time"]))
-    reader.problems += table.problems_where(frame["time"].isna() & measured, "time", "this sample has no actual time")
+    if (untimed := measured & frame["time"].isna()).any():
+        numbers = listed(ranges(frame["_row"][untimed]))
+        text = f"The nominal time was used for {counted(untimed.sum(), 'sample')} with no actual time (rows {numbers})."
+        reader.note(table, text, caution=True)
+        frame = frame.assign(time=frame["time"].mask(untimed, frame["nominal_time"]))
     reader.problems += table.problems_where(
         after_dose & (frame["time"] <= 0), "time", "a post-dose sample before dosing"
     )
@@ -221,8 +243,8 @@ def _read_concentrations(reader: TableReader) -> Table | None:
     if table is None:
         return None
     if "time" not in table and "nominal_time" not in table:
-        cause = "this column is missing; name it with `columns: {time: <its header>}`"
-        reader.problems.append(table.whole_problem(cause, "time"))
+        remedy = Remedy({"columns": {"time": which_header("time", table.unused)}})
+        reader.problems.append(table.settled_by(table.whole_problem("this column is missing", "time"), remedy))
         return None
     table, problems = _single_valued(table)
     reader.problems += problems
@@ -232,8 +254,8 @@ def _read_concentrations(reader: TableReader) -> Table | None:
 def _read_parameters(reader: TableReader) -> Table | None:
     table = reader.read("parameters", _PARAMETERS)
     if table and not any(name in table for name in PARAMETERS):
-        cause = "no cmax, auc_last or auc_inf column; name one with `columns: {cmax: <its header>}`"
-        reader.problems.append(table.whole_problem(cause))
+        remedy = Remedy({"columns": {"cmax": which_header("cmax", table.unused)}})
+        reader.problems.append(table.settled_by(table.whole_problem("no cmax, auc_last or auc_inf column"), remedy))
     return table
 
 
@@ -248,6 +270,8 @@ def read_tables(reader: TableReader, _guidance: Guidance) -> dict[str, Table]:
     }
     if main is None:
         return tables
+    if "randomization" in reader.study.config.tables() and "randomization" not in tables:
+        reader.raise_problems()
     for name in ("randomization", "demographics"):
         if name in tables:
             main = reader.link(main, "subject", tables[name])

@@ -7,9 +7,11 @@ from typing import Literal
 import pandas as pd
 
 from be_lib.errors import InputError, Problem
+from be_lib.inputs.column_checks import which_header
 from be_lib.inputs.specs import PRODUCTS
 from be_lib.inputs.table import Table, TableReader
-from be_lib.text import fold
+from be_lib.remedies import Choice, Remedy
+from be_lib.text import fold, natural_key
 
 Design = Literal["2x2", "parallel", "replicate"]
 
@@ -52,6 +54,22 @@ def _completed(patterns: dict[str, str]) -> dict[str, str]:
     return {name: found[0] for name, found in fits.items() if len(found) == 1}
 
 
+def _unknown_sequences(table: Table, first_rows: pd.Series) -> list[Problem]:
+    has_two_periods = "period" in table and table.frame["period"].max() == 2
+    codes = {
+        label: Choice(f"the order of T and R in sequence {label}", ("TR", "RT") if has_two_periods else ())
+        for label in sorted(table.frame["sequence"][first_rows], key=natural_key)
+    }
+    problems = table.problems_where(first_rows, "sequence", "say which order of treatments this is, such as TR")
+    return [table.settled_by(problem, Remedy({"codes": {"sequence": codes}})) for problem in problems]
+
+
+def _without_treatment(table: Table) -> Problem:
+    cause = "this column is missing, and there is no sequence and period, or `randomization` table, to give it"
+    named = Remedy({"columns": {"treatment": which_header("treatment", table.unused)}}, "if the file has it")
+    return table.settled_by(table.whole_problem(cause, "treatment"), *([named] if table.unused else []))
+
+
 def _with_sequence_letters(reader: TableReader, table: Table) -> Table:
     sources = [source for sources in reader.study.config.tables().values() for source in sources]
     codes = {theirs: ours for source in sources for theirs, ours in source.codes.get("treatment", {}).items() if ours}
@@ -63,10 +81,7 @@ def _with_sequence_letters(reader: TableReader, table: Table) -> Table:
         patterns = {label: pattern or from_rows.get(label) for label, pattern in patterns.items()}
     unknown = labels.map(patterns).isna() & ~labels.duplicated()
     if unknown.any():
-        remedy = "say which order of treatments this is: `codes: {{sequence: {{{}: <such as TR>}}}}`"
-        raise InputError(
-            table.problem(index, "sequence", remedy.format(labels[index])) for index in labels.index[unknown]
-        )
+        raise InputError(_unknown_sequences(table, unknown))
     for label, pattern in patterns.items():
         if label != pattern:
             reader.note(table, f"Sequence {label!r} was read as {pattern}.")
@@ -75,8 +90,7 @@ def _with_sequence_letters(reader: TableReader, table: Table) -> Table:
 
 def _with_sequence_from_treatments(reader: TableReader, table: Table) -> Table:
     if "treatment" not in table:
-        cause = "this column is missing, and there is no sequence and period, or `randomization` table, to give it"
-        raise InputError(table.whole_problem(cause, "treatment"))
+        raise InputError(_without_treatment(table))
     if "period" not in table:
         hint = "; without a period column the study is parallel"
         reader.problems += [replace(p, cause=p.cause + hint) for p in table.conflicts(["subject"], "treatment")]
@@ -84,6 +98,8 @@ def _with_sequence_from_treatments(reader: TableReader, table: Table) -> Table:
     sequences = table.frame["subject"].map(_completed(_patterns_by(table, "subject")))
     unknown = sequences.isna() & ~table.frame["subject"].duplicated()
     if unknown.any():
+        if table.lacks_rows:
+            reader.raise_problems()
         raise InputError(
             table.problems_where(unknown, "subject", "missing periods hide this subject's sequence; add the column")
         )
@@ -110,7 +126,7 @@ def _contradictions(table: Table, expected: pd.Series) -> list[Problem]:
         *table.problems_where(odd, "sequence", "the sequences differ in length"),
         *table.problems_where(first & (expected == ""), "period", "the subject's sequence has no such period"),
         *(
-            table.problem(i, "treatment", f"sequence {frame['sequence'][i]} has {expected[i]} in this period")
+            table.problem(i, "treatment", f"sequence {frame['sequence'][i]} has {expected[i]} in this period", "order")
             for i in frame.index[wrong]
         ),
     ]
@@ -154,9 +170,9 @@ def with_design(reader: TableReader, table: Table, schedule: Table | None) -> Ta
         and design_of(table.frame["sequence"]) == "2x2"
         and table.frame.groupby("group")["sequence"].nunique().max() == 1
     ):
-        reader.problems.append(
-            table.whole_problem("no group has both sequences; if this is the sequence, name it under `ignore`", "group")
-        )
+        header = next(iter(table.headers.values())).get("group", "group")
+        remedy = Remedy({"ignore": [header]}, "if this is the sequence")
+        reader.problems.append(table.settled_by(table.whole_problem("no group has both sequences", "group"), remedy))
     for within, column in (
         (["subject"], "sequence"),
         (["subject"], "cohort"),

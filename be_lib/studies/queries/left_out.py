@@ -24,7 +24,7 @@ from be_lib.studies.result import StudyResult
 
 # Requirements that judge measurements, as a comparison does. The others judge the design.
 _CRITERIA = ("q1", "q2", "mass_balance")
-_TAKE_THEM_BACK = "Take them out of `where` and `skip_rows`, or answer with the reason."
+_TAKE_THEM_BACK = "Take them out of `where` and `skip_rows`, or move `last_row` past them, or answer with the reason."
 # No second analysis can put these back, so they are asked about wherever they are hidden.
 _NEVER_ANALYSED = ("nothing_quantifiable",)
 
@@ -83,7 +83,9 @@ def rows_and_records(result: StudyResult) -> Notices:
     turned = bool(result.outcome.passing_only_by_exclusion)
     if rows:
         for item in rows:
-            reason = f"{item.what} left out by `where` or `skip_rows`: {listed(item.names, 30)}"
+            is_ended = any(source.last_row is not None for source in config.tables()[item.table])
+            settings = "`where`, `skip_rows` or `last_row`" if is_ended else "`where` or `skip_rows`"
+            reason = f"{item.what} left out by {settings}: {listed(item.names, 30)}"
             yield Exclusion(reason, "user", test=item.table)
         second = reanalysed(result, "rows_left_out", "with the rows left out", _with_sources(result, rows))
         finding = f"Data were left out on reading, with no reason: {_described(rows)}."

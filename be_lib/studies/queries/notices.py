@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from be_lib.errors import InputError, NotEstimableError
-from be_lib.inputs.source_reader import ADVICE
 from be_lib.phrases import listed
 from be_lib.studies.differences import same_number
 from be_lib.studies.outcome import Check, Comparison, Exclusion, Outcome, Query, SecondAnalysis
@@ -92,7 +91,7 @@ def cause_of(error: InputError | NotEstimableError) -> str:
         return str(error)
     first = error.problems[0]
     place = f"row {first.row}: " if first.row else ""
-    return place + first.cause.partition(ADVICE)[0].partition("; ")[0]
+    return place + first.cause.partition("; ")[0]
 
 
 def second_analysis(main: Outcome, id: str, label: str, compare: Callable[[], Iterable[Comparison]]) -> SecondAnalysis:

@@ -32,6 +32,9 @@ _RESERVES = TableSpec(
 )
 
 
-def read_tables(reader: TableReader, _guidance: Guidance) -> dict[str, Table]:
-    specs = {"formulation": _FORMULATION, "reserve_samples": _RESERVES}
-    return {name: table for name, spec in specs.items() if (table := reader.read(name, spec))}
+def table_specs(_guidance: Guidance) -> dict[str, TableSpec]:
+    return {"formulation": _FORMULATION, "reserve_samples": _RESERVES}
+
+
+def read_tables(reader: TableReader, guidance: Guidance) -> dict[str, Table]:
+    return {name: table for name, spec in table_specs(guidance).items() if (table := reader.read(name, spec))}

@@ -65,7 +65,11 @@ def located(member: Member, problems: Sequence[Problem]) -> tuple[Problem, ...]:
         file = problem.file
         for written, name in stored.items():
             file = file.replace(written, name)
-        return replace(problem, file=str(PurePosixPath(member.path).parent / file))
+        return replace(
+            problem,
+            file=str(PurePosixPath(member.path).parent / file),
+            likewise=tuple(map(relocated, problem.likewise)),
+        )
 
     return tuple(map(relocated, problems))
 
@@ -79,4 +83,8 @@ def file_study(member: Member) -> FiledStudy:
         return FiledStudy(member, analyze_study(member.study))
     except InputError as error:
         problems = located(member, error.problems)
-        return FiledStudy(member, None, f"Bad input: {listed(problems, 2)}", problems)
+        summary = listed(problems, 2)
+        # A line to paste has the file's real path, which is not for the report.
+        for name, written in member.study.written_as.items() if member.study else ():
+            summary = summary.replace(written, name)
+        return FiledStudy(member, None, f"Bad input: {summary}", problems)

@@ -1,0 +1,1 @@
+"""`be-report new`: from data files to a commented config."""

@@ -1,0 +1,120 @@
+"""A draft as the YAML that its owner will edit."""
+
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from be_lib.config.advice import merged, on_one_line
+from be_lib.drafting.draft import Draft
+from be_lib.errors import Problem
+from be_lib.guidances.loader import shipped_ids
+from be_lib.remedies import Choice, choices_in
+from be_lib.text import printable
+
+_WIDTH = 116
+_PICK_A_LINE = Choice("your choice by taking the # off its lines above, and then delete this line")
+_HINTS = {
+    "pk": """\
+# design:                  # what the data cannot show, and a guidance asks about
+#   dose_mg: 0.2
+#   fasting: true
+#   lloq_pg_ml: 0.5
+# exclude:
+#   - {subject: "011", reason: Vomited 20 minutes after dosing}""",
+    "in_vitro": """\
+# exclude:
+#   - {batch: T2401, container: 4, reason: Collection tube cracked}""",
+    "clinical_endpoint": """\
+# design:                  # what the data cannot show, and the guidance asks about
+#   dose_mg: 0.2
+#   double_blind: true""",
+    "submission": """\
+# findings:                # judgements made elsewhere
+#   number_of_doses: {met: true, statement: Both products deliver 120 sprays after priming.}""",
+}
+_DEFAULTS = {
+    "pk": """\
+  # approach: abe          # average bioequivalence; a replicate design may instead use rsabe, nti or abel
+  # auc_method: linear     # or linear_up_log_down
+  # predose_limit: 0.05    # a period is left out if its pre-dose value is over this share of Cmax; null keeps all""",
+    "clinical_endpoint": "  # missing_data: observed # or locf",
+}
+
+
+def _comment(text: str, indent: str = "") -> list[str]:
+    opening = f"{indent}# "
+    return textwrap.wrap(printable(text), _WIDTH, initial_indent=opening, subsequent_indent=opening)
+
+
+def _setting(key: Any, value: Any, indent: str) -> Iterator[str]:
+    """On one line, unless something in it is open: then each open value has a line to itself."""
+    start = f"{indent}{on_one_line(key)}:"
+    if isinstance(value, Choice):
+        what = "" if value.what in str(value) else f"   # {' '.join(value.what.split())}"
+        yield f"{start} {on_one_line(value)}{what}"
+    elif isinstance(value, Mapping) and choices_in(value):
+        yield start
+        for inner in value.items():
+            yield from _setting(*inner, indent + "  ")
+    else:
+        yield f"{start} {on_one_line(value)}"
+
+
+def _alternatives(problems: Sequence[Problem], source: Mapping[str, Any], indent: str) -> Iterator[str]:
+    for problem in problems:
+        yield from _comment(str(problem), indent)
+        for remedy in problem.remedies:
+            instead = ", in place of the line above of that name" if remedy.options.keys() & source.keys() else ""
+            yield from _comment(f"{remedy.when[:1].upper()}{remedy.when[1:]}{instead}:", indent)
+            for key, value in remedy.options.items():
+                yield f"{indent}# {key}: {on_one_line(merged(source.get(key), value))}"
+    if problems:
+        yield from _setting("undecided", _PICK_A_LINE, indent)
+
+
+def _table(draft: Draft, name: str, remarks: Sequence[str]) -> Iterator[str]:
+    sources = draft.content["data"][name]
+    yield from _comment(". ".join(remark.rstrip(".") for remark in remarks), "  ")
+    yield f"  {on_one_line(draft.names.get(name, name))}:"
+    indent = "    " if len(sources) == 1 else "      "
+    for position, source in enumerate(sources):
+        places = (("data", name), ("data", name, position))
+        undecided = [problem for problem in draft.undecided if problem.remedies[0].location in places]
+        first, *rest = [line for key, value in source.items() for line in _setting(key, value, indent)]
+        yield first if len(sources) == 1 else f"    - {first.lstrip()}"
+        yield from rest
+        yield from _alternatives(undecided, source, indent)
+
+
+def _lines(draft: Draft, understood: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    content, kind = draft.content, draft.found.type
+    yield "# Drafted by `be-report new`. Paths are relative to this file."
+    if draft.open_choices or draft.undecided:
+        yield "# Each value between < and > is yours to give; until then, the study is not analysed."
+    yield "study:"
+    yield f"  id: {on_one_line(content['study']['id'])}   # the study's number, which heads the report"
+    yield f"  type: {kind}"
+    if "guidance" in content:
+        yield from _setting("guidance", content["guidance"], "")
+    else:
+        yield "# A guidance adds its rules as checks. These are shipped:"
+        yield from _comment(", ".join(shipped_ids()))
+        yield "# guidance: fluticasone-nasal-2019"
+    yield from ["", "# product:", "#   name: Fluticasone propionate nasal spray", "#   strength: 50 µg per spray", ""]
+    if "studies" in content:
+        yield from ["studies:", *(f"  - {on_one_line(study)}" for study in content["studies"]), ""]
+    yield "data:"
+    for name in content["data"]:
+        yield from _table(draft, name, understood.get(name, ()))
+    for label, reason in draft.found.unused.items():
+        yield from _comment(f"Not used: {label}, as {reason}.", "  ")
+    if "analysis" in content or kind in _DEFAULTS:
+        yield from ["", "analysis:"]
+        for key, value in content.get("analysis", {}).items():
+            yield from _setting(key, value, "  ")
+        yield from _DEFAULTS.get(kind, "").splitlines()
+    yield from ["", _HINTS[kind]]
+
+
+def config_text(draft: Draft, understood: Mapping[str, Sequence[str]]) -> str:
+    return "\n".join(_lines(draft, understood)) + "\n"

@@ -1,0 +1,46 @@
+"""What the names of a table's files or sheets say, where they have no column for it: Test and Reference, say."""
+
+import re
+from collections.abc import Callable, Sequence
+
+from be_lib.drafting.parts import Part
+from be_lib.drafting.recognition import Assigned, words_in
+from be_lib.inputs.specs import Column, TableSpec
+from be_lib.remedies import Choice
+
+_NUMBERED = {
+    "period": re.compile(r"(?<![a-z])(?:period|per|p)[ _-]?([0-9])(?![0-9])", re.IGNORECASE),
+    "distance_cm": re.compile(r"(?<![0-9.,])([0-9]+(?:\.[0-9])?)[ _-]?cm(?![a-z])", re.IGNORECASE),
+}
+
+
+def _said_by(name: str, column: Column) -> set[str]:
+    if column.name in _NUMBERED:
+        return set(_NUMBERED[column.name].findall(name))
+    # One letter is a code only if it is the whole name: "Product T" and "t", but not "T 25 C".
+    words = [word for word in words_in(name) if word not in ("product", "treatment")]
+    return {code for word in words if (len(word) > 1 or len(words) == 1) and (code := column.code_for(word))}
+
+
+def _said_by_each(parts: Sequence[Part], column: Column) -> list[str] | None:
+    """Only if every part names one value, and they differ: a lone test.csv may be anything."""
+    pickers: list[Callable[[Part], str]] = [lambda part: part.names[0], lambda part: part.names[-1]]
+    for name_of in pickers:
+        said = [_said_by(name_of(part), column) for part in parts]
+        if all(len(values) == 1 for values in said) and len(set().union(*said)) > 1:
+            return [values.pop() for values in said]
+    return None
+
+
+def sources_of(table: Assigned, spec: TableSpec) -> list[dict[str, object]]:
+    constants: list[dict[str, object]] = [{} for _ in table.parts]
+    absent = [spec.by_name[name] for name in spec.key if name in spec.by_name and name not in table.columns]
+    for column in (column for column in absent if column.choices or column.name in _NUMBERED):
+        for own, value in zip(constants, _said_by_each(table.parts, column) or (), strict=False):
+            own[column.name] = value
+    is_derived = "sequence" in table.columns and "period" in {*table.columns, *constants[0]}
+    for column in (column for column in absent if column.name in ("product", "treatment")):
+        if len(table.parts) > 1 and not is_derived and (column.required or not constants[0]):
+            for own, part in zip(constants, table.parts, strict=True):
+                own.setdefault(column.name, Choice(f"the {column.name} in {part.label}", tuple(column.choices)))
+    return [part.source | ({"constants": own} if own else {}) for part, own in zip(table.parts, constants, strict=True)]

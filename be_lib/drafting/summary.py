@@ -1,0 +1,53 @@
+"""What `new` understood of each table, in a few counts that its owner can check at a glance."""
+
+from be_lib.drafting.draft import Draft
+from be_lib.errors import InputError
+from be_lib.inputs.source_reader import not_used
+from be_lib.inputs.table import Table, TableReader
+from be_lib.phrases import counted, listed
+
+
+def _most_times(table: Table) -> int:
+    """Actual times differ from one subject to the next, so they are counted within a profile."""
+    if "nominal_time" in table:
+        return table.frame["nominal_time"].nunique()
+    profile = [name for name in ("subject", "period", "treatment") if name in table]
+    return int(table.frame.groupby(profile)["time"].nunique().max())
+
+
+def _counts(table: Table) -> list[str]:
+    def distinct(*columns: str) -> int:
+        return len(table.frame[list(columns)].drop_duplicates()) if all(name in table for name in columns) else 0
+
+    has_times = "concentration" in table and ("time" in table or "nominal_time" in table) and len(table.frame)
+    counts = [
+        (distinct("subject"), "subject", None),
+        (distinct("period") if "period" in table.key else 0, "period", None),
+        (_most_times(table) if has_times else 0, "time", None),
+        (distinct("studydy"), "day", None),
+        (distinct("product", "batch"), "batch", "batches"),
+        (distinct("product", "batch", "container"), "container", None),
+        (distinct("stage"), "life stage", None),
+        (distinct("distance_cm"), "distance", None),
+        (distinct("site") if "mass" in table else 0, "site", None),
+        (distinct("ingredient"), "ingredient", None),
+    ]
+    return [counted(*count) for count in counts if count[0]] or [counted(len(table.frame), "row")]
+
+
+def understood(draft: Draft) -> dict[str, list[str]]:
+    """For each table, its counts; then what deserves a second look. Nothing for one that cannot be read yet."""
+    try:
+        study = draft.trial()
+    except InputError:
+        return {}
+    found = {}
+    for name in draft.content["data"]:
+        reader = TableReader(study)
+        if (table := reader.read(name, draft.specs[draft.found.type][name])) and not table.lacks_rows:
+            unused = [] if table.spec.is_listing else [header for header in table.unused if header]
+            singly = {not_used(header) for header in unused}
+            cautions = [n.text for n in dict.fromkeys(reader.interpretations) if n.caution and n.text not in singly]
+            cautions += [f"Columns not used: {listed(unused, 20)}."] if unused else []
+            found[name] = [", ".join(_counts(table)), *cautions]
+    return found

@@ -1,0 +1,109 @@
+"""A time that is given in columns of days, hours and minutes, as laboratory systems export it."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+
+from be_lib.inputs.grid import Cell, Sheet, cell_text
+from be_lib.inputs.layouts import add_column
+from be_lib.inputs.numbers import read_number
+from be_lib.inputs.specs import Found, Layout
+from be_lib.limits import UnreadableError
+from be_lib.remedies import Remedy
+from be_lib.text import fold
+
+_UNITS = {"day": "(?:study)?days?", "hour": "hours?|hrs?", "minute": "minutes?|mins?"}
+_LABELS = {"nominal_time": "nominal|nom|scheduled|planned", "time": "actual|act|"}
+_ENOUGH_TO_SHOW_THE_DOSE = 3
+_Profile = tuple[str, ...]
+
+
+def _parts(headers: Sequence[str], name: str) -> dict[str, int]:
+    label = _LABELS[name]
+    return {
+        unit: index
+        for unit, words in _UNITS.items()
+        for index, header in enumerate(headers)
+        if re.fullmatch(f"(?:{label})(?:time)?(?:{words})|(?:time)?(?:{words})(?:{label})", fold(header))
+    }
+
+
+def _fits(name: str, headers: Sequence[str], found: Found) -> bool:
+    parts = _parts(headers, name)
+    # A column headed Hour is taken for the time only for want of a better one.
+    is_free = name not in found or found[name] == [parts.get("hour")]
+    is_taken = any(index in indexes for other, indexes in found.items() if other != name for index in parts.values())
+    is_whole = "hour" in parts and (len(parts) > 1 or name not in found)
+    return is_whole and is_free and not is_taken
+
+
+def _number(cell: Cell) -> float | None:
+    text = cell_text(cell).lower().removeprefix("day").strip().replace(",", ".")
+    return read_number(text, ".") if text else 0
+
+
+def _busiest(days: Sequence[float]) -> tuple[float, int]:
+    return max(sorted(Counter(days).items()), key=lambda pair: pair[1])
+
+
+def _dosing_days(profiles: Sequence[_Profile], days: Sequence[float]) -> dict[_Profile, float]:
+    """The day with most of a profile's samples; for one with few, that of its period."""
+    own: dict[_Profile, list[float]] = {}
+    by_period: dict[_Profile, list[float]] = {}
+    for profile, day in zip(profiles, days, strict=True):
+        own.setdefault(profile, []).append(day)
+        by_period.setdefault(profile[1:], []).append(day)
+    busiest = {profile: _busiest(its_days) for profile, its_days in own.items()}
+    return {
+        profile: day if count >= _ENOUGH_TO_SHOW_THE_DOSE else _busiest(by_period[profile[1:]])[0]
+        for profile, (day, count) in busiest.items()
+    }
+
+
+def _days_after_dosing(sheet: Sheet, found: Found, day: int, hours: Sequence[float]) -> list[float] | None:
+    """None if the hours run on through the days, as in day 2, hour 24."""
+    days = [_number(cell) for cell in sheet.columns[day]]
+    if None in days:
+        raise UnreadableError("this is not a number of days", sheet.rows[days.index(None)], sheet.headers[day])
+    keys = [sheet.columns[found[name][0]] for name in ("subject", "period", "treatment") if found.get(name)]
+    profiles = [tuple(cell_text(cells[row]) for cells in keys) for row in range(len(days))]
+    numbers = [number or 0 for number in days]
+    dosing = _dosing_days(profiles, numbers)
+    # There is no day 0 between day −1 and day 1.
+    after = [n - dosing[p] + (n < 0 < dosing[p]) for p, n in zip(profiles, numbers, strict=True)]
+    later = [hour for count, hour in zip(after, hours, strict=True) if count > 0]
+    if not later or max(later) >= 24:
+        return None
+    if min(later) > max(hour for count, hour in zip(after, hours, strict=True) if count == 0):
+        cause = "do the hours start again on each day? If so, give the time since the dose in one column"
+        remedy = Remedy({"ignore": [sheet.headers[day]]}, "if they count from the dose")
+        raise UnreadableError(cause, sheet.header_row or None, sheet.headers[day], [remedy])
+    return after
+
+
+def _join(name: str, sheet: Sheet, headers: Sequence[str], found: Found) -> None:
+    parts = _parts(headers, name)
+    columns = [sheet.columns[parts[unit]] if unit in parts else [""] * len(sheet.rows) for unit in ("hour", "minute")]
+    pairs = [(_number(hour), _number(minute)) for hour, minute in zip(*columns, strict=True)]
+    hours = [
+        (hour or 0) + (-1 if (hour or 0) < 0 < (minute or 0) else 1) * (minute or 0) / 60 for hour, minute in pairs
+    ]
+    after = _days_after_dosing(sheet, found, parts["day"], hours) if "day" in parts else None
+    if after is None:
+        parts.pop("day", None)
+    if len(parts) == 1 and name in found:
+        return
+    cells: list[Cell] = []
+    for row, (hour, minute) in enumerate(zip(*columns, strict=True)):
+        # What is no number is passed on, for the reader to make what it can of.
+        odd = [cell for cell, number in zip((hour, minute), pairs[row], strict=True) if number is None]
+        is_blank = not (cell_text(hour) or cell_text(minute))
+        cells.append(odd[0] if odd else "" if is_blank else hours[row] + 24 * (after[row] if after else 0))
+    add_column(sheet, f"{name} (h)", cells, [headers[parts["hour"]]] * len(cells))
+    sheet.consumed |= set(parts.values())
+    origin = ", counting days from the one on which a profile has most samples" if after else ""
+    sheet.notes.append(f"The {name} is the sum of {', '.join(repr(headers[i]) for i in parts.values())}{origin}.")
+
+
+TIME_IN_PARTS = tuple(Layout(partial(_fits, name), partial(_join, name)) for name in _LABELS)
