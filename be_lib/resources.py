@@ -11,7 +11,9 @@ EXAMPLES = _ROOT / "params"
 
 
 def shipped_templates() -> dict[str, bytes]:
-    return {path.name: path.read_bytes() for path in TEMPLATES.iterdir() if path.is_file()}
+    """The page templates by name, and those of sections by folder and name."""
+    paths = [*TEMPLATES.glob("*.*"), *TEMPLATES.glob("*/*.md.j2")]
+    return {path.relative_to(TEMPLATES).as_posix(): path.read_bytes() for path in paths if path.is_file()}
 
 
 def shipped_notebook(study_type: str) -> Path:

@@ -228,6 +228,70 @@ def clinical_study(randomized: int, *, seed: int = 5) -> Tables:
     }
 
 
+def lots(names: Mapping[str, Sequence[str]]) -> pd.DataFrame:
+    products = {
+        "T": ("Test spray", "Simulated maker A"),
+        "R": ("Reference spray", "Simulated maker B"),
+        "P": ("Vehicle", "Simulated maker A"),
+    }
+    rows = [
+        (kind, lot, *products[kind], f"2025-{6 + i:02}", f"2027-{5 + i:02}", *_lot_details(kind, i))
+        for kind, own in names.items()
+        for i, lot in enumerate(own)
+    ]
+    columns = ["product", "lot", "name", "manufacturer", "manufactured", "expiry", "strength", "assay (%)", "lot size"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _lot_details(kind: str, number: int) -> tuple[str, str, str]:
+    if kind == "P":
+        return "", "", "5,000 bottles"
+    return "50 mcg per spray", f"{99.4 + 0.7 * number + (kind == 'T'):.1f}", "20,000 bottles" if kind == "T" else ""
+
+
+def pk_conduct(samples: pd.DataFrame) -> Tables:
+    """The laboratory's and the clinic's records that go with these concentrations."""
+    rng = np.random.default_rng(21)
+    levels = [("standard", level) for level in (0.5, 1, 2, 5, 10, 20, 40, 50)] + [
+        ("QC", level) for level in (1.5, 15, 38)
+    ] * 2
+    standards = [
+        (run, kind, level, round(level * rng.lognormal(0, 0.07 if level < 2 else 0.035), 3))
+        for run in range(1, 13)
+        for kind, level in levels
+    ]
+    measured = samples[pd.to_numeric(samples["concentration (pg/mL)"], errors="coerce") > 2]
+    key = {"subject": "subject", "period": "period", "nominal_time (h)": "time (h)"}
+    repeated, incurred = (measured.sample(count, random_state=count).sort_index() for count in (9, 110))
+    reasons = rng.choice(["Low internal standard", "Poor chromatography", "Sample lost in processing"], len(repeated))
+    original = incurred["concentration (pg/mL)"].astype(float)
+    again = (original * rng.lognormal(0, 0.09, len(original))).round(2)
+    deviations = [("004", 1, "Meal served late"), ("016", 2, "Meal served late"), ("023", 1, "Left the clinic early")]
+    return {
+        "products": lots({kind: names[:1] for kind, names in BATCHES.items()}),
+        "standards": pd.DataFrame(standards, columns=["run", "kind", "nominal (pg/mL)", "measured (pg/mL)"]),
+        "reanalysis": repeated[list(key)].rename(columns=key).assign(reason=reasons, replaced="Y"),
+        "incurred_samples": incurred[list(key)].rename(columns=key).assign(original=original, repeat=again),
+        "dropouts": pd.DataFrame([("007", 1, "Withdrew consent")], columns=["subject", "period", "reason"]),
+        "deviations": pd.DataFrame(deviations, columns=["subject", "period", "deviation"]),
+    }
+
+
+def _with_details(tables: Tables, people: str) -> Tables:
+    """From a stream of their own, so that the other simulated values stay as they are."""
+    rng, count = np.random.default_rng(22), len(tables[people])
+    if people == "demographics":
+        races = rng.choice(["White", "White", "Black or African American", "Asian"], count)
+        heights = (100 * np.sqrt(tables[people]["weight (kg)"] / rng.uniform(20, 28, count))).round().astype(int)
+        details = {"height (cm)": heights, "race": races}
+    else:
+        details = {"BMI": rng.uniform(19, 33, count).round(1)}
+    events = tables["adverse_events"]
+    systems = events["term"].map({"Headache": "Nervous system", "Nausea": "Gastrointestinal"}).fillna("Respiratory")
+    events = events.assign(body_system=systems, serious=events.get("serious", "N"))
+    return tables | {people: tables[people].assign(**details), "adverse_events": events}
+
+
 def write(folder: Path, tables: Tables) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, frame in tables.items():
@@ -243,10 +307,15 @@ def _reserves(studies: Sequence[str]) -> list[tuple[str, str, str, str, str, int
 def main() -> None:
     params = Path(__file__).parents[1] / "params"
     filing, columns = params / "fluticasone-submission", ["study", "product", "batch", "site", "shipment", "units"]
+    crossover = _with_details(pk_study(36, ("TR", "RT")), "demographics")
+    dosed = lots({"T": BATCHES["T"][:1], "R": BATCHES["R"][:1], "P": ["P2401"]})
     for tables, folders in (
-        (nasal_spray(), (params / "nasal-spray", filing / "in-vitro")),
-        (pk_study(36, ("TR", "RT")), (params / "pk-2x2", filing / "pk")),
-        (clinical_study(300), (params / "clinical-endpoint", filing / "clinical")),
+        (nasal_spray() | {"products": lots(BATCHES)}, (params / "nasal-spray", filing / "in-vitro")),
+        (crossover | pk_conduct(crossover["concentrations"]), (params / "pk-2x2", filing / "pk")),
+        (
+            _with_details(clinical_study(300), "subjects") | {"products": dosed},
+            (params / "clinical-endpoint", filing / "clinical"),
+        ),
     ):
         for folder in folders:
             write(folder, tables)

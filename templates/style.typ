@@ -1,6 +1,8 @@
-// The look of the PDF. FDA's specification: US Letter, 9 to 12 pt, a left margin of at least 0.75 in.
+// The look of the PDF. FDA's specification: US Letter, 9 to 12 pt, black text, blue links, and a left
+// margin of at least 0.75 in. Colour is for rules and figures.
 
-#let ink = rgb("#1c2330")
+#let ink = black
+#let blue = rgb("#0b3fbf")
 #let accent = rgb("#17477a")
 #let muted = rgb("#4d5561")
 #let wash = rgb("#eef1f5")
@@ -17,18 +19,19 @@
 #let report(info, fonts, body) = {
   set document(title: info.study + ": " + info.title, author: info.authors)
   set text(font: fonts, size: 10.5pt, fill: ink, lang: "en", hyphenate: false, ligatures: false, overhang: false)
-  set par(leading: 0.55em, spacing: 0.85em, linebreaks: "simple")
+  set par(leading: 0.55em, spacing: 1em, linebreaks: "simple")
+  show math.equation.where(block: true): set text(size: 11.5pt)
   set page(
     paper: "us-letter",
     margin: (left: 1in, right: 0.75in, top: 1in, bottom: 0.85in),
     header: context if counter(page).get().first() > 1 {
-      set text(size: 9pt, fill: muted)
+      set text(size: 9pt)
       let name = (info.study + " · " + info.title).clusters()
       let short = if name.len() > 85 { name.slice(0, 84).join() + "…" } else { name.join() }
       grid(columns: (1fr, auto), column-gutter: 1em, short, info.version + ", " + info.date)
     },
     footer: context {
-      set text(size: 9pt, fill: muted)
+      set text(size: 9pt)
       if info.simulated [Simulated data]
       h(1fr)
       [Page #counter(page).get().first() of #counter(page).final().first()]
@@ -41,12 +44,18 @@
     let rule = if it.level == 1 { (bottom: 0.6pt + accent) }
     let pad = if it.level == 1 { 4pt } else { 0pt }
     block(above: 1.5em, below: 0.8em, width: 100%, sticky: true, stroke: rule, inset: (bottom: pad), {
-      text(size: size, weight: "bold", fill: accent, it.body)
+      text(size: size, weight: "bold", it.body)
     })
   } else { text(size: 9.5pt, weight: "bold", it.body) }
   show raw: set text(size: 9pt)
-  show link: it => if type(it.dest) == str { text(fill: rgb("#0b3fbf"), it) } else { it }
+  show link: it => if type(it.dest) == str { text(fill: blue, it) } else { it }
   body
+}
+
+// A verdict that needs attention stands out by its ground, since text is black.
+#let marked(verdict) = {
+  let colour = verdict-colours.at(verdict)
+  if colour == good { strong(verdict) } else { highlight(fill: colour.lighten(80%), extent: 1.5pt, strong(verdict)) }
 }
 
 #let bookmark(name) = place(hide(heading(level: 1, outlined: false, bookmarked: true, name)))
@@ -58,7 +67,7 @@
 }
 
 #let notes(lines) = if lines.len() > 0 {
-  block(above: 0.5em, text(size: 9pt, fill: muted, lines.join(" ")))
+  block(above: 0.5em, text(size: 9pt, lines.join(" ")))
 }
 
 #let title-block(item) = {
@@ -67,7 +76,7 @@
     column-gutter: 1em,
     align: bottom,
     {
-      text(size: 12pt, weight: "bold", fill: accent, item.title)
+      text(size: 12pt, weight: "bold", item.title)
       if item.subtitle != "" { linebreak() + text(size: 12pt, item.subtitle) }
     },
     if item.logo != "" { box(width: 130pt, align(right, image(item.logo, height: 32pt, fit: "contain"))) },
@@ -77,20 +86,20 @@
   for (name, value) in item.facts {
     let wide = value.len() > 60
     if wide and calc.rem(cells.map(cell => cell.span).sum(default: 0), 4) != 0 { cells.push((span: 2, body: [])) }
-    cells += ((span: 1, body: text(fill: muted, name)), (span: if wide { 3 } else { 1 }, body: value))
+    cells += ((span: 1, body: emph(name)), (span: if wide { 3 } else { 1 }, body: value))
   }
   grid(
     columns: (auto, 1fr, auto, 1fr), column-gutter: 9pt, row-gutter: 5pt,
     ..cells.map(cell => grid.cell(colspan: cell.span, cell.body)),
   )
-  if item.notice != "" { block(above: 8pt, text(weight: "bold", fill: open, item.notice)) }
+  if item.notice != "" { block(above: 8pt, text(weight: "bold", item.notice)) }
 }
 
 #let conclusion(item) = {
   let colour = verdict-colours.at(item.verdict, default: accent)
   block(width: 100%, fill: wash, stroke: (left: 3pt + colour), inset: 9pt, above: 10pt, below: 10pt, grid(
     columns: (auto, 1fr), column-gutter: 12pt, align: horizon,
-    text(size: 12pt, weight: "bold", fill: colour, upper(item.verdict)), text(size: 11pt, item.text),
+    text(size: 12pt, weight: "bold", upper(item.verdict)), text(size: 11pt, item.text),
   ))
 }
 
@@ -99,14 +108,14 @@
   bookmark("Contents")
   for (kind, name) in (heading: "Contents", table: "Tables", figure: "Figures") {
     if entries.at(kind).len() > 0 {
-      block(above: 1.5em, below: 0.8em, sticky: true, text(size: 12pt, weight: "bold", fill: accent, name))
+      block(above: 1.5em, below: 0.8em, sticky: true, text(size: 12pt, weight: "bold", name))
     }
     for entry in entries.at(kind) {
       let target = label(entry.anchor)
       let top = kind == "heading" and entry.level == 1
       set text(size: if kind == "heading" { 10pt } else { 9pt }, weight: if top { "bold" } else { "regular" })
       block(above: if top { 0.8em } else { 0.55em }, below: 0pt, inset: (left: 14pt * (entry.level - 1)), link(target, {
-        entry.label + " "
+        text(fill: blue, entry.label) + " "
         box(width: 1fr, line(length: 100%, stroke: (paint: muted, thickness: 0.5pt, dash: (0.5pt, 3pt))))
         box(width: 16pt, align(right, context str(locate(target).page())))
       }))
@@ -141,7 +150,7 @@
   row.cells.enumerate().map(((x, cell)) => {
     let body = if type(cell) == array { cell.at(0) + hide(cell.at(1)) } else { cell }
     if item.aligns.at(x) == "verdict" and cell in verdict-colours {
-      body = text(weight: "bold", fill: verdict-colours.at(cell), cell)
+      body = marked(cell)
     }
     if x == 0 and "link" in row { body = link(row.link + ".pdf", body) }
     if "strong" in row { strong(body) } else { body }

@@ -155,8 +155,8 @@ def init(
 def diff(old: Path, new: Path, as_json: AsJson = False) -> None:
     """Show what changed between two revision folders."""
     from be_lib.cli import terminal
-    from be_lib.report.blocks import Table
-    from be_lib.report.changes import change_blocks
+    from be_lib.report.changes import change_facts, change_tables, input_change_tables
+    from be_lib.report.wording import Wording
     from be_lib.revisions.manifest import read_manifest
 
     changes, reason = be_lib.diff(old, new), read_manifest(new).reason
@@ -164,14 +164,12 @@ def diff(old: Path, new: Path, as_json: AsJson = False) -> None:
         print(json.dumps({"reason": reason, **asdict(changes)}, indent=1))
         return
     terminal.say(f"Reason for {new.resolve().name}: {reason or 'none given'}")
-    for block in change_blocks(changes):
-        if isinstance(block, Table):
-            rows = block.rows[: block.limit if block.id == "changes-results" else _MOST_LINES]
-            terminal.show_table(block.title, [column.title for column in block.columns], rows)
-            if len(block.rows) > len(rows):
-                terminal.say(f"The first {len(rows)} of {len(block.rows)} rows; --json has them all.")
-        else:
-            terminal.say(f"{block.lead} {block.text}".strip())
+    terminal.say(Wording().text("common/changes", previous=None, reason=reason, **change_facts(changes)))
+    for table in (*change_tables(changes), *input_change_tables(changes)):
+        rows = table.rows[: table.limit if table.id == "changes-results" else _MOST_LINES]
+        terminal.show_table(table.title, [column.title for column in table.columns], rows)
+        if len(table.rows) > len(rows):
+            terminal.say(f"The first {len(rows)} of {len(table.rows)} rows; --json has them all.")
 
 
 @app.command()

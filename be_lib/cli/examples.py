@@ -28,7 +28,8 @@ def copy_example(name: str, target: Path, *, customize: bool) -> None:
     if customize:
         notebook = shipped_notebook(study.config.study.type).read_text("utf-8")
         files["report.ipynb"] = notebook.replace(f"../params/{_example_in(notebook)}/{CONFIG}", CONFIG).encode()
-        files |= {f"templates/{file}": data for file, data in shipped_templates().items()}
+        folders = ("", "common", study.config.study.type)
+        files |= {f"templates/{f}": data for f, data in shipped_templates().items() if f.rpartition("/")[0] in folders}
         files[CONFIG] += b"\nnotebook: report.ipynb\ntemplates: templates\n"
     if target.is_file():
         raise InputError(Problem(str(target), "this is a file, not a folder"))

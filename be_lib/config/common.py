@@ -142,8 +142,47 @@ class Product(Model):
     label_claim_ug: Positive | None = Field(default=None, description="Labelled µg of drug per actuation.")
 
 
+Date = Annotated[datetime.date, BeforeValidator(_iso_text_only)]
+
+
+class Site(Model):
+    name: Text
+    role: Text | None = Field(default=None, description="Such as clinical, analytical or statistical.")
+    investigator: Text | None = None
+    address: Text | None = None
+
+
+class MethodValidation(Model):
+    """What the validation report of one analytical method says. It is printed as it is written."""
+
+    analyte: Text
+    method: Text | None = None
+    range: Text | None = None
+    lloq: Text | None = None
+    accuracy: Text | None = None
+    precision: Text | None = None
+    recovery: Text | None = None
+    stability: Text | None = None
+    report: Text | None = Field(default=None, description="Where the validation report is.")
+
+
+class Conduct(Model):
+    """What only the sponsor knows of how the study was run."""
+
+    sites: tuple[Site, ...] = ()
+    dosing_dates: tuple[Date, Date] | None = Field(default=None, description="The first and the last.")
+    analysis_dates: tuple[Date, Date] | None = Field(default=None, description="Of the laboratory's work.")
+    methods: tuple[MethodValidation, ...] = ()
+
+    @model_validator(mode="after")
+    def _dates_are_in_order(self) -> Self:
+        if any(dates and dates[0] > dates[1] for dates in (self.dosing_dates, self.analysis_dates)):
+            raise ValueError("give the first date first")
+        return self
+
+
 class ReportOptions(Model):
-    date: Annotated[datetime.date, BeforeValidator(_iso_text_only)] | None = None
+    date: Date | None = None
     authors: Texts = ()
     font: Text | None = Field(default=None, description="An installed font, such as Times New Roman.")
     logo: Text | None = Field(default=None, description="A PNG or JPEG file.")
@@ -172,6 +211,7 @@ class Config(Model):
     study: StudyInfo
     guidance: Text | None = Field(default=None, description="A shipped id, or the path of a guidance file.")
     product: Product = Field(default_factory=Product)
+    conduct: Conduct = Field(default_factory=Conduct)
     report: ReportOptions = Field(default_factory=ReportOptions)
     notebook: Text | None = Field(default=None, description="Your own copy of the notebook.")
     templates: Text | None = Field(default=None, description="A folder whose files override the shipped templates.")

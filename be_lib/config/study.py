@@ -12,8 +12,9 @@ from be_lib.config.yaml_file import Location, YamlFile, read_yaml, validate
 from be_lib.errors import InputError, Problem, suggestion
 from be_lib.limits import MAX_FILE_BYTES, UnreadableError
 from be_lib.remedies import Choice, Remedy
+from be_lib.resources import TEMPLATES
 
-_TEMPLATE_SUFFIXES = (".j2", ".css", ".typ")
+_TEMPLATES = ("*.j2", "*.css", "*.typ", "*/*.md.j2")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,12 @@ class Study:
             return {}
         folder = PurePosixPath(stored_name(self.config.templates))
         paths = {PurePosixPath(name): data for name, data in self.files.items()}
-        return {p.name: data for p, data in paths.items() if p.parent == folder and p.suffix in _TEMPLATE_SUFFIXES}
+        inside = {path.relative_to(folder): data for path, data in paths.items() if path.is_relative_to(folder)}
+        return {
+            path.as_posix(): data
+            for path, data in inside.items()
+            if any(path.match(pattern) and len(path.parts) == pattern.count("/") + 1 for pattern in _TEMPLATES)
+        }
 
 
 def stored_name(path: str) -> str:
@@ -138,14 +144,18 @@ class _Collector:
 
     def add_templates(self, path: str) -> None:
         folder, name = self.place(path)
-        found = sorted(file for suffix in _TEMPLATE_SUFFIXES for file in folder.glob(f"*{suffix}"))
+        found = sorted(file.relative_to(folder).as_posix() for pattern in _TEMPLATES for file in folder.glob(pattern))
         if not found:
-            self.problems.append(Problem(path, f"no templates ({', '.join(_TEMPLATE_SUFFIXES)}) in this folder"))
-        for file in found:
+            self.problems.append(Problem(path, "no templates (.j2, .css, .typ) in this folder"))
+        sections = [file.relative_to(TEMPLATES).as_posix() for file in TEMPLATES.glob(_TEMPLATES[-1])]
+        for file in (file for file in found if not file.startswith(".")):
             try:
-                self.files[stored_name(f"{name}/{file.name}")] = read_file(file)
+                self.files[stored_name(f"{name}/{file}")] = read_file(folder / file)
+                # Under a wrong name, a section's new wording would go unused in silence.
+                if file.endswith(".md.j2") and file not in sections and not PurePosixPath(file).name.startswith("_"):
+                    raise UnreadableError("no section has a template of this name" + suggestion(file, sections))
             except UnreadableError as error:
-                self.problems.append(Problem(f"{path}/{file.name}", error.cause))
+                self.problems.append(Problem(f"{path}/{file}", error.cause))
 
     def add_member(self, path: str) -> Member:
         on_disk, name = self.place(path)

@@ -61,6 +61,12 @@ class PkData(Model):
     demographics: Sources | None = None
     adverse_events: Sources | None = None
     batch_screening: Sources | None = None
+    products: Sources | None = None
+    dropouts: Sources | None = None
+    deviations: Sources | None = None
+    standards: Sources | None = None
+    reanalysis: Sources | None = None
+    incurred_samples: Sources | None = None
 
     @model_validator(mode="after")
     def _one_main_table(self) -> Self:
@@ -93,6 +99,7 @@ class PkDesign(Model):
     fasting: bool | None = None
     lloq_pg_ml: Positive | None = None
     population: Text | None = None
+    sampling_window_min: Positive | None = Field(default=None, description="How far off its time a sample may be.")
     baseline_corrected: bool | None = Field(default=None, description="For parameters that were computed elsewhere.")
     batches: Batches = Field(default_factory=Batches)
 
@@ -153,6 +160,7 @@ class ClinicalData(Model):
     compliance: Sources | None = None
     pollen_counts: Sources | None = None
     comments: Sources | None = None
+    products: Sources | None = None
 
 
 _Reason = Literal["A", "B", "C", "D", "E", "F", "G", "H", "I", "K"]
@@ -200,6 +208,7 @@ class ClinicalConfig(Config):
 class SubmissionData(Model):
     formulation: Sources | None = None
     reserve_samples: Sources | None = None
+    products: Sources | None = None
 
 
 class SubmissionAnalysis(Model):

@@ -17,6 +17,7 @@ from be_lib.text import decode, printable
 
 Location = tuple[str | int, ...]
 ModelT = TypeVar("ModelT", bound=BaseModel)
+_NUMBERS = {"float_parsing": "a plain number such as 0.05", "int_parsing": "a whole number"}
 _FROM_DATA = "`be-report new FILE` drafts a config from data files"
 NULLS = {"", "~", "null", "Null", "NULL"}
 
@@ -174,9 +175,15 @@ def validate(file: YamlFile, model: type[ModelT]) -> tuple[ModelT, list[Problem]
         location, value = error["loc"], error["input"] if isinstance(error["input"], str) else None
         if error["type"] == "extra_forbidden":
             cause = "unknown key" + suggestion(str(location[-1]), _keys_at(model, location[:-1]))
+            if error["input"] is None:
+                cause += ". If a comma cut it from the value before it, put that value in quotes; write 0,2 as 0.2"
             problems.append(file.problem(location, cause))
         elif error["type"] == "missing":
             problems.append(file.problem(location, "this key is required"))
+        elif error["type"] in _NUMBERS:
+            problems.append(
+                file.problem(location, f"write {_NUMBERS[error['type']]} here, with no unit or % sign", value)
+            )
         elif error["type"] in ("model_type", "dict_type"):
             problems.append(file.problem(location, _not_a_section(value), value))
         else:

@@ -12,6 +12,7 @@ import pandas as pd
 import pyreadstat
 
 from be_lib.errors import InputError, Problem
+from be_lib.short_names import short_name
 from be_lib.studies.dataset import Dataset
 
 RULES = (
@@ -62,8 +63,7 @@ def _short_label(label: str) -> str:
 
 
 def _unique_name(wanted: str, taken: set[str]) -> str:
-    base = re.sub("[^A-Z0-9_]", "", wanted.upper())
-    base = (base if base[:1].isalpha() else f"V{base}")[:_NAME_LENGTH]
+    base = short_name(wanted)
     name, number = base, 1
     while name in taken:
         number += 1

@@ -13,6 +13,7 @@ from be_lib.text import printable
 
 _WIDTH = 116
 _PICK_A_LINE = Choice("your choice by taking the # off its lines above, and then delete this line")
+_KEEP_ONE_STUDY = Choice("your choice by deleting any source of another study and then this line")
 _HINTS = {
     "pk": """\
 # design:                  # what the data cannot show, and a guidance asks about
@@ -84,6 +85,11 @@ def _table(draft: Draft, name: str, remarks: Sequence[str]) -> Iterator[str]:
         yield first if len(sources) == 1 else f"    - {first.lstrip()}"
         yield from rest
         yield from _alternatives(undecided, source, indent)
+    if name in draft.pooled:
+        yield from _comment(
+            "Each of these sources could be a study of its own, and pooling two can hide a failure.", indent
+        )
+        yield from _setting("one_study", _KEEP_ONE_STUDY, indent)
 
 
 def _lines(draft: Draft, understood: Mapping[str, Sequence[str]]) -> Iterator[str]:

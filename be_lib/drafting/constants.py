@@ -5,16 +5,21 @@ from collections.abc import Callable, Sequence
 
 from be_lib.drafting.parts import Part
 from be_lib.drafting.recognition import Assigned, words_in
+from be_lib.inputs.numbers import conversion
 from be_lib.inputs.specs import Column, TableSpec
 from be_lib.remedies import Choice
 
 _NUMBERED = {
     "period": re.compile(r"(?<![a-z])(?:period|per|p)[ _-]?([0-9])(?![0-9])", re.IGNORECASE),
-    "distance_cm": re.compile(r"(?<![0-9.,])([0-9]+(?:\.[0-9])?)[ _-]?cm(?![a-z])", re.IGNORECASE),
+    "group": re.compile(r"(?<![a-z])(?:group|grp)[ _-]?([0-9]+)", re.IGNORECASE),
+    "distance_cm": re.compile(r"([0-9]+(?:[.,][0-9]+)?)[ _-]?([cm]m)(?![a-z])", re.IGNORECASE),
 }
 
 
 def _said_by(name: str, column: Column) -> set[str]:
+    if column.name == "distance_cm":
+        found = _NUMBERED[column.name].findall(name)
+        return {f"{float(number.replace(',', '.')) * (conversion(unit, 'cm') or 1):g}" for number, unit in found}
     if column.name in _NUMBERED:
         return set(_NUMBERED[column.name].findall(name))
     # One letter is a code only if it is the whole name: "Product T" and "t", but not "T 25 C".
@@ -34,7 +39,7 @@ def _said_by_each(parts: Sequence[Part], column: Column) -> list[str] | None:
 
 def sources_of(table: Assigned, spec: TableSpec) -> list[dict[str, object]]:
     constants: list[dict[str, object]] = [{} for _ in table.parts]
-    absent = [spec.by_name[name] for name in spec.key if name in spec.by_name and name not in table.columns]
+    absent = [spec.by_name[name] for name in (*spec.key, "group") if name in spec.by_name and name not in table.columns]
     for column in (column for column in absent if column.choices or column.name in _NUMBERED):
         for own, value in zip(constants, _said_by_each(table.parts, column) or (), strict=False):
             own[column.name] = value

@@ -13,6 +13,7 @@ from be_lib.drafting.parts import parts_of, path_from
 from be_lib.drafting.recognition import Catalogue, Recognized, catalogue, recognized
 from be_lib.errors import InputError, Problem
 from be_lib.guidances.loader import shipped_guidance, shipped_ids
+from be_lib.inputs.table import TableReader
 from be_lib.remedies import Choice, Remedy, choices_in, with_answers
 from be_lib.studies.analyze import analysis_problems
 
@@ -25,6 +26,7 @@ _MOST_TRIALS = 40
 class Draft:
     """`content` is the config, with a Choice wherever a value is open. A table whose name is open is in `names`.
 
+    `pooled` asks of a table's sources whether they are one study.
     `undecided` are problems with several remedies, or one that may not apply; `remaining` are those with none.
     """
 
@@ -33,12 +35,13 @@ class Draft:
     specs: Catalogue
     content: dict[str, Any]
     names: dict[str, Choice] = field(default_factory=dict)
+    pooled: dict[str, Choice] = field(default_factory=dict)
     undecided: list[Problem] = field(default_factory=list)
     remaining: list[Problem] = field(default_factory=list)
 
     @property
     def open_choices(self) -> list[Choice]:
-        return list(dict.fromkeys([*self.names.values(), *choices_in(self.content)]))
+        return list(dict.fromkeys([*self.names.values(), *self.pooled.values(), *choices_in(self.content)]))
 
     def trial(self) -> Study:
         """The study with a stand-in for all that is open, so as to find what else will be asked. It is never shown."""
@@ -85,8 +88,11 @@ def _guidance(found: Recognized, studies: Sequence[Path]) -> str | Choice | None
 def _first_draft(files: Sequence[Path], path: Path) -> Draft:
     studies = [file for file in files if file.suffix.lower() in (".yaml", ".yml")]
     specs, data_files = catalogue(), [file for file in files if file not in studies]
-    parts = parts_of(data_files, path.parent, [spec for tables in specs.values() for spec in tables.values()])
+    parts, documents = parts_of(
+        data_files, path.parent, [spec for tables in specs.values() for spec in tables.values()]
+    )
     found = recognized(parts, specs, "submission" if studies else None)
+    found.unused.update(documents)
     name = files[0].stem if len(files) == 1 else files[0].resolve().parent.name
     content: dict[str, Any] = {"study": {"id": name or "study", "type": found.type}}
     if guidance := _guidance(found, studies):
@@ -160,10 +166,41 @@ def _settle(draft: Draft, ask: Ask) -> None:
             return
 
 
+def _are_whole_studies(draft: Draft, name: str) -> bool:
+    """Each source has both products, in subjects of its own, as a fasting and a fed study would."""
+    sources = draft.content["data"][name]
+    if len(sources) < 2 or any("constants" in source for source in sources):
+        return False
+    try:
+        table = TableReader(draft.trial()).read(name, draft.specs["pk"][name])
+    except InputError:
+        return False
+    column = next((column for column in ("sequence", "treatment") if table and column in table), None)
+    if table is None or column is None or {"group", "cohort"} & set(table.columns):
+        return False
+    frame = table.frame
+    return bool(
+        frame.groupby("_file")[column].nunique().min() > 1 and frame.groupby("subject")["_file"].nunique().max() == 1
+    )
+
+
+def _ask_about_pooling(draft: Draft, ask: Ask) -> None:
+    for name in [name for name in ("concentrations", "parameters") if name in draft.content["data"]]:
+        if not _are_whole_studies(draft, name):
+            continue
+        sources = {str(source.get("sheet") or source["path"]): source for source in draft.content["data"][name]}
+        choice = Choice("the study to analyse, or all if they are parts of one", (*sources, "all"))
+        if (answer := ask(choice)) is None:
+            draft.pooled[name] = choice
+        elif answer in sources:
+            draft.content["data"][name] = [sources[answer]]
+
+
 def drafted(files: Sequence[Path], path: Path, ask: Ask) -> Draft:
     draft = _first_draft(files, path)
     # Paths that lead out of the config's folder can be followed only if it exists.
     path.parent.mkdir(parents=True, exist_ok=True)
     _name_tables(draft, ask)
     _settle(draft, ask)
+    _ask_about_pooling(draft, ask)
     return draft

@@ -67,9 +67,13 @@ def _grids(data: bytes, specs: Sequence[TableSpec]) -> list[Grid]:
     return [read_delimited(text, None, lambda grid: max(find_header(grid, spec, source)[1] for spec in specs))]
 
 
-def parts_of(files: Sequence[Path], folder: Path, specs: Sequence[TableSpec]) -> list[Part]:
-    """`folder` is the config's."""
-    parts, problems = [], []
+def _is_a_document(file: Path) -> bool:
+    return file.suffix.lower() in (".pdf", ".doc", ".docx", ".png", ".jpg", ".jpeg") and file.is_file()
+
+
+def parts_of(files: Sequence[Path], folder: Path, specs: Sequence[TableSpec]) -> tuple[list[Part], dict[str, str]]:
+    """`folder` is the config's. With the parts come the files that can hold no table, each with the reason."""
+    parts, problems, others = [], [], {}
     for path, file in {path_from(folder, file): file for file in files}.items():
         try:
             grids = [grid for grid in _grids(read_file(file), specs) if not all(map(is_blank, grid.rows))]
@@ -77,9 +81,12 @@ def parts_of(files: Sequence[Path], folder: Path, specs: Sequence[TableSpec]) ->
                 raise UnreadableError("the file is empty")
         except UnreadableError as error:
             problems.append(Problem(str(file), error.cause, error.row))
+            if _is_a_document(file):
+                others[path] = "it is a document or a picture"
             continue
         for grid in grids:
             top = replace(grid, rows=grid.rows[:_ROWS_LOOKED_AT], numbers=grid.numbers[:_ROWS_LOOKED_AT])
             parts.append(Part(path, grid.sheet if len(grids) > 1 else None, top))
-    raise_problems(problems)
-    return parts
+    if len(problems) > len(others) or not parts:
+        raise_problems(problems)
+    return parts, others

@@ -10,7 +10,7 @@ from be_lib.errors import InputError, Problem
 from be_lib.guidances.loader import NO_GUIDANCE, shipped_guidance
 from be_lib.inputs.column_checks import absent_columns
 from be_lib.inputs.grid import cell_text
-from be_lib.inputs.headers import find_header, layout_view, match_columns
+from be_lib.inputs.headers import Match, find_header, layout_view, match_columns
 from be_lib.inputs.sheets import table_in
 from be_lib.inputs.specs import TableSpec
 from be_lib.limits import UnreadableError
@@ -94,6 +94,13 @@ def _headers(part: Part, spec: TableSpec, source: Source) -> tuple[list[str], bo
         return headers, any(layout.fits(*layout_view(headers, spec, source)) for layout in spec.layouts)
 
 
+def _repeats_subjects(part: Part, spec: TableSpec, source: Source, match: Match) -> bool:
+    start, _ = find_header(part.top, spec, source)
+    rows = part.top.rows[start + 1 :]
+    names = [row[index] for index in match.candidates.get("subject", [])[:1] for row in rows if index < len(row)]
+    return len(set(names)) < len(names) / 2
+
+
 def _fit(part: Part, table: str, spec: TableSpec, names: Sequence[str]) -> Fit | None:
     source = Source(path=part.path)
     headers, is_arranged = _headers(part, spec, source)
@@ -107,6 +114,8 @@ def _fit(part: Part, table: str, spec: TableSpec, names: Sequence[str]) -> Fit |
     if lacks_values and not any(column.required for column in measured):
         absent.append(measured[0])
     if len(absent) > (1 if measured or len(columns) > 4 else 0) or len(columns) - len(absent) < (0 if likeness else 2):
+        return None
+    if spec.key == ("subject",) and not likeness and _repeats_subjects(part, spec, source, match):
         return None
     # A distance belongs to the tests that are compared at each.
     score = len(columns) - 2 * len(absent) + ("distance_cm" in columns.intersection(spec.key)) + 2 * is_arranged

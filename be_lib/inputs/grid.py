@@ -78,9 +78,9 @@ class Grid:
 class Sheet:
     """A table as found in a grid. `columns` holds the cells under `headers`, and `rows` their row numbers.
 
-    `bad_rows` were left out, and `working` are the rows below the table that are none of its own. A layout adds
-    columns, made from those that it has `consumed`; `origins` has, for each that it adds, the header of every cell.
-    Where each row holds one value of a record, `parts` has the column that the row's value is in.
+    `bad_rows` were left out, `working` are rows below the table, and `doubtful` those there that may be data. A
+    layout adds columns, made from those that it has `consumed`; `origins` has, for each that it adds,
+    the header of every cell. Where each row holds one value of a record, `parts` has its column.
     """
 
     grid: Grid
@@ -92,7 +92,7 @@ class Sheet:
     cautions: list[str] = field(default_factory=list)
     bad_rows: list[UnreadableError] = field(default_factory=list)
     working: list[int] = field(default_factory=list)
-    end_is_in_doubt: bool = False
+    doubtful: list[int] = field(default_factory=list)
     consumed: set[int] = field(default_factory=set)
     origins: dict[int, Sequence[str]] = field(default_factory=dict)
     parts: list[int] = field(default_factory=list)

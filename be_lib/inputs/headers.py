@@ -8,7 +8,7 @@ from functools import lru_cache
 from be_lib.config.common import Source
 from be_lib.inputs.delimited import HEADER_SEARCH_ROWS
 from be_lib.inputs.grid import Cell, Grid, cell_text
-from be_lib.inputs.numbers import is_unit
+from be_lib.inputs.numbers import PER_ACTUATION, is_unit, without_per_actuation
 from be_lib.inputs.specs import Column, Found, TableSpec
 from be_lib.text import fold, narrow, tidy
 
@@ -18,6 +18,7 @@ _UNITS = (
     "|deg|degrees"
 )
 _TRAILING_UNIT = re.compile(rf"(.+?)[\s_,.]+({_UNITS})", re.IGNORECASE)
+_OF_ONE_ACTUATION = re.compile("(?:/|per)[ _]?(?:actuation|act|spray|shot|puff)(?![a-z])", re.IGNORECASE)
 _WITH_COLONS = re.compile("(?:h{1,2}|hr|m{1,2}|min):(?:mm|min|ss|sec|s)(?::ss)?", re.IGNORECASE)
 
 
@@ -38,6 +39,8 @@ def _fits(header: str, spellings: set[str]) -> bool:
 def unit_in(header: str, column: Column) -> str | None:
     """What is in the brackets of "AUC(0-t)" is part of the name, not a unit."""
     name, unit = split_unit(header)
+    if column.unit == "µg" and _OF_ONE_ACTUATION.search(name):
+        return without_per_actuation(unit or column.unit) + PER_ACTUATION
     if unit and _WITH_COLONS.fullmatch(unit):
         return "min" if column.is_duration or unit.lower().startswith("m") else "h"
     is_a_name = fold(header) in {*column.spellings, *map(fold, column.fallbacks)}

@@ -18,6 +18,7 @@ from be_lib.inputs.source_reader import SourceReader
 from be_lib.inputs.specs import NUMERIC_KINDS, Column, TableSpec
 from be_lib.inputs.table import Table
 from be_lib.limits import UnreadableError
+from be_lib.phrases import ranges
 from be_lib.text import fold
 
 _NOT_DETECTED = re.compile("nd|nq|notdetected|notquantifi(?:ed|able)|undetect(?:ed|able)")
@@ -129,10 +130,15 @@ def rows_left_out(study: Study, tables: Mapping[str, Table], table: Table) -> Pu
         every_row = {"header_row": sheet.header_row or None, "skip_rows": (), "last_row": None}
         chosen = source.model_copy(update={"where": choices, **every_row})
         whole, frame = _chosen_rows(study, table, chosen)
-        returning = ~frame["_row"].isin(_rows_in_use(study, tables, source, sheet))
-        if returning.any():
+        in_use, whole_sheet = _rows_in_use(study, tables, source, sheet), _sheet(study, table.spec, whole)
+        returning = ~frame["_row"].isin(in_use)
+        # Data under a header of their own cannot be read under this one, and the second analysis will say so.
+        if unreadable := sorted(set(whole_sheet.doubtful) - in_use - set(frame["_row"])):
+            sources, count = with_source(sources, position, whole), count + len(unreadable)
+            units += [f"row {numbers}" for numbers in ranges(unreadable)]
+        elif returning.any():
             wanted = {*sheet.rows, *frame["_row"][returning]} - _replaced_rows(frame, returning, table.spec)
-            sources = with_source(sources, position, _with_only(wanted, whole, _sheet(study, table.spec, whole)))
+            sources = with_source(sources, position, _with_only(wanted, whole, whole_sheet))
             units += units_of(frame[returning], table.frame)
             count += frame["_row"][returning].nunique()
     if not count:

@@ -13,6 +13,8 @@ _SUMMARY_WORD = re.compile(
 # These may also be initials or letters, so they count only among identifiers of another kind.
 _SUMMARY_ABBREVIATION = re.compile("sd|std|se|sem|g?cv|geocv|gm|gsd|n|min|max|av|ave|all")
 _EVERYONE = re.compile("x\u0304|all [a-z]+s", re.IGNORECASE)
+_PARAMETER = re.compile("[ct]max|auc.*|t12|halflife|kel?|lambdaz|sd|g?cv|sem")
+_SUBJECT_WORD = re.compile(r"^(?:subject|subj|sub|volunteer|vol|id)\.?[ _#]+(?:no\.? ?)?(?=.*[0-9])", re.IGNORECASE)
 _LOG_HEADER = re.compile(
     r"^(?:natural )?(?:ln|lg|log(?:e|10|2)?)(?![a-z])"  # ln(Cmax), log_auc
     r"|^(?:ln|lg|log(?:e|10|2)?|l)(?=cmax|auc)"  # LnCmax, and SAS's LAUCT
@@ -47,3 +49,13 @@ def names_logs(header: str) -> bool:
 def names_other_logs(header: str) -> bool:
     """Logs to base 10 or 2, which `scale: log` would take for natural ones."""
     return names_logs(header) and bool(re.search(r"log[ _]?(?:10|2)(?![0-9])|(?<![a-z])lg", header.lower()))
+
+
+def statistic_labels(texts: Collection[str]) -> set[str]:
+    """Where no identifier is expected, even SD or N is a statistic; so is a parameter worked out beneath the times."""
+    return summary_labels([*texts, "1"]) | {text for text in texts if _PARAMETER.fullmatch(fold(text))}
+
+
+def without_subject_word(name: str) -> str:
+    """1 for "Subject 1"."""
+    return _SUBJECT_WORD.sub("", name)

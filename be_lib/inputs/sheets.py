@@ -7,11 +7,12 @@ from be_lib import file_kinds
 from be_lib.config.common import Source
 from be_lib.errors import suggestion
 from be_lib.inputs import sas, workbooks
+from be_lib.inputs.column_checks import absent_columns
 from be_lib.inputs.delimited import read_delimited
 from be_lib.inputs.grid import BROKEN, Cell, Grid, Sheet, cell_text, is_blank
-from be_lib.inputs.headers import find_header, layout_view, named, with_units_row
-from be_lib.inputs.specs import TableSpec
-from be_lib.inputs.table_end import Rows, table_end
+from be_lib.inputs.headers import find_header, layout_view, match_columns, named, with_units_row
+from be_lib.inputs.specs import NUMERIC_KINDS, TableSpec
+from be_lib.inputs.table_end import Rows, is_title, repeats, table_end
 from be_lib.limits import UnreadableError
 from be_lib.phrases import listed, ranges
 from be_lib.remedies import Choice, Remedy
@@ -106,9 +107,15 @@ def _without_overlong(sheet: Sheet, body: Rows) -> Rows:
     return [(number, row) for number, row in body if number not in overlong]
 
 
-def _up_to_its_end(sheet: Sheet, body: Rows, header: Sequence[Cell]) -> Rows:
+def _up_to_its_end(sheet: Sheet, body: Rows, header: Sequence[Cell], spec: TableSpec, source: Source) -> Rows:
     """Without the working below it. If some of that looks like data, the user must say where the table ends."""
-    end = table_end(body, header)
+
+    def names_our_columns(row: Sequence[Cell]) -> bool:
+        match = match_columns([cell_text(cell)[:200] for cell in row], spec, source)
+        found = [spec.by_name[name] for name in (*match.candidates, *match.wide_columns(spec))]
+        return not absent_columns(match, spec, source) and any(c.kind in NUMERIC_KINDS for c in found)
+
+    end = table_end(body, header, names_our_columns)
     if end is None:
         return body
     last, first_below = body[end.length - 1][0], body[end.length][0]
@@ -120,13 +127,24 @@ def _up_to_its_end(sheet: Sheet, body: Rows, header: Sequence[Cell]) -> Rows:
         )
         remedy = Remedy({"last_row": last}, f"if the table ends at row {last}")
         sheet.bad_rows.append(UnreadableError(cause, first_below, remedies=[remedy]))
-        sheet.end_is_in_doubt = True
+        sheet.doubtful = end.doubtful
     else:
         sheet.cautions.append(
             f"The table ends at row {last}. What stands below it, to row {body[-1][0]}, was not used."
         )
     working = set(end.working)
     return [(number, row) for number, row in body if number not in working]
+
+
+def _without_titles(sheet: Sheet, body: Rows) -> Rows:
+    """A line such as "Group 2" among the rows may say something of those below it, so it is asked about."""
+    titles = [number for number, row in body if len(row) - row.count("") == 1 and is_title(row)]
+    if not titles or sum(map(bool, sheet.headers)) < 4:
+        return body
+    cause = "this row is a remark, not data; if it says something of the rows below it, give that in a column"
+    remedy = Remedy({"skip_rows": ranges(titles)}, "if not")
+    sheet.bad_rows += [UnreadableError(cause, number, remedies=[remedy]) for number in titles]
+    return [(number, row) for number, row in body if number not in titles]
 
 
 def _body(sheet: Sheet, start: int, spec: TableSpec, source: Source) -> Rows:
@@ -142,14 +160,16 @@ def _body(sheet: Sheet, start: int, spec: TableSpec, source: Source) -> Rows:
         notes.append(f"Row {body[0][0]} was read as units.")
         sheet.headers, body = with_units, body[1:]
     if body and source.last_row is None and grid.origin != "sas" and not spec.is_listing:
-        body = _up_to_its_end(sheet, body, header)
-    if repeats := [number for number, row in body if row == header]:
-        notes.append(f"Rows {', '.join(map(str, repeats))} repeat the header, and were skipped.")
-        body = [(number, row) for number, row in body if row != header]
+        body = _up_to_its_end(sheet, body, header, spec, source)
+    if again := {number for number, row in body if repeats(row, header)}:
+        notes.append(f"Rows {', '.join(map(str, sorted(again)))} repeat the header, and were skipped.")
+        body = [(number, row) for number, row in body if number not in again]
     body = _matching(sheet, body, spec, source)
     if not body and not spec.is_listing:
         raise UnreadableError("there are no data rows", sheet.header_row)
-    return _without_overlong(sheet, body) if grid.origin == "text" and not sheet.end_is_in_doubt else body
+    if len(spec.key) > 1 and not spec.is_listing and not sheet.doubtful:
+        body = _without_titles(sheet, body)
+    return _without_overlong(sheet, body) if grid.origin == "text" and not sheet.doubtful else body
 
 
 def table_in(grid: Grid, spec: TableSpec, source: Source) -> Sheet:

@@ -14,7 +14,7 @@ from be_lib.inputs.cells import BadCellError, CellReader
 from be_lib.inputs.column_checks import column_faults, wrong_header
 from be_lib.inputs.grid import Cell, Grid, Sheet, cell_text, is_blank
 from be_lib.inputs.headers import Match, match_columns, split_unit, unit_in
-from be_lib.inputs.lookalikes import names_logs, names_other_logs, summary_labels
+from be_lib.inputs.lookalikes import names_logs, names_other_logs, statistic_labels, summary_labels
 from be_lib.inputs.marks import marked
 from be_lib.inputs.mixtures import repeats_explained, several_things
 from be_lib.inputs.sheets import read_sheet
@@ -91,7 +91,7 @@ class SourceReader:
         match = match_columns(headers, self.spec, self.source, empty)
         if error := wrong_header(sheet, match, self.spec, self.source):
             raise error
-        if strictly and sheet.end_is_in_doubt:
+        if strictly and sheet.doubtful:
             raise sheet.bad_rows[0]
         if strictly and (error := several_things(sheet, match, self.spec)):
             raise error
@@ -107,6 +107,7 @@ class SourceReader:
         frame = self._with_parts(frame, sheet, match) if sheet.parts else frame
         self._refuse_logs(headers, match)
         self._refuse_summaries(frame)
+        self._refuse_statistics()
         self._note_others(frame, sheet, [index for index in others if index not in set(sheet.parts)], spare, match)
         if strictly and not faults and (error := repeats_explained(sheet, spare, frame[~marked(frame)], self.spec)):
             raise error
@@ -184,6 +185,16 @@ class SourceReader:
                 header = self.headers.get(name, name)
                 self.problems.append(Problem(self.label, cause, rows[0], header, label, remedies=remedies))
 
+    def _refuse_statistics(self) -> None:
+        """Rows with Mean for their product, or Cmax for their time, need no code for it."""
+        headers = {header for name, header in self.headers.items() if name in self.spec.key}
+        faults = [problem for problem in self.problems if problem.column in headers and problem.value and problem.row]
+        labels = statistic_labels({str(problem.value) for problem in faults})
+        if first := next((problem for problem in faults if problem.value in labels), None):
+            rows = {problem.row or 0 for problem in faults if problem.value in labels}
+            remedies = self._located([Remedy({"skip_rows": ranges(rows)})])
+            self.problems = [replace(first, cause="this row is a summary of others", kind=None, remedies=remedies)]
+
     def _states_unit(self, header: str, cells: Sequence[Cell], match: Match) -> bool:
         """Takes a column such as "Time unit" as the unit of those columns that it can be the unit of."""
         if not fold(header).endswith(("unit", "units", "uom")):
@@ -204,7 +215,10 @@ class SourceReader:
     def _state_unit(self, column: Column, unit: str | None) -> None:
         if not unit or column.kind not in NUMERIC_KINDS or fold(unit) == "originaldata":
             return
-        if names_logs(unit):
+        if column.is_duration and fold(unit) in ("mmss", "minsec", "mss"):
+            cause = "6.40 would be read as 6.4 minutes; give decimal minutes, or write 6:40 under a header of mm:ss"
+            self.problems.append(Problem(self.label, cause, self.header_row, self.headers.get(column.name)))
+        elif names_logs(unit):
             in_header = unit in self.headers.get(column.name, "") and column.is_measurement
             if not in_header and (self.source.scale != "log" or names_other_logs(unit)):
                 cause = "the unit says these are logs; give original values, or natural logs with `scale: log`"
@@ -223,7 +237,7 @@ class SourceReader:
         cell_headers = {name: sheet.origins[index] for name, index in places.items() if index in sheet.origins}
         for name, index in places.items():
             header, origins = headers[index], set(cell_headers.get(name, ()))
-            self.headers[name] = origins.pop() if len(origins) == 1 else header
+            self.headers[name] = origins.pop() if len(origins) == 1 and not sheet.parts else header
             self._state_unit(known[name], unit_in(header, known[name]))
             if fold(split_unit(header)[0]) != fold(name) != fold(header):
                 self.notes.append(f"Column {header!r} was read as {name}.")

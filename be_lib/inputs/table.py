@@ -9,6 +9,7 @@ from be_lib.config.common import Source
 from be_lib.config.study import Study, stored_name
 from be_lib.errors import Problem, raise_problems, suggestion
 from be_lib.inputs.cells import BLQ
+from be_lib.inputs.lookalikes import without_subject_word
 from be_lib.inputs.marks import marks_in
 from be_lib.inputs.numbers import conversion
 from be_lib.inputs.source_reader import HiddenData, SourceReader
@@ -203,10 +204,13 @@ class TableReader:
         known = set(owner.frame[column])
         zeros_lost = column in table.stored_as_numbers | owner.stored_as_numbers
         found = {name: matching_id(name, known, zeros_lost=zeros_lost) for name in table.frame[column].unique()}
+        # Where subjects run across, "Subject 1" has become 1.
+        by_number = {without_subject_word(name): name for name in sorted(known)}
+        found = {name: match or by_number.get(name) for name, match in found.items()}
         strangers = table.frame[column].map(found).isna() & ~table.frame[column].duplicated()
         if not owner.lacks_rows:
             self.problems += table.problems_where(strangers, column, f"this subject is not in the {owner.name} table")
-        if any(match not in (None, name) for name, match in found.items()):
+        if any(match not in (None, name) and str(match).isdigit() for name, match in found.items()):
             self.note(
                 table, f"Subjects stored as numbers were matched to the {owner.name} table without leading zeros."
             )

@@ -1,13 +1,16 @@
 """Where a table ends, when notes or working stand below it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from be_lib.inputs.cells import stands_for_a_number
 from be_lib.inputs.grid import Cell, cell_text
 from be_lib.inputs.numbers import read_number
+from be_lib.text import fold
 
 Rows = list[tuple[int, Sequence[Cell]]]
+_Test = Callable[[Sequence[Cell]], bool]
 _SAMPLE = 20
 _MOST_UNLIKE = 0.25
 
@@ -33,11 +36,23 @@ def _usual_kinds(body: Rows) -> dict[int, str]:
 
 
 def _looks_like_data(row: Sequence[Cell], usual: dict[int, str]) -> bool:
-    unlike = sum(column >= len(row) or _kind(row[column]) != kind for column, kind in usual.items())
-    return unlike <= _MOST_UNLIKE * len(usual)
+    """In the table's columns, or with all of them in other places."""
+    kinds = [_kind(cell) for cell in row]
+    unlike = sum(column >= len(row) or kinds[column] != kind for column, kind in usual.items())
+    has_them_all = all(kinds.count(kind) >= list(usual.values()).count(kind) for kind in ("number", "text"))
+    return unlike <= _MOST_UNLIKE * len(usual) or has_them_all
 
 
-def _is_title(row: Sequence[Cell]) -> bool:
+def repeats(row: Sequence[Cell], header: Sequence[Cell]) -> bool:
+    """Whether the row is the header again, but for case and spaces."""
+    if not (row and header) or (
+        row[0] != header[0] and not (isinstance(row[0], str) and fold(row[0]) == fold(str(header[0])))
+    ):
+        return False
+    return all(fold(cell_text(one)) == fold(cell_text(other)) for one, other in zip_longest(row, header, fillvalue=""))
+
+
+def is_title(row: Sequence[Cell]) -> bool:
     """Words alone in their row. S13 alone is a subject with no data."""
     texts = [text for text in map(cell_text, row) if text]
     return len(texts) == 1 and _kind(texts[0]) == "text" and (" " in texts[0] or texts[0].rstrip(":").isalpha())
@@ -60,7 +75,7 @@ class TableEnd:
     doubtful: list[int]
 
 
-def table_end(body: Rows, header: Sequence[Cell]) -> TableEnd | None:
+def table_end(body: Rows, header: Sequence[Cell], names_our_columns: _Test) -> TableEnd | None:
     """At the first header of another table, or title after an empty row. None if the table runs to the last row."""
     first_number = next((column for column, cell in enumerate(body[0][1]) if _kind(cell) == "number"), None)
     if first_number is None:
@@ -71,25 +86,33 @@ def table_end(body: Rows, header: Sequence[Cell]) -> TableEnd | None:
         # Most rows of a long table end here.
         if not after_gap and (not isinstance(cell, str) or cell[:1].isdigit()):
             continue
-        if row == header or not (_is_title(row) or sum(isinstance(c, str) and c[:1].isalpha() for c in row) > 1):
+        if repeats(row, header) or not (is_title(row) or sum(isinstance(c, str) and c[:1].isalpha() for c in row) > 1):
             continue
-        if end := _end_at(body, place, header, after_gap=after_gap):
+        if end := _end_at(body, place, header, names_our_columns, after_gap=after_gap):
             return end
     return None
 
 
-def _end_at(body: Rows, place: int, header: Sequence[Cell], *, after_gap: bool) -> TableEnd | None:
-    is_title = _is_title(body[place][1])
-    start = place + 1 if is_title and place + 1 < len(body) else place
-    if not (is_title and after_gap) and "number" in map(_kind, body[start][1]):
+def _end_at(
+    body: Rows, place: int, header: Sequence[Cell], names_our_columns: _Test, *, after_gap: bool
+) -> TableEnd | None:
+    has_title = is_title(body[place][1])
+    start = place + 1 if has_title and place + 1 < len(body) else place
+    if not (has_title and after_gap) and "number" in map(_kind, body[start][1]):
         return None
     usual = _usual_kinds(body[:place])
-    has_header = body[start][1] != header and _is_other_header(body, start, usual)
-    if not has_header and not (is_title and after_gap):
+    has_header = not repeats(body[start][1], header) and _is_other_header(body, start, usual)
+    if not has_header and not (has_title and after_gap):
         return None
     below = body[start + 1 :] if has_header else body[place:]
-    doubtful = (number for number, row in below if row != header and _looks_like_data(row, usual))
+    doubtful = (number for number, row in below if not repeats(row, header) and _looks_like_data(row, usual))
     if not has_header and next(doubtful, None):
         return None  # a remark between the table's rows
-    alike = set(doubtful)
+    alike, is_under_ours = set(doubtful), False
+    for number, row in body[place:]:
+        kinds = {_kind(cell) for cell in row}
+        if "number" not in kinds and not is_title(row):
+            is_under_ours = names_our_columns(row)
+        elif is_under_ours and "number" in kinds:
+            alike.add(number)
     return TableEnd(place, [number for number, _ in body[place:] if number not in alike], sorted(alike))

@@ -4,11 +4,8 @@ import datetime
 import getpass
 import shutil
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from importlib import import_module
-
-from nbformat import NotebookNode
 
 from be_lib.config.study import Study
 from be_lib.errors import InputError
@@ -81,23 +78,6 @@ def _page(study: Study, info: RevisionInfo) -> PageInfo:
     )
 
 
-def _rendered(executed: NotebookNode, page: PageInfo, recipe: Recipe, helper: Executor) -> dict[str, bytes]:
-    """The report in each of its formats. `helper` typesets the PDF while the others are written."""
-    from be_lib.render import csv_files, word
-    from be_lib.render.rendering import Rendering
-
-    rendering = Rendering.of_notebook(executed, page, recipe.templates)
-    typesetting = helper.submit(rendering.pdf)
-    tables = [table for table in rendering.document.tables if table["style"] != "form"]
-    return {
-        **{f"tables/{table['id']}.csv": csv_files.table_csv(table) for table in tables},
-        "report.html": rendering.html(),
-        "report.ipynb": notebook_bytes(executed),
-        "summary-tables.docx": word.summary_tables(rendering.document),
-        "report.pdf": typesetting.result(),
-    }
-
-
 def revision_files(
     recipe: Recipe,
     result: StudyResult,
@@ -127,8 +107,7 @@ def revision_files(
             running = helper.submit(execute, notebook, kernel, parameters, cell_timeout=cell_timeout, progress=progress)
             # The renderers load, and the datasets are written, while the kernel draws.
             from be_lib.datasets.files import data_files
-
-            import_module("be_lib.render.word")
+            from be_lib.render.report_files import report_files
 
             page = _page(study, info)
             files |= data_files(result.datasets(), page, recipe.templates)
@@ -138,5 +117,5 @@ def revision_files(
         # With the kernel gone, nothing would remove its copy of the data if this process were killed.
         shutil.rmtree(kernel.folder, ignore_errors=True)
         progress("Rendering HTML, PDF and Word")
-        files |= _rendered(executed, page, recipe, helper)
+        files |= report_files(executed, page, recipe.templates, helper) | {"report.ipynb": notebook_bytes(executed)}
     return {**recipe.inputs, **files, MANIFEST: manifest.model_copy(update={"outputs": hashes(files)}).to_json()}

@@ -11,7 +11,7 @@ from nbformat import NotebookNode
 from PIL import Image
 
 from be_lib.errors import NotebookError
-from be_lib.render.markup import JsonBlock, markdown_blocks
+from be_lib.render.markup import JsonBlock, from_section, markdown_blocks
 from be_lib.report.blocks import MIME_TYPE, Column, Table, as_json
 from be_lib.text import printable
 
@@ -19,6 +19,7 @@ _NUMBER = re.compile(r"[-+]?[0-9.,]+(?:e[-+]?[0-9]+)?%?|NaN|nan|")
 _TERMINAL_COLOURS = re.compile("\x1b\\[[0-9;]*m")
 _SVG_WIDTH = re.compile(r'<svg[^>]*?\swidth="([0-9.]+)')
 _TEXT_WIDTH = 482
+_NOTHING = {"kind": "nothing"}
 
 
 def _table(block: JsonBlock) -> JsonBlock:
@@ -70,7 +71,8 @@ def _output_blocks(output: NotebookNode) -> Iterator[JsonBlock]:
     data: dict[str, Any] = {"text/plain": output.text} if output.output_type == "stream" else output.data
     image = next((mime for mime in ("image/svg+xml", "image/png", "image/jpeg") if mime in data), None)
     if MIME_TYPE in data:
-        yield from data[MIME_TYPE]["blocks"]
+        blocks = data[MIME_TYPE]["blocks"]
+        yield from (each for block in blocks for each in from_section(block)) if blocks else [_NOTHING]
     elif image:
         encoded = base64.b64encode(data[image].encode()).decode() if "svg" in image else "".join(data[image].split())
         yield {"kind": "figure", "title": "", "source": f"data:{image};base64,{encoded}", "width": None, "note": ""}
@@ -103,6 +105,17 @@ def _natural_width(source: str) -> float:
     return min(0.72 * width, _TEXT_WIDTH, 600 * width / height)
 
 
+def _without_empty_sections(blocks: list[JsonBlock]) -> list[JsonBlock]:
+    """A section with nothing to say takes its heading with it."""
+    kept: list[JsonBlock] = []
+    for block in reversed(blocks):
+        after = next((later for later in reversed(kept) if later != _NOTHING), {"kind": "heading", "level": 1})
+        is_over_nothing = block["kind"] == "heading" and kept[-1:] == [_NOTHING]
+        if not (is_over_nothing and after["kind"] == "heading" and after["level"] <= block["level"]):
+            kept.append(block)
+    return [block for block in reversed(kept) if block != _NOTHING]
+
+
 def notebook_blocks(notebook: NotebookNode) -> list[JsonBlock]:
     """No code shows, nor any cell tagged `remove-cell`."""
     blocks: list[JsonBlock] = []
@@ -115,7 +128,7 @@ def notebook_blocks(notebook: NotebookNode) -> list[JsonBlock]:
             blocks += markdown_blocks(printable(cell.source), cell.get("attachments", {}))
         elif cell.source.strip():
             blocks.append({"kind": "preformatted", "text": printable(cell.source)})
-    blocks = [_table(block) if block["kind"] == "grid" else dict(block) for block in blocks]
+    blocks = [_table(block) if block["kind"] == "grid" else dict(block) for block in _without_empty_sections(blocks)]
     return [
         b | {"width": _natural_width(b["source"])} if b["kind"] == "figure" and not b["width"] else b for b in blocks
     ]

@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from string import ascii_uppercase
 
-from be_lib.render.markup import JsonBlock
+from be_lib.render.markup import JsonBlock, typeset
+from be_lib.report.markdown import Target, slug
 
+_ABBREVIATIONS = "abbreviations"
 _APPENDIX = "Appendix:"
 
 
@@ -55,6 +57,7 @@ class _Numbering:
         label = f"Appendix {number}. {text}" if opens_appendix else f"{number}  {text}"
         return block | {
             "label": label,
+            "name": f"{'Appendix' if self.in_appendix else 'Section'} {number}",
             "level": level,
             "new_page": bool(block.get("new_page")) or (opens_appendix and self.appendices == 1),
         }
@@ -68,24 +71,46 @@ def _cut(table: JsonBlock) -> JsonBlock:
     return table | {"rows": table["rows"][:limit], "notes": [*table["notes"], note]}
 
 
+def _words_of(block: JsonBlock) -> Iterator[str]:
+    yield from (str(block[key]) for key in ("text", "lead", "title", "note") if key in block)
+    if block["kind"] == "title":
+        yield from (value for _, value in block["facts"])
+    if block["kind"] == "table" and block["id"] != _ABBREVIATIONS:
+        yield from (column[key] for column in block["columns"] for key in ("title", "group"))
+        yield from (*block["notes"], *{cell for row in block["rows"] for cell in row})
+
+
+def _keep_abbreviations_in_use(document: Document) -> None:
+    for table in (b for b in document.blocks if b["kind"] == "table" and b["id"] == _ABBREVIATIONS):
+        text = "\n".join(words for block in document.blocks for words in _words_of(block))
+        table["rows"] = [row for row in table["rows"] if re.search(rf"(?<!\w){re.escape(row[0])}(?![\w-])", text)]
+
+
 def assemble(blocks: Sequence[JsonBlock], page: PageInfo) -> Document:
     document, numbering, names = Document(page), _Numbering(), Counter[str]()
+    targets: dict[str, Target] = {}
     for position, original in enumerate(blocks):
         block, kind = original | {"anchor": f"b{position}"}, original["kind"]
         if kind == "heading":
             block = numbering.heading(block)
             document.contents[kind].append({key: block[key] for key in ("label", "anchor", "level")})
+            title = slug(block["text"].removeprefix(_APPENDIX))
+            targets.setdefault(f"section-{title}", Target(block["name"], block["anchor"]))
         elif kind in ("table", "figure"):
             entries = document.contents[kind]
-            label = f"{kind.capitalize()} {len(entries) + 1}. {block['title']}" if block["title"] else ""
-            block |= {"label": label, "level": len(numbering.path) + 1}
+            name = f"{kind.capitalize()} {len(entries) + 1}"
+            label = f"{name}. {block['title']}" if block["title"] else ""
+            block |= {"label": label, "name": name, "level": len(numbering.path) + 1}
             if label:
                 entries.append({"label": label, "anchor": block["anchor"], "level": 1})
+                targets.setdefault(slug(block.get("id", "")), Target(name, block["anchor"]))
         if kind == "table":
-            name = re.sub("[^a-z0-9]+", "-", block["id"].lower()).strip("-")
-            names[name] += 1
-            block["id"] = name if names[name] == 1 else f"{name}-{names[name]}"
+            id = slug(block["id"])
+            names[id] += 1
+            block["id"] = id if names[id] == 1 else f"{id}-{names[id]}"
             document.tables.append(block)
             block = _cut(block)
         document.blocks.append(block)
+    document.blocks = [typeset(b, targets.get) if b["kind"] == "prose" else b for b in document.blocks]
+    _keep_abbreviations_in_use(document)
     return document

@@ -1,23 +1,18 @@
-"""Markdown cells as blocks. Raw HTML in them, like every other character, stays text."""
+"""Markdown as blocks, and a paragraph of it as Typst."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from markdown_it import MarkdownIt
 from markdown_it.tree import SyntaxTreeNode
 
 from be_lib.errors import NotebookError
+from be_lib.render.math_typst import typst_math
 from be_lib.render.typst_source import literal
+from be_lib.report.markdown import MATH, PARSER, Lookup, as_html, cited, plain_text, tokens_of
 
 JsonBlock = dict[str, Any]
-_PARSER = MarkdownIt("commonmark", {"html": False}).enable(["table", "strikethrough"])
 _WRAPPERS = {"strong": "strong", "em": "emph", "s": "strike", "blockquote": "quote.with(block: true)"}
-
-
-def _plain(node: SyntaxTreeNode) -> str:
-    if node.type in ("softbreak", "hardbreak"):
-        return " "
-    return "".join(map(_plain, node.children)) if node.children or not node.token else node.content
+_LINK_COLOUR = 'rgb("#0b3fbf")'
 
 
 def _typst(node: SyntaxTreeNode) -> str:
@@ -26,11 +21,15 @@ def _typst(node: SyntaxTreeNode) -> str:
     body = f"({''.join(child + ', ' for child in children)}).join()" if children else '""'
     if kind in _WRAPPERS:
         return f"{_WRAPPERS[kind]}({body})"
+    if kind in MATH:
+        return typst_math(node.content, display=MATH[kind])
     if kind in ("bullet_list", "ordered_list"):
         start = f"start: {int(node.attrs.get('start', 1))}, " if kind == "ordered_list" else ""
         return f"{'enum' if start else 'list'}({start}{', '.join(children)})"
     if kind in ("code_inline", "fence", "code_block"):
         return f"raw({literal(node.content.rstrip())}, block: {literal(kind != 'code_inline')})"
+    if kind == "link" and (target := node.meta.get("cites")):
+        return f"link(label({literal(target.anchor)}), box(text(fill: {_LINK_COLOUR}, {body})))"
     if kind == "link" and node.attrs["href"]:
         return f"link({literal(node.attrs['href'])}, {body})"
     fixed = {
@@ -46,30 +45,43 @@ def _typst(node: SyntaxTreeNode) -> str:
     return fixed.get(kind) or body
 
 
+def typeset(prose: JsonBlock, lookup: Lookup) -> JsonBlock:
+    """With its citations made, as `html`, as `typst`, and as the `tokens` that Word is written from."""
+    tokens = cited(prose["tokens"], lookup)
+    tree = SyntaxTreeNode(tokens)
+    return prose | {"tokens": tokens, "text": plain_text(tree), "html": as_html(tokens), "typst": _typst(tree)}
+
+
 def _take_images(node: SyntaxTreeNode, attachments: Mapping[str, Mapping[str, str]]) -> Iterator[JsonBlock]:
     """Pictures become figures after their paragraph, and leave their description in its text."""
     for child in node.walk():
         if child.type == "image" and child.token:
             source = str(child.attrs["src"])
-            attached = attachments.get(_PARSER.normalizeLinkText(source).removeprefix("attachment:"), {})
+            attached = attachments.get(PARSER.normalizeLinkText(source).removeprefix("attachment:"), {})
             source = next((f"data:{mime};base64,{data}" for mime, data in attached.items()), source)
             if not source.startswith("data:image/"):
                 raise NotebookError(
                     f"The picture {source!r} is only linked. Paste it into the cell, so that it is stored."
                 )
-            yield {"kind": "figure", "title": _plain(child), "source": source, "width": None, "note": ""}
-            child.token.type, child.token.content, child.children = "text", "", []
+            yield {"kind": "figure", "title": plain_text(child), "source": source, "width": None, "note": ""}
+            child.token.type, child.token.content, child.token.children, child.children = "text", "", None, []
 
 
 def markdown_blocks(source: str, attachments: Mapping[str, Mapping[str, str]]) -> Iterator[JsonBlock]:
-    for node in SyntaxTreeNode(_PARSER.parse(source)).children:
+    for node in SyntaxTreeNode(tokens_of(source)).children:
         figures = list(_take_images(node, attachments))
         if node.type == "heading":
-            yield {"kind": "heading", "text": _plain(node), "level": int(node.tag[1])}
+            yield {"kind": "heading", "text": plain_text(node), "level": int(node.tag[1])}
         elif node.type == "table":
-            header, *rows = [[_plain(cell) for cell in row.children] for part in node.children for row in part.children]
+            header, *rows = [
+                [plain_text(cell) for cell in row.children] for part in node.children for row in part.children
+            ]
             yield {"kind": "grid", "header": header, "rows": rows, "title": ""}
-        elif _plain(node).strip() or node.type == "hr":
-            html = _PARSER.renderer.render(node.to_tokens(), _PARSER.options, {})
-            yield {"kind": "prose", "html": html, "typst": _typst(node)}
+        elif plain_text(node).strip() or node.type == "hr" or any(child.type == "link" for child in node.walk()):
+            yield {"kind": "prose", "tokens": node.to_tokens()}
         yield from figures
+
+
+def from_section(block: JsonBlock) -> Iterator[JsonBlock]:
+    """A block as a section displays it, ready to be assembled."""
+    yield from markdown_blocks(block["markdown"], {}) if block["kind"] == "prose" else [block]

@@ -5,10 +5,11 @@ import datetime
 import io
 import re
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import pikepdf
 import typst
@@ -16,10 +17,11 @@ import typst
 from be_lib.errors import BeReportError
 from be_lib.render.document import Document
 from be_lib.render.markup import JsonBlock
-from be_lib.render.table_layout import paper_tables
+from be_lib.render.table_layout import paper_tables, turn_openings
 
 DEFAULT_FONT = "Libertinus Serif"
 _FALLBACK_FONTS = (DEFAULT_FONT, "STIXGeneral", "DejaVu Sans")
+_PIXELS_PER_INCH = 170
 _NARROW_FONTS = ("libertinus serif", "times new roman", "liberation serif")
 # Latin, Greek, Cyrillic, punctuation and symbols, which the shipped fonts cover.
 _BEYOND_SHIPPED_FONTS = re.compile("[^\x00-\u052f\u1e00-\u22ff\u2500-\u27bf]")
@@ -41,7 +43,7 @@ def font_list(document: Document) -> list[str]:
     return [*filter(None, [document.page.font]), *_FALLBACK_FONTS]
 
 
-def _image_file(source: str, files: dict[str, bytes], font: str | None) -> str:
+def image_file(source: str, files: dict[str, bytes], font: str | None) -> str:
     header, _, encoded = source.partition(",")
     data, suffix = base64.b64decode(encoded), header.removeprefix("data:image/").split(";")[0].split("+")[0]
     if suffix == "svg" and font and re.fullmatch(r"[\w .-]+", font):
@@ -59,24 +61,21 @@ def paper_blocks(document: Document) -> tuple[list[JsonBlock], dict[str, bytes]]
         if block["kind"] == "table":
             blocks += paper_tables(block, scale)
         else:
-            images = {key: _image_file(block[key], files, font) for key in ("source", "logo") if block.get(key)}
+            images = {key: image_file(block[key], files, font) for key in ("source", "logo") if block.get(key)}
             blocks.append(block | images | {"landscape": False})
-    # A heading goes with what follows it.
-    for block, following in zip(blocks[-2::-1], blocks[:0:-1], strict=True):
-        if block["kind"] == "heading":
-            block["landscape"] = following["landscape"]
+    turn_openings(blocks)
     # So does a line that only introduces a table or figure.
     for before, block, following in zip(blocks, blocks[1:], blocks[2:], strict=False):
         block["sticky"] = (
             before["kind"] == "heading"
             and following["kind"] in ("table", "figure", "heading")
-            and len(str(block)) < 1000
+            and len(block.get("text", "")) < 400
         )
     return blocks, files
 
 
 def _for_reviewers(data: bytes) -> bytes:
-    """Bookmarks open on load, and links to other reports as relative file links."""
+    """Bookmarks open on load, fast web view, and links to other reports as relative file links."""
     with pikepdf.open(io.BytesIO(data)) as pdf:
         pdf.Root.PageMode = pikepdf.Name.UseOutlines
         for page in pdf.pages:
@@ -85,22 +84,42 @@ def _for_reviewers(data: bytes) -> bytes:
                 if target.startswith("studies/") and target.endswith(".pdf"):
                     link.A = pikepdf.Dictionary(S=pikepdf.Name.GoToR, F=target, D=[0, pikepdf.Name.Fit], NewWindow=True)
         buffer = io.BytesIO()
-        pdf.save(buffer, deterministic_id=True, fix_metadata_version=False)
+        pdf.save(buffer, deterministic_id=True, linearize=True, fix_metadata_version=False)
     return buffer.getvalue()
 
 
-def compile_pdf(source: str, files: Mapping[str, bytes], document: Document) -> bytes:
-    font = document.page.font
-    system = bool(font) or bool(_BEYOND_SHIPPED_FONTS.search(source))
-    timestamp = datetime.datetime.fromisoformat(document.page.date).replace(tzinfo=datetime.UTC)
+def _compiled(source: str, files: Mapping[str, bytes], *, system_fonts: bool, **options: Any) -> Any:
     with tempfile.TemporaryDirectory(prefix="be-report-") as folder:
         for name, data in {**files, "main.typ": source.encode()}.items():
             (Path(folder) / name).write_bytes(data)
-        compiler = typst.Compiler(Path(folder) / "main.typ", root=Path(folder), font_paths=_fonts(system=system))
+        compiler = typst.Compiler(Path(folder) / "main.typ", root=Path(folder), font_paths=_fonts(system=system_fonts))
         try:
-            # Tags would make a long listing's PDF some twenty times larger.
-            pdf = compiler.compile(format="pdf", pdf_standards=["1.7"], timestamp=timestamp, pdf_tags=False)
+            return compiler.compile(**options)
         except typst.TypstError as error:
             raise BeReportError(f"The PDF could not be typeset: {error.diagnostic or error.message}") from None
-    assert isinstance(pdf, bytes)
-    return _for_reviewers(pdf)
+
+
+def _needs_system_fonts(document: Document, text: str) -> bool:
+    return bool(document.page.font) or bool(_BEYOND_SHIPPED_FONTS.search(text))
+
+
+def compile_pdf(source: str, files: Mapping[str, bytes], document: Document) -> bytes:
+    timestamp = datetime.datetime.fromisoformat(document.page.date).replace(tzinfo=datetime.UTC)
+    # Tags would make a long listing's PDF some twenty times larger.
+    options = {"format": "pdf", "pdf_standards": ["1.7"], "timestamp": timestamp, "pdf_tags": False}
+    return _for_reviewers(_compiled(source, files, system_fonts=_needs_system_fonts(document, source), **options))
+
+
+def as_png(figures: Sequence[JsonBlock], document: Document) -> list[bytes]:
+    """The figures as pixels, which every version of Word shows alike."""
+    if not figures:
+        return []
+    files: dict[str, bytes] = {}
+    names = [image_file(figure["source"], files, document.page.font) for figure in figures]
+    pages = (f'#image("{name}", width: {figure["width"]:.2f}pt)' for name, figure in zip(names, figures, strict=True))
+    source = "#set page(width: auto, height: auto, margin: 0pt)\n" + "\n#pagebreak()\n".join(pages)
+    text = "".join(data.decode(errors="ignore") for name, data in files.items() if name.endswith(".svg"))
+    pictures = _compiled(
+        source, files, system_fonts=_needs_system_fonts(document, text), format="png", ppi=_PIXELS_PER_INCH
+    )
+    return pictures if isinstance(pictures, list) else [pictures]

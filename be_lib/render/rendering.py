@@ -5,26 +5,38 @@ from dataclasses import asdict
 from typing import Any
 
 import nbformat
-from jinja2 import DictLoader, Environment, TemplateError
+from jinja2 import Environment, FunctionLoader, Undefined
 from nbconvert.exporters.templateexporter import TemplateExporter
 from nbformat import NotebookNode
 
-from be_lib.errors import BeReportError
 from be_lib.render import pdf
 from be_lib.render.cell_outputs import notebook_blocks
 from be_lib.render.document import Document, PageInfo, assemble
 from be_lib.render.table_layout import header_rows, row_padding
 from be_lib.render.typst_source import Code, literal
 from be_lib.report.blocks import Block, as_json
+from be_lib.report.template_errors import IN_MEMORY, faults_located
+
+
+class _NotToBePrinted(Undefined):
+    """A misspelt name is an error. Templates may still test for what only some blocks have."""
+
+    __str__ = __iter__ = Undefined._fail_with_undefined_error
 
 
 class _Exporter(TemplateExporter):
     """Uses only the templates that it is given, never Jupyter's data folders, and escapes by default."""
 
     def __init__(self, templates: Mapping[str, bytes], name: str) -> None:
+        def source(file: str) -> tuple[str, str, None] | None:
+            return (
+                (templates[file].decode("utf-8-sig", "replace"), IN_MEMORY + file, None) if file in templates else None
+            )
+
         is_html = ".html" in name
         self._own_environment = Environment(
-            loader=DictLoader({file: data.decode("utf-8-sig", "replace") for file, data in templates.items()}),
+            loader=FunctionLoader(source),
+            undefined=_NotToBePrinted,
             autoescape=is_html,
             finalize=None if is_html else literal,
             trim_blocks=True,
@@ -46,13 +58,8 @@ class _Uncopied(list[dict[str, Any]]):
 
 
 def _export(notebook: NotebookNode, templates: Mapping[str, bytes], name: str, resources: dict[str, Any]) -> str:
-    try:
+    with faults_located(name):
         text: str = _Exporter(templates, name).from_notebook_node(notebook, resources)[0]
-    except TemplateError as error:
-        where = ""
-        if line := getattr(error, "lineno", None):
-            where = f" ({getattr(error, 'name', None) or name}, line {line})"
-        raise BeReportError(f"The template {name} cannot be rendered: {error}{where}") from None
     return text
 
 
@@ -82,5 +89,5 @@ class Rendering:
         blocks, images = pdf.paper_blocks(self.document)
         resources = self._resources(blocks) | {"fonts": pdf.font_list(self.document)}
         source = _export(self._notebook, self._templates, "report.typ.j2", resources)
-        modules = {name: data for name, data in self._templates.items() if name.endswith(".typ")}
+        modules = {name: data for name, data in self._templates.items() if name.endswith(".typ") and "/" not in name}
         return pdf.compile_pdf(source, modules | images, self.document)

@@ -209,13 +209,11 @@ def _measured_columns(table: JsonBlock, scale: float) -> list[_Measured]:
     return columns
 
 
-def paper_tables(table: JsonBlock, scale: float) -> Iterator[JsonBlock]:
-    """The table as one part, or as several that repeat its stub. `scale` is the font's width against Times."""
-    columns = _measured_columns(table, scale)
+def _parts(table: JsonBlock, columns: list[_Measured]) -> tuple[list[list[_Measured]], float]:
+    """The columns of each part, and the width of the page that they need."""
     needed = sum(column.readable for column in columns)
     if needed <= LANDSCAPE:
-        yield _part(table, columns, PORTRAIT if needed <= PORTRAIT else LANDSCAPE, scale)
-        return
+        return [columns], PORTRAIT if needed <= PORTRAIT else LANDSCAPE
     stub, rest = columns[: table["stub"]], columns[table["stub"] :]
     room = LANDSCAPE - sum(column.readable for column in stub)
     total = sum(column.readable for column in rest)
@@ -231,12 +229,35 @@ def paper_tables(table: JsonBlock, scale: float) -> Iterator[JsonBlock]:
         if parts[-1] and (used + column.readable > room or (used >= even_share and new_group)):
             parts.append([])
         parts[-1].append(column)
+    return [[*stub, *part] for part in parts], LANDSCAPE
+
+
+def _continued(table: JsonBlock, number: int) -> JsonBlock:
+    return {"label": f"{table['label']} (continued)".strip(), "anchor": None} if number else {}
+
+
+def paper_tables(table: JsonBlock, scale: float) -> Iterator[JsonBlock]:
+    """The table as one part, or as several that repeat its stub. `scale` is the font's width against Times."""
+    parts, available = _parts(table, _measured_columns(table, scale))
     for number, part in enumerate(parts):
-        laid_out = _part(table, [*stub, *part], LANDSCAPE, scale)
-        continued = {"label": f"{table['label']} (continued)".strip(), "anchor": None} if number else {}
-        yield laid_out | continued
+        yield _part(table, part, available, scale) | _continued(table, number)
 
 
-def column_shares(table: JsonBlock) -> list[float]:
-    """Each column's share of a landscape page."""
-    return [width / LANDSCAPE for width in _widths(_measured_columns(table, 1.0), LANDSCAPE)]
+def word_tables(table: JsonBlock, scale: float, *, landscape: bool = False) -> Iterator[JsonBlock]:
+    """The same parts, as tables of their own with each column's `widths`. `scale` is the font's size against 9 pt."""
+    parts, available = _parts(table, _measured_columns(table, scale))
+    available = LANDSCAPE if landscape else available
+    for number, part in enumerate(parts):
+        body = zip(*(column.cells for column in part), strict=True)
+        rows = [row if is_subheading(row, table) else next(body) for row in table["rows"]]
+        layout = {"widths": _widths(part, available), "landscape": available == LANDSCAPE}
+        yield table | {"columns": [c.column for c in part], "rows": rows} | layout | _continued(table, number)
+
+
+def turn_openings(blocks: Sequence[JsonBlock]) -> None:
+    """A heading, and a few lines that open its section, go on the same kind of page as what follows them."""
+    for place in range(len(blocks) - 2, -1, -1):
+        block = blocks[place]
+        opens = place and blocks[place - 1]["kind"] == "heading" and block["kind"] in ("prose", "paragraph")
+        if block["kind"] == "heading" or (opens and blocks[place + 1]["kind"] == "table"):
+            block["landscape"] = blocks[place + 1]["landscape"]

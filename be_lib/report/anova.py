@@ -7,9 +7,7 @@ from be_lib.report.formatting import fixed, p_value
 from be_lib.stats.linear_model import AnovaRow
 
 
-def anova_table(
-    id: str, title: str, anova: Sequence[AnovaRow], notes: Sequence[str] = (), *, total: bool = False
-) -> Table:
+def anova_table(id: str, title: str, anova: Sequence[AnovaRow], *, total: bool = False) -> Table:
     """A total row has degrees of freedom alone, since adjusted sums of squares need not add up."""
     rows = [
         [
@@ -23,4 +21,4 @@ def anova_table(
     ]
     if total:
         rows.append(["Total", str(sum(row.df for row in anova)), "", "", "", ""])
-    return Table(id, title, [Column("Source"), *numbers("df", "Sum of squares", "Mean square", "F", "p")], rows, notes)
+    return Table(id, title, [Column("Source"), *numbers("df", "Sum of squares", "Mean square", "F", "p")], rows)

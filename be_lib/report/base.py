@@ -1,71 +1,52 @@
-"""The sections that every report has."""
+"""The sections that every report has. Python gives the facts, tables and figures; the words are in templates/."""
 
 import hashlib
 import io
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import ClassVar, Generic, TypeVar
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Generic, TypeVar
 
 from PIL import Image
 
 from be_lib.config.common import Finding
-from be_lib.inputs.table import plain
-from be_lib.phrases import listed
-from be_lib.report import queries, verdicts
+from be_lib.criteria import ALPHA, BE_LIMITS
+from be_lib.report import conduct, queries, verdicts
 from be_lib.report.blocks import (
     SIMULATED_NOTICE,
     Block,
     Column,
     Conclusion,
     Contents,
+    Exhibit,
     Figure,
-    Heading,
-    Paragraph,
     Row,
     Table,
     Title,
     data_uri,
-    numbers,
     section,
     texts,
 )
-from be_lib.report.changes import change_blocks
-from be_lib.report.formatting import MISSING
+from be_lib.report.changes import change_facts, change_tables, input_change_tables
+from be_lib.report.exclusions import exclusion_tables
+from be_lib.report.facts import stated_outcome
 from be_lib.report.revision import RevisionInfo, software_versions
-from be_lib.studies.outcome import Exclusion
+from be_lib.report.wording import Wording
 from be_lib.studies.result import StudyResult
 
 ResultT = TypeVar("ResultT", bound=StudyResult)
-_MOST_ON_PAGE_ONE = 5
-_PRODUCTS = {"T": "Test", "R": "Reference", "P": "Placebo", "T, R": "Both"}
 
 
-def _exclusion_counts(exclusions: Sequence[Exclusion]) -> Iterator[Table]:
-    """An imbalance between products is what a reviewer looks for."""
-    if not (products := [code for code in _PRODUCTS if any(item.product == code for item in exclusions)]):
-        return
-    products = list(dict.fromkeys(["T", "R", *products]))
-    units: dict[str, set[tuple[object, ...]]] = {}
-    for item in (item for item in exclusions if item.product):
-        # One that is out of several comparisons or tests counts once.
-        unit = (item.product, item.subject, item.period, item.batch, item.container)
-        for reason in (item.kind or item.reason, ""):
-            units.setdefault(reason, set()).add(unit)
-    rows = [
-        [reason or "Any reason", *(str(sum(unit[0] == code for unit in units[reason])) for code in products)]
-        for reason in sorted(units, key=lambda reason: not reason)
-    ]
-    columns = [Column("Reason"), *numbers(*(_PRODUCTS[code] for code in products))]
-    notes = ["Counts of containers, subjects or periods, as listed below."]
-    yield Table(
-        "exclusion-counts",
-        "Exclusions by product",
-        columns,
-        rows,
-        notes=notes,
-        style="summary",
-        strong_rows=[len(rows) - 1],
-    )
+@dataclass(frozen=True)
+class StatedFinding:
+    """`met` is None if the finding is not recorded. `test` is the id of the test that it belongs to, if any."""
+
+    label: str
+    test: str | None
+    met: bool | None
+    statement: str
+    figures: tuple[Figure, ...]
 
 
 class Report(Generic[ResultT]):
@@ -76,19 +57,59 @@ class Report(Generic[ResultT]):
     def __init__(self, result: ResultT, revision: RevisionInfo) -> None:
         self._result, self._revision = result, revision
         self._config = result.study.config
+        self._has_shown_conduct = False
         self.outcome = result.outcome
 
-    def _facts(self) -> list[tuple[str, str | None]]:
+    def _title_lines(self) -> list[tuple[str, str | None]]:
         """A study type's own lines for the title block."""
         return []
+
+    def _facts(self) -> Mapping[str, Any]:
+        """What every template of a study type may speak of."""
+        return {}
 
     def _cautions(self) -> Iterable[Block]:
         """What page 1 must add for its verdict not to mislead."""
         return ()
 
+    def _laboratory_work(self) -> Iterable[Block]:
+        """What follows the analytical method."""
+        return ()
+
+    def _sensitivity_tables(self) -> Iterable[Table]:
+        return ()
+
+    def _names(self) -> Mapping[str, str]:
+        """Tests, parameters and populations as the report calls them, by id."""
+        return {}
+
     def _links(self) -> Mapping[str, str]:
         """Other reports, by comparison id."""
         return {}
+
+    @cached_property
+    def _wording(self) -> Wording:
+        study, config, lots = self._result.study, self._config, self._result.batches()
+        return Wording(
+            study.template_overrides(),
+            study.label(config.templates or ""),
+            study=config.study,
+            product=config.product,
+            conduct=config.conduct,
+            guidance=self._result.guidance.citation if config.guidance else None,
+            lots={name.lower(): lots.get(code, []) for code, name in conduct.PRODUCT_WORDS.items()},
+            outcome=stated_outcome(self.outcome),
+            limits=BE_LIMITS,
+            alpha=ALPHA,
+            **self._facts(),
+        )
+
+    def _own(self, name: str, exhibits: Iterable[Exhibit] = (), **facts: Any) -> list[Block]:
+        """A section in the words of this study type's template."""
+        return self._wording.blocks(f"{self._config.study.type}/{name}", exhibits, **facts)
+
+    def _common(self, name: str, exhibits: Iterable[Exhibit] = (), **facts: Any) -> list[Block]:
+        return self._wording.blocks(f"common/{name}", exhibits, **facts)
 
     def _image(self, path: str) -> tuple[str, tuple[int, int]]:
         data = self._result.study.file(path) or b""
@@ -102,7 +123,7 @@ class Report(Generic[ResultT]):
             ("Version", f"{self._revision.label}, {self._revision.date.isoformat()}"),
             ("Sponsor", config.product.sponsor),
             ("Reference", config.product.reference),
-            *self._facts(),
+            *self._title_lines(),
             ("Authors", ", ".join(config.report.authors)),
             ("Guidance", guidance.citation if config.guidance else "None applied"),
         ]
@@ -129,126 +150,125 @@ class Report(Generic[ResultT]):
         columns = self._comparison_columns()
         if self.outcome.study_type == "submission":
             columns, rows = [columns[0], *columns[3:]], [[*row[:1], *row[3:]] for row in rows]
-        return Table(
-            "verdicts",
-            "Comparisons and verdicts",
-            columns,
-            rows,
-            notes=verdicts.legend(self.outcome),
-            style="summary",
-            links=links,
-        )
+        return Table("verdicts", "Comparisons and verdicts", columns, rows, style="summary", links=links)
+
+    def _findings(self, recorded: Mapping[str, Finding], names: Iterable[str]) -> Iterator[StatedFinding]:
+        for name in names:
+            rule, finding, figures = self._result.guidance.findings[name], recorded.get(name), []
+            for number, image in enumerate(finding.images if finding else (), 1):
+                source, (width, height) = self._image(image.path)
+                shown_width = min(0.75 * width, 480, 300 * width / height)
+                figures.append(Figure(image.caption or rule.label, source, shown_width, id=f"{name}-{number}"))
+            met, statement = (finding.met, finding.statement) if finding else (None, "")
+            yield StatedFinding(rule.label, rule.test, met=met, statement=statement, figures=tuple(figures))
 
     @section
     def summary(self) -> Iterator[Block]:
         """Page 1: the title block, the conclusion, anything unmet or outstanding, and every comparison."""
         outcome = self.outcome
         yield self._title()
-        yield Conclusion(verdicts.standing(outcome.verdict, outcome.ready), verdicts.conclusion(outcome))
-        unmet = [check for check in outcome.checks if check.required and check.status == "not_met"]
-        for check in unmet[:_MOST_ON_PAGE_ONE]:
-            yield Paragraph(f"{check.requirement}. {check.message}", "Not met:", small=True)
-        if others := unmet[_MOST_ON_PAGE_ONE:]:
-            yield Paragraph(queries.requirements_in_brief(others), "Also not met:", small=True)
-        yield from queries.outstanding_items(outcome)
-        if outcome.comparisons:
-            yield self._comparison_table()
-        yield from queries.answered_items(outcome)
-        if by_user := Counter(exclusion.reason for exclusion in outcome.exclusions if exclusion.by == "user"):
-            reasons = listed((f"{reason} ({count})" for reason, count in by_user.items()), 4)
-            yield Paragraph(f"{reasons}. The appendix lists each.", "Excluded by the user:", small=True)
+        yield Conclusion(verdicts.standing(outcome.verdict, outcome.ready), verdicts.conclusion(outcome, self._wording))
+        yield from self._common(
+            "summary",
+            [self._comparison_table()] if outcome.comparisons else [],
+            headline=verdicts.headline(outcome),
+            methods={comparison.method for comparison in outcome.comparisons},
+            excluded=Counter(exclusion.reason for exclusion in outcome.exclusions if exclusion.by == "user"),
+        )
         yield from self._cautions()
+
+    @section
+    def synopsis(self) -> Iterator[Block]:
+        yield from self._own("synopsis")
 
     @section
     def contents(self) -> Iterator[Block]:
         yield Contents()
 
     @section
+    def abbreviations(self) -> Iterator[Block]:
+        """In the finished report, only those that it uses."""
+        yield from self._common("abbreviations")
+
+    @section
     def changes(self) -> Iterator[Block]:
         """Nothing in a first revision."""
-        if self._revision.changes:
-            yield Heading(f"Changes since revision {self._revision.previous}", 1)
-            yield Paragraph(self._revision.reason or "none given", "Reason:")
-            yield from change_blocks(self._revision.changes)
+        if changes := self._revision.changes:
+            previous, reason = self._revision.previous, self._revision.reason
+            yield from self._common(
+                "changes", change_tables(changes), previous=previous, reason=reason, **change_facts(changes)
+            )
+
+    def _conduct_tables(self) -> list[Table]:
+        title = self._config.study.title or self._TITLE
+        return [*conduct.study_information(self._config, title), *conduct.products(self._result)]
+
+    def _analytical_method(self) -> Iterator[Block]:
+        own = list(self._laboratory_work())
+        if own or self._config.conduct.methods:
+            yield from self._common("analytical_method", conduct.method_validation(self._config))
+            yield from own
+
+    @section
+    def conduct(self) -> Iterator[Block]:
+        """Sponsor, sites, dates, products, design and analytical method, as far as they are known."""
+        self._has_shown_conduct = True
+        tables = self._conduct_tables()
+        yield from self._common("conduct", tables, has_products=any(table.id == "products" for table in tables))
+        yield from self._own("design")
+        yield from self._analytical_method()
 
     @section
     def checklist(self) -> Iterator[Block]:
-        """The requirements, then any queries and second analyses under a heading of their own."""
-        if not self._config.guidance:
-            yield Paragraph("The config names no guidance, so no guidance's design rules were checked.")
-        if checks := self.outcome.checks:
-            rows = [
-                [c.requirement + ("\u00a0*" if c.required else ""), c.message, verdicts.status_word(c)] for c in checks
-            ]
-            notes = [
-                "* Required: if it is not met, the verdict cannot be a pass. Not assessed: neither the data nor the "
-                "config shows it. Flagged: worth knowing, but no requirement."
-            ]
-            yield Table(
-                "checklist",
-                "Requirements and findings",
-                [*texts("Requirement", "Found"), Column("Status", "verdict")],
-                rows,
-                notes,
-            )
-        yield from queries.query_section(self.outcome)
+        """The requirements; then any queries and sensitivity analyses, under headings of their own."""
+        outcome, tables = self.outcome, list(self._sensitivity_tables())
+        if rows := [
+            [check.requirement + ("\u00a0*" if check.required else ""), check.message, verdicts.status_word(check)]
+            for check in outcome.checks
+        ]:
+            columns = [*texts("Requirement", "Found"), Column("Status", "verdict")]
+            tables.append(Table("checklist", "Requirements and findings", columns, rows))
+        if outcome.queries:
+            tables.append(queries.query_table(outcome, "queries", "Queries and answers"))
+        if outcome.second_analyses:
+            tables.append(queries.second_analysis_table(outcome))
+        yield from self._common(
+            "checklist",
+            tables,
+            further=sum(check.flag for check in outcome.checks),
+            second_analyses=outcome.second_analyses,
+        )
+
+    @section
+    def conclusions(self) -> Iterator[Block]:
+        yield from self._own("conclusions")
 
     @section
     def exclusions(self) -> Iterator[Block]:
         exclusions = self.outcome.exclusions
-        if not exclusions:
-            yield Paragraph("Nothing was excluded.")
-            return
-        yield from _exclusion_counts(exclusions)
-        order = ("test", "subject", "period", "product", "batch", "container", "time", "parameter", "population")
-        scopes = [exclusion.scope for exclusion in exclusions]
-        for scope in scopes:
-            if "product" in scope or "subject" in scope:
-                scope["product"] = _PRODUCTS.get(str(scope.get("product")), "None")
-        keys = [key for key in order if any(key in scope for scope in scopes)]
-        rows = [
-            [
-                *(plain(scope.get(key, "all" if "product" in scope else MISSING)) for key in keys),
-                exclusion.reason,
-                exclusion.by.capitalize(),
-            ]
-            for exclusion, scope in zip(exclusions, scopes, strict=True)
-        ]
-        yield Table(
-            "exclusions", "Exclusions and their reasons", texts(*map(str.capitalize, keys), "Reason", "By"), rows
-        )
-
-    def _finding_blocks(self, findings: Mapping[str, Finding], names: Iterable[str]) -> Iterator[Block]:
-        for name in names:
-            label, finding = self._result.guidance.findings[name].label, findings.get(name)
-            if finding is None:
-                yield Paragraph("Not assessed: no finding is recorded.", f"{label}.")
-                continue
-            yield Paragraph(f"Recorded as {'met' if finding.met else 'not met'}: {finding.statement}", f"{label}.")
-            for image in finding.images:
-                source, (width, height) = self._image(image.path)
-                yield Figure(
-                    image.caption or label,
-                    source,
-                    min(0.75 * width, 480, 300 * width / height),
-                    "Supplied with the finding.",
-                )
+        by_sponsor = sum(item.by == "user" for item in exclusions)
+        tables = exclusion_tables(exclusions, self._names())
+        yield from self._common("exclusions", tables, by_sponsor=by_sponsor, by_rule=len(exclusions) - by_sponsor)
 
     @section
     def provenance(self) -> Iterator[Block]:
         """Input hashes, each interpretation made in reading the files, and software versions."""
-        files = [[name, hashlib.sha256(data).hexdigest()] for name, data in self._result.study.files.items()]
-        yield Table("inputs", "Input files, as stored in the revision's inputs folder", texts("File", "SHA-256"), files)
-        if notes := self._result.interpretations:
+        study, notes, changes = self._result.study, self._result.interpretations, self._revision.changes
+        files = [[name, hashlib.sha256(data).hexdigest()] for name, data in study.files.items()]
+        tables = [
+            Table("inputs", "Input files, as stored in the revision's inputs folder", texts("File", "SHA-256"), files)
+        ]
+        if notes:
             rows = [[note.file, note.text] for note in dict.fromkeys(notes)]
-            yield Table("interpretations", "How the files were read", texts("File", "Interpretation"), rows)
-        elif self._result.tables and not self._result.study.members:
-            yield Paragraph("Every column was used, and no cell needed interpreting.")
-        if self._result.study.members:
-            yield Paragraph("Each study's own report says how its files were read.")
-        yield Paragraph(
-            ", ".join(f"{name} {version}" for name, version in software_versions().items()) + ".", "Software:"
-        )
+            tables.append(Table("interpretations", "How the files were read", texts("File", "Interpretation"), rows))
+        tables += input_change_tables(changes) if changes else ()
+        facts = {"has_data": bool(self._result.tables), "was_interpreted": bool(notes), "software": software_versions()}
+        yield from self._common("provenance", tables, **facts)
+        # A notebook from before there was such a section must not lose what was supplied for it.
+        if not self._has_shown_conduct:
+            supplied = self._config.conduct.model_fields_set or "products" in self._result.tables
+            yield from self._conduct_tables() if supplied else ()
+            yield from self._analytical_method()
 
     @section
     def signatures(self) -> Iterator[Block]:

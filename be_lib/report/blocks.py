@@ -1,4 +1,4 @@
-"""The pieces of a report. Their text is plain: no format treats any of it as markup."""
+"""The pieces of a report. Except in Prose their text is plain: no format treats any of it as markup."""
 
 import base64
 from collections.abc import Callable, Iterable, Sequence
@@ -8,6 +8,7 @@ from typing import Any, Literal, ParamSpec
 
 from jinja2 import Environment, FileSystemLoader
 
+from be_lib.report.markdown import preview_html
 from be_lib.resources import TEMPLATES
 
 MIME_TYPE = "application/vnd.be-report.blocks+json"
@@ -30,6 +31,13 @@ class Paragraph:
     text: str
     lead: str = ""
     small: bool = False
+
+
+@dataclass(frozen=True)
+class Prose:
+    """One paragraph, list or formula of a section template. Every value in it has been escaped."""
+
+    markdown: str
 
 
 @dataclass(frozen=True)
@@ -90,9 +98,11 @@ class Figure:
     source: str
     width: float
     note: str = ""
+    id: str = ""
 
 
-Block = Heading | Paragraph | Title | Conclusion | Contents | Table | Figure
+Exhibit = Table | Figure
+Block = Heading | Paragraph | Prose | Title | Conclusion | Contents | Table | Figure
 
 
 def data_uri(mime: str, data: bytes) -> str:
@@ -125,7 +135,8 @@ class Blocks:
         self._blocks = [as_json(block) for block in blocks]
 
     def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, Any]:
-        html = "".join(_macros().preview(block) for block in self._blocks)
+        shown = (b | {"html": preview_html(b["markdown"])} if b["kind"] == "prose" else b for b in self._blocks)
+        html = "".join(_macros().preview(block) for block in shown)
         return {MIME_TYPE: {"blocks": self._blocks}, "text/html": str(html), "text/plain": "<report section>"}
 
 

@@ -1,10 +1,10 @@
-"""The changes between two revisions, as blocks for the report and for the terminal."""
+"""The changes between two revisions, as facts and tables for the report and for the terminal."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from be_lib.report.blocks import Column, Paragraph, Row, Table, numbers, texts
-from be_lib.report.formatting import MISSING, decimals_for, fixed, sentence_list
+from be_lib.report.blocks import Column, Row, Table, numbers, texts
+from be_lib.report.formatting import MISSING, decimals_for, fixed
 from be_lib.report.verdicts import standing, verdict_word
 from be_lib.studies.differences import Changes, ValueChange
 
@@ -96,28 +96,26 @@ def _data_tables(changes: Changes) -> Iterator[Table]:
             )
 
 
-def change_blocks(changes: Changes) -> Iterator[Paragraph | Table]:
-    before = standing(changes.verdict_before, changes.ready_before).lower()
-    after = standing(changes.verdict_after, changes.ready_after).lower()
-    if changes.verdict_before and before != after:
-        yield Paragraph(f"from {before} to {after}.", "The verdict changed")
-    elif changes.verdict_before:
-        yield Paragraph(f"The verdict is still {after}." + ("" if changes.results else " No result changed."))
-    if changes.unreadable:
-        yield Paragraph(changes.unreadable, "Not fully compared.")
-    else:
-        kinds = Counter(change.kind for change in changes.data)
-        counts = (
-            ("cell", "changed", kinds["changed"]),
-            ("row", "added", kinds["added"]),
-            ("row", "removed", kinds["removed"]),
-            ("setting", "changed", len(changes.settings)),
-        )
-        yield Paragraph(
-            sentence_list(f"{n:,} {noun if n == 1 else noun + 's'} {verb}" for noun, verb, n in counts) + "."
-        )
-    yield from _result_tables(changes)
-    yield from _data_tables(changes)
+def change_facts(changes: Changes) -> dict[str, object]:
+    kinds = Counter(change.kind for change in changes.data)
+    return {
+        "before": standing(changes.verdict_before, changes.ready_before).lower() if changes.verdict_before else None,
+        "after": standing(changes.verdict_after, changes.ready_after).lower(),
+        "results_changed": len(changes.results),
+        "unreadable": changes.unreadable,
+        "cells_changed": kinds["changed"],
+        "rows_added": kinds["added"],
+        "rows_removed": kinds["removed"],
+        "settings_changed": len(changes.settings),
+    }
+
+
+def change_tables(changes: Changes) -> list[Table]:
+    return [*_result_tables(changes), *_data_tables(changes)]
+
+
+def input_change_tables(changes: Changes) -> Iterator[Table]:
+    """These name settings and files, so a report has them in its appendix on inputs."""
     yield from _value_table("settings", "Settings changed", "Setting", changes.settings)
     yield from _value_table(
         "files", "Files (by the start of their SHA-256) and software changed", "File or package", changes.files

@@ -1,5 +1,6 @@
 """Numbers as text. A missing one is a dash."""
 
+import datetime
 import math
 from collections.abc import Iterable
 
@@ -8,6 +9,10 @@ from be_lib.rounding import round_half_up
 
 MISSING = "–"
 _SMALLEST_P = 0.0001
+_MONTHS = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+)
 
 
 def fixed(value: float | None, decimals: int = 0) -> str:
@@ -62,6 +67,11 @@ def decimals_as_given(values: Iterable[float]) -> int:
 
 def count_and_share(count: int, total: int) -> str:
     return f"{count} ({percent(count / total, 1)}%)" if count and total else "0"
+
+
+def in_words(date: datetime.date) -> str:
+    """2 March 2026, in any locale."""
+    return f"{date.day} {_MONTHS[date.month - 1]} {date.year}"
 
 
 def sentence_list(items: Iterable[str], separator: str = ", ") -> str:

@@ -57,13 +57,13 @@ def canvas(height: float, *, automatic_layout: bool = True) -> Iterator[Canvas]:
         yield Canvas(figsize=(WIDTH, height), layout="constrained" if automatic_layout else None)
 
 
-def finished(figure: Canvas, title: str, note: str = "") -> Figure:
+def finished(figure: Canvas, id: str, title: str) -> Figure:
     buffer = io.StringIO()
     figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     svg = buffer.getvalue().replace("'STIXGeneral'", "'Libertinus Serif', 'Times New Roman', serif")
     # A hundredth of a point is finer than print, and halves the file.
     svg = _GEOMETRY.sub(lambda match: _LONG_NUMBER.sub("", match[0]), svg[svg.index("<svg") :])
-    return Figure(title, data_uri("image/svg+xml", svg.encode()), 72 * WIDTH, note)
+    return Figure(title, data_uri("image/svg+xml", svg.encode()), 72 * WIDTH, id=id)
 
 
 def points(treatment: str) -> dict[str, Any]:
@@ -99,7 +99,7 @@ class Interval:
     emphasized: bool = True
 
 
-def forest(rows: Sequence[Interval], title: str, note: str = "") -> Figure:
+def forest(rows: Sequence[Interval], id: str, title: str) -> Figure:
     with canvas(min(0.65 + 0.23 * len(rows), 8)) as figure:
         axes = figure.subplots()
         # The axis stops where an interval of one degree of freedom would squash the rest.
@@ -118,4 +118,4 @@ def forest(rows: Sequence[Interval], title: str, note: str = "") -> Figure:
             xlim=(low, high), ylim=(len(rows) - 0.5, -0.5), xlabel="Test/reference (%), with 90% confidence interval"
         )
         axes.set_yticks(range(len(rows)), [row.label for row in rows])
-        return finished(figure, title, f"The shaded band is the acceptance range. {note}".strip())
+        return finished(figure, id, title)

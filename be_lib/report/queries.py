@@ -1,67 +1,27 @@
 """Queries with their answers, and second analyses beside the main one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from be_lib.phrases import counted, listed
+from be_lib.phrases import listed
 from be_lib.report import verdicts
-from be_lib.report.blocks import Block, Column, Heading, Paragraph, Row, Table, texts
+from be_lib.report.blocks import Column, Row, Table, texts
 from be_lib.report.formatting import MISSING, percent
-from be_lib.studies.outcome import Check, Comparison, Outcome, Query, SecondAnalysis
-
-_MOST_ON_PAGE_ONE = 4
-_SECTION = "Queries and second analyses"
-
-
-def requirements_in_brief(checks: Sequence[Check]) -> str:
-    """The requirements, with those of one test under its name."""
-    by_test: dict[str, list[str]] = {}
-    for check in checks:
-        test, _, rule = check.requirement.partition(": ")
-        by_test.setdefault(test, []).extend([rule] if rule else [])
-    return " ".join(f"{test}: {'; '.join(rules)}." if rules else f"{test}." for test, rules in by_test.items())
+from be_lib.studies.outcome import Comparison, Outcome, Query, SecondAnalysis
 
 
 def _name(outcome: Outcome, query: Query) -> str:
     return f"Query {outcome.queries.index(query) + 1}"
 
 
-def outstanding_items(outcome: Outcome) -> Iterator[Paragraph]:
-    """For page 1."""
-    queries, unassessed = outcome.open_queries, outcome.unassessed
-    if outcome.outstanding:
-        yield Paragraph("", f"{verdicts.headline(outcome)}.", small=True)
-    for query in queries[:_MOST_ON_PAGE_ONE]:
-        lead = (
-            f"{_name(outcome, query)}, which could overturn a pass:" if query.overturns else f"{_name(outcome, query)}:"
-        )
-        yield Paragraph(query.finding, lead, small=True)
-    if others := queries[_MOST_ON_PAGE_ONE:]:
-        yield Paragraph(listed((query.id for query in others), 12, "; ") + ".", "Further queries:", small=True)
-    if len(queries) + len(unassessed) <= _MOST_ON_PAGE_ONE:
-        yield from (
-            Paragraph(f"{item.requirement}. {item.message}", "Not assessed:", small=True) for item in unassessed
-        )
-    elif unassessed:
-        yield Paragraph(requirements_in_brief(unassessed), "Not assessed:", small=True)
-
-
-def answered_items(outcome: Outcome) -> Iterator[Paragraph]:
-    """For page 1: a reviewer must not have to find out later that a pass rests on an answer."""
-    if answered := [query for query in outcome.queries if query.answer]:
-        text = f"{counted(len(answered), 'query', 'queries')}, under {_SECTION}."
-        if overturning := [_name(outcome, query) for query in answered if query.overturns]:
-            text += f" A pass rests on the answer to: {listed(overturning)}."
-        yield Paragraph(text, "Answered:", small=True)
-
-
 def query_table(outcome: Outcome, id: str, title: str) -> Table:
     rows: list[Row] = []
     for query in outcome.queries:
-        rows.append([f"{_name(outcome, query)}: {query.id}"])
+        # The id is what an answer is written under, and of no use once there is one.
+        rows.append([_name(outcome, query) + ("" if query.answer else f": {query.id}")])
         answer = query.answer or f"Open. {query.remedy}"
         rows.append([query.finding, "Yes" if query.overturns else "No", answer])
     columns = [Column("Finding"), Column("Could overturn a pass", "center"), Column("Answer")]
-    return Table(id, title, columns, rows, notes=["An answer changes no number."], style="summary")
+    return Table(id, title, columns, rows, style="summary")
 
 
 def _cells(comparison: Comparison | None) -> list[str]:
@@ -92,15 +52,4 @@ def second_analysis_table(outcome: Outcome) -> Table:
         columns += [Column("T/R (%)", "number", group), Column("Result", "left", group)]
         columns.append(Column("Verdict", "verdict", group))
     rows = [row for second in outcome.second_analyses for row in _second_rows(outcome, second)]
-    notes = ["Each repeats the deciding comparisons with the data read another way, and lists those that change."]
-    return Table("second-analyses", "Second analyses", columns, rows, notes=notes, style="summary")
-
-
-def query_section(outcome: Outcome) -> Iterator[Block]:
-    if outcome.queries or outcome.second_analyses:
-        yield Heading(_SECTION, 1)
-        yield (
-            query_table(outcome, "queries", "Queries and answers") if outcome.queries else Paragraph("No query arose.")
-        )
-    if outcome.second_analyses:
-        yield second_analysis_table(outcome)
+    return Table("second-analyses", "Second analyses", columns, rows, style="summary")

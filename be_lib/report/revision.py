@@ -17,6 +17,7 @@ from be_lib.version import __version__
 _PACKAGES = (
     *("numpy", "scipy", "pandas", "matplotlib", "pydantic", "pyyaml", "pyreadstat", "python-calamine", "xlrd"),
     *("papermill", "ipykernel", "nbconvert", "nbformat", "jinja2", "markdown-it-py", "typst", "pikepdf", "python-docx"),
+    *("latex2mathml", "mdit-py-plugins"),
 )
 
 

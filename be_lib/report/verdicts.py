@@ -2,7 +2,9 @@
 
 from be_lib.criteria import ALPHA, BE_LIMITS, NTI_SD_RATIO_LIMIT
 from be_lib.phrases import counted
+from be_lib.report.facts import stated_outcome
 from be_lib.report.formatting import MISSING, beside_limit, fixed, interval, p_statement, percent
+from be_lib.report.wording import Wording
 from be_lib.studies.outcome import Check, Comparison, Outcome
 
 PROVISIONAL = "Provisional pass"
@@ -21,22 +23,6 @@ _METHODS = {
     "superiority": "ANCOVA",
     "study": "Study",
 }
-_LEGEND = {
-    **dict.fromkeys(
-        ("pbe", "pbe_one_sided"), "PBE: population bioequivalence, judged by its 95% upper confidence bound."
-    ),
-    "abe": "ABE: average bioequivalence.",
-    "rsabe": "RSABE: reference-scaled average bioequivalence, judged by its 95% upper confidence bound.",
-    "nti": "NTI: narrow therapeutic index.",
-    "abel": "ABEL: average bioequivalence with expanding limits.",
-    "fieller": "rTNSS and iTNSS: reflective and instantaneous total nasal symptom score, as change from baseline.",
-    "superiority": "Against placebo, the result is a difference of means. LOCF: last observation carried forward.",
-}
-
-
-def legend(outcome: Outcome) -> list[str]:
-    """What the table's abbreviations stand for."""
-    return list(dict.fromkeys(_LEGEND[item.method] for item in outcome.comparisons if item.method in _LEGEND))
 
 
 def verdict_word(verdict: str | None) -> str:
@@ -99,44 +85,6 @@ def comparison_row(comparison: Comparison, outcome: Outcome) -> list[str]:
     return [comparison.label, _METHODS[comparison.method], ratio, *result_and_criterion(comparison), word]
 
 
-def _why_incomplete(outcome: Outcome) -> str:
-    unmet = sum(check.required and check.status == "not_met" for check in outcome.checks)
-    overturning = sum(query.overturns for query in outcome.open_queries)
-    reasons = []
-    if unmet:
-        reasons.append("a requirement is not met" if unmet == 1 else f"{unmet} requirements are not met")
-    if overturning:
-        which = "an open query" if overturning == 1 else f"{overturning} open queries"
-        reasons.append(f"{which} could overturn the result")
-    if reasons:
-        return " and ".join(reasons)
-    return "a study has no conclusion" if outcome.study_type == "submission" else "nothing decides"
-
-
-def _finding(outcome: Outcome) -> str:
-    deciding = [comparison for comparison in outcome.comparisons if comparison.decisive]
-    failed = [comparison.label for comparison in deciding if comparison.verdict == "fail"]
-    is_filing = outcome.study_type == "submission"
-    if failed:
-        others = f"; and {len(failed) - 4} more" if len(failed) > 4 else ""
-        opening = "The filing does not pass" if is_filing else "Bioequivalence is not shown"
-        return f"{opening}. Failing: {'; '.join(failed[:4])}{others}."
-    if outcome.verdict == "incomplete":
-        opening = "The filing is not complete" if is_filing else "No conclusion can be drawn"
-        return f"{opening}: no deciding comparison fails, but {_why_incomplete(outcome)}."
-    if not outcome.ready:
-        return "Every deciding comparison passes, but this cannot be filed while anything is outstanding."
-    if is_filing:
-        return "Every study that the guidance asks for is present and passes."
-    if outcome.study_type == "clinical_endpoint":
-        return "The test product is equivalent to the reference in rTNSS, and both are superior to placebo."
-    which = {1: "the deciding comparison", 2: "both deciding comparisons"}.get(len(deciding))
-    return (
-        "The test product meets the bioequivalence criterion in "
-        f"{which or f'all {len(deciding)} deciding comparisons'}."
-    )
-
-
-def conclusion(outcome: Outcome) -> str:
-    dependent = "; ".join(comparison.label for comparison in outcome.passing_only_by_exclusion)
-    return _finding(outcome) + (f" With the data that the user excluded, these fail: {dependent}." if dependent else "")
+def conclusion(outcome: Outcome, wording: Wording | None = None) -> str:
+    """A sentence or two, in the shipped words unless others are given."""
+    return (wording or Wording()).text("common/verdict", outcome=stated_outcome(outcome))

@@ -1,7 +1,7 @@
 """Two arms compared by change ~ treatment + site + baseline."""
 
 from dataclasses import dataclass
-from math import sqrt
+from math import nan, sqrt
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,7 @@ class Ancova:
     df: int
     mean_baseline: float
     anova: tuple[AnovaRow, ...]
+    unadjusted_means: tuple[float, float] = (nan, nan)
 
     @property
     def difference(self) -> float:
@@ -62,7 +63,8 @@ def ancova(change: ArrayLike, in_first_arm: ArrayLike, site: ArrayLike, baseline
         "Site": effects(site),
         "Baseline": covariate - covariate.mean(),
     }
-    model = LinearModel(np.asarray(change, dtype=float), {"Mean": np.ones(len(first)), **terms})
+    changes = np.asarray(change, dtype=float)
+    model = LinearModel(changes, {"Mean": np.ones(len(first)), **terms})
     means, covariance = model.estimate({"Mean": [[1], [1]], "Treatment": [[1], [-1]]})
     if model.error.mean_square < 1e-20:
         raise NotEstimableError("the changes do not vary about the model")
@@ -74,6 +76,7 @@ def ancova(change: ArrayLike, in_first_arm: ArrayLike, site: ArrayLike, baseline
         df=model.error.df,
         mean_baseline=float(covariate.mean()),
         anova=(*model.anova(*terms), model.error),
+        unadjusted_means=(float(changes[first].mean()), float(changes[~first].mean())),
     )
 
 

@@ -27,7 +27,7 @@ def assess_findings(
             met = False if rule.is_study else None
             checks.append(check(name, rule.label, met, f"No finding recorded (findings.{name}).", required=True))
             continue
-        checks.append(check(name, rule.label, finding.met, f"Recorded: {finding.statement}", required=True))
+        checks.append(check(name, rule.label, finding.met, finding.statement, required=True))
         if rule.decisive:
             comparisons.append(
                 Comparison(

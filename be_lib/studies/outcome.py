@@ -31,7 +31,8 @@ class Check:
     """A requirement or, with `flag`, something that is only worth knowing.
 
     A requirement that is not assessed is outstanding. One that is not met makes the study incomplete if it is
-    `required`, and otherwise raises a query, whose id ends in what was `found`.
+    `required`, and otherwise raises a query, whose id ends in what was `found`. A requirement of one test starts
+    with that test's name, its `topic`.
     """
 
     id: str
@@ -41,6 +42,7 @@ class Check:
     required: bool = False
     flag: bool = False
     found: tuple[str, ...] = field(default=(), compare=False)
+    topic: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)
@@ -133,12 +135,12 @@ def flag(id: str, expectation: str, met: bool | None, message: str) -> Check:
     return replace(check(id, expectation, met, message), flag=True)
 
 
-def stated_check(id: str, requirement: str, stated: float | bool | None, met: bool, key: str) -> Check:
-    """A rule that only a statement in the config can show."""
+def stated_check(id: str, requirement: str, stated: float | bool | None, met: bool, key: str, *, said: str) -> Check:
+    """A rule that only a statement in the config can show. `said` is that statement as a sentence."""
     if stated is None:
         return check(id, requirement, None, f"Not stated in the config ({key}).")
     shown = ("yes" if stated else "no") if isinstance(stated, bool) else f"{stated:g}"
-    return check(id, requirement, met, f"Stated in the config: {shown}.", found=[shown])
+    return check(id, requirement, met, said.format(shown), found=[shown])
 
 
 def _plain(value: Any) -> Any:

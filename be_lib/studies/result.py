@@ -50,6 +50,12 @@ class StudyResult:
         """The batches used, by product (T, R, P), as far as the data or config name them."""
         return {}
 
+    def last_day_of_use(self) -> str | None:
+        """When the products were last given or tested, as an ISO date, if that is known."""
+        conduct = self.study.config.conduct
+        dates = conduct.analysis_dates if self.study.config.study.type == "in_vitro" else conduct.dosing_dates
+        return dates[1].isoformat() if dates else None
+
 
 def outcome_of(
     study: Study,

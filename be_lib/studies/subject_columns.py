@@ -1,6 +1,7 @@
 """Columns that describe people, shared by pharmacokinetic and clinical studies."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import pandas as pd
 
@@ -20,6 +21,7 @@ def flag(name: str, label: str, *aliases: str) -> Column:
 AGE = Column("age", "Age", required=False, blank_ok=True, minimum=0, maximum=130)
 SEX = Column("sex", "Sex", "code", required=False, blank_ok=True, aliases=("gender",), choices=SEXES)
 RACE = optional("race", "Race")
+BODY_SIZES = {"weight": "Weight", "height": "Height", "bmi": "BMI"}
 ADVERSE_EVENT = (
     Column(
         "term",
@@ -27,6 +29,9 @@ ADVERSE_EVENT = (
         "text",
         aliases=("aedecod", "preferred term"),
         fallbacks=("aeterm", "event", "ae", "adverse event"),
+    ),
+    replace(
+        optional("body_system", "Body system", sas_name="AEBODSYS"), fallbacks=("aesoc", "soc", "system organ class")
     ),
     optional("severity", "Severity", "text", "aesev", "intensity"),
     optional("relation", "Relation to study medication", "text", "aerel", "related", "relationship", "causality"),

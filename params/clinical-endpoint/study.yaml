@@ -8,6 +8,8 @@ guidance: fluticasone-nasal-2015
 product:
   name: Fluticasone propionate nasal spray
   strength: 50 µg per spray
+  reference: Reference spray
+  sponsor: Simulated sponsor
 
 data:                        # under FDA's variable names
   subjects: subjects.csv
@@ -16,6 +18,12 @@ data:                        # under FDA's variable names
   concomitant_medications: concomitant_medications.csv
   deviations: deviations.csv
   randomization: randomization.csv
+  products: products.csv
+
+conduct:                     # all optional; what is not given is left out of the report
+  sites:
+    - {name: Simulated clinics 01 to 06, role: clinical}
+  dosing_dates: ["2026-04-06", "2026-05-09"]
 
 design:
   dose_mg: 0.2

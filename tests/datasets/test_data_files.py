@@ -10,6 +10,7 @@ from helpers import Study, pdf_text
 import be_lib
 from be_lib.datasets.transport import fields_of, transport_file
 from be_lib.render.csv_files import inert
+from be_lib.short_names import short_name
 from be_lib.studies.dataset import Dataset, Variable
 
 
@@ -90,7 +91,7 @@ def written(columns):
 
 def test_what_version_five_cannot_hold_is_mapped_or_refused():
     frame, meta = written({"comment one": ["é" + "x" * 300], "comment two": ["µg"], "1st": [0.0]})
-    assert list(frame) == ["COMMENTO", "COMMENT2", "COMMENTT", "V1ST"]
+    assert list(frame) == ["COMONE", "COMONE2", "COMTWO", "V1ST"]
     assert (frame.iloc[0, 0] + frame.iloc[0, 1], frame.iloc[0, 2], frame.iloc[0, 3]) == (
         "<U+00E9>" + "x" * 300,
         "<U+00B5>g",
@@ -113,3 +114,11 @@ def test_text_cannot_become_a_formula(text):
 @pytest.mark.parametrize("text", ["-1.5", "1e-3", "-1.51 (-1.88 to -1.13)", "a=b", "–"])
 def test_figures_are_left_alone(text):
     assert inert(text) == text
+
+
+@pytest.mark.parametrize(
+    ("name", "short"),
+    [("delivered_dose", "DELDOSE"), ("lot_size", "LOT_SIZE"), ("half_life", "HALFLIFE"), ("osmolality 2", "OSMLLTY2")],
+)
+def test_long_names_are_shortened_by_meaning(name, short):
+    assert short_name(name) == short

@@ -185,3 +185,11 @@ def test_files_that_are_of_no_study_write_nothing(file, tmp_path):
     with pytest.raises(be_lib.InputError, match="headers seem to be item, price"):
         write_draft([file("x.csv", b"item,price\ntea,3\n")], tmp_path / "study.yaml")
     assert not (tmp_path / "study.yaml").exists()
+
+
+def test_two_whole_studies_are_not_pooled_unasked(file, tmp_path):
+    path = file("c.xlsx", sheets(Fasted=samples(), Fed=samples().assign(subject=lambda f: "1" + f["subject"])))
+    write_draft([path, file("notes.pdf", b"%PDF-1.7")], tmp_path / "study.yaml")
+    assert "one_study: this is still to be filled in" in Study(tmp_path).problems()
+    asked = drafted([path], tmp_path / "other.yaml", lambda choice: "Fed")
+    assert asked.content["data"]["concentrations"] == [{"path": "c.xlsx", "sheet": "Fed"}]

@@ -138,6 +138,7 @@ def long_parameters():
 def test_parameters_in_long_form(study):
     own = study("pk", {"parameters": long_parameters()})
     assert gives_the_known_answer(own)
+    assert [query.id for query in own.analyze().queries if query.id.startswith("column")] == []
     assert read_study_tables(load_study(own.path))["parameters"].units == {"cmax": "ng/mL", "auc_last": "h*ng/mL"}
     assert "row 14, column 'PPSTRESN', value 'x'" in own.cell("parameters", 14, "PPSTRESN", "x").problems()
     assert (
@@ -229,6 +230,10 @@ def renamed(pattern):
     [
         ("small_particles", lambda table: table.rename(columns={"site": "Stage"})),
         ("small_particles", per_actuation),
+        (
+            "small_particles",
+            lambda t: per_actuation(t).rename(columns={"Mass (µg/actuation)": "Mass per actuation (µg)"}),
+        ),
         ("small_particles", lambda table: per_actuation(table).drop(columns="actuations")),
         ("priming", lambda table: table.rename(columns={"content (µg)": "Content, mcg/actuation"})),
         ("droplet_size", with_span),
@@ -279,3 +284,31 @@ def test_options_in_any_case(six):
         study={"type": "PK"}, guidance="Fluticasone-Nasal-2019", analysis={"approach": "ABE", "auc_method": "Linear"}
     )
     assert six.set(data={"parameters": {"path": "parameters.csv", "decimal": "Point"}}).values("cmax") == plain
+
+
+@pytest.mark.parametrize(
+    "rearranged",
+    [lambda rows: rows[rows.columns[::-1]], lambda rows: rows.assign(n=1).set_index("n", append=False).reset_index()],
+)
+def test_more_data_under_a_header_of_its_own_is_never_dropped(read, rearranged):
+    text = csv(samples()[:40]) + "\nSecond group\n" + csv(rearranged(samples()[40:]))
+    assert "last_row: 41" in read(text).problems()
+    assert [query.id for query in read(text, last_row=41).analyze().queries if query.id.startswith("rows_left_out")]
+
+
+def test_minutes_that_repeat_the_hours_are_not_added(read):
+    frame = samples().rename(columns={"time": "Hours"})
+    assert gives_the_known_answer(read(csv(frame.assign(Minutes=60 * frame["Hours"]))))
+    assert "too many to be added" in read(csv(frame.assign(Minutes=90))).problems()
+
+
+def test_clock_times_in_parts_are_refused(read):
+    frame = in_parts(lambda f: 1 + f["time"] // 24, lambda f: 8 + f["time"] % 24 // 1)
+    assert "clock times" in read(csv(frame)).problems()
+
+
+def test_rows_of_statistics_and_remarks_have_one_line_to_paste(read):
+    rows = csv(samples()).splitlines()
+    for inserted in ("001,TR,1,Mean,1,2", "001,TR,1,T,Cmax,100", "Second day"):
+        problems = read("\n".join([*rows[:9], inserted, *rows[9:]])).problems()
+        assert ("\n" in problems, "skip_rows: [10]" in problems) == (False, True)

@@ -39,17 +39,24 @@ def assert_meets_fdas_pdf_specification(path):
         False,
         {},
     )
-    sizes, lefts = set(), set()
+    sizes, lefts, heights = set(), set(), []
 
     def visit(text, matrix, text_matrix, _font, size):
         placed = pypdf.mult(text_matrix, matrix)
         if text.strip():
             sizes.add(round(size * max(abs(placed[0]), abs(placed[1])), 1))
             lefts.add(placed[4])
+            heights.append(placed[5])
 
     for number, page in enumerate(reader.pages, 1):
         assert sorted(map(float, page.mediabox[2:])) == [612, 792]
+        heights.clear()
         assert f"Page {number} of {len(reader.pages)}" in page.extract_text(visitor_text=visit)
+        # A landscape page is bound at its top.
+        assert max(heights) + 7 <= page.mediabox[3] - (54 if page.mediabox[3] == 612 else 27)
+        assert min(filter(None, heights)) >= 27
+    with pikepdf.open(path) as pdf:
+        assert pdf.is_linearized
     assert 9 <= min(sizes) <= max(sizes) <= 12
     assert min(lefts - {0}) >= 54
 
@@ -81,6 +88,11 @@ def test_each_example_runs_from_init(tmp_path, name):
         [],
     )
     assert "open_report" not in html.text
+    assert all(html.find(id=link["href"][1:]) for link in html.select("p a[href^='#']"))
+    report = " ".join(html.text.split())
+    assert re.findall(r"\b(?:config|user)s?\b", report[: report.rindex("Inputs and software")]) == []
+    captions = [p.text for p in docx.Document(folder / "report.docx").paragraphs if p.style.name == "Caption"]
+    assert [text for text in captions if "(continued)" not in text] == [c.text for c in html.select(".caption")]
 
 
 @pytest.fixture(scope="module")
@@ -200,12 +212,12 @@ def test_users_text_stays_text(study):
         product={"name": HOSTILE},
         exclude=[{"product": "T", "container": 4, "reason": f"={HOSTILE}"}],
     )
-    own.with_cells(nbformat.v4.new_markdown_cell('<script>x</script> #read("y") $z$ {{ 6*7 }}'))
+    own.with_cells(nbformat.v4.new_markdown_cell('<script>x</script> #read("y") $5 or $6 {{ 6*7 }}'))
     folder = own.run().folder
     html = html_of(folder)
     for text in (pdf_text(folder / "report.pdf"), " ".join(html.text.split())):
         assert text.replace(" ", "").count(HOSTILE.replace(" ", "")) >= 3
-        assert '<script>x</script> #read("y") $z$ {{ 6*7 }}' in text
+        assert '<script>x</script> #read("y") $5 or $6 {{ 6*7 }}' in text
     assert (html("script"), html("b")) == ([], [])
     cells = [
         cell.text for table in docx.Document(folder / "summary-tables.docx").tables for cell in table.column_cells(1)

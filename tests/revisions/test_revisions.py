@@ -50,7 +50,7 @@ def test_same_inputs_give_the_same_bytes_anywhere(tmp_path):
 
 
 def test_only_a_real_change_makes_a_revision(six, monkeypatch):
-    six.with_cells(keep=6)
+    six.with_cells("report.changes()", keep=4)
     first = files_in(six.run().folder)
     monkeypatch.setenv("SOURCE_DATE_EPOCH", "2000000000")
     assert not six.run(reason="A new day").created
@@ -62,7 +62,7 @@ def test_only_a_real_change_makes_a_revision(six, monkeypatch):
     )
     second = six.run()
     assert (second.folder.name, "Reason: none given" in pdf_text(second.pdf)) == ("rev-002", True)
-    assert six.with_cells("1", keep=6).run().folder.name == "rev-003"
+    assert six.with_cells("1", keep=4).run().folder.name == "rev-003"
     assert files_in(six.out / "rev-001") == first
     manifest = json.loads((second.folder / "manifest.json").read_bytes())
     assert manifest["previous_manifest_sha256"] == hashlib.sha256(first["manifest.json"]).hexdigest()
@@ -190,7 +190,7 @@ def test_verify_and_diff_run_no_code_from_the_folder(six, tmp_path):
 
 
 def test_a_damaged_revision_is_left_alone_and_followed_by_a_new_one(six):
-    first = six.with_cells(keep=6).run().folder
+    first = six.with_cells("report.changes()", keep=4).run().folder
     (first / "inputs/parameters.csv").write_text("spoilt")
     assert "rev-001 has been altered" in pdf_text(six.run().pdf)
     assert (first / "inputs/parameters.csv").read_text() == "spoilt"

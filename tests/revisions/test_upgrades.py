@@ -23,7 +23,7 @@ def test_the_same_numbers_judged_differently_are_no_damage(stored):
     assert (done.returncode, be_lib.verify(revision)) == (0, [])
     for words in ("be-report 1.0.0 wrote it", "Incomplete: 1 item outstanding. It was: Pass", "5.01"):
         assert words in done.stdout
-    changes = be_lib.diff(revision, study.with_cells(keep=6).run().folder)
+    changes = be_lib.diff(revision, study.with_cells("report.changes()", keep=4).run().folder)
     assert (changes.verdict_before, changes.verdict_after, changes.results) == ("pass", "incomplete", ())
     assert (changes.ready_before, changes.ready_after, changes.queries[0].after) == (None, False, "Open")
 
@@ -34,7 +34,7 @@ def test_corrected_numbers_are_told_from_tampering(stored):
     assert done.returncode == 3
     for words in ("are intact", "be-report 1.0.0 wrote them", "results.comparisons.cmax.values.ratio"):
         assert words in done.stdout
-    changes = be_lib.diff(revision, study.with_cells(keep=6).run().folder)
+    changes = be_lib.diff(revision, study.with_cells("report.changes()", keep=4).run().folder)
     assert changes.results[0].values["n_test"] == (14, 13)
     (revision / "report.html").write_text("x")
     said = cli("verify", revision).stdout
@@ -47,7 +47,11 @@ def test_inputs_that_are_now_refused_do_not_block_the_next_revision(stored):
     assert done.returncode == 3
     for words in ("are intact", "be-report 1.0.0 wrote them", "summary of other rows"):
         assert words in done.stdout
-    second = study.set(data={"priming": {"path": "priming.csv", "skip_rows": [42]}}).with_cells(keep=6).run()
+    second = (
+        study.set(data={"priming": {"path": "priming.csv", "skip_rows": [42]}})
+        .with_cells("report.changes()", keep=4)
+        .run()
+    )
     assert be_lib.diff(revision, second.folder).results[0].values["n_reference"] == (21, 20)
     text = pdf_text(second.pdf)
     assert ("This release refuses one version" in text, "has been altered" in text) == (True, False)

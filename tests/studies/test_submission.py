@@ -2,7 +2,8 @@ import json
 
 import pikepdf
 import pytest
-from helpers import Study, cli, files_in, other_sizes, pdf_pages, statuses
+from documents import words_of
+from helpers import Study, cli, files_in, other_sizes, statuses
 
 import be_lib
 
@@ -42,15 +43,15 @@ def with_q2_miss(filing):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (without_pk, ["INCOMPLETE", "Pharmacokinetic study. Missing"]),
-        (with_failing_pk, ["FAIL", "Failing: Pharmacokinetic study FP-PK-01"]),
-        (with_unknown_batch, ["INCOMPLETE", "Not among them: test T9999"]),
-        (with_q2_miss, ["INCOMPLETE", "Outside: Dextrose"]),
+        (without_pk, ["Incomplete", "Pharmacokinetic study. Missing"]),
+        (with_failing_pk, ["Fail", "Failing: Pharmacokinetic study FP-PK-01"]),
+        (with_unknown_batch, ["Incomplete", "Not among them: test T9999"]),
+        (with_q2_miss, ["Incomplete", "Outside: Dextrose"]),
     ],
 )
 def test_each_fault_changes_page_one(filing, change, words):
     change(filing)
-    page = pdf_pages(filing.run(jobs=2).pdf)[0]
+    page = words_of(filing, "summary")
     assert [word for word in words if word not in page] == []
 
 

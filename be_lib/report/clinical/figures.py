@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from be_lib.criteria import BE_LIMITS
 from be_lib.report.blocks import Figure
-from be_lib.report.plotting import GREY, GUIDE, MARKS, canvas, finished, points
+from be_lib.report.plotting import GREY, GUIDE, MARKS, Interval, canvas, finished, forest, points
 from be_lib.studies.clinical.columns import ARM_PRODUCTS, ARMS, DISCONTINUATION_REASONS, SCALES, SYMPTOMS
 from be_lib.studies.clinical.diary import DAYS, RUN_IN_DAYS
 from be_lib.studies.clinical.result import ClinicalResult
@@ -60,7 +61,7 @@ def flow(subjects: pd.DataFrame) -> Figure:
                 (172, 138, 48), (22, 78, 45), _arm_boxes(arm, randomized[randomized["extrt"] == arm]), strict=True
             ):
                 box(x, top, height, text)
-        return finished(figure, "Disposition of subjects")
+        return finished(figure, "flow", "Disposition of subjects")
 
 
 def daily_means(result: ClinicalResult) -> Figure:
@@ -82,11 +83,7 @@ def daily_means(result: ClinicalResult) -> Figure:
             axes.set(title=SCALES[scale], xlabel="Study day")
         panels[0].set_ylabel("Mean score (0 to 12)")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
-        return finished(
-            figure,
-            "Daily mean scores by arm",
-            "mITT population, observed scores, AM and PM averaged. Treatment starts at the dashed line.",
-        )
+        return finished(figure, "daily-means", "Daily mean scores by arm")
 
 
 def _means_by_arm(axes: Axes, groups: Mapping[str, pd.DataFrame]) -> None:
@@ -107,16 +104,17 @@ def _means_by_arm(axes: Axes, groups: Mapping[str, pd.DataFrame]) -> None:
     axes.set(ylabel="Mean change from baseline", xlim=(-0.6, len(groups) - 0.4))
 
 
-def change_by(title: str, groups: Mapping[str, pd.DataFrame]) -> Figure:
+def change_by(id: str, title: str, groups: Mapping[str, pd.DataFrame]) -> Figure:
     with canvas(2.6) as figure:
         _means_by_arm(figure.subplots(), groups)
         figure.legend(loc="outside upper right", ncols=3)
-        return finished(figure, title, "mITT population. Unadjusted means with their standard errors; lower is better.")
+        return finished(figure, id, title)
 
 
 def by_site(result: ClinicalResult) -> Figure:
     rows = result.subjects.assign(change=result.scores["rtnss"].change)[result.subjects["in_mitt"]]
     return change_by(
+        "change-by-site",
         "Change in rTNSS by site",
         {site or "All": rows[rows["site"] == site] for site in result.sites("site") if (rows["site"] == site).any()},
     )
@@ -128,4 +126,16 @@ def by_symptom(result: ClinicalResult) -> Figure:
         name: subjects.assign(change=scores.symptom_change(i))[subjects["in_mitt"]]
         for i, name in enumerate(SYMPTOMS.values())
     }
-    return change_by("Change in each reflective symptom score", groups)
+    return change_by("change-by-symptom", "Change in each reflective symptom score", groups)
+
+
+def ratios(result: ClinicalResult) -> tuple[list[Figure], list[str]]:
+    """The forest plot, and the comparisons that it cannot show."""
+    found = [(item, item.model.ratio_interval) for item in result.endpoints if item.contrast == "equivalence"]
+    lines = [
+        Interval(item.label, ratio=r.ratio, lower=r.lower, upper=r.upper, limits=BE_LIMITS, emphasized=i == 0)
+        for i, (item, r) in enumerate(found)
+        if r.ratio and r.upper and r.lower and r.lower > 0
+    ]
+    undrawn = [item.label for item, _ in found if item.label not in {line.label for line in lines}]
+    return [forest(lines, "ratios", "Ratios of mean change")] if lines else [], undrawn

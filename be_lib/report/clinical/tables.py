@@ -4,12 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from be_lib.criteria import ALPHA
 from be_lib.inputs.dates import date_span
 from be_lib.report import people
 from be_lib.report.anova import anova_table
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
-from be_lib.report.formatting import USUAL_LIMITS, count_and_share, fixed, interval, p_value, percent
+from be_lib.report.formatting import count_and_share, fixed, interval, p_value, percent
 from be_lib.report.verdicts import verdict_word
 from be_lib.studies.clinical.columns import ARMS, DISCONTINUATION_REASONS, RACES, SCALES
 from be_lib.studies.clinical.diary import TREATMENT_DAYS
@@ -24,10 +23,8 @@ def by_arm(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {name: rows[rows["extrt"] == arm] for arm, name in ARMS.items()} | {"Total": rows[rows["extrt"] != ""]}
 
 
-def arm_table(
-    id: str, title: str, groups: dict[str, pd.DataFrame], rows: Sequence[Row], notes: Sequence[str] = ()
-) -> Table:
-    return Table(id, title, [Column(""), *people.centered(groups)], rows, notes=notes, style="summary")
+def arm_table(id: str, title: str, groups: dict[str, pd.DataFrame], rows: Sequence[Row]) -> Table:
+    return Table(id, title, [Column(""), *people.centered(groups)], rows, style="summary")
 
 
 def populations(result: ClinicalResult) -> Iterator[Table]:
@@ -44,7 +41,7 @@ def populations(result: ClinicalResult) -> Iterator[Table]:
         for code, text in REASONS.items()
         if (first == code).any()
     ]
-    yield arm_table("populations", "Analysis populations", groups, rows, ["Shares are of those randomized."])
+    yield arm_table("populations", "Analysis populations", groups, rows)
 
     pooled = bool((subjects["site"] != subjects["siteid"]).any())
     rows = []
@@ -63,7 +60,7 @@ def populations(result: ClinicalResult) -> Iterator[Table]:
     ]
     yield Table("populations-by-site", "Analysis populations by site", columns, rows, style="summary")
 
-    left = subjects[subjects["discontinued"]]
+    left = subjects[subjects["discontinued"] & (subjects["extrt"] != "")]
     rows = [people.share_row("Discontinued", groups, left["subject"])]
     reasons = {**DISCONTINUATION_REASONS, "": "No reason given"}
     rows += [
@@ -76,8 +73,9 @@ def populations(result: ClinicalResult) -> Iterator[Table]:
 
 def baseline(result: ClinicalResult, population: str) -> Table:
     subjects = result.subjects.assign(**{scale: scores.baseline.mean for scale, scores in result.scores.items()})
+    subjects, sizes = people.with_body_sizes(subjects, result.tables["subjects"])
     groups = by_arm(subjects[subjects[f"in_{population}"]])
-    rows = list(people.demographic_rows(groups, RACES))
+    rows = list(people.demographic_rows(groups, RACES, sizes))
     rows += [
         row
         for scale in result.scores
@@ -111,36 +109,35 @@ def _analysis(item: Endpoint, result: ClinicalResult) -> str:
     return f"{SCALES[item.scale]}, {VARIANTS[item.variant or result.config.analysis.missing_data]}"
 
 
+def _arm_cells(item: Endpoint) -> list[str]:
+    arms = zip(item.model.n, item.model.unadjusted_means, item.model.means, strict=True)
+    return [cell for n, mean, adjusted in arms for cell in (str(n), fixed(mean, 3), fixed(adjusted, 3))]
+
+
 def equivalence(result: ClinicalResult) -> Table:
     items, rows = [item for item in result.endpoints if item.contrast == "equivalence"], []
     for item in items:
-        model, ratio = item.model, item.model.ratio_interval
-        arms = [cell for n, mean in zip(model.n, model.means, strict=True) for cell in (str(n), fixed(mean, 3))]
+        ratio = item.model.ratio_interval
+        arms = _arm_cells(item)
         limits = "Unbounded" if ratio.lower is None else interval(ratio.lower, ratio.upper)
         rows.append(
             [_analysis(item, result), *arms, percent(ratio.ratio), limits, verdict_word(pass_or_fail(item.passed))]
         )
     columns = [
         Column("Endpoint"),
-        *numbers("N", "LS mean", group="Test"),
-        *numbers("N", "LS mean", group="Reference"),
+        *numbers("N", "Mean", "LS mean", group="Test"),
+        *numbers("N", "Mean", "LS mean", group="Reference"),
         *numbers("Ratio (%)"),
     ]
     columns += [Column("90% CI (%)", "center"), Column("Outcome", "verdict")]
-    notes = [
-        f"Least-squares (LS) mean change from baseline, with Fieller's interval. The limits are {USUAL_LIMITS}. "
-        "Bold decides."
-    ]
-    return Table(
-        "equivalence", "Equivalence, PP population", columns, rows, notes=notes, style="summary", strong_rows=[0]
-    )
+    return Table("equivalence", "Equivalence, PP population", columns, rows, style="summary", strong_rows=[0])
 
 
 def superiority(result: ClinicalResult) -> Table:
     rows = []
     for item in (item for item in result.endpoints if item.contrast != "equivalence"):
         model = item.model
-        arms = [cell for n, mean in zip(model.n, model.means, strict=True) for cell in (str(n), fixed(mean, 3))]
+        arms = _arm_cells(item)
         limits = " to ".join(fixed(limit, 2) for limit in model.difference_interval)
         name = ARMS[CONTRASTS[item.contrast][2]]
         rows.append(
@@ -155,20 +152,15 @@ def superiority(result: ClinicalResult) -> Table:
         )
     columns = [
         *texts("Endpoint", "Arm"),
-        *numbers("N", "LS mean", group="Active"),
-        *numbers("N", "LS mean", group="Placebo"),
+        *numbers("N", "Mean", "LS mean", group="Active"),
+        *numbers("N", "Mean", "LS mean", group="Placebo"),
     ]
     columns += [Column("Difference (95% CI)", "center"), *numbers("p"), Column("Outcome", "verdict")]
-    notes = [
-        f"Each active arm is modelled with placebo alone. It passes with two-sided p < {ALPHA} and the greater fall in "
-        "score. Bold decides."
-    ]
     return Table(
         "superiority",
         "Superiority to placebo, mITT population",
         columns,
         rows,
-        notes=notes,
         style="summary",
         strong_rows=[0, 1],
     )
@@ -176,55 +168,62 @@ def superiority(result: ClinicalResult) -> Table:
 
 def models(result: ClinicalResult) -> Iterator[Table]:
     for item in (item for item in result.endpoints if not item.variant):
-        model, (_, _, *arms) = item.model, CONTRASTS[item.contrast]
-        means = "; ".join(
-            f"{ARMS[arm].lower()} {fixed(m, 6)} (variance {fixed(v, 8)})"
-            for arm, m, v in zip(arms, model.means, model.variances, strict=True)
-        )
-        notes = [
-            f"Type III sums of squares. LS means at a baseline of {fixed(model.mean_baseline, 4)}: {means}; "
-            f"covariance {fixed(model.covariance, 8)}."
-        ]
-        if item.contrast == "equivalence":
-            ratio = model.ratio_interval
-            notes.append(
-                f"Fieller's interval holds each ρ with (T − ρR)² ≤ t² Var(T − ρR); t = {fixed(ratio.t, 6)}, g = t² "
-                f"Var(R)/R² = {fixed(ratio.g, 6)}."
-            )
         yield anova_table(
-            f"model-{item.scale}-{item.contrast}", f"Analysis of covariance: {item.label}", model.anova, notes
+            f"model-{item.scale}-{item.contrast}", f"Analysis of covariance: {item.label}", item.model.anova
         )
 
 
 def adverse_events(result: ClinicalResult, events: pd.DataFrame) -> Table:
     groups = by_arm(result.subjects[result.subjects["in_safety"]])
 
-    def row(label: str, subjects: pd.Series) -> Row:
-        counts = [(int(g["subject"].isin(subjects).sum()), len(g)) for g in groups.values()]
+    def row(label: str, own: pd.DataFrame) -> Row:
+        counts = [(int(g["subject"].isin(own["subject"]).sum()), len(g)) for g in groups.values()]
         difference = (
             counts[0][0] / counts[0][1] - counts[1][0] / counts[1][1] if counts[0][1] and counts[1][1] else None
         )
         return [label, *(count_and_share(*count) for count in counts), percent(difference, 1)]
 
-    rows = [row("Any event", events["subject"])]
+    rows = [row("Any event", events)]
     if "serious" in events:
-        rows.append(row("Any serious event", events["subject"][events["serious"] == "Y"]))
-    for column, title in (
-        ("severity", "By severity"),
-        ("relation", "By relation to study medication"),
-        ("term", "By event"),
-    ):
+        rows.append(row("Any serious event", events[events["serious"] == "Y"]))
+    for column, title in (("severity", "By severity"), ("relation", "By relation to study medication")):
         if column in events and len(events):
-            levels = sorted(events.groupby(column)["subject"], key=lambda level: -level[1].nunique())
-            rows += [[title], *(row(str(level) or "Not recorded", subjects) for level, subjects in levels)]
-    outside = int((~events["subject"].isin(groups["Total"]["subject"])).sum())
-    notes = ["A subject counts once in each row. Every reported event counts, whenever it began."]
-    if outside:
-        notes.append(f"{outside} events in subjects outside the safety population are only in the listing.")
+            levels = sorted(events.groupby(column), key=lambda level: -level[1]["subject"].nunique())
+            rows += [[title], *(row(str(level) or "Not recorded", own) for level, own in levels)]
+    rows += people.event_rows(events, row)
     columns = [Column(""), *people.centered(groups), *numbers("Test − reference (points)")]
-    return Table(
-        "adverse-events", "Subjects with adverse events, safety population", columns, rows, notes=notes, style="summary"
-    )
+    return Table("adverse-events", "Subjects with adverse events, safety population", columns, rows, style="summary")
+
+
+def flag_only(result: ClinicalResult, flag: str, what: str, label: str) -> Iterator[Table]:
+    """Where there is no listing, but the subject table says who had any."""
+    subjects = result.subjects
+    if (subjects[flag] != "").any():
+        groups = by_arm(subjects[subjects["in_safety"]])
+        rows = [people.share_row(label, groups, subjects["subject"][subjects[flag] == "Y"])]
+        yield arm_table(f"flag-{flag}", f"Subjects with {what}, from the subject table", groups, rows)
+
+
+def medication(result: ClinicalResult, frame: pd.DataFrame) -> Table:
+    groups, timings = by_arm(result.subjects[result.subjects["in_safety"]]), medication_timings(result, frame)
+    rows: list[Row] = [people.share_row("Any medication", groups, frame["subject"]), ["By timing"]]
+    rows += [people.share_row(timing, groups, frame["subject"][timings == timing]) for timing in TIMINGS]
+    rows += [
+        ["By medication"],
+        *(people.share_row(str(n), groups, own) for n, own in frame.groupby("medication")["subject"]),
+    ]
+    return arm_table("concomitant-medication", "Subjects with concomitant medication, safety population", groups, rows)
+
+
+def deviations(result: ClinicalResult) -> Iterator[Table]:
+    subjects, table = result.subjects, result.tables.get("deviations")
+    groups = by_arm(subjects)
+    rows: list[Row] = [people.share_row("Any violation", groups, subjects["subject"][subjects["has_violation"]])]
+    if table:
+        rows += [people.share_row("Any listed deviation", groups, table.frame["subject"]), ["By deviation"]]
+        rows += [people.share_row(str(name), groups, own) for name, own in table.frame.groupby("deviation")["subject"]]
+    if table or (subjects["violation"] != "").any():
+        yield arm_table("deviations", "Subjects with protocol deviations", groups, rows)
 
 
 def medication_timing(start: str, end: str, day_one: str | None) -> str:

@@ -8,10 +8,11 @@ import pandas as pd
 
 from be_lib.inputs.frames import rows_by, rows_by_each
 from be_lib.report.blocks import Figure
+from be_lib.report.in_vitro.listings import mass_unit
 from be_lib.report.plotting import BLUE, GUIDE, INK, MARKS, ORANGE, canvas, finished, log_axis, points, ratio_ticks
 from be_lib.studies.dataset import with_unit
 from be_lib.studies.in_vitro.impactors import site_title
-from be_lib.studies.in_vitro.result import MeasureResult
+from be_lib.studies.in_vitro.result import MeasureResult, TestResult
 from be_lib.studies.outcome import Comparison
 from be_lib.studies.result import PRODUCT_NAMES
 
@@ -47,8 +48,7 @@ def containers(measure: MeasureResult) -> Figure:
             axes.set_xticks(range(len(batches)), labels)
         axes.locator_params("y", nbins=5)
         axes.set_ylabel(textwrap.fill(with_unit(measure.measure.label, measure.unit), 28))
-        joined = " A container's life stages are joined." if len(spans) < len(values) else ""
-        return finished(figure, f"{measure.label}: containers by batch", f"Bars are batch geometric means.{joined}")
+        return finished(figure, f"{measure.id}-containers", f"{measure.label}: containers by batch")
 
 
 def overview(comparisons: Sequence[Comparison]) -> Figure:
@@ -80,20 +80,21 @@ def overview(comparisons: Sequence[Comparison]) -> Figure:
         bounds.axvline(0, **GUIDE)
         bounds.locator_params("x", nbins=5)
         bounds.set_xlabel("PBE estimate and 95% upper bound")
-        note = (
-            "A PBE comparison passes if its bound (dot) is at or left of 0, and a ratio if it is in its shaded "
-            "range. A cross marks a failure."
-        )
-        return finished(figure, "Overview of all comparisons", note)
+        return finished(figure, "overview", "Overview of all comparisons")
 
 
-def deposition_profile(title: str, masses: pd.DataFrame) -> Figure:
-    with canvas(2.6) as figure:
+def deposition_profile(result: TestResult, masses: pd.DataFrame) -> Figure:
+    """Of a nasal spray, the stages hold a hundredth of the dose, which only a log axis shows."""
+    with canvas(3.0) as figure:
         axes, x = figure.subplots(), np.arange(masses.shape[1])
         for offset, (kind, name) in zip((-0.08, 0.08), PRODUCT_NAMES.items(), strict=True):
             own = masses.loc[kind]
             axes.errorbar(x + offset, own.mean(), own.std(), label=name, capsize=2, elinewidth=0.7, **MARKS[kind])
-        axes.set_xticks(x, [textwrap.fill(site_title(site), 10) for site in masses.columns])
-        axes.set(ylabel="Mass (µg)", ylim=(0, None))
+        axes.set_xticks(x, [textwrap.fill(site_title(site), 11) for site in masses.columns], rotation=90)
+        axes.set(ylabel=f"Mass ({mass_unit(result)})")
+        if result.test.kind == "small_particles":
+            log_axis(axes)
+        else:
+            axes.set_ylim(0, None)
         axes.legend()
-        return finished(figure, f"{title}: deposition by site", "Mean and standard deviation over runs.")
+        return finished(figure, f"{result.id}-deposition-plot", f"{result.test.title}: deposition by site")

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
+from be_lib.inputs.numbers import PER_ACTUATION
 from be_lib.inputs.table import plain
 from be_lib.report.blocks import Column, Table, texts
-from be_lib.report.formatting import decimals_as_given, fixed, percent
+from be_lib.report.formatting import decimals_as_given, fixed
 from be_lib.studies.dataset import with_unit
 from be_lib.studies.in_vitro.columns import CONTAINER_KEY, STAGES, value_columns
 from be_lib.studies.in_vitro.impactors import Impactor, site_title
@@ -40,14 +41,20 @@ def _side_by_side(
     return keys, columns
 
 
-def _conditions(units: pd.DataFrame) -> pd.Series:
+def mass_unit(result: TestResult) -> str:
+    return "µg per actuation" if result.kept.units.get("mass", "").endswith(PER_ACTUATION) else "µg per run"
+
+
+def condition_names(units: pd.DataFrame) -> pd.Series:
     parts = [units["distance_cm"].map(lambda distance: f"{plain(distance)} cm")] if "distance_cm" in units else []
     if "stage" in units:
         parts.append(units["stage"].map(lambda stage: STAGES[stage][0].lower()))
     return pd.Series([", ".join(row).capitalize() for row in zip(*parts, strict=True)] or "", units.index)
 
 
-def listings(result: TestResult, impactor: Impactor | None, label_claim: float | None) -> Iterator[Table]:
+def listings(
+    result: TestResult, impactor: Impactor | None, percent_of_label: Mapping[str, pd.Series]
+) -> Iterator[Table]:
     table, test, units = result.kept, result.test, result.units
     measured = {c.name: with_unit(c.label, table.units.get(c.name)) for c in value_columns(test) if c.name in table}
     labels = {measure.name: with_unit(measure.measure.label, measure.unit) for measure in result.measures}
@@ -57,25 +64,28 @@ def listings(result: TestResult, impactor: Impactor | None, label_claim: float |
             frame = frame.assign(span=(frame["d90"] - frame["d10"]) / frame["d50"])
         sprays = "Spray " + (frame.groupby(unit_key(table)).cumcount() + 1).astype(str)
         wide = _side_by_side(frame, unit_key(table), sprays, {**measured, "span": "Span"})
+        labels = measured | labels
         yield _listing(f"{result.id}-sprays", f"{test.title}: every spray", *wide)
     elif "site" in table and impactor:
         masses = deposition(table, impactor)
-        columns = [(Column(site_title(site), "number", "Mass (µg)"), masses[site]) for site in masses.columns]
+        columns = [
+            (Column(site_title(site), "number", f"Mass ({mass_unit(result)})"), masses[site]) for site in masses.columns
+        ]
         yield _listing(f"{result.id}-deposition", f"{test.title}: deposition by site", masses.index.to_frame(), columns)
     else:
         labels = measured | labels
     if "recovered" in units:
         labels |= {"actuations": "Actuations"} if "actuations" in units else {}
         labels |= {"recovered": "Recovered per actuation (µg)"}
-        if label_claim:
-            units, labels = (
-                units.assign(balance=(units["recovered"] / label_claim).map(percent).astype(float)),
-                labels | {"balance": "Mass balance (% of label)"},
-            )
+    for label, values in percent_of_label.items():
+        units, labels = (
+            units.assign(**{label: values.map(lambda value: float(fixed(value, 2)))}),
+            labels | {label: label},
+        )
     yield _listing(
         f"{result.id}-values",
         f"{test.title}: values analysed",
-        *_side_by_side(units, CONTAINER_KEY, _conditions(units), labels),
+        *_side_by_side(units, CONTAINER_KEY, condition_names(units), labels),
     )
     if (excluded := result.excluded != "").any():
         names = result.table.columns

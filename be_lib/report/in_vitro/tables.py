@@ -1,6 +1,6 @@
 """The summary tables of an in vitro report."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from math import exp
 
 import pandas as pd
@@ -8,11 +8,13 @@ import pandas as pd
 from be_lib.inputs.frames import rows_by
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
 from be_lib.report.formatting import MISSING, beside_limit, decimals_for, fixed, interval, percent
+from be_lib.report.in_vitro.listings import condition_names, mass_unit
 from be_lib.stats.descriptive import Summary, summarize
 from be_lib.stats.pbe import SIGMA_T0, Criterion, PbeResult
 from be_lib.studies.dataset import with_unit
-from be_lib.studies.in_vitro.columns import STAGES
-from be_lib.studies.in_vitro.result import DoseRatio, MeasureResult, distinct_terms
+from be_lib.studies.in_vitro.columns import STAGES, value_columns
+from be_lib.studies.in_vitro.impactors import site_title
+from be_lib.studies.in_vitro.result import DoseRatio, MeasureResult, TestResult, distinct_terms
 from be_lib.studies.result import PRODUCT_NAMES
 
 _TERM_DECIMALS = 9
@@ -59,15 +61,6 @@ def _pbe_criteria(measure: MeasureResult, pbe: PbeResult) -> Table:
         ]
         for name, c in criteria
     ]
-    applies = "is above 0.1, so the reference" if pbe.is_reference_scaled else "is not above 0.1, so the constant"
-    note = f"SigmaR {applies}-scaled criterion decides."
-    if measure.measure.method == "pbe_one_sided":
-        side = (
-            "below the reference's, so the mean term is dropped"
-            if pbe.mean_term_dropped
-            else "not below the reference's, so the mean term stays"
-        )
-        note += f" One-sided: the test mean is {side}."
     columns = [
         Column("Scaled"),
         *numbers("Linearized Point Estimate", "95% Upper Confidence Bound"),
@@ -78,7 +71,6 @@ def _pbe_criteria(measure: MeasureResult, pbe: PbeResult) -> Table:
         f"{measure.label}: PBE criteria",
         columns,
         rows,
-        notes=[note],
         style="summary",
     )
 
@@ -136,14 +128,11 @@ def batch_table(measure: MeasureResult) -> Table:
         *numbers("Within batch", "Between batches", "Total", group="%CV"),
         *numbers("Arithmetic", "Geometric", group="T/R ratio of means"),
     ]
-    lacking = int(measure.values["value"].isna().sum())
-    notes = [f"{lacking} runs have no value, because it would need extrapolation."] if lacking else []
     return Table(
         table_id(measure, "batches"),
         f"{measure.label}: summary by batch",
         columns,
         rows,
-        notes=notes,
         style="summary",
         strong_rows=strong,
     )
@@ -160,13 +149,11 @@ def dose_ratio_table(ratio: DoseRatio, limits: tuple[float, float] | None, verdi
         interval(quotient.lower, quotient.upper),
     ]
     row += [interval(*limits) if limits else "None stated", verdict]
-    notes = ["The guidance asks that the ratios be similar and sets no limit; any limit here is the applicant's."]
     return Table(
         "delivered-dose-ratio",
         "Ratio of geometric mean delivered doses between strengths",
         columns,
         [row],
-        notes=notes,
         style="summary",
     )
 
@@ -184,7 +171,6 @@ def variance_table(measures: Sequence[tuple[MeasureResult, PbeResult]]) -> Table
         "Means and variances on the natural-log scale",
         columns,
         rows,
-        ["N containers, each at m life stages."],
     )
 
 
@@ -213,15 +199,47 @@ def terms_table(measures: Sequence[tuple[MeasureResult, PbeResult]]) -> Table:
             _criterion_row("Reference-scaled", pbe.reference_scaled),
             _criterion_row("Constant-scaled", pbe.constant_scaled),
         ]
-    notes = [
-        (
-            "Terms D, 1 and 2 belong to both criteria, 3s and 4s to the reference-scaled, and 3c and 4c to the "
-            "constant-scaled."
-        ),
-        (
-            "A criterion's row gives its estimate (ΣE, less θp × 0.01 if constant-scaled), its bound (estimate + "
-            "√ΣU) and ΣU. Bold decides."
-        ),
-    ]
     columns = [Column("Term"), *numbers("df", "t or χ²", "E", "H", "U")]
-    return Table("pbe-terms", "Terms of each PBE bound", columns, rows, notes, strong_rows=strong)
+    return Table("pbe-terms", "Terms of each PBE bound", columns, rows, strong_rows=strong)
+
+
+def _lot_rows(label: str, units: pd.DataFrame, values: pd.Series, lots: Sequence[tuple[str, str]]) -> Iterator[Row]:
+    decimals = decimals_for(values)
+    conditions = condition_names(units)
+    for condition in conditions.unique():
+        here = conditions == condition
+        means = values[here].groupby([units["product"][here], units["batch"][here]]).mean()
+        yield [
+            f"{label}, {condition.lower()}" if condition else label,
+            *(fixed(means.get(lot), decimals) for lot in lots),
+        ]
+
+
+def lot_table(result: TestResult, percent_of_label: Mapping[str, pd.Series]) -> Table:
+    """Arithmetic means under each lot's number, of what is compared and of what it is derived from."""
+    units = result.units
+    lots = [(kind, batch) for kind, batch in units[["product", "batch"]].drop_duplicates().to_numpy()]
+    labels = {
+        c.name: with_unit(c.label, result.kept.units.get(c.name)) for c in value_columns(result.test) if c.name in units
+    }
+    labels |= {measure.name: with_unit(measure.measure.label, measure.unit) for measure in result.measures}
+    series = {label: units[name] for name, label in labels.items()} | dict(percent_of_label)
+    rows = [row for label, values in series.items() for row in _lot_rows(label, units, values, lots)]
+    columns = [Column("Mean"), *(Column(batch, "number", f"{PRODUCT_NAMES[kind]} lots") for kind, batch in lots)]
+    return Table(f"{result.id}-lots", f"{result.test.title}: means by lot", columns, rows, style="summary")
+
+
+def deposition_table(result: TestResult, masses: pd.DataFrame) -> Table:
+    decimals, unit = decimals_for(masses.mean(), 3), mass_unit(result)
+    rows = [
+        [
+            site_title(site),
+            *(fixed(value, decimals) for kind in "TR" for value in masses[site].loc[kind].agg(["mean", "std"])),
+        ]
+        for site in masses.columns
+    ]
+    columns = [
+        Column("Site"),
+        *(c for name in PRODUCT_NAMES.values() for c in numbers("Mean", "SD", group=f"{name} ({unit})")),
+    ]
+    return Table(f"{result.id}-sites", f"{result.test.title}: mean deposition", columns, rows, style="summary")

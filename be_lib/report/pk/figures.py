@@ -30,12 +30,7 @@ def mean_curves(result: PkResult, means: pd.DataFrame) -> Figure:
             axes.set(title=title, xlabel=with_unit("Nominal time", result.unit("time")))
         linear.set(ylabel=with_unit("Concentration", result.unit("concentration")), ylim=(0, None))
         linear.legend()
-        corrected = ", baseline-corrected" if result.subtracts_baseline else ""
-        return finished(
-            figure,
-            "Mean concentrations",
-            f"Arithmetic means of the profiles analysed{corrected}.",
-        )
+        return finished(figure, "mean-curves", "Mean concentrations")
 
 
 def subject_ratios(items: Sequence[Assessment]) -> Figure:
@@ -54,11 +49,7 @@ def subject_ratios(items: Sequence[Assessment]) -> Figure:
             axes.set(title=item.label, xlabel="Subjects, in order of ratio")
         log_axis(panels[0], "y", [tick for tick in ratio_ticks(min(shown), max(shown)) if tick not in (90, 111)])
         panels[0].set_ylabel("Test/reference (%)")
-        return finished(
-            figure,
-            "Each subject's ratio",
-            "The band is 80% to 125%, for scale; the criterion applies to the mean, not to single subjects.",
-        )
+        return finished(figure, "subject-ratios", "Each subject's ratio")
 
 
 def group_values(result: PkResult, items: Sequence[Assessment]) -> Figure:
@@ -69,7 +60,7 @@ def group_values(result: PkResult, items: Sequence[Assessment]) -> Figure:
                 axes.plot(x + np.linspace(-0.25, 0.25, len(values)), values, **points(kind))
             axes.set_xticks([0, 1], list(PRODUCT_NAMES.values()))
             axes.set_title(with_unit(item.label, result.unit(item.parameter)))
-        return finished(figure, "Each subject's value")
+        return finished(figure, "subject-values", "Each subject's value")
 
 
 def replicate_agreement(items: Sequence[Assessment]) -> Figure:
@@ -87,14 +78,10 @@ def replicate_agreement(items: Sequence[Assessment]) -> Figure:
         panels[0].set_ylabel("Second administration")
         if panels[0].get_legend_handles_labels()[0]:
             figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
-        return finished(
-            figure,
-            "Repeat administrations of the same product",
-            "Scatter about the line is within-subject variability.",
-        )
+        return finished(figure, "replicate-agreement", "Repeat administrations of the same product")
 
 
-def residuals(fits: Sequence[tuple[str, AverageFit]], note: str) -> Figure:
+def residuals(fits: Sequence[tuple[str, AverageFit]]) -> Figure:
     with canvas(3.7) as figure:
         top, bottom = figure.subplots(2, len(fits), sharey=True, squeeze=False)
         for against_fit, against_normal, (label, fit) in zip(top, bottom, fits, strict=True):
@@ -108,4 +95,4 @@ def residuals(fits: Sequence[tuple[str, AverageFit]], note: str) -> Figure:
             against_normal.set_xlabel("Normal quantile")
         top[0].set_ylabel("Residual")
         bottom[0].set_ylabel("Residual")
-        return finished(figure, "Residuals", note)
+        return finished(figure, "residuals", "Residuals")

@@ -14,7 +14,6 @@ from be_lib.studies.pk.result import PkResult
 from be_lib.studies.result import PRODUCT_NAMES
 
 _MOST_TIMES = 60
-_EXCLUDED = "* Excluded; see the list of exclusions."
 
 
 def has_schedule(result: PkResult) -> bool:
@@ -38,6 +37,13 @@ def mean_concentrations(result: PkResult) -> pd.DataFrame:
         .groupby(["treatment", "time"])["value"]
         .agg(["count", "mean", "std"])
     )
+
+
+def peaks(means: pd.DataFrame) -> dict[str, tuple[str, str]]:
+    """By product, the highest mean concentration and its nominal time."""
+    decimals = decimals_for(means["mean"])
+    curves = {name.lower(): means.loc[kind]["mean"] for kind, name in PRODUCT_NAMES.items()}
+    return {name: (fixed(curve.max(), decimals), plain(curve.idxmax())) for name, curve in curves.items()}
 
 
 def mean_table(result: PkResult, means: pd.DataFrame) -> Table:
@@ -64,7 +70,6 @@ def mean_table(result: PkResult, means: pd.DataFrame) -> Table:
         "Mean concentrations" + (", baseline-corrected" if result.subtracts_baseline else ""),
         columns,
         rows,
-        ["BLQ counts as zero."],
     )
 
 
@@ -91,10 +96,9 @@ def parameter_listings(result: PkResult) -> Iterator[Table]:
         *texts("Subject", "Period", "Sequence", "Product", *map(str.capitalize, extras)),
         *numbers(*(parameter_title(result, name) for name in decimals)),
     ]
-    notes = [_EXCLUDED] if len(result.analysed) < len(profiles) else []
-    yield Table("parameters", "Parameters by subject and period", columns, rows, notes=notes, style="listing", stub=2)
+    yield Table("parameters", "Parameters by subject and period", columns, rows, style="listing", stub=2)
     if "concentration" in result.table:
-        yield _terminal_fits(result, notes)
+        yield _terminal_fits(result)
 
 
 def _fit_cells(profile: Profile) -> list[str]:
@@ -105,13 +109,13 @@ def _fit_cells(profile: Profile) -> list[str]:
     else:
         cells = [MISSING] * 5
     if profile.window:
-        return [*cells, "Chosen by the user"]
+        return [*cells, "Chosen"]
     if fit:
         return [*cells, "By rule"]
     return [*cells, f"None: {profile.no_fit_reason if profile.parameters else 'no profile'}"]
 
 
-def _terminal_fits(result: PkResult, notes: list[str]) -> Table:
+def _terminal_fits(result: PkResult) -> Table:
     stubs = _stubs(result)
     fits = [[*stubs[p.subject, p.period], p.treatment, *_fit_cells(p)] for p in result.profiles]
     columns = [
@@ -124,7 +128,6 @@ def _terminal_fits(result: PkResult, notes: list[str]) -> Table:
         "Terminal fits",
         [*columns, *numbers("R²", "Adjusted R²"), Column("Window")],
         fits,
-        notes=notes,
         style="listing",
         stub=2,
     )
@@ -135,26 +138,21 @@ def concentration_listings(result: PkResult) -> Iterator[Table]:
     decimals = decimals_as_given(frame["concentration"])
     values = frame["concentration"].map(lambda value: fixed(value, decimals)).mask(frame["blq"], "BLQ")
     values = values.mask(result.sample_exclusions != "", values + "*")
-    starred = len(result.analysed) < len(result.profiles) or values.str.endswith("*").any()
-    notes = [
-        "As measured. BLQ: below the limit of quantification. A dash is a missing sample.",
-        *([_EXCLUDED] if starred else []),
-    ]
     title, times = with_unit("Concentrations", result.unit("concentration")), with_unit("time", result.unit("time"))
     if not has_schedule(result):
         columns = [*texts("Subject", "Period", "Product"), *numbers(times.capitalize(), "Concentration")]
         cells = [frame["subject"], frame["period"].map(plain), frame["treatment"], frame["time"].map(plain), values]
-        yield Table("concentrations", title, columns, list(zip(*cells, strict=True)), notes=notes, style="listing")
+        yield Table("concentrations", title, columns, list(zip(*cells, strict=True)), style="listing")
         return
-    yield from _by_nominal_time(result, "concentrations", title, values, notes)
+    yield from _by_nominal_time(result, "concentrations", title, values)
     if time != "time" and (frame["time"] != frame[time]).any():
         places = decimals_as_given(frame["time"])
         actual = frame["time"].map(lambda t: fixed(t, places))
         title = with_unit("Actual sampling times", result.unit("time"))
-        yield from _by_nominal_time(result, "actual-times", title, actual, notes[1:])
+        yield from _by_nominal_time(result, "actual-times", title, actual)
 
 
-def _by_nominal_time(result: PkResult, id: str, title: str, cells: pd.Series, notes: list[str]) -> Iterator[Table]:
+def _by_nominal_time(result: PkResult, id: str, title: str, cells: pd.Series) -> Iterator[Table]:
     """For each product, a row per profile and a column per nominal time."""
     frame, time, stubs = result.table.frame, result.table.key[-1], _stubs(result)
     times = with_unit("time", result.unit("time"))
@@ -168,6 +166,4 @@ def _by_nominal_time(result: PkResult, id: str, title: str, cells: pd.Series, no
             for p in result.profiles
             if p.treatment == kind
         ]
-        yield Table(
-            f"{id}-{name.lower()}", f"{title}: {name.lower()}", columns, rows, notes=notes, style="listing", stub=2
-        )
+        yield Table(f"{id}-{name.lower()}", f"{title}: {name.lower()}", columns, rows, style="listing", stub=2)

@@ -1,11 +1,12 @@
 """The appendix tables from which each pharmacokinetic result can be recomputed."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from math import sqrt
 
 from be_lib.report.anova import anova_table
 from be_lib.report.blocks import Column, Table, numbers
-from be_lib.report.formatting import degrees, fixed, p_value
+from be_lib.report.formatting import degrees, fixed, p_statement
 from be_lib.stats.average import AverageFit
 from be_lib.stats.crossover import CrossoverFit
 from be_lib.stats.mixed import MixedFit
@@ -24,42 +25,18 @@ def _mixed_model_table(item: Assessment, fit: MixedFit, id: str) -> Table:
         "Within-subject variance, reference": fit.within_reference,
         "−2 restricted log likelihood": fit.minus_two_log_likelihood,
     }
-    at_bound = fit.between_covariance > (1 - 1e-6) * sqrt(fit.between_test * fit.between_reference)
-    note = "The fit converged" + (
-        ", on the boundary: subjects' test and reference effects are fully correlated." if at_bound else "."
-    )
     rows = [[name, fixed(value, 6)] for name, value in values.items()]
     return Table(
         f"mixed-model-{id}",
         f"Mixed model (FDA) for ln {item.label}",
         [Column("Term"), *numbers("Estimate")],
         rows,
-        [note],
     )
 
 
 def _anova_table(result: PkResult, item: Assessment, fit: AverageFit | CrossoverFit, id: str) -> Table:
-    notes = {
-        "2x2": [
-            "Type III sums of squares. Between-subject terms are tested against subjects, and the others against "
-            "the residual."
-        ],
-        "parallel": ["This table pools the variances, whichever way the interval was computed."],
-        "replicate": ["EMA's Method A. Sequence is adjusted for period and treatment, and tested against subjects."],
-    }[result.design]
-    if item.variant == "random" or (not item.variant and result.config.analysis.batch_model == "random"):
-        notes.append("With a random batch effect, treatment is tested against the spread of the cohort effects.")
-    if isinstance(fit, CrossoverFit) and fit.group_by_treatment_p is not None:
-        notes.append(
-            f"For information, a group × treatment term added to this model has p {p_value(fit.group_by_treatment_p)}."
-        )
-    return anova_table(
-        f"anova-{id}",
-        f"Analysis of variance of ln {item.label}",
-        fit.anova,
-        notes,
-        total=result.design != "replicate",
-    )
+    title = f"Analysis of variance of ln {item.label}"
+    return anova_table(f"anova-{id}", title, fit.anova, total=result.design != "replicate")
 
 
 def _scaled_bound_table(item: Assessment, id: str) -> Table:
@@ -85,8 +62,33 @@ def _scaled_bound_table(item: Assessment, id: str) -> Table:
     )
 
 
+@dataclass(frozen=True)
+class Model:
+    """What the notes under a model's tables say of it. `id` ends the ids of those tables."""
+
+    id: str
+    has_random_batches: bool
+    is_on_boundary: bool
+    group_by_treatment_p: str | None
+
+
+def _id(item: Assessment) -> str:
+    return f"{item.parameter}-{item.variant or 'main'}"
+
+
+def model_of(result: PkResult, item: Assessment) -> Model:
+    fit, p = item.fit, item.fit.group_by_treatment_p if isinstance(item.fit, CrossoverFit) else None
+    most = sqrt(fit.between_test * fit.between_reference) if isinstance(fit, MixedFit) else None
+    return Model(
+        _id(item),
+        has_random_batches=(item.variant or result.config.analysis.batch_model) == "random",
+        is_on_boundary=isinstance(fit, MixedFit) and most is not None and fit.between_covariance > (1 - 1e-6) * most,
+        group_by_treatment_p=None if p is None else p_statement(p),
+    )
+
+
 def model_details(result: PkResult, item: Assessment) -> Iterator[Table]:
-    fit, id = item.fit, f"{item.parameter}-{item.variant or 'main'}"
+    fit, id = item.fit, _id(item)
     if isinstance(fit, MixedFit):
         yield _mixed_model_table(item, fit, id)
     elif fit:

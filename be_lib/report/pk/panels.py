@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from be_lib.report.blocks import Figure
-from be_lib.report.plotting import GREY, INK, MARKS, WIDTH, canvas, finished
+from be_lib.report.plotting import GREY, MARKS, WIDTH, canvas, finished
 from be_lib.stats.distributions import Floats
 from be_lib.studies.dataset import with_unit
 from be_lib.studies.pk.assessment import by_subject
@@ -23,13 +23,13 @@ from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.result import PkResult
 from be_lib.studies.result import PRODUCT_NAMES
 
-_ROWS, _PER_ROW = 6, 2
+_ROWS = 4
 # In points.
-_PITCH_X, _PITCH_Y, _PANEL_WIDTH, _PANEL_HEIGHT, _LEFT, _TOP, _BOTTOM = 117, 94, 84, 65, 43, 30, 16
-_THIN = {"linewidth": 0.7, "markersize": 2.3, "markeredgewidth": 0.5}
+_PITCH_X, _PITCH_Y, _PANEL_WIDTH, _PANEL_HEIGHT, _LEFT, _TOP, _BOTTOM = 226, 140, 190, 106, 50, 32, 18
+_THIN = {"linewidth": 0.8, "markersize": 3.2, "markeredgewidth": 0.6}
 _STYLES: dict[str, dict[str, Any]] = {
     "frame": {"color": GREY, "linewidth": 0.5},
-    **{f"fit {kind}": {"color": MARKS[kind]["color"], "linewidth": 3.5, "alpha": 0.3} for kind in PRODUCT_NAMES},
+    **{f"fit {kind}": {"color": MARKS[kind]["color"], "linewidth": 4.5, "alpha": 0.3} for kind in PRODUCT_NAMES},
     **{kind: MARKS[kind] | _THIN | {"label": name} for kind, name in PRODUCT_NAMES.items()},
     **{
         f"{kind} again": MARKS[kind] | _THIN | {"label": f"{name}, repeat", "marker": marker, "linestyle": ":"}
@@ -107,16 +107,15 @@ class _Page:
 def individual_curves(result: PkResult) -> Iterator[Figure]:
     subjects = list(by_subject(result.profiles).items())
     times = _linear_scale(max(p.samples.times.max(initial=0) for p in result.profiles if p.samples))
-    for start in range(0, len(subjects), _ROWS * _PER_ROW):
-        shown = subjects[start : start + _ROWS * _PER_ROW]
-        height = _TOP + _BOTTOM + _PITCH_Y * math.ceil(len(shown) / _PER_ROW) - 8
+    for start in range(0, len(subjects), _ROWS):
+        shown = subjects[start : start + _ROWS]
+        height = _TOP + _BOTTOM + _PITCH_Y * len(shown) - 8
         with canvas(height / 72, automatic_layout=False) as figure:
             axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 72 * WIDTH), ylim=(0, height))
             axes.set_axis_off()
             page = _Page(axes)
-            for place, (subject, profiles) in enumerate(shown):
-                row, column = divmod(place, _PER_ROW)
-                left, base = _LEFT + 2 * column * _PITCH_X, height - _TOP - _PANEL_HEIGHT - row * _PITCH_Y
+            for row, (subject, profiles) in enumerate(shown):
+                left, base = _LEFT, height - _TOP - _PANEL_HEIGHT - row * _PITCH_Y
                 values = np.concatenate([p.samples.values for p in profiles if p.samples])
                 out = [str(p.period) for p in profiles if not p.included]
                 title = f"Subject {subject[:24]} ({profiles[0].sequence})"
@@ -124,17 +123,15 @@ def individual_curves(result: PkResult) -> Iterator[Figure]:
                     title += ", excluded"
                 elif out:
                     title += f", period {', '.join(out)} excluded"
-                axes.text(left, base + _PANEL_HEIGHT + 4, title, color=INK, fontweight="bold")
+                axes.text(left, base + _PANEL_HEIGHT + 4, title, fontweight="bold")
                 page.panel(left, base, (times, _linear_scale(values.max(initial=0))), profiles)
                 page.panel(left + _PITCH_X, base, (times, _log_scale(values)), profiles)
             page.draw()
             axes.text(36 * WIDTH + _LEFT / 2, 4, with_unit("Time", result.unit("time")), ha="center")
             axes.text(2, height / 2, with_unit("Concentration", result.unit("concentration")), rotation=90, va="center")
-            axes.legend(loc="upper right", ncols=4, borderaxespad=0, markerscale=1.6)
-            note = (
-                "Linear on the left of each pair, semi-log on the right, where the pale band is the λz fit. Each "
-                "subject has its own scale."
-            )
+            axes.legend(loc="upper right", ncols=4, borderaxespad=0, markerscale=1.3)
             names = shown[0][0] + (f" to {shown[-1][0]}" if len(shown) > 1 else "")
             what = "Concentrations, baseline-corrected" if result.subtracts_baseline else "Concentrations"
-            yield finished(figure, f"{what}: subjects {names}", note)
+            yield finished(
+                figure, f"curves-{start // _ROWS + 1}", f"{what}: {'subjects' if len(shown) > 1 else 'subject'} {names}"
+            )

@@ -83,7 +83,6 @@ def study_summary(result: PkResult) -> Table:
         "Summary of the study",
         columns,
         rows,
-        notes=["Arithmetic means over the periods analysed; n is given where fewer have the parameter."],
         style="summary",
     )
 
@@ -101,6 +100,4 @@ def descriptive(result: PkResult) -> Table:
         *texts("Parameter", "Product"),
         *numbers("N", "Mean", "SD", "%CV", "Geometric mean", "Minimum", "Median", "Maximum"),
     ]
-    return Table(
-        "parameter-summary", "Pharmacokinetic parameters", columns, rows, notes=["N counts periods."], style="summary"
-    )
+    return Table("parameter-summary", "Pharmacokinetic parameters", columns, rows, style="summary")

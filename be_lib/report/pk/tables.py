@@ -8,10 +8,10 @@ from be_lib.report.formatting import MISSING, beside_limit, decimals_for, degree
 from be_lib.report.pk.parameter_tables import parameter_title
 from be_lib.report.verdicts import verdict_word
 from be_lib.stats.crossover import CrossoverFit
-from be_lib.stats.descriptive import lognormal_cv
+from be_lib.stats.descriptive import lognormal_cv, summarize
 from be_lib.stats.scaled import RSABE_SWITCH
 from be_lib.studies.outcome import pass_or_fail
-from be_lib.studies.pk.assessment import VARIANTS, Assessment
+from be_lib.studies.pk.assessment import VARIANTS, Assessment, by_subject
 from be_lib.studies.pk.result import PARAMETER_LABELS, PkResult
 
 _CI = Column("90% CI (%)", "center")
@@ -47,19 +47,12 @@ def statistical_summary(result: PkResult) -> Table:
                 *ratio,
             ]
         )
-    if result.design != "replicate":
-        model = ""
-    elif result.config.analysis.approach == "abel":
-        model = " from EMA's Method A"
-    else:
-        model = " from FDA's mixed model, unscaled"
     columns = [Column("Parameter"), *numbers("Test", "N", "Reference", "N", "Ratio (%)"), _CI]
     return Table(
         "statistical-summary",
         "Statistical summary",
         columns,
         rows,
-        notes=[f"Least-squares geometric means{model}. N counts subjects."],
         style="summary",
     )
 
@@ -92,18 +85,16 @@ def one_sided_tests(result: PkResult) -> Iterator[Table]:
     ]
     if rows:
         width = len(columns) - all(row[-1] == MISSING for row in rows)
-        notes = ["The 90% interval is exp(ln(T/R) ± t(0.95, df) × SE)."]
         yield Table(
             "one-sided-tests",
             "Two one-sided tests",
             columns[:width],
             [row[:width] for row in rows],
-            notes=notes,
             style="summary",
         )
 
 
-def variants(id: str, title: str, items: Sequence[Assessment], main_name: str, notes: Sequence[str] = ()) -> Table:
+def variants(id: str, title: str, items: Sequence[Assessment], main_name: str) -> Table:
     items = sorted(items, key=lambda item: list(PARAMETER_LABELS).index(item.parameter))
     rows = []
     for item in items:
@@ -119,7 +110,6 @@ def variants(id: str, title: str, items: Sequence[Assessment], main_name: str, n
         title,
         columns,
         rows,
-        notes=notes,
         style="summary",
         strong_rows=[i for i, item in enumerate(items) if item.variant is None],
     )
@@ -142,8 +132,7 @@ def batch_variances(fits: Sequence[tuple[str, CrossoverFit]]) -> Table:
         *numbers("σb²", "CV (%)", group="Between batches"),
         *numbers("σe²", "CV (%)", group="Residual"),
     ]
-    notes = ["σb² is half of what the cohort effects vary beyond their sampling error, with a floor of zero."]
-    return Table("batch-variance", "Between-batch variance", columns, rows, notes=notes, style="summary")
+    return Table("batch-variance", "Between-batch variance", columns, rows, style="summary")
 
 
 def scaled_summary(result: PkResult) -> Table:
@@ -181,20 +170,7 @@ def scaled_summary(result: PkResult) -> Table:
         "nti": "Narrow therapeutic index (FDA)",
         "abel": "Expanding limits (EMA)",
     }[approach]
-    notes = []
-    if approach == "rsabe":
-        notes.append(
-            "A scaled row's ratio and interval are from subjects' contrasts; an unscaled row's are from the "
-            "mixed model."
-        )
-    if approach == "nti":
-        notes.append(
-            "The ratio and interval are from the mixed model; the bound rests on subjects' contrasts, given in the "
-            "appendix."
-        )
-    return Table(
-        "scaled-summary", title, [*columns, Column("Method used"), _OUTCOME], rows, notes=notes, style="summary"
-    )
+    return Table("scaled-summary", title, [*columns, Column("Method used"), _OUTCOME], rows, style="summary")
 
 
 def within_subject(result: PkResult) -> Table:
@@ -209,16 +185,35 @@ def within_subject(result: PkResult) -> Table:
         *numbers("sWT", "CV (%)", "df", group="Test"),
         *numbers("sWR", "CV (%)", "df", group="Reference"),
     ]
-    source = (
-        "EMA's estimate, by ANOVA"
-        if result.config.analysis.approach == "abel"
-        else "FDA's estimate, from subjects' differences"
-    )
     return Table(
         "within-subject",
         "Within-subject variability",
         columns,
         rows,
-        notes=[f"{source}. A product given once has none."],
         style="summary",
     )
+
+
+def individual_ratios(result: PkResult) -> Iterator[Table]:
+    """Where a subject had a product twice, its value is the geometric mean."""
+    items, rows = result.main, []
+    values = [by_subject(item.used) for item in items]
+    decimals = [decimals_for(profile.parameters[item.parameter] for profile in item.used) for item in items]
+    for subject, periods in by_subject(result.analysed).items():
+        row = [subject, periods[0].sequence]
+        for item, own, places in zip(items, values, decimals, strict=True):
+            used = own.get(subject, [])
+            test, reference = (
+                summarize([p.parameters[item.parameter] for p in used if p.treatment == kind]).geometric_mean
+                for kind in "TR"
+            )
+            row += [
+                fixed(test, places),
+                fixed(reference, places),
+                fixed(test / reference if test and reference else None, 3),
+            ]
+        rows.append(row)
+    groups = (parameter_title(result, item.parameter) for item in items)
+    columns = [*texts("Subject", "Sequence"), *(c for group in groups for c in numbers("T", "R", "T/R", group=group))]
+    if result.design != "parallel":
+        yield Table("individual-ratios", "Each subject's values and ratios", columns, rows, style="listing", stub=2)

@@ -1,15 +1,15 @@
 """The sections of a planning report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from be_lib.criteria import BE_LIMITS, MIN_SUBJECTS
 from be_lib.inputs.table import plain
 from be_lib.report.base import Report
-from be_lib.report.blocks import Block, Column, Conclusion, Figure, Paragraph, Row, Table, numbers, section
+from be_lib.report.blocks import Block, Column, Conclusion, Figure, Row, Table, numbers, section
 from be_lib.report.formatting import MISSING, fixed, percent
-from be_lib.report.pk.methods import BATCHES_DOSED
 from be_lib.report.plotting import BLUE, GREY, GUIDE, INK, ORANGE, canvas, finished
 from be_lib.stats.batch_power import Approach, BatchDesign
 from be_lib.stats.descriptive import lognormal_cv
@@ -31,10 +31,9 @@ _LINES = (
     (ORANGE, (0, (1, 3))),
     (BLUE, (0, (8, 2))),
 )
-_BOTH = "Paper: the formula of its Table IV. Exact: integrated over the variance estimate; plan with this one."
 
 
-def _operating_curves(title: str, curves: Sequence[tuple[str, BatchDesign]], note: str) -> Figure:
+def _operating_curves(id: str, title: str, curves: Sequence[tuple[str, BatchDesign]]) -> Figure:
     ratios = np.linspace(1, 1.4, 41)
     with canvas(2.9) as figure:
         paper, exact = figure.subplots(1, 2, sharey=True)
@@ -50,11 +49,7 @@ def _operating_curves(title: str, curves: Sequence[tuple[str, BatchDesign]], not
             axes.set(title=name, xlabel="True T/R ratio", xlim=(1, 1.4), ylim=(0, 102))
         paper.set_ylabel("Chance of passing (%)")
         figure.legend(loc="outside lower center", ncols=min(len(curves), 3), handlelength=3)
-        return finished(
-            figure,
-            title,
-            f"{note} The thin lines mark 5% and the limit of 1.25. A ratio and its inverse have the same chance.",
-        )
+        return finished(figure, id, title)
 
 
 def _variance(value: float) -> str:
@@ -64,7 +59,7 @@ def _variance(value: float) -> str:
 class PlanningReport(Report[PlanningResult]):
     _TITLE = "Planning of a pharmacokinetic bioequivalence study"
 
-    def _facts(self) -> list[tuple[str, str | None]]:
+    def _title_lines(self) -> list[tuple[str, str | None]]:
         plan = self._result.plan
         return [
             ("Subjects", str(plan.settings.subjects)),
@@ -89,60 +84,38 @@ class PlanningReport(Report[PlanningResult]):
             Column("Approach"),
             *numbers("Batches per product", "Fewest subjects", "Power (%)", "Type I error (%)"),
         ]
-        notes = [
-            f"Exact values, for balanced designs of {MIN_SUBJECTS} to {plan.settings.max_subjects} subjects. "
-            "Where none can reach "
-            "the target, they are those of the largest. For targeted batch, the batches are those screened."
-        ]
         title = f"Smallest designs with {100 * plan.settings.target_power:g}% power"
-        return Table("smallest-designs", title, columns, rows, notes=notes, style="summary")
+        return Table("smallest-designs", title, columns, rows, style="summary")
+
+    def _facts(self) -> Mapping[str, Any]:
+        plan, designs = self._result.plan, self._result.smallest_designs
+        random = [design for design in designs if design.approach == "random"]
+        single = plan.design("fixed", 1, plan.batch_variance)
+        return {
+            "plan": plan,
+            "fewest_subjects": MIN_SUBJECTS,
+            "considers_random": bool(random),
+            "smallest_valid": next((design for design in random if design.subjects), None),
+            "single_batch": {
+                "power": single.exact_probability(plan.ratio),
+                "error": single.exact_probability(BE_LIMITS[1]),
+            },
+            "sample_sizes": {DESIGNS[size.design].label: size.subjects for size in self._result.sample_sizes},
+            "defaults": [
+                name for name in type(plan.settings).model_fields if name not in plan.settings.model_fields_set
+            ],
+        }
 
     @section
     def summary(self) -> Iterator[Block]:
         """Page 1: the settings, and the smallest designs that reach the target power."""
-        plan = self._result.plan
         yield self._title()
-        tried = [design for design in self._result.smallest_designs if design.approach == "random"]
-        target = f"{100 * plan.settings.target_power:g}% power"
-        if valid := next((design for design in tried if design.subjects), None):
-            found = f"it reaches {target} with {valid.batches} batches of each product and {valid.subjects} subjects"
-        else:
-            found = (
-                f"none of its designs here reaches {target}"
-                if tried
-                else "it needs several batches, which this plan does not consider"
-            )
-        yield Conclusion(
-            "Plan", f"When batches vary, only the random batch effect holds the type I error at 5%; {found}."
-        )
-        yield self._smallest_designs()
-        yield Paragraph(BATCHES_DOSED, "Batches:", small=True)
-        if unset := [name for name in type(plan.settings).model_fields if name not in plan.settings.model_fields_set]:
-            yield Paragraph(f"{', '.join(unset)}.", "Settings left at their defaults:", small=True)
+        yield Conclusion("Plan", self._wording.text("pk_planning/verdict"))
+        yield from self._own("summary", [self._smallest_designs()])
 
     @section
     def methods(self) -> Iterator[Block]:
-        yield Paragraph(
-            "A 2x2 crossover of N subjects is divided into c equal cohorts, each with its own randomly drawn batch "
-            "of each product (Burmeister Getz et al., AAPS J 2021). Variances are on the natural-log scale: σe² "
-            "within subjects, and σb² between batches, the same for both products. A study passes if its 90% "
-            "interval for one parameter lies within 0.80 to 1.25. The chance of passing is the power at a true ratio "
-            "inside those limits, and the type I error at or beyond them."
-        )
-        yield Paragraph(
-            "Fixed batch effect models treatment × cohort and tests against the residual. Superbatch ignores the "
-            "cohorts. Random batch effect tests against the spread of the cohort effects, on c − 1 degrees of "
-            "freedom. Targeted batch doses the median of the batches screened, and assumes that the in vitro value "
-            "ranks them perfectly.",
-            "Approaches.",
-        )
-        yield Paragraph(
-            "The paper's formula treats the estimated standard error as fixed, which understates power when there "
-            "are few degrees of freedom. The exact value integrates over the variance estimate: one χ² for most "
-            "approaches, and a mixture of two for superbatch. For targeted batch it also uses the true distribution "
-            "of a median.",
-            "Two calculations.",
-        )
+        yield from self._own("methods")
 
     def _probability_columns(self) -> list[Column]:
         kinds = {
@@ -173,34 +146,30 @@ class PlanningReport(Report[PlanningResult]):
             for d in designs
         ]
         columns = [*numbers("σb²", "CV (%)", group="Between batches"), *self._probability_columns()]
-        yield Table("single-batch", "One batch of each product", columns, rows, notes=[_BOTH], style="summary", stub=2)
+        table = Table("single-batch", "One batch of each product", columns, rows, style="summary", stub=2)
         curves = [(f"σb² = {design.batch_variance:g}", design) for design in designs]
-        yield _operating_curves(
-            "One batch of each product, by between-batch variance", curves, f"{plan.settings.subjects} subjects."
-        )
+        title = "One batch of each product, by between-batch variance"
+        yield from self._own("single_batch", [table, _operating_curves("single-batch-curves", title, curves)])
 
-    def _curves_by_batches(
-        self, approach: Approach, references: Sequence[tuple[str, BatchDesign]], note: str
-    ) -> Iterator[Figure]:
-        plan = self._result.plan
-        if curves := [
-            (f"{count} batches", plan.design(approach, count, plan.batch_variance))
-            for count in plan.batches
-            if count > 1
-        ]:
-            yield _operating_curves(f"{_APPROACHES[approach]}, by number of batches", [*references, *curves], note)
+    def _curves_by_batches(self, approach: Approach, references: Sequence[tuple[str, BatchDesign]]) -> Iterator[Figure]:
+        plan, title = self._result.plan, f"{_APPROACHES[approach]}, by number of batches"
+        if curves := [(f"{n} batches", plan.design(approach, n, plan.batch_variance)) for n in plan.batches if n > 1]:
+            yield _operating_curves(f"{approach}-curves", title, [*references, *curves])
 
     @section
     def multiple_batches(self) -> Iterator[Block]:
         """Like the paper's Table VI and Figures 2 to 4."""
+        exhibits = list(self._several_batches())
+        yield from self._own("multiple_batches", exhibits, tables=[e.id for e in exhibits if isinstance(e, Table)])
+
+    def _several_batches(self) -> Iterator[Table | Figure]:
         plan = self._result.plan
         settings, variance = plan.settings, plan.batch_variance
         references = [
             ("No batch variation", plan.design("fixed", 1, 0)),
             ("1 batch", plan.design("fixed", 1, variance)),
         ]
-        note = f"{settings.subjects} subjects, σb² = {variance:g}."
-        yield from self._curves_by_batches("fixed", references, note)
+        yield from self._curves_by_batches("fixed", references)
         # The paper sets four dosed batches against five screened.
         dosed = min(plan.batches, key=lambda count: abs(count - 4.1))
         counts: list[tuple[Approach, int]] = [("fixed", dosed), ("superbatch", dosed)]
@@ -209,8 +178,10 @@ class PlanningReport(Report[PlanningResult]):
         curves = [
             (f"{_APPROACHES[approach]}, {count}", plan.design(approach, count, variance)) for approach, count in counts
         ]
-        yield _operating_curves("Fixed batch effect, superbatch and targeted batch", [*references, *curves], note)
-        yield from self._curves_by_batches("random", references, note)
+        yield _operating_curves(
+            "approach-curves", "Fixed batch effect, superbatch and targeted batch", [*references, *curves]
+        )
+        yield from self._curves_by_batches("random", references)
         for each in dict.fromkeys([variance, *filter(None, settings.batch_variances)]):
             rows: list[Row] = [
                 [_APPROACHES[a], str(count), *self._probabilities(plan.design(a, count, each))]
@@ -222,7 +193,6 @@ class PlanningReport(Report[PlanningResult]):
                 f"Several batches, σb² = {_variance(each)}",
                 columns,
                 rows,
-                notes=[_BOTH],
                 style="summary",
                 stub=2,
             )
@@ -242,11 +212,5 @@ class PlanningReport(Report[PlanningResult]):
         ]
         columns = [Column("Design"), *numbers("Variance", f"Power with {plan.settings.subjects} subjects (%)")]
         columns += numbers("Subjects", "Power (%)", group=f"For {100 * plan.settings.target_power:g}% power")
-        notes = [
-            f"Exact power of the two one-sided tests at a true ratio of {plan.ratio:g}, unscaled. No size is under "
-            f"the {MIN_SUBJECTS} evaluable subjects that a crossover, or each parallel group, needs; allow for "
-            "dropouts."
-        ]
-        if plan.settings.total_variance is None:
-            notes.append("Parallel groups need the total variance, which the config does not give (total_variance).")
-        yield Table("sample-size", "Sample size when batches do not vary", columns, rows, notes=notes, style="summary")
+        table = Table("sample-size", "Sample size when batches do not vary", columns, rows, style="summary")
+        yield from self._own("sample_size", [table])

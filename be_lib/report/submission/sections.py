@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 from be_lib.inputs.table import plain
-from be_lib.phrases import counted
+from be_lib.phrases import listed
 from be_lib.report import queries, verdicts
 from be_lib.report.base import Report
-from be_lib.report.blocks import Block, Column, Heading, Paragraph, Table, numbers, section, texts
+from be_lib.report.blocks import Block, Column, Table, numbers, section, texts
+from be_lib.report.facts import StatedOutcome, stated_outcome
 from be_lib.report.formatting import MISSING, beside_limit, fixed
 from be_lib.studies.dataset import with_unit
 from be_lib.studies.result import PRODUCT_NAMES
-from be_lib.studies.submission.filed import STUDY_NAMES
+from be_lib.studies.submission.filed import STUDY_NAMES, FiledStudy
 from be_lib.studies.submission.formulation import Ingredient
 from be_lib.studies.submission.reserves import PRODUCTS
 from be_lib.studies.submission.result import SubmissionResult
@@ -26,12 +29,46 @@ def _q2_status(item: Ingredient) -> str:
     return MISSING if item.difference is None else _STATUS[item.within_tolerance]
 
 
+@dataclass(frozen=True)
+class StatedStudy:
+    """`outcome` is None for a study that did not run, and `error` says why. `exhibit` starts its tables' ids."""
+
+    id: str
+    label: str
+    exhibit: str
+    outcome: StatedOutcome | None
+    error: str | None
+    excluded: int
+
+
+def _stated_study(number: int, study: FiledStudy) -> StatedStudy:
+    outcome = study.result.outcome if study.result else None
+    return StatedStudy(
+        id=study.id,
+        label=study.label,
+        exhibit=f"study-{number}",
+        outcome=stated_outcome(outcome) if outcome else None,
+        error=study.error,
+        excluded=sum(item.by == "user" for item in outcome.exclusions) if outcome else 0,
+    )
+
+
 class SubmissionReport(Report[SubmissionResult]):
     _TITLE = "Bioequivalence submission summary"
 
-    def _facts(self) -> list[tuple[str, str | None]]:
+    def _title_lines(self) -> list[tuple[str, str | None]]:
         option = self._result.route.option
         return [("Option", option and option.replace("_", " ")), ("Strengths", ", ".join(self._result.strengths))]
+
+    def _facts(self) -> Mapping[str, Any]:
+        result = self._result
+        return {
+            "studies": [_stated_study(number, study) for number, study in enumerate(result.studies, 1)],
+            "strengths": result.strengths,
+            "checks": {check.id: check for check in self.outcome.checks},
+            "has_formulation": bool(result.ingredients),
+            "q2_tolerance": result.guidance.q2_tolerance,
+        }
 
     def _links(self) -> Mapping[str, str]:
         return {
@@ -47,60 +84,51 @@ class SubmissionReport(Report[SubmissionResult]):
             if check.id.startswith(("required_study", "q1", "q2", "batch_tracing", "reserve"))
         ]
         rows = [[check.requirement, verdicts.status_word(check)] for check in filing]
-        yield Table(
-            "completeness",
-            "Completeness of the filing",
-            [Column("Requirement"), Column("Status", "verdict")],
-            rows,
-            style="summary",
+        columns = [Column("Requirement"), Column("Status", "verdict")]
+        yield from self._own(
+            "cautions", [Table("completeness", "Completeness of the filing", columns, rows, style="summary")]
         )
-        excluded = {
-            s.id: sum(e.by == "user" for e in s.result.outcome.exclusions) for s in self._result.studies if s.result
-        }
-        if counts := [f"{id} ({count})" for id, count in excluded.items() if count]:
-            yield Paragraph(
-                f"{', '.join(counts)}. Each study's report lists them.", "Excluded by the user:", small=True
-            )
+
+    def _study_tables(self) -> Iterator[Table]:
+        for number, study in enumerate(self._result.studies, 1):
+            if study.result is None:
+                continue
+            outcome = study.result.outcome
+            columns = [*texts("Report", "Conclusion"), Column("Verdict", "verdict")]
+            row = [
+                study.id,
+                verdicts.conclusion(outcome, self._wording),
+                verdicts.standing(outcome.verdict, outcome.ready),
+            ]
+            yield Table(f"study-{number}-report", "", columns, [row], links=[self._links()[study.id]])
+            if rows := [verdicts.comparison_row(item, outcome) for item in outcome.comparisons if item.decisive]:
+                title = f"{study.id}: deciding comparisons"
+                yield Table(f"study-{number}", title, self._comparison_columns(), rows, style="summary")
+            if outcome.queries:
+                yield queries.query_table(outcome, f"study-{number}-queries", f"{study.id}: queries and answers")
+
+    def _summary_of_studies(self) -> Table:
+        rows = []
         for study in self._result.studies:
-            answered = [query for query in study.result.outcome.queries if query.answer] if study.result else []
-            if answered:
-                rests = " Its pass rests on an answer." if any(query.overturns for query in answered) else ""
-                text = f"{counted(len(answered), 'query', 'queries')}, under Studies.{rests}"
-                yield Paragraph(text, f"Answered in {study.id}:", small=True)
+            lots, config = (
+                study.result.batches() if study.result else {},
+                study.member.study and study.member.study.config,
+            )
+            objective = (config.study.objective or config.study.title) if config else None
+            lot_cells = [listed(lots.get(kind, ()), 32) or MISSING for kind in PRODUCT_NAMES]
+            rows.append([study.label, objective or MISSING, *lot_cells, verdicts.standing(study.verdict, study.ready)])
+        columns = [*texts("Study", "Objective"), *(Column(name, "left", "Lots") for name in PRODUCT_NAMES.values())]
+        return Table(
+            "studies", "Summary of the studies", [*columns, Column("Verdict", "verdict")], rows, style="summary"
+        )
 
     @section
     def studies(self) -> Iterator[Block]:
         """Each study's conclusion and deciding comparisons, with a link to its report."""
-        for number, study in enumerate(self._result.studies, 1):
-            yield Heading(study.label)
-            if study.result is None:
-                yield Paragraph(f"{study.error}", "This study did not run.")
-                continue
-            outcome = study.result.outcome
-            summary = verdicts.conclusion(outcome) if outcome.verdict else "A plan has no verdict."
-            columns = [*texts("Report", "Conclusion"), Column("Verdict", "verdict")]
-            row = [study.id, summary, verdicts.standing(outcome.verdict, outcome.ready)]
-            yield Table(f"study-{number}-report", "", columns, [row], links=[self._links()[study.id]])
-            if rows := [verdicts.comparison_row(item, outcome) for item in outcome.comparisons if item.decisive]:
-                yield Table(
-                    f"study-{number}",
-                    f"{study.id}: deciding comparisons",
-                    self._comparison_columns(),
-                    rows,
-                    style="summary",
-                )
-            for status in ("not_met", "not_assessed"):
-                if names := [c.requirement for c in outcome.checks if c.status == status and not c.flag]:
-                    yield Paragraph(". ".join(names) + ".", f"{verdicts.verdict_word(status)}:", small=True)
-            if outcome.queries:
-                yield queries.query_table(outcome, f"study-{number}-queries", f"{study.id}: queries and answers")
+        yield from self._own("studies", [self._summary_of_studies(), *self._study_tables()])
 
-    @section
-    def formulation(self) -> Iterator[Block]:
+    def _formulation_table(self) -> Table:
         result = self._result
-        if not result.ingredients:
-            yield Paragraph("No formulation was supplied, so Q1 and Q2 sameness are not assessed.")
-            return
         rows, limit = [], 100 * result.guidance.q2_tolerance
         order = {strength: place for place, strength in enumerate(result.strengths)}
         for item in sorted(result.ingredients, key=lambda item: order.get(item.strength, len(order))):
@@ -126,18 +154,17 @@ class SubmissionReport(Report[SubmissionResult]):
             Column("Inactive ingredient"),
             *numbers(*(with_unit(name, units.get(name.lower())) for name in PRODUCT_NAMES.values()), "Difference (%)"),
         ]
-        notes = [
-            f"Q1: both products have the ingredient. Q2: the test's amount is within ±{limit:g}% of the reference's, "
-            "unrounded."
-        ]
-        yield Table(
+        return Table(
             "formulation",
             "Q1 and Q2 sameness",
             [*columns, Column("Q1", "verdict"), Column("Q2", "verdict")],
             rows,
-            notes=notes,
             style="summary",
         )
+
+    @section
+    def formulation(self) -> Iterator[Block]:
+        yield from self._own("formulation", [self._formulation_table()] if self._result.ingredients else [])
 
     @section
     def batches(self) -> Iterator[Block]:
@@ -152,35 +179,28 @@ class SubmissionReport(Report[SubmissionResult]):
             for product, name in PRODUCT_NAMES.items()
             for batch in dict.fromkeys(batch for batches in used.values() for batch in batches.get(product, ()))
         ]
-        if rows:
-            columns = [*texts("Product", "Batch"), *(Column(STUDY_NAMES[kind], "center") for kind in used)]
-            notes = ["An in vitro batch is one that went through every test that the guidance asks for."]
-            yield Table("batches", "Batches by study", columns, rows, notes=notes, style="summary")
-        for check in (check for check in self.outcome.checks if check.id.startswith("batch_tracing")):
-            yield Paragraph(f"{verdicts.verdict_word(check.status)}. {check.message}", f"{check.requirement}.")
+        columns = [*texts("Product", "Batch"), *(Column(STUDY_NAMES[kind], "center") for kind in used)]
+        yield from self._own(
+            "batches", [Table("batches", "Batches by study", columns, rows, style="summary")] if rows else []
+        )
 
     @section
     def reserve_samples(self) -> Iterator[Block]:
-        yield Paragraph(next(check.message for check in self.outcome.checks if check.id == "reserve_samples"))
         rows = [
             [r.studies, PRODUCTS[r.product], r.scope, fixed(r.needed), fixed(r.held), _STATUS[r.enough]]
             for r in self._result.reserves
         ]
-        if rows:
-            columns = [*texts("Studies", "Product", "Scope"), *numbers("Needed", "Held"), Column("Status", "verdict")]
-            yield Table(
-                "reserve-samples",
-                "Reserve samples, in units",
-                columns,
-                rows,
-                ["A batch used in several studies counts once."],
-            )
+        columns = [*texts("Studies", "Product", "Scope"), *numbers("Needed", "Held"), Column("Status", "verdict")]
+        yield from self._own(
+            "reserve_samples", [Table("reserve-samples", "Reserve samples, in units", columns, rows)] if rows else []
+        )
 
     @section
     def findings(self) -> Iterator[Block]:
         recorded = self._result.config.findings
-        names = dict.fromkeys([*self._result.route.submission_findings, *recorded])
-        if names:
-            yield Heading("Recorded findings", 1)
-            yield Paragraph("These are the applicant's own findings. They are recorded here, not derived from data.")
-            yield from self._finding_blocks(recorded, names)
+        if findings := list(
+            self._findings(recorded, dict.fromkeys([*self._result.route.submission_findings, *recorded]))
+        ):
+            yield from self._own(
+                "findings", [figure for finding in findings for figure in finding.figures], findings=findings
+            )

@@ -21,7 +21,7 @@ def explanations(endpoints: list[Endpoint]) -> Iterator[Check]:
     weak = [
         ARMS[CONTRASTS[name][2]].lower() for name, item in primary.items() if name != "equivalence" and not item.passed
     ]
-    message = "Both are, so the study could have detected a difference."
+    message = "Both beat placebo, so the study could have detected a difference."
     if weak:
         message = (
             f"The {' and the '.join(weak)} product did not beat placebo, so the study lacks sensitivity: it cannot "
@@ -47,9 +47,17 @@ def _arms_and_sites(randomized: pd.DataFrame) -> Iterator[Check]:
 
 def _blinding_and_dose(config: ClinicalConfig, asked: ClinicalRules) -> Iterator[Check]:
     blind, dose = config.design.double_blind, config.design.dose_mg
-    yield stated_check("double_blind", "Double-blind", blind, bool(blind), "design.double_blind")
+    said = "The study was double-blind." if blind else "The study was not double-blind."
+    yield stated_check("double_blind", "Double-blind", blind, bool(blind), "design.double_blind", said=said)
     if asked.dose_mg:
-        yield stated_check("dose", f"Dose of {asked.dose_mg:g} mg daily", dose, dose == asked.dose_mg, "design.dose_mg")
+        yield stated_check(
+            "dose",
+            f"Dose of {asked.dose_mg:g} mg daily",
+            dose,
+            dose == asked.dose_mg,
+            "design.dose_mg",
+            said="The daily dose was {} mg.",
+        )
 
 
 def _adults(randomized: pd.DataFrame, min_age: int) -> Check:
@@ -58,18 +66,22 @@ def _adults(randomized: pd.DataFrame, min_age: int) -> Check:
     if unknown := list(randomized["subject"][randomized["age"].isna()]):
         message = f"{young} younger. No age for {listed(unknown)}; they were not excluded for it."
         return check("adults", requirement, None, message)
-    return flag("adults", requirement, not young, f"{young} younger.")
+    return flag("adults", requirement, not young, f"Randomized subjects under {min_age}: {young or 'none'}.")
 
 
 def _placebo_responders(randomized: pd.DataFrame, diaries: Diaries, min_baseline: float) -> Check:
     responders = int((diaries.scores["rtnss"].baseline.mean[randomized.index] < min_baseline).sum())
-    message = f"{responders} randomized with a baseline under {min_baseline:g}; such subjects stay in mITT."
+    message = f"No randomized subject had a baseline under {min_baseline:g}."
+    if responders:
+        message = f"{responders} randomized with a baseline under {min_baseline:g}; such subjects stay in mITT."
     return flag("placebo_responders", "Placebo responders not randomized", not responders, message)
 
 
 def _absent_instantaneous_scores(config: ClinicalConfig) -> Check:
     if config.design.instantaneous_scores is False:
-        return check("secondary_endpoint", "Instantaneous scores", met=False, message="They were not collected.")
+        return check(
+            "secondary_endpoint", "Instantaneous scores", met=False, message="Instantaneous scores were not collected."
+        )
     message = "The diary has none. Supply them, or say that there are none (design.instantaneous_scores)."
     return check("secondary_endpoint", "Instantaneous scores", None, message)
 
@@ -123,7 +135,7 @@ def randomization_check(frame: pd.DataFrame, schedule: Table | None) -> Iterator
     """EXTRT is the treatment received, which may truly differ from the one assigned, so this refuses nothing."""
     if (assigned := scheduled_arms(frame, schedule)) is not None:
         differing = [name for name, arm in frame[["subject", "extrt"]].to_numpy() if arm and assigned.get(name) != arm]
-        message = f"Not so for {listed(differing)}." if differing else "All agree."
+        message = f"Not so for {listed(differing)}." if differing else "Every subject received the arm assigned."
         requirement = "Each subject's arm is that of the randomization schedule"
         arms = dict(frame[["subject", "extrt"]].to_numpy())
         found = [f"{name}={assigned.get(name, '')}{arms[name]}" for name in differing]

@@ -8,7 +8,8 @@ from be_lib.errors import Problem
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.specs import BATCH, MARKS, PRODUCTS, SUBJECT, Column, TableSpec
 from be_lib.inputs.table import Table, TableReader, plain
-from be_lib.studies.subject_columns import ADVERSE_EVENT, AGE, RACE, SEX, flag, optional
+from be_lib.studies.product_columns import LOTS, PRODUCTS_TABLE
+from be_lib.studies.subject_columns import ADVERSE_EVENT, AGE, BODY_SIZES, RACE, SEX, flag, optional
 
 ARMS = {"A": "Test", "B": "Reference", "C": "Placebo"}
 ARM_PRODUCTS = {"A": "T", "B": "R", "C": "P"}
@@ -77,6 +78,8 @@ _SUBJECTS = TableSpec(
         ),
         SEX,
         RACE,
+        # As text, since they are only described: a cell that is no number must not stop the analysis.
+        *(optional(name, label) for name, label in BODY_SIZES.items()),
         ARM,
         replace(flag("completd", "Completed the study", "completed"), resembles="^complet"),
         Column(
@@ -176,6 +179,7 @@ LISTINGS = {
     "medical_history": ("mh", "Medical history", _BY_SUBJECT),
     "compliance": ("complian", "Compliance", _BY_SUBJECT),
     "pollen_counts": ("pollen", "Pollen counts", _listing()),
+    PRODUCTS_TABLE: ("products", "Products and their lots", LOTS),
     "comments": ("co", "Comments", _listing(replace(_SUBJECT, required=False, blank_ok=True))),
 }
 

@@ -26,7 +26,7 @@ REASONS = {
     "J": "Protocol violation",
     "K": "Never treated",
     "L": "Not randomized",
-    "M": "Excluded by the user",
+    "M": "Excluded by the sponsor",
     "N": "Excluded by the sponsor's flag",
 }
 """The codes of `pp_rs`. A to D are the guidance's own examples."""

@@ -131,6 +131,9 @@ class ClinicalResult(StudyResult):
         products = self.subjects["extrt"].map(ARM_PRODUCTS | {"": ""})
         return batches_used(self.config.design.batches, products, self.subjects["batch"])
 
+    def last_day_of_use(self) -> str | None:
+        return max(self.tables["diary"].frame["dosedtc"].max()[:10], super().last_day_of_use() or "") or None
+
     def datasets(self) -> list[Dataset]:
         method = self.config.analysis.missing_data
         return fda_datasets(self.subjects, self.tables, self.diaries, self.scores if method == "locf" else None)

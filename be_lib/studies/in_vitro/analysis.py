@@ -20,6 +20,7 @@ from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestRes
 from be_lib.studies.in_vitro.rows import OTHER_STAGE, apply_exclusions, other_stages, row_problems
 from be_lib.studies.in_vitro.units import unit_values
 from be_lib.studies.outcome import Comparison, Exclusion, Record, check
+from be_lib.studies.product_columns import PRODUCTS_TABLE
 from be_lib.studies.result import outcome_of
 
 
@@ -41,6 +42,8 @@ def _check_config(reader: TableReader, guidance: Guidance, config: InVitroConfig
     if kinds & {"small_particles", "aerodynamic"} and not config.analysis.impactor:
         choice = Choice("the impactor, with its flow in L/min", tuple(IMPACTORS))
         reader.problems.append(study.open_choice("analysis", "impactor", f"state it: {' or '.join(IMPACTORS)}", choice))
+    if set(config.data) == {PRODUCTS_TABLE} and PRODUCTS_TABLE not in guidance.tests:
+        reader.problems.append(study.problem(("data",), "give the table of at least one test"))
     for name in config.design.supporting_records:
         if name not in config.data:
             cause = "there is no such table" + suggestion(name, config.data)

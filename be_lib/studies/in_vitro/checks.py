@@ -44,9 +44,9 @@ def design_checks(
     checks = []
     if wanted := required_tests(guidance, route, config):
         absent = [guidance.tests[name].title.lower() for name in wanted if name not in tests]
-        message = f"Missing: {listed(absent)}." if absent else f"All {counted(len(wanted), 'test')} are present."
+        message = f"Missing: {listed(absent)}." if absent else f"None is missing, of {counted(len(wanted), 'test')}."
         if len(wanted) < len(route.tests):
-            message += " Repriming is not required: the config says that the label has none."
+            message += " Repriming is not required, since the label has none."
         checks.append(
             check("required_tests", "Every test that the guidance asks for", not absent, message, required=True)
         )
@@ -58,6 +58,6 @@ def design_checks(
     if len(frames) > 1:
         used, common = batches_in(frames, set.union), batches_in(frames, set.intersection)
         partial = list(dict.fromkeys(batch for kind in used for batch in used[kind] if batch not in common[kind]))
-        message = f"Not in every test: {listed(partial)}." if partial else "They are."
+        message = f"Not in every test: {listed(partial)}." if partial else "Each batch went through every test."
         checks.append(check("same_batches", "The same batches are in every test", not partial, message, found=partial))
     return checks + [item for result in tests.values() for item in checks_of_test(result, tests, config)]

@@ -14,7 +14,9 @@ from be_lib.inputs.numbers import PER_ACTUATION
 from be_lib.inputs.specs import BATCH, MARKS, PRODUCT, Column, Found, Layout, TableSpec, WideLayout
 from be_lib.inputs.table import Table, TableReader
 from be_lib.remedies import Choice, Remedy
+from be_lib.short_names import short_name
 from be_lib.studies.in_vitro.impactors import site_header, site_name
+from be_lib.studies.product_columns import LOTS, PRODUCTS_TABLE
 from be_lib.text import fold
 
 CONTAINER_KEY = ["product", "batch", "container"]
@@ -108,11 +110,20 @@ def value_columns(test: InVitroTest) -> list[Column]:
                 minimum=0,
                 unit="µg",
                 aliases=("amount", "deposition"),
+                fallbacks=("mass per actuation", "amount per actuation"),
                 words=_UNQUANTIFIED,
             )
         ]
     columns = [_measured(name, measure.label, *measure.aliases) for name, measure in test.measures.items()]
-    return [replace(column, sas_name=fold(column.name)[:8], is_duration=column.name == "time") for column in columns]
+    return [
+        replace(
+            column,
+            sas_name=short_name(column.name),
+            aliases=(*column.aliases, fold(column.name)[:8]),
+            is_duration=column.name == "time",
+        )
+        for column in columns
+    ]
 
 
 def _stage_header(header: str) -> tuple[str, str] | None:
@@ -189,18 +200,15 @@ def _with_total_masses(reader: TableReader, table: Table, test: InVitroTest) -> 
 
 
 def table_specs(guidance: Guidance) -> dict[str, TableSpec]:
-    return {name: table_spec(test) for name, test in guidance.tests.items()}
+    return {PRODUCTS_TABLE: LOTS} | {name: table_spec(test) for name, test in guidance.tests.items()}
 
 
 def read_tables(reader: TableReader, guidance: Guidance) -> dict[str, Table]:
-    given = reader.study.config.tables()
+    given, specs = reader.study.config.tables(), table_specs(guidance)
     for name in given:
-        if name not in guidance.tests:
-            cause = "unknown key" + suggestion(name, guidance.tests)
-            reader.problems.append(reader.study.problem(("data", name), cause))
-    tables = {name: reader.read(name, spec) for name, spec in table_specs(guidance).items() if name in given}
-    return {
-        name: _with_total_masses(reader, _without_empty_options(reader, table), guidance.tests[name])
-        for name, table in tables.items()
-        if table
-    }
+        if name not in specs:
+            reader.problems.append(reader.study.problem(("data", name), "unknown key" + suggestion(name, specs)))
+    tables = {name: table for name, spec in specs.items() if (table := reader.read(name, spec))}
+    for name in (name for name in guidance.tests if name in tables):
+        tables[name] = _with_total_masses(reader, _without_empty_options(reader, tables[name]), guidance.tests[name])
+    return tables

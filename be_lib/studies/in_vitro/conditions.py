@@ -6,13 +6,15 @@ from itertools import pairwise
 
 from be_lib.config.study_types import InVitroConfig
 from be_lib.inputs.table import plain
+from be_lib.phrases import counted
 from be_lib.rounding import denoise, round_half_up
 from be_lib.studies.in_vitro.columns import STAGES
+from be_lib.studies.in_vitro.impactors import IMPACTORS
 from be_lib.studies.in_vitro.result import TestResult
 from be_lib.studies.in_vitro.rows import container_name
 from be_lib.studies.outcome import Check, check
 
-_NO_COLUMN = "Neither the table nor its constants give the {}."
+_NO_COLUMN = "The data do not give the {}."
 
 
 def _life_stages(result: TestResult) -> Iterator[Check]:
@@ -80,7 +82,10 @@ def _actuations(result: TestResult) -> Iterator[Check]:
     if limit := result.test.max_actuations:
         most = int(result.kept.frame["actuations"].max()) if "actuations" in result.kept else None
         requirement = "one actuation" if limit == 1 else f"at most {limit} actuations"
-        message = f"Up to {most} were used per determination." if most else _NO_COLUMN.format("actuations")
+        message = (
+            "Each determination used one actuation." if most == 1 else f"Up to {most} were used per determination."
+        )
+        message = message if most else _NO_COLUMN.format("actuations")
         yield check("actuations", requirement, most <= limit if most else None, message, found=[most])
 
 
@@ -89,7 +94,7 @@ def _sprays(result: TestResult) -> Iterator[Check]:
         key = [column for column in result.kept.key if column != "spray"]
         most = int(result.kept.frame.groupby(key).size().max()) if "spray" in result.kept else None
         if most:
-            message = f"Up to {most} were made per container and condition."
+            message = f"Up to {counted(most, 'spray')} per container and condition."
         else:
             message = "The table has no spray column, so it holds averages."
         yield check("sprays", f"mean of up to {limit} sprays", most <= limit if most else None, message, found=[most])
@@ -99,7 +104,11 @@ def _supporting_records(result: TestResult, config: InVitroConfig) -> Iterator[C
     if share := result.test.supporting_records_over:
         held, total = config.design.supporting_records.get(result.id), len(result.table.frame)
         requirement = f"supporting records for over {100 * share:g}% of observations"
-        message = "Not stated in the config (design.supporting_records)." if held is None else f"{held} of {total}."
+        message = (
+            "Not stated in the config (design.supporting_records)."
+            if held is None
+            else f"Records are supplied for {held} of {total}."
+        )
         met = None if held is None else denoise(held / total) > share
         yield check("supporting_records", requirement, met, message, found=[held])
 
@@ -109,10 +118,16 @@ def _impactor(result: TestResult, config: InVitroConfig) -> Iterator[Check]:
         has_port = "site" in result.kept and bool(
             result.kept.frame["site"].str.contains("port|throat|inlet|^ip$").any()
         )
-        message = "Given." if has_port else "Not in the table."
+        message = "It was measured." if has_port else "It is not among the sites measured."
         yield check("induction_port", "deposition on the induction port", has_port, message)
         used = config.analysis.impactor
-        yield check("impactor", f"impactor {wanted}", used == wanted, f"The config states {used}.", found=[used])
+        yield check(
+            "impactor",
+            IMPACTORS[wanted].label,
+            used == wanted,
+            f"The {IMPACTORS[str(used)].label} was used.",
+            found=[used],
+        )
 
 
 def checks_of_test(result: TestResult, tests: Mapping[str, TestResult], config: InVitroConfig) -> Iterator[Check]:
@@ -126,4 +141,9 @@ def checks_of_test(result: TestResult, tests: Mapping[str, TestResult], config: 
         *_supporting_records(result, config),
         *_impactor(result, config),
     ):
-        yield replace(item, id=f"{item.id}/{result.id}", requirement=f"{result.test.title}: {item.requirement}")
+        yield replace(
+            item,
+            id=f"{item.id}/{result.id}",
+            requirement=f"{result.test.title}: {item.requirement}",
+            topic=result.test.title,
+        )

@@ -15,6 +15,7 @@ from be_lib.stats.pbe import PbeResult, Term
 from be_lib.studies.dataset import Dataset, Variable, dataset_of, with_unit
 from be_lib.studies.in_vitro.columns import CONTAINER_KEY, STAGES, value_columns
 from be_lib.studies.in_vitro.impactors import Impactor
+from be_lib.studies.product_columns import LOTS
 from be_lib.studies.result import PRODUCT_NAMES, Series, StudyResult
 from be_lib.text import natural_key
 
@@ -128,7 +129,8 @@ class InVitroResult(StudyResult):
     dose_ratio: DoseRatio | None
 
     def datasets(self) -> list[Dataset]:
-        return [dataset for test in self.tests for dataset in test.datasets()]
+        lots = [dataset_of(t, t.name, "Products and their lots") for t in self.tables.values() if t.spec is LOTS]
+        return [dataset for test in self.tests for dataset in test.datasets()] + lots
 
     @property
     def own_tests(self) -> list[TestResult]:

@@ -13,6 +13,7 @@ from be_lib.inputs.table import Table, TableReader, matching_id, plain
 from be_lib.studies.in_vitro.columns import CONTAINER_KEY, value_columns
 from be_lib.studies.in_vitro.impactors import FINAL_SITES, Impactor, is_accessory
 from be_lib.studies.outcome import Exclusion
+from be_lib.studies.product_columns import PRODUCTS_TABLE
 from be_lib.studies.result import PRODUCT_NAMES
 
 OTHER_STAGE = "Rows at a life stage that the guidance does not judge"
@@ -46,7 +47,7 @@ def apply_exclusions(
             hit = _matches(table, rule)
             reasons[name][hit] = rule.reason
             found += [(name, *key) for key in table.frame.loc[hit, CONTAINER_KEY].drop_duplicates().to_numpy()]
-        if not found and set(tables) >= set(reader.study.config.tables()):
+        if not found and set(tables) >= set(reader.study.config.tables()) - {PRODUCTS_TABLE}:
             reader.problems.append(reader.study.problem(("exclude", i), "this exclusion matches no container"))
         if len({(kind, batch) for _, kind, batch, _ in found}) > 1:
             cause = "this exclusion matches containers in several batches; name the product and batch"

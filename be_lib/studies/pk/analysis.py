@@ -17,6 +17,7 @@ from be_lib.studies.pk.assessment import Assessment, assess
 from be_lib.studies.pk.columns import PARAMETERS, read_tables
 from be_lib.studies.pk.design import Design, design_of, has_several_batches
 from be_lib.studies.pk.exclusions import exclusions_of, roster_in
+from be_lib.studies.pk.incurred_samples import incurred_sample_checks
 from be_lib.studies.pk.profiles import NCA_FIELDS, Profile, build_profiles
 from be_lib.studies.pk.refusals import late_start_problems, log_problems
 from be_lib.studies.pk.result import PkResult, analysed_profiles
@@ -215,6 +216,7 @@ def analyze(reader: TableReader, guidance: Guidance) -> PkResult:
     checks = [rules.subjects_check([item for item in main if item.decisive] or main, design), *fit_checks]
     checks += _completeness_checks(main, guidance, config, table, baseline)
     checks += rules.profile_flags(analysed_profiles(profiles, main), baseline)
+    checks += incurred_sample_checks(tables)
     if variants.keys() & {"fixed", "random"}:
         checks += rules.cohort_check(main[0].used, options)
     screened = rules.screen_batches(tables["batch_screening"]) if "batch_screening" in tables else []

@@ -77,10 +77,16 @@ def guidance_checks(
         yield check("design", "Two-way crossover", design == "2x2", message, found=[design])
     if rules.dose_mg:
         yield stated_check(
-            "dose", f"Dose of {rules.dose_mg:g} mg", stated.dose_mg, stated.dose_mg == rules.dose_mg, "design.dose_mg"
+            "dose",
+            f"Dose of {rules.dose_mg:g} mg",
+            stated.dose_mg,
+            stated.dose_mg == rules.dose_mg,
+            "design.dose_mg",
+            said="The dose was {} mg.",
         )
     if rules.fasting:
-        yield stated_check("fasting", "Fasting", stated.fasting, bool(stated.fasting), "design.fasting")
+        said = "Subjects were dosed fasting." if stated.fasting else "Subjects were dosed after food."
+        yield stated_check("fasting", "Fasting", stated.fasting, bool(stated.fasting), "design.fasting", said=said)
     if limit := rules.max_lloq_pg_ml:
         requirement = f"Limit of quantification at most {limit:g} pg/mL"
         yield stated_check(
@@ -89,15 +95,17 @@ def guidance_checks(
             stated.lloq_pg_ml,
             (stated.lloq_pg_ml or 0) <= limit,
             "design.lloq_pg_ml",
+            said="The limit was {} pg/mL.",
         )
     if rules.baseline == "subtract":
         id, requirement, corrected = "baseline_correction", "Baseline-corrected AUC and Cmax", stated.baseline_corrected
         if from_samples:
             met = baseline == "subtract"
-            message = "Each period's baseline was subtracted." if met else "The config turns the correction off."
+            message = "Each period's baseline was subtracted." if met else "No baseline was subtracted."
             yield check(id, requirement, met, message)
         else:
-            yield stated_check(id, requirement, corrected, bool(corrected), "design.baseline_corrected")
+            said = "The parameters were corrected." if corrected else "The parameters were not corrected."
+            yield stated_check(id, requirement, corrected, bool(corrected), "design.baseline_corrected", said=said)
 
 
 def _low_exposure(profiles: Sequence[Profile]) -> list[Profile]:
@@ -153,7 +161,7 @@ def cohort_check(used: Sequence[Profile], options: PkAnalysis) -> Iterator[Check
     """The random batch effect takes cohorts to be independent, which a shared batch undoes."""
     pairs = {(profile.treatment, profile.batch, profile.cohort) for profile in used if profile.batch}
     shared = sorted(batch for (_, batch), count in Counter(pair[:2] for pair in pairs).items() if count > 1)
-    message = "Each does." if pairs else "No batch column."
+    message = "No batch is in two cohorts." if pairs else "The data name no batches."
     if shared:
         message = f"In several cohorts: {listed(shared)}."
     requirement, met = "Each cohort has its own batch of each product", not shared if pairs else None

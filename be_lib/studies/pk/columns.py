@@ -16,7 +16,8 @@ from be_lib.remedies import Remedy
 from be_lib.studies.pk import layouts
 from be_lib.studies.pk.design import with_design
 from be_lib.studies.pk.time_parts import TIME_IN_PARTS
-from be_lib.studies.subject_columns import ADVERSE_EVENT, AGE, RACE, SEX, optional
+from be_lib.studies.product_columns import LOTS, PRODUCTS_TABLE
+from be_lib.studies.subject_columns import ADVERSE_EVENT, AGE, BODY_SIZES, RACE, SEX, flag, optional
 
 PARAMETERS = {"cmax": "Cmax", "auc_last": "AUC0-t", "auc_inf": "AUC0-∞"}
 _LIKE_AUC_LAST = "auc(?!.*(?:inf|extr|ratio)|i$|if|pe|pb|res)"
@@ -149,6 +150,10 @@ _PARAMETERS = TableSpec(
     log_scale_ok=True,
     layouts=(*_BY_CONTENT, layouts.ROW_PER_PARAMETER),
 )
+_IN_PERIOD = replace(_PERIOD, blank_ok=True)
+_SAMPLE_TIME = Column("time", "Nominal time", "time", aliases=("nominal time", "ntime"))
+_BELOW_LIMIT = dict.fromkeys(("blq", "bql", "bloq", "lloq", "loq"), 0.0)
+STANDARD_KINDS = {"STD": ("Calibration standard", "standard", "calibrator", "cal", "cs"), "QC": ("Quality control",)}
 _SUBJECT_TABLES = {
     "randomization": TableSpec((SUBJECT, _SEQUENCE, _TREATMENT, _COHORT, _GROUP), ("subject",), is_listing=True),
     "demographics": TableSpec(
@@ -157,31 +162,67 @@ _SUBJECT_TABLES = {
             AGE,
             SEX,
             RACE,
-            *(
-                optional(name, label, "number")
-                for name, label in (("weight", "Weight"), ("height", "Height"), ("bmi", "BMI"))
-            ),
+            *(optional(name, label, "number") for name, label in BODY_SIZES.items()),
         ),
         ("subject",),
         is_listing=True,
     ),
     "adverse_events": TableSpec(
-        (SUBJECT, replace(_PERIOD, blank_ok=True), replace(_TREATMENT, blank_ok=True), *ADVERSE_EVENT), is_listing=True
+        (SUBJECT, _IN_PERIOD, replace(_TREATMENT, blank_ok=True), *ADVERSE_EVENT), is_listing=True
+    ),
+    "dropouts": TableSpec(
+        (SUBJECT, _IN_PERIOD, Column("reason", "Reason", "text", aliases=("dsterm", "reason for dropout"))),
+        ("subject",),
+        is_listing=True,
+    ),
+    "deviations": TableSpec(
+        (SUBJECT, _IN_PERIOD, Column("deviation", "Deviation", "text", aliases=("dvterm", "type"), sas_name="DVTERM")),
+        is_listing=True,
+    ),
+    "reanalysis": TableSpec(
+        (
+            SUBJECT,
+            _PERIOD,
+            _SAMPLE_TIME,
+            Column("reason", "Reason", "text", aliases=("reason for reanalysis",)),
+            replace(flag("replaced", "The repeat was used", "repeat used"), required=True, blank_ok=False),
+        ),
+        ("subject", "period", "time"),
+        is_listing=True,
+    ),
+    "incurred_samples": TableSpec(
+        (
+            SUBJECT,
+            _PERIOD,
+            _SAMPLE_TIME,
+            Column("original", "Original value", aliases=("initial", "original value"), minimum=0, words=_BELOW_LIMIT),
+            Column("repeat", "Repeat value", aliases=("repeat value", "reassay", "isr"), minimum=0, words=_BELOW_LIMIT),
+        ),
+        ("subject", "period", "time"),
+        is_listing=True,
     ),
 }
+_STANDARDS = TableSpec(
+    (
+        Column("run", "Run", "id", aliases=("run id", "run no", "analytical run")),
+        Column("kind", "Kind", "code", aliases=("type", "sample type"), choices=STANDARD_KINDS),
+        Column("nominal", "Nominal concentration", aliases=("nominal concentration", "nominal conc"), minimum=1e-12),
+        Column("measured", "Measured concentration", blank_ok=True, aliases=("found", "back-calculated"), minimum=0),
+    ),
+    is_listing=True,
+)
 _SCREENING = TableSpec(
     (PRODUCT, BATCH, Column("value", "In vitro value", aliases=("in vitro measurement", "result"))),
     ("product", "batch"),
 )
 
 
+_BY_PERIOD = ("dropouts", "deviations", "reanalysis", "incurred_samples")
+_OTHER_TABLES = {**_SUBJECT_TABLES, "batch_screening": _SCREENING, "standards": _STANDARDS, PRODUCTS_TABLE: LOTS}
+
+
 def table_specs(_guidance: Guidance) -> dict[str, TableSpec]:
-    return {
-        "concentrations": _CONCENTRATIONS,
-        "parameters": _PARAMETERS,
-        **_SUBJECT_TABLES,
-        "batch_screening": _SCREENING,
-    }
+    return {"concentrations": _CONCENTRATIONS, "parameters": _PARAMETERS, **_OTHER_TABLES}
 
 
 def _single_valued(table: Table) -> tuple[Table, list[Problem]]:
@@ -262,12 +303,7 @@ def _read_parameters(reader: TableReader) -> Table | None:
 def read_tables(reader: TableReader, _guidance: Guidance) -> dict[str, Table]:
     """The main table always ends with subject, sequence, period and treatment."""
     main = _read_concentrations(reader) or _read_parameters(reader)
-    others = {name: reader.read(name, spec) for name, spec in _SUBJECT_TABLES.items()}
-    tables = {
-        name: table
-        for name, table in (others | {"batch_screening": reader.read("batch_screening", _SCREENING)}).items()
-        if table
-    }
+    tables = {name: table for name, spec in _OTHER_TABLES.items() if (table := reader.read(name, spec))}
     if main is None:
         return tables
     if "randomization" in reader.study.config.tables() and "randomization" not in tables:
@@ -276,9 +312,12 @@ def read_tables(reader: TableReader, _guidance: Guidance) -> dict[str, Table]:
         if name in tables:
             main = reader.link(main, "subject", tables[name])
     roster = tables.get("randomization") or tables.get("demographics") or main
-    if "adverse_events" in tables:
-        tables["adverse_events"] = reader.link(tables["adverse_events"], "subject", roster)
+    for name in (name for name in _SUBJECT_TABLES if name in tables and name not in ("randomization", "demographics")):
+        tables[name] = reader.link(tables[name], "subject", roster)
     main = with_design(reader, main, tables.get("randomization"))
+    for name in (name for name in _BY_PERIOD if name in tables and "period" in tables[name]):
+        beyond = tables[name].frame["period"] > main.frame["sequence"].str.len().max()
+        reader.problems += tables[name].problems_where(beyond, "period", "the study has no such period")
     order = [name for name in ("subject", "period", "nominal_time", "time") if name in main]
     # Revisions match samples by nominal time where there is one, so that a corrected actual time is a changed cell.
     return {main.name: replace(main.ordered(order), key=tuple(order[:3])), **tables}

@@ -92,8 +92,9 @@ def _with_sequence_from_treatments(reader: TableReader, table: Table) -> Table:
     if "treatment" not in table:
         raise InputError(_without_treatment(table))
     if "period" not in table:
-        hint = "; without a period column the study is parallel"
-        reader.problems += [replace(p, cause=p.cause + hint) for p in table.conflicts(["subject"], "treatment")]
+        hint = "; without a period column, or sequences in a `randomization` table, the study is parallel"
+        if conflicts := table.conflicts(["subject"], "treatment"):
+            raise InputError(replace(problem, cause=problem.cause + hint) for problem in conflicts)
         return _assign(table, sequence=table.frame["treatment"], period=1.0)
     sequences = table.frame["subject"].map(_completed(_patterns_by(table, "subject")))
     unknown = sequences.isna() & ~table.frame["subject"].duplicated()

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from be_lib.inputs.grid import Cell, Sheet, cell_text
 from be_lib.inputs.headers import split_unit
 from be_lib.inputs.layouts import add_column, rename, spread, stack
-from be_lib.inputs.lookalikes import summary_labels
+from be_lib.inputs.lookalikes import summary_labels, without_subject_word
 from be_lib.inputs.specs import PRODUCT, Found, Layout
 from be_lib.limits import UnreadableError
 from be_lib.phrases import listed
@@ -14,7 +14,6 @@ from be_lib.remedies import Remedy
 from be_lib.text import fold
 
 _SAMPLE = re.compile(r"(?:(c|conc|concentration)|t|time)[ _]?([0-9]+(?:[._][0-9]+)?)", re.IGNORECASE)
-_SUBJECT_WORD = re.compile(r"(?:subject|subj|sub|volunteer|vol|id)\.?[ _#]+(?:no\.? ?)?(?=.*[0-9])", re.IGNORECASE)
 _IDENTIFIER = re.compile(r"(?:subject|subj|volunteer|[a-z]{0,3})[-#]?[0-9][0-9-]*", re.IGNORECASE)
 _NOT_A_SUBJECT = re.compile("(?:rep|per|day|run|lot|trt|seq|[tr])[0-9]+")
 _NAMES = ("pptestcd", "paramcd", "parameter", "param", "pkparameter", "parametername", "pptest", "variable")
@@ -59,7 +58,7 @@ NUMBERED_SAMPLES = Layout(_has_numbered_samples, _stack_samples)
 
 def _subjects_in(headers: Sequence[str], found: Found) -> dict[int, str]:
     ours = {index for indexes in found.values() for index in indexes}
-    names = {i: _SUBJECT_WORD.sub("", split_unit(header)[0]) for i, header in enumerate(headers) if i not in ours}
+    names = {i: without_subject_word(split_unit(header)[0]) for i, header in enumerate(headers) if i not in ours}
     return {
         i: name for i, name in names.items() if _IDENTIFIER.fullmatch(name) and not _NOT_A_SUBJECT.fullmatch(fold(name))
     }

@@ -38,6 +38,12 @@ _LISTINGS = {
     "demographics": ("dm", "Demographics"),
     "adverse_events": ("ae", "Adverse events"),
     "batch_screening": ("screen", "In vitro screening of batches"),
+    "products": ("products", "Products and their lots"),
+    "dropouts": ("ds", "Dropouts"),
+    "deviations": ("dv", "Protocol deviations"),
+    "standards": ("stdqc", "Standards and quality controls"),
+    "reanalysis": ("reassay", "Reanalysed samples"),
+    "incurred_samples": ("isr", "Incurred sample reanalysis"),
 }
 
 

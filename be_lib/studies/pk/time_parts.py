@@ -15,7 +15,8 @@ from be_lib.text import fold
 
 _UNITS = {"day": "(?:study)?days?", "hour": "hours?|hrs?", "minute": "minutes?|mins?"}
 _LABELS = {"nominal_time": "nominal|nom|scheduled|planned", "time": "actual|act|"}
-_ENOUGH_TO_SHOW_THE_DOSE = 3
+_DAYS_BETWEEN_GROUPS = 3
+_LATEST_FIRST_SAMPLE = 4
 _Profile = tuple[str, ...]
 
 
@@ -43,21 +44,26 @@ def _number(cell: Cell) -> float | None:
     return read_number(text, ".") if text else 0
 
 
-def _busiest(days: Sequence[float]) -> tuple[float, int]:
-    return max(sorted(Counter(days).items()), key=lambda pair: pair[1])
+def _first_day_of_sampling(days: Sequence[float]) -> float | None:
+    """None if a later day has more samples, since this one may then be a baseline. Day 1 is never that."""
+    counts = Counter(day for day in days if day >= 0) or Counter(days)
+    first = min((day for day, count in counts.items() if count > 1), default=min(counts))
+    return first if first == 1 or counts[first] == max(counts.values()) else None
 
 
-def _dosing_days(profiles: Sequence[_Profile], days: Sequence[float]) -> dict[_Profile, float]:
-    """The day with most of a profile's samples; for one with few, that of its period."""
-    own: dict[_Profile, list[float]] = {}
-    by_period: dict[_Profile, list[float]] = {}
+def _dosing_days(profiles: Sequence[_Profile], days: Sequence[float]) -> dict[_Profile, float | None]:
+    """That of most profiles of the period, unless a profile was plainly dosed in another week."""
+    own_days: dict[_Profile, list[float]] = {}
     for profile, day in zip(profiles, days, strict=True):
-        own.setdefault(profile, []).append(day)
-        by_period.setdefault(profile[1:], []).append(day)
-    busiest = {profile: _busiest(its_days) for profile, its_days in own.items()}
+        own_days.setdefault(profile, []).append(day)
+    firsts = {profile: _first_day_of_sampling(own) for profile, own in own_days.items()}
+    by_period: dict[_Profile, Counter[float | None]] = {}
+    for profile, first in firsts.items():
+        by_period.setdefault(profile[1:], Counter())[first] += 1
+    usual = {profile: by_period[profile[1:]].most_common(1)[0][0] for profile in firsts}
     return {
-        profile: day if count >= _ENOUGH_TO_SHOW_THE_DOSE else _busiest(by_period[profile[1:]])[0]
-        for profile, (day, count) in busiest.items()
+        profile: first if first and abs(first - (usual[profile] or first)) >= _DAYS_BETWEEN_GROUPS else usual[profile]
+        for profile, first in firsts.items()
     }
 
 
@@ -69,21 +75,45 @@ def _days_after_dosing(sheet: Sheet, found: Found, day: int, hours: Sequence[flo
     keys = [sheet.columns[found[name][0]] for name in ("subject", "period", "treatment") if found.get(name)]
     profiles = [tuple(cell_text(cells[row]) for cells in keys) for row in range(len(days))]
     numbers = [number or 0 for number in days]
+    if max(hours) >= 24 and len(set(zip(profiles, hours, strict=True))) == len(
+        set(zip(profiles, numbers, hours, strict=True))
+    ):
+        return None
     dosing = _dosing_days(profiles, numbers)
+    if None in dosing.values():
+        cause = (
+            "the day of dosing is in doubt, as a later day has more samples; give the time since the dose in one column"
+        )
+        raise UnreadableError(cause, sheet.header_row or None, sheet.headers[day])
+    starts = [dosing[profile] or 0 for profile in profiles]
     # There is no day 0 between day −1 and day 1.
-    after = [n - dosing[p] + (n < 0 < dosing[p]) for p, n in zip(profiles, numbers, strict=True)]
+    after = [number - start + (number < 0 < start) for number, start in zip(numbers, starts, strict=True)]
     later = [hour for count, hour in zip(after, hours, strict=True) if count > 0]
     if not later or max(later) >= 24:
         return None
-    if min(later) > max(hour for count, hour in zip(after, hours, strict=True) if count == 0):
+    if min(later) > max(hour for count, hour in zip(after, hours, strict=True) if count <= 0):
         cause = "do the hours start again on each day? If so, give the time since the dose in one column"
         remedy = Remedy({"ignore": [sheet.headers[day]]}, "if they count from the dose")
         raise UnreadableError(cause, sheet.header_row or None, sheet.headers[day], [remedy])
     return after
 
 
+def _minutes_repeat_the_hours(sheet: Sheet, parts: dict[str, int]) -> bool:
+    """As 0.5 h beside 30 min. Minutes that are a part of the time stay under 60."""
+    hours, minutes = ([_number(cell) or 0 for cell in sheet.columns[parts[unit]]] for unit in ("hour", "minute"))
+    if any(minutes) and all(abs(60 * hour - minute) < 1 for hour, minute in zip(hours, minutes, strict=True)):
+        return True
+    for row in (row for row, minute in enumerate(minutes) if minute >= 60 and hours[row]):
+        header = sheet.headers[parts["minute"]]
+        remedy = Remedy({"ignore": [header]}, "if the other columns give the whole time")
+        raise UnreadableError("these minutes are too many to be added to the hours", sheet.rows[row], header, [remedy])
+    return False
+
+
 def _join(name: str, sheet: Sheet, headers: Sequence[str], found: Found) -> None:
     parts = _parts(headers, name)
+    if "minute" in parts and _minutes_repeat_the_hours(sheet, parts):
+        del parts["minute"]
     columns = [sheet.columns[parts[unit]] if unit in parts else [""] * len(sheet.rows) for unit in ("hour", "minute")]
     pairs = [(_number(hour), _number(minute)) for hour, minute in zip(*columns, strict=True)]
     hours = [
@@ -100,9 +130,12 @@ def _join(name: str, sheet: Sheet, headers: Sequence[str], found: Found) -> None
         odd = [cell for cell, number in zip((hour, minute), pairs[row], strict=True) if number is None]
         is_blank = not (cell_text(hour) or cell_text(minute))
         cells.append(odd[0] if odd else "" if is_blank else hours[row] + 24 * (after[row] if after else 0))
+    if min((cell for cell in cells if isinstance(cell, float)), default=0) > _LATEST_FIRST_SAMPLE and len(parts) > 1:
+        cause = "these may be clock times, as none is near hour 0; give the time since the dose"
+        raise UnreadableError(cause, sheet.header_row or None, headers[parts["hour"]])
     add_column(sheet, f"{name} (h)", cells, [headers[parts["hour"]]] * len(cells))
     sheet.consumed |= set(parts.values())
-    origin = ", counting days from the one on which a profile has most samples" if after else ""
+    origin = ", counting days from the first with several samples" if after else ""
     sheet.notes.append(f"The {name} is the sum of {', '.join(repr(headers[i]) for i in parts.values())}{origin}.")
 
 

@@ -83,9 +83,7 @@ def rows_and_records(result: StudyResult) -> Notices:
     turned = bool(result.outcome.passing_only_by_exclusion)
     if rows:
         for item in rows:
-            is_ended = any(source.last_row is not None for source in config.tables()[item.table])
-            settings = "`where`, `skip_rows` or `last_row`" if is_ended else "`where` or `skip_rows`"
-            reason = f"{item.what} left out by {settings}: {listed(item.names, 30)}"
+            reason = f"{item.what} left out on reading: {listed(item.names, 30)}"
             yield Exclusion(reason, "user", test=item.table)
         second = reanalysed(result, "rows_left_out", "with the rows left out", _with_sources(result, rows))
         finding = f"Data were left out on reading, with no reason: {_described(rows)}."

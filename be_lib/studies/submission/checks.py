@@ -67,7 +67,7 @@ def _faults(
             yield (
                 "option",
                 f"follows option {route.option}",
-                f"It follows option {result.route.option} (analysis.option).",
+                f"It follows option {result.route.option}.",
             )
         if _borrowed_doses_differ(result, studies):
             yield (
@@ -99,7 +99,7 @@ def study_checks(studies: Sequence[FiledStudy], guidance: Guidance, route: Route
             message = f"With them, these fail: {listed(comparison.label for comparison in dependent)}."
             yield flag(
                 f"exclusions/{study.id}",
-                f"{study.label} also passes with the data that the user excluded",
+                f"{study.label} also passes with its excluded data",
                 met=False,
                 message=message,
             )

@@ -1,11 +1,11 @@
 """The tables of a submission."""
 
 import math
-from dataclasses import replace
 
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.specs import BATCH, PRODUCT, PRODUCTS, Column, TableSpec
+from be_lib.inputs.specs import BATCH, Column, TableSpec
 from be_lib.inputs.table import Table, TableReader
+from be_lib.studies.product_columns import LOTS, PRODUCT_OR_PLACEBO, PRODUCTS_TABLE
 from be_lib.studies.subject_columns import flag
 
 _TO_VOLUME = dict.fromkeys(("qs", "qsto100", "qsad100", "qstovolume", "qstoph"), math.inf)
@@ -22,7 +22,7 @@ _FORMULATION = TableSpec(
 _RESERVES = TableSpec(
     (
         Column("study", "Study", "id", aliases=("study id", "studyid")),
-        replace(PRODUCT, choices={**PRODUCTS, "P": ("Placebo", "vehicle")}),
+        PRODUCT_OR_PLACEBO,
         BATCH,
         Column("site", "Site", "id", required=False, blank_ok=True, aliases=("siteid",)),
         Column("shipment", "Shipment", "id", required=False, blank_ok=True),
@@ -33,7 +33,7 @@ _RESERVES = TableSpec(
 
 
 def table_specs(_guidance: Guidance) -> dict[str, TableSpec]:
-    return {"formulation": _FORMULATION, "reserve_samples": _RESERVES}
+    return {"formulation": _FORMULATION, "reserve_samples": _RESERVES, PRODUCTS_TABLE: LOTS}
 
 
 def read_tables(reader: TableReader, guidance: Guidance) -> dict[str, Table]:

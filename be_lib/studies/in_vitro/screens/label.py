@@ -26,14 +26,14 @@ def is_held_against_the_label(result: InVitroResult, test: TestResult) -> bool:
     return "content" in test.kept and bool(_claims(result, test))
 
 
-def _labelled_amounts(claims: list[float], unit: str | None, volume: float | None) -> list[float]:
+def labelled_amounts(claims: list[float], unit: str | None, volume: float | None) -> list[float]:
     """What the label claims, in the table's unit. A table with none may be in µg or mg."""
     if unit is None:
         return [amount for claim in claims for amount in (claim, claim / 1000)]
     if "%" in unit:
         return [] if "w" in unit.lower() else [100.0]
     if volume and fold(unit).endswith("ml"):
-        return [amount / volume for amount in _labelled_amounts(claims, fold(unit).removesuffix("ml"), None)]
+        return [amount / volume for amount in labelled_amounts(claims, fold(unit).removesuffix("ml"), None)]
     mass = next((fold(unit).removesuffix(end) for end in _PER_UNIT if fold(unit).endswith(end)), unit)
     factor = conversion("ug", mass)
     return [claim * factor for claim in claims] if factor else []
@@ -47,7 +47,7 @@ def _fits(rows: pd.DataFrame, amounts: list[float]) -> bool:
 def _unlike_contents(result: InVitroResult, test: TestResult) -> Iterator[tuple[str, str]]:
     """A name for the id, and the words."""
     claims, unit, frame = _claims(result, test), test.kept.units.get("content"), test.kept.frame
-    amounts = _labelled_amounts(claims, unit, volume_ml(result.config.product.strength))
+    amounts = labelled_amounts(claims, unit, volume_ml(result.config.product.strength))
     for (kind, *_), rows in rows_by_each(frame, [name for name in ("product", "stage") if name in frame]):
         if amounts and not _fits(rows, amounts):
             median, claim = rows["content"].median(), f"{claims[0]:g} µg" if claims else "100%"

@@ -1,0 +1,1 @@
+"""The Word files: the whole report, and its summary tables."""

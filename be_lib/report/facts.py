@@ -1,0 +1,122 @@
+"""An outcome as the templates see it. They choose the words; whether a criterion is met is settled here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from be_lib.criteria import BE_LIMITS, NTI_SD_RATIO_LIMIT
+from be_lib.report.formatting import beside_limit, p_statement
+from be_lib.rounding import within_limits
+from be_lib.studies.outcome import Check, Comparison, Outcome, Query
+
+
+@dataclass(frozen=True)
+class StatedComparison:
+    """Ratios are fractions. `bound`, `sd_ratio` and `p` are text, with the digits that show their side of the limit."""
+
+    id: str
+    label: str
+    method: str
+    decisive: bool
+    verdict: str | None
+    ratio: float | None
+    lower: float | None
+    upper: float | None
+    limit_lower: float | None
+    limit_upper: float | None
+    difference: float | None
+    bound: str
+    sd_ratio: str
+    p: str
+    interval_is_within: bool
+    ratio_is_within: bool
+    bound_is_met: bool
+    sd_ratio_is_met: bool
+
+
+def stated(comparison: Comparison) -> StatedComparison:
+    values = comparison.values
+    ratio, lower, upper, bound, sd_ratio = map(values.get, ("ratio", "lower", "upper", "upper_bound", "sd_ratio_upper"))
+    limits = (values.get("limit_lower") or BE_LIMITS[0], values.get("limit_upper") or BE_LIMITS[1])
+    ratio_limits = limits if comparison.method == "ratio" else BE_LIMITS
+    return StatedComparison(
+        id=comparison.id,
+        label=comparison.label,
+        method=comparison.method,
+        decisive=comparison.decisive,
+        verdict=comparison.verdict,
+        ratio=ratio,
+        lower=lower,
+        upper=upper,
+        limit_lower=values.get("limit_lower"),
+        limit_upper=values.get("limit_upper"),
+        difference=values.get("difference"),
+        bound=beside_limit(bound, 0, 4),
+        sd_ratio=beside_limit(sd_ratio, NTI_SD_RATIO_LIMIT, 3),
+        p=p_statement(values.get("p_value")),
+        interval_is_within=lower is not None and upper is not None and within_limits(lower, upper, limits),
+        ratio_is_within=ratio is not None and within_limits(ratio, ratio, ratio_limits),
+        bound_is_met=bound is not None and bound <= 0,
+        sd_ratio_is_met=sd_ratio is not None and sd_ratio <= NTI_SD_RATIO_LIMIT,
+    )
+
+
+@dataclass(frozen=True)
+class StatedQuery:
+    number: int
+    id: str
+    finding: str
+    overturns: bool
+
+
+@dataclass(frozen=True)
+class StatedOutcome:
+    """`sensitivity` are the deciding comparisons made another way. `dependent` pass only without the excluded data.
+
+    Of the requirements that are not met, `unmet` stand in the way of a pass and `departures` do not.
+    """
+
+    type: str
+    verdict: str | None
+    ready: bool | None
+    outstanding: int
+    deciding: Sequence[StatedComparison]
+    failed: Sequence[StatedComparison]
+    supportive: Sequence[StatedComparison]
+    sensitivity: Sequence[StatedComparison]
+    dependent: Sequence[StatedComparison]
+    requirements: Sequence[Check]
+    unmet: Sequence[Check]
+    departures: Sequence[Check]
+    unassessed: Sequence[Check]
+    flagged: Sequence[Check]
+    open_queries: Sequence[StatedQuery]
+    answered: Sequence[StatedQuery]
+
+
+def stated_outcome(outcome: Outcome) -> StatedOutcome:
+    def numbered(query: Query) -> StatedQuery:
+        return StatedQuery(outcome.queries.index(query) + 1, query.id, query.finding, overturns=query.overturns)
+
+    comparisons = [stated(comparison) for comparison in outcome.comparisons]
+    deciding = [item for item in comparisons if item.decisive]
+    main = {item.id: item for item in comparisons}
+    others = [item for item in comparisons if not item.decisive]
+    not_met = [check for check in outcome.checks if check.status == "not_met"]
+    return StatedOutcome(
+        type=outcome.study_type,
+        verdict=outcome.verdict,
+        ready=outcome.ready,
+        outstanding=len(outcome.outstanding),
+        deciding=deciding,
+        failed=[item for item in deciding if item.verdict == "fail"],
+        supportive=[item for item in others if item.id.rpartition("/")[0] not in main],
+        sensitivity=[item for item in others if main.get(item.id.rpartition("/")[0]) in deciding and item.verdict],
+        dependent=[stated(comparison) for comparison in outcome.passing_only_by_exclusion],
+        requirements=[check for check in outcome.checks if not check.flag],
+        unmet=[check for check in not_met if check.required],
+        departures=[check for check in not_met if not (check.required or check.flag)],
+        unassessed=outcome.unassessed,
+        flagged=[check for check in not_met if check.flag],
+        open_queries=[numbered(query) for query in outcome.open_queries],
+        answered=[numbered(query) for query in outcome.queries if query.answer],
+    )

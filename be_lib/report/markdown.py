@@ -1,0 +1,143 @@
+"""The markdown of notebooks and section templates. Raw HTML in it, like every other character, stays text.
+
+`$…$` is mathematics, and `[](#id)` cites a table, figure or section by its number.
+"""
+
+import logging
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from markdown_it import MarkdownIt
+from markdown_it.token import Token
+from markdown_it.tree import SyntaxTreeNode
+from mdit_py_plugins.dollarmath import dollarmath_plugin
+
+from be_lib.errors import NotebookError
+from be_lib.report.mathematics import MathError, as_mathml, parsed
+
+# As in Pandoc, "$5 to $10" is no formula.
+PARSER = MarkdownIt("commonmark", {"html": False}).enable(["table", "strikethrough"])
+PARSER.use(dollarmath_plugin, allow_labels=False, allow_space=False, allow_digits=False, double_inline=True)
+MATH = {"math_inline": False, "math_inline_double": True, "math_block": True}
+"""Whether each kind of formula stands on a line of its own."""
+IF_PRESENT = "#?"
+"""Starts a citation of several ids, in brackets, that leaves out those which the report does not have."""
+_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
+_PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
+
+
+def _render_math(_renderer: Any, tokens: Sequence[Token], index: int, _options: Any, _env: Any) -> str:
+    return as_mathml(tokens[index].content, display=MATH[tokens[index].type])
+
+
+for _kind in MATH:
+    PARSER.add_render_rule(_kind, _render_math)
+
+
+def escaped(text: str) -> str:
+    """Markdown that shows just this text. A number stays bare, so that it can stand in a formula."""
+    text = " ".join(re.split(r"[ \t\r\n]+", text)).strip(" ")
+    return text if _NUMBER.fullmatch(text) else _PUNCTUATION.sub(r"\\\g<0>", text)
+
+
+def slug(name: str) -> str:
+    return re.sub("[^a-z0-9]+", "-", name.lower()).strip("-")
+
+
+def plain_text(node: SyntaxTreeNode) -> str:
+    if node.type in ("softbreak", "hardbreak"):
+        return " "
+    if node.type in MATH:
+        return f"${node.content}$"
+    return "".join(map(plain_text, node.children)) if node.children or not node.token else node.content
+
+
+def _settable(token: Token) -> list[Token]:
+    """A formula that cannot be set stays as it was typed, and the terminal says why."""
+    try:
+        if token.type in MATH:
+            parsed(token.content, display=MATH[token.type])
+    except (MathError, RecursionError) as error:
+        typed = f"{token.markup}{token.content.strip()}{token.markup}"
+        logging.getLogger("be_lib").warning("This formula is shown as typed, because %s: %s", error, typed)
+        text = Token("text", "", 0, content=typed)
+        if token.type != "math_block":
+            return [text]
+        return [
+            Token("paragraph_open", "p", 1),
+            Token("inline", "", 0, children=[text]),
+            Token("paragraph_close", "p", -1),
+        ]
+    return [token]
+
+
+def tokens_of(source: str) -> list[Token]:
+    tokens = [each for token in PARSER.parse(source) for each in _settable(token)]
+    for token in (token for token in tokens if token.children):
+        token.children = [each for child in token.children or () for each in _settable(child)]
+    return tokens
+
+
+@dataclass(frozen=True)
+class Target:
+    """What a citation shows, such as "Table 3", and the anchor that it leads to."""
+
+    name: str
+    anchor: str
+
+
+Lookup = Callable[[str], Target | None]
+
+
+def _text(content: str) -> Token:
+    return Token("text", "", 0, content=content)
+
+
+def _link(target: Target) -> list[Token]:
+    opening = Token("link_open", "a", 1, attrs={"href": f"#{target.anchor}"}, meta={"cites": target})
+    return [opening, _text(target.name), Token("link_close", "a", -1)]
+
+
+def _citation(href: str, lookup: Lookup) -> Iterator[Token]:
+    if not href.startswith(IF_PRESENT):
+        target = lookup(slug(href))
+        if target is None:
+            raise NotebookError(
+                f"The text cites {href}, but the report has no numbered table, figure or section of that id."
+            )
+        yield from _link(target)
+        return
+    targets = [target for name in map(slug, href.split(",")) if name and (target := lookup(name))]
+    for place, each in enumerate(targets):
+        yield from [_text(", " if place else " ("), *_link(each)]
+    if targets:
+        yield _text(")")
+
+
+def _with_citations(children: Sequence[Token], lookup: Lookup) -> list[Token]:
+    resolved: list[Token] = []
+    for token in children:
+        href = str(resolved[-1].attrs.get("href", "")) if resolved and resolved[-1].type == "link_open" else ""
+        if token.type != "link_close" or not href.startswith("#"):
+            resolved.append(token)
+            continue
+        resolved.pop()
+        if href.startswith(IF_PRESENT) and resolved and resolved[-1].type in ("text", "softbreak"):
+            resolved[-1] = _text(resolved[-1].content.rstrip(" "))
+        resolved += _citation(href, lookup)
+    return resolved
+
+
+def cited(tokens: Sequence[Token], lookup: Lookup) -> list[Token]:
+    return [t.copy(children=_with_citations(t.children, lookup)) if t.children else t for t in tokens]
+
+
+def as_html(tokens: Sequence[Token]) -> str:
+    return str(PARSER.renderer.render(tokens, PARSER.options, {}))
+
+
+def preview_html(source: str) -> str:
+    """Before the report is assembled nothing has a number, so citations are left out."""
+    return as_html(cited(tokens_of(re.sub(r"\[\]\(#(?!\?)", "[](#?", source)), lambda _name: None))
