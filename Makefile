@@ -5,13 +5,18 @@ INSTALLED := $(VENV)/.installed
 # The matrices are small, and tests and benchmarks run a process on each core.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: report test lint wheel-check benchmark false-alarms screen-cost schema
+.PHONY: report test lab-test lint wheel-check benchmark false-alarms screen-cost schema
 
 report: $(INSTALLED)
 	$(BIN)/be-report run params/fluticasone-submission/study.yaml --out reports/fluticasone-submission --jobs 2
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+# Needs Chromium on the PATH.
+lab-test: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[lab]" playwright
+	$(BIN)/python -m pytest tests/lab/in_a_browser.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -5,6 +5,7 @@ Each function imports what it needs when called, which keeps `be-report --help` 
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +15,12 @@ from be_lib.version import __version__
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from be_lib.config.study import Study
     from be_lib.publish.run import Revision
+    from be_lib.report.explorable import StudyOutcome
     from be_lib.studies.differences import Changes
-    from be_lib.studies.outcome import Outcome
+
+    Config = str | Path | Mapping[str, Any] | StudyOutcome
 
 __all__ = [
     "BeReportError",
@@ -33,16 +37,27 @@ __all__ = [
 ]
 
 
-def analyze(config: str | Path) -> Outcome:
-    """A study's checks and numbers, with no notebook and no files."""
+def _study(config: Config) -> Study:
+    from be_lib.config.in_memory import study_of
     from be_lib.config.study import load_study
+    from be_lib.report.explorable import StudyOutcome, study_behind
+
+    if isinstance(config, StudyOutcome):
+        return study_behind(config)
+    return study_of(config) if isinstance(config, Mapping) else load_study(config)
+
+
+def analyze(config: Config) -> StudyOutcome:
+    """A study's checks and numbers, with no notebook and no files. A dict may have DataFrames for files."""
+    from be_lib.report.explorable import explorable
     from be_lib.studies.analyze import analyze_study
 
-    return analyze_study(load_study(config)).outcome
+    result = analyze_study(_study(config))
+    return explorable(result.outcome, result.study, result)
 
 
 def run(
-    config: str | Path,
+    config: Config,
     out: str | Path | None = None,
     *,
     draft: bool = False,
@@ -52,19 +67,20 @@ def run(
     progress: Callable[[str], None] | None = None,
 ) -> Revision:
     """Write the next revision into `out`, unless nothing has changed. `out` defaults to reports/<id> by the config."""
-    from be_lib.config.study import load_study
     from be_lib.publish.run import RunOptions, run_study
 
-    study = load_study(config)
-    folder = Path(config).parent / "reports" / study.folder_name if out is None else Path(out)
+    study = _study(config)
+    beside = Path(config).parent if isinstance(config, str | Path) else study.folder
+    folder = beside / "reports" / study.folder_name if out is None else Path(out)
     return run_study(study, folder, RunOptions(draft, reason, jobs, cell_timeout, progress or (lambda _message: None)))
 
 
 def diff(old: str | Path, new: str | Path) -> Changes:
     """What changed between two revision folders."""
+    from be_lib.report.changes import ShownChanges
     from be_lib.revisions.compare import compare, stored_version
 
-    return compare(stored_version(Path(old)), stored_version(Path(new)))
+    return ShownChanges(**vars(compare(stored_version(Path(old)), stored_version(Path(new)))))
 
 
 def verify(revision: str | Path) -> list[str]:
@@ -74,8 +90,8 @@ def verify(revision: str | Path) -> list[str]:
     return verification(Path(revision)).faults
 
 
-def open_report(config: str | Path, revision: str | Path | None = None) -> Any:
+def open_report(config: Config, revision: str | Path | None = None) -> Any:
     """In a notebook: analyse a study, and get the report of its type, whose methods display the sections."""
     from be_lib.report.opening import open_report
 
-    return open_report(config, revision)
+    return open_report(_study(config), revision)

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
-from be_lib.phrases import listed
+from be_lib.phrases import counted, listed
 from be_lib.remedies import Remedy
 
 _MOST_APART = 3
 _FIRST_ROWS = 5
+_MOST_SHOWN = 1000
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,14 @@ def _by_cause(problems: Iterable[Problem]) -> tuple[Problem, ...]:
 class BeReportError(Exception):
     """Base of every error that be-report raises on purpose."""
 
+    def lines(self) -> list[str]:
+        """As the terminal shows it."""
+        return [f"Error: {self}"]
+
+    def _render_traceback_(self) -> list[str]:
+        """Jupyter shows this in place of a traceback through our code."""
+        return self.lines()
+
 
 class InputError(BeReportError):
     """The config or data cannot be analysed. `problems` has every cause found."""
@@ -81,6 +90,14 @@ class InputError(BeReportError):
         self.problems = (problems,) if isinstance(problems, Problem) else _by_cause(problems)
         super().__init__("\n".join(map(str, self.problems)))
 
+    def lines(self) -> list[str]:
+        shown = [f"  {problem}" for problem in self.problems[:_MOST_SHOWN]]
+        more = [f"  and {len(self.problems) - len(shown)} more"] if len(self.problems) > len(shown) else []
+        return [f"{counted(len(self.problems), 'problem')} in the input:", *shown, *more]
+
+    def __reduce__(self) -> tuple[type, tuple[object]]:
+        return type(self), (self.problems,)
+
 
 class NotebookError(BeReportError):
     """The notebook did not run to its end."""
@@ -88,6 +105,16 @@ class NotebookError(BeReportError):
 
 class NotEstimableError(BeReportError, ValueError):
     """The data cannot support the statistic asked for."""
+
+
+class UnknownNameError(BeReportError, KeyError):
+    """A table or figure was asked for by a name that the study does not have."""
+
+    def __init__(self, name: str, known: Iterable[str]) -> None:
+        super().__init__(f"there is no {name!r} here{suggestion(name, known)}")
+
+    def __str__(self) -> str:
+        return str(self.args[0])
 
 
 def raise_problems(problems: list[Problem]) -> None:

@@ -8,9 +8,11 @@ ZIP_START = b"PK\x03\x04"
 OFFICE_START = b"\xd0\xcf\x11\xe0"
 XPORT_START = b"HEADER RECORD*******LIB"
 SAS7BDAT_START = bytes(12) + bytes.fromhex("c2ea8160")
-WORKBOOK, SAS_DATASET = "an Excel workbook", "a SAS dataset"
+FRAME_START = b'{"be-report frame": 1'
+WORKBOOK, SAS_DATASET, FRAME = "an Excel workbook", "a SAS dataset", "a stored DataFrame"
 
 _STARTS = {
+    FRAME_START: FRAME,
     XPORT_START: SAS_DATASET,
     SAS7BDAT_START: SAS_DATASET,
     b"**COMPRESSED**": "a SAS CPORT file, which only SAS reads (its XPORT engine writes transport files)",

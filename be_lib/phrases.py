@@ -1,12 +1,17 @@
 """Lists and counts in a sentence."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 
 def listed(items: Iterable[object], most: int = 8, separator: str = ", ") -> str:
     """A list short enough for a message."""
     names = [str(item) for item in items]
     return separator.join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def spoken(name: str) -> str:
+    """A table's or column's name as it stands in a report's sentence."""
+    return name.replace("_", " ")
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
@@ -22,3 +27,9 @@ def ranges(numbers: Iterable[int]) -> list[str]:
         else:
             runs.append([number])
     return [text for run in runs for text in ([f"{run[0]}-{run[-1]}"] if len(run) > 2 else map(str, run))]
+
+
+def cell_name(cell: Mapping[str, str]) -> str:
+    """A notebook's cell by its place and its first line."""
+    first_line = next((line for line in cell["source"].splitlines() if line.strip()), "")
+    return f"{cell['id'].replace('-', ' ')} (`{first_line[:70]}`)"

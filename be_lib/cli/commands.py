@@ -44,23 +44,16 @@ def _options(
     """
 
 
-def _print_lines(heading: str, lines: Sequence[object], *, error: bool, most: int = _MOST_LINES) -> None:
+def _print_lines(heading: str, lines: Sequence[object], *, most: int = _MOST_LINES) -> None:
     shown = [f"  {line}" for line in lines[:most]]
     if len(lines) > most:
         shown.append(f"  and {len(lines) - most} more")
-    print(heading, *shown, sep="\n", file=sys.stderr if error else sys.stdout)
+    print(heading, *shown, sep="\n")
 
 
 def _report_error(error: BaseException) -> int:
-    if isinstance(error, InputError):
-        _print_lines(
-            f"{len(error.problems)} {'problems' if len(error.problems) > 1 else 'problem'} in the input:",
-            error.problems,
-            error=True,
-        )
-        return BAD_INPUT
-    print(f"Error: {error}", file=sys.stderr)
-    return FAILED
+    print(*(error.lines() if isinstance(error, BeReportError) else [f"Error: {error}"]), sep="\n", file=sys.stderr)
+    return BAD_INPUT if isinstance(error, InputError) else FAILED
 
 
 @app.command()
@@ -151,12 +144,19 @@ def init(
     print(f"Copied {example} to {folder}. Next: be-report run {folder / examples.CONFIG}")
 
 
+@app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def lab(config: ConfigPath, context: typer.Context) -> None:
+    """Open the study's notebook in JupyterLab. Further options, such as --no-browser, go to JupyterLab."""
+    from be_lib.cli.lab import open_in_lab
+
+    raise typer.Exit(open_in_lab(config, context.args))
+
+
 @app.command()
 def diff(old: Path, new: Path, as_json: AsJson = False) -> None:
     """Show what changed between two revision folders."""
     from be_lib.cli import terminal
-    from be_lib.report.changes import change_facts, change_tables, input_change_tables
-    from be_lib.report.wording import Wording
+    from be_lib.report.changes import change_tables, input_change_tables
     from be_lib.revisions.manifest import read_manifest
 
     changes, reason = be_lib.diff(old, new), read_manifest(new).reason
@@ -164,7 +164,7 @@ def diff(old: Path, new: Path, as_json: AsJson = False) -> None:
         print(json.dumps({"reason": reason, **asdict(changes)}, indent=1))
         return
     terminal.say(f"Reason for {new.resolve().name}: {reason or 'none given'}")
-    terminal.say(Wording().text("common/changes", previous=None, reason=reason, **change_facts(changes)))
+    terminal.say(repr(changes))
     for table in (*change_tables(changes), *input_change_tables(changes)):
         rows = table.rows[: table.limit if table.id == "changes-results" else _MOST_LINES]
         terminal.show_table(table.title, [column.title for column in table.columns], rows)
@@ -179,19 +179,19 @@ def verify(revision: Path) -> None:
 
     found = verification(revision)
     if found.damage or (found.differences and not found.other_release):
-        _print_lines(f"{revision} does not verify:", found.faults, error=False)
+        _print_lines(f"{revision} does not verify:", found.faults)
         raise typer.Exit(MISMATCH)
     if found.differences:
         heading = (
             f"The files of {revision} are intact. {found.other_release} wrote them, and be-report "
             f"{be_lib.__version__} does not reproduce their numbers:"
         )
-        _print_lines(heading, found.differences, error=False, most=_MOST_DIFFERENCES)
+        _print_lines(heading, found.differences, most=_MOST_DIFFERENCES)
     else:
         print(f"{revision} verifies: every file matches the manifest, and the numbers recompute from its inputs.")
     if found.judgement:
         wrote = "" if found.differences else f"{found.other_release} wrote it. "
-        _print_lines(f"{wrote}This release, {be_lib.__version__}, judges it so:", found.judgement, error=False)
+        _print_lines(f"{wrote}This release, {be_lib.__version__}, judges it so:", found.judgement)
     if found.differences:
         raise typer.Exit(MISMATCH)
 

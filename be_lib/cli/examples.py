@@ -1,5 +1,6 @@
 """Starting a study from a shipped example."""
 
+import json
 from pathlib import Path
 
 from be_lib.errors import InputError, Problem, suggestion
@@ -26,8 +27,7 @@ def copy_example(name: str, target: Path, *, customize: bool) -> None:
     first, _, rest = files[CONFIG].partition(b"\n")
     files[CONFIG] = first + b"\n# yaml-language-server: $schema=study.schema.json\n" + rest
     if customize:
-        notebook = shipped_notebook(study.config.study.type).read_text("utf-8")
-        files["report.ipynb"] = notebook.replace(f"../params/{_example_in(notebook)}/{CONFIG}", CONFIG).encode()
+        files["report.ipynb"] = notebook_for(study.config.study.type, CONFIG)
         folders = ("", "common", study.config.study.type)
         files |= {f"templates/{f}": data for f, data in shipped_templates().items() if f.rpartition("/")[0] in folders}
         files[CONFIG] += b"\nnotebook: report.ipynb\ntemplates: templates\n"
@@ -40,5 +40,9 @@ def copy_example(name: str, target: Path, *, customize: bool) -> None:
         (target / file).write_bytes(data)
 
 
-def _example_in(notebook: str) -> str:
-    return notebook.partition("../params/")[2].partition("/")[0]
+def notebook_for(study_type: str, config: str) -> bytes:
+    """The shipped notebook, pointed at a config that stands beside it."""
+    notebook = json.loads(shipped_notebook(study_type).read_bytes())
+    for cell in (cell for cell in notebook["cells"] if "parameters" in cell["metadata"].get("tags", ())):
+        cell["source"][0] = f"config = {json.dumps(config, ensure_ascii=False)}\n"
+    return (json.dumps(notebook, indent=1, ensure_ascii=False) + "\n").encode()

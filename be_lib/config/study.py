@@ -4,7 +4,7 @@ import posixpath
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path, PurePosixPath, PureWindowsPath
+from pathlib import Path, PurePath, PurePosixPath, PureWindowsPath
 
 from be_lib.config.common import Config, as_spelt_in
 from be_lib.config.study_types import CONFIGS, SubmissionConfig
@@ -32,6 +32,7 @@ class Study:
     """`files` holds the config and its files under relative names that work anywhere; `config` uses those names.
 
     `problems` were found while loading, and are raised together with those in the data.
+    `folder` is where its paths start.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Study:
     written_as: Mapping[str, str]
     problems: tuple[Problem, ...]
     members: tuple[Member, ...]
+    folder: Path = Path()
 
     @property
     def folder_name(self) -> str:
@@ -76,11 +78,11 @@ class Study:
         folder = PurePosixPath(stored_name(self.config.templates))
         paths = {PurePosixPath(name): data for name, data in self.files.items()}
         inside = {path.relative_to(folder): data for path, data in paths.items() if path.is_relative_to(folder)}
-        return {
-            path.as_posix(): data
-            for path, data in inside.items()
-            if any(path.match(pattern) and len(path.parts) == pattern.count("/") + 1 for pattern in _TEMPLATES)
-        }
+        return {path.as_posix(): data for path, data in inside.items() if _is_a_template(path)}
+
+
+def _is_a_template(path: PurePath) -> bool:
+    return any(path.match(pattern) and len(path.parts) == pattern.count("/") + 1 for pattern in _TEMPLATES)
 
 
 def stored_name(path: str) -> str:
@@ -103,8 +105,10 @@ def read_file(path: Path) -> bytes:
         raise UnreadableError(f"cannot be read: {error.strerror}") from None
 
 
-def _parse_config(name: str, data: bytes) -> tuple[YamlFile, Config, list[Problem]]:
-    file = read_yaml(name, data)
+def _parse_config(name: str, data: bytes, *, is_a_dict: bool) -> tuple[YamlFile, Config, list[Problem]]:
+    file = read_yaml("the config" if is_a_dict else name, data)
+    if is_a_dict:
+        file.rows.clear()
     study = file.content.get("study")
     kind = as_spelt_in(CONFIGS, study.get("type")) if isinstance(study, dict) else None
     model = next((model for known, model in CONFIGS.items() if known == kind), None)
@@ -116,10 +120,11 @@ def _parse_config(name: str, data: bytes) -> tuple[YamlFile, Config, list[Proble
 
 @dataclass
 class _Collector:
-    """Gathers a config's files, moving those outside its folder under `external/`."""
+    """Gathers a config's files from `memory` or else the disk, moving those outside its folder under `external/`."""
 
     config_path: Path
     confined: bool
+    memory: Mapping[Path, bytes]
     files: dict[str, bytes] = field(default_factory=dict)
     moved: dict[str, str] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
@@ -135,22 +140,29 @@ class _Collector:
         name = PureWindowsPath(path).name.replace("..", "folder") or "folder"
         return on_disk, self.moved.setdefault(path, f"{folder}/{name}")
 
+    def read(self, path: Path) -> bytes:
+        return self.memory[path] if path in self.memory else read_file(path)
+
     def add_file(self, path: str) -> None:
         on_disk, name = self.place(path)
         try:
-            self.files[name] = self.files.get(name) or read_file(on_disk)
+            self.files[name] = self.files.get(name) or self.read(on_disk)
         except UnreadableError as error:
             self.problems.append(Problem(path, error.cause))
 
     def add_templates(self, path: str) -> None:
         folder, name = self.place(path)
-        found = sorted(file.relative_to(folder).as_posix() for pattern in _TEMPLATES for file in folder.glob(pattern))
+        held = [
+            file for file in self.memory if file.is_relative_to(folder) and _is_a_template(file.relative_to(folder))
+        ]
+        on_disk = (file for pattern in _TEMPLATES for file in folder.glob(pattern))
+        found = sorted(file.relative_to(folder).as_posix() for file in held or on_disk)
         if not found:
             self.problems.append(Problem(path, "no templates (.j2, .css, .typ) in this folder"))
         sections = [file.relative_to(TEMPLATES).as_posix() for file in TEMPLATES.glob(_TEMPLATES[-1])]
         for file in (file for file in found if not file.startswith(".")):
             try:
-                self.files[stored_name(f"{name}/{file}")] = read_file(folder / file)
+                self.files[stored_name(f"{name}/{file}")] = self.read(folder / file)
                 # Under a wrong name, a section's new wording would go unused in silence.
                 if file.endswith(".md.j2") and file not in sections and not PurePosixPath(file).name.startswith("_"):
                     raise UnreadableError("no section has a template of this name" + suggestion(file, sections))
@@ -160,8 +172,8 @@ class _Collector:
     def add_member(self, path: str) -> Member:
         on_disk, name = self.place(path)
         try:
-            data = self.files[name] = read_file(on_disk)
-            study = _load(on_disk, data, confined=self.confined, is_member=True)
+            data = self.files[name] = self.read(on_disk)
+            study = _load(on_disk, data, confined=self.confined, memory=self.memory, is_member=True)
         except UnreadableError as error:
             return Member(name, None, (Problem(on_disk.name, error.cause),))
         except InputError as error:
@@ -171,9 +183,17 @@ class _Collector:
         return Member(name, study)
 
 
-def _load(path: Path, data: bytes, *, confined: bool, is_member: bool = False) -> Study:
-    file, config, problems = _parse_config(path.name, data)
-    collector = _Collector(path, confined=confined)
+def _load(
+    path: Path,
+    data: bytes,
+    *,
+    confined: bool,
+    memory: Mapping[Path, bytes],
+    is_member: bool = False,
+    is_a_dict: bool = False,
+) -> Study:
+    file, config, problems = _parse_config(path.name, data, is_a_dict=is_a_dict)
+    collector = _Collector(path, confined=confined, memory=memory)
     members: tuple[Member, ...] = ()
     if isinstance(config, SubmissionConfig):
         if is_member:
@@ -188,7 +208,7 @@ def _load(path: Path, data: bytes, *, confined: bool, is_member: bool = False) -
         collector.add_templates(config.templates)
     if collector.moved:
         data = file.with_paths_replaced(collector.moved).encode()
-        file, config, _ = _parse_config(path.name, data)
+        file, config, _ = _parse_config(path.name, data, is_a_dict=is_a_dict)
     written_as = {name: written for written, name in collector.moved.items()}
     files = dict(sorted({**collector.files, path.name: data}.items()))
     return Study(
@@ -199,6 +219,7 @@ def _load(path: Path, data: bytes, *, confined: bool, is_member: bool = False) -
         written_as=written_as,
         problems=(*problems, *collector.problems),
         members=members,
+        folder=path.parent.absolute(),
     )
 
 
@@ -208,9 +229,9 @@ def load_study(config: str | Path, *, confined: bool = False) -> Study:
         data = read_file(Path(config))
     except UnreadableError as error:
         raise InputError(Problem(str(config), error.cause)) from None
-    return _load(Path(config), data, confined=confined)
+    return _load(Path(config), data, confined=confined, memory={})
 
 
-def study_from(config: Path, text: str) -> Study:
-    """The study that `config` would be if it held `text`."""
-    return _load(config, text.encode(), confined=False)
+def study_from(config: Path, text: str, memory: Mapping[Path, bytes] | None = None) -> Study:
+    """The study that `config` would be if it held `text`. With files in `memory`, nobody has seen that text."""
+    return _load(config, text.encode(), confined=False, memory=memory or {}, is_a_dict=memory is not None)

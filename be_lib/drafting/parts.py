@@ -15,6 +15,7 @@ from be_lib.inputs.headers import find_header
 from be_lib.inputs.sas import read_sas
 from be_lib.inputs.sheets import open_workbook, refuse_other_kinds
 from be_lib.inputs.specs import TableSpec
+from be_lib.inputs.stored_frames import read_frame
 from be_lib.limits import UnreadableError
 from be_lib.text import decode
 
@@ -56,6 +57,8 @@ def _grids(data: bytes, specs: Sequence[TableSpec]) -> list[Grid]:
         return open_workbook(data, None).grids
     if kind == file_kinds.SAS_DATASET:
         return [read_sas(data, None)[0]]
+    if kind == file_kinds.FRAME:
+        return [read_frame(data)]
     source = Source(path="any")
     # Headers are in ASCII, or nearly; `analyze` asks for the code page if the rest needs one.
     try:

@@ -115,7 +115,7 @@ def wrong_header(sheet: Sheet, match: Match, spec: TableSpec, source: Source) ->
         Remedy({"columns": {name: which_header(name, headers) for name in absent}}, "if these are the headers"),
     ]
     return UnreadableError(
-        cause, sheet.header_row or None, absent[0], remedies[1:] if sheet.grid.origin == "sas" else remedies
+        cause, sheet.header_row or None, absent[0], remedies[1:] if sheet.grid.is_only_a_table else remedies
     )
 
 

@@ -67,11 +67,16 @@ class Grid:
 
     rows: Sequence[Sequence[Cell]]
     numbers: Sequence[int]
-    origin: Literal["text", "workbook", "sas"]
+    origin: Literal["text", "workbook", "sas", "frame"]
     delimiter: str | None = None
     sheet: str | None = None
     has_merged_rows: bool = False
     hidden: Hidden = Hidden()
+
+    @property
+    def is_only_a_table(self) -> bool:
+        """A SAS dataset or a DataFrame has its names first, and nothing above or below its rows."""
+        return self.origin in ("sas", "frame")
 
 
 @dataclass

@@ -143,7 +143,7 @@ def _score(row: Sequence[Cell], spec: TableSpec, source: Source) -> tuple[int, i
 def find_header(grid: Grid, spec: TableSpec, source: Source) -> tuple[int, tuple[int, int]]:
     """The header's index in the grid, and its score: known columns, then width. Without one the index is −1."""
     best, best_score = -1, (0, 0)
-    for index, row in enumerate(grid.rows[: 1 if grid.origin == "sas" else HEADER_SEARCH_ROWS]):
+    for index, row in enumerate(grid.rows[: 1 if grid.is_only_a_table else HEADER_SEARCH_ROWS]):
         if source.header_row not in (None, grid.numbers[index]) or grid.numbers[index] in source.skip_rows:
             continue
         score = _score(row, spec, source)

@@ -12,6 +12,7 @@ from be_lib.inputs.delimited import read_delimited
 from be_lib.inputs.grid import BROKEN, Cell, Grid, Sheet, cell_text, is_blank
 from be_lib.inputs.headers import find_header, layout_view, match_columns, named, with_units_row
 from be_lib.inputs.specs import NUMERIC_KINDS, TableSpec
+from be_lib.inputs.stored_frames import read_frame
 from be_lib.inputs.table_end import Rows, is_title, repeats, table_end
 from be_lib.limits import UnreadableError
 from be_lib.phrases import listed, ranges
@@ -44,9 +45,9 @@ def _holds_data(grid: Grid) -> bool:
 
 
 def refuse_other_kinds(data: bytes) -> str | None:
-    """The file's kind, if that is a workbook or a SAS dataset; None if it may be text."""
+    """The file's kind, if it is one that holds a table; None if it may be text."""
     kind = file_kinds.kind_of(data)
-    if kind not in (None, file_kinds.WORKBOOK, file_kinds.SAS_DATASET):
+    if kind not in (None, file_kinds.WORKBOOK, file_kinds.SAS_DATASET, file_kinds.FRAME):
         raise UnreadableError(f"this is {kind}. {_READABLE}")
     return kind
 
@@ -63,6 +64,8 @@ def _open(data: bytes, spec: TableSpec, source: Source) -> tuple[Grid, list[str]
         return *_choose_sheet(book, spec, source), [str(grid.sheet) for grid in book.hidden if _holds_data(grid)]
     if source.sheet:
         raise UnreadableError("the config names a sheet, but this is not a workbook")
+    if kind == file_kinds.FRAME:
+        return read_frame(data), [], []
     if kind:
         grid, note = sas.read_sas(data, source.encoding)
         return grid, [note] if note else [], []
@@ -159,7 +162,7 @@ def _body(sheet: Sheet, start: int, spec: TableSpec, source: Source) -> Rows:
     if body and (with_units := with_units_row(sheet.headers, body[0][1])):
         notes.append(f"Row {body[0][0]} was read as units.")
         sheet.headers, body = with_units, body[1:]
-    if body and source.last_row is None and grid.origin != "sas" and not spec.is_listing:
+    if body and source.last_row is None and not grid.is_only_a_table and not spec.is_listing:
         body = _up_to_its_end(sheet, body, header, spec, source)
     if again := {number for number, row in body if repeats(row, header)}:
         notes.append(f"Rows {', '.join(map(str, sorted(again)))} repeat the header, and were skipped.")

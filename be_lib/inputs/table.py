@@ -14,6 +14,7 @@ from be_lib.inputs.marks import marks_in
 from be_lib.inputs.numbers import conversion
 from be_lib.inputs.source_reader import HiddenData, SourceReader
 from be_lib.inputs.specs import MARKS, NUMERIC_KINDS, PART, TableSpec
+from be_lib.inputs.stored_frames import HEADER_ROW
 from be_lib.remedies import Remedy
 from be_lib.text import natural_key
 
@@ -199,7 +200,7 @@ class TableReader:
             self.note(table, f"{first} and {second} were read as different identifiers.", caution=True)
         return table
 
-    def link(self, table: Table, column: str, owner: Table) -> Table:
+    def link(self, table: Table, column: str, owner: Table, *, advice: str = "") -> Table:
         """The table with its identifiers as `owner` spells them. One that `owner` lacks is a problem."""
         known = set(owner.frame[column])
         zeros_lost = column in table.stored_as_numbers | owner.stored_as_numbers
@@ -209,7 +210,8 @@ class TableReader:
         found = {name: match or by_number.get(name) for name, match in found.items()}
         strangers = table.frame[column].map(found).isna() & ~table.frame[column].duplicated()
         if not owner.lacks_rows:
-            self.problems += table.problems_where(strangers, column, f"this subject is not in the {owner.name} table")
+            cause = f"this subject is not in the {owner.name} table{advice}"
+            self.problems += table.problems_where(strangers, column, cause)
         if any(match not in (None, name) and str(match).isdigit() for name, match in found.items()):
             self.note(
                 table, f"Subjects stored as numbers were matched to the {owner.name} table without leading zeros."
@@ -234,7 +236,7 @@ class TableReader:
             return None
         reader = SourceReader(name, spec, source, self.study.label(source.path), position)
         frame = reader.read(data)
-        self.problems += reader.problems
+        self.problems += [replace(p, row=None) if p.row == HEADER_ROW else p for p in reader.problems]
         file = stored_name(source.path) + (f" [{reader.sheet}]" if reader.sheet else "")
         notes = reader.notes + (["Values are natural logs, as the config says."] if source.scale == "log" else [])
         self.interpretations += [Interpretation(file, text) for text in notes]

@@ -13,6 +13,7 @@ from nbformat import NotebookNode
 
 from be_lib.errors import InputError, NotebookError, Problem
 from be_lib.notebook.kernel import Kernel
+from be_lib.phrases import cell_name
 
 _LOG = logging.getLogger("be_lib")
 _START_ATTEMPTS = 3
@@ -39,6 +40,8 @@ def read_notebook(label: str, data: bytes) -> NotebookNode:
         notebook.cells = [cell for cell in notebook.cells if "injected-parameters" not in cell.metadata.get("tags", ())]
         for number, cell in enumerate(notebook.cells, 1):
             cell.id, cell.source = f"cell-{number}", str(cell.source)
+        # Cells for looking around are no part of a report, and must neither slow nor stop one.
+        notebook.cells = [cell for cell in notebook.cells if "explore" not in cell.metadata.get("tags", ())]
     except (ValueError, AttributeError, TypeError, KeyError, RecursionError, nbformat.ValidationError):
         raise InputError(Problem(label, "this is not a Jupyter notebook")) from None
     if not tagged:
@@ -48,19 +51,14 @@ def read_notebook(label: str, data: bytes) -> NotebookNode:
     return notebook
 
 
-def _cell_name(cell: NotebookNode) -> str:
-    first_line = next((line for line in cell.source.splitlines() if line.strip()), "")
-    return f"{cell.id.replace('-', ' ')} (`{first_line[:70]}`)"
-
-
 def _early_end(notebook: NotebookNode) -> str | None:
     """papermill counts sys.exit(0) as success, and skips what follows."""
     for cell in notebook.cells:
         if cell.cell_type == "code" and cell.source.strip():
             if errors := [output for output in cell.outputs if output.output_type == "error"]:
-                return f"{_cell_name(cell)} ended with {errors[0].ename}: {errors[0].evalue}"
+                return f"{cell_name(cell)} ended with {errors[0].ename}: {errors[0].evalue}"
             if cell.execution_count is None:
-                return f"{_cell_name(cell)} did not run"
+                return f"{cell_name(cell)} did not run"
     return None
 
 
@@ -105,7 +103,7 @@ def notebook_bytes(notebook: NotebookNode) -> bytes:
 
 def _kernel_failure(kernel: Kernel, started: list[NotebookNode], error: Exception) -> str:
     if started:
-        return f"the kernel died in {_cell_name(started[-1])}"
+        return f"the kernel died in {cell_name(started[-1])}"
     return f"its kernel did not start ({error}). {kernel.log_tail()}"
 
 
@@ -148,9 +146,9 @@ def execute(
             if (failure := _early_end(executed)) is None:
                 return _steady(executed, str(kernel.workspace))
         except papermill.PapermillExecutionError as error:
-            failure = f"{_cell_name(started[-1])} failed with {error.ename}: {error.evalue}"
+            failure = f"{cell_name(started[-1])} failed with {error.ename}: {error.evalue}"
         except CellTimeoutError:
-            failure = f"{_cell_name(started[-1])} ran past the time limit of {cell_timeout} s (--cell-timeout)"
+            failure = f"{cell_name(started[-1])} ran past the time limit of {cell_timeout} s (--cell-timeout)"
         except (DeadKernelError, RuntimeError) as error:
             if not started and kernel.transport == "tcp" and attempt < _START_ATTEMPTS:
                 kernel.close()

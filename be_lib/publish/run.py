@@ -6,6 +6,7 @@ Heavy modules are imported only past the check for changes, and after the kernel
 from __future__ import annotations
 
 import datetime
+import html
 import logging
 import threading
 from collections.abc import Callable, Mapping
@@ -18,6 +19,7 @@ from typing import TYPE_CHECKING
 
 from be_lib.config.study import Member, Study
 from be_lib.errors import BeReportError, InputError, NotebookError
+from be_lib.report.explorable import StudyOutcome, explorable
 from be_lib.report.revision import RevisionInfo, report_date
 from be_lib.revisions.recipe import Recipe
 from be_lib.revisions.store import Store
@@ -33,18 +35,28 @@ if TYPE_CHECKING:
 _ONE_ANALYSIS = threading.Lock()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Revision:
     """What a run left. `created` is False if nothing had changed; `errors` are those of a submission's studies."""
 
     folder: Path
-    outcome: Outcome
+    outcome: StudyOutcome
     created: bool
     errors: tuple[BeReportError, ...] = ()
 
     @property
     def pdf(self) -> Path:
         return self.folder / "report.pdf"
+
+    def _state(self) -> str:
+        errors = "".join(f"\n{line}" for error in self.errors for line in error.lines())
+        return f"{'Written' if self.created else 'Unchanged'}: {self.pdf}{errors}"
+
+    def __repr__(self) -> str:
+        return f"{self._state()}\n{self.outcome!r}"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self._state())}</pre>{self.outcome._repr_html_()}"
 
 
 @dataclass(frozen=True)
@@ -68,9 +80,10 @@ class _Members:
 
 def _unchanged(recipe: Recipe, store: Store, options: RunOptions, failures: Mapping[str, str]) -> Revision | None:
     folder = None if options.draft or recipe.study.problems else store.current(recipe.fingerprint(failures))
-    return (
-        Revision(folder, Outcome.from_json((folder / "results.json").read_bytes()), created=False) if folder else None
-    )
+    if folder is None:
+        return None
+    outcome = Outcome.from_json((folder / "results.json").read_bytes())
+    return Revision(folder, explorable(outcome, recipe.study), created=False)
 
 
 def _run_member(
@@ -188,7 +201,10 @@ def _run(
                 kept = store.keep_failed_notebook(error.notebook)
                 raise NotebookError(f"{error}\nThe notebook is kept at {kept}") from None
             return Revision(
-                store.publish(info.number, files), result.outcome, created=True, errors=tuple(members.errors)
+                store.publish(info.number, files),
+                explorable(result.outcome, study, result),
+                created=True,
+                errors=tuple(members.errors),
             ), result
 
 

@@ -2,8 +2,10 @@
 
 import base64
 import io
+import json
 import re
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import Any
 
 from bs4 import BeautifulSoup, Tag
@@ -11,14 +13,19 @@ from nbformat import NotebookNode
 from PIL import Image
 
 from be_lib.errors import NotebookError
+from be_lib.phrases import cell_name
 from be_lib.render.markup import JsonBlock, from_section, markdown_blocks
-from be_lib.report.blocks import MIME_TYPE, Column, Table, as_json
+from be_lib.report.blocks import MIME_TYPE, Column, Table, as_json, data_uri
 from be_lib.text import printable
 
 _NUMBER = re.compile(r"[-+]?[0-9.,]+(?:e[-+]?[0-9]+)?%?|NaN|nan|")
 _TERMINAL_COLOURS = re.compile("\x1b\\[[0-9;]*m")
 _SVG_WIDTH = re.compile(r'<svg[^>]*?\swidth="([0-9.]+)')
 _TEXT_WIDTH = 482
+_IMAGES = ("image/svg+xml", "image/png", "image/jpeg", "image/gif", "image/webp")
+_INLINE_SVG = re.compile(r"<svg\b.*?</svg>", re.DOTALL)
+_LIVE_ELEMENTS = ["iframe", "canvas", "video", "audio", "embed", "object"]
+_PLACE = "\uffff"
 _NOTHING = {"kind": "nothing"}
 
 
@@ -56,35 +63,91 @@ def _html_table(table: Tag) -> JsonBlock:
     }
 
 
+class _NoStaticFormError(Exception):
+    """An output needs a browser, or a kernel, to show anything."""
+
+
+def _figure(source: str) -> JsonBlock:
+    header, _, encoded = source.partition(",")
+    if not header.startswith("data:image/") or not header.endswith(";base64"):
+        raise _NoStaticFormError("a picture that is only linked")
+    if header.removeprefix("data:").removesuffix(";base64") not in _IMAGES[:3]:
+        Image.open(io.BytesIO(base64.b64decode(encoded))).convert("RGBA").save(buffer := io.BytesIO(), "PNG")
+        source = data_uri("image/png", buffer.getvalue())
+    return {"kind": "figure", "title": "", "source": "".join(source.split()), "width": None, "note": ""}
+
+
 def _html_blocks(html: str) -> Iterator[JsonBlock]:
-    """Its tables whole and the rest as text, so that both formats show the same and neither runs a script."""
+    """Its tables whole, its pictures, and the rest as text: all formats show the same, and none runs a script."""
+    # The parser would lower the case of an SVG's names.
+    html = _INLINE_SVG.sub(lambda svg: f'<img src="{data_uri("image/svg+xml", _standalone(svg[0]).encode())}">', html)
     soup = BeautifulSoup(html, "html.parser")
+    if soup(_LIVE_ELEMENTS) or (soup("script") and not soup.select("td, img")):
+        raise _NoStaticFormError("a script, frame or player")
     for unwanted in soup(["style", "script"]):
         unwanted.decompose()
-    tables = [table.extract() for table in soup.find_all("table")]
-    if text := soup.get_text(" ", strip=True):
-        yield {"kind": "paragraph", "text": text, "lead": "", "small": False}
-    yield from map(_html_table, tables)
+    parts = [part for part in soup(["table", "img"]) if part.name == "img" or not part.find_parent("table")]
+    blocks = [_html_table(part) if part.name == "table" else _figure(str(part.get("src", ""))) for part in parts]
+    pictures_in_tables = [block for part, block in zip(parts, blocks, strict=True) if part.find_parent("table")]
+    outer = [(part, block) for part, block in zip(parts, blocks, strict=True) if not part.find_parent("table")]
+    for part, _ in outer:
+        part.replace_with(_PLACE)
+    for text, block in zip_longest(soup.get_text(" ", strip=True).split(_PLACE), (block for _, block in outer)):
+        if text and text.strip():
+            yield {"kind": "paragraph", "text": printable(text.strip()), "lead": "", "small": False}
+        yield from [block] if block else []
+    yield from pictures_in_tables
+
+
+def _standalone(svg: str) -> str:
+    return (
+        svg if "xmlns=" in svg.partition(">")[0] else svg.replace("<svg", '<svg xmlns="http://www.w3.org/2000/svg"', 1)
+    )
+
+
+def _latex_as_markdown(latex: str) -> str:
+    """Math and SymPy give one formula between dollars; Latex may give text with formulas, or an environment."""
+    whole = re.fullmatch(r"\$+(?:\\displaystyle)?([^$]+)\$+", latex.strip())
+    if whole or ("$" not in latex and "\\" in latex):
+        formula = re.sub(r"\\(?:begin|end)\{equation\*?\}|^\\\[|\\\]$", "", (whole[1] if whole else latex).strip())
+        return f"$${' '.join(formula.split())}$$"
+    return latex
 
 
 def _output_blocks(output: NotebookNode) -> Iterator[JsonBlock]:
     data: dict[str, Any] = {"text/plain": output.text} if output.output_type == "stream" else output.data
-    image = next((mime for mime in ("image/svg+xml", "image/png", "image/jpeg") if mime in data), None)
+    image, text = next((mime for mime in _IMAGES if mime in data), None), data.get("text/plain", "").rstrip()
     if MIME_TYPE in data:
         blocks = data[MIME_TYPE]["blocks"]
         yield from (each for block in blocks for each in from_section(block)) if blocks else [_NOTHING]
     elif image:
-        encoded = base64.b64encode(data[image].encode()).decode() if "svg" in image else "".join(data[image].split())
-        yield {"kind": "figure", "title": "", "source": f"data:{image};base64,{encoded}", "width": None, "note": ""}
+        yield _figure(data_uri(image, data[image].encode()) if "svg" in image else f"data:{image};base64,{data[image]}")
     elif "text/markdown" in data:
         yield from markdown_blocks(data["text/markdown"], {})
-    elif "text/html" in data:
-        yield from _html_blocks(data["text/html"])
+    elif "text/latex" in data and "<table" not in data.get("text/html", ""):
+        yield from markdown_blocks(_latex_as_markdown(data["text/latex"]), {})
+    elif "text/html" in data and (blocks := list(_html_blocks(data["text/html"]))):
+        yield from blocks
+    elif "application/json" in data:
+        yield {
+            "kind": "preformatted",
+            "text": printable(json.dumps(data["application/json"], indent=1, ensure_ascii=False)),
+        }
+    elif others := sorted(data.keys() - {"text/plain", "text/html"}):
+        raise _NoStaticFormError(others[0])
     # What a plotting call returns, such as <Axes: >, is no part of a report.
-    elif (text := data.get("text/plain", "").rstrip()) and not (
-        output.output_type == "execute_result" and _is_repr(text)
-    ):
+    elif text and "text/html" not in data and not (output.output_type == "execute_result" and _is_repr(text)):
         yield {"kind": "preformatted", "text": printable(_TERMINAL_COLOURS.sub("", text))}
+
+
+def _cell_blocks(cell: NotebookNode) -> list[JsonBlock]:
+    try:
+        return [block for output in cell.outputs for block in _output_blocks(output)]
+    except _NoStaticFormError as error:
+        raise NotebookError(
+            f"The output of {cell_name(cell)} cannot go on paper: it is {error}. Show it as a picture (with Plotly, "
+            'fig.show("png")), a matplotlib figure or a DataFrame; or tag the cell `remove-cell` to leave it out.'
+        ) from None
 
 
 def _is_repr(text: str) -> bool:
@@ -117,17 +180,18 @@ def _without_empty_sections(blocks: list[JsonBlock]) -> list[JsonBlock]:
 
 
 def notebook_blocks(notebook: NotebookNode) -> list[JsonBlock]:
-    """No code shows, nor any cell tagged `remove-cell`."""
+    """No code shows, nor any cell tagged `remove-cell` or `explore`."""
     blocks: list[JsonBlock] = []
     for cell in notebook.cells:
-        if "remove-cell" in cell.metadata.get("tags", ()):
+        if {"remove-cell", "explore"} & set(cell.metadata.get("tags", ())):
             continue
         if cell.cell_type == "code":
-            blocks += (block for output in cell.outputs for block in _output_blocks(output))
+            own = _cell_blocks(cell)
         elif cell.cell_type == "markdown":
-            blocks += markdown_blocks(printable(cell.source), cell.get("attachments", {}))
-        elif cell.source.strip():
-            blocks.append({"kind": "preformatted", "text": printable(cell.source)})
+            own = list(markdown_blocks(printable(cell.source), cell.get("attachments", {})))
+        else:
+            own = [{"kind": "preformatted", "text": printable(cell.source)}] if cell.source.strip() else []
+        blocks += [block | {"cell": cell_name(cell)} if block["kind"] == "prose" else block for block in own]
     blocks = [_table(block) if block["kind"] == "grid" else dict(block) for block in _without_empty_sections(blocks)]
     return [
         b | {"width": _natural_width(b["source"])} if b["kind"] == "figure" and not b["width"] else b for b in blocks

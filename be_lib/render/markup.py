@@ -8,7 +8,7 @@ from markdown_it.tree import SyntaxTreeNode
 from be_lib.errors import NotebookError
 from be_lib.render.math_typst import typst_math
 from be_lib.render.typst_source import literal
-from be_lib.report.markdown import MATH, PARSER, Lookup, as_html, cited, plain_text, tokens_of
+from be_lib.report.markdown import MATH, PARSER, Lookup, as_html, cited, one_line, plain_text, tokens_of
 
 JsonBlock = dict[str, Any]
 _WRAPPERS = {"strong": "strong", "em": "emph", "s": "strike", "blockquote": "quote.with(block: true)"}
@@ -47,7 +47,10 @@ def _typst(node: SyntaxTreeNode) -> str:
 
 def typeset(prose: JsonBlock, lookup: Lookup) -> JsonBlock:
     """With its citations made, as `html`, as `typst`, and as the `tokens` that Word is written from."""
-    tokens = cited(prose["tokens"], lookup)
+    try:
+        tokens = cited(prose["tokens"], lookup)
+    except NotebookError as error:
+        raise NotebookError(f"The text of {prose.get('cell', 'the report')} {error}") from None
     tree = SyntaxTreeNode(tokens)
     return prose | {"tokens": tokens, "text": plain_text(tree), "html": as_html(tokens), "typst": _typst(tree)}
 
@@ -71,10 +74,10 @@ def markdown_blocks(source: str, attachments: Mapping[str, Mapping[str, str]]) -
     for node in SyntaxTreeNode(tokens_of(source)).children:
         figures = list(_take_images(node, attachments))
         if node.type == "heading":
-            yield {"kind": "heading", "text": plain_text(node), "level": int(node.tag[1])}
+            yield {"kind": "heading", "text": one_line(node), "level": int(node.tag[1])}
         elif node.type == "table":
             header, *rows = [
-                [plain_text(cell) for cell in row.children] for part in node.children for row in part.children
+                [one_line(cell) for cell in row.children] for part in node.children for row in part.children
             ]
             yield {"kind": "grid", "header": header, "rows": rows, "title": ""}
         elif plain_text(node).strip() or node.type == "hr" or any(child.type == "link" for child in node.walk()):

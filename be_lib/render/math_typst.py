@@ -1,7 +1,7 @@
 """A formula as Typst source. Each character is an escape or a string, so that none can be code."""
 
 from be_lib.render.typst_source import literal
-from be_lib.report.mathematics import EMPTY, Node, parsed
+from be_lib.report.mathematics import BRACES, EMPTY, Node, parsed
 
 
 def _symbols(text: str) -> str:
@@ -15,6 +15,8 @@ def _small(node: Node) -> str:
 
 def _attached(node: Node, *, display: bool) -> str:
     base, lower, upper = node.parts
+    if side := BRACES.get(lower.text + upper.text):
+        return f"{side}brace({_math(base, display=display)})"
     places = "".join(f", {place}: {_small(part)}" for place, part in (("b", lower), ("t", upper)) if part != EMPTY)
     return f"attach({node.kind}({_math(base, display=display)}){places})"
 
@@ -34,6 +36,8 @@ def _math(node: Node, *, display: bool) -> str:
     inside = " ".join(_math(part, display=display) for part in node.parts) or '""'
     if node.kind == "fenced":
         return f"lr({_symbols(node.text[0])} {inside} {_symbols(node.text[1])})"
+    if node.kind == "operator" and node.text in ("|", "‖"):
+        return f'class("normal", {_symbols(node.text)})'
     if node.kind == "accent":
         return f"overline({inside})" if node.text == "\u0305" else f"accent({inside}, {literal(node.text)})"
     return (

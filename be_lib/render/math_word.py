@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from xml.sax.saxutils import escape, quoteattr
 
-from be_lib.report.mathematics import EMPTY, Node, parsed
+from be_lib.report.mathematics import BRACES, EMPTY, Node, parsed
 
 _LARGE_OPERATORS = tuple("∑∏∫∬∮⋃⋂")
 _SCRIPTS = {(True, False): "sSub", (False, True): "sSup", (True, True): "sSubSup"}
@@ -50,8 +50,18 @@ def _row(nodes: Sequence[Node]) -> str:
     return "".join(map(_math, nodes))
 
 
+def _alone(node: Node) -> str:
+    """LibreOffice finds fault with a sign that has nothing before it, unless that sign is plain text."""
+    first, *others = node.parts if node.kind == "row" and node.parts else (node,)
+    is_a_sign = first.kind == "operator" and first.text not in (*_LARGE_OPERATORS, "-", "−", "+")
+    return _row([Node("text", first.text) if is_a_sign else first, *others])
+
+
 def _attached(node: Node) -> str:
-    base, lower, upper = map(_math, node.parts)
+    base, lower, upper = map(_alone, node.parts)
+    if side := BRACES.get(brace := node.parts[1].text + node.parts[2].text):
+        place = _setting("pos", "bot" if side == "under" else "top")
+        return _tag("groupChr", _tag("groupChrPr", _setting("chr", brace), place), _tag("e", base))
     if node.kind == "scripts" and (lower or upper):
         scripts = [_tag(name, part) for name, part in (("sub", lower), ("sup", upper)) if part]
         return _tag(_SCRIPTS[bool(lower), bool(upper)], _tag("e", base), *scripts)
@@ -66,7 +76,7 @@ def _math(node: Node) -> str:
     if node.kind in ("scripts", "limits"):
         return _attached(node)
     if node.kind == "table":
-        return _tag("m", *(_tag("mr", *(_tag("e", _math(cell)) for cell in row.parts)) for row in node.parts))
+        return _tag("m", *(_tag("mr", *(_tag("e", _alone(cell)) for cell in row.parts)) for row in node.parts))
     parts = [_math(part) for part in node.parts]
     if node.kind in ("fraction", "stack"):
         line = _setting("type", "bar" if node.kind == "fraction" else "noBar")

@@ -1,10 +1,10 @@
 """The sections that every report has. Python gives the facts, tables and figures; the words are in templates/."""
 
+import dataclasses
 import hashlib
 import io
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -12,6 +12,7 @@ from PIL import Image
 
 from be_lib.config.common import Finding
 from be_lib.criteria import ALPHA, BE_LIMITS
+from be_lib.errors import BeReportError, UnknownNameError
 from be_lib.report import conduct, queries, verdicts
 from be_lib.report.blocks import (
     SIMULATED_NOTICE,
@@ -30,7 +31,10 @@ from be_lib.report.blocks import (
 )
 from be_lib.report.changes import change_facts, change_tables, input_change_tables
 from be_lib.report.exclusions import exclusion_tables
+from be_lib.report.explorable import explorable
 from be_lib.report.facts import stated_outcome
+from be_lib.report.markdown import slug
+from be_lib.report.own_exhibits import own_exhibit
 from be_lib.report.revision import RevisionInfo, software_versions
 from be_lib.report.wording import Wording
 from be_lib.studies.result import StudyResult
@@ -38,7 +42,7 @@ from be_lib.studies.result import StudyResult
 ResultT = TypeVar("ResultT", bound=StudyResult)
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class StatedFinding:
     """`met` is None if the finding is not recorded. `test` is the id of the test that it belongs to, if any."""
 
@@ -54,11 +58,17 @@ class Report(Generic[ResultT]):
 
     _TITLE: ClassVar[str]
 
-    def __init__(self, result: ResultT, revision: RevisionInfo) -> None:
-        self._result, self._revision = result, revision
+    def __init__(self, result: ResultT, revision: RevisionInfo, *, is_a_run: bool = False) -> None:
+        """In JupyterLab cells may run in any order; in a run, once and from the top."""
+        self._result, self._revision, self._is_a_run = result, revision, is_a_run
         self._config = result.study.config
         self._has_shown_conduct = False
-        self.outcome = result.outcome
+        self._replacements: dict[str, tuple[object, str | None]] = {}
+        self._shown: set[str] = set()
+        self.outcome = explorable(result.outcome, result.study, result)
+
+    def __repr__(self) -> str:
+        return f"<The report of {self.outcome.study_id}; each of its methods shows a section>"
 
     def _title_lines(self) -> list[tuple[str, str | None]]:
         """A study type's own lines for the title block."""
@@ -104,12 +114,56 @@ class Report(Generic[ResultT]):
             **self._facts(),
         )
 
+    def _as_shown(self, exhibit: Exhibit) -> Exhibit:
+        self._shown.add(id := slug(exhibit.id))
+        if id not in self._replacements:
+            return exhibit
+        content, caption = self._replacements[id]
+        own = own_exhibit(content, exhibit.id, caption or exhibit.title, "")
+        return (
+            dataclasses.replace(own, style=exhibit.style)
+            if isinstance(own, Table) and isinstance(exhibit, Table)
+            else own
+        )
+
+    def _exhibits(self) -> Iterator[Exhibit]:
+        """Every numbered table and figure, section by section, as shipped."""
+        fresh = type(self)(self._result, self._revision)
+        for kind in reversed(type(self).__mro__):
+            for name in (
+                name for name, item in vars(kind).items() if hasattr(item, "__wrapped__") and name != "exhibit"
+            ):
+                if getattr(type(self), name) is vars(kind)[name]:
+                    blocks = vars(kind)[name].__wrapped__(fresh)
+                    yield from (block for block in blocks if isinstance(block, Table | Figure) and block.title)
+
+    def _exhibit_named(self, id: str) -> Exhibit:
+        known = []
+        for exhibit in self._exhibits():
+            if slug(exhibit.id) == slug(id):
+                return exhibit
+            known.append(slug(exhibit.id))
+        raise UnknownNameError(id, known)
+
+    @section
+    def exhibit(self, content: object, caption: str, *, id: str | None = None, note: str = "") -> Iterator[Block]:
+        """A DataFrame or matplotlib figure of your own, numbered and in the contents. Markdown cites it as [](#id)."""
+        yield own_exhibit(content, slug(id or caption) or "exhibit", caption, note)
+
+    def replace(self, id: str, content: object, caption: str | None = None) -> None:
+        """Show a DataFrame or matplotlib figure in place of one of the report's. Call it above that section's cell."""
+        if slug(id) in self._shown and self._is_a_run:
+            raise BeReportError(f"{id} has been shown already. Move this cell above the one that shows it.")
+        shipped = self._exhibit_named(id)
+        own_exhibit(content, id, shipped.title, "")  # so that a wrong kind of content fails in this cell
+        self._replacements[slug(id)] = content, caption
+
     def _own(self, name: str, exhibits: Iterable[Exhibit] = (), **facts: Any) -> list[Block]:
         """A section in the words of this study type's template."""
-        return self._wording.blocks(f"{self._config.study.type}/{name}", exhibits, **facts)
+        return self._wording.blocks(f"{self._config.study.type}/{name}", map(self._as_shown, exhibits), **facts)
 
     def _common(self, name: str, exhibits: Iterable[Exhibit] = (), **facts: Any) -> list[Block]:
-        return self._wording.blocks(f"common/{name}", exhibits, **facts)
+        return self._wording.blocks(f"common/{name}", map(self._as_shown, exhibits), **facts)
 
     def _image(self, path: str) -> tuple[str, tuple[int, int]]:
         data = self._result.study.file(path) or b""

@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, wraps
 from typing import Any, Literal, ParamSpec
 
@@ -13,6 +13,13 @@ from be_lib.resources import TEMPLATES
 
 MIME_TYPE = "application/vnd.be-report.blocks+json"
 SIMULATED_NOTICE = "Simulated data, for illustration. This is not a real study."
+_PREVIEW_STYLE = (
+    ".be-report dl div {display: flex} .be-report dl {display: block} .be-report .caption {font-weight: bold}"
+    ".be-report .conclusion {border-left: 4px solid #17477a; padding: .5em 1em; font-size: 1.15em}"
+    ".be-report .note, .be-report .small {font-size: .9em}"
+    ".be-report .listing .scroll {max-height: 24em; overflow: auto}"
+    ".be-report .left, .be-report .subheading {text-align: left !important} .be-report figure img {background: white}"
+)
 P = ParamSpec("P")
 Row = Sequence[str]
 
@@ -92,13 +99,14 @@ class Table:
 
 @dataclass(frozen=True)
 class Figure:
-    """`source` is a data URI; `width` is in points."""
+    """`source` is a data URI; `width` is in points. `drawing` is the matplotlib figure, if there was one."""
 
     title: str
     source: str
     width: float
     note: str = ""
     id: str = ""
+    drawing: Any = field(default=None, compare=False, repr=False)
 
 
 Exhibit = Table | Figure
@@ -119,6 +127,7 @@ def texts(*titles: str) -> list[Column]:
 
 def as_json(block: Block) -> dict[str, Any]:
     content = {"kind": type(block).__name__.lower(), **vars(block)}
+    content.pop("drawing", None)
     return content | {"columns": [vars(column) for column in block.columns]} if isinstance(block, Table) else content
 
 
@@ -134,10 +143,13 @@ class Blocks:
     def __init__(self, blocks: Iterable[Block]) -> None:
         self._blocks = [as_json(block) for block in blocks]
 
-    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, Any]:
+    def _repr_html_(self) -> str:
         shown = (b | {"html": preview_html(b["markdown"])} if b["kind"] == "prose" else b for b in self._blocks)
         html = "".join(_macros().preview(block) for block in shown)
-        return {MIME_TYPE: {"blocks": self._blocks}, "text/html": str(html), "text/plain": "<report section>"}
+        return f'<style>{_PREVIEW_STYLE}</style><div class="be-report">{html}</div>'
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, Any]:
+        return {MIME_TYPE: {"blocks": self._blocks}, "text/html": self._repr_html_(), "text/plain": "<report section>"}
 
 
 def section(build: Callable[P, Iterable[Block]]) -> Callable[P, Blocks]:

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from be_lib.report.blocks import Column, Row, Table, numbers, texts
+from be_lib.report.blocks import Block, Blocks, Column, Prose, Row, Table, numbers, texts
 from be_lib.report.formatting import MISSING, decimals_for, fixed
 from be_lib.report.verdicts import standing, verdict_word
+from be_lib.report.wording import Wording, as_text
 from be_lib.studies.differences import Changes, ValueChange
 
 _ROWS_SHOWN = 40
@@ -120,3 +122,23 @@ def input_change_tables(changes: Changes) -> Iterator[Table]:
     yield from _value_table(
         "files", "Files (by the start of their SHA-256) and software changed", "File or package", changes.files
     )
+
+
+class ShownChanges(Changes):
+    """What `be_lib.diff` returns: in a notebook, it shows as the report's section on changes does."""
+
+    def _sentences(self) -> list[Block]:
+        return Wording().blocks("common/changes", previous=None, reason=None, **change_facts(self))
+
+    def __repr__(self) -> str:
+        return " ".join(as_text(block) for block in self._sentences() if isinstance(block, Prose))
+
+    def _repr_html_(self) -> str:
+        tables = [*change_tables(self), *input_change_tables(self)]
+        shown = [replace(table, rows=table.rows[:_ROWS_SHOWN]) for table in tables]
+        notes = [
+            [f"The first {_ROWS_SHOWN} of {len(t.rows):,} rows."] if len(t.rows) > _ROWS_SHOWN else [] for t in tables
+        ]
+        return Blocks(
+            [*self._sentences(), *(replace(t, notes=n) for t, n in zip(shown, notes, strict=True))]
+        )._repr_html_()

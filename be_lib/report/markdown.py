@@ -15,7 +15,7 @@ from markdown_it.tree import SyntaxTreeNode
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 from be_lib.errors import NotebookError
-from be_lib.report.mathematics import MathError, as_mathml, parsed
+from be_lib.report.mathematics import MathError, as_line, as_mathml, parsed
 
 # As in Pandoc, "$5 to $10" is no formula.
 PARSER = MarkdownIt("commonmark", {"html": False}).enable(["table", "strikethrough"])
@@ -54,6 +54,24 @@ def plain_text(node: SyntaxTreeNode) -> str:
     return "".join(map(plain_text, node.children)) if node.children or not node.token else node.content
 
 
+def one_line(node: SyntaxTreeNode) -> str:
+    """The text of a heading, a note or a table's cell."""
+    if node.type == "link" and not node.children and str(node.attrs["href"]).startswith("#"):
+        raise NotebookError(
+            f"The citation of {node.attrs['href']} stands in a heading, a note or a table. Move it into a paragraph."
+        )
+    if node.type in MATH:
+        try:
+            return as_line(parsed(node.content, display=False))
+        except MathError as error:
+            _warn_of(plain_text(node), error)
+    return "".join(map(one_line, node.children)) if node.children else plain_text(node)
+
+
+def _warn_of(typed: str, error: Exception) -> None:
+    logging.getLogger("be_lib").warning("This formula is shown as typed, because %s: %s", error, typed)
+
+
 def _settable(token: Token) -> list[Token]:
     """A formula that cannot be set stays as it was typed, and the terminal says why."""
     try:
@@ -61,7 +79,7 @@ def _settable(token: Token) -> list[Token]:
             parsed(token.content, display=MATH[token.type])
     except (MathError, RecursionError) as error:
         typed = f"{token.markup}{token.content.strip()}{token.markup}"
-        logging.getLogger("be_lib").warning("This formula is shown as typed, because %s: %s", error, typed)
+        _warn_of(typed, error)
         text = Token("text", "", 0, content=typed)
         if token.type != "math_block":
             return [text]
@@ -104,9 +122,7 @@ def _citation(href: str, lookup: Lookup) -> Iterator[Token]:
     if not href.startswith(IF_PRESENT):
         target = lookup(slug(href))
         if target is None:
-            raise NotebookError(
-                f"The text cites {href}, but the report has no numbered table, figure or section of that id."
-            )
+            raise NotebookError(f"cites {href}, but the report has no numbered table, figure or section of that id.")
         yield from _link(target)
         return
     targets = [target for name in map(slug, href.split(",")) if name and (target := lookup(name))]

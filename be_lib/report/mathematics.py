@@ -1,6 +1,7 @@
 """LaTeX as a small tree, from which HTML, Typst and Word each set the same formula. latex2mathml does the parsing."""
 
 import html
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,13 +17,15 @@ Kind = Literal[
 _ACCENTS = {
     **dict.fromkeys("¯―‾", "\u0305"),
     **dict.fromkeys("^ˆ", "\u0302"),
-    **dict.fromkeys("~˜", "\u0303"),
+    **dict.fromkeys("~˜∼", "\u0303"),
     **{"˙": "\u0307", "¨": "\u0308", "→": "\u20d7", "ˇ": "\u030c"},
 }
 _SPACING_ACCENTS = {combining: alone for alone, combining in reversed(_ACCENTS.items())}
 _ROWS = ("math", "mrow", "mstyle", "mpadded", "mtd")
 _OPENING, _CLOSING = "([{|‖", ")]}|‖"
 _LONGEST = 5_000
+_NOT = "⧸"
+BRACES = {"⏟": "under", "⏞": "over"}
 
 
 class MathError(ValueError):
@@ -44,8 +47,18 @@ class Node:
 EMPTY = Node("row")
 
 
+def _bold_italic(letter: str) -> str:
+    words = [word for word in unicodedata.name(letter, "").split() if word not in ("LATIN", "GREEK", "LETTER")]
+    try:
+        return unicodedata.lookup(" ".join(["MATHEMATICAL BOLD ITALIC", *words]))
+    except KeyError:
+        return letter
+
+
 def _token(element: Element) -> Node:
-    text = html.unescape(element.text or "")
+    text = html.unescape(element.text or "").replace("~", "∼")
+    if element.get("mathvariant") == "bold-italic" and len(text) == 1:
+        text = _bold_italic(text)
     if text.startswith("\\") and len(text) > 1:
         raise MathError(f"{text} is not known")
     if element.tag == "mtext":
@@ -56,7 +69,7 @@ def _token(element: Element) -> Node:
         return Node("name", text)
     if element.get("mathvariant") == "normal" and text.isalpha():
         return Node("text", text)
-    if text == "&":  # an alignment mark
+    if text in ("&", ""):  # an alignment mark, or what stands in for one
         return EMPTY
     return Node("variable" if element.tag == "mi" and text.isalpha() else "operator", text)
 
@@ -65,7 +78,11 @@ def _joined(nodes: Sequence[Node]) -> list[Node]:
     """An upright word comes letter by letter, and a matrix without a row round it and its brackets."""
     joined: list[Node] = []
     for node in nodes:
-        if joined and node.kind == joined[-1].kind == "text":
+        if joined and joined[-1].text == _NOT:
+            if len(struck := unicodedata.normalize("NFC", node.text + "\u0338")) != 1 or not node.text:
+                raise MathError("\\not cannot be set before that sign")
+            joined[-1] = Node("operator", struck)
+        elif joined and node.kind == joined[-1].kind == "text":
             joined[-1] = Node("text", joined[-1].text + node.text)
         elif len(joined) > 1 and joined[-1].kind in ("table", "stack") and _are_a_pair(joined[-2], node):
             joined[-2:] = [Node("fenced", joined[-2].text + node.text, (joined[-1],))]
@@ -107,6 +124,8 @@ def _node(element: Element) -> Node:
     if tag == "mspace":
         width = element.get("width", "")
         return Node("space", width if width.endswith("em") and width[:-2].replace(".", "", 1).isdigit() else "0em")
+    if tag == "mrow" and [html.unescape(child.text or "") for child in children] == [","]:  # as in 1{,}000
+        return Node("number", ",")
     if tag in _ROWS:
         return _row(children)
     if tag == "msqrt":
@@ -129,7 +148,7 @@ def parsed(latex: str, *, display: bool) -> Node:
     if len(latex) > _LONGEST or latex.replace("\\{", "").count("{") != latex.replace("\\}", "").count("}"):
         raise MathError("its braces do not match, or it is too long")
     try:
-        element = convert_to_element(latex, display="block" if display else "inline")
+        element = convert_to_element(latex.replace("{aligned}", "{align*}"), display="block" if display else "inline")
     except Exception as error:  # latex2mathml's errors have no common base
         raise MathError(f"it is not valid LaTeX ({type(error).__name__})") from None
     return _node(element)
@@ -164,6 +183,23 @@ def _mathml(node: Node) -> str:
         "root": f"<msqrt>{parts}</msqrt>" if EMPTY in node.parts else f"<mroot>{parts}</mroot>",
         "accent": f'<mover accent="true">{parts}<mo>{_SPACING_ACCENTS.get(node.text, "")}</mo></mover>',
     }[node.kind]
+
+
+def as_line(node: Node) -> str:
+    """For a heading or a table's cell, which hold only text: σWR², as the report's own tables write it."""
+    parts = [as_line(part) for part in node.parts]
+    grouped = [part if part.isalnum() or not part else f"({part})" for part in parts]
+    if node.kind in ("scripts", "limits"):
+        return parts[0] + parts[1] + {"": "", "2": "²", "3": "³"}.get(parts[2], f"^{grouped[2]}")
+    if node.kind == "fraction":
+        return "/".join(grouped)
+    if node.kind == "root" and not parts[1]:
+        return f"√{grouped[0]}"
+    if node.kind == "fenced":
+        return parts[0].join(node.text).strip()
+    if node.kind in ("root", "stack", "table"):
+        raise MathError("a heading or a cell holds one line of text")
+    return " " if node.kind == "space" else "".join(parts) + node.text
 
 
 def as_mathml(latex: str, *, display: bool) -> str:

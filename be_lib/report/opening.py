@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from be_lib.config.study import load_study
+from be_lib.config.study import Study, load_study
 from be_lib.report.base import Report
 from be_lib.report.revision import RevisionInfo, report_date
 from be_lib.studies.analyze import analyze_study
@@ -36,13 +36,16 @@ def prepare(config: str) -> None:
         _PREPARED.append(analyze_study(study))
 
 
-def open_report(config: str | Path, revision: str | Path | None) -> Report[Any]:
+def draft_of(result: StudyResult) -> Report[Any]:
+    config = result.study.config
+    return report_class(config.study.type)(result, RevisionInfo(report_date(config.report.date)))
+
+
+def open_report(study: Study, revision: str | Path | None) -> Report[Any]:
     """Without a revision file, as in JupyterLab, the report is a draft."""
-    study = load_study(config)
     if revision is None:
-        info = RevisionInfo(report_date(study.config.report.date))
-    else:
-        info = RevisionInfo.from_json(Path(revision).read_bytes())
+        return draft_of(analyze_study(study))
+    info = RevisionInfo.from_json(Path(revision).read_bytes())
     ready = [result for result in _PREPARED if result.study.files == study.files and result.study.name == study.name]
     result = ready[0] if ready and not info.failures else analyze_study(study.with_failures(info.failures))
-    return report_class(study.config.study.type)(result, info)
+    return report_class(study.config.study.type)(result, info, is_a_run=True)

@@ -13,7 +13,7 @@ from be_lib.report.blocks import Column, Row, Table, texts
 from be_lib.report.formatting import count_and_share, fixed
 from be_lib.stats.descriptive import Summary, summarize
 from be_lib.studies.dataset import with_unit
-from be_lib.studies.subject_columns import BODY_SIZES
+from be_lib.studies.subject_columns import BODY_SIZES, is_violation
 from be_lib.text import fold
 
 _AGE_GROUPS = {
@@ -25,6 +25,19 @@ _AGE_GROUPS = {
 }
 _KILOGRAMS = {"kg": 1, "lb": 0.45359237, "lbs": 0.45359237}
 _METRES = {"m": 1, "cm": 0.01, "in": 0.0254}
+
+
+def one_spelling(names: pd.Series) -> pd.Series:
+    """So that Headache and headache are counted together, under the first."""
+    return names.groupby(names.str.casefold()).transform("first")
+
+
+def deviations_in(tables: Mapping[str, InputTable]) -> pd.DataFrame | None:
+    """Less the rows that say there was none."""
+    if "deviations" not in tables:
+        return None
+    frame = tables["deviations"].frame
+    return frame.assign(deviation=one_spelling(frame["deviation"])).loc[list(map(is_violation, frame["deviation"]))]
 
 
 def centered(titles: Mapping[str, pd.DataFrame]) -> list[Column]:
@@ -111,12 +124,16 @@ class People:
     men: int | None
     women: int | None
     age: Summary | None
+    lacking_sex: int
+    lacking_age: int
 
 
 def described(frame: pd.DataFrame) -> People:
     sexes = frame["sex"] if "sex" in frame and frame["sex"].isin(["M", "F"]).any() else None
     men, women = (None if sexes is None else int((sexes == code).sum()) for code in "MF")
-    return People(men, women, summarize(frame["age"]) if "age" in frame and frame["age"].notna().any() else None)
+    age = summarize(frame["age"]) if "age" in frame and frame["age"].notna().any() else None
+    lacking_sex = 0 if sexes is None else int((~sexes.isin(["M", "F"])).sum())
+    return People(men, women, age, lacking_sex=lacking_sex, lacking_age=len(frame) - age.n if age else 0)
 
 
 @dataclass(frozen=True)
@@ -132,10 +149,11 @@ class Events:
     commonest: Sequence[str]
     commonest_subjects: int
     serious: int | None
+    unassigned: int
 
 
-def events_in(events: pd.DataFrame, affected: Mapping[str, tuple[int, int]]) -> Events:
-    by_term = events.groupby("term")["subject"].nunique()
+def events_in(events: pd.DataFrame, affected: Mapping[str, tuple[int, int]], unassigned: int = 0) -> Events:
+    by_term = events.groupby(one_spelling(events["term"]))["subject"].nunique()
     most = int(by_term.max()) if len(by_term) else 0
     flags = events.get("serious", pd.Series("", events.index))
     serious = events["subject"][flags == "Y"].nunique()
@@ -146,11 +164,13 @@ def events_in(events: pd.DataFrame, affected: Mapping[str, tuple[int, int]]) -> 
         commonest=list(by_term.index[by_term == most]),
         commonest_subjects=most,
         serious=serious if serious or (flags != "").all() else None,
+        unassigned=unassigned,
     )
 
 
 def event_rows(events: pd.DataFrame, row: Callable[[str, pd.DataFrame], Row]) -> Iterator[Row]:
     """By body system if that is given, and within it the commonest term first."""
+    events = events.assign(**{name: one_spelling(events[name]) for name in ("term", "body_system") if name in events})
 
     def by_term(own: pd.DataFrame) -> list[Row]:
         terms = sorted(own.groupby("term"), key=lambda term: -term[1]["subject"].nunique())

@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 import matplotlib
 import matplotlib.style
+from matplotlib import figure as figures
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from be_lib.report.blocks import Figure, data_uri
@@ -45,25 +45,39 @@ _STYLE: dict[str, Any] = {
     "lines.markeredgewidth": 0.8,
     "legend.frameon": False,
 }
+NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
 _LONG_NUMBER = re.compile(r"(?<=\d\.\d\d)\d+")
 _GEOMETRY = re.compile(r' (?:d|x|y)="[^"]*"')
 
 
 @contextmanager
-def canvas(height: float, *, automatic_layout: bool = True) -> Iterator[Canvas]:
-    """A figure as wide as the text, which none of the user's matplotlib settings reach."""
+def _own_style() -> Iterator[None]:
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+class Canvas(figures.Figure):
+    """One of the report's figures. It shows in a notebook without pyplot."""
+
+    def _repr_svg_(self) -> str:
+        buffer = io.StringIO()
+        with _own_style():
+            self.savefig(buffer, format="svg", metadata=NO_METADATA)
+        svg = buffer.getvalue().replace("'STIXGeneral'", "'Libertinus Serif', 'Times New Roman', serif")
+        # A hundredth of a point is finer than print, and halves the file.
+        return _GEOMETRY.sub(lambda match: _LONG_NUMBER.sub("", match[0]), svg[svg.index("<svg") :])
+
+
+@contextmanager
+def canvas(height: float, *, automatic_layout: bool = True) -> Iterator[Canvas]:
+    """A figure as wide as the text, which none of the user's matplotlib settings reach."""
+    with _own_style():
         yield Canvas(figsize=(WIDTH, height), layout="constrained" if automatic_layout else None)
 
 
 def finished(figure: Canvas, id: str, title: str) -> Figure:
-    buffer = io.StringIO()
-    figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    svg = buffer.getvalue().replace("'STIXGeneral'", "'Libertinus Serif', 'Times New Roman', serif")
-    # A hundredth of a point is finer than print, and halves the file.
-    svg = _GEOMETRY.sub(lambda match: _LONG_NUMBER.sub("", match[0]), svg[svg.index("<svg") :])
-    return Figure(title, data_uri("image/svg+xml", svg.encode()), 72 * WIDTH, id=id)
+    return Figure(title, data_uri("image/svg+xml", figure._repr_svg_().encode()), 72 * WIDTH, id=id, drawing=figure)
 
 
 def points(treatment: str) -> dict[str, Any]:

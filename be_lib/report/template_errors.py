@@ -1,15 +1,36 @@
 """A fault in a Jinja template, by its file and line."""
 
+import re
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from difflib import get_close_matches
 
 from jinja2 import TemplateNotFound, TemplateSyntaxError
 
 from be_lib.errors import BeReportError
+from be_lib.resources import shipped_templates
 
 IN_MEMORY = "template:"
 """Starts the file name that a loader gives a template, so that its frames can be told from Python's."""
+_NO_ATTRIBUTE = re.compile(r"'(?:[\w.]+\.)?(\w+) object' has no attribute")
+_CITATION = re.compile(r"\]\(#[^)]*\)|cite\([^)]*\)")
+
+
+def _ids_in(text: str) -> list[str]:
+    """One that goes on with a value, as `anova-{{ id }}` does, keeps its last hyphen."""
+    return [id for citation in _CITATION.findall(text) for id in re.findall(r"""[#"']([a-z][a-z0-9-]*)""", citation)]
+
+
+def check_ids(text: str, label: str) -> None:
+    """A template may place or cite what a study lacks, so only a near miss of a shipped id can be told for a slip."""
+    known = {id for data in shipped_templates().values() for id in _ids_in(data.decode())}
+    for number, line in enumerate(text.splitlines(), 1):
+        for id in (id for id in _ids_in(line) if not id.startswith(tuple(known))):
+            if close := get_close_matches(id, sorted(known), 1, cutoff=0.85):
+                raise BeReportError(
+                    f"The template {label}, line {number}: no report has {id!r}; did you mean {close[0]!r}?"
+                )
 
 
 @contextmanager
@@ -28,4 +49,5 @@ def faults_located(name: str, label: Callable[[str], str] = str) -> Iterator[Non
             raise
         where = f"{label(frames[-1].filename.removeprefix(IN_MEMORY))}, line {frames[-1].lineno}"
         cause = f"there is no template {error}" if isinstance(error, TemplateNotFound) else error
+        cause = _NO_ATTRIBUTE.sub(lambda match: f"`{match[1].lower()}` has no", str(cause))
         raise BeReportError(f"The template {where}: {cause}") from None

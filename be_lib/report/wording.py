@@ -18,8 +18,8 @@ from be_lib.errors import BeReportError
 from be_lib.phrases import counted
 from be_lib.report.blocks import Block, Exhibit, Figure, Heading, Paragraph, Prose, Table, texts
 from be_lib.report.formatting import fixed, in_words, percent, sentence_list
-from be_lib.report.markdown import IF_PRESENT, PARSER, cited, escaped, plain_text, slug
-from be_lib.report.template_errors import IN_MEMORY, faults_located
+from be_lib.report.markdown import IF_PRESENT, PARSER, cited, escaped, one_line, plain_text, slug
+from be_lib.report.template_errors import IN_MEMORY, check_ids, faults_located
 from be_lib.resources import TEMPLATES
 
 SUFFIX = ".md.j2"
@@ -35,6 +35,7 @@ _MOST_NAMED = 8
 
 def _as_markdown(value: Any) -> Markup:
     """What a macro gives is markdown already. Anything else is text, whatever it holds."""
+    value = "not stated" if value is None else value
     markdown = value.strip() if isinstance(value, Markup) else escaped(str(value))
     return Markup(markdown or _NOTHING)
 
@@ -95,7 +96,7 @@ def _placed(exhibit: Exhibit, caption: str, note: str) -> Exhibit:
 
 
 def _words(parts: Iterable[SyntaxTreeNode]) -> str:
-    return re.sub(" +", " ", "".join(map(plain_text, parts))).strip(" ")
+    return re.sub(" +", " ", "".join(map(one_line, parts))).strip(" ")
 
 
 def _small_print(quote: SyntaxTreeNode) -> Iterator[Paragraph]:
@@ -178,6 +179,7 @@ class Wording:
         with faults_located(name, self._label):
             if name in self._own:
                 self._check_names(name, facts)
+                check_ids(self._own[name].decode("utf-8-sig", "replace"), self._label(name))
             text = self._environment.get_template(name).render(facts)
         return list(_blocks(section, _tidied(text), {slug(exhibit.id): exhibit for exhibit in exhibits}))
 

@@ -1,10 +1,12 @@
 """Everything that a report is made from, read once."""
 
+import json
+import posixpath
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 
-from be_lib.config.study import Study
+from be_lib.config.study import Study, stored_name
 from be_lib.report.revision import software_versions
 from be_lib.resources import PACKAGE, shipped_notebook, shipped_templates
 from be_lib.revisions.manifest import digest, hashes, sha256
@@ -16,6 +18,23 @@ def library_hash() -> str:
     files = [path for pattern in ("*.py", "*.yaml") for path in PACKAGE.rglob(pattern)]
     names = {path.relative_to(PACKAGE).as_posix(): path for path in files}
     return digest({name: sha256(path.read_bytes()) for name, path in names.items() if not name.startswith("shipped/")})
+
+
+def _as_written(notebook: bytes) -> bytes:
+    """Without what Jupyter changes in running and saving it: outputs, counts, ids, metadata and empty cells."""
+    try:
+        cells = [
+            [
+                cell["cell_type"],
+                "".join(cell["source"]),
+                sorted(cell.get("metadata", {}).get("tags", ())),
+                cell.get("attachments") or {},
+            ]
+            for cell in json.loads(notebook)["cells"]
+        ]
+        return json.dumps([cell for cell in cells if str(cell[1]).strip() or cell[2]], sort_keys=True).encode()
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        return notebook  # the run will say what is wrong with it
 
 
 @dataclass(frozen=True)
@@ -38,11 +57,16 @@ class Recipe:
     def inputs(self) -> dict[str, bytes]:
         return {f"inputs/{name}": data for name, data in self.study.files.items()}
 
+    def _own_notebooks(self) -> dict[str, bytes]:
+        studies = [("", self.study), *((posixpath.dirname(m.path), m.study) for m in self.study.members if m.study)]
+        names = (stored_name(posixpath.join(folder, s.config.notebook)) for folder, s in studies if s.config.notebook)
+        return {name: self.study.files[name] for name in names if name in self.study.files}
+
     def fingerprint(self, failures: Mapping[str, str]) -> str:
         """`failures` are those of a submission's notebooks: a rerun in which they succeed is a change."""
         parts = (
-            hashes(self.inputs),
-            sha256(self.notebook),
+            hashes(self.inputs | {f"inputs/{name}": _as_written(data) for name, data in self._own_notebooks().items()}),
+            sha256(_as_written(self.notebook)),
             hashes(self.templates),
             library_hash(),
             software_versions(),

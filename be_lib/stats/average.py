@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from be_lib.criteria import ALPHA, BE_LIMITS
+from be_lib.displays import Displayed
 from be_lib.errors import NotEstimableError
 from be_lib.rounding import within_limits
 from be_lib.stats.distributions import Floats, t_cdf, t_quantile
@@ -18,8 +19,8 @@ def _antilog(value: float) -> float:
     return exp(min(value, 700))
 
 
-@dataclass(frozen=True)
-class LogRatio:
+@dataclass(frozen=True, repr=False)
+class LogRatio(Displayed):
     """An estimate of log(T/R), with its 90% interval on the ratio scale."""
 
     difference: float
@@ -53,8 +54,8 @@ class LogRatio:
         return [(low, t_cdf(-low, self.df)), (high, t_cdf(high, self.df))]
 
 
-@dataclass(frozen=True)
-class AverageFit:
+@dataclass(frozen=True, repr=False)
+class AverageFit(Displayed):
     """A fitted model: the log ratio, geometric least-squares means, and what a reviewer checks them by."""
 
     estimate: LogRatio

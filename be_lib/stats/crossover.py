@@ -19,7 +19,7 @@ from be_lib.stats.linear_model import AnovaRow, LinearModel, effects, indicators
 BatchModel = Literal["fixed", "random", "superbatch"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class CrossoverFit(AverageFit):
     """`fitted` and `residuals` are those of each subject's first period; the second mirrors the residual."""
 

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from math import sqrt
 
 from be_lib.criteria import ALPHA
+from be_lib.displays import Displayed
 from be_lib.stats.distributions import t_quantile
 
 
-@dataclass(frozen=True)
-class FiellerInterval:
+@dataclass(frozen=True, repr=False)
+class FiellerInterval(Displayed):
     """The limits are None when the denominator cannot be told from zero (g ≥ 1): the interval is unbounded."""
 
     ratio: float | None

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from be_lib.displays import Displayed
 from be_lib.errors import NotEstimableError
 from be_lib.stats.distributions import Floats
 
@@ -15,8 +16,8 @@ MIN_TERMINAL_POINTS = 3
 R_SQUARED_TOLERANCE = 1e-4
 
 
-@dataclass(frozen=True)
-class TerminalFit:
+@dataclass(frozen=True, repr=False)
+class TerminalFit(Displayed):
     """The line log C = intercept − λz t, through `n` points from `start` to `end`."""
 
     lambda_z: float
@@ -35,8 +36,8 @@ class TerminalFit:
         return log(2) / self.lambda_z
 
 
-@dataclass(frozen=True)
-class NcaResult:
+@dataclass(frozen=True, repr=False)
+class NcaResult(Displayed):
     """Without a terminal fit, `no_fit_reason` says why."""
 
     cmax: float

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from be_lib.criteria import ALPHA
+from be_lib.displays import Displayed
 from be_lib.errors import NotEstimableError
 from be_lib.stats.distributions import chi2_quantile, t_quantile
 
@@ -14,8 +15,8 @@ SIGMA_T0 = 0.1
 THETA_P = (log(1.11) ** 2 + 0.01) / SIGMA_T0**2
 
 
-@dataclass(frozen=True)
-class ProductVariance:
+@dataclass(frozen=True, repr=False)
+class ProductVariance(Displayed):
     """Steps 2 and 3 for one product, on the log scale. `msw` is 0 with one life stage."""
 
     containers: int
@@ -44,8 +45,8 @@ class Term:
         return (self.h - self.e) ** 2
 
 
-@dataclass(frozen=True)
-class Criterion:
+@dataclass(frozen=True, repr=False)
+class Criterion(Displayed):
     terms: tuple[Term, ...]
     constant: float
 
@@ -62,8 +63,8 @@ class Criterion:
         return self.estimate + sqrt(self.u)
 
 
-@dataclass(frozen=True)
-class PbeResult:
+@dataclass(frozen=True, repr=False)
+class PbeResult(Displayed):
     test: ProductVariance
     reference: ProductVariance
     mean_term_dropped: bool

@@ -88,7 +88,8 @@ class Query:
 class Exclusion:
     """What was left out of an analysis; the fields that do not apply are None.
 
-    `kind` is what it is counted under, where each `reason` has a figure of its own.
+    `kind` is what it is counted under, where each `reason` has a figure of its own. One that `is_marked` was made
+    by the sponsor in the data file, and not in the config.
     """
 
     reason: str
@@ -103,10 +104,11 @@ class Exclusion:
     batch: str | None = None
     container: str | None = None
     kind: str | None = field(default=None, compare=False)
+    is_marked: bool = field(default=False, compare=False)
 
     @property
     def scope(self) -> dict[str, str | float]:
-        scope = {key: value for key, value in vars(self).items() if key not in ("reason", "by", "kind")}
+        scope = {key: value for key, value in vars(self).items() if key not in ("reason", "by", "kind", "is_marked")}
         return {key: value for key, value in scope.items() if value is not None}
 
     @property

@@ -50,11 +50,15 @@ class StudyResult:
         """The batches used, by product (T, R, P), as far as the data or config name them."""
         return {}
 
+    def days_of_dosing(self) -> tuple[str, str] | None:
+        """The first and the last, as ISO dates, if the data record them."""
+        return None
+
     def last_day_of_use(self) -> str | None:
         """When the products were last given or tested, as an ISO date, if that is known."""
         conduct = self.study.config.conduct
         dates = conduct.analysis_dates if self.study.config.study.type == "in_vitro" else conduct.dosing_dates
-        return dates[1].isoformat() if dates else None
+        return max((str(days[1]) for days in (dates, self.days_of_dosing()) if days), default=None)
 
 
 def outcome_of(

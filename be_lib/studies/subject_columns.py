@@ -7,7 +7,7 @@ import pandas as pd
 
 from be_lib.config.common import Batches
 from be_lib.inputs.specs import SEXES, YES_NO, Column, Kind
-from be_lib.text import natural_key
+from be_lib.text import fold, natural_key
 
 
 def optional(name: str, label: str, kind: Kind = "text", *aliases: str, sas_name: str | None = None) -> Column:
@@ -41,6 +41,11 @@ ADVERSE_EVENT = (
     optional("action", "Action taken", "text", "aeacn", "action taken"),
     optional("outcome", "Outcome", "text", "aeout"),
 )
+_NO_VIOLATION = {"", "n", "no", "none", "nil", "na", "0", "false", "notapplicable", "noviolation", "nodeviation"}
+
+
+def is_violation(text: str) -> bool:
+    return fold(text) not in _NO_VIOLATION
 
 
 def batches_used(stated: Batches, products: Iterable[str], batches: pd.Series | None) -> dict[str, list[str]]:

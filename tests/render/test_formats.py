@@ -61,7 +61,7 @@ def test_a_formula_that_cannot_be_set_stays_as_typed_and_says_so(caplog):
 
 
 def test_citing_what_is_not_there_is_an_error():
-    with pytest.raises(be_lib.NotebookError, match="cites #absent"):
+    with pytest.raises(be_lib.NotebookError, match=r"`See .* cites #absent"):
         rendering("See [](#absent).")
 
 
@@ -112,3 +112,22 @@ def test_a_notebook_and_templates_of_the_first_release(example, name, kind, kept
         html = BeautifulSoup((revision.folder / "report.html").read_bytes(), "html.parser").text
         for words in ("106.06% of the reference", "Calibration standards", "Simulated maker A"):
             assert (words in pdf_text(revision.pdf), words in " ".join(html.split())) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("latex", "text"),
+    [
+        (r"a \not= b", "a≠b"),
+        (r"\boldsymbol{\beta} \sim x", "𝜷∼x"),
+        (r"\begin{aligned}a&=b\\c&=d\end{aligned}", "a=bc=d"),
+    ],
+)
+def test_signs_keep_their_meaning(latex, text):
+    assert BeautifulSoup(rendering(f"$${latex}$$").html(), "html.parser").math.text == text
+
+
+def test_headings_and_cells_write_a_formula_in_a_line_and_refuse_a_citation():
+    heading, table = rendering("# On $\\lambda_z$\n\n|a|\n|-|\n|$\\frac{s_{WR}^2}{n-1}$|").document.blocks
+    assert (heading["text"], table["rows"]) == ("On λz", [["sWR²/(n−1)"]])
+    with pytest.raises(be_lib.NotebookError, match="Move it into a paragraph"):
+        rendering("|a|\n|-|\n|see [](#a)|")

@@ -163,6 +163,8 @@ def test_one_section_can_be_reworded_and_keeps_its_tables(six):
         "{% if false %}{{ subjcts }}{% endif %}",
         "{{ 1 | shout }}",
         "{% if %}",
+        "![](#dropuots)",
+        "{{ cite('dispositon') }}",
     ],
 )
 def test_a_slip_in_a_template_names_its_file_and_line(six, line):
@@ -213,6 +215,7 @@ def test_demographics_events_and_ratios_by_hand(six):
     [
         ("lot", "t2401", "T2410", "lot_not_listed"),
         ("expiry", "2026-02", "2026-02-15", "expired_lot"),
+        ("manufactured", "2026-02", "2026-03", "lot_made_later"),
         ("assay (%)", "104.4", "104.5", "assays_apart"),
     ],
 )
@@ -242,3 +245,46 @@ def test_results_by_site_agree_with_statsmodels(example):
     first = ols("change ~ extrt + base", rows[rows["site"] == "01"]).fit()
     assert table_of(own, "efficacy", "sites")[0][-1].startswith(f"{-first.params['extrt[T.B]']:.2f} (")
     assert table_of(own, "efficacy", "equivalence")[0][2] == f"{rows['change'][rows['extrt'] == 'A'].mean():.3f}"
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "kind"),
+    [
+        ("pk-2x2", lambda s: s.set(conduct={"analysis_dates": ["2025-01-02", "2026-03-13"]}), "dates_out_of_order"),
+        ("pk-2x2", lambda s: s.cell("dropouts", 2, "subject", "008"), "dropout_with_data"),
+        ("pk-2x2", lambda s: s.write("standards", "run,kind,nominal,measured\n1,QC,10,7.9"), "quality_controls"),
+        ("pk-2x2", lambda s: s.write("standards", "run,kind,nominal,measured\n1,QC,10,8"), None),
+        ("pk-2x2", lambda s: s.cell("incurred_samples", 2, "original", "6.4"), "incurred_unlike_data"),
+        ("pk-2x2", lambda s: s.cell("incurred_samples", 2, "original", "6.0"), None),
+        (
+            "clinical-endpoint",
+            lambda s: s.set(conduct={"dosing_dates": ["2026-04-06", "2026-05-08"]}),
+            "dates_unlike_data",
+        ),
+    ],
+)
+def test_records_that_contradict_each_other(example, name, change, kind):
+    assert [query.id.split("/")[0] for query in change(example(name)).analyze().queries] == ([kind] if kind else [])
+
+
+def test_a_mark_in_the_file_is_the_sponsors_exclusion(six):
+    six.edit("parameters", lambda t: t.assign(excluded=["Vomited", *[""] * 11]))
+    assert "Excluded by the sponsor: Marked as excluded in the file: Vomited (1)" in words_of(six, "summary")
+    assert [row[-1] for row in table_of(six, "exclusions", "exclusions")] == ["Sponsor", "Rule"]
+    assert "The rules of the analysis excluded the data of one period, of subject 001" in words_of(six, "subjects")
+
+
+def test_listings_are_counted_as_a_reader_would(six):
+    tables = {
+        "randomization": "subject,sequence\n"
+        + "".join(f"00{n},{s[0]}\n" for n, s in enumerate([*SIX_SUBJECTS, ["TR"]], 1)),
+        "demographics": "subject,sex\n" + "".join(f"00{n},{sex}\n" for n, sex in enumerate("MMF    ", 1)),
+        "adverse_events": "subject,period,term\n001,1,Headache\n007,1,headache\n002,,Rash",
+        "deviations": "subject,period,deviation\n001,1,None\n002,1,Smoked",
+    }
+    for name, text in tables.items():
+        six.write(name, text).set(data={name: f"{name}.csv"})
+    assert table_of(six, "adverse_events", "adverse-events")[2] == ["Headache", "2 (28.6%)", "0", "0"]
+    words = words_of(six, "subjects", "adverse_events")
+    expected = ["one protocol deviation was", "Sex was not recorded for three", "assign no product to one event"]
+    assert [part for part in expected if part not in words] == []

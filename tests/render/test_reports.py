@@ -17,6 +17,7 @@ from PIL import Image
 
 import be_lib
 from be_lib.cli.examples import examples
+from be_lib.config.study_types import CONFIGS
 from be_lib.report.formatting import percent
 from be_lib.resources import NOTEBOOKS
 
@@ -274,7 +275,7 @@ def test_a_parallel_study_from_unscheduled_samples_renders(study):
     assert "no mean curves" in text
 
 
-@pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", [NOTEBOOKS / f"{kind}.ipynb" for kind in CONFIGS], ids=lambda path: path.stem)
 def test_shipped_notebooks_are_clean_and_work_where_they_stand(path, monkeypatch):
     code = [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
     assert not any(cell.outputs or cell.execution_count for cell in code)

@@ -9,6 +9,7 @@ from be_lib.report.blocks import Block, section
 from be_lib.report.clinical import figures, listings, sites, tables
 from be_lib.report.clinical.facts import affected, facts_of, in_safety_population
 from be_lib.report.formatting import p_statement
+from be_lib.report.people import deviations_in
 from be_lib.studies.clinical.columns import ARMS, SCALES
 from be_lib.studies.clinical.populations import POPULATIONS
 from be_lib.studies.clinical.result import CONTRASTS, ClinicalResult
@@ -53,9 +54,9 @@ class ClinicalReport(Report[ClinicalResult]):
 
     @section
     def deviations(self) -> Iterator[Block]:
-        exhibits, table = list(tables.deviations(self._result)), self._result.tables.get("deviations")
+        exhibits, rows = list(tables.deviations(self._result)), deviations_in(self._result.tables)
         yield from self._own(
-            "deviations", exhibits, is_supplied=bool(exhibits), listed=len(table.frame) if table else None
+            "deviations", exhibits, is_supplied=bool(exhibits), listed=None if rows is None else len(rows)
         )
 
     @section
@@ -87,7 +88,8 @@ class ClinicalReport(Report[ClinicalResult]):
     def concomitant_medication(self) -> Iterator[Block]:
         result, table = self._result, self._result.tables.get("concomitant_medications")
         if table:
-            exhibits, users = [tables.medication(result, table.frame)], affected(result, table.frame)
+            users = affected(result, table.frame)
+            exhibits = [tables.medication(result, table.frame)] if any(some for some, _ in users.values()) else []
         else:
             exhibits, users = list(tables.flag_only(result, "cm", "concomitant medication", "Any medication")), {}
         yield from self._own("concomitant_medication", exhibits, affected=users)

@@ -210,19 +210,22 @@ def medication(result: ClinicalResult, frame: pd.DataFrame) -> Table:
     rows += [people.share_row(timing, groups, frame["subject"][timings == timing]) for timing in TIMINGS]
     rows += [
         ["By medication"],
-        *(people.share_row(str(n), groups, own) for n, own in frame.groupby("medication")["subject"]),
+        *(
+            people.share_row(str(n), groups, own)
+            for n, own in frame.groupby(people.one_spelling(frame["medication"]))["subject"]
+        ),
     ]
     return arm_table("concomitant-medication", "Subjects with concomitant medication, safety population", groups, rows)
 
 
 def deviations(result: ClinicalResult) -> Iterator[Table]:
-    subjects, table = result.subjects, result.tables.get("deviations")
+    subjects, listed = result.subjects, people.deviations_in(result.tables)
     groups = by_arm(subjects)
     rows: list[Row] = [people.share_row("Any violation", groups, subjects["subject"][subjects["has_violation"]])]
-    if table:
-        rows += [people.share_row("Any listed deviation", groups, table.frame["subject"]), ["By deviation"]]
-        rows += [people.share_row(str(name), groups, own) for name, own in table.frame.groupby("deviation")["subject"]]
-    if table or (subjects["violation"] != "").any():
+    if listed is not None and len(listed):
+        rows += [people.share_row("Any listed deviation", groups, listed["subject"]), ["By deviation"]]
+        rows += [people.share_row(str(name), groups, own) for name, own in listed.groupby("deviation")["subject"]]
+    if listed is not None or (subjects["violation"] != "").any():
         yield arm_table("deviations", "Subjects with protocol deviations", groups, rows)
 
 

@@ -41,14 +41,16 @@ class Design:
 
 @dataclass(frozen=True)
 class Subjects:
-    """`dosed` have data, and `completed` have it for every period. `excluded_by_rule` are periods."""
+    """`dosed` have data, and `completed` have it for every period. `excluded_by_rule` are periods with data."""
 
     enrolled: int | None
     dosed: int
     completed: int
     analysed: int
+    evaluable: int
     dropouts: Sequence[subjects.Dropout]
     excluded: Sequence[PkExclusion]
+    marked: int
     excluded_by_rule: Sequence[Profile]
     people: people.People | None
 
@@ -87,14 +89,18 @@ def _design(result: PkResult) -> Design:
 def _subjects(result: PkResult) -> Subjects:
     everyone, analysed = by_subject(result.profiles), list(by_subject(result.analysed))
     roster, table = roster_in(result.tables), result.tables.get("demographics")
+    exclusions = result.outcome.exclusions
+    by_rule = {(item.subject, item.period) for item in exclusions if item.by == "rule" and item.parameter is None}
     return Subjects(
         enrolled=len(roster.frame) if roster else None,
         dosed=len(everyone),
         completed=sum(len(periods) == len(periods[0].sequence) for periods in everyone.values()),
         analysed=len(analysed),
+        evaluable=result.evaluable,
         dropouts=subjects.dropouts(result),
         excluded=result.config.exclude,
-        excluded_by_rule=[profile for profile in result.profiles if profile.excluded and not profile.excluded_by_user],
+        marked=sum(item.is_marked for item in exclusions),
+        excluded_by_rule=[profile for profile in result.profiles if profile.key in by_rule],
         people=people.described(table.frame[table.frame["subject"].isin(analysed)]) if table else None,
     )
 
@@ -131,7 +137,7 @@ def _events(result: PkResult) -> people.Events | None:
         PRODUCT_NAMES[kind].lower(): (events["subject"][events["treatment"] == kind].nunique(), total)
         for kind, total in subjects.exposed(result, events).items()
     }
-    return people.events_in(events, affected)
+    return people.events_in(events, affected, unassigned=int((events["treatment"] == "").sum()))
 
 
 def facts_of(result: PkResult) -> dict[str, Any]:

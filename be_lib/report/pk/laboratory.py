@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from be_lib.inputs.table import plain
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
 from be_lib.report.formatting import MISSING, decimals_for, fixed, percent
+from be_lib.report.people import one_spelling
 from be_lib.report.pk.subjects import products_given
 from be_lib.stats.descriptive import Summary, summarize
 from be_lib.studies.dataset import with_unit
@@ -89,7 +90,7 @@ def _standards_table(result: PkResult) -> Table:
 
 def _reanalysis_table(result: PkResult) -> Table:
     frame = result.tables["reanalysis"].frame
-    frame = frame.assign(product=products_given(result, frame))
+    frame = frame.assign(product=products_given(result, frame), reason=one_spelling(frame["reason"]))
     products = PRODUCT_NAMES | ({"": "Not assigned"} if (frame["product"] == "").any() else {})
     rows = []
     for reason, own in [*frame.groupby("reason"), ("Any reason", frame)]:

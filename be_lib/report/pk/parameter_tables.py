@@ -38,7 +38,7 @@ def _subjects_text(result: PkResult) -> str:
             parts.append(f"{(people['sex'] == 'M').sum()} male, {(people['sex'] == 'F').sum()} female")
         if "age" in table and (age := summarize(people["age"])).n:
             parts.append(f"mean age {fixed(age.mean, 1)} years ({age.minimum:g} to {age.maximum:g})")
-    return "; ".join(filter(None, [*parts, result.config.design.population]))
+    return "; ".join(filter(None, [*parts, (result.config.design.population or "").rstrip(".")]))
 
 
 def study_summary(result: PkResult) -> Table:

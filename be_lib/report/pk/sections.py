@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from be_lib.report import people
 from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Exhibit, Table, section
 from be_lib.report.facts import stated
@@ -13,6 +14,7 @@ from be_lib.report.pk.model_tables import model_details, model_of
 from be_lib.report.pk.parameter_tables import descriptive, study_summary
 from be_lib.report.plotting import Interval, forest
 from be_lib.studies.pk.assessment import VARIANTS, by_subject
+from be_lib.studies.pk.exclusions import roster_in
 from be_lib.studies.pk.result import PARAMETER_LABELS, PkResult
 
 _BATCH_MODELS = ("fixed", "random", "superbatch")
@@ -27,11 +29,11 @@ class PkReport(Report[PkResult]):
     def _title_lines(self) -> list[tuple[str, str | None]]:
         result = self._result
         design = {"2x2": "2x2 crossover", "parallel": "Parallel", "replicate": "Replicate crossover"}[result.design]
-        analysed = min(item.evaluable for item in [item for item in result.main if item.decisive] or result.main)
-        dosed = len(by_subject(result.profiles))
+        dosed, roster = len(by_subject(result.profiles)), roster_in(result.tables)
+        enrolled = f" with data; {len(roster.frame)} enrolled" if roster and len(roster.frame) > dosed else ""
         return [
             ("Design", design + (f", {self._batch_model()}" if result.has_several_batches else "")),
-            ("Subjects", f"{analysed} evaluable of {dosed}"),
+            ("Subjects", f"{result.evaluable} evaluable of {dosed}{enrolled}"),
         ]
 
     def _facts(self) -> Mapping[str, Any]:
@@ -58,7 +60,7 @@ class PkReport(Report[PkResult]):
     def subjects(self) -> Iterator[Block]:
         """Who was dosed, dropped out and was analysed; deviations; and demographics if supplied."""
         result = self._result
-        off_time, deviations = subjects.samples_off_time(result), result.tables.get("deviations")
+        off_time, deviations = subjects.samples_off_time(result), people.deviations_in(result.tables)
         exhibits = [
             subjects.disposition(result),
             *subjects.dropout_table(result),
@@ -69,8 +71,8 @@ class PkReport(Report[PkResult]):
         yield from self._own(
             "subjects",
             exhibits,
-            deviations=None if deviations is None else len(deviations.frame),
-            deviating=0 if deviations is None else deviations.frame["subject"].nunique(),
+            deviations=None if deviations is None else len(deviations),
+            deviating=0 if deviations is None else deviations["subject"].nunique(),
             off_time=None if off_time is None else len(off_time),
             window=subjects.sampling_window(result),
             usual_window=(subjects.WINDOW_SHARE, subjects.WINDOW_MINUTES),

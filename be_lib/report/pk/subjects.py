@@ -44,7 +44,7 @@ def products_given(result: PkResult, rows: pd.DataFrame) -> pd.Series:
     """For each row of a table by subject, the product of its period; "" if that is not known."""
     periods = rows.reindex(columns=["period"])["period"]
     periods = periods.fillna(1) if result.design == "parallel" else periods
-    sequences = {profile.subject: profile.sequence for profile in result.profiles}
+    sequences = {**result.randomized_to, **{profile.subject: profile.sequence for profile in result.profiles}}
     planned = {(subject, period): kind for subject, own in sequences.items() for period, kind in enumerate(own, 1)}
     return pd.Series(
         [planned.get(key, "") for key in zip(rows["subject"], periods, strict=True)], rows.index, dtype="str"
@@ -103,16 +103,16 @@ def dropout_table(result: PkResult) -> Iterator[Table]:
 
 
 def deviation_table(result: PkResult) -> Iterator[Table]:
-    table = result.tables.get("deviations")
-    if table is None or table.frame.empty:
+    frame = people.deviations_in(result.tables)
+    if frame is None or frame.empty:
         return
-    frame = table.frame.assign(product=products_given(result, table.frame))
+    frame = frame.assign(product=products_given(result, frame))
     titles = PRODUCT_NAMES | ({"": _NOT_ASSIGNED} if (frame["product"] == "").any() else {})
     rows = [
         [str(kind), *(", ".join(own["subject"][own["product"] == code].unique()) or "None" for code in titles)]
         for kind, own in frame.groupby("deviation")
     ]
-    columns = [Column("Deviation"), *(Column(title, "left", "Subjects") for title in titles.values())]
+    columns = [Column("Deviation"), *(Column(title, "left", "Subject numbers") for title in titles.values())]
     yield Table("deviations", "Protocol deviations", columns, rows, style="summary")
 
 

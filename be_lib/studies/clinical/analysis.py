@@ -20,6 +20,7 @@ from be_lib.studies.clinical.rescue import is_only_a_flag
 from be_lib.studies.clinical.result import CONTRASTS, ClinicalResult, Disagreement, Endpoint, fitted
 from be_lib.studies.outcome import Check, Exclusion, Record, flag
 from be_lib.studies.result import outcome_of
+from be_lib.studies.subject_columns import is_violation
 
 
 def _violations(subjects: pd.DataFrame, deviations: Table | None) -> dict[str, tuple[str, ...]]:
@@ -29,10 +30,10 @@ def _violations(subjects: pd.DataFrame, deviations: Table | None) -> dict[str, t
         # Without the column that tells them apart, every listed deviation is a violation.
         rows = deviations.frame[deviations.frame["violation"] == "Y"] if "violation" in deviations else deviations.frame
         for subject, text in rows[["subject", "deviation"]].to_numpy():
-            if rules.is_violation(text):
+            if is_violation(text):
                 found[subject] = (*found.get(subject, ()), text)
     for subject, text in subjects[["subject", "violation"]].to_numpy():
-        if rules.is_violation(text) and not (subject in found and is_only_a_flag(text)):
+        if is_violation(text) and not (subject in found and is_only_a_flag(text)):
             found[subject] = (*found.get(subject, ()), text)
     return found
 
@@ -132,7 +133,8 @@ def _unanalysable(frame: pd.DataFrame, diaries: Diaries) -> Iterator[Exclusion]:
 def _marked_records(diary: Table) -> Iterator[Exclusion]:
     marks = diary.marks
     for _, row in diary.frame.assign(mark=marks)[marks != ""].iterrows():
-        yield Exclusion(row["mark"], "rule", row["subject"], parameter=f"day {row['studydy']:g} {row['scrttc']}")
+        entry = f"day {row['studydy']:g} {row['scrttc']}"
+        yield Exclusion(row["mark"], "user", row["subject"], parameter=entry, is_marked=True)
 
 
 def _exclusions(frame: pd.DataFrame, by_user: Mapping[str, str]) -> Iterator[Exclusion]:

@@ -10,7 +10,7 @@ from be_lib.config.study_types import PerProtocolRules
 from be_lib.rounding import denoise
 from be_lib.studies.clinical.diary import TREATMENT_DAYS, TREATMENT_SCORES, Diaries
 from be_lib.studies.clinical.rescue import is_the_rescue
-from be_lib.text import fold, natural_key
+from be_lib.text import natural_key
 
 POPULATIONS = {"safety": "Safety", "mitt": "mITT", "pp": "PP"}
 REASONS = {
@@ -32,7 +32,6 @@ REASONS = {
 """The codes of `pp_rs`. A to D are the guidance's own examples."""
 TREATED_REASONS = {"A": REASONS["K"], "L": REASONS["L"], "M": REASONS["M"], "N": REASONS["N"]}
 """The codes of `mitt_rs` and `safe_rs`, where the guidance's A means never treated."""
-_NO_VIOLATION = {"", "n", "no", "none", "nil", "na", "0", "false", "notapplicable", "noviolation", "nodeviation"}
 
 
 @dataclass(frozen=True)
@@ -49,10 +48,6 @@ class Subject:
     reason: str
     additional_treatment: bool
     violations: tuple[str, ...]
-
-
-def is_violation(text: str) -> bool:
-    return fold(text) not in _NO_VIOLATION
 
 
 def subjects_of(frame: pd.DataFrame, diaries: Diaries) -> list[Subject]:

@@ -131,8 +131,10 @@ class ClinicalResult(StudyResult):
         products = self.subjects["extrt"].map(ARM_PRODUCTS | {"": ""})
         return batches_used(self.config.design.batches, products, self.subjects["batch"])
 
-    def last_day_of_use(self) -> str | None:
-        return max(self.tables["diary"].frame["dosedtc"].max()[:10], super().last_day_of_use() or "") or None
+    def days_of_dosing(self) -> tuple[str, str] | None:
+        diary = self.tables["diary"].frame
+        days = diary["dosedtc"][(diary["dosedtc"] != "") & (diary["studydy"] >= 1)].str[:10]
+        return (days.min(), days.max()) if len(days) else None
 
     def datasets(self) -> list[Dataset]:
         method = self.config.analysis.missing_data

@@ -35,7 +35,7 @@ def apply_exclusions(
     """Per table, each row's reason for exclusion ("" if it stays), and the containers excluded."""
     reasons = {name: table.marks for name, table in tables.items()}
     exclusions = [
-        Exclusion(reason, "rule", test=name, product=kind, batch=batch, container=container)
+        Exclusion(reason, "user", test=name, product=kind, batch=batch, container=container, is_marked=True)
         for name, table in tables.items()
         for kind, batch, container, reason in (
             table.frame[CONTAINER_KEY].assign(reason=reasons[name])[reasons[name] != ""].drop_duplicates().to_numpy()

@@ -13,6 +13,7 @@ from be_lib.inputs.table import Table
 from be_lib.phrases import counted, listed
 from be_lib.studies.outcome import Check, check, flag, stated_check
 from be_lib.studies.pk.assessment import Assessment
+from be_lib.studies.pk.columns import PARAMETERS
 from be_lib.studies.pk.design import Design
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.result import PRODUCT_NAMES
@@ -70,7 +71,9 @@ def guidance_checks(
 ) -> Iterator[Check]:
     stated, from_samples = config.design, "concentration" in table
     absent = [] if from_samples else [name for name in ("cmax", "auc_last") if name not in table]
-    message = f"The table has no {' or '.join(absent)}." if absent else "Both were analysed."
+    message = (
+        f"The table has no {' or '.join(PARAMETERS[name] for name in absent)}." if absent else "Both were analysed."
+    )
     yield check("required_parameters", "Cmax and AUC0-t", not absent, message, required=True)
     if rules.two_way_crossover:
         message = f"The data are from a {design} design."

@@ -217,6 +217,7 @@ _SCREENING = TableSpec(
 )
 
 
+_NO_ROSTER = "; if they left before any sample, list everyone in a `randomization` or `demographics` table"
 _BY_PERIOD = ("dropouts", "deviations", "reanalysis", "incurred_samples")
 _OTHER_TABLES = {**_SUBJECT_TABLES, "batch_screening": _SCREENING, "standards": _STANDARDS, PRODUCTS_TABLE: LOTS}
 
@@ -313,7 +314,7 @@ def read_tables(reader: TableReader, _guidance: Guidance) -> dict[str, Table]:
             main = reader.link(main, "subject", tables[name])
     roster = tables.get("randomization") or tables.get("demographics") or main
     for name in (name for name in _SUBJECT_TABLES if name in tables and name not in ("randomization", "demographics")):
-        tables[name] = reader.link(tables[name], "subject", roster)
+        tables[name] = reader.link(tables[name], "subject", roster, advice=_NO_ROSTER if roster is main else "")
     main = with_design(reader, main, tables.get("randomization"))
     for name in (name for name in _BY_PERIOD if name in tables and "period" in tables[name]):
         beyond = tables[name].frame["period"] > main.frame["sequence"].str.len().max()

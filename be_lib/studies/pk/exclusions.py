@@ -57,6 +57,8 @@ def _periods(subjects: Mapping[str, list[Profile]], main: Sequence[Assessment]) 
         for profile in periods:
             if profile.included:
                 yield from _left_out_of_models(profile, used)
+            elif profile.cause is Cause.MARKED_IN_FILE and not profile.excluded_by_user:
+                yield Exclusion(profile.excluded or "", "user", subject, profile.period, is_marked=True)
             elif profile.excluded and not profile.excluded_by_user:
                 kind = "Pre-dose value over the limit" if profile.cause is Cause.PREDOSE else None
                 yield Exclusion(profile.excluded, "rule", subject, profile.period, kind=kind)
@@ -69,7 +71,7 @@ def _marked_records(table: Table, profiles: Sequence[Profile]) -> Iterator[Exclu
     for _, row in table.frame.assign(mark=marks)[marks != ""].iterrows():
         if (row["subject"], row["period"]) not in whole:
             time = float(row[table.key[-1]]) if "concentration" in table else None
-            yield Exclusion(row["mark"], "rule", row["subject"], int(row["period"]), time)
+            yield Exclusion(row["mark"], "user", row["subject"], int(row["period"]), time, is_marked=True)
 
 
 def _not_scaled(main: Sequence[Assessment]) -> Iterator[Exclusion]:

@@ -88,6 +88,23 @@ class PkResult(StudyResult):
     def deciding(self) -> list[Assessment]:
         return [assessment for assessment in self.assessments if assessment.decisive]
 
+    @property
+    def randomized_to(self) -> dict[str, str]:
+        """Each subject's sequence as the randomization gives it, also for those with no data."""
+        schedule = self.tables.get("randomization")
+        column = next((name for name in ("sequence", "treatment") if schedule and name in schedule), None)
+        if schedule is None or column is None:
+            return {}
+        planned = dict(schedule.frame[["subject", column]].to_numpy())
+        # Its labels may be the sponsor's own, such as 1 and 2; the subjects with data show what they mean.
+        meanings = {planned[profile.subject]: profile.sequence for profile in self.profiles}
+        return {subject: meanings[label] for subject, label in planned.items() if label in meanings}
+
+    @property
+    def evaluable(self) -> int:
+        """The subjects behind the deciding comparison that has the fewest."""
+        return min(item.evaluable for item in self.deciding or self.main)
+
     @cached_property
     def schedule(self) -> Schedule | None:
         return schedule_of(self.table, self.profiles) if "concentration" in self.table else None

@@ -12,7 +12,7 @@ def unmet_requirements(result: StudyResult) -> Notices:
     """No requirement is missed in silence: if it does not make the study incomplete, it is asked about."""
     for item in result.outcome.checks:
         if item.status == "not_met" and not (item.required or item.flag):
-            finding = f"A requirement is not met. {item.requirement}. {item.message}"
+            finding = f"The requirement “{item.requirement}” is not met. {item.message}"
             yield query(query_id("departure", item.id, found=item.found), finding, DEPARTURE)
 
 

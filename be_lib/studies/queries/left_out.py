@@ -8,7 +8,7 @@ from be_lib.errors import InputError
 from be_lib.inputs.left_out import PutBack, columns_left_out, rows_left_out, values_recoded
 from be_lib.inputs.lookalikes import names_logs
 from be_lib.inputs.table import Table, TableReader, plain
-from be_lib.phrases import counted, listed
+from be_lib.phrases import counted, listed, spoken
 from be_lib.studies.outcome import Exclusion, Outcome, Query, SecondAnalysis, flag
 from be_lib.studies.packages import analysis_of, module_of
 from be_lib.studies.queries.notices import (
@@ -60,7 +60,7 @@ def _with_sources(result: StudyResult, returning: Sequence[PutBack]) -> Config:
 
 
 def _described(returning: Sequence[PutBack]) -> str:
-    return "; ".join(f"{item.what} of {item.table} ({listed(item.names)})" for item in returning)
+    return "; ".join(f"{item.what} of {spoken(item.table)} ({listed(item.names)})" for item in returning)
 
 
 def _names(returning: Sequence[PutBack]) -> list[str]:
@@ -106,9 +106,13 @@ def rows_and_records(result: StudyResult) -> Notices:
             yield from asked_if_it_turns(second, id, "Data were left out in several ways, none of which decides alone.")
 
 
+def _in_the_config(outcome: Outcome) -> list[Exclusion]:
+    return [item for item in outcome.exclusions if item.by == "user" and not item.is_marked]
+
+
 def excluded_names(outcome: Outcome) -> list[str]:
     """What the config's `exclude` takes out, for an id."""
-    return [".".join(map(plain, item.key.values())) for item in outcome.exclusions if item.by == "user"]
+    return [".".join(map(plain, item.key.values())) for item in _in_the_config(outcome)]
 
 
 def _queries_under(result: StudyResult, config: Config, opening: str, kinds: tuple[str, ...] = ("",)) -> Notices:
@@ -123,11 +127,16 @@ def _queries_under(result: StudyResult, config: Config, opening: str, kinds: tup
 def unused_columns(result: StudyResult) -> Notices:
     for item in (item for table in result.tables.values() for item in columns_left_out(result.study, table)):
         (header,), config = item.names, _with_sources(result, [item])
-        id, finding = query_id("unused_column", item.table, header), f"Column {header} of {item.table} was set aside."
-        second = reanalysed(result, id, f"with column {header} of {item.table}", config)
+        id, finding = (
+            query_id("unused_column", item.table, header),
+            f"Column {header} of {spoken(item.table)} was set aside.",
+        )
+        second = reanalysed(result, id, f"with column {header} of {spoken(item.table)}", config)
         if second.failure and not item.is_measured:
             # A header such as Group is often ignored because it does not mean what ours does.
-            yield flag(id, f"Analysis with column {header} of {item.table}", None, f"Not possible: {second.failure}.")
+            yield flag(
+                id, f"Analysis with column {header} of {spoken(item.table)}", None, f"Not possible: {second.failure}."
+            )
         elif second.comparisons or second.turns or second.failure:
             yield from asked_if_it_turns(
                 second, id, finding, "Take it out of `ignore` or `columns`, or answer why not."
@@ -167,7 +176,8 @@ def values_taken_for_logs(result: StudyResult) -> Notices:
         config = result.study.config.with_tables(tables)
         second = reanalysed(result, "not_logs", "taken as original values", config)
         if second.turns:
-            finding = f"The values of {listed(tables)} were read as natural logs, though the headers do not say so."
+            names = listed(map(spoken, tables))
+            finding = f"The values of {names} were read as natural logs, though the headers do not say so."
             yield second
             remedy = "Remove `scale: log`, or answer that they are logs."
             yield query(query_id("not_logs", found=tables), finding, remedy, seconds=[second])
@@ -175,7 +185,7 @@ def values_taken_for_logs(result: StudyResult) -> Notices:
 
 def excluded_data(outcome: Outcome, second: SecondAnalysis) -> Notices:
     """The query on the config's `exclude`, given the analysis without it."""
-    reasons = dict.fromkeys(item.reason for item in outcome.exclusions if item.by == "user")
+    reasons = dict.fromkeys(item.reason for item in _in_the_config(outcome))
     finding = f"The result depends on data that were excluded ({listed(reasons, 3)})."
     if second.failure:
         finding = f"Data were excluded ({listed(reasons, 3)}), and their effect on the result is not known."

@@ -61,6 +61,17 @@ def expired_lots(result: StudyResult) -> Notices:
         )
 
 
+def lots_made_too_late(result: StudyResult) -> Notices:
+    lots, last_day = _lots_used(result), result.last_day_of_use()
+    if "manufactured" not in lots or not last_day:
+        return
+    late = lots[[bool(made) and date_span(made)[0] > last_day for made in lots["manufactured"]]]
+    if len(late):
+        dates = listed(f"{lot} ({made})" for lot, made in zip(late["batch"], late["manufactured"], strict=True))
+        finding = f"A lot was made after the study's last use of the products, on {last_day}: {dates}."
+        yield query(query_id("lot_made_later", found=late["batch"]), finding, "Correct the dates, or answer.")
+
+
 def assays_apart(result: StudyResult) -> Notices:
     lots = _lots_used(result)
     if result.study.config.study.type != "pk" or "assay" not in lots:
@@ -78,4 +89,4 @@ def assays_apart(result: StudyResult) -> Notices:
         yield query(query_id("assays_apart", found=[*apart["batch_x"], *apart["batch_y"]]), finding)
 
 
-SCREENS = (lots_not_listed, expired_lots, assays_apart)
+SCREENS = (lots_not_listed, expired_lots, lots_made_too_late, assays_apart)

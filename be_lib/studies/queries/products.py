@@ -8,7 +8,7 @@ import pandas as pd
 from be_lib.guidances.loader import shipped_ids
 from be_lib.inputs.headers import split_unit
 from be_lib.inputs.table import Table
-from be_lib.phrases import listed
+from be_lib.phrases import listed, spoken
 from be_lib.studies.queries.notices import Notices, query, query_id
 from be_lib.studies.result import StudyResult
 from be_lib.text import fold, natural_key
@@ -109,7 +109,7 @@ def columns_misdirected(result: StudyResult) -> Notices:
     for table in result.tables.values():
         if found := [name for headers in table.headers.values() for name in _misdirected(table, headers)]:
             finding = (
-                f"In {table.name}, one column stands for another, so a value may be compared with itself: "
+                f"In {spoken(table.name)}, one column stands for another, so a value may be compared with itself: "
                 f"{listed(name.replace('=', ' is read from ', 1) for name in found)}."
             )
             id = query_id("column_for_another", table.name, found=found)

@@ -14,6 +14,15 @@ from be_lib.studies.queries.notices import Notices, asked, asked_if_it_turns, qu
 
 SAFETY_REASONS = ("A", "B")
 MORE_THAN_A_FEW = 0.15
+_RULES = {
+    "min_baseline": "lowest baseline",
+    "min_age": "lowest age",
+    "min_dose_share": "least share of doses",
+    "min_score_share": "least share of scores",
+    "max_gap_days": "longest gap in days",
+    "keep_reasons": "reasons for leaving that keep a subject",
+    "keep_if_compliant_reasons": "reasons for leaving that keep a compliant subject",
+}
 _USUAL = PerProtocolRules()
 
 
@@ -45,6 +54,10 @@ def _looser_rules(own: PerProtocolRules) -> list[str]:
     return looser
 
 
+def _in_words(settings: list[str]) -> str:
+    return listed(f"{_RULES[name]} {value}" for name, _, value in (setting.partition(" ") for setting in settings))
+
+
 def rules_unlike_the_guidance(result: ClinicalResult) -> Notices:
     if (own := result.config.analysis.per_protocol) == _USUAL:
         return
@@ -56,10 +69,10 @@ def rules_unlike_the_guidance(result: ClinicalResult) -> Notices:
         f"{name} {''.join(value) if isinstance(value, tuple) else plain(value)}" for name, value in differing.items()
     ]
     if looser := _looser_rules(own):
-        finding = f"The per-protocol rules are looser than the guidance's: {listed(looser)}."
+        finding = f"The per-protocol rules are looser than the guidance's: {_in_words(looser)}."
         yield from asked(second, query_id("per_protocol_rules", found=looser), finding, DEPARTURE)
     else:
-        finding = f"The per-protocol rules are not the guidance's: {listed(changed)}."
+        finding = f"The per-protocol rules are not the guidance's: {_in_words(changed)}."
         yield from asked_if_it_turns(second, query_id("per_protocol_rules", found=changed), finding)
 
 

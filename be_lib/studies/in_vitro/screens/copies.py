@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from be_lib.phrases import listed
+from be_lib.phrases import listed, spoken
 from be_lib.stats.copies import same_rows
 from be_lib.studies.in_vitro.result import InVitroResult, TestResult
 from be_lib.studies.in_vitro.rows import unit_name
@@ -50,7 +50,9 @@ def _copied_batches(result: InVitroResult) -> dict[tuple[str, ...], dict[str, st
     found: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
     for pair, count in counts.items():
         tables, name, words = pair
-        found[tables][f"{name}x{count}"] = f"{count} values of {listed(sorted(measures[pair]), 3)} in {words}"
+        found[tables][f"{name}x{count}"] = (
+            f"{count} values of {listed(map(spoken, sorted(measures[pair])), 3)} in {words}"
+        )
     return found
 
 

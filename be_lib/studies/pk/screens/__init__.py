@@ -1,6 +1,16 @@
 """What to notice in a pharmacokinetic study."""
 
-from be_lib.studies.pk.screens import conduct, copies, extremes, groups, missing, periods, terminal_phase, times
+from be_lib.studies.pk.screens import (
+    conduct,
+    copies,
+    extremes,
+    groups,
+    missing,
+    periods,
+    records,
+    terminal_phase,
+    times,
+)
 
 SCREENS = (
     *periods.SCREENS,
@@ -11,4 +21,5 @@ SCREENS = (
     *terminal_phase.SCREENS,
     *groups.SCREENS,
     *conduct.SCREENS,
+    *records.SCREENS,
 )

@@ -1,0 +1,75 @@
+"""Opening a study's notebook in JupyterLab."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+from be_lib.cli.examples import notebook_for
+from be_lib.config.study import load_study
+from be_lib.errors import BeReportError, InputError, Problem
+from be_lib.notebook.execute import read_notebook
+
+
+def _say_if_of_another_study(notebook: Path, config: Path) -> None:
+    """A run points the notebook at its config, but in JupyterLab the notebook's own line counts."""
+    cells = read_notebook(notebook.name, notebook.read_bytes()).cells
+    parameters = "\n".join(cell.source for cell in cells if "parameters" in cell.metadata.get("tags", ()))
+    named = re.search(r"""(?m)^config *= *r?["'](.+?)["']""", parameters)
+    if named and (notebook.parent / named[1]).resolve() != config.resolve():
+        line = f"config = {json.dumps(config.resolve().as_posix(), ensure_ascii=False)}"
+        print(f"Note: {notebook.name} opens {named[1]}. To see this study, write in its first cell: {line}", flush=True)
+
+
+def notebook_of(config: Path) -> Path:
+    """The config's own, or else a copy of the shipped one. To edit the config would make a new revision."""
+    study = load_study(config)
+    if own := study.config.notebook:
+        path = study.folder / study.label(own).replace("\\", "/")
+        if not path.is_file():
+            raise InputError(Problem(study.label(own), "no such file"))
+        _say_if_of_another_study(path, config)
+        return path.resolve()
+    path = study.folder / f"{config.stem}.ipynb"
+    if not path.exists():
+        path.write_bytes(notebook_for(study.config.study.type, config.name))
+    print(
+        f"{path.name} is yours to explore. To make the report from it, add to {config.name}: notebook: {path.name}",
+        flush=True,
+    )
+    return path.resolve()
+
+
+def _offer_kernel(folder: Path) -> None:
+    """Under the usual name, and first on Jupyter's path, so that no other environment's kernel is taken."""
+    argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    (folder / "kernels/python3").mkdir(parents=True)
+    spec = {"argv": argv, "display_name": "Python 3 (be-report)", "language": "python"}
+    (folder / "kernels/python3/kernel.json").write_text(json.dumps(spec), "utf-8")
+
+
+def open_in_lab(config: Path, options: Sequence[str]) -> int:
+    """Returns JupyterLab's exit status."""
+    if find_spec("jupyterlab") is None:
+        raise BeReportError(
+            f'JupyterLab is not installed. Install it with:\n"{sys.executable}" -m pip install "be-report[lab]"'
+        )
+    notebook, folder = notebook_of(config), config.parent.resolve()
+    root = folder if notebook.is_relative_to(folder) else notebook.parent
+    command = [sys.executable, "-m", "jupyterlab", str(notebook), "--ip=127.0.0.1", f"--ServerApp.root_dir={root}"]
+    # In a container there is often no other user.
+    command += ["--allow-root"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    with tempfile.TemporaryDirectory(prefix="be-report-") as kernels:
+        _offer_kernel(Path(kernels))
+        path = os.pathsep.join(filter(None, [kernels, os.environ.get("JUPYTER_PATH")]))
+        with subprocess.Popen([*command, *options], env=os.environ | {"JUPYTER_PATH": path}) as server:
+            # Ctrl-C reaches JupyterLab by itself, which then asks whether to stop.
+            signal.signal(signal.SIGINT, lambda *_: None if sys.stdin and sys.stdin.isatty() else server.terminate())
+            signal.signal(signal.SIGTERM, lambda *_: server.terminate())
+            return 1 if server.wait() else 0

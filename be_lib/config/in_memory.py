@@ -1,0 +1,119 @@
+"""A study given as a dict, with DataFrames for files. It becomes a YAML file and data files that are not on disk."""
+
+import datetime
+import os
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from be_lib.config.frame_file import frame_file, has_row_numbers
+from be_lib.config.study import Study, study_from
+from be_lib.errors import InputError, Problem
+from be_lib.limits import MAX_YAML_DEPTH, UnreadableError
+
+_CONFIG = "study.yaml"
+
+
+def _is_a_frame(value: object) -> bool:
+    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
+
+
+def _plain(value: Any, keys: tuple[str, ...] = ()) -> Any:
+    """What YAML can hold."""
+    if len(keys) <= MAX_YAML_DEPTH and not _is_a_frame(value):
+        is_a_table = keys[:1] == ("data",) and len(keys) == 2
+        value = value.tolist() if hasattr(value, "tolist") and not is_a_table else value
+        if isinstance(value, Mapping):
+            return {str(_plain(key, keys)): _plain(item, (*keys, str(key))) for key, item in value.items()}
+        if isinstance(value, list | tuple | range):
+            return [_plain(item, (*keys, "")) for item in value]
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        if isinstance(value, datetime.date):
+            return value.isoformat().removesuffix("T00:00:00")
+        if value is None or isinstance(value, str | int | float):
+            return value
+    where = ".".join(filter(None, keys))
+    raise InputError(Problem("the config", f"{where}: a {type(value).__name__} cannot stand here"))
+
+
+@dataclass
+class _Files:
+    """`labels` are what errors call the files that stand for DataFrames."""
+
+    folder: Path
+    memory: dict[Path, bytes]
+    labels: dict[str, str] = field(default_factory=dict)
+
+    def _free_name(self, start: str, end: str) -> str:
+        names = (f"{start}{f'-{number}' if number > 1 else ''}{end}" for number in range(1, len(self.memory) + 2))
+        return next(name for name in names if self.folder / name not in self.memory)
+
+    def source(self, table: str, source: Any) -> Any:
+        options = dict(source) if isinstance(source, Mapping) else {"path": source}
+        frame = options.get("path")
+        if frame is None or not _is_a_frame(frame):
+            return source
+        name = self._free_name("frames/" + "".join(c for c in table if c.isalnum() or c == "_"), ".json")
+        label = f"DataFrame {Path(name).stem}"
+        try:
+            self.memory[self.folder / name] = frame_file(frame)
+        except UnreadableError as error:
+            raise InputError(Problem(label, error.cause)) from None
+        self.labels[name] = label if has_row_numbers(frame) else f"{label} (rows counted from 0)"
+        # A table from `outcome.data` remembers its units.
+        units = {column: unit for column, unit in frame.attrs.get("units", {}).items() if column in frame.columns}
+        return ({"units": units} if units else {}) | options | {"path": name}
+
+    def member(self, study: Any) -> Any:
+        """A filing's study stands beside it, so that its paths start where the filing's do."""
+        if not isinstance(study, Mapping):
+            return study
+        name = self._free_name("filed-study", ".yaml")
+        self.memory[self.folder / name] = self.text(study).encode()
+        return name
+
+    def text(self, config: Mapping[str, Any]) -> str:
+        content = dict(config)
+        if isinstance(data := content.get("data"), Mapping):
+            content["data"] = {
+                table: [self.source(table, s) for s in own]
+                if isinstance(own, list | tuple)
+                else self.source(table, own)
+                for table, own in data.items()
+            }
+        if isinstance(studies := content.get("studies"), list | tuple):
+            content["studies"] = [self.member(study) for study in studies]
+        return yaml.safe_dump(_plain(content), sort_keys=False, allow_unicode=True, width=120)
+
+
+def study_of(config: Mapping[str, Any], base: Study | None = None) -> Study:
+    """Paths start from the working directory; with a `base`, from its folder, and its files stay as it read them."""
+    folder = base.folder if base else Path.cwd()
+    files = _Files(folder, {folder / name: data for name, data in base.files.items()} if base else {})
+    study = study_from(folder / (base.name if base else _CONFIG), files.text(config), files.memory)
+    return replace(study, written_as={**(base.written_as if base else {}), **study.written_as, **files.labels})
+
+
+def _changed(own: Any, change: Any, *, is_a_table: bool = False) -> Any:
+    if is_a_table and isinstance(change, Mapping) and "path" not in change and own is not None:
+        sources = own if isinstance(own, list) else [own]
+        return [_changed({"path": source} if isinstance(source, str) else source, change) for source in sources]
+    if is_a_table or not (isinstance(own, Mapping) and isinstance(change, Mapping)):
+        return change
+    return {**own, **{key: _changed(own.get(key), item) for key, item in change.items()}}
+
+
+def with_changes(study: Study, changes: Mapping[str, Any]) -> Study:
+    """Mappings merge key by key, and anything else replaces. Options with no path go into each of a table's sources."""
+    own, others = study.yaml.content, {key: item for key, item in changes.items() if key != "data"}
+    content = _changed(own, others)
+    if "data" in changes:
+        data = own.get("data") or {}
+        tables = {name: _changed(data.get(name), item, is_a_table=True) for name, item in changes["data"].items()}
+        content["data"] = {name: item for name, item in (data | tables).items() if item is not None}
+    return study_of(content, study)
