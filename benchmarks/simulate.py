@@ -156,6 +156,43 @@ def pk_study(
     }
 
 
+def pk_analytes(subjects: int, sequences: Sequence[str], analytes: Mapping[str, str], *, seed: int = 3) -> Tables:
+    """`analytes` gives each one's unit. Each is formed more slowly than the one before."""
+    rng, rows = np.random.default_rng(seed), []
+    for i in range(subjects):
+        sequence, level, elimination = sequences[i % len(sequences)], rng.lognormal(4, 0.3), rng.lognormal(-2, 0.15)
+        for period, kind in enumerate(sequence[:-1] if i == 6 else sequence, 1):
+            scale = level * rng.lognormal({"A": 0.02, "B": -0.06}.get(kind, 0), 0.13)
+            absorption = rng.lognormal(0.7, 0.25)
+            times = [nominal and round(nominal + abs(rng.normal(0, 0.012)), 2) for nominal in TIMES[:1] + TIMES[3:]]
+            for later, (analyte, unit) in enumerate(analytes.items(), 1):
+                for nominal, time in zip(TIMES[:1] + TIMES[3:], times, strict=True):
+                    shape = np.exp(-elimination * time) - np.exp(-absorption / later * time)
+                    value = scale * later**2 * shape * rng.lognormal(0, 0.05)
+                    shown = "BLQ" if value < 0.5 * later else f"{value:.2f}"
+                    rows.append((f"{i + 1:03}", sequence, period, kind, analyte, nominal, time, shown, unit))
+    names = ["subject", "sequence", "period", "treatment", "analyte", "nominal_time (h)", "time (h)"]
+    return {"concentrations": pd.DataFrame(rows, columns=[*names, "concentration", "unit"])}
+
+
+def steady_state(subjects: int, *, seed: int = 4) -> Tables:
+    """Nine doses, 12 hours apart."""
+    rng, rows = np.random.default_rng(seed), []
+    for i in range(subjects):
+        sequence, level, elimination = ("TR", "RT")[i % 2], rng.lognormal(3.5, 0.3), rng.lognormal(-2.4, 0.15)
+        for period, kind in enumerate(sequence, 1):
+            scale, absorption = level * rng.lognormal(0.02 * (kind == "T"), 0.14), rng.lognormal(0.2, 0.25)
+            for nominal in (72, 84, *(96 + after for after in (0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 10, 12))):
+                time = nominal if nominal % 12 == 0 else round(nominal + abs(rng.normal(0, 0.012)), 2)
+                since = np.clip(time - np.arange(0, 97, 12), 0, None)
+                value = scale * (np.exp(-elimination * since) - np.exp(-absorption * since)).sum()
+                rows.append(
+                    (f"{i + 1:03}", sequence, period, kind, nominal, time, f"{value * rng.lognormal(0, 0.05):.2f}")
+                )
+    names = ["subject", "sequence", "period", "treatment", "nominal_time (h)", "time (h)", "concentration (ng/mL)"]
+    return {"concentrations": pd.DataFrame(rows, columns=names)}
+
+
 def _diary(
     rng: np.random.Generator, subject: str, arm: str, last_day: int, start: datetime.date, severity: float
 ) -> list[list[object]]:
@@ -330,6 +367,9 @@ def main() -> None:
         params / "pk-replicate",
         {"concentrations": pk_study(32, ("TRTR", "RTRT"), within=0.36, seed=2)["concentrations"]},
     )
+    williams = ("ABC", "BCA", "CAB", "ACB", "BAC", "CBA")
+    write(params / "pk-three-treatments", pk_analytes(24, williams, {"parent": "ng/mL", "metabolite": "pg/mL"}))
+    write(params / "pk-steady-state", steady_state(24))
     batches = {"T": BATCHES["T"][0], "R": BATCHES["R"][0], "P": "P2401"}
     clinical = [
         ("FP-CE-01", kind, batch, f"{site:02}", "1", 10) for kind, batch in batches.items() for site in range(1, 7)

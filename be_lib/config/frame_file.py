@@ -44,9 +44,12 @@ def _cell(value: Any) -> str | float:
 
 def _as_read(frame: pd.DataFrame) -> pd.DataFrame:
     """A table from `outcome.data` has 0 and a flag for what was below quantification."""
-    if "units" not in frame.attrs or not {"blq", "concentration"} <= set(frame.columns):
+    if not {"blq", "concentration"} <= set(frame.columns) or frame["blq"].dtype.name not in ("bool", "boolean"):
         return frame
-    is_below = frame["blq"].eq(True) & frame["concentration"].eq(0)
+    is_below = frame["blq"].fillna(False).astype(bool)
+    if (both := is_below & ~(frame["concentration"].eq(0) | frame["concentration"].isna()).fillna(True)).any():
+        cause = f"row {both.idxmax()} has `blq` true and a concentration that is not 0; change the two together"
+        raise UnreadableError(cause)
     return frame.assign(concentration=frame["concentration"].astype(object).mask(is_below, "BLQ")).drop(columns="blq")
 
 

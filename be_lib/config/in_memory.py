@@ -1,6 +1,7 @@
 """A study given as a dict, with DataFrames for files. It becomes a YAML file and data files that are not on disk."""
 
 import datetime
+import logging
 import os
 import sys
 from collections.abc import Mapping
@@ -66,8 +67,12 @@ class _Files:
             raise InputError(Problem(label, error.cause)) from None
         self.labels[name] = label if has_row_numbers(frame) else f"{label} (rows counted from 0)"
         # A table from `outcome.data` remembers its units.
-        units = {column: unit for column, unit in frame.attrs.get("units", {}).items() if column in frame.columns}
-        return ({"units": units} if units else {}) | options | {"path": name}
+        remembered = {column: unit for column, unit in frame.attrs.get("units", {}).items() if column in frame.columns}
+        stated = options.get("units") or {}
+        if "unit" in frame.columns:
+            remembered.pop("concentration", None)
+        units = remembered | stated if isinstance(stated, dict) else stated
+        return options | {"path": name} | ({"units": units} if units else {})
 
     def member(self, study: Any) -> Any:
         """A filing's study stands beside it, so that its paths start where the filing's do."""
@@ -108,12 +113,25 @@ def _changed(own: Any, change: Any, *, is_a_table: bool = False) -> Any:
     return {**own, **{key: _changed(own.get(key), item) for key, item in change.items()}}
 
 
+def _say_what_no_longer_applies(name: str, own: Any, change: Any) -> None:
+    """A table from `outcome.data` has its sources' options applied already, and any other may need them."""
+    sources = own if isinstance(own, list) else [own]
+    options = {key for source in sources if isinstance(source, Mapping) for key in source} & {"codes", "where", "scale"}
+    is_as_read = _is_a_frame(change) and "units" in change.attrs
+    if options and not is_as_read and (_is_a_frame(change) or isinstance(change, str | os.PathLike)):
+        logging.getLogger("be_lib").warning(
+            "The new %s is read without the old one's %s.", name, " and ".join(sorted(options))
+        )
+
+
 def with_changes(study: Study, changes: Mapping[str, Any]) -> Study:
     """Mappings merge key by key, and anything else replaces. Options with no path go into each of a table's sources."""
     own, others = study.yaml.content, {key: item for key, item in changes.items() if key != "data"}
     content = _changed(own, others)
     if "data" in changes:
         data = own.get("data") or {}
+        for name, item in changes["data"].items():
+            _say_what_no_longer_applies(name, data.get(name), item)
         tables = {name: _changed(data.get(name), item, is_a_table=True) for name, item in changes["data"].items()}
         content["data"] = {name: item for name, item in (data | tables).items() if item is not None}
     return study_of(content, study)

@@ -5,11 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from be_lib.config.common import Batches, Config, Count, Finding, Model, Positive, Sources, StudyType, Text, Texts
+from be_lib.config.pk import PkApproach, PkConfig
 from be_lib.criteria import BE_LIMITS, MIN_SUBJECTS
 
-Baseline = Literal["none", "subtract"]
-BatchModel = Literal["fixed", "random", "superbatch"]
-PkApproach = Literal["abe", "rsabe", "nti", "abel"]
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -54,71 +52,8 @@ class InVitroConfig(Config):
     exclude: tuple[ContainerExclusion, ...] = ()
 
 
-class PkData(Model):
-    concentrations: Sources | None = None
-    parameters: Sources | None = None
-    randomization: Sources | None = None
-    demographics: Sources | None = None
-    adverse_events: Sources | None = None
-    batch_screening: Sources | None = None
-    products: Sources | None = None
-    dropouts: Sources | None = None
-    deviations: Sources | None = None
-    standards: Sources | None = None
-    reanalysis: Sources | None = None
-    incurred_samples: Sources | None = None
-
-    @model_validator(mode="after")
-    def _one_main_table(self) -> Self:
-        if (self.concentrations is None) == (self.parameters is None):
-            raise ValueError("give either `concentrations` or `parameters`")
-        return self
-
-
-class TerminalWindow(Model):
-    subject: Text
-    period: Count | None = None
-    start: float
-    end: float
-    reason: Text
-
-
-class PkAnalysis(Model):
-    auc_method: Literal["linear", "linear_up_log_down"] = "linear"
-    predose_limit: Annotated[float, Field(gt=0, lt=1)] | None = 0.05
-    baseline: Baseline | None = Field(default=None, description="By default, the guidance's.")
-    variance: Literal["welch", "pooled"] = "welch"
-    batch_model: BatchModel | None = None
-    approach: PkApproach = "abe"
-    auc_inf_decisive: bool = False
-    lambda_z: tuple[TerminalWindow, ...] = ()
-
-
-class PkDesign(Model):
-    dose_mg: Positive | None = None
-    fasting: bool | None = None
-    lloq_pg_ml: Positive | None = None
-    population: Text | None = None
-    sampling_window_min: Positive | None = Field(default=None, description="How far off its time a sample may be.")
-    baseline_corrected: bool | None = Field(default=None, description="For parameters that were computed elsewhere.")
-    batches: Batches = Field(default_factory=Batches)
-
-
-class PkExclusion(Model):
-    reason: Text
-    subject: Text
-    period: Count | None = None
-    time: float | None = Field(default=None, description="One sample, by nominal time if the table has it.")
-
-
-class PkConfig(Config):
-    data: PkData
-    analysis: PkAnalysis = Field(default_factory=PkAnalysis)
-    design: PkDesign = Field(default_factory=PkDesign)
-    exclude: tuple[PkExclusion, ...] = ()
-
-
 _Variance = Annotated[float, Field(ge=1e-4, le=4)]
+_Cv = Annotated[float, Field(ge=0.01, le=3)]
 _Ratio = Annotated[float, Field(ge=0.1, le=10)]
 _BatchCount = Annotated[int, Field(ge=1, le=500)]
 _SHORT = Field(min_length=1, max_length=50)
@@ -138,6 +73,10 @@ class PlanningAnalysis(Model):
     target_power: Annotated[float, Field(ge=0.5, lt=1)] = 0.8
     total_variance: _Variance | None = Field(default=None, description="Between plus within; for parallel groups.")
     max_subjects: Annotated[int, Field(ge=MIN_SUBJECTS, le=2_000)] = 400
+    approach: PkApproach = "abe"
+    design: Literal["2x2", "parallel", "2x2x3", "2x3x3", "2x2x4", "2x4x4"] | None = None
+    cv: _Cv | None = Field(default=None, description="Within subjects, as a fraction; in place of residual_variance.")
+    cv_test: _Cv | None = Field(default=None, description="The test product's, if it differs; for rsabe and nti.")
 
 
 class PlanningConfig(Config):

@@ -37,7 +37,10 @@ _DEFAULTS = {
     "pk": """\
   # approach: abe          # average bioequivalence; a replicate design may instead use rsabe, nti or abel
   # auc_method: linear     # or linear_up_log_down
-  # predose_limit: 0.05    # a period is left out if its pre-dose value is over this share of Cmax; null keeps all""",
+  # predose_limit: 0.05    # a period is left out if its pre-dose value is over this share of Cmax; null keeps all
+  # deciding_analytes: [parent]    # of several; by default all decide
+  # partial_auc: [[0, 5]]  # further areas; truncate_at: 72 takes the place of AUC0-t
+  # dosing_interval: 12    # at steady state, with the last dose's time as dose_time""",
     "clinical_endpoint": "  # missing_data: observed # or locf",
 }
 
@@ -67,6 +70,12 @@ def _alternatives(problems: Sequence[Problem], source: Mapping[str, Any], indent
         for remedy in problem.remedies:
             instead = ", in place of the line above of that name" if remedy.options.keys() & source.keys() else ""
             yield from _comment(f"{remedy.when[:1].upper()}{remedy.when[1:]}{instead}:", indent)
+            if remedy.location == ("analysis",):
+                yield from (
+                    f"{indent}#   under `analysis`, write {key}: {on_one_line(value)}"
+                    for key, value in remedy.options.items()
+                )
+                continue
             for key, value in remedy.options.items():
                 yield f"{indent}# {key}: {on_one_line(merged(source.get(key), value))}"
     if problems:
@@ -80,7 +89,9 @@ def _table(draft: Draft, name: str, remarks: Sequence[str]) -> Iterator[str]:
     indent = "    " if len(sources) == 1 else "      "
     for position, source in enumerate(sources):
         places = (("data", name), ("data", name, position))
-        undecided = [problem for problem in draft.undecided if problem.remedies[0].location in places]
+        undecided = [
+            problem for problem in draft.undecided if any(remedy.location in places for remedy in problem.remedies)
+        ]
         first, *rest = [line for key, value in source.items() for line in _setting(key, value, indent)]
         yield first if len(sources) == 1 else f"    - {first.lstrip()}"
         yield from rest

@@ -30,6 +30,7 @@ _OTHER_NAMES = {
     "drug_particle_size": ("drug particle",),
     "aerodynamic_size": ("aerodynamic",),
     "randomization": ("random",),
+    "doses": ("ex", "dosing"),
     "demographics": ("demog",),
     "adverse_events": ("adverse", "adae"),
     "subjects": ("adsl",),

@@ -1,17 +1,20 @@
 """What `new` understood of each table, in a few counts that its owner can check at a glance."""
 
+from be_lib.config.pk import PkConfig
 from be_lib.drafting.draft import Draft
 from be_lib.errors import InputError
+from be_lib.guidances.loader import NO_GUIDANCE, shipped_guidance
 from be_lib.inputs.source_reader import not_used
 from be_lib.inputs.table import Table, TableReader
 from be_lib.phrases import counted, listed
+from be_lib.studies.pk.specs import specs_under
 
 
 def _most_times(table: Table) -> int:
     """Actual times differ from one subject to the next, so they are counted within a profile."""
     if "nominal_time" in table:
         return table.frame["nominal_time"].nunique()
-    profile = [name for name in ("subject", "period", "treatment") if name in table]
+    profile = [name for name in ("analyte", "subject", "period", "treatment") if name in table]
     return int(table.frame.groupby(profile)["time"].nunique().max())
 
 
@@ -22,6 +25,7 @@ def _counts(table: Table) -> list[str]:
     has_times = "concentration" in table and ("time" in table or "nominal_time" in table) and len(table.frame)
     counts = [
         (distinct("subject"), "subject", None),
+        (distinct("analyte") if distinct("analyte") > 1 else 0, "analyte", None),
         (distinct("period") if "period" in table.key else 0, "period", None),
         (_most_times(table) if has_times else 0, "time", None),
         (distinct("studydy"), "day", None),
@@ -41,10 +45,12 @@ def understood(draft: Draft) -> dict[str, list[str]]:
         study = draft.trial()
     except InputError:
         return {}
-    found = {}
+    found, specs = {}, draft.specs[draft.found.type]
+    if isinstance(study.config, PkConfig):
+        specs = specs_under(study.config, shipped_guidance(NO_GUIDANCE))
     for name in draft.content["data"]:
         reader = TableReader(study)
-        if (table := reader.read(name, draft.specs[draft.found.type][name])) and not table.lacks_rows:
+        if (table := reader.read(name, specs[name])) and not table.lacks_rows:
             unused = [] if table.spec.is_listing else [header for header in table.unused if header]
             singly = {not_used(header) for header in unused}
             cautions = [n.text for n in dict.fromkeys(reader.interpretations) if n.caution and n.text not in singly]

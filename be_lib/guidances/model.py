@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StringConstraints, model_validator
 
 from be_lib.config.common import Count, Model, Positive, Text, Texts
-from be_lib.config.study_types import Baseline, PkApproach
+from be_lib.config.pk import Baseline, PkApproach
 
 Identifier = Annotated[str, StringConstraints(pattern="^[a-z][a-z0-9_]*$")]
 TestKind = Literal["direct", "size_distribution", "spray_pattern", "small_particles", "aerodynamic", "dose_ratio"]

@@ -93,7 +93,10 @@ class CellReader:
                 reader.decimal = "."
             if reader.decimal == ",":
                 reader.note("Commas in numbers were read as decimal marks.")
-        if reader.date_order is None and len(orders := dates.order_evidence(texts(("date", "partial_date")))) == 1:
+        if (
+            reader.date_order is None
+            and len(orders := dates.order_evidence(texts(("date", "partial_date", "moment")))) == 1
+        ):
             reader.date_order = orders.pop()
             first = "day" if reader.date_order == "dmy" else "month"
             reader.note(f"Dates were read with the {first} first, as some of them can only be.")
@@ -189,11 +192,13 @@ class CellReader:
             return self._code(text, column)
         if column.kind in ("date", "partial_date"):
             return self._date(text, column)
+        if column.kind == "moment":
+            return self._moment(text, column)
         return text
 
     def _refuse_broken(self, cell: Cell, text: str, column: Column) -> None:
         # Free text is only ever printed, unless it is what marks a record as excluded.
-        if column.kind == "text" and column not in MARKS and not column.is_single:
+        if column.kind == "text" and column not in MARKS and not (column.is_single or column.is_a_name):
             return
         if text in BROKEN:
             raise BadCellError(BROKEN[text])
@@ -235,6 +240,13 @@ class CellReader:
         if iso is None:
             raise BadCellError("this is not a date")
         return iso
+
+    def _moment(self, text: str, column: Column) -> str:
+        try:
+            clock = dates.clock_in(text)
+        except ValueError as error:
+            raise BadCellError(str(error)) from None
+        return self._date(text, column) + (f"T{clock}" if clock else "")
 
     def _number(self, cell: Cell, text: str, column: Column) -> float:
         if isinstance(cell, float | int):

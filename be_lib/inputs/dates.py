@@ -9,6 +9,8 @@ from collections.abc import Iterable
 _MONTHS = ["january", "february", "march", "april", "may", "june"]
 _MONTHS += ["july", "august", "september", "october", "november", "december"]
 _CLOCK = re.compile(r"(?:[T :]|, )[0-9]{1,2}:[0-9]{2}(?::[0-9.]+)? ?(?:[AP]M|Z|[+-][0-9:]+)?$", re.IGNORECASE)
+_CLOCK_PARTS = re.compile(r"([0-9]{1,2}):([0-9]{2})(?::([0-9.]+))? ?(.*)")
+_SECONDS_A_DAY = 86_400
 _YEAR_FIRST = re.compile(r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})|([0-9]{4})([0-9]{2})([0-9]{2})")
 _YEAR = "([0-9]{4}|[0-9]{2})"
 _YEAR_LAST = re.compile(rf"([0-9]{{1,2}})[-/.] ?([0-9]{{1,2}})[-/.] ?{_YEAR}")
@@ -82,3 +84,21 @@ def date_span(iso: str) -> tuple[str, str]:
     if len(iso) == 7:
         return f"{iso}-01", f"{iso}-{calendar.monthrange(int(iso[:4]), int(iso[5:]))[1]}"
     return iso, iso
+
+
+def clock_in(text: str) -> str | None:
+    """The time of day that follows a date, as 09:05:00, with its offset from UTC if it has one."""
+    if is_day_count(text):
+        seconds = round(float(text.replace(",", ".")) % 1 * _SECONDS_A_DAY)
+        return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}" if seconds % _SECONDS_A_DAY else None
+    if not (found := _CLOCK.search(text)):
+        return None
+    match = _CLOCK_PARTS.search(found[0])
+    assert match
+    hour, half = int(match[1]), match[4].upper()
+    if half in ("AM", "PM"):
+        hour, half = hour % 12 + 12 * (half == "PM"), ""
+    try:
+        return datetime.time.fromisoformat(f"{hour:02}:{match[2]}:{int(float(match[3] or 0)):02}{half}").isoformat()
+    except ValueError:
+        raise ValueError("this is not a time of day") from None

@@ -1,6 +1,7 @@
 """What a layout can do to a sheet: add a column, stack several into one, or spread one over several."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 from be_lib.inputs.grid import BROKEN, Cell, Sheet, cell_text
 from be_lib.inputs.headers import split_unit
@@ -67,3 +68,9 @@ def spread(sheet: Sheet, names: int, values: int, units: int | None) -> None:
         stated = [] if units is None else [cell_text(sheet.columns[units][row]) for row in rows]
         add_column(sheet, _with_unit(name, stated, sheet.rows[rows[0]]), cells, origins)
     sheet.consumed |= {names, values} if units is None else {names, values, units}
+
+
+def keep_rows(sheet: Sheet, kept: Sequence[bool]) -> None:
+    sheet.rows = list(compress(sheet.rows, kept))
+    sheet.columns = [list(compress(cells, kept)) for cells in sheet.columns]
+    sheet.origins = {index: list(compress(origins, kept)) for index, origins in sheet.origins.items()}

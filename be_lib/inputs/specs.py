@@ -8,7 +8,7 @@ from typing import Literal
 from be_lib.inputs.grid import Sheet
 from be_lib.text import fold
 
-Kind = Literal["id", "text", "code", "number", "integer", "time", "concentration", "date", "partial_date"]
+Kind = Literal["id", "text", "code", "number", "integer", "time", "concentration", "date", "partial_date", "moment"]
 NUMERIC_KINDS = ("number", "integer", "time", "concentration")
 PART = "_part"
 """Where a file has a row for each value of a record: the column that the row gives."""
@@ -24,6 +24,7 @@ class Column:
     for a number, by their folded spelling. If an optional column is absent, an unused header in which the pattern
     `resembles` is found, once folded, is asked about. A column is used `instead_of` others only if one of them is
     absent. One that `is_single` says what was measured, and a table is of one thing. A duration may be written 6:40.
+    Text that `is_a_name` tells records apart. A `moment` is a date, with its time of day if the file gives it.
     """
 
     name: str
@@ -45,6 +46,7 @@ class Column:
     instead_of: tuple[str, ...] = ()
     is_single: bool = False
     is_duration: bool = False
+    is_a_name: bool = False
 
     @property
     def is_measurement(self) -> bool:

@@ -1,6 +1,6 @@
 """The one reader of every study type's tables: checked, typed, and in an order that no file's row order changes."""
 
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -179,18 +179,23 @@ class TableReader:
         files = dict.fromkeys(stored_name(source.path) for source in self.study.config.tables()[table.name])
         self.interpretations.append(Interpretation(", ".join(files), text, caution=caution))
 
-    def read(self, name: str, spec: TableSpec) -> Table | None:
-        """None if the config has no such table or its columns cannot be had; bad cells only add problems."""
+    def read(self, name: str, spec: TableSpec, prepare: Callable[[Table], Table] | None = None) -> Table | None:
+        """None if the config has no such table or its columns cannot be had; bad cells only add problems.
+
+        `prepare` may settle which records there are, before they are held against each other.
+        """
         sources = self.study.config.tables().get(name, ())
         parts = [self._read_source(name, spec, source, position) for position, source in enumerate(sources)]
         readable = [part for part in parts if part]
+        _keep_analytes_units_apart(readable)
         if not parts or len(readable) < len(parts) or not self._agree(readable, spec):
             return None
         _restore_leading_zeros(readable)
         frame = pd.concat([frame.assign(_file=reader.label) for reader, frame in readable], ignore_index=True)
         for column in frame.columns.difference([c.name for c in spec.columns if c.kind in NUMERIC_KINDS]):
             frame[column] = frame[column].fillna("") if frame[column].hasnans else frame[column]
-        table = _table_of(name, spec, frame, [reader for reader, _ in readable]).with_key(spec.key)
+        table = _table_of(name, spec, frame, [reader for reader, _ in readable])
+        table = (prepare(table) if prepare else table).with_key(spec.key)
         if self._unmark and not spec.is_listing:
             table = table.unmarked()
         duplicates = table.duplicates()
@@ -279,6 +284,14 @@ def _table_of(name: str, spec: TableSpec, rows: pd.DataFrame, readers: Sequence[
         hidden=tuple(reader.hidden for reader in readers if reader.hidden),
         lacks_rows=len(frame) < len(rows),
     )
+
+
+def _keep_analytes_units_apart(parts: Sequence[tuple[SourceReader, pd.DataFrame]]) -> None:
+    """Each analyte may have a source of its own, in a unit of its own."""
+    units = {reader.units.get("concentration") for reader, _ in parts} - {None}
+    if len(units) > 1 and all("analyte" in frame for _, frame in parts):
+        for reader, frame in (part for part in parts if "concentration" in part[0].units):
+            frame["unit"] = reader.units.pop("concentration")
 
 
 def _restore_leading_zeros(parts: Sequence[tuple[SourceReader, pd.DataFrame]]) -> None:

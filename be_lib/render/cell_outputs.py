@@ -22,6 +22,7 @@ _NUMBER = re.compile(r"[-+]?[0-9.,]+(?:e[-+]?[0-9]+)?%?|NaN|nan|")
 _TERMINAL_COLOURS = re.compile("\x1b\\[[0-9;]*m")
 _SVG_WIDTH = re.compile(r'<svg[^>]*?\swidth="([0-9.]+)')
 _TEXT_WIDTH = 482
+_CHARACTERS_IN_A_LINE = 80
 _IMAGES = ("image/svg+xml", "image/png", "image/jpeg", "image/gif", "image/webp")
 _INLINE_SVG = re.compile(r"<svg\b.*?</svg>", re.DOTALL)
 _LIVE_ELEMENTS = ["iframe", "canvas", "video", "audio", "embed", "object"]
@@ -86,6 +87,11 @@ def _html_blocks(html: str) -> Iterator[JsonBlock]:
         raise _NoStaticFormError("a script, frame or player")
     for unwanted in soup(["style", "script"]):
         unwanted.decompose()
+    for raised in soup("sup"):
+        raised.replace_with(f"^{raised.get_text()}")
+    for line_break in soup("br"):
+        line_break.replace_with(" ")
+    soup.smooth()
     parts = [part for part in soup(["table", "img"]) if part.name == "img" or not part.find_parent("table")]
     blocks = [_html_table(part) if part.name == "table" else _figure(str(part.get("src", ""))) for part in parts]
     pictures_in_tables = [block for part, block in zip(parts, blocks, strict=True) if part.find_parent("table")]
@@ -124,6 +130,8 @@ def _output_blocks(output: NotebookNode) -> Iterator[JsonBlock]:
         yield _figure(data_uri(image, data[image].encode()) if "svg" in image else f"data:{image};base64,{data[image]}")
     elif "text/markdown" in data:
         yield from markdown_blocks(data["text/markdown"], {})
+    elif "text/latex" in data and "{Verbatim}" in data["text/latex"]:  # IPython's Code
+        yield {"kind": "preformatted", "text": printable(text)}
     elif "text/latex" in data and "<table" not in data.get("text/html", ""):
         yield from markdown_blocks(_latex_as_markdown(data["text/latex"]), {})
     elif "text/html" in data and (blocks := list(_html_blocks(data["text/html"]))):
@@ -148,6 +156,11 @@ def _cell_blocks(cell: NotebookNode) -> list[JsonBlock]:
             f"The output of {cell_name(cell)} cannot go on paper: it is {error}. Show it as a picture (with Plotly, "
             'fig.show("png")), a matplotlib figure or a DataFrame; or tag the cell `remove-cell` to leave it out.'
         ) from None
+
+
+def _wrapped(text: str) -> str:
+    """On paper a line breaks only at a space, and what does not fit is lost."""
+    return re.sub(rf"\S{{{_CHARACTERS_IN_A_LINE}}}(?=\S)", "\\g<0>\n", text)
 
 
 def _is_repr(text: str) -> bool:
@@ -192,6 +205,9 @@ def notebook_blocks(notebook: NotebookNode) -> list[JsonBlock]:
         else:
             own = [{"kind": "preformatted", "text": printable(cell.source)}] if cell.source.strip() else []
         blocks += [block | {"cell": cell_name(cell)} if block["kind"] == "prose" else block for block in own]
+    blocks = [
+        block | {"text": _wrapped(block["text"])} if block["kind"] == "preformatted" else block for block in blocks
+    ]
     blocks = [_table(block) if block["kind"] == "grid" else dict(block) for block in _without_empty_sections(blocks)]
     return [
         b | {"width": _natural_width(b["source"])} if b["kind"] == "figure" and not b["width"] else b for b in blocks

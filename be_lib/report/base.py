@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 import io
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -17,6 +17,7 @@ from be_lib.report import conduct, queries, verdicts
 from be_lib.report.blocks import (
     SIMULATED_NOTICE,
     Block,
+    Blocks,
     Column,
     Conclusion,
     Contents,
@@ -33,10 +34,13 @@ from be_lib.report.changes import change_facts, change_tables, input_change_tabl
 from be_lib.report.exclusions import exclusion_tables
 from be_lib.report.explorable import explorable
 from be_lib.report.facts import stated_outcome
+from be_lib.report.formatting import confidence
 from be_lib.report.markdown import slug
 from be_lib.report.own_exhibits import own_exhibit
+from be_lib.report.parts import renamed
 from be_lib.report.revision import RevisionInfo, software_versions
 from be_lib.report.wording import Wording
+from be_lib.studies.outcome import Comparison
 from be_lib.studies.result import StudyResult
 
 ResultT = TypeVar("ResultT", bound=StudyResult)
@@ -98,6 +102,10 @@ class Report(Generic[ResultT]):
         return {}
 
     @cached_property
+    def _facts_once(self) -> Mapping[str, Any]:
+        return self._facts()
+
+    @cached_property
     def _wording(self) -> Wording:
         study, config, lots = self._result.study, self._config, self._result.batches()
         return Wording(
@@ -109,9 +117,7 @@ class Report(Generic[ResultT]):
             guidance=self._result.guidance.citation if config.guidance else None,
             lots={name.lower(): lots.get(code, []) for code, name in conduct.PRODUCT_WORDS.items()},
             outcome=stated_outcome(self.outcome),
-            limits=BE_LIMITS,
-            alpha=ALPHA,
-            **self._facts(),
+            **{"limits": BE_LIMITS, "alpha": ALPHA, **self._facts_once},
         )
 
     def _as_shown(self, exhibit: Exhibit) -> Exhibit:
@@ -130,9 +136,7 @@ class Report(Generic[ResultT]):
         """Every numbered table and figure, section by section, as shipped."""
         fresh = type(self)(self._result, self._revision)
         for kind in reversed(type(self).__mro__):
-            for name in (
-                name for name, item in vars(kind).items() if hasattr(item, "__wrapped__") and name != "exhibit"
-            ):
+            for name in (name for name, item in vars(kind).items() if hasattr(item, "__wrapped__")):
                 if getattr(type(self), name) is vars(kind)[name]:
                     blocks = vars(kind)[name].__wrapped__(fresh)
                     yield from (block for block in blocks if isinstance(block, Table | Figure) and block.title)
@@ -145,10 +149,11 @@ class Report(Generic[ResultT]):
             known.append(slug(exhibit.id))
         raise UnknownNameError(id, known)
 
-    @section
-    def exhibit(self, content: object, caption: str, *, id: str | None = None, note: str = "") -> Iterator[Block]:
-        """A DataFrame or matplotlib figure of your own, numbered and in the contents. Markdown cites it as [](#id)."""
-        yield own_exhibit(content, slug(id or caption) or "exhibit", caption, note)
+    def exhibit(self, content: object, caption: str, *, id: str | None = None, note: str = "") -> None:
+        """Show a DataFrame or matplotlib figure, numbered and in the contents. Markdown cites it as [](#id)."""
+        from IPython.display import display
+
+        display(Blocks([own_exhibit(content, slug(id or caption) or "exhibit", caption, note)]))  # type: ignore[no-untyped-call]
 
     def replace(self, id: str, content: object, caption: str | None = None) -> None:
         """Show a DataFrame or matplotlib figure in place of one of the report's. Call it above that section's cell."""
@@ -161,6 +166,13 @@ class Report(Generic[ResultT]):
     def _own(self, name: str, exhibits: Iterable[Exhibit] = (), **facts: Any) -> list[Block]:
         """A section in the words of this study type's template."""
         return self._wording.blocks(f"{self._config.study.type}/{name}", map(self._as_shown, exhibits), **facts)
+
+    def _own_for(self, part: str | None, name: str, exhibits: Iterable[Exhibit], **facts: Any) -> list[Block]:
+        """A section that a study has once for each `part`, such as an analyte; with None, just once."""
+        if part is None:
+            return self._own(name, exhibits, **facts)
+        blocks = renamed(self._wording.blocks(f"{self._config.study.type}/{name}", exhibits, **facts), part)
+        return [self._as_shown(block) if isinstance(block, Table | Figure) else block for block in blocks]
 
     def _common(self, name: str, exhibits: Iterable[Exhibit] = (), **facts: Any) -> list[Block]:
         return self._wording.blocks(f"common/{name}", map(self._as_shown, exhibits), **facts)
@@ -194,8 +206,11 @@ class Report(Generic[ResultT]):
         name, method, ratio, result, criterion, verdict = verdicts.HEADINGS
         return [*texts(name, method), Column(ratio, "number"), *texts(result, criterion), Column(verdict, "verdict")]
 
+    def _first_page_comparisons(self) -> Sequence[Comparison]:
+        return self.outcome.comparisons
+
     def _comparison_table(self) -> Table:
-        ordered = sorted(self.outcome.comparisons, key=lambda comparison: not comparison.decisive)
+        ordered = sorted(self._first_page_comparisons(), key=lambda comparison: not comparison.decisive)
         rows: list[Row] = [verdicts.comparison_row(comparison, self.outcome) for comparison in ordered]
         links = [self._links().get(comparison.id, "") for comparison in ordered]
         if (deciding := sum(comparison.decisive for comparison in ordered)) < len(rows):
@@ -226,7 +241,9 @@ class Report(Generic[ResultT]):
             "summary",
             [self._comparison_table()] if outcome.comparisons else [],
             headline=verdicts.headline(outcome),
-            methods={comparison.method for comparison in outcome.comparisons},
+            methods={comparison.method for comparison in self._first_page_comparisons()},
+            not_shown=len(outcome.comparisons) - len(self._first_page_comparisons()),
+            bound_confidence=confidence(self._facts_once.get("alpha"), 1),
             excluded=Counter(exclusion.reason for exclusion in outcome.exclusions if exclusion.by == "user"),
         )
         yield from self._cautions()

@@ -143,13 +143,16 @@ class Blocks:
     def __init__(self, blocks: Iterable[Block]) -> None:
         self._blocks = [as_json(block) for block in blocks]
 
+    def __repr__(self) -> str:
+        return "<report section>"
+
     def _repr_html_(self) -> str:
         shown = (b | {"html": preview_html(b["markdown"])} if b["kind"] == "prose" else b for b in self._blocks)
         html = "".join(_macros().preview(block) for block in shown)
         return f'<style>{_PREVIEW_STYLE}</style><div class="be-report">{html}</div>'
 
     def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, Any]:
-        return {MIME_TYPE: {"blocks": self._blocks}, "text/html": self._repr_html_(), "text/plain": "<report section>"}
+        return {MIME_TYPE: {"blocks": self._blocks}, "text/html": self._repr_html_(), "text/plain": repr(self)}
 
 
 def section(build: Callable[P, Iterable[Block]]) -> Callable[P, Blocks]:

@@ -8,15 +8,29 @@ from be_lib.report.formatting import MISSING
 from be_lib.studies.outcome import Exclusion
 
 _PRODUCTS = {"T": "Test", "R": "Reference", "P": "Placebo", "T, R": "Both"}
-_ORDER = ("test", "subject", "period", "product", "batch", "container", "time", "parameter", "population")
+_ORDER = (
+    "test",
+    "analyte",
+    "pair",
+    "subject",
+    "period",
+    "product",
+    "batch",
+    "container",
+    "time",
+    "parameter",
+    "population",
+)
 _BY = {"user": "Sponsor", "rule": "Rule"}
 
 
 def _counts(exclusions: Sequence[Exclusion]) -> Iterator[Table]:
     """An imbalance between products is what a reviewer looks for."""
-    if not (products := [code for code in _PRODUCTS if any(item.product == code for item in exclusions)]):
+    present = {item.product for item in exclusions if item.product}
+    if not present:
         return
-    products = list(dict.fromkeys(["T", "R", *products]))
+    products = [code for code in _PRODUCTS if code in present or (code in "TR" and present <= _PRODUCTS.keys())]
+    products += sorted(present - _PRODUCTS.keys(), key=lambda name: (", " in name, name))
     units: dict[str, set[tuple[object, ...]]] = {}
     for item in (item for item in exclusions if item.product):
         # One that is out of several comparisons or tests counts once.
@@ -27,7 +41,7 @@ def _counts(exclusions: Sequence[Exclusion]) -> Iterator[Table]:
         [reason or "Any reason", *(str(sum(unit[0] == code for unit in units[reason])) for code in products)]
         for reason in sorted(units, key=lambda reason: not reason)
     ]
-    columns = [Column("Reason"), *numbers(*(_PRODUCTS[code] for code in products))]
+    columns = [Column("Reason"), *numbers(*(_PRODUCTS.get(code, code) for code in products))]
     yield Table(
         "exclusion-counts", "Exclusions by product", columns, rows, style="summary", strong_rows=[len(rows) - 1]
     )
@@ -39,7 +53,7 @@ def exclusion_tables(exclusions: Sequence[Exclusion], names: Mapping[str, str]) 
     scopes = [exclusion.scope for exclusion in exclusions]
     for scope in scopes:
         if "product" in scope or "subject" in scope:
-            scope["product"] = _PRODUCTS.get(str(scope.get("product")), "None")
+            scope["product"] = _PRODUCTS.get(name := str(scope.get("product")), name)
         for key in scope.keys() & {"test", "parameter", "population"}:
             scope[key] = ", ".join(names.get(name, name.replace("_", " ")) for name in str(scope[key]).split(", "))
     keys = [key for key in _ORDER if any(key in scope for scope in scopes)]

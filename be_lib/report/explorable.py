@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import logging
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from be_lib.errors import BeReportError, UnknownNameError
-from be_lib.studies.outcome import Outcome
+from be_lib.studies.outcome import Comparison, Outcome
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,6 +65,12 @@ class StudyOutcome(Outcome):
 
         return draft_of(self._analysed())
 
+    def comparison(self, id: str) -> Comparison:
+        try:
+            return super().comparison(id)
+        except KeyError:
+            raise UnknownNameError(id, (item.id for item in self.comparisons)) from None
+
     def frame(self, name: str) -> pd.DataFrame:
         """Comparisons, checks, queries, exclusions, second_analyses or a derived table: a row for each, unrounded."""
         from be_lib.report.frames import outcome_frames
@@ -79,6 +86,11 @@ class StudyOutcome(Outcome):
         from be_lib.report.frames import data_frame
 
         return {name: data_frame(table) for name, table in self._analysed().tables.items()}
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """A copy of the config as it was written."""
+        return copy.deepcopy(dict(study_behind(self).yaml.content))
 
     def exhibits(self) -> pd.DataFrame:
         """The id, kind and caption of each of the report's tables and figures."""

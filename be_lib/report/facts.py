@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from be_lib.criteria import BE_LIMITS, NTI_SD_RATIO_LIMIT
-from be_lib.report.formatting import beside_limit, p_statement
+from be_lib.report.formatting import beside_limit, confidence, p_statement
 from be_lib.rounding import within_limits
 from be_lib.studies.outcome import Check, Comparison, Outcome, Query
 
@@ -24,6 +24,8 @@ class StatedComparison:
     limit_lower: float | None
     limit_upper: float | None
     difference: float | None
+    confidence: str
+    bound_confidence: str
     bound: str
     sd_ratio: str
     p: str
@@ -50,6 +52,8 @@ def stated(comparison: Comparison) -> StatedComparison:
         limit_lower=values.get("limit_lower"),
         limit_upper=values.get("limit_upper"),
         difference=values.get("difference"),
+        confidence=confidence(values.get("alpha")),
+        bound_confidence=confidence(values.get("alpha"), 1),
         bound=beside_limit(bound, 0, 4),
         sd_ratio=beside_limit(sd_ratio, NTI_SD_RATIO_LIMIT, 3),
         p=p_statement(values.get("p_value")),

@@ -32,6 +32,16 @@ def interval(lower: float | None, upper: float | None) -> str:
     return MISSING if lower is None or upper is None else f"{percent(lower)} to {percent(upper)}"
 
 
+def confidence(alpha: float | None = None, sides: int = 2) -> str:
+    """That of an interval, as 90%, whose tests are each at `alpha`; or with one side, of a bound."""
+    return f"{100 * (1 - sides * (alpha or ALPHA)):.6g}%"
+
+
+def span(lower: float | None, upper: float | None) -> str:
+    """Of times."""
+    return MISSING if lower is None or upper is None else f"{fixed(lower, 2)} to {fixed(upper, 2)}"
+
+
 def beside_limit(value: float | None, limit: float, decimals: int) -> str:
     """With as many more decimals as it takes to show which side of the limit the value is on."""
     while value is not None and value != limit and decimals < 15 and fixed(value, decimals) == fixed(limit, decimals):

@@ -5,6 +5,7 @@
 
 import logging
 import re
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -44,6 +45,12 @@ def escaped(text: str) -> str:
 
 def slug(name: str) -> str:
     return re.sub("[^a-z0-9]+", "-", name.lower()).strip("-")
+
+
+def distinct_slug(name: str) -> str:
+    """For a name of the user's, which may differ from another only in signs that a slug drops: (+)- and (−)-form."""
+    is_plain = re.fullmatch(r"[A-Za-z0-9]+(?:(?:[ ,/_-]|, )[A-Za-z0-9]+)*", name)
+    return slug(name if is_plain else f"{name}-{zlib.crc32(name.encode()):08x}")
 
 
 def plain_text(node: SyntaxTreeNode) -> str:
@@ -92,6 +99,8 @@ def _settable(token: Token) -> list[Token]:
 
 
 def tokens_of(source: str) -> list[Token]:
+    # There are no footnotes, and one of a single word would be taken for a link's address and vanish.
+    source = re.sub(r"(?m)^( {0,3})\[\^", r"\1\\[^", source)
     tokens = [each for token in PARSER.parse(source) for each in _settable(token)]
     for token in (token for token in tokens if token.children):
         token.children = [each for child in token.children or () for each in _settable(child)]

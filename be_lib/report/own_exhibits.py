@@ -1,6 +1,7 @@
 """Between the report's exhibits and what a notebook works with: DataFrames and matplotlib figures."""
 
 import io
+import math
 import sys
 from typing import Any
 
@@ -16,6 +17,7 @@ from be_lib.report.plotting import NO_METADATA, WIDTH, Canvas
 from be_lib.text import printable
 
 _TALLEST = 560
+_MOST_ROUNDING = 0.005
 _PART = "Part"
 
 
@@ -35,6 +37,12 @@ def as_frame(table: Table) -> pd.DataFrame:
     return frame
 
 
+def _number(value: float, decimals: int) -> str:
+    """With the column's decimals, unless they would lose a small value."""
+    text = fixed(value, decimals)
+    return text if math.isfinite(value) and math.isclose(float(text), value, rel_tol=_MOST_ROUNDING) else f"{value:.4g}"
+
+
 def _column(name: Any, values: pd.Series) -> tuple[Column, list[str]]:
     *groups, title = (
         [printable(str(part)) for part in name if part != ""] or [""]
@@ -43,10 +51,7 @@ def _column(name: Any, values: pd.Series) -> tuple[Column, list[str]]:
     )
     if pd.api.types.is_float_dtype(values):
         decimals = decimals_as_given(values.dropna())
-        cells = [
-            MISSING if pd.isna(value) else fixed(value, decimals) if abs(value) < float("inf") else str(value)
-            for value in values
-        ]
+        cells = [MISSING if pd.isna(value) else _number(value, decimals) for value in values]
     else:
         cells = [
             MISSING if is_missing else printable(str(value))
@@ -57,8 +62,8 @@ def _column(name: Any, values: pd.Series) -> tuple[Column, list[str]]:
 
 
 def _table(frame: pd.DataFrame, id: str, caption: str, note: str) -> Table:
-    """An index counts as columns unless it only numbers the rows."""
-    if frame.index.names != [None] or frame.index.dtype.kind not in "iu":
+    """An index counts as columns unless it only numbers the rows from 0."""
+    if frame.index.names != [None] or list(frame.index) != list(range(len(frame))):
         frame = frame.rename_axis([name or " " * place for place, name in enumerate(frame.index.names, 1)]).reset_index(
             allow_duplicates=True
         )

@@ -3,9 +3,10 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any, Literal
 
 import matplotlib
@@ -23,6 +24,11 @@ MARKS: dict[str, dict[str, Any]] = {
     "R": {"color": ORANGE, "marker": "^", "markerfacecolor": "white", "linestyle": "--"},
     "P": {"color": GREY, "marker": "s", "markerfacecolor": "white", "linestyle": ":"},
 }
+_FURTHER_MARKS: list[dict[str, Any]] = [
+    {"color": "#2c7a5b", "marker": "D", "linestyle": "-."},
+    {"color": INK, "marker": "x", "linestyle": "--"},
+    {"color": "#7a3f8f", "marker": "v", "markerfacecolor": "white", "linestyle": "-"},
+]
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.7, "linestyle": "--", "zorder": 1}
 _STYLE: dict[str, Any] = {
     "svg.fonttype": "none",
@@ -80,6 +86,13 @@ def finished(figure: Canvas, id: str, title: str) -> Figure:
     return Figure(title, data_uri("image/svg+xml", figure._repr_svg_().encode()), 72 * WIDTH, id=id, drawing=figure)
 
 
+def marks_of(treatments: Collection[str]) -> dict[str, dict[str, Any]]:
+    """Test and reference keep theirs; other treatments are told apart without colour too."""
+    if set(treatments) <= {"T", "R"}:
+        return {name: MARKS[name] for name in treatments}
+    return dict(zip(treatments, cycle([*MARKS.values(), *_FURTHER_MARKS]), strict=False))
+
+
 def points(treatment: str) -> dict[str, Any]:
     return MARKS[treatment] | {"linestyle": "none"}
 
@@ -113,7 +126,7 @@ class Interval:
     emphasized: bool = True
 
 
-def forest(rows: Sequence[Interval], id: str, title: str) -> Figure:
+def forest(rows: Sequence[Interval], id: str, title: str, confidence: str = "90%") -> Figure:
     with canvas(min(0.65 + 0.23 * len(rows), 8)) as figure:
         axes = figure.subplots()
         # The axis stops where an interval of one degree of freedom would squash the rest.
@@ -129,7 +142,9 @@ def forest(rows: Sequence[Interval], id: str, title: str) -> Figure:
         axes.axvline(100, **GUIDE)
         log_axis(axes, "x", ratio_ticks(low, high))
         axes.set(
-            xlim=(low, high), ylim=(len(rows) - 0.5, -0.5), xlabel="Test/reference (%), with 90% confidence interval"
+            xlim=(low, high),
+            ylim=(len(rows) - 0.5, -0.5),
+            xlabel=f"Test/reference (%), with {confidence} confidence interval",
         )
         axes.set_yticks(range(len(rows)), [row.label for row in rows])
         return finished(figure, id, title)

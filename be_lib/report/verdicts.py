@@ -2,8 +2,9 @@
 
 from be_lib.criteria import ALPHA, BE_LIMITS, NTI_SD_RATIO_LIMIT
 from be_lib.phrases import counted
+from be_lib.report import formatting
 from be_lib.report.facts import stated_outcome
-from be_lib.report.formatting import MISSING, beside_limit, fixed, interval, p_statement, percent
+from be_lib.report.formatting import MISSING, beside_limit, fixed, interval, p_statement, percent, span
 from be_lib.report.wording import Wording
 from be_lib.studies.outcome import Check, Comparison, Outcome
 
@@ -21,6 +22,7 @@ _METHODS = {
     "abel": "ABEL (EMA)",
     "fieller": "Fieller",
     "superiority": "ANCOVA",
+    "hodges_lehmann": "Hodges-Lehmann",
     "study": "Study",
 }
 
@@ -49,7 +51,12 @@ def result_and_criterion(comparison: Comparison) -> tuple[str, str]:
     values, method = comparison.values, comparison.method
     limits = interval(values.get("limit_lower"), values.get("limit_upper"))
     bound = f"Bound {beside_limit(values.get('upper_bound'), 0, 4)}"
-    confidence = f"90% CI {interval(values.get('lower'), values.get('upper'))}"
+    level = f"{formatting.confidence(values.get('alpha'))} CI"
+    confidence = f"{level} {interval(values.get('lower'), values.get('upper'))}"
+    if method == "hodges_lehmann":
+        times = f"{level} {span(values['lower'], values['upper'])}" if values["lower"] is not None else "no interval"
+        stated = span(values["limit_lower"], values["limit_upper"]) if "limit_lower" in values else "For information"
+        return f"T − R {fixed(values['difference'], 2)}, {times}", stated
     if method.startswith("pbe"):
         return bound, "Bound ≤ 0"
     if method == "ratio":

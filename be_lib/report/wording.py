@@ -166,6 +166,8 @@ class Wording:
         """A misspelling is found even in a sentence that this study does not need."""
         tree = self._environment.parse((self._source(name) or ("",))[0], name)
         known = {*facts, *self._environment.globals, *(n.name for n in tree.find_all(nodes.Name) if n.ctx != "load")}
+        known |= {macro.name for macro in tree.find_all(nodes.Macro)}
+        known |= {imported.target for imported in tree.find_all(nodes.Import)}
         tested = {getattr(test.node, "name", "") for test in tree.find_all(nodes.Test) if test.name == "defined"}
         unknown = meta.find_undeclared_variables(tree) - known - tested
         for node in (node for node in tree.find_all(nodes.Name) if node.name in unknown):

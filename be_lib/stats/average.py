@@ -1,7 +1,8 @@
 """Average bioequivalence: the interval and the two one-sided tests that every design ends in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from math import exp, log, sqrt
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from be_lib.displays import Displayed
 from be_lib.errors import NotEstimableError
 from be_lib.rounding import within_limits
 from be_lib.stats.distributions import Floats, t_cdf, t_quantile
-from be_lib.stats.linear_model import AnovaRow, LinearModel
+from be_lib.stats.linear_model import AnovaRow, LinearModel, effects, indicators
 
 
 def _antilog(value: float) -> float:
@@ -21,15 +22,16 @@ def _antilog(value: float) -> float:
 
 @dataclass(frozen=True, repr=False)
 class LogRatio(Displayed):
-    """An estimate of log(T/R), with its 90% interval on the ratio scale."""
+    """An estimate of log(T/R), with its 100(1 − 2 alpha)% interval on the ratio scale."""
 
     difference: float
     se: float
     df: float
+    alpha: float = field(default=ALPHA, kw_only=True)
 
     @property
     def half_width(self) -> float:
-        return t_quantile(1 - ALPHA, self.df) * self.se
+        return t_quantile(1 - self.alpha, self.df) * self.se
 
     @property
     def ratio(self) -> float:
@@ -66,6 +68,9 @@ class AverageFit(Displayed):
     fitted: Floats
     residuals: Floats
 
+    def at_level(self, alpha: float) -> Self:
+        return replace(self, estimate=replace(self.estimate, alpha=alpha))
+
 
 def welch_contrast(samples: list[Floats], signs: list[int]) -> LogRatio:
     """A signed sum of independent means, on Welch and Satterthwaite's degrees of freedom."""
@@ -98,6 +103,36 @@ def parallel(log_test: ArrayLike, log_reference: ArrayLike, *, pooled: bool = Fa
         test_mean=exp(test.mean()),
         reference_mean=exp(reference.mean()),
         anova=anova,
+        residual_variance=model.error.mean_square,
+        fitted=y - model.residuals,
+        residuals=model.residuals,
+    )
+
+
+def parallel_in_groups(logs: ArrayLike, is_test: ArrayLike, group: ArrayLike, *, pooled: bool) -> AverageFit:
+    """log ~ group + treatment. Unless `pooled`, each product has its own variance about its means in the groups."""
+    y, test = np.asarray(logs, dtype=float), np.asarray(is_test, dtype=bool)
+    sign, members = np.where(test, 0.5, -0.5), indicators(group)
+    model = LinearModel(y, {"Mean": np.ones(len(y)), "Group": effects(group), "Treatment": sign})
+    (centre, difference), covariance = model.estimate({"Mean": [[1], [0]], "Treatment": [[0], [1]]})
+    estimate = LogRatio(float(difference), sqrt(covariance[1, 1]), model.error.df)
+    if not pooled:
+        # The estimate is the sum of these weights times the values.
+        weights = LinearModel(sign, {"Group": members}).residuals
+        weights = weights / (weights @ weights)
+        errors = [LinearModel(y[arm], {"Group": members[arm]}).error for arm in (test, ~test)]
+        if not all(error.df for error in errors) or not any(error.sum_of_squares for error in errors):
+            raise NotEstimableError("each product needs values that vary within a group")
+        parts = [
+            e.mean_square * float(weights[arm] @ weights[arm]) for e, arm in zip(errors, (test, ~test), strict=True)
+        ]
+        df = sum(parts) ** 2 / sum(part**2 / error.df for part, error in zip(parts, errors, strict=True))
+        estimate = LogRatio(float(difference), sqrt(sum(parts)), df)
+    return AverageFit(
+        estimate=estimate,
+        test_mean=exp(centre + difference / 2),
+        reference_mean=exp(centre - difference / 2),
+        anova=(*model.anova("Group", "Treatment"), model.error),
         residual_variance=model.error.mean_square,
         fitted=y - model.residuals,
         residuals=model.residuals,

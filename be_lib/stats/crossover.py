@@ -6,7 +6,7 @@ between-subject effects, and their differences d = log T − log R carry period 
 
 from dataclasses import dataclass, replace
 from math import exp, sqrt
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,6 +26,10 @@ class CrossoverFit(AverageFit):
     cohort_ratios: dict[str, LogRatio]
     batch_variance: float | None
     group_by_treatment_p: float | None
+
+    def at_level(self, alpha: float) -> Self:
+        ratios = {cohort: replace(ratio, alpha=alpha) for cohort, ratio in self.cohort_ratios.items()}
+        return replace(super().at_level(alpha), cohort_ratios=ratios)
 
 
 def _between_subjects(means: Floats, sign: Floats, stratum: ArrayLike, name: str) -> list[AnovaRow]:

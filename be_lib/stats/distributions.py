@@ -6,8 +6,6 @@ from scipy import special
 
 Floats = NDArray[np.float64]
 
-"""The level of each one-sided test, in all four guidances."""
-
 
 def t_quantile(probability: float, df: float) -> float:
     return float(special.stdtrit(df, probability))

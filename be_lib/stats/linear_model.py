@@ -68,6 +68,12 @@ class LinearModel:
             raise NotEstimableError("too few subjects: the model has no degrees of freedom for error")
         return rows @ self._coefficients, rows @ self._unscaled_covariance @ rows.T * self.error.mean_square
 
+    def coefficients(self, name: str) -> Floats:
+        """One term's; where the data leave them open, the smallest that fit."""
+        names = list(self._terms)
+        start = sum(self._terms[other].shape[1] for other in names[: names.index(name)])
+        return np.asarray(self._coefficients[start : start + self._terms[name].shape[1]])
+
     def term_row(self, name: str) -> AnovaRow:
         """What the fit loses without one term."""
         others = {other: columns for other, columns in self._terms.items() if other != name}

@@ -1,13 +1,14 @@
 """FDA's mixed model for replicate designs, by REML with Satterthwaite's degrees of freedom.
 
-Sequence, period and treatment are fixed. Subjects have a 2×2 covariance G = LL′ for their T and R effects, with
+Sequence, period and treatment are fixed, the first two within any groups.
+Subjects have a 2×2 covariance G = LL′ for their T and R effects, with
 L = [[a, 0], [b, c]], and each treatment has its own residual variance. The parameters (a, b, c, sT, sR) are free
 of constraints, so a fit on the boundary is an ordinary stationary point.
 """
 
 from collections import defaultdict
 from dataclasses import dataclass
-from math import exp, log, pi, sqrt
+from math import exp, log, pi, prod, sqrt
 
 import numpy as np
 
@@ -56,20 +57,20 @@ class _State:
 
 
 def _patterns(data: ReplicateData, logs: Floats) -> list[_Pattern]:
+    observed = ~np.isnan(logs)
+    subject, period = np.nonzero(observed)
+    is_test = data.is_test[observed].astype(float)
+    nested = [data.within_groups(labels, subject) for labels in (data.sequences[subject], period)]
+    x = np.column_stack([np.ones(len(subject)), effects(data.group_of[subject]), *nested, is_test - 0.5])
     members = defaultdict(list)
-    for subject, row in enumerate(~np.isnan(logs)):
-        if row.any():
-            members[data.sequences[subject], tuple(np.flatnonzero(row))].append(subject)
-    names = sorted({sequence for sequence, _ in members})
-    periods = sorted({period for _, seen in members for period in seen})
+    for each in np.unique(subject):
+        members[data.group_of[each], data.sequences[each], tuple(period[subject == each])].append(each)
     patterns = []
-    for (sequence, seen), subjects in sorted(members.items()):
-        t = np.array([sequence[period] == "T" for period in seen], dtype=float)
+    for (_, _, seen), subjects in sorted(members.items()):
+        t = is_test[subject == subjects[0]]
         r = 1 - t
-        between = np.tile([1, *effects(names)[names.index(sequence)]], (len(seen), 1))
-        x = np.column_stack([between, effects(periods)[[periods.index(period) for period in seen]], t - 0.5])
         components = [np.outer(t, t), np.outer(t, r) + np.outer(r, t), np.outer(r, r), np.diag(t), np.diag(r)]
-        patterns.append(_Pattern(x, logs[subjects][:, list(seen)], np.array(components)))
+        patterns.append(_Pattern(x[subject == subjects[0]], logs[subjects][:, list(seen)], np.array(components)))
     return patterns
 
 
@@ -173,4 +174,5 @@ def mixed_model(data: ReplicateData) -> MixedFit:
 
 def _level_product(data: ReplicateData) -> int:
     observed = ~np.isnan(data.logs)
-    return len(set(data.sequences[observed.any(axis=1)])) * int(observed.any(axis=0).sum())
+    groups = [observed & (data.group_of == group)[:, None] for group in set(data.group_of[observed.any(axis=1)])]
+    return len(groups) * prod(len(set(data.sequences[own.any(axis=1)])) * int(own.any(axis=0).sum()) for own in groups)

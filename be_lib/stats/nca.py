@@ -58,7 +58,7 @@ class NcaResult(Displayed):
         return 1 - self.auc_last / self.auc_inf if self.auc_inf else None
 
 
-def _area(times: Floats, values: Floats, method: AucMethod) -> float:
+def trapezoids(times: Floats, values: Floats, method: AucMethod) -> float:
     before, after, widths = values[:-1], values[1:], np.diff(times)
     heights = (before + after) / 2
     if method == "linear_up_log_down":
@@ -130,7 +130,7 @@ def nca(
     else:
         chosen = (c > 0) & (t > t[peak])
         terminal, reason = _best_terminal_fit(t[chosen], c[chosen])
-    area = _area(t[: last + 1], c[: last + 1], auc_method)
+    area = trapezoids(t[: last + 1], c[: last + 1], auc_method)
     return NcaResult(
         cmax=float(c[peak]),
         tmax=float(t[peak]),

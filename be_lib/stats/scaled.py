@@ -47,10 +47,10 @@ def _pooled_variance(by_sequence: list[Floats]) -> tuple[float, int]:
 def contrast_within_subject(data: ReplicateData, treatment: str) -> WithinSubject | None:
     """FDA's estimate: half the variance, within sequences, of the difference of a subject's two values."""
     by_sequence = []
-    for sequence in np.unique(data.sequences):
+    for sequence, members in data.cells():
         periods = [period for period, letter in enumerate(sequence) if letter == treatment]
         if len(periods) == 2:
-            first, second = data.logs[data.sequences == sequence][:, periods].T
+            first, second = data.logs[members][:, periods].T
             differences = (first - second)[~np.isnan(first - second)]
             if differences.size:
                 by_sequence.append(differences)
@@ -76,17 +76,21 @@ class SubjectContrast(LogRatio):
     free_of_periods: bool
 
 
-def subject_contrast(data: ReplicateData) -> SubjectContrast | None:
+def subject_contrast(data: ReplicateData, alpha: float = ALPHA) -> SubjectContrast | None:
     """The plain mean over sequences of mean T − mean R, for subjects with every period; None if too few have."""
     complete = ~np.isnan(data.logs).any(axis=1)
-    sequences = [sequence for sequence in np.unique(data.sequences[complete]) if set(sequence) == {"T", "R"}]
-    by_sequence = [data.logs[complete & (data.sequences == name)] @ _contrast_weights(name) for name in sequences]
+    cells = [(name, own & complete) for name, own in data.cells() if set(name) == {"T", "R"} and (own & complete).any()]
+    by_sequence = [data.logs[members] @ _contrast_weights(name) for name, members in cells]
     variance, df = _pooled_variance(by_sequence)
     if not df:
         return None
     difference = float(np.mean([values.mean() for values in by_sequence]))
     se = sqrt(variance * sum(1 / len(values) for values in by_sequence)) / len(by_sequence)
-    return SubjectContrast(difference, se, df, sum(map(len, by_sequence)), free_of_periods=periods_cancel(sequences))
+    by_group: dict[str, list[str]] = {}
+    for name, members in cells:
+        by_group.setdefault(data.group_of[members][0], []).append(name)
+    is_free = all(map(periods_cancel, by_group.values()))
+    return SubjectContrast(difference, se, df, sum(map(len, by_sequence)), free_of_periods=is_free, alpha=alpha)
 
 
 def scaled_bound(estimate: LogRatio, reference: WithinSubject, *, theta: float) -> ScaledBound:
@@ -96,15 +100,15 @@ def scaled_bound(estimate: LogRatio, reference: WithinSubject, *, theta: float) 
         x=estimate.difference**2 - estimate.se**2,
         x_bound=(abs(estimate.difference) + estimate.half_width) ** 2,
         y=y,
-        y_bound=y * reference.df / chi2_quantile(1 - ALPHA, reference.df),
+        y_bound=y * reference.df / chi2_quantile(1 - estimate.alpha, reference.df),
     )
 
 
-def sd_ratio_upper_limit(test: WithinSubject, reference: WithinSubject) -> float:
-    """The upper 90% confidence limit of σWT/σWR."""
+def sd_ratio_upper_limit(test: WithinSubject, reference: WithinSubject, alpha: float = ALPHA) -> float:
+    """The upper confidence limit of σWT/σWR."""
     if not reference.variance:
         raise NotEstimableError("the reference values do not vary within subjects")
-    return test.sd / reference.sd / sqrt(f_quantile(ALPHA, test.df, reference.df))
+    return test.sd / reference.sd / sqrt(f_quantile(alpha, test.df, reference.df))
 
 
 def expanded_limits(reference: WithinSubject) -> tuple[float, float]:

@@ -95,7 +95,11 @@ def _planning_values(outcome: Outcome) -> dict[str, tuple[str, str | None, Mappi
     for table, key in keys.items():
         for row in outcome.derived.get(table, ()):
             name = f"{table}: " + ", ".join(f"{column} {row[column]}" for column in key)
-            found[name] = (name.replace("_", " "), None, {k: v for k, v in row.items() if k not in key})
+            found[name] = (
+                name.replace("_", " "),
+                None,
+                {k: v for k, v in row.items() if k not in key and not isinstance(v, str)},
+            )
     return found
 
 

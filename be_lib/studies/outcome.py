@@ -103,6 +103,8 @@ class Exclusion:
     product: str | None = None
     batch: str | None = None
     container: str | None = None
+    analyte: str | None = None
+    pair: str | None = None
     kind: str | None = field(default=None, compare=False)
     is_marked: bool = field(default=False, compare=False)
 

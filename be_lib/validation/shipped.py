@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from math import log
+from math import hypot, log
 from pathlib import Path
 
 from be_lib.config.study import load_study
@@ -12,6 +12,7 @@ from be_lib.stats.fieller import fieller
 from be_lib.stats.nca import nca
 from be_lib.stats.pbe import population_bioequivalence
 from be_lib.stats.power import tost_power, tost_sample_size
+from be_lib.stats.scaled_power import monte_carlo_error
 from be_lib.studies.analyze import analyze_study
 from be_lib.validation.case import Case, Value, analysed, interval_values, printed, study_values
 
@@ -43,6 +44,17 @@ _TABLE_VI = {
     "targeted": {1: (70.9, 33.8), 3: (85.1, 28.0), 5: (90.7, 24.1), 9: (95.2, 19.3), 17: (97.9, 14.5)},
     "random": {2: (0, 0), 4: (26.7, 2.7), 8: (79.5, 4.9), 16: (94.7, 5.0)},
 }
+_POWERTOST_SIMULATIONS = 100_000
+# The settings, the subjects, their power, and whether they are clearly the fewest for 80%.
+_POWERTOST: list[tuple[dict[str, object], int, float, bool]] = [
+    ({"approach": "abel", "design": "2x3x3", "cv": 0.45}, 36, 0.7755, False),
+    ({"approach": "abel", "design": "2x3x3", "cv": 0.45}, 39, 0.8059, True),
+    ({"approach": "abel", "design": "2x2x3", "cv": 0.45}, 42, 0.80017, False),
+    ({"approach": "rsabe", "design": "2x2x4", "cv": 0.5, "cv_test": 0.4}, 20, 0.81509, True),
+    ({"approach": "nti", "design": "2x2x4", "cv": 0.1}, 12, 0.62553, False),
+    ({"approach": "nti", "design": "2x2x4", "cv": 0.1}, 18, 0.84179, True),
+    ({"approach": "nti", "design": "2x2x4", "cv": 0.07551, "cv_test": 0.1197}, 40, 0.80958, True),
+]
 
 
 def _fda_example() -> Iterator[Value]:
@@ -151,6 +163,17 @@ def _fieller_and_power() -> Iterator[Value]:
     yield Value("Subjects, 2x2x4, CV 45%", 84, tost_sample_size(variance=log(1.2025), ratio=0.9, design="2x2x4"))
 
 
+def _scaled_power() -> Iterator[Value]:
+    """Both sides are simulated, so they may differ by three standard errors of the difference."""
+    for settings, subjects, expected, is_the_smallest in _POWERTOST:
+        (row,) = analysed("pk_planning", analysis={**settings, "subjects": subjects}).derived["sample_size"]
+        name = f"{settings['approach']}, {settings['design']}, CV {settings['cv']}, {subjects} subjects"
+        error = hypot(monte_carlo_error(expected), monte_carlo_error(expected, _POWERTOST_SIMULATIONS))
+        yield Value(f"{name}: power", expected, row["power_as_planned"], 3 * error)
+        if is_the_smallest:
+            yield Value(f"{name}: sample size", subjects, row["subjects"])
+
+
 def shipped_cases() -> list[Case]:
     by_hand = "Small enough to work by hand"
     return [
@@ -161,6 +184,7 @@ def shipped_cases() -> list[Case]:
         Case("Six-subject crossover, and rounding", by_hand, _six_subjects),
         Case("Four-subject replicate", by_hand, _four_subject_replicate),
         Case("Fieller's interval and exact power", "DCSTATS; PowerTOST's manual", _fieller_and_power),
+        Case("Power of the scaled approaches", "PowerTOST's README and manual", _scaled_power),
         *(
             Case(f"Simulated study {folder.name}", "A separate implementation", partial(study_values, folder))
             for folder in sorted(STUDIES.iterdir())

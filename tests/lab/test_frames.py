@@ -11,6 +11,7 @@ from helpers import SIX_SUBJECTS, cli, parameter_table
 from matplotlib.figure import Figure
 
 import be_lib
+from be_lib.report.own_exhibits import own_exhibit
 from be_lib.stats.nca import nca
 
 # Half the difference between the sequences' mean period differences.
@@ -135,3 +136,17 @@ def test_a_notebook_shows_an_error_as_the_terminal_does(six):
     with pytest.raises(be_lib.InputError) as caught:
         six.analyze()
     assert caught.value._render_traceback_() == cli("analyze", six.path).stderr.splitlines()
+
+
+def test_edits_to_a_table_as_read_are_honoured_or_refused(example):
+    outcome = example("pk-2x2").analyze()
+    samples = outcome.data["concentrations"]
+    rescaled = outcome.reanalyze(data={"concentrations": samples.assign(unit="ng/mL")})
+    assert "Cmax (ng/mL)" in rescaled.table("statistical-summary").to_csv()
+    with pytest.raises(be_lib.InputError, match="`blq` true and a concentration that is not 0"):
+        outcome.reanalyze(data={"concentrations": samples.assign(blq=samples["concentration"] < 3)})
+
+
+def test_an_own_table_keeps_its_labels_and_small_numbers():
+    table = own_exhibit(pd.DataFrame({"p": [1234.5, 1.2e-6]}, index=[101, 105]), "id", "Caption", "")
+    assert (table.rows[0][0], table.rows[1]) == ("101", ("105", "1.2e-06"))

@@ -8,12 +8,14 @@ import docx
 import nbformat
 import pandas as pd
 import pytest
-from helpers import pdf_text
+from documents import document_of
+from helpers import Study, pdf_text
 from IPython import display
 from IPython.core.formatters import DisplayFormatter
 
 import be_lib
 from be_lib.cli import lab
+from be_lib.cli.examples import copy_example
 from be_lib.config.study import load_study
 from be_lib.render.cell_outputs import notebook_blocks
 from be_lib.resources import EXAMPLES, NOTEBOOKS
@@ -149,3 +151,15 @@ def test_the_teaching_cells_work_on_every_example(config):
     for cell in teaching:
         exec(cell.source, namespace)
     assert (len(teaching) > 2, namespace["outcome"].verdict) == (True, report.outcome.verdict)
+
+
+def test_powers_long_lines_and_footnotes_keep_their_meaning():
+    assert blocks_of(display.HTML("<table><tr><td>10<sup>3</sup><br>g"))[0]["rows"] == [["10^3 g"]]
+    assert max(map(len, blocks_of({"text/plain": "1," * 200})[0]["text"].splitlines())) == 80
+    assert len(blocks_of(display.Markdown("See[^1].\n\n[^1]: Protocol"))) == 2
+
+
+@pytest.mark.parametrize("name", ["pk-three-treatments", "nasal-spray", "clinical-endpoint", "pk-planning"])
+def test_copied_templates_work_as_they_are(tmp_path, name):
+    copy_example(name, tmp_path, customize=True)
+    assert len(document_of(Study(tmp_path)).tables) > 5

@@ -14,19 +14,19 @@ from be_lib.report.blocks import Table, as_json, texts
 # By FDA's number, the ids of our tables.
 _MODEL_TABLES = {
     1: "submission-summary",
-    2: "study-summary|studies",
+    2: "study-summary.*|studies",
     3: "statistical-summary|scaled-summary|equivalence|superiority|study-[0-9]+|.*-(?:pbe-summary|pbe-criteria|ratio)",
     4: "method-validation",
     5: "dissolution.*",
     6: "formulation",
     7: "demographics|baseline-.*",
     8: "adverse-events",
-    9: "reanalysis|incurred-samples",
+    9: "reanalysis.*|incurred-samples.*",
     10: "study-information",
     11: "products",
     12: "dropouts|discontinuations",
     13: "deviations|time-deviations",
-    14: "standards",
+    14: "standards.*",
 }
 _LANDSCAPE = (2, 3, 5, 6, 9)
 _POINTS = 10

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 
-from be_lib.criteria import BE_LIMITS
 from be_lib.inputs.table import plain
 from be_lib.report.blocks import Column, Exhibit, Table, numbers, texts
-from be_lib.report.formatting import interval, percent
+from be_lib.report.formatting import confidence, interval, percent
 from be_lib.report.pk import tables
 from be_lib.report.plotting import Interval, forest
 from be_lib.stats.crossover import CrossoverFit
 from be_lib.studies.dataset import with_unit
 from be_lib.studies.pk.assessment import Assessment, by_subject
-from be_lib.studies.pk.result import PARAMETER_LABELS, PkResult
+from be_lib.studies.pk.parameters import label_of
+from be_lib.studies.pk.result import PkResult, PkStudy
 from be_lib.studies.result import PRODUCT_NAMES
 from be_lib.text import natural_key
 
@@ -28,14 +28,16 @@ def _cohort_table(result: PkResult, fits: _Fits) -> Table:
         cells = [f"{percent(e.ratio)} ({interval(e.lower, e.upper)})" if e else "None" for e in ratios]
         rows.append([cohort, *batches, str(len(by_subject(own))), *cells])
     columns = [Column("Cohort"), *(Column(name, "left", "Batch") for name in PRODUCT_NAMES.values()), *numbers("N")]
-    columns += [Column(label, "center", "Ratio (90% CI), %") for label, _ in fits]
+    columns += [
+        Column(label, "center", f"Ratio ({confidence(result.config.analysis.alpha)} CI), %") for label, _ in fits
+    ]
     return Table("cohorts", "Ratios by cohort", columns, rows, style="summary")
 
 
-def _cohort_lines(label: str, fit: CrossoverFit) -> list[Interval]:
+def _cohort_lines(label: str, fit: CrossoverFit, limits: tuple[float, float]) -> list[Interval]:
     return [
         Interval(
-            f"{label}, cohort {name}", ratio=e.ratio, lower=e.lower, upper=e.upper, limits=BE_LIMITS, emphasized=False
+            f"{label}, cohort {name}", ratio=e.ratio, lower=e.lower, upper=e.upper, limits=limits, emphasized=False
         )
         for name, e in sorted(fit.cohort_ratios.items(), key=lambda item: natural_key(item[0]))
     ]
@@ -43,19 +45,24 @@ def _cohort_lines(label: str, fit: CrossoverFit) -> list[Interval]:
 
 def cohort_exhibits(result: PkResult, items: Sequence[Assessment]) -> Iterator[Exhibit]:
     by_parameter = {i.parameter: i.fit for i in items if isinstance(i.fit, CrossoverFit) and i.fit.cohort_ratios}
-    fits = [(PARAMETER_LABELS[name], fit) for name, fit in by_parameter.items()]
+    fits = [(label_of(name), fit) for name, fit in by_parameter.items()]
     if not fits:
         return
+    limits, level = result.config.analysis.limits, confidence(result.config.analysis.alpha)
     yield (table := _cohort_table(result, fits))
     if len(table.rows) <= _MOST_COHORTS_IN_ONE_PLOT:
-        yield forest([line for fit in fits for line in _cohort_lines(*fit)], "cohort-ratios-1", "Ratios by cohort")
+        yield forest(
+            [line for fit in fits for line in _cohort_lines(*fit, limits)], "cohort-ratios-1", "Ratios by cohort", level
+        )
     else:
         for number, (label, fit) in enumerate(fits, 1):
-            yield forest(_cohort_lines(label, fit), f"cohort-ratios-{number}", f"{label}: ratios by cohort")
+            yield forest(
+                _cohort_lines(label, fit, limits), f"cohort-ratios-{number}", f"{label}: ratios by cohort", level
+            )
     yield tables.batch_variances(fits)
 
 
-def screening_table(result: PkResult) -> Table:
+def screening_table(result: PkStudy) -> Table:
     dosed, unit = result.batches(), result.tables["batch_screening"].units.get("value")
     rows = [
         [

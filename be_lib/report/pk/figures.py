@@ -6,34 +6,40 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from be_lib.criteria import BE_LIMITS
 from be_lib.report.blocks import Figure
-from be_lib.report.plotting import BLUE, GUIDE, MARKS, canvas, finished, log_axis, points, ratio_ticks
+from be_lib.report.plotting import BLUE, GUIDE, canvas, finished, log_axis, marks_of, points, ratio_ticks
 from be_lib.stats.average import AverageFit
 from be_lib.studies.dataset import with_unit
 from be_lib.studies.pk.assessment import Assessment, replicate_data
-from be_lib.studies.pk.result import PkResult
+from be_lib.studies.pk.parameters import label_of
+from be_lib.studies.pk.result import Profiles
 from be_lib.studies.result import PRODUCT_NAMES
 
 
-def mean_curves(result: PkResult, means: pd.DataFrame) -> Figure:
+def mean_curves(result: Profiles, means: pd.DataFrame) -> Figure:
     with canvas(2.8) as figure:
         linear, semilog = figure.subplots(1, 2)
-        for kind, name in PRODUCT_NAMES.items():
-            curve = means.loc[kind]["mean"]
-            linear.plot(curve.index, curve, label=name, **MARKS[kind])
-            semilog.plot(curve.index, curve.where(curve > 0), **MARKS[kind])
+        for kind, marks in marks_of(result.products).items():
+            if kind in means.index:
+                curve = means.loc[kind]["mean"]
+                linear.plot(curve.index, curve, label=result.products[kind], **marks)
+                semilog.plot(curve.index, curve.where(curve > 0), **marks)
         log_axis(semilog)
         low, high = means["mean"][means["mean"] > 0].agg(["min", "max"])
         semilog.set_ylim(10 ** np.floor(np.log10(low)), max(10 ** np.floor(np.log10(low) + 1), 1.3 * high))
         for axes, title in ((linear, "Linear"), (semilog, "Semi-log")):
-            axes.set(title=title, xlabel=with_unit("Nominal time", result.unit("time")))
+            axes.set(
+                title=title,
+                xlabel=with_unit(
+                    "Nominal time" + (" from the dose" if result.is_at_steady_state else ""), result.unit("time")
+                ),
+            )
         linear.set(ylabel=with_unit("Concentration", result.unit("concentration")), ylim=(0, None))
         linear.legend()
         return finished(figure, "mean-curves", "Mean concentrations")
 
 
-def subject_ratios(items: Sequence[Assessment]) -> Figure:
+def subject_ratios(items: Sequence[Assessment], limits: tuple[float, float]) -> Figure:
     with canvas(2.3) as figure:
         panels = figure.subplots(1, len(items), sharey=True, squeeze=False)[0]
         shown = [70.0, 143.0]
@@ -42,24 +48,24 @@ def subject_ratios(items: Sequence[Assessment]) -> Figure:
             test, reference = (pd.DataFrame(data.only(kind).logs).mean(axis=1) for kind in "TR")
             ratios = np.sort(100 * np.exp((test - reference).dropna()))
             shown += list(ratios)
-            axes.axhspan(100 * BE_LIMITS[0], 100 * BE_LIMITS[1], color="#e9edf2")
+            axes.axhspan(*(100 * limit for limit in limits), color="#e9edf2")
             axes.axhline(100, **GUIDE)
             axes.plot(np.arange(1, len(ratios) + 1), ratios, "o", color=BLUE, markersize=2.5)
             axes.locator_params("x", integer=True, nbins=5)
-            axes.set(title=item.label, xlabel="Subjects, in order of ratio")
+            axes.set(title=label_of(item.parameter), xlabel="Subjects, by ratio")
         log_axis(panels[0], "y", [tick for tick in ratio_ticks(min(shown), max(shown)) if tick not in (90, 111)])
         panels[0].set_ylabel("Test/reference (%)")
         return finished(figure, "subject-ratios", "Each subject's ratio")
 
 
-def group_values(result: PkResult, items: Sequence[Assessment]) -> Figure:
+def group_values(result: Profiles, items: Sequence[Assessment]) -> Figure:
     with canvas(2.3) as figure:
         for axes, item in zip(figure.subplots(1, len(items), squeeze=False)[0], items, strict=True):
             for x, kind in enumerate(PRODUCT_NAMES):
                 values = [profile.parameters[item.parameter] for profile in item.used if profile.treatment == kind]
                 axes.plot(x + np.linspace(-0.25, 0.25, len(values)), values, **points(kind))
             axes.set_xticks([0, 1], list(PRODUCT_NAMES.values()))
-            axes.set_title(with_unit(item.label, result.unit(item.parameter)))
+            axes.set_title(with_unit(label_of(item.parameter), result.unit(item.parameter)))
         return finished(figure, "subject-values", "Each subject's value")
 
 
@@ -74,7 +80,7 @@ def replicate_agreement(items: Sequence[Assessment]) -> Figure:
                     axes.plot(*pairs.T, label=name, **points(kind))
             span = [np.nanmin(data.logs), np.nanmax(data.logs)]
             axes.plot(span, span, **GUIDE)
-            axes.set(title=f"ln {item.label}", xlabel="First administration")
+            axes.set(title=f"ln {label_of(item.parameter)}", xlabel="First administration")
         panels[0].set_ylabel("Second administration")
         if panels[0].get_legend_handles_labels()[0]:
             figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)

@@ -9,10 +9,9 @@ from be_lib.report.people import one_spelling
 from be_lib.report.pk.subjects import products_given
 from be_lib.stats.descriptive import Summary, summarize
 from be_lib.studies.dataset import with_unit
-from be_lib.studies.pk.columns import STANDARD_KINDS
 from be_lib.studies.pk.incurred_samples import LEAST_SHARE, agreement
-from be_lib.studies.pk.result import PkResult
-from be_lib.studies.result import PRODUCT_NAMES
+from be_lib.studies.pk.result import Profiles
+from be_lib.studies.pk.specs import STANDARD_KINDS
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Laboratory:
     incurred_is_met: bool
 
 
-def _levels(result: PkResult) -> list[Level]:
+def _levels(result: Profiles) -> list[Level]:
     frame = result.tables["standards"].frame
     return [
         Level(kind, nominal, summarize(own["measured"][own["nominal"] == nominal]))
@@ -51,14 +50,14 @@ def _levels(result: PkResult) -> list[Level]:
     ]
 
 
-def _samples(result: PkResult, product: str | None = None) -> int | None:
+def _samples(result: Profiles, product: str | None = None) -> int | None:
     frame = result.table.frame
     if "concentration" not in frame:
         return None
     return int((frame["concentration"].notna() & (product is None or frame["treatment"] == product)).sum())
 
 
-def laboratory(result: PkResult) -> Laboratory:
+def laboratory(result: Profiles) -> Laboratory:
     standards, repeats, incurred = map(result.tables.get, ("standards", "reanalysis", "incurred_samples"))
     controls = [level for level in _levels(result) if level.kind == "QC"] if standards else []
     within, pairs = agreement(incurred) if incurred else (0, 0)
@@ -75,7 +74,7 @@ def laboratory(result: PkResult) -> Laboratory:
     )
 
 
-def _standards_table(result: PkResult) -> Table:
+def _standards_table(result: Profiles) -> Table:
     rows: list[Row] = []
     for level in _levels(result):
         if (heading := [f"{STANDARD_KINDS[level.kind][0]}s"]) not in rows:
@@ -88,10 +87,10 @@ def _standards_table(result: PkResult) -> Table:
     return Table("standards", "Calibration standards and quality controls", columns, rows, style="summary")
 
 
-def _reanalysis_table(result: PkResult) -> Table:
+def _reanalysis_table(result: Profiles) -> Table:
     frame = result.tables["reanalysis"].frame
     frame = frame.assign(product=products_given(result, frame), reason=one_spelling(frame["reason"]))
-    products = PRODUCT_NAMES | ({"": "Not assigned"} if (frame["product"] == "").any() else {})
+    products = dict(result.products) | ({"": "Not assigned"} if (frame["product"] == "").any() else {})
     rows = []
     for reason, own in [*frame.groupby("reason"), ("Any reason", frame)]:
         row = [str(reason)]
@@ -116,7 +115,7 @@ def _incurred_table(facts: Laboratory, pairs: int) -> Table:
     return Table("incurred-samples", "Incurred sample reanalysis", columns, [[*row, status]], style="summary")
 
 
-def laboratory_tables(result: PkResult) -> list[Table]:
+def laboratory_tables(result: Profiles) -> list[Table]:
     facts, tables = laboratory(result), []
     if facts.runs:
         tables.append(_standards_table(result))

@@ -7,16 +7,17 @@ import pandas as pd
 from be_lib.inputs.table import plain
 from be_lib.report.blocks import Column, Table, numbers, texts
 from be_lib.report.formatting import MISSING, decimals_as_given, decimals_for, fixed, percent
+from be_lib.report.markdown import distinct_slug
 from be_lib.report.pk.parameter_tables import parameter_title
 from be_lib.studies.dataset import with_unit
-from be_lib.studies.pk.profiles import NCA_FIELDS, Profile
-from be_lib.studies.pk.result import PkResult
-from be_lib.studies.result import PRODUCT_NAMES
+from be_lib.studies.pk.parameters import FRACTIONS, fields_of
+from be_lib.studies.pk.profiles import Profile
+from be_lib.studies.pk.result import Profiles
 
 _MOST_TIMES = 60
 
 
-def has_schedule(result: PkResult) -> bool:
+def has_schedule(result: Profiles) -> bool:
     """Whether samples share their times, so that they can be averaged and listed side by side."""
     times = result.table.frame.groupby(result.table.key[-1]).size()
     return bool(
@@ -24,7 +25,13 @@ def has_schedule(result: PkResult) -> bool:
     )
 
 
-def mean_concentrations(result: PkResult) -> pd.DataFrame:
+def spoken_names(result: Profiles) -> dict[str, str]:
+    """Each treatment that is analysed, as a sentence has it: test and reference, or its own name."""
+    analysed = {profile.treatment for profile in result.analysed}
+    return {kind: name if name == kind else name.lower() for kind, name in result.products.items() if kind in analysed}
+
+
+def mean_concentrations(result: Profiles) -> pd.DataFrame:
     """Count, mean and SD by treatment and nominal time, of the profiles as analysed."""
     rows = [
         (profile.treatment, time, value)
@@ -39,21 +46,21 @@ def mean_concentrations(result: PkResult) -> pd.DataFrame:
     )
 
 
-def peaks(means: pd.DataFrame) -> dict[str, tuple[str, str]]:
+def peaks(result: Profiles, means: pd.DataFrame) -> dict[str, tuple[str, str]]:
     """By product, the highest mean concentration and its nominal time."""
     decimals = decimals_for(means["mean"])
-    curves = {name.lower(): means.loc[kind]["mean"] for kind, name in PRODUCT_NAMES.items()}
+    curves = {spoken: means.loc[kind]["mean"] for kind, spoken in spoken_names(result).items()}
     return {name: (fixed(curve.max(), decimals), plain(curve.idxmax())) for name, curve in curves.items()}
 
 
-def mean_table(result: PkResult, means: pd.DataFrame) -> Table:
+def mean_table(result: Profiles, means: pd.DataFrame) -> Table:
     wide, decimals = means.unstack("treatment"), decimals_for(means["mean"])
     rows = [
         [
             plain(time),
             *(
                 cell
-                for k in "TR"
+                for k in spoken_names(result)
                 for cell in (fixed(row["count", k]), fixed(row["mean", k], decimals), fixed(row["std", k], decimals))
             ),
         ]
@@ -62,7 +69,7 @@ def mean_table(result: PkResult, means: pd.DataFrame) -> Table:
     columns = numbers(with_unit("Nominal time", result.unit("time")))
     columns += [
         c
-        for name in PRODUCT_NAMES.values()
+        for name in map(result.products.__getitem__, spoken_names(result))
         for c in numbers("N", "Mean", "SD", group=with_unit(name, result.unit("concentration")))
     ]
     return Table(
@@ -73,31 +80,33 @@ def mean_table(result: PkResult, means: pd.DataFrame) -> Table:
     )
 
 
-def _stubs(result: PkResult) -> dict[tuple[str, int], list[str]]:
+def _stubs(result: Profiles) -> dict[tuple[str, int], list[str]]:
     """Each period's first two cells, starred if no main comparison uses it."""
     used = {(profile.subject, profile.period) for profile in result.analysed}
     keys = ((profile.subject, profile.period) for profile in result.profiles)
     return {key: [key[0] + ("*" if key not in used else ""), str(key[1])] for key in keys}
 
 
-def parameter_listings(result: PkResult) -> Iterator[Table]:
+def parameter_listings(result: Profiles) -> Iterator[Table]:
     profiles, stubs = result.profiles, _stubs(result)
-    values = {name: [p.parameters[name] for p in profiles if name in p.parameters] for name in NCA_FIELDS}
+    values = {
+        name: [p.values[name] for p in profiles if name in p.values] for name in fields_of(result.config.analysis)
+    }
     decimals = {name: decimals_as_given(found) for name, found in values.items() if found}
     extras = [name for name in ("cohort", "group", "batch") if name in result.table]
     rows = []
     for p in profiles:
         row = [*stubs[p.subject, p.period], p.sequence, p.treatment, *(getattr(p, name) for name in extras)]
         for name, places in decimals.items():
-            value = p.parameters.get(name)
-            row.append(percent(value, 1) if name == "extrapolated" else fixed(value, places))
+            value, star = p.values.get(name), "*" if name in p.set_aside else ""
+            row.append((percent(value, 1) if name in FRACTIONS else fixed(value, places)) + star)
         rows.append(row)
     columns = [
         *texts("Subject", "Period", "Sequence", "Product", *map(str.capitalize, extras)),
         *numbers(*(parameter_title(result, name) for name in decimals)),
     ]
     yield Table("parameters", "Parameters by subject and period", columns, rows, style="listing", stub=2)
-    if "concentration" in result.table:
+    if "concentration" in result.table and not result.is_at_steady_state:
         yield _terminal_fits(result)
 
 
@@ -115,7 +124,7 @@ def _fit_cells(profile: Profile) -> list[str]:
     return [*cells, f"None: {profile.no_fit_reason if profile.parameters else 'no profile'}"]
 
 
-def _terminal_fits(result: PkResult) -> Table:
+def _terminal_fits(result: Profiles) -> Table:
     stubs = _stubs(result)
     fits = [[*stubs[p.subject, p.period], p.treatment, *_fit_cells(p)] for p in result.profiles]
     columns = [
@@ -133,7 +142,7 @@ def _terminal_fits(result: PkResult) -> Table:
     )
 
 
-def concentration_listings(result: PkResult) -> Iterator[Table]:
+def concentration_listings(result: Profiles) -> Iterator[Table]:
     frame, time = result.table.frame, result.table.key[-1]
     decimals = decimals_as_given(frame["concentration"])
     values = frame["concentration"].map(lambda value: fixed(value, decimals)).mask(frame["blq"], "BLQ")
@@ -152,7 +161,7 @@ def concentration_listings(result: PkResult) -> Iterator[Table]:
         yield from _by_nominal_time(result, "actual-times", title, actual)
 
 
-def _by_nominal_time(result: PkResult, id: str, title: str, cells: pd.Series) -> Iterator[Table]:
+def _by_nominal_time(result: Profiles, id: str, title: str, cells: pd.Series) -> Iterator[Table]:
     """For each product, a row per profile and a column per nominal time."""
     frame, time, stubs = result.table.frame, result.table.key[-1], _stubs(result)
     times = with_unit("time", result.unit("time"))
@@ -160,10 +169,11 @@ def _by_nominal_time(result: PkResult, id: str, title: str, cells: pd.Series) ->
     order = sorted(set(slots))
     columns = [*texts("Subject", "Period"), *numbers(*(plain(at) for at, _ in order), group=f"Nominal {times}")]
     found = dict(zip(zip(frame["subject"], frame["period"], slots, strict=True), cells, strict=True))
-    for kind, name in PRODUCT_NAMES.items():
+    for kind, title_case in result.products.items():
+        name = kind if title_case == kind else title_case.lower()
         rows = [
             [*stubs[p.subject, p.period], *(found.get((p.subject, p.period, slot), MISSING) for slot in order)]
             for p in result.profiles
             if p.treatment == kind
         ]
-        yield Table(f"{id}-{name.lower()}", f"{title}: {name.lower()}", columns, rows, style="listing", stub=2)
+        yield Table(f"{id}-{distinct_slug(name)}", f"{title}: {name}", columns, rows, style="listing", stub=2)

@@ -6,12 +6,13 @@ from math import sqrt
 
 from be_lib.report.anova import anova_table
 from be_lib.report.blocks import Column, Table, numbers
-from be_lib.report.formatting import degrees, fixed, p_statement
+from be_lib.report.formatting import confidence, degrees, fixed, p_statement
+from be_lib.report.markdown import distinct_slug
 from be_lib.stats.average import AverageFit
 from be_lib.stats.crossover import CrossoverFit
 from be_lib.stats.mixed import MixedFit
 from be_lib.studies.pk.assessment import Assessment
-from be_lib.studies.pk.result import PkResult
+from be_lib.studies.pk.result import PkStudy
 
 
 def _mixed_model_table(item: Assessment, fit: MixedFit, id: str) -> Table:
@@ -34,9 +35,15 @@ def _mixed_model_table(item: Assessment, fit: MixedFit, id: str) -> Table:
     )
 
 
-def _anova_table(result: PkResult, item: Assessment, fit: AverageFit | CrossoverFit, id: str) -> Table:
+def _has_groups(result: PkStudy) -> bool:
+    return result.design == "parallel" and len({profile.group for profile in result.analysed}) > 1
+
+
+def _anova_table(result: PkStudy, item: Assessment, fit: AverageFit | CrossoverFit, id: str) -> Table:
     title = f"Analysis of variance of ln {item.label}"
-    return anova_table(f"anova-{id}", title, fit.anova, total=result.design != "replicate")
+    return anova_table(
+        f"anova-{id}", title, fit.anova, total=result.design in ("2x2", "parallel") and not _has_groups(result)
+    )
 
 
 def _scaled_bound_table(item: Assessment, id: str) -> Table:
@@ -48,9 +55,9 @@ def _scaled_bound_table(item: Assessment, id: str) -> Table:
         f"s²WR ({item.within_reference.df} df)": item.within_reference.variance,
         "θ": bound.theta,
         "x = estimate² − SE²": bound.x,
-        "bx = (the larger absolute 90% limit)²": bound.x_bound,
+        f"bx = (the larger absolute {confidence(item.alpha)} limit)²": bound.x_bound,
         "y = −θ s²WR": bound.y,
-        "by = y df/χ²(0.95, df)": bound.y_bound,
+        f"by = y df/χ²({1 - item.alpha:g}, df)": bound.y_bound,
         "Bound = x + y + √((bx − x)² + (by − y)²)": bound.upper_bound,
     }
     rows = [[name, fixed(value, 8)] for name, value in values.items()]
@@ -73,10 +80,12 @@ class Model:
 
 
 def _id(item: Assessment) -> str:
-    return f"{item.parameter}-{item.variant or 'main'}"
+    return "-".join(
+        filter(None, (item.parameter, item.variant or "main", item.part.id and distinct_slug(item.part.id)))
+    )
 
 
-def model_of(result: PkResult, item: Assessment) -> Model:
+def model_of(result: PkStudy, item: Assessment) -> Model:
     fit, p = item.fit, item.fit.group_by_treatment_p if isinstance(item.fit, CrossoverFit) else None
     most = sqrt(fit.between_test * fit.between_reference) if isinstance(fit, MixedFit) else None
     return Model(
@@ -87,7 +96,7 @@ def model_of(result: PkResult, item: Assessment) -> Model:
     )
 
 
-def model_details(result: PkResult, item: Assessment) -> Iterator[Table]:
+def model_details(result: PkStudy, item: Assessment) -> Iterator[Table]:
     fit, id = item.fit, _id(item)
     if isinstance(fit, MixedFit):
         yield _mixed_model_table(item, fit, id)

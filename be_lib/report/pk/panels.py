@@ -6,8 +6,9 @@ each panel would cost several times the rest of the report.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -15,27 +16,31 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from be_lib.report.blocks import Figure
-from be_lib.report.plotting import GREY, MARKS, WIDTH, canvas, finished
+from be_lib.report.plotting import GREY, WIDTH, canvas, finished, marks_of
 from be_lib.stats.distributions import Floats
 from be_lib.studies.dataset import with_unit
 from be_lib.studies.pk.assessment import by_subject
 from be_lib.studies.pk.profiles import Profile
-from be_lib.studies.pk.result import PkResult
-from be_lib.studies.result import PRODUCT_NAMES
+from be_lib.studies.pk.result import Profiles
 
 _ROWS = 4
 # In points.
 _PITCH_X, _PITCH_Y, _PANEL_WIDTH, _PANEL_HEIGHT, _LEFT, _TOP, _BOTTOM = 226, 140, 190, 106, 50, 32, 18
 _THIN = {"linewidth": 0.8, "markersize": 3.2, "markeredgewidth": 0.6}
-_STYLES: dict[str, dict[str, Any]] = {
-    "frame": {"color": GREY, "linewidth": 0.5},
-    **{f"fit {kind}": {"color": MARKS[kind]["color"], "linewidth": 4.5, "alpha": 0.3} for kind in PRODUCT_NAMES},
-    **{kind: MARKS[kind] | _THIN | {"label": name} for kind, name in PRODUCT_NAMES.items()},
-    **{
-        f"{kind} again": MARKS[kind] | _THIN | {"label": f"{name}, repeat", "marker": marker, "linestyle": ":"}
-        for (kind, name), marker in zip(PRODUCT_NAMES.items(), "sx", strict=True)
-    },
-}
+
+
+def _styles(products: Mapping[str, str]) -> dict[str, dict[str, Any]]:
+    """By the kind of line, in order of drawing."""
+    marks = marks_of(products)
+    return {
+        "frame": {"color": GREY, "linewidth": 0.5},
+        **{f"fit {kind}": {"color": marks[kind]["color"], "linewidth": 4.5, "alpha": 0.3} for kind in products},
+        **{f"first {kind}": marks[kind] | _THIN | {"label": name} for kind, name in products.items()},
+        **{
+            f"repeat {kind}": marks[kind] | _THIN | {"label": f"{name}, repeat", "marker": marker, "linestyle": ":"}
+            for (kind, name), marker in zip(products.items(), cycle("sx"), strict=False)
+        },
+    }
 
 
 @dataclass(frozen=True)
@@ -86,8 +91,8 @@ class _Page:
             self.axes.text(left - 3.5, y - 3, f"{tick:g}", ha="right")
         for profile in profiles:
             if samples := profile.samples:
-                is_repeat = profile.treatment in profile.sequence[: profile.period - 1]
-                kind = f"{profile.treatment} again" if is_repeat else profile.treatment
+                is_repeat = profile.treatment in list(profile.plan.values())[: profile.period - 1]
+                kind = f"{'repeat' if is_repeat else 'first'} {profile.treatment}"
                 self.line(
                     kind,
                     left + _PANEL_WIDTH * across(samples.times),
@@ -98,13 +103,13 @@ class _Page:
                 fitted = up(np.exp(fit.intercept - fit.lambda_z * ends))
                 self.line(f"fit {profile.treatment}", left + _PANEL_WIDTH * across(ends), base + _PANEL_HEIGHT * fitted)
 
-    def draw(self) -> None:
-        for kind, style in _STYLES.items():
+    def draw(self, products: Mapping[str, str]) -> None:
+        for kind, style in _styles(products).items():
             if self.lines[kind]:
                 self.axes.plot(*np.vstack(self.lines[kind]).T, **style)
 
 
-def individual_curves(result: PkResult) -> Iterator[Figure]:
+def individual_curves(result: Profiles) -> Iterator[Figure]:
     subjects = list(by_subject(result.profiles).items())
     times = _linear_scale(max(p.samples.times.max(initial=0) for p in result.profiles if p.samples))
     for start in range(0, len(subjects), _ROWS):
@@ -126,7 +131,7 @@ def individual_curves(result: PkResult) -> Iterator[Figure]:
                 axes.text(left, base + _PANEL_HEIGHT + 4, title, fontweight="bold")
                 page.panel(left, base, (times, _linear_scale(values.max(initial=0))), profiles)
                 page.panel(left + _PITCH_X, base, (times, _log_scale(values)), profiles)
-            page.draw()
+            page.draw(result.products)
             axes.text(36 * WIDTH + _LEFT / 2, 4, with_unit("Time", result.unit("time")), ha="center")
             axes.text(2, height / 2, with_unit("Concentration", result.unit("concentration")), rotation=90, va="center")
             axes.legend(loc="upper right", ncols=4, borderaxespad=0, markerscale=1.3)

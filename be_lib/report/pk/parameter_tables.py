@@ -7,29 +7,29 @@ from be_lib.report.blocks import Column, Row, Table, numbers, texts
 from be_lib.report.formatting import decimals_for, fixed, percent
 from be_lib.stats.descriptive import Summary, summarize
 from be_lib.studies.dataset import with_unit
-from be_lib.studies.pk.result import PARAMETER_LABELS, PkResult
-from be_lib.studies.result import PRODUCT_NAMES
+from be_lib.studies.pk.parameters import FRACTIONS, fields_of, label_of
+from be_lib.studies.pk.result import Profiles
 
 
-def parameter_title(result: PkResult, name: str) -> str:
-    return with_unit(PARAMETER_LABELS[name], "%" if name == "extrapolated" else result.unit(name))
+def parameter_title(result: Profiles, name: str) -> str:
+    return with_unit(label_of(name), "%" if name in FRACTIONS else result.unit(name))
 
 
-def _summary(result: PkResult, name: str, product: str) -> Summary:
+def _summary(result: Profiles, name: str, product: str) -> Summary:
     values = [p.parameters[name] for p in result.analysed if p.treatment == product and name in p.parameters]
-    return summarize([100 * value for value in values] if name == "extrapolated" else values)
+    return summarize([100 * value for value in values] if name in FRACTIONS else values)
 
 
-def _summaries(result: PkResult) -> dict[str, dict[str, Summary]]:
+def _summaries(result: Profiles) -> dict[str, dict[str, Summary]]:
     found = {}
-    for name in ("cmax", "tmax", "auc_last", "auc_inf", "extrapolated", "half_life", "lambda_z"):
-        by_product = {product: _summary(result, name, product) for product in PRODUCT_NAMES}
+    for name in sorted(fields_of(result.config.analysis), key=lambda name: name == "lambda_z"):
+        by_product = {product: _summary(result, name, product) for product in result.products}
         if any(summary.n for summary in by_product.values()):
             found[name] = by_product
     return found
 
 
-def _subjects_text(result: PkResult) -> str:
+def _subjects_text(result: Profiles) -> str:
     subjects = {profile.subject for profile in result.analysed}
     parts = [f"{len(subjects)} analysed"]
     if table := result.tables.get("demographics"):
@@ -41,23 +41,27 @@ def _subjects_text(result: PkResult) -> str:
     return "; ".join(filter(None, [*parts, (result.config.design.population or "").rstrip(".")]))
 
 
-def study_summary(result: PkResult) -> Table:
-    config, batches = result.config, result.batches()
+def study_summary(result: Profiles) -> Table:
+    config = result.config
     periods = Counter(profile.treatment for profile in result.analysed)
-    sequences = ", ".join(sorted({profile.sequence for profile in result.profiles}, reverse=True))
+    sequences = ", ".join(
+        sorted({profile.sequence for profile in result.profiles}, reverse=not config.analysis.compare)
+    )
     conditions = [
         f"{config.design.dose_mg:g} mg" if config.design.dose_mg else "",
         {True: "fasting", False: "fed", None: ""}[config.design.fasting],
+        "at steady state" if result.is_at_steady_state else "",
     ]
     design = {
         "parallel": "Parallel",
         "2x2": f"Crossover ({sequences})",
+        "multiway": f"Crossover ({sequences})",
         "replicate": f"Replicate crossover ({sequences})",
     }[result.design]
     rows: list[Row] = [
         [f"Study {config.study.id}" + (f": {config.study.objective}" if config.study.objective else "")],
         [f"Design: {', '.join(filter(None, [design, *conditions]))}. Subjects: {_subjects_text(result)}."],
-        ["Batch", *(listed(batches.get(kind, ()), 32) or "Not stated" for kind in PRODUCT_NAMES)],
+        ["Batch", *(listed(result.lots_of(kind), 32) or "Not stated" for kind in result.products)],
     ]
     for name, by_product in _summaries(result).items():
         if name == "tmax":
@@ -77,7 +81,7 @@ def study_summary(result: PkResult) -> Table:
                     ),
                 ]
             )
-    columns = [Column(""), *(Column(name, "center") for name in PRODUCT_NAMES.values())]
+    columns = [Column(""), *(Column(name, "center") for name in result.products.values())]
     return Table(
         "study-summary",
         "Summary of the study",
@@ -87,7 +91,7 @@ def study_summary(result: PkResult) -> Table:
     )
 
 
-def descriptive(result: PkResult) -> Table:
+def descriptive(result: Profiles) -> Table:
     rows: list[Row] = []
     for name, by_product in _summaries(result).items():
         decimals = decimals_for(s.mean for s in by_product.values())

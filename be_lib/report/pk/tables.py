@@ -1,10 +1,22 @@
 """The tables that compare test and reference in a pharmacokinetic report."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
+from statistics import median
 
 from be_lib.criteria import BE_LIMITS, NTI_SD_RATIO_LIMIT
-from be_lib.report.blocks import Column, Table, numbers, texts
-from be_lib.report.formatting import MISSING, beside_limit, decimals_for, degrees, fixed, interval, p_value, percent
+from be_lib.report.blocks import Column, Row, Table, numbers, texts
+from be_lib.report.formatting import (
+    MISSING,
+    beside_limit,
+    confidence,
+    decimals_for,
+    degrees,
+    fixed,
+    interval,
+    p_value,
+    percent,
+)
 from be_lib.report.pk.parameter_tables import parameter_title
 from be_lib.report.verdicts import verdict_word
 from be_lib.stats.crossover import CrossoverFit
@@ -12,107 +24,100 @@ from be_lib.stats.descriptive import lognormal_cv, summarize
 from be_lib.stats.scaled import RSABE_SWITCH
 from be_lib.studies.outcome import pass_or_fail
 from be_lib.studies.pk.assessment import VARIANTS, Assessment, by_subject
-from be_lib.studies.pk.result import PARAMETER_LABELS, PkResult
+from be_lib.studies.pk.parameters import label_of
+from be_lib.studies.pk.result import PkResult, PkStudy
 
-_CI = Column("90% CI (%)", "center")
 _OUTCOME = Column("Outcome", "verdict")
 
 
 def in_fda_order(assessments: Sequence[Assessment]) -> list[Assessment]:
-    return sorted(assessments, key=lambda item: item.parameter == "cmax")
+    parts = list(dict.fromkeys(item.part for item in assessments))
+    return sorted(assessments, key=lambda item: (parts.index(item.part), item.parameter == "cmax"))
+
+
+def _interval_title(item: Assessment) -> str:
+    return f"{confidence(item.alpha)} CI (%)"
+
+
+def _by_part(rows: Sequence[tuple[Assessment, list[str]]]) -> list[Row]:
+    """Where there are several analytes or pairs, the rows of each stand under its name."""
+    parted: list[Row] = []
+    for part, own in groupby(rows, lambda pair: pair[0].part):
+        parted += [*([[part.words]] if part.words else []), *(row for _, row in own)]
+    return parted
 
 
 def _outcome(item: Assessment) -> str:
     return "No result" if item.failure else verdict_word(pass_or_fail(item.passed))
 
 
-def statistical_summary(result: PkResult) -> Table:
+def statistical_summary(result: PkStudy) -> Table:
     """Under reference scaling this shows the unscaled model, whose outcome is not the verdict."""
-    unscaled = {item.parameter: item for item in result.assessments if item.variant == "abe"}
+    unscaled = {item.main_label: item for item in result.assessments if item.variant == "abe"}
     rows = []
-    for item in in_fda_order([unscaled.get(item.parameter, item) for item in result.main]):
-        fit, estimate = item.fit, item.fit.estimate if item.fit else None
+    for item in in_fda_order([unscaled.get(item.label, item) for item in result.main]):
+        fit, e = item.fit, item.fit.estimate if item.fit else None
         means = (fit.test_mean, fit.reference_mean) if fit else (None, None)
         test, reference = (fixed(mean, decimals_for(means, 5)) for mean in means)
-        ratio = (
-            [percent(estimate.ratio), interval(estimate.lower, estimate.upper)] if estimate else [MISSING, "No result"]
-        )
-        rows.append(
-            [
-                parameter_title(result, item.parameter),
-                test,
-                str(item.subjects("T")),
-                reference,
-                str(item.subjects("R")),
-                *ratio,
-            ]
-        )
-    columns = [Column("Parameter"), *numbers("Test", "N", "Reference", "N", "Ratio (%)"), _CI]
-    return Table(
-        "statistical-summary",
-        "Statistical summary",
-        columns,
-        rows,
-        style="summary",
-    )
+        ratio = [percent(e.ratio), interval(e.lower, e.upper)] if e else [MISSING, "No result"]
+        title = parameter_title(result.part_of(item), item.parameter)
+        rows.append((item, [title, test, str(item.subjects("T")), reference, str(item.subjects("R")), *ratio]))
+    columns = [Column("Parameter"), *numbers("Test", "N", "Reference", "N", "Ratio (%)")]
+    columns.append(Column(_interval_title(result.main[0]), "center"))
+    return Table("statistical-summary", "Statistical summary", columns, _by_part(rows), style="summary")
 
 
-def one_sided_tests(result: PkResult) -> Iterator[Table]:
+def one_sided_tests(result: PkStudy) -> Iterator[Table]:
     rows = []
     for item in in_fda_order(result.main):
-        if item.fit and item.estimate:
-            tests = [cell for t, p in item.estimate.one_sided_tests(item.limits) for cell in (fixed(t, 3), p_value(p))]
+        if item.fit and (e := item.estimate):
+            tests = [cell for t, p in e.one_sided_tests(item.limits) for cell in (fixed(t, 3), p_value(p))]
             variance = item.fit.residual_variance
             cv = percent(None if variance is None else lognormal_cv(variance))
-            rows.append(
-                [
-                    item.label,
-                    fixed(item.estimate.difference, 6),
-                    fixed(item.estimate.se, 6),
-                    degrees(item.estimate.df),
-                    *tests,
-                    cv,
-                ]
-            )
+            estimate = [fixed(e.difference, 6), fixed(e.se, 6), degrees(e.df)]
+            rows.append((item, [label_of(item.parameter), *estimate, *tests, cv]))
     columns = [
         Column("Parameter"),
         *numbers("ln(T/R)", "SE", "df"),
         *numbers("t", "p", group="Against the lower limit"),
-    ]
-    columns += [
         *numbers("t", "p", group="Against the upper limit"),
         *numbers("Total CV (%)" if result.design == "parallel" else "Within-subject CV (%)"),
     ]
     if rows:
-        width = len(columns) - all(row[-1] == MISSING for row in rows)
-        yield Table(
-            "one-sided-tests",
-            "Two one-sided tests",
-            columns[:width],
-            [row[:width] for row in rows],
-            style="summary",
-        )
+        width = len(columns) - all(row[-1] == MISSING for _, row in rows)
+        shown = [row[:width] for row in _by_part(rows)]
+        yield Table("one-sided-tests", "Two one-sided tests", columns[:width], shown, style="summary")
+
+
+def tmax_table(result: PkStudy) -> Iterator[Table]:
+    rows = [
+        [
+            own.part.label_of("Tmax"),
+            *(cell for times in (own.test, own.reference) for cell in (fixed(median(times), 2), str(len(times)))),
+            fixed(own.shift.difference, 3),
+            MISSING if own.shift.lower is None else f"{fixed(own.shift.lower, 3)} to {fixed(own.shift.upper, 3)}",
+        ]
+        for part in result.parts
+        if (own := part.tmax)
+    ]
+    columns = [Column("Parameter"), *(c for name in ("Test", "Reference") for c in numbers("Median", "N", group=name))]
+    columns += [*numbers("T − R"), Column(f"{confidence(result.config.analysis.alpha)} CI", "center")]
+    if rows:
+        yield Table("tmax", f"{parameter_title(result.parts[0], 'tmax')}, by ranks", columns, rows, style="summary")
 
 
 def variants(id: str, title: str, items: Sequence[Assessment], main_name: str) -> Table:
-    items = sorted(items, key=lambda item: list(PARAMETER_LABELS).index(item.parameter))
-    rows = []
+    labels = list(dict.fromkeys(item.main_label for item in items))
+    items, rows = sorted(items, key=lambda item: labels.index(item.main_label)), []
     for item in items:
         e = item.estimate
         name = VARIANTS[item.variant] if item.variant else main_name
         cells = [percent(e.ratio), interval(e.lower, e.upper), degrees(e.df)] if e else [MISSING] * 3
-        rows.append(
-            [PARAMETER_LABELS[item.parameter], name[0].upper() + name[1:], str(item.subjects()), *cells, _outcome(item)]
-        )
-    columns = [*texts("Parameter", "Analysis"), *numbers("Subjects", "Ratio (%)"), _CI, *numbers("df"), _OUTCOME]
-    return Table(
-        id,
-        title,
-        columns,
-        rows,
-        style="summary",
-        strong_rows=[i for i, item in enumerate(items) if item.variant is None],
-    )
+        rows.append([item.main_label, name[0].upper() + name[1:], str(item.subjects()), *cells, _outcome(item)])
+    columns = [*texts("Parameter", "Analysis"), *numbers("Subjects", "Ratio (%)")]
+    columns += [Column(_interval_title(items[0]), "center"), *numbers("df"), _OUTCOME]
+    main = [place for place, item in enumerate(items) if item.variant is None]
+    return Table(id, title, columns, rows, style="summary", strong_rows=main)
 
 
 def batch_variances(fits: Sequence[tuple[str, CrossoverFit]]) -> Table:
@@ -135,7 +140,7 @@ def batch_variances(fits: Sequence[tuple[str, CrossoverFit]]) -> Table:
     return Table("batch-variance", "Between-batch variance", columns, rows, style="summary")
 
 
-def scaled_summary(result: PkResult) -> Table:
+def scaled_summary(result: PkStudy) -> Table:
     approach, rows = result.config.analysis.approach, []
     for item in in_fda_order(result.main):
         e, within = item.estimate, item.within_reference
@@ -156,7 +161,7 @@ def scaled_summary(result: PkResult) -> Table:
     columns = [
         Column("Parameter"),
         *numbers("N", "Ratio (%)"),
-        *numbers("Lower", "Upper", group="90% CI (%)"),
+        *numbers("Lower", "Upper", group=_interval_title(result.main[0])),
         *numbers("s²WR", "sWR"),
     ]
     if approach == "abel":
@@ -173,7 +178,7 @@ def scaled_summary(result: PkResult) -> Table:
     return Table("scaled-summary", title, [*columns, Column("Method used"), _OUTCOME], rows, style="summary")
 
 
-def within_subject(result: PkResult) -> Table:
+def within_subject(result: PkStudy) -> Table:
     rows = []
     for item in in_fda_order(result.main):
         row = [item.label]
@@ -200,7 +205,7 @@ def individual_ratios(result: PkResult) -> Iterator[Table]:
     values = [by_subject(item.used) for item in items]
     decimals = [decimals_for(profile.parameters[item.parameter] for profile in item.used) for item in items]
     for subject, periods in by_subject(result.analysed).items():
-        row = [subject, periods[0].sequence]
+        row = [subject, periods[0].order]
         for item, own, places in zip(items, values, decimals, strict=True):
             used = own.get(subject, [])
             test, reference = (

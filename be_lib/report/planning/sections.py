@@ -10,10 +10,12 @@ from be_lib.inputs.table import plain
 from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Column, Conclusion, Figure, Row, Table, numbers, section
 from be_lib.report.formatting import MISSING, fixed, percent
+from be_lib.report.planning import scaled
 from be_lib.report.plotting import BLUE, GREY, GUIDE, INK, ORANGE, canvas, finished
 from be_lib.stats.batch_power import Approach, BatchDesign
 from be_lib.stats.descriptive import lognormal_cv
 from be_lib.stats.power import DESIGNS
+from be_lib.stats.scaled_power import SIMULATIONS
 from be_lib.studies.planning.result import PlanningResult
 
 _APPROACHES = {
@@ -53,7 +55,7 @@ def _operating_curves(id: str, title: str, curves: Sequence[tuple[str, BatchDesi
 
 
 def _variance(value: float) -> str:
-    return f"{plain(float(value))} (CV {percent(lognormal_cv(value), 1)}%)"
+    return f"{value:.6g} (CV {percent(lognormal_cv(value), 1)}%)"
 
 
 class PlanningReport(Report[PlanningResult]):
@@ -65,7 +67,9 @@ class PlanningReport(Report[PlanningResult]):
             ("Subjects", str(plan.settings.subjects)),
             ("True ratio", f"{plan.ratio:g}"),
             ("Residual σe²", _variance(plan.settings.residual_variance)),
-            ("Batch σb²", _variance(plan.batch_variance)),
+            ("Approach", plan.settings.approach.upper())
+            if plan.is_scaled
+            else ("Batch σb²", _variance(plan.batch_variance)),
         ]
 
     def _smallest_designs(self) -> Table:
@@ -93,6 +97,8 @@ class PlanningReport(Report[PlanningResult]):
         single = plan.design("fixed", 1, plan.batch_variance)
         return {
             "plan": plan,
+            "simulations": SIMULATIONS,
+            "sizes": self._result.sample_sizes,
             "fewest_subjects": MIN_SUBJECTS,
             "considers_random": bool(random),
             "smallest_valid": next((design for design in random if design.subjects), None),
@@ -111,11 +117,14 @@ class PlanningReport(Report[PlanningResult]):
         """Page 1: the settings, and the smallest designs that reach the target power."""
         yield self._title()
         yield Conclusion("Plan", self._wording.text("pk_planning/verdict"))
-        yield from self._own("summary", [self._smallest_designs()])
+        if self._result.plan.is_scaled:
+            yield from self._own("scaled_summary", [scaled.sample_size_table(self._result, "smallest-designs")])
+        else:
+            yield from self._own("summary", [self._smallest_designs()])
 
     @section
     def methods(self) -> Iterator[Block]:
-        yield from self._own("methods")
+        yield from self._own("scaled_methods" if self._result.plan.is_scaled else "methods")
 
     def _probability_columns(self) -> list[Column]:
         kinds = {
@@ -138,8 +147,10 @@ class PlanningReport(Report[PlanningResult]):
 
     @section
     def single_batch(self) -> Iterator[Block]:
-        """Like the paper's Table V and Figure 1."""
+        """Like the paper's Table V and Figure 1. Nothing for a scaled approach."""
         plan = self._result.plan
+        if plan.is_scaled:
+            return
         designs = [plan.design("fixed", 1, variance) for variance in plan.settings.batch_variances]
         rows = [
             [plain(float(d.batch_variance)), percent(lognormal_cv(d.batch_variance), 1), *self._probabilities(d)]
@@ -158,7 +169,9 @@ class PlanningReport(Report[PlanningResult]):
 
     @section
     def multiple_batches(self) -> Iterator[Block]:
-        """Like the paper's Table VI and Figures 2 to 4."""
+        """Like the paper's Table VI and Figures 2 to 4. Nothing for a scaled approach."""
+        if self._result.plan.is_scaled:
+            return
         exhibits = list(self._several_batches())
         yield from self._own("multiple_batches", exhibits, tables=[e.id for e in exhibits if isinstance(e, Table)])
 
@@ -200,6 +213,9 @@ class PlanningReport(Report[PlanningResult]):
     @section
     def sample_size(self) -> Iterator[Block]:
         plan = self._result.plan
+        if plan.is_scaled:
+            yield from self._own("scaled_sample_size", [scaled.power_curves(self._result)])
+            return
         rows = [
             [
                 DESIGNS[s.design].label,

@@ -2,88 +2,36 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import product
-from typing import TypeVar, get_args
 
-from be_lib.config.study_types import Baseline, BatchModel, PkAnalysis, PkConfig, PkExclusion, TerminalWindow
-from be_lib.config.yaml_file import Location
-from be_lib.errors import InputError, NotEstimableError
-from be_lib.guidances.model import Guidance, PkRules
-from be_lib.inputs.table import Table, TableReader, matching_id
-from be_lib.remedies import Choice
-from be_lib.studies.outcome import Check, Record, check, flag
+from be_lib.config.pk import Baseline, PkAnalysis, PkConfig
+from be_lib.errors import InputError
+from be_lib.guidances.model import Guidance
+from be_lib.inputs.table import Table, TableReader
+from be_lib.studies.outcome import Check, Record
+from be_lib.studies.pk import analytes, pairs, settings
 from be_lib.studies.pk import checks as rules
-from be_lib.studies.pk.assessment import Assessment, assess
-from be_lib.studies.pk.columns import PARAMETERS, read_tables
-from be_lib.studies.pk.design import Design, design_of, has_several_batches
-from be_lib.studies.pk.exclusions import exclusions_of, roster_in
+from be_lib.studies.pk.assessment import Part
+from be_lib.studies.pk.columns import read_tables
+from be_lib.studies.pk.comparisons import compare_pair
+from be_lib.studies.pk.design import design_of
+from be_lib.studies.pk.exclusions import roster_in, study_exclusions
 from be_lib.studies.pk.incurred_samples import incurred_sample_checks
-from be_lib.studies.pk.profiles import NCA_FIELDS, Profile, build_profiles
-from be_lib.studies.pk.refusals import late_start_problems, log_problems
-from be_lib.studies.pk.result import PkResult, analysed_profiles
-from be_lib.studies.result import outcome_of
-from be_lib.studies.subject_columns import batches_used
-
-_Inputs = tuple[list[Profile], PkAnalysis]
-RuleT = TypeVar("RuleT", PkExclusion, TerminalWindow)
-
-
-def _resolved(reader: TableReader, table: Table, given: Sequence[RuleT], location: Location) -> tuple[RuleT, ...]:
-    """The rules with subjects as the table spells them. One that matches nothing is a problem."""
-    frame, resolved = table.frame, []
-    for i, rule in enumerate(given):
-        subject = matching_id(rule.subject, set(frame["subject"]), zeros_lost="subject" in table.stored_as_numbers)
-        rows = frame[(frame["subject"] == subject) & (rule.period is None or frame["period"] == rule.period)]
-        time = getattr(rule, "time", None)
-        cause = "this matches no subject and period in the data" if rows.empty else None
-        if isinstance(rule, TerminalWindow) or time is not None:
-            if "concentration" not in table:
-                cause = "this needs concentrations"
-            elif rows["period"].nunique() > 1:
-                cause = "name the period"
-            elif time is not None and not (rows[table.key[-1]] == time).any():
-                cause = cause or f"this profile has no sample at {table.key[-1]} {time:g}"
-        if cause:
-            reader.problems.append(reader.study.problem((*location, i), cause, rule.subject))
-        resolved.append(rule.model_copy(update={"subject": subject}))
-    return tuple(resolved)
+from be_lib.studies.pk.parameters import NCA_FIELDS, fields_of
+from be_lib.studies.pk.profiles import Profile, build_profiles
+from be_lib.studies.pk.refusals import log_problems, time_problems
+from be_lib.studies.pk.result import PkResult, PkStudy, Profiles, those_used
+from be_lib.studies.pk.sample_times import counted_from
+from be_lib.studies.pk.treatments import Treatments
+from be_lib.studies.result import PRODUCT_NAMES, outcome_of
 
 
-def _check_options(reader: TableReader, table: Table, design: Design, options: PkAnalysis) -> None:
-    def refuse(key: str, cause: str) -> None:
-        reader.problems.append(reader.study.problem(("analysis", key), cause))
-
-    def ask(cause: str, *models: str) -> None:
-        choice = Choice("the protocol's model for batches", models)
-        reader.problems.append(reader.study.open_choice("analysis", "batch_model", cause, choice))
-
-    cohorts = table.frame["cohort"].nunique() if "cohort" in table else 1
-    if has_several_batches(table) and design != "2x2" and options.batch_model != "superbatch":
-        ask(f"the study has several batches, which a {design} design can only pool: state superbatch", "superbatch")
-    elif cohorts > 1 and options.batch_model is None:
-        ask(f"the study has {cohorts} cohorts of batches, so state fixed, random or superbatch", *get_args(BatchModel))
-    elif cohorts == 1 and design == "2x2" and has_several_batches(table) and options.batch_model is None:
-        ask("the study has several batches, so state fixed or superbatch", "fixed", "superbatch")
-    elif cohorts == 1 and options.batch_model == "random":
-        refuse("batch_model", "the random batch effect needs at least two cohorts")
-    if options.approach != "abe" and design != "replicate":
-        refuse(
-            "approach", f"{options.approach} needs a replicate design, with the reference given twice; this is {design}"
-        )
-    if "concentration" not in table and options.baseline == "subtract":
-        refuse("baseline", "a baseline can be subtracted only from concentrations")
-    if "concentration" not in table and options.auc_inf_decisive and "auc_inf" not in table:
-        refuse("auc_inf_decisive", "the table has no auc_inf")
-    if "group" in table and design != "2x2":
-        reader.note(table, f"Column group is listed but not modelled: the {design} analysis has no group term.")
-
-
-def _nca_record(profile: Profile) -> Record:
+def _nca_record(profile: Profile, analyte: Profiles) -> Record:
     fit = profile.nca.terminal if profile.nca else None
     terminal = {"n": "n", "start": "start", "end": "end", "r_squared": "r2", "adjusted_r_squared": "adj_r2"}
     return {
+        **({"analyte": analyte.part.analyte} if analyte.part.analyte else {}),
         **{name: getattr(profile, name) for name in ("subject", "period", "sequence", "treatment")},
-        **{name: profile.parameters.get(name) for name in NCA_FIELDS},
+        **{name: profile.values.get(name) for name in (*NCA_FIELDS, *fields_of(analyte.config.analysis))},
         **{f"lambda_z_{key}": getattr(fit, name, None) for name, key in terminal.items()},
         **{name: getattr(profile.nca, name, None) for name in ("tlast", "clast")},
         "lambda_z_reason": profile.no_fit_reason,
@@ -91,160 +39,144 @@ def _nca_record(profile: Profile) -> Record:
     }
 
 
-def _variants(
-    table: Table,
-    design: Design,
-    options: PkAnalysis,
-    given: Sequence[PkExclusion],
-    profiles: list[Profile],
-    baseline: Baseline,
-) -> Mapping[str, _Inputs]:
-    """The sensitivity analyses that apply, each with its profiles and options."""
-    variants: dict[str, _Inputs] = {}
-    if design == "2x2" and len({profile.cohort for profile in profiles}) > 1:
-        others = (model for model in ("fixed", "superbatch", "random") if model != options.batch_model)
-        variants |= {model: (profiles, options.model_copy(update={"batch_model": model})) for model in others}
-    if options.approach == "rsabe":
-        variants["abe"] = (profiles, options.model_copy(update={"approach": "abe"}))
-    if baseline == "subtract":
-        variants["uncorrected"] = (build_profiles(table, options, given, "none"), options)
-    if given:
-        variants["all_data"] = (build_profiles(table, options, (), baseline), options)
-    return variants
-
-
-def _unmet(item: Assessment, id: str, requirement: str, message: str) -> Check:
-    if item.decisive:
-        return check(f"{id}/{item.id}", requirement, met=False, message=message, required=True)
-    return flag(f"{id}/{item.id}", requirement, met=False, message=message)
-
-
-def _model_checks(item: Assessment) -> Iterator[Check]:
-    if item.failure:
-        message = f"No result: {item.failure}."
-        yield _unmet(item, "converged", f"The model for {item.label} converged", message)
-    if item.method != "abe" and item.contrast and not item.contrast.free_of_periods:
-        requirement = f"The scaled estimate for {item.label} is free of period effects"
-        yield _unmet(item, "period_effects", requirement, "A sequence has no subject with every period.")
-
-
-def _assess_all(
-    table: Table, design: Design, options: PkAnalysis, profiles: list[Profile], variants: Mapping[str, _Inputs]
-) -> tuple[list[Assessment], list[Check]]:
-    """Every comparison; one that does not decide and cannot be made becomes a check that says why."""
-    assessments: list[Assessment] = []
-    checks: list[Check] = []
-    names = [name for name in PARAMETERS if "concentration" in table or name in table]
-
-    def attempt(name: str, variant: str | None, chosen: list[Profile], settings: PkAnalysis) -> None:
-        decisive = variant is None and (name != "auc_inf" or options.auc_inf_decisive)
-        try:
-            assessments.append(replace(assess(chosen, name, design, settings), variant=variant, decisive=decisive))
-            checks.extend(_model_checks(assessments[-1]))
-        except NotEstimableError as error:
-            missed = Assessment(name, settings.approach, (), variant=variant)
-            if decisive or (names == [name] and variant is None):
-                left_out = sum(bool(profile.excluded) for profile in chosen)
-                hint = ""
-                if left_out:
-                    hint = f" ({left_out} of {len(chosen)} periods are excluded by rule; see predose_limit)"
-                cause = f"{missed.label} cannot be compared by {settings.approach}: {error}{hint}"
-                raise InputError(table.whole_problem(cause)) from None
-            checks.append(
-                flag(f"estimable/{missed.id}", f"Comparison of {missed.label}", None, f"Not possible: {error}.")
-            )
-
-    for name in names:
-        attempt(name, None, profiles, options)
-    for (variant, inputs), main in product(variants.items(), tuple(assessments)):
-        if not variant == main.method == "abe":
-            attempt(main.parameter, variant, *inputs)
-    return assessments, checks
-
-
 def _baseline(table: Table, options: PkAnalysis, guidance: Guidance) -> Baseline:
-    if "concentration" not in table:
+    if "concentration" not in table or options.dosing_interval:
         return "none"
     return options.baseline or (guidance.pk.baseline if guidance.pk else "none")
 
 
-def _check_windows(reader: TableReader, windows: Sequence[TerminalWindow], profiles: list[Profile]) -> None:
-    for i, window in enumerate(windows):
-        profile = next(profile for profile in profiles if profile.is_named_by(window))
-        if profile.window is not window or not (profile.nca and profile.nca.terminal):
-            cause = "the window must be the profile's only one, and hold three or more positive values that fall"
-            reader.problems.append(reader.study.problem(("analysis", "lambda_z", i), cause, window.subject))
+def _check_windows(reader: TableReader, config: PkConfig, analyte: Profiles) -> None:
+    for i, window in enumerate(config.analysis.lambda_z):
+        if any(window is own for own in analyte.config.analysis.lambda_z):
+            profile = next(profile for profile in analyte.profiles if profile.is_named_by(window))
+            if profile.window is not window or not (profile.nca and profile.nca.terminal):
+                cause = "the window must be the profile's only one, and hold three or more positive values that fall"
+                reader.problems.append(reader.study.problem(("analysis", "lambda_z", i), cause, window.subject))
 
 
-def _completeness_checks(
-    main: Sequence[Assessment], guidance: Guidance, config: PkConfig, table: Table, baseline: Baseline
-) -> Iterator[Check]:
-    if not any(item.decisive for item in main):
-        message = "Only AUC0-∞ was given; to let it decide, set analysis.auc_inf_decisive."
-        yield check("deciding_parameter", "A parameter that decides", met=False, message=message, required=True)
+def _analytes(reader: TableReader, whole: Profiles) -> Iterator[Profiles]:
+    """Each with its profiles under every treatment; those that decide come first."""
+    names, options = analytes.names_in(whole.table), whole.config.analysis
+    if len(names) > 1:
+        analytes.check_laboratory_tables(reader, whole.table, whole.tables)
+        reader.raise_problems()
+    for name in dict.fromkeys([*options.deciding_analytes, *names]) if len(names) > 1 else [None]:
+        decides = not (name and options.deciding_analytes) or name in options.deciding_analytes
+        tables = analytes.tables_of(name, whole.table, whole.tables) if name else whole.tables
+        table = counted_from(options.dose_time, tables[whole.table.name])
+        config = settings.config_of(name, whole.config, decides=decides)
+        reader.problems += time_problems(table, options) if "concentration" in table else log_problems(table, config)
+        reader.raise_problems()
+        profiles = tuple(build_profiles(table, config.analysis, config.exclude, whole.baseline))
+        part = Part(name or "", name, decides=decides)
+        analyte = replace(whole, tables=tables, table=table, config=config, profiles=profiles, part=part)
+        _check_windows(reader, whole.config, analyte)
+        yield analyte
+
+
+def _pair_in(reader: TableReader, analyte: Profiles, pair: pairs.Pair, treatments: Treatments) -> Profiles:
+    options, table = analyte.config.analysis, pairs.table_of(reader, analyte.table, pair, treatments)
+    firsts = table.frame.drop_duplicates(["subject", "period"]).to_dict("records")
+    in_letters = {
+        (row["subject"], row["period"]): {name: row.get(name) for name in ("treatment", "sequence", "cohort")}
+        for row in firsts
+    }
+    profiles = tuple(replace(p, **in_letters[p.key]) for p in analyte.profiles if p.key in in_letters)  # type: ignore[arg-type]
+    exclude = tuple(rule for rule in analyte.config.exclude if any(p.is_named_by(rule) for p in profiles))
+    part = Part(
+        "/".join(filter(None, (analyte.part.id, "-vs-".join(pair) if len(options.compare) > 1 else ""))),
+        analyte.part.analyte,
+        " vs ".join(pair),
+        decides=analyte.part.decides and pair in (options.deciding_pairs or options.compare),
+    )
+    config = analyte.config.model_copy(update={"exclude": exclude})
+    return replace(analyte, table=table, profiles=profiles, part=part, config=config, products=PRODUCT_NAMES)
+
+
+def _parts(reader: TableReader, analyte: Profiles, treatments: Treatments) -> Iterator[PkResult]:
+    options = analyte.config.analysis
+    for pair in [_pair_in(reader, analyte, each, treatments) for each in options.compare] or [analyte]:
+        design = design_of(pair.table.frame["sequence"].unique())
+        settings.check_against_design(reader, pair.table, design, options)
+        reader.raise_problems()
+        yield compare_pair(replace(pair, design=design))
+
+
+def _checks(study: PkStudy, parts: Sequence[PkResult]) -> Iterator[Check]:
+    config, first = study.config, study.parts[0]
+    yield from (item for part in parts for item in part.outcome.checks)
+    yield from rules.completeness_checks(first.main, config, has_guidance=bool(config.guidance))
     if config.guidance:
-        design = design_of(table.frame["sequence"])
-        yield from rules.guidance_checks(guidance.pk or PkRules(), config, design, table, baseline)
-    elif absent := [PARAMETERS[name] for name in ("cmax", "auc_last") if name not in {item.parameter for item in main}]:
-        yield check("required_parameters", f"Comparison of {' and '.join(absent)}", None, "Not in the table.")
+        limits = {own.part: own.config.design.only_lloq for own in study.analytes if own.part.decides}
+        yield from rules.guidance_checks(study.guidance.pk, config, first.design, study.table, study.baseline, limits)
+    yield from rules.uncompared_flag(config.analysis, study.products)
+    for own in study.analytes:
+        found = [*rules.profile_flags(own.analysed, own.baseline, config.analysis), *incurred_sample_checks(own.tables)]
+        yield from (rules.of_part(item, own.part) for item in found)
+    if study.screened:
+        yield rules.targeted_check(study.screened, study.batches())
 
 
-def analyze(reader: TableReader, guidance: Guidance) -> PkResult:
+def _as_one_study(whole: Profiles, each_analyte: Sequence[Profiles], parts: Sequence[PkResult]) -> PkStudy:
+    def analysed(own: Profiles) -> tuple[Profile, ...]:
+        return tuple(those_used(own.profiles, (i for p in parts if p.part.analyte == own.part.analyte for i in p.main)))
+
+    by_key = {profile.key: profile for analyte in reversed(each_analyte) for profile in analyte.profiles}
+    rows = whole.table.ordered(["subject", "period"]).frame.drop_duplicates(["subject", "period"])
+    profiles = tuple(by_key[key] for key in zip(rows["subject"], rows["period"], strict=True))
+    made = sorted((part for part in parts if part.main), key=lambda part: not part.part.decides)
+    used = those_used(profiles, (item for part in made if part.part.decides for item in part.main))
+    design, tables = made[0].design, whole.tables
+    return PkStudy(
+        **vars(replace(whole, design=design, profiles=profiles, analysed=tuple(used))),
+        analytes=tuple(replace(own, design=design, analysed=analysed(own)) for own in each_analyte),
+        parts=tuple(made),
+        screened=tuple(rules.screen_batches(tables["batch_screening"]) if "batch_screening" in tables else ()),
+    )
+
+
+def _products(config: PkConfig, treatments: Treatments) -> Mapping[str, str]:
+    return {name: name for name in treatments.names} if config.analysis.compare else PRODUCT_NAMES
+
+
+def analyze(reader: TableReader, guidance: Guidance) -> PkStudy:
     study, config = reader.study, reader.study.config
     assert isinstance(config, PkConfig)
+    settings.refuse_contradictions(reader, config)
     tables = read_tables(reader, guidance)
     table = tables.get("concentrations") or tables.get("parameters")
     if table is None:
         raise InputError(reader.problems)
-    design = design_of(table.frame["sequence"])
-    given = _resolved(reader, table, config.exclude, ("exclude",))
-    windows = _resolved(reader, table, config.analysis.lambda_z, ("analysis", "lambda_z"))
-    options = config.analysis.model_copy(update={"lambda_z": windows})
-    _check_options(reader, table, design, options)
-    reader.raise_problems()
-    reader.problems += late_start_problems(table) if "concentration" in table else log_problems(table, config)
-    reader.raise_problems()
-
-    baseline = _baseline(table, options, guidance)
-    profiles = build_profiles(table, options, given, baseline)
-    _check_windows(reader, windows, profiles)
-    reader.raise_problems()
-
-    variants = _variants(table, design, options, given=given, profiles=profiles, baseline=baseline)
-    assessments, fit_checks = _assess_all(table, design, options, profiles, variants)
-    main = [item for item in assessments if item.variant is None]
-    checks = [rules.subjects_check([item for item in main if item.decisive] or main, design), *fit_checks]
-    checks += _completeness_checks(main, guidance, config, table, baseline)
-    checks += rules.profile_flags(analysed_profiles(profiles, main), baseline)
-    checks += incurred_sample_checks(tables)
-    if variants.keys() & {"fixed", "random"}:
-        checks += rules.cohort_check(main[0].used, options)
-    screened = rules.screen_batches(tables["batch_screening"]) if "batch_screening" in tables else []
-    if screened:
-        dosed = batches_used(config.design.batches, table.frame["treatment"], table.frame.get("batch"))
-        checks.append(rules.targeted_check(screened, dosed))
-
-    exclusions = exclusions_of(table, profiles, given, main, roster_in(tables))
-    derived = {"nca": [_nca_record(profile) for profile in profiles]} if "concentration" in table else {}
+    treatments = pairs.treatments_in(config, [table])
+    if not config.analysis.compare:
+        settings.check_against_design(reader, table, design_of(table.frame["sequence"].unique()), config.analysis)
+    config = settings.resolved_config(reader, config, table, treatments)
+    whole = Profiles(
+        study=study,
+        guidance=guidance,
+        outcome=outcome_of(study, guidance),
+        tables=tables,
+        interpretations=(),
+        config=config,
+        design="2x2",  # until each pair shows its own
+        table=table,
+        baseline=_baseline(table, config.analysis, guidance),
+        products=_products(config, treatments),
+        profiles=(),
+        analysed=(),
+        part=Part(),
+    )
+    each_analyte = list(_analytes(reader, whole))
+    parts = [part for analyte in each_analyte for part in _parts(reader, analyte, treatments)]
+    result = _as_one_study(whole, each_analyte, parts)
+    records = [_nca_record(profile, analyte) for analyte in each_analyte for profile in analyte.profiles]
+    by_part = [(part.part, part.outcome.exclusions) for part in parts]
     outcome = outcome_of(
         study,
         guidance,
-        comparisons=(item.comparison(design) for item in assessments),
-        checks=checks,
-        exclusions=exclusions,
-        derived=derived,
+        comparisons=(item for part in parts for item in part.outcome.comparisons),
+        checks=_checks(result, parts),
+        exclusions=study_exclusions(config, result.profiles, by_part, roster_in(tables)),
+        derived={"nca": records} if "concentration" in table else {},
     )
-    return PkResult(
-        study=study,
-        guidance=guidance,
-        outcome=outcome,
-        tables=tables,
-        interpretations=tuple(reader.interpretations),
-        config=config.model_copy(update={"analysis": options, "exclude": given}),
-        design=design,
-        table=table,
-        baseline=baseline,
-        profiles=tuple(profiles),
-        assessments=tuple(assessments),
-        screened=tuple(screened),
-    )
+    return replace(result, outcome=outcome, interpretations=tuple(reader.interpretations))

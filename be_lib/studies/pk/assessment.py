@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from be_lib.config.study_types import PkAnalysis, PkApproach
-from be_lib.criteria import BE_LIMITS, NTI_SD_RATIO_LIMIT
+from be_lib.config.pk import PkAnalysis, PkApproach
+from be_lib.criteria import ALPHA, BE_LIMITS, NTI_SD_RATIO_LIMIT
 from be_lib.errors import NotEstimableError
 from be_lib.rounding import within_limits
 from be_lib.stats import scaled
-from be_lib.stats.average import AverageFit, LogRatio, parallel
+from be_lib.stats.average import AverageFit, LogRatio, parallel, parallel_in_groups
 from be_lib.stats.crossover import CrossoverFit, crossover
 from be_lib.stats.descriptive import lognormal_cv
 from be_lib.stats.mixed import NotConvergedError, mixed_model
 from be_lib.stats.replicate import ReplicateData, WithinSubject, anova_within_subject, method_a
 from be_lib.studies.outcome import Comparison, pass_or_fail
-from be_lib.studies.pk.columns import PARAMETERS
 from be_lib.studies.pk.design import Design
+from be_lib.studies.pk.parameters import label_of
 from be_lib.studies.pk.profiles import Profile
 
 VARIANTS = {
@@ -29,6 +29,26 @@ VARIANTS = {
     "uncorrected": "without baseline correction",
     "all_data": "with the excluded data",
 }
+
+
+@dataclass(frozen=True)
+class Part:
+    """Which analyte and pair of treatments. Each is named only if the study needs it said; `id` if it has several."""
+
+    id: str = ""
+    analyte: str | None = None
+    pair: str | None = None
+    decides: bool = True
+
+    @property
+    def words(self) -> str:
+        return ", ".join(filter(None, (self.analyte, self.pair)))
+
+    def id_of(self, name: str, variant: str | None = None) -> str:
+        return "/".join(filter(None, (self.id, name, variant)))
+
+    def label_of(self, text: str, variant: str | None = None) -> str:
+        return text + (f" ({self.words})" if self.words else "") + (f", {VARIANTS[variant]}" if variant else "")
 
 
 @dataclass(frozen=True)
@@ -50,14 +70,20 @@ class Assessment:
     failure: str | None = None
     variant: str | None = None
     decisive: bool = False
+    part: Part = Part()
+    alpha: float = ALPHA
 
     @property
     def id(self) -> str:
-        return self.parameter + (f"/{self.variant}" if self.variant else "")
+        return self.part.id_of(self.parameter, self.variant)
 
     @property
     def label(self) -> str:
-        return PARAMETERS[self.parameter] + (f", {VARIANTS[self.variant]}" if self.variant else "")
+        return self.part.label_of(label_of(self.parameter), self.variant)
+
+    @property
+    def main_label(self) -> str:
+        return self.part.label_of(label_of(self.parameter))
 
     def subjects(self, treatment: str | None = None) -> int:
         """Those behind `estimate`; with a treatment, those of them who received it."""
@@ -70,7 +96,7 @@ class Assessment:
         """In a crossover, a subject who had only one product is in some models but compares nothing."""
         if self.method in ("rsabe", "nti") and self.contrast:
             return self.contrast.subjects
-        needed = min(len(self.used[0].sequence), 2)
+        needed = min(len(self.used[0].plan), 2)
         return sum(
             len({profile.treatment for profile in periods}) >= needed for periods in by_subject(self.used).values()
         )
@@ -79,6 +105,7 @@ class Assessment:
         values = {name: getattr(self.estimate, name, None) for name in ("ratio", "lower", "upper", "df", "se")}
         values |= {"limit_lower": self.limits[0], "limit_upper": self.limits[1]}
         values |= {"n_test": self.subjects("T"), "n_reference": self.subjects("R")}
+        values |= {"alpha": self.alpha} if self.alpha != ALPHA else {}
         if self.estimate and self.method != "rsabe":
             (_, values["p_lower"]), (_, values["p_upper"]) = self.estimate.one_sided_tests(self.limits)
         if self.fit:
@@ -112,15 +139,35 @@ def _logs(profiles: Sequence[Profile], parameter: str, treatment: str) -> list[f
     return [float(np.log(profile.parameters[parameter])) for profile in profiles if profile.treatment == treatment]
 
 
-def _average(parameter: str, used: Sequence[Profile], fit: AverageFit) -> Assessment:
+def _average(parameter: str, used: Sequence[Profile], fit: AverageFit, options: PkAnalysis) -> Assessment:
+    fit = fit.at_level(options.alpha)
     return Assessment(
         parameter=parameter,
         method="abe",
         used=tuple(used),
         estimate=fit.estimate,
-        passed=fit.estimate.within(),
+        passed=fit.estimate.within(options.limits),
         fit=fit,
+        limits=options.limits,
+        alpha=options.alpha,
     )
+
+
+def _parallel(profiles: Sequence[Profile], parameter: str, options: PkAnalysis) -> Assessment:
+    pooled, groups = options.variance == "pooled", [profile.group or "" for profile in profiles]
+    if len(set(groups)) > 1:
+        logs = np.log([profile.parameters[parameter] for profile in profiles])
+        fit = parallel_in_groups(logs, [profile.treatment == "T" for profile in profiles], groups, pooled=pooled)
+    else:
+        fit = parallel(_logs(profiles, parameter, "T"), _logs(profiles, parameter, "R"), pooled=pooled)
+    return _average(parameter, profiles, fit, options)
+
+
+def _pair_of_several(profiles: Sequence[Profile], parameter: str, options: PkAnalysis) -> Assessment:
+    used = [profile for periods in by_subject(profiles).values() if len(periods) == 2 for profile in periods]
+    if not used:
+        raise NotEstimableError("no subject has values for both treatments")
+    return _average(parameter, used, method_a(replicate_data(used, parameter)), options)
 
 
 def _two_by_two(profiles: Sequence[Profile], parameter: str, options: PkAnalysis) -> Assessment:
@@ -134,7 +181,7 @@ def _two_by_two(profiles: Sequence[Profile], parameter: str, options: PkAnalysis
         cohort=[profile.cohort or "" for profile in firsts],
         batch_model=options.batch_model or "fixed",
     )
-    return _average(parameter, used, fit)
+    return _average(parameter, used, fit, options)
 
 
 def replicate_data(profiles: Sequence[Profile], parameter: str) -> ReplicateData:
@@ -143,14 +190,15 @@ def replicate_data(profiles: Sequence[Profile], parameter: str) -> ReplicateData
     for row, periods in enumerate(subjects):
         for profile in periods:
             logs[row, profile.period - 1] = np.log(profile.parameters[parameter])
-    return ReplicateData(np.array([periods[0].sequence for periods in subjects]), logs)
+    sequences, groups = zip(*((periods[0].sequence, periods[0].group or "") for periods in subjects), strict=True)
+    return ReplicateData(np.array(sequences), logs, np.array(groups))
 
 
 def _ema(base: Assessment, data: ReplicateData) -> Assessment:
     reference = anova_within_subject(data, "R")
     if reference is None:
         raise NotEstimableError("too few subjects received the reference twice")
-    fit = method_a(data)
+    fit = method_a(data).at_level(base.alpha)
     limits = scaled.expanded_limits(reference) if base.parameter == "cmax" else BE_LIMITS
     passed = fit.estimate.within(limits) and within_limits(fit.estimate.ratio, fit.estimate.ratio, BE_LIMITS)
     result = replace(base, method="abel", estimate=fit.estimate, passed=passed, fit=fit, limits=limits)
@@ -174,14 +222,14 @@ def _why_not_scalable(result: Assessment, data: ReplicateData, approach: PkAppro
 def _with_scaling_terms(base: Assessment, data: ReplicateData, approach: PkApproach) -> Assessment:
     """The scaled bound. It is given under `abe` too where the design allows, but only scaling needs it."""
     reference, test = (scaled.contrast_within_subject(data, treatment) for treatment in "RT")
-    contrast = scaled.subject_contrast(data)
+    contrast = scaled.subject_contrast(data, base.alpha)
     result = replace(base, within_reference=reference, within_test=test, contrast=contrast)
     if (obstacle := _why_not_scalable(result, data, approach)) and approach != "abe":
         raise NotEstimableError(obstacle)
     if obstacle or not (contrast and reference):
         return replace(result, contrast=None)
     theta = scaled.NTI_THETA if approach == "nti" else scaled.RSABE_THETA
-    sd_ratio = scaled.sd_ratio_upper_limit(test, reference) if test and approach == "nti" else None
+    sd_ratio = scaled.sd_ratio_upper_limit(test, reference, base.alpha) if test and approach == "nti" else None
     return replace(result, bound=scaled.scaled_bound(contrast, reference, theta=theta), sd_ratio_upper=sd_ratio)
 
 
@@ -193,10 +241,10 @@ def _fda(base: Assessment, data: ReplicateData, approach: PkApproach) -> Assessm
         return replace(result, method="rsabe", estimate=contrast, passed=passed)
     result = replace(result, method="nti" if approach == "nti" else "abe")
     try:
-        fit = mixed_model(data)
+        fit = mixed_model(data).at_level(base.alpha)
     except NotConvergedError as error:
         return replace(result, failure=str(error))
-    passed = fit.estimate.within()
+    passed = fit.estimate.within(base.limits)
     if bound and result.sd_ratio_upper is not None:
         passed = passed and bound.upper_bound <= 0 and result.sd_ratio_upper <= NTI_SD_RATIO_LIMIT
     return replace(result, estimate=fit.estimate, passed=passed, fit=fit)
@@ -204,15 +252,12 @@ def _fda(base: Assessment, data: ReplicateData, approach: PkApproach) -> Assessm
 
 def assess(profiles: Sequence[Profile], parameter: str, design: Design, options: PkAnalysis) -> Assessment:
     """Raises NotEstimableError if the data cannot support the approach."""
-    usable = [profile for profile in profiles if profile.included and parameter in profile.parameters]
+    usable = [profile for profile in profiles if profile.has(parameter)]
     if {profile.treatment for profile in usable} != {"T", "R"}:
         raise NotEstimableError("it needs values for both the test and the reference product")
-    if design == "2x2":
-        return _two_by_two(usable, parameter, options)
-    if design == "parallel":
-        fit = parallel(
-            _logs(usable, parameter, "T"), _logs(usable, parameter, "R"), pooled=options.variance == "pooled"
-        )
-        return _average(parameter, usable, fit)
-    base, data = Assessment(parameter, options.approach, tuple(usable)), replicate_data(usable, parameter)
+    if design != "replicate":
+        model = {"2x2": _two_by_two, "parallel": _parallel, "multiway": _pair_of_several}[design]
+        return model(usable, parameter, options)
+    base = Assessment(parameter, options.approach, tuple(usable), limits=options.limits, alpha=options.alpha)
+    data = replicate_data(usable, parameter)
     return _ema(base, data) if options.approach == "abel" else _fda(base, data, options.approach)

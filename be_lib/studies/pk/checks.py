@@ -1,20 +1,20 @@
 """The guidance's pharmacokinetic rules, and the flags that never drop data."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from be_lib.config.study_types import Baseline, PkAnalysis, PkConfig
+from be_lib.config.pk import Baseline, PkAnalysis, PkConfig
 from be_lib.criteria import MIN_SUBJECTS
 from be_lib.guidances.model import PkRules
 from be_lib.inputs.table import Table
 from be_lib.phrases import counted, listed
 from be_lib.studies.outcome import Check, check, flag, stated_check
-from be_lib.studies.pk.assessment import Assessment
-from be_lib.studies.pk.columns import PARAMETERS
+from be_lib.studies.pk.assessment import Assessment, Part
 from be_lib.studies.pk.design import Design
+from be_lib.studies.pk.parameters import deciding, label_of, main_area, partial_areas
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.result import PRODUCT_NAMES
 
@@ -66,17 +66,52 @@ def subjects_check(deciding: Sequence[Assessment], design: Design) -> Check:
     return check("minimum_subjects", requirement, fewest >= MIN_SUBJECTS, message, required=True)
 
 
+def of_part(item: Check, part: Part) -> Check:
+    return replace(item, id="/".join(filter(None, (item.id, part.id))), requirement=part.label_of(item.requirement))
+
+
+def completeness_checks(main: Sequence[Assessment], config: PkConfig, *, has_guidance: bool) -> Iterator[Check]:
+    """`main` are the comparisons of a pair that decides."""
+    options, made = config.analysis, {item.parameter: item for item in main}
+    if not any(item.decisive for item in main):
+        given = " and ".join(map(label_of, made))
+        key = "auc_inf_decisive" if list(made) == ["auc_inf"] else "decide_on"
+        message = f"Only {given} was given; to let it decide, set analysis.{key}."
+        yield check("deciding_parameter", "A parameter that decides", met=False, message=message, required=True)
+    if has_guidance:
+        absent = [label_of(name) for name in ("cmax", "auc_last") if name not in made]
+        passed_over = [label_of(name) for name in ("cmax", "auc_last") if name in made and not made[name].decisive]
+        message = "Both were analysed."
+        if absent:
+            source = "A study at steady state" if options.dosing_interval else "The table"
+            message = f"{source} has no {' or '.join(absent)}."
+        elif passed_over:
+            message = f"The analysis does not let {' or '.join(passed_over)} decide."
+        yield check("required_parameters", "Cmax and AUC0-t", not (absent or passed_over), message, required=True)
+    elif absent := [label_of(name) for name in deciding(options) if name not in (*made, "tmax")]:
+        yield check("required_parameters", f"Comparison of {' and '.join(absent)}", None, "Not in the table.")
+
+
+def uncompared_flag(options: PkAnalysis, treatments: Iterable[str]) -> Iterator[Check]:
+    paired = {name for pair in options.compare for name in pair}
+    if paired and (others := [name for name in treatments if name not in paired]):
+        yield flag("uncompared", "Every treatment is in a comparison", met=False, message=f"In none: {listed(others)}.")
+
+
 def guidance_checks(
-    rules: PkRules, config: PkConfig, design: Design, table: Table, baseline: Baseline
+    given: PkRules | None,
+    config: PkConfig,
+    design: Design,
+    table: Table,
+    baseline: Baseline,
+    limits: Mapping[Part, float | None],
 ) -> Iterator[Check]:
-    stated, from_samples = config.design, "concentration" in table
-    absent = [] if from_samples else [name for name in ("cmax", "auc_last") if name not in table]
-    message = (
-        f"The table has no {' or '.join(PARAMETERS[name] for name in absent)}." if absent else "Both were analysed."
-    )
-    yield check("required_parameters", "Cmax and AUC0-t", not absent, message, required=True)
+    """`limits` are those of quantification, of each analyte that decides."""
+    rules, stated, from_samples = given or PkRules(), config.design, "concentration" in table
     if rules.two_way_crossover:
-        message = f"The data are from a {design} design."
+        message = (
+            f"The data are from a {'crossover of several treatments' if design == 'multiway' else design + ' design'}."
+        )
         yield check("design", "Two-way crossover", design == "2x2", message, found=[design])
     if rules.dose_mg:
         yield stated_check(
@@ -90,15 +125,11 @@ def guidance_checks(
     if rules.fasting:
         said = "Subjects were dosed fasting." if stated.fasting else "Subjects were dosed after food."
         yield stated_check("fasting", "Fasting", stated.fasting, bool(stated.fasting), "design.fasting", said=said)
-    if limit := rules.max_lloq_pg_ml:
-        requirement = f"Limit of quantification at most {limit:g} pg/mL"
-        yield stated_check(
-            "quantification_limit",
-            requirement,
-            stated.lloq_pg_ml,
-            (stated.lloq_pg_ml or 0) <= limit,
-            "design.lloq_pg_ml",
-            said="The limit was {} pg/mL.",
+    for part, lloq in limits.items() if (limit := rules.max_lloq_pg_ml) else ():
+        requirement, met = f"Limit of quantification at most {limit:g} pg/mL", (lloq or 0) <= (limit or 0)
+        said = "The limit was {} pg/mL."
+        yield of_part(
+            stated_check("quantification_limit", requirement, lloq, met, "design.lloq_pg_ml", said=said), part
         )
     if rules.baseline == "subtract":
         id, requirement, corrected = "baseline_correction", "Baseline-corrected AUC and Cmax", stated.baseline_corrected
@@ -111,11 +142,11 @@ def guidance_checks(
             yield stated_check(id, requirement, corrected, bool(corrected), "design.baseline_corrected", said=said)
 
 
-def _low_exposure(profiles: Sequence[Profile]) -> list[Profile]:
+def _low_exposure(profiles: Sequence[Profile], area: str) -> list[Profile]:
     low = []
-    for treatment in PRODUCT_NAMES:
-        own = [p for p in profiles if p.treatment == treatment and "auc_last" in p.parameters]
-        logs, subjects = np.log([p.parameters["auc_last"] for p in own]), np.array([p.subject for p in own])
+    for treatment in sorted({profile.treatment for profile in profiles}, reverse=True):
+        own = [p for p in profiles if p.treatment == treatment and p.has(area)]
+        logs, subjects = np.log([p.parameters[area] for p in own]), np.array([p.subject for p in own])
         for profile, value in zip(own, logs, strict=True):
             others = logs[subjects != profile.subject]
             if others.size and value - others.mean() < np.log(LOW_EXPOSURE):
@@ -132,27 +163,33 @@ def _flag(id: str, requirement: str, flagged: Sequence[Profile], tail: str = "Ke
 
 def _peaks_first(profile: Profile) -> bool:
     samples = profile.samples
-    return bool(samples and profile.nca and profile.nca.tmax <= samples.times[samples.nominal > 0].min(initial=np.inf))
+    tmax = profile.values.get("tmax") if samples and (samples.nominal > 0).sum() > 1 else None
+    return bool(samples and tmax is not None and tmax <= samples.times[samples.nominal > 0].min(initial=np.inf))
 
 
-def profile_flags(kept: Sequence[Profile], baseline: Baseline) -> Iterator[Check]:
-    if whole := [p for p in kept if {"auc_last", "auc_inf"} <= set(p.parameters)]:
+def profile_flags(kept: Sequence[Profile], baseline: Baseline, options: PkAnalysis) -> Iterator[Check]:
+    area = main_area(options)
+    if area == "auc_last" and (whole := [p for p in kept if {"auc_last", "auc_inf"} <= set(p.parameters)]):
         short = [p for p in whole if p.parameters["auc_last"] < MIN_COVERAGE * p.parameters["auc_inf"]]
         requirement = (
             f"AUC0-t covers {MIN_COVERAGE:.0%} of AUC0-∞ in at least {1 - MAX_SHARE_UNCOVERED:.0%} of profiles"
         )
         message = f"It covers less in {len(short)} of the {len(whole)} profiles with an AUC0-∞."
         yield flag("auc_coverage", requirement, len(short) / len(whole) <= MAX_SHARE_UNCOVERED, message)
-    if any("auc_last" in profile.parameters for profile in kept):
-        yield _flag(
-            "low_exposure", f"No AUC0-t under {LOW_EXPOSURE:.0%} of its product's geometric mean", _low_exposure(kept)
-        )
+    if any(area in profile.parameters for profile in kept):
+        requirement = f"No {label_of(area)} under {LOW_EXPOSURE:.0%} of its product's geometric mean"
+        yield _flag("low_exposure", requirement, _low_exposure(kept, area))
     if sampled := [(profile, profile.samples) for profile in kept if profile.samples]:
         yield _flag(
             "cmax_at_first_sample", "No Cmax at the first sample after dosing", list(filter(_peaks_first, kept))
         )
         if disordered := [profile for profile, samples in sampled if (np.diff(samples.nominal) < 0).any()]:
             yield _flag("sample_order", "Actual times follow the order of nominal times", disordered)
+        ends = [*filter(None, [options.dosing_interval]), *(end for _, end in partial_areas(options).values())]
+        if early := [p for p, own in sampled if any(own.times_reaching(end) is not own.times for end in ends)]:
+            yield _flag(
+                "early_last_sample", "The last sample reaches the end of its area", early, "It stands at the end."
+            )
         lacking = [profile for profile, samples in sampled if samples.baseline is None]
         if baseline == "subtract" and lacking:
             yield _flag(

@@ -1,6 +1,6 @@
 """Recognizing the design: each row's sequence, period and treatment, from whichever of them the files give."""
 
-import re
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal
 
@@ -8,18 +8,27 @@ import pandas as pd
 
 from be_lib.errors import InputError, Problem
 from be_lib.inputs.column_checks import which_header
-from be_lib.inputs.specs import PRODUCTS
 from be_lib.inputs.table import Table, TableReader
 from be_lib.remedies import Choice, Remedy
-from be_lib.text import fold, natural_key
+from be_lib.studies.pk.treatments import OTHER, Treatments
+from be_lib.text import natural_key
 
-Design = Literal["2x2", "parallel", "replicate"]
+Design = Literal["2x2", "parallel", "replicate", "multiway"]
+DESIGN_NAMES = {
+    "2x2": "2x2 crossover",
+    "parallel": "Parallel",
+    "replicate": "Replicate crossover",
+    "multiway": "Crossover of several treatments",
+}
 
 
-def design_of(sequences: pd.Series) -> Design:
+def design_of(sequences: Iterable[str]) -> Design:
+    """Of a pair's sequences, in T and R. A `multiway` crossover has other treatments too."""
     names = set(sequences)
     if names <= {"T", "R"}:
         return "parallel"
+    if any(OTHER in name for name in names):
+        return "multiway"
     return "2x2" if names <= {"TR", "RT"} else "replicate"
 
 
@@ -27,40 +36,28 @@ def _assign(table: Table, **columns: pd.Series | float) -> Table:
     return replace(table, frame=table.frame.assign(**columns))
 
 
-def _pattern(label: str, codes: dict[str, str]) -> str | None:
-    """A label such as "RT", "Test-Reference" or, given the treatment codes, "AB", as letters T and R."""
-    spellings = {fold(name): code for code, names in PRODUCTS.items() for name in (code, *names)}
-    spellings |= {fold(theirs): spellings[fold(ours)] for theirs, ours in codes.items() if fold(ours) in spellings}
-    for parts in (re.split(r"[\s/,>→–-]+", label), list(fold(label))):
-        # A lone digit is a sequence's number, even where treatments are numbered too.
-        if parts and all(fold(part) in spellings for part in parts) and not (len(parts) == 1 and label.isdigit()):
-            return "".join(spellings[fold(part)] for part in parts)
-    return None
-
-
-def _patterns_by(table: Table, column: str) -> dict[str, str]:
-    """The treatments by period of each value of `column`, with "?" for a period that has no row."""
+def _sequences_by(table: Table, column: str, treatments: Treatments) -> dict[str, str]:
+    """That of each value of `column`, from its treatments by period. A gap is filled if only one sequence fits it."""
     seen = table.frame.drop_duplicates([column, "period"]).set_index([column, "period"])["treatment"].to_dict()
     periods = range(1, int(table.frame["period"].max()) + 1)
-    return {name: "".join(seen.get((name, period), "?") for period in periods) for name in table.frame[column].unique()}
-
-
-def _completed(patterns: dict[str, str]) -> dict[str, str]:
-    """Fills each gap that only one of the study's whole sequences fits."""
-    whole = {pattern for pattern in patterns.values() if "?" not in pattern}
+    plans = {name: tuple(seen.get((name, period), "") for period in periods) for name in table.frame[column].unique()}
+    whole = {plan for plan in plans.values() if all(plan)}
     fits = {
-        name: [w for w in whole if re.fullmatch(pattern.replace("?", "."), w)] for name, pattern in patterns.items()
+        name: [other for other in whole if all(own in ("", theirs) for own, theirs in zip(plan, other, strict=True))]
+        for name, plan in plans.items()
     }
-    return {name: found[0] for name, found in fits.items() if len(found) == 1}
+    return {name: treatments.join(found[0]) for name, found in fits.items() if len(found) == 1}
 
 
-def _unknown_sequences(table: Table, first_rows: pd.Series) -> list[Problem]:
-    has_two_periods = "period" in table and table.frame["period"].max() == 2
+def _unknown_sequences(table: Table, first_rows: pd.Series, treatments: Treatments) -> list[Problem]:
+    is_2x2 = "period" in table and table.frame["period"].max() == 2 and treatments == Treatments()
+    names = " and ".join(treatments.names)
     codes = {
-        label: Choice(f"the order of T and R in sequence {label}", ("TR", "RT") if has_two_periods else ())
+        label: Choice(f"the order of {names} in sequence {label}", ("TR", "RT") if is_2x2 else ())
         for label in sorted(table.frame["sequence"][first_rows], key=natural_key)
     }
-    problems = table.problems_where(first_rows, "sequence", "say which order of treatments this is, such as TR")
+    cause = f"say which order of treatments this is, such as {treatments.join(treatments.names)}"
+    problems = table.problems_where(first_rows, "sequence", cause)
     return [table.settled_by(problem, Remedy({"codes": {"sequence": codes}})) for problem in problems]
 
 
@@ -70,25 +67,25 @@ def _without_treatment(table: Table) -> Problem:
     return table.settled_by(table.whole_problem(cause, "treatment"), *([named] if table.unused else []))
 
 
-def _with_sequence_letters(reader: TableReader, table: Table) -> Table:
+def _with_sequence_letters(reader: TableReader, table: Table, treatments: Treatments) -> Table:
     sources = [source for sources in reader.study.config.tables().values() for source in sources]
     codes = {theirs: ours for source in sources for theirs, ours in source.codes.get("treatment", {}).items() if ours}
     labels = table.frame["sequence"]
-    patterns = {label: _pattern(label, codes) for label in labels.unique()}
+    patterns = {label: treatments.in_label(label, codes) for label in labels.unique()}
     if None in patterns.values() and "treatment" in table and "period" in table:
         reader.problems += table.conflicts(["sequence", "period"], "treatment")
-        from_rows = _completed(_patterns_by(table, "sequence"))
+        from_rows = _sequences_by(table, "sequence", treatments)
         patterns = {label: pattern or from_rows.get(label) for label, pattern in patterns.items()}
     unknown = labels.map(patterns).isna() & ~labels.duplicated()
     if unknown.any():
-        raise InputError(_unknown_sequences(table, unknown))
+        raise InputError(_unknown_sequences(table, unknown, treatments))
     for label, pattern in patterns.items():
         if label != pattern:
             reader.note(table, f"Sequence {label!r} was read as {pattern}.")
     return _assign(table, sequence=labels.map(patterns))
 
 
-def _with_sequence_from_treatments(reader: TableReader, table: Table) -> Table:
+def _with_sequence_from_treatments(reader: TableReader, table: Table, treatments: Treatments) -> Table:
     if "treatment" not in table:
         raise InputError(_without_treatment(table))
     if "period" not in table:
@@ -96,7 +93,7 @@ def _with_sequence_from_treatments(reader: TableReader, table: Table) -> Table:
         if conflicts := table.conflicts(["subject"], "treatment"):
             raise InputError(replace(problem, cause=problem.cause + hint) for problem in conflicts)
         return _assign(table, sequence=table.frame["treatment"], period=1.0)
-    sequences = table.frame["subject"].map(_completed(_patterns_by(table, "subject")))
+    sequences = table.frame["subject"].map(_sequences_by(table, "subject", treatments))
     unknown = sequences.isna() & ~table.frame["subject"].duplicated()
     if unknown.any():
         if table.lacks_rows:
@@ -108,19 +105,21 @@ def _with_sequence_from_treatments(reader: TableReader, table: Table) -> Table:
     return _assign(table, sequence=sequences)
 
 
-def _with_periods(reader: TableReader, table: Table) -> Table:
-    frame = table.frame
-    if (frame["sequence"].str.len() == 1).all():
+def _with_periods(reader: TableReader, table: Table, treatments: Treatments) -> Table:
+    plans = list(map(treatments.split, table.frame["sequence"]))
+    if all(len(plan) == 1 for plan in plans):
         return _assign(table, period=1.0)
-    if "treatment" not in table or design_of(frame["sequence"]) != "2x2":
+    if "treatment" not in table or any(len(set(plan)) < len(plan) for plan in plans):
         raise InputError(table.whole_problem("this column is missing, and a crossover needs it", "period"))
     reader.note(table, "Periods were derived from sequence and treatment.")
-    return _assign(table, period=2.0 - (frame["sequence"].str[0] == frame["treatment"]))
+    pairs = zip(plans, table.frame["treatment"], strict=True)
+    periods = [plan.index(given) + 1 if given in plan else 1 for plan, given in pairs]
+    return _assign(table, period=pd.Series(periods, table.frame.index, dtype=float))
 
 
-def _contradictions(table: Table, expected: pd.Series) -> list[Problem]:
+def _contradictions(table: Table, expected: pd.Series, treatments: Treatments) -> list[Problem]:
     frame, first = table.frame, ~table.frame.duplicated(["subject", "period", "treatment"])
-    lengths = frame["sequence"].str.len()
+    lengths = frame["sequence"].map({name: len(treatments.split(name)) for name in frame["sequence"].unique()})
     odd = (lengths != lengths.mode().iloc[0]) & ~frame["sequence"].duplicated()
     wrong = first & (expected != "") & (expected != frame["treatment"])
     return [
@@ -133,10 +132,10 @@ def _contradictions(table: Table, expected: pd.Series) -> list[Problem]:
     ]
 
 
-def _with_schedule(reader: TableReader, table: Table, schedule: Table) -> Table:
+def _with_schedule(reader: TableReader, table: Table, schedule: Table, treatments: Treatments) -> Table:
     """Takes from the randomization what the table lacks, and holds what it has against it."""
     if "sequence" in schedule:
-        schedule = _with_sequence_letters(reader, schedule)
+        schedule = _with_sequence_letters(reader, schedule, treatments)
     for column in ("sequence", "treatment", "cohort", "group"):
         if column in schedule:
             planned = table.frame["subject"].map(dict(schedule.frame[["subject", column]].to_numpy()))
@@ -149,31 +148,41 @@ def _with_schedule(reader: TableReader, table: Table, schedule: Table) -> Table:
     return table
 
 
-def with_design(reader: TableReader, table: Table, schedule: Table | None) -> Table:
+def with_design(reader: TableReader, table: Table, schedule: Table | None, treatments: Treatments) -> Table:
     if table.frame.empty:
         reader.raise_problems()
     if "sequence" in table:
-        table = _with_sequence_letters(reader, table)
+        table = _with_sequence_letters(reader, table, treatments)
     if schedule:
-        table = _with_schedule(reader, table, schedule)
+        table = _with_schedule(reader, table, schedule, treatments)
     if "sequence" not in table:
-        table = _with_sequence_from_treatments(reader, table)
+        table = _with_sequence_from_treatments(reader, table, treatments)
     if "period" not in table:
-        table = _with_periods(reader, table)
+        table = _with_periods(reader, table, treatments)
     pairs = zip(table.frame["sequence"], table.frame["period"], strict=True)
-    expected = pd.Series([sequence[int(period) - 1 : int(period)] for sequence, period in pairs], table.frame.index)
+    planned = {
+        (name, n): given
+        for name in table.frame["sequence"].unique()
+        for n, given in enumerate(treatments.split(name), 1)
+    }
+    expected = pd.Series([planned.get(pair, "") for pair in pairs], table.frame.index, dtype="str")
     if "treatment" not in table:
         reader.note(table, "Treatments were derived from sequence and period.")
         table = _assign(table, treatment=expected)
-    reader.problems += _contradictions(table, expected)
+    reader.problems += _contradictions(table, expected, treatments)
     if (
         "group" in table
-        and design_of(table.frame["sequence"]) == "2x2"
-        and table.frame.groupby("group")["sequence"].nunique().max() == 1
+        and table.frame.groupby("group")["sequence"].nunique().max() == 1 < table.frame["sequence"].nunique()
     ):
         header = next(iter(table.headers.values())).get("group", "group")
         remedy = Remedy({"ignore": [header]}, "if this is the sequence")
-        reader.problems.append(table.settled_by(table.whole_problem("no group has both sequences", "group"), remedy))
+        if design_of(table.frame["sequence"]) == "2x2":
+            reader.problems.append(
+                table.settled_by(table.whole_problem("no group has both sequences", "group"), remedy)
+            )
+        else:
+            reader.note(table, f"Column {header!r} only names each sequence or arm, so it is no group of the model.")
+            table = replace(table, frame=table.frame.drop(columns="group"))
     for within, column in (
         (["subject"], "sequence"),
         (["subject"], "cohort"),
@@ -182,6 +191,11 @@ def with_design(reader: TableReader, table: Table, schedule: Table | None) -> Ta
     ):
         if column in table:
             reader.problems += table.conflicts(within, column)
+    return table
+
+
+def with_cohorts(reader: TableReader, table: Table) -> Table:
+    """Of a pair's table."""
     if "batch" in table and design_of(table.frame["sequence"]) == "2x2":
         if "cohort" in table:
             reader.problems += table.conflicts(["cohort", "treatment"], "batch")

@@ -3,23 +3,23 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from be_lib.config.study_types import PkExclusion
+from be_lib.config.pk import PkConfig, PkExclusion
 from be_lib.inputs.table import Table
 from be_lib.studies.outcome import Exclusion
-from be_lib.studies.pk.assessment import Assessment, by_subject
+from be_lib.studies.pk.assessment import Assessment, Part, by_subject
 from be_lib.studies.pk.profiles import Cause, Profile
+from be_lib.text import natural_key
 
 _UNPAIRED = "The other period has no usable value, and the model needs both"
 _NOT_SCALED = "Not in the scaled estimate, which needs every period"
 
 
 def _left_out_of_models(profile: Profile, used: Mapping[str, set[tuple[str, int]]]) -> Iterator[Exclusion]:
-    left_out = [name for name in used if profile.key not in used[name]]
-    unpaired = [name for name in left_out if name in profile.parameters]
+    left_out = [name for name in used if profile.key not in used[name] and name not in profile.set_aside]
+    unpaired = [name for name in left_out if profile.has(name)]
     for name in (name for name in left_out if name not in unpaired):
-        why = f"Not estimable: {profile.no_fit_reason}" if profile.samples else "No value in the table"
-        yield Exclusion(why, "rule", profile.subject, profile.period, parameter=name)
-    for parameter in [None] if len(unpaired) == len(used) else unpaired:
+        yield Exclusion(profile.why_not(name), "rule", profile.subject, profile.period, parameter=name)
+    for parameter in [None] if unpaired and len(unpaired) == len(used) else unpaired:
         yield Exclusion(_UNPAIRED, "rule", profile.subject, profile.period, parameter=parameter)
 
 
@@ -33,7 +33,7 @@ def _absent_subjects(subjects: Mapping[str, list[Profile]], roster: Table | None
 
 
 def _absent_periods(periods: list[Profile]) -> list[int]:
-    return sorted(set(range(1, len(periods[0].sequence) + 1)) - {profile.period for profile in periods})
+    return sorted(periods[0].plan.keys() - {profile.period for profile in periods})
 
 
 def dropouts_of(profiles: Sequence[Profile], roster: Table | None) -> list[str]:
@@ -77,30 +77,52 @@ def _marked_records(table: Table, profiles: Sequence[Profile]) -> Iterator[Exclu
 def _not_scaled(main: Sequence[Assessment]) -> Iterator[Exclusion]:
     for item in (item for item in main if item.method in ("rsabe", "nti")):
         for subject, periods in by_subject(item.used).items():
-            if len(periods) < len(periods[0].sequence):
+            if len(periods) < len(periods[0].plan):
                 yield Exclusion(_NOT_SCALED, "rule", subject, parameter=item.parameter)
 
 
 def _with_product(item: Exclusion, periods: Sequence[Profile]) -> Exclusion:
     """That of its period; for a whole subject, those given."""
     if item.period and periods:
-        return replace(item, product=periods[0].sequence[item.period - 1])
-    return replace(item, product=", ".join(sorted({profile.treatment for profile in periods}, reverse=True)) or None)
+        return replace(item, product=periods[0].plan[item.period])
+    given = sorted({profile.treatment for profile in periods}, key=natural_key)
+    return replace(item, product=", ".join(given[::-1] if given == ["R", "T"] else given) or None)
+
+
+def _stated(rules: Sequence[PkExclusion]) -> list[Exclusion]:
+    return [Exclusion(r.reason, "user", r.subject, r.period, r.time, r.parameter, analyte=r.analyte) for r in rules]
 
 
 def exclusions_of(
-    table: Table,
+    table: Table, profiles: Sequence[Profile], given: Sequence[PkExclusion], main: Sequence[Assessment]
+) -> list[Exclusion]:
+    """Of one pair, in one analyte."""
+    found = [*_marked_records(table, profiles), *_periods(by_subject(profiles), main), *_not_scaled(main)]
+    return [*_stated(given), *found]
+
+
+def study_exclusions(
+    config: PkConfig,
     profiles: Sequence[Profile],
-    given: Sequence[PkExclusion],
-    main: Sequence[Assessment],
+    parts: Sequence[tuple[Part, Sequence[Exclusion]]],
     roster: Table | None,
 ) -> list[Exclusion]:
-    subjects = dict(by_subject(profiles))
+    """Each once. It names its analyte unless it holds for all, and its pair if the other period is the cause."""
+    subjects, options = dict(by_subject(profiles)), config.analysis
+    analytes: dict[Exclusion, dict[str | None, None]] = {}
+    for part, own in parts:
+        for item in (item for item in own if item.by == "rule" or item.is_marked):
+            pair = part.pair if item.reason == _UNPAIRED and len(options.compare) > 1 else None
+            time = item.time if item.time is None else round(item.time + options.dose_time, 9)
+            analytes.setdefault(replace(item, pair=pair, time=time), {})[part.analyte] = None
+    every = {part.analyte for part, _ in parts}
     found = [
-        *(Exclusion(rule.reason, "user", rule.subject, rule.period, rule.time) for rule in given),
-        *_marked_records(table, profiles),
-        *_periods(subjects, main),
-        *_not_scaled(main),
+        *_stated(config.exclude),
+        *(
+            replace(item, analyte=name)
+            for item, own in analytes.items()
+            for name in ([None] if own.keys() == every else own)
+        ),
         *(Exclusion("No data for any period", "rule", subject) for subject in _absent_subjects(subjects, roster)),
     ]
     return [_with_product(item, subjects.get(item.subject or "", [])) for item in found]

@@ -2,36 +2,34 @@
 
 import numpy as np
 
-from be_lib.config.study_types import PkConfig
+from be_lib.config.pk import PkAnalysis, PkConfig
 from be_lib.errors import Problem
 from be_lib.inputs.table import Table, plain
 from be_lib.stats.distributions import Floats
-from be_lib.studies.pk.columns import PARAMETERS
+from be_lib.studies.pk.parameters import compared, main_area
 
 LARGEST_LOG = 20
 CV_UNLIKE_PEOPLE = 0.10
 CV_OF_LOGGED_AREAS = 0.20
 LEAST_RATIO_OF_LOGS = 1.1
 FEWEST_TO_JUDGE_SIZE = 8
-STEADY_STATE = (
-    "Several doses, with a `dosing_interval`, are not supported: keep the last interval alone, count its times from "
-    "that dose, and set `predose_limit: null`."
-)
+STEADY_STATE = "If there were several doses, give `analysis.dosing_interval`, and the last dose's time as `dose_time`."
+FEWEST_IN_AN_INTERVAL = 3
 
 
-def _logged_columns(table: Table) -> list[str]:
+def _logged_columns(table: Table, options: PkAnalysis) -> list[str]:
     """People differ by far more than a tenth, and an AUC spreads several times as widely as its Cmax. Logs do not."""
-    reference = table.frame[table.frame["treatment"] == "R"]
-    columns = {name: reference[name].dropna() for name in PARAMETERS if name in table}
+    reference = table.frame[table.frame["treatment"] == (options.compare[0][1] if options.compare else "R")]
+    columns, area = {name: reference[name].dropna() for name in compared(options, table)}, main_area(options)
     columns = {name: values for name, values in columns.items() if len(values) >= FEWEST_TO_JUDGE_SIZE}
     cv = {name: values.std() / values.mean() for name, values in columns.items()}
     small = [name for name in columns if table.frame[name].max() < LARGEST_LOG]
     if any(cv[name] < 2 * min((cv[other] for other in small), default=0) for name in columns if name not in small):
         return []  # a column that cannot be logs varies as little, so the subjects are just alike
-    if {"cmax", "auc_last"} <= set(small):
-        spread_alike = columns["auc_last"].std() < 2 * columns["cmax"].std()
-        is_larger = columns["auc_last"].mean() > LEAST_RATIO_OF_LOGS * columns["cmax"].mean()
-        if spread_alike and is_larger and cv["auc_last"] < CV_OF_LOGGED_AREAS:
+    if {"cmax", area} <= set(small):
+        spread_alike = columns[area].std() < 2 * columns["cmax"].std()
+        is_larger = columns[area].mean() > LEAST_RATIO_OF_LOGS * columns["cmax"].mean()
+        if spread_alike and is_larger and cv[area] < CV_OF_LOGGED_AREAS:
             return small
     return [name for name in small if cv[name] < CV_UNLIKE_PEOPLE]
 
@@ -43,7 +41,7 @@ def log_problems(table: Table, config: PkConfig) -> list[Problem]:
         "these values are as small and as alike as logs, and logged again they would pass any product. Give the "
         "original values, or write `scale: log` for natural logs; if they are no logs, write `scale: original`"
     )
-    return [table.whole_problem(cause, name) for name in _logged_columns(table)[:1]]
+    return [table.whole_problem(cause, name) for name in _logged_columns(table, config.analysis)[:1]]
 
 
 def _starts_late(times: Floats) -> bool:
@@ -55,7 +53,7 @@ def _starts_late(times: Floats) -> bool:
     return bool(first > span or (first > 3 * (times[1] - first) and first > span / 4))
 
 
-def late_start_problems(table: Table) -> list[Problem]:
+def _late_start_problems(table: Table) -> list[Problem]:
     """A lone profile that starts late has lost its samples, which is a query; a period's profiles have not."""
     column = table.key[-1]
     for period, rows in table.frame.groupby("period"):
@@ -68,4 +66,21 @@ def late_start_problems(table: Table) -> list[Problem]:
                 f"would be invented. Count times from each period's dose. {STEADY_STATE}"
             )
             return [table.problem(first, column, cause)]
+    return []
+
+
+def time_problems(table: Table, options: PkAnalysis) -> list[Problem]:
+    """Of one analyte's concentrations, with times from the dose."""
+    if not (tau := options.dosing_interval):
+        return _late_start_problems(table)
+    times = table.frame[table.key[-1]]
+    for period, inside in ((times > 0) & (times <= tau)).groupby(table.frame["period"]):
+        if inside.groupby(table.frame["subject"]).sum().median() < FEWEST_IN_AN_INTERVAL:
+            start, own = options.dose_time, times[inside.index] + options.dose_time
+            cause = (
+                f"most profiles of period {plain(period)} have under {FEWEST_IN_AN_INTERVAL} samples between "
+                f"{start:g} and {start + tau:g}; its times run from {own.min():g} to {own.max():g}. Check `dose_time` "
+                "and `dosing_interval`"
+            )
+            return [table.whole_problem(cause, table.key[-1])]
     return []

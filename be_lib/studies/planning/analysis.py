@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from math import ceil
+from math import ceil, log
 from statistics import median_high
 
 from be_lib.config.study_types import PlanningAnalysis, PlanningConfig
@@ -13,10 +13,24 @@ from be_lib.stats.batch_power import Approach
 from be_lib.stats.power import DESIGNS, smallest_reaching, tost_power, tost_sample_size
 from be_lib.studies.outcome import Record
 from be_lib.studies.planning.result import Plan, PlanningResult, SampleSize, SmallestDesign
+from be_lib.studies.planning.scaled import scaled_plan, scaled_sample_sizes
 from be_lib.studies.result import outcome_of
 
 _DEFAULT_BATCHES = (1, 2, 4, 8, 16)
 _DEFAULT_RATIO = 0.95
+
+
+def _with_cv_as_variance(reader: TableReader, settings: PlanningAnalysis) -> PlanningAnalysis:
+    def refuse(key: str, cause: str) -> None:
+        reader.problems.append(reader.study.problem(("analysis", key), cause))
+
+    if settings.cv and "residual_variance" in settings.model_fields_set:
+        refuse("cv", "this and `residual_variance` say the same thing; keep one")
+    if settings.cv_test and settings.approach not in ("rsabe", "nti"):
+        refuse("cv_test", "only rsabe and nti are planned with a variance of the test's own")
+    if settings.design == "parallel" and settings.approach == "abe" and not settings.total_variance:
+        refuse("design", "parallel groups need `total_variance`, between plus within subjects")
+    return settings.model_copy(update={"residual_variance": log(1 + settings.cv**2)}) if settings.cv else settings
 
 
 def _plan(reader: TableReader, settings: PlanningAnalysis) -> Plan:
@@ -47,7 +61,7 @@ def _sample_sizes(plan: Plan) -> Iterator[SampleSize]:
     settings = plan.settings
     for name, design in DESIGNS.items():
         variance = settings.total_variance if name == "parallel" else settings.residual_variance
-        if variance is None:
+        if variance is None or settings.design not in (None, name):
             continue
         needed = tost_sample_size(variance=variance, ratio=plan.ratio, target_power=settings.target_power, design=name)
         if needed:
@@ -89,8 +103,9 @@ def _power_rows(plan: Plan) -> Iterator[Record]:
 def analyze(reader: TableReader, guidance: Guidance) -> PlanningResult:
     study, config = reader.study, reader.study.config
     assert isinstance(config, PlanningConfig)
-    plan = _plan(reader, config.analysis)
-    sizes = tuple(_sample_sizes(plan))
+    settings = _with_cv_as_variance(reader, config.analysis)
+    plan = _plan(reader, settings) if settings.approach == "abe" else scaled_plan(reader, settings)
+    sizes = tuple(scaled_sample_sizes(plan) if plan.is_scaled else _sample_sizes(plan))
     smallest = tuple(_smallest_design(plan, *case) for case in plan.cases())
     derived: dict[str, list[Record]] = {
         "power": list(_power_rows(plan)),

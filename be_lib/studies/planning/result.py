@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import log
 
 from be_lib.config.study_types import PlanningAnalysis
 from be_lib.stats.batch_power import APPROACHES, Approach, BatchDesign
+from be_lib.stats.scaled_power import ScaledPlan
 from be_lib.studies.result import StudyResult
 
 
@@ -17,6 +19,16 @@ class SampleSize:
     power_as_planned: float | None
     subjects: int | None
     power: float | None
+
+
+@dataclass(frozen=True)
+class ScaledSampleSize(SampleSize):
+    """By simulation. `type_one_error` is the chance of passing at `implied_limit`, with that many subjects."""
+
+    approach: str
+    monte_carlo_error: float
+    implied_limit: float
+    type_one_error: float | None
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,16 @@ class Plan:
     ratio: float
     batch_variance: float
 
+    @property
+    def is_scaled(self) -> bool:
+        return self.settings.approach != "abe"
+
+    def scaled(self, design: str) -> ScaledPlan:
+        settings = self.settings
+        assert settings.approach != "abe"
+        test = log(1 + settings.cv_test**2) if settings.cv_test else settings.residual_variance
+        return ScaledPlan(settings.approach, design, test, settings.residual_variance)
+
     def design(
         self, approach: Approach, batches: int, batch_variance: float, subjects: int | None = None
     ) -> BatchDesign:
@@ -48,7 +70,7 @@ class Plan:
 
     def cases(self) -> Iterator[tuple[Approach, int]]:
         """Each approach with each number of batches that it can use."""
-        for approach in APPROACHES:
+        for approach in () if self.is_scaled else APPROACHES:
             counts = self.settings.screened_batches if approach == "targeted" else self.batches
             yield from ((approach, count) for count in counts if count > 1 or approach != "random")
 

@@ -50,11 +50,15 @@ def codes_pooled(result: StudyResult) -> Notices:
     for table in result.tables.values():
         if "_code" in table and (table.name == "randomization" or not table.spec.is_listing):
             for product, codes in _pooled_codes(table).items():
+                has_own_names = "treatment" in table and not table.spec.by_name["treatment"].choices
+                name = f"treatment {product}" if has_own_names else f"the {_PRODUCTS[product]} product"
                 finding = (
-                    f"Codes {listed(codes)} are all analysed as the {_PRODUCTS[product]} product. If they are "
+                    f"Codes {listed(codes)} are all analysed as {name}. If they are "
                     "different products, one that fails can hide behind one that passes."
                 )
                 remedy = "Analyse each apart, or answer that they are one product."
+                if result.study.config.study.type == "pk":
+                    remedy = "Compare them in pairs under `analysis.compare`, or answer that they are one product."
                 yield query(query_id("codes_pooled", product, found=codes), finding, remedy, overturns=True)
 
 

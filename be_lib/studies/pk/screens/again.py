@@ -1,14 +1,13 @@
 """A pharmacokinetic study's deciding comparisons, on other profiles or under other settings."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
-from be_lib.config.study_types import Baseline, PkAnalysis
+from be_lib.config.pk import Baseline, PkAnalysis
 from be_lib.phrases import listed
 from be_lib.studies.outcome import Comparison, SecondAnalysis
-from be_lib.studies.pk.assessment import assess
 from be_lib.studies.pk.profiles import Profile, build_profiles
 from be_lib.studies.pk.result import PkResult
+from be_lib.studies.pk.tmax import compare_tmax
 from be_lib.studies.queries.notices import second_analysis
 
 
@@ -17,8 +16,9 @@ def analysed_again(
 ) -> SecondAnalysis:
     def compare() -> Iterable[Comparison]:
         for item in result.deciding:
-            again = assess(profiles, item.parameter, result.design, options or result.config.analysis)
-            yield replace(again, decisive=True).comparison(result.design)
+            yield result.assess(profiles, item.parameter, options).comparison(result.design)
+        if result.config.analysis.tmax_limits:
+            yield compare_tmax(profiles, result.design, options or result.config.analysis, result.part).comparison()
 
     return second_analysis(result.outcome, id, label, compare)
 
@@ -39,8 +39,8 @@ def ids_of(profiles: Iterable[Profile]) -> list[str]:
 
 
 def named(profile: Profile) -> str:
-    period = f"period {profile.period}, " if len(profile.sequence) > 1 else ""
-    return f"{profile.subject} ({period}{profile.treatment})"
+    period = f"period {profile.period}, " if len(profile.plan) > 1 else ""
+    return f"{profile.subject} ({period}{profile.given})"
 
 
 def names_of(profiles: Sequence[Profile]) -> str:

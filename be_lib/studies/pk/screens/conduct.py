@@ -1,12 +1,14 @@
 """The method and size of a pharmacokinetic study, and whether its data are what the config says."""
 
+from be_lib.criteria import ALPHA, BE_LIMITS
 from be_lib.inputs.numbers import conversion
 from be_lib.phrases import counted, listed
-from be_lib.studies.pk.result import PkResult
+from be_lib.studies.pk.parameters import deciding
+from be_lib.studies.pk.result import PkResult, PkStudy, Profiles
 from be_lib.studies.pk.screens.again import analysed_again
 from be_lib.studies.queries.departures import DEPARTURE
 from be_lib.studies.queries.lots import lots_unlike_those_stated
-from be_lib.studies.queries.notices import Notices, asked_if_it_turns, query, query_id
+from be_lib.studies.queries.notices import Notices, asked, asked_if_it_turns, query, query_id
 
 MIN_SUBJECTS_FOR_SCALING = 24
 """FDA, Statistical Approaches to Establishing Bioequivalence."""
@@ -37,6 +39,7 @@ def method_unlike_the_guidance(result: PkResult) -> Notices:
         asked_for = "abe"
     if asked_for and asked_for != options.approach:
         label, theirs = f"by {_METHODS[asked_for]}", options.model_copy(update={"approach": asked_for})
+        theirs = theirs.model_copy(update={"limits": BE_LIMITS})
         second = analysed_again(result, "guidance_method", label, result.profiles, theirs)
         finding = f"The study is judged by {_METHODS[options.approach]}, which is not the guidance's method."
         yield from asked_if_it_turns(second, query_id("other_method", options.approach), finding, DEPARTURE)
@@ -50,14 +53,13 @@ def pooled_variance(result: PkResult) -> Notices:
         yield from asked_if_it_turns(second, "pooled_variance", "The two arms' variances are taken to be equal.")
 
 
-def stated_lots(result: PkResult) -> Notices:
-    frame = result.table.frame
-    yield from lots_unlike_those_stated(result.config.design.batches, frame["treatment"], frame.get("batch"))
+def stated_lots(result: PkStudy) -> Notices:
+    yield from lots_unlike_those_stated(result.config.design.batches, result.roles(), result.table.frame.get("batch"))
 
 
-def data_unlike_the_stated_limit(result: PkResult) -> Notices:
+def data_unlike_the_stated_limit(result: Profiles) -> Notices:
     """With many samples below the limit, the lowest that were quantified lie just above it."""
-    frame, stated = result.table.frame, result.config.design.lloq_pg_ml
+    frame, stated = result.table.frame, result.config.design.only_lloq
     mass, _, volume = (result.unit("concentration") or "").lower().partition("/")
     factor = conversion(mass, "pg") if volume == "ml" else None
     if not (stated and factor and "blq" in frame):
@@ -72,7 +74,7 @@ def data_unlike_the_stated_limit(result: PkResult) -> Notices:
         yield query(query_id("limit_unlike_data", f"{stated:g}", f"{lowest:.1g}"), finding, remedy)
 
 
-def subjects_or_specimen_unlike_the_guidance(result: PkResult) -> Notices:
+def subjects_or_specimen_unlike_the_guidance(result: PkStudy) -> Notices:
     if not result.guidance.pk:
         return
     people = result.tables.get("demographics")
@@ -86,11 +88,32 @@ def subjects_or_specimen_unlike_the_guidance(result: PkResult) -> Notices:
         yield query(query_id("other_specimen", found=others), finding, DEPARTURE)
 
 
-SCREENS = (
-    too_few_for_scaling,
-    method_unlike_the_guidance,
-    pooled_variance,
-    stated_lots,
-    data_unlike_the_stated_limit,
-    subjects_or_specimen_unlike_the_guidance,
-)
+def looser_criteria(result: PkResult) -> Notices:
+    options = result.config.analysis
+    limits = max(options.limits[0], BE_LIMITS[0]), min(options.limits[1], BE_LIMITS[1])
+    looser = {"alpha": f"alpha is {options.alpha:g}, not {ALPHA:g}"} if options.alpha > ALPHA else {}
+    if limits != options.limits:
+        looser["limits"] = f"the limits are {options.limits[0]:.2%} to {options.limits[1]:.2%}"
+    if looser:
+        usual = options.model_copy(update={"alpha": min(options.alpha, ALPHA), "limits": limits})
+        second = analysed_again(result, "usual_criteria", "under the usual criteria", result.profiles, usual)
+        id = query_id("looser_criteria", *(f"{value:g}" for value in (options.alpha, *options.limits)))
+        yield from asked(second, id, f"The criteria are looser than FDA's: {' and '.join(looser.values())}.", DEPARTURE)
+
+
+def failing_without_deciding(result: PkStudy) -> Notices:
+    """What would decide but for `decide_on`, `truncate_at` or `deciding_analytes`. Another pair is another product."""
+    options = result.config.analysis
+    usual = {"cmax", "auc_last", *deciding(options.model_copy(update={"decide_on": ()}))}
+    pairs = {part.part.pair for part in result.parts if part.part.decides}
+    passed_over = [i for i in result.main if not i.decisive and i.parameter in usual and i.part.pair in pairs]
+    if (failing := [item for item in passed_over if item.passed is False]) and all(i.passed for i in result.deciding):
+        finding = (
+            f"These fail, and the analysis does not let them decide: {listed((i.label for i in failing), 4, '; ')}."
+        )
+        remedy = "Let them decide, or answer with the protocol's reason."
+        yield query(query_id("fails_but_does_not_decide", found=(item.id for item in failing)), finding, remedy)
+
+
+SCREENS = (too_few_for_scaling, method_unlike_the_guidance, pooled_variance, looser_criteria)
+OF_THE_STUDY = (stated_lots, subjects_or_specimen_unlike_the_guidance, failing_without_deciding)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from be_lib.config.study_types import PkExclusion
+from be_lib.config.pk import PkExclusion
 from be_lib.phrases import listed
 from be_lib.stats.distributions import Floats
 from be_lib.stats.outliers import far_out
 from be_lib.studies.outcome import SecondAnalysis
 from be_lib.studies.pk.assessment import by_subject
-from be_lib.studies.pk.columns import PARAMETERS
+from be_lib.studies.pk.parameters import label_of, main_area
 from be_lib.studies.pk.profiles import Profile, build_profiles
 from be_lib.studies.pk.refusals import CV_UNLIKE_PEOPLE, LARGEST_LOG
 from be_lib.studies.pk.result import PkResult
@@ -66,7 +66,8 @@ def _spikes(result: PkResult) -> Iterator[_Extreme]:
                 others = listed(
                     f"{np.exp(x):.4g}" for x in (before[row, column], after[row, column]) if not np.isnan(x)
                 )
-                text = f"the concentration at {time:g} is {value:g}, beside {others.replace(', ', ' and ')}"
+                clock = time + result.config.analysis.dose_time
+                text = f"the concentration at {clock:g} is {value:g}, beside {others.replace(', ', ' and ')}"
                 yield _Extreme(profile, f"{time:g}={value:g}", text, time)
 
 
@@ -91,7 +92,7 @@ def _about_the_subject(profiles: Sequence[Profile], centred: Floats) -> Floats:
 
 def _far_profiles(result: PkResult, name: str, fold: float, chance: float) -> list[Profile]:
     """People differ widely, so a value is held against its subject's others wherever there are any."""
-    profiles = [profile for profile in result.profiles if profile.included and name in profile.parameters]
+    profiles = [profile for profile in result.profiles if profile.has(name)]
     centred = _about_the_product(profiles, np.log([profile.parameters[name] for profile in profiles]))
     departures, chance = _about_the_subject(profiles, centred), chance / len(profiles)
     alone = np.array([len(periods) == 1 for periods in by_subject(profiles).values() for _ in periods])
@@ -121,13 +122,15 @@ def _out_of_proportion(result: PkResult) -> Iterator[tuple[Profile, str]]:
 def _extreme_parameters(result: PkResult) -> Iterator[_Extreme]:
     found = [] if "concentration" in result.table else list(_out_of_proportion(result))
     named_already = {(profile.subject, name) for profile, name in found}
-    for name in (item.parameter for item in result.deciding):
+    # An early area or a trough varies many times over by nature, and its samples are screened one by one.
+    steady = ("cmax", "auc_last", "auc_inf", main_area(result.config.analysis))
+    for name in (i.parameter for i in result.deciding if i.parameter in steady or "concentration" not in result.table):
         far = _far_profiles(result, name, EXTREME_FOLD, CHANCE_PER_STUDY)
         found += [(profile, name) for profile in far if (profile.subject, name) not in named_already]
     for profile, name in found:
         having = [p for p in result.profiles if name in p.parameters and p is not profile]
         median = np.median([p.parameters[name] for p in having if p.treatment == profile.treatment])
-        text = f"{PARAMETERS[name]} is {profile.parameters[name]:.6g}, where the product's median is {median:.4g}"
+        text = f"{label_of(name)} is {profile.parameters[name]:.6g}, where the product's median is {median:.4g}"
         if others := [f"{p.parameters[name]:.6g}" for p in having if p.subject == profile.subject]:
             text += f" and the subject otherwise has {listed(others)}"
         yield _Extreme(profile, f"{name}={profile.parameters[name]:.3g}", text)

@@ -11,7 +11,7 @@ from be_lib.stats.average import LogRatio
 from be_lib.stats.crossover import CrossoverFit
 from be_lib.stats.distributions import t_cdf
 from be_lib.studies.outcome import SecondAnalysis
-from be_lib.studies.pk.assessment import VARIANTS, Assessment, assess, by_subject
+from be_lib.studies.pk.assessment import VARIANTS, Assessment, by_subject
 from be_lib.studies.pk.result import PkResult
 from be_lib.studies.pk.screens.again import analysed_again
 from be_lib.studies.queries.notices import Notices, asked_if_it_turns, query, query_id, roughly, sensitivity_analysis
@@ -40,10 +40,11 @@ def _groups(result: PkResult) -> list[str]:
 
 
 def groups_pooled(result: PkResult) -> Notices:
-    if result.design == "2x2" and len(groups := _groups(result)) > 1:
+    if len(groups := _groups(result)) > 1:
         pooled = [replace(profile, group=None) for profile in result.profiles]
         second = analysed_again(result, "groups_pooled", "with the groups pooled", pooled)
-        finding = f"The model has periods within {counted(len(groups), 'group')}."
+        terms = "an effect for each of" if result.design == "parallel" else "periods within"
+        finding = f"The model has {terms} {counted(len(groups), 'group')}."
         yield from asked_if_it_turns(second, query_id("group_weights", found=groups), finding)
 
 
@@ -53,7 +54,7 @@ def _by_group(result: PkResult, parameter: str) -> dict[str, Assessment]:
     options = result.config.analysis.model_copy(update={"batch_model": "superbatch"})
     for group in _groups(result):
         try:
-            found[group] = assess([p for p in result.profiles if p.group == group], parameter, result.design, options)
+            found[group] = result.assess([p for p in result.profiles if p.group == group], parameter, options)
         except NotEstimableError:
             continue
     return found
@@ -84,7 +85,7 @@ def groups_that_disagree(result: PkResult) -> Notices:
     for group in _groups(result):
         own = [groups[group].comparison(result.design) for groups in by_parameter.values() if group in groups]
         # A group is not expected to pass alone.
-        comparisons = tuple(replace(item, verdict=None) for item in own)
+        comparisons = tuple(replace(item, verdict=None, decisive=False) for item in own)
         shown.append(SecondAnalysis(query_id("group", group), f"in group {group} alone", comparisons))
     yield from shown
     ratios = listed(f"{item.ratio:.0%} in group {group}" for group, item in estimates[disagreeing[0]].items())

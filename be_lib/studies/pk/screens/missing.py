@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 from be_lib.stats.distributions import Floats, binomial_tail
 from be_lib.studies.outcome import flag
+from be_lib.studies.pk.assessment import by_subject
+from be_lib.studies.pk.parameters import PARAMETERS
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.result import PkResult
 from be_lib.studies.pk.screens.again import ids_of, names_of, without_subjects
@@ -16,6 +18,7 @@ SHARP_PEAK = 0.75
 NEAR_THE_PEAK = 0.5
 STILL_HIGH = 0.10
 PLACES_NEAR_THE_PEAK = 4
+MANY_CUT_SHORT = 0.10
 _SAY_WHY = "Supply the samples, name the periods under `exclude`, or answer why the profiles can stand."
 Marks = NDArray[np.bool_]
 
@@ -140,10 +143,31 @@ def no_predose_sample(result: PkResult) -> Notices:
         for profile in result.analysed
         if profile.samples and profile.samples.predose is None and profile.period > 1
     ]
-    if lacking:
+    if lacking and not result.is_at_steady_state:
         finding = f"There is no pre-dose sample, so carry-over cannot be checked: {names_of(lacking)}."
         remedy = "Supply the samples, or answer why carry-over can be ruled out."
         yield query(query_id("no_predose_sample", found=ids_of(lacking)), finding, remedy)
 
 
-SCREENS = (missing_samples, no_predose_sample)
+def areas_not_estimable(result: PkResult) -> Notices:
+    """An area of zero has no logarithm, though it may be the product failing; one that is cut short is only missing."""
+    options = result.config.analysis
+    names = (
+        [i.parameter for i in result.deciding if i.parameter not in PARAMETERS]
+        if "concentration" in result.table
+        else []
+    )
+    profiles = [profile for profile in result.profiles if profile.included and profile.parameters]
+    if zero := [profile for profile in profiles if any(profile.parameters.get(name) == 0 for name in names)]:
+        finding = f"A deciding parameter is zero, and so cannot enter the analysis, in {names_of(zero)}."
+        remedy = "Choose a longer span under `partial_auc`, or answer why they can be left out."
+        remedy = remedy if options.partial_auc else "Correct the data, or answer why they can be left out."
+        yield query(query_id("zero_parameter", found=ids_of(zero)), finding, remedy, overturns=len(zero) > 1)
+    short = [profile for profile in profiles if any(name in profile.lacks for name in names)]
+    if len(lost := by_subject(short)) > max(1, MANY_CUT_SHORT * len(by_subject(profiles))):
+        finding = f"The samples end before a deciding area does, so {len(lost)} subjects lack it: {names_of(short)}."
+        remedy = "Supply the samples or their nominal times, or answer why they can be left out."
+        yield query(query_id("area_cut_short", found=ids_of(short)), finding, remedy)
+
+
+SCREENS = (missing_samples, no_predose_sample, areas_not_estimable)

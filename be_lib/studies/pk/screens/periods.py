@@ -4,14 +4,15 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from be_lib.config.study_types import PkAnalysis
+from be_lib.config.pk import PkAnalysis
 from be_lib.phrases import counted, listed
 from be_lib.rounding import denoise
 from be_lib.stats.distributions import binomial_tail
 from be_lib.studies.pk.assessment import by_subject
 from be_lib.studies.pk.profiles import Cause, Profile
-from be_lib.studies.pk.result import PkResult
+from be_lib.studies.pk.result import PkResult, PkStudy
 from be_lib.studies.pk.screens.again import analysed_again, ids_of, names_of, profiles_under, without_subjects
+from be_lib.studies.pk.treatments import plan_of
 from be_lib.studies.queries.left_out import excluded_data
 from be_lib.studies.queries.notices import (
     Notices,
@@ -89,7 +90,7 @@ def _has_high_predose(profile: Profile) -> bool:
 def kept_despite_predose(result: PkResult) -> Notices:
     """Drug that was there before the dose is the same under both products, and makes them look alike."""
     kept = [profile for profile in result.analysed if _has_high_predose(profile)]
-    if not kept or result.subtracts_baseline:
+    if not kept or result.subtracts_baseline or result.is_at_steady_state:
         return
     seconds = [
         analysed_again(result, "corrected", "with baselines subtracted", profiles_under(result, baseline="subtract"))
@@ -112,7 +113,9 @@ def baseline_unlike_the_guidance(result: PkResult) -> Notices:
         second = sensitivity_analysis(result.outcome, "uncorrected", "without baseline correction")
         if second.turns:
             yield from asked_if_it_turns(second, "baseline_subtracted", "A baseline is subtracted by choice.")
-    elif asks_for_it and "concentration" in result.table and not result.subtracts_baseline:
+    elif (
+        asks_for_it and "concentration" in result.table and not (result.subtracts_baseline or result.is_at_steady_state)
+    ):
         second = analysed_again(
             result, "corrected", "with baselines subtracted", profiles_under(result, baseline="subtract")
         )
@@ -123,7 +126,7 @@ def baseline_unlike_the_guidance(result: PkResult) -> Notices:
 
 
 def _has_data(profile: Profile) -> bool:
-    return profile.cause is not Cause.NO_SAMPLES and bool(profile.samples or profile.parameters or profile.cause)
+    return profile.cause is not Cause.NO_SAMPLES and bool(profile.samples or profile.values or profile.cause)
 
 
 def _lost_periods(result: PkResult) -> list[Profile]:
@@ -132,17 +135,18 @@ def _lost_periods(result: PkResult) -> list[Profile]:
     for periods in by_subject(result.profiles).values():
         if all(profile.excluded_by_user for profile in periods):
             continue
+        given = plan_of(periods[0].order, periods[0].given)
         explained = {profile.period for profile in periods if _has_data(profile) or profile.excluded_by_user}
-        for period, product in enumerate(periods[0].sequence, 1):
+        for period, product in periods[0].plan.items():
             if period not in explained:
-                lost.append(replace(periods[0], period=period, treatment=product))
+                lost.append(replace(periods[0], period=period, treatment=product, given=given[period - 1]))
     return lost
 
 
 def _is_lopsided(lost: Sequence[Profile], everyone: Sequence[Profile]) -> bool:
     """Whether the first period lost falls on one product more often than chance would have it."""
     products = Counter(periods[0].treatment for periods in by_subject(lost).values())
-    planned = Counter(product for periods in by_subject(everyone).values() for product in periods[0].sequence)
+    planned = Counter(product for periods in by_subject(everyone).values() for product in periods[0].plan.values())
     chances = (binomial_tail(products[kind], products.total(), planned[kind] / planned.total()) for kind in products)
     return any(chance < CHANCE_OF_IMBALANCE for chance in chances)
 
@@ -186,7 +190,7 @@ def left_after_checking_in(result: PkResult) -> Notices:
         yield query(query_id("left_within_period", found=ids_of(present)), finding, _SAY_WHY)
 
 
-def subjects_without_data(result: PkResult) -> Notices:
+def subjects_without_data(result: PkStudy) -> Notices:
     roster = result.tables.get("randomization") or result.tables.get("demographics")
     known = {profile.subject for profile in result.profiles}
     if roster and (absent := [subject for subject in roster.frame["subject"] if subject not in known]):
@@ -199,7 +203,7 @@ def parameters_left_blank(result: PkResult) -> Notices:
     if "concentration" in result.table:
         return
     names = {item.parameter for item in result.deciding} - {"auc_inf"}
-    if partial := [p for p in result.profiles if p.included and p.parameters and not names <= p.parameters.keys()]:
+    if partial := [p for p in result.profiles if p.included and p.values and not names <= p.values.keys()]:
         finding = f"A deciding parameter is blank, though others are given, for {names_of(partial)}."
         second = without_subjects(result, "without_blank_parameters", partial)
         yield from asked(second, query_id("blank_parameters", found=ids_of(partial)), finding, _SAY_WHY)
@@ -213,6 +217,5 @@ SCREENS = (
     baseline_unlike_the_guidance,
     unusual_dropouts,
     left_after_checking_in,
-    subjects_without_data,
     parameters_left_blank,
 )

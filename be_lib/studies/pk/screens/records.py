@@ -5,7 +5,7 @@ import numpy as np
 from be_lib.inputs.table import plain
 from be_lib.phrases import counted, listed
 from be_lib.rounding import denoise
-from be_lib.studies.pk.result import PkResult
+from be_lib.studies.pk.result import Profiles
 from be_lib.studies.queries.notices import Notices, query, query_id
 
 MOST_CONTROL_ERROR = 0.20
@@ -14,7 +14,7 @@ SAME_VALUE = 0.05
 """A listing may round what it quotes."""
 
 
-def dropouts_with_later_data(result: PkResult) -> Notices:
+def dropouts_with_later_data(result: Profiles) -> Notices:
     table = result.tables.get("dropouts")
     if table is None or "period" not in table:
         return
@@ -26,7 +26,7 @@ def dropouts_with_later_data(result: PkResult) -> Notices:
         yield query(query_id("dropout_with_data", found=(p.subject for p in later)), finding)
 
 
-def poor_quality_controls(result: PkResult) -> Notices:
+def poor_quality_controls(result: Profiles) -> Notices:
     if "standards" not in result.tables:
         return
     frame = result.tables["standards"].frame
@@ -39,10 +39,11 @@ def poor_quality_controls(result: PkResult) -> Notices:
         yield query(query_id("quality_controls", found=poor), finding)
 
 
-def incurred_samples_unlike_the_data(result: PkResult) -> Notices:
+def incurred_samples_unlike_the_data(result: Profiles) -> Notices:
     if "incurred_samples" not in result.tables or "concentration" not in result.table:
         return
-    samples = result.table.frame.assign(time=result.table.frame[result.table.key[-1]])
+    as_read = result.tables[result.table.name]
+    samples = as_read.frame.assign(time=as_read.frame[as_read.key[-1]])
     key = ["subject", "period", "time"]
     pairs = result.tables["incurred_samples"].frame[[*key, "original"]].merge(samples[[*key, "concentration"]], on=key)
     pairs = pairs[pairs["concentration"] > 0]
@@ -58,4 +59,4 @@ def incurred_samples_unlike_the_data(result: PkResult) -> Notices:
         yield query(query_id("incurred_unlike_data", found=names), finding)
 
 
-SCREENS = (dropouts_with_later_data, poor_quality_controls, incurred_samples_unlike_the_data)
+SCREENS = (poor_quality_controls, incurred_samples_unlike_the_data)

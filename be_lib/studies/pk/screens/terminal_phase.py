@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from be_lib.studies.outcome import Comparison, flag
-from be_lib.studies.pk.assessment import Assessment, assess
+from be_lib.studies.pk.assessment import Assessment
+from be_lib.studies.pk.parameters import compared
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.result import PkResult
 from be_lib.studies.pk.screens.again import ids_of, names_of, profiles_under
@@ -46,7 +47,9 @@ def auc_inf_withheld(result: PkResult) -> Notices:
         name in result.table for name in ("auc_inf", "lambda_z", "half_life")
     ):
         return
-    lacking = [profile for profile in result.analysed if "auc_inf" not in profile.parameters]
+    lacking = [profile for profile in result.analysed if "auc_inf" not in profile.values]
+    if "auc_inf" not in compared(result.config.analysis):
+        return
     if len(lacking) > SHARE_WITHHELD * len(result.analysed) or _is_lopsided(lacking):
         finding = f"AUC0-∞ is not given, and so is not compared in full: {names_of(lacking)}."
         yield query(query_id("auc_inf_absent", found=ids_of(lacking)), finding, "Supply it, or answer why not.")
@@ -56,13 +59,13 @@ def sampling_too_short(result: PkResult) -> Notices:
     """Profiles that end at their peak have no terminal phase, so no check of coverage sees them."""
     fits = [profile.nca for profile in result.analysed if profile.nca]
     unfinished = [fit for fit in fits if not fit.terminal and fit.clast > STILL_NEAR_THE_PEAK * fit.cmax]
-    if len(unfinished) > SHARE_UNFINISHED * len(fits):
+    if not result.config.analysis.truncate_at and len(unfinished) > SHARE_UNFINISHED * len(fits):
         finding = (
             f"{len(unfinished)} of {len(fits)} profiles end near their peak, with no terminal phase, so AUC0-t shows "
             "only the start of the exposure."
         )
         id = query_id("sampling_too_short", f"{max(fit.tlast for fit in unfinished):.2g}")
-        yield query(id, finding, "Supply the later samples, or answer why they were not taken.")
+        yield query(id, finding, "Supply the later samples, set `truncate_at` if that was planned, or answer why.")
 
 
 def auc_inf_under_auc_last(result: PkResult) -> Notices:
@@ -98,7 +101,11 @@ def poor_terminal_fits(result: PkResult) -> Notices:
             "AUC0-∞ is mostly extrapolated, or rests on a flat terminal fit, and enters a comparison: "
             f"{names_of(gross)}. Up to {max(map(_extrapolated, gross)):.0%} of it lies past the last sample."
         )
-        mend = "Choose the window under `lambda_z`" if "concentration" in result.table else "Correct it"
+        mend = (
+            "Choose the window under `lambda_z`, exclude the `parameter`"
+            if "concentration" in result.table
+            else "Correct it"
+        )
         remedy = f"{mend}, or answer why it can stand."
         yield query(query_id("terminal_fit", found=ids_of(gross)), finding, remedy)
     asked = {profile.key for profile in gross}
@@ -116,8 +123,7 @@ def chosen_windows(result: PkResult) -> Notices:
         return
 
     def by_rule() -> Iterable[Comparison]:
-        again = assess(profiles_under(result, lambda_z=()), "auc_inf", result.design, options)
-        yield replace(again, decisive=True).comparison(result.design)
+        yield result.assess(profiles_under(result, lambda_z=()), "auc_inf").comparison(result.design)
 
     second = second_analysis(result.outcome, "windows_by_rule", "with every terminal window by rule", by_rule)
     yield second

@@ -43,10 +43,10 @@ def times_far_from_nominal(result: PkResult) -> Notices:
     off &= analysed & frame["concentration"].notna() & (result.sample_exclusions == "")
     if not off.any():
         return
-    rows = frame[off].assign(meant=meant)
+    rows, start = frame[off].assign(meant=meant), result.config.analysis.dose_time
     texts = [
-        f"{plain(row.time)} for {plain(row.meant)} in subject {row.subject}, period {plain(row.period)}"
-        for row in rows.itertuples()
+        f"{plain(time + start)} for {plain(nominal + start)} in subject {subject}, period {plain(period)}"
+        for time, nominal, subject, period in rows[["time", "meant", "subject", "period"]].to_numpy()
     ]
     names = [".".join(map(plain, row)) for row in rows[["subject", "period", "time"]].to_numpy()]
     table = replace(result.table, frame=frame.assign(time=frame["time"].mask(off, meant)))
@@ -58,7 +58,7 @@ def times_far_from_nominal(result: PkResult) -> Notices:
 
 def several_doses(result: PkResult) -> Notices:
     """Sampling that turns dense again late in a profile follows a later dose."""
-    if not result.schedule:
+    if not result.schedule or result.is_at_steady_state:
         return
     times = result.schedule.times
     steps = np.diff(times, prepend=0)

@@ -1,0 +1,96 @@
+"""What SDTM and ADaM datasets hold beside a study's subjects and measurements."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from be_lib.inputs.grid import Sheet, cell_text
+from be_lib.inputs.layouts import keep_rows
+from be_lib.inputs.specs import Found, Layout
+from be_lib.inputs.table import Table, TableReader
+from be_lib.phrases import counted, listed
+from be_lib.text import fold
+
+_NEVER_DOSED = ("scrnfail", "notassgn", "nottrt")
+_FOR_A_BLQ = re.compile("loq|blq|bql")
+
+
+def _values(sheet: Sheet, *names: str) -> list[list[str]]:
+    """Of the columns with these headers, folded."""
+    pairs = zip(sheet.headers, sheet.columns, strict=True)
+    return [[fold(cell_text(cell)) for cell in cells] for header, cells in pairs if fold(header) in names]
+
+
+def _has_parameter_codes(headers: Sequence[str], found: Found) -> bool:
+    return "paramcd" in map(fold, headers) and "concentration" in found
+
+
+def _drop_dose_records(sheet: Sheet, _headers: Sequence[str], _found: Found) -> None:
+    codes = _values(sheet, "paramcd")[0]
+    if "dose" in codes:
+        keep_rows(sheet, [code != "dose" for code in codes])
+        sheet.notes.append(f"{counted(codes.count('dose'), 'row')} with PARAMCD DOSE record doses, and were not used.")
+
+
+DOSE_RECORDS = Layout(_has_parameter_codes, _drop_dose_records)
+
+
+def _has_arms(headers: Sequence[str], found: Found) -> bool:
+    return "subject" in found and bool({"armcd", "actarmcd"} & set(map(fold, headers)))
+
+
+def _drop_screen_failures(sheet: Sheet, _headers: Sequence[str], _found: Found) -> None:
+    """Since SDTM 3.3 their arm is blank, and ARMNRS says why."""
+    reasons = next(iter(_values(sheet, "armnrs")), [""] * len(sheet.rows))
+    arms = zip(*_values(sheet, "armcd", "actarmcd"), strict=True)
+    dosed = [
+        not (set(own) & set(_NEVER_DOSED) or (why and not all(own))) for own, why in zip(arms, reasons, strict=True)
+    ]
+    if not all(dosed):
+        keep_rows(sheet, dosed)
+        sheet.notes.append(
+            f"Left out, as never treated according to their arm: {counted(dosed.count(False), 'subject')}."
+        )
+
+
+SCREEN_FAILURES = Layout(_has_arms, _drop_screen_failures)
+
+
+def _subject_headers(table: Table) -> set[str]:
+    return {fold(headers.get("subject", "")) for headers in table.headers.values()}
+
+
+def by_unique_ids(reader: TableReader, listing: Table, main: Table) -> Table:
+    """DM has SUBJID as well as the USUBJID by which the other domains name a subject."""
+    unique = next((name for name in listing.columns if fold(name) == "usubjid"), None)
+    if unique is None or _subject_headers(main) != {"usubjid"} or _subject_headers(listing) != {"subjid"}:
+        return listing
+    reader.note(listing, "Subjects were named by USUBJID, as in the main table.")
+    frame = listing.frame.rename(columns={"subject": "SUBJID", unique: "subject"})
+    return replace(listing, frame=frame, stored_as_numbers=listing.stored_as_numbers - {"subject"})
+
+
+def as_measured(reader: TableReader, table: Table) -> Table:
+    """ADaM marks by DTYPE what it derived. A copy stays only where its original is in another profile."""
+    if "derivation" not in table:
+        return table
+    frame = table.frame.drop(columns="derivation")
+    kinds = table.frame["derivation"].map(fold)
+    key = [frame[name] for name in table.spec.record_key(frame) if name != "sampled_at"]
+    # Of a sample's records, the one that is least derived.
+    rank = pd.Series([2 * ("copy" in kind) + (kind not in ("", "copy")) for kind in kinds], frame.index)
+    repeats = (rank > 0) & (rank > rank.groupby(key, dropna=False).transform("min"))
+    is_blq = ~repeats & kinds.str.contains(_FOR_A_BLQ)
+    imputed = ~repeats & ~is_blq & ~kinds.isin(["", "copy"]) & ~frame["blq"]
+    for rows, what in (
+        (repeats, "repeat a sample's own record, and were not used"),
+        (is_blq, "stand for a value below quantification, and were read so"),
+        (imputed, "were not measured, and were read as missing"),
+    ):
+        if rows.any():
+            names = listed(sorted(set(table.frame["derivation"][rows])))
+            reader.note(table, f"Records of DTYPE {names} ({rows.sum():,}) {what}.", caution=rows is imputed)
+    values = frame["concentration"].mask(is_blq, 0.0).mask(imputed)
+    return replace(table, frame=frame.assign(concentration=values, blq=frame["blq"] | is_blq)[~repeats])

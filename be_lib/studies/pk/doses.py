@@ -1,0 +1,176 @@
+"""Each sample's period, treatment and time since the dose, from the dates and times of samples and doses."""
+
+import datetime
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import isnan, nan
+
+import pandas as pd
+
+from be_lib.config.pk import PkAnalysis
+from be_lib.errors import InputError
+from be_lib.inputs.column_checks import which_header
+from be_lib.inputs.numbers import conversion
+from be_lib.inputs.specs import PRODUCT, PRODUCTS
+from be_lib.inputs.table import Table, TableReader, matching_id
+from be_lib.phrases import counted
+from be_lib.remedies import Choice, Remedy
+from be_lib.text import fold, natural_key
+
+PREDOSE_HOURS = 2
+"""With no nominal time to go by, a sample this soon before a dose is that dose's pre-dose sample."""
+WASHOUT_IN_INTERVALS = 3
+FURTHEST_FROM_NOMINAL_HOURS = 48
+"""A sample that is further from its place after any dose follows a dose that is not listed."""
+
+
+@dataclass(frozen=True)
+class _Period:
+    """`dosed` is in hours, as is `first`; at steady state they are the last dose and the first."""
+
+    number: int
+    treatment: str
+    first: float
+    dosed: float
+
+
+def _hours(moment: str) -> float:
+    """On the clock as written, unless it gives its offset from UTC. A bare date stands for its noon."""
+    when = datetime.datetime.fromisoformat(moment if "T" in moment else f"{moment}T12:00")
+    return when.replace(tzinfo=when.tzinfo or datetime.UTC).timestamp() / 3600
+
+
+def _treatments(doses: Table, options: PkAnalysis, *, are_needed: bool) -> pd.Series:
+    """EXTRT often names only the drug, which is the same in every period."""
+    names = doses.frame.get("treatment", pd.Series("", doses.frame.index))
+    if names.nunique() < 2:
+        return pd.Series("", doses.frame.index)
+    if options.compare or not are_needed:
+        return names
+    if unknown := sorted((name for name in names.unique() if not PRODUCT.code_for(name)), key=natural_key):
+        codes = {name: Choice(f"the meaning of treatment {name}", tuple(PRODUCTS)) for name in unknown}
+        problem = doses.problem(
+            names.index[names == unknown[0]][0],
+            "treatment",
+            "this is not a known spelling of T, R",
+            "unknown treatment",
+        )
+        raise InputError(doses.settled_by(problem, Remedy({"codes": {"treatment": codes}})))
+    return names.map(PRODUCT.code_for)
+
+
+def _stated_periods(doses: Table) -> pd.Series | None:
+    """SDTM has no period, but its epochs are often numbered."""
+    if "period" in doses:
+        return doses.frame["period"]
+    epochs = next((doses.frame[name] for name in doses.columns if fold(name) == "epoch"), None)
+    numbers = [re.search(r"\b([1-9])$", epoch) for epoch in epochs] if epochs is not None else [None]
+    return pd.Series([int(number[1]) for number in numbers if number], doses.frame.index) if all(numbers) else None
+
+
+def _periods(doses: Table, treatments: pd.Series, tau_hours: float | None) -> dict[str, list[_Period]]:
+    frame, stated, found = doses.frame, _stated_periods(doses), defaultdict[str, list[_Period]](list)
+    starts = frame["dosed_at"].map(_hours)
+    for row in starts.sort_values(kind="stable").index:
+        earlier, start, treatment = found[frame["subject"][row]], starts[row], treatments[row]
+        end = frame["last_dosed_at"][row] if "last_dosed_at" in frame else ""
+        if end[:10] > frame["dosed_at"][row][:10] and not (tau_hours and "T" in end):
+            cause = "this record is of several doses, which need a `dosing_interval` and the time of day of the last"
+            raise InputError(doses.problem(row, "last_dosed_at", cause))
+        last = _hours(end) if tau_hours and "T" in end else start
+        if stated is not None:
+            number = int(stated[row])
+        elif earlier and tau_hours and treatment == earlier[-1].treatment:
+            number = earlier[-1].number + (start - earlier[-1].dosed > WASHOUT_IN_INTERVALS * tau_hours)
+        else:
+            number = len(earlier) + 1
+        if not earlier or number > earlier[-1].number:
+            earlier.append(_Period(number, treatment, start, last))
+        elif tau_hours and (number, treatment) == (earlier[-1].number, earlier[-1].treatment):
+            earlier[-1] = replace(earlier[-1], dosed=last)
+        else:
+            cause = (
+                f"this dose follows one of period {earlier[-1].number}; several in a period need a `dosing_interval`"
+            )
+            raise InputError(doses.problem(row, "dosed_at", cause))
+    return found
+
+
+def _period_of(periods: list[_Period], drawn: float, nominal: float, stated: float) -> _Period | None:
+    """All in hours; what is not known is NaN."""
+    if not isnan(stated) or isnan(drawn):
+        return next((period for period in periods if period.number == stated), None)
+    if not isnan(nominal):
+        distances = {
+            period: max(period.first - (drawn - nominal), drawn - nominal - period.dosed) for period in periods
+        }
+        nearest = min(periods, key=distances.__getitem__, default=None)
+        return nearest if nearest and distances[nearest] <= max(FURTHEST_FROM_NOMINAL_HOURS, nominal / 2) else None
+    begun = [period for period in periods if period.first - PREDOSE_HOURS <= drawn]
+    return begun[-1] if begun else next(iter(periods), None)
+
+
+def _renumbered(periods: list[_Period], rows: pd.DataFrame) -> list[_Period]:
+    """Where only the samples name their periods, a dose has the period of the sample that is drawn nearest to it."""
+    dated = rows[rows["drawn"].notna()]
+    if dated.empty:
+        return periods
+    numbers = [int(dated["period"].iloc[(dated["drawn"] - p.dosed).abs().argmin()]) for p in periods]
+    is_plain = all(earlier < later for earlier, later in pairwise(numbers))
+    return [replace(p, number=number) for p, number in zip(periods, numbers, strict=True)] if is_plain else periods
+
+
+def _nominal_from_last_dose(frame: pd.DataFrame, tau: float) -> pd.Series:
+    """A trough's nominal time is counted from a dose of its own, whole intervals before the last."""
+    intervals = ((frame["time"] - frame["nominal_time"]) / tau).round().fillna(0)
+    return frame["nominal_time"] + tau * intervals
+
+
+def with_doses(reader: TableReader, table: Table, doses: Table, options: PkAnalysis) -> Table:
+    if "sampled_at" not in table:
+        remedy = Remedy({"columns": {"sampled_at": which_header("sampled_at", table.unused)}})
+        cause = "with `doses`, each sample needs its date and time, as in PCDTC"
+        raise InputError(table.settled_by(table.whole_problem(cause, "sampled_at"), remedy))
+    if undated := doses.problems_where(
+        ~doses.frame["dosed_at"].str.contains("T"), "dosed_at", "give the time of day too"
+    ):
+        raise InputError(undated)
+    frame, unit = table.frame, table.units.get("nominal_time") or table.units.get("time") or "h"
+    hours = conversion(unit, "h") or 1
+    treatments = _treatments(doses, options, are_needed="treatment" not in table)
+    by_subject = _periods(doses, treatments, options.dosing_interval and options.dosing_interval * hours)
+    zeros_lost = "subject" in table.stored_as_numbers | doses.stored_as_numbers
+    rows = frame.reindex(columns=["subject", "nominal_time", "period"])
+    rows["drawn"] = frame["sampled_at"].map(
+        {text: _hours(text) if text else nan for text in frame["sampled_at"].unique()}
+    )
+    found: dict[object, _Period | None] = {}
+    for subject, own in rows.groupby("subject"):
+        periods = by_subject.get(matching_id(str(subject), by_subject, zeros_lost=zeros_lost) or "", [])
+        periods = _renumbered(periods, own) if "period" in table and _stated_periods(doses) is None else periods
+        for row, drawn, nominal, stated in zip(
+            own.index, own["drawn"], own["nominal_time"], own["period"], strict=True
+        ):
+            found[row] = _period_of(periods, drawn, nominal * hours, stated)
+    is_placed = pd.Series([found[row] is not None for row in frame.index], frame.index)
+    cause = "no dose of this subject fits this sample; it needs its date, and the `doses` table that period's dose"
+    reader.problems += table.problems_where(~is_placed & frame["concentration"].notna(), "sampled_at", cause)
+    if empty := int((~is_placed & frame["concentration"].isna()).sum()):
+        reader.note(table, f"Left out, with neither a value nor a dose that fits: {counted(empty, 'record')}.")
+    placed, frame = [period for row in frame.index if (period := found[row])], frame[is_placed]
+    elapsed = (rows["drawn"][is_placed] - [period.dosed for period in placed]).round(7) / hours
+    frame = frame.assign(
+        time=elapsed.where(frame["sampled_at"].str.contains("T")), period=[float(p.number) for p in placed]
+    )
+    if options.dosing_interval and "nominal_time" in frame:
+        frame["nominal_time"] = _nominal_from_last_dose(frame.assign(time=elapsed), options.dosing_interval)
+    has_treatments = "treatment" not in table and any(treatments)
+    frame = frame.assign(treatment=[period.treatment for period in placed]) if has_treatments else frame
+    derived = (
+        "Actual times" + (", periods" if "period" not in table else "") + (", treatments" if has_treatments else "")
+    )
+    reader.note(table, f"{derived} were derived from the dates and times of the samples and the doses.")
+    headers = {file: {**own, "time": own.get("sampled_at", "sampled_at")} for file, own in table.headers.items()}
+    return replace(table, frame=frame, units={**table.units, "time": unit}, headers=headers)

@@ -1,0 +1,272 @@
+"""The columns that each table of a pharmacokinetic study may have."""
+
+import re
+from dataclasses import replace
+
+from be_lib.config.pk import PkConfig
+from be_lib.guidances.model import Guidance
+from be_lib.inputs.durations import as_hours
+from be_lib.inputs.headers import split_unit
+from be_lib.inputs.numbers import read_hours
+from be_lib.inputs.specs import BATCH, MARKS, PRODUCT, SUBJECT, Column, TableSpec, WideLayout
+from be_lib.studies.pk import cdisc, layouts
+from be_lib.studies.pk.parameters import PARAMETERS, label_of, partial_areas
+from be_lib.studies.pk.time_parts import TIME_IN_PARTS
+from be_lib.studies.product_columns import LOTS, PRODUCTS_TABLE
+from be_lib.studies.subject_columns import ADVERSE_EVENT, AGE, BODY_SIZES, RACE, SEX, flag, optional
+
+_LIKE_AUC_LAST = "auc(?!.*(?:inf|extr|ratio)|i$|if|pe|pb|res)"
+_LIKE_AUC_INF = "auc(?!.*(?:extr|ratio))(?:.*inf|i$|if)"
+_TIME_HEADER = re.compile(
+    r"(?:concentration|conc|time|[ctxh])?[ _]?(-?[0-9]+(?:[.,_p][0-9]+)?)[ _]?([a-z]*)", re.IGNORECASE
+)
+
+
+def _time_header(header: str) -> tuple[str, str] | None:
+    """A header such as "0.5", "T0.5", SAS's "T0_5", "30 min" or "Pre-dose"."""
+    name, unit = split_unit(header)
+    if as_hours(name) is not None:
+        return name, ""
+    if match := _TIME_HEADER.fullmatch(name):
+        number, unit = re.sub("[,_pP]", ".", match[1]), match[2] or unit
+        if unit and read_hours(f"{number} {unit}") is not None:
+            return f"{number} {unit}", ""
+        return None if match[2] else (number, "")
+    return ("0", "") if read_hours(name) == 0 else None
+
+
+def _period_number(text: str) -> str:
+    number = re.sub(r"^(?:period|per|p) ?", "", text, flags=re.IGNORECASE)
+    return {"I": "1", "II": "2", "III": "3", "IV": "4"}.get(number.upper(), number)
+
+
+_SEQUENCE = Column("sequence", "Sequence", "text", required=False, aliases=("seq",), fallbacks=("trtseqa", "trtseqp"))
+_PERIOD = Column(
+    "period",
+    "Period",
+    "integer",
+    required=False,
+    aliases=("prd", "per", "aperiod"),
+    minimum=1,
+    maximum=12,
+    canonical=_period_number,
+    resembles="^period",
+)
+_TREATMENT = replace(
+    PRODUCT,
+    name="treatment",
+    label="Treatment",
+    required=False,
+    aliases=("product", "treat", "tmt", "form", *PRODUCT.aliases),
+    fallbacks=("trta", "trtp"),
+    sas_name="TRT",
+)
+_COHORT = Column("cohort", "Cohort", "id", required=False, resembles="cohort")
+_GROUP = Column("group", "Group", "id", required=False, resembles="^(dosing)?group(no|number|id)?$")
+_DESIGN = (SUBJECT, _SEQUENCE, _PERIOD, _TREATMENT, _COHORT, _GROUP, replace(BATCH, required=False))
+_ANALYTE = replace(optional("analyte", "Analyte"), is_a_name=True)
+_BY_CONTENT = (layouts.FDA_GROUP, layouts.TREATMENT_ID)
+_PROFILE = ("analyte", "subject", "period", "treatment")
+
+_CONCENTRATIONS = TableSpec(
+    (
+        *_DESIGN,
+        Column(
+            "nominal_time",
+            "Nominal time",
+            "time",
+            required=False,
+            aliases=("ntime", "nom time", "nominal", "scheduled time", "planned time", "nrrlt"),
+            fallbacks=("pceltm", "pctpt"),
+            sas_name="NTIME",
+            resembles="^time$|^(nom|sched|plan|protocol).*time",
+        ),
+        Column(
+            "time",
+            "Time",
+            "time",
+            required=False,
+            blank_ok=True,
+            aliases=("actual time", "act time", "actual sampling time", "elapsed time", "atime", "arrlt"),
+            resembles="^(act|real|elapsed).*time|time.*actual",
+            fallbacks=("hour", "hours", "t"),
+        ),
+        Column(
+            "concentration",
+            "Concentration",
+            "concentration",
+            blank_ok=True,
+            aliases=("conc", "plasma concentration"),
+            fallbacks=("pcstresc", "pcstresn", "pcorres", "avalc", "aval", "dv", "cp"),
+            minimum=0,
+        ),
+        optional("unit", "Unit", "text", "pcstresu", "units", "avalu"),
+        replace(_ANALYTE, aliases=("pctestcd",), fallbacks=("paramcd",)),
+        replace(optional("specimen", "Specimen", "text", "pcspec", "matrix"), is_single=True),
+        optional("derivation", "Derivation", "text", sas_name="DTYPE"),
+        *MARKS,
+    ),
+    (*_PROFILE, "nominal_time", "time"),
+    WideLayout("time", ("concentration",), _time_header, unexplained="[0-9]"),
+    layouts=(cdisc.DOSE_RECORDS, *_BY_CONTENT, *TIME_IN_PARTS, layouts.NUMBERED_SAMPLES, layouts.SUBJECTS_ACROSS),
+)
+_PARAMETERS = TableSpec(
+    (
+        *_DESIGN,
+        *(
+            Column(
+                name,
+                PARAMETERS[name],
+                required=False,
+                blank_ok=True,
+                positive=True,
+                aliases=aliases,
+                resembles=resembles,
+            )
+            for name, aliases, resembles in (
+                ("cmax", ("max conc",), "cma"),
+                ("auc_last", ("auct", "auc0t", "auc0last", "auclst", "AUC to last nonzero conc"), _LIKE_AUC_LAST),
+                ("auc_inf", ("auci", "auc0inf", "aucifo", "aucinf obs", "AUC infinity obs"), _LIKE_AUC_INF),
+            )
+        ),
+        Column("tmax", "Tmax", required=False, blank_ok=True, minimum=0),
+        Column(
+            "half_life",
+            "Half-life",
+            required=False,
+            blank_ok=True,
+            minimum=0,
+            aliases=("thalf", "t1/2"),
+            fallbacks=("hl lambda z", "half-life lambda z"),
+            sas_name="LAMZHL",
+        ),
+        Column("lambda_z", "λz", required=False, blank_ok=True, minimum=0, aliases=("kel", "ke"), sas_name="LAMZ"),
+        replace(_ANALYTE, fallbacks=("ppcat",)),
+        *MARKS,
+    ),
+    _PROFILE,
+    log_scale_ok=True,
+    layouts=(*_BY_CONTENT, layouts.ROW_PER_PARAMETER),
+)
+_ARM = replace(_SEQUENCE, fallbacks=(*_SEQUENCE.fallbacks, "actarmcd", "armcd"))
+_IN_PERIOD = replace(_PERIOD, blank_ok=True)
+_SAMPLE_TIME = Column("time", "Nominal time", "time", aliases=("nominal time", "ntime"))
+_BELOW_LIMIT = dict.fromkeys(("blq", "bql", "bloq", "lloq", "loq"), 0.0)
+STANDARD_KINDS = {"STD": ("Calibration standard", "standard", "calibrator", "cal", "cs"), "QC": ("Quality control",)}
+SUBJECT_TABLES = {
+    "randomization": TableSpec(
+        (SUBJECT, _ARM, _TREATMENT, _COHORT, _GROUP), ("subject",), is_listing=True, layouts=(cdisc.SCREEN_FAILURES,)
+    ),
+    "demographics": TableSpec(
+        (
+            SUBJECT,
+            AGE,
+            SEX,
+            RACE,
+            *(optional(name, label, "number") for name, label in BODY_SIZES.items()),
+        ),
+        ("subject",),
+        is_listing=True,
+        layouts=(cdisc.SCREEN_FAILURES,),
+    ),
+    "adverse_events": TableSpec(
+        (SUBJECT, _IN_PERIOD, replace(_TREATMENT, blank_ok=True), *ADVERSE_EVENT), is_listing=True
+    ),
+    "dropouts": TableSpec(
+        (SUBJECT, _IN_PERIOD, Column("reason", "Reason", "text", aliases=("dsterm", "reason for dropout"))),
+        ("subject",),
+        is_listing=True,
+    ),
+    "deviations": TableSpec(
+        (SUBJECT, _IN_PERIOD, Column("deviation", "Deviation", "text", aliases=("dvterm", "type"), sas_name="DVTERM")),
+        is_listing=True,
+    ),
+    "reanalysis": TableSpec(
+        (
+            SUBJECT,
+            _PERIOD,
+            _SAMPLE_TIME,
+            _ANALYTE,
+            Column("reason", "Reason", "text", aliases=("reason for reanalysis",)),
+            replace(flag("replaced", "The repeat was used", "repeat used"), required=True, blank_ok=False),
+        ),
+        ("analyte", "subject", "period", "time"),
+        is_listing=True,
+    ),
+    "incurred_samples": TableSpec(
+        (
+            SUBJECT,
+            _PERIOD,
+            _SAMPLE_TIME,
+            _ANALYTE,
+            Column("original", "Original value", aliases=("initial", "original value"), minimum=0, words=_BELOW_LIMIT),
+            Column("repeat", "Repeat value", aliases=("repeat value", "reassay", "isr"), minimum=0, words=_BELOW_LIMIT),
+        ),
+        ("analyte", "subject", "period", "time"),
+        is_listing=True,
+    ),
+}
+_STANDARDS = TableSpec(
+    (
+        Column("run", "Run", "id", aliases=("run id", "run no", "analytical run")),
+        Column("kind", "Kind", "code", aliases=("type", "sample type"), choices=STANDARD_KINDS),
+        Column("nominal", "Nominal concentration", aliases=("nominal concentration", "nominal conc"), minimum=1e-12),
+        Column("measured", "Measured concentration", blank_ok=True, aliases=("found", "back-calculated"), minimum=0),
+        _ANALYTE,
+    ),
+    is_listing=True,
+)
+_SCREENING = TableSpec(
+    (PRODUCT, BATCH, Column("value", "In vitro value", aliases=("in vitro measurement", "result"))),
+    ("product", "batch"),
+)
+
+
+BY_PERIOD = ("dropouts", "deviations", "reanalysis", "incurred_samples")
+_OTHER_TABLES = {**SUBJECT_TABLES, "batch_screening": _SCREENING, "standards": _STANDARDS, PRODUCTS_TABLE: LOTS}
+
+
+_SAMPLED_AT = optional(
+    "sampled_at", "Date and time", "moment", "pcdtc", "adtm", "datetime", "sample datetime", "collected"
+)
+_DOSES = TableSpec(
+    (
+        SUBJECT,
+        Column(
+            "dosed_at", "Date and time", "moment", aliases=("exstdtc", "astdtm", "datetime", "dose datetime", "dosed")
+        ),
+        _PERIOD,
+        replace(optional("treatment", "Treatment", "text", *_TREATMENT.aliases), fallbacks=("trta", "trtp", "extrt")),
+        optional("last_dosed_at", "Date and time of the last dose", "moment", "exendtc"),
+    ),
+    ("subject", "dosed_at"),
+    is_listing=True,
+)
+_OTHER_HEADERS = {"auc_tau": ("auc0tau", "aucτ", "auctau"), "ctau": ("cτ", "ctrough"), "cmin": ("min conc",)}
+
+
+def table_specs(_guidance: Guidance) -> dict[str, TableSpec]:
+    return {"concentrations": _CONCENTRATIONS, "parameters": _PARAMETERS, **_OTHER_TABLES, "doses": _DOSES}
+
+
+def _with_any_treatment(spec: TableSpec) -> TableSpec:
+    named = (replace(c, kind="id", choices={}) if c.name == "treatment" else c for c in spec.columns)
+    return replace(spec, columns=tuple(named))
+
+
+def _further_parameter(name: str) -> Column:
+    others = _OTHER_HEADERS.get(name, (f"p{name}", f"{name}h"))
+    return Column(name, label_of(name), required=False, blank_ok=True, positive=True, aliases=others)
+
+
+def specs_under(config: PkConfig, guidance: Guidance) -> dict[str, TableSpec]:
+    """With the columns that only some settings give a meaning."""
+    specs, options = table_specs(guidance), config.analysis
+    further = [*(_OTHER_HEADERS if options.dosing_interval else ()), *partial_areas(options)]
+    specs["parameters"] = replace(_PARAMETERS, columns=(*_PARAMETERS.columns, *map(_further_parameter, further)))
+    if config.data.doses:
+        columns, key = (*_CONCENTRATIONS.columns, _SAMPLED_AT), (*_CONCENTRATIONS.key, "sampled_at")
+        specs["concentrations"] = replace(_CONCENTRATIONS, columns=columns, key=key)
+    for name in ("concentrations", "parameters", "randomization", "adverse_events") if options.compare else ():
+        specs[name] = _with_any_treatment(specs[name])
+    return specs

@@ -1,0 +1,55 @@
+"""A study's treatments, and its sequences of them. Without `compare` they are T and R."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from be_lib.inputs.specs import PRODUCTS
+from be_lib.text import fold
+
+OTHER = "-"
+"""In the sequence of a pair, a period with a third treatment."""
+_THEN = " > "
+
+
+def plan_of(sequence: str, treatment: str) -> tuple[str, ...]:
+    """The treatments by period, given any one of them."""
+    return tuple(sequence.split(_THEN) if len(treatment) > 1 or _THEN in sequence else sequence)
+
+
+@dataclass(frozen=True)
+class Treatments:
+    names: tuple[str, ...] = ("T", "R")
+
+    @property
+    def _are_letters(self) -> bool:
+        return all(len(name) == 1 for name in self.names)
+
+    def join(self, plan: Iterable[str]) -> str:
+        return ("" if self._are_letters else _THEN).join(plan)
+
+    def split(self, sequence: str) -> tuple[str, ...]:
+        return tuple(sequence if self._are_letters else sequence.split(_THEN))
+
+    def _spellings(self) -> dict[str, str]:
+        """Test and T are one treatment, whichever of them the data have."""
+        usual = {code: [fold(name) for name in (code, *others)] for code, others in PRODUCTS.items()}
+        synonyms = {
+            word: name for name in self.names for words in usual.values() if fold(name) in words for word in words
+        }
+        return synonyms | {fold(name): name for name in self.names}
+
+    def named(self, text: str) -> str | None:
+        return text if text in self.names else self._spellings().get(fold(text))
+
+    def in_label(self, label: str, codes: Mapping[str, str]) -> str | None:
+        """A label such as "RT", "Test-Reference", "T1T2R" or, given the treatment codes, "AB", as a sequence."""
+        spellings = self._spellings()
+        spellings |= {fold(theirs): spellings[fold(ours)] for theirs, ours in codes.items() if fold(ours) in spellings}
+        longest_first = "|".join(map(re.escape, sorted(filter(None, map(fold, self.names)), key=len, reverse=True)))
+        readings: list[Sequence[str]] = [re.split(r"[\s/,>→–-]+", label), re.findall(f"{longest_first}|.", fold(label))]
+        for parts in readings:
+            # A lone digit is a sequence's number, even where treatments are numbered too.
+            if parts and all(fold(part) in spellings for part in parts) and not (len(parts) == 1 and label.isdigit()):
+                return self.join(spellings[fold(part)] for part in parts)
+        return None
