@@ -78,6 +78,15 @@ def nasal_spray(containers: int = 10, *, seed: int = 11) -> Tables:
     }
 
 
+def dissolution(*, seed: int = 7) -> Tables:
+    rng = np.random.default_rng(seed)
+    runs = _crossed(_units(12), condition=("pH 4.5", "pH 6.8"))
+    rate = runs["condition"].map({"pH 4.5": 0.035, "pH 6.8": 0.055}) * _factor(rng, runs, 1.08, 0.05, 0.03)
+    frame = _crossed(runs.assign(rate=rate, whole=rng.normal(99, 1.5, len(runs))), time=(5, 10, 15, 20, 30, 45, 60, 90))
+    dissolved = frame.pop("whole") * (1 - np.exp(-frame.pop("rate") * frame["time"])) + rng.normal(0, 0.7, len(frame))
+    return {"dissolution": frame.rename(columns={"time": "time (min)"}).assign(**{"dissolved (%)": dissolved.round(1)})}
+
+
 def spray_image(path: Path) -> None:
     rng, figure = np.random.default_rng(3), Figure(figsize=(5, 2.3), layout="constrained")
     for axes, name in zip(figure.subplots(1, 2), ("Test", "Reference"), strict=True):
@@ -369,6 +378,7 @@ def main() -> None:
     )
     williams = ("ABC", "BCA", "CAB", "ACB", "BAC", "CBA")
     write(params / "pk-three-treatments", pk_analytes(24, williams, {"parent": "ng/mL", "metabolite": "pg/mL"}))
+    write(params / "dissolution", dissolution())
     write(params / "pk-steady-state", steady_state(24))
     batches = {"T": BATCHES["T"][0], "R": BATCHES["R"][0], "P": "P2401"}
     clinical = [

@@ -62,6 +62,16 @@ def test_the_guidance_example_loads(study):
     assert load_guidance(load_study(own.path)).routes[0].tests == ("unit_dose_content", "viscosity")
 
 
+def test_the_extended_guidance_requires_dissolution(example):
+    own = example("nasal-spray").set(guidance="rules.yaml", analysis={"option": None})
+    (own.folder / "rules.yaml").write_text(blocks("customizing.md", "yaml")[2])
+    outcome = own.analyze()
+    assert outcome.verdict == "incomplete"
+    assert any(
+        "issolution" in check.requirement + check.message for check in outcome.checks if check.status == "not_met"
+    )
+
+
 @pytest.mark.parametrize("kind", CONFIGS)
 def test_every_config_key_and_section_is_documented(kind):
     assert undocumented(keys_of(CONFIGS[kind]), "config.md", "columns.md", "reading-files.md") == []

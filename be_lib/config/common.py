@@ -11,8 +11,10 @@ from be_lib.limits import MAX_ROWS
 from be_lib.phrases import ranges
 from be_lib.text import fold
 
-StudyType = Literal["in_vitro", "pk", "pk_planning", "clinical_endpoint", "submission"]
+StudyType = Literal["in_vitro", "in_vitro_planning", "pk", "pk_planning", "clinical_endpoint", "submission"]
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+AS_A_NAME, AS_A_SECTION = "<a name>", "<a section>"
+"""The two forms of a setting that has both. They are no keys, and an error's location leaves them out."""
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 Count = Annotated[int, Field(ge=0, le=10**9)]
 _RANGE = re.compile("([0-9]{1,7}) ?(?:[-–:]|to|[.][.]) ?([0-9]{1,7})")

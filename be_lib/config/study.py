@@ -5,9 +5,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath, PurePosixPath, PureWindowsPath
+from typing import Literal
 
 from be_lib.config.common import Config, as_spelt_in
-from be_lib.config.study_types import CONFIGS, SubmissionConfig
+from be_lib.config.study_types import CONFIGS, InVitroPlanningConfig, SubmissionConfig
 from be_lib.config.yaml_file import Location, YamlFile, read_yaml, validate
 from be_lib.errors import InputError, Problem, suggestion
 from be_lib.limits import MAX_FILE_BYTES, UnreadableError
@@ -15,6 +16,7 @@ from be_lib.remedies import Choice, Remedy
 from be_lib.resources import TEMPLATES
 
 _TEMPLATES = ("*.j2", "*.css", "*.typ", "*/*.md.j2")
+Role = Literal["filed", "pilot"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class Study:
     """`files` holds the config and its files under relative names that work anywhere; `config` uses those names.
 
     `problems` were found while loading, and are raised together with those in the data.
-    `folder` is where its paths start.
+    `folder` is where its paths start. A plan may take its variances from a `pilot`.
     """
 
     name: str
@@ -43,6 +45,7 @@ class Study:
     problems: tuple[Problem, ...]
     members: tuple[Member, ...]
     folder: Path = Path()
+    pilot: Member | None = None
 
     @property
     def folder_name(self) -> str:
@@ -51,7 +54,9 @@ class Study:
 
     @property
     def is_simulated(self) -> bool:
-        return self.config.study.simulated or any(m.study.is_simulated for m in self.members if m.study)
+        return self.config.study.simulated or any(
+            m.study.is_simulated for m in (*self.members, self.pilot) if m and m.study
+        )
 
     def with_failures(self, failures: Mapping[str, str]) -> "Study":
         """A submission in which the notebooks of these studies, by config path, did not run."""
@@ -169,11 +174,11 @@ class _Collector:
             except UnreadableError as error:
                 self.problems.append(Problem(f"{path}/{file}", error.cause))
 
-    def add_member(self, path: str) -> Member:
+    def add_member(self, path: str, role: Role) -> Member:
         on_disk, name = self.place(path)
         try:
             data = self.files[name] = self.read(on_disk)
-            study = _load(on_disk, data, confined=self.confined, memory=self.memory, is_member=True)
+            study = _load(on_disk, data, confined=self.confined, memory=self.memory, role=role)
         except UnreadableError as error:
             return Member(name, None, (Problem(on_disk.name, error.cause),))
         except InputError as error:
@@ -189,19 +194,23 @@ def _load(
     *,
     confined: bool,
     memory: Mapping[Path, bytes],
-    is_member: bool = False,
+    role: Role | None = None,
     is_a_dict: bool = False,
 ) -> Study:
     file, config, problems = _parse_config(path.name, data, is_a_dict=is_a_dict)
     collector = _Collector(path, confined=confined, memory=memory)
     members: tuple[Member, ...] = ()
     if isinstance(config, SubmissionConfig):
-        if is_member:
+        if role:
             raise InputError(file.problem(("study", "type"), "a submission cannot hold another submission"))
-        members = tuple(map(collector.add_member, config.studies))
+        members = tuple(collector.add_member(path, "filed") for path in config.studies)
         names = [member.study.folder_name for member in members if member.study]
         if repeated := sorted({name for name in names if names.count(name) > 1}):
             problems.append(file.problem(("studies",), "each study needs an id of its own", ", ".join(repeated)))
+    if role == "pilot" and config.study.type != "in_vitro":
+        raise InputError(file.problem(("study", "type"), "a pilot is a study of type in_vitro"))
+    pilot_path = isinstance(config, InVitroPlanningConfig) and config.analysis.pilot
+    pilot = collector.add_member(pilot_path, "pilot") if pilot_path else None
     for named in config.file_paths():
         collector.add_file(named)
     if config.templates:
@@ -219,6 +228,7 @@ def _load(
         written_as=written_as,
         problems=(*problems, *collector.problems),
         members=members,
+        pilot=pilot,
         folder=path.parent.absolute(),
     )
 

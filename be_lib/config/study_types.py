@@ -1,18 +1,53 @@
 """The config of each study type."""
 
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from be_lib.config.common import Batches, Config, Count, Finding, Model, Positive, Sources, StudyType, Text, Texts
+from be_lib.config.common import (
+    AS_A_NAME,
+    AS_A_SECTION,
+    Batches,
+    Config,
+    Count,
+    Finding,
+    Model,
+    Positive,
+    Sources,
+    StudyType,
+    Text,
+    Texts,
+)
 from be_lib.config.pk import PkApproach, PkConfig
 from be_lib.criteria import BE_LIMITS, MIN_SUBJECTS
 
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
+class OwnImpactor(Model):
+    """Below the last of its sites is the filter."""
+
+    name: Text
+    cuts_um: Annotated[dict[str, Positive], Field(min_length=1, description="Each site's cut, from the top down.")]
+
+    @model_validator(mode="after")
+    def _cuts_fall(self) -> Self:
+        if any(upper <= lower for upper, lower in pairwise(self.cuts_um.values())):
+            raise ValueError("list the sites from the top down, each with a smaller cut than the one before")
+        return self
+
+
+KnownImpactor = Literal["andersen-28.3", "ngi-15", "ngi-30"]
+AnyImpactor = Annotated[
+    Annotated[KnownImpactor, Tag(AS_A_NAME)] | Annotated[OwnImpactor, Tag(AS_A_SECTION)],
+    Discriminator(lambda value: AS_A_SECTION if isinstance(value, dict | OwnImpactor) else AS_A_NAME),
+]
+
+
 class InVitroAnalysis(Model):
-    impactor: Literal["andersen-28.3", "ngi-15"] | None = None
+    impactor: AnyImpactor | None = None
+    impactor_by_condition: dict[str, AnyImpactor] = Field(default_factory=dict, description="Cuts depend on the flow.")
     option: Text | None = Field(default=None, description="The guidance's route: A or B; clinical or particle_size.")
     spray_pattern: Literal["automated", "manual"] | None = None
     priming_from_content: bool = Field(default=False, description="Take priming from beginning-stage content.")
@@ -36,6 +71,7 @@ class ContainerExclusion(Model):
     container: Text | None = None
     product: Literal["T", "R"] | None = None
     test: Text | None = None
+    condition: Text | None = None
 
     @model_validator(mode="after")
     def _names_something(self) -> Self:
@@ -81,6 +117,32 @@ class PlanningAnalysis(Model):
 
 class PlanningConfig(Config):
     analysis: PlanningAnalysis = Field(default_factory=PlanningAnalysis)
+
+
+_Sigma = Annotated[float, Field(ge=0.001, le=2)]
+_Containers = Annotated[int, Field(ge=3, le=3_000)]
+
+
+class InVitroPlanningAnalysis(Model):
+    """Give the two sigmas, or a pilot study."""
+
+    ratios: Annotated[tuple[_Ratio, ...], _SHORT] | None = None
+    containers: Annotated[tuple[_Containers, ...], _SHORT] = Field(
+        default=(15, 30, 45, 60, 90), description="Per product."
+    )
+    sigma_test: _Sigma | None = Field(default=None, description="Total, on the log scale: about the CV.")
+    sigma_reference: _Sigma | None = None
+    life_stages: Annotated[int, Field(ge=1, le=3)] = 1
+    within_share: Share = Field(default=0.5, description="Of each variance, that between a container's life stages.")
+    one_sided: bool = False
+    pilot: Text | None = Field(default=None, description="The config of an in vitro study.")
+    planning_ratio: _Ratio | None = None
+    target_power: Annotated[float, Field(ge=0.5, lt=1)] = 0.9
+    max_containers: _Containers = 300
+
+
+class InVitroPlanningConfig(Config):
+    analysis: InVitroPlanningAnalysis
 
 
 class ClinicalData(Model):
@@ -165,6 +227,7 @@ class SubmissionConfig(Config):
 
 CONFIGS: dict[StudyType, type[Config]] = {
     "in_vitro": InVitroConfig,
+    "in_vitro_planning": InVitroPlanningConfig,
     "pk": PkConfig,
     "pk_planning": PlanningConfig,
     "clinical_endpoint": ClinicalConfig,

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from be_lib import limits
 from be_lib.config import yaml_slips
+from be_lib.config.common import AS_A_NAME, AS_A_SECTION
 from be_lib.errors import InputError, Problem, raise_problems, suggestion
 from be_lib.file_kinds import kind_of
 from be_lib.remedies import OPEN_VALUE
@@ -168,6 +169,8 @@ def validate(file: YamlFile, model: type[ModelT]) -> tuple[ModelT, list[Problem]
         return model.model_validate(file.content), []
     except ValidationError as failure:
         errors = failure.errors()
+    for error in errors:
+        error["loc"] = tuple(step for step in error["loc"] if step not in (AS_A_NAME, AS_A_SECTION))
     # A list whose items were all refused is also said to be too short.
     errors = [e for e in errors if e["type"] != "too_short" or not e["input"]]
     problems = []

@@ -31,6 +31,8 @@ def _counts(table: Table) -> list[str]:
         (distinct("studydy"), "day", None),
         (distinct("product", "batch"), "batch", "batches"),
         (distinct("product", "batch", "container"), "container", None),
+        (distinct("condition") if distinct("condition") > 1 else 0, "condition", None),
+        (distinct("time") if "dissolved" in table else 0, "time", None),
         (distinct("stage"), "life stage", None),
         (distinct("distance_cm"), "distance", None),
         (distinct("site") if "mass" in table else 0, "site", None),

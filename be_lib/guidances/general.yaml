@@ -42,6 +42,7 @@ tests:
   plume_geometry:
     title: Plume geometry
     dataset: plume
+    averages_sprays: true
     measures:
       angle: {label: Angle, method: ratio, limits: [0.90, 1.11], aliases: [plume angle]}
       width: {label: Width, method: ratio, limits: [0.90, 1.11], aliases: [plume width]}
@@ -68,6 +69,13 @@ tests:
       fine_particle_mass: {label: Fine-particle mass}
       mmad: {label: MMAD, method: described}
       gsd: {label: GSD, method: described}
+      impactor_sized_mass: {label: Impactor-sized mass, method: described}
+  dissolution:
+    title: Dissolution
+    dataset: diss
+    kind: dissolution
+    measures:
+      dissolved: {label: Dissolved, method: f2}
   higher_strength_nebulization:
     title: Delivered-dose ratio between strengths
     dataset: nebhi

@@ -6,21 +6,25 @@ from pydantic import Field, StringConstraints, model_validator
 
 from be_lib.config.common import Count, Model, Positive, Text, Texts
 from be_lib.config.pk import Baseline, PkApproach
+from be_lib.config.study_types import KnownImpactor
 
 Identifier = Annotated[str, StringConstraints(pattern="^[a-z][a-z0-9_]*$")]
-TestKind = Literal["direct", "size_distribution", "spray_pattern", "small_particles", "aerodynamic", "dose_ratio"]
+TestKind = Literal[
+    "direct", "size_distribution", "spray_pattern", "small_particles", "aerodynamic", "dose_ratio", "dissolution"
+]
 DERIVED_MEASURES: dict[str, set[str]] = {
     "size_distribution": {"d10", "d50", "d90", "span"},
     "spray_pattern": {"ovality", "area", "dmax", "dmin"},
     "small_particles": {"mass"},
-    "aerodynamic": {"fine_particle_mass", "mmad", "gsd"},
+    "aerodynamic": {"fine_particle_mass", "mmad", "gsd", "impactor_sized_mass"},
+    "dissolution": {"dissolved"},
     "dose_ratio": {"delivered_dose"},
 }
 
 
 class Measure(Model):
     label: Text
-    method: Literal["pbe", "pbe_one_sided", "ratio", "described"] = "pbe"
+    method: Literal["pbe", "pbe_one_sided", "ratio", "described", "f2"] = "pbe"
     limits: tuple[Positive, Positive] | None = None
     aliases: Texts = ()
     only_if: Literal["automated", "manual"] | None = None
@@ -44,6 +48,8 @@ class InVitroTest(Model):
     kind: TestKind = "direct"
     measures: dict[Identifier, Measure]
     per_distance: bool = False
+    averages_sprays: bool = Field(default=False, description="A container's replicates are averaged.")
+    conditions: Texts = Field(default=(), description="Each must be in the table.")
     size_limit_um: Positive | None = None
     stages: tuple[Literal["B", "M", "E"], ...] = ()
     only_stages: tuple[Literal["B", "M", "E"], ...] = Field(default=(), description="Judged if the table has stages.")
@@ -53,7 +59,7 @@ class InVitroTest(Model):
     max_sprays: Count | None = None
     mass_balance: tuple[Positive, Positive] | None = None
     supporting_records_over: Positive | None = None
-    impactor: Literal["andersen-28.3", "ngi-15"] | None = None
+    impactor: KnownImpactor | None = None
     only_if_in_label: bool = False
 
     @model_validator(mode="after")
@@ -61,6 +67,8 @@ class InVitroTest(Model):
         possible = DERIVED_MEASURES.get(self.kind, set(self.measures))
         if not self.measures or not possible >= set(self.measures):
             raise ValueError(f"a {self.kind} test needs measures from: {', '.join(sorted(possible))}")
+        if any((measure.method == "f2") != (self.kind == "dissolution") for measure in self.measures.values()):
+            raise ValueError("f2 is the method of a dissolution test, and of no other")
         if self.kind in ("small_particles", "aerodynamic") and not self.size_limit_um:
             raise ValueError(f"a {self.kind} test needs `size_limit_um`")
         return self

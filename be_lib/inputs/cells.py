@@ -177,8 +177,9 @@ class CellReader:
                 text = column.canonical(text)
             except ValueError as error:
                 raise _UnknownCodeError(str(error)) from None
-        if fold(text) in column.words:
-            value = column.words[fold(text)]
+        word = "blq" if "blq" in column.words and BLQ_TEXT.fullmatch(text) else fold(text)
+        if word in column.words:
+            value = column.words[word]
             self.note(
                 f"In {column.name}, {text!r} was read as "
                 f"{value if math.isfinite(value) else 'present, with no amount'}."

@@ -1,6 +1,7 @@
 """One file or sheet, read into a table's columns."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -189,7 +190,8 @@ class SourceReader:
         """Rows with Mean for their product, or Cmax for their time, need no code for it."""
         headers = {header for name, header in self.headers.items() if name in self.spec.key}
         faults = [problem for problem in self.problems if problem.column in headers and problem.value and problem.row]
-        labels = statistic_labels({str(problem.value) for problem in faults})
+        # Those that `_refuse_summaries` found have their remedy.
+        labels = statistic_labels({str(problem.value) for problem in faults if not problem.remedies or problem.kind})
         if first := next((problem for problem in faults if problem.value in labels), None):
             rows = {problem.row or 0 for problem in faults if problem.value in labels}
             remedies = self._located([Remedy({"skip_rows": ranges(rows)})])
@@ -253,8 +255,10 @@ class SourceReader:
             if where[level, value] != index:
                 cause = f"this and {headers[where[level, value]]!r} are the same {layout.column}"
                 self.problems.append(Problem(self.label, cause, self.header_row, headers[index]))
-            if known[layout.column].kind != "time":
-                self._state_unit(known[value], split_unit(headers[index])[1])
+            # In "Group 2 (<9 µm)" the brackets say which column it is.
+            in_brackets = split_unit(headers[index])[1]
+            if known[layout.column].kind != "time" and not re.search("[0-9] ?(?:[uµμ]m|microns?)?$", in_brackets or ""):
+                self._state_unit(known[value], in_brackets)
         levels = list(dict.fromkeys(level for level, _ in where))
         raw = {name: list(cells) * len(levels) for name, cells in raw.items()}
         raw[layout.column] = [level for level in levels for _ in rows]

@@ -17,8 +17,11 @@ _PERCENTAGES = {
     "upper": "Upper limit (%)",
     "probability_exact": "Exact chance (%)",
 }
+_LIMITS = {"lower": "Lower limit", "upper": "Upper limit"}
 _HEADLINE_VALUES = _PERCENTAGES | {
     "upper_bound": "Upper bound",
+    "f2": "f2",
+    "containers": "Containers",
     "difference": "Difference",
     "p_value": "p",
     "n_test": "N, test",
@@ -67,8 +70,9 @@ def _result_tables(changes: Changes) -> Iterator[Table]:
     headline, others = list[Row](), list[Row]()
     for change in changes.results:
         for name, pair in change.values.items():
-            before, after = (value and value * (100 if name in _PERCENTAGES else 1) for value in pair)
-            row = [change.label, _HEADLINE_VALUES.get(name, name), *_before_and_after(before, after)]
+            own_title = None if change.is_of_a_ratio else _LIMITS.get(name)
+            before, after = (v and v * (100 if name in _PERCENTAGES and not own_title else 1) for v in pair)
+            row = [change.label, own_title or _HEADLINE_VALUES.get(name, name), *_before_and_after(before, after)]
             (headline if name in _HEADLINE_VALUES else others).append(row)
     if rows := headline + others:
         columns = [*texts("Comparison", "Value"), *numbers("Before", "After")]

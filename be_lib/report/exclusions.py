@@ -10,6 +10,7 @@ from be_lib.studies.outcome import Exclusion
 _PRODUCTS = {"T": "Test", "R": "Reference", "P": "Placebo", "T, R": "Both"}
 _ORDER = (
     "test",
+    "condition",
     "analyte",
     "pair",
     "subject",

@@ -26,6 +26,8 @@ class StatedComparison:
     difference: float | None
     confidence: str
     bound_confidence: str
+    f2: str
+    f2_lower: str
     bound: str
     sd_ratio: str
     p: str
@@ -54,6 +56,8 @@ def stated(comparison: Comparison) -> StatedComparison:
         difference=values.get("difference"),
         confidence=confidence(values.get("alpha")),
         bound_confidence=confidence(values.get("alpha"), 1),
+        f2=beside_limit(values.get("f2"), values.get("limit") or 0, 2),
+        f2_lower=beside_limit(lower, values.get("limit") or 0, 2),
         bound=beside_limit(bound, 0, 4),
         sd_ratio=beside_limit(sd_ratio, NTI_SD_RATIO_LIMIT, 3),
         p=p_statement(values.get("p_value")),

@@ -13,6 +13,7 @@ from be_lib.studies.result import StudyResult
 
 _REPORTS = {
     "in_vitro": ("in_vitro.sections", "InVitroReport"),
+    "in_vitro_planning": ("in_vitro_planning.sections", "InVitroPlanningReport"),
     "pk": ("pk.sections", "PkReport"),
     "pk_planning": ("planning.sections", "PlanningReport"),
     "clinical_endpoint": ("clinical.sections", "ClinicalReport"),

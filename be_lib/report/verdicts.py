@@ -23,6 +23,9 @@ _METHODS = {
     "fieller": "Fieller",
     "superiority": "ANCOVA",
     "hodges_lehmann": "Hodges-Lehmann",
+    "f2": "f2",
+    "f2_bootstrap": "f2, bootstrap",
+    "rapid": "Rapid dissolution",
     "study": "Study",
 }
 
@@ -47,16 +50,31 @@ def status_word(check: Check) -> str:
     return verdict_word(check.status)
 
 
+def _of_dissolution(comparison: Comparison) -> tuple[str, str]:
+    limit = comparison.values["limit"] or 0
+    f2, lower = (beside_limit(comparison.values[name], limit, 2) for name in ("f2", "lower"))
+    if comparison.method == "rapid":
+        return "Both 85% in 15 min", "Both 85% in 15 min"
+    if comparison.method == "f2":
+        return f"f2 {f2}", f"f2 ≥ {limit:g}"
+    return f"f2 {f2}, lower limit {lower}", f"Lower limit ≥ {limit:g}"
+
+
+def _of_tmax(comparison: Comparison) -> tuple[str, str]:
+    values, level = comparison.values, formatting.confidence(comparison.values.get("alpha"))
+    times = f"{level} CI {span(values['lower'], values['upper'])}" if values["lower"] is not None else "no interval"
+    stated = span(values["limit_lower"], values["limit_upper"]) if "limit_lower" in values else "For information"
+    return f"T − R {fixed(values['difference'], 2)}, {times}", stated
+
+
 def result_and_criterion(comparison: Comparison) -> tuple[str, str]:
     values, method = comparison.values, comparison.method
+    if "f2" in values or method == "hodges_lehmann":
+        return _of_dissolution(comparison) if "f2" in values else _of_tmax(comparison)
     limits = interval(values.get("limit_lower"), values.get("limit_upper"))
     bound = f"Bound {beside_limit(values.get('upper_bound'), 0, 4)}"
     level = f"{formatting.confidence(values.get('alpha'))} CI"
     confidence = f"{level} {interval(values.get('lower'), values.get('upper'))}"
-    if method == "hodges_lehmann":
-        times = f"{level} {span(values['lower'], values['upper'])}" if values["lower"] is not None else "no interval"
-        stated = span(values["limit_lower"], values["limit_upper"]) if "limit_lower" in values else "For information"
-        return f"T − R {fixed(values['difference'], 2)}, {times}", stated
     if method.startswith("pbe"):
         return bound, "Bound ≤ 0"
     if method == "ratio":

@@ -67,7 +67,7 @@ def _sentence(text: str) -> str:
 
 def _in_sentence(name: str) -> str:
     """A heading's words in lower case. Symbols such as D50, Dmax and MMAD keep their capitals."""
-    return re.sub(r"\b(?!Dm(?:ax|in))[A-Z](?=[a-z]{2})", lambda letter: letter[0].lower(), name)
+    return re.sub(r"\b(?!Dm(?:ax|in))[A-Z](?=[a-z]{2})(?![^(]*\))", lambda letter: letter[0].lower(), name)
 
 
 _FILTERS: dict[str, Callable[..., str]] = {

@@ -4,6 +4,7 @@ A study passes when log(lower) + t·SE ≤ estimate ≤ log(upper) − t·SE. Th
 the estimated SE, so power is that normal probability averaged over the distribution of SE (Owen's Q function).
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import log, sqrt
@@ -91,6 +92,16 @@ def tost_power(
 def smallest_reaching(power: Callable[[int], float], sizes: range, target: float) -> int | None:
     """The first of `sizes` with the target power, or None. A plain scan: power need not rise with size."""
     return next((size for size in sizes if power(size) >= target), None)
+
+
+def smallest_by_bisection(power: Callable[[int], float], sizes: range, target: float) -> int | None:
+    """For a power that rises with size, and is too slow to scan."""
+    place = bisect_left(sizes, True, key=lambda size: power(size) >= target)
+    return sizes[place] if place < len(sizes) else None
+
+
+def monte_carlo_error(probability: float, simulations: int) -> float:
+    return sqrt(probability * (1 - probability) / simulations)
 
 
 def tost_sample_size(

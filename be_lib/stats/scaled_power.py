@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from be_lib.criteria import ALPHA, BE_LIMITS, NTI_SD_RATIO_LIMIT
 from be_lib.stats import scaled
 from be_lib.stats.distributions import Floats, chi2_quantile, f_quantile, t_quantile
-from be_lib.stats.power import DESIGNS
+from be_lib.stats.power import DESIGNS, smallest_by_bisection
 from be_lib.stats.replicate import WithinSubject
 
 ScaledApproach = Literal["rsabe", "nti", "abel"]
@@ -28,10 +28,6 @@ SEQUENCES = {
 }
 _SEED = 20_260_101
 _LIMIT = log(BE_LIMITS[1])
-
-
-def monte_carlo_error(probability: float, simulations: int = SIMULATIONS) -> float:
-    return sqrt(probability * (1 - probability) / simulations)
 
 
 def allows(approach: ScaledApproach, design: str) -> bool:
@@ -97,14 +93,8 @@ class ScaledPlan:
         return float(passes(random, estimate, subjects).mean())
 
     def sample_size(self, ratio: float, target: float, sizes: range) -> int | None:
-        """The smallest of `sizes` that reaches the target, by bisection."""
-        too_few, enough = -1, len(sizes) - 1
-        if self.power(sizes[enough], ratio) < target:
-            return None
-        while enough - too_few > 1:
-            middle = (too_few + enough) // 2
-            too_few, enough = (too_few, middle) if self.power(sizes[middle], ratio) >= target else (middle, enough)
-        return sizes[enough]
+        """The smallest of `sizes` that reaches the target."""
+        return smallest_by_bisection(lambda subjects: self.power(subjects, ratio), sizes, target)
 
     @property
     def implied_limit(self) -> float:

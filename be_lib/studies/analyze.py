@@ -9,6 +9,7 @@ from be_lib.errors import InputError, Problem
 from be_lib.guidances.loader import load_guidance
 from be_lib.inputs.images import image_problems
 from be_lib.inputs.table import Table, TableReader
+from be_lib.studies.outcome import PLANS
 from be_lib.studies.packages import Analysis, analysis_of, module_of
 from be_lib.studies.queries import dates, departures, hidden, left_out, listed_lots, products
 from be_lib.studies.queries.answers import Screen, screened
@@ -43,7 +44,7 @@ def analysis_problems(study: Study) -> tuple[Problem, ...]:
 
 
 def screens_for(study_type: str) -> list[Screen]:
-    if study_type == "pk_planning":
+    if study_type in PLANS:
         return []
     shared = [*products.SCREENS, *listed_lots.SCREENS, *left_out.SCREENS, *hidden.SCREENS, *departures.SCREENS]
     shared += dates.SCREENS

@@ -39,13 +39,17 @@ class ValueChange:
 
 @dataclass(frozen=True)
 class ResultChange:
-    """A comparison whose verdict or values differ. `values` gives (before, after) for those that do."""
+    """A comparison whose verdict or values differ. `values` gives (before, after) for those that do.
+
+    `is_of_a_ratio` says that `lower` and `upper` are fractions, and not times or f2.
+    """
 
     id: str
     label: str
     verdict_before: str | None
     verdict_after: str | None
     values: Mapping[str, tuple[float | None, float | None]]
+    is_of_a_ratio: bool = True
 
     @property
     def verdict_changed(self) -> bool:
@@ -86,11 +90,13 @@ def same_number(before: float | None, after: float | None) -> bool:
 
 def _planning_values(outcome: Outcome) -> dict[str, tuple[str, str | None, Mapping[str, Any]]]:
     """Planning has no comparisons; its results are its rows, named by their settings."""
-    keys = {
+    keys: dict[str, tuple[str, ...]] = {
         "power": ("approach", "batches", "batch_variance", "ratio"),
         "sample_size": ("design",),
         "smallest_designs": ("approach", "batches"),
     }
+    if outcome.study_type == "in_vitro_planning":
+        keys = {"power": ("ratio", "containers"), "sample_size": ("ratio",), "tests": ("comparison",)}
     found: dict[str, tuple[str, str | None, Mapping[str, Any]]] = {}
     for table, key in keys.items():
         for row in outcome.derived.get(table, ()):
@@ -114,7 +120,7 @@ def result_changes(before: Outcome, after: Outcome) -> tuple[ResultChange, ...]:
         pairs = {name: (then.get(name), values.get(name)) for name in {**values, **then}}
         moved = {name: pair for name, pair in pairs.items() if not same_number(*pair)}
         if moved or was != now:
-            changes.append(ResultChange(id, label, was, now, moved))
+            changes.append(ResultChange(id, label, was, now, moved, is_of_a_ratio="ratio" in pairs))
     return tuple(
         sorted(changes, key=lambda change: (not change.verdict_changed, change.id not in old or change.id not in new))
     )

@@ -8,6 +8,8 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal
 
 FORMAT_VERSION = 1
+PLANS = ("pk_planning", "in_vitro_planning")
+"""The study types that have no data and no verdict."""
 NO_ANSWER_YET = "<your answer>"
 Verdict = Literal["pass", "fail", "incomplete"]
 Status = Literal["met", "not_met", "not_assessed"]
@@ -105,6 +107,7 @@ class Exclusion:
     container: str | None = None
     analyte: str | None = None
     pair: str | None = None
+    condition: str | None = None
     kind: str | None = field(default=None, compare=False)
     is_marked: bool = field(default=False, compare=False)
 
@@ -192,7 +195,7 @@ class Outcome:
 
     @property
     def verdict(self) -> Verdict | None:
-        if self.study_type == "pk_planning":
+        if self.study_type in PLANS:
             return None
         deciding = [comparison.verdict for comparison in self.comparisons if comparison.decisive]
         if "fail" in deciding:

@@ -11,6 +11,7 @@ from be_lib.studies.result import StudyResult
 Analysis = Callable[[TableReader, Guidance], StudyResult]
 _PACKAGES = {
     "in_vitro": "in_vitro",
+    "in_vitro_planning": "in_vitro_planning",
     "pk": "pk",
     "pk_planning": "planning",
     "clinical_endpoint": "clinical",

@@ -16,6 +16,7 @@ from be_lib.stats.nca import nca
 from be_lib.stats.power import tost_power, tost_sample_size
 from be_lib.stats.scaled import NTI_THETA
 from be_lib.validation.case import Case, Value, analysed, interval_values, printed, relative, study_values
+from be_lib.validation.dissolution_reference import published_f2
 from be_lib.validation.pk_reference import sdtm_study, steady_state
 
 Row = Mapping[str, str]
@@ -248,6 +249,7 @@ _CASES = (
     ("nca/expected.csv", "Non-compartmental analysis", "Phoenix WinNonlin, via NonCompart and MetidaNCA", _nca),
     ("nca/expected_steady_state.csv", "Steady state", "Phoenix WinNonlin, via MetidaNCA", steady_state),
     ("cdisc/expected.csv", "A study in SDTM, with two analytes", "R package nif; answers recomputed", sdtm_study),
+    ("dissolution/expected.csv", "Dissolution: f2", "Shah et al., Pharm Res 1998; limits recomputed", published_f2),
     ("power/expected_power.csv", "Exact power", "PowerTOST", _power),
     ("power/expected_sample_size.csv", "Exact sample size", "PowerTOST", _sample_sizes),
     ("fieller/expected_summary.csv", "Fieller's interval from summaries", "DCSTATS and GraphPad", _fieller_summaries),

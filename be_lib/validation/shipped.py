@@ -11,8 +11,8 @@ from be_lib.rounding import round_half_up
 from be_lib.stats.fieller import fieller
 from be_lib.stats.nca import nca
 from be_lib.stats.pbe import population_bioequivalence
-from be_lib.stats.power import tost_power, tost_sample_size
-from be_lib.stats.scaled_power import monte_carlo_error
+from be_lib.stats.power import monte_carlo_error, tost_power, tost_sample_size
+from be_lib.stats.scaled_power import SIMULATIONS
 from be_lib.studies.analyze import analyze_study
 from be_lib.validation.case import Case, Value, analysed, interval_values, printed, study_values
 
@@ -168,10 +168,18 @@ def _scaled_power() -> Iterator[Value]:
     for settings, subjects, expected, is_the_smallest in _POWERTOST:
         (row,) = analysed("pk_planning", analysis={**settings, "subjects": subjects}).derived["sample_size"]
         name = f"{settings['approach']}, {settings['design']}, CV {settings['cv']}, {subjects} subjects"
-        error = hypot(monte_carlo_error(expected), monte_carlo_error(expected, _POWERTOST_SIMULATIONS))
+        error = hypot(monte_carlo_error(expected, SIMULATIONS), monte_carlo_error(expected, _POWERTOST_SIMULATIONS))
         yield Value(f"{name}: power", expected, row["power_as_planned"], 3 * error)
         if is_the_smallest:
             yield Value(f"{name}: sample size", subjects, row["subjects"])
+
+
+def _pbe_power() -> Iterator[Value]:
+    for ratio, sigma_test, sigma_reference, expected in ((1.08, 0.07, 0.05, 0.95), (1.10, 0.15, 0.13, 0.33)):
+        settings = {"ratios": [ratio], "containers": [30], "sigma_test": sigma_test, "sigma_reference": sigma_reference}
+        (row,) = analysed("in_vitro_planning", analysis=settings).derived["power"]
+        # The answers have two decimals, and a simulation's error of their own.
+        yield Value(f"Ratio {ratio}, σT {sigma_test}, σR {sigma_reference}", expected, row["probability"], 0.015)
 
 
 def shipped_cases() -> list[Case]:
@@ -185,6 +193,7 @@ def shipped_cases() -> list[Case]:
         Case("Four-subject replicate", by_hand, _four_subject_replicate),
         Case("Fieller's interval and exact power", "DCSTATS; PowerTOST's manual", _fieller_and_power),
         Case("Power of the scaled approaches", "PowerTOST's README and manual", _scaled_power),
+        Case("Power of PBE, 30 containers", "A separate simulation", _pbe_power),
         *(
             Case(f"Simulated study {folder.name}", "A separate implementation", partial(study_values, folder))
             for folder in sorted(STUDIES.iterdir())

@@ -130,13 +130,13 @@ def test_it_asks_at_a_terminal(file, tmp_path):
 
 def test_filters_are_drafted(new, file):
     both = pd.concat(
-        [samples().assign(Analyte=name) for name in ("Metabolite", "Parent")]
-        + [samples()[:1].assign(subject="Mean", Analyte="Parent")]
+        [samples().assign(Matrix=name) for name in ("Urine", "Plasma")]
+        + [samples()[:1].assign(subject="Mean", Matrix="Plasma")]
     )
-    own = new(file("c.csv", both[both["subject"] != "Mean"]), answers=["Parent"])
+    own = new(file("c.csv", both[both["subject"] != "Mean"]), answers=["Plasma"])
     assert gives_the_known_answer(own)
     own.path.unlink()
-    assert gives_the_known_answer(new(file("c.csv", both[both["Analyte"] == "Parent"])))
+    assert gives_the_known_answer(new(file("c.csv", both[both["Matrix"] == "Plasma"])))
 
 
 def sheets(**frames):

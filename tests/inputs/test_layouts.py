@@ -155,7 +155,7 @@ def test_parameters_in_long_form(study):
 def test_choosing_from_long_parameters_leaves_nothing_out(study):
     both = pd.concat([long_parameters().assign(PPCAT=name) for name in ("parent", "metabolite")])
     own = study("pk", {"parameters": both})
-    assert "where: {PPCAT: parent}" in own.problems()
+    assert own.values("metabolite/cmax") == own.values("parent/cmax")
     own.set(data={"parameters": {"path": "parameters.csv", "where": {"PPCAT": "parent"}}})
     assert (gives_the_known_answer(own), own.analyze().exclusions) == (True, ())
 

@@ -37,7 +37,7 @@ def test_many_cells_with_one_fault_are_one_problem_that_keeps_them_all(read):
     assert "(the first of 12; also rows 6, 10, 14, 18, 22 and 6 more)" in str(problem)
 
 
-@pytest.mark.parametrize("header", ["PCTESTCD", "PCSPEC", "PARAMCD"])
+@pytest.mark.parametrize("header", ["PCSPEC", "Matrix"])
 def test_several_things_in_one_export_are_one_problem(read, header):
     other = samples().assign(**{header: "Other: 1", "concentration": "ND"})
     own = read(pd.concat([samples().assign(**{header: "Wanted"}), other]).to_csv(index=False))
@@ -73,7 +73,7 @@ def test_a_line_keeps_the_real_path_the_options_and_the_other_sources(study, tmp
     second = samples()[samples()["period"] == 2]
     sources = [{"path": "../lab, final/p1.csv", "skip_rows": "1-3", "codes": {"treatment": {"B": "R"}}}, "p2.csv"]
     own = study("pk", {"p2": second}).set(data={"p2": None, "concentrations": sources})
-    (line,) = offered(*problems_of(own))
+    _as_pairs, line = offered(*problems_of(own))
     assert yaml.safe_load(line)["concentrations"][0]["skip_rows"] == "1-3"
     assert "still to be filled in" in pasted(own, line).problems()
     assert gives_the_known_answer(pasted(own, line.replace("<choose T or R>", "T")))

@@ -55,7 +55,7 @@ def test_numbers_that_the_file_or_config_settles(read, values, source, expected)
         (HEADER + "\n1,T,0,1,5", ["row 2", "more cells than the header"]),
         (HEADER + '\n1,T,0,"1\n1,T,1,2\n1,T,2,3\n', ["row 2", "quotation mark"]),
         (HEADER + "\na,T,0,1\nA,T,1,1", ["only in case"]),
-        (HEADER + ",PCTESTCD\n1,T,0,1,X\n1,T,1,1,Y", ["where: {PCTESTCD: X}"]),
+        (HEADER + ",PCSPEC\n1,T,0,1,X\n1,T,1,1,Y", ["where: {PCSPEC: X}"]),
         ("subject,treatment,0,1,2 weeks\n1,T,0,1,2", ["'2 weeks'", "is this a time"]),
         (HEADER, ["no data rows"]),
         ("subject,treatment,C1,C2,C3\n1,T,0,1,2", ["may be sample numbers"]),

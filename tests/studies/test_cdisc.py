@@ -90,3 +90,79 @@ def test_adam_records_that_were_derived(example):
     extra.append(adpc[adpc["NRRLT"] == 1].assign(DTYPE="COPY"))
     found = analysed({"concentrations": pd.concat([*extra, adpc], ignore_index=True)})
     pd.testing.assert_frame_equal(found, analysed({"concentrations": table}))
+
+
+def outcome_of(tables, **analysis):
+    return be_lib.analyze({"study": {"id": "S", "type": "pk"}, "data": tables, "analysis": analysis})
+
+
+def kinds(tables, **analysis):
+    return [query.id.partition("/")[0] for query in outcome_of(tables, **analysis).queries]
+
+
+def three_treatments(example):
+    """With one name in EXTRT, so that only the periods tell the treatments apart."""
+    table = plain(example, "pk-three-treatments").query("analyte == 'parent'").drop(columns="analyte")
+    table = table[(table["subject"] != table["subject"].iloc[0]) | (table["period"] != 2)]
+    files = sdtm(table)
+    arms = table.drop_duplicates("subject")
+    dm = pd.DataFrame({"USUBJID": "S-" + arms["subject"], "ARMCD": arms["sequence"], "AGE": 30})
+    return table, files | {"doses": files["doses"].assign(EXTRT="DRUG"), "randomization": dm}
+
+
+def test_a_missed_period_does_not_shift_the_later_ones(example):
+    table, files = three_treatments(example)
+    pairs = [["A", "C"], ["B", "C"]]
+    expected = analysed({"concentrations": table}, compare=pairs)
+    pd.testing.assert_frame_equal(analysed(files, compare=pairs), expected, rtol=1e-4)
+    for name, column in (("doses", "EXSTDTC"), ("concentrations", "PCDTC")):
+        own = files[name]["USUBJID"] == "S-" + table["subject"].iloc[0]
+        files[name].loc[own, column] = files[name][column].str.replace("2026", "2027")
+    with pytest.raises(be_lib.InputError, match="may have missed a period"):
+        analysed(files, compare=pairs)
+
+
+def test_new_takes_the_arms_from_dm_and_asks_for_the_pairs(example, tmp_path):
+    for name, frame in zip(("pc", "ex", "dm"), three_treatments(example)[1].values(), strict=True):
+        frame.to_csv(tmp_path / f"{name}.csv", index=False)
+    cli("new", "pc.csv", "ex.csv", "dm.csv", cwd=tmp_path)
+    draft = (tmp_path / "study.yaml").read_text()
+    assert "randomization:\n    path: dm.csv" in draft
+    assert "compare: [[<choose A or B or C>" in draft
+
+
+def test_three_treatments_in_the_doses_are_offered_as_pairs(example):
+    files = sdtm(plain(example, "pk-2x2"))
+    files["doses"]["EXTRT"] = [*"ABC" * 30][: len(files["doses"])]
+    with pytest.raises(be_lib.InputError, match="compare"):
+        analysed(files)
+
+
+def test_without_nominal_times_a_lost_dose_does_not_merge_two_periods(example):
+    files = sdtm(plain(example, "pk-2x2"))
+    doses = files["doses"].drop(index=files["doses"].index[files["doses"]["USUBJID"] == "S-003"][1])
+    with pytest.raises(be_lib.InputError, match="no dose of this subject fits"):
+        analysed({"concentrations": files["concentrations"].drop(columns="PCELTM"), "doses": doses})
+
+
+@pytest.mark.parametrize(
+    ("change", "raised"),
+    [
+        (lambda ex: ex.assign(EXDOSE=10, EXOCCUR="Y"), []),
+        (lambda ex: ex.assign(EXDOSE=ex["EXTRT"].map({"TEST": 20, "REFERENCE": 10})), ["unequal_doses"]),
+        (lambda ex: ex.assign(EXOCCUR=["N", *"Y" * (len(ex) - 1)]), ["dose_not_given"]),
+    ],
+)
+def test_what_the_doses_record(example, change, raised):
+    files = sdtm(plain(example, "pk-2x2"))
+    assert kinds(files | {"doses": change(files["doses"])}) == raised
+
+
+def test_doses_at_steady_state_are_held_against_the_interval(example):
+    table = plain(example, "pk-steady-state")
+    files = sdtm(table, range(0, 97, 12), (table["nominal_time"] - 96).clip(lower=0))
+    assert kinds(files, dosing_interval=12) == []
+    doses = files["doses"].sort_values(["USUBJID", "EXSTDTC"])
+    assert kinds(files | {"doses": doses.drop(index=doses.index[7])}, dosing_interval=12) == ["doses_missed"]
+    daily = sdtm(table, range(0, 97, 24), (table["nominal_time"] - 96).clip(lower=0))
+    assert "other_interval" in kinds(daily, dosing_interval=12)

@@ -232,7 +232,7 @@ def test_every_problem_is_listed_at_once_with_its_place(nasal):
 
 @pytest.mark.parametrize(
     ("site", "cause"),
-    [("stage 8", "has no such site"), ("stages 1-7", "not one site"), ("cone", "no mass for stage 2")],
+    [("stage 8", "has no such site"), ("stages 1-7", "a mass must count once"), ("cone", "no mass for stage 2")],
 )
 def test_a_misnamed_site_cannot_change_the_mass(nasal, site, cause):
     assert cause in nasal.cell("small_particles", 7, "site", site).problems()

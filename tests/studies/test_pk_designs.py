@@ -17,6 +17,8 @@ from be_lib.stats.intervals import dosing_interval, partial_area
 from be_lib.stats.rank_shift import hodges_lehmann
 from be_lib.stats.scaled_power import ScaledPlan
 
+# Subjects hold their groups, so statsmodels rightly finds some of these designs singular.
+pytestmark = pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 WILLIAMS = ["".join(order) for order in permutations("ABC")]
 
 
@@ -312,3 +314,34 @@ def test_simulated_statistics_agree_with_simulated_subjects(approach, design, se
         ]
         passed.append(assess(profiles, "cmax", "replicate", options).passed)
     assert np.mean(passed) == pytest.approx(ScaledPlan(approach, design, 0.49, 0.49).power(24, exp(0.15)), abs=0.075)
+
+
+def test_subjects_deleted_from_one_deciding_analyte_are_queried(study):
+    parent = parameters(["TR", "RT"], 10).assign(analyte="parent")
+    metabolite = parameters(["TR", "RT"], 10, seed=2).assign(analyte="metabolite")
+    assert kinds(study("pk", {"parameters": pd.concat([parent, metabolite])}).analyze()) == []
+    assert kinds(study("pk", {"parameters": pd.concat([parent, metabolite[4:]])}).analyze()) == ["analyte_missing"]
+
+
+def test_a_deciding_tmax_needs_twelve_subjects_and_no_blanks(study):
+    table = parameters(["TR", "RT"], 10).assign(tmax=lambda table: 1 + table.index % 3 / 10)
+    table.loc[:17, "tmax"] = np.nan
+    outcome = study("pk", {"parameters": table}, analysis={"tmax_limits": [-0.5, 0.5]}).analyze()
+    assert (outcome.verdict, kinds(outcome)) == ("incomplete", ["blank_parameters"])
+    assert next(c.message for c in outcome.checks if c.id == "minimum_subjects").startswith("11 evaluable")
+
+
+@pytest.mark.parametrize(
+    "settings", [{"dose_time": 95}, {"dose_time": 98, "dosing_interval": 10}, {"dosing_interval": 6}]
+)
+def test_a_misplaced_interval_is_queried(example, settings):
+    assert "interval_unlike_samples" in kinds(example("pk-steady-state").set(analysis=settings).analyze())
+
+
+def test_a_short_interval_cannot_hide_a_product_that_fades(example):
+    own = example("pk-steady-state")
+    table = own.read("concentrations")
+    nominal, actual, value = (next(c for c in table if c.startswith(name)) for name in ("nominal", "time", "conc"))
+    later = table[table[nominal].astype(float) == 108].assign(**{nominal: "120", actual: "120"})
+    later.loc[later["treatment"] == "T", value] = "0.001"
+    assert "samples_after_interval" in kinds(own.write("concentrations", pd.concat([table, later])).analyze())

@@ -24,7 +24,7 @@ def test_shipped_case(case):
 
 
 @needs_reference
-@pytest.mark.parametrize("number", range(16))
+@pytest.mark.parametrize("number", range(17))
 def test_reference_set(number):
     assert_passes(reference_cases(REFERENCE)[number])
 

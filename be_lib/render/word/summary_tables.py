@@ -17,7 +17,7 @@ _MODEL_TABLES = {
     2: "study-summary.*|studies",
     3: "statistical-summary|scaled-summary|equivalence|superiority|study-[0-9]+|.*-(?:pbe-summary|pbe-criteria|ratio)",
     4: "method-validation",
-    5: "dissolution.*",
+    5: "dissolution.*-(?:summary|similarity)",
     6: "formulation",
     7: "demographics|baseline-.*",
     8: "adverse-events",

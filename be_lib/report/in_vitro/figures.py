@@ -8,11 +8,12 @@ import pandas as pd
 
 from be_lib.inputs.frames import rows_by, rows_by_each
 from be_lib.report.blocks import Figure
+from be_lib.report.in_vitro.ids import exhibit_id
 from be_lib.report.in_vitro.listings import mass_unit
 from be_lib.report.plotting import BLUE, GUIDE, INK, MARKS, ORANGE, canvas, finished, log_axis, points, ratio_ticks
 from be_lib.studies.dataset import with_unit
-from be_lib.studies.in_vitro.impactors import site_title
 from be_lib.studies.in_vitro.result import MeasureResult, TestResult
+from be_lib.studies.in_vitro.sites import site_title
 from be_lib.studies.outcome import Comparison
 from be_lib.studies.result import PRODUCT_NAMES
 
@@ -48,7 +49,7 @@ def containers(measure: MeasureResult) -> Figure:
             axes.set_xticks(range(len(batches)), labels)
         axes.locator_params("y", nbins=5)
         axes.set_ylabel(textwrap.fill(with_unit(measure.measure.label, measure.unit), 28))
-        return finished(figure, f"{measure.id}-containers", f"{measure.label}: containers by batch")
+        return finished(figure, f"{exhibit_id(measure)}-containers", f"{measure.label}: containers by batch")
 
 
 def overview(comparisons: Sequence[Comparison]) -> Figure:
@@ -97,4 +98,4 @@ def deposition_profile(result: TestResult, masses: pd.DataFrame) -> Figure:
         else:
             axes.set_ylim(0, None)
         axes.legend()
-        return finished(figure, f"{result.id}-deposition-plot", f"{result.test.title}: deposition by site")
+        return finished(figure, f"{exhibit_id(result)}-deposition-plot", f"{result.test.title}: deposition by site")

@@ -8,10 +8,11 @@ from be_lib.inputs.numbers import PER_ACTUATION
 from be_lib.inputs.table import plain
 from be_lib.report.blocks import Column, Table, texts
 from be_lib.report.formatting import decimals_as_given, fixed
+from be_lib.report.in_vitro.ids import exhibit_id
 from be_lib.studies.dataset import with_unit
 from be_lib.studies.in_vitro.columns import CONTAINER_KEY, STAGES, value_columns
-from be_lib.studies.in_vitro.impactors import Impactor, site_title
-from be_lib.studies.in_vitro.result import TestResult
+from be_lib.studies.in_vitro.result import Tested, TestResult
+from be_lib.studies.in_vitro.sites import site_title
 from be_lib.studies.in_vitro.units import deposition, unit_key
 
 _KEY_TITLES = {"product": "Product", "batch": "Batch", "container": "Container", "distance_cm": "cm", "stage": "Stage"}
@@ -52,26 +53,42 @@ def condition_names(units: pd.DataFrame) -> pd.Series:
     return pd.Series([", ".join(row).capitalize() for row in zip(*parts, strict=True)] or "", units.index)
 
 
-def listings(
-    result: TestResult, impactor: Impactor | None, percent_of_label: Mapping[str, pd.Series]
-) -> Iterator[Table]:
-    table, test, units = result.kept, result.test, result.units
+def excluded_rows(result: Tested) -> Iterator[Table]:
+    if (excluded := result.excluded != "").any():
+        names = result.table.columns
+        rows = [[plain(value) for value in row] for row in result.table.frame.loc[excluded, names].to_numpy()]
+        titles = (result.table.spec.by_name[name].label for name in names)
+        yield Table(
+            f"{exhibit_id(result)}-excluded",
+            f"{result.test.title}: excluded rows",
+            texts(*titles),
+            rows,
+            style="listing",
+        )
+
+
+def listings(result: TestResult, percent_of_label: Mapping[str, pd.Series]) -> Iterator[Table]:
+    table, test, units, impactor = result.kept, result.test, result.units, result.impactor
     measured = {c.name: with_unit(c.label, table.units.get(c.name)) for c in value_columns(test) if c.name in table}
     labels = {measure.name: with_unit(measure.measure.label, measure.unit) for measure in result.measures}
     if "spray" in table:
-        frame = table.frame
-        if "span" not in table:
-            frame = frame.assign(span=(frame["d90"] - frame["d10"]) / frame["d50"])
+        frame, derived = table.frame, {}
+        if test.kind == "size_distribution" and "span" not in table:
+            frame, derived = frame.assign(span=(frame["d90"] - frame["d10"]) / frame["d50"]), {"span": "Span"}
+        elif "dmax" in table and "dmin" in table:
+            frame, derived = frame.assign(ovality=frame["dmax"] / frame["dmin"]), {"ovality": "Ovality ratio"}
         sprays = "Spray " + (frame.groupby(unit_key(table)).cumcount() + 1).astype(str)
-        wide = _side_by_side(frame, unit_key(table), sprays, {**measured, "span": "Span"})
+        wide = _side_by_side(frame, unit_key(table), sprays, measured | derived)
         labels = measured | labels
-        yield _listing(f"{result.id}-sprays", f"{test.title}: every spray", *wide)
+        yield _listing(f"{exhibit_id(result)}-sprays", f"{test.title}: every spray", *wide)
     elif "site" in table and impactor:
         masses = deposition(table, impactor)
         columns = [
             (Column(site_title(site), "number", f"Mass ({mass_unit(result)})"), masses[site]) for site in masses.columns
         ]
-        yield _listing(f"{result.id}-deposition", f"{test.title}: deposition by site", masses.index.to_frame(), columns)
+        yield _listing(
+            f"{exhibit_id(result)}-deposition", f"{test.title}: deposition by site", masses.index.to_frame(), columns
+        )
     else:
         labels = measured | labels
     if "recovered" in units:
@@ -83,12 +100,8 @@ def listings(
             labels | {label: label},
         )
     yield _listing(
-        f"{result.id}-values",
+        f"{exhibit_id(result)}-values",
         f"{test.title}: values analysed",
         *_side_by_side(units, CONTAINER_KEY, condition_names(units), labels),
     )
-    if (excluded := result.excluded != "").any():
-        names = result.table.columns
-        rows = [[plain(value) for value in row] for row in result.table.frame.loc[excluded, names].to_numpy()]
-        titles = (result.table.spec.by_name[name].label for name in names)
-        yield Table(f"{result.id}-excluded", f"{test.title}: excluded rows", texts(*titles), rows, style="listing")
+    yield from excluded_rows(result)

@@ -1,17 +1,19 @@
 """The sections of an in vitro report."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Exhibit, section
 from be_lib.report.facts import stated
 from be_lib.report.in_vitro import figures, tables
+from be_lib.report.in_vitro.dissolution import dissolution_exhibits, dissolution_listing
 from be_lib.report.in_vitro.facts import facts_of, percent_of_label
-from be_lib.report.in_vitro.listings import listings
+from be_lib.report.in_vitro.listings import excluded_rows, listings
 from be_lib.report.verdicts import verdict_word
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.units import deposition
+from be_lib.studies.outcome import Comparison
 
 _DOSE_RATIO = "delivered_dose_ratio"
 
@@ -31,6 +33,14 @@ class InVitroReport(Report[InVitroResult]):
     def _names(self) -> Mapping[str, str]:
         return {name: test.title for name, test in self._result.guidance.tests.items()}
 
+    def _first_page_comparisons(self) -> Sequence[Comparison]:
+        """Pairs of batches are many, and stand there only if they fail."""
+        return [
+            item
+            for item in self.outcome.comparisons
+            if "-vs-" not in item.id or item.decisive or item.verdict == "fail"
+        ]
+
     def _verdict(self, id: str) -> str:
         return verdict_word(self.outcome.comparison(id).verdict)
 
@@ -40,12 +50,15 @@ class InVitroReport(Report[InVitroResult]):
 
     @section
     def overview(self) -> Iterator[Block]:
-        comparisons = [item for item in self.outcome.comparisons if item.values and "/all_data" not in item.id]
+        comparisons = [
+            item for item in self.outcome.comparisons if "ratio" in item.values and "/all_data" not in item.id
+        ]
         yield from self._own("overview", [figures.overview(comparisons)] if comparisons else [])
 
     def _measure_exhibits(self, measure: MeasureResult) -> Iterator[Exhibit]:
         if measure.pbe:
             yield from tables.pbe_tables(measure, measure.pbe)
+            yield from [] if measure.pbe.passed else [tables.bound_table(measure, measure.pbe)]
         elif measure.batch_means:
             yield tables.ratio_table(measure, measure.batch_means, self._verdict(measure.id))
         if measure.values["value"].notna().any():
@@ -62,8 +75,8 @@ class InVitroReport(Report[InVitroResult]):
         yield tables.lot_table(test, percent_of_label(study, test))
         for measure in test.measures:
             yield from self._measure_exhibits(measure)
-        if "site" in test.kept and study.impactor:
-            masses = deposition(test.kept, study.impactor)
+        if "site" in test.kept and test.impactor:
+            masses = deposition(test.kept, test.impactor)
             yield from (tables.deposition_table(test, masses), figures.deposition_profile(test, masses))
 
     @section
@@ -74,6 +87,7 @@ class InVitroReport(Report[InVitroResult]):
             self._findings(study.config.findings, dict.fromkeys([*study.route.findings, *study.config.findings]))
         )
         exhibits = [exhibit for test in study.tests for exhibit in self._test_exhibits(test)]
+        exhibits += [exhibit for own in study.dissolution for exhibit in dissolution_exhibits(own)]
         exhibits += [figure for finding in findings for figure in finding.figures]
         dose_ratio = stated(self.outcome.comparison(_DOSE_RATIO)) if study.dose_ratio else None
         yield from self._own("results", exhibits, findings=findings, dose_ratio=dose_ratio)
@@ -87,7 +101,6 @@ class InVitroReport(Report[InVitroResult]):
     @section
     def listings(self) -> Iterator[Block]:
         study = self._result
-        exhibits = [
-            table for test in study.tests for table in listings(test, study.impactor, percent_of_label(study, test))
-        ]
+        exhibits = [table for test in study.tests for table in listings(test, percent_of_label(study, test))]
+        exhibits += [table for own in study.dissolution for table in (*dissolution_listing(own), *excluded_rows(own))]
         yield from self._own("listings", exhibits)

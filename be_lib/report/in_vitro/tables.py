@@ -8,20 +8,28 @@ import pandas as pd
 from be_lib.inputs.frames import rows_by
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
 from be_lib.report.formatting import MISSING, beside_limit, decimals_for, fixed, interval, percent
+from be_lib.report.in_vitro.ids import exhibit_id
 from be_lib.report.in_vitro.listings import condition_names, mass_unit
 from be_lib.stats.descriptive import Summary, summarize
 from be_lib.stats.pbe import SIGMA_T0, Criterion, PbeResult
 from be_lib.studies.dataset import with_unit
+from be_lib.studies.in_vitro.bound_parts import bound_parts
 from be_lib.studies.in_vitro.columns import STAGES, value_columns
-from be_lib.studies.in_vitro.impactors import site_title
 from be_lib.studies.in_vitro.result import DoseRatio, MeasureResult, TestResult, distinct_terms
+from be_lib.studies.in_vitro.sites import site_title
 from be_lib.studies.result import PRODUCT_NAMES
 
 _TERM_DECIMALS = 9
+_OF_THE_TEST = {
+    "means": "Difference of the means",
+    "between_batches": "Test variance between batches",
+    "within_batches": "Test variance between containers of a batch",
+    "within_containers": "Test variance between life stages",
+}
 
 
 def table_id(measure: MeasureResult, suffix: str) -> str:
-    return f"{measure.id}-{suffix}"
+    return f"{exhibit_id(measure)}-{suffix}"
 
 
 def pbe_tables(measure: MeasureResult, pbe: PbeResult) -> list[Table]:
@@ -226,7 +234,7 @@ def lot_table(result: TestResult, percent_of_label: Mapping[str, pd.Series]) -> 
     series = {label: units[name] for name, label in labels.items()} | dict(percent_of_label)
     rows = [row for label, values in series.items() for row in _lot_rows(label, units, values, lots)]
     columns = [Column("Mean"), *(Column(batch, "number", f"{PRODUCT_NAMES[kind]} lots") for kind, batch in lots)]
-    return Table(f"{result.id}-lots", f"{result.test.title}: means by lot", columns, rows, style="summary")
+    return Table(f"{exhibit_id(result)}-lots", f"{result.test.title}: means by lot", columns, rows, style="summary")
 
 
 def deposition_table(result: TestResult, masses: pd.DataFrame) -> Table:
@@ -242,4 +250,24 @@ def deposition_table(result: TestResult, masses: pd.DataFrame) -> Table:
         Column("Site"),
         *(c for name in PRODUCT_NAMES.values() for c in numbers("Mean", "SD", group=f"{name} ({unit})")),
     ]
-    return Table(f"{result.id}-sites", f"{result.test.title}: mean deposition", columns, rows, style="summary")
+    return Table(f"{exhibit_id(result)}-sites", f"{result.test.title}: mean deposition", columns, rows, style="summary")
+
+
+def bound_table(measure: MeasureResult, pbe: PbeResult) -> Table:
+    parts = vars(bound_parts(measure, pbe))
+    ours = sum(parts[name] for name in _OF_THE_TEST)
+    rows = [
+        [label, fixed(parts[name], 6), percent(parts[name] / ours, 0) if ours else MISSING]
+        for name, label in _OF_THE_TEST.items()
+        if parts[name] or name != "within_containers"
+    ]
+    rows += [
+        ["Allowed, with the reference's variance", fixed(parts["allowance"], 6), ""],
+        ["Uncertainty of the estimates", fixed(parts["uncertainty"], 6), ""],
+    ]
+    rows.append(["95% upper bound", beside_limit(pbe.criterion.upper_bound, 0, 6), ""])
+    columns, title = (
+        [Column("Part"), *numbers("Contribution", "Share (%)")],
+        f"{measure.label}: what makes up the bound",
+    )
+    return Table(table_id(measure, "bound"), title, columns, rows, style="summary", strong_rows=[len(rows) - 1])

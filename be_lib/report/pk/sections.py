@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from be_lib.phrases import listed
 from be_lib.report import people
 from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Column, Exhibit, Figure, Heading, Table, section, texts
@@ -105,8 +106,10 @@ class PkReport(Report[PkStudy]):
         result, pairs = self._result, pairs_of(self._result)
         rows = [[f"{p.test} vs {p.reference}", "Yes" if p.decides else "No", p.standing] for p in pairs]
         columns = [*texts("Test vs reference", "Decides"), Column("Verdict", "verdict")]
+        analytes = result.config.analysis.deciding_analytes
+        title = "The verdict on each pair" + (f", for {listed(analytes)}" if analytes else "")
         if len(pairs) > 1:
-            yield from self._own("pairs", [Table("pairs", "The verdict on each pair", columns, rows, style="summary")])
+            yield from self._own("pairs", [Table("pairs", title, columns, rows, style="summary")])
         yield from self._own("cautions") if result.has_several_batches or result.screened else ()
 
     def _for_each_analyte(

@@ -1,6 +1,8 @@
 """A guidance's in vitro design rules, held against the data."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
 
 from be_lib.config.study_types import InVitroConfig
 from be_lib.guidances.model import Guidance, Route
@@ -8,9 +10,10 @@ from be_lib.inputs.frames import rows_by
 from be_lib.inputs.table import plain
 from be_lib.phrases import counted, listed
 from be_lib.studies.in_vitro.conditions import checks_of_test
-from be_lib.studies.in_vitro.result import TestResult, batches_in
+from be_lib.studies.in_vitro.result import Tested, TestResult, batches_in
 from be_lib.studies.outcome import Check, check
 from be_lib.studies.result import PRODUCT_NAMES
+from be_lib.text import fold
 
 
 def required_tests(guidance: Guidance, route: Route, config: InVitroConfig) -> list[str]:
@@ -18,12 +21,31 @@ def required_tests(guidance: Guidance, route: Route, config: InVitroConfig) -> l
     return [name for name in route.tests if in_label or not guidance.tests[name].only_if_in_label]
 
 
-def _sample_sizes(guidance: Guidance, tests: Mapping[str, TestResult]) -> Iterator[Check]:
+def _places(result: Tested) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The rows of each distance that is compared on its own."""
+    frame = result.kept.frame
+    if not (result.test.per_distance and "distance_cm" in frame):
+        yield result.test.title, frame
+        return
+    for distance in sorted(frame["distance_cm"].unique()):
+        yield f"{result.test.title} at {plain(distance)} cm", frame[frame["distance_cm"] == distance]
+
+
+def _conditions(guidance: Guidance, done: Sequence[Tested]) -> Iterator[Check]:
+    for name in dict.fromkeys(result.name for result in done if result.test.conditions):
+        test = guidance.tests[name]
+        found = {fold(own) for result in done if result.name == name for own in result.kept.frame.get("condition", ())}
+        absent = [wanted for wanted in test.conditions if fold(wanted) not in found]
+        message = f"Missing: {listed(absent)}." if absent else "Each was tested."
+        requirement = f"{test.title}: under {listed(test.conditions)}"
+        yield check(f"conditions/{name}", requirement, not absent, message, required=True)
+
+
+def _sample_sizes(guidance: Guidance, done: Sequence[Tested]) -> Iterator[Check]:
     batches, units = dict[str, int](), dict[str, int]()
-    for result in tests.values():
-        for measure in result.measures:
-            where = result.test.title + ("" if measure.distance is None else f" at {plain(measure.distance)} cm")
-            for kind, rows in rows_by(measure.values, "product"):
+    for result in done:
+        for where, values in _places(result):
+            for kind, rows in rows_by(values, "product"):
                 sizes = rows.groupby("batch", sort=False)["container"].nunique()
                 batches[f"{where}, {PRODUCT_NAMES[kind].lower()}"] = len(sizes)
                 units |= {f"{where}, {PRODUCT_NAMES[kind].lower()} batch {batch}": n for batch, n in sizes.items()}
@@ -39,11 +61,11 @@ def _sample_sizes(guidance: Guidance, tests: Mapping[str, TestResult]) -> Iterat
 
 
 def design_checks(
-    guidance: Guidance, route: Route, config: InVitroConfig, tests: Mapping[str, TestResult]
+    guidance: Guidance, route: Route, config: InVitroConfig, tests: Sequence[TestResult], dissolution: Sequence[Tested]
 ) -> list[Check]:
-    checks = []
+    checks, done = [], [*tests, *dissolution]
     if wanted := required_tests(guidance, route, config):
-        absent = [guidance.tests[name].title.lower() for name in wanted if name not in tests]
+        absent = [guidance.tests[name].title.lower() for name in wanted if all(own.name != name for own in done)]
         message = f"Missing: {listed(absent)}." if absent else f"None is missing, of {counted(len(wanted), 'test')}."
         if len(wanted) < len(route.tests):
             message += " Repriming is not required, since the label has none."
@@ -53,11 +75,11 @@ def design_checks(
     if guidance.strengths and not config.product.strength:
         message = "Not stated (product.strength), so the highest strength's tests were required."
         checks.append(check("strength", "Strength tested", None, message))
-    checks += _sample_sizes(guidance, tests)
-    frames = [tests[name].units for name in wanted if name in tests and tests[name].test.kind != "dose_ratio"]
+    checks += [*_sample_sizes(guidance, done), *_conditions(guidance, done)]
+    frames = [own.kept.frame for own in done if own.name in wanted and own.test.kind != "dose_ratio"]
     if len(frames) > 1:
         used, common = batches_in(frames, set.union), batches_in(frames, set.intersection)
         partial = list(dict.fromkeys(batch for kind in used for batch in used[kind] if batch not in common[kind]))
         message = f"Not in every test: {listed(partial)}." if partial else "Each batch went through every test."
         checks.append(check("same_batches", "The same batches are in every test", not partial, message, found=partial))
-    return checks + [item for result in tests.values() for item in checks_of_test(result, tests, config)]
+    return checks + [item for result in tests for item in checks_of_test(result, tests, config)]

@@ -1,9 +1,11 @@
 """The table of each kind of in vitro test."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
 
+from be_lib.config.study_types import InVitroConfig
 from be_lib.errors import suggestion
 from be_lib.guidances.model import Guidance, InVitroTest
 from be_lib.inputs.column_checks import which_header
@@ -13,9 +15,11 @@ from be_lib.inputs.layouts import rename
 from be_lib.inputs.numbers import PER_ACTUATION
 from be_lib.inputs.specs import BATCH, MARKS, PRODUCT, Column, Found, Layout, TableSpec, WideLayout
 from be_lib.inputs.table import Table, TableReader
+from be_lib.inputs.time_headers import time_header
 from be_lib.remedies import Choice, Remedy
 from be_lib.short_names import short_name
-from be_lib.studies.in_vitro.impactors import site_header, site_name
+from be_lib.studies.in_vitro.impactors import own_sites
+from be_lib.studies.in_vitro.sites import site_header, site_name
 from be_lib.studies.product_columns import LOTS, PRODUCTS_TABLE
 from be_lib.text import fold
 
@@ -73,7 +77,22 @@ ACTUATIONS = Column(
 )
 _UNQUANTIFIED = dict.fromkeys(("blq", "bql", "bloq", "loq", "lloq"), 0.0)
 _SPRAY = Column("spray", "Spray", "id", required=False, aliases=("replicate", "rep", "spray no", "shot"))
-_SITE = Column("site", "Deposition site", "text", aliases=("deposition site", "location"), canonical=site_name)
+CONDITION = Column(
+    "condition", "Condition", "id", required=False, blank_ok=True, aliases=("test condition",), sas_name="COND"
+)
+_TIME = Column("time", "Time", "time", aliases=("time point", "sampling time", "minutes"), minimum=0)
+_DISSOLVED = Column(
+    "dissolved",
+    "Dissolved",
+    blank_ok=True,
+    aliases=("percent dissolved", "released", "release", "dissolution", "drug released"),
+    minimum=-5,
+    maximum=150,
+    unit="%",
+    words=_UNQUANTIFIED,
+    sas_name="DISSOLVD",
+)
+_SITE = Column("site", "Deposition site", "text", aliases=("deposition site", "location"))
 
 
 def _measured(name: str, label: str, *aliases: str, required: bool = True) -> Column:
@@ -91,6 +110,8 @@ def _diameter(percent: int) -> Column:
 
 
 def value_columns(test: InVitroTest) -> list[Column]:
+    if test.kind == "dissolution":
+        return [_DISSOLVED]
     if test.kind == "size_distribution":
         span = Column("span", "Span", required=False, blank_ok=True, positive=True, instead_of=("d10", "d90"))
         return [*map(_diameter, (10, 50, 90)), span]
@@ -152,21 +173,40 @@ def _name_sites(sheet: Sheet, _headers: Sequence[str], found: Found) -> None:
 _SITES_UNDER_STAGE = Layout(_has_stage_for_site, _name_sites)
 
 
-def table_spec(test: InVitroTest) -> TableSpec:
+def table_spec(test: InVitroTest, sites: Collection[str] = ()) -> TableSpec:
     values = value_columns(test)
     names = tuple(column.name for column in values)
-    key = [*CONTAINER_KEY, "distance_cm", "stage"] if test.per_distance else [*CONTAINER_KEY, "stage"]
-    columns = [PRODUCT, BATCH, CONTAINER, STAGE]
+    if test.kind == "dissolution":
+        unit = replace(CONTAINER, aliases=(*CONTAINER.aliases, "vessel", "tablet", "capsule"))
+        medium = replace(CONDITION, aliases=(*CONDITION.aliases, "medium", "media"))
+        wide = WideLayout("time", names, time_header, unexplained="[0-9]")
+        return TableSpec(
+            (PRODUCT, BATCH, unit, medium, _TIME, *values, *MARKS), (*CONTAINER_KEY, "condition", "time"), wide
+        )
+    key = [*CONTAINER_KEY, "condition", *(["distance_cm"] if test.per_distance else []), "stage"]
+    columns = [PRODUCT, BATCH, CONTAINER, CONDITION, STAGE]
     if test.kind in ("small_particles", "aerodynamic"):
-        wide = WideLayout("site", names, site_header, unexplained="^")
-        columns += [ACTUATIONS, _SITE, *values, *MARKS]
+        wide = WideLayout("site", names, partial(site_header, own=sites), unexplained="^")
+        columns += [ACTUATIONS, replace(_SITE, canonical=partial(site_name, own=sites)), *values, *MARKS]
         return TableSpec(tuple(columns), (*key, "site"), wide, layouts=(_SITES_UNDER_STAGE,))
-    columns += [DISTANCE, ACTUATIONS]
-    if test.kind == "size_distribution":
-        columns.append(_SPRAY)
-    columns += [*values, *MARKS]
+    has_sprays = test.averages_sprays or test.kind in ("size_distribution", "spray_pattern")
+    columns += [DISTANCE, ACTUATIONS, *([_SPRAY] if has_sprays else []), *values, *MARKS]
     wide = WideLayout("stage", names, _stage_header)
     return TableSpec(tuple(columns), (*key, "spray"), wide, log_scale_ok=test.kind == "direct")
+
+
+def _with_conditions(reader: TableReader, table: Table) -> Table:
+    """One condition is no reason to tell rows apart."""
+    if "condition" not in table:
+        return table
+    names = table.frame["condition"]
+    if names.nunique() > 1:
+        reader.problems += table.problems_where(
+            names == "", "condition", "other rows name their condition; name this one's"
+        )
+        return table
+    frame = table.frame if any(names) else table.frame.drop(columns="condition")
+    return replace(table, frame=frame, key=tuple(name for name in table.key if name != "condition"))
 
 
 def _without_empty_options(reader: TableReader, table: Table) -> Table:
@@ -199,16 +239,19 @@ def _with_total_masses(reader: TableReader, table: Table, test: InVitroTest) -> 
     return table
 
 
-def table_specs(guidance: Guidance) -> dict[str, TableSpec]:
-    return {PRODUCTS_TABLE: LOTS} | {name: table_spec(test) for name, test in guidance.tests.items()}
+def table_specs(guidance: Guidance, sites: Collection[str] = ()) -> dict[str, TableSpec]:
+    return {PRODUCTS_TABLE: LOTS} | {name: table_spec(test, sites) for name, test in guidance.tests.items()}
 
 
 def read_tables(reader: TableReader, guidance: Guidance) -> dict[str, Table]:
-    given, specs = reader.study.config.tables(), table_specs(guidance)
+    config = reader.study.config
+    assert isinstance(config, InVitroConfig)
+    given, specs = config.tables(), table_specs(guidance, own_sites(config.analysis))
     for name in given:
         if name not in specs:
             reader.problems.append(reader.study.problem(("data", name), "unknown key" + suggestion(name, specs)))
     tables = {name: table for name, spec in specs.items() if (table := reader.read(name, spec))}
     for name in (name for name in guidance.tests if name in tables):
-        tables[name] = _with_total_masses(reader, _without_empty_options(reader, tables[name]), guidance.tests[name])
+        table = _without_empty_options(reader, _with_conditions(reader, tables[name]))
+        tables[name] = _with_total_masses(reader, table, guidance.tests[name])
     return tables

@@ -9,26 +9,25 @@ import pandas as pd
 
 from be_lib.config.study_types import InVitroAnalysis
 from be_lib.errors import InputError, NotEstimableError, raise_problems
-from be_lib.guidances.model import InVitroTest, Measure
+from be_lib.guidances.model import Measure
 from be_lib.inputs.numbers import conversion
-from be_lib.inputs.table import Table, plain
+from be_lib.inputs.table import plain
 from be_lib.rounding import within_limits
 from be_lib.stats.average import welch_contrast
 from be_lib.stats.descriptive import mean_of_batch_geometric_means
 from be_lib.stats.distributions import Floats
 from be_lib.stats.pbe import PbeResult, population_bioequivalence
 from be_lib.studies.in_vitro.columns import CONTAINER_KEY
-from be_lib.studies.in_vitro.impactors import Impactor
-from be_lib.studies.in_vitro.result import DoseRatio, MeasureResult, TestResult
+from be_lib.studies.in_vitro.result import DoseRatio, MeasureResult, Tested, TestResult
 from be_lib.studies.in_vitro.rows import row_problems
 from be_lib.studies.in_vitro.units import measures_of, unit_values
 from be_lib.studies.outcome import Comparison, pass_or_fail
 from be_lib.studies.result import PRODUCT_NAMES
 
-_DERIVED_UNITS = {"mass": "µg", "fine_particle_mass": "µg", "mmad": "µm"}
+_DERIVED_UNITS = {"mass": "µg", "fine_particle_mass": "µg", "impactor_sized_mass": "µg", "mmad": "µm"}
 
 
-def _logs_by_container(values: pd.DataFrame, kind: str) -> Floats:
+def logs_by_container(values: pd.DataFrame, kind: str) -> Floats:
     own = values[values["product"] == kind]
     return np.log(
         np.asarray(own.pivot(index=["batch", "container"], columns="stage", values="value"), dtype=np.float64)
@@ -44,13 +43,12 @@ def compare(values: pd.DataFrame, measure: Measure) -> tuple[PbeResult | None, t
             for kind in PRODUCT_NAMES
         )
         return None, (test, reference)
-    logs = [_logs_by_container(values, kind) for kind in PRODUCT_NAMES]
+    logs = [logs_by_container(values, kind) for kind in PRODUCT_NAMES]
     return population_bioequivalence(*logs, one_sided=measure.method == "pbe_one_sided"), None
 
 
-def measure_results(
-    table: Table, test: InVitroTest, units: pd.DataFrame, options: InVitroAnalysis
-) -> Iterator[MeasureResult]:
+def measure_results(tested: Tested, units: pd.DataFrame, options: InVitroAnalysis) -> Iterator[MeasureResult]:
+    table, test = tested.kept, tested.test
     by_distance = test.per_distance and "distance_cm" in units
     for distance in sorted(units["distance_cm"].dropna().unique()) if by_distance else [None]:
         rows = units[units["distance_cm"] == distance] if by_distance else units
@@ -61,12 +59,13 @@ def measure_results(
             title = measure.label if test.kind == "dose_ratio" else test.title
             pbe, batch_means = compare(values, measure)
             result = MeasureResult(
-                id=id,
+                id=tested.with_condition(id),
                 label=title,
                 name=name,
                 measure=measure,
                 unit=unit,
                 distance=distance,
+                condition=tested.condition,
                 values=values,
                 pbe=pbe,
                 batch_means=batch_means,
@@ -75,12 +74,12 @@ def measure_results(
             yield result if alone else replace(result, label=f"{test.title}: {result.variable}")
 
 
-def retested(result: TestResult, rows: pd.DataFrame, impactor: Impactor | None, options: InVitroAnalysis) -> TestResult:
+def retested(result: TestResult, rows: pd.DataFrame, options: InVitroAnalysis) -> TestResult:
     """The same test on other rows. Raises InputError if they cannot be analysed."""
-    kept = replace(result.table, frame=rows)
-    raise_problems(row_problems(kept, result.test, impactor, ()))
-    units = unit_values(kept, result.test, impactor, options)
-    return replace(result, kept=kept, units=units, measures=tuple(measure_results(kept, result.test, units, options)))
+    again = replace(result, kept=replace(result.table, frame=rows))
+    raise_problems(row_problems(again.kept, result.test, result.impactor, ()))
+    units = unit_values(again.kept, result.test, result.impactor, options)
+    return replace(again, units=units, measures=tuple(measure_results(again, units, options)))
 
 
 def _pbe_values(pbe: PbeResult) -> dict[str, float | None]:
@@ -135,11 +134,15 @@ def dose_ratio_of(tests: Mapping[str, TestResult]) -> DoseRatio | None:
     low = next((m for t in tests.values() if t is not higher for m in t.measures if m.name == high.name), None)
     if low is None:
         raise InputError(higher.table.whole_problem("the ratio between strengths needs this strength's `nebulization`"))
+    if any(result.condition for result in tests.values() if high.name in result.units):
+        raise InputError(
+            higher.table.whole_problem("the ratio between strengths is of one condition; choose it by `where`")
+        )
     if high.unit and low.unit and conversion(high.unit, low.unit) != 1:
         raise InputError(
             higher.table.whole_problem(f"this is in {high.unit}, but this strength in {low.unit}", high.name)
         )
-    samples = [_logs_by_container(m.values, kind).mean(axis=1) for kind in PRODUCT_NAMES for m in (high, low)]
+    samples = [logs_by_container(m.values, kind).mean(axis=1) for kind in PRODUCT_NAMES for m in (high, low)]
     try:
         quotient = welch_contrast(samples, [1, -1, -1, 1])
     except NotEstimableError as error:

@@ -1,6 +1,6 @@
 """How the guidance says that each in vitro test is to be run: a function for each rule."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -51,9 +51,10 @@ def _distances(result: TestResult) -> Iterator[Check]:
         yield check("distances", requirement, met, _measured_at(distances), required=True)
 
 
-def _at_the_greater_distance(result: TestResult, tests: Mapping[str, TestResult]) -> Iterator[Check]:
+def _at_the_greater_distance(result: TestResult, tests: Sequence[TestResult]) -> Iterator[Check]:
     if name := result.test.at_greater_distance_of:
-        distances, others, other = _distances_of(result), _distances_of(tests.get(name)), name.replace("_", " ")
+        others = _distances_of(next((test for test in tests if test.name == name), None))
+        distances, other = _distances_of(result), name.replace("_", " ")
         met = [denoise(distance) for distance in distances] == [denoise(others[-1])] if distances and others else None
         greater = f"{plain(others[-1])} cm" if others else "not known"
         message = f"{_measured_at(distances)} The greater {other} distance is {greater}."
@@ -100,9 +101,10 @@ def _sprays(result: TestResult) -> Iterator[Check]:
         yield check("sprays", f"mean of up to {limit} sprays", most <= limit if most else None, message, found=[most])
 
 
-def _supporting_records(result: TestResult, config: InVitroConfig) -> Iterator[Check]:
+def _supporting_records(result: TestResult, tests: Sequence[TestResult], config: InVitroConfig) -> Iterator[Check]:
     if share := result.test.supporting_records_over:
-        held, total = config.design.supporting_records.get(result.id), len(result.table.frame)
+        held = config.design.supporting_records.get(result.name)
+        total = sum(len(test.table.frame) for test in tests if test.name == result.name)
         requirement = f"supporting records for over {100 * share:g}% of observations"
         message = (
             "Not stated in the config (design.supporting_records)."
@@ -113,24 +115,19 @@ def _supporting_records(result: TestResult, config: InVitroConfig) -> Iterator[C
         yield check("supporting_records", requirement, met, message, found=[held])
 
 
-def _impactor(result: TestResult, config: InVitroConfig) -> Iterator[Check]:
+def _impactor(result: TestResult) -> Iterator[Check]:
     if wanted := result.test.impactor:
         has_port = "site" in result.kept and bool(
             result.kept.frame["site"].str.contains("port|throat|inlet|^ip$").any()
         )
         message = "It was measured." if has_port else "It is not among the sites measured."
         yield check("induction_port", "deposition on the induction port", has_port, message)
-        used = config.analysis.impactor
-        yield check(
-            "impactor",
-            IMPACTORS[wanted].label,
-            used == wanted,
-            f"The {IMPACTORS[str(used)].label} was used.",
-            found=[used],
-        )
+        used, label = result.impactor, result.impactor.label if result.impactor else "no impactor"
+        name = next((name for name, known in IMPACTORS.items() if known == used), label)
+        yield check("impactor", IMPACTORS[wanted].label, name == wanted, f"The {label} was used.", found=[name])
 
 
-def checks_of_test(result: TestResult, tests: Mapping[str, TestResult], config: InVitroConfig) -> Iterator[Check]:
+def checks_of_test(result: TestResult, tests: Sequence[TestResult], config: InVitroConfig) -> Iterator[Check]:
     for item in (
         *_life_stages(result),
         *_distances(result),
@@ -138,8 +135,8 @@ def checks_of_test(result: TestResult, tests: Mapping[str, TestResult], config: 
         *_mass_balance(result, config),
         *_actuations(result),
         *_sprays(result),
-        *_supporting_records(result, config),
-        *_impactor(result, config),
+        *_supporting_records(result, tests, config),
+        *_impactor(result),
     ):
         yield replace(
             item,

@@ -1,7 +1,7 @@
 """The typed result of an in vitro study."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
@@ -11,22 +11,16 @@ from be_lib.guidances.model import InVitroTest, Measure, Route
 from be_lib.inputs.frames import rows_by_each
 from be_lib.inputs.table import Table, plain
 from be_lib.stats.average import LogRatio
+from be_lib.stats.dissolution import Similarity
 from be_lib.stats.pbe import PbeResult, Term
-from be_lib.studies.dataset import Dataset, Variable, dataset_of, with_unit
-from be_lib.studies.in_vitro.columns import CONTAINER_KEY, STAGES, value_columns
+from be_lib.studies.dataset import Dataset, dataset_of
+from be_lib.studies.in_vitro.columns import CONTAINER_KEY, value_columns
+from be_lib.studies.in_vitro.datasets import datasets_of
 from be_lib.studies.in_vitro.impactors import Impactor
+from be_lib.studies.outcome import Comparison
 from be_lib.studies.product_columns import LOTS
 from be_lib.studies.result import PRODUCT_NAMES, Series, StudyResult
 from be_lib.text import natural_key
-
-# Table 1 of the budesonide guidance.
-_FDA_LAYOUT = (
-    Variable("Batches", "Batches"),
-    Variable("Container", "Container", "CONTAINR"),
-    Variable("Stage", "Stage"),
-    Variable("Product", "Product"),
-    Variable("In vitro measurement (original data)", "In vitro measurement (original data)", "VALUE"),
-)
 
 
 def distinct_terms(pbe: PbeResult) -> list[Term]:
@@ -49,6 +43,7 @@ class MeasureResult:
     measure: Measure
     unit: str | None
     distance: float | None
+    condition: str | None
     values: pd.DataFrame
     pbe: PbeResult | None
     batch_means: tuple[float, float] | None
@@ -59,14 +54,47 @@ class MeasureResult:
 
 
 @dataclass(frozen=True)
-class TestResult:
-    """`table` has every row and `excluded` their reasons; `kept` and `units` have what was analysed."""
+class Tested:
+    """A test under one condition, which is named only if the test has several.
 
-    id: str
+    `table` has every row and `excluded` their reasons; `kept` has what was analysed. The title includes the condition.
+    """
+
+    name: str
+    condition: str | None
     test: InVitroTest
     table: Table
     excluded: pd.Series
     kept: Table
+
+    @property
+    def id(self) -> str:
+        return self.with_condition(self.name)
+
+    def with_condition(self, id: str) -> str:
+        return f"{id}/{self.condition.replace('/', ' per ')}" if self.condition else id
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Some units of the test product against some of the reference: all of them, or those of two `batches`."""
+
+    batches: tuple[str, str] | None
+    units: tuple[int, int]
+    similarity: Similarity
+
+
+@dataclass(frozen=True)
+class DissolutionResult(Tested):
+    """`values` has a row for each unit and a column for each time, in minutes. The first of `compared` is pooled."""
+
+    values: pd.DataFrame
+    compared: tuple[Profiles, ...]
+
+
+@dataclass(frozen=True)
+class TestResult(Tested):
+    impactor: Impactor | None
     units: pd.DataFrame
     measures: tuple[MeasureResult, ...]
 
@@ -90,25 +118,6 @@ class TestResult:
                 measured = f"{name} {condition}" if "site" in self.kept else name
                 yield Series(self.id, measured, kind, batch, values[values > 0])
 
-    def datasets(self) -> list[Dataset]:
-        raw = dataset_of(self.table, f"{self.test.dataset}raw", f"{self.test.title}, as measured")
-        reason = Variable("excluded", "Reason for exclusion")
-        datasets = [Dataset(raw.name, raw.label, [*raw.variables, reason], raw.frame.assign(excluded=self.excluded))]
-        for number, measure in enumerate(self.measures, 1):
-            values = measure.values
-            stages = values["stage"].map(lambda code: STAGES[code][0] if code else "")
-            columns = [
-                values["batch"],
-                values["container"],
-                stages,
-                values["product"].map(PRODUCT_NAMES),
-                values["value"],
-            ]
-            frame = pd.DataFrame({variable.name: column for variable, column in zip(_FDA_LAYOUT, columns, strict=True)})
-            name = self.test.dataset + (str(number) if len(self.measures) > 1 else "")
-            datasets.append(Dataset(name, with_unit(measure.label, measure.unit), _FDA_LAYOUT, frame))
-        return datasets
-
 
 @dataclass(frozen=True)
 class DoseRatio:
@@ -124,13 +133,26 @@ class InVitroResult(StudyResult):
     config: InVitroConfig
     route: Route
     strength: str | None
-    impactor: Impactor | None
     tests: tuple[TestResult, ...]
+    dissolution: tuple[DissolutionResult, ...]
     dose_ratio: DoseRatio | None
 
     def datasets(self) -> list[Dataset]:
         lots = [dataset_of(t, t.name, "Products and their lots") for t in self.tables.values() if t.spec is LOTS]
-        return [dataset for test in self.tests for dataset in test.datasets()] + lots
+        found = []
+        for name in self.tests_done:
+            own = [test for test in (*self.tests, *self.dissolution) if test.name == name]
+            measures = [(m.label, m.unit, m.values) for test in self.tests if test.name == name for m in test.measures]
+            rows = pd.concat(test.table.frame.assign(excluded=test.excluded) for test in own)
+            found += datasets_of(self.guidance.tests[name], replace(own[0].table, frame=rows), measures)
+        return found + lots
+
+    def pooled(self, own: DissolutionResult) -> Comparison:
+        return self.outcome.comparison(own.with_condition(f"{own.name}/f2"))
+
+    @property
+    def tests_done(self) -> list[str]:
+        return list(dict.fromkeys(test.name for test in (*self.tests, *self.dissolution)))
 
     @property
     def own_tests(self) -> list[TestResult]:
@@ -138,11 +160,12 @@ class InVitroResult(StudyResult):
         return [test for test in self.tests if test.test.kind != "dose_ratio"]
 
     def batches(self) -> dict[str, list[str]]:
-        return batches_in([test.table.frame for test in self.own_tests], set.union)
+        return batches_in([test.table.frame for test in (*self.own_tests, *self.dissolution)], set.union)
 
     def series(self) -> list[Series]:
         return [series for test in self.own_tests for series in test.series()]
 
     def batches_in_every_test(self) -> dict[str, list[str]]:
-        asked = [test for test in self.own_tests if test.id in self.route.tests] or self.own_tests
-        return batches_in([test.units for test in asked], set.intersection)
+        done = [*self.own_tests, *self.dissolution]
+        asked = [test for test in done if test.name in self.route.tests] or done
+        return batches_in([test.kept.frame for test in asked], set.intersection)

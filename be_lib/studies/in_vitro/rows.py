@@ -11,17 +11,19 @@ from be_lib.guidances.model import InVitroTest
 from be_lib.inputs.numbers import conversion
 from be_lib.inputs.table import Table, TableReader, matching_id, plain
 from be_lib.studies.in_vitro.columns import CONTAINER_KEY, value_columns
-from be_lib.studies.in_vitro.impactors import FINAL_SITES, Impactor, is_accessory
+from be_lib.studies.in_vitro.impactors import Impactor, SiteError
 from be_lib.studies.outcome import Exclusion
 from be_lib.studies.product_columns import PRODUCTS_TABLE
 from be_lib.studies.result import PRODUCT_NAMES
 
 OTHER_STAGE = "Rows at a life stage that the guidance does not judge"
-_OR_EXCLUDE = "supply it, or exclude the container with a reason"
+OR_EXCLUDE = "supply it, or exclude the container with a reason"
 
 
 def _matches(table: Table, rule: ContainerExclusion) -> pd.Series:
     hit = pd.Series(rule.test in (None, table.name), table.frame.index)
+    if rule.condition:
+        hit &= table.frame["condition"].str.casefold() == rule.condition.casefold() if "condition" in table else False
     for column in CONTAINER_KEY:
         if wanted := getattr(rule, column):
             values = table.frame[column]
@@ -52,7 +54,10 @@ def apply_exclusions(
         if len({(kind, batch) for _, kind, batch, _ in found}) > 1:
             cause = "this exclusion matches containers in several batches; name the product and batch"
             reader.problems.append(reader.study.problem(("exclude", i), cause))
-        exclusions += [Exclusion(rule.reason, "user", test=t, product=p, batch=b, container=c) for t, p, b, c in found]
+        exclusions += [
+            Exclusion(rule.reason, "user", test=t, product=p, batch=b, container=c, condition=rule.condition)
+            for t, p, b, c in found
+        ]
     return reasons, exclusions
 
 
@@ -77,21 +82,19 @@ def _missing_levels(table: Table, within: list[str], column: str, expected: Sequ
     short = table.frame[table.frame.groupby(within)[column].transform("nunique") < len(expected)]
     for _, rows in short.groupby(within, sort=False):
         lacking = ", ".join(level for level in expected if level not in set(rows[column]))
-        cause = f"{container_name(rows.iloc[0])} has no {noun} {lacking}; {_OR_EXCLUDE}"
+        cause = f"{container_name(rows.iloc[0])} has no {noun} {lacking}; {OR_EXCLUDE}"
         problems.append(table.problem(rows.index[0], column, cause, f"no {noun}"))
     return problems
 
 
 def _site_problems(table: Table, impactor: Impactor) -> list[Problem]:
     sites = table.frame["site"]
-    allowed = [*impactor.stages, "filter"]
-    if impactor.has_collector:
-        allowed.append("moc")
-    foreign = ~sites.isin(allowed) & ~sites.map(is_accessory).astype(bool) & ~sites.duplicated()
-    if problems := table.problems_where(foreign, "site", f"the {impactor.label} has no such site"):
-        return problems
-    expected = list(dict.fromkeys([*impactor.stages, *sites]))
-    if not sites.isin(FINAL_SITES).any() and "filter" not in expected:
+    try:
+        sampled = impactor.as_sampled(sites)
+    except SiteError as error:
+        return [table.problem(sites.index[sites == error.site][0], "site", str(error))]
+    expected = list(dict.fromkeys([*sampled.stages, *sites]))
+    if not sites.isin(sampled.finals).any():
         expected.append("filter")
     run = [column for column in table.key if column != "site"]
     conflicts = table.conflicts(run, "actuations") if "actuations" in table else []
@@ -106,6 +109,11 @@ def _too_few(table: Table, test: InVitroTest) -> list[Problem]:
         count = len(rows[rows["product"] == kind].drop_duplicates(CONTAINER_KEY))
         if count < 2:
             at = "" if distance is None else f" at {plain(distance)} cm"
+            at += (
+                f" under the condition {table.frame['condition'].iloc[0]}"
+                if "condition" in table and len(table.frame)
+                else ""
+            )
             cause = f"{count or 'no'} container of the {PRODUCT_NAMES[kind].lower()} product ({kind}){at}"
             problems.append(table.whole_problem(f"{cause}; both products need at least two", "product"))
     return problems
@@ -143,7 +151,7 @@ def row_problems(table: Table, test: InVitroTest, impactor: Impactor | None, kno
         problem
         for column in value_columns(test)
         if column.name in table
-        for problem in table.problems_where(table.frame[column.name].isna(), column.name, f"no value; {_OR_EXCLUDE}")
+        for problem in table.problems_where(table.frame[column.name].isna(), column.name, f"no value; {OR_EXCLUDE}")
         if (problem.file, problem.row) not in reported
     ]
     if table.lacks_rows:

@@ -8,8 +8,9 @@ from be_lib.errors import InputError, raise_problems
 from be_lib.guidances.model import InVitroTest, Measure
 from be_lib.inputs.table import Table
 from be_lib.stats.aerodynamic import aerodynamic_size
-from be_lib.studies.in_vitro.impactors import FINAL_SITES, Impactor, is_accessory
+from be_lib.studies.in_vitro.impactors import Impactor
 from be_lib.studies.in_vitro.rows import container_name
+from be_lib.studies.in_vitro.sites import is_accessory, is_pre_separator
 
 FILTER_AND_COLLECTOR = "filter and MOC"
 
@@ -29,12 +30,13 @@ def unit_key(table: Table) -> list[str]:
 
 def deposition(table: Table, impactor: Impactor) -> pd.DataFrame:
     """Mass by run (rows) and site (columns), from the inlet down, with filter and collector as one."""
-    last = FILTER_AND_COLLECTOR if impactor.has_collector else "filter"
-    rows = table.frame.assign(site=table.frame["site"].replace(dict.fromkeys(FINAL_SITES, last)))
+    sampled = impactor.as_sampled(table.frame["site"])
+    last = FILTER_AND_COLLECTOR if len(sampled.finals) > 1 else sampled.finals[0]
+    rows = table.frame.assign(site=table.frame["site"].replace(dict.fromkeys(sampled.finals, last)))
     wide = rows.groupby([*unit_key(table), "site"], sort=False)["mass"].sum().unstack()
     runs = pd.MultiIndex.from_frame(table.frame[unit_key(table)].drop_duplicates())
     accessories = sorted(site for site in table.frame["site"].unique() if is_accessory(site))
-    return wide.loc[runs, [*accessories, *impactor.stages, last]]
+    return wide.loc[runs, [*accessories, *sampled.stages, last]]
 
 
 def _size_distribution(table: Table) -> pd.DataFrame:
@@ -53,7 +55,12 @@ def _small_particles(table: Table, test: InVitroTest, impactor: Impactor) -> pd.
     cut = impactor.cut_at_or_below(test.size_limit_um or 0)
     if cut is None:
         raise InputError(table.whole_problem(f"the {impactor.label} has no cut as small as {test.size_limit_um} µm"))
-    rows = table.frame.assign(small=table.frame["mass"].where(table.frame["site"].isin(impactor.sites_below(cut)), 0))
+    sampled = impactor.as_sampled(table.frame["site"])
+    if cut not in sampled.cutoffs_um:
+        raise InputError(
+            table.whole_problem(f"a group lies on both sides of the cut at {cut:g} µm; part it there", "site")
+        )
+    rows = table.frame.assign(small=table.frame["mass"].where(table.frame["site"].isin(sampled.sites_below(cut)), 0))
     by_run = rows.groupby(unit_key(table), sort=False, as_index=False)
     if "actuations" not in table:  # the masses are per actuation already
         return by_run.agg(mass=("small", "sum"), recovered=("mass", "sum"))
@@ -61,11 +68,30 @@ def _small_particles(table: Table, test: InVitroTest, impactor: Impactor) -> pd.
     return runs.assign(mass=runs["mass"] / runs["actuations"], recovered=runs["recovered"] / runs["actuations"])
 
 
+def _impactor_sized_mass(masses: pd.DataFrame, impactor: Impactor, sampled: Impactor) -> pd.Series:
+    """All that lies under an upper cut. The top stage has one only behind a pre-separator."""
+    sized = masses.iloc[:, -len(sampled.stages) - 1 :]
+    if any(map(is_pre_separator, masses.columns)):
+        return sized.sum(axis=1)
+    is_top_alone = sampled.cutoffs_um[:1] == impactor.cutoffs_um[:1]
+    return sized.iloc[:, 1:].sum(axis=1) if is_top_alone else pd.Series(np.nan, masses.index)
+
+
 def _aerodynamic(table: Table, test: InVitroTest, impactor: Impactor) -> pd.DataFrame:
-    masses = deposition(table, impactor)
-    sized = masses.to_numpy()[:, -len(impactor.stages) - 1 :]
-    sizes = [aerodynamic_size(impactor.cutoffs_um, run, fine_below=test.size_limit_um or 0) for run in sized]
-    return pd.concat([masses.index.to_frame(index=False), pd.DataFrame(sizes, dtype=float)], axis=1)
+    masses, sampled = deposition(table, impactor), impactor.as_sampled(table.frame["site"])
+    if top := [site for site in sampled.stages if site.startswith("over ")]:
+        cause = f"the group {top[0]} may hold the induction port too; name its stages, such as `stage 1 to stage 2`"
+        raise InputError(table.whole_problem(cause, "site"))
+    sized = masses.to_numpy()[:, -len(sampled.stages) - 1 :]
+    sizes = [aerodynamic_size(sampled.cutoffs_um, run, fine_below=test.size_limit_um or 0) for run in sized]
+    runs = pd.concat([masses.index.to_frame(index=False), pd.DataFrame(sizes, dtype=float)], axis=1)
+    return runs.assign(impactor_sized_mass=_impactor_sized_mass(masses, impactor, sampled).to_numpy())
+
+
+def _averaged(table: Table, sprays: pd.DataFrame) -> pd.DataFrame:
+    """Each spray's ovality is its own, before the mean is taken."""
+    key, numbers = unit_key(table), sprays.select_dtypes("number").columns
+    return sprays.groupby(key, sort=False, as_index=False)[[name for name in numbers if name not in key]].mean()
 
 
 def unit_values(table: Table, test: InVitroTest, impactor: Impactor | None, options: InVitroAnalysis) -> pd.DataFrame:
@@ -79,6 +105,8 @@ def unit_values(table: Table, test: InVitroTest, impactor: Impactor | None, opti
         units = _small_particles(table, test, impactor)
     elif impactor and test.kind == "aerodynamic":
         units = _aerodynamic(table, test, impactor)
+    if "spray" in table and test.kind != "size_distribution":
+        units = _averaged(table, units)
     units = units.reset_index(drop=True)
 
     problems, first_rows = [], table.frame.drop_duplicates(unit_key(table)).index

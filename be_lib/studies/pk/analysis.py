@@ -125,7 +125,7 @@ def _as_one_study(whole: Profiles, each_analyte: Sequence[Profiles], parts: Sequ
     rows = whole.table.ordered(["subject", "period"]).frame.drop_duplicates(["subject", "period"])
     profiles = tuple(by_key[key] for key in zip(rows["subject"], rows["period"], strict=True))
     made = sorted((part for part in parts if part.main), key=lambda part: not part.part.decides)
-    used = those_used(profiles, (item for part in made if part.part.decides for item in part.main))
+    used = those_used(profiles, (item for part in made for item in part.main))
     design, tables = made[0].design, whole.tables
     return PkStudy(
         **vars(replace(whole, design=design, profiles=profiles, analysed=tuple(used))),

@@ -1,16 +1,19 @@
 """What SDTM and ADaM datasets hold beside a study's subjects and measurements."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
 
+from be_lib.config.advice import sources_in
+from be_lib.errors import InputError
 from be_lib.inputs.grid import Sheet, cell_text
 from be_lib.inputs.layouts import keep_rows
 from be_lib.inputs.specs import Found, Layout
 from be_lib.inputs.table import Table, TableReader
 from be_lib.phrases import counted, listed
+from be_lib.remedies import Remedy
 from be_lib.text import fold
 
 _NEVER_DOSED = ("scrnfail", "notassgn", "nottrt")
@@ -70,6 +73,18 @@ def by_unique_ids(reader: TableReader, listing: Table, main: Table) -> Table:
     reader.note(listing, "Subjects were named by USUBJID, as in the main table.")
     frame = listing.frame.rename(columns={"subject": "SUBJID", unique: "subject"})
     return replace(listing, frame=frame, stored_as_numbers=listing.stored_as_numbers - {"subject"})
+
+
+def offer_arms(reader: TableReader, main: Table, tables: Mapping[str, Table]) -> None:
+    """Where nothing else gives the treatments, the arms in DM do."""
+    people = tables.get("demographics")
+    if people is None or "randomization" in tables or "treatment" in main or "sequence" in main:
+        return
+    if {"armcd", "actarmcd"} & set(map(fold, people.columns)):
+        sources = sources_in(reader.study.yaml.content["data"]["demographics"])
+        places = [{key: source[key] for key in ("path", "sheet") if key in source} for source in sources]
+        problem = main.whole_problem("this column is missing, but the arms among the demographics give it", "treatment")
+        raise InputError(replace(problem, remedies=(Remedy({"randomization": places}, location=("data",)),)))
 
 
 def as_measured(reader: TableReader, table: Table) -> Table:

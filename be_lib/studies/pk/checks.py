@@ -16,6 +16,7 @@ from be_lib.studies.pk.assessment import Assessment, Part
 from be_lib.studies.pk.design import Design
 from be_lib.studies.pk.parameters import deciding, label_of, main_area, partial_areas
 from be_lib.studies.pk.profiles import Profile
+from be_lib.studies.pk.tmax import TmaxComparison
 from be_lib.studies.result import PRODUCT_NAMES
 
 MIN_COVERAGE = 0.80
@@ -54,14 +55,15 @@ def targeted_check(screened: Sequence[ScreenedBatch], dosed: Mapping[str, Sequen
     return check("targeted_batch", requirement, met if known else None, "; ".join(found) + ".", found=batches)
 
 
-def subjects_check(deciding: Sequence[Assessment], design: Design) -> Check:
+def subjects_check(deciding: Sequence[Assessment], design: Design, tmax: TmaxComparison | None) -> Check:
+    counts = [(item.subjects("T"), item.subjects("R"), item.evaluable) for item in deciding]
+    counts += [(len(tmax.test), len(tmax.reference), len(tmax.test))] if tmax and tmax.limits else []
+    test, reference, fewest = map(min, zip(*counts, strict=True))
     requirement = f"At least {MIN_SUBJECTS} evaluable subjects"
     if design == "parallel":
-        test, reference = (min(item.subjects(product) for item in deciding) for product in PRODUCT_NAMES)
         message = f"{test} on the test and {reference} on the reference; {MIN_SUBJECTS} needed on each."
         met = min(test, reference) >= MIN_SUBJECTS
         return check("minimum_subjects", f"{requirement} in each arm", met, message, required=True)
-    fewest = min(item.evaluable for item in deciding)
     message = f"{counted(fewest, 'evaluable subject')}; {MIN_SUBJECTS} needed."
     return check("minimum_subjects", requirement, fewest >= MIN_SUBJECTS, message, required=True)
 

@@ -78,6 +78,7 @@ def read_tables(reader: TableReader, guidance: Guidance) -> dict[str, Table]:
     if "randomization" in config.tables() and "randomization" not in tables:
         reader.raise_problems()
     main, tables = _linked(reader, main, tables)
+    cdisc.offer_arms(reader, main, tables)
     treatments = pairs.treatments_in(config, [main, *filter(None, [tables.get("randomization")])])
     main = with_design(reader, main, tables.get("randomization"), treatments)
     main = main if config.analysis.compare else with_cohorts(reader, main)

@@ -1,5 +1,6 @@
 """One pair of treatments in one analyte: every comparison, main and second, with the checks on its models."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
@@ -12,7 +13,7 @@ from be_lib.studies.pk import checks as rules
 from be_lib.studies.pk.assessment import Assessment, assess
 from be_lib.studies.pk.exclusions import exclusions_of
 from be_lib.studies.pk.parameters import compared, deciding
-from be_lib.studies.pk.profiles import Profile, build_profiles
+from be_lib.studies.pk.profiles import Cause, Profile, build_profiles
 from be_lib.studies.pk.result import PkResult, Profiles, those_used
 from be_lib.studies.pk.tmax import TmaxComparison, compare_tmax
 from be_lib.studies.result import outcome_of
@@ -55,13 +56,17 @@ def _not_possible(id: str, label: str, error: NotEstimableError) -> Check:
 
 
 def _refusal(pair: Profiles, missed: Assessment, error: NotEstimableError) -> InputError:
-    left_out, hint = sum(bool(profile.excluded) for profile in pair.profiles), ""
+    causes, hint = Counter(profile.cause for profile in pair.profiles if profile.cause), ""
     if reasons := sorted(
         {profile.lacks[missed.parameter] for profile in pair.profiles if missed.parameter in profile.lacks}
     ):
         hint = f" ({reasons[0]})"
-    elif left_out:
-        hint = f" ({left_out} of {len(pair.profiles)} periods are excluded by rule; see predose_limit)"
+    elif causes:
+        usual = causes.most_common(1)[0][0]
+        reason = next(profile.excluded for profile in pair.profiles if profile.cause is usual) or ""
+        advice = "; at steady state give `dosing_interval`, and for an endogenous drug see `predose_limit`"
+        advice = advice if usual is Cause.PREDOSE else f", such as: {reason}"
+        hint = f" ({causes.total()} of {len(pair.profiles)} periods are excluded by rule{advice})"
     return InputError(pair.table.whole_problem(f"{missed.label} cannot be compared by {missed.method}: {error}{hint}"))
 
 
@@ -117,7 +122,7 @@ def compare_pair(pair: Profiles) -> PkResult:
     tmax, tmax_comparisons, tmax_checks = _tmax(pair, variants)
     main = [item for item in assessments if item.variant is None]
     if pair.part.decides:
-        enough = rules.subjects_check([item for item in main if item.decisive] or main, pair.design)
+        enough = rules.subjects_check([item for item in main if item.decisive] or main, pair.design, tmax)
         checks.insert(0, rules.of_part(enough, pair.part))
     if main and variants.keys() & {"fixed", "random"} and pair.part.decides:
         checks += (rules.of_part(item, pair.part) for item in rules.cohort_check(main[0].used, pair.config.analysis))

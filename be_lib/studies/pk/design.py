@@ -1,5 +1,6 @@
 """Recognizing the design: each row's sequence, period and treatment, from whichever of them the files give."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal
@@ -10,7 +11,7 @@ from be_lib.errors import InputError, Problem
 from be_lib.inputs.column_checks import which_header
 from be_lib.inputs.table import Table, TableReader
 from be_lib.remedies import Choice, Remedy
-from be_lib.studies.pk.treatments import OTHER, Treatments
+from be_lib.studies.pk.treatments import OTHER, Treatments, with_pairs_offered
 from be_lib.text import natural_key
 
 Design = Literal["2x2", "parallel", "replicate", "multiway"]
@@ -58,7 +59,10 @@ def _unknown_sequences(table: Table, first_rows: pd.Series, treatments: Treatmen
     }
     cause = f"say which order of treatments this is, such as {treatments.join(treatments.names)}"
     problems = table.problems_where(first_rows, "sequence", cause)
-    return [table.settled_by(problem, Remedy({"codes": {"sequence": codes}})) for problem in problems]
+    problems = [table.settled_by(problem, Remedy({"codes": {"sequence": codes}})) for problem in problems]
+    are_letters = treatments == Treatments() and all(re.fullmatch("[A-Z]{2,}", label) for label in codes)
+    letters = sorted(set("".join(codes))) if are_letters else []
+    return [with_pairs_offered(problems[0], letters)] if len(letters) > 2 else problems
 
 
 def _without_treatment(table: Table) -> Problem:

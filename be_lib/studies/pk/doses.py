@@ -4,8 +4,9 @@ import datetime
 import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import combinations, pairwise
 from math import isnan, nan
+from statistics import median
 
 import pandas as pd
 
@@ -15,13 +16,18 @@ from be_lib.inputs.column_checks import which_header
 from be_lib.inputs.numbers import conversion
 from be_lib.inputs.specs import PRODUCT, PRODUCTS
 from be_lib.inputs.table import Table, TableReader, matching_id
-from be_lib.phrases import counted
+from be_lib.phrases import counted, listed
 from be_lib.remedies import Choice, Remedy
+from be_lib.studies.pk.treatments import with_pairs_offered
 from be_lib.text import fold, natural_key
 
 PREDOSE_HOURS = 2
 """With no nominal time to go by, a sample this soon before a dose is that dose's pre-dose sample."""
 WASHOUT_IN_INTERVALS = 3
+SAME_VISIT_HOURS = 24
+FEWEST_AT_A_VISIT = 3
+SKIPPED_PERIOD = 1.75
+"""A wait of so many times the usual washout has room for another period."""
 FURTHEST_FROM_NOMINAL_HOURS = 48
 """A sample that is further from its place after any dose follows a dose that is not listed."""
 
@@ -36,7 +42,7 @@ class _Period:
     dosed: float
 
 
-def _hours(moment: str) -> float:
+def in_hours(moment: str) -> float:
     """On the clock as written, unless it gives its offset from UTC. A bare date stands for its noon."""
     when = datetime.datetime.fromisoformat(moment if "T" in moment else f"{moment}T12:00")
     return when.replace(tzinfo=when.tzinfo or datetime.UTC).timestamp() / 3600
@@ -57,7 +63,8 @@ def _treatments(doses: Table, options: PkAnalysis, *, are_needed: bool) -> pd.Se
             "this is not a known spelling of T, R",
             "unknown treatment",
         )
-        raise InputError(doses.settled_by(problem, Remedy({"codes": {"treatment": codes}})))
+        problem = doses.settled_by(problem, Remedy({"codes": {"treatment": codes}}))
+        raise InputError(with_pairs_offered(problem, sorted(names.unique(), key=natural_key)))
     return names.map(PRODUCT.code_for)
 
 
@@ -72,14 +79,14 @@ def _stated_periods(doses: Table) -> pd.Series | None:
 
 def _periods(doses: Table, treatments: pd.Series, tau_hours: float | None) -> dict[str, list[_Period]]:
     frame, stated, found = doses.frame, _stated_periods(doses), defaultdict[str, list[_Period]](list)
-    starts = frame["dosed_at"].map(_hours)
+    starts = frame["dosed_at"].map(in_hours)
     for row in starts.sort_values(kind="stable").index:
         earlier, start, treatment = found[frame["subject"][row]], starts[row], treatments[row]
         end = frame["last_dosed_at"][row] if "last_dosed_at" in frame else ""
         if end[:10] > frame["dosed_at"][row][:10] and not (tau_hours and "T" in end):
             cause = "this record is of several doses, which need a `dosing_interval` and the time of day of the last"
             raise InputError(doses.problem(row, "last_dosed_at", cause))
-        last = _hours(end) if tau_hours and "T" in end else start
+        last = in_hours(end) if tau_hours and "T" in end else start
         if stated is not None:
             number = int(stated[row])
         elif earlier and tau_hours and treatment == earlier[-1].treatment:
@@ -96,6 +103,43 @@ def _periods(doses: Table, treatments: pd.Series, tau_hours: float | None) -> di
             )
             raise InputError(doses.problem(row, "dosed_at", cause))
     return found
+
+
+def _numbers_by_date(own: list[_Period], whole: list[list[_Period]]) -> tuple[int, ...] | None:
+    """The periods in which others had their doses on this subject's days. The first ones win a tie."""
+    for numbers in combinations(range(1, len(whole[0]) + 1), len(own)):
+        alike = sum(
+            all(
+                abs(period.dosed - other[n - 1].dosed) < SAME_VISIT_HOURS
+                for period, n in zip(own, numbers, strict=True)
+            )
+            for other in whole
+        )
+        if alike >= (1 if numbers[-1] == len(own) else FEWEST_AT_A_VISIT):
+            return numbers
+    return None
+
+
+def _with_skipped_periods(reader: TableReader, doses: Table, found: dict[str, list[_Period]]) -> None:
+    """Counting a subject's doses goes wrong after a period that they missed, and gives them another's treatment."""
+    most = max(map(len, found.values()))
+    whole = [own for own in found.values() if len(own) == most]
+    waits = [later.first - earlier.dosed for own in whole for earlier, later in pairwise(own)]
+    for subject, own in ((subject, own) for subject, own in found.items() if len(own) < most):
+        numbers = _numbers_by_date(own, whole)
+        if numbers and numbers[-1] > len(own):
+            found[subject] = [replace(period, number=n) for period, n in zip(own, numbers, strict=True)]
+            text = f"By the others' dates, the doses of subject {subject} are of period {listed(map(str, numbers))}."
+            reader.note(doses, text, caution=True)
+        elif not numbers and any(b.first - a.dosed > SKIPPED_PERIOD * median(waits) for a, b in pairwise(own)):
+            cause = f"subject {subject} may have missed a period between these doses; give each dose its `period`"
+            raise InputError(doses.problem(doses.frame.index[doses.frame["subject"] == subject][-1], "dosed_at", cause))
+
+
+def _past_any_profile(frame: pd.DataFrame, hours: float) -> pd.Series:
+    """With no nominal times, the samples that follow an unlisted dose would lengthen the profile before it."""
+    usual_end = frame.groupby(["subject", "period"])["time"].max().median()
+    return pd.Series(frame["time"] > max(2 * usual_end, usual_end + FURTHEST_FROM_NOMINAL_HOURS / hours))
 
 
 def _period_of(periods: list[_Period], drawn: float, nominal: float, stated: float) -> _Period | None:
@@ -141,10 +185,12 @@ def with_doses(reader: TableReader, table: Table, doses: Table, options: PkAnaly
     hours = conversion(unit, "h") or 1
     treatments = _treatments(doses, options, are_needed="treatment" not in table)
     by_subject = _periods(doses, treatments, options.dosing_interval and options.dosing_interval * hours)
+    if "period" not in table and _stated_periods(doses) is None:
+        _with_skipped_periods(reader, doses, by_subject)
     zeros_lost = "subject" in table.stored_as_numbers | doses.stored_as_numbers
     rows = frame.reindex(columns=["subject", "nominal_time", "period"])
     rows["drawn"] = frame["sampled_at"].map(
-        {text: _hours(text) if text else nan for text in frame["sampled_at"].unique()}
+        {text: in_hours(text) if text else nan for text in frame["sampled_at"].unique()}
     )
     found: dict[object, _Period | None] = {}
     for subject, own in rows.groupby("subject"):
@@ -164,6 +210,10 @@ def with_doses(reader: TableReader, table: Table, doses: Table, options: PkAnaly
     frame = frame.assign(
         time=elapsed.where(frame["sampled_at"].str.contains("T")), period=[float(p.number) for p in placed]
     )
+    if "nominal_time" not in frame:
+        reader.problems += replace(table, frame=frame).problems_where(
+            _past_any_profile(frame, hours), "sampled_at", cause
+        )
     if options.dosing_interval and "nominal_time" in frame:
         frame["nominal_time"] = _nominal_from_last_dose(frame.assign(time=elapsed), options.dosing_interval)
     has_treatments = "treatment" not in table and any(treatments)

@@ -9,14 +9,12 @@ from be_lib.guidances.model import Guidance
 from be_lib.inputs.specs import PRODUCT
 from be_lib.inputs.table import Table, TableReader
 from be_lib.phrases import listed
-from be_lib.remedies import Choice, Remedy
 from be_lib.studies.pk.design import with_cohorts
 from be_lib.studies.pk.specs import specs_under
-from be_lib.studies.pk.treatments import OTHER, Treatments
+from be_lib.studies.pk.treatments import OTHER, Treatments, with_pairs_offered
 from be_lib.text import natural_key
 
 Pair = tuple[str, str]
-_MOST_TREATMENTS = 8
 
 
 def treatments_in(config: PkConfig, tables: Sequence[Table]) -> Treatments:
@@ -40,7 +38,7 @@ def with_known_treatments(reader: TableReader, table: Table, treatments: Treatme
 
 
 def offer_compare(reader: TableReader, guidance: Guidance) -> None:
-    """Three codes or more may be as many products, which must not be coded as two."""
+    """Where the codes of treatments are unknown, and may be of several products."""
     config = reader.study.config
     assert isinstance(config, PkConfig)
     unknown = [problem for problem in reader.problems if problem.kind == "unknown treatment" and problem.remedies]
@@ -52,15 +50,9 @@ def offer_compare(reader: TableReader, guidance: Guidance) -> None:
     names = (
         tuple(sorted(set(table.frame["treatment"]) - {""}, key=natural_key)) if table and "treatment" in table else ()
     )
-    if not 2 < len(names) <= _MOST_TREATMENTS:
-        return
-    reference = Choice("the reference product", names)
-    lines = [[Choice(f"test product {number}", names), reference] for number in range(1, len(names))]
-    as_pairs = Remedy({"compare": lines}, "if they are different products, compared in pairs", ("analysis",))
-    as_two = replace(unknown[0].remedies[0], when="if they are only two products, as in a replicate design")
-    cause = f"there are {len(names)} treatments: {listed(names)}"
-    reader.problems = [problem for problem in reader.problems if problem not in unknown]
-    raise InputError(replace(unknown[0], cause=cause, remedies=(as_pairs, as_two)))
+    if (offered := with_pairs_offered(unknown[0], names)) is not unknown[0]:
+        reader.problems = [problem for problem in reader.problems if problem not in unknown]
+        raise InputError(offered)
 
 
 def resolved_pairs(reader: TableReader, key: str, given: Sequence[Pair], treatments: Treatments) -> tuple[Pair, ...]:

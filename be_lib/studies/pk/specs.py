@@ -5,10 +5,8 @@ from dataclasses import replace
 
 from be_lib.config.pk import PkConfig
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.durations import as_hours
-from be_lib.inputs.headers import split_unit
-from be_lib.inputs.numbers import read_hours
 from be_lib.inputs.specs import BATCH, MARKS, PRODUCT, SUBJECT, Column, TableSpec, WideLayout
+from be_lib.inputs.time_headers import time_header
 from be_lib.studies.pk import cdisc, layouts
 from be_lib.studies.pk.parameters import PARAMETERS, label_of, partial_areas
 from be_lib.studies.pk.time_parts import TIME_IN_PARTS
@@ -17,22 +15,6 @@ from be_lib.studies.subject_columns import ADVERSE_EVENT, AGE, BODY_SIZES, RACE,
 
 _LIKE_AUC_LAST = "auc(?!.*(?:inf|extr|ratio)|i$|if|pe|pb|res)"
 _LIKE_AUC_INF = "auc(?!.*(?:extr|ratio))(?:.*inf|i$|if)"
-_TIME_HEADER = re.compile(
-    r"(?:concentration|conc|time|[ctxh])?[ _]?(-?[0-9]+(?:[.,_p][0-9]+)?)[ _]?([a-z]*)", re.IGNORECASE
-)
-
-
-def _time_header(header: str) -> tuple[str, str] | None:
-    """A header such as "0.5", "T0.5", SAS's "T0_5", "30 min" or "Pre-dose"."""
-    name, unit = split_unit(header)
-    if as_hours(name) is not None:
-        return name, ""
-    if match := _TIME_HEADER.fullmatch(name):
-        number, unit = re.sub("[,_pP]", ".", match[1]), match[2] or unit
-        if unit and read_hours(f"{number} {unit}") is not None:
-            return f"{number} {unit}", ""
-        return None if match[2] else (number, "")
-    return ("0", "") if read_hours(name) == 0 else None
 
 
 def _period_number(text: str) -> str:
@@ -107,7 +89,7 @@ _CONCENTRATIONS = TableSpec(
         *MARKS,
     ),
     (*_PROFILE, "nominal_time", "time"),
-    WideLayout("time", ("concentration",), _time_header, unexplained="[0-9]"),
+    WideLayout("time", ("concentration",), time_header, unexplained="[0-9]"),
     layouts=(cdisc.DOSE_RECORDS, *_BY_CONTENT, *TIME_IN_PARTS, layouts.NUMBERED_SAMPLES, layouts.SUBJECTS_ACROSS),
 )
 _PARAMETERS = TableSpec(

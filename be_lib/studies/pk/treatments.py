@@ -2,19 +2,34 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from be_lib.errors import Problem
 from be_lib.inputs.specs import PRODUCTS
+from be_lib.phrases import listed
+from be_lib.remedies import Choice, Remedy
 from be_lib.text import fold
 
 OTHER = "-"
 """In the sequence of a pair, a period with a third treatment."""
 _THEN = " > "
+_MOST_TREATMENTS = 8
 
 
 def plan_of(sequence: str, treatment: str) -> tuple[str, ...]:
     """The treatments by period, given any one of them."""
     return tuple(sequence.split(_THEN) if len(treatment) > 1 or _THEN in sequence else sequence)
+
+
+def with_pairs_offered(problem: Problem, names: Sequence[str]) -> Problem:
+    """Three codes or more may be as many products, which the problem's own remedy would code as two."""
+    if not 2 < len(names) <= _MOST_TREATMENTS:
+        return problem
+    reference = Choice("the reference product", tuple(names))
+    lines = [[Choice(f"test product {number}", tuple(names)), reference] for number in range(1, len(names))]
+    as_pairs = Remedy({"compare": lines}, "if they are different products, compared in pairs", ("analysis",))
+    as_two = replace(problem.remedies[0], when="if they are only two products, as in a replicate design")
+    return replace(problem, cause=f"there are {len(names)} treatments: {listed(names)}", remedies=(as_pairs, as_two))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from math import ceil
 from be_lib.config.study_types import PlanningAnalysis
 from be_lib.criteria import BE_LIMITS, MIN_SUBJECTS
 from be_lib.inputs.table import TableReader
-from be_lib.stats.scaled_power import SEQUENCES, allows, monte_carlo_error
+from be_lib.stats.power import monte_carlo_error
+from be_lib.stats.scaled_power import SEQUENCES, SIMULATIONS, allows
 from be_lib.studies.planning.result import Plan, ScaledSampleSize
 
 # PowerTOST's: a variable drug's ratio strays further, and a narrow-index drug's content is held closer.
@@ -51,7 +52,7 @@ def scaled_sample_sizes(plan: Plan) -> Iterator[ScaledSampleSize]:
             subjects=needed,
             power=power,
             approach=settings.approach,
-            monte_carlo_error=monte_carlo_error(power or 0.5),
+            monte_carlo_error=monte_carlo_error(power or 0.5, SIMULATIONS),
             implied_limit=study.implied_limit,
             type_one_error=study.power(needed, study.implied_limit) if needed else None,
         )

@@ -9,7 +9,7 @@ from be_lib.guidances.model import Guidance
 from be_lib.inputs.table import Table, TableReader
 from be_lib.studies.findings import assess_findings, unknown_findings
 from be_lib.studies.in_vitro.result import InVitroResult
-from be_lib.studies.outcome import Check, Comparison, Record, pass_or_fail
+from be_lib.studies.outcome import PLANS, Check, Comparison, Record, pass_or_fail
 from be_lib.studies.result import outcome_of
 from be_lib.studies.submission.checks import presence_checks, study_checks
 from be_lib.studies.submission.columns import read_tables
@@ -54,10 +54,10 @@ def _record(study: FiledStudy) -> Record:
 
 
 def _reserves(studies: Sequence[FiledStudy], held: Table | None, guidance: Guidance) -> tuple[list[Reserve], Check]:
-    results = [filed.result for filed in studies if filed.result and filed.type != "pk_planning"]
+    results = [filed.result for filed in studies if filed.result and filed.type not in PLANS]
     reserves = reserve_requirements(results, held, guidance.reserve_samples)
     unknown = [
-        s.id for s in studies if s.type != "pk_planning" and not (s.result and s.result.batches().keys() >= {"T", "R"})
+        s.id for s in studies if s.type not in PLANS and not (s.result and s.result.batches().keys() >= {"T", "R"})
     ]
     return reserves, reserves_check(reserves, held, guidance.reserve_samples, unknown)
 
@@ -92,7 +92,7 @@ def summarize(reader: TableReader, guidance: Guidance, studies: Sequence[FiledSt
         enough_reserves,
         *finding_checks,
     ]
-    comparisons = [_comparison(filed) for filed in studies if filed.type != "pk_planning"] + recorded
+    comparisons = [_comparison(filed) for filed in studies if filed.type not in PLANS] + recorded
     derived: dict[str, list[Record]] = {
         "studies": [_record(filed) for filed in studies],
         "reserve_samples": [asdict(reserve) for reserve in reserves],

@@ -6,7 +6,7 @@ from be_lib.guidances.model import Guidance, Route
 from be_lib.phrases import counted, listed
 from be_lib.studies.in_vitro.checks import required_tests
 from be_lib.studies.in_vitro.result import InVitroResult
-from be_lib.studies.outcome import Check, Outcome, check, flag
+from be_lib.studies.outcome import PLANS, Check, Outcome, check, flag
 from be_lib.studies.submission.filed import STUDY_NAMES, FiledStudy
 
 
@@ -23,7 +23,7 @@ def presence_checks(
             if not found and (broken := [s.id for s in studies if s.result is None and s.type in (kind, None)]):
                 met, message = None, f"Not known, because {listed(broken)} did not run."
             if results := [study.result for study in found if isinstance(study.result, InVitroResult)]:
-                done = {test.id for result in results for test in result.tests}
+                done = {name for result in results for name in result.tests_done}
                 wanted = dict.fromkeys(
                     name for each in results for name in required_tests(guidance, route, each.config)
                 )
@@ -60,7 +60,7 @@ def _faults(
         return
     if unmet := [item.requirement for item in result.outcome.checks if item.required and item.status == "not_met"]:
         yield "study", "is complete", f"Not met: {'; '.join(unmet)}."
-    if result.guidance != guidance and study.type != "pk_planning":
+    if result.guidance != guidance and study.type not in PLANS:
         yield "guidance", "applies the filing's guidance", f"It applied {result.outcome.guidance or 'no guidance'}."
     elif isinstance(result, InVitroResult):
         if result.route.option != route.option:

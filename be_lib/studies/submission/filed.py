@@ -16,6 +16,7 @@ STUDY_NAMES = {
     "pk": "Pharmacokinetic",
     "clinical_endpoint": "Clinical endpoint",
     "pk_planning": "Planning",
+    "in_vitro_planning": "Planning",
 }
 
 

@@ -240,7 +240,7 @@ def cmax_absent(study, near):
     study.edit(P, lambda table: table.drop(columns="auc_inf" if near else "cmax"))
 
 
-@fault(given(**GUIDED), "incomplete", says="no auc_last")
+@fault(given(**GUIDED), "incomplete", says="no AUC0-t")
 def auc_absent_under_a_guidance(study, near):
     study.edit(P, lambda table: table.drop(columns="auc_inf" if near else "auc_last"))
 
@@ -403,7 +403,7 @@ def exclusion_that_decides(study, near):
     study.set(exclude=[{"subject": name, "reason": "Outlier"} for name in ("01", "02", "03", "04")])
 
 
-@fault(sampled, "provisional", "rows_left_out", says="subject 01")
+@fault(sampled, "incomplete", "rows_left_out", says="subject 01")
 def subjects_hidden_under_another_analyte(study, near):
     table = study.read(C).assign(analyte="Parent")
     others = table.assign(analyte="Metabolite", concentration="9") if near else table[:0]

@@ -1,5 +1,13 @@
 """What to notice in an in vitro study."""
 
-from be_lib.studies.in_vitro.screens import copies, extremes, label, logs, missing, omissions
+from be_lib.studies.in_vitro.screens import copies, dissolution, extremes, label, logs, missing, omissions
 
-SCREENS = (*copies.SCREENS, *extremes.SCREENS, *label.SCREENS, *omissions.SCREENS, *logs.SCREENS, *missing.SCREENS)
+SCREENS = (
+    *copies.SCREENS,
+    *extremes.SCREENS,
+    *label.SCREENS,
+    *omissions.SCREENS,
+    *logs.SCREENS,
+    *missing.SCREENS,
+    *dissolution.SCREENS,
+)

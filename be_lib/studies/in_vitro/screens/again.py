@@ -27,4 +27,4 @@ def comparisons_with(result: InVitroResult, changed: Iterable[TestResult]) -> It
 
 
 def comparisons_on(result: InVitroResult, test: TestResult, rows: pd.DataFrame) -> Iterator[Comparison]:
-    yield from comparisons_with(result, [retested(test, rows, result.impactor, result.config.analysis)])
+    yield from comparisons_with(result, [retested(test, rows, result.config.analysis)])

@@ -37,12 +37,13 @@ def _copied_in_another_order(test: TestResult) -> dict[str, str]:
 
 def _copied_batches(result: InVitroResult) -> dict[tuple[str, ...], dict[str, str]]:
     """By the test or the two tests that hold them."""
+    tests = {test.id: test for test in result.tests}
     series = [item for test in result.tests for item in test.series()]
     counts: Counter[tuple[tuple[str, ...], str, str]] = Counter()
     measures: dict[tuple[tuple[str, ...], str, str], set[str]] = defaultdict(set)
     for i, j, count in copied_series(series):
         one, other = series[i], series[j]
-        if {one.table, other.table} != _MAY_BE_THE_SAME:
+        if {tests[one.table].name, tests[other.table].name} != _MAY_BE_THE_SAME:
             tables = tuple(dict.fromkeys((one.table, other.table)))
             pair = (tables, *_both((one.product, one.batch), (other.product, other.batch)))
             counts[pair] += count

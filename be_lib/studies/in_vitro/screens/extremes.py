@@ -15,6 +15,7 @@ from be_lib.studies.in_vitro.columns import CONTAINER_KEY, value_columns
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.rows import unit_name
 from be_lib.studies.in_vitro.screens.again import comparisons_on
+from be_lib.studies.in_vitro.sites import is_accessory
 from be_lib.studies.outcome import SecondAnalysis
 from be_lib.studies.queries.notices import CONFIRM, Notices, asked_if_it_turns, query, query_id, second_analysis
 
@@ -53,7 +54,7 @@ def _far_rows(rows: pd.DataFrame, column: str, alike: list[str], fold: float, ch
 def _matters_on_its_site(test: TestResult, row: pd.Series) -> bool:
     """Traces near the limit of quantification scatter widely, and move no result."""
     frame = test.kept.frame
-    sized = frame["mass"][frame["site"].str.match("stage|moc|filter")].sum() / len(test.units)
+    sized = frame["mass"][~frame["site"].map(is_accessory).astype(bool)].sum() / len(test.units)
     return bool(max(row["mass"], row["typical"]) >= LEAST_SHARE_ON_A_SITE * sized)
 
 
@@ -156,7 +157,7 @@ def _scattered_reference(test: TestResult) -> Notices:
 
 
 def extreme_values(result: InVitroResult) -> Notices:
-    chance = CHANCE_PER_STUDY / sum(test.cells.size for test in result.tests)
+    chance = CHANCE_PER_STUDY / max(sum(test.cells.size for test in result.tests), 1)
     for test in result.tests:
         found = _extremes(test, chance)
         if not any(item.container[0] == "R" for item in found):
@@ -173,7 +174,7 @@ def extreme_values(result: InVitroResult) -> Notices:
             why = "A wild reference value widens the scaled limit." if values[0].container[0] == "R" else ""
             texts = listed((item.text for item in values), 3, "; ")
             finding = f"{test.test.title}, {place}: {texts}. It may be a slip. {why}".strip()
-            yield query(f"extreme_value/{test.id}/{id}", finding, seconds=seconds)
+            yield query(f"{query_id('extreme_value', test.id)}/{id}", finding, seconds=seconds)
 
 
 SCREENS = (extreme_values,)

@@ -19,7 +19,7 @@ _PER_UNIT = ("peractuation", "actuation", "perspray", "spray", "act", "perampule
 
 
 def _claims(result: InVitroResult, test: TestResult) -> list[float]:
-    return claims_ug(result.config.product, per_container=test.id == "unit_dose_content")
+    return claims_ug(result.config.product, per_container=test.name == "unit_dose_content")
 
 
 def is_held_against_the_label(result: InVitroResult, test: TestResult) -> bool:

@@ -32,7 +32,7 @@ def _as_logs(measure: MeasureResult) -> MeasureResult:
 def values_that_may_be_logs(result: InVitroResult) -> Notices:
     """They are asked about only if it decides."""
     for test in result.tests:
-        sources = result.config.tables().get(test.id, ())
+        sources = result.config.tables().get(test.name, ())
         is_settled = all(source.scale == "log" or source.states_original_scale for source in sources)
         if is_settled or is_held_against_the_label(result, test):
             continue

@@ -57,7 +57,7 @@ def _lacking_a_distance(test: TestResult) -> list[tuple[str, ...]]:
 
 def missing_containers(result: InVitroResult) -> Notices:
     tried_back_in = {item.table for item in rows_kept_out(result)}
-    for test in (test for test in result.own_tests if test.id not in tried_back_in):
+    for test in (test for test in result.own_tests if test.name not in tried_back_in):
         absent = _skipped(_numbering(test.table.frame, ["product", "batch"], "container"))
         if missing := list(dict.fromkeys([*absent, *_lacking_a_distance(test), *_lacking_a_spray(test)])):
             names = listed((unit_name(*container) for container in missing), 4, "; ")
@@ -72,7 +72,11 @@ def missing_containers(result: InVitroResult) -> Notices:
 def no_back_up_filter(result: InVitroResult) -> Notices:
     """At 15 L/min the collector alone lets the finest particles through."""
     for test in result.tests:
-        if test.test.impactor and "site" in test.kept and "filter" not in set(test.kept.frame["site"]):
+        if (
+            test.test.impactor
+            and "site" in test.kept
+            and not test.kept.frame["site"].str.contains("filter|^under").any()
+        ):
             message = "The table has only the MOC, which is taken to include it."
             yield flag(f"back_up_filter/{test.id}", f"{test.test.title}: a back-up filter", met=False, message=message)
 

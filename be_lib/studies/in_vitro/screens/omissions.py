@@ -6,17 +6,28 @@ import numpy as np
 import pandas as pd
 
 from be_lib.criteria import BE_LIMITS
+from be_lib.guidances.model import Measure
 from be_lib.phrases import listed
 from be_lib.studies.in_vitro.columns import CONTAINER_KEY
-from be_lib.studies.in_vitro.comparisons import comparison_of, measure_results
+from be_lib.studies.in_vitro.comparisons import compare, comparison_of, measure_results
 from be_lib.studies.in_vitro.conditions import mass_balance
+from be_lib.studies.in_vitro.dissolution import comparison_of_profiles, with_excluded_units
 from be_lib.studies.in_vitro.put_back import put_back
 from be_lib.studies.in_vitro.result import InVitroResult, TestResult
 from be_lib.studies.in_vitro.screens.again import comparisons_on, comparisons_with, decides
 from be_lib.studies.outcome import Comparison
 from be_lib.studies.queries.left_out import excluded_data
-from be_lib.studies.queries.notices import JUSTIFY, Notices, asked_if_it_turns, query, query_id, second_analysis
+from be_lib.studies.queries.notices import (
+    JUSTIFY,
+    Notices,
+    asked_if_it_turns,
+    query,
+    query_id,
+    roughly,
+    second_analysis,
+)
 
+MOST_RUNS = 0.5
 UNEQUAL_BATCHES = 2
 FEWEST_TO_STAND_ALONE = 10
 
@@ -31,15 +42,23 @@ def _loses_mass_balance(result: InVitroResult, test: TestResult, again: TestResu
 def excluded_containers(result: InVitroResult) -> Notices:
     changed, broken, unbalanced = [], list[str](), []
     for test in result.tests if result.config.exclude else ():
-        again, names = put_back(test, result.impactor, result.config.analysis)
+        again, names = put_back(test, result.config.analysis)
         broken += names
         if again:
             changed.append(again)
         if again and _loses_mass_balance(result, test, again):
             unbalanced.append(f"{test.test.title}: mass balance")
-    if changed or broken:
+    profiles = []
+    for own in result.dissolution if result.config.exclude else ():
+        whole, names = with_excluded_units(own)
+        broken += names
+        decisive = result.pooled(own).decisive
+        profiles += [comparison_of_profiles(whole, whole.compared[0], decisive=decisive)] if whole else []
+    if changed or broken or profiles:
         label = "with the excluded data"
-        second = second_analysis(result.outcome, "all_data", label, lambda: comparisons_with(result, changed))
+        second = second_analysis(
+            result.outcome, "all_data", label, lambda: [*comparisons_with(result, changed), *profiles]
+        )
         second = replace(second, turns=(*second.turns, *unbalanced))
         if broken and not second.turns:
             second = replace(second, failure=f"{listed(dict.fromkeys(broken), 3, '; ')} cannot be analysed")
@@ -51,7 +70,7 @@ def areas_turned_off(result: InVitroResult) -> Notices:
     for test in result.tests:
         if options.spray_pattern == "manual" and "area" in test.kept:
             automated = options.model_copy(update={"spray_pattern": "automated"})
-            again = replace(test, measures=tuple(measure_results(test.kept, test.test, test.units, automated)))
+            again = replace(test, measures=tuple(measure_results(test, test.units, automated)))
             comparisons = list(comparisons_with(result, [again]))
             id = query_id("measure_turned_off", test.id, "area")
             second = second_analysis(result.outcome, id, "judged by area", comparisons.copy)
@@ -71,6 +90,35 @@ def failing_tests_that_do_not_decide(result: InVitroResult) -> Notices:
             )
             id = query_id("supportive_failure", test.id, found=(item.id.partition("/")[2] for item in failing))
             yield query(id, finding, "Answer why it does not bear on the conclusion.")
+
+
+def described_measures_that_differ(result: InVitroResult) -> Notices:
+    """Two aerosols can have one fine-particle mass, and nothing else in common."""
+    for test in (test for test in result.tests if test.test.kind == "aerodynamic" and decides(result, test)):
+        found = {}
+        for measure in (measure for measure in test.measures if measure.measure.method == "described"):
+            values = measure.values[
+                (measure.values["value"] > 0)
+                .groupby(measure.values[CONTAINER_KEY].agg("/".join, axis=1))
+                .transform("all")
+            ]
+            shares = [(values["product"] == kind).sum() / (measure.values["product"] == kind).sum() for kind in "TR"]
+            if abs(shares[0] - shares[1]) > MOST_RUNS:
+                found[f"{measure.name}=none"] = f"{measure.variable} can be had for most runs of only one product"
+            elif (
+                min(shares) > MOST_RUNS and (pbe := compare(values, Measure(label=measure.label))[0]) and not pbe.passed
+            ):
+                found[f"{measure.name}={roughly(pbe.ratio)}"] = (
+                    f"{measure.variable} is {pbe.ratio:.0%} of the reference's"
+                )
+        if found:
+            words = listed(found.values())
+            finding = f"{test.test.title}: what is only described differs by more than PBE would allow: {words}."
+            yield query(
+                query_id("described_differs", test.id, found=found),
+                finding,
+                "Answer why the products are alike all the same.",
+            )
 
 
 def _batch_sizes(test: TestResult) -> pd.Series:
@@ -127,6 +175,7 @@ SCREENS = (
     excluded_containers,
     areas_turned_off,
     failing_tests_that_do_not_decide,
+    described_measures_that_differ,
     unequal_batches,
     wide_dose_ratio_limits,
 )

@@ -198,11 +198,22 @@ def subjects_without_data(result: PkStudy) -> Notices:
         yield query(query_id("subjects_without_data", found=absent), finding, _SAY_WHY)
 
 
+def missing_from_an_analyte(result: PkStudy) -> Notices:
+    """A dropout leaves every analyte at once."""
+    sampled = {p.key: p for own in result.analytes for p in own.profiles if _has_data(p) and not p.excluded_by_user}
+    for own in (own for own in result.analytes if own.part.decides):
+        known = {profile.key for profile in own.profiles if _has_data(profile) or profile.excluded_by_user}
+        if absent := [profile for key, profile in sampled.items() if key not in known]:
+            finding = f"Another analyte has data, but {own.part.analyte} has none, for {names_of(absent)}."
+            yield query(query_id("analyte_missing", own.part.analyte, found=ids_of(absent)), finding, _SAY_WHY)
+
+
 def parameters_left_blank(result: PkResult) -> Notices:
     """A profile that has a Cmax has an AUC0-t, and the reverse."""
     if "concentration" in result.table:
         return
     names = {item.parameter for item in result.deciding} - {"auc_inf"}
+    names |= {"tmax"} if result.config.analysis.tmax_limits else set()
     if partial := [p for p in result.profiles if p.included and p.values and not names <= p.values.keys()]:
         finding = f"A deciding parameter is blank, though others are given, for {names_of(partial)}."
         second = without_subjects(result, "without_blank_parameters", partial)

@@ -7,13 +7,16 @@ import numpy as np
 from be_lib.phrases import listed
 from be_lib.stats.distributions import t_cdf
 from be_lib.studies.outcome import flag
-from be_lib.studies.pk.result import Profiles
+from be_lib.studies.pk.result import PkResult, Profiles
+from be_lib.studies.pk.screens.again import analysed_again, profiles_under
 from be_lib.studies.pk.troughs import troughs_of
-from be_lib.studies.queries.notices import Notices, query, query_id, roughly
+from be_lib.studies.queries.notices import Notices, asked_if_it_turns, query, query_id, roughly
 
 TROUGHS_COMPARED = 3
 CLEAR_RISE = 1.10
 CHANCE = 0.001
+UNLIKE_TROUGHS = 1.5
+WELL_AFTER = 1.25
 
 
 def rising_troughs(result: Profiles) -> Notices:
@@ -38,3 +41,35 @@ def rising_troughs(result: Profiles) -> Notices:
         finding = f"The troughs still rise before the last dose, by {words}, so steady state may not have been reached."
         id = query_id("troughs_rise", found=(f"{name}={roughly(ratio)}" for name, ratio in rises.items()))
         yield query(id, finding, "Correct `dose_time` or the data, or answer why the comparison stands.")
+
+
+def interval_unlike_the_samples(result: Profiles) -> Notices:
+    """At steady state an interval ends at the level at which it began."""
+    options, sampled = result.config.analysis, [(p, p.samples.predose) for p in result.analysed if p.samples]
+    if not (options.dosing_interval and sampled):
+        return
+    logs = [log(p.parameters["ctau"] / start) for p, start in sampled if start and p.parameters.get("ctau")]
+    if sum(start is None for _, start in sampled) > len(sampled) / 2:
+        finding = "Most profiles have no sample at the time of the dose"
+    elif logs and abs(np.median(logs)) > log(UNLIKE_TROUGHS):
+        finding = f"The concentration at the end of the interval is {np.exp(np.median(logs)):.0%} of that at its start"
+    else:
+        return
+    id = query_id("interval_unlike_samples", f"{options.dose_time:g}", f"{options.dosing_interval:g}")
+    remedy = "Correct `dose_time` or `dosing_interval`, or answer why the interval stands."
+    yield query(id, f"{finding}, so the interval may be misplaced.", remedy)
+
+
+def samples_after_the_interval(result: PkResult) -> Notices:
+    """Troughs a day apart fit doses once or twice a day, and only the first would count the samples up to a day."""
+    tau = result.config.analysis.dosing_interval
+    if not (tau and result.schedule) or (last := float(result.schedule.times[-1])) < WELL_AFTER * tau:
+        return
+    steps = np.diff(troughs_of(result).columns)
+    longer = float(steps.min()) if len(steps) and tau < steps.min() <= last else last
+    options = result.config.analysis.model_copy(update={"dosing_interval": longer})
+    profiles = profiles_under(result, dosing_interval=longer)
+    second = analysed_again(result, "longer_interval", f"over an interval of {longer:g}", profiles, options)
+    finding = f"The samples go on until {last:g}, but the interval analysed ends at {tau:g}."
+    remedy = "Correct `dosing_interval`, or answer with the protocol's schedule of doses."
+    yield from asked_if_it_turns(second, query_id("samples_after_interval", f"{tau:g}"), finding, remedy)

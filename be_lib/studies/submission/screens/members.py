@@ -7,6 +7,7 @@ from itertools import combinations, permutations
 from be_lib.config.common import Product
 from be_lib.phrases import listed
 from be_lib.studies.label_claim import amounts_ug
+from be_lib.studies.outcome import PLANS
 from be_lib.studies.queries.copies import copied_series, copy_query
 from be_lib.studies.queries.notices import Notices, query, query_id
 from be_lib.studies.queries.products import lots_in_both
@@ -22,7 +23,7 @@ _SAY_WHY = "Correct the config that is wrong, or answer why the study belongs in
 
 
 def _studies(result: SubmissionResult) -> dict[str, StudyResult]:
-    return {study.id: study.result for study in result.studies if study.result and study.type != "pk_planning"}
+    return {study.id: study.result for study in result.studies if study.result and study.type not in PLANS}
 
 
 def _own_words(name: str) -> set[str]:

@@ -1,0 +1,120 @@
+"""The sections of an in vitro planning report."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from be_lib.report.base import Report
+from be_lib.report.blocks import Block, Column, Conclusion, Figure, Table, numbers, section
+from be_lib.report.formatting import fixed, percent
+from be_lib.report.plotting import GUIDE, canvas, finished, marks_of
+from be_lib.stats.pbe import SIGMA_T0, THETA_P
+from be_lib.stats.pbe_power import SIMULATIONS
+from be_lib.studies.in_vitro_planning.result import InVitroPlan, Ratio, chance_that_all_pass
+
+_MOST_CURVES = 6
+
+
+def _named(ratio: Ratio) -> str:
+    return "As in the pilot" if ratio is None else f"{ratio:g}"
+
+
+class InVitroPlanningReport(Report[InVitroPlan]):
+    _TITLE = "Planning of an in vitro bioequivalence study"
+
+    def _rows(self, name: str) -> list[Any]:
+        return list(self.outcome.derived.get(name, ()))
+
+    def _title_lines(self) -> list[tuple[str, str | None]]:
+        plan, settings = self._result, self._result.settings
+        if plan.pilot:
+            return [("Pilot", plan.pilot.outcome.study_id), ("True ratio", _named(plan.ratio))]
+        sigmas = f"{settings.sigma_test:g} and {settings.sigma_reference:g}"
+        return [("σT and σR", sigmas), ("Life stages", str(settings.life_stages)), ("True ratio", _named(plan.ratio))]
+
+    def _facts(self) -> Mapping[str, Any]:
+        plan = self._result
+        return {
+            "plan": plan,
+            "smallest": next(row for row in self._rows("sample_size") if row["ratio"] == plan.ratio),
+            "simulations": SIMULATIONS,
+            "monte_carlo_error": max(row["monte_carlo_error"] for row in self._rows("power")),
+            "pbe": {"sigma_t0": SIGMA_T0, "theta_p": THETA_P},
+        }
+
+    @section
+    def summary(self) -> Iterator[Block]:
+        """Page 1: the settings, and the fewest containers that reach the target power."""
+        plan, most = self._result, f"Over {self._result.sizes[-1]}"
+        rows = [
+            [_named(row["ratio"]), str(row["containers"] or most), percent(row["probability"], 1)]
+            for row in self._rows("sample_size")
+        ]
+        columns = [Column("True ratio"), *numbers("Containers of each product", "Power (%)")]
+        title = f"Smallest designs with {100 * plan.settings.target_power:g}% power"
+        yield self._title()
+        yield Conclusion("Plan", self._wording.text("in_vitro_planning/verdict"))
+        yield from self._own("summary", [Table("smallest-designs", title, columns, rows, style="summary")])
+
+    @section
+    def methods(self) -> Iterator[Block]:
+        yield from self._own("methods")
+
+    def _curves(self) -> Figure:
+        plan, power = self._result, pd.DataFrame(self._rows("power"))
+        sizes = list(power["containers"].unique())
+        with canvas(2.9) as figure:
+            axes = figure.subplots()
+            if plan.pilot:
+                for name, marks in marks_of(list(map(_named, plan.ratios[:_MOST_CURVES]))).items():
+                    own = [row["probability"] for row in self._rows("power") if _named(row["ratio"]) == name]
+                    axes.plot(sizes, 100 * np.array(own), label=name, **marks)
+                axes.set_xlabel("Containers of each product")
+            else:
+                ratios = list(np.linspace(min(power["ratio"].min(), 1), max(power["ratio"].max(), 1.2), 21))
+                for size, marks in marks_of(list(map(str, sizes[:_MOST_CURVES]))).items():
+                    own = chance_that_all_pass(plan.planned, int(size), ratios)
+                    axes.plot(ratios, 100 * np.array(own), label=f"{size} containers", **marks)
+                axes.set_xlabel("True T/R ratio")
+            axes.axhline(100 * plan.settings.target_power, **GUIDE)
+            axes.set(ylabel="Chance of passing (%)", ylim=(0, 102))
+            axes.legend()
+            return finished(figure, "power-curves", "The chance of passing")
+
+    @section
+    def power(self) -> Iterator[Block]:
+        """By ratio and number of containers."""
+        found, ratios = self._rows("power"), self._result.ratios
+        sizes = dict.fromkeys(str(row["containers"]) for row in found)
+        rows = [[_named(r), *(percent(row["probability"], 1) for row in found if row["ratio"] == r)] for r in ratios]
+        columns = [Column("True ratio"), *numbers(*sizes, group="Containers of each product")]
+        yield from self._own(
+            "power", [Table("power", "The chance of passing (%)", columns, rows, style="summary"), self._curves()]
+        )
+
+    @section
+    def tests(self) -> Iterator[Block]:
+        """Each of a pilot's comparisons. Nothing without a pilot."""
+        if found := self._rows("tests"):
+            labels = {own.id: own.label for own in self._result.planned}
+            rows = [
+                [
+                    labels[row["comparison"]],
+                    *(fixed(row[name], 4) for name in ("ratio", "sigma_test", "sigma_reference")),
+                    percent(row["probability"], 1),
+                ]
+                for row in found
+            ]
+            columns = [Column("Comparison"), *numbers("True ratio", "σT", "σR", "Power (%)")]
+            weakest = min(found, key=lambda row: row["probability"])
+            facts = {
+                "weakest": labels[weakest["comparison"]],
+                "its_power": weakest["probability"],
+                "containers": weakest["containers"],
+            }
+            facts["at_least"] = max(1 - sum(1 - row["probability"] for row in found), 0)
+            yield from self._own(
+                "tests", [Table("tests", "The power of each comparison", columns, rows, style="summary")], **facts
+            )

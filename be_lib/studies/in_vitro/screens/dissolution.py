@@ -1,0 +1,93 @@
+"""What a similar pair of mean dissolution profiles can hide."""
+
+import numpy as np
+
+from be_lib.inputs.table import plain
+from be_lib.phrases import listed
+from be_lib.stats.copies import same_rows
+from be_lib.stats.dissolution import FEWEST_TIMES, SIMILAR_FROM, similarity
+from be_lib.studies.in_vitro.result import InVitroResult
+from be_lib.studies.in_vitro.rows import unit_name
+from be_lib.studies.queries.copies import copy_query
+from be_lib.studies.queries.notices import Notices, query, query_id
+
+LITTLE_DISSOLVED = 25
+MOST_DISSOLVED = 120
+LARGEST_FALL = 15
+LEVEL_WITHIN = 5
+DISTINCT_VALUES_OF_A_COPY = 15
+
+
+def batches_that_differ(result: InVitroResult) -> Notices:
+    """A fast batch and a slow one average to the reference."""
+    for own in (own for own in result.dissolution if result.pooled(own).verdict == "pass"):
+        pairs = [(p.batches, p.similarity) for p in own.compared if p.batches and not p.similarity.is_rapid]
+        if unlike := {" vs ".join(pair): found.f2 for pair, found in pairs if found.f2 < SIMILAR_FROM}:
+            words = listed(f"{pair} ({f2:.1f})" for pair, f2 in unlike.items())
+            finding = (
+                f"{own.test.title}: the products are similar as wholes, but f2 is under {SIMILAR_FROM} for {words}."
+            )
+            id = query_id("batches_dissolve_apart", own.id, found=unlike)
+            yield query(id, finding, "Answer why the pooled result stands.", overturns=result.pooled(own).decisive)
+
+
+def failing_without_deciding(result: InVitroResult) -> Notices:
+    for own in result.dissolution:
+        if (pooled := result.pooled(own)).verdict == "fail" and not pooled.decisive:
+            finding = f"This fails, though the guidance does not ask for it: {pooled.label}."
+            id, remedy = query_id("supportive_failure", own.id, "f2"), "Answer why it does not bear on the conclusion."
+            yield query(id, f"{finding} It is evidence that the products differ.", remedy)
+
+
+def similar_by_its_plateau(result: InVitroResult) -> Notices:
+    """Under 85% nothing stops the profiles, and each further sample of a plateau raises f2."""
+    for own in (own for own in result.dissolution if result.pooled(own).verdict == "pass"):
+        means = own.values.groupby("product").mean().iloc[:, : own.compared[0].similarity.times]
+        is_level = (means.rsub(means.iloc[:, -1], axis=0) <= LEVEL_WITHIN).all().to_numpy()
+        rising = own.values.iloc[:, : max(int(is_level.argmax()) + 1, FEWEST_TIMES)]
+        if rising.shape[1] >= means.shape[1]:
+            continue
+        found = similarity(rising.columns.to_numpy(), rising.loc["T"].to_numpy(), rising.loc["R"].to_numpy())
+        if found.f2 < SIMILAR_FROM:
+            finding = (
+                f"{own.test.title}: both profiles are level from {plain(rising.columns[-1])} min. Without the later "
+                f"times f2 is {found.f2:.1f}, so the products are similar only by the samples of their plateau."
+            )
+            id = query_id("similar_by_plateau", own.id, f"{found.f2:.0f}")
+            yield query(id, finding, "Answer why the later times count.", overturns=result.pooled(own).decisive)
+
+
+def implausible_profiles(result: InVitroResult) -> Notices:
+    for own in result.dissolution:
+        values = own.values
+        if (highest := values.mean().max()) < LITTLE_DISSOLVED:
+            finding = (
+                f"{own.test.title}: the mean never passes {highest:.3g}, and f2 finds any two such profiles similar. "
+                "The values may not be percent of the label claim."
+            )
+            yield query(
+                query_id("little_dissolved", own.id, f"{highest:.1g}"), finding, overturns=result.pooled(own).decisive
+            )
+        odd = values[((values.cummax(axis=1) - values > LARGEST_FALL) | (values > MOST_DISSOLVED)).any(axis=1)].index
+        if len(odd):
+            names = listed((unit_name(*unit) for unit in odd), 4, "; ")
+            oddity = f"a profile falls by over {LARGEST_FALL} points, or passes {MOST_DISSOLVED}%"
+            finding = f"{own.test.title}: {oddity}: {names}."
+            yield query(query_id("odd_profile", own.id, found=map(".".join, odd)), finding)
+
+
+def copied_profiles(result: InVitroResult) -> Notices:
+    for own in result.dissolution:
+        units = own.values.index
+        twins = [(units[one], units[other]) for one, other in same_rows(own.values.to_numpy())]
+        pairs = {
+            f"{'.'.join(one)}={'.'.join(other)}": f"{unit_name(*one)} and {unit_name(*other)}" for one, other in twins
+        }
+        ours, theirs = (np.sort(own.values.loc[kind].to_numpy(), axis=0) for kind in "TR")
+        if np.array_equal(ours, theirs) and len(np.unique(ours)) >= DISTINCT_VALUES_OF_A_COPY:
+            pairs = {"T=R": "the test and the reference product"}
+        if pairs:
+            yield copy_query([own.id], own.test.title.lower(), pairs, overturns=result.pooled(own).decisive)
+
+
+SCREENS = (copied_profiles, implausible_profiles, batches_that_differ, similar_by_its_plateau, failing_without_deciding)

@@ -1,0 +1,108 @@
+"""The names of an impactor's deposition sites, single or pooled."""
+
+import re
+from collections.abc import Collection
+
+from be_lib.inputs.headers import split_unit
+from be_lib.text import fold
+
+FINAL_SITES = ("moc", "filter")
+_STAGE = re.compile("(?:stage|stg|st|s|plate|cup)?([0-9])")
+_FILTER = re.compile("f|(?:final|backup|after|external|moc|mocand)?filter(?:(?:and|plus)?moc)?")
+_ACCESSORY = re.compile(
+    r"chamber|flask|throat|inlet|actuator|adapt[eo]r|piece|sep[ae]rator|accessor|induction|nebuli[sz]er|spacer|valve"
+    r"|(?<![a-z])(?:ports?|stem|cone|ip|pre-?sep|ps|device|pump|bulb|sphere|elbow|nose|nozzle|tub(?:e|ing))(?![a-z])"
+)
+_NOT_ONE_SITE = re.compile("stage|stg|filter|moc|total|sum|balance|dose|emitted|delivered|recover|^[0-9]|^s[0-9]")
+_NUMBER = "([0-9]+(?:[.,][0-9]+)?)"
+_MICRONS = r" ?(?:[uµμ]m|microns?)"
+_OVER = re.compile(rf"(?:[>≥]=?|over|above|larger than) ?{_NUMBER}{_MICRONS}")
+_UNDER = re.compile(rf"(?:[<≤]=?|under|below|smaller than) ?{_NUMBER}{_MICRONS}")
+_BETWEEN = re.compile(rf"{_NUMBER}(?:{_MICRONS})? ?(?:[-–]|to) ?{_NUMBER}{_MICRONS}")
+_STAGE_WORD = "(?:stages?|stg|st|s|plates?|cups?)"
+_RUN = re.compile(
+    rf"(?:group ?\w+\W+)?{_STAGE_WORD} ?([0-9]) ?(?:[-–]|to|through) ?{_STAGE_WORD}? ?([0-9]|f|filter|moc)\)?"
+)
+_PRE_SEPARATOR = re.compile("sep[ae]rator|(?<![a-z])(?:pre-?sep|ps)(?![a-z])")
+SIZE_GROUP = re.compile(rf"over {_NUMBER} µm|under {_NUMBER} µm|{_NUMBER} to {_NUMBER} µm")
+STAGE_GROUP = re.compile("stage ([0-9]) to (stage [0-9]|filter)")
+
+
+def is_accessory(site: str) -> bool:
+    return site not in FINAL_SITES and not site.startswith("stage ") and not SIZE_GROUP.fullmatch(site)
+
+
+def is_pre_separator(site: str) -> bool:
+    return bool(_PRE_SEPARATOR.search(site))
+
+
+def _size(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def _group_name(text: str) -> str | None:
+    """Such as "stage 3 to filter", "over 9 µm" or "4.7 to 9 µm"."""
+    words = " ".join(text.lower().replace("_", " ").split())
+    if run := _RUN.fullmatch(words):
+        return f"stage {run[1]} to {f'stage {run[2]}' if run[2].isdigit() else 'filter'}"
+    over, under, between = (pattern.search(words) for pattern in (_OVER, _UNDER, _BETWEEN))
+    if between or (over and under):
+        sizes = between.groups() if between else [match[1] for match in (over, under) if match]
+        return "{:g} to {:g} µm".format(*sorted(map(_size, sizes)))
+    if over:
+        return f"over {_size(over[1]):g} µm"
+    return f"under {_size(under[1]):g} µm" if under else None
+
+
+def own_site_name(text: str) -> str:
+    """That of a site of an impactor that the config describes. Stage -1 is not stage 1."""
+    words = " ".join(text.lower().replace("_", " ").replace("−", "-").split())
+    return "stage " + re.sub(f"^{_STAGE_WORD}(?![a-z]) ?", "", words)
+
+
+def _single_site(text: str) -> str:
+    name = fold(text)
+    if (match := _STAGE.fullmatch(name)) and not re.search("[-−] ?[0-9]", text.removeprefix("Stage-")):
+        return f"stage {match[1]}"
+    if _FILTER.fullmatch(name):
+        return "filter"
+    if name in ("moc", "microorificecollector"):
+        return "moc"
+    if _NOT_ONE_SITE.search(name) and not name.startswith("accessory"):
+        raise ValueError("this is not one site, nor a group such as `stage 1 to filter` or `under 9 µm`")
+    accessory = " ".join(text.lower().replace("_", " ").split())
+    if not _ACCESSORY.search(accessory):
+        raise ValueError(
+            "this is neither a stage nor a known accessory, and may be a filter or a total; say which site it is: "
+            f"`stage N`, `moc`, `filter`, `accessory {text}`, or a group such as `stage 1 to filter`"
+        )
+    return accessory
+
+
+def site_name(text: str, own: Collection[str] = ()) -> str:
+    """One of "stage N", "moc", "filter", a group of them, or an accessory's own name. `own` are a custom impactor's.
+
+    A near miss must not pass as an accessory.
+    """
+    name, in_brackets = split_unit(text)
+    for spelling in (text, name):
+        if own_site_name(spelling) in own:
+            return own_site_name(spelling)
+    # The sizes in "Stage 3 (3.3-4.7 µm)" only describe it.
+    is_one_stage = (
+        in_brackets and text.endswith((")", "]")) and (_STAGE.fullmatch(fold(name)) or _FILTER.fullmatch(fold(name)))
+    )
+    return _single_site(name) if is_one_stage else _group_name(text) or _group_name(name) or _single_site(text)
+
+
+def site_title(site: str) -> str:
+    """Not `capitalize`, which would lower the MOC."""
+    return site[0].upper() + site[1:]
+
+
+def site_header(header: str, own: Collection[str] = ()) -> tuple[str, str] | None:
+    name, unit = split_unit(header)
+    try:
+        return site_name(header if re.search(f"{_MICRONS}$", unit or "") else name, own), ""
+    except ValueError:
+        return None
