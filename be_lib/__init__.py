@@ -68,10 +68,11 @@ def run(
 ) -> Revision:
     """Write the next revision into `out`, unless nothing has changed. `out` defaults to reports/<id> by the config."""
     from be_lib.publish.run import RunOptions, run_study
+    from be_lib.revisions.store import folder_for
 
     study = _study(config)
     beside = Path(config).parent if isinstance(config, str | Path) else study.folder
-    folder = beside / "reports" / study.folder_name if out is None else Path(out)
+    folder = folder_for(study, beside / "reports") if out is None else Path(out)
     return run_study(study, folder, RunOptions(draft, reason, jobs, cell_timeout, progress or (lambda _message: None)))
 
 

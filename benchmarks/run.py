@@ -1,12 +1,13 @@
 """Whole commands, side by side with the bare stack. Prints each job's time as a ratio, and its peak memory.
 
-The baseline is papermill running one cell that imports pandas, numpy, scipy.stats and pyplot and draws a line,
-then nbconvert writing HTML.
+The baseline is one process, in which papermill runs a cell that imports pandas, numpy, scipy.stats and pyplot and draws
+a line, and nbconvert then writes HTML.
 """
 
 import argparse
 import contextlib
 import json
+import re
 import shutil
 import statistics
 import subprocess
@@ -17,14 +18,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import nbformat
 import psutil
 import simulate
 
+from be_lib.resources import EXAMPLES
 from be_lib.validation.shipped import STUDIES
 
 BIN = Path(sys.executable).parent
-BASELINE_CELL = "import numpy, pandas, scipy.stats\nimport matplotlib.pyplot as plt\nplt.plot([0, 1])"
+BASELINE_CELL = "import numpy, pandas, scipy.stats\nfrom matplotlib import pyplot\npyplot.plot([0, 1])\npyplot.show()"
+BASELINE = f"""
+import nbconvert, nbformat, papermill
+nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell({BASELINE_CELL!r})]), "one-cell.ipynb")
+papermill.execute_notebook("one-cell.ipynb", "done.ipynb", kernel_name="python3", language="python", progress_bar=False)
+nbconvert.HTMLExporter().from_filename("done.ipynb")
+"""
 GUIDANCE = "fluticasone-nasal-2019"
 Command = Sequence[str | Path]
 
@@ -79,19 +86,29 @@ def _run(config: Path, *flags: str, out: str = "out") -> list[Command]:
 
 
 def jobs(folder: Path, *, scale: bool, reference: Path | None) -> list[Job]:
-    nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(BASELINE_CELL)]), folder / "bare.ipynb")
     nasal, pk = STUDIES / "nasal-in-vitro/study.yaml", STUDIES / "pk-four-batches/study.yaml"
     clinical = _simulated(folder / "clinical", "clinical_endpoint", simulate.clinical_study(1200))
     filing = _config(folder / "filing/study.yaml", "submission", studies=[str(path) for path in (nasal, pk, clinical)])
-    bare = ["papermill", "bare.ipynb", "done.ipynb", "-k", "python3", "-l", "python"]
+    analytes = simulate.pk_analytes(
+        72, ("ABCD", "BDAC", "CADB", "DCBA"), dict.fromkeys(("one", "two", "three"), "ng/mL")
+    )
+    wide = _simulated(
+        folder / "wide", "pk", analytes, analysis={"compare": [[name, "D"] for name in "ABC"]}, guidance=None
+    )
+    scaled = _config(folder / "scaled/study.yaml", "pk_planning", analysis={"approach": "rsabe", "cv": 0.45})
     chosen = [
-        Job("baseline", [bare, ["jupyter-nbconvert", "--to", "html", "done.ipynb"]]),
-        Job("nasal-in-vitro", _run(nasal), 1.5),
-        Job("pk-four-batches", _run(pk), 1.5),
-        Job("clinical, 1,200 subjects", _run(clinical), 2),
-        Job("submission of the three, two jobs", _run(filing, "--jobs", "2"), 3),
-        Job("rerun of it, nothing changed", _run(filing, out="kept"), 0.25, keeps_output=True),
+        Job("baseline", [["python", "-c", BASELINE]]),
+        Job("nasal-in-vitro", _run(nasal), 1.2),
+        Job("pk-four-batches", _run(pk), 1.2),
+        Job("clinical, 1,200 subjects", _run(clinical), 1.2),
+        Job("submission of the three, two jobs", _run(filing, "--jobs", "2")),
+        Job("rerun of it, nothing changed", _run(filing, out="kept"), 0.15, keeps_output=True),
         Job("--help", [["be-report", "--help"]], 0.1),
+        Job("the nasal-spray example", _run(EXAMPLES / "nasal-spray/study.yaml")),
+        Job("the in-vitro-planning example", _run(EXAMPLES / "in-vitro-planning/study.yaml")),
+        Job("analyze, pk-four-batches", [["be-report", "analyze", pk]]),
+        Job("analyze, 72 subjects, 4 periods, 3 analytes", [["be-report", "analyze", wide]]),
+        Job("analyze, sample sizes for rsabe", [["be-report", "analyze", scaled]], 1.5),
     ]
     if reference:
         data = {"parameters": {"path": str(reference.resolve() / "replicate/rds07.csv"), "columns": {"cmax": "value"}}}
@@ -122,10 +139,12 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--scale", action="store_true", help="also run studies ten times as large")
     parser.add_argument("--reference", type=Path, help="the reference data, for its 360-subject replicate set")
+    parser.add_argument("--only", help="run the baseline, and the jobs whose names match this pattern")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         chosen = jobs(folder, scale=options.scale, reference=options.reference)
+        chosen = [job for job in chosen if job is chosen[0] or re.search(options.only or "", job.name)]
         for job in chosen:
             if job.keeps_output:
                 measure(job, folder, watch_memory=False)

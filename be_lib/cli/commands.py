@@ -15,6 +15,7 @@ import typer
 
 import be_lib
 from be_lib.errors import BeReportError, InputError
+from be_lib.paths import is_litter, shown
 
 FAILED, BAD_INPUT, MISMATCH = 1, 2, 3
 _MOST_LINES = 1000
@@ -45,14 +46,13 @@ def _options(
 
 
 def _print_lines(heading: str, lines: Sequence[object], *, most: int = _MOST_LINES) -> None:
-    shown = [f"  {line}" for line in lines[:most]]
-    if len(lines) > most:
-        shown.append(f"  and {len(lines) - most} more")
-    print(heading, *shown, sep="\n")
+    more = [f"and {len(lines) - most} more"] if len(lines) > most else []
+    print(heading, *(f"  {line}" for line in [*lines[:most], *more]), sep="\n")
 
 
 def _report_error(error: BaseException) -> int:
-    print(*(error.lines() if isinstance(error, BeReportError) else [f"Error: {error}"]), sep="\n", file=sys.stderr)
+    words = f"{shown(error.filename)}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
+    print(*(error.lines() if isinstance(error, BeReportError) else [f"Error: {words}"]), sep="\n", file=sys.stderr)
     return BAD_INPUT if isinstance(error, InputError) else FAILED
 
 
@@ -64,7 +64,7 @@ def new(
     """Draft a commented config from your data files."""
     from be_lib.cli.new import write_draft
 
-    write_draft(files, out)
+    write_draft([file for file in files if not is_litter(file.name)] or files, out)
 
 
 @app.command()

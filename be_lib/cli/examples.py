@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from be_lib.errors import InputError, Problem, suggestion
+from be_lib.paths import write_file
 from be_lib.resources import EXAMPLES, shipped_notebook, shipped_templates
 
 CONFIG = "study.yaml"
@@ -36,8 +37,7 @@ def copy_example(name: str, target: Path, *, customize: bool) -> None:
     if clashes := [target / file for file in files if (target / file).exists()]:
         raise InputError(Problem(str(path), "this file exists already, so nothing was copied") for path in clashes)
     for file, data in files.items():
-        (target / file).parent.mkdir(parents=True, exist_ok=True)
-        (target / file).write_bytes(data)
+        write_file(target / file, data)
 
 
 def notebook_for(study_type: str, config: str) -> bytes:

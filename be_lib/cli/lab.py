@@ -15,6 +15,8 @@ from be_lib.cli.examples import notebook_for
 from be_lib.config.study import load_study
 from be_lib.errors import BeReportError, InputError, Problem
 from be_lib.notebook.execute import read_notebook
+from be_lib.paths import write_file
+from be_lib.revisions.manifest import refuse_inside_a_revision
 
 
 def _say_if_of_another_study(notebook: Path, config: Path) -> None:
@@ -29,6 +31,7 @@ def _say_if_of_another_study(notebook: Path, config: Path) -> None:
 
 def notebook_of(config: Path) -> Path:
     """The config's own, or else a copy of the shipped one. To edit the config would make a new revision."""
+    refuse_inside_a_revision(config.parent, "open a copy of its inputs folder")
     study = load_study(config)
     if own := study.config.notebook:
         path = study.folder / study.label(own).replace("\\", "/")
@@ -38,7 +41,7 @@ def notebook_of(config: Path) -> Path:
         return path.resolve()
     path = study.folder / f"{config.stem}.ipynb"
     if not path.exists():
-        path.write_bytes(notebook_for(study.config.study.type, config.name))
+        write_file(path, notebook_for(study.config.study.type, config.name))
     print(
         f"{path.name} is yours to explore. To make the report from it, add to {config.name}: notebook: {path.name}",
         flush=True,
@@ -65,7 +68,7 @@ def open_in_lab(config: Path, options: Sequence[str]) -> int:
     command = [sys.executable, "-m", "jupyterlab", str(notebook), "--ip=127.0.0.1", f"--ServerApp.root_dir={root}"]
     # In a container there is often no other user.
     command += ["--allow-root"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    with tempfile.TemporaryDirectory(prefix="be-report-") as kernels:
+    with tempfile.TemporaryDirectory(prefix="be-report-", ignore_cleanup_errors=True) as kernels:
         _offer_kernel(Path(kernels))
         path = os.pathsep.join(filter(None, [kernels, os.environ.get("JUPYTER_PATH")]))
         with subprocess.Popen([*command, *options], env=os.environ | {"JUPYTER_PATH": path}) as server:

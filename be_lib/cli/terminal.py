@@ -38,14 +38,15 @@ def show_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[str]
 
 
 def _shown(value: object) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else "none" if value is None else str(value)
+    return f"{value:.4g}" if isinstance(value, float) else "–" if value is None else str(value)
 
 
 def show_outcome(outcome: Outcome) -> None:
     if outcome.verdict is None:
         for name, rows in ((name, rows) for name, rows in outcome.derived.items() if rows):
             cells = [list(map(_shown, row.values())) for row in rows]
-            show_table(name.replace("_", " ").capitalize(), list(rows[0]), cells)
+            title, *headings = (key.replace("_", " ").capitalize() for key in (name, *rows[0]))
+            show_table(title, headings, cells)
         return
     for decisive, title in ((True, outcome.study_id), (False, "Supportive; these do not decide")):
         if comparisons := [verdicts.comparison_row(c, outcome) for c in outcome.comparisons if c.decisive == decisive]:

@@ -131,6 +131,7 @@ Sources = Annotated[
 class StudyInfo(Model):
     id: Text
     type: StudyType
+    former_id: Text | None = Field(default=None, description="If the id has changed, the one in its revisions.")
     title: Text | None = None
     objective: Text | None = None
     simulated: bool = Field(default=False, description="Says on every page that the data are simulated.")

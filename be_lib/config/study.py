@@ -1,17 +1,19 @@
 """A config and every file it names, each read from disk once: what is stored is what was analysed."""
 
 import posixpath
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import count
 from pathlib import Path, PurePath, PurePosixPath, PureWindowsPath
 from typing import Literal
 
+from be_lib.config import folder_names
 from be_lib.config.common import Config, as_spelt_in
 from be_lib.config.study_types import CONFIGS, InVitroPlanningConfig, SubmissionConfig
 from be_lib.config.yaml_file import Location, YamlFile, read_yaml, validate
 from be_lib.errors import InputError, Problem, suggestion
 from be_lib.limits import MAX_FILE_BYTES, UnreadableError
+from be_lib.paths import LONGEST_NAME, is_litter, of_any_length, patiently, portable_name, portable_path
 from be_lib.remedies import Choice, Remedy
 from be_lib.resources import TEMPLATES
 
@@ -49,8 +51,19 @@ class Study:
 
     @property
     def folder_name(self) -> str:
-        """The study's id as a lower-case name that is safe on any file system."""
-        return re.sub("[^a-z0-9]+", "-", self.config.study.id.lower()).strip("-")[:60] or "study"
+        """Within a filing's revision."""
+        return folder_names.ascii_name(self.config.study.id)
+
+    def folder_names(self) -> list[str]:
+        """Those that its history may have. A new one takes the first, or the second if that is another study's."""
+        forms = (folder_names.readable_name, folder_names.unique_name, folder_names.first_release_name)
+        return list(dict.fromkeys(form(id) for id in self._ids() for form in forms))
+
+    def _ids(self) -> list[str]:
+        return [id for id in (self.config.study.id, self.config.study.former_id) if id]
+
+    def is_known_as(self, id: str) -> bool:
+        return folder_names.comparable(id) in map(folder_names.comparable, self._ids())
 
     @property
     def is_simulated(self) -> bool:
@@ -94,18 +107,27 @@ def stored_name(path: str) -> str:
     return posixpath.normpath(path.replace("\\", "/"))
 
 
+def _places_in(name: str) -> list[str]:
+    """The file, and each folder above it."""
+    parts = name.split("/")
+    return ["/".join(parts[:end]) for end in range(1, len(parts) + 1)]
+
+
 def _is_outside(path: str) -> bool:
     windows = PureWindowsPath(path)
     return bool(windows.anchor) or ".." in windows.parts
 
 
 def read_file(path: Path) -> bytes:
+    path = of_any_length(path)
     try:
         if not path.is_file():
             raise UnreadableError("this is a folder, not a file" if path.is_dir() else "no such file")
         if path.stat().st_size > MAX_FILE_BYTES:
             raise UnreadableError(f"the file is over the limit of {MAX_FILE_BYTES // 2**20} MiB")
-        return path.read_bytes()
+        return patiently(path.read_bytes, path)
+    except PermissionError:
+        raise UnreadableError("cannot be read: permission denied. If another program has it open, close it") from None
     except OSError as error:
         raise UnreadableError(f"cannot be read: {error.strerror}") from None
 
@@ -125,31 +147,45 @@ def _parse_config(name: str, data: bytes, *, is_a_dict: bool) -> tuple[YamlFile,
 
 @dataclass
 class _Collector:
-    """Gathers a config's files from `memory` or else the disk, moving those outside its folder under `external/`."""
+    """Gathers a config's files from `memory` or else the disk, moving some under `external/`.
+
+    Those are outside its folder, or have a name that not every system could store beside the others.
+    """
 
     config_path: Path
     confined: bool
     memory: Mapping[Path, bytes]
+    own_folders: set[str]
     files: dict[str, bytes] = field(default_factory=dict)
     moved: dict[str, str] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
 
-    def place(self, path: str) -> tuple[Path, str]:
+    def _can_keep(self, name: str) -> bool:
+        """Windows and macOS take Data.csv and data.csv for one file, and Lab/ and lab/ for one folder."""
+        spellings = {folder_names.comparable(place): place for file in self.files for place in _places_in(file)}
+        is_alone = all(spellings.get(folder_names.comparable(place), place) == place for place in _places_in(name))
+        return name == "." or (is_alone and name == portable_path(name) and len(name) <= LONGEST_NAME)
+
+    def _move(self, path: str) -> str:
+        stem = portable_name(self.config_path.stem)
+        folders = (f"external/{stem}-{number}" for number in count(len(self.moved) + 1))
+        taken = {posixpath.dirname(name) for name in self.moved.values()} | self.own_folders
+        name = portable_name(PureWindowsPath(path).name.replace("..", "folder") or "folder")
+        return self.moved.setdefault(path, f"{next(folder for folder in folders if folder not in taken)}/{name}")
+
+    def place(self, path: str, *, must_stay: bool = False) -> tuple[Path, str]:
         """Where the file is on disk, and the name it is stored under."""
         on_disk = self.config_path.parent / path.replace("\\", "/")
-        if not _is_outside(path):
-            return on_disk, stored_name(path)
-        if self.confined:
+        if _is_outside(path) and self.confined:
             raise InputError(Problem(self.config_path.name, "a stored config must not point outside it", value=path))
-        folder = f"external/{self.config_path.stem}-{len(self.moved) + 1}"
-        name = PureWindowsPath(path).name.replace("..", "folder") or "folder"
-        return on_disk, self.moved.setdefault(path, f"{folder}/{name}")
+        stays = not _is_outside(path) and (self.confined or must_stay or self._can_keep(stored_name(path)))
+        return on_disk, stored_name(path) if stays else self._move(path)
 
     def read(self, path: Path) -> bytes:
         return self.memory[path] if path in self.memory else read_file(path)
 
-    def add_file(self, path: str) -> None:
-        on_disk, name = self.place(path)
+    def add_file(self, path: str, *, must_stay: bool) -> None:
+        on_disk, name = self.place(path, must_stay=must_stay)
         try:
             self.files[name] = self.files.get(name) or self.read(on_disk)
         except UnreadableError as error:
@@ -160,12 +196,13 @@ class _Collector:
         held = [
             file for file in self.memory if file.is_relative_to(folder) and _is_a_template(file.relative_to(folder))
         ]
-        on_disk = (file for pattern in _TEMPLATES for file in folder.glob(pattern))
+        long = of_any_length(folder)
+        on_disk = (folder / file.relative_to(long) for pattern in _TEMPLATES for file in long.glob(pattern))
         found = sorted(file.relative_to(folder).as_posix() for file in held or on_disk)
         if not found:
             self.problems.append(Problem(path, "no templates (.j2, .css, .typ) in this folder"))
         sections = [file.relative_to(TEMPLATES).as_posix() for file in TEMPLATES.glob(_TEMPLATES[-1])]
-        for file in (file for file in found if not file.startswith(".")):
+        for file in (file for file in found if not (file.startswith(".") or is_litter(file))):
             try:
                 self.files[stored_name(f"{name}/{file}")] = self.read(folder / file)
                 # Under a wrong name, a section's new wording would go unused in silence.
@@ -177,14 +214,17 @@ class _Collector:
     def add_member(self, path: str, role: Role) -> Member:
         on_disk, name = self.place(path)
         try:
-            data = self.files[name] = self.read(on_disk)
+            data = self.read(on_disk)
             study = _load(on_disk, data, confined=self.confined, memory=self.memory, role=role)
         except UnreadableError as error:
             return Member(name, None, (Problem(on_disk.name, error.cause),))
         except InputError as error:
+            self.files[name] = data
             return Member(name, None, error.problems)
-        folder = posixpath.dirname(name)
-        self.files.update({posixpath.join(folder, file): data for file, data in study.files.items()})
+        stored = (posixpath.join(posixpath.dirname(name), file) for file in study.files)
+        if not self.confined and path not in self.moved and not all(map(self._can_keep, stored)):
+            name = self._move(path)
+        self.files |= {posixpath.join(posixpath.dirname(name), file): data for file, data in study.files.items()}
         return Member(name, study)
 
 
@@ -198,7 +238,11 @@ def _load(
     is_a_dict: bool = False,
 ) -> Study:
     file, config, problems = _parse_config(path.name, data, is_a_dict=is_a_dict)
-    collector = _Collector(path, confined=confined, memory=memory)
+    name, named = path.name if confined else portable_name(path.name), config.file_paths()
+    # The inputs of a revision have an `external` folder already.
+    texts = (stored_name(node.value) for node in file.nodes.values() if isinstance(node.value, str))
+    own_folders = {place for text in texts if text.startswith("external/") for place in _places_in(text)}
+    collector = _Collector(path, confined, memory, own_folders, {name: data})
     members: tuple[Member, ...] = ()
     if isinstance(config, SubmissionConfig):
         if role:
@@ -211,17 +255,18 @@ def _load(
         raise InputError(file.problem(("study", "type"), "a pilot is a study of type in_vitro"))
     pilot_path = isinstance(config, InVitroPlanningConfig) and config.analysis.pilot
     pilot = collector.add_member(pilot_path, "pilot") if pilot_path else None
-    for named in config.file_paths():
-        collector.add_file(named)
+    # A notebook opens the extra files by their paths.
+    for file_path in named:
+        collector.add_file(file_path, must_stay=file_path in config.extra_files)
     if config.templates:
         collector.add_templates(config.templates)
     if collector.moved:
         data = file.with_paths_replaced(collector.moved).encode()
         file, config, _ = _parse_config(path.name, data, is_a_dict=is_a_dict)
     written_as = {name: written for written, name in collector.moved.items()}
-    files = dict(sorted({**collector.files, path.name: data}.items()))
+    files = dict(sorted({**collector.files, name: data}.items()))
     return Study(
-        name=path.name,
+        name=name,
         config=config,
         files=files,
         yaml=file,

@@ -1,6 +1,7 @@
 """SAS transport files, version 5. What that version cannot hold is mapped by the rules below, or refused."""
 
 import datetime
+import errno
 import re
 import tempfile
 import unicodedata
@@ -99,7 +100,7 @@ def fields_of(dataset: Dataset) -> Iterator[Field]:
 
 
 def _written(dataset: Dataset, fields: list[Field], frame: pd.DataFrame) -> bytes:
-    with tempfile.TemporaryDirectory(prefix="be-report-") as folder:
+    with tempfile.TemporaryDirectory(prefix="be-report-", ignore_cleanup_errors=True) as folder:
         path = Path(folder) / "dataset.xpt"
         try:
             pyreadstat.write_xport(
@@ -111,7 +112,7 @@ def _written(dataset: Dataset, fields: list[Field], frame: pd.DataFrame) -> byte
                 file_format_version=5,
             )
         except pyreadstat.ReadstatError as error:
-            raise OSError(f"{dataset.name}.xpt could not be written: {error}") from None
+            raise OSError(errno.EIO, f"{dataset.name}.xpt could not be written here: {error}", folder) from None
         return path.read_bytes()
 
 
@@ -128,7 +129,7 @@ def transport_file(dataset: Dataset, fields: list[Field], date: datetime.date) -
         frame[name] = frame[name].str.ljust(widths[name] + _CARD + 1 - record)
         data = bytearray(_written(dataset, fields, frame))
     if len(data) % _CARD or len(data) - data.find(b"HEADER RECORD*******OBS") - _CARD < len(frame) * record:
-        raise OSError(f"{dataset.name}.xpt was cut short; is the temporary folder's disk full?")
+        raise OSError(errno.ENOSPC, f"{dataset.name}.xpt was cut short; is this disk full?", tempfile.gettempdir())
     month = _MONTHS[3 * date.month - 3 : 3 * date.month]
     for offset in _TIMESTAMP_OFFSETS:
         data[offset : offset + 16] = f"{date.day:02}{month}{date.year % 100:02}:00:00:00".encode()

@@ -13,6 +13,9 @@ _NUMBERED = {
     "period": re.compile(r"(?<![a-z])(?:period|per|p)[ _-]?([0-9])(?![0-9])", re.IGNORECASE),
     "group": re.compile(r"(?<![a-z])(?:group|grp)[ _-]?([0-9]+)", re.IGNORECASE),
     "distance_cm": re.compile(r"([0-9]+(?:[.,][0-9]+)?)[ _-]?([cm]m)(?![a-z])", re.IGNORECASE),
+    "condition": re.compile(
+        r"(?<![a-z])(ph ?[0-9]+(?:[.,][0-9]+)?|[0-9.]+ ?(?:lpm|rpm|days?)|upright|inverted|horizontal)", re.IGNORECASE
+    ),
 }
 
 

@@ -223,6 +223,12 @@ def _hides_a_value(column: Column, theirs: str, ours: str | None) -> bool:
     return bool(meaning) and (ours is None or (is_yes_or_no and column.code_for(ours) != meaning))
 
 
+def _joins_another(theirs: str, codes: Mapping[str, str | None], texts: set[str]) -> bool:
+    """Whether a code makes two conditions one, and does not only mend a spelling."""
+    ours = codes[theirs] or ""
+    return fold(ours) != fold(theirs) and (ours.casefold() in texts or list(codes.values()).count(ours) > 1)
+
+
 def _texts_in(sheet: Sheet) -> set[str]:
     return {cell_text(cell).casefold() for cells in sheet.columns for cell in set(cells)}
 
@@ -237,8 +243,10 @@ def values_recoded(study: Study, table: Table) -> PutBack | None:
             for theirs, ours in codes.items()
             if _hides_a_value(table.spec.by_name[name], theirs, ours)
         ]
-        texts = _texts_in(_sheet(study, table.spec, source)) if hidden else set()
-        if hidden := [(name, theirs) for name, theirs in hidden if theirs.casefold() in texts]:
+        conditions = source.codes.get("condition", {})
+        texts = _texts_in(_sheet(study, table.spec, source)) if hidden or conditions else set()
+        merged = [("condition", theirs) for theirs in conditions if _joins_another(theirs, conditions, texts)]
+        if hidden := [(name, theirs) for name, theirs in (*hidden, *merged) if theirs.casefold() in texts]:
             codes = {
                 name: {theirs: ours for theirs, ours in own.items() if (name, theirs) not in hidden}
                 for name, own in source.codes.items()

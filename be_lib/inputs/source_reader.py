@@ -33,6 +33,12 @@ def not_used(column: str | int) -> str:
     return f"Column {column!r} was not used."
 
 
+def _limits_in(cells: Sequence[Cell]) -> list[float]:
+    """The 0.05 of "<0.05"."""
+    found = (re.search(r"< ?([0-9]*[.,]?[0-9]+)", cell) for cell in cells if isinstance(cell, str))
+    return [float(match[1].replace(",", ".")) for match in found if match]
+
+
 @dataclass(frozen=True)
 class HiddenData:
     """The data that one source's workbook keeps out of sight. `rows` are among those read."""
@@ -59,6 +65,8 @@ class SourceReader:
     headers: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     stored_as_numbers: set[str] = field(default_factory=set)
+    as_typed: dict[str, dict[float, Cell]] = field(default_factory=dict)
+    highest_limits: dict[str, float] = field(default_factory=dict)
     unused: list[str] = field(default_factory=list)
     hidden: HiddenData | None = None
     cautions: list[str] = field(default_factory=list)
@@ -300,8 +308,13 @@ class SourceReader:
                 frame["_code"] = ["" if own.get(cell, True) else cell_text(cell).upper() for cell in raw[name]]
             if column.kind == "id" and any(isinstance(cell, float) for cell in cells):
                 self.stored_as_numbers.add(name)
-            if column.unit and name in self.units:
-                frame[name] *= self._conversion(column)
+            factor = self._conversion(column) if column.unit and name in self.units else 1
+            if limits := _limits_in(cells) if "blq" in column.words else []:
+                self.highest_limits[name] = factor * max(limits)
+            if numeric:
+                frame[name] *= factor
+                read = ((value, cell) for cell, value in reversed(values.items()) if isinstance(value, int | float))
+                self.as_typed[name] = {factor * value: cell for value, cell in read}
         self.notes += reader.notes
         return frame
 

@@ -9,6 +9,7 @@ from be_lib.config.common import Source
 from be_lib.config.study import Study, stored_name
 from be_lib.errors import Problem, raise_problems, suggestion
 from be_lib.inputs.cells import BLQ
+from be_lib.inputs.grid import Cell
 from be_lib.inputs.lookalikes import without_subject_word
 from be_lib.inputs.marks import marks_in
 from be_lib.inputs.numbers import conversion
@@ -42,7 +43,8 @@ class Table:
     """`frame` has the columns found, plus BOOKKEEPING; a concentration column brings the flag `blq`.
 
     `rows_read` has, by file, the numbers of its rows in the table; `unused` are the files' other headers. With
-    `lacks_rows`, some were unreadable, so that nothing is to be said of what is absent.
+    `lacks_rows`, some were unreadable, so that nothing is to be said of what is absent. `as_typed` has, by file and
+    column, the cell that each number was read from. `highest_limits` are those that a column's zeros were under.
     """
 
     name: str
@@ -56,6 +58,8 @@ class Table:
     unused: tuple[str, ...] = ()
     hidden: tuple[HiddenData, ...] = ()
     lacks_rows: bool = False
+    highest_limits: Mapping[str, float] = field(default_factory=dict)
+    as_typed: Mapping[str, Mapping[str, Mapping[float, Cell]]] = field(default_factory=dict)
 
     def __contains__(self, column: object) -> bool:
         return column in self.frame
@@ -283,6 +287,8 @@ def _table_of(name: str, spec: TableSpec, rows: pd.DataFrame, readers: Sequence[
         unused=tuple(dict.fromkeys(header for reader in readers for header in reader.unused)),
         hidden=tuple(reader.hidden for reader in readers if reader.hidden),
         lacks_rows=len(frame) < len(rows),
+        highest_limits=dict(sorted(item for reader in readers for item in reader.highest_limits.items())),
+        as_typed={reader.label: reader.as_typed for reader in readers},
     )
 
 

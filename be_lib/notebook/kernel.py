@@ -15,6 +15,7 @@ from jupyter_client.asynchronous.client import AsyncKernelClient
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import KernelManager
 
+from be_lib.paths import write_file
 from be_lib.revisions.recipe import Recipe
 
 _LONGEST_SOCKET_PATH = 90
@@ -42,7 +43,7 @@ class Kernel(KernelManager):
         return self._clients[-1]
 
     def launch(self) -> None:
-        (self.folder / "matplotlibrc").write_text("svg.hashsalt: be-report\n")
+        write_file(self.folder / "matplotlibrc", b"svg.hashsalt: be-report\n")
         environment = {name: value for name, value in os.environ.items() if name != "PYTHONSTARTUP"}
         environment |= {"IPYTHONDIR": str(self.folder / "ipython"), "MATPLOTLIBRC": str(self.folder / "matplotlibrc")}
         environment |= {
@@ -56,8 +57,7 @@ class Kernel(KernelManager):
 
     def write(self, files: Mapping[str, bytes]) -> None:
         for name, data in files.items():
-            (self.workspace / name).parent.mkdir(parents=True, exist_ok=True)
-            (self.workspace / name).write_bytes(data)
+            write_file(self.workspace / name, data)
 
     def log_tail(self) -> str:
         return (self.folder / "kernel.log").read_text(errors="replace")[-1500:].strip()

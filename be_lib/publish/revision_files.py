@@ -12,8 +12,9 @@ from be_lib.errors import InputError
 from be_lib.guidances.loader import guidance_file
 from be_lib.notebook.execute import execute, notebook_bytes, read_notebook
 from be_lib.notebook.kernel import Kernel
+from be_lib.paths import of_any_length, portable_path
 from be_lib.render.document import PageInfo
-from be_lib.render.pdf import has_font
+from be_lib.render.fonts import has_font
 from be_lib.report.revision import RevisionInfo, software_versions
 from be_lib.revisions.compare import Version, changes_since, made_from
 from be_lib.revisions.manifest import MANIFEST, Manifest, digest, hashes, sha256
@@ -41,7 +42,7 @@ def _user() -> str:
 
 
 def _manifest(recipe: Recipe, result: StudyResult, info: RevisionInfo, store: Store) -> Manifest:
-    previous = store.path(info.previous) / MANIFEST if info.previous else None
+    previous = of_any_length(store.path(info.previous) / MANIFEST) if info.previous else None
     return Manifest(
         study=recipe.study.config.study.id,
         revision=info.number,
@@ -78,6 +79,15 @@ def _page(study: Study, info: RevisionInfo) -> PageInfo:
     )
 
 
+def _missing_in_studies(included: Mapping[str, bytes]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for name in (name for name in included if name.split("/")[2:] == [MANIFEST]):
+        manifest = Manifest.model_validate_json(included[name])
+        for character in manifest.missing_characters:
+            found.setdefault(character, []).append(f"the report of {manifest.study}")
+    return found
+
+
 def revision_files(
     recipe: Recipe,
     result: StudyResult,
@@ -107,6 +117,8 @@ def revision_files(
             running = helper.submit(execute, notebook, kernel, parameters, cell_timeout=cell_timeout, progress=progress)
             # The renderers load, and the datasets are written, while the kernel draws.
             from be_lib.datasets.files import data_files
+            from be_lib.render.missing_characters import missing_characters
+            from be_lib.render.rendering import Rendering
             from be_lib.render.report_files import report_files
 
             page = _page(study, info)
@@ -117,5 +129,9 @@ def revision_files(
         # With the kernel gone, nothing would remove its copy of the data if this process were killed.
         shutil.rmtree(kernel.folder, ignore_errors=True)
         progress("Rendering HTML, PDF and Word")
-        files |= report_files(executed, page, recipe.templates, helper) | {"report.ipynb": notebook_bytes(executed)}
-    return {**recipe.inputs, **files, MANIFEST: manifest.model_copy(update={"outputs": hashes(files)}).to_json()}
+        rendering = Rendering.of_notebook(executed, page, recipe.templates)
+        files |= report_files(rendering, helper) | {"report.ipynb": notebook_bytes(executed)}
+    files = {name if name in included else portable_path(name): data for name, data in files.items()}
+    missing = _missing_in_studies(included) | missing_characters(rendering.document)
+    manifest = manifest.model_copy(update={"outputs": hashes(files), "missing_characters": missing})
+    return {**recipe.inputs, **files, MANIFEST: manifest.to_json()}

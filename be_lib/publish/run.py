@@ -19,10 +19,13 @@ from typing import TYPE_CHECKING
 
 from be_lib.config.study import Member, Study
 from be_lib.errors import BeReportError, InputError, NotebookError
+from be_lib.paths import of_any_length
+from be_lib.publish.cautions import warn_about
 from be_lib.report.explorable import StudyOutcome, explorable
 from be_lib.report.revision import RevisionInfo, report_date
+from be_lib.revisions.manifest import MANIFEST, Manifest, read_manifest
 from be_lib.revisions.recipe import Recipe
-from be_lib.revisions.store import Store
+from be_lib.revisions.store import Store, folder_for
 from be_lib.studies.outcome import Outcome
 from be_lib.text import printable
 
@@ -78,11 +81,20 @@ class _Members:
     errors: list[BeReportError] = field(default_factory=list)
 
 
+def _has_gained_a_font(manifest: Manifest, study: Study) -> bool:
+    if not (boxes := manifest.missing_characters):
+        return False
+    from be_lib.render.fonts import without_glyph
+
+    return set(without_glyph(boxes, system=True, font=study.config.report.font)) != set(boxes)
+
+
 def _unchanged(recipe: Recipe, store: Store, options: RunOptions, failures: Mapping[str, str]) -> Revision | None:
-    folder = None if options.draft or recipe.study.problems else store.current(recipe.fingerprint(failures))
-    if folder is None:
+    manifest = None if options.draft or recipe.study.problems else store.current(recipe.fingerprint(failures))
+    if manifest is None or _has_gained_a_font(manifest, recipe.study):
         return None
-    outcome = Outcome.from_json((folder / "results.json").read_bytes())
+    folder = store.path(store.latest())
+    outcome = Outcome.from_json(of_any_length(folder / "results.json").read_bytes())
     return Revision(folder, explorable(outcome, recipe.study), created=False)
 
 
@@ -94,7 +106,7 @@ def _run_member(
         if study is None:
             raise InputError(member.problems)
         own = replace(options, progress=lambda message: options.progress(f"{study.config.study.id}: {message}"))
-        revision, result = _run(study, out / "studies" / study.folder_name, own, kernels)
+        revision, result = _run(study, folder_for(study, out / "studies"), own, kernels)
     except BeReportError as error:
         from be_lib.studies.submission.filed import file_study, located
 
@@ -128,11 +140,10 @@ def _run_members(
             members.failures[filed.member.path] = filed.member.failure
         if isinstance(ending, BeReportError):
             members.errors.append(ending)
-        else:
-            prefix = f"studies/{ending.parent.name}"
-            members.files |= {
-                f"{prefix}/{p.relative_to(ending).as_posix()}": p.read_bytes() for p in ending.rglob("*") if p.is_file()
-            }
+        elif filed.member.study:
+            manifest, prefix = read_manifest(ending), f"studies/{filed.member.study.folder_name}"
+            names = (*manifest.inputs, *manifest.outputs, MANIFEST)
+            members.files |= {f"{prefix}/{name}": of_any_length(ending / name).read_bytes() for name in names}
     return members
 
 
@@ -155,6 +166,7 @@ def _run(
     study: Study, out: Path, options: RunOptions, kernels: Kernels | None = None
 ) -> tuple[Revision, StudyResult | None]:
     recipe, store, date = Recipe.of(study), Store(out), report_date(study.config.report.date)
+    store.refuse_another_study(study)
     current = _unchanged(recipe, store, options, {})
     if current and not any(row["error"] for row in current.outcome.derived.get("studies", ())):
         return current, None
@@ -182,6 +194,7 @@ def _run(
 
         check_recipe(recipe)
         with store.locked(on_wait):
+            store.refuse_another_study(study)
             if current := _unchanged(recipe, store, options, members.failures):
                 return replace(current, errors=tuple(members.errors)), result
             info = _next_revision(store, date, options, members.failures)
@@ -209,4 +222,6 @@ def _run(
 
 
 def run_study(study: Study, out: Path, options: RunOptions) -> Revision:
-    return _run(study, out, options)[0]
+    revision = _run(study, out, options)[0]
+    warn_about(revision.folder)
+    return revision

@@ -6,8 +6,6 @@ import io
 import re
 import tempfile
 from collections.abc import Mapping, Sequence
-from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -15,32 +13,14 @@ import pikepdf
 import typst
 
 from be_lib.errors import BeReportError
+from be_lib.paths import write_file
 from be_lib.render.document import Document
+from be_lib.render.fonts import DEFAULT_FONT, available_fonts, without_glyph
 from be_lib.render.markup import JsonBlock
 from be_lib.render.table_layout import paper_tables, turn_openings
 
-DEFAULT_FONT = "Libertinus Serif"
-_FALLBACK_FONTS = (DEFAULT_FONT, "STIXGeneral", "DejaVu Sans")
 _PIXELS_PER_INCH = 170
 _NARROW_FONTS = ("libertinus serif", "times new roman", "liberation serif")
-# Latin, Greek, Cyrillic, punctuation and symbols, which the shipped fonts cover.
-_BEYOND_SHIPPED_FONTS = re.compile("[^\x00-\u052f\u1e00-\u22ff\u2500-\u27bf]")
-
-
-@cache
-def _fonts(*, system: bool) -> typst.Fonts:
-    """Without the system's fonts, the PDF is the same on every machine."""
-    spec = find_spec("matplotlib")
-    folder = Path(str(spec and spec.origin)).parent / "mpl-data" / "fonts" / "ttf"
-    return typst.Fonts(include_system_fonts=system, font_paths=[str(folder)])
-
-
-def has_font(name: str) -> bool:
-    return name.casefold() in (family.casefold() for family in _fonts(system=True).families())
-
-
-def font_list(document: Document) -> list[str]:
-    return [*filter(None, [document.page.font]), *_FALLBACK_FONTS]
 
 
 def image_file(source: str, files: dict[str, bytes], font: str | None) -> str:
@@ -88,26 +68,30 @@ def _for_reviewers(data: bytes) -> bytes:
     return buffer.getvalue()
 
 
-def _compiled(source: str, files: Mapping[str, bytes], *, system_fonts: bool, **options: Any) -> Any:
-    with tempfile.TemporaryDirectory(prefix="be-report-") as folder:
-        for name, data in {**files, "main.typ": source.encode()}.items():
-            (Path(folder) / name).write_bytes(data)
-        compiler = typst.Compiler(Path(folder) / "main.typ", root=Path(folder), font_paths=_fonts(system=system_fonts))
+def _text_in(files: Mapping[str, bytes]) -> str:
+    return "".join(data.decode(errors="ignore") for name, data in files.items() if name.endswith((".svg", ".typ")))
+
+
+def _compiled(source: str, files: Mapping[str, bytes], document: Document, **options: Any) -> Any:
+    files = {**files, "main.typ": source.encode()}
+    system = bool(document.page.font or without_glyph(_text_in(files), system=False))
+    with tempfile.TemporaryDirectory(prefix="be-report-", ignore_cleanup_errors=True) as folder:
+        for name, data in files.items():
+            write_file(Path(folder) / name, data)
+        compiler = typst.Compiler(
+            Path(folder) / "main.typ", root=Path(folder), font_paths=available_fonts(system=system)
+        )
         try:
             return compiler.compile(**options)
         except typst.TypstError as error:
             raise BeReportError(f"The PDF could not be typeset: {error.diagnostic or error.message}") from None
 
 
-def _needs_system_fonts(document: Document, text: str) -> bool:
-    return bool(document.page.font) or bool(_BEYOND_SHIPPED_FONTS.search(text))
-
-
 def compile_pdf(source: str, files: Mapping[str, bytes], document: Document) -> bytes:
     timestamp = datetime.datetime.fromisoformat(document.page.date).replace(tzinfo=datetime.UTC)
     # Tags would make a long listing's PDF some twenty times larger.
     options = {"format": "pdf", "pdf_standards": ["1.7"], "timestamp": timestamp, "pdf_tags": False}
-    return _for_reviewers(_compiled(source, files, system_fonts=_needs_system_fonts(document, source), **options))
+    return _for_reviewers(_compiled(source, files, document, **options))
 
 
 def as_png(figures: Sequence[JsonBlock], document: Document) -> list[bytes]:
@@ -118,8 +102,5 @@ def as_png(figures: Sequence[JsonBlock], document: Document) -> list[bytes]:
     names = [image_file(figure["source"], files, document.page.font) for figure in figures]
     pages = (f'#image("{name}", width: {figure["width"]:.2f}pt)' for name, figure in zip(names, figures, strict=True))
     source = "#set page(width: auto, height: auto, margin: 0pt)\n" + "\n#pagebreak()\n".join(pages)
-    text = "".join(data.decode(errors="ignore") for name, data in files.items() if name.endswith(".svg"))
-    pictures = _compiled(
-        source, files, system_fonts=_needs_system_fonts(document, text), format="png", ppi=_PIXELS_PER_INCH
-    )
+    pictures = _compiled(source, files, document, format="png", ppi=_PIXELS_PER_INCH)
     return pictures if isinstance(pictures, list) else [pictures]

@@ -12,6 +12,7 @@ from nbformat import NotebookNode
 from be_lib.render import pdf
 from be_lib.render.cell_outputs import notebook_blocks
 from be_lib.render.document import Document, PageInfo, assemble
+from be_lib.render.fonts import font_list
 from be_lib.render.table_layout import header_rows, row_padding
 from be_lib.render.typst_source import Code, literal
 from be_lib.report.blocks import Block, as_json
@@ -87,7 +88,7 @@ class Rendering:
 
     def pdf(self) -> bytes:
         blocks, images = pdf.paper_blocks(self.document)
-        resources = self._resources(blocks) | {"fonts": pdf.font_list(self.document)}
+        resources = self._resources(blocks) | {"fonts": font_list(self.document.page.font)}
         source = _export(self._notebook, self._templates, "report.typ.j2", resources)
         modules = {name: data for name, data in self._templates.items() if name.endswith(".typ") and "/" not in name}
         return pdf.compile_pdf(source, modules | images, self.document)

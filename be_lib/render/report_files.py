@@ -1,22 +1,15 @@
 """An executed notebook as the report in each of its formats."""
 
-from collections.abc import Mapping
 from concurrent.futures import Executor
 
-from nbformat import NotebookNode
-
 from be_lib.render.csv_files import table_csv
-from be_lib.render.document import PageInfo
 from be_lib.render.rendering import Rendering
 from be_lib.render.word.report import whole_report
 from be_lib.render.word.summary_tables import summary_tables
 
 
-def report_files(
-    executed: NotebookNode, page: PageInfo, templates: Mapping[str, bytes], helper: Executor
-) -> dict[str, bytes]:
+def report_files(rendering: Rendering, helper: Executor) -> dict[str, bytes]:
     """`helper` typesets the PDF while the others are written."""
-    rendering = Rendering.of_notebook(executed, page, templates)
     typesetting = helper.submit(rendering.pdf)
     tables = [table for table in rendering.document.tables if table["style"] != "form"]
     return {

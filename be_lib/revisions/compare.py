@@ -7,6 +7,7 @@ from pathlib import Path
 from be_lib.config.study import Study, load_study
 from be_lib.errors import InputError, Problem
 from be_lib.inputs.table import Table
+from be_lib.paths import of_any_length
 from be_lib.revisions.manifest import Manifest, read_manifest
 from be_lib.studies import differences
 from be_lib.studies.analyze import read_study_tables
@@ -35,7 +36,7 @@ def made_from(manifest: Manifest) -> dict[str, str]:
 
 def stored_outcome(folder: Path) -> Outcome:
     try:
-        return Outcome.from_json((folder / "results.json").read_bytes())
+        return Outcome.from_json(of_any_length(folder / "results.json").read_bytes())
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(Problem(str(folder / "results.json"), "this is missing or unreadable")) from None
 

@@ -10,6 +10,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from be_lib.errors import InputError, Problem
+from be_lib.paths import is_litter, of_any_length, patiently
 
 MANIFEST = "manifest.json"
 FORMAT_VERSION = 1
@@ -39,7 +40,10 @@ class Fault:
 
 
 class Manifest(BaseModel):
-    """Every hash is a SHA-256. `fingerprint` covers all that affects the report, except its date."""
+    """Every hash is a SHA-256. `fingerprint` covers all that affects the report, except its date.
+
+    `missing_characters` were in no font, and stand in the PDF as boxes; each has its places in the report.
+    """
 
     model_config = ConfigDict(frozen=True, extra="allow")
 
@@ -61,6 +65,7 @@ class Manifest(BaseModel):
     templates: dict[str, str]
     inputs: dict[str, str]
     outputs: dict[str, str]
+    missing_characters: dict[str, list[str]] = {}
     checksum: str = ""
 
     def own_checksum(self) -> str:
@@ -70,10 +75,12 @@ class Manifest(BaseModel):
         )
 
     def to_json(self) -> bytes:
-        return (json.dumps(self.model_dump() | {"checksum": self.own_checksum()}, indent=1) + "\n").encode()
+        content = {"format_version": self.format_version, **self.model_dump(exclude_unset=True)}
+        return (json.dumps(content | {"checksum": self.own_checksum()}, indent=1) + "\n").encode()
 
     def faults(self, folder: Path) -> list[Fault]:
         """Only files found in the folder are opened, whatever this names."""
+        folder = of_any_length(folder)
         found = {
             path.relative_to(folder).as_posix(): path
             for path in folder.rglob("*")
@@ -81,24 +88,33 @@ class Manifest(BaseModel):
         }
         expected = self.inputs | self.outputs
         faults = [Fault("altered", MANIFEST)] if self.checksum != self.own_checksum() else []
-        for name in sorted((found.keys() | expected.keys()) - {MANIFEST}):
+        for name in sorted(({name for name in found if not is_litter(name)} | expected.keys()) - {MANIFEST}):
             if name not in found or name not in expected:
                 faults.append(Fault("extra" if name in found else "missing", name))
             elif (
                 found[name].is_symlink()
                 or not found[name].is_file()
-                or sha256(found[name].read_bytes()) != expected[name]
+                or sha256(patiently(found[name].read_bytes, found[name])) != expected[name]
             ):
                 faults.append(Fault("altered", name))
         return faults
 
 
+def refuse_inside_a_revision(folder: Path, advice: str) -> None:
+    """A revision is known by what it holds, since it may have been copied or renamed."""
+    for parent in map(of_any_length, [folder.resolve(), *folder.resolve().parents]):
+        if (parent / MANIFEST).is_file() and all((parent / name).exists() for name in ("inputs", "revision.json")):
+            raise InputError(
+                Problem(str(folder), f"this is inside a finished revision, which must not change; {advice}")
+            )
+
+
 def read_manifest(folder: Path) -> Manifest:
-    path = folder / MANIFEST
+    path, on_disk = folder / MANIFEST, of_any_length(folder / MANIFEST)
     try:
-        manifest = Manifest.model_validate_json(path.read_bytes() if path.is_file() else b"")
+        manifest = Manifest.model_validate_json(patiently(on_disk.read_bytes, path) if on_disk.is_file() else b"")
     except (OSError, ValidationError):
-        cause = "this is not a readable manifest" if path.exists() else "missing; is this a revision folder?"
+        cause = "this is not a readable manifest" if on_disk.exists() else "missing; is this a revision folder?"
         raise InputError(Problem(str(path), cause)) from None
     if manifest.format_version > FORMAT_VERSION:
         raise InputError(Problem(str(path), f"format {manifest.format_version} needs a newer be-report"))

@@ -1,15 +1,20 @@
 """The folder of revisions. A revision appears whole, by one rename, and is never touched again."""
 
+import itertools
+import logging
 import os
 import re
 import shutil
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
+from be_lib.config.study import Study
 from be_lib.errors import InputError, Problem
-from be_lib.revisions.manifest import MANIFEST, read_manifest
+from be_lib.paths import naming, of_any_length, patiently, write_file
+from be_lib.revisions.manifest import MANIFEST, Manifest, read_manifest, refuse_inside_a_revision
 
 DRAFT = "draft"
 _REVISION = re.compile("rev-([0-9]{3,})")
@@ -18,14 +23,6 @@ _STAGING, _OLD_DRAFT, _FAILED_NOTEBOOK = ".staging", ".old-draft", "failed.ipynb
 
 def revision_name(number: int) -> str:
     return f"rev-{number:03}"
-
-
-def _write_durably(path: Path, data: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
 
 
 def _sync_folder(folder: Path) -> None:
@@ -37,50 +34,66 @@ def _sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
+def _move(source: Path, target: Path) -> None:
+    patiently(partial(of_any_length(source).rename, of_any_length(target)), source)
+
+
+def _manifest_in(folder: Path) -> Manifest | None:
+    try:
+        return read_manifest(folder)
+    except InputError:
+        return None
+
+
 class Store:
     def __init__(self, folder: Path) -> None:
-        if folder.exists() and not folder.is_dir():
+        self.folder, self._on_disk = folder, of_any_length(folder)
+        if self._on_disk.exists() and not self._on_disk.is_dir():
             raise InputError(Problem(str(folder), "the output folder is a file"))
-        if any(
-            (parent / MANIFEST).is_file() and _REVISION.fullmatch(parent.name)
-            for parent in [folder.resolve(), *folder.resolve().parents]
-        ):
-            raise InputError(
-                Problem(str(folder), "this is inside a finished revision, which must not change; choose another --out")
-            )
-        self.folder = folder
+        refuse_inside_a_revision(folder, "choose another --out")
+
+    def _numbers(self) -> list[int]:
+        """The highest first."""
+        matches = (_REVISION.fullmatch(path.name) for path in self._on_disk.glob("rev-*"))
+        return sorted((int(match[1]) for match in matches if match), reverse=True)
 
     def latest(self) -> int:
         """The highest revision number, or 0."""
-        matches = (_REVISION.fullmatch(path.name) for path in self.folder.glob("rev-*"))
-        return max((int(match[1]) for match in matches if match), default=0)
+        return max(self._numbers(), default=0)
 
     def path(self, number: int | None) -> Path:
         return self.folder / (revision_name(number) if number else DRAFT)
 
-    def current(self, fingerprint: str) -> Path | None:
-        """The latest revision, if it was made from the same things and is still whole."""
-        if not (number := self.latest()):
-            return None
-        try:
-            manifest = read_manifest(self.path(number))
-        except InputError:
-            return None
-        return (
-            self.path(number)
-            if manifest.fingerprint == fingerprint and not manifest.faults(self.path(number))
-            else None
-        )
+    def studies(self) -> Iterator[str]:
+        """The id in each revision, the latest first. A draft is nobody's history."""
+        return (manifest.study for number in self._numbers() if (manifest := _manifest_in(self.path(number))))
+
+    def refuse_another_study(self, study: Study) -> None:
+        """Release 1.0 let studies share a folder, and each of those may go on there."""
+        latest = next(self.studies(), None)
+        if latest is not None and not any(map(study.is_known_as, self.studies())):
+            cause = (
+                f"this folder holds the revisions of study {latest}; choose another --out. If that is this study's "
+                "old id, write it in the config as study.former_id"
+            )
+            raise InputError(Problem(str(self.folder), cause))
+
+    def current(self, fingerprint: str) -> Manifest | None:
+        """That of the latest revision, if it was made from the same things and is still whole."""
+        folder = self.path(number := self.latest())
+        manifest = _manifest_in(folder) if number else None
+        return manifest if manifest and manifest.fingerprint == fingerprint and not manifest.faults(folder) else None
 
     @contextmanager
     def locked(self, on_wait: Callable[[], None]) -> Iterator[None]:
         """One run at a time. The system frees the lock of a killed run, whose leftovers go here."""
         from filelock import FileLock, Timeout
 
-        self.folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self.folder / ".lock")
+        lock = FileLock(self._on_disk / ".lock")
         while not lock.is_locked:
             try:
+                with naming(self.folder):
+                    self._on_disk.mkdir(parents=True, exist_ok=True)
                 lock.acquire(timeout=0.5)
             except Timeout:
                 on_wait()
@@ -88,29 +101,55 @@ class Store:
             self._clear_leftovers()
             yield
         finally:
-            self._clear_leftovers()
-            lock.release()
+            try:
+                self._clear_leftovers()
+            finally:
+                lock.release()
 
     def _clear_leftovers(self) -> None:
-        if (self.folder / _OLD_DRAFT).is_dir() and not self.path(None).exists():
-            (self.folder / _OLD_DRAFT).rename(self.path(None))
-        for name in (_STAGING, _OLD_DRAFT):
-            shutil.rmtree(self.folder / name, ignore_errors=True)
+        """What a program still holds stays until the next run, and is in nobody's way."""
+        for old in self._on_disk.glob(f"{_OLD_DRAFT}*"):
+            manifest = None if (self._on_disk / DRAFT).exists() else _manifest_in(old)
+            if manifest and not manifest.faults(old):
+                _move(old, self.path(None))
+        for folder in (*self._on_disk.glob(f"{_STAGING}*"), *self._on_disk.glob(f"{_OLD_DRAFT}*")):
+            with suppress(OSError):
+                patiently(partial(shutil.rmtree, folder), folder)
+
+    def _unused(self, name: str) -> Path:
+        names = (f"{name}-{number}" if number > 1 else name for number in itertools.count(1))
+        return self.folder / next(name for name in names if not (self._on_disk / name).exists())
 
     def keep_failed_notebook(self, data: bytes) -> Path:
-        _write_durably(self.folder / _FAILED_NOTEBOOK, data)
-        return self.folder / _FAILED_NOTEBOOK
+        path = self.folder / _FAILED_NOTEBOOK
+        patiently(partial(write_file, path, data), path)
+        return path
 
     def publish(self, number: int | None, files: Mapping[str, bytes]) -> Path:
         """Call while locked."""
-        staging, target = self.folder / _STAGING, self.path(number)
-        if number is None and target.exists() and not (target / MANIFEST).is_file():
+        staging, target = self._unused(_STAGING), self.path(number)
+        replaces_a_draft = number is None and of_any_length(target).exists()
+        if replaces_a_draft and not of_any_length(target / MANIFEST).is_file():
             raise InputError(Problem(str(target), "this folder is not a draft of ours, so it will not be replaced"))
         for name, data in files.items():
-            _write_durably(staging / name, data)
-        if number is None and target.exists():
-            target.rename(self.folder / _OLD_DRAFT)
-        staging.rename(target)
-        _sync_folder(self.folder)
-        (self.folder / _FAILED_NOTEBOOK).unlink(missing_ok=True)
+            write_file(staging / name, data, durably=True)
+        if replaces_a_draft:
+            _move(target, self._unused(_OLD_DRAFT))
+        _move(staging, target)
+        _sync_folder(self._on_disk)
+        with suppress(OSError):
+            (self._on_disk / _FAILED_NOTEBOOK).unlink(missing_ok=True)
         return target
+
+
+def folder_for(study: Study, parent: Path) -> Path:
+    """That which holds the study's latest revision; else the first of its names that no other study has."""
+    owners = {name: next(Store(parent / name).studies(), None) for name in study.folder_names()}
+    if own := next((name for name, owner in owners.items() if owner and study.is_known_as(owner)), None):
+        return parent / own
+    first, second, *_ = owners
+    if owners[first]:
+        logging.getLogger("be_lib").warning(
+            "%s holds study %s. If that is this study's old id, write it as study.former_id.", first, owners[first]
+        )
+    return parent / (second if owners[first] else first)

@@ -11,6 +11,7 @@ from typing import Any
 
 from be_lib.config.study import load_study
 from be_lib.errors import InputError, Problem
+from be_lib.paths import of_any_length, shown
 from be_lib.report import verdicts
 from be_lib.report.revision import RevisionInfo
 from be_lib.revisions.manifest import MANIFEST, Manifest, read_manifest, sha256
@@ -121,8 +122,9 @@ def _chain_faults(folder: Path, manifest: Manifest) -> list[str]:
 
 
 def verification(folder: Path) -> Verification:
+    folder = of_any_length(folder)
     if not any((folder / name).exists() for name in (MANIFEST, "results.json", "inputs")):
-        raise InputError(Problem(str(folder), "this is not a revision folder, such as rev-001"))
+        raise InputError(Problem(shown(folder), "this is not a revision folder, such as rev-001"))
     try:
         manifest = read_manifest(folder)
     except InputError as error:

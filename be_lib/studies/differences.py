@@ -165,17 +165,31 @@ def setting_changes(before: Study, after: Study) -> tuple[ValueChange, ...]:
     return value_changes(*(dict(_flattened(study.config.model_dump(mode="json"))) for study in (before, after)))
 
 
-def _as_text(table: Table, key: list[str]) -> pd.DataFrame:
+def _as_text(table: Table, key: list[str], *, as_typed: bool) -> pd.DataFrame:
     """The table as text, indexed by its key and, for rows that share one, their order."""
+    from be_lib.inputs.cells import BLQ
+    from be_lib.inputs.grid import cell_text
     from be_lib.inputs.table import plain
 
     frame = table.frame[[name for name in table.columns if name != "blq"]]
     frame = frame.apply(lambda column: column.map({value: plain(value) for value in column.dropna().unique()}))
     frame = frame.astype(object).fillna("")
+    numbers = table.frame
     if "blq" in table:
         frame.loc[table.frame["blq"], "concentration"] = "BLQ"
+        numbers = numbers.assign(concentration=numbers["concentration"].mask(numbers["blq"], BLQ))
+    for file, columns in table.as_typed.items() if as_typed else ():
+        for name in (name for name in columns if name in frame and name not in key):
+            typed = numbers.loc[numbers["_file"] == file, name].dropna().map(columns[name].get).dropna()
+            frame.loc[typed.index, name] = typed.map(cell_text)
     keyed: pd.DataFrame = frame.set_index([*key, frame.groupby(key).cumcount().rename("_occurrence")])
     return keyed
+
+
+def _both_sides(before: Table | None, after: Table | None, key: list[str], *, as_typed: bool) -> list[pd.DataFrame]:
+    """A side that is absent has the other's columns, and no rows."""
+    pairs = ((before, before or after), (after, after or before))
+    return [_as_text(table, key, as_typed=as_typed)[: None if own else 0] for own, table in pairs if table]
 
 
 def _table_changes(name: str, before: Table | None, after: Table | None) -> Iterator[DataChange]:
@@ -193,8 +207,10 @@ def _table_changes(name: str, before: Table | None, after: Table | None) -> Iter
             after=", ".join(sides[-1].columns),
         )
         return
-    old, new = _as_text(sides[0], key), _as_text(sides[-1], key)
-    old, new = old if before else old[:0], new if after else new[:0]
+    old, new = _both_sides(before, after, key, as_typed=False)
+    if old.equals(new) and sides[0].units == sides[-1].units:
+        return
+    old_typed, new_typed = _both_sides(before, after, key, as_typed=True)
 
     def named(index: tuple[str, ...]) -> str:
         return ", ".join(f"{column} {value}" for column, value in zip(key, index, strict=False) if value != "")
@@ -208,22 +224,21 @@ def _table_changes(name: str, before: Table | None, after: Table | None) -> Iter
             )
 
     both, columns = new.index[new.index.isin(old.index)], list(dict.fromkeys([*new.columns, *old.columns]))
-    then, now = (frame.reindex(index=both, columns=columns, fill_value="").to_numpy() for frame in (old, new))
-    for row, column in zip(*(then != now).nonzero(), strict=True):
-        yield DataChange(
-            "changed",
-            name,
-            key=named(both[row]),
-            column=columns[column],
-            before=then[row, column],
-            after=now[row, column],
-        )
+    then, now, then_typed, now_typed = (
+        frame.reindex(index=both, columns=columns, fill_value="").to_numpy()
+        for frame in (old, new, old_typed, new_typed)
+    )
+    for cell in zip(*(then != now).nonzero(), strict=True):
+        # Under another unit, scale or code, the same text is another value.
+        was, has_become = (then, now) if then_typed[cell] == now_typed[cell] else (then_typed, now_typed)
+        yield DataChange("changed", name, named(both[cell[0]]), columns[cell[1]], was[cell], has_become[cell])
     yield from (
-        DataChange("added", name, key=row, column=None, before=None, after=values) for row, values in contents(new, old)
+        DataChange("added", name, key=row, column=None, before=None, after=values)
+        for row, values in contents(new_typed, old)
     )
     yield from (
         DataChange("removed", name, key=row, column=None, before=values, after=None)
-        for row, values in contents(old, new)
+        for row, values in contents(old_typed, new)
     )
     for unit in value_changes(sides[0].units, sides[-1].units):
         yield DataChange("changed", name, key="unit", column=unit.name, before=unit.before, after=unit.after)

@@ -74,7 +74,7 @@ def relative(name: str, expected: float, obtained: Any, tolerance: float, *, sca
 
 def analysed(kind: str, files: Mapping[str, str] | None = None, **settings: Any) -> Outcome:
     """Writes a config, and any files, and analyses it as the command would."""
-    with tempfile.TemporaryDirectory(prefix="be-report-") as folder:
+    with tempfile.TemporaryDirectory(prefix="be-report-", ignore_cleanup_errors=True) as folder:
         config = json.dumps({"study": {"id": "validation", "type": kind}, **settings}, default=str, ensure_ascii=False)
         for name, text in {"study.yaml": config, **(files or {})}.items():
             (Path(folder) / name).write_text(text, "utf-8")

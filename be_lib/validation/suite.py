@@ -4,6 +4,7 @@ import platform
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+from be_lib.paths import write_file
 from be_lib.render.document import PageInfo
 from be_lib.render.rendering import Rendering
 from be_lib.report.blocks import Block, Column, Conclusion, Contents, Heading, Paragraph, Table, Title, texts
@@ -87,6 +88,5 @@ def validate(reference: Path | None, out: Path, progress: Callable[[str], None])
         results.append(run_case(case))
     date = report_date(None).isoformat()
     page = PageInfo(_TITLE, "be-report", f"Version {__version__}", date)
-    out.mkdir(parents=True, exist_ok=True)
-    (out / "validation.pdf").write_bytes(Rendering.of_blocks(_blocks(results, date), page, shipped_templates()).pdf())
+    write_file(out / "validation.pdf", Rendering.of_blocks(_blocks(results, date), page, shipped_templates()).pdf())
     return results, out / "validation.pdf"

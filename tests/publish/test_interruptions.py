@@ -1,6 +1,7 @@
 """With real processes: no failure leaves a partial revision or a kernel, and the next run works."""
 
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -120,7 +121,11 @@ def test_a_kill_while_the_revision_is_being_written(rerun):
 
 def test_a_full_disk_while_the_revision_is_being_written(rerun):
     done = with_fault_on_third_write("raise OSError(errno.ENOSPC, 'No space left on device')", rerun.arguments("1"))
-    assert (done.returncode, "No space left" in done.stderr, "Traceback" in done.stderr) == (1, True, False)
+    assert (done.returncode, bool(re.search(r"staging.+: No space left", done.stderr)), "Traceback" in done.stderr) == (
+        1,
+        True,
+        False,
+    )
     rerun.assert_nothing_lost()
 
 

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import pdf_text, statuses
+from helpers import cli, pdf_text, statuses
 
 import be_lib
 from be_lib.report.changes import change_tables
@@ -149,3 +149,25 @@ def test_the_report_and_its_diff_give_f2_as_it_is(dissolved):
     table = next(t for t in change_tables(be_lib.diff(first.folder, second.folder)) if t.id == "changes-results")
     shown = {row[1]: float(row[3]) for row in table.rows}
     assert (shown["f2"], shown["Lower limit"]) == pytest.approx((f2_of(12), f2_of(12)), abs=0.5)
+
+
+def test_samples_before_any_release_cannot_carry_a_pass(dissolved):
+    times, lag = (30, 60, 90, 120, 135, 150, 180), [1] * 4
+    parts = profiles("T", [*lag, 30, 55, 86], times=times), profiles("R", [*lag, 45, 70, 95], times=times)
+    outcome = dissolved(*parts).analyze()
+    assert (outcome.verdict, kinds(outcome)) == ("incomplete", {"similar_by_plateau"})
+
+
+def test_a_header_of_hours_is_their_unit(dissolved):
+    times = (6, 8, 12, 24)
+    table = pd.concat([profiles("T", (30, 55, 88, 95), times=times), profiles("R", (60, 85, 95, 98), times=times)])
+    assert dissolved(table.rename(columns={"time (min)": "Hours"})).analyze().verdict == "fail"
+    assert "may be hours" in dissolved(table.rename(columns={"time (min)": "time"})).problems()
+
+
+def test_new_takes_a_medium_from_each_sheets_name(tmp_path):
+    with pd.ExcelWriter(tmp_path / "dissolution.xlsx") as book:
+        for name, by in (("pH 1.2", 2), ("pH 6.8", 12)):
+            pd.concat([profiles("T", lower_by(by)), profiles("R", MEANS)]).to_excel(book, sheet_name=name, index=False)
+    cli("new", "dissolution.xlsx", cwd=tmp_path)
+    assert be_lib.analyze(tmp_path / "study.yaml").comparison("dissolution/f2/pH 6.8").verdict == "fail"

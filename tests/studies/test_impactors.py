@@ -29,6 +29,7 @@ def small(study):
         ("andersen-28.3", {"Chamber": 90, "Stage 0": 5, "Stage 1 to filter": 3}, 3),
         ("andersen-28.3", {"Group 1 (>9 µm)": 95, "Group 2 (<9 µm)": 4}, 4),
         ("andersen-28.3", {"Stage 0": 5, "Stages 1-3": 3, "Stages 4-7": 2, "Filter": 1}, 6),
+        ("ngi-30", {"Stage 1+2": 5, "Stages 3, 4 and 5": 3, "Stage 6": 2, "Stage 7 + MOC": 1}, 6),
         ({"name": "Short stack", "cuts_um": {"Top": 9.0, "Low": 4.7}}, {"Top": 9, "Low": 3, "Filter": 2}, 5),
         (
             {"name": "ACI", "cuts_um": {"-1": 9.0, "0": 5.8, "1": 4.7}},
@@ -139,3 +140,57 @@ def test_the_parts_of_a_bound_by_hand(study):
     ours = [parts[name] for name in ("means", "between_batches", "within_batches", "within_containers", "allowance")]
     assert ours == pytest.approx([0.01, 0.16 / 3, 0.04 / 3, 0, -0.01 / 3 - 0.020891], abs=1e-6)
     assert sum(ours) + parts["uncertainty"] == pytest.approx(outcome.comparisons[0].values["upper_bound"])
+
+
+def kinds(outcome):
+    return [query.id.partition("/")[0] for query in outcome.queries]
+
+
+def oriented(ratio):
+    """Each orientation has bottles of its own."""
+    random = np.random.default_rng(3)
+    rows = [
+        (kind, kind, bottle, "Horizontal" if bottle >= 30 else "Upright", 100 * by * random.lognormal(0, 0.02))
+        for kind in "TR"
+        for bottle in range(60)
+        for by in [1 if kind == "R" else ratio if bottle >= 30 else 0.98]
+    ]
+    return pd.DataFrame(rows, columns=["product", "batch", "container", "Orientation", "content"])
+
+
+@pytest.mark.parametrize(
+    ("ratio", "verdict", "raised"), [(1.17, "incomplete", ["conditions_pooled"]), (1.02, "pass", [])]
+)
+def test_conditions_under_another_header_cannot_hide_a_failure(study, ratio, verdict, raised):
+    outcome = study("in_vitro", {"repriming": oriented(ratio)}).analyze()
+    assert (outcome.verdict, kinds(outcome)) == (verdict, raised)
+
+
+def test_codes_cannot_join_a_failing_condition_to_another(study):
+    source = {"path": "repriming.csv", "columns": {"condition": "Orientation"}}
+    own = study("in_vitro", {"repriming": oriented(1.17)})
+    outcome = own.set(data={"repriming": source | {"codes": {"condition": {"Horizontal": "Upright"}}}}).analyze()
+    assert (outcome.verdict, kinds(outcome)) == ("incomplete", ["recoded_values"])
+
+
+def test_two_spellings_of_a_condition_are_refused(study):
+    assert "spell this otherwise" in study("in_vitro", {"repriming": rested(**{"14 days": 1, "14days": 1})}).problems()
+
+
+@pytest.mark.parametrize(("text", "raised"), [("<25", ["high_limit"]), ("<0.05", [])])
+def test_a_high_limit_of_quantification_is_queried(study, text, raised):
+    table = pd.concat(lognormal_runs(kind, 3) for kind in "TR").assign(**{"Stage 2": text})
+    assert kinds(study("in_vitro", {"aerodynamic_size": table}, analysis={"impactor": "ngi-30"}).analyze()) == raised
+
+
+def test_a_flow_that_is_not_the_impactors_or_has_no_data(study):
+    table = pd.concat(lognormal_runs(kind, 3, **{"Flow (L/min)": 60}) for kind in "TR")
+    own = study("in_vitro", {"aerodynamic_size": table}, analysis={"impactor": "ngi-30"})
+    own.set(data={"aerodynamic_size": {"path": "aerodynamic_size.csv", "ignore": ["Flow (L/min)"]}})
+    assert kinds(own.analyze()) == ["conditions_pooled"]
+    assert "no row of the data has" in own.set(analysis={"impactor_by_condition": {"15": "ngi-15"}}).problems()
+
+
+def test_swapped_diameters_of_one_spray_are_refused(study):
+    sprays = [two_products([{"dmax": long, "dmin": 20}] * 2, spray=n) for n, long in enumerate((30, 19))]
+    assert "Dmin is greater than Dmax" in study("in_vitro", {"spray_pattern": pd.concat(sprays)}).problems()

@@ -56,7 +56,7 @@ def test_impossible_settings(study, settings, cause):
 
 
 def test_a_pilot_gives_each_tests_variances_and_is_stored_with_the_plan(study, example):
-    pilot = example("nasal-spray")
+    pilot = example("nasal-spray").cell("priming", 40, "content (µg)", "500")
     plan = study("in_vitro_planning", {}, analysis={"pilot": "../nasal-spray/study.yaml"})
     assert cli("run", plan.path, "--out", plan.out).returncode == 0
     revision = plan.out / "rev-001"
@@ -71,5 +71,6 @@ def test_a_pilot_gives_each_tests_variances_and_is_stored_with_the_plan(study, e
         math.prod(r["probability"] for r in derived["tests"])
     )
     assert max(row["monte_carlo_error"] for row in derived["power"]) < 0.005
-    assert "taken to be independent of each other" in pdf_text(revision / "report.pdf")
+    for words in ("taken to be independent of each other", "The pilot has one open query"):
+        assert words in pdf_text(revision / "report.pdf")
     assert cli("verify", revision).returncode == 0

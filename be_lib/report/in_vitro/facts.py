@@ -27,7 +27,7 @@ _MASS_BALANCE, _CONTENT = "Mass balance (% of label)", "Content (% of label)"
 class Measure:
     """`comparison` is None for a measure that is only described. `lacking` counts runs with no value.
 
-    `largest_part` is that of the bound of a PBE that fails, or "uncertainty" if its estimate passes.
+    `largest_part` is that of the bound of a PBE that fails.
     """
 
     id: str
@@ -39,6 +39,7 @@ class Measure:
     has_several_stages: bool
     lacking: int
     largest_part: str | None
+    fails_by_uncertainty: bool
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def _largest_part(measure: MeasureResult) -> str | None:
         return None
     parts = vars(bound_parts(measure, measure.pbe))
     ours = (name for name in parts if name not in ("allowance", "uncertainty"))
-    return max(ours, key=parts.__getitem__) if measure.pbe.criterion.estimate > 0 else "uncertainty"
+    return max(ours, key=parts.__getitem__)
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,7 @@ def _measure(result: InVitroResult, measure: MeasureResult) -> Measure:
         has_several_stages=measure.values["stage"].nunique() > 1,
         lacking=int(measure.values["value"].isna().sum()),
         largest_part=_largest_part(measure),
+        fails_by_uncertainty=bool(measure.pbe and not measure.pbe.passed and measure.pbe.criterion.estimate <= 0),
     )
 
 

@@ -53,7 +53,9 @@ def containers(measure: MeasureResult) -> Figure:
 
 
 def overview(comparisons: Sequence[Comparison]) -> Figure:
-    with canvas(min(0.7 + 0.21 * len(comparisons), 8)) as figure:
+    labels = [textwrap.fill(comparison.label, 60) for comparison in comparisons]
+    row = 0.07 + 0.14 * max(label.count("\n") + 1 for label in labels)
+    with canvas(min(0.7 + row * len(comparisons), 8)) as figure:
         ratios, bounds = figure.subplots(1, 2, sharey=True)
         shown = [100 * (comparison.values["ratio"] or 1) for comparison in comparisons]
         for y, (comparison, ratio) in enumerate(zip(comparisons, shown, strict=True)):
@@ -77,7 +79,7 @@ def overview(comparisons: Sequence[Comparison]) -> Figure:
         )
         ratios.axvline(100, **GUIDE)
         ratios.set(xlim=(low, high), ylim=(len(comparisons) - 0.4, -0.6), xlabel="Geometric mean ratio, T/R (%)")
-        ratios.set_yticks(range(len(comparisons)), [textwrap.fill(comparison.label, 45) for comparison in comparisons])
+        ratios.set_yticks(range(len(comparisons)), labels)
         bounds.axvline(0, **GUIDE)
         bounds.locator_params("x", nbins=5)
         bounds.set_xlabel("PBE estimate and 95% upper bound")

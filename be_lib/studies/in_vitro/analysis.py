@@ -42,6 +42,7 @@ from be_lib.studies.result import outcome_of
 from be_lib.text import natural_key
 
 _FLOW = re.compile(r"([0-9]+(?:\.[0-9]+)?) ?(?:l/min|lpm|l per min)", re.IGNORECASE)
+_BARE_FLOW = re.compile(r"(15|28\.3|30|60|90|100)(?:\.0)?")
 
 
 def _pbe_terms(results: list[MeasureResult]) -> list[Record]:
@@ -119,7 +120,7 @@ def _impactor_of(reader: TableReader, tested: Tested, options: InVitroAnalysis) 
     if "site" not in tested.table or not len(tested.table.frame):
         return None
     condition = tested.table.frame["condition"].iloc[0] if "condition" in tested.table else ""
-    impactor, flow = impactor_under(options, condition), _FLOW.search(condition)
+    impactor, flow = impactor_under(options, condition), _FLOW.search(condition) or _BARE_FLOW.fullmatch(condition)
     is_stated = condition.casefold() in map(str.casefold, options.impactor_by_condition)
     theirs = _FLOW.search(impactor.label) if impactor else None
     is_another_flow = flow and (float(flow[1]) != float(theirs[1]) if theirs else tested.condition and not is_stated)
@@ -134,6 +135,10 @@ def _test_results(
 ) -> tuple[dict[str, TestResult], list[DissolutionResult]]:
     others, options = [tested for tested in each if tested.test.kind != "dissolution"], config.analysis
     impactors = {tested.id: _impactor_of(reader, tested, options) for tested in others}
+    found = {name.casefold() for tested in others for name in tested.table.frame.get("condition", ())}
+    for name in (name for name in options.impactor_by_condition if name.casefold() not in found):
+        location = ("analysis", "impactor_by_condition", name)
+        reader.problems.append(reader.study.problem(location, "no row of the data has this condition"))
     for tested in others:
         reader.problems += row_problems(tested.kept, tested.test, impactors[tested.id], reader.problems)
     reader.raise_problems()

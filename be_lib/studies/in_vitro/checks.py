@@ -9,11 +9,11 @@ from be_lib.guidances.model import Guidance, Route
 from be_lib.inputs.frames import rows_by
 from be_lib.inputs.table import plain
 from be_lib.phrases import counted, listed
+from be_lib.studies.in_vitro.columns import condition_key
 from be_lib.studies.in_vitro.conditions import checks_of_test
 from be_lib.studies.in_vitro.result import Tested, TestResult, batches_in
 from be_lib.studies.outcome import Check, check
 from be_lib.studies.result import PRODUCT_NAMES
-from be_lib.text import fold
 
 
 def required_tests(guidance: Guidance, route: Route, config: InVitroConfig) -> list[str]:
@@ -34,8 +34,13 @@ def _places(result: Tested) -> Iterator[tuple[str, pd.DataFrame]]:
 def _conditions(guidance: Guidance, done: Sequence[Tested]) -> Iterator[Check]:
     for name in dict.fromkeys(result.name for result in done if result.test.conditions):
         test = guidance.tests[name]
-        found = {fold(own) for result in done if result.name == name for own in result.kept.frame.get("condition", ())}
-        absent = [wanted for wanted in test.conditions if fold(wanted) not in found]
+        found = {
+            condition_key(own)
+            for result in done
+            if result.name == name
+            for own in result.kept.frame.get("condition", ())
+        }
+        absent = [wanted for wanted in test.conditions if condition_key(wanted) not in found]
         message = f"Missing: {listed(absent)}." if absent else "Each was tested."
         requirement = f"{test.title}: under {listed(test.conditions)}"
         yield check(f"conditions/{name}", requirement, not absent, message, required=True)

@@ -80,7 +80,7 @@ _SPRAY = Column("spray", "Spray", "id", required=False, aliases=("replicate", "r
 CONDITION = Column(
     "condition", "Condition", "id", required=False, blank_ok=True, aliases=("test condition",), sas_name="COND"
 )
-_TIME = Column("time", "Time", "time", aliases=("time point", "sampling time", "minutes"), minimum=0)
+_TIME = Column("time", "Time", "time", aliases=("time point", "sampling time", "minutes", "hours"), minimum=0)
 _DISSOLVED = Column(
     "dissolved",
     "Dissolved",
@@ -195,6 +195,11 @@ def table_spec(test: InVitroTest, sites: Collection[str] = ()) -> TableSpec:
     return TableSpec(tuple(columns), (*key, "spray"), wide, log_scale_ok=test.kind == "direct")
 
 
+def condition_key(name: str) -> str:
+    """Without its spaces and case, but with its decimal point: pH 6.8 is not pH 68."""
+    return re.sub(r"[\s_]+", "", name.casefold()).replace(",", ".")
+
+
 def _with_conditions(reader: TableReader, table: Table) -> Table:
     """One condition is no reason to tell rows apart."""
     if "condition" not in table:
@@ -204,6 +209,9 @@ def _with_conditions(reader: TableReader, table: Table) -> Table:
         reader.problems += table.problems_where(
             names == "", "condition", "other rows name their condition; name this one's"
         )
+        spellings = names[~names.str.casefold().duplicated()]
+        is_respelt = spellings.map(condition_key).duplicated().reindex(names.index, fill_value=False)
+        reader.problems += table.problems_where(is_respelt, "condition", "other rows spell this otherwise; use one way")
         return table
     frame = table.frame if any(names) else table.frame.drop(columns="condition")
     return replace(table, frame=frame, key=tuple(name for name in table.key if name != "condition"))

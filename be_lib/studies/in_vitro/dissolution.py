@@ -1,6 +1,6 @@
 """Dissolution profiles, compared by f2: the products as wholes, and each pair of batches."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -16,15 +16,28 @@ from be_lib.studies.in_vitro.columns import CONTAINER_KEY
 from be_lib.studies.in_vitro.result import DissolutionResult, Profiles, Tested
 from be_lib.studies.in_vitro.rows import OR_EXCLUDE, unit_name
 from be_lib.studies.outcome import Check, Comparison, check, pass_or_fail
+from be_lib.text import fold
 
 MOST_OF_A_FRACTION = 1.5
 EARLIEST_PLAIN_MINUTE = 5
-"""With no unit, times that start sooner may as well be hours."""
+_NAMED_UNITS = {"h": {"h", "hr", "hrs", "hour", "hours"}, "min": {"min", "mins", "minute", "minutes"}}
+
+
+def _unit_of_time(table: Table) -> str | None:
+    """A header such as Hours is its own unit."""
+    headers = {fold(own.get("time", "")) for own in table.headers.values()}
+    named = (unit for unit, names in _NAMED_UNITS.items() if headers <= names)
+    return table.units.get("time") or next(named, None)
+
+
+def _may_be_hours(times: Sequence[float]) -> bool:
+    """Sampling by minutes starts at 5 or later, and within the first half hour keeps to round steps."""
+    return times[0] < EARLIEST_PLAIN_MINUTE or (times[-1] <= 24 and any(time % 2.5 for time in times))
 
 
 def _values(table: Table) -> pd.DataFrame:
     """Time zero says nothing of the products, and would only raise f2."""
-    unit = table.units.get("time", "min")
+    unit = _unit_of_time(table) or "min"
     if (factor := conversion(unit, "min")) is None:
         raise InputError(table.whole_problem(f"{unit} is not a known unit of time", "time"))
     rows = table.frame.assign(time=(table.frame["time"] * factor).round(6)).query("time > 0")
@@ -62,7 +75,7 @@ def dissolution_result(tested: Tested) -> DissolutionResult:
     batches = (dict.fromkeys(batch for own, batch, _ in values.index if own == kind) for kind in "TR")
     pairs = [(test, reference) for test, reference in product(*batches)]
     compared = tuple(_compared(values, pair) for pair in [None, *(pairs if len(pairs) > 1 else ())])
-    if "time" not in table.units and float(values.columns[0]) < EARLIEST_PLAIN_MINUTE:
+    if not _unit_of_time(table) and _may_be_hours(list(map(float, values.columns))):
         remedy = Remedy({"units": {"time": Choice("the unit of time", ("min", "h"))}})
         cause = "the conditions of f2 go by minutes, and these times may be hours"
         raise InputError(table.settled_by(table.whole_problem(cause, "time"), remedy))

@@ -7,6 +7,7 @@ from be_lib.inputs.headers import split_unit
 from be_lib.text import fold
 
 FINAL_SITES = ("moc", "filter")
+_LAST_STAGE = 7
 _STAGE = re.compile("(?:stage|stg|st|s|plate|cup)?([0-9])")
 _FILTER = re.compile("f|(?:final|backup|after|external|moc|mocand)?filter(?:(?:and|plus)?moc)?")
 _ACCESSORY = re.compile(
@@ -40,9 +41,24 @@ def _size(text: str) -> float:
     return float(text.replace(",", "."))
 
 
+def _listed_stages(words: str) -> str | None:
+    """Such as "stages 3, 4 and 5" or "stage 7 + MOC", if they follow each other."""
+    names = [re.sub(f"^{_STAGE_WORD} ?", "", part) for part in re.split(r" ?(?:[+,&]|\band\b) ?", words) if part]
+    numbers, finals = [int(name) for name in names if name.isdigit()], [name for name in names if not name.isdigit()]
+    is_a_run = numbers and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    if not (is_a_run and re.match(_STAGE_WORD, words) and len(names) > 1 and set(finals) <= {"f", *FINAL_SITES}):
+        return None
+    # Every known impactor ends at stage 7; after an earlier one, the stages between would be taken as included.
+    if finals and numbers[-1] != _LAST_STAGE:
+        return None
+    return f"stage {numbers[0]} to {'filter' if finals else f'stage {numbers[-1]}'}"
+
+
 def _group_name(text: str) -> str | None:
     """Such as "stage 3 to filter", "over 9 µm" or "4.7 to 9 µm"."""
     words = " ".join(text.lower().replace("_", " ").split())
+    if stages := _listed_stages(words):
+        return stages
     if run := _RUN.fullmatch(words):
         return f"stage {run[1]} to {f'stage {run[2]}' if run[2].isdigit() else 'filter'}"
     over, under, between = (pattern.search(words) for pattern in (_OVER, _UNDER, _BETWEEN))

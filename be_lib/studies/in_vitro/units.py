@@ -119,7 +119,13 @@ def unit_values(table: Table, test: InVitroTest, impactor: Impactor | None, opti
         elif measure.method != "described":
             for position in np.flatnonzero(~(units[name] > 0)):
                 why = "is zero, which has no logarithm" if units.at[position, name] == 0 else "would need extrapolation"
-                cause = f"{measure.label} of {container_name(units.iloc[position])} {why}; exclude it with a reason"
+                is_of_all = not (units[name] > 0).any() and "site" in table
+                advice = (
+                    "no run has it, so give the stages on both sides of it apart"
+                    if is_of_all
+                    else "exclude it with a reason"
+                )
+                cause = f"{measure.label} of {container_name(units.iloc[position])} {why}; {advice}"
                 problems.append(table.problem(first_rows[int(position)], "container", cause, f"{name} {why}"))
     raise_problems(problems)
     return units

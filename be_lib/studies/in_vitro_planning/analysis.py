@@ -9,11 +9,11 @@ import numpy as np
 from be_lib.config.study_types import InVitroPlanningAnalysis, InVitroPlanningConfig
 from be_lib.errors import InputError
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.table import TableReader
+from be_lib.inputs.table import Interpretation, TableReader
 from be_lib.stats.pbe import ProductVariance, population_bioequivalence
 from be_lib.stats.pbe_power import SIMULATIONS, PlannedTest, Variation
 from be_lib.stats.power import smallest_by_bisection
-from be_lib.studies.analyze import unscreened
+from be_lib.studies.analyze import analyze_study
 from be_lib.studies.in_vitro.comparisons import logs_by_container
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult
 from be_lib.studies.in_vitro_planning.result import InVitroPlan, Planned, Ratio, chance_that_all_pass, chances
@@ -72,10 +72,13 @@ def _pilot(reader: TableReader) -> InVitroResult | None:
     try:
         if member.study is None:
             raise InputError(member.problems)
-        result = unscreened(member.study)
+        result = analyze_study(member.study)
     except InputError as error:
         raise InputError(replace(p, file=f"{p.file} (the pilot)", remedies=()) for p in error.problems) from None
     assert isinstance(result, InVitroResult)
+    for asked in result.outcome.open_queries:
+        text = f"The pilot has an open query, so its variances may be wrong. {asked.finding}"
+        reader.interpretations.append(Interpretation(member.path, text, caution=True))
     return result
 
 

@@ -5,9 +5,10 @@ import numpy as np
 from be_lib.inputs.table import plain
 from be_lib.phrases import listed
 from be_lib.stats.copies import same_rows
-from be_lib.stats.dissolution import FEWEST_TIMES, SIMILAR_FROM, similarity
-from be_lib.studies.in_vitro.result import InVitroResult
+from be_lib.stats.dissolution import FEWEST_TIMES, NEARLY_ALL, SIMILAR_FROM, similarity
+from be_lib.studies.in_vitro.result import DissolutionResult, InVitroResult
 from be_lib.studies.in_vitro.rows import unit_name
+from be_lib.studies.outcome import flag
 from be_lib.studies.queries.copies import copy_query
 from be_lib.studies.queries.notices import Notices, query, query_id
 
@@ -39,22 +40,37 @@ def failing_without_deciding(result: InVitroResult) -> Notices:
             yield query(id, f"{finding} It is evidence that the products differ.", remedy)
 
 
-def similar_by_its_plateau(result: InVitroResult) -> Notices:
-    """Under 85% nothing stops the profiles, and each further sample of a plateau raises f2."""
+def _f2_at(own: DissolutionResult, start: int, end: int) -> float:
+    values = own.values.iloc[:, start:end]
+    return similarity(values.columns.to_numpy(), values.loc["T"].to_numpy(), values.loc["R"].to_numpy()).f2
+
+
+def similar_by_its_level_parts(result: InVitroResult) -> Notices:
+    """Each sample before any release, or of a plateau under 85%, raises f2."""
     for own in (own for own in result.dissolution if result.pooled(own).verdict == "pass"):
-        means = own.values.groupby("product").mean().iloc[:, : own.compared[0].similarity.times]
-        is_level = (means.rsub(means.iloc[:, -1], axis=0) <= LEVEL_WITHIN).all().to_numpy()
-        rising = own.values.iloc[:, : max(int(is_level.argmax()) + 1, FEWEST_TIMES)]
-        if rising.shape[1] >= means.shape[1]:
-            continue
-        found = similarity(rising.columns.to_numpy(), rising.loc["T"].to_numpy(), rising.loc["R"].to_numpy())
-        if found.f2 < SIMILAR_FROM:
+        found = own.compared[0].similarity
+        means = own.values.groupby("product").mean().iloc[:, : found.times]
+        has_ended = (means.rsub(means.iloc[:, -1], axis=0) <= LEVEL_WITHIN).all().to_numpy()
+        start = int((means > LEVEL_WITHIN).any().to_numpy().argmax())
+        end = min(max(int(has_ended.argmax()) + 1, start + FEWEST_TIMES), found.times)
+        if not found.is_rapid and end - start < found.times and (f2 := _f2_at(own, start, end)) < SIMILAR_FROM:
             finding = (
-                f"{own.test.title}: both profiles are level from {plain(rising.columns[-1])} min. Without the later "
-                f"times f2 is {found.f2:.1f}, so the products are similar only by the samples of their plateau."
+                f"{own.test.title}: the profiles rise from {plain(means.columns[start])} to "
+                f"{plain(means.columns[end - 1])} min, and there f2 is {f2:.1f}. They are similar only by the samples "
+                "in which both are level."
             )
-            id = query_id("similar_by_plateau", own.id, f"{found.f2:.0f}")
-            yield query(id, finding, "Answer why the later times count.", overturns=result.pooled(own).decisive)
+            id = query_id("similar_by_plateau", own.id, f"{f2:.0f}")
+            yield query(id, finding, "Answer why the other times count.", overturns=result.pooled(own).decisive)
+
+
+def similar_only_by_fdas_rule(result: InVitroResult) -> Notices:
+    """Other regulators stop at the first time at which either product has reached 85%."""
+    for own in (own for own in result.dissolution if result.pooled(own).verdict == "pass"):
+        found, is_done = own.compared[0].similarity, (own.values.groupby("product").mean() >= NEARLY_ALL).any()
+        end = int(is_done.to_numpy().argmax()) + 1
+        if not found.is_rapid and FEWEST_TIMES <= end < found.times and (f2 := _f2_at(own, 0, end)) < SIMILAR_FROM:
+            requirement = f"{own.test.title}: similar up to the first product's {NEARLY_ALL}%"
+            yield flag(f"either_at_85/{own.id}", requirement, met=False, message=f"There, f2 is {f2:.1f}.")
 
 
 def implausible_profiles(result: InVitroResult) -> Notices:
@@ -90,4 +106,11 @@ def copied_profiles(result: InVitroResult) -> Notices:
             yield copy_query([own.id], own.test.title.lower(), pairs, overturns=result.pooled(own).decisive)
 
 
-SCREENS = (copied_profiles, implausible_profiles, batches_that_differ, similar_by_its_plateau, failing_without_deciding)
+SCREENS = (
+    copied_profiles,
+    implausible_profiles,
+    batches_that_differ,
+    similar_by_its_level_parts,
+    similar_only_by_fdas_rule,
+    failing_without_deciding,
+)

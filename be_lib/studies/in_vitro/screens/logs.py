@@ -34,7 +34,8 @@ def values_that_may_be_logs(result: InVitroResult) -> Notices:
     for test in result.tests:
         sources = result.config.tables().get(test.name, ())
         is_settled = all(source.scale == "log" or source.states_original_scale for source in sources)
-        if is_settled or is_held_against_the_label(result, test):
+        # An aerodynamic size is derived here, and is small and steady by nature.
+        if is_settled or test.test.kind == "aerodynamic" or is_held_against_the_label(result, test):
             continue
         if suspects := tuple(_as_logs(measure) for measure in test.measures if _looks_like_logs(measure)):
             comparisons = list(comparisons_with(result, [replace(test, measures=suspects)]))
