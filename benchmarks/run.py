@@ -5,6 +5,7 @@ a line, and nbconvert then writes HTML.
 """
 
 import argparse
+import compileall
 import contextlib
 import json
 import re
@@ -21,7 +22,7 @@ from pathlib import Path
 import psutil
 import simulate
 
-from be_lib.resources import EXAMPLES
+from be_lib.resources import EXAMPLES, PACKAGE
 from be_lib.validation.shipped import STUDIES
 
 BIN = Path(sys.executable).parent
@@ -141,6 +142,8 @@ def main() -> None:
     parser.add_argument("--reference", type=Path, help="the reference data, for its 360-subject replicate set")
     parser.add_argument("--only", help="run the baseline, and the jobs whose names match this pattern")
     options = parser.parse_args()
+    # As after an install, even where Python is told to write no bytecode.
+    compileall.compile_dir(PACKAGE, quiet=1)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         chosen = jobs(folder, scale=options.scale, reference=options.reference)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import nbformat
 import pandas as pd
-import pypdf
+import pypdfium2
 import pytest
 import yaml
 
@@ -119,7 +119,8 @@ def other_sizes(droplets):
 
 
 def pdf_pages(path):
-    return [" ".join(page.extract_text().split()) for page in pypdf.PdfReader(path).pages]
+    with pypdfium2.PdfDocument(path) as pdf:
+        return [" ".join(page.get_textpage().get_text_range().split()) for page in pdf]
 
 
 def pdf_text(path):

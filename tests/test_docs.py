@@ -5,7 +5,7 @@ import typing
 
 import pydantic
 import pytest
-from helpers import ROOT, SIX_SUBJECTS, Study, cli, parameter_table, pdf_text
+from helpers import ROOT, cli, pdf_text
 
 import be_lib
 from be_lib.config.study import load_study
@@ -32,6 +32,7 @@ def keys_of(annotation):
     return {key for argument in typing.get_args(annotation) for key in keys_of(argument)}
 
 
+@pytest.mark.slow
 def test_the_api_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cli("init", "pk-2x2", "my-study")
@@ -39,21 +40,29 @@ def test_the_api_examples_run(tmp_path, monkeypatch):
     assert (result.failed, result.attempted > 10) == (0, True)
 
 
-def test_the_walkthrough(tmp_path):
-    study, (open_lines, settled, exclusion) = Study(tmp_path), blocks("walkthrough.md", "yaml")
-    rows = [
-        f"{r.subject};{r.sequence};{r.period};{r.treatment};{time};{value};kl".replace("T", "A").replace("R", "B")
-        for r in parameter_table(SIX_SUBJECTS).itertuples()
-        for time, value in (("0", "<LLOQ"), ("0,5", r.cmax), ("2", "8,04"))
-    ]
-    study.write("plasma", "\n".join([*blocks("walkthrough.md", "text")[0].splitlines()[:2], *rows]))
-    cli("new", "plasma.csv", cwd=tmp_path)
+@pytest.mark.slow
+def test_the_walkthrough(example):
+    study, (open_lines, settled, answer, exclusion) = example("pk-2x2"), blocks("walkthrough.md", "yaml")
+    lab_file, said = (block.splitlines() for block in blocks("walkthrough.md", "text"))
+    samples = study.read("concentrations").drop(columns=["batch", "time (h)"]).assign(analyst="kl")
+    samples = samples.replace({"TR": "AB", "RT": "BA", "T": "A", "R": "B", "BLQ": "<LLOQ"})
+    reassayed = "\n".join([*lab_file[:2], samples.to_csv(sep=";", index=False, header=False).replace(".", ",")])
+    study.write("plasma", reassayed.replace("005;AB;1;A;1,5;8,55", "005;AB;1;A;1,5;0,855")).path.unlink()
+    cli("new", "plasma.csv", cwd=study.folder)
     assert open_lines in study.path.read_text("utf-8")
+
     study.path.write_text(settled)
-    assert round(100 * be_lib.run(study.path).outcome.comparison("cmax").values["lower"], 2) == 87.42
+    printed = cli("analyze", study.path).stdout
+    assert [line for line in [*said, answer.partition(': "')[0]] if line not in printed] == []
+    study.path.write_text(settled + answer)
+    first = be_lib.run(study.path)
+    assert first.outcome.ready
+
+    assert "matches no query" in study.write("plasma", reassayed).problems()
     study.path.write_text(settled + exclusion)
-    assert be_lib.run(study.path).folder == tmp_path / "reports/1042/rev-002"
-    assert "Vomited 20 minutes" in pdf_text(tmp_path / "reports/1042/rev-002/report.pdf")
+    second = be_lib.run(study.path)
+    assert second.folder == study.folder / "reports/1042/rev-002"
+    assert all(words in pdf_text(second.pdf) for words in ("Vomited 20 minutes", "0,855", "8,55"))
 
 
 def test_the_guidance_example_loads(study):

@@ -14,6 +14,7 @@ from typing import Annotated
 import typer
 
 import be_lib
+from be_lib.cli.progress import shown_progress
 from be_lib.errors import BeReportError, InputError
 from be_lib.paths import is_litter, shown
 
@@ -88,12 +89,12 @@ def run(
     ] = 600,
 ) -> None:
     """Execute the notebook and write a revision."""
-    from be_lib.cli import terminal
-
-    with terminal.progress() as progress:
+    with shown_progress() as progress:
         revision = be_lib.run(
             config, out, draft=draft, reason=reason, jobs=jobs, cell_timeout=cell_timeout, progress=progress
         )
+    from be_lib.cli import terminal
+
     terminal.show_outcome(revision.outcome)
     if not revision.created:
         terminal.say(f"Nothing has changed since {revision.folder.name}, so nothing was written.")
@@ -205,7 +206,7 @@ def validate(
     from be_lib.cli import terminal
     from be_lib.validation.suite import validate
 
-    with terminal.progress() as progress:
+    with shown_progress() as progress:
         results, pdf = validate(reference, out, progress)
     failed = [result for result in results if not result.passed]
     for result in failed:

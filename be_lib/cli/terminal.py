@@ -1,8 +1,7 @@
 """What the commands print. Users' text is never read as console markup."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 from rich import box
 from rich.console import Console
@@ -71,21 +70,3 @@ def _show_outstanding(outcome: Outcome) -> None:
     if outcome.open_queries:
         say("To answer, write in the config, under one `answers` key:")
         say("\n".join(["answers:", *(f"  {query.answer_line}" for query in outcome.open_queries)]))
-
-
-@contextmanager
-def progress() -> Iterator[Callable[[str], None]]:
-    """A spinner on a terminal; elsewhere, one line for each stage."""
-    console = Console(stderr=True)
-    if console.is_terminal:
-        with console.status("Starting") as status:
-            yield lambda message: status.update(Text(message))
-        return
-    seen = set()
-
-    def line(message: str) -> None:
-        if (stage := message.partition(": cell")[0]) not in seen:
-            seen.add(stage)
-            say(stage, error=True)
-
-    yield line

@@ -1,6 +1,7 @@
 """A kernel of this environment's own Python, in a private folder, that cannot outlive its run."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import KernelManager
 
 from be_lib.paths import write_file
+from be_lib.report import figure_spool
 from be_lib.revisions.recipe import Recipe
 
 _LONGEST_SOCKET_PATH = 90
@@ -24,14 +26,15 @@ _LONGEST_SOCKET_PATH = 90
 class Kernel(KernelManager):
     """Its spec is built here, so that no kernel installed elsewhere on the machine can take its place."""
 
-    def __init__(self, folder: Path, config: str) -> None:
+    def __init__(self, folder: Path, study_type: str) -> None:
         socket = str(folder / "k")
         # Kernels that start together race for TCP ports.
         local = sys.platform != "win32" and len(socket.encode()) < _LONGEST_SOCKET_PATH
         address = {"transport": "ipc", "ip": socket} if local else {}
         super().__init__(connection_file=str(folder / "kernel.json"), client_factory=AsyncKernelClient, **address)
         self.folder, self.workspace = folder, folder / "work"
-        self._config, self._clients = config, list[Any]()
+        self.figures, self._analysis = folder / "figures", folder / "analysis.pickle"
+        self._study_type, self._clients = study_type, list[Any]()
 
     @property
     def kernel_spec(self) -> KernelSpec:
@@ -51,13 +54,24 @@ class Kernel(KernelManager):
             "PYTHONHASHSEED": "0",
             "PYTHONUTF8": "1",
         }
-        environment |= {"BE_REPORT_KERNEL_FOLDER": str(self.folder), "BE_REPORT_KERNEL_CONFIG": self._config}
+        environment |= {
+            "BE_REPORT_KERNEL_FOLDER": str(self.folder),
+            "BE_REPORT_KERNEL_STUDY_TYPE": self._study_type,
+            "BE_REPORT_KERNEL_ANALYSIS": str(self._analysis),
+        }
+        environment[figure_spool.VARIABLE] = str(self.figures)
         with (self.folder / "kernel.log").open("wb") as log:
             self.start_kernel(cwd=str(self.workspace), env=environment, stdin=subprocess.PIPE, stdout=log, stderr=log)
 
     def write(self, files: Mapping[str, bytes]) -> None:
         for name, data in files.items():
             write_file(self.workspace / name, data)
+
+    def hand_over(self, result: object) -> None:
+        """Spares the notebook the analysis. The file lives and dies with the kernel's private folder."""
+        # Without the file, the notebook analyses for itself.
+        with suppress(pickle.PicklingError, AttributeError, TypeError):
+            write_file(self._analysis, pickle.dumps(result, pickle.HIGHEST_PROTOCOL))
 
     def log_tail(self) -> str:
         return (self.folder / "kernel.log").read_text(errors="replace")[-1500:].strip()
@@ -74,8 +88,8 @@ class Kernel(KernelManager):
 
     def close(self) -> None:
         self.kill()
-        for client in self._clients:
-            client.stop_channels()
+        while self._clients:
+            self._clients.pop().stop_channels()
         if self.has_kernel:
             self.shutdown_kernel(now=True)
 
@@ -90,7 +104,7 @@ class Kernels:
     @contextmanager
     def start(self, recipe: Recipe) -> Iterator[Kernel]:
         with tempfile.TemporaryDirectory(prefix="be-report-", ignore_cleanup_errors=True) as folder:
-            kernel = Kernel(Path(folder), recipe.config)
+            kernel = Kernel(Path(folder), recipe.study.config.study.type)
             try:
                 kernel.write(recipe.inputs)
                 with self._lock:

@@ -6,6 +6,7 @@ import shutil
 import signal
 import sys
 import threading
+from pathlib import Path
 
 
 def _exit_with_parent(folder: str) -> None:
@@ -28,13 +29,15 @@ def main() -> None:
         _exit_with_parent(os.environ["BE_REPORT_KERNEL_FOLDER"])
     # Done here, while the parent is still analysing; collecting garbage meanwhile would only cost time.
     gc.disable()
+    sys.modules["debugpy"] = None  # type: ignore[assignment]  # nobody can attach a debugger, and it is slow to load
     import pandas as pd
     from ipykernel.kernelapp import IPKernelApp
 
     from be_lib.report.opening import prepare
 
-    prepare(os.environ["BE_REPORT_KERNEL_CONFIG"])
+    prepare(os.environ["BE_REPORT_KERNEL_STUDY_TYPE"], Path(os.environ["BE_REPORT_KERNEL_ANALYSIS"]))
     gc.freeze()
+    gc.set_threshold(100_000)
     gc.enable()
     # Left alone, pandas shows ten rows of a long table and cuts long text.
     for option in ("max_rows", "max_columns", "max_colwidth", "max_seq_items"):

@@ -4,23 +4,32 @@ import datetime
 import getpass
 import shutil
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from nbformat import NotebookNode
 
 from be_lib.config.study import Study
-from be_lib.errors import InputError
+from be_lib.errors import BeReportError, InputError
 from be_lib.guidances.loader import guidance_file
 from be_lib.notebook.execute import execute, notebook_bytes, read_notebook
 from be_lib.notebook.kernel import Kernel
 from be_lib.paths import of_any_length, portable_path
 from be_lib.render.document import PageInfo
 from be_lib.render.fonts import has_font
+from be_lib.report import figure_spool
+from be_lib.report.blocks import FULL_WIDTH, data_uri
 from be_lib.report.revision import RevisionInfo, software_versions
 from be_lib.revisions.compare import Version, changes_since, made_from
 from be_lib.revisions.manifest import MANIFEST, Manifest, digest, hashes, sha256
 from be_lib.revisions.recipe import Recipe, library_hash
 from be_lib.revisions.store import Store
 from be_lib.studies.result import StudyResult
+
+if TYPE_CHECKING:
+    from be_lib.render.word.pictures import Pictures
 
 _REVISION_FILE = "revision.json"
 
@@ -88,6 +97,24 @@ def _missing_in_studies(included: Mapping[str, bytes]) -> dict[str, list[str]]:
     return found
 
 
+def _names_files_as_stored(study: Study, info: RevisionInfo) -> bool:
+    """Otherwise its analysis may hold paths of this computer, and the notebook makes its own from the stored copy."""
+    others = [member.study for member in (*study.members, study.pilot) if member]
+    return not info.failures and all(
+        own and not own.written_as for own in (others if study.members else [study, *others])
+    )
+
+
+def _draw_until_done(running: Future[NotebookNode], kernel: Kernel, pictures: "Pictures") -> None:
+    """Only to save time: whatever fails here is done again, and then reported."""
+    while not running.done():
+        with suppress(OSError, BeReportError):
+            if svg := figure_spool.take(kernel.figures):
+                pictures.draw(data_uri("image/svg+xml", svg), FULL_WIDTH)
+                continue
+        wait([running], timeout=0.02)
+
+
 def revision_files(
     recipe: Recipe,
     result: StudyResult,
@@ -109,6 +136,8 @@ def revision_files(
     if config.guidance:
         files["guidance.yaml"] = guidance_file(result.guidance)
     kernel.write({_REVISION_FILE: files[_REVISION_FILE]})
+    if _names_files_as_stored(study, info):
+        kernel.hand_over(result)
     parameters = {"config": manifest.config, "revision": _REVISION_FILE}
 
     with ThreadPoolExecutor(1) as helper:
@@ -120,17 +149,23 @@ def revision_files(
             from be_lib.render.missing_characters import missing_characters
             from be_lib.render.rendering import Rendering
             from be_lib.render.report_files import report_files
+            from be_lib.render.word.pictures import Pictures
+            from be_lib.report.verdicts import conclusion
 
-            page = _page(study, info)
+            page, pictures = _page(study, info), Pictures(config.report.font)
             files |= data_files(result.datasets(), page, recipe.templates)
+            if result.outcome.verdict:
+                conclusion(result.outcome)  # compiles the words that the terminal prints at the end
+            _draw_until_done(running, kernel, pictures)
             executed = running.result()
         finally:
             kernel.kill()
         # With the kernel gone, nothing would remove its copy of the data if this process were killed.
         shutil.rmtree(kernel.folder, ignore_errors=True)
+        helper.submit(kernel.close)
         progress("Rendering HTML, PDF and Word")
         rendering = Rendering.of_notebook(executed, page, recipe.templates)
-        files |= report_files(rendering, helper) | {"report.ipynb": notebook_bytes(executed)}
+        files |= report_files(rendering, pictures) | {"report.ipynb": notebook_bytes(executed)}
     files = {name if name in included else portable_path(name): data for name, data in files.items()}
     missing = _missing_in_studies(included) | missing_characters(rendering.document)
     manifest = manifest.model_copy(update={"outputs": hashes(files), "missing_characters": missing})

@@ -90,7 +90,9 @@ def _has_gained_a_font(manifest: Manifest, study: Study) -> bool:
 
 
 def _unchanged(recipe: Recipe, store: Store, options: RunOptions, failures: Mapping[str, str]) -> Revision | None:
-    manifest = None if options.draft or recipe.study.problems else store.current(recipe.fingerprint(failures))
+    if options.draft or recipe.study.problems or not store.latest():
+        return None
+    manifest = store.current(recipe.fingerprint(failures))
     if manifest is None or _has_gained_a_font(manifest, recipe.study):
         return None
     folder = store.path(store.latest())

@@ -1,7 +1,7 @@
 """The fonts that the PDF is set in, and the characters that none of them has."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -52,3 +52,15 @@ def without_glyph(text: Iterable[str], *, system: bool, font: str | None = None)
     assert isinstance(data, bytes)
     with pikepdf.open(io.BytesIO(data)) as pdf:
         return "".join(c for c, page in zip(characters, pdf.pages, strict=True) if _shows_a_box(page))
+
+
+@cache
+def _are_all_shipped(characters: frozenset[str]) -> bool:
+    return not without_glyph(characters, system=False)
+
+
+def fonts_for(files: Mapping[str, bytes], own_font: str | None) -> typst.Fonts:
+    """The system's only if these Typst sources and figures need them."""
+    texts = (data.decode(errors="ignore") for name, data in files.items() if name.endswith((".svg", ".typ")))
+    characters = frozenset(c for text in texts if not text.isascii() for c in set(text) if not c.isascii())
+    return available_fonts(system=bool(own_font) or not _are_all_shipped(characters))

@@ -5,7 +5,7 @@ import datetime
 import io
 import re
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,10 @@ import typst
 from be_lib.errors import BeReportError
 from be_lib.paths import write_file
 from be_lib.render.document import Document
-from be_lib.render.fonts import DEFAULT_FONT, available_fonts, without_glyph
+from be_lib.render.fonts import DEFAULT_FONT, fonts_for
 from be_lib.render.markup import JsonBlock
 from be_lib.render.table_layout import paper_tables, turn_openings
 
-_PIXELS_PER_INCH = 170
 _NARROW_FONTS = ("libertinus serif", "times new roman", "liberation serif")
 
 
@@ -68,39 +67,23 @@ def _for_reviewers(data: bytes) -> bytes:
     return buffer.getvalue()
 
 
-def _text_in(files: Mapping[str, bytes]) -> str:
-    return "".join(data.decode(errors="ignore") for name, data in files.items() if name.endswith((".svg", ".typ")))
-
-
-def _compiled(source: str, files: Mapping[str, bytes], document: Document, **options: Any) -> Any:
+def typeset(source: str, files: Mapping[str, bytes], font: str | None, **options: Any) -> bytes:
+    """Through a folder, since Typst takes only text from memory."""
     files = {**files, "main.typ": source.encode()}
-    system = bool(document.page.font or without_glyph(_text_in(files), system=False))
     with tempfile.TemporaryDirectory(prefix="be-report-", ignore_cleanup_errors=True) as folder:
         for name, data in files.items():
             write_file(Path(folder) / name, data)
-        compiler = typst.Compiler(
-            Path(folder) / "main.typ", root=Path(folder), font_paths=available_fonts(system=system)
-        )
+        compiler = typst.Compiler(Path(folder) / "main.typ", root=Path(folder), font_paths=fonts_for(files, font))
         try:
-            return compiler.compile(**options)
+            made = compiler.compile(**options)
         except typst.TypstError as error:
             raise BeReportError(f"The PDF could not be typeset: {error.diagnostic or error.message}") from None
+    assert isinstance(made, bytes)
+    return made
 
 
 def compile_pdf(source: str, files: Mapping[str, bytes], document: Document) -> bytes:
     timestamp = datetime.datetime.fromisoformat(document.page.date).replace(tzinfo=datetime.UTC)
     # Tags would make a long listing's PDF some twenty times larger.
     options = {"format": "pdf", "pdf_standards": ["1.7"], "timestamp": timestamp, "pdf_tags": False}
-    return _for_reviewers(_compiled(source, files, document, **options))
-
-
-def as_png(figures: Sequence[JsonBlock], document: Document) -> list[bytes]:
-    """The figures as pixels, which every version of Word shows alike."""
-    if not figures:
-        return []
-    files: dict[str, bytes] = {}
-    names = [image_file(figure["source"], files, document.page.font) for figure in figures]
-    pages = (f'#image("{name}", width: {figure["width"]:.2f}pt)' for name, figure in zip(names, figures, strict=True))
-    source = "#set page(width: auto, height: auto, margin: 0pt)\n" + "\n#pagebreak()\n".join(pages)
-    pictures = _compiled(source, files, document, format="png", ppi=_PIXELS_PER_INCH)
-    return pictures if isinstance(pictures, list) else [pictures]
+    return _for_reviewers(typeset(source, files, document.page.font, **options))

@@ -1,7 +1,8 @@
 """nbconvert and the Jinja templates: from an executed notebook to HTML and PDF."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import nbformat
@@ -16,7 +17,10 @@ from be_lib.render.fonts import font_list
 from be_lib.render.table_layout import header_rows, row_padding
 from be_lib.render.typst_source import Code, literal
 from be_lib.report.blocks import Block, as_json
+from be_lib.report.compiled_templates import CompiledTemplates
 from be_lib.report.template_errors import IN_MEMORY, faults_located
+
+_COMPILED = {is_html: CompiledTemplates() for is_html in (True, False)}
 
 
 class _NotToBePrinted(Undefined):
@@ -40,6 +44,7 @@ class _Exporter(TemplateExporter):
             undefined=_NotToBePrinted,
             autoescape=is_html,
             finalize=None if is_html else literal,
+            bytecode_cache=_COMPILED[is_html],
             trim_blocks=True,
             lstrip_blocks=True,
         )
@@ -87,8 +92,12 @@ class Rendering:
         ).encode()
 
     def pdf(self) -> bytes:
+        return self.typesetting()()
+
+    def typesetting(self) -> Callable[[], bytes]:
+        """What is left of making the PDF once Python has done its part."""
         blocks, images = pdf.paper_blocks(self.document)
         resources = self._resources(blocks) | {"fonts": font_list(self.document.page.font)}
         source = _export(self._notebook, self._templates, "report.typ.j2", resources)
         modules = {name: data for name, data in self._templates.items() if name.endswith(".typ") and "/" not in name}
-        return pdf.compile_pdf(source, modules | images, self.document)
+        return partial(pdf.compile_pdf, source, modules | images, self.document)

@@ -97,6 +97,10 @@ class Table:
     stub: int = 1
 
 
+FULL_WIDTH = 72 * 6.7
+"""That of the text, in points."""
+
+
 @dataclass(frozen=True)
 class Figure:
     """`source` is a data URI; `width` is in points. `drawing` is the matplotlib figure, if there was one."""

@@ -53,7 +53,7 @@ def study_information(config: Config, title: str) -> Iterator[Table]:
 def products(result: StudyResult) -> Iterator[Table]:
     """What all of a product's lots share stands once, above them."""
     table = result.tables.get(PRODUCTS_TABLE)
-    if table is None or table.spec is not LOTS:
+    if table is None or table.spec != LOTS:
         return
     frame = table.frame
     shared = [

@@ -1,14 +1,15 @@
 """A notebook's way in."""
 
-from contextlib import suppress
+import pickle
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from be_lib.config.study import Study, load_study
+from be_lib.config.study import Study
 from be_lib.report.base import Report
 from be_lib.report.revision import RevisionInfo, report_date
 from be_lib.studies.analyze import analyze_study
+from be_lib.studies.packages import module_of
 from be_lib.studies.result import StudyResult
 
 _REPORTS = {
@@ -19,7 +20,7 @@ _REPORTS = {
     "clinical_endpoint": ("clinical.sections", "ClinicalReport"),
     "submission": ("submission.sections", "SubmissionReport"),
 }
-_PREPARED: list[StudyResult] = []
+_FROM_THE_RUN: list[Path] = []
 
 
 def report_class(study_type: str) -> type[Report[Any]]:
@@ -28,13 +29,20 @@ def report_class(study_type: str) -> type[Report[Any]]:
     return found
 
 
-def prepare(config: str) -> None:
-    """Loads and analyses ahead of the notebook, while the run that started this kernel is still busy."""
-    # Whatever goes wrong here goes wrong again in the notebook, which can show it.
-    with suppress(Exception):
-        study = load_study(config)
-        report_class(study.config.study.type)
-        _PREPARED.append(analyze_study(study))
+def prepare(study_type: str, analysis: Path) -> None:
+    """Loads ahead of the notebook, while the run that started this kernel analyses. The run writes `analysis`."""
+    report_class(study_type)
+    module_of(study_type, "analysis")
+    _FROM_THE_RUN.append(analysis)
+
+
+def _handed_over(study: Study) -> StudyResult | None:
+    """The run's own analysis, if it is of this very study. A notebook may open any other."""
+    for path in (path for path in _FROM_THE_RUN if path.is_file()):
+        result: StudyResult = pickle.loads(path.read_bytes())
+        if (result.study.name, result.study.files) == (study.name, study.files):
+            return result
+    return None
 
 
 def draft_of(result: StudyResult) -> Report[Any]:
@@ -47,6 +55,5 @@ def open_report(study: Study, revision: str | Path | None) -> Report[Any]:
     if revision is None:
         return draft_of(analyze_study(study))
     info = RevisionInfo.from_json(Path(revision).read_bytes())
-    ready = [result for result in _PREPARED if result.study.files == study.files and result.study.name == study.name]
-    result = ready[0] if ready and not info.failures else analyze_study(study.with_failures(info.failures))
+    result = _handed_over(study) or analyze_study(study.with_failures(info.failures))
     return report_class(study.config.study.type)(result, info, is_a_run=True)

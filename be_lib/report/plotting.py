@@ -15,9 +15,10 @@ from matplotlib import figure as figures
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
-from be_lib.report.blocks import Figure, data_uri
+from be_lib.report import figure_spool
+from be_lib.report.blocks import FULL_WIDTH, Figure, data_uri
 
-WIDTH = 6.7
+WIDTH = FULL_WIDTH / 72
 INK, BLUE, ORANGE, GREY = "#1c2330", "#17477a", "#c2611a", "#767d87"
 MARKS: dict[str, dict[str, Any]] = {
     "T": {"color": BLUE, "marker": "o", "linestyle": "-"},
@@ -83,7 +84,13 @@ def canvas(height: float, *, automatic_layout: bool = True) -> Iterator[Canvas]:
 
 
 def finished(figure: Canvas, id: str, title: str) -> Figure:
-    return Figure(title, data_uri("image/svg+xml", figure._repr_svg_().encode()), 72 * WIDTH, id=id, drawing=figure)
+    # Left to itself, saving would draw the figure once only to lay it out.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    svg = figure._repr_svg_().encode()
+    figure_spool.offer(svg)
+    return Figure(title, data_uri("image/svg+xml", svg), FULL_WIDTH, id=id, drawing=figure)
 
 
 def marks_of(treatments: Collection[str]) -> dict[str, dict[str, Any]]:

@@ -17,6 +17,7 @@ from markupsafe import Markup
 from be_lib.errors import BeReportError
 from be_lib.phrases import counted
 from be_lib.report.blocks import Block, Exhibit, Figure, Heading, Paragraph, Prose, Table, texts
+from be_lib.report.compiled_templates import CompiledTemplates
 from be_lib.report.formatting import fixed, in_words, percent, sentence_list
 from be_lib.report.markdown import IF_PRESENT, PARSER, cited, escaped, one_line, plain_text, slug
 from be_lib.report.template_errors import IN_MEMORY, check_ids, faults_located
@@ -135,6 +136,9 @@ def as_text(block: Prose) -> str:
     return _words(SyntaxTreeNode(cited(PARSER.parse(block.markdown), lambda _name: None)).children)
 
 
+_COMPILED = CompiledTemplates()
+
+
 class Wording:
     """`own` are the templates that replace shipped ones, from the user's `folder`. Every template gets `shared`."""
 
@@ -145,6 +149,7 @@ class Wording:
             undefined=StrictUndefined,
             autoescape=True,
             finalize=_as_markdown,
+            bytecode_cache=_COMPILED,
             trim_blocks=True,
             lstrip_blocks=True,
         )

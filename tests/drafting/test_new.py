@@ -60,6 +60,7 @@ def files_of(path):
 
 
 @pytest.mark.parametrize("name", EXAMPLE_ANSWERS)
+@pytest.mark.slow
 def test_every_example_is_drafted(new, name):
     own = new(*sorted((EXAMPLES / name).glob("*.csv")), answers=EXAMPLE_ANSWERS[name])
     assert files_of(own.path) == files_of(EXAMPLES / name / "study.yaml")

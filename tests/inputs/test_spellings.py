@@ -112,6 +112,7 @@ def numbers(study):
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.slow
 def test_each_example_saved_in_each_way(example, name):
     study = example(name)
     clean = numbers(study)
@@ -171,6 +172,7 @@ def small(tmp_path_factory):
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
     st.sampled_from(["", "Plasma, by µ-assay\n\n"]),
 )
+@pytest.mark.slow
 def test_order_and_spelling_never_change_a_number(small, rows, columns, changes, delimiter, line_end, encoding, title):
     study, table, clean, config = small
     study.path.write_bytes(config)
@@ -205,6 +207,7 @@ def analyses_or_refuses(study, path, clean, edits):
 
 @settings(seeded, max_examples=250)
 @given(EDITS, st.booleans())
+@pytest.mark.slow
 def test_mangled_pk_text_is_refused_cleanly(small, edits, in_config):
     study, table, _, config = small
     study.write("concentrations", table)
@@ -219,6 +222,7 @@ def larger(request, tmp_path_factory):
 
 @settings(seeded, max_examples=40)
 @given(EDITS, st.integers(0, 100))
+@pytest.mark.slow
 def test_mangled_files_of_other_studies_are_refused_cleanly(larger, edits, choice):
     names = list(load_study(larger.path).files)
     path = larger.folder / names[choice % len(names)]

@@ -64,6 +64,7 @@ def test_a_dict_is_checked_as_a_config_is(frame):
     assert "data.parameters" in problems(config(frame["cmax"]))
 
 
+@pytest.mark.slow
 def test_a_run_stores_frames_exactly_and_reruns_from_them(frame, tmp_path):
     frame["cmax"] = frame["cmax"] / 3
     first = be_lib.run(config(frame), tmp_path / "out")
@@ -90,6 +91,7 @@ def test_one_setting_is_changed_in_one_line(six):
 
 
 @pytest.mark.parametrize("name", ["pk-2x2", "fda-pbe-example", "nasal-spray", "clinical-endpoint"])
+@pytest.mark.slow
 def test_tables_as_read_can_be_analysed_again(example, name):
     outcome = example(name).analyze()
     again = outcome.reanalyze(data=outcome.data)

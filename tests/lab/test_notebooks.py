@@ -132,16 +132,19 @@ def papermill(name, folder, *parameters):
     return (folder / "out.ipynb").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_notebook_runs_under_plain_papermill(six):
     assert f"{100 * six.values('cmax')['lower']:.2f}" in papermill("pk", six.folder, "-p", "config", six.path)
 
 
+@pytest.mark.slow
 def test_the_tutorial_ends_in_a_pdf(tmp_path):
     assert '"image/svg+xml"' in papermill("tutorial", tmp_path)
     assert "logarithmic" in pdf_text(tmp_path / "reports/tutorial/rev-001/report.pdf")
 
 
 @pytest.mark.parametrize("config", sorted(EXAMPLES.glob("*/study.yaml")), ids=lambda path: path.parent.name)
+@pytest.mark.slow
 def test_the_teaching_cells_work_on_every_example(config):
     """A run skips them, so nothing else would notice."""
     report = be_lib.open_report(config)
@@ -160,6 +163,7 @@ def test_powers_long_lines_and_footnotes_keep_their_meaning():
 
 
 @pytest.mark.parametrize("name", ["pk-three-treatments", "nasal-spray", "clinical-endpoint", "pk-planning"])
+@pytest.mark.slow
 def test_copied_templates_work_as_they_are(tmp_path, name):
     copy_example(name, tmp_path, customize=True)
     assert len(document_of(Study(tmp_path)).tables) > 5

@@ -15,6 +15,7 @@ import be_lib
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and resource limits")
 PATIENCE = 120
+pytestmark = pytest.mark.slow
 
 
 def wait_for(condition):

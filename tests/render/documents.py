@@ -19,7 +19,10 @@ def blank(_figure, buffer, **_options):
 
 def document_of(study, *sections):
     """Of the shipped notebook, or of just these sections."""
-    report = be_lib.open_report(study.path)
+    return assembled(be_lib.open_report(study.path), *sections)
+
+
+def assembled(report, *sections):
     notebook = nbformat.read(NOTEBOOKS / f"{report.outcome.study_type}.ipynb", as_version=4)
     if sections:
         notebook.cells = [nbformat.v4.new_code_cell(f"report.{name}()") for name in sections]

@@ -14,6 +14,7 @@ from helpers import ROOT, pdf_pages, pdf_text
 
 import be_lib
 from be_lib.render.rendering import Rendering
+from be_lib.render.word.pictures import Pictures
 from be_lib.render.word.report import whole_report
 from be_lib.render.word.summary_tables import summary_tables
 from be_lib.resources import shipped_templates
@@ -34,7 +35,7 @@ def test_a_formula_has_one_structure_in_every_format():
         "∑i=1n",
         "xi",
     )
-    word = docx.Document(io.BytesIO(whole_report(own.document))).element
+    word = docx.Document(io.BytesIO(whole_report(own.document, []))).element
     assert [word.xpath(f"//m:{path}//m:t/text()") for path in ("num", "den", "nary/m:e")] == [["1"], ["n"], ["x", "i"]]
     places = {}
 
@@ -72,7 +73,7 @@ def test_a_misspelt_name_in_a_page_template_names_its_line():
 
 def test_word_has_real_headings_captions_references_and_header_rows(example):
     document = document_of(example("pk-2x2"))
-    word = docx.Document(io.BytesIO(whole_report(document)))
+    word = docx.Document(io.BytesIO(whole_report(document, Pictures(None).of(document))))
     headings = [p.text for p in word.paragraphs if p.style.name.startswith("Heading")]
     assert headings == [entry["label"] for entry in document.contents["heading"]]
     codes = word.element.xpath("//w:instrText/text()")
@@ -97,6 +98,7 @@ def test_word_has_real_headings_captions_references_and_header_rows(example):
         ("pk-planning", "pk_planning", "report.typ.j2"),
     ],
 )
+@pytest.mark.slow
 def test_a_notebook_and_templates_of_the_first_release(example, name, kind, kept):
     own = example(name).set(notebook="old.ipynb", templates="old")
     shutil.copy(COPIED / f"notebooks/{kind}.ipynb", own.folder / "old.ipynb")

@@ -2,8 +2,8 @@
 
 import pandas as pd
 import pytest
+from all_faults import CATALOGUE
 from documents import document_of, slips_in, table_of, words_of
-from faults import CATALOGUE
 from helpers import SIX_SUBJECTS, parameter_table
 
 import be_lib
@@ -110,6 +110,7 @@ def test_none_one_and_many(study, dropouts, words):
         ("pk-planning", lambda s: s, "only the random batch effect holds the type I error"),
     ],
 )
+@pytest.mark.slow
 def test_every_type_in_other_states(example, name, change, words):
     study = change(example(name))
     document = document_of(study)
@@ -117,6 +118,7 @@ def test_every_type_in_other_states(example, name, change, words):
 
 
 @pytest.mark.parametrize("name", list(CATALOGUE)[::9])
+@pytest.mark.slow
 def test_faulty_studies_are_told_in_whole_sentences(tmp_path, name):
     fault = CATALOGUE[name]
     study = fault.build(tmp_path, near=fault.ending == "refused")

@@ -21,6 +21,7 @@ from be_lib.config.study_types import CONFIGS
 from be_lib.report.formatting import percent
 from be_lib.resources import NOTEBOOKS
 
+FLAGSHIPS = ("nasal-spray", "pk-2x2", "clinical-endpoint")
 HOSTILE = '<script>alert(1)</script> #read("x") $a$ {{ 7*7 }} {% raw %} \\ *b* _c_ @d ]) //e `f`'
 
 
@@ -62,7 +63,9 @@ def assert_meets_fdas_pdf_specification(path):
     assert min(lefts - {0}) >= 54
 
 
-@pytest.mark.parametrize("name", examples())
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=() if name in FLAGSHIPS else pytest.mark.slow) for name in examples()]
+)
 def test_each_example_runs_from_init(tmp_path, name):
     assert cli("init", name, tmp_path / "{a b}").returncode == 0
     done = cli("run", "{a b}/study.yaml", "--out", "rev{b}", "--jobs", 2, "--require-ready", cwd=tmp_path)
@@ -75,9 +78,11 @@ def test_each_example_runs_from_init(tmp_path, name):
 
     page, html = pdf_pages(folder / "report.pdf")[0], html_of(folder)
     for comparison in json.loads((folder / "results.json").read_bytes())["comparisons"]:
+        if "-vs-" in comparison["id"] and comparison["id"].startswith("dissolution"):
+            continue  # the pairs of batches have a table of their own
         assert comparison["label"] in page
         assert "ratio" not in comparison["values"] or percent(comparison["values"]["ratio"]) in page
-    assert ("Simulated data" in page) == (name != "pk-planning")
+    assert ("Simulated data" in page) == (not name.endswith("planning"))
     entries = [" ".join(link.text.split()) for link in html.select("nav a")]
     assert sorted(
         " ".join(title.split()) for title in outline_titles(pypdf.PdfReader(folder / "report.pdf").outline)
@@ -256,6 +261,11 @@ def test_init_overwrites_nothing_and_lists_examples(tmp_path):
         ["study.yaml"],
     )
     assert "pk-replicate" in cli("init").stdout
+
+
+def test_a_missing_argument_is_named():
+    done = cli("run")
+    assert (done.returncode, "Missing argument" in done.stderr) == (2, True)
 
 
 def test_exit_status_follows_the_verdict_only_on_request(six):

@@ -193,6 +193,7 @@ main()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="simulates Windows")
+@pytest.mark.slow
 def test_paths_past_260_characters(short, tmp_path):
     def command(*arguments):
         done = subprocess.run([sys.executable, "-c", WITH_A_LIMIT_OF_260, *arguments], capture_output=True, text=True)
@@ -224,6 +225,7 @@ def test_a_write_that_fails_names_its_path(tmp_path, monkeypatch, code):
         publish(tmp_path, 1, report="new")
 
 
+@pytest.mark.slow
 def test_a_character_with_no_glyph_is_named_and_its_font_is_a_change(short, caplog, monkeypatch):
     """U+0378 is unassigned, so no computer has it."""
     short.set(exclude=[{"subject": "001", "reason": "Left \u0378 early, σ ≤ 1 µg"}]).with_cells(
@@ -237,6 +239,7 @@ def test_a_character_with_no_glyph_is_named_and_its_font_is_a_change(short, capl
     assert short.run().folder.name == "rev-002"
 
 
+@pytest.mark.slow
 def test_diff_shows_values_as_typed(short):
     logs = short.read("parameters").assign(cmax=[f"4.{number}0" for number in range(10, 22)])
     short.write("parameters", logs).set(data={"parameters": {"path": "parameters.csv", "scale": "log"}})

@@ -13,6 +13,7 @@ from be_lib.revisions.manifest import hashes, read_manifest
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
 
 
+@pytest.mark.slow
 def test_same_inputs_give_the_same_bytes_anywhere(tmp_path):
     runs = []
     for place, env in (
@@ -49,6 +50,7 @@ def test_same_inputs_give_the_same_bytes_anywhere(tmp_path):
     assert be_lib.analyze(study.out / "rev-001/inputs/study.yaml") == study.analyze()
 
 
+@pytest.mark.slow
 def test_only_a_real_change_makes_a_revision(six, monkeypatch):
     six.with_cells("report.changes()", keep=4)
     first = files_in(six.run().folder)
@@ -87,6 +89,7 @@ def test_what_is_stored_is_what_was_analysed(six):
     assert ((folder / "inputs/parameters.csv").read_bytes(), be_lib.verify(folder)) == (before, [])
 
 
+@pytest.mark.slow
 def test_changes_are_matched_by_key_with_verdicts_first(six):
     old = six.run().folder
     extra = pd.DataFrame([["007", "RT", "1", "R", "90"]], columns=six.read("parameters").columns)
@@ -110,6 +113,7 @@ def test_changes_are_matched_by_key_with_verdicts_first(six):
         assert sorted(order, key=text.index) == order
 
 
+@pytest.mark.slow
 def test_long_lists_of_changes_are_complete_in_tables(example):
     study = example("fda-pbe-example")
     study.run()
@@ -189,6 +193,7 @@ def test_verify_and_diff_run_no_code_from_the_folder(six, tmp_path):
     assert (be_lib.verify(folder), be_lib.diff(folder, folder).data, marker.exists()) == ([], (), False)
 
 
+@pytest.mark.slow
 def test_a_damaged_revision_is_left_alone_and_followed_by_a_new_one(six):
     first = six.with_cells("report.changes()", keep=4).run().folder
     (first / "inputs/parameters.csv").write_text("spoilt")

@@ -17,6 +17,7 @@ def stored(tmp_path):
     return copy
 
 
+@pytest.mark.slow
 def test_the_same_numbers_judged_differently_are_no_damage(stored):
     revision, study = stored("judged")
     done = cli("verify", revision)
@@ -28,6 +29,7 @@ def test_the_same_numbers_judged_differently_are_no_damage(stored):
     assert (changes.ready_before, changes.ready_after, changes.queries[0].after) == (None, False, "Open")
 
 
+@pytest.mark.slow
 def test_corrected_numbers_are_told_from_tampering(stored):
     revision, study = stored("corrected")
     done = cli("verify", revision)

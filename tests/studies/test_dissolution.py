@@ -141,6 +141,7 @@ def test_a_guidance_may_require_dissolution_under_named_conditions(dissolved):
         assert own.analyze().verdict == verdict
 
 
+@pytest.mark.slow
 def test_the_report_and_its_diff_give_f2_as_it_is(dissolved):
     own = dissolved(profiles("T", lower_by(5)), profiles("R", MEANS))
     first = own.run()

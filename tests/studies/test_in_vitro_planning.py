@@ -55,6 +55,7 @@ def test_impossible_settings(study, settings, cause):
     assert cause in study("in_vitro_planning", {}, analysis=settings).problems()
 
 
+@pytest.mark.slow
 def test_a_pilot_gives_each_tests_variances_and_is_stored_with_the_plan(study, example):
     pilot = example("nasal-spray").cell("priming", 40, "content (µg)", "500")
     plan = study("in_vitro_planning", {}, analysis={"pilot": "../nasal-spray/study.yaml"})

@@ -265,6 +265,7 @@ def test_an_impossible_setting_gets_one_error(study, analysis, words):
     assert words in line
 
 
+@pytest.mark.slow
 def test_pp_has_the_standard_codes_and_reads_back(example):
     own = example("pk-steady-state")
     revision = own.set(analysis={"partial_auc": [[0, 4]]}).run()

@@ -25,6 +25,7 @@ def test_exact_random_batch_effect(batches, power, error):
 
 
 @pytest.mark.parametrize(("approach", "batches"), [("fixed", 3), ("superbatch", 3), ("targeted", 3), ("random", 3)])
+@pytest.mark.slow
 def test_subject_level_simulation_confirms_exact_power(approach, batches):
     """Twelve subjects and a large batch variance: here the paper's formula is furthest from the truth."""
     rng, n, residual, between, ratio = np.random.default_rng(1), 12, 0.03, 0.02, 1.03

@@ -148,6 +148,7 @@ def test_budesonide_options_and_strengths(example):
     )
 
 
+@pytest.mark.slow
 def test_errors_cost_no_other_study_and_unchanged_studies_are_reused(filing):
     pk, clinical = member(filing, "pk"), member(filing, "clinical")
     good = pk.read("concentrations")

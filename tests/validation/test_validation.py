@@ -25,6 +25,7 @@ def test_shipped_case(case):
 
 @needs_reference
 @pytest.mark.parametrize("number", range(17))
+@pytest.mark.slow
 def test_reference_set(number):
     assert_passes(reference_cases(REFERENCE)[number])
 
@@ -54,6 +55,7 @@ def test_a_case_with_no_values_or_a_missing_one_fails():
     assert not Value("not a number", 1.0, float("nan"), 10).passed
 
 
+@pytest.mark.slow
 def test_validate_writes_a_report_of_every_value(tmp_path):
     assert cli("validate", "--out", tmp_path).returncode == 0
     text = pdf_text(tmp_path / "validation.pdf")
@@ -61,6 +63,7 @@ def test_validate_writes_a_report_of_every_value(tmp_path):
         assert expected in text
 
 
+@pytest.mark.slow
 def test_a_broken_formula_turns_validate_red(tmp_path):
     script = "import be_lib.stats.pbe as p; p.THETA_P = 2.0891; from be_lib.cli import main; main()"
     done = subprocess.run([sys.executable, "-c", script, "validate", "--out", tmp_path], capture_output=True)

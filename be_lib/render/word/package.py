@@ -1,6 +1,5 @@
 """A Word file in Times New Roman on US Letter, with pages of either orientation, and the same bytes each time."""
 
-import copy
 import datetime
 import io
 import zipfile
@@ -10,7 +9,7 @@ import docx
 from docx.enum.section import WD_ORIENT
 from docx.enum.style import WD_STYLE_TYPE
 from docx.oxml import parse_xml
-from docx.oxml.ns import nsdecls, qn
+from docx.oxml.ns import nsdecls
 from docx.oxml.shape import CT_Inline
 from docx.shared import Inches, Pt, RGBColor
 
@@ -18,6 +17,7 @@ from be_lib.render.document import PageInfo
 from be_lib.render.word.text import field, paragraph, run
 
 _FONT = "Times New Roman"
+_NAMESPACES = nsdecls("w", "m", "r", "wp", "a", "pic")
 _BLACK, _BLUE = RGBColor(0, 0, 0), RGBColor(0x0B, 0x3F, 0xBF)
 # Size, and space before and after, in points.
 _HEADINGS = {
@@ -27,10 +27,12 @@ _HEADINGS = {
 }
 _OTHERS = {"Body Text": (11, 0, 7), "Note": (9, 3, 9), "Header": (9, 0, 0), "Footer": (9, 0, 0), "Quote": (11, 0, 7)}
 _LISTS = dict.fromkeys(("List", "List Bullet", "toc 1", "toc 2", "toc 3"), (11, 0, 3))
+_TALLEST_PICTURE = 540
+"""In points. It leaves room on the page for a heading, the caption and the note."""
 
 
 def _xml(content: str) -> list[Any]:
-    return list(parse_xml(f"<w:body {nsdecls('w', 'm', 'r', 'wp', 'a', 'pic')}>{content}</w:body>"))
+    return list(parse_xml(f"<w:body {_NAMESPACES}>{content}</w:body>"))
 
 
 def _set_styles(styles: Any, table_size: int) -> None:
@@ -54,22 +56,27 @@ def _set_styles(styles: Any, table_size: int) -> None:
     code.name, code.size = "Courier New", Pt(9)
 
 
-def _without_clock_times(package: bytes) -> bytes:
+def _repacked(package: bytes, body: str) -> bytes:
+    """With the body put in, and without the clock's times."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(package)) as source, zipfile.ZipFile(buffer, "w") as target:
         for name in source.namelist():
             entry = zipfile.ZipInfo(name)
             entry.create_system = 0
-            target.writestr(
-                entry, source.read(name), zipfile.ZIP_STORED if name.endswith(".png") else zipfile.ZIP_DEFLATED
-            )
+            data = source.read(name)
+            if name == "word/document.xml":
+                data = data.replace(b"<w:body>", f"<w:body {_NAMESPACES}>{body}".encode())
+            is_picture = name.endswith(".png")
+            target.writestr(entry, data, zipfile.ZIP_STORED if is_picture else zipfile.ZIP_DEFLATED, compresslevel=3)
     return buffer.getvalue()
 
 
 class WordFile:
+    """The body stays text until the end, since moving its elements into python-docx's tree takes a second."""
+
     def __init__(self, page: PageInfo, *, table_size: int) -> None:
         self._word: Any = docx.Document()
-        self._section, self._is_empty = self._word.sections[0], True
+        self._section, self._body = self._word.sections[0], list[str]()
         _set_styles(self._word.styles, table_size)
         self._section.left_margin, self._section.right_margin = Inches(1), Inches(0.75)
         self._section.top_margin, self._section.header_distance = Inches(1.15), Inches(0.8)
@@ -84,10 +91,8 @@ class WordFile:
 
     def _turn(self, *, landscape: bool) -> None:
         """In Word, a section's settings stand at its end."""
-        if not self._is_empty:
-            (ending,) = _xml("<w:p><w:pPr/></w:p>")
-            ending.find(qn("w:pPr")).append(copy.deepcopy(self._section._sectPr))
-            self._section._sectPr.addprevious(ending)
+        if self._body:
+            self._body.append(f"<w:p><w:pPr>{self._section._sectPr.xml}</w:pPr></w:p>")
         short, long = Inches(8.5), Inches(11)
         self._section.orientation = WD_ORIENT.LANDSCAPE if landscape else WD_ORIENT.PORTRAIT
         self._section.page_width, self._section.page_height = (long, short) if landscape else (short, long)
@@ -95,18 +100,16 @@ class WordFile:
     def add(self, content: str, *, landscape: bool = False) -> None:
         if landscape != (self._section.orientation == WD_ORIENT.LANDSCAPE):
             self._turn(landscape=landscape)
-        for element in _xml(content):
-            self._section._sectPr.addprevious(element)
-        self._is_empty = False
+        self._body.append(content)
 
     def picture(self, data: bytes, number: int, width: float, description: str) -> str:
-        """A run that shows the picture, `width` points wide."""
+        """A run that shows the picture, `width` points wide unless that makes it too tall."""
         relation, image = self._word.part.get_or_add_image(io.BytesIO(data))
-        size = image.scaled_dimensions(Pt(width), None)
+        size = image.scaled_dimensions(Pt(min(width, _TALLEST_PICTURE * image.px_width / image.px_height)), None)
         inline = CT_Inline.new_pic_inline(number, relation, f"figure-{number}", *size)
         inline.docPr.set("descr", description)
         return f"<w:r><w:drawing>{inline.xml}</w:drawing></w:r>"
 
     def to_bytes(self) -> bytes:
         self._word.save(buffer := io.BytesIO())
-        return _without_clock_times(buffer.getvalue())
+        return _repacked(buffer.getvalue(), "".join(self._body))

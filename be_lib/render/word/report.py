@@ -1,13 +1,12 @@
 """The whole report, for sponsors who must merge it into a document of their own."""
 
 import base64
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from markdown_it.tree import SyntaxTreeNode
 
 from be_lib.render.document import Document
 from be_lib.render.markup import JsonBlock
-from be_lib.render.pdf import as_png
 from be_lib.render.table_layout import turn_openings, word_tables
 from be_lib.render.word.package import WordFile
 from be_lib.render.word.tables import table_xml
@@ -66,12 +65,13 @@ def _text(block: JsonBlock) -> str:
     return paragraph(run(block["text"], style="Code"))
 
 
-def whole_report(document: Document) -> bytes:
+def whole_report(document: Document, figures: Sequence[bytes]) -> bytes:
+    """`figures` are the document's, as PNG."""
     word, blocks = WordFile(document.page, table_size=9), list[JsonBlock]()
     for block in document.blocks:
         blocks += word_tables(block, 1) if block["kind"] == "table" else [block | {"landscape": False}]
     turn_openings(blocks)
-    pictures = iter(enumerate(as_png([block for block in blocks if block["kind"] == "figure"], document), 1))
+    pictures = enumerate(figures, 1)
     for block in blocks:
         if block["kind"] == "table":
             content = _caption(block) + table_xml(block)

@@ -12,7 +12,10 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
+from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import MaxNLocator
 
 from be_lib.report.blocks import Figure
@@ -72,10 +75,32 @@ def _log_scale(values: Floats) -> _Scale:
     return _Scale([10.0**power for power in powers[:: math.ceil(len(powers) / 4)]], 10.0**low, high, logarithmic=True)
 
 
+class _TickNumbers(Artist):
+    """All of a page's numbers as one artist. As separate texts they take half of its time."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._font, self._labels = FontProperties(), list[tuple[float, float, str]]()
+
+    def add(self, number: float, x: float, y: float, *, share_to_the_left: float) -> None:
+        text = f"{number:g}"
+        # A digit is half as wide as it is high, and a point half of that.
+        width = self._font.get_size_in_points() * (len(text) - text.count(".") / 2) / 2
+        self._labels.append((x - share_to_the_left * width, y, text))
+
+    def draw(self, renderer: RendererBase) -> None:
+        pen, height = renderer.new_gc(), renderer.get_canvas_width_height()[1]
+        places = self.get_transform().transform([label[:2] for label in self._labels])
+        for (x, y), (_, _, text) in zip(places, self._labels, strict=True):
+            renderer.draw_text(pen, x, height - y if renderer.flipy() else y, text, self._font, 0)
+
+
 class _Page:
     def __init__(self, axes: Axes) -> None:
         self.axes = axes
         self.lines: dict[str, list[Floats]] = defaultdict(list)
+        self.numbers = _TickNumbers()
+        axes.add_artist(self.numbers)
 
     def line(self, kind: str, x: Sequence[float] | Floats, y: Sequence[float] | Floats) -> None:
         self.lines[kind].append(np.vstack([np.column_stack([x, y]), [np.nan, np.nan]]))
@@ -85,10 +110,10 @@ class _Page:
         self.line("frame", [left, left, left + _PANEL_WIDTH], [base + _PANEL_HEIGHT, base, base])
         for tick, x in zip(across.ticks, left + _PANEL_WIDTH * across(across.ticks), strict=True):
             self.line("frame", [x, x], [base, base - 2])
-            self.axes.text(x, base - 11, f"{tick:g}", ha="center")
+            self.numbers.add(tick, x, base - 11, share_to_the_left=0.5)
         for tick, y in zip(up.ticks, base + _PANEL_HEIGHT * up(up.ticks), strict=True):
             self.line("frame", [left, left - 2], [y, y])
-            self.axes.text(left - 3.5, y - 3, f"{tick:g}", ha="right")
+            self.numbers.add(tick, left - 3.5, y - 3, share_to_the_left=1)
         for profile in profiles:
             if samples := profile.samples:
                 is_repeat = profile.treatment in list(profile.plan.values())[: profile.period - 1]
@@ -106,7 +131,8 @@ class _Page:
     def draw(self, products: Mapping[str, str]) -> None:
         for kind, style in _styles(products).items():
             if self.lines[kind]:
-                self.axes.plot(*np.vstack(self.lines[kind]).T, **style)
+                # Clipping would take most of the time that the page needs to become a picture for Word.
+                self.axes.plot(*np.vstack(self.lines[kind]).T, **style, clip_on=False)
 
 
 def individual_curves(result: Profiles) -> Iterator[Figure]:

@@ -11,6 +11,11 @@ from be_lib.inputs.table import Table, TableReader, plain
 from be_lib.studies.product_columns import LOTS, PRODUCTS_TABLE
 from be_lib.studies.subject_columns import ADVERSE_EVENT, AGE, BODY_SIZES, RACE, SEX, flag, optional
 
+
+def _without_the_word_day(text: str) -> str:
+    return text.lower().removeprefix("day").strip()
+
+
 ARMS = {"A": "Test", "B": "Reference", "C": "Placebo"}
 ARM_PRODUCTS = {"A": "T", "B": "R", "C": "P"}
 SYMPTOMS = {"runny_s": "Runny nose", "sneeze_s": "Sneezing", "itch_s": "Nasal itching", "conge_s": "Congestion"}
@@ -112,7 +117,7 @@ _DIARY = TableSpec(
             aliases=("day", "study day"),
             minimum=-366,
             maximum=366,
-            canonical=lambda text: text.lower().removeprefix("day").strip(),
+            canonical=_without_the_word_day,
         ),
         Column(
             "scrttc",

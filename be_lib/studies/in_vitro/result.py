@@ -138,7 +138,7 @@ class InVitroResult(StudyResult):
     dose_ratio: DoseRatio | None
 
     def datasets(self) -> list[Dataset]:
-        lots = [dataset_of(t, t.name, "Products and their lots") for t in self.tables.values() if t.spec is LOTS]
+        lots = [dataset_of(t, t.name, "Products and their lots") for t in self.tables.values() if t.spec == LOTS]
         found = []
         for name in self.tests_done:
             own = [test for test in (*self.tests, *self.dissolution) if test.name == name]

@@ -17,7 +17,7 @@ _PRODUCTS = {"T": "test", "R": "reference", "P": "placebo"}
 
 def _listing(result: StudyResult) -> pd.DataFrame | None:
     table = result.tables.get(PRODUCTS_TABLE)
-    return table.frame if table and table.spec is LOTS else None
+    return table.frame if table and table.spec == LOTS else None
 
 
 def _listed_as(lot: str, product: str, listing: pd.DataFrame) -> str | None:

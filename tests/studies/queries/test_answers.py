@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from all_faults import CATALOGUE
 from clean_studies import KINDS
-from faults import CATALOGUE, put, scale
+from faults import put, scale
 from helpers import ROOT, Study, cli, pdf_pages, pdf_text
 from in_vitro_faults import BAD_BOTTLE, BOTTLE, CONTENT
 
@@ -101,6 +102,7 @@ def test_the_line_in_the_terminal_can_be_pasted(tmp_path):
     assert [query.answer for query in study.analyze().queries] == [ANSWER]
 
 
+@pytest.mark.slow
 def test_from_a_provisional_pass_to_a_ready_one(tmp_path):
     study = built("pk.actual_time_mistyped", tmp_path).set(
         exclude=[{"subject": "09", "period": 1, "reason": "Vomited"}]
@@ -141,6 +143,7 @@ def test_the_terminal_fit_can_be_redone_from_the_dataset(tmp_path):
     assert rows.dropna(subset="excluded")[["time", "excluded"]].to_numpy().tolist() == [[16, "Haemolysed"]]
 
 
+@pytest.mark.slow
 def test_a_filing_waits_for_an_answer_in_its_study(tmp_path):
     filing = built("submission.study_that_is_not_ready", tmp_path, near=True)
     study = Study(filing.folder / "1000-ug").cell("unit_dose_content", 40, "content (µg)", "100.1")

@@ -1,7 +1,8 @@
 """Each kind of fault ends as it should, and its near miss stays quiet."""
 
 import pytest
-from faults import CATALOGUE, ending_of
+from all_faults import CATALOGUE
+from faults import ending_of
 
 
 @pytest.mark.parametrize("name", CATALOGUE)

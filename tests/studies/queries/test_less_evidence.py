@@ -9,7 +9,8 @@ import shutil
 
 import pytest
 import yaml
-from faults import CATALOGUE, drop, ending_of
+from all_faults import CATALOGUE
+from faults import drop, ending_of
 from helpers import Study
 
 DELETIONS = int(os.environ.get("BE_REPORT_DELETIONS", "3"))
@@ -45,6 +46,7 @@ def deletions(study):
 
 
 @pytest.mark.parametrize("name", [name for name, fault in CATALOGUE.items() if fault.ending != "refused"])
+@pytest.mark.slow
 def test_no_deletion_makes_a_study_ready(tmp_path, name):
     fault = CATALOGUE[name]
     study = fault.build(tmp_path / "whole")
