@@ -21,7 +21,7 @@ _RESERVED = re.compile(r"(con|prn|aux|nul|com[0-9¹²³]|lpt[0-9¹²³]|conin\$|
 _FORBIDDEN = re.compile(r'[<>:"|?*\x00-\x1f]|[. ]$')
 _LITTER = re.compile(
     r"~\$.*|~wr[a-z]\w*\.tmp|\.~lock\..*#|(eh)?thumbs\.db|desktop\.ini|\.ds_store|\._.*|__macosx|icon\r|\.directory"
-    r"|\.ipynb_checkpoints|\.dropbox(\.attr)?|.*:zone\.identifier",
+    r"|\.ipynb_checkpoints|\.virtual_documents|\.dropbox(\.attr)?|.*:zone\.identifier",
     re.IGNORECASE,
 )
 Result = TypeVar("Result")

@@ -12,6 +12,7 @@ from be_lib.drafting.summary import understood
 from be_lib.errors import InputError, Problem
 from be_lib.phrases import counted
 from be_lib.remedies import Choice
+from be_lib.revisions.manifest import refuse_inside_a_revision
 
 _LONGEST_TO_TYPE = 12
 
@@ -65,6 +66,7 @@ def _show_next_step(draft: Draft) -> None:
 def write_draft(files: Sequence[Path], path: Path) -> None:
     if path.exists() or path.is_symlink():
         raise InputError(Problem(str(path), "this exists already, and is left as it is; name another with --out"))
+    refuse_inside_a_revision(path.parent, "choose another --out")
     is_attended = sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
     draft = drafted(files, path, _ask if is_attended else lambda _choice: None)
     remarks = understood(draft)

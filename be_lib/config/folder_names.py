@@ -31,3 +31,7 @@ def ascii_name(id: str) -> str:
     """For a folder within a filing, whose links and eCTD rules want plain letters."""
     plain = first_release_name(id)
     return plain if plain == readable_name(id) and len(id) <= _LONGEST else unique_name(id)
+
+
+def all_names(id: str) -> list[str]:
+    return [readable_name(id), unique_name(id), first_release_name(id)]

@@ -56,8 +56,7 @@ class Study:
 
     def folder_names(self) -> list[str]:
         """Those that its history may have. A new one takes the first, or the second if that is another study's."""
-        forms = (folder_names.readable_name, folder_names.unique_name, folder_names.first_release_name)
-        return list(dict.fromkeys(form(id) for id in self._ids() for form in forms))
+        return list(dict.fromkeys(name for id in self._ids() for name in folder_names.all_names(id)))
 
     def _ids(self) -> list[str]:
         return [id for id in (self.config.study.id, self.config.study.former_id) if id]
@@ -248,9 +247,11 @@ def _load(
         if role:
             raise InputError(file.problem(("study", "type"), "a submission cannot hold another submission"))
         members = tuple(collector.add_member(path, "filed") for path in config.studies)
-        names = [member.study.folder_name for member in members if member.study]
-        if repeated := sorted({name for name in names if names.count(name) > 1}):
-            problems.append(file.problem(("studies",), "each study needs an id of its own", ", ".join(repeated)))
+        loaded = [member.study for member in members if member.study]
+        names = [study.folder_name for study in loaded]
+        if alike := [study.config.study.id for study in loaded if names.count(study.folder_name) > 1]:
+            cause = "each study needs an id of its own, which differs in more than case and punctuation"
+            problems.append(file.problem(("studies",), cause, ", ".join(alike)))
     if role == "pilot" and config.study.type != "in_vitro":
         raise InputError(file.problem(("study", "type"), "a pilot is a study of type in_vitro"))
     pilot_path = isinstance(config, InVitroPlanningConfig) and config.analysis.pilot

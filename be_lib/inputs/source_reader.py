@@ -20,6 +20,7 @@ from be_lib.inputs.marks import marked
 from be_lib.inputs.mixtures import repeats_explained, several_things
 from be_lib.inputs.sheets import read_sheet
 from be_lib.inputs.specs import NUMERIC_KINDS, PART, Column, TableSpec
+from be_lib.inputs.spellings import Spellings
 from be_lib.limits import UnreadableError
 from be_lib.phrases import listed, ranges
 from be_lib.remedies import Remedy
@@ -65,7 +66,7 @@ class SourceReader:
     headers: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     stored_as_numbers: set[str] = field(default_factory=set)
-    as_typed: dict[str, dict[float, Cell]] = field(default_factory=dict)
+    as_typed: dict[str, Spellings] = field(default_factory=dict)
     highest_limits: dict[str, float] = field(default_factory=dict)
     unused: list[str] = field(default_factory=list)
     hidden: HiddenData | None = None
@@ -313,8 +314,8 @@ class SourceReader:
                 self.highest_limits[name] = factor * max(limits)
             if numeric:
                 frame[name] *= factor
-                read = ((value, cell) for cell, value in reversed(values.items()) if isinstance(value, int | float))
-                self.as_typed[name] = {factor * value: cell for value, cell in read}
+                read = {cell: factor * value for cell, value in values.items() if isinstance(value, int | float)}
+                self.as_typed[name] = Spellings(rows, raw[name], read)
         self.notes += reader.notes
         return frame
 

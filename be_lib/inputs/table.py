@@ -9,12 +9,12 @@ from be_lib.config.common import Source
 from be_lib.config.study import Study, stored_name
 from be_lib.errors import Problem, raise_problems, suggestion
 from be_lib.inputs.cells import BLQ
-from be_lib.inputs.grid import Cell
 from be_lib.inputs.lookalikes import without_subject_word
 from be_lib.inputs.marks import marks_in
 from be_lib.inputs.numbers import conversion
 from be_lib.inputs.source_reader import HiddenData, SourceReader
 from be_lib.inputs.specs import MARKS, NUMERIC_KINDS, PART, TableSpec
+from be_lib.inputs.spellings import Spellings
 from be_lib.inputs.stored_frames import HEADER_ROW
 from be_lib.remedies import Remedy
 from be_lib.text import natural_key
@@ -59,7 +59,7 @@ class Table:
     hidden: tuple[HiddenData, ...] = ()
     lacks_rows: bool = False
     highest_limits: Mapping[str, float] = field(default_factory=dict)
-    as_typed: Mapping[str, Mapping[str, Mapping[float, Cell]]] = field(default_factory=dict)
+    as_typed: Mapping[str, Mapping[str, Spellings]] = field(default_factory=dict)
 
     def __contains__(self, column: object) -> bool:
         return column in self.frame

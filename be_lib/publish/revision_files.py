@@ -22,7 +22,7 @@ from be_lib.render.fonts import has_font
 from be_lib.report import figure_spool
 from be_lib.report.blocks import FULL_WIDTH, data_uri
 from be_lib.report.revision import RevisionInfo, software_versions
-from be_lib.revisions.compare import Version, changes_since, made_from
+from be_lib.revisions.compare import Version, changes_since, filed_outcomes, made_from
 from be_lib.revisions.manifest import MANIFEST, Manifest, digest, hashes, sha256
 from be_lib.revisions.recipe import Recipe, library_hash
 from be_lib.revisions.store import Store
@@ -130,7 +130,7 @@ def revision_files(
     study, config = recipe.study, recipe.study.config
     manifest = _manifest(recipe, result, info, store)
     if info.previous:
-        now = Version(study, result.tables, result.outcome, made_from(manifest))
+        now = Version(study, result.tables, result.outcome, made_from(manifest), filed_outcomes(included))
         info = replace(info, changes=changes_since(store.path(info.previous), now))
     files = {_REVISION_FILE: info.to_json(), "results.json": result.outcome.to_json().encode(), **included}
     if config.guidance:

@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING
 from be_lib.config.study import Member, Study
 from be_lib.errors import BeReportError, InputError, NotebookError
 from be_lib.paths import of_any_length
-from be_lib.publish.cautions import warn_about
+from be_lib.publish.cautions import warn_about, warn_of_another_history
 from be_lib.report.explorable import StudyOutcome, explorable
 from be_lib.report.revision import RevisionInfo, report_date
 from be_lib.revisions.manifest import MANIFEST, Manifest, read_manifest
@@ -108,7 +108,9 @@ def _run_member(
         if study is None:
             raise InputError(member.problems)
         own = replace(options, progress=lambda message: options.progress(f"{study.config.study.id}: {message}"))
-        revision, result = _run(study, folder_for(study, out / "studies"), own, kernels)
+        folder = folder_for(study, out / "studies")
+        warn_of_another_history(study, folder)
+        revision, result = _run(study, folder, own, kernels)
     except BeReportError as error:
         from be_lib.studies.submission.filed import file_study, located
 

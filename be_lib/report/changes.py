@@ -55,8 +55,14 @@ def _value_table(
 def _result_tables(changes: Changes) -> Iterator[Table]:
     flips = [ValueChange(c.label, c.verdict_before, c.verdict_after) for c in changes.results if c.verdict_changed]
     yield from _value_table("verdicts", "Changed verdicts", "Comparison", flips, words=True)
+    studies = [
+        ValueChange(
+            c.name, c.before and standing(c.before, c.ready_before), c.after and standing(c.after, c.ready_after)
+        )
+        for c in changes.studies
+    ]
     yield from _value_table(
-        "studies", "Studies that changed; each study's own report has the details", "Study", changes.studies, words=True
+        "studies", "Studies that changed; each study's own report has the details", "Study", studies, words=True
     )
     yield from _value_table("queries", "Queries raised, answered or gone", "Query", changes.queries)
     yield from _value_table("checks", "Changed checks", "Requirement", changes.checks, words=True)
@@ -109,6 +115,8 @@ def change_facts(changes: Changes) -> dict[str, object]:
         "after": standing(changes.verdict_after, changes.ready_after).lower(),
         "results_changed": len(changes.results),
         "unreadable": changes.unreadable,
+        "studies_added": [change.name for change in changes.studies if change.before is None],
+        "studies_removed": [change.name for change in changes.studies if change.after is None],
         "cells_changed": kinds["changed"],
         "rows_added": kinds["added"],
         "rows_removed": kinds["removed"],

@@ -9,6 +9,7 @@ from be_lib.errors import InputError, Problem
 from be_lib.inputs.table import Table
 from be_lib.paths import of_any_length
 from be_lib.revisions.manifest import Manifest, read_manifest
+from be_lib.revisions.within_filings import filed_in, within_studies
 from be_lib.studies import differences
 from be_lib.studies.analyze import read_study_tables
 from be_lib.studies.outcome import Outcome
@@ -18,13 +19,14 @@ from be_lib.studies.outcome import Outcome
 class Version:
     """One side of a comparison. `made_from` names each file's hash and each package's version.
 
-    `tables` is None if this release refuses data that an earlier one read.
+    `tables` is None if this release refuses data that an earlier one read. `filed` are a filing's studies' outcomes.
     """
 
     study: Study
     tables: Mapping[str, Table] | None
     outcome: Outcome
     made_from: Mapping[str, str]
+    filed: Mapping[str, Outcome]
 
 
 def made_from(manifest: Manifest) -> dict[str, str]:
@@ -41,13 +43,24 @@ def stored_outcome(folder: Path) -> Outcome:
         raise InputError(Problem(str(folder / "results.json"), "this is missing or unreadable")) from None
 
 
+def _are_filed_results(name: str) -> bool:
+    return name.startswith("studies/") and name.split("/")[2:] == ["results.json"]
+
+
+def filed_outcomes(files: Mapping[str, bytes]) -> dict[str, Outcome]:
+    """Those among a revision's files, by study id."""
+    outcomes = (Outcome.from_json(data) for name, data in files.items() if _are_filed_results(name))
+    return {outcome.study_id: outcome for outcome in outcomes}
+
+
 def stored_version(folder: Path) -> Version:
     """Refuses a revision whose inputs or results were altered: its differences would not be the real ones."""
     manifest = read_manifest(folder)
     faults = [
         fault
         for fault in manifest.faults(folder)
-        if fault.kind != "extra" and (fault.file.startswith("inputs/") or fault.file == "results.json")
+        if fault.kind != "extra"
+        and (fault.file.startswith("inputs/") or fault.file == "results.json" or _are_filed_results(fault.file))
     ]
     if faults:
         raise InputError(Problem(str(folder), str(fault)) for fault in faults)
@@ -56,31 +69,17 @@ def stored_version(folder: Path) -> Version:
         tables = read_study_tables(study)
     except InputError:
         tables = None
-    return Version(study, tables, stored_outcome(folder), made_from(manifest))
-
-
-def _within_studies(
-    before: Study, after: Study
-) -> tuple[list[differences.DataChange], list[differences.ValueChange], list[str]]:
-    """The data and settings changed in a submission's studies, and those studies whose data cannot be read."""
-    old, new = ({m.study.config.study.id: m.study for m in study.members if m.study} for study in (before, after))
-    data, settings, unreadable = list[differences.DataChange](), list[differences.ValueChange](), []
-    for id in (id for id in new if id in old and old[id].files != new[id].files):
-        settings += [replace(c, name=f"{id}: {c.name}") for c in differences.setting_changes(old[id], new[id])]
-        try:
-            found = differences.data_changes(read_study_tables(old[id]), read_study_tables(new[id]))
-        except InputError:
-            unreadable.append(id)
-            continue
-        data += [replace(change, table=f"{id}: {change.table}") for change in found]
-    return data, settings, unreadable
+    filed = {name: of_any_length(folder / name).read_bytes() for name in filter(_are_filed_results, manifest.outputs)}
+    return Version(study, tables, stored_outcome(folder), made_from(manifest), filed_outcomes(filed))
 
 
 def compare(before: Version, after: Version) -> differences.Changes:
     outcomes = (before.outcome, after.outcome)
     names = {check.id: check.requirement for outcome in outcomes for check in outcome.checks}
     checks = differences.value_changes(*({check.id: check.status for check in outcome.checks} for outcome in outcomes))
-    data, settings, unreadable = _within_studies(before.study, after.study)
+    within = within_studies(*(filed_in(side.study, side.outcome, side.filed) for side in (before, after)))
+    data, unreadable = within.data, within.unreadable
+    results = [*differences.result_changes(*outcomes), *within.results]
     if before.tables is None or after.tables is None:
         unreadable.insert(0, after.outcome.study_id)
     else:
@@ -89,13 +88,13 @@ def compare(before: Version, after: Version) -> differences.Changes:
     return differences.Changes(
         verdict_before=before.outcome.verdict,
         verdict_after=after.outcome.verdict,
-        results=differences.result_changes(*outcomes),
+        results=tuple(sorted(results, key=lambda change: not change.verdict_changed)),
         checks=tuple(replace(change, name=names[change.name]) for change in checks),
         exclusions=differences.exclusion_changes(*outcomes),
         data=tuple(data),
-        settings=(*differences.setting_changes(before.study, after.study), *settings),
+        settings=(*differences.setting_changes(before.study, after.study), *within.settings),
         files=differences.value_changes(before.made_from, after.made_from),
-        studies=differences.study_changes(before.study, after.study, outcomes),
+        studies=tuple(within.studies),
         unreadable=why if unreadable else None,
         ready_before=before.outcome.ready,
         ready_after=after.outcome.ready,
@@ -106,7 +105,12 @@ def compare(before: Version, after: Version) -> differences.Changes:
 def changes_since(folder: Path, after: Version) -> differences.Changes:
     """A damaged previous revision must not block the next one, which then says so."""
     try:
-        return compare(stored_version(folder), after)
+        changes = compare(stored_version(folder), after)
+        damage = (
+            differences.ValueChange(f"{folder.name}/{fault.file}", None, f"found {fault.kind}")
+            for fault in read_manifest(folder).faults(folder)
+        )
+        return replace(changes, files=(*changes.files, *damage))
     except InputError:
         return differences.Changes(
             unreadable=f"{folder.name} has been altered or cannot be read; run be-report verify on it."

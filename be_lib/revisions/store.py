@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
+from be_lib.config import folder_names
 from be_lib.config.study import Study
 from be_lib.errors import InputError, Problem
 from be_lib.paths import naming, of_any_length, patiently, write_file
@@ -41,7 +42,7 @@ def _move(source: Path, target: Path) -> None:
 def _manifest_in(folder: Path) -> Manifest | None:
     try:
         return read_manifest(folder)
-    except InputError:
+    except (InputError, OSError):
         return None
 
 
@@ -52,21 +53,29 @@ class Store:
             raise InputError(Problem(str(folder), "the output folder is a file"))
         refuse_inside_a_revision(folder, "choose another --out")
 
-    def _numbers(self) -> list[int]:
-        """The highest first."""
-        matches = (_REVISION.fullmatch(path.name) for path in self._on_disk.glob("rev-*"))
-        return sorted((int(match[1]) for match in matches if match), reverse=True)
+    def _revisions(self) -> dict[int, str]:
+        """Each one's folder name, the highest first. One that was renamed keeps its number, and its place."""
+        names = sorted(path.name for path in self._on_disk.glob("[!.]*"))
+        found = {int(match[1]): name for name in names if (match := _REVISION.fullmatch(name))}
+        latest = _manifest_in(self.folder / found[max(found)]) if found else None
+        for name in (name for name in names if not _REVISION.fullmatch(name)):
+            manifest = _manifest_in(self.folder / name)
+            if manifest and manifest.revision:
+                is_ours = manifest.study == latest.study if latest else revision_name(manifest.revision) in name
+                if is_ours:
+                    found.setdefault(manifest.revision, name)
+        return dict(sorted(found.items(), reverse=True))
 
     def latest(self) -> int:
         """The highest revision number, or 0."""
-        return max(self._numbers(), default=0)
+        return max(self._revisions(), default=0)
 
     def path(self, number: int | None) -> Path:
-        return self.folder / (revision_name(number) if number else DRAFT)
+        return self.folder / (self._revisions().get(number, revision_name(number)) if number else DRAFT)
 
     def studies(self) -> Iterator[str]:
         """The id in each revision, the latest first. A draft is nobody's history."""
-        return (manifest.study for number in self._numbers() if (manifest := _manifest_in(self.path(number))))
+        return (manifest.study for name in self._revisions().values() if (manifest := _manifest_in(self.folder / name)))
 
     def refuse_another_study(self, study: Study) -> None:
         """Release 1.0 let studies share a folder, and each of those may go on there."""
@@ -82,7 +91,8 @@ class Store:
         """That of the latest revision, if it was made from the same things and is still whole."""
         folder = self.path(number := self.latest())
         manifest = _manifest_in(folder) if number else None
-        return manifest if manifest and manifest.fingerprint == fingerprint and not manifest.faults(folder) else None
+        is_same = manifest and (manifest.revision, manifest.fingerprint) == (number, fingerprint)
+        return manifest if manifest and is_same and not manifest.faults(folder) else None
 
     @contextmanager
     def locked(self, on_wait: Callable[[], None]) -> Iterator[None]:
@@ -142,11 +152,22 @@ class Store:
         return target
 
 
+def _named_for_an_old_id(study: Study, parent: Path) -> Path | None:
+    """Once a revision has the new id, the config need not say `former_id` any more."""
+    for folder in sorted(parent.glob("[!.]*/")):
+        ids = Store(folder).studies() if any(folder.glob("rev-*")) else iter(())
+        if study.is_known_as(next(ids, "")) and any(folder.name in folder_names.all_names(id) for id in ids):
+            return folder
+    return None
+
+
 def folder_for(study: Study, parent: Path) -> Path:
     """That which holds the study's latest revision; else the first of its names that no other study has."""
     owners = {name: next(Store(parent / name).studies(), None) for name in study.folder_names()}
     if own := next((name for name, owner in owners.items() if owner and study.is_known_as(owner)), None):
         return parent / own
+    if renamed := _named_for_an_old_id(study, parent):
+        return renamed
     first, second, *_ = owners
     if owners[first]:
         logging.getLogger("be_lib").warning(

@@ -4,6 +4,7 @@ Nothing from the folder is run: its notebook and templates are only hashed.
 """
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -133,6 +134,8 @@ def verification(folder: Path) -> Verification:
     found = Verification(
         [*map(str, manifest.faults(folder)), *_chain_faults(folder, manifest)], [], _other_release(manifest)
     )
+    if manifest.revision is None and re.fullmatch("rev-[0-9]+", folder.resolve().name):
+        found.damage.append(f"renamed: {folder.resolve().name} is a draft, not a revision")
     _recompute(folder, manifest, found)
     for study in sorted(path.parent for path in folder.glob(f"studies/*/{MANIFEST}") if not path.parent.is_symlink()):
         found.differences += [f"{fault} (in studies/{study.name})" for fault in verification(study).differences]

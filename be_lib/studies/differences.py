@@ -38,6 +38,14 @@ class ValueChange:
 
 
 @dataclass(frozen=True)
+class StudyChange(ValueChange):
+    """A filing's study, with its verdicts. Release 1.0 did not say whether it was ready."""
+
+    ready_before: bool | None = None
+    ready_after: bool | None = None
+
+
+@dataclass(frozen=True)
 class ResultChange:
     """A comparison whose verdict or values differ. `values` gives (before, after) for those that do.
 
@@ -69,7 +77,7 @@ class Changes:
     data: tuple[DataChange, ...] = ()
     settings: tuple[ValueChange, ...] = ()
     files: tuple[ValueChange, ...] = ()
-    studies: tuple[ValueChange, ...] = ()
+    studies: tuple[StudyChange, ...] = ()
     unreadable: str | None = None
     ready_before: bool | None = None
     ready_after: bool | None = None
@@ -168,7 +176,6 @@ def setting_changes(before: Study, after: Study) -> tuple[ValueChange, ...]:
 def _as_text(table: Table, key: list[str], *, as_typed: bool) -> pd.DataFrame:
     """The table as text, indexed by its key and, for rows that share one, their order."""
     from be_lib.inputs.cells import BLQ
-    from be_lib.inputs.grid import cell_text
     from be_lib.inputs.table import plain
 
     frame = table.frame[[name for name in table.columns if name != "blq"]]
@@ -180,8 +187,9 @@ def _as_text(table: Table, key: list[str], *, as_typed: bool) -> pd.DataFrame:
         numbers = numbers.assign(concentration=numbers["concentration"].mask(numbers["blq"], BLQ))
     for file, columns in table.as_typed.items() if as_typed else ():
         for name in (name for name in columns if name in frame and name not in key):
-            typed = numbers.loc[numbers["_file"] == file, name].dropna().map(columns[name].get).dropna()
-            frame.loc[typed.index, name] = typed.map(cell_text)
+            own = numbers[numbers["_file"] == file]
+            typed = zip(map(columns[name].of, own["_row"], own[name]), frame.loc[own.index, name], strict=True)
+            frame.loc[own.index, name] = [as_read if text is None else text for text, as_read in typed]
     keyed: pd.DataFrame = frame.set_index([*key, frame.groupby(key).cumcount().rename("_occurrence")])
     return keyed
 
@@ -247,20 +255,3 @@ def _table_changes(name: str, before: Table | None, after: Table | None) -> Iter
 def data_changes(before: Mapping[str, Table], after: Mapping[str, Table]) -> tuple[DataChange, ...]:
     names = {**after, **before}
     return tuple(change for name in names for change in _table_changes(name, before.get(name), after.get(name)))
-
-
-def study_changes(before: Study, after: Study, outcomes: tuple[Outcome, Outcome]) -> tuple[ValueChange, ...]:
-    """The studies of a submission whose files or verdict differ, each with its verdict before and after."""
-    old, new = (
-        {
-            str(row["id"]): (member.study.files if member.study else None, str(row["verdict"] or "no verdict"))
-            for member, row in zip(study.members, outcome.derived.get("studies", ()), strict=True)
-        }
-        for study, outcome in zip((before, after), outcomes, strict=True)
-    )
-    absent = (None, None)
-    return tuple(
-        ValueChange(id, old.get(id, absent)[1], new.get(id, absent)[1])
-        for id in {**new, **old}
-        if old.get(id) != new.get(id)
-    )

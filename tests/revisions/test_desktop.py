@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, cli, files_in
+from helpers import ROOT, cli, files_in, pdf_text
 
 import be_lib
 from be_lib import paths
@@ -16,10 +16,11 @@ from be_lib.config.study import load_study
 from be_lib.render import fonts
 from be_lib.revisions.manifest import hashes, read_manifest
 from be_lib.revisions.store import Store, folder_for
+from be_lib.studies.differences import data_changes
 
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
 LITTER = ["~$report.docx", "tables/Thumbs.db", ".DS_Store", ".ipynb_checkpoints/report-checkpoint.ipynb"]
-LITTER += ["inputs/.~lock.parameters.csv#", "._report.pdf", "desktop.ini"]
+LITTER += ["inputs/.~lock.parameters.csv#", "._report.pdf", "desktop.ini", ".virtual_documents/report.ipynb"]
 
 
 @pytest.fixture
@@ -246,3 +247,65 @@ def test_diff_shows_values_as_typed(short):
     old = short.run().folder
     new = short.cell("parameters", 2, "cmax", "4.505").cell("parameters", 3, "cmax", "4.11").run().folder
     assert [(change.before, change.after) for change in be_lib.diff(old, new).data] == [("4.100", "4.505")]
+
+
+def test_diff_shows_each_rows_own_spelling(read):
+    def table(*cells):
+        rows = [f"1,T,{time},{cell}" for time, cell in enumerate(["<LLOQ", "", "7.0", *cells])]
+        return {"c": read("\n".join(["subject,treatment,time,conc", *rows])).table()}
+
+    changes = data_changes(table("1.10", "2", "3"), table("<0.25", "NS", "7.00"))
+    assert [(change.before, change.after) for change in changes] == [("1.10", "<0.25"), ("2", "NS"), ("3", "7.00")]
+
+
+def test_a_renamed_revision_keeps_its_number(tmp_path):
+    history = Path(shutil.copytree(FORMAT_1, tmp_path / "history"))
+    (history / "rev-002").rename(history / "sent to FDA")
+    shutil.copytree(history / "rev-001", history / "a copy")
+    store = Store(history)
+    assert (store.latest(), [store.path(number).name for number in (1, 2, 3)]) == (
+        2,
+        ["rev-001", "sent to FDA", "rev-003"],
+    )
+    assert Store(tmp_path / "history" / "..").latest() == 0
+
+
+def test_a_draft_is_no_revision_under_any_name(short):
+    renamed = short.run(draft=True).folder.rename(short.out / "rev-001")
+    assert be_lib.verify(renamed) == ["renamed: rev-001 is a draft, not a revision"]
+    assert short.run().folder.name == "rev-002"
+
+
+def test_a_history_is_found_once_it_has_the_new_id(six, tmp_path):
+    history_of("OLD", tmp_path / "old")
+    history_of("S1", tmp_path / "old", 2)
+    history_of("S1", tmp_path / "a-what-if")
+    assert folder_for(load_study(six.path), tmp_path).name == "old"
+
+
+def test_new_does_not_write_into_a_revision(six, tmp_path):
+    revision = shutil.copytree(FORMAT_1 / "rev-001", tmp_path / "copy")
+    done = cli("new", six.folder / "parameters.csv", "--out", revision / "inputs/new.yaml")
+    assert (done.returncode, "inside a finished revision" in done.stderr) == (2, True)
+
+
+@pytest.mark.slow
+def test_a_filing_tells_what_changed_in_a_renamed_study(short, tmp_path, caplog):
+    config = tmp_path / "filing.yaml"
+    config.write_text("study: {id: F, type: submission}\nguidance: fluticasone-nasal-2015\nstudies: [study/study.yaml]")
+    be_lib.run(short.set(guidance="fluticasone-nasal-2015").path)
+    old = be_lib.run(config).folder
+    assert "Study S1 has revisions in" in caplog.text
+    (old / "report.docx").write_bytes(b"edited")
+    short.set(study={"id": "S2", "former_id": "S1"}).cell("parameters", 2, "cmax", "101")
+    new = be_lib.run(config)
+    changes = be_lib.diff(old, new.folder)
+    assert [(change.table, change.before, change.after) for change in changes.data] == [
+        ("S2: parameters", "100", "101")
+    ]
+    assert [change.name for change in changes.studies] == ["S2"]
+    # One of six subjects' test values rose by 1%.
+    before, after = next(change for change in changes.results if change.id == "S2/cmax").values["ratio"]
+    assert after / before == pytest.approx(1.01 ** (1 / 6))
+    text = pdf_text(new.pdf)
+    assert ("No result changed" in text, "S2: Cmax" in text, "rev-001/report.docx" in text) == (False, True, True)

@@ -62,7 +62,8 @@ def _what_it_shows(second: SecondAnalysis) -> str:
         return f"{opening}, {'this fails' if len(second.turns) == 1 else 'these fail'}: {listed(second.turns, 4)}."
     if second.comparisons and all(item.verdict == "pass" for item in second.comparisons):
         labels = [item.label for item in second.comparisons]
-        return f"{opening}, {'this passes' if len(labels) == 1 else 'these pass'}: {listed(labels, 4)}."
+        passes = "the one result that changes passes" if len(labels) == 1 else "the results that change pass"
+        return f"{opening}, {passes}: {listed(labels, 4)}."
     return ""
 
 

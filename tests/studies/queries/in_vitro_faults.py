@@ -121,7 +121,7 @@ def slipped_decimal_in_the_reference(study, near):
     put(study, "priming", BOTTLE, **{CONTENT: "58.1" if near else "5.01"})
 
 
-@fault(priming, "fail", "extreme_value", says="this passes: Priming")
+@fault(priming, "fail", "extreme_value", says="changes passes: Priming")
 def slipped_decimal_in_the_test(study, near):
     put(study, "priming", BAD_BOTTLE, **{CONTENT: "55.1" if near else "501"})
 
