@@ -74,6 +74,7 @@ def test_the_schema_file_is_current():
     sorted(p for p in EXAMPLES.rglob("study.yaml") if "reports" not in p.parts),
     ids=lambda path: path.parent.name,
 )
+@pytest.mark.slow
 def test_the_schema_accepts_each_example_and_no_misspelling(path):
     config, schema = yaml.safe_load(path.read_bytes()), json.loads(config_schema())
     jsonschema.validate(config, schema)

@@ -26,6 +26,7 @@ def finished(request, tmp_path_factory):
     return study, study.run()
 
 
+@pytest.mark.slow
 def test_each_transport_file_reads_back_equal_in_a_second_reader(finished):
     folder = finished[1].folder
     definitions = pdf_text(folder / "datasets/define.pdf")
@@ -44,6 +45,7 @@ def test_each_transport_file_reads_back_equal_in_a_second_reader(finished):
             np.testing.assert_array_equal(theirs[name].to_numpy(), expected.to_numpy(), f"{path.name} {name}")
 
 
+@pytest.mark.slow
 def test_our_own_transport_files_give_the_same_results(finished):
     study, revision = finished
     files = {
@@ -70,6 +72,7 @@ def test_our_own_transport_files_give_the_same_results(finished):
     assert ours == theirs
 
 
+@pytest.mark.slow
 def test_table_one_layout_is_on_the_original_scale(example):
     frame, meta = pyreadstat.read_xport(example("fda-pbe-example").run().folder / "datasets/meas.xpt")
     assert meta.column_labels == ["Batches", "Container", "Stage", "Product", "In vitro measurement (original data)"]

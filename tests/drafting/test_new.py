@@ -88,6 +88,7 @@ def test_a_filing_is_drafted_from_its_studies_configs(tmp_path, monkeypatch):
         ("bear/original_Paralleldata", ["R", "T"], None),
     ],
 )
+@pytest.mark.slow
 def test_public_studies_in_their_authors_layouts(new, name, answers, ratio):
     path = REFERENCE / "pk_studies" / f"{name}.csv"
     if ratio is None:

@@ -132,6 +132,7 @@ def test_each_example_saved_in_each_way(example, name):
         ("pk-2x2", "concentrations", "nominal_time (h)", "{level}"),
     ],
 )
+@pytest.mark.slow
 def test_wide_layouts(example, name, table, level, header):
     study = example(name)
     long = study.read(table).drop(columns="time (h)", errors="ignore")
@@ -142,6 +143,7 @@ def test_wide_layouts(example, name, table, level, header):
     assert numbers(study.write(table, wide.reset_index())) == clean
 
 
+@pytest.mark.slow
 def test_one_table_from_several_sheets_with_constants(example):
     study = example("nasal-spray")
     clean = numbers(study)

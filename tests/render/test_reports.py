@@ -191,6 +191,7 @@ def test_cells_added_to_a_copied_notebook_arrive_whole(six):
     assert len(html_of(folder).select("figure img")) == 2
 
 
+@pytest.mark.slow
 def test_rows_of_a_long_listing_stay_level_across_empty_cells(six):
     events = pd.DataFrame(
         {
@@ -233,6 +234,7 @@ def test_users_text_stays_text(study):
         assert set(pd.read_csv(folder / f"tables/{name}.csv")[column].dropna()) == {f"'={HOSTILE}"}
 
 
+@pytest.mark.slow
 def test_customized_templates_font_and_logo(tmp_path):
     cli("init", "fda-pbe-example", tmp_path / "own", "--customize")
     own = Study(tmp_path / "own")
@@ -268,10 +270,12 @@ def test_a_missing_argument_is_named():
     assert (done.returncode, "Missing argument" in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_exit_status_follows_the_verdict_only_on_request(six):
     assert [cli("run", six.path, "--out", six.out, *flag).returncode for flag in ([], ["--require-pass"])] == [0, 3]
 
 
+@pytest.mark.slow
 def test_a_parallel_study_from_unscheduled_samples_renders(study):
     rows = [
         (i, "TR"[i % 2], t * (1 + i / 100), (10 + i) * share)

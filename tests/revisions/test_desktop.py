@@ -270,6 +270,7 @@ def test_a_renamed_revision_keeps_its_number(tmp_path):
     assert Store(tmp_path / "history" / "..").latest() == 0
 
 
+@pytest.mark.slow
 def test_a_draft_is_no_revision_under_any_name(short):
     renamed = short.run(draft=True).folder.rename(short.out / "rev-001")
     assert be_lib.verify(renamed) == ["renamed: rev-001 is a draft, not a revision"]

@@ -103,6 +103,7 @@ def test_baseline_has_seven_scores_and_treatment_twenty_seven(trial):
     assert (row["rtnss_baseline"], row["rtnss_change"]) == pytest.approx((8, (26 * 4 + 12) / 27 - 8))
 
 
+@pytest.mark.slow
 def test_locf_carries_treatment_scores_only(trial):
     conduct = {"unscored": [TREATMENT[0], *TREATMENT[3:]], "totals": {TREATMENT[1]: 8, TREATMENT[2]: 2}}
     assert subject_x(trial(**conduct))["rtnss_change"] == pytest.approx(5 - 9)
@@ -195,6 +196,7 @@ def test_pooling_takes_sites_out_of_the_model(example):
         ((0, 0, -2), "The interval is unbounded"),
     ],
 )
+@pytest.mark.slow
 def test_failures_are_explained_on_page_one(trial, effects, explanation):
     revision = trial(effects=effects, after=9 - effects[0]).run()
     assert revision.outcome.verdict == "fail"

@@ -199,6 +199,7 @@ def test_the_batch_model_must_be_stated_and_decides(example):
     )
 
 
+@pytest.mark.slow
 def test_targeted_batch(six):
     six.write("screen", "product,batch,value\nT,a,3\nT,b,1\nT,c,2\nR,x,5\nR,y,7\nR,z,6\n").set(
         data={"batch_screening": "screen.csv"}
@@ -303,6 +304,7 @@ class TestReplicate:
         ("approach", "named", "absent"),
         [("abel", "EMA's Method A", "FDA's mixed model"), ("nti", "FDA's mixed model", "EMA")],
     )
+    @pytest.mark.slow
     def test_the_report_names_only_its_own_agency(self, replicate, approach, named, absent):
         text = " ".join(pdf_pages(replicate(["TRTR", "RTRT"], approach, each=8).run().pdf))
         assert named in text

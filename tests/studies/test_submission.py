@@ -55,6 +55,7 @@ def test_each_fault_changes_page_one(filing, change, words):
     assert [word for word in words if word not in page] == []
 
 
+@pytest.mark.slow
 def test_q1_and_q2_at_their_boundaries(filing):
     def found(value):
         checks = statuses(filing.cell("formulation", 3, "test (% w/w)", value).analyze())
@@ -119,6 +120,7 @@ def test_a_study_under_another_guidance_is_not_enough(filing):
 @pytest.mark.parametrize(
     ("row", "units", "status"), [(2, "50", "met"), (2, "49", "not_met"), (8, "5", "met"), (8, "4", "not_met")]
 )
+@pytest.mark.slow
 def test_reserve_samples_by_batch_and_by_shipment(filing, row, units, status):
     assert statuses(filing.cell("reserve_samples", row, "units", units).analyze())["reserve_samples"] == status
 

@@ -40,6 +40,7 @@ def test_the_parallel_original_runs_unedited(study):
 
 
 @pytest.mark.parametrize("folder", sorted(STUDIES.iterdir()), ids=lambda folder: folder.name)
+@pytest.mark.slow
 def test_study_through_the_command(folder):
     results = json.loads(cli("analyze", folder / "study.yaml", "--json").stdout)
     values = {comparison["id"]: comparison["values"] for comparison in results["comparisons"]}

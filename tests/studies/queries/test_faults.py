@@ -14,6 +14,7 @@ def test_a_fault_is_noticed(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.slow
 def test_its_near_miss_is_ready(tmp_path, name):
     ending, kinds, said = ending_of(CATALOGUE[name].build(tmp_path, near=True))
     assert (ending, kinds) == ("ready", ()), said
