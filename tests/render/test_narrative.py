@@ -210,6 +210,11 @@ def test_demographics_events_and_ratios_by_hand(six):
     assert [row[1][0] for row in rows[4:9]] == list("12111")
     assert rows[-2][:2] == ["Mean (SD)", "25.0 (0.0)"]
     assert table_of(six, "adverse_events", "adverse-events")[1:3] == [["Gut"], ["Any event", "2 (33.3%)", "0"]]
+    outcome = six.analyze()
+    assert list(outcome.frame("demographic_counts").query("group == 'Enrolled'")["n"]) == [1, 2, 1, 1, 1]
+    in_gut = outcome.frame("adverse_event_counts").query("heading == 'Gut' and category == 'Any event'")
+    assert in_gut[["treatment", "n", "out_of", "fraction"]].to_numpy().tolist() == [["T", 2, 6, 2 / 6], ["R", 0, 6, 0]]
+    assert outcome.derived["adverse_event_summary"] == [{"count": 4, "subjects": 2, "serious": None, "unassigned": 0}]
     assert table_of(six, "listings", "individual-ratios")[3] == ["004", "RT", "100.0", "90.0", "1.111"]
 
 

@@ -6,9 +6,10 @@ from statsmodels.stats.anova import anova_lm
 
 import be_lib
 from be_lib.common.resources import EXAMPLES
-from be_lib.studies.clinical.comparisons import compare, compare_by_site
+from be_lib.studies.clinical import derived
+from be_lib.studies.clinical.comparisons import compare, compare_by_site, interaction_p
 from be_lib.studies.clinical.definitions import PLANNED_COMPARISONS, Endpoint
-from be_lib.studies.clinical.rhinitis.medication import medication_timing
+from be_lib.studies.clinical.medication import Medication
 from be_lib.studies.clinical.subjects import pool_sites
 
 SLOTS = [(day, time) for day in [*range(-7, 0), *range(1, 15)] for time in ("AM", "PM")]
@@ -237,7 +238,7 @@ def test_bad_diaries_are_refused_by_name(trial, column, value, cause):
     ],
 )
 def test_medication_timing(start, end, timing):
-    assert medication_timing(start, end, "2026-04-14") == timing
+    assert Medication("X", "Aspirin", "", start, end, "2026-04-14").timing == timing
 
 
 def six_subjects(**changes):
@@ -255,9 +256,9 @@ def test_superiority_goes_by_the_endpoints_direction(better, passed):
 
 def test_a_site_with_too_few_subjects_has_only_its_counts():
     subjects = six_subjects(arm=list("TTTRRR"), site=list("111112"))
-    by_site = compare_by_site(subjects, Endpoint("x", "X", kind="continuous", better="higher", primary=True))
-    counts = [(site.site, site.n_test, site.n_reference, site.df) for site in by_site.comparisons]
-    assert (counts, by_site.interaction_p) == ([("1", 3, 2, 2), ("2", 0, 1, None)], None)
+    endpoint = Endpoint("x", "X", kind="continuous", better="higher", primary=True)
+    counts = [(site.site, site.n_test, site.n_reference, site.df) for site in compare_by_site(subjects, endpoint)]
+    assert (counts, interaction_p(subjects, endpoint)) == ([("1", 3, 2, 2), ("2", 0, 1, None)], None)
 
 
 @pytest.fixture(scope="module")
@@ -335,3 +336,45 @@ def test_diary_summaries_by_hand(trial):
     # A runny nose scores a quarter of the total, rounded down: from 2 in everyone to 0, 0, 0, 1, 1, 1, and 1 in X.
     changes = of_test_arm("symptom_changes").set_index("symptom")["mean"]
     assert (changes["Runny nose"], changes.sum()) == pytest.approx((4 / 7 - 2, -5))
+
+
+@pytest.mark.parametrize(("start", "timing"), [("2026-04-13", "Both"), ("2026-04-14", "During the study only")])
+def test_day_one_is_counted_back_from_the_first_dated_record(trial, start, timing):
+    """X has no date before the dose of day 3, on 16 April. So day 1 was 14 April, for the report and the queries."""
+    study = trial(undosed=[1, 2])
+    study.edit("diary", lambda rows: rows.assign(dosedtc=rows["dosedtc"].str.replace("-14", "-16")))
+    study.write("cm", f"SUBJID,medication,start,end\nX,Loratadine,{start},\n")
+    outcome = study.set(data={"concomitant_medications": "cm.csv"}).analyze()
+    counts = outcome.frame("medication_counts").query("heading == 'By timing' and arm == 'total' and n > 0")
+    assert list(counts["category"]) == list(outcome.table("concomitant_medications-listing")["Timing"]) == [timing]
+    assert ("treated_throughout/X" in outcome.outstanding) == (timing == "Both")
+
+
+def test_counts_of_subjects_by_hand(trial):
+    """The test arm is X, S0, S3 and four more; the reference arm is S1 and five more. X withdraws consent."""
+    events = "SUBJID,term\nX,Headache\nX,headache\nS0,Headache\nS3,Rash\nS1,Headache\n"
+    study = trial(left("H") | {"AGE": 41}).write("ae", events).write("dv", "SUBJID,deviation\nS1,Late visit\n")
+    outcome = study.set(data={"adverse_events": "ae.csv", "deviations": "dv.csv"}).analyze()
+
+    def counts(table, rows="arm == 'test'"):
+        return outcome.frame(table).query(rows)[["category", "n", "out_of"]].to_numpy().tolist()
+
+    assert counts("adverse_event_counts") == [["Any event", 3, 7], ["Headache", 2, 7], ["Rash", 1, 7]]
+    differences = outcome.frame("adverse_event_differences")["difference"]
+    assert list(differences) == pytest.approx([3 / 7 - 1 / 6, 2 / 7 - 1 / 6, 1 / 7])
+    assert outcome.derived["adverse_event_summary"] == [{"count": 5, "subjects": 4, "serious": None, "unassigned": 0}]
+    assert counts("discontinuation_counts") == [["Discontinued", 1, 7], ["Withdrew consent", 1, 7]]
+    assert [n for _, n, _ in counts("population_counts")] == [7, 7, 6, 1, 0]
+    assert [n for _, n, _ in counts("site_counts", "arm == 'total'")] == [19, 19, 17]
+    assert counts("deviation_counts", "arm == 'reference'")[-1] == ["Late visit", 1, 6]
+    ages = counts("demographic_counts", "arm == 'test' and population == 'mitt' and n > 0")
+    assert ages == [["18 to 40", 6, 7], ["41 to 64", 1, 7]]
+    assert list(outcome.derived["disposition"][-1].values()) == ["total", 19, 19, 18, 1, 1, 19, 19, 17]
+    assert outcome.derived["placebo_responders"] == [{"not_randomized": 0, "randomized": 0}]
+
+
+def test_a_sensitivity_analysis_computes_no_summaries(trial, monkeypatch):
+    calls, summary_tables = [], derived.summary_tables
+    monkeypatch.setattr(derived, "summary_tables", lambda result: calls.append(1) or summary_tables(result))
+    outcome = trial().set(data={"diary": {"path": "diary.csv", "skip_rows": [30]}}).analyze()
+    assert ("rows_left_out" in [analysis.id for analysis in outcome.second_analyses], calls) == (True, [1])

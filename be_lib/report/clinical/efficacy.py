@@ -12,10 +12,10 @@ from be_lib.report.blocks import Column, Exhibit, Figure, Table, numbers, texts
 from be_lib.report.formatting import fixed, interval, p_value, percent
 from be_lib.report.plotting import BLUE, GUIDE, Interval, canvas, finished, forest, points
 from be_lib.report.verdicts import verdict_word
-from be_lib.studies.clinical.comparisons import FittedComparison, SiteComparison
+from be_lib.studies.clinical.comparisons import FittedComparison, SiteComparison, compare_by_site
 from be_lib.studies.clinical.definitions import Arm, Endpoint, missing_data_methods
 from be_lib.studies.clinical.result import ClinicalResult
-from be_lib.studies.clinical.summaries import SummaryByArm
+from be_lib.studies.clinical.summaries import SummaryByArm, site_summaries
 from be_lib.studies.core.outcome import pass_or_fail
 
 _MAX_CHARACTERS_ALONG_AXIS = 90
@@ -26,8 +26,8 @@ def _analysis_name(result: ClinicalResult, fit: FittedComparison) -> str:
     return f"{fit.endpoint.label}, {(fit.variant or chosen_method).label}"
 
 
-def _arm_columns(*groups: str) -> list[Column]:
-    return [column for group in groups for column in numbers("N", "Mean", "LS mean", group=group)]
+def _arm_columns(arm: str, control: str) -> list[Column]:
+    return numbers("N", "Mean", "LS mean", group=arm) + numbers("N", "Mean", "LS mean", group=control)
 
 
 def _arm_cells(fit: FittedComparison) -> list[str]:
@@ -97,16 +97,10 @@ def ratio_plot(result: ClinicalResult) -> tuple[list[Figure], list[str]]:
             continue
         fieller = fit.model.ratio_interval
         if fieller.ratio and fieller.upper and fieller.lower and fieller.lower > 0:
-            lines.append(
-                Interval(
-                    fit.label,
-                    ratio=fieller.ratio,
-                    lower=fieller.lower,
-                    upper=fieller.upper,
-                    limits=BE_LIMITS,
-                    emphasized=fit.is_primary,
-                )
+            line = Interval(
+                fit.label, fieller.ratio, fieller.lower, fieller.upper, BE_LIMITS, emphasized=fit.is_primary
             )
+            lines.append(line)
         else:
             undrawn.append(fit.label)
     figures = [forest(lines, "ratios", "Ratios of mean change")] if lines else []
@@ -121,9 +115,8 @@ def mean_change_plot(id: str, title: str, groups: Mapping[str, SummaryByArm]) ->
             summaries = [by_arm[arm.word] for by_arm in groups.values()]
             means = np.array([summary.mean for summary in summaries], dtype=float)
             errors = np.array([summary.se for summary in summaries], dtype=float)
-            axes.errorbar(
-                np.arange(len(groups)) + offset, means, errors, label=arm.label, elinewidth=0.7, **points(arm)
-            )
+            places = np.arange(len(groups)) + offset
+            axes.errorbar(places, means, errors, label=arm.label, elinewidth=0.7, **points(arm))
         axes.axhline(0, **GUIDE)
         is_crowded = sum(len(name) + 2 for name in groups) > _MAX_CHARACTERS_ALONG_AXIS
         labels = [textwrap.fill(name, 24) for name in groups]
@@ -134,7 +127,7 @@ def mean_change_plot(id: str, title: str, groups: Mapping[str, SummaryByArm]) ->
 
 
 def change_by_site(result: ClinicalResult, endpoint: Endpoint) -> Figure:
-    groups = {site or "All": summaries for site, summaries in result.site_summaries[endpoint].items()}
+    groups = {site or "All": summaries for site, summaries in site_summaries(result, endpoint).items()}
     return mean_change_plot("change-by-site", f"Change in {endpoint.label} by site", groups)
 
 
@@ -174,7 +167,7 @@ def _site_plot(endpoint: Endpoint, sites: Sequence[SiteComparison]) -> Figure:
 
 def site_exhibits(result: ClinicalResult, overall: FittedComparison) -> Iterator[Exhibit]:
     """Yield a table and a plot of test minus reference at each site, ending with the `overall` comparison."""
-    sites = [replace(site, site=f"Site {site.site}") for site in result.site_results[overall.endpoint].comparisons]
+    sites = [replace(site, site=f"Site {site.site}") for site in compare_by_site(result.subjects, overall.endpoint)]
     if sites:
         sites.append(SiteComparison.from_model("All sites", overall.model))
         yield _site_table(overall.endpoint, sites)

@@ -3,19 +3,19 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import pandas as pd
-
 from be_lib.common.phrases import counted
 from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Exhibit, section
 from be_lib.report.clinical import efficacy, rhinitis, subjects
-from be_lib.report.clinical.facts import affected, facts_of, in_safety_population
+from be_lib.report.clinical.subjects import count_tables
 from be_lib.report.formatting import p_statement
+from be_lib.studies.clinical import summaries
 from be_lib.studies.clinical.columns import ADVERSE_EVENTS, DEVIATIONS, MEDICATIONS
-from be_lib.studies.clinical.definitions import MITT, POPULATIONS, PP
-from be_lib.studies.clinical.rhinitis.medication import MedicationTiming, medication_timings
+from be_lib.studies.clinical.comparisons import interaction_p
+from be_lib.studies.clinical.definitions import POPULATIONS, SAFETY
+from be_lib.studies.clinical.medication import medication_timings
 from be_lib.studies.clinical.rhinitis.result import RhinitisResult
-from be_lib.studies.clinical.subjects import EFFICACY_POPULATIONS, randomized
+from be_lib.studies.clinical.subjects import EFFICACY_POPULATIONS
 from be_lib.studies.core.demographics import deviations_in
 
 
@@ -23,22 +23,17 @@ class ClinicalReport(Report[RhinitisResult]):
     _TITLE = "Clinical endpoint bioequivalence report"
 
     def _title_lines(self) -> list[tuple[str, str | None]]:
-        result = self._result
-        sizes = [f"{len(randomized(result.subjects)):,} randomized"]
-        sizes += [f"{population.label} {len(result.members(population)):,}" for population in (MITT, PP)]
-        sites = counted(len(result.sites("siteid")), "site")
-        return [("Design", f"Three arms, {sites}"), ("Subjects", "; ".join(sizes))]
+        counts = summaries.disposition(self._result.subjects)
+        sizes = f"{counts.randomized:,} randomized; mITT {counts.mitt:,}; PP {counts.pp:,}"
+        sites = counted(len(self._result.sites("siteid")), "site")
+        return [("Design", f"Three arms, {sites}"), ("Subjects", sizes)]
 
     def _facts(self) -> Mapping[str, Any]:
-        return facts_of(self._result)
+        return rhinitis.facts_of(self._result)
 
     def _names(self) -> Mapping[str, str]:
         endpoints = {endpoint.id: endpoint.label for endpoint in self._result.endpoints}
         return endpoints | {population.id: population.label for population in POPULATIONS}
-
-    def _medication_timings(self) -> pd.Series:
-        tables = self._result.tables
-        return medication_timings(tables[MEDICATIONS.table].frame, tables["diary"].frame)
 
     @section
     def methods(self) -> Iterator[Block]:
@@ -47,11 +42,13 @@ class ClinicalReport(Report[RhinitisResult]):
     @section
     def disposition(self) -> Iterator[Block]:
         result = self._result
+        populations = summaries.population_counts(result)
+        discontinuations = summaries.discontinuation_counts(result)
         exhibits: list[Exhibit] = [
             subjects.flow_chart(result.subjects),
-            subjects.populations(result),
+            *count_tables("populations", "Analysis populations", result.subjects, populations),
             subjects.populations_by_site(result),
-            subjects.discontinuations(result),
+            *count_tables("discontinuations", "Discontinuations, by reason", result.subjects, discontinuations),
             *subjects.flag_disagreements(result),
         ]
         yield from self._section("disposition", exhibits, disagreements=len(result.disagreements))
@@ -67,7 +64,8 @@ class ClinicalReport(Report[RhinitisResult]):
 
     @section
     def deviations(self) -> Iterator[Block]:
-        tables = list(subjects.deviations(self._result))
+        counts = summaries.deviation_counts(self._result)
+        tables = count_tables("deviations", "Subjects with protocol deviations", self._result.subjects, counts)
         listing = deviations_in(self._result.tables)
         count = None if listing is None else len(listing)
         yield from self._section("deviations", tables, is_supplied=bool(tables), listed=count)
@@ -87,38 +85,40 @@ class ClinicalReport(Report[RhinitisResult]):
             efficacy.change_by_site(result, primary.endpoint),
             rhinitis.change_by_symptom(result),
         ]
-        interaction_p = result.site_results[primary.endpoint].interaction_p
+        p_value = interaction_p(result.subjects, primary.endpoint)
         yield from self._section(
             "efficacy",
             exhibits,
             undrawn=undrawn,
             mean_changes=primary.model.means,
-            interaction=None if interaction_p is None else p_statement(interaction_p),
+            interaction=None if p_value is None else p_statement(p_value),
         )
 
     @section
     def adverse_events(self) -> Iterator[Block]:
         result = self._result
-        if events := result.tables.get(ADVERSE_EVENTS.table):
-            tables = [subjects.adverse_events(result, events.frame)]
-            outside = len(events.frame) - len(in_safety_population(result, events.frame))
+        if events := summaries.adverse_event_summary(result):
+            tables = [subjects.adverse_events(result)]
+            outside = len(result.tables[ADVERSE_EVENTS.table].frame) - events.count
         else:
-            tables = list(subjects.flagged_subjects(result, "ae", "adverse events", "Any event"))
+            title = "Subjects with adverse events, from the subject table"
+            tables = count_tables("flag-ae", title, result.members(SAFETY), summaries.adverse_event_counts(result))
             outside = 0
         yield from self._section("adverse_events", tables, outside=outside)
 
     @section
     def concomitant_medication(self) -> Iterator[Block]:
         result = self._result
+        counts = summaries.medication_counts(result)
         if medications := result.tables.get(MEDICATIONS.table):
-            users = affected(result, medications.frame)
-            tables = []
-            if any(count for count, _ in users.values()):
-                timings = self._medication_timings()
-                tables.append(subjects.medication(result, medications.frame, timings, list(MedicationTiming)))
+            users = summaries.affected(result, medications.frame)
+            title = "Subjects with concomitant medication, safety population"
+            has_users = any(count.n for count in users.values())
+            tables = count_tables("concomitant-medication", title, result.members(SAFETY), counts) if has_users else []
         else:
             users = {}
-            tables = list(subjects.flagged_subjects(result, "cm", "concomitant medication", "Any medication"))
+            title = "Subjects with concomitant medication, from the subject table"
+            tables = count_tables("flag-cm", title, result.members(SAFETY), counts)
         yield from self._section("concomitant_medication", tables, affected=users)
 
     @section
@@ -141,6 +141,6 @@ class ClinicalReport(Report[RhinitisResult]):
         result = self._result
         tables = [*subjects.discontinued_subjects(result), *subjects.listing_with_arms(result, ADVERSE_EVENTS)]
         if MEDICATIONS.table in result.tables:
-            tables += subjects.listing_with_arms(result, MEDICATIONS, Timing=self._medication_timings())
+            tables += subjects.listing_with_arms(result, MEDICATIONS, Timing=medication_timings(result))
         tables += subjects.listing_with_arms(result, DEVIATIONS)
         yield from self._section("listings", tables)

@@ -1,61 +1,52 @@
 """The tables, listings and flow chart about the subjects of a clinical study: who they were, and what befell them."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from be_lib.report import people
 from be_lib.report.blocks import Column, Figure, Row, Table, numbers, texts
-from be_lib.report.formatting import count_and_percent, percent
+from be_lib.report.formatting import percent
 from be_lib.report.plotting import GREY, canvas, finished
+from be_lib.studies.clinical import summaries
 from be_lib.studies.clinical.columns import Listing
 from be_lib.studies.clinical.definitions import (
-    MITT,
-    POPULATIONS,
-    PP,
     SAFETY,
     Arm,
-    Discontinuation,
-    ExclusionReason,
     Population,
 )
 from be_lib.studies.clinical.fda_codes import RACE_BY_CODE
 from be_lib.studies.clinical.result import ClinicalResult
-from be_lib.studies.clinical.subjects import first_reasons, randomized
-from be_lib.studies.core.demographics import Groups, deviations_in, one_spelling, with_body_sizes
+from be_lib.studies.clinical.subjects import randomized
+from be_lib.studies.core.demographics import Category, Groups
 
 _REASONS_IN_FLOW_CHART = 3
+_ARM_LABELS = {"": "None"} | {arm.value: arm.label for arm in Arm}
 
 
-def by_arm(subjects: pd.DataFrame) -> Groups:
-    return {arm.label: subjects[subjects["arm"] == arm] for arm in Arm} | {"Total": randomized(subjects)}
+def arm_table(id: str, title: str, groups: Groups, rows: Iterable[Row], further: Sequence[Column] = ()) -> Table:
+    arms = people.centered({name.capitalize(): frame for name, frame in groups.items()})
+    return Table(id, title, [Column(""), *arms, *further], list(rows), style="summary")
 
 
-def arm_table(id: str, title: str, groups: Groups, rows: Sequence[Row]) -> Table:
-    return Table(id, title, [Column(""), *people.centered(groups)], rows, style="summary")
+def count_tables(id: str, title: str, subjects: pd.DataFrame, categories: Sequence[Category]) -> list[Table]:
+    """Return the table of counts among these subjects, or no table if there is nothing to count."""
+    return [arm_table(id, title, summaries.by_arm(subjects), people.count_rows(categories))] if categories else []
 
 
-def _rows_by_reason(groups: Groups, reason_of_subject: pd.Series, reasons: Sequence[str]) -> list[Row]:
-    """Count the subjects with each reason that occurs. `reason_of_subject` is for those who were randomized."""
-    subjects = groups["Total"]["subject"]
-    occurring = [reason for reason in reasons if (reason_of_subject == reason).any()]
-    return [people.count_row(str(reason), groups, subjects[reason_of_subject == reason]) for reason in occurring]
-
-
-def _discontinuation_text(subjects: pd.DataFrame) -> str:
-    reasons = Counter(subjects["discontinuation"][subjects["discontinued"]])
+def _discontinuation_text(counts: summaries.Disposition, reasons: Counter[str]) -> str:
     commonest = dict(reasons.most_common(_REASONS_IN_FLOW_CHART))
-    lines = [f"Completed: {len(subjects) - reasons.total()}", f"Discontinued: {reasons.total()}"]
+    lines = [f"Completed: {counts.completed}", f"Discontinued: {counts.discontinued}"]
     lines += [f"{reason.replace(' treatment ', ' ')}: {count}" for reason, count in commonest.items()]
-    if others := reasons.total() - sum(commonest.values()):
+    if others := counts.discontinued - sum(commonest.values()):
         lines.append(f"Other reasons: {others}")
     return "\n".join(lines)
 
 
 def flow_chart(subjects: pd.DataFrame) -> Figure:
-    in_arms = randomized(subjects)
+    everyone = summaries.disposition(subjects)
     with canvas(3.7, automatic_layout=False) as figure:
         axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 300), ylim=(0, 266))
         axes.set_axis_off()
@@ -72,58 +63,37 @@ def flow_chart(subjects: pd.DataFrame) -> Figure:
             linewidth=0.7,
             zorder=1,
         )
-        box(150, 264, 22, f"Entered the run-in: {len(subjects)}")
-        box(250, 239, 22, f"Not randomized: {len(subjects) - len(in_arms)}")
-        box(150, 214, 22, f"Randomized: {len(in_arms)}")
+        box(150, 264, 22, f"Entered the run-in: {everyone.entered}")
+        box(250, 239, 22, f"Not randomized: {everyone.entered - everyone.randomized}")
+        box(150, 214, 22, f"Randomized: {everyone.randomized}")
         for x, arm in zip((50, 150, 250), Arm, strict=True):
             rows = subjects[subjects["arm"] == arm]
-            safety, mitt, pp = (rows[population.member_column].sum() for population in (SAFETY, MITT, PP))
-            box(x, 172, 22, f"{arm.label}: {len(rows)}")
-            box(x, 138, 78, _discontinuation_text(rows))
-            box(x, 48, 45, f"Safety: {safety}\nmITT: {mitt}\nPer protocol: {pp}")
+            counts = summaries.disposition(rows)
+            box(x, 172, 22, f"{arm.label}: {counts.randomized}")
+            box(x, 138, 78, _discontinuation_text(counts, summaries.reasons_for_leaving(rows)))
+            box(x, 48, 45, f"Safety: {counts.safety}\nmITT: {counts.mitt}\nPer protocol: {counts.pp}")
         return finished(figure, "flow", "Disposition of subjects")
 
 
-def populations(result: ClinicalResult) -> Table:
-    groups = by_arm(result.subjects)
-    rows = [
-        people.count_row(f"{population.label} population", groups, result.members(population)["subject"])
-        for population in POPULATIONS
-    ]
-    if by_reason := _rows_by_reason(groups, first_reasons(groups["Total"], PP), list(ExclusionReason)):
-        rows += [["Outside PP, by first reason"], *by_reason]
-    return arm_table("populations", "Analysis populations", groups, rows)
-
-
 def populations_by_site(result: ClinicalResult) -> Table:
-    subjects = result.subjects
-    pool_of = dict(subjects[["siteid", "site"]].to_numpy())
+    pool_of = dict(result.subjects[["siteid", "site"]].to_numpy())
     is_pooled = any(site != pool for site, pool in pool_of.items())
-    groups = {"Randomized": subjects, MITT.label: result.members(MITT), PP.label: result.members(PP)}
+    categories = summaries.site_counts(result)
     columns = texts("Site", "Analysed as") if is_pooled else texts("Site")
-    counts = []
-    for title, members in groups.items():
-        columns += numbers(*(arm.label for arm in Arm), group=title)
-        counts += [Counter(members["siteid"][members["arm"] == arm]) for arm in Arm]
+    for heading in dict.fromkeys(category.heading for category in categories):
+        columns += numbers(*(arm.label for arm in Arm), group=heading)
     rows = []
     for site in result.sites("siteid"):
-        names = [site or "All", pool_of[site]] if is_pooled else [site or "All"]
-        rows.append([*names, *(str(by_site[site]) for by_site in counts)])
+        name = site or "All"
+        counts = [str(item.counts[arm.word].n) for item in categories if item.label == name for arm in Arm]
+        rows.append([name, pool_of[site], *counts] if is_pooled else [name, *counts])
     return Table("populations-by-site", "Analysis populations by site", columns, rows, style="summary")
-
-
-def discontinuations(result: ClinicalResult) -> Table:
-    groups = by_arm(result.subjects)
-    everyone = groups["Total"]
-    rows = [people.count_row("Discontinued", groups, everyone["subject"][everyone["discontinued"]])]
-    rows += _rows_by_reason(groups, everyone["discontinuation"], list(Discontinuation))
-    return arm_table("discontinuations", "Discontinuations, by reason", groups, rows)
 
 
 def flag_disagreements(result: ClinicalResult) -> Iterator[Table]:
     rows = []
     for item in result.disagreements:
-        by_flag_and_rule = ["In", f"Out: {'; '.join(item.reasons_by_rule)}"] if item.is_in_by_flag else ["Out", "In"]
+        by_flag_and_rule = ["In", f"Out: {'; '.join(item.reasons_by_rule)}"] if item.reasons_by_rule else ["Out", "In"]
         rows.append([item.subject, item.population.label, *by_flag_and_rule])
     if rows:
         columns = texts("Subject", "Population", "Sponsor", "Rules")
@@ -131,97 +101,43 @@ def flag_disagreements(result: ClinicalResult) -> Iterator[Table]:
 
 
 def baseline(result: ClinicalResult, population: Population) -> Table:
-    subjects, body_sizes = with_body_sizes(result.subjects, result.tables["subjects"])
-    groups = by_arm(subjects[subjects[population.member_column]])
+    groups, body_sizes = summaries.demographic_groups(result, population)
     rows = list(people.demographic_rows(groups, RACE_BY_CODE, body_sizes))
     for endpoint in result.endpoints:
-        summaries = result.baselines[endpoint, population].values()
-        rows += people.summary_rows(f"Baseline mean {endpoint.label}", summaries, groups, decimals=2)
+        rows += people.summary_rows(f"Baseline mean {endpoint.label}", endpoint.baseline_column, groups, decimals=2)
     title = f"Demographics and baseline, {population.label} population"
     return arm_table(f"baseline-{population.id}", title, groups, rows)
 
 
-def deviations(result: ClinicalResult) -> Iterator[Table]:
-    subjects = result.subjects
-    listing = deviations_in(result.tables)
-    if listing is None and (subjects["violation"] == "").all():
-        return
-    groups = by_arm(subjects)
-    rows = [people.count_row("Any violation", groups, subjects["subject"][subjects["has_violation"]])]
-    if listing is not None and len(listing):
-        rows += [people.count_row("Any listed deviation", groups, listing["subject"]), ["By deviation"]]
-        for deviation, with_deviation in listing.groupby("deviation")["subject"]:
-            rows.append(people.count_row(str(deviation), groups, with_deviation))
-    yield arm_table("deviations", "Subjects with protocol deviations", groups, rows)
-
-
-def adverse_events(result: ClinicalResult, events: pd.DataFrame) -> Table:
-    groups = by_arm(result.members(SAFETY))
-
-    def row(label: str, counted_events: pd.DataFrame) -> Row:
-        has_event = {title: group["subject"].isin(counted_events["subject"]) for title, group in groups.items()}
-        cells = [count_and_percent(int(in_group.sum()), len(in_group)) for in_group in has_event.values()]
-        return [label, *cells, percent(has_event[Arm.TEST.label].mean() - has_event[Arm.REFERENCE.label].mean(), 1)]
-
-    rows = [row("Any event", events)]
-    if "serious" in events:
-        rows.append(row("Any serious event", events[events["serious"] == "Y"]))
-    for column, title in (("severity", "By severity"), ("relation", "By relation to study medication")):
-        if column in events and len(events):
-            commonest_first = sorted(events.groupby(column), key=lambda level: -level[1]["subject"].nunique())
-            rows.append([title])
-            rows += [row(str(level) or "Not recorded", at_level) for level, at_level in commonest_first]
-    rows += people.event_rows(events, row)
-    columns = [Column(""), *people.centered(groups), *numbers("Test − reference (points)")]
-    return Table("adverse-events", "Subjects with adverse events, safety population", columns, rows, style="summary")
-
-
-def medication(result: ClinicalResult, medications: pd.DataFrame, timings: pd.Series, levels: Sequence[str]) -> Table:
-    """Count the subjects with any medication, with one at each of the `levels` of timing, and with each by name."""
-    groups = by_arm(result.members(SAFETY))
-    subjects = medications["subject"]
-    rows = [people.count_row("Any medication", groups, subjects), ["By timing"]]
-    rows += [people.count_row(str(level), groups, subjects[timings == level]) for level in levels]
-    rows.append(["By medication"])
-    for name, users in subjects.groupby(one_spelling(medications["medication"])):
-        rows.append(people.count_row(str(name), groups, users))
-    return arm_table("concomitant-medication", "Subjects with concomitant medication, safety population", groups, rows)
-
-
-def flagged_subjects(result: ClinicalResult, column: str, what: str, label: str) -> Iterator[Table]:
-    """Count the subjects with a Y in a column of the subject table, for a study that has no listing of the details."""
-    subjects = result.subjects
-    if (subjects[column] != "").any():
-        groups = by_arm(result.members(SAFETY))
-        rows = [people.count_row(label, groups, subjects["subject"][subjects[column] == "Y"])]
-        yield arm_table(f"flag-{column}", f"Subjects with {what}, from the subject table", groups, rows)
+def adverse_events(result: ClinicalResult) -> Table:
+    categories = summaries.adverse_event_counts(result)
+    differences = (percent(summaries.rate_difference(category), 1) for category in categories)
+    # A row of one cell is a subheading.
+    rows = [row if len(row) == 1 else [*row, next(differences)] for row in people.count_rows(categories)]
+    title = "Subjects with adverse events, safety population"
+    groups = summaries.by_arm(result.members(SAFETY))
+    return arm_table("adverse-events", title, groups, rows, numbers("Test − reference (points)"))
 
 
 def discontinued_subjects(result: ClinicalResult) -> Iterator[Table]:
     dropouts = randomized(result.subjects).query("discontinued")
-    rows = [
-        [
-            row["subject"],
-            row["siteid"],
-            Arm(row["arm"]).label,
-            str(row["discontinuation"]),
-            str(row["doses"]),
-            "Yes" if row["in_pp"] else "No",
-        ]
-        for row in dropouts.to_dict("records")
-    ]
-    if rows:
-        columns = texts("Subject", "Site", "Arm", "Reason", "Doses", "In PP")
-        yield Table("discontinued-subjects", "Subjects who discontinued", columns, rows, style="listing")
+    cells = {
+        "Subject": dropouts["subject"],
+        "Site": dropouts["siteid"],
+        "Arm": dropouts["arm"].map(_ARM_LABELS),
+        "Reason": dropouts["discontinuation"],
+        "Doses": dropouts["doses"],
+        "In PP": dropouts["in_pp"].map({True: "Yes", False: "No"}),
+    }
+    if len(dropouts):
+        rows = pd.DataFrame(cells).map(str).to_numpy().tolist()
+        yield Table("discontinued-subjects", "Subjects who discontinued", texts(*cells), rows, style="listing")
 
 
 def listing_with_arms(result: ClinicalResult, listing: Listing, **further_columns: pd.Series) -> Iterator[Table]:
     """Print one of the supplied listings, if it has rows, with each subject's arm."""
     table = result.tables.get(listing.table)
     if table and len(table.frame):
-        labels = {
-            subject: Arm(arm).label if arm else "None"
-            for subject, arm in result.subjects[["subject", "arm"]].to_numpy()
-        }
+        labels = result.subjects.set_index("subject")["arm"].map(_ARM_LABELS)
         columns = {"Arm": table.frame["subject"].map(labels), **further_columns}
         yield people.listing(f"{listing.table}-listing", listing.label, table, columns)

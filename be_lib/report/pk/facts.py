@@ -12,7 +12,7 @@ from be_lib.report.pk.parameter_tables import name_in_sentence
 from be_lib.report.verdicts import standing
 from be_lib.stats.descriptive import lognormal_cv
 from be_lib.stats.scaled import ABEL_CAP_CV, ABEL_SLOPE, ABEL_SWITCH_CV, RSABE_SWITCH
-from be_lib.studies.core.demographics import Events, People, described, events_in
+from be_lib.studies.core.demographics import Events, People, described
 from be_lib.studies.pk import subjects
 from be_lib.studies.pk.assessment import VARIANTS
 from be_lib.studies.pk.exclusions import roster_in
@@ -207,12 +207,8 @@ def _within_subject_cv(result: PkStudy) -> dict[str, float]:
 def _events(result: PkStudy) -> Events | None:
     if "adverse_events" not in result.tables:
         return None
-    events = subjects.adverse_events(result)
-    affected = {}
-    for treatment, exposed in subjects.count_exposed(result, events).items():
-        with_an_event = events["subject"][events["treatment"] == treatment].nunique()
-        affected[name_in_sentence(result, treatment)] = (with_an_event, exposed)
-    return events_in(events, affected, unassigned=int((events["treatment"] == "").sum()))
+    events = subjects.adverse_event_summary(result)
+    return replace(events, affected={name_in_sentence(result, name): n for name, n in events.affected.items()})
 
 
 def facts_of(result: PkStudy) -> dict[str, Any]:

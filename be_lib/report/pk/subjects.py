@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 
-import pandas as pd
-
 from be_lib.common.phrases import listed
 from be_lib.inputs.tables.table import plain
 from be_lib.report import people
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
-from be_lib.report.formatting import MISSING, count_and_percent, decimals_as_given, fixed
+from be_lib.report.formatting import MISSING, decimals_as_given, fixed
 from be_lib.studies.core.dataset import with_unit
 from be_lib.studies.core.demographics import deviations_in
 from be_lib.studies.pk import subjects
@@ -107,17 +105,12 @@ def adverse_event_tables(study: PkStudy) -> Iterator[Table]:
     events = subjects.adverse_events(study)
     if events.empty:
         return
-    exposed = subjects.count_exposed(study, events)
-    titles = {treatment: f"{name} (N = {exposed[treatment]})" for treatment, name in study.products.items()}
-    if (events["treatment"] == "").any():
-        titles[""] = _NOT_ASSIGNED
-
-    def row(label: str, chosen: pd.DataFrame) -> Row:
-        counts = {treatment: chosen["subject"][chosen["treatment"] == treatment].nunique() for treatment in titles}
-        return [label, *(count_and_percent(n, exposed[name]) if name else str(n) for name, n in counts.items())]
-
-    columns = [Column("Adverse event"), *(Column(title, "center") for title in titles.values())]
-    rows = [row("Any event", events), *people.event_rows(events, row)]
+    categories = subjects.adverse_event_counts(study)
+    columns = [Column("Adverse event")]
+    for treatment, count in categories[0].counts.items():
+        title = f"{study.products[treatment]} (N = {count.out_of})" if treatment else _NOT_ASSIGNED
+        columns.append(Column(title, "center"))
+    rows = list(people.count_rows(categories))
     yield Table("adverse-events", "Subjects with adverse events", columns, rows, style="summary", strong_rows=[0])
     table = study.tables["adverse_events"]
     extra = {} if "treatment" in table else {"Treatment": events["treatment"]}

@@ -12,7 +12,7 @@ from be_lib.guidances.model import Guidance
 from be_lib.inputs.tables.table import InputTable, TableReader
 from be_lib.studies.clinical import requirements
 from be_lib.studies.clinical.columns import read_tables
-from be_lib.studies.clinical.comparisons import FittedComparison, compare, compare_by_site
+from be_lib.studies.clinical.comparisons import FittedComparison, compare
 from be_lib.studies.clinical.definitions import (
     PLANNED_COMPARISONS,
     POPULATIONS,
@@ -22,7 +22,7 @@ from be_lib.studies.clinical.definitions import (
     missing_data_methods,
 )
 from be_lib.studies.clinical.rhinitis import diary, per_protocol
-from be_lib.studies.clinical.rhinitis.result import RhinitisResult, summarize_diaries
+from be_lib.studies.clinical.rhinitis.result import RhinitisResult
 from be_lib.studies.clinical.subjects import (
     commonest_exclusion,
     excluded_in_config,
@@ -31,7 +31,6 @@ from be_lib.studies.clinical.subjects import (
     subject_table,
     with_populations,
 )
-from be_lib.studies.clinical.summaries import summarize_baselines, summarize_by_site
 from be_lib.studies.core.outcome import Check, Exclusion, flag
 from be_lib.studies.core.result import outcome_of
 
@@ -120,6 +119,7 @@ def analyze(reader: TableReader, guidance: Guidance) -> RhinitisResult:
 
     # Derive the subject table.
     subjects = subject_table(tables, config)
+    subjects["day_one"] = diary.dates_of_day_one(subjects["subject"], tables["diary"])
     diaries = diary.build_diaries(subjects["subject"], tables["diary"])
     endpoints = diaries.endpoints
     subjects = subjects.assign(**diaries.subject_columns(chosen_method))
@@ -131,7 +131,6 @@ def analyze(reader: TableReader, guidance: Guidance) -> RhinitisResult:
 
     # Analyse it.
     fits, not_estimable = _compare_all(subjects, variants, endpoints, tables["subjects"])
-    primary = [endpoint for endpoint in endpoints if endpoint.primary]
     result = RhinitisResult(
         study=reader.study,
         guidance=guidance,
@@ -142,17 +141,9 @@ def analyze(reader: TableReader, guidance: Guidance) -> RhinitisResult:
         subjects=subjects,
         endpoints=endpoints,
         fits=tuple(fits),
-        site_results={endpoint: compare_by_site(subjects, endpoint) for endpoint in primary},
-        site_summaries={endpoint: summarize_by_site(subjects, endpoint) for endpoint in primary},
-        baselines=summarize_baselines(subjects, endpoints),
         disagreements=tuple(flag_disagreements(subjects, by_rule)),
         diaries=diaries,
-        diary_summaries=summarize_diaries(subjects, diaries, config.analysis),
     )
-    outcome = replace(
-        result.outcome,
-        checks=tuple(_checklist(result, not_estimable)),
-        exclusions=tuple(_exclusions(result, excluded)),
-        derived=result.derived_tables(),
-    )
-    return replace(result, outcome=outcome)
+    checks = tuple(_checklist(result, not_estimable))
+    outcome = replace(result.outcome, checks=checks, exclusions=tuple(_exclusions(result, excluded)))
+    return replace(result, outcome=outcome, summarize=result.summary_tables)

@@ -10,7 +10,7 @@ from be_lib.common.rounding import within_limits
 from be_lib.stats.ancova import Ancova, ancova, treatment_by_site_p
 from be_lib.studies.clinical.definitions import EQUIVALENCE, Arm, Endpoint, PlannedComparison, Variant
 from be_lib.studies.clinical.subjects import sites_in
-from be_lib.studies.core.outcome import Comparison, Record, pass_or_fail
+from be_lib.studies.core.outcome import Comparison, pass_or_fail
 
 
 @dataclass(frozen=True)
@@ -58,25 +58,6 @@ class FittedComparison:
             verdict=pass_or_fail(self.passed),
             values=_equivalence_values(self.model) if self.is_equivalence else _superiority_values(self.model),
         )
-
-    def model_record(self) -> Record:
-        """Return the figures of the model that the report prints, beside those of the comparison."""
-        model = self.model
-        lower, upper = model.difference_interval
-        return {
-            "comparison": self.id,
-            "unadjusted_mean": model.unadjusted_means[0],
-            "control_unadjusted_mean": model.unadjusted_means[1],
-            "mean_baseline": model.mean_baseline,
-            "variance": model.variances[0],
-            "control_variance": model.variances[1],
-            "covariance": model.covariance,
-            "difference": model.difference,
-            "lower": lower,
-            "upper": upper,
-            "fieller_t": model.ratio_interval.t if self.is_equivalence else None,
-            "fieller_g": model.ratio_interval.g if self.is_equivalence else None,
-        }
 
 
 def _equivalence_values(model: Ancova) -> dict[str, float | None]:
@@ -165,30 +146,24 @@ class SiteComparison:
         )
 
 
-@dataclass(frozen=True)
-class SiteResults:
-    """One endpoint at each site. `interaction_p` is that of treatment × site, or None if it cannot be tested."""
-
-    comparisons: tuple[SiteComparison, ...]
-    interaction_p: float | None
-
-
-def _compare_at_site(site: str, rows: pd.DataFrame) -> SiteComparison:
-    try:
-        return SiteComparison.from_model(site, _ancova_of(rows, Arm.TEST))
-    except NotEstimableError:
-        n_test = int((rows["arm"] == Arm.TEST).sum())
-        return SiteComparison(site, n_test, len(rows) - n_test)
-
-
-def compare_by_site(subjects: pd.DataFrame, endpoint: Endpoint) -> SiteResults:
-    """Fit the model for equivalence to each site alone, and test treatment × site. A single site gives no results."""
+def compare_by_site(subjects: pd.DataFrame, endpoint: Endpoint) -> list[SiteComparison]:
+    """Fit the model for equivalence to each site alone. A single site gives no results."""
     sites = sites_in(subjects, "site")
     if len(sites) < 2:
-        return SiteResults((), None)
+        return []
     rows = analysed_rows(subjects, endpoint, EQUIVALENCE)
-    site_of_row = rows["site"].to_numpy(dtype=str)
-    return SiteResults(
-        comparisons=tuple(_compare_at_site(site, rows[site_of_row == site]) for site in sites),
-        interaction_p=treatment_by_site_p(rows["value"], rows["arm"] == Arm.TEST, site_of_row, rows["baseline"]),
-    )
+    comparisons = []
+    for site in sites:
+        at_site = rows[rows["site"] == site]
+        try:
+            comparisons.append(SiteComparison.from_model(site, _ancova_of(at_site, Arm.TEST)))
+        except NotEstimableError:
+            n_test = int((at_site["arm"] == Arm.TEST).sum())
+            comparisons.append(SiteComparison(site, n_test, len(at_site) - n_test))
+    return comparisons
+
+
+def interaction_p(subjects: pd.DataFrame, endpoint: Endpoint) -> float | None:
+    """Return the p-value of treatment × site in the model for equivalence, or None if it cannot be tested."""
+    rows = analysed_rows(subjects, endpoint, EQUIVALENCE)
+    return treatment_by_site_p(rows["value"], rows["arm"] == Arm.TEST, rows["site"].to_numpy(str), rows["baseline"])

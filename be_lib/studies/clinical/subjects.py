@@ -3,11 +3,14 @@
 Beside the columns that were read (see `columns`; an absent one is blank), it has these:
 
 - `arm`: an Arm, or blank if the subject was not randomized.
+- `is_randomized`, `is_on_active_product`, and `is_eligible`: randomized, and not under the config's `exclude`.
 - `site`: the site in the model, after any pooling. `siteid` is the site as recorded.
 - `discontinued`, and `discontinuation`: a Discontinuation, or blank.
-- `had_additional_treatment` and `has_violation`.
+- `had_additional_treatment`, and `had_no_effect`: needed that, or left for lack of effect.
+- `has_violation`.
 - `rescue_marks`: for each violation, whether it is marked as the rescue treatment: Y, N or blank.
 - `doses`: how many were taken in the treatment period.
+- `day_one`: the date of the first day of treatment, or blank.
 - `has_treatment_data`: whether the efficacy data show that the subject was treated.
 - For each Population, its `member_column` and its `reasons_column`.
 - For each Endpoint, its `baseline_column` and its `value_column`, which are NaN where missing.
@@ -28,6 +31,7 @@ from be_lib.studies.clinical.definitions import (
     MITT,
     POPULATIONS,
     PP,
+    Arm,
     Discontinuation,
     ExclusionReason,
     ExclusionReasons,
@@ -50,10 +54,6 @@ class FlagDisagreement:
     subject: str
     population: Population
     reasons_by_rule: ExclusionReasons
-
-    @property
-    def is_in_by_flag(self) -> bool:
-        return bool(self.reasons_by_rule)
 
 
 def _rescue_marks(subjects: pd.DataFrame, deviations: InputTable | None) -> dict[str, list[str]]:
@@ -98,7 +98,7 @@ def randomized(subjects: pd.DataFrame) -> pd.DataFrame:
 
 def sites_in(subjects: pd.DataFrame, column: str) -> list[str]:
     """Return the sites that randomized anyone: as recorded (`siteid`) or as analysed (`site`)."""
-    return sorted(set(subjects[column][subjects["arm"] != ""]), key=natural_key)
+    return sorted(set(randomized(subjects)[column]), key=natural_key)
 
 
 def subject_table(tables: Mapping[str, InputTable], config: ClinicalConfig) -> pd.DataFrame:
@@ -108,6 +108,8 @@ def subject_table(tables: Mapping[str, InputTable], config: ClinicalConfig) -> p
     subjects = table.frame.assign(**{name: np.nan if name == "age" else "" for name in absent})
     subjects["studyid"] = subjects["studyid"].replace("", config.study.id)
     subjects["arm"] = subjects.pop("extrt").map(ARM_BY_CODE).fillna("")
+    subjects["is_randomized"] = subjects["arm"] != ""
+    subjects["is_on_active_product"] = subjects["arm"].isin([Arm.TEST, Arm.REFERENCE])
 
     min_site_size = config.analysis.pool_sites_below
     pools = pool_sites(Counter(randomized(subjects)["siteid"]), min_site_size) if min_site_size else {}
@@ -117,6 +119,7 @@ def subject_table(tables: Mapping[str, InputTable], config: ClinicalConfig) -> p
     subjects["discontinued"] = (subjects["completd"] == "N") | reasons.notna()
     subjects["discontinuation"] = reasons.fillna(Discontinuation.NOT_GIVEN).where(subjects["discontinued"], "")
     subjects["had_additional_treatment"] = subjects["add_trt"] == "Y"
+    subjects["had_no_effect"] = subjects["had_additional_treatment"] | (reasons == Discontinuation.LACK_OF_EFFECT)
 
     marks = _rescue_marks(subjects, tables.get("deviations"))
     subjects["rescue_marks"] = [tuple(marks.get(subject, ())) for subject in subjects["subject"]]
@@ -165,7 +168,7 @@ def with_populations(
     With `use_flags`, the sponsor's flags overrule the rules for those who were randomized. `excluded` are the subjects
     whom the config excludes.
     """
-    subjects = subjects.copy()
+    subjects = subjects.assign(is_eligible=subjects["is_randomized"] & ~subjects["subject"].isin(list(excluded)))
     for population in POPULATIONS:
         rows = zip(subjects[["subject", "arm", population.id]].to_numpy(), by_rule[population], strict=True)
         column = []

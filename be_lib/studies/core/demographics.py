@@ -1,15 +1,18 @@
 """Descriptive statistics of a study's subjects: demographics, protocol deviations and adverse events."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
 from be_lib.common.text import fold
 from be_lib.inputs.tables.headers import split_unit
+from be_lib.inputs.tables.specs import SEXES
 from be_lib.inputs.tables.table import InputTable
 from be_lib.stats.descriptive import Summary, summarize
 from be_lib.studies.core.dataset import with_unit
+from be_lib.studies.core.outcome import Record
 from be_lib.studies.core.subject_columns import BODY_SIZES, is_violation
 
 Groups = Mapping[str, pd.DataFrame]
@@ -27,33 +30,62 @@ _KILOGRAMS = {"kg": 1, "lb": 0.45359237, "lbs": 0.45359237}
 _METRES = {"m": 1, "cm": 0.01, "in": 0.0254}
 
 
-def summaries_of(column: str, groups: Groups) -> list[Summary]:
-    return [summarize(frame[column]) for frame in groups.values()]
+class Count(NamedTuple):
+    """A number of subjects. `out_of` is None where there is no denominator."""
+
+    n: int
+    out_of: int | None
+
+    @property
+    def fraction(self) -> float | None:
+        return self.n / self.out_of if self.out_of else None
 
 
-def count_in_groups(subjects: pd.Series, groups: Groups) -> list[int]:
+@dataclass(frozen=True)
+class Category:
+    """One row of a table of counts, such as "Female" under the heading "Sex". `counts` are by group."""
+
+    label: str
+    counts: Mapping[str, Count]
+    heading: str = ""
+
+
+def count_among(subjects: pd.Series, groups: Groups) -> dict[str, Count]:
     """Count the members of each group who are among `subjects`."""
-    return [int(frame["subject"].isin(subjects).sum()) for frame in groups.values()]
+    chosen = set(subjects.tolist())
+    return {name: Count(len(chosen & set(frame["subject"].tolist())), len(frame)) for name, frame in groups.items()}
 
 
-def category_counts(column: str, groups: Groups) -> dict[str, list[int]]:
-    """Count each group's subjects at each level of a column. Blanks come last, and only beside other levels."""
+def count_records(categories: Iterable[Category], group_key: str, **labels: str) -> list[Record]:
+    """Return a row of `results.json` for each category and group. The group's name stands under `group_key`."""
+    records: list[Record] = []
+    for category in categories:
+        names = {**labels, "heading": category.heading or None, "category": category.label}
+        for group, count in category.counts.items():
+            records.append({**names, group_key: group, **count._asdict(), "fraction": count.fraction})
+    return records
+
+
+def summaries_of(column: str, groups: Groups) -> dict[str, Summary]:
+    return {name: summarize(frame[column]) for name, frame in groups.items()}
+
+
+def demographic_counts(groups: Groups, races: Mapping[str, str]) -> list[Category]:
+    """Count each group's subjects by age group, sex and race, as far as they are recorded. `races` label any codes."""
     everyone = pd.concat(groups.values())
-    levels = sorted(set(everyone[column]) - {""})
-    if levels and (everyone[column] == "").any():
-        levels.append("")
-    return {level: count_in_groups(everyone["subject"][everyone[column] == level], groups) for level in levels}
-
-
-def age_group_counts(groups: Groups) -> dict[str, list[int]]:
-    """Count each group's subjects in each range of age, if any age was recorded."""
-    everyone = pd.concat(groups.values())
-    if everyone["age"].isna().all():
-        return {}
-    return {
-        label: count_in_groups(everyone["subject"][everyone["age"].between(youngest, too_old, "left")], groups)
-        for label, (youngest, too_old) in _AGE_GROUPS.items()
-    }
+    categories = []
+    if "age" in everyone and everyone["age"].notna().any():
+        for label, (youngest, too_old) in _AGE_GROUPS.items():
+            subjects = everyone["subject"][everyone["age"].between(youngest, too_old, "left")]
+            categories.append(Category(label, count_among(subjects, groups), "Age group (years)"))
+    sexes = {code: spellings[0] for code, spellings in SEXES.items()}
+    for column, labels in (("sex", sexes), ("race", races)):
+        if column in everyone and (everyone[column] != "").any():
+            blank_last = sorted(set(everyone[column]), key=lambda level: (level == "", level))
+            for level in blank_last:
+                counts = count_among(everyone["subject"][everyone[column] == level], groups)
+                categories.append(Category(labels.get(level, level or "Not recorded"), counts, column.capitalize()))
+    return categories
 
 
 def with_body_sizes(frame: pd.DataFrame, table: InputTable) -> tuple[pd.DataFrame, dict[str, str]]:
@@ -88,11 +120,14 @@ class People:
 
 
 def described(frame: pd.DataFrame) -> People:
-    sexes = frame["sex"] if "sex" in frame and frame["sex"].isin(["M", "F"]).any() else None
-    men, women = (None if sexes is None else int((sexes == code).sum()) for code in "MF")
     age = summarize(frame["age"]) if "age" in frame and frame["age"].notna().any() else None
-    lacking_sex = 0 if sexes is None else int((~sexes.isin(["M", "F"])).sum())
-    return People(men, women, age, lacking_sex=lacking_sex, lacking_age=len(frame) - age.n if age else 0)
+    lacking_age = len(frame) - age.n if age else 0
+    sexes = list(frame.get("sex", ()))
+    men = sexes.count("M")
+    women = sexes.count("F")
+    if not (men or women):
+        return People(None, None, age, lacking_sex=0, lacking_age=lacking_age)
+    return People(men, women, age, lacking_sex=len(frame) - men - women, lacking_age=lacking_age)
 
 
 def one_spelling(names: pd.Series) -> pd.Series:
@@ -118,14 +153,17 @@ class Events:
 
     count: int
     subjects: int
-    affected: Mapping[str, tuple[int, int]]
+    affected: Mapping[str, Count]
     commonest: Sequence[str]
     commonest_subjects: int
     serious: int | None
     unassigned: int
 
+    def record(self) -> Record:
+        return {name: getattr(self, name) for name in ("count", "subjects", "serious", "unassigned")}
 
-def events_in(events: pd.DataFrame, affected: Mapping[str, tuple[int, int]], unassigned: int = 0) -> Events:
+
+def events_in(events: pd.DataFrame, affected: Mapping[str, Count], unassigned: int = 0) -> Events:
     by_term = events.groupby(one_spelling(events["term"]))["subject"].nunique()
     most = int(by_term.max()) if len(by_term) else 0
     flags = events.get("serious", pd.Series("", events.index))
@@ -139,3 +177,25 @@ def events_in(events: pd.DataFrame, affected: Mapping[str, tuple[int, int]], una
         serious=serious if serious or (flags != "").all() else None,
         unassigned=unassigned,
     )
+
+
+def commonest_first(events: pd.DataFrame, column: str) -> list[tuple[str, pd.DataFrame]]:
+    """Split the events by a column, starting with the level that has the most subjects."""
+    levels = [(str(level), rows) for level, rows in events.groupby(column)]
+    return sorted(levels, key=lambda level: -level[1]["subject"].nunique())
+
+
+def counts_by_term(events: pd.DataFrame, count: Callable[[pd.DataFrame], Mapping[str, Count]]) -> list[Category]:
+    """Count the subjects with each adverse event, the commonest first, under its body system if that is given.
+
+    `count` takes some of the events, and counts their subjects by treatment.
+    """
+    events = events.assign(**{name: one_spelling(events[name]) for name in ("term", "body_system") if name in events})
+    if "body_system" not in events or (events["body_system"] == "").all():
+        return [Category(term, count(rows), "By event") for term, rows in commonest_first(events, "term")]
+    categories = []
+    for system, in_system in events.groupby("body_system"):
+        heading = str(system) or "Body system not recorded"
+        categories.append(Category("Any event", count(in_system), heading))
+        categories += [Category(term, count(rows), heading) for term, rows in commonest_first(in_system, "term")]
+    return categories

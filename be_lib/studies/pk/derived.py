@@ -10,7 +10,7 @@ from be_lib.common.text import natural_key
 from be_lib.stats.crossover import CrossoverFit
 from be_lib.stats.descriptive import Summary, lognormal_cv
 from be_lib.stats.mixed import MixedFit
-from be_lib.studies.core.demographics import summaries_of
+from be_lib.studies.core.demographics import count_records, demographic_counts, summaries_of
 from be_lib.studies.core.outcome import Record
 from be_lib.studies.core.result import anova_records
 from be_lib.studies.pk import laboratory, subjects, summaries
@@ -105,7 +105,7 @@ def _demographic_summary(study: PkStudy) -> Iterator[Record]:
     groups, sizes = subjects.demographic_groups(study)
     variables = ["age", *sizes] if "age" in study.tables["demographics"] else list(sizes)
     for variable in variables:
-        for group, summary in zip(groups, summaries_of(variable, groups), strict=True):
+        for group, summary in summaries_of(variable, groups).items():
             yield {"group": group, "variable": variable, **_statistics(summary)}
 
 
@@ -166,6 +166,12 @@ def summary_tables(study: PkStudy) -> dict[str, list[Record]]:
             tables.setdefault(name, []).extend(_naming_analyte(analyte, record) for record in records)
     tables["disposition"] = list(map(asdict, subjects.dispositions(study)))
     tables["demographic_summary"] = list(_demographic_summary(study))
+    if "demographics" in study.tables:
+        groups, _ = subjects.demographic_groups(study)
+        tables["demographic_counts"] = count_records(demographic_counts(groups, races={}), "group")
+    if "adverse_events" in study.tables:
+        tables["adverse_event_summary"] = [subjects.adverse_event_summary(study).record()]
+        tables["adverse_event_counts"] = count_records(subjects.adverse_event_counts(study), "treatment")
     tables["subject_ratios"] = list(_subject_ratios(study))
     tables["cohort_ratios"] = list(_cohort_ratios(study))
     tables["anova"] = list(_anova(study))

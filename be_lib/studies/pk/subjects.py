@@ -7,7 +7,7 @@ import pandas as pd
 
 from be_lib.common.rounding import denoise
 from be_lib.inputs.parsing.numbers import conversion
-from be_lib.studies.core.demographics import Groups, with_body_sizes
+from be_lib.studies.core.demographics import Category, Count, Events, Groups, counts_by_term, events_in, with_body_sizes
 from be_lib.studies.pk.exclusions import absent_periods, dropouts_of, roster_in
 from be_lib.studies.pk.profiles import by_subject
 from be_lib.studies.pk.result import PkStudy, ProfileSet
@@ -128,10 +128,29 @@ def adverse_events(study: PkStudy) -> pd.DataFrame:
     return events.assign(treatment=stated.where(stated != "", study.treatments_given(events)))
 
 
-def count_exposed(study: PkStudy, events: pd.DataFrame) -> dict[str, int]:
-    """Count the subjects who received each treatment: those with data on it, or with an adverse event after it."""
-    counts = {}
+def adverse_event_counts(study: PkStudy) -> list[Category]:
+    """Count each treatment's subjects with any adverse event, and then with each.
+
+    The denominator is those with data on the treatment, or with an event after it. Events of no known treatment are
+    counted under "", with no denominator.
+    """
+    events = adverse_events(study)
+    exposed: dict[str, int | None] = {}
     for treatment in study.products:
         with_data = {profile.subject for profile in study.profiles if profile.treatment == treatment}
-        counts[treatment] = len(with_data | set(events["subject"][events["treatment"] == treatment]))
-    return counts
+        exposed[treatment] = len(with_data | set(events["subject"][events["treatment"] == treatment]))
+    if (events["treatment"] == "").any():
+        exposed[""] = None
+
+    def count(chosen: pd.DataFrame) -> dict[str, Count]:
+        affected = chosen.groupby("treatment")["subject"].nunique()
+        return {treatment: Count(int(affected.get(treatment, 0)), total) for treatment, total in exposed.items()}
+
+    return [Category("Any event", count(events)), *counts_by_term(events, count)]
+
+
+def adverse_event_summary(study: PkStudy) -> Events:
+    events = adverse_events(study)
+    with_any_event = adverse_event_counts(study)[0].counts
+    affected = {treatment: with_any_event[treatment] for treatment in study.products}
+    return events_in(events, affected, unassigned=int((events["treatment"] == "").sum()))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from be_lib.common.text import fold
-from be_lib.studies.clinical.data_checks.common import about, is_randomized, repeat_with
+from be_lib.studies.clinical.data_checks.common import about, repeat_with
 from be_lib.studies.clinical.fda_codes import EXTRT
 from be_lib.studies.clinical.requirements import departures_from_schedule, scheduled_arms
 from be_lib.studies.clinical.result import ClinicalResult
@@ -54,9 +54,9 @@ def subjects_with_no_arm(result: ClinicalResult) -> Observations:
     was_treated = subjects["has_treatment_data"] | (subjects["completd"] == "Y")
     scheduled = scheduled_arms(subjects, result.tables.get("randomization")) or {}
     should_have_arm = dict.fromkeys(
-        [*subjects["subject"][was_treated & ~is_randomized(result)], *scheduled, *_only_in_listings(result)]
+        [*subjects["subject"][was_treated & ~subjects["is_randomized"]], *scheduled, *_only_in_listings(result)]
     )
-    with_arm = set(subjects["subject"][is_randomized(result)])
+    with_arm = set(subjects["subject"][subjects["is_randomized"]])
     lacking = [subject for subject in should_have_arm if subject not in with_arm]
     if lacking:
         yield NO_ARM.query(found=lacking, subjects=lacking)

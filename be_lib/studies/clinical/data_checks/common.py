@@ -10,7 +10,7 @@ import pandas as pd
 
 from be_lib.stats.distributions import binomial_tail
 from be_lib.studies.clinical.comparisons import compare
-from be_lib.studies.clinical.definitions import PLANNED_COMPARISONS, PP, Arm, ExclusionReason
+from be_lib.studies.clinical.definitions import PLANNED_COMPARISONS, Arm
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.core.outcome import Comparison, SensitivityAnalysis
 from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
@@ -31,27 +31,13 @@ def repeat_with(result: ClinicalResult, id: str, label: str, **columns: Any) -> 
     return run_sensitivity_analysis(result, Scenario(id, label, analyse))
 
 
-def is_randomized(result: ClinicalResult) -> pd.Series:
-    return result.subjects["arm"] != ""
-
-
-def is_on_active_product(result: ClinicalResult) -> pd.Series:
-    return result.subjects["arm"].isin([Arm.TEST, Arm.REFERENCE])
-
-
-def is_eligible(result: ClinicalResult) -> pd.Series:
-    """Return who was randomized and is not under the config's `exclude`, and so could be in a population."""
-    is_excluded = result.subjects[PP.reasons_column].map(lambda reasons: ExclusionReason.BY_CONFIG in reasons)
-    return is_randomized(result) & ~is_excluded
-
-
 def has_primary_value(result: ClinicalResult) -> pd.Series:
     return result.subjects[[endpoint.value_column for endpoint in result.primary_endpoints]].notna().any(axis=1)
 
 
 def falls_on_one_product(result: ClinicalResult, chosen: pd.Series) -> bool:
     """Return whether test or reference has more of the chosen subjects than chance explains, by a binomial test."""
-    is_active = is_on_active_product(result)
+    is_active = result.subjects["is_on_active_product"]
     total = int((chosen & is_active).sum())
     if not total:
         return False

@@ -7,9 +7,6 @@ from be_lib.studies.clinical.data_checks.common import (
     about,
     falls_on_one_product,
     has_primary_value,
-    is_eligible,
-    is_on_active_product,
-    is_randomized,
     repeat_with,
 )
 from be_lib.studies.clinical.definitions import (
@@ -92,7 +89,7 @@ def sponsors_flags(result: ClinicalResult) -> Observations:
     for population in EFFICACY_POPULATIONS:
         disputed = subjects["subject"].isin([item.subject for item in disagreements if item.population == population])
         is_member = subjects[population.member_column]
-        other_members[population.member_column] = is_member.mask(disputed, ~is_member) & is_eligible(result)
+        other_members[population.member_column] = is_member.mask(disputed, ~is_member) & subjects["is_eligible"]
     used_flags = result.config.analysis.population_flags == "sponsor"
     label = "with the populations that the rules give" if used_flags else "with the sponsor's population flags"
     analysis = repeat_with(result, "other_flags", label, **other_members)
@@ -110,7 +107,9 @@ def excluded_from_per_protocol(result: ClinicalResult, already_tried: pd.Series)
     in_pp = subjects[PP.member_column]
     reasons = subjects[PP.reasons_column]
     only_by_flag = reasons.map(lambda given: given == (ExclusionReason.BY_SPONSORS_FLAG,))
-    excluded = ~in_pp & ~only_by_flag & is_eligible(result) & is_on_active_product(result) & has_primary_value(result)
+    excluded = (
+        ~in_pp & ~only_by_flag & subjects["is_eligible"] & subjects["is_on_active_product"] & has_primary_value(result)
+    )
     for_safety = excluded & subjects["discontinuation"].isin(SAFETY_REASONS)
     if for_safety.any():
         analysis = repeat_with(result, "safety_dropouts", "with the safety dropouts", in_pp=in_pp | for_safety)
@@ -127,7 +126,7 @@ def excluded_from_per_protocol(result: ClinicalResult, already_tried: pd.Series)
 def unusual_dropouts(result: ClinicalResult) -> Observations:
     """Query dropouts with no reason, and dropouts outside the PP population who fall mostly on one product."""
     subjects = result.subjects
-    left = subjects["discontinued"] & is_randomized(result)
+    left = subjects["discontinued"] & subjects["is_randomized"]
     has_no_reason = subjects["discontinuation"] == Discontinuation.NOT_GIVEN
     unexplained = left & has_no_reason & ~subjects["had_additional_treatment"]
     if unexplained.any():

@@ -5,14 +5,8 @@ import pandas as pd
 
 from be_lib.stats.average import welch_contrast
 from be_lib.stats.distributions import Floats, t_cdf
-from be_lib.studies.clinical.data_checks.common import (
-    IMBALANCE_ALPHA,
-    about,
-    falls_on_one_product,
-    is_randomized,
-    repeat_with,
-)
-from be_lib.studies.clinical.definitions import Arm, Discontinuation
+from be_lib.studies.clinical.data_checks.common import IMBALANCE_ALPHA, about, falls_on_one_product, repeat_with
+from be_lib.studies.clinical.definitions import Arm
 from be_lib.studies.clinical.rhinitis.diary import BASELINE_SCORES, DAYS, TREATMENT_DAYS, TREATMENT_PERIOD
 from be_lib.studies.clinical.rhinitis.result import RhinitisResult
 from be_lib.studies.core.query import Observations, QueryKind
@@ -76,7 +70,7 @@ SCORES_MISSING_UNEVENLY = QueryKind(
 
 def _is_completer(result: RhinitisResult) -> pd.Series:
     """Return who was randomized and is not known to have left."""
-    return is_randomized(result) & ~result.subjects["discontinued"]
+    return result.subjects["is_randomized"] & ~result.subjects["discontinued"]
 
 
 def _has_scores(result: RhinitisResult) -> pd.Series:
@@ -90,21 +84,18 @@ def missing_diaries(result: RhinitisResult) -> Observations:
     products, and left early.
     """
     subjects = result.subjects
-    unscored = is_randomized(result) & ~_has_scores(result)
-    had_no_effect = (subjects["discontinuation"] == Discontinuation.LACK_OF_EFFECT) | subjects[
-        "had_additional_treatment"
-    ]
+    unscored = subjects["is_randomized"] & ~_has_scores(result)
 
     completers = unscored & ~subjects["discontinued"]
     if completers.any():
         yield NO_DIARY.query(**about(result, completers))
 
-    failures = unscored & subjects["discontinued"] & had_no_effect
+    failures = unscored & subjects["discontinued"] & subjects["had_no_effect"]
     if failures.any():
         yield NO_DIARY_AFTER_FAILURE.query(overturns=bool(failures.sum() > 1), **about(result, failures))
 
-    dropouts = unscored & subjects["discontinued"] & ~had_no_effect
-    are_few = dropouts.sum() <= MAX_FRACTION_WITH_NO_DIARY * is_randomized(result).sum()
+    dropouts = unscored & subjects["discontinued"] & ~subjects["had_no_effect"]
+    are_few = dropouts.sum() <= MAX_FRACTION_WITH_NO_DIARY * subjects["is_randomized"].sum()
     if are_few and not falls_on_one_product(result, dropouts):
         dropouts &= subjects["doses"] > MAX_DOSES_WITH_NO_DIARY
     if dropouts.any():

@@ -1,18 +1,15 @@
 """Scores that were given after another treatment of the rhinitis, and so may not be the product's effect."""
 
-import datetime
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
-from be_lib.inputs.parsing.dates import date_span, is_exact
+from be_lib.inputs.parsing.dates import date_span
 from be_lib.stats.distributions import Floats
 from be_lib.studies.clinical.data_checks.common import about, repeat_with
-from be_lib.studies.clinical.definitions import missing_data_methods
-from be_lib.studies.clinical.rhinitis.columns import REFLECTIVE
+from be_lib.studies.clinical.medication import Medication, Timing, medications_in
 from be_lib.studies.clinical.rhinitis.diary import SCORING_TIMES, TREATMENT_DAYS, TREATMENT_PERIOD, SymptomScores
-from be_lib.studies.clinical.rhinitis.medication import MedicationTiming, medication_timing, treats_rhinitis
+from be_lib.studies.clinical.rhinitis.medication import treats_rhinitis
 from be_lib.studies.clinical.rhinitis.result import RhinitisResult
 from be_lib.studies.core.query import Observations, QueryKind
 
@@ -38,59 +35,6 @@ TREATED_THROUGHOUT = QueryKind(
 )
 
 
-@dataclass(frozen=True)
-class _Medication:
-    """The dates may be partial or blank. `day_one` is the subject's, and is None if the diary has no dates."""
-
-    subject: str
-    start: str
-    end: str
-    day_one: str | None
-
-    @property
-    def timing(self) -> MedicationTiming:
-        return medication_timing(self.start, self.end, self.day_one)
-
-    def possible_start_days(self) -> tuple[int, int] | None:
-        """Return the first and the last study day on which it may have begun, or None if the dates do not say."""
-        if not (self.start and self.day_one):
-            return None
-        earliest, latest = date_span(self.start)
-        day_zero = _date(self.day_one) - datetime.timedelta(1)
-        return (_date(earliest) - day_zero).days, (_date(latest) - day_zero).days
-
-
-def _date(iso_text: str) -> datetime.date:
-    return datetime.date.fromisoformat(iso_text[:10])
-
-
-def _dates_of_day_one(result: RhinitisResult, subjects: Collection[str]) -> dict[str, str]:
-    """Return each subject's date of day 1, worked out from any dated row of the treatment period."""
-    diary = result.tables["diary"].frame
-    rows = diary[diary["subject"].isin(subjects) & (diary["studydy"] > 0)]
-    dates: dict[str, str] = {}
-    for column in ("studydt", "scrdtc", "dosedtc"):
-        if column in rows:
-            dated = rows[rows[column].map(is_exact).astype(bool)].drop_duplicates("subject")
-            for subject, day, date in dated[["subject", "studydy", column]].to_numpy():
-                dates.setdefault(subject, (_date(date) - datetime.timedelta(day - 1)).isoformat())
-    return dates
-
-
-def _rhinitis_medications(result: RhinitisResult, rescued: Collection[str] = ()) -> list[_Medication]:
-    """Return each medication that treats the rhinitis. For a `rescued` subject with no such one, any may have."""
-    table = result.tables.get("concomitant_medications")
-    if not table:
-        return []
-    rows = table.frame.reindex(columns=["subject", "medication", "reason", "start", "end"], fill_value="")
-    is_recognized = np.array(list(map(treats_rhinitis, rows["medication"], rows["reason"])), dtype=bool)
-    unexplained = set(rescued) - set(rows["subject"][is_recognized])
-    rows = rows[rows["subject"].isin(unexplained) | is_recognized]
-    day_one = _dates_of_day_one(result, set(rows["subject"])) if len(rows) else {}
-    dates = rows[["subject", "start", "end"]].to_numpy()
-    return [_Medication(subject, start, end, day_one.get(subject)) for subject, start, end in dates]
-
-
 def _rescued_subjects(result: RhinitisResult) -> set[str]:
     """Return those in the mITT population who had additional treatment.
 
@@ -105,6 +49,14 @@ def _rescued_subjects(result: RhinitisResult) -> set[str]:
     return set(subjects["subject"][subjects["in_mitt"] & (by_code | (by_text & subjects["in_pp"]))])
 
 
+def _rhinitis_medications(result: RhinitisResult, rescued: Collection[str] = ()) -> list[Medication]:
+    """Return each medication that treats the rhinitis. For a `rescued` subject with no such one, any may have."""
+    medications = medications_in(result)
+    recognized = [item for item in medications if treats_rhinitis(item.name, item.reason)]
+    unexplained = set(rescued) - {item.subject for item in recognized}
+    return recognized + [item for item in medications if item.subject in unexplained]
+
+
 def _rescue_days(result: RhinitisResult) -> tuple[dict[str, int], set[str]]:
     """Return the study day on which each subject's rescue began, and the subjects for whom that day is not known."""
     rescued = _rescued_subjects(result)
@@ -112,15 +64,13 @@ def _rescue_days(result: RhinitisResult) -> tuple[dict[str, int], set[str]]:
     undated = set(rescued)
     for medication in _rhinitis_medications(result, rescued):
         subject = medication.subject
-        start_days = medication.possible_start_days()
-        if start_days is None:
-            if medication.timing is not MedicationTiming.BEFORE:
+        if medication.start and medication.day_one:
+            first, last = map(medication.study_day, date_span(medication.start))
+            if first == last and 1 <= first <= TREATMENT_DAYS:
+                days[subject] = min(first, days.get(subject, first))
+            elif last >= 1 and first <= TREATMENT_DAYS:
                 undated.add(subject)
-            continue
-        first, last = start_days
-        if first == last and 1 <= first <= TREATMENT_DAYS:
-            days[subject] = min(first, days.get(subject, first))
-        elif last >= 1 and first <= TREATMENT_DAYS:
+        elif medication.timing is not Timing.BEFORE:
             undated.add(subject)
     return days, undated - days.keys()
 
@@ -130,8 +80,7 @@ def _change_with_last_score_carried(result: RhinitisResult, rescue_days: Mapping
 
     It fills every later time, scored or not. A subject with no score after rescue is left unchanged.
     """
-    chosen_method, _ = missing_data_methods(result.config.analysis.missing_data)
-    scores = result.diaries.scores(REFLECTIVE, chosen_method)
+    scores = result.analysed_scores()
     symptoms = scores.symptoms.copy()
     for row, subject in enumerate(result.subjects["subject"].tolist()):
         if subject in rescue_days:
@@ -150,9 +99,8 @@ def scores_after_rescue(result: RhinitisResult) -> Observations:
     rescued = subjects["subject"].isin(list(days)) & subjects["in_mitt"]
     if rescued.any():
         label = "with the last score before rescue carried forward"
-        analysis = repeat_with(
-            result, "before_rescue", label, rtnss_change=_change_with_last_score_carried(result, days)
-        )
+        change = _change_with_last_score_carried(result, days)
+        analysis = repeat_with(result, "before_rescue", label, rtnss_change=change)
         details = about(result, rescued, map(days.get, subjects["subject"]))
         yield from SCORES_AFTER_RESCUE.query_if_conclusion_changes(analysis, **details)
     stayed = ~subjects["discontinued"] | result.diaries.has_entry[:, -1]
@@ -164,7 +112,7 @@ def scores_after_rescue(result: RhinitisResult) -> Observations:
 def treated_throughout(result: RhinitisResult) -> Observations:
     """Query per-protocol subjects whose other treatment of the rhinitis began before day 1 and went on."""
     subjects = result.subjects
-    ongoing = [item.subject for item in _rhinitis_medications(result) if item.timing is MedicationTiming.BOTH]
+    ongoing = [item.subject for item in _rhinitis_medications(result) if item.timing is Timing.BOTH]
     treated = subjects["subject"].isin(ongoing) & subjects["in_pp"]
     if treated.any():
         label = "without those otherwise treated"

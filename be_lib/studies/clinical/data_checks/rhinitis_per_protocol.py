@@ -6,13 +6,7 @@ import pandas as pd
 
 from be_lib.config.study_types import PerProtocolRules
 from be_lib.inputs.tables.table import plain
-from be_lib.studies.clinical.data_checks.common import (
-    about,
-    is_eligible,
-    is_on_active_product,
-    is_randomized,
-    repeat_with,
-)
+from be_lib.studies.clinical.data_checks.common import about, repeat_with
 from be_lib.studies.clinical.data_checks.populations import excluded_from_per_protocol
 from be_lib.studies.clinical.definitions import Discontinuation
 from be_lib.studies.clinical.fda_codes import discontinuations_coded
@@ -69,7 +63,7 @@ def rules_unlike_the_guidance(result: RhinitisResult) -> Observations:
     if rules == GUIDANCE_RULES:
         return
     meets_rules = [not per_protocol_reasons(subject, GUIDANCE_RULES) for subject in each_subject(result.subjects)]
-    in_pp = is_eligible(result) & pd.Series(meets_rules, result.subjects.index)
+    in_pp = result.subjects["is_eligible"] & pd.Series(meets_rules, result.subjects.index)
     analysis = repeat_with(result, "usual_rules", "under the guidance's per-protocol rules", in_pp=in_pp)
     looser = _looser_settings(rules)
     settings = looser or _changed_settings(rules)
@@ -87,11 +81,8 @@ def _in_pp_if_marked(result: RhinitisResult, mark: str) -> pd.Series:
     subjects = result.subjects
     settings = result.config.analysis
     goes_by_flag = (subjects["pp"] != "") & (settings.population_flags == "sponsor")
-    had_no_effect = (subjects["discontinuation"] == Discontinuation.LACK_OF_EFFECT) | subjects[
-        "had_additional_treatment"
-    ]
     is_unmarked = subjects["rescue_marks"].map(lambda marks: "" in marks)
-    in_doubt = subjects[is_eligible(result) & ~goes_by_flag & had_no_effect & is_unmarked]
+    in_doubt = subjects[subjects["is_eligible"] & ~goes_by_flag & subjects["had_no_effect"] & is_unmarked]
     in_pp = subjects["in_pp"].copy()
     for index, subject in zip(in_doubt.index, each_subject(in_doubt), strict=True):
         marked = replace(subject, rescue_marks=tuple(given or mark for given in subject.rescue_marks))
@@ -106,7 +97,7 @@ def violations_that_may_be_rescue(result: RhinitisResult) -> Observations:
         ("N", "not_as_rescue", "with those violations not taken as rescue treatment"),
     ):
         in_pp = _in_pp_if_marked(result, mark)
-        moved = (in_pp != result.subjects["in_pp"]) & is_on_active_product(result)
+        moved = (in_pp != result.subjects["in_pp"]) & result.subjects["is_on_active_product"]
         if moved.any():
             analysis = repeat_with(result, id, label, in_pp=in_pp)
             details = about(result, moved) | {"are_per_protocol": mark == "N"}
@@ -121,12 +112,12 @@ def excluded_by_the_rules(result: RhinitisResult) -> Observations:
 def many_entry_violations(result: RhinitisResult) -> Observations:
     """Query an entry criterion, of age or of baseline score, that many of the randomized subjects do not meet."""
     rules = result.config.analysis.per_protocol
-    randomized_count = int(is_randomized(result).sum())
+    randomized_count = int(result.subjects["is_randomized"].sum())
     for criterion, limit, is_under_limit in (
         ("age", rules.min_age, result.subjects["age"] < rules.min_age),
         ("baseline", rules.min_baseline, is_placebo_responder(result.subjects, rules.min_baseline)),
     ):
-        violators = is_randomized(result) & is_under_limit
+        violators = result.subjects["is_randomized"] & is_under_limit
         if violators.sum() > MAX_FRACTION_AGAINST_ENTRY_CRITERIA * randomized_count:
             details = about(result, violators)
             yield ENTRY_CRITERIA.query(

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from be_lib.studies.clinical.comparisons import analysed_rows
+from be_lib.studies.clinical.comparisons import analysed_rows, interaction_p
 from be_lib.studies.clinical.data_checks.common import repeat_with
 from be_lib.studies.clinical.definitions import EQUIVALENCE, Arm
 from be_lib.studies.clinical.result import ClinicalResult
@@ -64,8 +64,8 @@ def sites_pooled_by_the_config(result: ClinicalResult) -> Observations:
 
 def sites_that_disagree(result: ClinicalResult) -> Observations:
     """Query a significant treatment × site interaction, naming the two sites whose differences are furthest apart."""
-    for endpoint, by_site in result.site_results.items():
-        p_value = by_site.interaction_p
+    for endpoint in result.primary_endpoints:
+        p_value = interaction_p(result.subjects, endpoint)
         if p_value is not None and p_value < INTERACTION_ALPHA:
             rows = analysed_rows(result.subjects, endpoint, EQUIVALENCE)
             test_means = rows[rows["arm"] == Arm.TEST].groupby("site")["value"].mean()

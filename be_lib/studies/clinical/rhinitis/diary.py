@@ -1,5 +1,6 @@
 """From the diaries to each subject's baseline, change from baseline and compliance (guidance items 8 to 13)."""
 
+import datetime
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from be_lib.common.phrases import counted
 from be_lib.config.study_types import ClinicalDesign
+from be_lib.inputs.parsing.dates import date_span, is_exact
 from be_lib.inputs.tables.table import InputTable, TableReader
 from be_lib.stats.distributions import Floats
 from be_lib.studies.clinical.definitions import LOCF, MITT, PP, Endpoint, Variant
@@ -175,6 +177,23 @@ def build_diaries(subjects: pd.Series, diary: InputTable) -> Diaries:
     has_entry = np.zeros_like(dosed)
     has_entry[subject, day] = True
     return Diaries(observed, dosed, has_entry)
+
+
+def dates_of_day_one(subjects: pd.Series, diary: InputTable) -> pd.Series:
+    """Return each subject's date of day 1, counted back from the first dated record of the treatment period.
+
+    A record's date is that of its study day, else of its score, else of its dose. A subject with none has a blank.
+    """
+    rows = diary.frame[diary.frame["studydy"] >= 1].assign(date="")
+    for column in ("studydt", "scrdtc", "dosedtc"):
+        if column in rows:
+            exact_dates = list(filter(is_exact, rows[column].unique()))
+            rows["date"] = rows["date"].mask((rows["date"] == "") & rows[column].isin(exact_dates), rows[column])
+    first_rows = rows[rows["date"] != ""].sort_values(["studydy", "scrttc"]).drop_duplicates("subject")
+    dates = {}
+    for subject, day, date in first_rows[["subject", "studydy", "date"]].to_numpy():
+        dates[subject] = str(datetime.date.fromisoformat(date_span(date)[0]) - datetime.timedelta(day - 1))
+    return subjects.map(lambda subject: dates.get(subject, ""))
 
 
 def note_days_outside_the_study(reader: TableReader, diary: InputTable) -> None:

@@ -1,85 +1,30 @@
-"""What the diaries add to the result of a clinical study."""
+"""What the diaries add to the result of a clinical study, and to its descriptive statistics."""
 
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from typing import NamedTuple
 
-import pandas as pd
-
-from be_lib.config.study_types import ClinicalAnalysis
 from be_lib.inputs.parsing.dates import is_exact
+from be_lib.stats.distributions import Floats
+from be_lib.studies.clinical import derived
 from be_lib.studies.clinical.definitions import LOCF, MITT, missing_data_methods
 from be_lib.studies.clinical.result import ClinicalResult
-from be_lib.studies.clinical.rhinitis.columns import REFLECTIVE, SYMPTOMS
+from be_lib.studies.clinical.rhinitis.columns import REFLECTIVE, SYMPTOMS, SymptomScale
 from be_lib.studies.clinical.rhinitis.datasets import fda_datasets
-from be_lib.studies.clinical.rhinitis.diary import DAYS, TREATMENT_DAYS, Diaries
-from be_lib.studies.clinical.summaries import SummaryByArm, summarize_by_arm, summary_records, values_by_arm
+from be_lib.studies.clinical.rhinitis.diary import DAYS, TREATMENT_DAYS, Diaries, SymptomScores
+from be_lib.studies.clinical.rhinitis.per_protocol import is_placebo_responder
+from be_lib.studies.clinical.summaries import SummaryByArm, by_arm, count_where
 from be_lib.studies.core.dataset import Dataset
+from be_lib.studies.core.demographics import Category, summaries_of
 from be_lib.studies.core.outcome import Record
 
 
-@dataclass(frozen=True)
-class DailyMean:
-    """The mean of the observed total scores of one arm on one day."""
+class Responders(NamedTuple):
+    """The numbers of placebo responders."""
 
-    endpoint: str
-    day: int
-    arm: str
-    n: int
-    mean: float | None
-
-
-@dataclass(frozen=True)
-class DosingCounts:
-    """How many of an arm's `subjects` took every dose, and how many had a gap in dosing that the rules do not allow."""
-
-    arm: str
-    subjects: int
-    every_dose: int
-    long_gap: int
-
-
-@dataclass(frozen=True)
-class DiarySummaries:
-    """All are of the mITT population. `symptom_changes` are in the reflective scores, by the symptom's name."""
-
-    doses: SummaryByArm
-    treatment_scores: SummaryByArm
-    dosing: tuple[DosingCounts, ...]
-    symptom_changes: Mapping[str, SummaryByArm]
-    daily_means: tuple[DailyMean, ...]
-
-
-def _dosing_counts(subjects: pd.DataFrame, max_gap_days: int) -> tuple[DosingCounts, ...]:
-    every_dose = values_by_arm(subjects, subjects["doses"] == TREATMENT_DAYS, MITT)
-    long_gap = values_by_arm(subjects, subjects["longest_gap"] > max_gap_days, MITT)
-    return tuple(
-        DosingCounts(arm, len(every_dose[arm]), int(every_dose[arm].sum()), int(long_gap[arm].sum()))
-        for arm in every_dose
-    )
-
-
-def _daily_means(subjects: pd.DataFrame, diaries: Diaries) -> tuple[DailyMean, ...]:
-    means = []
-    for scale, scores in diaries.observed.items():
-        for day in DAYS:
-            for arm, summary in summarize_by_arm(subjects, scores.mean_on(day), MITT).items():
-                means.append(DailyMean(scale.endpoint.id, day, arm, summary.n, summary.mean))
-    return tuple(means)
-
-
-def summarize_diaries(subjects: pd.DataFrame, diaries: Diaries, settings: ClinicalAnalysis) -> DiarySummaries:
-    chosen_method, _ = missing_data_methods(settings.missing_data)
-    scores = diaries.scores(REFLECTIVE, chosen_method)
-    return DiarySummaries(
-        doses=summarize_by_arm(subjects, subjects["doses"], MITT),
-        treatment_scores=summarize_by_arm(subjects, subjects["treatment_scores"], MITT),
-        dosing=_dosing_counts(subjects, settings.per_protocol.max_gap_days),
-        symptom_changes={
-            name: summarize_by_arm(subjects, scores.symptom_change(position), MITT)
-            for position, name in enumerate(SYMPTOMS.values())
-        },
-        daily_means=_daily_means(subjects, diaries),
-    )
+    not_randomized: int
+    randomized: int
 
 
 @dataclass(frozen=True)
@@ -87,7 +32,6 @@ class RhinitisResult(ClinicalResult):
     """Its subject table also has `longest_gap` and `treatment_scores`."""
 
     diaries: Diaries
-    diary_summaries: DiarySummaries
 
     def days_of_dosing(self) -> tuple[str, str] | None:
         diary = self.tables["diary"].frame
@@ -99,18 +43,54 @@ class RhinitisResult(ClinicalResult):
         from_diaries = fda_datasets(self.subjects, self.tables["diary"], self.diaries, uses_locf=uses_locf)
         return from_diaries + super().datasets()
 
-    def derived_tables(self) -> dict[str, list[Record]]:
-        summaries = self.diary_summaries
-        symptom_changes: list[Record] = []
-        for symptom, by_arm in summaries.symptom_changes.items():
-            symptom_changes += summary_records(by_arm, symptom=symptom)
-        return {
-            **super().derived_tables(),
-            "symptom_changes": symptom_changes,
-            "daily_means": [asdict(mean) for mean in summaries.daily_means],
-            "compliance_summary": [
-                *summary_records(summaries.doses, variable="doses"),
-                *summary_records(summaries.treatment_scores, variable="treatment_scores"),
-            ],
-            "compliance_counts": [asdict(counts) for counts in summaries.dosing],
-        }
+    def analysed_scores(self) -> SymptomScores:
+        """Return the reflective scores, with missing ones handled as the config chose."""
+        chosen_method, _ = missing_data_methods(self.config.analysis.missing_data)
+        return self.diaries.scores(REFLECTIVE, chosen_method)
+
+    def _summaries(self, variables: Mapping[str, Floats]) -> dict[str, SummaryByArm]:
+        """Summarize each variable in the mITT population. It has a value for each row of the subject table."""
+        table = self.subjects[["arm"]].assign(**variables)
+        groups = by_arm(table[self.subjects[MITT.member_column]])
+        return {name: summaries_of(name, groups) for name in variables}
+
+    def symptom_changes(self) -> dict[str, SummaryByArm]:
+        """Summarize the change in each reflective symptom score, by the symptom's name."""
+        scores = self.analysed_scores()
+        return self._summaries({name: scores.symptom_change(place) for place, name in enumerate(SYMPTOMS.values())})
+
+    def daily_means(self, scale: SymptomScale) -> dict[str, SummaryByArm]:
+        """Summarize the observed total scores of each of the DAYS, in order."""
+        return self._summaries({str(day): self.diaries.observed[scale].mean_on(day) for day in DAYS})
+
+    def dosing_counts(self) -> tuple[Category, Category]:
+        """Count the members of the mITT population who took every dose, and those with too long a gap in dosing."""
+        groups = by_arm(self.members(MITT))
+        max_gap = self.config.analysis.per_protocol.max_gap_days
+        every_dose = count_where("Every dose", self.subjects["doses"] == TREATMENT_DAYS, groups)
+        long_gap = count_where(f"A gap of over {max_gap} days", self.subjects["longest_gap"] > max_gap, groups)
+        return every_dose, long_gap
+
+    def placebo_responders(self) -> Responders:
+        is_responder = is_placebo_responder(self.subjects, self.config.analysis.per_protocol.min_baseline)
+        is_randomized = self.subjects["is_randomized"][is_responder]
+        return Responders(int((~is_randomized).sum()), int(is_randomized.sum()))
+
+    def summary_tables(self) -> dict[str, list[Record]]:
+        """Return the tables under `derived`: those of any clinical study, and those of the diaries."""
+        tables = defaultdict(list, derived.summary_tables(self))
+        for symptom, arms in self.symptom_changes().items():
+            tables["symptom_changes"] += derived.summary_records(arms, symptom=symptom)
+        for scale in self.diaries.observed:
+            for day, arms in self.daily_means(scale).items():
+                for arm, summary in arms.items():
+                    names: Record = {"endpoint": scale.endpoint.id, "day": int(day), "arm": arm}
+                    tables["daily_means"].append({**names, "n": summary.n, "mean": summary.mean})
+        groups = by_arm(self.members(MITT))
+        for name in ("doses", "treatment_scores"):
+            tables["compliance_summary"] += derived.summary_records(summaries_of(name, groups), variable=name)
+        every_dose, long_gap = self.dosing_counts()
+        for arm, rows in groups.items():
+            counts = {"every_dose": every_dose.counts[arm].n, "long_gap": long_gap.counts[arm].n}
+            tables["compliance_counts"].append({"arm": arm, "subjects": len(rows), **counts})
+        return {**tables, "placebo_responders": [self.placebo_responders()._asdict()]}
