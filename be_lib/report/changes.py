@@ -11,14 +11,11 @@ from be_lib.report.wording import Wording, as_text
 from be_lib.studies.core.differences import Changes, ValueChange
 
 _ROWS_SHOWN = 40
-_PERCENTAGES = {
+_HEADLINE_VALUES = {
     "ratio": "Ratio (%)",
     "lower": "Lower limit (%)",
     "upper": "Upper limit (%)",
     "probability_exact": "Exact chance (%)",
-}
-_LIMITS = {"lower": "Lower limit", "upper": "Upper limit"}
-_HEADLINE_VALUES = _PERCENTAGES | {
     "upper_bound": "Upper bound",
     "f2": "f2",
     "containers": "Containers",
@@ -53,25 +50,24 @@ def _value_table(
 
 
 def _result_tables(changes: Changes) -> Iterator[Table]:
-    flips = [ValueChange(c.label, c.verdict_before, c.verdict_after) for c in changes.results if c.verdict_changed]
-    yield from _value_table("verdicts", "Changed verdicts", "Comparison", flips, words=True)
+    flipped = []
+    added_or_removed = []
+    for result in changes.results:
+        verdicts = ValueChange(result.label, result.verdict_before, result.verdict_after)
+        if result.verdict_changed:
+            flipped.append(verdicts)
+        elif verdicts.before != verdicts.after:
+            added_or_removed.append(verdicts)
     studies = [
-        ValueChange(
-            c.name, c.before and standing(c.before, c.ready_before), c.after and standing(c.after, c.ready_after)
-        )
-        for c in changes.studies
+        ValueChange(study.name, standing(study.before, study.ready_before), standing(study.after, study.ready_after))
+        for study in changes.studies
     ]
-    yield from _value_table(
-        "studies", "Studies that changed; each study's own report has the details", "Study", studies, words=True
-    )
+    studies_title = "Studies that changed; each study's own report has the details"
+    yield from _value_table("verdicts", "Changed verdicts", "Comparison", flipped, words=True)
+    yield from _value_table("studies", studies_title, "Study", studies, words=True)
     yield from _value_table("queries", "Queries raised, answered or gone", "Query", changes.queries)
     yield from _value_table("checks", "Changed checks", "Requirement", changes.checks, words=True)
     yield from _value_table("exclusions", "Exclusions added, removed or changed", "Applies to", changes.exclusions)
-    added_or_removed = [
-        ValueChange(c.label, c.verdict_before, c.verdict_after)
-        for c in changes.results
-        if (c.verdict_before is None) != (c.verdict_after is None)
-    ]
     yield from _value_table("comparisons", "Comparisons added or removed", "Comparison", added_or_removed, words=True)
     yield from _changed_values(changes)
 
@@ -82,18 +78,17 @@ def _changed_values(changes: Changes) -> Iterator[Table]:
     others: list[Row] = []
     for change in changes.results:
         for name, pair in change.values.items():
-            if name in _LIMITS and not change.is_of_a_ratio:
-                title, scale = _LIMITS[name], 1
-            else:
-                title, scale = _HEADLINE_VALUES.get(name, name), 100 if name in _PERCENTAGES else 1
+            title = _HEADLINE_VALUES.get(name, name)
+            if name in ("lower", "upper") and not change.is_of_a_ratio:
+                title = title.removesuffix(" (%)")
+            scale = 100 if title.endswith("(%)") else 1
             before, after = (value and value * scale for value in pair)
             row = [change.label, title, *_before_and_after(before, after)]
             (headline if name in _HEADLINE_VALUES else others).append(row)
     if rows := headline + others:
         columns = [*texts("Comparison", "Value"), *numbers("Before", "After")]
-        yield Table(
-            "changes-results", "Results before and after", columns, rows, limit=min(len(headline or rows), _ROWS_SHOWN)
-        )
+        limit = min(len(headline or rows), _ROWS_SHOWN)
+        yield Table("changes-results", "Results before and after", columns, rows, limit=limit)
 
 
 def _data_tables(changes: Changes) -> Iterator[Table]:
@@ -103,19 +98,13 @@ def _data_tables(changes: Changes) -> Iterator[Table]:
         if c.kind == "changed"
     ]
     if cells:
-        yield Table(
-            "changes-cells",
-            "Data cells changed",
-            texts("Table", "Row", "Column", "Before", "After"),
-            cells,
-            limit=_ROWS_SHOWN,
-        )
+        columns = texts("Table", "Row", "Column", "Before", "After")
+        yield Table("changes-cells", "Data cells changed", columns, cells, limit=_ROWS_SHOWN)
     for kind in ("added", "removed"):
         rows = [[c.table, c.key, c.before or c.after or ""] for c in changes.data if c.kind == kind]
         if rows:
-            yield Table(
-                f"changes-rows-{kind}", f"Rows {kind}", texts("Table", "Row", "Values"), rows, limit=_ROWS_SHOWN
-            )
+            columns = texts("Table", "Row", "Values")
+            yield Table(f"changes-rows-{kind}", f"Rows {kind}", columns, rows, limit=_ROWS_SHOWN)
 
 
 def change_facts(changes: Changes) -> dict[str, object]:
@@ -124,6 +113,7 @@ def change_facts(changes: Changes) -> dict[str, object]:
         "before": standing(changes.verdict_before, changes.ready_before).lower() if changes.verdict_before else None,
         "after": standing(changes.verdict_after, changes.ready_after).lower(),
         "results_changed": len(changes.results),
+        "derived_changed": changes.derived,
         "unreadable": changes.unreadable,
         "studies_added": [change.name for change in changes.studies if change.before is None],
         "studies_removed": [change.name for change in changes.studies if change.after is None],
@@ -141,9 +131,8 @@ def change_tables(changes: Changes) -> list[Table]:
 def input_change_tables(changes: Changes) -> Iterator[Table]:
     """Yield the tables of changed settings and files, which a report has in its appendix on inputs."""
     yield from _value_table("settings", "Settings changed", "Setting", changes.settings)
-    yield from _value_table(
-        "files", "Files (by the start of their SHA-256) and software changed", "File or package", changes.files
-    )
+    title = "Files (by the start of their SHA-256) and software changed"
+    yield from _value_table("files", title, "File or package", changes.files)
 
 
 class ShownChanges(Changes):

@@ -1,4 +1,4 @@
-"""The tables that every report makes from its outcome: comparisons, requirements, queries and exclusions."""
+"""The tables that the types of report share: comparisons, requirements, queries, exclusions and linear models."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
@@ -6,7 +6,8 @@ from be_lib.common.phrases import listed
 from be_lib.inputs.tables.table import plain
 from be_lib.report import verdicts
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
-from be_lib.report.formatting import MISSING, percent
+from be_lib.report.formatting import MISSING, fixed, p_value, percent
+from be_lib.stats.linear_model import AnovaRow
 from be_lib.studies.core.outcome import Check, Comparison, Exclusion, Outcome, Query, SensitivityAnalysis
 
 _PRODUCTS = {"T": "Test", "R": "Reference", "P": "Placebo", "T, R": "Both"}
@@ -150,3 +151,20 @@ def exclusion_tables(exclusions: Sequence[Exclusion], names: Mapping[str, str]) 
         yield Table(
             "exclusions", "Exclusions and their reasons", texts(*map(str.capitalize, keys), "Reason", "By"), rows
         )
+
+
+def anova_table(id: str, title: str, anova: Sequence[AnovaRow], *, total: bool = False) -> Table:
+    """Return the analysis of variance. A total has only its df, since adjusted sums of squares need not add up."""
+    rows = [
+        [
+            row.source,
+            str(row.df),
+            fixed(row.sum_of_squares, 6),
+            fixed(row.mean_square, 6),
+            *(("", "") if row.f is None else (fixed(row.f, 2), p_value(row.p_value))),
+        ]
+        for row in anova
+    ]
+    if total:
+        rows.append(["Total", str(sum(row.df for row in anova)), "", "", "", ""])
+    return Table(id, title, [Column("Source"), *numbers("df", "Sum of squares", "Mean square", "F", "p")], rows)

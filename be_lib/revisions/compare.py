@@ -1,17 +1,21 @@
 """Comparing two revisions, and the studies within two revisions of a filing."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from be_lib.common.errors import InputError, Problem
 from be_lib.common.paths import of_any_length
 from be_lib.config.study import Study, load_study
 from be_lib.inputs.tables.table import InputTable
+from be_lib.revisions import differences
+from be_lib.revisions.differences import value_changes
 from be_lib.revisions.manifest import RESULTS, Fault, Manifest, in_filed_studies, read_manifest
 from be_lib.studies.analyze import read_study_tables
-from be_lib.studies.core import differences
+from be_lib.studies.core.differences import Changes, DataChange, StudyChange, ValueChange
 from be_lib.studies.core.outcome import Outcome
+
+_CODE = "be-report code"
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ def made_from(manifest: Manifest) -> dict[str, str]:
     """Return the start of each file's hash, and each package's version, by name."""
     hashed = {name.removeprefix("inputs/"): value for name, value in manifest.inputs.items()}
     hashed |= {f"template {name}": value for name, value in manifest.templates.items() if value not in hashed.values()}
-    hashed |= {"notebook": manifest.notebook, "guidance": manifest.guidance, "be-report code": manifest.library}
+    hashed |= {"notebook": manifest.notebook, "guidance": manifest.guidance, _CODE: manifest.library}
     return {name: value[:12] for name, value in hashed.items()} | manifest.packages
 
 
@@ -79,41 +83,13 @@ class _FiledVersion:
     """A study as one version of a filing has it. One that did not load or run lacks `study` or `outcome`."""
 
     id: str
-    study: Study | None
-    outcome: Outcome | None
-    verdict: str
-    ready: bool | None
+    study: Study | None = None
+    outcome: Outcome | None = None
+    verdict: str | None = None
+    ready: bool | None = None
 
     def is_same_study_as(self, other: "_FiledVersion") -> bool:
         return any(a.study and a.study.is_known_as(b.id) for a, b in ((self, other), (other, self)))
-
-
-@dataclass
-class _ChangesInStudies:
-    """The changes in a filing's studies, each named by its study. `unreadable` ones have data that are refused."""
-
-    studies: list[differences.StudyChange] = field(default_factory=list)
-    results: list[differences.ResultChange] = field(default_factory=list)
-    data: list[differences.DataChange] = field(default_factory=list)
-    settings: list[differences.ValueChange] = field(default_factory=list)
-    unreadable: list[str] = field(default_factory=list)
-
-    def add(self, old: _FiledVersion, new: _FiledVersion) -> None:
-        id = new.id
-        files_differ = (old.study and old.study.files) != (new.study and new.study.files)
-        if files_differ or old.verdict != new.verdict or {old.ready, new.ready} == {True, False}:
-            self.studies.append(differences.StudyChange(id, old.verdict, new.verdict, old.ready, new.ready))
-        if old.outcome and new.outcome:
-            results = differences.result_changes(old.outcome, new.outcome)
-            self.results += [replace(c, id=f"{id}/{c.id}", label=f"{id}: {c.label}") for c in results]
-        if old.study and new.study and files_differ:
-            settings = differences.setting_changes(old.study, new.study)
-            self.settings += [replace(change, name=f"{id}: {change.name}") for change in settings]
-            try:
-                data = differences.data_changes(read_study_tables(old.study), read_study_tables(new.study))
-                self.data += [replace(change, table=f"{id}: {change.table}") for change in data]
-            except InputError:
-                self.unreadable.append(id)
 
 
 def _filed_versions(filing: Version) -> list[_FiledVersion]:
@@ -130,59 +106,86 @@ def _filed_versions(filing: Version) -> list[_FiledVersion]:
     ]
 
 
-def _changes_in_studies(before: Version, after: Version) -> _ChangesInStudies:
-    """Pair the studies of two versions of a filing, by id or else by former id, and compare each pair."""
-    found = _ChangesInStudies()
+def _paired_studies(before: Version, after: Version) -> Iterator[tuple[_FiledVersion, _FiledVersion]]:
+    """Pair the studies of two versions of a filing, by id or else by former id. One that a version lacks is blank."""
     unmatched = _filed_versions(before)
     for new in _filed_versions(after):
         same = [old for old in unmatched if old.id == new.id] or [old for old in unmatched if new.is_same_study_as(old)]
         if same:
             unmatched.remove(same[0])
-            found.add(same[0], new)
-        else:
-            found.studies.append(differences.StudyChange(new.id, None, new.verdict, None, new.ready))
-    found.studies += [differences.StudyChange(old.id, old.verdict, None, old.ready) for old in unmatched]
-    return found
+        yield same[0] if same else _FiledVersion(new.id), new
+    for old in unmatched:
+        yield old, _FiledVersion(old.id)
 
 
-def compare(before: Version, after: Version) -> differences.Changes:
-    outcomes = (before.outcome, after.outcome)
-    names = {check.id: check.requirement for outcome in outcomes for check in outcome.checks}
-    checks = differences.value_changes(*({check.id: check.status for check in outcome.checks} for outcome in outcomes))
-    within = _changes_in_studies(before, after)
-    data = within.data
-    unreadable = within.unreadable
-    results = [*differences.result_changes(*outcomes), *within.results]
+def _query_states(outcome: Outcome) -> dict[str, str]:
+    return {query.id: f"Answered: {query.answer}" if query.answer else "Open" for query in outcome.queries}
+
+
+def _check_changes(before: Outcome, after: Outcome) -> tuple[ValueChange, ...]:
+    requirements = {check.id: check.requirement for check in (*before.checks, *after.checks)}
+    old, new = ({check.id: check.status for check in outcome.checks} for outcome in (before, after))
+    return tuple(replace(change, name=requirements[change.name]) for change in value_changes(old, new))
+
+
+def compare(before: Version, after: Version) -> Changes:
+    """Return all that differs. The changes within a filing's studies follow its own, each named by its study."""
+    same_code = before.made_from[_CODE] == after.made_from[_CODE]
+    results = list(differences.result_changes(before.outcome, after.outcome))
+    derived = differences.derived_changes(before.outcome, after.outcome, same_code=same_code)
+    settings = list(differences.setting_changes(before.study, after.study))
+    data: list[DataChange] = []
+    refused = []
     if before.tables is None or after.tables is None:
-        unreadable.insert(0, after.outcome.study_id)
+        refused.append(after.outcome.study_id)
     else:
-        data[:0] = differences.data_changes(before.tables, after.tables)
-    why = f"This release refuses one version of the data of {', '.join(unreadable)}, so their cells are not compared."
-    return differences.Changes(
+        data += differences.data_changes(before.tables, after.tables)
+
+    studies = []
+    for old, new in _paired_studies(before, after):
+        id = new.id
+        files_differ = (old.study and old.study.files) != (new.study and new.study.files)
+        if files_differ or old.verdict != new.verdict or {old.ready, new.ready} == {True, False}:
+            studies.append(StudyChange(id, old.verdict, new.verdict, old.ready, new.ready))
+        if old.outcome and new.outcome:
+            for result in differences.result_changes(old.outcome, new.outcome):
+                results.append(replace(result, id=f"{id}/{result.id}", label=f"{id}: {result.label}"))
+            tables = differences.derived_changes(old.outcome, new.outcome, same_code=same_code)
+            derived += [f"{id}: {table}" for table in tables]
+        if old.study and new.study and files_differ:
+            changed = differences.setting_changes(old.study, new.study)
+            settings += [replace(setting, name=f"{id}: {setting.name}") for setting in changed]
+            try:
+                cells = differences.data_changes(read_study_tables(old.study), read_study_tables(new.study))
+                data += [replace(cell, table=f"{id}: {cell.table}") for cell in cells]
+            except InputError:
+                refused.append(id)
+
+    why = f"This release refuses one version of the data of {', '.join(refused)}, so their cells are not compared."
+    return Changes(
         verdict_before=before.outcome.verdict,
         verdict_after=after.outcome.verdict,
         results=tuple(sorted(results, key=lambda change: not change.verdict_changed)),
-        checks=tuple(replace(change, name=names[change.name]) for change in checks),
-        exclusions=differences.exclusion_changes(*outcomes),
+        checks=_check_changes(before.outcome, after.outcome),
+        exclusions=value_changes(differences.exclusions_of(before.outcome), differences.exclusions_of(after.outcome)),
         data=tuple(data),
-        settings=(*differences.setting_changes(before.study, after.study), *within.settings),
-        files=differences.value_changes(before.made_from, after.made_from),
-        studies=tuple(within.studies),
-        unreadable=why if unreadable else None,
+        settings=tuple(settings),
+        files=value_changes(before.made_from, after.made_from),
+        studies=tuple(studies),
+        unreadable=why if refused else None,
         ready_before=before.outcome.ready,
         ready_after=after.outcome.ready,
-        queries=differences.query_changes(*outcomes),
+        queries=value_changes(_query_states(before.outcome), _query_states(after.outcome)),
+        derived=tuple(derived),
     )
 
 
-def changes_since(folder: Path, after: Version) -> differences.Changes:
+def changes_since(folder: Path, after: Version) -> Changes:
     """Compare a new version with the revision in `folder`. Damage there is reported, and does not block the new one."""
     try:
         before, faults = _read_version(folder)
         changes = compare(before, after)
     except InputError:
-        return differences.Changes(
-            unreadable=f"{folder.name} has been altered or cannot be read; run be-report verify on it."
-        )
-    damage = [differences.ValueChange(f"{folder.name}/{fault.file}", None, f"found {fault.kind}") for fault in faults]
+        return Changes(unreadable=f"{folder.name} has been altered or cannot be read; run be-report verify on it.")
+    damage = [ValueChange(f"{folder.name}/{fault.file}", None, f"found {fault.kind}") for fault in faults]
     return replace(changes, files=(*changes.files, *damage))

@@ -82,9 +82,8 @@ class Manifest(BaseModel):
 
     def computed_checksum(self) -> str:
         """Return the hash of the other fields, which shows an edit by accident. Anyone can recompute it."""
-        return digest(
-            self.model_dump(exclude={"checksum"}, exclude_unset=True) | {"format_version": self.format_version}
-        )
+        content = self.model_dump(exclude={"checksum"}, exclude_unset=True)
+        return digest(content | {"format_version": self.format_version})
 
     def to_json(self) -> bytes:
         content = {"format_version": self.format_version, **self.model_dump(exclude_unset=True)}
@@ -93,11 +92,8 @@ class Manifest(BaseModel):
     def faults(self, folder: Path) -> list[Fault]:
         """List the altered, missing and extra files. Only files in the folder are opened, whatever this names."""
         folder = of_any_length(folder)
-        found = {
-            path.relative_to(folder).as_posix(): path
-            for path in folder.rglob("*")
-            if path.is_symlink() or not path.is_dir()
-        }
+        paths = [path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir()]
+        found = {path.relative_to(folder).as_posix(): path for path in paths}
         expected = self.inputs | self.outputs
         names = {name for name in found if not is_litter(name)} | expected.keys()
         faults = [Fault("altered", MANIFEST)] if self.checksum != self.computed_checksum() else []
@@ -115,13 +111,13 @@ def refuse_inside_a_revision(folder: Path, advice: str) -> None:
     """Refuse a folder inside a finished revision. That is known by what it holds, since it may have been renamed."""
     for parent in map(of_any_length, [folder.resolve(), *folder.resolve().parents]):
         if (parent / MANIFEST).is_file() and all((parent / name).exists() for name in ("inputs", REVISION_INFO)):
-            raise InputError(
-                Problem(str(folder), f"this is inside a finished revision, which must not change; {advice}")
-            )
+            cause = f"this is inside a finished revision, which must not change; {advice}"
+            raise InputError(Problem(str(folder), cause))
 
 
 def read_manifest(folder: Path) -> Manifest:
-    path, on_disk = folder / MANIFEST, of_any_length(folder / MANIFEST)
+    path = folder / MANIFEST
+    on_disk = of_any_length(path)
     try:
         manifest = Manifest.model_validate_json(patiently(on_disk.read_bytes, path) if on_disk.is_file() else b"")
     except (OSError, ValidationError):

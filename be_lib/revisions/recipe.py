@@ -24,16 +24,13 @@ def library_hash() -> str:
 def _as_written(notebook: bytes) -> bytes:
     """Return a notebook without what Jupyter changes in running it: outputs, counts, ids, metadata and empty cells."""
     try:
-        cells = [
-            [
-                cell["cell_type"],
-                "".join(cell["source"]),
-                sorted(cell.get("metadata", {}).get("tags", ())),
-                cell.get("attachments") or {},
-            ]
-            for cell in json.loads(notebook)["cells"]
-        ]
-        return json.dumps([cell for cell in cells if str(cell[1]).strip() or cell[2]], sort_keys=True).encode()
+        cells = []
+        for cell in json.loads(notebook)["cells"]:
+            source = "".join(cell["source"])
+            tags = sorted(cell.get("metadata", {}).get("tags", ()))
+            if source.strip() or tags:
+                cells.append([cell["cell_type"], source, tags, cell.get("attachments") or {}])
+        return json.dumps(cells, sort_keys=True).encode()
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
         return notebook  # the run will say what is wrong with it
 
@@ -71,13 +68,5 @@ class Recipe:
         `failures` are those of a filing's notebooks: a rerun in which they succeed is a change.
         """
         notebooks = {f"inputs/{name}": _as_written(data) for name, data in self._user_notebooks().items()}
-        return digest(
-            [
-                hashes(self.inputs | notebooks),
-                sha256(_as_written(self.notebook)),
-                hashes(self.templates),
-                library_hash(),
-                software_versions(),
-                failures,
-            ]
-        )
+        files = [hashes(self.inputs | notebooks), sha256(_as_written(self.notebook)), hashes(self.templates)]
+        return digest([*files, library_hash(), software_versions(), failures])

@@ -62,9 +62,8 @@ def _differences(stored: Any, recomputed: Any, path: str, *, same_code: bool) ->
         stored, recomputed = _by_id(stored), _by_id(recomputed)
     if isinstance(stored, dict) and isinstance(recomputed, dict):
         for key in stored | recomputed if same_code else stored:
-            yield from _differences(
-                stored.get(key, "absent"), recomputed.get(key, "absent"), f"{path}.{key}", same_code=same_code
-            )
+            pair = stored.get(key, "absent"), recomputed.get(key, "absent")
+            yield from _differences(*pair, f"{path}.{key}", same_code=same_code)
         return
     are_numbers = all(type(value) in (int, float) for value in (stored, recomputed))
     is_wording = not same_code and (isinstance(stored, str) or (stored is None and isinstance(recomputed, str)))
@@ -129,11 +128,8 @@ def _recompute(folder: Path, manifest: Manifest, found: Verification) -> None:
 def _chain_faults(folder: Path, manifest: Manifest) -> list[str]:
     """Report the previous revision, if it is at hand and is not the one that this was made after."""
     previous = folder.resolve().parent / revision_name(manifest.previous_revision or 0) / MANIFEST
-    if (
-        manifest.previous_manifest_sha256
-        and previous.is_file()
-        and sha256(previous.read_bytes()) != manifest.previous_manifest_sha256
-    ):
+    expected = manifest.previous_manifest_sha256
+    if expected and previous.is_file() and sha256(previous.read_bytes()) != expected:
         return [f"altered: {previous.parent.name}/{MANIFEST} is not the one that this revision follows"]
     return []
 

@@ -14,9 +14,9 @@ import be_lib
 from be_lib.common import paths
 from be_lib.config.study import load_study
 from be_lib.render import fonts
+from be_lib.revisions.differences import data_changes
 from be_lib.revisions.manifest import hashes, read_manifest
 from be_lib.revisions.store import Store, folder_for
-from be_lib.studies.core.differences import data_changes
 
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
 LITTER = ["~$report.docx", "tables/Thumbs.db", ".DS_Store", ".ipynb_checkpoints/report-checkpoint.ipynb"]

@@ -8,7 +8,9 @@ import yaml
 from helpers import ROOT, Study, cli, files_in, pdf_pages, pdf_text
 
 import be_lib
+from be_lib.revisions.differences import derived_changes
 from be_lib.revisions.manifest import hashes, read_manifest
+from be_lib.studies.core.outcome import Outcome
 
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
 
@@ -201,3 +203,31 @@ def test_a_damaged_revision_is_left_alone_and_followed_by_a_new_one(six):
     assert (first / "inputs/parameters.csv").read_text() == "spoilt"
     with pytest.raises(be_lib.InputError, match="inside a finished revision"):
         be_lib.run(six.path, first / "tables")
+
+
+@pytest.mark.parametrize(
+    ("tables", "same_code", "changed"),
+    [
+        ({"means": [{"arm": "R", "mean": float("nan")}, {"arm": "T", "mean": 2 + 1e-12}]}, True, []),
+        ({"means": [{"arm": "T", "mean": 2.001}, {"arm": "R", "mean": None}]}, False, ["means"]),
+        ({"means": [{"arm": "R", "mean": 2.0}, {"arm": "T", "mean": None}]}, False, ["means"]),
+        ({"means": [{"arm": "T", "mean": 2.0}]}, False, ["means"]),
+        ({"means": [{"arm": "T", "mean": 2.0, "n": 3}, {"arm": "R", "mean": None, "n": 0}]}, False, []),
+        ({"counts": [{"n": 3}]}, False, []),
+        ({"counts": [{"n": 3}], "empty": []}, True, ["counts", "means"]),
+    ],
+)
+def test_derived_tables_that_changed_are_named(tables, same_code, changed):
+    before = Outcome("S1", "pk", None, derived={"means": [{"arm": "T", "mean": 2.0}, {"arm": "R", "mean": None}]})
+    assert derived_changes(before, Outcome("S1", "pk", None, derived=tables), same_code=same_code) == changed
+
+
+def test_a_change_that_reaches_no_comparison_is_reported(six):
+    six.write("dm", "subject,age\n" + "".join(f"00{n},30\n" for n in range(1, 7))).set(data={"demographics": "dm.csv"})
+    old = six.with_cells("report.changes()", keep=4).run().folder
+    new = six.cell("dm", 2, "age", "31").edit("parameters", lambda table: table[::-1]).run().folder
+    sentences = "No comparison changed. Among the derived tables of results.json, demographic_summary changed."
+    changes = be_lib.diff(old, new)
+    assert changes.derived == ("demographic_summary",)
+    assert sentences in repr(changes)
+    assert sentences in pdf_text(new / "report.pdf")

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from be_lib.common.criteria import BE_LIMITS
-from be_lib.report.anova import anova_table
 from be_lib.report.blocks import Column, Exhibit, Figure, Table, numbers, texts
 from be_lib.report.formatting import fixed, interval, p_value, percent
+from be_lib.report.outcome_tables import anova_table
 from be_lib.report.plotting import BLUE, GUIDE, Interval, canvas, finished, forest, points
 from be_lib.report.verdicts import verdict_word
 from be_lib.studies.clinical.comparisons import FittedComparison, SiteComparison, compare_by_site

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from math import sqrt
 
-from be_lib.report.anova import anova_table
 from be_lib.report.blocks import Column, Table, numbers
 from be_lib.report.formatting import confidence, degrees, fixed, p_statement
 from be_lib.report.markdown import distinct_slug
+from be_lib.report.outcome_tables import anova_table
 from be_lib.stats.average import AverageFit
 from be_lib.stats.crossover import CrossoverFit
 from be_lib.stats.mixed import MixedFit

@@ -1,19 +1,9 @@
-"""What differs between two versions of a study: data cells, rows, settings and results."""
-
-from __future__ import annotations
+"""The records of what differs between two versions of a study. `revisions` finds the differences."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
-
-from be_lib.studies.core.outcome import PLAN_TABLES, Outcome
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from be_lib.config.study import Study
-    from be_lib.inputs.tables.table import InputTable
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
 
 _RELATIVE_TOLERANCE = 1e-8
 _NEAR_ZERO = 1e-13
@@ -72,7 +62,8 @@ class ResultChange:
 class Changes:
     """All that differs between two versions of a study.
 
-    `results` has any changed verdict first. `unreadable` says why data and settings could not be compared.
+    `results` has any changed verdict first. `derived` names the tables under `derived` in `results.json` that changed.
+    `unreadable` says why data and settings could not be compared.
     """
 
     verdict_before: str | None = None
@@ -88,11 +79,7 @@ class Changes:
     ready_before: bool | None = None
     ready_after: bool | None = None
     queries: tuple[ValueChange, ...] = ()
-
-
-def value_changes(before: Mapping[str, str], after: Mapping[str, str]) -> tuple[ValueChange, ...]:
-    changes = [ValueChange(name, before.get(name), after.get(name)) for name in {**after, **before}]
-    return tuple(change for change in changes if change.before != change.after)
+    derived: tuple[str, ...] = ()
 
 
 def same_number(before: float | None, after: float | None) -> bool:
@@ -101,165 +88,3 @@ def same_number(before: float | None, after: float | None) -> bool:
         return before is after
     is_near_zero = min(abs(before), abs(after)) < _NEAR_ZERO
     return math.isclose(before, after, rel_tol=_RELATIVE_TOLERANCE, abs_tol=_NEAR_ZERO if is_near_zero else 0)
-
-
-class _Result(NamedTuple):
-    """A comparison, or a row of a plan, as far as two versions are compared."""
-
-    label: str
-    verdict: str | None
-    values: Mapping[str, Any]
-
-
-def _results_by_id(outcome: Outcome) -> dict[str, _Result]:
-    """Return a study's comparisons. A plan has none, so return its rows, each named by its settings."""
-    results = {item.id: _Result(item.label, item.verdict or "no verdict", item.values) for item in outcome.comparisons}
-    for table, settings in PLAN_TABLES.get(outcome.study_type, {}).items():
-        for row in outcome.derived.get(table, ()):
-            id = f"{table}: " + ", ".join(f"{name} {row[name]}" for name in settings)
-            values = {name: value for name, value in row.items() if name not in settings and not isinstance(value, str)}
-            results[id] = _Result(id.replace("_", " "), None, values)
-    return results
-
-
-def result_changes(before: Outcome, after: Outcome) -> tuple[ResultChange, ...]:
-    """Return the results that differ: first changed verdicts, then changed values, then those added or removed."""
-    old = _results_by_id(before)
-    new = _results_by_id(after)
-    absent = _Result("", None, {})
-    changes = []
-    for id, result in {**new, **old}.items():
-        was = old.get(id, absent)
-        now = new.get(id, absent)
-        pairs = {name: (was.values.get(name), now.values.get(name)) for name in {**now.values, **was.values}}
-        changed = {name: pair for name, pair in pairs.items() if not same_number(*pair)}
-        if changed or was.verdict != now.verdict:
-            is_of_a_ratio = "ratio" in pairs
-            changes.append(ResultChange(id, result.label, was.verdict, now.verdict, changed, is_of_a_ratio))
-    in_both = old.keys() & new.keys()
-    return tuple(sorted(changes, key=lambda change: (not change.verdict_changed, change.id not in in_both)))
-
-
-def _in_words(pairs: Iterable[tuple[str, object]]) -> str:
-    """Return names and values as "subject 007, period 2"."""
-    return ", ".join(f"{name} {value}" for name, value in pairs)
-
-
-def exclusion_changes(before: Outcome, after: Outcome) -> tuple[ValueChange, ...]:
-    def reasons(outcome: Outcome) -> dict[str, str]:
-        return {_in_words(exclusion.key.items()): exclusion.reason for exclusion in outcome.exclusions}
-
-    return value_changes(reasons(before), reasons(after))
-
-
-def query_changes(before: Outcome, after: Outcome) -> tuple[ValueChange, ...]:
-    def states(outcome: Outcome) -> dict[str, str]:
-        return {query.id: f"Answered: {query.answer}" if query.answer else "Open" for query in outcome.queries}
-
-    return value_changes(states(before), states(after))
-
-
-def _flattened(value: Any, path: str = "") -> Iterator[tuple[str, str]]:
-    """Yield each setting of a config as its dotted path and its value in text."""
-    if isinstance(value, dict):
-        for key, item in value.items():
-            yield from _flattened(item, f"{path}.{key}" if path else key)
-    elif isinstance(value, list) and value and isinstance(value[0], dict):
-        for number, item in enumerate(value, 1):
-            if "reason" in item:
-                # Named by what it applies to, so that adding one exclusion does not move all the others.
-                scope = [(key, item[key]) for key in item if item[key] is not None and key != "reason"]
-                yield f"{path} ({_in_words(scope)})", item["reason"]
-            else:
-                yield from _flattened(item, path if number == 1 else f"{path}[{number}]")
-    elif isinstance(value, list):
-        if value:
-            yield path, ", ".join(map(str, value))
-    elif isinstance(value, bool):
-        yield path, str(value).lower()
-    elif value is not None:
-        yield path, str(value)
-
-
-def setting_changes(before: Study, after: Study) -> tuple[ValueChange, ...]:
-    old, new = (dict(_flattened(study.config.model_dump(mode="json"))) for study in (before, after))
-    return value_changes(old, new)
-
-
-def _as_text(table: InputTable, key: list[str], *, as_typed: bool) -> pd.DataFrame:
-    """Return a table as text, indexed by its key and, among rows that share a key, by their order.
-
-    With `as_typed`, a number is spelt as it is in its file, where that is known.
-    """
-    from be_lib.inputs.tables.cells import BLQ
-    from be_lib.inputs.tables.table import plain
-
-    values = table.frame
-    text = values[[name for name in table.columns if name != "blq"]]
-    text = text.apply(lambda column: column.map({value: plain(value) for value in column.dropna().unique()}))
-    text = text.astype(object).fillna("")
-    if "blq" in table:
-        text.loc[values["blq"], "concentration"] = "BLQ"
-        values = values.assign(concentration=values["concentration"].mask(values["blq"], BLQ))
-    if as_typed:
-        for file, spellings in table.as_typed.items():
-            rows = values[values["_file"] == file]
-            for name in spellings:
-                if name in text and name not in key:
-                    typed = map(spellings[name].of, rows["_row"], rows[name])
-                    pairs = zip(typed, text.loc[rows.index, name], strict=True)
-                    text.loc[rows.index, name] = [as_read if cell is None else cell for cell, as_read in pairs]
-    keyed: pd.DataFrame = text.set_index([*key, text.groupby(key).cumcount().rename("_occurrence")])
-    return keyed
-
-
-def _row_name(key: list[str], index: tuple[str, ...]) -> str:
-    return _in_words((column, value) for column, value in zip(key, index, strict=False) if value != "")
-
-
-def _rows_only_in(text: pd.DataFrame, other: pd.DataFrame, key: list[str]) -> Iterator[tuple[str, str]]:
-    """Yield the name and the contents of each row of `text` that `other` lacks."""
-    rows = text[~text.index.isin(other.index)]
-    for index, row in zip(rows.index, rows.to_numpy(), strict=True):
-        cells = [(column, cell) for column, cell in zip(rows.columns, row, strict=True) if cell]
-        yield _row_name(key, index), _in_words(cells)
-
-
-def _table_changes(name: str, before: InputTable, after: InputTable) -> Iterator[DataChange]:
-    """Yield the changed cells of a table, then its added and removed rows, then its changed units."""
-    shared = [column for column in before.columns if column in after and column != "blq"]
-    # A listing has no key, so a row is known by all that it holds.
-    key = [column for column in after.key if column in shared] or shared
-    if not key:
-        yield DataChange("changed", name, "every row", None, ", ".join(before.columns), ", ".join(after.columns))
-        return
-    old, new = (_as_text(table, key, as_typed=False) for table in (before, after))
-    if old.equals(new) and before.units == after.units:
-        return
-    old_typed, new_typed = (_as_text(table, key, as_typed=True) for table in (before, after))
-
-    rows = new.index[new.index.isin(old.index)]
-    columns = list(dict.fromkeys([*new.columns, *old.columns]))
-    was, now, was_typed, now_typed = (
-        text.reindex(index=rows, columns=columns, fill_value="").to_numpy() for text in (old, new, old_typed, new_typed)
-    )
-    for row, column in zip(*(was != now).nonzero(), strict=True):
-        shown = was_typed[row, column], now_typed[row, column]
-        if shown[0] == shown[1]:  # Under another unit, scale or code, the same text is another value.
-            shown = was[row, column], now[row, column]
-        yield DataChange("changed", name, _row_name(key, rows[row]), columns[column], *shown)
-    for row_name, contents in _rows_only_in(new_typed, old, key):
-        yield DataChange("added", name, row_name, column=None, before=None, after=contents)
-    for row_name, contents in _rows_only_in(old_typed, new, key):
-        yield DataChange("removed", name, row_name, column=None, before=contents, after=None)
-    for unit in value_changes(before.units, after.units):
-        yield DataChange("changed", name, "unit", column=unit.name, before=unit.before, after=unit.after)
-
-
-def data_changes(before: Mapping[str, InputTable], after: Mapping[str, InputTable]) -> tuple[DataChange, ...]:
-    """Return what changed in each table. A version that lacks a table counts as having it, with no rows."""
-    changes: list[DataChange] = []
-    for name, table in {**after, **before}.items():
-        empty = replace(table, frame=table.frame[:0])
-        changes += _table_changes(name, before.get(name, empty), after.get(name, empty))
-    return tuple(changes)

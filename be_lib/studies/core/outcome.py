@@ -172,11 +172,12 @@ def stated_check(id: str, requirement: str, stated: float | bool | None, met: bo
     return check(id, requirement, met, said.format(shown), found=[shown])
 
 
-def _plain(value: Any) -> Any:
+def as_stored(value: Any) -> Any:
+    """Return a value as `results.json` holds it: in plain lists and numbers, with None for NaN."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: as_stored(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [as_stored(item) for item in value]
     value = value.item() if hasattr(value, "item") else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
@@ -271,7 +272,7 @@ class Outcome:
             "exclusions": [{**item.scope, "reason": item.reason, "by": item.by} for item in self.exclusions],
             "derived": self.derived,
         }
-        return json.dumps(_plain(content), indent=1) + "\n"
+        return json.dumps(as_stored(content), indent=1) + "\n"
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Outcome":

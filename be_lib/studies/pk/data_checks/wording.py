@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from be_lib.studies.core.outcome import Check, flag
-from be_lib.studies.core.query_wording import in_words
+from be_lib.studies.core.query import in_words
 from be_lib.studies.pk.profiles import Profile
 
 
