@@ -9,7 +9,7 @@ import pytest
 
 import be_lib
 from be_lib.config.pk import PkApproach
-from be_lib.studies.pk.approaches import APPROACHES
+from be_lib.studies.pk.assessment import APPROACHES
 from be_lib.studies.pk.parameters import PARAMETERS, parameter_named, unit_of
 
 STATISTICS = ["n", "mean", "sd", "median", "minimum", "maximum"]
@@ -107,12 +107,38 @@ def test_the_laboratory_statistics_by_hand():
     (level,) = derived["standards_summary"]
     assert [level[name] for name in ("n", "mean", "cv", "bias")] == pytest.approx([3, 11, 1 / 11, 0.1])
     assert derived["incurred_sample_summary"] == [{"n": 3, "within": 2, "fraction": 2 / 3}]
+    assert derived["laboratory_summary"] == [
+        pytest.approx(
+            {
+                **{"runs": 3, "largest_cv": 1 / 11, "largest_bias": 0.1},
+                **{"samples": 24 * 6, "reanalysed": 3, "reanalysed_fraction": 3 / 144, "replaced": 2},
+                **{"incurred": 3, "incurred_within": 2, "incurred_fraction": 2 / 3, "incurred_is_met": True},
+            }
+        )
+    ]
     assert [tuple(row.values()) for row in derived["reanalysis_summary"] if row["n"]] == [
         ("Noise", "R", 1, 1 / 72, 1),
         ("Spill", "T", 2, 2 / 72, 1),
         (None, "T", 2, 2 / 72, 1),
         (None, "R", 1, 1 / 72, 1),
     ]
+
+
+def test_the_counts_in_the_reports_sentences_by_hand():
+    table = samples().query("subject != '3' or period == 1").assign(time=lambda rows: rows["nominal_time"] * 1.0)
+    table.loc[table.eval("subject == '2' and period == 1 and nominal_time == 4"), "time"] = 4.5
+    deviations = pd.DataFrame({"subject": ["1", "1", "2"], "deviation": ["Late meal", "Smoked", "Late meal"]})
+    people = pd.DataFrame({"subject": list(map(str, range(1, 14))), "age": 30})
+    derived = analysed({"concentrations": table, "deviations": deviations, "demographics": people}).derived
+    # Subject 13 has no data. Subject 3 has one period, which the model cannot use.
+    (counts,) = derived["study_counts"]
+    assert counts == {
+        **{"enrolled": 13, "evaluable": 11, "groups": 1, "cohorts": 1, "nominal_times": 6, "dropouts": 2},
+        **{"marked_records": 0, "periods_excluded_by_rule": 1, "samples_off_time": 1},
+        **{"deviations": 3, "subjects_with_deviations": 2},
+    }
+    assert [tuple(row.values()) for row in derived["time_deviations"]] == [("2", 1, "T", 4, 4.5, 0.5)]
+    assert derived["comparison_sizes"][0] == {"comparison": "cmax", "subjects": 11, "evaluable": 11}
 
 
 def test_ages_are_summarized_for_those_enrolled_and_those_analysed():
@@ -143,6 +169,7 @@ def test_a_cohort_ratio_is_the_geometric_mean_of_its_subjects_ratios():
     wide = np.log(table.pivot(index=["subject", "cohort"], columns="treatment", values="cmax"))
     by_cohort = table_of(outcome, "cohort_ratios", "comparison", "cohort")["ratio"]["cmax"]
     np.testing.assert_allclose(by_cohort, np.exp((wide["T"] - wide["R"]).groupby("cohort").mean()))
+    assert [(row["cohort"], row["subjects"]) for row in outcome.derived["cohort_sizes"]] == [("A", 6), ("B", 6)]
 
 
 def test_the_terms_of_the_scaled_bound_give_the_bound():

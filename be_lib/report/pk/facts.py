@@ -7,19 +7,18 @@ from typing import Any
 from be_lib.common.criteria import NTI_SD_RATIO_LIMIT
 from be_lib.config.pk import PkExclusion
 from be_lib.report.formatting import MISSING, confidence, decimals_for, fixed
-from be_lib.report.pk.laboratory import laboratory_facts
-from be_lib.report.pk.parameter_tables import name_in_sentence
+from be_lib.report.pk.summaries import name_in_sentence
 from be_lib.report.verdicts import standing
-from be_lib.stats.descriptive import lognormal_cv
 from be_lib.stats.scaled import ABEL_CAP_CV, ABEL_SLOPE, ABEL_SWITCH_CV, RSABE_SWITCH
-from be_lib.studies.core.demographics import Events, People, described
+from be_lib.studies.core.demographics import Events, People
 from be_lib.studies.pk import subjects
 from be_lib.studies.pk.assessment import VARIANTS
-from be_lib.studies.pk.exclusions import roster_in
+from be_lib.studies.pk.laboratory import laboratory_facts
 from be_lib.studies.pk.parameters import TMAX, label_of, main_area, parameters_of, partial_areas, primary_parameters
-from be_lib.studies.pk.profiles import Profile, by_subject
+from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.result import PkStudy, ProfileSet
 from be_lib.studies.pk.summaries import parameter_summaries
+from be_lib.studies.pk.tmax import HODGES_LEHMANN
 
 
 @dataclass(frozen=True)
@@ -100,67 +99,54 @@ class TypicalValue:
     by_product: Mapping[str, str]
 
 
-def _design(result: PkStudy) -> DesignFacts:
+def _design(result: PkStudy, counts: subjects.StudyCounts) -> DesignFacts:
     frame = result.analytes[0].table.frame
-    nominal = frame["nominal_time"].unique() if "nominal_time" in frame else None
     return DesignFacts(
         kind=result.design.id,
-        treatments=list(result.products) if result.config.analysis.compare else [],
+        treatments=list(result.products) if result.options.compare else [],
         analytes=[
             AnalyteFacts(each.scope.analyte, each.unit("cmax"), each.config.design.only_lloq, each.scope.is_primary)
             for each in result.analytes
             if each.scope.analyte
         ],
         from_doses="doses" in result.tables,
-        partial_areas=list(map(label_of, partial_areas(result.config.analysis))),
+        partial_areas=list(map(label_of, partial_areas(result.options))),
         extrapolates_areas=any(profile.extended for analyte in result.analytes for profile in analyte.profiles),
         sequences=subjects.sequences_of(result),
         periods=len(result.profiles[0].plan),
-        groups=frame["group"].nunique() if "group" in frame else 1,
-        cohorts=len({profile.cohort for profile in result.pairs[0].analysed}),
+        groups=counts.groups,
+        cohorts=counts.cohorts,
         has_several_batches=result.has_several_batches,
-        batch_model=VARIANTS[result.config.analysis.batch_model or "fixed"],
+        batch_model=VARIANTS[result.options.batch_model or "fixed"],
         from_concentrations="concentration" in frame,
-        has_actual_times=subjects.has_actual_times(result) or nominal is None,
+        has_actual_times=subjects.has_actual_times(result) or "nominal_time" not in frame,
         subtracts_baseline=result.subtracts_baseline,
-        times=None if nominal is None else len(nominal),
-        last_time=None if nominal is None else float(nominal.max()),
+        times=counts.nominal_times,
+        last_time=float(frame["nominal_time"].max()) if "nominal_time" in frame else None,
         time_unit=result.unit("time"),
         concentration_unit=result.analytes[0].unit("concentration"),
     )
 
 
-def _people_analysed(result: PkStudy) -> People | None:
-    table = result.tables.get("demographics")
-    return described(table.frame[table.frame["subject"].isin(list(by_subject(result.analysed)))]) if table else None
-
-
-def _subjects(result: PkStudy) -> SubjectFacts:
-    counts = subjects.disposition(result)
-    roster = roster_in(result.tables)
-    exclusions = result.outcome.exclusions
-    by_rule = {
-        (item.subject, item.period)
-        for item in exclusions
-        if item.by == "rule" and not (item.parameter or item.pair or item.analyte)
-    }
+def _subjects(result: PkStudy, counts: subjects.StudyCounts) -> SubjectFacts:
+    everyone = subjects.dispositions(result)[-1]
     return SubjectFacts(
-        enrolled=len(roster.frame) if roster else None,
-        dosed=counts.with_data,
-        completed=counts.with_every_period,
-        analysed=counts.analysed,
-        evaluable=result.evaluable,
+        enrolled=counts.enrolled,
+        dosed=everyone.with_data,
+        completed=everyone.with_every_period,
+        analysed=everyone.analysed,
+        evaluable=counts.evaluable,
         dropouts=subjects.dropouts(result),
         excluded=result.config.exclude,
-        marked=sum(item.is_marked for item in exclusions),
-        excluded_by_rule=[profile for profile in result.profiles if profile.key in by_rule],
-        people=_people_analysed(result),
+        marked=counts.marked_records,
+        excluded_by_rule=subjects.periods_excluded_by_rule(result),
+        people=subjects.people_analysed(result),
     )
 
 
 def typical_values(analyte: ProfileSet) -> dict[str, TypicalValue]:
     """Return the typical value of each main parameter that every analysed treatment has, by the parameter's id."""
-    options = analyte.config.analysis
+    options = analyte.options
     analysed = [name for name in analyte.products if any(profile.treatment == name for profile in analyte.analysed)]
     first_pair = options.compare[0] if options.compare else ("test", "reference")
     summaries = {parameter.id: by_treatment for parameter, by_treatment in parameter_summaries(analyte).items()}
@@ -181,7 +167,7 @@ def _pair_facts(result: PkStudy, test: str, reference: str) -> PairFacts:
     """Judge one pair of treatments on the primary parameters of the primary analytes."""
     scopes = [pair.scope for pair in result.pairs if pair.scope.pair == f"{test} vs {reference}"]
     primary_analytes = {analyte.scope.analyte for analyte in result.analytes if analyte.scope.is_primary}
-    parameters = primary_parameters(result.config.analysis)
+    parameters = primary_parameters(result.options)
     ids = {scope.id_of(id) for scope in scopes if scope.analyte in primary_analytes for id in parameters}
     comparisons = tuple(replace(item, decisive=True) for item in result.outcome.comparisons if item.id in ids)
     alone = replace(result.outcome, comparisons=comparisons)
@@ -195,10 +181,8 @@ def _pair_facts(result: PkStudy, test: str, reference: str) -> PairFacts:
 
 def _within_subject_cv(result: PkStudy) -> dict[str, float]:
     """Return the within-subject CV of each primary comparison of a crossover; in a replicate, the reference's."""
-    if result.design.is_parallel:
-        return {}
     cvs = {
-        item.label: lognormal_cv(item.within_reference.variance) if item.within_reference else item.residual_cv
+        item.label: item.comparison().values.get("cv_wr" if item.within_reference else "cv_within")
         for item in result.primary
     }
     return {label: cv for label, cv in cvs.items() if cv}
@@ -212,7 +196,8 @@ def _events(result: PkStudy) -> Events | None:
 
 
 def facts_of(result: PkStudy) -> dict[str, Any]:
-    options = result.config.analysis
+    options = result.options
+    counts = subjects.study_counts(result)
     labels = {parameter.id: parameter.label for parameter in parameters_of(options)}
     # By the id of each main comparison: the name of its analyte and pair, and its parameter's label.
     names = {pair.scope.id_of(id): (pair.scope.name, labels[id]) for pair in result.pairs for id in labels}
@@ -226,10 +211,12 @@ def facts_of(result: PkStudy) -> dict[str, Any]:
         "parameter_names": labels,
         "pairs": [_pair_facts(result, test, reference) for test, reference in options.compare],
         "main_area": main_area(options),
-        "design": _design(result),
+        "design": _design(result, counts),
         "protocol": result.analytes[0].config.design,
-        "analysis": result.config.analysis,
-        "subjects": _subjects(result),
+        "analysis": options,
+        "approach": result.approach,
+        "tmax_comparisons": [item.id for item in result.outcome.comparisons if item.method == HODGES_LEHMANN.id],
+        "subjects": _subjects(result, counts),
         "typical": typical_values(result.analytes[0]),
         "within_subject_cv": _within_subject_cv(result),
         "events": _events(result),

@@ -1,6 +1,6 @@
 """The figures of each subject's values and ratios, and of the models' residuals."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.special import ndtri
@@ -67,11 +67,11 @@ def replicate_agreement(items: Sequence[Assessment]) -> Figure:
         return finished(figure, "replicate-agreement", "Repeat administrations of the same product")
 
 
-def residuals(fits: Sequence[tuple[str, AverageFit]]) -> Figure:
+def residuals(fits: Mapping[str, AverageFit]) -> Figure:
     """Plot each model's residuals against its fitted values, and against normal quantiles."""
     with canvas(3.7) as figure:
         top, bottom = figure.subplots(2, len(fits), sharey=True, squeeze=False)
-        for against_fit, against_normal, (label, fit) in zip(top, bottom, fits, strict=True):
+        for against_fit, against_normal, (label, fit) in zip(top, bottom, fits.items(), strict=True):
             count = len(fit.residuals)
             normal = ndtri((np.arange(count) + 0.625) / (count + 0.25))
             against_fit.axhline(0, **GUIDE)

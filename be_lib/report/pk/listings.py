@@ -1,6 +1,7 @@
 """The listings of individual data: ratios, parameters, terminal fits and concentrations."""
 
 from collections.abc import Iterator
+from math import nan
 
 import pandas as pd
 
@@ -8,9 +9,9 @@ from be_lib.inputs.tables.table import plain
 from be_lib.report.blocks import Column, Table, numbers, texts
 from be_lib.report.formatting import MISSING, decimals_as_given, decimals_for, fixed, percent
 from be_lib.report.markdown import distinct_slug
-from be_lib.report.pk.parameter_tables import name_in_sentence, parameter_title
+from be_lib.report.pk.summaries import name_in_sentence, parameter_title
 from be_lib.studies.core.dataset import with_unit
-from be_lib.studies.pk.parameters import label_of, parameters_of
+from be_lib.studies.pk.parameters import label_of
 from be_lib.studies.pk.profiles import Profile, by_subject
 from be_lib.studies.pk.result import PairResult, ProfileSet
 from be_lib.studies.pk.summaries import SubjectRatio, has_common_times, subject_ratios
@@ -40,10 +41,8 @@ def _stubs(analyte: ProfileSet) -> dict[tuple[str, int], list[str]]:
 
 def parameter_listing(analyte: ProfileSet) -> Table:
     decimals = {}
-    for parameter in parameters_of(analyte.config.analysis):
-        values = [profile.values[parameter.id] for profile in analyte.profiles if parameter.id in profile.values]
-        if values:
-            decimals[parameter] = decimals_as_given(values)
+    for parameter in analyte.parameters:
+        decimals[parameter] = decimals_as_given(profile.values.get(parameter.id, nan) for profile in analyte.profiles)
     extras = [name for name in ("cohort", "group", "batch") if name in analyte.table]
     stubs = _stubs(analyte)
     rows = []

@@ -99,7 +99,7 @@ class _TickNumbers(Artist):
         height = renderer.get_canvas_width_height()[1]
         places = self.get_transform().transform([label[:2] for label in self._labels])
         for (x, y), (_, _, text) in zip(places, self._labels, strict=True):
-            renderer.draw_text(pen, x, height - y if renderer.flipy() else y, text, self._font, 0)
+            renderer.draw_text(pen, x, height - y if renderer.flipy() else y, text, self._font, angle=0)
 
 
 class _Page:
@@ -125,11 +125,7 @@ class _Page:
             if samples := profile.samples:
                 is_repeat = profile.treatment in list(profile.plan.values())[: profile.period - 1]
                 kind = f"{'repeat' if is_repeat else 'first'} {profile.treatment}"
-                self.line(
-                    kind,
-                    left + _PANEL_WIDTH * across(samples.times),
-                    base + _PANEL_HEIGHT * up(samples.values),
-                )
+                self.line(kind, left + _PANEL_WIDTH * across(samples.times), base + _PANEL_HEIGHT * up(samples.values))
             if up.logarithmic and profile.nca and (fit := profile.nca.terminal):
                 ends = np.array([fit.start, fit.end])
                 fitted = up(np.exp(fit.intercept - fit.lambda_z * ends))

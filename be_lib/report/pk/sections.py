@@ -10,21 +10,16 @@ from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Column, Exhibit, Figure, Heading, Table, section, texts
 from be_lib.report.facts import stated
 from be_lib.report.formatting import confidence
-from be_lib.report.pk import batches, concentrations, figures, listings, panels, tables
+from be_lib.report.pk import batches, conduct, figures, listings, panels, summaries, tables
 from be_lib.report.pk.facts import facts_of, typical_values
-from be_lib.report.pk.laboratory import laboratory_facts, laboratory_tables
-from be_lib.report.pk.model_tables import model_details, model_facts
-from be_lib.report.pk.parameter_tables import descriptive_statistics, study_summary
-from be_lib.report.pk.subjects import adverse_event_tables, subject_tables
 from be_lib.report.plotting import Interval, forest
 from be_lib.report.wording import named_for
-from be_lib.studies.core.demographics import deviations_in
 from be_lib.studies.core.outcome import Comparison
 from be_lib.studies.pk import subjects
-from be_lib.studies.pk.assessment import ALL_DATA, UNCORRECTED, UNSCALED, VARIANTS, Assessment
-from be_lib.studies.pk.exclusions import roster_in
+from be_lib.studies.pk.assessment import ALL_DATA, UNCORRECTED, UNSCALED, Assessment
+from be_lib.studies.pk.laboratory import laboratory_facts
 from be_lib.studies.pk.parameters import label_of
-from be_lib.studies.pk.profiles import by_subject
+from be_lib.studies.pk.requirements import screened_batches
 from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
 from be_lib.studies.pk.summaries import concentration_summaries, trough_summaries
 
@@ -35,7 +30,7 @@ _Contents = tuple[Iterable[Exhibit], Mapping[str, Any]]
 
 
 def _laboratory(analyte: ProfileSet) -> _Contents:
-    return laboratory_tables(analyte), {"laboratory": laboratory_facts(analyte)}
+    return conduct.laboratory_tables(analyte), {"laboratory": laboratory_facts(analyte)}
 
 
 def _mean_concentrations(analyte: ProfileSet) -> _Contents:
@@ -43,14 +38,15 @@ def _mean_concentrations(analyte: ProfileSet) -> _Contents:
     troughs = trough_summaries(analyte)
     exhibits: list[Exhibit] = []
     if means:
-        exhibits += [concentrations.mean_curves(analyte, means), concentrations.mean_table(analyte, means)]
+        exhibits += [summaries.mean_curves(analyte, means), summaries.mean_table(analyte, means)]
     if troughs:
-        exhibits += [concentrations.trough_curves(analyte, troughs), concentrations.trough_table(analyte, troughs)]
-    return exhibits, {"peaks": concentrations.peaks(analyte, means), "has_troughs": bool(troughs)}
+        exhibits += [summaries.trough_curves(analyte, troughs), summaries.trough_table(analyte, troughs)]
+    return exhibits, {"peaks": summaries.peaks(analyte, means), "has_troughs": bool(troughs)}
 
 
 def _parameter_summaries(analyte: ProfileSet) -> _Contents:
-    return [study_summary(analyte), descriptive_statistics(analyte)], {"typical": typical_values(analyte)}
+    exhibits = [summaries.study_summary(analyte), summaries.descriptive_statistics(analyte)]
+    return exhibits, {"typical": typical_values(analyte)}
 
 
 def _comparison_exhibits(study: PkStudy) -> Iterator[Exhibit]:
@@ -66,7 +62,7 @@ def _comparison_exhibits(study: PkStudy) -> Iterator[Exhibit]:
         if (e := item.estimate)
     ]
     if lines:
-        yield forest(lines, "ratios", "Ratios of geometric means", confidence(study.config.analysis.alpha))
+        yield forest(lines, "ratios", "Ratios of geometric means", confidence(study.options.alpha))
     if study.design.is_replicate:
         yield tables.within_subject(study)
 
@@ -76,7 +72,7 @@ def _subject_figures(pair: PairResult) -> Iterator[Figure]:
     if pair.design.is_parallel:
         yield figures.group_values(pair, items)
     else:
-        yield figures.subject_ratios(items, pair.config.analysis.limits)
+        yield figures.subject_ratios(items, pair.options.limits)
     if pair.design.is_replicate:
         yield figures.replicate_agreement(items)
 
@@ -84,12 +80,10 @@ def _subject_figures(pair: PairResult) -> Iterator[Figure]:
 def _residual_figures(pair: PairResult, shown: Sequence[Assessment]) -> list[Figure]:
     """Plot the residuals of each parameter's first model among those shown, if any has a model."""
     first_fits = {item.parameter: item.fit for item in reversed(shown) if item.fit and item.scope == pair.scope}
-    fits = [
-        (label_of(item.parameter), first_fits[item.parameter]) for item in pair.main if item.parameter in first_fits
-    ]
-    if not fits:
+    parameters = [item.parameter for item in pair.main if item.parameter in first_fits][:MAX_PANELS]
+    if not parameters:
         return []
-    figure = figures.residuals(fits[:MAX_PANELS])
+    figure = figures.residuals({label_of(parameter): first_fits[parameter] for parameter in parameters})
     if not pair.scope.id:
         return [figure]
     return [block for block in named_for([figure], pair.scope.name) if isinstance(block, Figure)]
@@ -114,18 +108,15 @@ def _listings(analyte: ProfileSet, ratios: Sequence[Table]) -> _Contents:
 class PkReport(Report[PkStudy]):
     _TITLE = "Pharmacokinetic bioequivalence report"
 
-    def _batch_model(self) -> str:
-        return VARIANTS[self._result.config.analysis.batch_model or "fixed"]
-
     def _title_lines(self) -> list[tuple[str, str | None]]:
         result = self._result
         design = result.design.label + (", at steady state" if result.is_at_steady_state else "")
-        dosed = len(by_subject(result.profiles))
-        roster = roster_in(result.tables)
-        enrolled = f" with data; {len(roster.frame)} enrolled" if roster and len(roster.frame) > dosed else ""
+        batch_model = f", {self._facts_once['design'].batch_model}" if result.has_several_batches else ""
+        people = self._facts_once["subjects"]
+        enrolled = f" with data; {people.enrolled} enrolled" if (people.enrolled or 0) > people.dosed else ""
         return [
-            ("Design", design + (f", {self._batch_model()}" if result.has_several_batches else "")),
-            ("Subjects", f"{result.evaluable} evaluable of {dosed}{enrolled}"),
+            ("Design", design + batch_model),
+            ("Subjects", f"{people.evaluable} evaluable of {people.dosed}{enrolled}"),
         ]
 
     def _facts(self) -> Mapping[str, Any]:
@@ -148,10 +139,10 @@ class PkReport(Report[PkStudy]):
         if len(pairs) > 1:
             rows = [[f"{p.test} vs {p.reference}", "Yes" if p.decides else "No", p.standing] for p in pairs]
             columns = [*texts("Test vs reference", "Decides"), Column("Verdict", "verdict")]
-            analytes = self._result.config.analysis.deciding_analytes
+            analytes = self._result.options.deciding_analytes
             title = "The verdict on each pair" + (f", for {listed(analytes)}" if analytes else "")
             yield from self._section("pairs", [Table("pairs", title, columns, rows, style="summary")])
-        if self._result.has_several_batches or self._result.screened:
+        if self._result.has_several_batches or screened_batches(self._result):
             yield from self._section("cautions")
 
     def _for_each_analyte(
@@ -183,14 +174,13 @@ class PkReport(Report[PkStudy]):
     def subjects(self) -> Iterator[Block]:
         """Who was dosed, dropped out and was analysed; deviations; and demographics if supplied."""
         result = self._result
-        off_time = subjects.samples_off_time(result)
-        deviations = deviations_in(result.tables)
+        counts = subjects.study_counts(result)
         yield from self._section(
             "subjects",
-            subject_tables(result),
-            deviations=None if deviations is None else len(deviations),
-            deviating=0 if deviations is None else deviations["subject"].nunique(),
-            off_time=None if off_time is None else len(off_time),
+            conduct.subject_tables(result),
+            deviations=counts.deviations,
+            deviating=counts.subjects_with_deviations or 0,
+            off_time=counts.samples_off_time,
             window=subjects.sampling_window(result),
             usual_window=(subjects.MAX_FRACTION_OFF_TIME, subjects.MAX_MINUTES_OFF_TIME),
         )
@@ -211,7 +201,8 @@ class PkReport(Report[PkStudy]):
         exhibits = list(_comparison_exhibits(result))
         if not has_several:
             exhibits += _subject_figures(result.pairs[0])
-        yield from self._section("bioequivalence", exhibits, failures=failures, several=has_several)
+        facts = {"failures": failures, "several": has_several, "applied": [item.approach for item in result.primary]}
+        yield from self._section("bioequivalence", exhibits, **facts)
         for pair in result.primary_pairs:
             if pair.scope.id:
                 yield from self._repeated_section(pair.scope.name, "subject_figures", _subject_figures(pair))
@@ -225,13 +216,14 @@ class PkReport(Report[PkStudy]):
             other_models = [item for item in pair.assessments if item.variant in get_args(BatchModel)]
             if other_models:
                 items = [*pair.main, *other_models]
-                exhibits.append(tables.variants("batch-models", "The three batch models", items, self._batch_model()))
+                chosen = self._facts_once["design"].batch_model
+                exhibits.append(tables.variants("batch-models", "The three batch models", items, chosen))
                 exhibits += batches.cohort_exhibits(pair, items)
-            screened = result.screened if pair is result.pairs[0] else ()
+            screened = screened_batches(result) if pair is result.pairs[0] else []
             if screened:
-                exhibits.append(batches.screening_table(result))
+                exhibits.append(batches.screening_table(result, screened))
             primary = {item.parameter for item in pair.primary}
-            compared = [stated(item.comparison(pair.design)) for item in other_models if item.parameter in primary]
+            compared = [stated(item.comparison()) for item in other_models if item.parameter in primary]
             facts = {"has_models": bool(other_models), "other_models": compared, "screened": screened}
             yield from self._repeated_section(pair.scope.name if pair.scope.id else None, "batches", exhibits, **facts)
 
@@ -239,20 +231,20 @@ class PkReport(Report[PkStudy]):
     def adverse_events(self) -> Iterator[Block]:
         """Nothing without a table of them."""
         if "adverse_events" in self._result.tables:
-            yield from self._section("adverse_events", adverse_event_tables(self._result))
+            yield from self._section("adverse_events", conduct.adverse_event_tables(self._result))
 
     @section
     def models(self) -> Iterator[Block]:
         """Each model's table, the terms of any scaled bound, and residual plots."""
         result = self._result
-        with_cohorts = "fixed" if result.config.analysis.batch_model == "superbatch" else None
+        with_cohorts = "fixed" if result.options.batch_model == "superbatch" else None
         shown = [item for item in result.assessments if item.variant in (None, UNSCALED, with_cohorts)]
-        details = [table for item in shown for table in model_details(result, item)]
+        details = [table for item in shown for table in tables.model_details(result, item)]
         residuals = [figure for pair in result.primary_pairs for figure in _residual_figures(pair, shown)]
         yield from self._section(
             "models",
             [*details, *residuals],
-            models=[model_facts(result, item) for item in shown],
+            models=[tables.model_facts(result, item) for item in shown],
             residuals=[figure.id for figure in residuals],
         )
 
@@ -268,7 +260,6 @@ class PkReport(Report[PkStudy]):
         ratios = list(listings.individual_ratios(pairs[0])) if len(pairs) == 1 else []
         if len(pairs) > 1:
             for pair in pairs:
-                yield from self._repeated_section(
-                    pair.scope.name, "individual_ratios", listings.individual_ratios(pair)
-                )
+                of_pair = listings.individual_ratios(pair)
+                yield from self._repeated_section(pair.scope.name, "individual_ratios", of_pair)
         yield from self._for_each_analyte("listings", lambda analyte: _listings(analyte, ratios), level=2)

@@ -1,6 +1,8 @@
-"""The tables that compare test with reference."""
+"""The tables that compare test with reference, and those of the appendix from which each result can be recomputed."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import sqrt
 
 from be_lib.common.criteria import BE_LIMITS, NTI_SD_RATIO_LIMIT
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
@@ -12,16 +14,20 @@ from be_lib.report.formatting import (
     degrees,
     fixed,
     interval,
+    p_statement,
     p_value,
     percent,
 )
+from be_lib.report.markdown import distinct_slug
+from be_lib.report.outcome_tables import anova_table
 from be_lib.report.verdicts import verdict_word
-from be_lib.stats.descriptive import lognormal_cv
-from be_lib.stats.replicate import WithinSubject
+from be_lib.stats.crossover import CrossoverFit
+from be_lib.stats.mixed import MixedFit
 from be_lib.stats.scaled import RSABE_SWITCH
 from be_lib.studies.core.dataset import with_unit
 from be_lib.studies.core.outcome import pass_or_fail
 from be_lib.studies.pk.assessment import UNSCALED, VARIANTS, Assessment, Scope
+from be_lib.studies.pk.design import TWO_BY_TWO
 from be_lib.studies.pk.parameters import label_of
 from be_lib.studies.pk.result import PkStudy
 
@@ -53,13 +59,14 @@ def _outcome(item: Assessment) -> str:
 def statistical_summary(study: PkStudy) -> Table:
     """Tabulate the geometric means and their ratio. Under reference scaling, these are from the unscaled model."""
     unscaled = {item.main_label: item for item in study.assessments if item.variant == UNSCALED}
+    pairs = {pair.scope: pair for pair in study.pairs}
     rows: _RowsByScope = {}
     for main in _in_fda_order(study):
         item = unscaled.get(main.label, main)
         fit = item.fit
         means = (fit.test_mean, fit.reference_mean) if fit else (None, None)
         test, reference = (fixed(mean, decimals_for(means, 5)) for mean in means)
-        title = with_unit(label_of(item.parameter), study.pair_of(item).unit(item.parameter))
+        title = with_unit(label_of(item.parameter), pairs[item.scope].unit(item.parameter))
         row = [title, test, str(item.subjects("T")), reference, str(item.subjects("R"))]
         if fit:
             row += [percent(fit.estimate.ratio), interval(fit.estimate.lower, fit.estimate.upper)]
@@ -114,7 +121,7 @@ def tmax_table(study: PkStudy) -> Iterator[Table]:
         *numbers("Median", "N", group="Test"),
         *numbers("Median", "N", group="Reference"),
         *numbers("T − R"),
-        Column(f"{confidence(study.config.analysis.alpha)} CI", "center"),
+        Column(f"{confidence(study.options.alpha)} CI", "center"),
     ]
     if rows:
         title = with_unit("Tmax", study.pairs[0].unit("tmax"))
@@ -163,7 +170,9 @@ def scaled_summary(study: PkStudy) -> Table:
         if approach.expands_limits:
             row.append(interval(*item.limits))
         if approach.has_scaled_bound:
-            row.append(beside_limit(item.bound.upper_bound, 0, 4) if item.bound and item.is_scaled else MISSING)
+            row.append(
+                beside_limit(item.bound.upper_bound, 0, 4) if item.bound and item.approach.is_scaled else MISSING
+            )
         if approach.limits_sd_ratio:
             row.append(beside_limit(item.sd_ratio_upper, NTI_SD_RATIO_LIMIT, 3))
         was_not_expanded = approach.expands_limits and item.limits[0] >= BE_LIMITS[0]
@@ -171,18 +180,96 @@ def scaled_summary(study: PkStudy) -> Table:
     return Table("scaled-summary", approach.title, [*columns, Column("Method used"), _OUTCOME], rows, style="summary")
 
 
-def _variability_cells(within: WithinSubject | None) -> list[str]:
-    return [fixed(within.sd, 4), percent(lognormal_cv(within.variance)), str(within.df)] if within else [MISSING] * 3
-
-
 def within_subject(study: PkStudy) -> Table:
-    rows = [
-        [item.label, *_variability_cells(item.within_test), *_variability_cells(item.within_reference)]
-        for item in _in_fda_order(study)
-    ]
+    rows = []
+    for item in _in_fda_order(study):
+        values = item.comparison().values
+        row = [item.label]
+        for within, cv in ((item.within_test, values["cv_wt"]), (item.within_reference, values["cv_wr"])):
+            row += [fixed(within.sd, 4), percent(cv), str(within.df)] if within else [MISSING] * 3
+        rows.append(row)
     columns = [
         Column("Parameter"),
         *numbers("sWT", "CV (%)", "df", group="Test"),
         *numbers("sWR", "CV (%)", "df", group="Reference"),
     ]
     return Table("within-subject", "Within-subject variability", columns, rows, style="summary")
+
+
+def _mixed_model_table(item: Assessment, fit: MixedFit, id: str) -> Table:
+    of_test = " (with within-subject)" if fit.within_test is None else ""
+    of_reference = " (with within-subject)" if fit.within_reference is None else ""
+    values = {
+        f"Between-subject variance, test{of_test}": fit.between_test,
+        f"Between-subject variance, reference{of_reference}": fit.between_reference,
+        "Between-subject covariance": fit.between_covariance,
+        "Within-subject variance, test": fit.within_test,
+        "Within-subject variance, reference": fit.within_reference,
+        "−2 restricted log likelihood": fit.minus_two_log_likelihood,
+    }
+    rows = [[name, fixed(value, 6)] for name, value in values.items()]
+    columns = [Column("Term"), *numbers("Estimate")]
+    return Table(f"mixed-model-{id}", f"Mixed model (FDA) for ln {item.label}", columns, rows)
+
+
+def _scaled_bound_table(item: Assessment, id: str) -> Table:
+    bound = item.bound
+    contrast = item.contrast
+    assert bound and contrast and item.within_reference
+    values = {
+        "Estimate of ln(T/R)": contrast.difference,
+        f"Its standard error ({contrast.subjects} subjects, {degrees(contrast.df)} df)": contrast.se,
+        f"s²WR ({item.within_reference.df} df)": item.within_reference.variance,
+        "θ": bound.theta,
+        "x = estimate² − SE²": bound.x,
+        f"bx = (the larger absolute {confidence(item.alpha)} limit)²": bound.x_bound,
+        "y = −θ s²WR": bound.y,
+        f"by = y df/χ²({1 - item.alpha:g}, df)": bound.y_bound,
+        "Bound = x + y + √((bx − x)² + (by − y)²)": bound.upper_bound,
+    }
+    rows = [[name, fixed(value, 8)] for name, value in values.items()]
+    columns = [Column("Term"), *numbers("Value")]
+    return Table(f"scaled-bound-{id}", f"Terms of the scaled bound for {item.label}", columns, rows)
+
+
+@dataclass(frozen=True)
+class ModelFacts:
+    """What the notes under a model's tables say of it. `id` ends the ids of those tables."""
+
+    id: str
+    has_random_batches: bool
+    is_on_boundary: bool
+    group_by_treatment_p: str | None
+
+
+def _id(item: Assessment) -> str:
+    id = f"{item.parameter}-{item.variant or 'main'}"
+    return f"{id}-{distinct_slug(item.scope.id)}" if item.scope.id else id
+
+
+def _is_fully_correlated(fit: MixedFit) -> bool:
+    return fit.between_covariance > (1 - 1e-6) * sqrt(fit.between_test * fit.between_reference)
+
+
+def model_facts(study: PkStudy, item: Assessment) -> ModelFacts:
+    p = item.fit.group_by_treatment_p if isinstance(item.fit, CrossoverFit) else None
+    return ModelFacts(
+        _id(item),
+        has_random_batches=(item.variant or study.options.batch_model) == "random",
+        is_on_boundary=isinstance(item.fit, MixedFit) and _is_fully_correlated(item.fit),
+        group_by_treatment_p=None if p is None else p_statement(p),
+    )
+
+
+def model_details(study: PkStudy, item: Assessment) -> Iterator[Table]:
+    """Yield the table of a comparison's model, and the terms of its scaled bound if that was used."""
+    fit = item.fit
+    id = _id(item)
+    if isinstance(fit, MixedFit):
+        yield _mixed_model_table(item, fit, id)
+    elif fit:
+        in_one_group = len({profile.group for profile in study.analysed}) <= 1
+        has_total = study.design == TWO_BY_TWO or (study.design.is_parallel and in_one_group)
+        yield anova_table(f"anova-{id}", f"Analysis of variance of ln {item.label}", fit.anova, total=has_total)
+    if item.bound and item.contrast and item.within_reference and item.approach.is_scaled:
+        yield _scaled_bound_table(item, id)

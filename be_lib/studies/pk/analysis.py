@@ -8,19 +8,16 @@ from be_lib.common.errors import InputError
 from be_lib.config.pk import Baseline, PkAnalysis, PkConfig
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.tables.table import InputTable, TableReader
-from be_lib.studies.core.outcome import Check
 from be_lib.studies.core.result import PRODUCT_NAMES, outcome_of
 from be_lib.studies.pk import analytes, pairs, requirements, settings
 from be_lib.studies.pk.assessment import Scope
 from be_lib.studies.pk.columns import read_tables
 from be_lib.studies.pk.comparisons import compare_pair
 from be_lib.studies.pk.derived import nca_records, summary_tables
-from be_lib.studies.pk.design import TWO_BY_TWO, design_of
-from be_lib.studies.pk.exclusions import roster_in, study_exclusions
-from be_lib.studies.pk.laboratory import incurred_sample_checks
-from be_lib.studies.pk.profiles import build_profiles
+from be_lib.studies.pk.design import design_of
+from be_lib.studies.pk.exclusions import study_exclusions
 from be_lib.studies.pk.refusals import log_problems, time_problems
-from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet, profiles_used_in
+from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
 from be_lib.studies.pk.sample_times import counted_from
 from be_lib.studies.pk.treatments import Treatments
 
@@ -34,7 +31,7 @@ def _baseline(table: InputTable, options: PkAnalysis, guidance: Guidance) -> Bas
 def _check_terminal_windows(reader: TableReader, config: PkConfig, analyte: ProfileSet) -> None:
     """Refuse a chosen window for λz that gives no fit, or that is the second for its profile."""
     for number, window in enumerate(config.analysis.lambda_z):
-        if any(window is of_analyte for of_analyte in analyte.config.analysis.lambda_z):
+        if any(window is of_analyte for of_analyte in analyte.options.lambda_z):
             profile = next(profile for profile in analyte.profiles if profile.is_named_by(window))
             if profile.window is not window or not (profile.nca and profile.nca.terminal):
                 cause = "the window must be the profile's only one, and hold three or more positive values that fall"
@@ -43,16 +40,15 @@ def _check_terminal_windows(reader: TableReader, config: PkConfig, analyte: Prof
 
 def _analyte(reader: TableReader, whole: ProfileSet, name: str | None) -> ProfileSet:
     """Build one analyte's profiles, under every treatment. `name` is None in a study of one analyte."""
-    options = whole.config.analysis
+    options = whole.options
     is_primary = not (name and options.deciding_analytes) or name in options.deciding_analytes
     tables = analytes.tables_of(name, whole.table, whole.tables) if name else whole.tables
     table = counted_from(options.dose_time, tables[whole.table.name])
     config = settings.config_of_analyte(name, whole.config, is_primary=is_primary)
     reader.problems += time_problems(table, options) if "concentration" in table else log_problems(table, config)
     reader.raise_problems()
-    profiles = tuple(build_profiles(table, config, whole.baseline))
     scope = Scope(name or "", name, is_primary=is_primary)
-    analyte = replace(whole, tables=tables, table=table, config=config, profiles=profiles, scope=scope)
+    analyte = replace(whole, tables=tables, table=table, config=config, scope=scope).rederived()
     _check_terminal_windows(reader, whole.config, analyte)
     return analyte
 
@@ -64,12 +60,12 @@ def _each_analyte(reader: TableReader, whole: ProfileSet) -> list[ProfileSet]:
         return [_analyte(reader, whole, None)]
     analytes.check_laboratory_tables(reader, whole.table, whole.tables)
     reader.raise_problems()
-    return [_analyte(reader, whole, name) for name in dict.fromkeys([*whole.config.analysis.deciding_analytes, *names])]
+    return [_analyte(reader, whole, name) for name in dict.fromkeys([*whole.options.deciding_analytes, *names])]
 
 
 def _cut_to_pair(reader: TableReader, analyte: ProfileSet, pair: pairs.Pair, treatments: Treatments) -> ProfileSet:
     """Keep the records and profiles of two treatments, and rename those T and R."""
-    options = analyte.config.analysis
+    options = analyte.options
     table = pairs.table_of(reader, analyte.table, pair, treatments)
     first_rows = table.frame.drop_duplicates(["subject", "period"]).to_dict("records")
     rows = {(row["subject"], row["period"]): row for row in first_rows}
@@ -91,53 +87,28 @@ def _cut_to_pair(reader: TableReader, analyte: ProfileSet, pair: pairs.Pair, tre
 
 
 def _compare_each_pair(reader: TableReader, analyte: ProfileSet, treatments: Treatments) -> Iterator[PairResult]:
-    options = analyte.config.analysis
-    named_pairs = [_cut_to_pair(reader, analyte, pair, treatments) for pair in options.compare]
+    named_pairs = [_cut_to_pair(reader, analyte, pair, treatments) for pair in analyte.options.compare]
     for pair in named_pairs or [analyte]:
         design = design_of(pair.table.frame["sequence"].unique())
-        settings.check_against_design(reader, pair.table, design, options)
+        settings.check_against_design(reader, pair.table, design, pair.options)
         reader.raise_problems()
-        yield compare_pair(replace(pair, design=design))
+        yield compare_pair(PairResult(**vars(replace(pair, design=design))))
 
 
 def _as_one_study(whole: ProfileSet, each_analyte: Sequence[ProfileSet], results: Sequence[PairResult]) -> PkStudy:
     compared = sorted((pair for pair in results if pair.main), key=lambda pair: not pair.scope.is_primary)
     design = compared[0].design
-    main = [item for pair in compared for item in pair.main]
-
-    def completed(analyte: ProfileSet) -> ProfileSet:
-        of_analyte = [item for item in main if item.scope.analyte == analyte.scope.analyte]
-        return replace(analyte, design=design, analysed=profiles_used_in(of_analyte, analyte.profiles))
-
+    assessments = tuple(item for pair in compared for item in pair.assessments)
+    completed = []
+    for analyte in each_analyte:
+        of_analyte = tuple(item for item in assessments if item.scope.analyte == analyte.scope.analyte)
+        completed.append(replace(analyte, design=design, assessments=of_analyte))
     # Each period is represented by its profile in the first analyte that has it.
     by_key = {profile.key: profile for analyte in reversed(each_analyte) for profile in analyte.profiles}
     rows = whole.table.ordered(["subject", "period"]).frame.drop_duplicates(["subject", "period"])
     profiles = tuple(by_key[key] for key in zip(rows["subject"], rows["period"], strict=True))
-    screening = whole.tables.get("batch_screening")
-    return PkStudy(
-        **vars(replace(whole, design=design, profiles=profiles, analysed=profiles_used_in(main, profiles))),
-        analytes=tuple(map(completed, each_analyte)),
-        pairs=tuple(compared),
-        screened=tuple(requirements.rank_screened_batches(screening)) if screening else (),
-    )
-
-
-def _study_checks(study: PkStudy) -> Iterator[Check]:
-    """Yield the requirements and notes that concern the whole study or a whole analyte."""
-    config = study.config
-    first_pair = study.pairs[0]
-    yield from requirements.completeness_checks(first_pair.main, config)
-    if config.guidance and study.guidance.pk:
-        lloqs = {a.scope: a.config.design.only_lloq for a in study.analytes if a.scope.is_primary}
-        yield from requirements.design_checks(study.guidance.pk, config.design, first_pair.design)
-        yield from requirements.quantification_limit_checks(study.guidance.pk, lloqs)
-        yield from requirements.baseline_checks(study.guidance.pk, config.design, study.table, study.baseline)
-    yield from requirements.uncompared_treatment_notes(config.analysis, study.products)
-    for analyte in study.analytes:
-        found = [*requirements.profile_notes(analyte.analysed, config.analysis), *incurred_sample_checks(analyte)]
-        yield from (requirements.in_scope(item, analyte.scope) for item in found)
-    if study.screened:
-        yield requirements.targeted_batch_check(study.screened, study.batches())
+    whole = replace(whole, design=design, profiles=profiles, assessments=assessments)
+    return PkStudy(**vars(whole), analytes=tuple(completed), pairs=tuple(compared))
 
 
 def analyze(reader: TableReader, guidance: Guidance) -> PkStudy:
@@ -160,13 +131,9 @@ def analyze(reader: TableReader, guidance: Guidance) -> PkStudy:
         tables=tables,
         interpretations=(),
         config=config,
-        design=TWO_BY_TWO,  # until the sequences of each pair show the design
         table=table,
         baseline=_baseline(table, config.analysis, guidance),
         products={name: name for name in treatments.names} if config.analysis.compare else PRODUCT_NAMES,
-        profiles=(),
-        analysed=(),
-        scope=Scope(),
     )
     each_analyte = _each_analyte(reader, whole)
     each_pair = [pair for analyte in each_analyte for pair in _compare_each_pair(reader, analyte, treatments)]
@@ -177,13 +144,9 @@ def analyze(reader: TableReader, guidance: Guidance) -> PkStudy:
         reader.study,
         guidance,
         comparisons=[item for pair in each_pair for item in pair.outcome.comparisons],
-        checks=[*pair_checks, *_study_checks(result)],
-        exclusions=study_exclusions(config, result.profiles, pair_exclusions, roster_in(tables)),
+        checks=[*pair_checks, *requirements.study_checks(result)],
+        exclusions=study_exclusions(config, result.profiles, pair_exclusions, tables),
         derived={"nca": nca_records(result)} if "concentration" in table else {},
     )
-    return replace(
-        result,
-        outcome=outcome,
-        interpretations=tuple(reader.interpretations),
-        summarize=partial(summary_tables, result),
-    )
+    result = replace(result, outcome=outcome, interpretations=tuple(reader.interpretations))
+    return replace(result, summarize=partial(summary_tables, result))

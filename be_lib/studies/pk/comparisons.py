@@ -2,49 +2,38 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
-from typing import Any
 
 from be_lib.common.errors import InputError, NotEstimableError
-from be_lib.config.pk import PkAnalysis
-from be_lib.studies.core.outcome import Check, Comparison, check, flag
+from be_lib.studies.core.outcome import Check, check, flag
 from be_lib.studies.core.result import outcome_of
-from be_lib.studies.pk.approaches import ABE, assess
-from be_lib.studies.pk.assessment import ALL_DATA, UNCORRECTED, UNSCALED, Assessment
+from be_lib.studies.pk.assessment import ABE, ALL_DATA, UNCORRECTED, UNSCALED, Assessment
 from be_lib.studies.pk.exclusions import exclusions_of
 from be_lib.studies.pk.parameters import compared, label_of, primary_parameters
-from be_lib.studies.pk.profiles import ExclusionRule, Profile, build_profiles
+from be_lib.studies.pk.profiles import ExclusionRule, Profile
 from be_lib.studies.pk.requirements import cohort_check, in_scope, subjects_check
-from be_lib.studies.pk.result import PairResult, ProfileSet, profiles_used_in
-from be_lib.studies.pk.tmax import TmaxComparison, compare_tmax
+from be_lib.studies.pk.result import PairResult
+from be_lib.studies.pk.tmax import TmaxComparison
 
 
-@dataclass(frozen=True)
-class _Inputs:
-    profiles: Sequence[Profile]
-    options: PkAnalysis
-
-
-def _has_cohorts(pair: ProfileSet) -> bool:
+def _has_cohorts(pair: PairResult) -> bool:
     return pair.design.models_cohorts and len({profile.cohort for profile in pair.profiles}) > 1
 
 
-def _variants(pair: ProfileSet) -> dict[str, _Inputs]:
-    """Return the profiles and options of each variant of the analysis that applies to this study."""
-    options = pair.config.analysis
+def _variants(pair: PairResult) -> dict[str, PairResult]:
+    """Return the pair as it is under each variant of the analysis that applies to this study."""
     variants = {}
     if _has_cohorts(pair):
         for model in ("fixed", "superbatch", "random"):
-            if model != options.batch_model:
-                variants[model] = _Inputs(pair.profiles, options.model_copy(update={"batch_model": model}))
+            if model != pair.options.batch_model:
+                variants[model] = pair.under(batch_model=model)
     if pair.approach.reports_contrast:
-        variants[UNSCALED] = _Inputs(pair.profiles, options.model_copy(update={"approach": ABE.method.id}))
+        variants[UNSCALED] = pair.under(approach=ABE.method.id)
     if pair.subtracts_baseline and pair.scope.is_primary:
-        variants[UNCORRECTED] = _Inputs(build_profiles(pair.table, pair.config, "none"), options)
+        variants[UNCORRECTED] = replace(pair, baseline="none").rederived()
     if pair.config.exclude and pair.scope.is_primary:
-        nothing_excluded = pair.config.model_copy(update={"exclude": ()})
-        variants[ALL_DATA] = _Inputs(build_profiles(pair.table, nothing_excluded, pair.baseline), options)
+        variants[ALL_DATA] = pair.with_exclusions([])
     return variants
 
 
@@ -58,12 +47,12 @@ def _unmet(item: Assessment, id: str, requirement: str, message: str) -> Check:
 def _model_checks(item: Assessment) -> Iterator[Check]:
     if item.failure:
         yield _unmet(item, "converged", f"The model for {item.label} converged", f"No result: {item.failure}.")
-    if item.is_scaled and item.contrast and not item.contrast.free_of_periods:
+    if item.approach.is_scaled and item.contrast and not item.contrast.free_of_periods:
         requirement = f"The scaled estimate for {item.label} is free of period effects"
         yield _unmet(item, "period_effects", requirement, "A sequence has no subject with every period.")
 
 
-def _not_estimable_note(pair: ProfileSet, parameter: str, variant: str | None, error: NotEstimableError) -> Check:
+def _not_estimable_note(pair: PairResult, parameter: str, variant: str | None, error: NotEstimableError) -> Check:
     id = pair.scope.id_of(parameter, variant)
     label = pair.scope.label_of(label_of(parameter), variant)
     return flag(f"estimable/{id}", f"Comparison of {label}", None, f"Not possible: {error}.")
@@ -85,84 +74,65 @@ def _likely_cause(profiles: Sequence[Profile], parameter: str) -> str:
     return f" ({rules.total()} of {len(profiles)} periods are excluded by rule{advice})"
 
 
-def _refusal(pair: ProfileSet, parameter: str, error: NotEstimableError) -> InputError:
-    label = pair.scope.label_of(label_of(parameter))
-    cause = f"{label} cannot be compared by {pair.config.analysis.approach}: {error}"
-    return InputError(pair.table.whole_problem(cause + _likely_cause(pair.profiles, parameter)))
-
-
-def _assess_all(pair: ProfileSet, variants: Mapping[str, _Inputs]) -> tuple[list[Assessment], list[Check]]:
+def _assess_all(pair: PairResult, variants: Mapping[str, PairResult]) -> tuple[list[Assessment], list[Check]]:
     """Compare every parameter, in the main analysis and then in each variant.
 
     If a primary comparison, or the only one, cannot be made, the study is refused. Any other gets a note.
     """
     assessments: list[Assessment] = []
     checks: list[Check] = []
-    options = pair.config.analysis
-    parameters = compared(options, None if "concentration" in pair.table else pair.table)
+    parameters = compared(pair.options, None if "concentration" in pair.table else pair.table)
 
-    def attempt(parameter: str, variant: str | None, inputs: _Inputs) -> None:
+    def attempt(parameter: str, variant: str | None) -> None:
         is_main = variant is None and pair.scope.is_primary
-        is_primary = is_main and parameter in primary_parameters(options)
+        is_primary = is_main and parameter in primary_parameters(pair.options)
+        data = variants[variant] if variant else pair
         try:
-            item = assess(inputs.profiles, parameter, pair.design, inputs.options)
+            assessments.append(data.assess(parameter, is_primary=is_primary, variant=variant))
+            checks.extend(_model_checks(assessments[-1]))
         except NotEstimableError as error:
             if is_primary or (is_main and len(parameters) == 1):
-                raise _refusal(pair, parameter, error) from None
+                label = pair.scope.label_of(label_of(parameter))
+                cause = f"{label} cannot be compared by {pair.options.approach}: {error}"
+                raise InputError(pair.table.whole_problem(cause + _likely_cause(pair.profiles, parameter))) from None
             checks.append(_not_estimable_note(pair, parameter, variant, error))
-            return
-        item = replace(item, variant=variant, decisive=is_primary, scope=pair.scope)
-        assessments.append(item)
-        checks.extend(_model_checks(item))
 
     for parameter in parameters:
-        attempt(parameter, None, _Inputs(pair.profiles, options))
+        attempt(parameter, None)
     for variant, main in product(variants, tuple(assessments)):
-        if variant != UNSCALED or main.is_scaled:
-            attempt(main.parameter, variant, variants[variant])
+        if variant != UNSCALED or main.approach.is_scaled:
+            attempt(main.parameter, variant)
     return assessments, checks
 
 
-def _main_tmax(pair: ProfileSet) -> tuple[TmaxComparison | None, list[Check]]:
+def _main_tmax(pair: PairResult) -> tuple[TmaxComparison | None, list[Check]]:
     """Compare Tmax if the data have it. If that is impossible, refuse the study for a primary Tmax, or give a note."""
     if "concentration" not in pair.table and "tmax" not in pair.table:
         return None, []
     try:
-        return compare_tmax(pair.profiles, pair.design, pair.config.analysis, pair.scope), []
+        return pair.assess_tmax(), []
     except NotEstimableError as error:
-        if pair.config.analysis.tmax_limits and pair.scope.is_primary:
+        if pair.options.tmax_limits and pair.scope.is_primary:
             cause = f"{pair.scope.label_of('Tmax')} cannot be compared: {error}"
             raise InputError(pair.table.whole_problem(cause)) from None
         return None, [_not_estimable_note(pair, "tmax", None, error)]
 
 
-def _tmax_comparisons(pair: ProfileSet, tmax: TmaxComparison, variants: Mapping[str, _Inputs]) -> Iterator[Comparison]:
-    yield tmax.comparison()
-    if tmax.limits and ALL_DATA in variants:
-        with_all_data = compare_tmax(variants[ALL_DATA].profiles, pair.design, pair.config.analysis, pair.scope)
-        yield with_all_data.comparison(ALL_DATA)
-
-
-def compare_pair(pair: ProfileSet) -> PairResult:
+def compare_pair(pair: PairResult) -> PairResult:
     """Analyse one pair, whose table and profiles are in T and R. The result has an outcome for this pair alone."""
     variants = _variants(pair)
     assessments, checks = _assess_all(pair, variants)
     tmax, tmax_notes = _main_tmax(pair)
-    comparisons = [item.comparison(pair.design) for item in assessments]
+    pair = replace(pair, assessments=tuple(assessments), tmax=tmax)
+    comparisons = [item.comparison() for item in assessments]
     if tmax:
-        comparisons += _tmax_comparisons(pair, tmax, variants)
-    main = [item for item in assessments if item.variant is None]
+        comparisons.append(tmax.comparison())
+        if tmax.limits and ALL_DATA in variants:
+            comparisons.append(variants[ALL_DATA].assess_tmax().comparison(ALL_DATA))
     if pair.scope.is_primary:
-        primary = [item for item in main if item.decisive]
-        checks.insert(0, in_scope(subjects_check(primary or main, pair.design, tmax), pair.scope))
-        if main and _has_cohorts(pair):
-            checks.append(in_scope(cohort_check(main[0].used, pair.config.analysis), pair.scope))
-    outcome = outcome_of(
-        pair.study,
-        pair.guidance,
-        comparisons=comparisons,
-        checks=[*checks, *tmax_notes],
-        exclusions=exclusions_of(pair.table, pair.profiles, pair.config.exclude, main),
-    )
-    fields: dict[str, Any] = vars(pair) | {"outcome": outcome, "analysed": profiles_used_in(main, pair.profiles)}
-    return PairResult(**fields, assessments=tuple(assessments), tmax=tmax)
+        checks.insert(0, in_scope(subjects_check(pair), pair.scope))
+        if pair.main and _has_cohorts(pair):
+            checks.append(in_scope(cohort_check(pair), pair.scope))
+    exclusions = exclusions_of(pair.table, pair.profiles, pair.config.exclude, pair.main)
+    outcome = outcome_of(pair.study, pair.guidance, comparisons, [*checks, *tmax_notes], exclusions)
+    return replace(pair, outcome=outcome)

@@ -1,20 +1,17 @@
 """A pharmacokinetic study's individual data: the concentrations, the parameters, and the parameters as SDTM's PP."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from be_lib.config.pk import PkConfig
 from be_lib.inputs.parsing.numbers import conversion
-from be_lib.inputs.tables.table import InputTable, plain
+from be_lib.inputs.tables.table import plain
 from be_lib.studies.core.dataset import Dataset, Variable, dataset_of, variables_of, with_unit
-from be_lib.studies.pk.assessment import Assessment
-from be_lib.studies.pk.exclusions import sample_exclusions
-from be_lib.studies.pk.parameters import USUAL_PARAMETERS, Parameter, parameters_of, unit_of
+from be_lib.studies.pk.parameters import USUAL_PARAMETERS, Parameter
 from be_lib.studies.pk.profiles import Profile
+from be_lib.studies.pk.result import PkStudy, ProfileSet
 from be_lib.studies.pk.sample_times import counted_from
 
 _DESIGN_COLUMNS = ("subject", "sequence", "period", "treatment", "cohort", "group", "batch")
@@ -56,49 +53,35 @@ _PP_VARIABLES = {
 }
 
 
-@dataclass(frozen=True)
-class AnalyteData:
-    """One analyte's table, config and profiles, and its comparisons in the main analysis."""
-
-    table: InputTable
-    config: PkConfig
-    profiles: Sequence[Profile]
-    main: Sequence[Assessment]
-
-    def constant(self, column: str) -> str:
-        """Return the value of a column that is the same throughout, such as the specimen; "" if there is none."""
-        return next(filter(None, self.table.frame.get(column, ())), "")
-
-    @property
-    def parameters(self) -> list[Parameter]:
-        """The parameters that any profile has."""
-        present = {id for profile in self.profiles for id in profile.values}
-        return [parameter for parameter in parameters_of(self.config.analysis) if parameter.id in present]
-
-    def exclusion_reason(self, profile: Profile, parameter: str | None = None) -> str:
-        """Return why the period is excluded or, failing that, this parameter of it; "" if neither is."""
-        rules = [rule for rule in self.config.exclude if parameter and rule.parameter == parameter]
-        reasons = (rule.reason for rule in rules if profile.is_named_by(rule))
-        return profile.excluded_by_user or profile.excluded or next(reasons, "")
+def _constant(analyte: ProfileSet, column: str) -> str:
+    """Return the value of a column that is the same throughout, such as the specimen; "" if there is none."""
+    return next(filter(None, analyte.table.frame.get(column, ())), "")
 
 
-def _shared_unit(analytes: Sequence[AnalyteData], name: str) -> str | None:
-    units = {unit_of(name, analyte.table.units) for analyte in analytes}
+def _exclusion_reason(analyte: ProfileSet, profile: Profile, parameter: str | None = None) -> str:
+    """Return why the period is excluded or, failing that, this parameter of it; "" if neither is."""
+    rules = [rule for rule in analyte.config.exclude if parameter and rule.parameter == parameter]
+    reasons = (rule.reason for rule in rules if profile.is_named_by(rule))
+    return profile.excluded_by_user or profile.excluded or next(reasons, "")
+
+
+def _shared_unit(analytes: Sequence[ProfileSet], name: str) -> str | None:
+    units = {analyte.unit(name) for analyte in analytes}
     return units.pop() if len(units) == 1 else "unit of the analyte"
 
 
-def _parameters(analytes: Sequence[AnalyteData], design: Sequence[str]) -> Dataset:
+def _parameters(analytes: Sequence[ProfileSet], design: Sequence[str]) -> Dataset:
     """Return the dataset with a row for each profile and a column for each parameter."""
     present = {parameter.id: parameter for analyte in analytes for parameter in analyte.parameters}
     usual_first = {id: present[id] for id in USUAL_PARAMETERS if id in present} | present
     rows = []
     for analyte in analytes:
-        analyte_name = analyte.constant("analyte")
+        analyte_name = _constant(analyte, "analyte")
         used = [(item.parameter, {profile.key for profile in item.used}) for item in analyte.main]
         for profile in analyte.profiles:
             row = {name: analyte_name if name == "analyte" else getattr(profile, name) for name in design}
             row |= {id: profile.values.get(id, np.nan) for id in usual_first}
-            row["excluded"] = analyte.exclusion_reason(profile)
+            row["excluded"] = _exclusion_reason(analyte, profile)
             row["compared"] = " ".join(dict.fromkeys(id for id, keys in used if profile.key in keys))
             rows.append(row)
     variables = [
@@ -110,16 +93,16 @@ def _parameters(analytes: Sequence[AnalyteData], design: Sequence[str]) -> Datas
     return Dataset("pkparam", "Pharmacokinetic parameters", variables, pd.DataFrame(rows))
 
 
-def _samples(analyte: AnalyteData) -> pd.DataFrame:
+def _samples(analyte: ProfileSet) -> pd.DataFrame:
     """Return one analyte's rows for the dataset of concentrations, with times as the data gave them."""
     frame = analyte.table.frame
-    marks = sample_exclusions(analyte.table, analyte.config.exclude)
+    marks = analyte.sample_exclusions
     values = frame["concentration"]
     keys = list(zip(frame["subject"], frame["period"], strict=True))
-    reasons = {profile.key: analyte.exclusion_reason(profile) for profile in analyte.profiles}
+    reasons = {profile.key: _exclusion_reason(analyte, profile) for profile in analyte.profiles}
     points = {(profile.key, time) for profile in analyte.profiles for time in profile.terminal_times}
     fitted = np.array([point in points for point in zip(keys, frame["time"], strict=True)])
-    return counted_from(-analyte.config.analysis.dose_time, analyte.table).frame.assign(
+    return counted_from(-analyte.options.dose_time, analyte.table).frame.assign(
         PCSTRESC=values.map(plain).mask(frame["blq"], "BLQ"),
         PCSTRESN=values.mask(frame["blq"]),
         PCSTRESU=analyte.table.units.get("concentration", ""),
@@ -128,7 +111,7 @@ def _samples(analyte: AnalyteData) -> pd.DataFrame:
     )
 
 
-def _concentrations(analytes: Sequence[AnalyteData], design: Sequence[str]) -> Dataset:
+def _concentrations(analytes: Sequence[ProfileSet], design: Sequence[str]) -> Dataset:
     table = analytes[0].table
     variables = [
         *variables_of(table, [*design, *(name for name in ("nominal_time", "time") if name in table)]),
@@ -160,16 +143,16 @@ def _pp_result(profile: Profile, parameter: Parameter, units: Mapping[str, str])
     return {"PPORRES": plain(value), "PPORRESU": unit, "PPSTRESC": plain(value), "PPSTRESN": value, "PPSTRESU": unit}
 
 
-def _pp_records(analyte: AnalyteData) -> Iterator[dict[str, object]]:
+def _pp_records(analyte: ProfileSet) -> Iterator[dict[str, object]]:
     units = analyte.table.units
     shared = dict.fromkeys(_PP_VARIABLES, "") | {
         "STUDYID": analyte.config.study.id,
         "DOMAIN": "PP",
-        "PPCAT": analyte.constant("analyte"),
-        "PPSPEC": analyte.constant("specimen").upper(),
+        "PPCAT": _constant(analyte, "analyte"),
+        "PPSPEC": _constant(analyte, "specimen").upper(),
     }
     for profile, parameter in product(analyte.profiles, analyte.parameters):
-        reason = analyte.exclusion_reason(profile, parameter.id)
+        reason = _exclusion_reason(analyte, profile, parameter.id)
         record = {
             **shared,
             "USUBJID": profile.subject,
@@ -186,7 +169,7 @@ def _pp_records(analyte: AnalyteData) -> Iterator[dict[str, object]]:
         yield record
 
 
-def _pp(analytes: Sequence[AnalyteData]) -> Dataset:
+def _pp(analytes: Sequence[ProfileSet]) -> Dataset:
     """Return SDTM's PP, which has a row for each parameter of each profile, numbered within the subject."""
     frame = pd.DataFrame([record for analyte in analytes for record in _pp_records(analyte)])
     frame = frame.iloc[np.argsort(pd.factorize(frame["USUBJID"])[0], kind="stable")]
@@ -194,11 +177,12 @@ def _pp(analytes: Sequence[AnalyteData]) -> Dataset:
     return Dataset("pp", "Pharmacokinetics Parameters", [Variable(*pair) for pair in _PP_VARIABLES.items()], frame)
 
 
-def datasets_of(tables: Mapping[str, InputTable], analytes: Sequence[AnalyteData]) -> list[Dataset]:
+def datasets_of(study: PkStudy) -> list[Dataset]:
+    analytes = study.analytes
     table = analytes[0].table
     design = [name for name in _DESIGN_COLUMNS if name in table]
     if len(analytes) > 1:
         design.insert(0, "analyte")
     concentrations = [_concentrations(analytes, design)] if "concentration" in table else []
-    listings = [dataset_of(tables[key], *names) for key, names in _LISTINGS.items() if key in tables]
+    listings = [dataset_of(study.tables[key], *names) for key, names in _LISTINGS.items() if key in study.tables]
     return [*concentrations, _parameters(analytes, design), _pp(analytes), *listings]

@@ -3,20 +3,22 @@
 Numbers are unrounded, a percentage is a fraction, and what is missing is None.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict
 
 from be_lib.common.text import natural_key
 from be_lib.stats.crossover import CrossoverFit
-from be_lib.stats.descriptive import Summary, lognormal_cv
+from be_lib.stats.descriptive import Summary
 from be_lib.stats.mixed import MixedFit
 from be_lib.studies.core.demographics import count_records, demographic_counts, summaries_of
 from be_lib.studies.core.outcome import Record
 from be_lib.studies.core.result import anova_records
 from be_lib.studies.pk import laboratory, subjects, summaries
+from be_lib.studies.pk.analytes import LABORATORY_TABLES
 from be_lib.studies.pk.assessment import Assessment
 from be_lib.studies.pk.parameters import SINGLE_DOSE_PARAMETERS, parameters_of
-from be_lib.studies.pk.result import PkStudy, ProfileSet
+from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
 
 _STATISTICS = ("n", "mean", "sd", "cv", "geometric_mean", "median", "minimum", "maximum")
 _MIXED_MODEL_TERMS = (
@@ -27,6 +29,8 @@ _MIXED_MODEL_TERMS = (
     "within_reference",
     "minus_two_log_likelihood",
 )
+_Rows = Iterator[tuple[str, Record]]
+"""Each row comes with the name of its table."""
 
 
 def _naming_analyte(analyte: ProfileSet, record: Record) -> Record:
@@ -38,7 +42,7 @@ def _statistics(summary: Summary) -> Record:
 
 
 def _nca(analyte: ProfileSet) -> Iterator[Record]:
-    parameters = [*SINGLE_DOSE_PARAMETERS, *parameters_of(analyte.config.analysis)]
+    parameters = [*SINGLE_DOSE_PARAMETERS, *parameters_of(analyte.options)]
     for profile in analyte.profiles:
         values = profile.values
         fit = profile.nca.terminal if profile.nca else None
@@ -65,68 +69,51 @@ def nca_records(study: PkStudy) -> list[Record]:
     return [_naming_analyte(analyte, record) for analyte in study.analytes for record in _nca(analyte)]
 
 
-def _parameter_summary(analyte: ProfileSet) -> Iterator[Record]:
+def _analyte_rows(analyte: ProfileSet) -> _Rows:
     for parameter, by_treatment in summaries.parameter_summaries(analyte).items():
         for treatment, summary in by_treatment.items():
-            yield {"treatment": treatment, "parameter": parameter.id, **_statistics(summary)}
-
-
-def _by_time(by_treatment: summaries.SummariesByTime) -> Iterator[Record]:
-    for treatment, by_time in by_treatment.items():
-        for time, summary in by_time.items():
-            yield {"treatment": treatment, "time": time, **_statistics(summary)}
-
-
-def _standards_summary(analyte: ProfileSet) -> Iterator[Record]:
-    for level in laboratory.standard_levels(analyte):
-        yield {"kind": level.kind, "nominal": level.nominal, **_statistics(level.measured), "bias": level.bias}
-
-
-def _incurred_sample_summary(analyte: ProfileSet) -> Iterator[Record]:
-    samples = laboratory.incurred_samples(analyte)
-    if samples.n:
-        yield {"n": samples.n, "within": samples.within, "fraction": samples.fraction}
-
-
-def _tables_of_analyte(analyte: ProfileSet) -> dict[str, Iterator[Record]]:
-    return {
-        "parameter_summary": _parameter_summary(analyte),
-        "concentration_summary": _by_time(summaries.concentration_summaries(analyte)),
-        "trough_summary": _by_time(summaries.trough_summaries(analyte)),
-        "standards_summary": _standards_summary(analyte),
-        "reanalysis_summary": map(asdict, laboratory.reanalysed_samples(analyte)),
-        "incurred_sample_summary": _incurred_sample_summary(analyte),
+            yield "parameter_summary", {"treatment": treatment, "parameter": parameter.id, **_statistics(summary)}
+    over_time = {
+        "concentration_summary": summaries.concentration_summaries(analyte),
+        "trough_summary": summaries.trough_summaries(analyte),
     }
+    for table, each_treatment in over_time.items():
+        for treatment, by_time in each_treatment.items():
+            for time, summary in by_time.items():
+                yield table, {"treatment": treatment, "time": time, **_statistics(summary)}
+    for level in laboratory.standard_levels(analyte):
+        row = {"kind": level.kind, "nominal": level.nominal, **_statistics(level.measured), "bias": level.bias}
+        yield "standards_summary", row
+    for count in laboratory.reanalysed_samples(analyte):
+        yield "reanalysis_summary", asdict(count)
+    work = laboratory.laboratory_facts(analyte)
+    if work.incurred:
+        row = {"n": work.incurred, "within": work.incurred_within, "fraction": work.incurred_fraction}
+        yield "incurred_sample_summary", row
+    if any(name in analyte.tables for name in LABORATORY_TABLES):
+        yield "laboratory_summary", asdict(work)
 
 
-def _demographic_summary(study: PkStudy) -> Iterator[Record]:
-    if "demographics" not in study.tables:
-        return
-    groups, sizes = subjects.demographic_groups(study)
-    variables = ["age", *sizes] if "age" in study.tables["demographics"] else list(sizes)
-    for variable in variables:
-        for group, summary in summaries_of(variable, groups).items():
-            yield {"group": group, "variable": variable, **_statistics(summary)}
-
-
-def _subject_ratios(study: PkStudy) -> Iterator[Record]:
-    in_crossovers = [item for pair in study.pairs if not pair.design.is_parallel for item in pair.main]
-    for item in in_crossovers:
-        for subject, values in summaries.subject_ratios(item).items():
-            yield {"comparison": item.id, "subject": subject, **asdict(values), "ratio": values.ratio}
-
-
-def _cohort_ratios(study: PkStudy) -> Iterator[Record]:
-    for item in study.assessments:
-        by_cohort = item.fit.cohort_ratios if isinstance(item.fit, CrossoverFit) else {}
-        for cohort in sorted(by_cohort, key=natural_key):
-            interval = {name: getattr(by_cohort[cohort], name) for name in ("ratio", "lower", "upper")}
-            yield {"comparison": item.id, "cohort": cohort, **interval}
-
-
-def _anova(study: PkStudy) -> Iterator[Record]:
-    for item in study.assessments:
-        yield from anova_records(item.id, item.fit.anova if item.fit else ())
+def _subject_rows(study: PkStudy) -> _Rows:
+    for disposition in subjects.dispositions(study):
+        yield "disposition", asdict(disposition)
+    yield "study_counts", asdict(subjects.study_counts(study))
+    if "demographics" in study.tables:
+        groups, sizes = subjects.demographic_groups(study)
+        variables = ["age", *sizes] if "age" in study.tables["demographics"] else list(sizes)
+        for variable in variables:
+            for group, summary in summaries_of(variable, groups).items():
+                yield "demographic_summary", {"group": group, "variable": variable, **_statistics(summary)}
+        for row in count_records(demographic_counts(groups, races={}), "group"):
+            yield "demographic_counts", row
+    if "adverse_events" in study.tables:
+        yield "adverse_event_summary", subjects.adverse_event_summary(study).record()
+        for row in count_records(subjects.adverse_event_counts(study), "treatment"):
+            yield "adverse_event_counts", row
+    off_time = subjects.samples_off_time(study)
+    if off_time is not None:
+        for sample in off_time.to_dict("records"):
+            yield "time_deviations", {str(name): value for name, value in sample.items()}
 
 
 def _terms_of(item: Assessment) -> dict[str, float | None]:
@@ -135,8 +122,8 @@ def _terms_of(item: Assessment) -> dict[str, float | None]:
     if item.fit and item.estimate:
         terms["difference"] = item.estimate.difference
         terms["t_lower"], terms["t_upper"] = (t for t, _ in item.estimate.one_sided_tests(item.limits))
-    if isinstance(item.fit, CrossoverFit) and item.fit.batch_variance is not None:
-        terms["batch_cv"] = lognormal_cv(item.fit.batch_variance)
+    if item.batch_cv is not None:
+        terms["batch_cv"] = item.batch_cv
     if isinstance(item.fit, MixedFit):
         terms |= {name: getattr(item.fit, name) for name in _MIXED_MODEL_TERMS}
     for product, within in (("t", item.within_test), ("r", item.within_reference)):
@@ -148,32 +135,48 @@ def _terms_of(item: Assessment) -> dict[str, float | None]:
     return terms
 
 
-def _model_terms(study: PkStudy) -> Iterator[Record]:
-    by_comparison = {item.id: _terms_of(item) for item in study.assessments}
-    for pair in study.pairs:
-        if pair.tmax:
-            id = pair.scope.id_of("tmax")
-            by_comparison[id] = {"median_test": pair.tmax.median_test, "median_reference": pair.tmax.median_reference}
-    for id, terms in by_comparison.items():
-        yield from ({"comparison": id, "term": term, "value": value} for term, value in terms.items())
+def _comparison_rows(item: Assessment) -> _Rows:
+    if item.variant is None and not item.design.is_parallel:
+        for subject, values in summaries.subject_ratios(item).items():
+            yield "subject_ratios", {"subject": subject, **asdict(values), "ratio": values.ratio}
+    by_cohort = item.fit.cohort_ratios if isinstance(item.fit, CrossoverFit) else {}
+    for cohort in sorted(by_cohort, key=natural_key):
+        interval = by_cohort[cohort]
+        yield (
+            "cohort_ratios",
+            {"cohort": cohort, "ratio": interval.ratio, "lower": interval.lower, "upper": interval.upper},
+        )
+    for row in anova_records(item.id, item.fit.anova if item.fit else ()):
+        yield "anova", row
+    for term, value in _terms_of(item).items():
+        yield "model_terms", {"term": term, "value": value}
+    yield "comparison_sizes", {"subjects": item.subjects(), "evaluable": item.evaluable}
+
+
+def _pair_rows(pair: PairResult) -> _Rows:
+    if pair.tmax:
+        for term in ("median_test", "median_reference"):
+            yield (
+                "model_terms",
+                {"comparison": pair.scope.id_of("tmax"), "term": term, "value": getattr(pair.tmax, term)},
+            )
+    for cohort, size in subjects.cohort_sizes(pair).items():
+        if cohort:
+            yield "cohort_sizes", _naming_analyte(pair, {"pair": pair.scope.pair, "cohort": cohort, "subjects": size})
 
 
 def summary_tables(study: PkStudy) -> dict[str, list[Record]]:
-    """Return the statistics that the report prints beside the comparisons. A table with no records is omitted."""
-    tables: dict[str, list[Record]] = {}
+    """Return the statistics that the report prints beside the comparisons. A table with no rows is omitted."""
+    tables: dict[str, list[Record]] = defaultdict(list)
     for analyte in study.analytes:
-        for name, records in _tables_of_analyte(analyte).items():
-            tables.setdefault(name, []).extend(_naming_analyte(analyte, record) for record in records)
-    tables["disposition"] = list(map(asdict, subjects.dispositions(study)))
-    tables["demographic_summary"] = list(_demographic_summary(study))
-    if "demographics" in study.tables:
-        groups, _ = subjects.demographic_groups(study)
-        tables["demographic_counts"] = count_records(demographic_counts(groups, races={}), "group")
-    if "adverse_events" in study.tables:
-        tables["adverse_event_summary"] = [subjects.adverse_event_summary(study).record()]
-        tables["adverse_event_counts"] = count_records(subjects.adverse_event_counts(study), "treatment")
-    tables["subject_ratios"] = list(_subject_ratios(study))
-    tables["cohort_ratios"] = list(_cohort_ratios(study))
-    tables["anova"] = list(_anova(study))
-    tables["model_terms"] = list(_model_terms(study))
-    return {name: records for name, records in tables.items() if records}
+        for table, row in _analyte_rows(analyte):
+            tables[table].append(_naming_analyte(analyte, row))
+    for table, row in _subject_rows(study):
+        tables[table].append(row)
+    for item in study.assessments:
+        for table, row in _comparison_rows(item):
+            tables[table].append({"comparison": item.id, **row})
+    for pair in study.pairs:
+        for table, row in _pair_rows(pair):
+            tables[table].append(row)
+    return dict(tables)

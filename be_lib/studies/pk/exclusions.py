@@ -3,14 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-import pandas as pd
-
 from be_lib.common.text import natural_key
 from be_lib.config.pk import PkConfig, PkExclusion
 from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.outcome import Exclusion
 from be_lib.studies.pk.assessment import Assessment, Scope
-from be_lib.studies.pk.profiles import ExclusionRule, Profile, by_subject
+from be_lib.studies.pk.profiles import ExclusionRule, Profile, absent_periods, by_subject
 
 _UNPAIRED = "The other period has no usable value, and the model needs both"
 _NOT_SCALED = "Not in the scaled estimate, which needs every period"
@@ -21,35 +19,11 @@ def roster_in(tables: Mapping[str, InputTable]) -> InputTable | None:
     return tables.get("randomization") or tables.get("demographics")
 
 
-def absent_periods(periods: Sequence[Profile]) -> list[int]:
-    """Return the periods of a subject's sequence that have no data."""
-    return sorted(periods[0].plan.keys() - {profile.period for profile in periods})
-
-
-def _absent_subjects(subjects: Mapping[str, list[Profile]], roster: InputTable | None) -> list[str]:
-    return [subject for subject in roster.frame["subject"] if subject not in subjects] if roster else []
-
-
-def dropouts_of(profiles: Sequence[Profile], roster: InputTable | None) -> list[str]:
-    """Return the subjects who lack a period or have no data, except those whom the config excludes."""
-    subjects = by_subject(profiles)
-    left_early = [
-        subject
-        for subject, periods in subjects.items()
-        if absent_periods(periods) and not all(profile.excluded_by_user for profile in periods)
-    ]
-    return list(dict.fromkeys([*left_early, *_absent_subjects(subjects, roster)]))
-
-
-def sample_exclusions(table: InputTable, rules: Sequence[PkExclusion]) -> pd.Series:
-    """Return, for each row of one analyte's table, the reason that this one sample is excluded; "" if it is not."""
-    frame = table.frame
-    reasons = table.marks
-    for rule in rules:
-        if rule.time is not None:
-            in_period = rule.period is None or frame["period"] == rule.period
-            reasons[(frame["subject"] == rule.subject) & in_period & (frame[table.key[-1]] == rule.time)] = rule.reason
-    return reasons
+def absent_subjects(tables: Mapping[str, InputTable], profiles: Sequence[Profile]) -> list[str]:
+    """Return the enrolled subjects who have no data."""
+    roster = roster_in(tables)
+    with_data = by_subject(profiles)
+    return [subject for subject in roster.frame["subject"] if subject not in with_data] if roster else []
 
 
 def _from_config(rules: Sequence[PkExclusion]) -> list[Exclusion]:
@@ -127,7 +101,7 @@ def study_exclusions(
     config: PkConfig,
     profiles: Sequence[Profile],
     by_scope: Sequence[tuple[Scope, Sequence[Exclusion]]],
-    roster: InputTable | None,
+    tables: Mapping[str, InputTable],
 ) -> list[Exclusion]:
     """Merge the exclusions of every analyte and pair, so that each is listed once.
 
@@ -149,6 +123,6 @@ def study_exclusions(
             merged.append(item)
         else:
             merged += [replace(item, analyte=name) for name in dict.fromkeys(analytes)]
+    merged += [Exclusion("No data for any period", "rule", subject) for subject in absent_subjects(tables, profiles)]
     subjects = by_subject(profiles)
-    merged += [Exclusion("No data for any period", "rule", subject) for subject in _absent_subjects(subjects, roster)]
     return [_with_product(item, subjects.get(item.subject or "", [])) for item in merged]

@@ -1,13 +1,11 @@
 """Statistics on the bioanalytical work: standards and quality controls, reanalysed samples, and incurred samples."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
 from be_lib.common.rounding import denoise
 from be_lib.stats.descriptive import Summary, summarize
 from be_lib.studies.core.demographics import one_spelling
-from be_lib.studies.core.outcome import Check, check
 from be_lib.studies.pk.result import ProfileSet
 from be_lib.studies.pk.specs import STANDARD_KINDS
 
@@ -41,7 +39,7 @@ def standard_levels(analyte: ProfileSet) -> list[StandardLevel]:
     return levels
 
 
-def count_samples(analyte: ProfileSet, treatment: str | None = None) -> int | None:
+def _count_samples(analyte: ProfileSet, treatment: str | None = None) -> int | None:
     """Count the samples that have a concentration, or those of one treatment; None if parameters were supplied."""
     frame = analyte.table.frame
     if "concentration" not in frame:
@@ -71,7 +69,7 @@ def reanalysed_samples(analyte: ProfileSet) -> list[Reanalysed]:
     frame = analyte.tables["reanalysis"].frame
     frame = frame.assign(treatment=analyte.treatments_given(frame), reason=one_spelling(frame["reason"]))
     treatments = [*analyte.products, ""] if (frame["treatment"] == "").any() else list(analyte.products)
-    totals = {treatment: count_samples(analyte, treatment) for treatment in treatments}
+    totals = {treatment: _count_samples(analyte, treatment) for treatment in treatments}
     by_reason = [(str(reason), rows) for reason, rows in frame.groupby("reason")]
     counts = []
     for reason, rows in [*by_reason, (None, frame)]:
@@ -84,34 +82,50 @@ def reanalysed_samples(analyte: ProfileSet) -> list[Reanalysed]:
 
 
 @dataclass(frozen=True)
-class IncurredSamples:
-    """Of `n` incurred samples that were reanalysed, the number whose repeat is `within` 20% of the original."""
+class LaboratoryFacts:
+    """What was not supplied is None. Templates can read these fields, so their names must stay."""
 
-    n: int
-    within: int
+    runs: int | None
+    largest_cv: float | None
+    """This and `largest_bias` are among the levels of quality control."""
+    largest_bias: float | None
+    samples: int | None
+    reanalysed: int | None
+    reanalysed_fraction: float | None
+    replaced: int | None
+    incurred: int | None
+    incurred_within: int
+    """The incurred samples whose repeat is within 20% of the original."""
+    incurred_fraction: float | None
+    incurred_is_met: bool
 
-    @property
-    def fraction(self) -> float | None:
-        return self.within / self.n if self.n else None
 
-    @property
-    def is_met(self) -> bool:
-        return self.within >= MIN_FRACTION_IN_AGREEMENT * self.n
-
-
-def incurred_samples(analyte: ProfileSet) -> IncurredSamples:
-    """Compare each repeat with its original, relative to their mean. A pair with both values BLQ does not count."""
+def _incurred_differences(analyte: ProfileSet) -> list[float]:
+    """Return how far each repeat is from its original, relative to their mean. A pair of BLQs does not count."""
     if "incurred_samples" not in analyte.tables:
-        return IncurredSamples(0, 0)
+        return []
     frame = analyte.tables["incurred_samples"].frame
     differences = (frame["repeat"] - frame["original"]) / ((frame["repeat"] + frame["original"]) / 2)
-    sizes = differences.dropna().abs().map(denoise)
-    return IncurredSamples(n=len(sizes), within=int((sizes <= MAX_INCURRED_DIFFERENCE).sum()))
+    return list(differences.dropna().abs().map(denoise))
 
 
-def incurred_sample_checks(analyte: ProfileSet) -> Iterator[Check]:
-    samples = incurred_samples(analyte)
-    if samples.n:
-        requirement = f"Two thirds of incurred sample repeats within {MAX_INCURRED_DIFFERENCE:.0%}"
-        message = f"{samples.within} of {samples.n} agreed."
-        yield check("incurred_samples", requirement, samples.is_met, message, found=[f"{samples.within}of{samples.n}"])
+def laboratory_facts(analyte: ProfileSet) -> LaboratoryFacts:
+    standards = analyte.tables.get("standards")
+    controls = [level for level in standard_levels(analyte) if level.kind == "QC"]
+    samples = _count_samples(analyte)
+    repeats = analyte.tables.get("reanalysis")
+    incurred = _incurred_differences(analyte)
+    within = sum(difference <= MAX_INCURRED_DIFFERENCE for difference in incurred)
+    return LaboratoryFacts(
+        runs=standards.frame["run"].nunique() if standards else None,
+        largest_cv=max((level.measured.cv for level in controls if level.measured.cv is not None), default=None),
+        largest_bias=max((level.bias for level in controls if level.bias is not None), key=abs, default=None),
+        samples=samples,
+        reanalysed=len(repeats.frame) if repeats else None,
+        reanalysed_fraction=len(repeats.frame) / samples if repeats and samples else None,
+        replaced=int((repeats.frame["replaced"] == "Y").sum()) if repeats else None,
+        incurred=len(incurred) or None,
+        incurred_within=within,
+        incurred_fraction=within / len(incurred) if incurred else None,
+        incurred_is_met=within >= MIN_FRACTION_IN_AGREEMENT * len(incurred),
+    )

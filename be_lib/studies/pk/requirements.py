@@ -1,23 +1,23 @@
 """The guidances' requirements of a pharmacokinetic study, and notes on its profiles. None of them excludes data."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from be_lib.common.criteria import MIN_SUBJECTS
 from be_lib.common.phrases import counted, listed
-from be_lib.config.pk import Baseline, PkAnalysis, PkConfig, PkDesign
+from be_lib.config.pk import PkAnalysis, PkConfig
 from be_lib.guidances.model import PkRules
-from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.outcome import Check, check, flag, stated_check
 from be_lib.studies.core.result import PRODUCT_NAMES
 from be_lib.studies.pk.assessment import Assessment, Scope
-from be_lib.studies.pk.design import TWO_BY_TWO, StudyDesign
+from be_lib.studies.pk.design import TWO_BY_TWO
+from be_lib.studies.pk.laboratory import MAX_INCURRED_DIFFERENCE, laboratory_facts
 from be_lib.studies.pk.parameters import label_of, main_area, partial_areas, primary_parameters
 from be_lib.studies.pk.profiles import Profile
-from be_lib.studies.pk.tmax import TmaxComparison
+from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
 
 MIN_AUC_COVERAGE = 0.80
 MAX_FRACTION_WITH_LOW_COVERAGE = 0.20
@@ -29,15 +29,16 @@ def in_scope(item: Check, scope: Scope) -> Check:
     return replace(item, id="/".join(filter(None, (item.id, scope.id))), requirement=scope.label_of(item.requirement))
 
 
-def subjects_check(primary: Sequence[Assessment], design: StudyDesign, tmax: TmaxComparison | None) -> Check:
+def subjects_check(pair: PairResult) -> Check:
     """Require enough evaluable subjects in every primary comparison; in a parallel design, in each arm."""
-    counts = [(item.subjects("T"), item.subjects("R"), item.evaluable) for item in primary]
+    counts = [(item.subjects("T"), item.subjects("R"), item.evaluable) for item in pair.primary or pair.main]
+    tmax = pair.tmax
     if tmax and tmax.limits:
         # In a crossover, each subject who counts for Tmax has a value on both products.
         counts.append((len(tmax.test), len(tmax.reference), len(tmax.test)))
     on_test, on_reference, evaluable = (min(column) for column in zip(*counts, strict=True))
     requirement = f"At least {MIN_SUBJECTS} evaluable subjects"
-    if design.is_parallel:
+    if pair.design.is_parallel:
         message = f"{on_test} on the test and {on_reference} on the reference; {MIN_SUBJECTS} needed on each."
         met = min(on_test, on_reference) >= MIN_SUBJECTS
         return check("minimum_subjects", f"{requirement} in each arm", met, message, required=True)
@@ -45,7 +46,7 @@ def subjects_check(primary: Sequence[Assessment], design: StudyDesign, tmax: Tma
     return check("minimum_subjects", requirement, evaluable >= MIN_SUBJECTS, message, required=True)
 
 
-def completeness_checks(main: Sequence[Assessment], config: PkConfig) -> Iterator[Check]:
+def _completeness_checks(main: Sequence[Assessment], config: PkConfig) -> Iterator[Check]:
     """Require that the primary parameters were compared. Under a guidance, these must include Cmax and AUC0-t."""
     compared = {item.parameter: item for item in main}
     if not any(item.decisive for item in main):
@@ -68,11 +69,12 @@ def completeness_checks(main: Sequence[Assessment], config: PkConfig) -> Iterato
     yield check("required_parameters", "Cmax and AUC0-t", not (absent or secondary), message, required=True)
 
 
-def design_checks(rules: PkRules, stated: PkDesign, design: StudyDesign) -> Iterator[Check]:
-    """Check the design, the dose and fasting, as far as the guidance prescribes them."""
+def _guidance_checks(rules: PkRules, study: PkStudy) -> Iterator[Check]:
+    """Check the design, dose, fasting, limit of quantification and baseline, as far as the guidance prescribes them."""
+    stated = study.config.design
     if rules.two_way_crossover:
-        message = f"The data are from a {design.noun}."
-        yield check("design", "Two-way crossover", design == TWO_BY_TWO, message, found=[design.id])
+        message = f"The data are from a {study.design.noun}."
+        yield check("design", "Two-way crossover", study.design == TWO_BY_TWO, message, found=[study.design.id])
     if rules.dose_mg:
         requirement = f"Dose of {rules.dose_mg:g} mg"
         met = stated.dose_mg == rules.dose_mg
@@ -80,42 +82,39 @@ def design_checks(rules: PkRules, stated: PkDesign, design: StudyDesign) -> Iter
     if rules.fasting:
         said = "Subjects were dosed fasting." if stated.fasting else "Subjects were dosed after food."
         yield stated_check("fasting", "Fasting", stated.fasting, bool(stated.fasting), "design.fasting", said=said)
+    if rules.max_lloq_pg_ml:
+        requirement = f"Limit of quantification at most {rules.max_lloq_pg_ml:g} pg/mL"
+        said = "The limit was {} pg/mL."
+        for analyte in study.analytes:
+            if analyte.scope.is_primary:
+                lloq = analyte.config.design.only_lloq
+                met = (lloq or 0) <= rules.max_lloq_pg_ml
+                found = stated_check("quantification_limit", requirement, lloq, met, "design.lloq_pg_ml", said=said)
+                yield in_scope(found, analyte.scope)
+    if rules.baseline == "subtract":
+        yield _baseline_check(study)
 
 
-def quantification_limit_checks(rules: PkRules, lloqs: Mapping[Scope, float | None]) -> Iterator[Check]:
-    """Hold each primary analyte's limit of quantification against the highest that the guidance allows."""
-    if not rules.max_lloq_pg_ml:
-        return
-    requirement = f"Limit of quantification at most {rules.max_lloq_pg_ml:g} pg/mL"
-    said = "The limit was {} pg/mL."
-    for scope, lloq in lloqs.items():
-        met = (lloq or 0) <= rules.max_lloq_pg_ml
-        found = stated_check("quantification_limit", requirement, lloq, met, "design.lloq_pg_ml", said=said)
-        yield in_scope(found, scope)
-
-
-def baseline_checks(rules: PkRules, stated: PkDesign, table: InputTable, baseline: Baseline) -> Iterator[Check]:
-    """Check that the baseline was subtracted, if the guidance asks for that."""
-    if rules.baseline != "subtract":
-        return
+def _baseline_check(study: PkStudy) -> Check:
+    """Check that the baseline was subtracted: by us from concentrations, or by whoever computed the parameters."""
     id = "baseline_correction"
     requirement = "Baseline-corrected AUC and Cmax"
-    if "concentration" in table:
-        met = baseline == "subtract"
-        message = "Each period's baseline was subtracted." if met else "No baseline was subtracted."
-        yield check(id, requirement, met, message)
-    else:
-        corrected = stated.baseline_corrected
-        said = "The parameters were corrected." if corrected else "The parameters were not corrected."
-        yield stated_check(id, requirement, corrected, bool(corrected), "design.baseline_corrected", said=said)
+    if "concentration" in study.table:
+        message = (
+            "Each period's baseline was subtracted." if study.subtracts_baseline else "No baseline was subtracted."
+        )
+        return check(id, requirement, study.subtracts_baseline, message)
+    corrected = study.config.design.baseline_corrected
+    said = "The parameters were corrected." if corrected else "The parameters were not corrected."
+    return stated_check(id, requirement, corrected, bool(corrected), "design.baseline_corrected", said=said)
 
 
-def cohort_check(used: Sequence[Profile], options: PkAnalysis) -> Check:
+def cohort_check(pair: PairResult) -> Check:
     """Check that no batch is in two cohorts.
 
     This is a requirement under the random batch effect, which takes cohorts to be independent, and otherwise a note.
     """
-    dosed = {(profile.treatment, profile.batch, profile.cohort) for profile in used if profile.batch}
+    dosed = {(profile.treatment, profile.batch, profile.cohort) for profile in pair.main[0].used if profile.batch}
     cohorts_per_batch = Counter((treatment, batch) for treatment, batch, _ in dosed)
     shared = sorted(batch for (_, batch), cohorts in cohorts_per_batch.items() if cohorts > 1)
     message = "No batch is in two cohorts." if dosed else "The data name no batches."
@@ -123,7 +122,7 @@ def cohort_check(used: Sequence[Profile], options: PkAnalysis) -> Check:
         message = f"In several cohorts: {listed(shared)}."
     requirement = "Each cohort has its own batch of each product"
     met = not shared if dosed else None
-    if options.batch_model == "random":
+    if pair.options.batch_model == "random":
         return check("cohort_batches", requirement, met, message, found=shared)
     return flag("cohort_batches", requirement, met, message)
 
@@ -138,8 +137,11 @@ class ScreenedBatch:
     is_median: bool
 
 
-def rank_screened_batches(table: InputTable) -> list[ScreenedBatch]:
+def screened_batches(study: PkStudy) -> list[ScreenedBatch]:
     """List each product's batches by rising value. Of an even number, both middle batches count as the median."""
+    table = study.tables.get("batch_screening")
+    if table is None:
+        return []
     screened = []
     for product in PRODUCT_NAMES:
         rows = table.frame[table.frame["product"] == product].sort_values("value", kind="stable")
@@ -149,7 +151,7 @@ def rank_screened_batches(table: InputTable) -> list[ScreenedBatch]:
     return screened
 
 
-def targeted_batch_check(screened: Sequence[ScreenedBatch], dosed: Mapping[str, Sequence[str]]) -> Check:
+def _targeted_batch_check(screened: Sequence[ScreenedBatch], dosed: Mapping[str, Sequence[str]]) -> Check:
     """Check that the one batch of each product that was dosed is its median batch."""
     findings = []
     met = True
@@ -163,13 +165,6 @@ def targeted_batch_check(screened: Sequence[ScreenedBatch], dosed: Mapping[str, 
     requirement = "The median batch of each product was dosed"
     batches = [*dosed.get("T", ()), *dosed.get("R", ())]
     return check("targeted_batch", requirement, met if is_known else None, "; ".join(findings) + ".", found=batches)
-
-
-def uncompared_treatment_notes(options: PkAnalysis, treatments: Iterable[str]) -> Iterator[Check]:
-    paired = {name for pair in options.compare for name in pair}
-    others = [name for name in treatments if name not in paired]
-    if paired and others:
-        yield flag("uncompared", "Every treatment is in a comparison", met=False, message=f"In none: {listed(others)}.")
 
 
 def _note(id: str, expectation: str, profiles: Sequence[Profile], handling: str = "Kept in the analysis.") -> Check:
@@ -230,13 +225,34 @@ def _sampling_notes(profiles: Sequence[Profile], options: PkAnalysis) -> Iterato
         yield _note("extrapolated_to_end", "The last sample is within 2% of the end of its area", extrapolated, how)
 
 
-def profile_notes(analysed: Sequence[Profile], options: PkAnalysis) -> Iterator[Check]:
-    """Yield the notes on one analyte's profiles: coverage of AUC0-∞, very low exposure, and the times of samples."""
-    area = main_area(options)
+def _analyte_checks(analyte: ProfileSet) -> Iterator[Check]:
+    """Yield the notes on coverage of AUC0-∞, very low exposure and sampling times. Then check the incurred samples."""
+    area = main_area(analyte.options)
     if area == "auc_last":
-        yield from _coverage_notes(analysed)
-    if any(area in profile.parameters for profile in analysed):
+        yield from _coverage_notes(analyte.analysed)
+    if any(area in profile.parameters for profile in analyte.analysed):
         expectation = f"No {label_of(area)} under {MIN_FRACTION_OF_MEAN_EXPOSURE:.0%} of its product's geometric mean"
-        yield _note("low_exposure", expectation, _with_low_exposure(analysed, area))
-    if any(profile.samples for profile in analysed):
-        yield from _sampling_notes(analysed, options)
+        yield _note("low_exposure", expectation, _with_low_exposure(analyte.analysed, area))
+    if any(profile.samples for profile in analyte.analysed):
+        yield from _sampling_notes(analyte.analysed, analyte.options)
+    laboratory = laboratory_facts(analyte)
+    if laboratory.incurred:
+        requirement = f"Two thirds of incurred sample repeats within {MAX_INCURRED_DIFFERENCE:.0%}"
+        message = f"{laboratory.incurred_within} of {laboratory.incurred} agreed."
+        found = [f"{laboratory.incurred_within}of{laboratory.incurred}"]
+        yield check("incurred_samples", requirement, laboratory.incurred_is_met, message, found=found)
+
+
+def study_checks(study: PkStudy) -> Iterator[Check]:
+    """Yield the requirements and notes that concern the whole study or a whole analyte."""
+    yield from _completeness_checks(study.pairs[0].main, study.config)
+    if study.config.guidance and study.guidance.pk:
+        yield from _guidance_checks(study.guidance.pk, study)
+    paired = {name for pair in study.options.compare for name in pair}
+    others = [name for name in study.products if name not in paired]
+    if paired and others:
+        yield flag("uncompared", "Every treatment is in a comparison", met=False, message=f"In none: {listed(others)}.")
+    for analyte in study.analytes:
+        yield from (in_scope(item, analyte.scope) for item in _analyte_checks(analyte))
+    if screened := screened_batches(study):
+        yield _targeted_batch_check(screened, study.batches())

@@ -1,58 +1,83 @@
 """The results of a pharmacokinetic study: of the whole, of each analyte, and of each pair of treatments."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from be_lib.common.text import natural_key
-from be_lib.config.pk import Baseline, PkAnalysis, PkConfig
+from be_lib.config.pk import Baseline, PkAnalysis, PkConfig, PkExclusion
 from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.dataset import Dataset
 from be_lib.studies.core.result import Series, StudyResult
 from be_lib.studies.core.subject_columns import batches_used
-from be_lib.studies.pk.approaches import approach_named, assess
-from be_lib.studies.pk.assessment import Approach, Assessment, Scope
-from be_lib.studies.pk.datasets import AnalyteData, datasets_of
-from be_lib.studies.pk.design import StudyDesign
-from be_lib.studies.pk.exclusions import sample_exclusions
-from be_lib.studies.pk.parameters import main_area, unit_of
+from be_lib.studies.pk.assessment import Approach, Assessment, Scope, approach_named, assess
+from be_lib.studies.pk.derivation import build_profiles
+from be_lib.studies.pk.design import TWO_BY_TWO, StudyDesign
+from be_lib.studies.pk.parameters import Parameter, main_area, parameters_of, unit_of
 from be_lib.studies.pk.profiles import Profile, values_of
-from be_lib.studies.pk.requirements import ScreenedBatch
 from be_lib.studies.pk.sample_times import Schedule, schedule_of
 from be_lib.studies.pk.sequences import has_several_batches
-from be_lib.studies.pk.tmax import TmaxComparison
-
-
-def profiles_used_in(assessments: Iterable[Assessment], profiles: Sequence[Profile]) -> tuple[Profile, ...]:
-    """Return those of the profiles whose subject and period enter any of the comparisons."""
-    used = {profile.key for assessment in assessments for profile in assessment.used}
-    return tuple(profile for profile in profiles if profile.key in used)
+from be_lib.studies.pk.tmax import TmaxComparison, compare_tmax
 
 
 @dataclass(frozen=True)
 class ProfileSet(StudyResult):
-    """The profiles of one analyte, with the table and settings that they came from."""
+    """The profiles of one analyte, with the table and settings that they came from, and their comparisons."""
 
     config: PkConfig
     """With subjects, treatments and analytes spelt as in the data."""
-    design: StudyDesign
     table: InputTable
     """The concentrations, with times from the dose, or the parameters if those were supplied."""
     baseline: Baseline
     products: Mapping[str, str]
     """Each treatment's name in the report."""
-    profiles: tuple[Profile, ...]
-    analysed: tuple[Profile, ...]
-    """The profiles that enter any main comparison."""
-    scope: Scope
+    design: StudyDesign = TWO_BY_TWO
+    """Set once the sequences of each pair show it."""
+    scope: Scope = field(default_factory=Scope)
+    profiles: tuple[Profile, ...] = ()
+    assessments: tuple[Assessment, ...] = ()
+    """For each pair of treatments, those of the main analysis and then their variants."""
+
+    @property
+    def options(self) -> PkAnalysis:
+        return self.config.analysis
+
+    def under(self, **settings: object) -> Self:
+        """Return a copy with these settings of `analysis` changed. Its profiles stay, unless it is then `rederived`."""
+        return replace(
+            self, config=self.config.model_copy(update={"analysis": self.options.model_copy(update=settings)})
+        )
+
+    def rederived(self) -> Self:
+        """Return a copy whose profiles are derived afresh from its table, config and baseline."""
+        return replace(self, profiles=tuple(build_profiles(self.table, self.config, self.baseline)))
+
+    def with_exclusions(self, rules: Iterable[PkExclusion]) -> Self:
+        """Return a copy with these rules in place of the config's `exclude`, and with the profiles that follow."""
+        return replace(self, config=self.config.model_copy(update={"exclude": tuple(rules)})).rederived()
+
+    @property
+    def main(self) -> list[Assessment]:
+        return [assessment for assessment in self.assessments if assessment.variant is None]
+
+    @property
+    def primary(self) -> list[Assessment]:
+        return [assessment for assessment in self.assessments if assessment.decisive]
+
+    @cached_property
+    def analysed(self) -> list[Profile]:
+        """The profiles whose subject and period enter any main comparison."""
+        used = {profile.key for assessment in self.main for profile in assessment.used}
+        return [profile for profile in self.profiles if profile.key in used]
 
     @property
     def approach(self) -> Approach:
-        return approach_named(self.config.analysis.approach)
+        return approach_named(self.options.approach)
 
     @property
     def subtracts_baseline(self) -> bool:
@@ -60,11 +85,13 @@ class ProfileSet(StudyResult):
 
     @property
     def is_at_steady_state(self) -> bool:
-        return bool(self.config.analysis.dosing_interval)
+        return bool(self.options.dosing_interval)
 
     @property
-    def has_several_batches(self) -> bool:
-        return has_several_batches(self.table)
+    def parameters(self) -> list[Parameter]:
+        """The parameters that any profile has."""
+        present = {id for profile in self.profiles for id in profile.values}
+        return [parameter for parameter in parameters_of(self.options) if parameter.id in present]
 
     @cached_property
     def schedule(self) -> Schedule | None:
@@ -72,7 +99,15 @@ class ProfileSet(StudyResult):
 
     @cached_property
     def sample_exclusions(self) -> pd.Series:
-        return sample_exclusions(self.table, self.config.exclude)
+        """For each row of the table, the reason that this one sample is excluded; "" if it is not."""
+        frame = self.table.frame
+        reasons = self.table.marks
+        for rule in self.config.exclude:
+            if rule.time is not None:
+                in_period = rule.period is None or frame["period"] == rule.period
+                at_time = frame[self.table.key[-1]] == rule.time
+                reasons[(frame["subject"] == rule.subject) & in_period & at_time] = rule.reason
+        return reasons
 
     @property
     def randomized_to(self) -> dict[str, dict[int, str]]:
@@ -99,14 +134,14 @@ class ProfileSet(StudyResult):
     def series(self) -> list[Series]:
         return [
             Series(self.table.name, parameter, treatment, "", np.array(values_of(self.profiles, parameter, treatment)))
-            for parameter, treatment in product(("cmax", main_area(self.config.analysis)), self.products)
+            for parameter, treatment in product(("cmax", main_area(self.options)), self.products)
         ]
 
     def unit(self, name: str) -> str | None:
         return unit_of(name, self.table.units)
 
     def lots_of(self, treatment: str) -> list[str]:
-        if not self.config.analysis.compare:
+        if not self.options.compare:
             frame = self.table.frame
             return batches_used(self.config.design.batches, frame["treatment"], frame.get("batch")).get(treatment, [])
         return sorted({p.batch for p in self.profiles if p.treatment == treatment and p.batch}, key=natural_key)
@@ -114,26 +149,17 @@ class ProfileSet(StudyResult):
 
 @dataclass(frozen=True)
 class PairResult(ProfileSet):
-    """The comparison of one analyte between two treatments, which are called T and R here.
+    """The comparison of one analyte between two treatments, which are called T and R here."""
 
-    `assessments` holds those of the main analysis, and then their variants.
-    """
+    tmax: TmaxComparison | None = None
 
-    assessments: tuple[Assessment, ...]
-    tmax: TmaxComparison | None
+    def assess(self, parameter: str, *, is_primary: bool = True, variant: str | None = None) -> Assessment:
+        """Compare a parameter on these profiles, under these settings."""
+        item = assess(self.profiles, parameter, self.design, self.options)
+        return replace(item, decisive=is_primary, variant=variant, scope=self.scope)
 
-    @property
-    def main(self) -> list[Assessment]:
-        return [assessment for assessment in self.assessments if assessment.variant is None]
-
-    @property
-    def primary(self) -> list[Assessment]:
-        return [assessment for assessment in self.assessments if assessment.decisive]
-
-    def assess(self, profiles: Sequence[Profile], parameter: str, options: PkAnalysis | None = None) -> Assessment:
-        """Repeat a primary comparison on other profiles, or under other settings."""
-        repeated = assess(profiles, parameter, self.design, options or self.config.analysis)
-        return replace(repeated, decisive=True, scope=self.scope)
+    def assess_tmax(self) -> TmaxComparison:
+        return compare_tmax(self.profiles, self.design, self.options, self.scope)
 
 
 @dataclass(frozen=True)
@@ -143,21 +169,8 @@ class PkStudy(ProfileSet):
     `pairs` has a result for each analyte and pair of treatments, the primary ones first.
     """
 
-    analytes: tuple[ProfileSet, ...]
-    pairs: tuple[PairResult, ...]
-    screened: tuple[ScreenedBatch, ...]
-
-    @property
-    def assessments(self) -> list[Assessment]:
-        return [assessment for pair in self.pairs for assessment in pair.assessments]
-
-    @property
-    def main(self) -> list[Assessment]:
-        return [assessment for pair in self.pairs for assessment in pair.main]
-
-    @property
-    def primary(self) -> list[Assessment]:
-        return [assessment for pair in self.pairs for assessment in pair.primary]
+    analytes: tuple[ProfileSet, ...] = ()
+    pairs: tuple[PairResult, ...] = ()
 
     @property
     def primary_pairs(self) -> list[PairResult]:
@@ -165,22 +178,14 @@ class PkStudy(ProfileSet):
 
     @property
     def has_several_batches(self) -> bool:
-        return any(pair.has_several_batches for pair in self.pairs)
-
-    @property
-    def evaluable(self) -> int:
-        """The smallest number of evaluable subjects in any primary comparison."""
-        return min(item.evaluable for item in self.primary or self.main)
-
-    def pair_of(self, item: Assessment) -> PairResult:
-        return next(pair for pair in self.pairs if pair.scope == item.scope)
+        return any(has_several_batches(pair.table) for pair in self.pairs)
 
     def series(self) -> list[Series]:
         return [series for analyte in self.analytes for series in analyte.series()]
 
     def roles(self) -> pd.Series:
         """Return T or R for each row of the table; "" for a treatment that is in no pair, or has both roles."""
-        pairs = self.config.analysis.compare or [("T", "R")]
+        pairs = self.options.compare or [("T", "R")]
         tests = {test for test, _ in pairs}
         references = {reference for _, reference in pairs}
         roles = dict.fromkeys(tests - references, "T") | dict.fromkeys(references - tests, "R")
@@ -194,8 +199,6 @@ class PkStudy(ProfileSet):
         return (min(days), max(days)) if len(days) else None
 
     def datasets(self) -> list[Dataset]:
-        analytes = []
-        for analyte in self.analytes:
-            main = [item for item in self.main if item.scope.analyte == analyte.scope.analyte]
-            analytes.append(AnalyteData(analyte.table, analyte.config, analyte.profiles, main))
-        return datasets_of(self.tables, analytes)
+        from be_lib.studies.pk.datasets import datasets_of  # here, since that module imports this one
+
+        return datasets_of(self)

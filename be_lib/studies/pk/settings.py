@@ -12,7 +12,7 @@ from be_lib.config.pk import BatchModel, PkAnalysis, PkConfig, PkExclusion, Term
 from be_lib.config.yaml_file import Location
 from be_lib.inputs.tables.table import InputTable, TableReader, matching_id
 from be_lib.studies.pk import analytes
-from be_lib.studies.pk.approaches import approach_named
+from be_lib.studies.pk.assessment import approach_named
 from be_lib.studies.pk.design import StudyDesign
 from be_lib.studies.pk.pairs import resolved_pairs
 from be_lib.studies.pk.parameters import PARAMETERS, compared, label_of, partial_areas, primary_parameters

@@ -1,15 +1,28 @@
 """Who took part in a pharmacokinetic study: their disposition, dropouts, late samples and adverse events."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from be_lib.common.rounding import denoise
+from be_lib.common.text import natural_key
 from be_lib.inputs.parsing.numbers import conversion
-from be_lib.studies.core.demographics import Category, Count, Events, Groups, counts_by_term, events_in, with_body_sizes
-from be_lib.studies.pk.exclusions import absent_periods, dropouts_of, roster_in
-from be_lib.studies.pk.profiles import by_subject
+from be_lib.studies.core.demographics import (
+    Category,
+    Count,
+    Events,
+    Groups,
+    People,
+    counts_by_term,
+    described,
+    deviations_in,
+    events_in,
+    with_body_sizes,
+)
+from be_lib.studies.pk.exclusions import absent_subjects, roster_in
+from be_lib.studies.pk.profiles import Profile, absent_periods, by_subject
 from be_lib.studies.pk.result import PkStudy, ProfileSet
 
 # Unless the config gives the protocol's window, a sample is off its nominal time if it is beyond both of these.
@@ -19,7 +32,7 @@ MAX_MINUTES_OFF_TIME = 2
 
 def sequences_of(result: ProfileSet) -> list[str]:
     """Return the sequences in alphabetical order, except that T comes before R."""
-    return sorted({profile.sequence for profile in result.profiles}, reverse=not result.config.analysis.compare)
+    return sorted({profile.sequence for profile in result.profiles}, reverse=not result.options.compare)
 
 
 @dataclass(frozen=True)
@@ -31,20 +44,20 @@ class Disposition:
     with_every_period: int
     analysed: int
 
-
-def disposition(study: PkStudy, sequence: str | None = None) -> Disposition:
-    subjects = by_subject([profile for profile in study.profiles if sequence in (None, profile.sequence)])
-    return Disposition(
-        sequence,
-        with_data=len(subjects),
-        with_every_period=sum(not absent_periods(periods) for periods in subjects.values()),
-        analysed=len(subjects.keys() & by_subject(study.analysed).keys()),
-    )
+    @property
+    def lacking_a_period(self) -> int:
+        return self.with_data - self.with_every_period
 
 
-def dispositions(study: PkStudy) -> list[Disposition]:
+def dispositions(study: ProfileSet) -> list[Disposition]:
     """Return the disposition of each sequence, and then that of the whole study."""
-    return [disposition(study, sequence) for sequence in [*sequences_of(study), None]]
+    analysed = by_subject(study.analysed).keys()
+    counts = []
+    for sequence in [*sequences_of(study), None]:
+        subjects = by_subject([profile for profile in study.profiles if sequence in (None, profile.sequence)])
+        complete = sum(not absent_periods(periods) for periods in subjects.values())
+        counts.append(Disposition(sequence, len(subjects), complete, analysed=len(subjects.keys() & analysed)))
+    return counts
 
 
 @dataclass(frozen=True)
@@ -60,13 +73,18 @@ class Dropout:
 
 
 def dropouts(study: PkStudy) -> list[Dropout]:
-    """List the subjects who lack data, and any others whom the sponsor lists as dropouts."""
+    """List the subjects who lack data and whom the config does not exclude, and those in the dropouts table."""
     table = study.tables.get("dropouts")
     rows = table.frame.reindex(columns=["subject", "period", "reason"]).to_numpy() if table else ()
     stated = {subject: (period, reason) for subject, period, reason in rows}
     subjects = by_subject(study.profiles)
+    left_early = [
+        subject
+        for subject, periods in subjects.items()
+        if absent_periods(periods) and not all(profile.excluded_by_user for profile in periods)
+    ]
     found = []
-    for subject in dict.fromkeys([*dropouts_of(study.profiles, roster_in(study.tables)), *stated]):
+    for subject in dict.fromkeys([*left_early, *absent_subjects(study.tables, study.profiles), *stated]):
         periods = subjects.get(subject, [])
         last_period, reason = stated.get(subject, (np.nan, None))
         given = [profile.treatment for profile in periods if np.isnan(last_period) or profile.period <= last_period]
@@ -106,7 +124,66 @@ def samples_off_time(study: PkStudy) -> pd.DataFrame | None:
     allowed = pd.Series(window / minutes if window and minutes else usual, frame.index).map(denoise)
     is_off = (frame["time"] - frame["nominal_time"]).abs().round(9) > allowed
     as_read = study.analytes[0].tables[study.table.name].frame
-    return as_read[is_off & (frame["nominal_time"] > 0) & frame["concentration"].notna()]
+    samples = as_read[is_off & (frame["nominal_time"] > 0) & frame["concentration"].notna()]
+    samples = samples[["subject", "period", "treatment", "nominal_time", "time"]].astype({"period": int})
+    return samples.assign(difference=samples["time"] - samples["nominal_time"])
+
+
+def periods_excluded_by_rule(study: PkStudy) -> list[Profile]:
+    """Return the periods that have data, and that a rule excludes from every comparison."""
+    by_rule = [item for item in study.outcome.exclusions if item.by == "rule"]
+    keys = {(item.subject, item.period) for item in by_rule if not (item.parameter or item.pair or item.analyte)}
+    return [profile for profile in study.profiles if profile.key in keys]
+
+
+@dataclass(frozen=True)
+class StudyCounts:
+    """The numbers that the report gives in its sentences. What the data do not show is None."""
+
+    enrolled: int | None
+    evaluable: int
+    """The fewest evaluable subjects in any primary comparison."""
+    groups: int
+    cohorts: int
+    nominal_times: int | None
+    dropouts: int
+    marked_records: int
+    periods_excluded_by_rule: int
+    deviations: int | None
+    subjects_with_deviations: int | None
+    samples_off_time: int | None
+
+
+def study_counts(study: PkStudy) -> StudyCounts:
+    frame = study.analytes[0].table.frame
+    roster = roster_in(study.tables)
+    deviations = deviations_in(study.tables)
+    off_time = samples_off_time(study)
+    return StudyCounts(
+        enrolled=len(roster.frame) if roster else None,
+        evaluable=min(item.evaluable for item in study.primary or study.main),
+        groups=frame["group"].nunique() if "group" in frame else 1,
+        cohorts=len(cohort_sizes(study.pairs[0])),
+        nominal_times=frame["nominal_time"].nunique() if "nominal_time" in frame else None,
+        dropouts=len(dropouts(study)),
+        marked_records=sum(item.is_marked for item in study.outcome.exclusions),
+        periods_excluded_by_rule=len(periods_excluded_by_rule(study)),
+        deviations=None if deviations is None else len(deviations),
+        subjects_with_deviations=None if deviations is None else deviations["subject"].nunique(),
+        samples_off_time=None if off_time is None else len(off_time),
+    )
+
+
+def cohort_sizes(pair: ProfileSet) -> dict[str, int]:
+    """Count the analysed subjects of each cohort, in the order of the cohorts' names."""
+    members = {(profile.cohort or "", profile.subject) for profile in pair.analysed}
+    sizes = Counter(cohort for cohort, _ in members)
+    return {cohort: sizes[cohort] for cohort in sorted(sizes, key=natural_key)}
+
+
+def people_analysed(result: ProfileSet) -> People | None:
+    table = result.tables.get("demographics")
+    return described(table.frame[table.frame["subject"].isin(list(by_subject(result.analysed)))]) if table else None
 
 
 def demographic_groups(study: PkStudy) -> tuple[Groups, dict[str, str]]:

@@ -7,8 +7,9 @@ import pandas as pd
 
 from be_lib.stats.descriptive import Summary, summarize
 from be_lib.studies.pk.assessment import Assessment
-from be_lib.studies.pk.parameters import LAMBDA_Z, Parameter, parameters_of
-from be_lib.studies.pk.profiles import MAX_FRACTION_BEFORE_DOSE, by_subject, values_of
+from be_lib.studies.pk.derivation import MAX_FRACTION_BEFORE_DOSE
+from be_lib.studies.pk.parameters import LAMBDA_Z, Parameter
+from be_lib.studies.pk.profiles import by_subject, values_of
 from be_lib.studies.pk.result import ProfileSet
 
 MAX_TIMES_TO_SUMMARIZE = 60
@@ -19,7 +20,7 @@ SummariesByTime = dict[str, dict[float, Summary]]
 def parameter_summaries(analyte: ProfileSet) -> dict[Parameter, dict[str, Summary]]:
     """Summarize each parameter that has any value, by treatment. λz comes last."""
     summaries = {}
-    for parameter in sorted(parameters_of(analyte.config.analysis), key=lambda parameter: parameter is LAMBDA_Z):
+    for parameter in sorted(analyte.parameters, key=lambda parameter: parameter is LAMBDA_Z):
         by_treatment = {name: summarize(values_of(analyte.analysed, parameter.id, name)) for name in analyte.products}
         if any(summary.n for summary in by_treatment.values()):
             summaries[parameter] = by_treatment
@@ -57,8 +58,7 @@ def troughs_of(analyte: ProfileSet) -> pd.DataFrame:
 
     There is a row for each profile that is analysed, and a column for each dose, headed by its time in the data.
     """
-    options = analyte.config.analysis
-    tau = options.dosing_interval or 1
+    tau = analyte.options.dosing_interval or 1
     # Without nominal times, a trough's actual time may fall a little after a multiple of the interval.
     latest = 0 if "nominal_time" in analyte.table else MAX_FRACTION_BEFORE_DOSE
     rows = []
@@ -67,7 +67,7 @@ def troughs_of(analyte: ProfileSet) -> pd.DataFrame:
         for time, value in troughs:
             intervals = round(time / tau)
             if -MAX_FRACTION_BEFORE_DOSE <= time / tau - intervals <= latest:
-                rows.append((profile.treatment, *profile.key, options.dose_time + tau * intervals, value))
+                rows.append((profile.treatment, *profile.key, analyte.options.dose_time + tau * intervals, value))
     frame = pd.DataFrame(rows, columns=["treatment", "subject", "period", "dose", "value"])
     return frame.groupby(["treatment", "subject", "period", "dose"])["value"].last().unstack("dose")
 

@@ -14,7 +14,7 @@ from be_lib.studies.pk.assessment import Scope
 from be_lib.studies.pk.design import StudyDesign
 from be_lib.studies.pk.profiles import Profile, by_subject, values_of
 
-_METHOD = method_named("hodges_lehmann")
+HODGES_LEHMANN = method_named("hodges_lehmann")
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class TmaxComparison:
         return Comparison(
             self.scope.id_of("tmax", variant),
             self.scope.label_of("Tmax", variant),
-            method=_METHOD.id,
+            method=HODGES_LEHMANN.id,
             decisive=bool(self.limits) and self.scope.is_primary and not variant,
             verdict=pass_or_fail(self.passed),
             values=values,
@@ -83,4 +83,4 @@ def compare_tmax(profiles: Sequence[Profile], design: StudyDesign, options: PkAn
             else:
                 reference_first.append(-half_difference)
         shift = hodges_lehmann(test_first, reference_first, options.alpha)
-    return TmaxComparison(scope, shift, tuple(test), tuple(reference), options.tmax_limits, options.alpha)
+    return TmaxComparison(scope, shift, tuple(test), tuple(reference), limits=options.tmax_limits, alpha=options.alpha)

@@ -1,12 +1,10 @@
 """The study's method, criteria, subjects and specimen, held against what FDA and the guidance expect."""
 
-from typing import Any
-
 from be_lib.common.criteria import ALPHA, BE_LIMITS
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.data_checks.lots import lots_unlike_those_stated
-from be_lib.studies.pk.approaches import ABE, RSABE, approach_named
-from be_lib.studies.pk.data_checks.sensitivity import repeat_with
+from be_lib.studies.pk.assessment import ABE, RSABE, approach_named
+from be_lib.studies.pk.data_checks.shared import repeat_on
 from be_lib.studies.pk.parameters import primary_parameters
 from be_lib.studies.pk.result import PairResult, PkStudy
 
@@ -70,27 +68,27 @@ def method_unlike_the_guidance(result: PairResult) -> Observations:
     else:
         return
     if expected != used:
-        settings: dict[str, Any] = {"approach": expected.method.id, "limits": BE_LIMITS}
-        repeated = repeat_with(result, "guidance_method", f"by {expected.in_words}", result.profiles, **settings)
+        changed = result.under(approach=expected.method.id, limits=BE_LIMITS)
+        repeated = repeat_on(result, "guidance_method", f"by {expected.in_words}", changed)
         yield from OTHER_METHOD.query_if_conclusion_changes(repeated, used.method.id, method=used.in_words)
 
 
 def pooled_variance(result: PairResult) -> Observations:
     """Query a pooled variance in a parallel study, if Welch's interval changes the conclusion."""
-    if result.design.is_parallel and result.config.analysis.variance == "pooled":
-        welch = repeat_with(result, "welch", "with unequal variances", result.profiles, variance="welch")
+    if result.design.is_parallel and result.options.variance == "pooled":
+        welch = repeat_on(result, "welch", "with unequal variances", result.under(variance="welch"))
         yield from POOLED_VARIANCE.query_if_conclusion_changes(welch)
 
 
 def looser_criteria(result: PairResult) -> Observations:
     """Query an alpha or limits that are looser than FDA's, and repeat the analysis with them tightened."""
-    options = result.config.analysis
+    options = result.options
     alpha = min(options.alpha, ALPHA)
     limits = max(options.limits[0], BE_LIMITS[0]), min(options.limits[1], BE_LIMITS[1])
     if alpha == options.alpha and limits == options.limits:
         return
     label = "under the usual criteria"
-    tightened = repeat_with(result, "usual_criteria", label, result.profiles, alpha=alpha, limits=limits)
+    tightened = repeat_on(result, "usual_criteria", label, result.under(alpha=alpha, limits=limits))
     criteria = [f"{value:g}" for value in (options.alpha, *options.limits)]
     yield from LOOSER_CRITERIA.query_with(
         tightened,
@@ -126,9 +124,8 @@ def specimen_unlike_the_guidance(study: PkStudy) -> Observations:
 
 def failing_but_not_primary(study: PkStudy) -> Observations:
     """Query a failing comparison that only the config keeps from being primary, if the primary ones pass."""
-    without_decide_on = study.config.analysis.model_copy(update={"decide_on": ()})
-    usually_primary = {"cmax", "auc_last", *primary_parameters(without_decide_on)}
-    primary_pairs = {pair.scope.pair for pair in study.pairs if pair.scope.is_primary}
+    usually_primary = {"cmax", "auc_last", *primary_parameters(study.under(decide_on=()).options)}
+    primary_pairs = {pair.scope.pair for pair in study.primary_pairs}
     failing = [item for item in study.main if item.passed is False and not item.decisive]
     demoted = [item for item in failing if item.parameter in usually_primary and item.scope.pair in primary_pairs]
     if demoted and all(item.passed for item in study.primary):

@@ -9,7 +9,7 @@ from be_lib.stats.copies import same_rows, same_runs
 from be_lib.studies.core.query import Observations
 from be_lib.studies.core.result import PRODUCT_NAMES
 from be_lib.studies.data_checks.copies import copied_series, copy_query
-from be_lib.studies.pk.data_checks.wording import id_of, names_of, worded
+from be_lib.studies.pk.data_checks.shared import id_of, name_of, worded
 from be_lib.studies.pk.parameters import compared, label_of
 from be_lib.studies.pk.profiles import Profile, by_subject
 from be_lib.studies.pk.result import ProfileSet
@@ -18,7 +18,7 @@ SAMPLES_IN_A_RUN = 6
 
 
 def _compared_values(result: ProfileSet, profile: Profile) -> list[float]:
-    return [profile.parameters.get(name, np.nan) for name in compared(result.config.analysis)]
+    return [profile.parameters.get(name, np.nan) for name in compared(result.options)]
 
 
 def _copied_profiles(result: ProfileSet) -> dict[str, str]:
@@ -33,7 +33,7 @@ def _copied_profiles(result: ProfileSet) -> dict[str, str]:
         pairs = same_rows(np.array([_compared_values(result, profile) for profile in profiles]))
     copies = {}
     for i, j in pairs:
-        names = names_of([profiles[i], profiles[j]])
+        names = [name_of(profiles[i]), name_of(profiles[j])]
         copies[f"{id_of(profiles[i])}={id_of(profiles[j])}"] = worded("copied_profiles", profiles=names)
     return copies
 
@@ -42,7 +42,7 @@ def _copied_subjects(result: ProfileSet) -> dict[str, str]:
     """Find pairs of subjects who share the parameters of all their periods. One period's may have too few digits."""
     subjects = by_subject(result.profiles)
     periods_per_subject = len(result.profiles[0].plan)
-    values = np.full((len(subjects), periods_per_subject, len(compared(result.config.analysis))), np.nan)
+    values = np.full((len(subjects), periods_per_subject, len(compared(result.options))), np.nan)
     for row, periods in enumerate(subjects.values()):
         for position, profile in enumerate(sorted(periods, key=lambda profile: profile.treatment)):
             values[row, position] = _compared_values(result, profile)

@@ -12,7 +12,7 @@ from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.stats.distributions import t_cdf
 from be_lib.studies.core.outcome import flag
 from be_lib.studies.core.query import Observations, QueryKind, roughly
-from be_lib.studies.pk.data_checks.sensitivity import profiles_under, repeat_with
+from be_lib.studies.pk.data_checks.shared import repeat_on
 from be_lib.studies.pk.doses import in_hours
 from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
 from be_lib.studies.pk.summaries import troughs_of
@@ -160,7 +160,7 @@ def doses_off_schedule(study: PkStudy) -> Observations:
     This needs a table of doses with a record for each dose.
     """
     doses = study.tables.get("doses")
-    interval = study.config.analysis.dosing_interval
+    interval = study.options.dosing_interval
     if doses is None or not interval:
         return
     a_record_spans_days = (_column_as_text(doses, "lastdosedat").str[:10] > doses.frame["dosed_at"].str[:10]).any()
@@ -207,7 +207,7 @@ def rising_troughs(result: ProfileSet) -> Observations:
 
 def interval_unlike_the_samples(result: ProfileSet) -> Observations:
     """Query a dosing interval that has no sample at its start, or that ends at another level than it began."""
-    options = result.config.analysis
+    options = result.options
     if not options.dosing_interval:
         return
     at_start = []
@@ -229,7 +229,7 @@ def samples_after_the_interval(result: PairResult) -> Observations:
 
     The longer interval is the wait between troughs if that fits, and otherwise runs to the last sample.
     """
-    interval = result.config.analysis.dosing_interval
+    interval = result.options.dosing_interval
     if not (interval and result.schedule):
         return
     last_time = float(result.schedule.times[-1])
@@ -237,9 +237,8 @@ def samples_after_the_interval(result: PairResult) -> Observations:
         return
     between_troughs = float(min(np.diff(troughs_of(result).columns), default=last_time))
     longer = between_troughs if interval < between_troughs <= last_time else last_time
-    profiles = profiles_under(result, dosing_interval=longer)
-    label = f"over an interval of {longer:g}"
-    over_longer = repeat_with(result, "longer_interval", label, profiles, dosing_interval=longer)
+    changed = result.under(dosing_interval=longer).rederived()
+    over_longer = repeat_on(result, "longer_interval", f"over an interval of {longer:g}", changed)
     yield from SAMPLES_AFTER_INTERVAL.query_if_conclusion_changes(
         over_longer, f"{interval:g}", last_time=last_time, interval=interval
     )

@@ -11,9 +11,8 @@ from be_lib.stats.distributions import binomial_tail
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import repeat_as_variant
 from be_lib.studies.data_checks.left_out import excluded_data
-from be_lib.studies.pk.data_checks.sensitivity import repeat_without_subjects
-from be_lib.studies.pk.data_checks.wording import about
-from be_lib.studies.pk.exclusions import roster_in
+from be_lib.studies.pk.data_checks.shared import about, repeat_without_subjects
+from be_lib.studies.pk.exclusions import absent_subjects, roster_in
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, by_subject
 from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
 from be_lib.studies.pk.treatments import treatments_by_period
@@ -182,7 +181,7 @@ def parameters_left_blank(result: PairResult) -> Observations:
     if "concentration" in result.table:
         return
     needed = {item.parameter for item in result.primary} - {"auc_inf"}
-    if result.config.analysis.tmax_limits:
+    if result.options.tmax_limits:
         needed.add("tmax")
     with_values = [profile for profile in result.profiles if profile.included and profile.values]
     incomplete = [profile for profile in with_values if not needed.issubset(profile.values)]
@@ -196,8 +195,7 @@ def subjects_without_data(study: PkStudy) -> Observations:
     roster = roster_in(study.tables)
     if roster is None:
         return
-    with_data = {profile.subject for profile in study.profiles}
-    absent = [subject for subject in roster.frame["subject"] if subject not in with_data]
+    absent = absent_subjects(study.tables, study.profiles)
     if len(absent) <= MAX_FRACTION_OF_DROPOUTS * len(roster.frame):
         explained = _explained_dropouts(study)
         absent = [subject for subject in absent if subject not in explained]

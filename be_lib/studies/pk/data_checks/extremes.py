@@ -13,11 +13,18 @@ from numpy.typing import NDArray
 
 from be_lib.stats.distributions import Floats
 from be_lib.stats.outliers import far_out
-from be_lib.studies.core.outcome import Query
+from be_lib.studies.core.outcome import Query, SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.pk.data_checks.missing import seriously_incomplete
-from be_lib.studies.pk.data_checks.sensitivity import SampleKey, repeat_with, repeat_without_samples
-from be_lib.studies.pk.data_checks.wording import ProfileName, about, id_of, name_of
+from be_lib.studies.pk.data_checks.shared import (
+    ProfileName,
+    SampleKey,
+    about,
+    id_of,
+    name_of,
+    repeat_on,
+    repeat_without_samples,
+)
 from be_lib.studies.pk.parameters import label_of, main_area
 from be_lib.studies.pk.profiles import Profile, by_subject
 from be_lib.studies.pk.result import PairResult
@@ -225,7 +232,7 @@ def _extreme_parameters(result: PairResult) -> list[ExtremeValue]:
     extremes: list[ExtremeValue] = []
     if "concentration" in result.table:
         # An early area or a trough varies many times over by nature, and its samples are checked one by one.
-        stable = ("cmax", "auc_last", "auc_inf", main_area(result.config.analysis))
+        stable = ("cmax", "auc_last", "auc_inf", main_area(result.options))
         parameters = [parameter for parameter in parameters if parameter in stable]
     else:
         extremes += _cmax_out_of_proportion_to_auc(result)
@@ -237,17 +244,17 @@ def _extreme_parameters(result: PairResult) -> list[ExtremeValue]:
     return extremes
 
 
-def _keys_of(extremes: Sequence[ExtremeValue]) -> list[SampleKey]:
-    return [SampleKey(*extreme.profile.key, extreme.time) for extreme in extremes]
-
-
 def _queries_on(result: PairResult, extremes: Sequence[ExtremeValue]) -> Observations:
     """Yield the analyses without these values, then a query for each profile, or one for all if they are many."""
-    analyses = [repeat_without_samples(result, "without_extremes", "without the extreme values", _keys_of(extremes))]
+
+    def without(id: str, label: str, chosen: Sequence[ExtremeValue]) -> SensitivityAnalysis:
+        samples = [SampleKey(*extreme.profile.key, extreme.time) for extreme in chosen]
+        return repeat_without_samples(result, id, label, samples)
+
+    analyses = [without("without_extremes", "without the extreme values", extremes)]
     of_reference = [extreme for extreme in extremes if extreme.profile.treatment == "R"]
     if 0 < len(of_reference) < len(extremes):
-        label = "without the extreme reference values"
-        analyses.append(repeat_without_samples(result, "without_reference_extremes", label, _keys_of(of_reference)))
+        analyses.append(without("without_reference_extremes", "without the extreme reference values", of_reference))
     yield from analyses
 
     def query(*place: object, found: list[str], named: Sequence[ExtremeValue]) -> Query:
@@ -257,7 +264,7 @@ def _queries_on(result: PairResult, extremes: Sequence[ExtremeValue]) -> Observa
             analyses=analyses,
             profiles=list(dict.fromkeys(extreme.profile_name for extreme in named)),
             extremes=named,
-            dose_time=result.config.analysis.dose_time,
+            dose_time=result.options.dose_time,
             widens_limit=bool(of_reference) and result.approach.is_scaled,
         )
 
@@ -273,15 +280,15 @@ def _queries_on(result: PairResult, extremes: Sequence[ExtremeValue]) -> Observa
 
 def _reference_outliers(result: PairResult) -> Observations:
     """Repeat a scaled analysis without milder outliers of the reference, and query them if they matter."""
-    scaled_parameters = [item.parameter for item in result.primary if item.is_scaled]
+    scaled_parameters = [item.parameter for item in result.primary if item.approach.is_scaled]
     outliers: dict[tuple[str, int], Profile] = {}
     for parameter in scaled_parameters:
         outlying = _outlying_profiles(result, parameter, REFERENCE_OUTLIER_FOLD, REFERENCE_OUTLIERS_PER_STUDY)
         outliers |= {profile.key: profile for profile in outlying if profile.treatment == "R"}
     if outliers:
-        profiles = [replace(item, excluded="Extreme") if item.key in outliers else item for item in result.profiles]
+        others = tuple(profile for profile in result.profiles if profile.key not in outliers)
         label = "without the outlying reference values"
-        without_them = repeat_with(result, "without_reference_outliers", label, profiles)
+        without_them = repeat_on(result, "without_reference_outliers", label, replace(result, profiles=others))
         yield from REFERENCE_OUTLIERS.query_if_conclusion_changes(without_them, **about(list(outliers.values())))
 
 

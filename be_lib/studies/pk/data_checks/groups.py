@@ -1,7 +1,8 @@
 """Groups of subjects, cohorts of batches, and sequences: how they are weighted, and whether they agree."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
 from math import comb, log, sqrt
@@ -11,11 +12,11 @@ from be_lib.common.text import natural_key
 from be_lib.stats.average import LogRatio
 from be_lib.stats.crossover import CrossoverFit
 from be_lib.stats.distributions import t_cdf
-from be_lib.studies.core.outcome import Query, SensitivityAnalysis
+from be_lib.studies.core.outcome import Comparison, Query, SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind, query_id, roughly
-from be_lib.studies.core.scenario import repeat_as_variant
-from be_lib.studies.pk.assessment import VARIANTS, Assessment
-from be_lib.studies.pk.data_checks.sensitivity import options_with, repeat_with
+from be_lib.studies.core.scenario import Scenario, repeat_as_variant, run_sensitivity_analysis
+from be_lib.studies.pk.assessment import VARIANTS
+from be_lib.studies.pk.data_checks.shared import repeat_on
 from be_lib.studies.pk.profiles import by_subject
 from be_lib.studies.pk.result import PairResult
 
@@ -60,7 +61,7 @@ SMALL_SEQUENCE = QueryKind(
 
 def weights_of_cohorts(result: PairResult) -> Observations:
     """Query the choice of batch model, if the fixed effect or the superbatch changes the conclusion."""
-    chosen = result.config.analysis.batch_model or "fixed"
+    chosen = result.options.batch_model or "fixed"
     analyses = [repeat_as_variant(result, model, f"as {VARIANTS[model]}") for model in ("fixed", "superbatch")]
     changing = [analysis for analysis in analyses if analysis.changes_conclusion]
     if changing:
@@ -76,24 +77,11 @@ def weights_of_groups(result: PairResult) -> Observations:
     """Repeat the analysis with the groups pooled, and query them if that changes the conclusion."""
     groups = _groups(result)
     if len(groups) > 1:
-        ungrouped = [replace(profile, group=None) for profile in result.profiles]
-        pooled = repeat_with(result, "groups_pooled", "with the groups pooled", ungrouped)
+        ungrouped = tuple(replace(profile, group=None) for profile in result.profiles)
+        pooled = repeat_on(result, "groups_pooled", "with the groups pooled", replace(result, profiles=ungrouped))
         yield from GROUP_WEIGHTS.query_if_conclusion_changes(
             pooled, found=groups, groups=groups, is_parallel=result.design.is_parallel
         )
-
-
-def _assessed_by_group(result: PairResult, parameter: str) -> dict[str, Assessment]:
-    """Return a parameter's comparison in each group that is large enough to be analysed alone."""
-    options = options_with(result, batch_model="superbatch")
-    by_group = {}
-    for group in _groups(result):
-        profiles = [profile for profile in result.profiles if profile.group == group]
-        try:
-            by_group[group] = result.assess(profiles, parameter, options)
-        except NotEstimableError:
-            continue
-    return by_group
 
 
 def _disagree(estimates: Collection[LogRatio]) -> bool:
@@ -117,26 +105,39 @@ def _disagreement(
     return kind.query(found=ids, analyses=analyses, parameter=parameter, ratios=ratios)
 
 
-def _group_alone(
-    result: PairResult, group: str, each_parameter: Collection[Mapping[str, Assessment]]
-) -> SensitivityAnalysis:
-    """Return one group's comparisons, for display. They have no verdict, as a group is not expected to pass alone."""
-    comparisons = [by_group[group].comparison(result.design) for by_group in each_parameter if group in by_group]
-    unjudged = tuple(replace(comparison, verdict=None, decisive=False) for comparison in comparisons)
-    return SensitivityAnalysis(query_id("group", group), f"in group {group} alone", unjudged)
+def _group_alone(result: PairResult, group: str) -> SensitivityAnalysis:
+    """Repeat each primary comparison that one group is large enough for.
+
+    The results are only for display. A group is not expected to pass alone, so it has no verdict and cannot fail.
+    """
+    members = tuple(profile for profile in result.profiles if profile.group == group)
+    alone = replace(result, profiles=members).under(batch_model="superbatch")
+
+    def compare() -> Iterator[Comparison]:
+        for item in result.primary:
+            with suppress(NotEstimableError):
+                yield replace(alone.assess(item.parameter).comparison(), verdict=None)
+
+    analysis = run_sensitivity_analysis(result, Scenario(query_id("group", group), f"in group {group} alone", compare))
+    shown = tuple(replace(comparison, decisive=False) for comparison in analysis.comparisons)
+    return replace(analysis, comparisons=shown, failure=None)
 
 
 def groups_that_disagree(result: PairResult) -> Observations:
     """Query the first primary parameter whose ratio differs between groups beyond chance, and show each group."""
     if len(_groups(result)) < 2:
         return
-    by_parameter = {item.label: _assessed_by_group(result, item.parameter) for item in result.primary}
-    for label, by_group in by_parameter.items():
-        estimates = {group: item.estimate for group, item in by_group.items() if item.estimate}
+    analyses = {group: _group_alone(result, group) for group in _groups(result)}
+    for item in result.primary:
+        estimates = {}
+        for group, analysis in analyses.items():
+            values = next((shown.values for shown in analysis.comparisons if shown.id == item.id), {})
+            ratio, se, df = (values.get(name) for name in ("ratio", "se", "df"))
+            if ratio and df:
+                estimates[group] = LogRatio(log(ratio), se or 0, df)
         if _disagree(estimates.values()):
-            each_group = [_group_alone(result, group, by_parameter.values()) for group in _groups(result)]
-            yield from each_group
-            yield _disagreement(GROUPS_DISAGREE, label, estimates, each_group)
+            yield from analyses.values()
+            yield _disagreement(GROUPS_DISAGREE, item.label, estimates, list(analyses.values()))
             return
 
 

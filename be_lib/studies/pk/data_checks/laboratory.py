@@ -9,8 +9,8 @@ from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import plain
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.pk.data_checks.missing import seriously_incomplete
-from be_lib.studies.pk.data_checks.sensitivity import SampleKey, repeat_without_samples
-from be_lib.studies.pk.data_checks.wording import id_of, name_of
+from be_lib.studies.pk.data_checks.shared import SampleKey, id_of, name_of, repeat_without_samples
+from be_lib.studies.pk.laboratory import standard_levels
 from be_lib.studies.pk.profiles import Profile, Samples
 from be_lib.studies.pk.refusals import CV_UNLIKE_PEOPLE, LARGEST_LOG
 from be_lib.studies.pk.result import PairResult, ProfileSet
@@ -127,7 +127,7 @@ def blq_within_a_profile(result: PairResult) -> Observations:
     yield skipped
     already_queried = {profile.key for profile in seriously_incomplete(result)}
     if skipped.changes_conclusion or any(profile.key not in already_queried for profile, _ in blqs):
-        dose_time = result.config.analysis.dose_time
+        dose_time = result.options.dose_time
         yield BLQ_WITHIN_PROFILE.query(
             found=[f"{id_of(profile)}.{time:g}" for profile, time in blqs],
             analyses=[skipped],
@@ -151,15 +151,11 @@ def data_unlike_the_stated_limit(result: ProfileSet) -> Observations:
 
 def poor_quality_controls(result: ProfileSet) -> Observations:
     """Query each level of quality control whose bias or CV is over the limit."""
-    if "standards" not in result.tables:
-        return
-    frame = result.tables["standards"].frame
-    measured = frame[frame["kind"] == "QC"].groupby("nominal")["measured"]
-    mean = measured.mean()
-    bias = (mean / mean.index - 1).abs()
-    cv = measured.std() / mean
-    errors = zip(mean.index, np.fmax(bias, cv), strict=True)
-    poor = [level for level, error in errors if denoise(error) > MAX_QUALITY_CONTROL_ERROR]
+    poor = []
+    for level in standard_levels(result):
+        error = max(abs(level.bias or 0), level.measured.cv or 0)
+        if level.kind == "QC" and denoise(error) > MAX_QUALITY_CONTROL_ERROR:
+            poor.append(level.nominal)
     if poor:
         yield QUALITY_CONTROLS.query(found=map(plain, poor), levels=poor, limit=MAX_QUALITY_CONTROL_ERROR)
 

@@ -6,7 +6,6 @@ for a missing sample. A mask has the same shape, or one cell for each profile, a
 """
 
 from collections import Counter
-from dataclasses import dataclass
 from itertools import compress
 from typing import NamedTuple
 
@@ -16,8 +15,7 @@ from numpy.typing import NDArray
 
 from be_lib.stats.distributions import Floats, binomial_tail
 from be_lib.studies.core.query import Observations, QueryKind
-from be_lib.studies.pk.data_checks.sensitivity import repeat_without_subjects
-from be_lib.studies.pk.data_checks.wording import about, names_of, note
+from be_lib.studies.pk.data_checks.shared import about, note, repeat_without_subjects
 from be_lib.studies.pk.parameters import USUAL_PARAMETERS
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, by_subject
 from be_lib.studies.pk.result import PairResult
@@ -87,8 +85,7 @@ class _Affected(NamedTuple):
     at_all: Mask
 
 
-@dataclass(frozen=True)
-class _IncompleteProfiles:
+class _IncompleteProfiles(NamedTuple):
     """No profile is in more than one list."""
 
     stop_early: list[Profile]
@@ -219,7 +216,7 @@ def missing_samples(result: PairResult) -> Observations:
         without_them = repeat_without_subjects(result, "without_early_ends", profiles)
         yield from STOPS_EARLY.query_with(without_them, **about(profiles))
     if profiles := incomplete.lack_little:
-        yield note("missing_samples", "No sample missing near the peak or at the end", profiles=names_of(profiles))
+        yield note("missing_samples", "No sample missing near the peak or at the end", profiles)
         without_them = repeat_without_subjects(result, "without_missing_samples", profiles)
         yield from MISSING_SAMPLES.query_if_conclusion_changes(without_them, **about(profiles))
 
@@ -260,7 +257,7 @@ def parameters_not_estimable(result: PairResult) -> Observations:
     profiles = [profile for profile in result.profiles if profile.included and profile.parameters]
     zero = [profile for profile in profiles if any(profile.parameters.get(name) == 0 for name in names)]
     if zero:
-        has_partial_areas = bool(result.config.analysis.partial_auc)
+        has_partial_areas = bool(result.options.partial_auc)
         yield ZERO_PARAMETER.query(**about(zero), overturns=len(zero) > 1, has_partial_areas=has_partial_areas)
     cut_short = [profile for profile in profiles if any(name in profile.lacks for name in names)]
     subjects = len(by_subject(cut_short))

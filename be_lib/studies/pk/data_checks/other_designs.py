@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 
 from be_lib.common.criteria import ALPHA
 from be_lib.common.text import as_code, fold
-from be_lib.config.common import Config, Source
+from be_lib.config.common import Config
 from be_lib.config.pk import PkConfig
 from be_lib.inputs.tables.headers import split_unit
 from be_lib.inputs.tables.standard_columns import NO, number_in
@@ -66,12 +66,8 @@ def _is_named(header: str, *patterns: re.Pattern[str]) -> bool:
     return any(pattern.fullmatch(fold(name)) for pattern in patterns)
 
 
-def _sources(study: PkStudy) -> tuple[Source, ...]:
-    return study.study.config.tables()[study.table.name]
-
-
 def _ignored_headers(study: PkStudy) -> list[str]:
-    return [header for source in _sources(study) for header in source.ignore]
+    return [header for source in study.config.tables()[study.table.name] for header in source.ignore]
 
 
 def _unused_headers(study: PkStudy) -> list[str]:
@@ -82,7 +78,7 @@ def _unused_headers(study: PkStudy) -> list[str]:
 def _config_with(study: PkStudy, columns: Mapping[str, str], **settings: object) -> Config:
     """Return the config with these columns of the main table read, and these settings under `analysis`."""
     sources = []
-    for source in _sources(study):
+    for source in study.config.tables()[study.table.name]:
         ignore = tuple(header for header in source.ignore if header not in columns.values())
         sources.append(source.model_copy(update={"columns": {**source.columns, **columns}, "ignore": ignore}))
     config = study.study.config.with_tables({study.table.name: tuple(sources)})
@@ -151,7 +147,7 @@ def _repeat_in_two_stages(study: PkStudy, header: str, alpha: float) -> Sensitiv
 def two_stages(study: PkStudy) -> Observations:
     """Query a study whose subjects are in two stages, unless alpha is lowered and the stage is in the model."""
     table = study.table
-    alpha = study.config.analysis.alpha
+    alpha = study.options.alpha
     alpha_is_lowered = alpha < ALPHA
     group_headers = [headers["group"] for headers in table.headers.values() if "group" in headers]
     header = next((header for header in (*group_headers, *_unused_headers(study)) if _is_named(header, _STAGE)), None)
@@ -180,7 +176,7 @@ def partial_areas_not_compared(study: PkStudy) -> Observations:
     """Query each partial area in a table of parameters that the config does not ask to compare."""
     if "concentration" in study.table:
         return
-    options = study.config.analysis
+    options = study.options
     for header in _unused_headers(study):
         is_ignored = _are_ignored(study, [header])
         if span := _span_in(header):

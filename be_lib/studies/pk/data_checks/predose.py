@@ -1,12 +1,13 @@
 """Pre-dose samples: carry-over from an earlier period, and the correction for an endogenous baseline."""
 
+from dataclasses import replace
+
 from be_lib.common.rounding import denoise
 from be_lib.config.pk import PkAnalysis
 from be_lib.studies.core.outcome import SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import repeat_as_variant
-from be_lib.studies.pk.data_checks.sensitivity import profiles_under, repeat_with
-from be_lib.studies.pk.data_checks.wording import about
+from be_lib.studies.pk.data_checks.shared import about, repeat_on
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, by_subject
 from be_lib.studies.pk.result import PairResult
 
@@ -64,7 +65,8 @@ def _excluded_by(rule: ExclusionRule, result: PairResult) -> list[Profile]:
 
 
 def _with_baselines_subtracted(result: PairResult) -> SensitivityAnalysis:
-    return repeat_with(result, "corrected", "with baselines subtracted", profiles_under(result, baseline="subtract"))
+    corrected = replace(result, baseline="subtract").rederived()
+    return repeat_on(result, "corrected", "with baselines subtracted", corrected)
 
 
 def excluded_for_predose(result: PairResult) -> Observations:
@@ -76,7 +78,7 @@ def excluded_for_predose(result: PairResult) -> Observations:
     if not excluded:
         return
     label = "with the periods that the pre-dose rule drops"
-    with_them = repeat_with(result, "predose_kept", label, profiles_under(result, predose_limit=None))
+    with_them = repeat_on(result, "predose_kept", label, result.under(predose_limit=None).rederived())
     yield with_them
     affected = len(by_subject(excluded))
     subjects = len(by_subject(result.profiles))
@@ -105,8 +107,8 @@ def kept_despite_predose(result: PairResult) -> Observations:
     analyses = [_with_baselines_subtracted(result)]
     usual_rule_leaves_enough = len(by_subject(kept)) <= len(by_subject(result.analysed)) / 2
     if usual_rule_leaves_enough:
-        profiles = profiles_under(result, predose_limit=USUAL_PREDOSE_LIMIT)
-        analyses.append(repeat_with(result, "usual_predose_limit", "under the usual pre-dose rule", profiles))
+        changed = result.under(predose_limit=USUAL_PREDOSE_LIMIT).rederived()
+        analyses.append(repeat_on(result, "usual_predose_limit", "under the usual pre-dose rule", changed))
     yield from analyses
     is_carry_over = all(profile.period > 1 for profile in kept)
     if is_carry_over or any(analysis.changes_conclusion or analysis.failure for analysis in analyses):

@@ -1,19 +1,17 @@
 """AUC0-∞, the terminal fits behind it, and areas that cannot be as they are given."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 from statistics import median
 from typing import NamedTuple
 
 from be_lib.inputs.parsing.numbers import conversion
-from be_lib.studies.core.outcome import Comparison
 from be_lib.studies.core.query import Observations, QueryKind, roughly
 from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
 from be_lib.studies.pk.assessment import Assessment
 from be_lib.studies.pk.data_checks.missing import seriously_incomplete
-from be_lib.studies.pk.data_checks.sensitivity import profiles_under
-from be_lib.studies.pk.data_checks.wording import about, names_of, note
+from be_lib.studies.pk.data_checks.shared import about, note
 from be_lib.studies.pk.parameters import compared, label_of, partial_areas
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.result import PairResult
@@ -93,7 +91,7 @@ class Truncation(NamedTuple):
 
 def _truncation_to_offer(result: PairResult) -> Truncation | None:
     """Return the advice to truncate the AUC, if sampling may have run to 72 h, as for a drug with a long half-life."""
-    if result.config.analysis.truncate_at:
+    if result.options.truncate_at:
         return None
     if "concentration" not in result.table:
         return Truncation(USUAL_TRUNCATION_HOURS, needs_column=True)
@@ -122,7 +120,7 @@ def auc_inf_fails_alone(result: PairResult) -> Observations:
 def auc_inf_left_blank(result: PairResult) -> Observations:
     """Query an AUC0-∞ that is often blank, or only for one product, in a table that shows that it was computed."""
     was_computed = any(name in result.table for name in ("auc_inf", "lambda_z", "half_life"))
-    if "concentration" in result.table or not was_computed or "auc_inf" not in compared(result.config.analysis):
+    if "concentration" in result.table or not was_computed or "auc_inf" not in compared(result.options):
         return
     blank = [profile for profile in result.analysed if "auc_inf" not in profile.values]
     is_one_sided = len(blank) >= MIN_BLANKS_ON_ONE_PRODUCT and len({profile.treatment for profile in blank}) == 1
@@ -134,7 +132,7 @@ def sampling_too_short(result: PairResult) -> Observations:
     """Query a study in which many profiles end near their peak, unless the AUC is truncated by design."""
     each_nca = [profile.nca for profile in result.analysed if profile.nca]
     unfinished = [nca for nca in each_nca if not nca.terminal and nca.clast > CLAST_TO_CMAX_OF_UNFINISHED * nca.cmax]
-    if not result.config.analysis.truncate_at and len(unfinished) > MAX_FRACTION_UNFINISHED * len(each_nca):
+    if not result.options.truncate_at and len(unfinished) > MAX_FRACTION_UNFINISHED * len(each_nca):
         last_time = max(nca.tlast for nca in unfinished)
         yield SAMPLING_TOO_SHORT.query(f"{last_time:.2g}", unfinished=len(unfinished), total=len(each_nca))
 
@@ -145,7 +143,7 @@ def auc_inf_under_auc_last(result: PairResult) -> Observations:
     if len(impossible) > len(result.analysed) / 2:
         yield AUC_INF_UNDER_AUC_LAST.query(**about(impossible))
     elif impossible:
-        yield note("auc_inf_order", "No AUC0-∞ under its AUC0-t", profiles=names_of(impossible))
+        yield note("auc_inf_order", "No AUC0-∞ under its AUC0-t", impossible)
 
 
 def _usually_equals(partial: str, whole: str, profiles: Sequence[Profile]) -> bool:
@@ -160,13 +158,12 @@ def partial_area_over_the_whole(result: PairResult) -> Observations:
     """
     if "concentration" in result.table:
         return
-    options = result.config.analysis
     whole = "auc_tau" if result.is_at_steady_state else "auc_last"
-    for partial, span in partial_areas(options).items():
+    for partial, span in partial_areas(result.options).items():
         profiles = [profile for profile in result.analysed if {partial, whole}.issubset(profile.parameters)]
         if not profiles:
             continue
-        spans_the_profile = span == (0, options.truncate_at) or _usually_equals(partial, whole, profiles)
+        spans_the_profile = span == (0, result.options.truncate_at) or _usually_equals(partial, whole, profiles)
         may_be_extrapolated = spans_the_profile and not result.is_at_steady_state
         max_ratio = MAX_RATIO_FROM_EXTRAPOLATION if may_be_extrapolated else MAX_RATIO_FROM_ROUNDING
         too_large = []
@@ -213,19 +210,17 @@ def poor_terminal_fits(result: PairResult) -> Observations:
     ]
     if poor:
         expectation = f"Terminal fits with an adjusted R² of at least {R_SQUARED_OF_POOR_FIT}, and little extrapolation"
-        yield note("terminal_fit", expectation, profiles=names_of(poor))
+        yield note("terminal_fit", expectation, poor)
 
 
 def chosen_windows(result: PairResult) -> Observations:
     """Query terminal windows that were chosen by hand, if AUC0-∞ passes only with them."""
     auc_inf = _auc_inf_comparison(result)
-    if not (auc_inf and auc_inf.passed and result.config.analysis.lambda_z):
+    if not (auc_inf and auc_inf.passed and result.options.lambda_z):
         return
-
-    def compare() -> Iterator[Comparison]:
-        yield result.assess(profiles_under(result, lambda_z=()), "auc_inf").comparison(result.design)
-
-    scenario = Scenario("windows_by_rule", "with every terminal window by rule", compare)
+    changed = result.under(lambda_z=()).rederived()
+    label = "with every terminal window by rule"
+    scenario = Scenario("windows_by_rule", label, lambda: [changed.assess("auc_inf").comparison()])
     by_rule = run_sensitivity_analysis(result, scenario)
     yield by_rule
     if by_rule.changes_conclusion or by_rule.failure:

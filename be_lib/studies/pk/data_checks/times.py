@@ -8,12 +8,10 @@ import pandas as pd
 
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import plain
-from be_lib.studies.core.outcome import SensitivityAnalysis
+from be_lib.studies.core.outcome import SensitivityAnalysis, flag
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.subject_columns import is_violation
-from be_lib.studies.pk.data_checks.sensitivity import SampleKey, repeat_with, repeat_without_samples
-from be_lib.studies.pk.data_checks.wording import note
-from be_lib.studies.pk.profiles import build_profiles
+from be_lib.studies.pk.data_checks.shared import SampleKey, repeat_on, repeat_without_samples, worded
 from be_lib.studies.pk.result import PairResult
 
 TOLERATED_FRACTION_OF_NOMINAL = 0.25
@@ -88,7 +86,7 @@ def _with_a_recorded_deviation(result: PairResult, samples: pd.DataFrame) -> pd.
 
 
 def _described(result: PairResult, samples: pd.DataFrame) -> list[OffTimeSample]:
-    dose_time = result.config.analysis.dose_time
+    dose_time = result.options.dose_time
     return [
         OffTimeSample(subject, int(period), actual + dose_time, nominal + dose_time)
         for subject, period, actual, nominal in samples[["subject", "period", "time", "intended"]].to_numpy()
@@ -104,8 +102,8 @@ def _repeat_without(result: PairResult, samples: pd.DataFrame) -> SensitivityAna
 def _repeat_at_nominal_times(result: PairResult, samples: pd.DataFrame) -> SensitivityAnalysis:
     frame = result.table.frame.copy()
     frame.loc[samples.index, "time"] = samples["intended"]
-    profiles = build_profiles(replace(result.table, frame=frame), result.config, result.baseline)
-    return repeat_with(result, "nominal_times", "with those samples at their nominal times", profiles)
+    changed = replace(result, table=replace(result.table, frame=frame)).rederived()
+    return repeat_on(result, "nominal_times", "with those samples at their nominal times", changed)
 
 
 def times_far_from_nominal(result: PairResult) -> Observations:
@@ -124,8 +122,8 @@ def times_far_from_nominal(result: PairResult) -> Observations:
         yield without
         same_verdicts = all(item.verdict == result.outcome.comparison(item.id).verdict for item in without.comparisons)
         if same_verdicts and not without.failure:
-            expectation = "No sample far from its nominal time"
-            yield note("samples_off_time", expectation, samples=_described(result, documented))
+            message = worded("samples_off_time_note", samples=_described(result, documented))
+            yield flag("samples_off_time", "No sample far from its nominal time", met=False, message=message)
             off_time = off_time.drop(index=documented.index)
     if len(off_time):
         ids = [".".join(map(plain, row)) for row in off_time[["subject", "period", "time"]].to_numpy()]

@@ -1,33 +1,33 @@
-"""The tables on the subjects: disposition, dropouts, deviations, demographics and adverse events."""
+"""The tables on how the study went: its subjects, their deviations and adverse events, and the laboratory's work."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from be_lib.common.phrases import listed
 from be_lib.inputs.tables.table import plain
 from be_lib.report import people
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
-from be_lib.report.formatting import MISSING, decimals_as_given, fixed
+from be_lib.report.formatting import MISSING, decimals_as_given, decimals_for, fixed, percent
 from be_lib.studies.core.dataset import with_unit
 from be_lib.studies.core.demographics import deviations_in
-from be_lib.studies.pk import subjects
-from be_lib.studies.pk.result import PkStudy
+from be_lib.studies.pk import laboratory, subjects
+from be_lib.studies.pk.result import PkStudy, ProfileSet
+from be_lib.studies.pk.specs import STANDARD_KINDS
 
 MAX_TIME_DEVIATIONS_SHOWN = 40
 _NOT_ASSIGNED = "Not assigned"
 
 
 def _disposition(study: PkStudy) -> Table:
-    rows: list[Row] = []
-    for group in subjects.dispositions(study):
-        name = group.sequence or "All"
-        if study.design.is_parallel:
-            rows.append([study.products.get(name, name), str(group.with_data), str(group.analysed)])
-        else:
-            lacking = group.with_data - group.with_every_period
-            rows.append([name, *map(str, (group.with_data, group.with_every_period, lacking, group.analysed))])
-    columns = [Column("Sequence"), *numbers("With data", "With every period", "Lacking a period", "Analysed")]
+    groups = subjects.dispositions(study)
     if study.design.is_parallel:
         columns = [Column("Group"), *numbers("With data", "Analysed")]
+        rows = [[study.products.get(g.sequence or "", "All"), str(g.with_data), str(g.analysed)] for g in groups]
+    else:
+        columns = [Column("Sequence"), *numbers("With data", "With every period", "Lacking a period", "Analysed")]
+        rows = [
+            [g.sequence or "All", str(g.with_data), str(g.with_every_period), str(g.lacking_a_period), str(g.analysed)]
+            for g in groups
+        ]
     return Table("disposition", "Subjects", columns, rows, style="summary", strong_rows=[len(rows) - 1])
 
 
@@ -71,7 +71,7 @@ def _time_deviations(study: PkStudy) -> Iterator[Table]:
     decimals = decimals_as_given(samples["time"])
     rows = []
     for sample in samples.to_dict("records"):
-        delay = sample["time"] - sample["nominal_time"]
+        delay = sample["difference"]
         profile = [sample["subject"], plain(sample["period"]), sample["treatment"]]
         times = [plain(sample["nominal_time"]), fixed(sample["time"], decimals)]
         rows.append([*profile, *times, fixed(delay * minutes, 1) if minutes else fixed(delay, decimals)])
@@ -115,3 +115,44 @@ def adverse_event_tables(study: PkStudy) -> Iterator[Table]:
     table = study.tables["adverse_events"]
     extra = {} if "treatment" in table else {"Treatment": events["treatment"]}
     yield people.listing("adverse-event-listing", "Adverse events", table, extra)
+
+
+def _standards_table(levels: Sequence[laboratory.StandardLevel], unit: str | None) -> Table:
+    rows: list[Row] = []
+    for level in levels:
+        heading = [f"{STANDARD_KINDS[level.kind][0]}s"]
+        if heading not in rows:
+            rows.append(heading)
+        measured = level.measured
+        mean = fixed(measured.mean, decimals_for([level.nominal]))
+        rows.append([plain(level.nominal), str(measured.n), mean, percent(measured.cv, 1), percent(level.bias, 1)])
+    columns = numbers(with_unit("Nominal", unit), "n", with_unit("Mean", unit), "%CV", "%Bias")
+    return Table("standards", "Calibration standards and quality controls", columns, rows, style="summary")
+
+
+def _reanalysis_table(analyte: ProfileSet, counts: Sequence[laboratory.Reanalysed]) -> Table:
+    rows: dict[str | None, list[str]] = {}
+    for count in counts:
+        row = rows.setdefault(count.reason, ["Any reason" if count.reason is None else count.reason])
+        row += [str(count.n), percent(count.fraction), str(count.replaced)]
+    columns = [Column("Reason")]
+    for treatment in dict.fromkeys(count.treatment for count in counts):
+        product = analyte.products[treatment] if treatment else _NOT_ASSIGNED
+        columns += numbers("Reanalysed", "% of samples", "Repeat used", group=product)
+    title = "Reanalysis of study samples"
+    return Table("reanalysis", title, columns, list(rows.values()), style="summary", strong_rows=[len(rows) - 1])
+
+
+def laboratory_tables(analyte: ProfileSet) -> Iterator[Table]:
+    levels = laboratory.standard_levels(analyte)
+    if levels:
+        yield _standards_table(levels, analyte.tables["standards"].units.get("nominal"))
+    counts = laboratory.reanalysed_samples(analyte)
+    if any(count.n for count in counts):
+        yield _reanalysis_table(analyte, counts)
+    work = laboratory.laboratory_facts(analyte)
+    if work.incurred:
+        row = [str(work.incurred), str(work.incurred_within), percent(work.incurred_fraction, 1), "At least two thirds"]
+        row.append("Met" if work.incurred_is_met else "Not met")
+        columns = [*numbers("Samples", "Within 20%", "Share (%)"), *texts("Criterion"), Column("Status", "verdict")]
+        yield Table("incurred-samples", "Incurred sample reanalysis", columns, [row], style="summary")
