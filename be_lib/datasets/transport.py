@@ -14,6 +14,7 @@ import pyreadstat
 
 from be_lib.common.errors import InputError, Problem
 from be_lib.common.short_names import short_name
+from be_lib.report.formatting import MONTHS
 from be_lib.studies.core.dataset import Dataset
 
 RULES = (
@@ -32,7 +33,6 @@ _SMALLEST, _LARGEST = 1e-75, 1e74
 _SYMBOLS = str.maketrans(
     {"µ": "u", "μ": "u", "λ": "lambda ", "∞": "inf", "·": "*", "°": "deg", "²": "2", "–": "-", "−": "-"}
 )
-_MONTHS = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC"
 # The four times of creation and modification, which pyreadstat takes from the clock.
 _TIMESTAMP_OFFSETS = (144, 160, 464, 480)
 
@@ -57,9 +57,8 @@ def _escaped(text: str) -> str:
 
 
 def _short_label(label: str) -> str:
-    text = _escaped(
-        "".join(c for c in unicodedata.normalize("NFKD", label.translate(_SYMBOLS)) if not unicodedata.combining(c))
-    )
+    decomposed = unicodedata.normalize("NFKD", label.translate(_SYMBOLS))
+    text = _escaped("".join(character for character in decomposed if not unicodedata.combining(character)))
     return text if len(text) <= _LABEL_LENGTH else text[: _LABEL_LENGTH - 3] + "..."
 
 
@@ -80,7 +79,8 @@ def fields_of(dataset: Dataset) -> Iterator[Field]:
         values = dataset.frame[variable.name].reset_index(drop=True)
         if pd.api.types.is_numeric_dtype(values):
             sizes = values.astype(float).abs()
-            if (beyond := (sizes > _LARGEST) | ((sizes < _SMALLEST) & (sizes > 0))).any():
+            beyond = (sizes > _LARGEST) | ((sizes < _SMALLEST) & (sizes > 0))
+            if beyond.any():
                 row = int(beyond.argmax())
                 cause = "SAS transport cannot hold this number"
                 raise InputError(Problem(f"{dataset.name}.xpt", cause, row + 1, variable.name, str(values[row])))
@@ -130,7 +130,7 @@ def transport_file(dataset: Dataset, fields: list[Field], date: datetime.date) -
         data = bytearray(_written(dataset, fields, frame))
     if len(data) % _CARD or len(data) - data.find(b"HEADER RECORD*******OBS") - _CARD < len(frame) * record:
         raise OSError(errno.ENOSPC, f"{dataset.name}.xpt was cut short; is this disk full?", tempfile.gettempdir())
-    month = _MONTHS[3 * date.month - 3 : 3 * date.month]
+    month = MONTHS[date.month - 1][:3].upper()
     for offset in _TIMESTAMP_OFFSETS:
         data[offset : offset + 16] = f"{date.day:02}{month}{date.year % 100:02}:00:00:00".encode()
     return bytes(data)

@@ -1,4 +1,4 @@
-"""What a run is asked to do, and the revision that it leaves."""
+"""What a run is asked to do, and the revision that it leaves or finds unchanged. Nothing heavy is imported here."""
 
 import datetime
 import html
@@ -12,11 +12,12 @@ from be_lib.common.errors import BeReportError
 from be_lib.common.phrases import listed
 from be_lib.common.text import printable
 from be_lib.config.study import Study
-from be_lib.report.explorable import StudyOutcome
+from be_lib.report.explorable import StudyOutcome, explorable
 from be_lib.report.revision import RevisionInfo, report_date
-from be_lib.revisions.manifest import read_manifest
+from be_lib.revisions.manifest import RESULTS, Manifest, read_manifest
 from be_lib.revisions.recipe import Recipe
 from be_lib.revisions.store import Store
+from be_lib.studies.core.outcome import Outcome
 
 _MAX_NAMED_IN_A_WARNING = 20
 _LOG = logging.getLogger("be_lib")
@@ -99,3 +100,24 @@ def warn_about(revision: Path) -> None:
         _LOG.warning(
             "Paths in %s reach %d characters. If Word cannot open a file, choose a shorter --out.", revision, longest
         )
+
+
+def unchanged_revision(run: Run, failures: Mapping[str, str]) -> Revision | None:
+    """Return the latest revision if it is intact and this run would only repeat it. A draft is always made anew."""
+    if run.options.draft or run.study.problems or not run.store.latest():
+        return None
+    manifest = run.store.latest_if_made_from(run.recipe.fingerprint(failures))
+    if manifest is None or _has_gained_a_font(manifest, run.study.config.report.font):
+        return None
+    folder = run.store.path(run.store.latest())
+    outcome = Outcome.from_json(paths.of_any_length(folder / RESULTS).read_bytes())
+    return Revision(folder, explorable(outcome, run.study), created=False)
+
+
+def _has_gained_a_font(manifest: Manifest, font: str | None) -> bool:
+    missing = manifest.missing_characters
+    if not missing:
+        return False
+    from be_lib.render.fonts import without_glyph
+
+    return set(without_glyph(missing, system=True, font=font)) != set(missing)

@@ -134,7 +134,8 @@ def _execute_and_render(
 
     To save time, this thread loads the renderers and writes the datasets while the kernel runs the notebook.
     """
-    recipe, options = run.recipe, run.options
+    recipe = run.recipe
+    options = run.options
     parameters = {"config": recipe.config, "revision": REVISION_INFO}
     with ThreadPoolExecutor(1) as background:
         try:

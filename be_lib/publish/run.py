@@ -15,8 +15,7 @@ from typing import TYPE_CHECKING
 
 from be_lib.config.study import Study
 from be_lib.publish.filing import FiledRuns, run_filed_studies
-from be_lib.publish.revision import Revision, Run, RunOptions, warn_about
-from be_lib.publish.unchanged import has_failed_study, unchanged_revision
+from be_lib.publish.revision import Revision, Run, RunOptions, unchanged_revision, warn_about
 from be_lib.report.explorable import explorable
 
 if TYPE_CHECKING:
@@ -35,10 +34,10 @@ def run_study(study: Study, out: Path, options: RunOptions) -> Revision:
 
 def _run_steps(run: Run, kernels: Kernels | None = None) -> tuple[Revision, StudyResult | None]:
     """Return the revision, and the study's result if it had to be analysed."""
-    # 1. Stop if the latest revision was made from the same things.
+    # 1. Stop if the latest revision was made from the same things. A filing's study that failed is tried again.
     run.store.refuse_another_study(run.study)
     latest = unchanged_revision(run, failures={})
-    if latest and not has_failed_study(latest):
+    if latest and not any(study["error"] for study in latest.outcome.derived.get("studies", ())):
         return latest, None
 
     from be_lib.notebook.kernel import Kernels

@@ -4,25 +4,26 @@ import base64
 import io
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import zip_longest
 from typing import Any
 
 from bs4 import BeautifulSoup, Tag
+from markdown_it.tree import SyntaxTreeNode
 from nbformat import NotebookNode
 from PIL import Image
 
 from be_lib.common.errors import NotebookError
 from be_lib.common.phrases import cell_name
 from be_lib.common.text import printable
-from be_lib.render.markup import JsonBlock, from_section, markdown_blocks
-from be_lib.report.blocks import MIME_TYPE, Column, Table, as_json, data_uri
+from be_lib.report.blocks import MIME_TYPE, Column, Figure, JsonBlock, Paragraph, Table, as_json, data_uri
+from be_lib.report.markdown import PARSER, one_line, plain_text, table_rows, tokens_of
 
 _NUMBER = re.compile(r"[-+]?[0-9.,]+(?:e[-+]?[0-9]+)?%?|NaN|nan|")
 _TERMINAL_COLOURS = re.compile("\x1b\\[[0-9;]*m")
 _SVG_WIDTH = re.compile(r'<svg[^>]*?\swidth="([0-9.]+)')
 _TEXT_WIDTH = 482
-_CHARACTERS_IN_A_LINE = 80
+_LINE_OF_A_LONG_WORD = re.compile(r"\S{80}(?=\S)")
 _IMAGES = ("image/svg+xml", "image/png", "image/jpeg", "image/gif", "image/webp")
 _INLINE_SVG = re.compile(r"<svg\b.*?</svg>", re.DOTALL)
 _LIVE_ELEMENTS = ["iframe", "canvas", "video", "audio", "embed", "object"]
@@ -30,16 +31,64 @@ _PLACE = "\uffff"
 _NOTHING = {"kind": "nothing"}
 
 
-def _table(block: JsonBlock) -> JsonBlock:
-    width = max(map(len, [block["header"], *block["rows"]]))
-    header, *rows = (
-        [printable(cell) for cell in row] + [""] * (width - len(row)) for row in [block["header"], *block["rows"]]
-    )
+class _NoStaticFormError(Exception):
+    """An output needs a browser, or a kernel, to show anything."""
+
+
+def _preformatted(text: str) -> JsonBlock:
+    """Any word that is longer than a line is broken, since on paper what does not fit is lost."""
+    return {"kind": "preformatted", "text": _LINE_OF_A_LONG_WORD.sub("\\g<0>\n", printable(text))}
+
+
+def _table(grid: list[list[str]], title: str = "") -> JsonBlock:
+    """Return a table whose header is the first row of `grid`."""
+    header, *rows = [list(map(printable, row)) for row in grid]
     columns = [
-        Column(title, "number" if all(_NUMBER.fullmatch(row[i]) for row in rows) else "left")
-        for i, title in enumerate(header)
+        Column(name, "number" if all(_NUMBER.fullmatch(row[i]) for row in rows) else "left")
+        for i, name in enumerate(header)
     ]
-    return as_json(Table("notebook-table", block["title"], columns, rows))
+    return as_json(Table("notebook-table", title, columns, rows))
+
+
+def _natural_width(source: str) -> float:
+    data = base64.b64decode(source.partition(",")[2])
+    if source.startswith("data:image/svg"):
+        match = _SVG_WIDTH.search(data.decode())
+        return min(float(match[1]) if match else _TEXT_WIDTH, _TEXT_WIDTH)
+    try:
+        width, height = Image.open(io.BytesIO(data)).size
+    except OSError:
+        raise NotebookError("A picture in the notebook cannot be read.") from None
+    return min(0.72 * width, _TEXT_WIDTH, 600 * width / height)
+
+
+def _take_images(node: SyntaxTreeNode, attachments: Mapping[str, Mapping[str, str]]) -> Iterator[JsonBlock]:
+    """Take the pictures out of a paragraph, and yield them as figures to follow it."""
+    for child in node.walk():
+        if child.type == "image" and child.token:
+            source = str(child.attrs["src"])
+            attached = attachments.get(PARSER.normalizeLinkText(source).removeprefix("attachment:"), {})
+            source = next((f"data:{mime};base64,{data}" for mime, data in attached.items()), source)
+            if not source.startswith("data:image/"):
+                advice = "Paste it into the cell, so that it is stored."
+                raise NotebookError(f"The picture {source!r} is only linked. {advice}")
+            yield as_json(Figure(plain_text(child), source, _natural_width(source)))
+            child.token.type = "text"
+            child.token.content = ""
+            child.token.children = None
+            child.children = []
+
+
+def _markdown_blocks(source: str, attachments: Mapping[str, Mapping[str, str]]) -> Iterator[JsonBlock]:
+    for node in SyntaxTreeNode(tokens_of(source)).children:
+        figures = list(_take_images(node, attachments))
+        if node.type == "heading":
+            yield {"kind": "heading", "text": one_line(node), "level": int(node.tag[1])}
+        elif node.type == "table":
+            yield _table([[one_line(cell) for cell in row.children] for row in table_rows(node)])
+        elif plain_text(node).strip() or node.type == "hr" or any(child.type == "link" for child in node.walk()):
+            yield {"kind": "prose", "tokens": node.to_tokens()}
+        yield from figures
 
 
 def _html_table(table: Tag) -> JsonBlock:
@@ -56,16 +105,7 @@ def _html_table(table: Tag) -> JsonBlock:
     grid = [[cells.get((row, column), "") for column in range(width)] for row in range(len(lines))]
     heads = len(table.thead.find_all("tr")) if table.thead else 0
     header = [" ".join(filter(None, (row[column] for row in grid[:heads]))) for column in range(width)]
-    return {
-        "kind": "grid",
-        "header": header,
-        "rows": grid[heads:],
-        "title": table.caption.get_text().strip() if table.caption else "",
-    }
-
-
-class _NoStaticFormError(Exception):
-    """An output needs a browser, or a kernel, to show anything."""
+    return _table([header, *grid[heads:]], table.caption.get_text().strip() if table.caption else "")
 
 
 def _figure(source: str) -> JsonBlock:
@@ -76,14 +116,20 @@ def _figure(source: str) -> JsonBlock:
         buffer = io.BytesIO()
         Image.open(io.BytesIO(base64.b64decode(encoded))).convert("RGBA").save(buffer, "PNG")
         source = data_uri("image/png", buffer.getvalue())
-    return {"kind": "figure", "title": "", "source": "".join(source.split()), "width": None, "note": ""}
+    return as_json(Figure("", "".join(source.split()), _natural_width(source)))
+
+
+def _as_img_tag(inline_svg: re.Match[str]) -> str:
+    svg = inline_svg[0]
+    if "xmlns=" not in svg.partition(">")[0]:
+        svg = svg.replace("<svg", '<svg xmlns="http://www.w3.org/2000/svg"', 1)
+    return f'<img src="{data_uri("image/svg+xml", svg.encode())}">'
 
 
 def _html_blocks(html: str) -> Iterator[JsonBlock]:
     """Yield the tables, pictures and text of HTML output, so that all formats show the same and none runs a script."""
     # The parser would lower the case of an SVG's names.
-    html = _INLINE_SVG.sub(lambda svg: f'<img src="{data_uri("image/svg+xml", _standalone(svg[0]).encode())}">', html)
-    soup = BeautifulSoup(html, "html.parser")
+    soup = BeautifulSoup(_INLINE_SVG.sub(_as_img_tag, html), "html.parser")
     if soup(_LIVE_ELEMENTS) or (soup("script") and not soup.select("td, img")):
         raise _NoStaticFormError("a script, frame or player")
     for unwanted in soup(["style", "script"]):
@@ -101,16 +147,10 @@ def _html_blocks(html: str) -> Iterator[JsonBlock]:
         part.replace_with(_PLACE)
     for text, block in zip_longest(soup.get_text(" ", strip=True).split(_PLACE), (block for _, block in outer)):
         if text and text.strip():
-            yield {"kind": "paragraph", "text": printable(text.strip()), "lead": "", "small": False}
+            yield as_json(Paragraph(printable(text.strip())))
         if block:
             yield block
     yield from pictures_in_tables
-
-
-def _standalone(svg: str) -> str:
-    return (
-        svg if "xmlns=" in svg.partition(">")[0] else svg.replace("<svg", '<svg xmlns="http://www.w3.org/2000/svg"', 1)
-    )
 
 
 def _latex_as_markdown(latex: str) -> str:
@@ -127,31 +167,37 @@ def _output_blocks(output: NotebookNode) -> Iterator[JsonBlock]:
     image = next((mime for mime in _IMAGES if mime in data), None)
     text = data.get("text/plain", "").rstrip()
     if MIME_TYPE in data:
-        blocks = data[MIME_TYPE]["blocks"]
-        yield from (each for block in blocks for each in from_section(block)) if blocks else [_NOTHING]
+        for block in data[MIME_TYPE]["blocks"] or [_NOTHING]:
+            yield from _markdown_blocks(block["markdown"], {}) if block["kind"] == "prose" else [dict(block)]
     elif image:
         yield _figure(data_uri(image, data[image].encode()) if "svg" in image else f"data:{image};base64,{data[image]}")
     elif "text/markdown" in data:
-        yield from markdown_blocks(data["text/markdown"], {})
+        yield from _markdown_blocks(data["text/markdown"], {})
     elif "text/latex" in data and "{Verbatim}" in data["text/latex"]:  # IPython's Code
-        yield {"kind": "preformatted", "text": printable(text)}
+        yield _preformatted(text)
     elif "text/latex" in data and "<table" not in data.get("text/html", ""):
-        yield from markdown_blocks(_latex_as_markdown(data["text/latex"]), {})
+        yield from _markdown_blocks(_latex_as_markdown(data["text/latex"]), {})
     elif "text/html" in data and (blocks := list(_html_blocks(data["text/html"]))):
         yield from blocks
     elif "application/json" in data:
-        yield {
-            "kind": "preformatted",
-            "text": printable(json.dumps(data["application/json"], indent=1, ensure_ascii=False)),
-        }
+        yield _preformatted(json.dumps(data["application/json"], indent=1, ensure_ascii=False))
     elif others := sorted(data.keys() - {"text/plain", "text/html"}):
         raise _NoStaticFormError(others[0])
     # What a plotting call returns, such as <Axes: >, is no part of a report.
     elif text and "text/html" not in data and not (output.output_type == "execute_result" and _is_repr(text)):
-        yield {"kind": "preformatted", "text": printable(_TERMINAL_COLOURS.sub("", text))}
+        yield _preformatted(_TERMINAL_COLOURS.sub("", text))
+
+
+def _is_repr(text: str) -> bool:
+    is_plotted = text.startswith(("<Axes", "<Figure", "<BarContainer", "Text("))
+    return is_plotted or (" at 0x0>" in text and not text.startswith("'"))
 
 
 def _cell_blocks(cell: NotebookNode) -> list[JsonBlock]:
+    if cell.cell_type == "markdown":
+        return list(_markdown_blocks(printable(cell.source), cell.get("attachments", {})))
+    if cell.cell_type != "code":
+        return [_preformatted(cell.source)] if cell.source.strip() else []
     try:
         return [block for output in cell.outputs for block in _output_blocks(output)]
     except _NoStaticFormError as error:
@@ -159,29 +205,6 @@ def _cell_blocks(cell: NotebookNode) -> list[JsonBlock]:
             f"The output of {cell_name(cell)} cannot go on paper: it is {error}. Show it as a picture (with Plotly, "
             'fig.show("png")), a matplotlib figure or a DataFrame; or tag the cell `remove-cell` to leave it out.'
         ) from None
-
-
-def _wrapped(text: str) -> str:
-    """Break any word that is longer than a line, since on paper what does not fit is lost."""
-    return re.sub(rf"\S{{{_CHARACTERS_IN_A_LINE}}}(?=\S)", "\\g<0>\n", text)
-
-
-def _is_repr(text: str) -> bool:
-    return not text.startswith("'") and (
-        " at 0x0>" in text or text.startswith(("<Axes", "<Figure", "<BarContainer", "Text("))
-    )
-
-
-def _natural_width(source: str) -> float:
-    data = base64.b64decode(source.partition(",")[2])
-    if source.startswith("data:image/svg"):
-        match = _SVG_WIDTH.search(data.decode())
-        return min(float(match[1]) if match else _TEXT_WIDTH, _TEXT_WIDTH)
-    try:
-        width, height = Image.open(io.BytesIO(data)).size
-    except OSError:
-        raise NotebookError("A picture in the notebook cannot be read.") from None
-    return min(0.72 * width, _TEXT_WIDTH, 600 * width / height)
 
 
 def _without_empty_sections(blocks: list[JsonBlock]) -> list[JsonBlock]:
@@ -197,21 +220,9 @@ def _without_empty_sections(blocks: list[JsonBlock]) -> list[JsonBlock]:
 
 def notebook_blocks(notebook: NotebookNode) -> list[JsonBlock]:
     """Return what a notebook shows: no code, and no cell tagged `remove-cell` or `explore`."""
-    blocks: list[JsonBlock] = []
+    blocks = []
     for cell in notebook.cells:
-        if {"remove-cell", "explore"} & set(cell.metadata.get("tags", ())):
-            continue
-        if cell.cell_type == "code":
-            shown = _cell_blocks(cell)
-        elif cell.cell_type == "markdown":
-            shown = list(markdown_blocks(printable(cell.source), cell.get("attachments", {})))
-        else:
-            shown = [{"kind": "preformatted", "text": printable(cell.source)}] if cell.source.strip() else []
-        blocks += [block | {"cell": cell_name(cell)} if block["kind"] == "prose" else block for block in shown]
-    blocks = [
-        block | {"text": _wrapped(block["text"])} if block["kind"] == "preformatted" else block for block in blocks
-    ]
-    blocks = [_table(block) if block["kind"] == "grid" else dict(block) for block in _without_empty_sections(blocks)]
-    return [
-        b | {"width": _natural_width(b["source"])} if b["kind"] == "figure" and not b["width"] else b for b in blocks
-    ]
+        if not {"remove-cell", "explore"} & set(cell.metadata.get("tags", ())):
+            for block in _cell_blocks(cell):
+                blocks.append(block | {"cell": cell_name(cell)} if block["kind"] == "prose" else block)
+    return _without_empty_sections(blocks)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from be_lib.render.markup import JsonBlock
+from be_lib.report.blocks import JsonBlock
 from be_lib.studies.core.dataset import Dataset
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
@@ -45,6 +45,5 @@ def _as_text(values: pd.Series) -> Sequence[str]:
 
 def dataset_csv(dataset: Dataset) -> bytes:
     names = [variable.name for variable in dataset.variables]
-    return _csv(
-        [[inert(name) for name in names], *zip(*(_as_text(dataset.frame[name]) for name in names), strict=True)]
-    )
+    columns = [[inert(name), *_as_text(dataset.frame[name])] for name in names]
+    return _csv(zip(*columns, strict=True))

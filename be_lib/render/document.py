@@ -6,8 +6,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from string import ascii_uppercase
 
-from be_lib.render.markup import JsonBlock, in_every_format
-from be_lib.report.markdown import Target, slug
+from markdown_it.tree import SyntaxTreeNode
+
+from be_lib.common.errors import NotebookError
+from be_lib.render.typst_source import typst_prose
+from be_lib.report.blocks import JsonBlock
+from be_lib.report.markdown import Lookup, Target, as_html, cited, plain_text, slug
 
 _ABBREVIATIONS = "abbreviations"
 _APPENDIX = "Appendix:"
@@ -98,6 +102,16 @@ def _keep_abbreviations_in_use(document: Document) -> None:
         table["rows"] = [row for row in table["rows"] if re.search(rf"(?<!\w){re.escape(row[0])}(?![\w-])", text)]
 
 
+def _in_every_format(prose: JsonBlock, lookup: Lookup) -> JsonBlock:
+    """Resolve the citations in a paragraph, and add it as `html`, as `typst`, and as `tokens` for Word."""
+    try:
+        tokens = cited(prose["tokens"], lookup)
+    except NotebookError as error:
+        raise NotebookError(f"The text of {prose.get('cell', 'the report')} {error}") from None
+    tree = SyntaxTreeNode(tokens)
+    return prose | {"tokens": tokens, "text": plain_text(tree), "html": as_html(tokens), "typst": typst_prose(tree)}
+
+
 def assemble(blocks: Sequence[JsonBlock], page: PageInfo) -> Document:
     """Number the headings, tables and figures, list them in the contents, and resolve the citations."""
     document = Document(page)
@@ -127,6 +141,6 @@ def assemble(blocks: Sequence[JsonBlock], page: PageInfo) -> Document:
             document.tables.append(block)
             block = _cut(block)
         document.blocks.append(block)
-    document.blocks = [in_every_format(b, targets.get) if b["kind"] == "prose" else b for b in document.blocks]
+    document.blocks = [_in_every_format(b, targets.get) if b["kind"] == "prose" else b for b in document.blocks]
     _keep_abbreviations_in_use(document)
     return document

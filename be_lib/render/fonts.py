@@ -36,9 +36,8 @@ def font_list(user_font: str | None) -> list[str]:
 
 def _shows_a_box(page: pikepdf.Page) -> bool:
     fonts = page.resources.get("/Font", pikepdf.Dictionary()).as_dict().values()
-    return (
-        any(_FONT_OF_BOXES in str(font.get("/BaseFont")) for font in fonts) or _NO_GLYPH in page.Contents.read_bytes()
-    )
+    uses_font_of_boxes = any(_FONT_OF_BOXES in str(font.get("/BaseFont")) for font in fonts)
+    return uses_font_of_boxes or _NO_GLYPH in page.Contents.read_bytes()
 
 
 def without_glyph(text: Iterable[str], *, system: bool, font: str | None = None) -> str:

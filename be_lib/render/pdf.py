@@ -16,8 +16,8 @@ from be_lib.common.errors import BeReportError
 from be_lib.common.paths import write_file
 from be_lib.render.document import Document
 from be_lib.render.fonts import DEFAULT_FONT, fonts_for
-from be_lib.render.markup import JsonBlock
 from be_lib.render.table_layout import paper_tables, turn_openings
+from be_lib.report.blocks import JsonBlock
 
 _NARROW_FONTS = ("libertinus serif", "times new roman", "liberation serif")
 
@@ -49,11 +49,8 @@ def paper_blocks(document: Document) -> tuple[list[JsonBlock], dict[str, bytes]]
     turn_openings(blocks)
     # A short line under a heading stays on the page of the table or figure that it introduces.
     for before, block, following in zip(blocks, blocks[1:], blocks[2:], strict=False):
-        block["sticky"] = (
-            before["kind"] == "heading"
-            and following["kind"] in ("table", "figure", "heading")
-            and len(block.get("text", "")) < 400
-        )
+        introduces = before["kind"] == "heading" and following["kind"] in ("table", "figure", "heading")
+        block["sticky"] = introduces and len(block.get("text", "")) < 400
     return blocks, files
 
 

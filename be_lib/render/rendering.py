@@ -1,9 +1,8 @@
 """nbconvert and the Jinja templates: from an executed notebook to HTML and PDF."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Any
 
 import nbformat
 from jinja2 import Environment, FunctionLoader, Undefined
@@ -16,7 +15,7 @@ from be_lib.render.document import Document, PageInfo, assemble
 from be_lib.render.fonts import font_list
 from be_lib.render.table_layout import header_rows, row_padding
 from be_lib.render.typst_source import Code, literal
-from be_lib.report.blocks import Block, as_json
+from be_lib.report.blocks import Block, JsonBlock, as_json
 from be_lib.report.templating import IN_MEMORY, CompiledTemplates, faults_located
 
 _COMPILED = {is_html: CompiledTemplates() for is_html in (True, False)}
@@ -33,9 +32,9 @@ class _Exporter(TemplateExporter):
 
     def __init__(self, templates: Mapping[str, bytes], name: str) -> None:
         def source(file: str) -> tuple[str, str, None] | None:
-            return (
-                (templates[file].decode("utf-8-sig", "replace"), IN_MEMORY + file, None) if file in templates else None
-            )
+            if file not in templates:
+                return None
+            return templates[file].decode("utf-8-sig", "replace"), IN_MEMORY + file, None
 
         is_html = ".html" in name
         self._given_environment = Environment(
@@ -55,26 +54,20 @@ class _Exporter(TemplateExporter):
         return self._given_environment
 
 
-class _Uncopied(list[dict[str, Any]]):
+class _Uncopied(list[JsonBlock]):
     """A list that nbconvert will not copy. A report's blocks are megabytes that nothing changes."""
 
     def __deepcopy__(self, memo: object) -> "_Uncopied":
         return self
 
 
-def _export(notebook: NotebookNode, templates: Mapping[str, bytes], name: str, resources: dict[str, Any]) -> str:
-    with faults_located(name):
-        text: str = _Exporter(templates, name).from_notebook_node(notebook, resources)[0]
-    return text
-
-
+@dataclass(frozen=True)
 class Rendering:
     """One document in each of its formats."""
 
-    def __init__(self, notebook: NotebookNode, document: Document, templates: Mapping[str, bytes]) -> None:
-        self.document = document
-        self._notebook = notebook
-        self._templates = templates
+    notebook: NotebookNode
+    document: Document
+    templates: Mapping[str, bytes]
 
     @classmethod
     def of_notebook(cls, notebook: NotebookNode, page: PageInfo, templates: Mapping[str, bytes]) -> "Rendering":
@@ -84,13 +77,18 @@ class Rendering:
     def of_blocks(cls, blocks: Iterable[Block], page: PageInfo, templates: Mapping[str, bytes]) -> "Rendering":
         return cls(nbformat.v4.new_notebook(), assemble([as_json(block) for block in blocks], page), templates)
 
-    def _resources(self, blocks: list[dict[str, Any]]) -> dict[str, Any]:
-        return {"blocks": _Uncopied(blocks), "page": asdict(self.document.page), "contents": self.document.contents}
+    def _export(self, template: str, blocks: list[JsonBlock], **further: object) -> str:
+        resources = {
+            "blocks": _Uncopied(blocks),
+            "page": asdict(self.document.page),
+            "contents": self.document.contents,
+        }
+        with faults_located(template):
+            text, _ = _Exporter(self.templates, template).from_notebook_node(self.notebook, resources | further)
+        return text
 
     def html(self) -> bytes:
-        return _export(
-            self._notebook, self._templates, "report.html.j2", self._resources(self.document.blocks)
-        ).encode()
+        return self._export("report.html.j2", self.document.blocks).encode()
 
     def pdf(self) -> bytes:
         return self.typesetting()()
@@ -98,7 +96,6 @@ class Rendering:
     def typesetting(self) -> Callable[[], bytes]:
         """Write the Typst source, and return the function that compiles it, which may run in another thread."""
         blocks, images = pdf.paper_blocks(self.document)
-        resources = self._resources(blocks) | {"fonts": font_list(self.document.page.font)}
-        source = _export(self._notebook, self._templates, "report.typ.j2", resources)
-        modules = {name: data for name, data in self._templates.items() if name.endswith(".typ") and "/" not in name}
+        source = self._export("report.typ.j2", blocks, fonts=font_list(self.document.page.font))
+        modules = {name: data for name, data in self.templates.items() if name.endswith(".typ") and "/" not in name}
         return partial(pdf.compile_pdf, source, modules | images, self.document)

@@ -4,13 +4,12 @@ Widths are estimated here because having Typst measure every cell costs more tha
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import groupby
-from typing import Any
+from itertools import groupby, pairwise
 
-from be_lib.render.markup import JsonBlock
+from be_lib.report.blocks import JsonBlock
 
 PORTRAIT, LANDSCAPE = 486, 666
 _BOLD = 1.08
@@ -54,29 +53,22 @@ def row_padding(table: JsonBlock) -> list[tuple[str, ...]]:
     return list(zip(*columns, strict=True))
 
 
-def header_rows(columns: Sequence[JsonBlock]) -> list[list[dict[str, Any]]]:
+def _heading(text: str, x: int, align: str, *, colspan: int = 1, rowspan: int = 1) -> JsonBlock:
+    return {"text": text, "x": x, "colspan": colspan, "rowspan": rowspan, "align": align}
+
+
+def header_rows(columns: Sequence[JsonBlock]) -> list[list[JsonBlock]]:
     """Return one row of headings, or two where columns have groups. Each cell has its spans and its first column."""
-    grouped = any(column["group"] for column in columns)
+    height = 2 if any(column["group"] for column in columns) else 1
     top, bottom = [], []
-    position = 0
-    for group, members in groupby(columns, lambda column: column["group"]):
-        cells = [
-            {
-                "text": column["title"],
-                "x": position + i,
-                "colspan": 1,
-                "rowspan": 1 + (grouped and not group),
-                "align": column["align"],
-            }
-            for i, column in enumerate(members)
-        ]
+    for group, members in groupby(range(len(columns)), lambda x: columns[x]["group"]):
+        cells = [_heading(columns[x]["title"], x, columns[x]["align"], rowspan=1 if group else height) for x in members]
         if group:
-            top.append({"text": group, "x": position, "colspan": len(cells), "rowspan": 1, "align": "group"})
+            top.append(_heading(group, cells[0]["x"], "group", colspan=len(cells)))
             bottom += cells
         else:
             top += cells
-        position += len(cells)
-    return [top, bottom] if grouped else [top]
+    return [top, bottom][:height]
 
 
 @dataclass(frozen=True)
@@ -92,7 +84,7 @@ class _Measured:
     natural: float
 
 
-def _widest(texts: Any) -> float:
+def _widest(texts: Iterable[str]) -> float:
     return max(map(text_width, texts), default=0.0)
 
 
@@ -103,9 +95,8 @@ def _measure(column: JsonBlock, cells: list[str], scale: float) -> _Measured:
     words = content if numeric else scale * _widest({word for cell in set(cells) for word in cell.split()})
     title = _BOLD * scale * text_width(column["title"])
     least = min(max(words, _BOLD * scale * _widest(column["title"].split())), _LONGEST_WORD)
-    readable = max(
-        least, min(content, _COMFORTABLE_TEXT + content / 12 if column["align"] == "left" else _LONGEST_WORD)
-    )
+    comfortable = _COMFORTABLE_TEXT + content / 12 if column["align"] == "left" else _LONGEST_WORD
+    readable = max(least, min(content, comfortable))
     return _Measured(
         column=column,
         cells=cells,
@@ -136,7 +127,7 @@ def _breakable(text: str, width: float) -> str:
     return " ".join("\u200b".join(word) if text_width(word) > width else word for word in text.split(" "))
 
 
-def _stacked_rows(columns: Sequence[_Measured]) -> list[dict[str, Any]]:
+def _stacked_rows(columns: Sequence[_Measured]) -> list[JsonBlock]:
     def stack(texts: Sequence[str]) -> str:
         return "\n".join(" ".join(text.splitlines()) or "\u00a0" for text in texts)
 
@@ -144,7 +135,7 @@ def _stacked_rows(columns: Sequence[_Measured]) -> list[dict[str, Any]]:
     return [{"cells": [stack(column.cells[i : i + _ROWS_PER_CELL]) for column in columns]} for i in starts]
 
 
-def _single_rows(table: JsonBlock, body: Sequence[Sequence[object]]) -> list[dict[str, Any]]:
+def _single_rows(table: JsonBlock, body: Sequence[Sequence[object]]) -> list[JsonBlock]:
     """Return each row as the template takes it. `body` has the cells of each row that is not a subheading."""
     remaining = iter(body)
     links = dict(enumerate(table["links"]))
@@ -225,16 +216,12 @@ def _parts(table: JsonBlock, columns: list[_Measured]) -> tuple[list[list[_Measu
     room = LANDSCAPE - sum(column.readable for column in stub)
     total = sum(column.readable for column in rest)
     even_width = total / (total // max(room, 1) + 1)
-    parts: list[list[_Measured]] = [[]]
-    for column in rest:
+    has_several_groups = len({column.column["group"] for column in rest}) > 1
+    parts = [rest[:1]]
+    for previous, column in pairwise(rest):
         used = sum(other.readable for other in parts[-1])
-        new_group = (
-            not column.column["group"]
-            or not parts[-1]
-            or column.column["group"] != parts[-1][-1].column["group"]
-            or len({c.column["group"] for c in rest}) == 1
-        )
-        if parts[-1] and (used + column.readable > room or (used >= even_width and new_group)):
+        continues_group = has_several_groups and column.column["group"] == previous.column["group"] != ""
+        if used + column.readable > room or (used >= even_width and not continues_group):
             parts.append([])
         parts[-1].append(column)
     return [[*stub, *part] for part in parts], LANDSCAPE

@@ -1,12 +1,18 @@
-"""Python values and formulas as Typst source. Text is always a string or an escape, so none of it can be code."""
+"""Python values, formulas and markdown as Typst source. Text is always a string or an escape, so none can be code."""
 
 import re
 from collections.abc import Mapping
 from typing import Any
 
+from markdown_it.tree import SyntaxTreeNode
+
+from be_lib.report.markdown import MATH
 from be_lib.report.mathematics import BRACES, EMPTY, Node, parsed
 
 _SPECIAL = re.compile('[\\\\"\x00-\x1f\x7f\x85\u2028\u2029]')
+_WRAPPERS = {"strong": "strong", "em": "emph", "s": "strike", "blockquote": "quote.with(block: true)"}
+_FIXED = {"softbreak": '" "', "hardbreak": "linebreak()", "hr": "line(length: 100%)"}
+_LINK_COLOUR = 'rgb("#0b3fbf")'
 
 
 class Code(str):
@@ -67,19 +73,35 @@ def _math(node: Node, *, display: bool) -> str:
         return f'class("normal", {_symbols(node.text)})'
     if node.kind == "accent":
         return f"overline({inside})" if node.text == "\u0305" else f"accent({inside}, {literal(node.text)})"
-    return (
-        {
-            "row": inside,
-            "number": literal(node.text),
-            "text": literal(node.text),
-            "name": f"op({literal(node.text)})",
-            "space": f"#h({node.text})",
-        }.get(node.kind)
-        or _symbols(node.text)
-        or '""'
-    )
+    if node.kind in ("variable", "operator"):
+        return _symbols(node.text) or '""'
+    text = literal(node.text)
+    return {"row": inside, "number": text, "text": text, "name": f"op({text})", "space": f"#h({node.text})"}[node.kind]
 
 
-def typst_math(latex: str, *, display: bool) -> str:
-    body = _math(parsed(latex, display=display), display=display)
-    return f"block(width: 100%, $ {body} $)" if display else f"${body}$"
+def typst_prose(node: SyntaxTreeNode) -> str:
+    """Return markdown as a Typst expression, in which all text is a string literal."""
+    kind = node.type
+    children = [typst_prose(child) for child in node.children]
+    body = f"({''.join(child + ', ' for child in children)}).join()" if children else '""'
+    if kind == "text":
+        return literal(node.content)
+    if kind in _WRAPPERS:
+        return f"{_WRAPPERS[kind]}({body})"
+    if kind in MATH:
+        formula = _math(parsed(node.content, display=MATH[kind]), display=MATH[kind])
+        return f"block(width: 100%, $ {formula} $)" if MATH[kind] else f"${formula}$"
+    if kind in ("bullet_list", "ordered_list"):
+        start = f"start: {int(node.attrs.get('start', 1))}, " if kind == "ordered_list" else ""
+        return f"{'enum' if start else 'list'}({start}{', '.join(children)})"
+    if kind in ("code_inline", "fence", "code_block"):
+        return f"raw({literal(node.content.rstrip())}, block: {literal(kind != 'code_inline')})"
+    if kind == "link" and (target := node.meta.get("cites")):
+        return f"link(label({literal(target.anchor)}), box(text(fill: {_LINK_COLOUR}, {body})))"
+    if kind == "link" and node.attrs["href"]:
+        return f"link({literal(node.attrs['href'])}, {body})"
+    if kind in ("paragraph", "heading", "tr"):
+        return f"({body} + parbreak())"
+    if kind in ("th", "td"):
+        return f"({body} + h(0.4em))"
+    return _FIXED.get(kind, body)

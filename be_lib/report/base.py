@@ -259,13 +259,8 @@ class Report(Generic[ResultT]):
     def changes(self) -> Iterator[Block]:
         """What changed since the previous revision. A first revision has no such section."""
         if changes := self._revision.changes:
-            yield from self._common_section(
-                "changes",
-                change_tables(changes),
-                previous=self._revision.previous,
-                reason=self._revision.reason,
-                **change_facts(changes),
-            )
+            facts = {"previous": self._revision.previous, "reason": self._revision.reason, **change_facts(changes)}
+            yield from self._common_section("changes", change_tables(changes), **facts)
 
     def _conduct_tables(self) -> list[Table]:
         title = self._config.study.title or self._TITLE
@@ -297,12 +292,8 @@ class Report(Generic[ResultT]):
             tables.append(outcome_tables.query_table(outcome, "queries", "Queries and answers"))
         if outcome.second_analyses:
             tables.append(outcome_tables.sensitivity_table(outcome))
-        yield from self._common_section(
-            "checklist",
-            tables,
-            further=sum(check.flag for check in outcome.checks),
-            second_analyses=outcome.second_analyses,
-        )
+        notes = sum(check.flag for check in outcome.checks)
+        yield from self._common_section("checklist", tables, further=notes, second_analyses=outcome.second_analyses)
 
     @section
     def conclusions(self) -> Iterator[Block]:
@@ -310,21 +301,17 @@ class Report(Generic[ResultT]):
 
     @section
     def exclusions(self) -> Iterator[Block]:
-        exclusions = self.outcome.exclusions
-        by_sponsor = sum(item.by == "user" for item in exclusions)
-        tables = outcome_tables.exclusion_tables(exclusions, self._names())
-        yield from self._common_section(
-            "exclusions", tables, by_sponsor=by_sponsor, by_rule=len(exclusions) - by_sponsor
-        )
+        made_by = Counter(item.by for item in self.outcome.exclusions)
+        tables = outcome_tables.exclusion_tables(self.outcome.exclusions, self._names())
+        yield from self._common_section("exclusions", tables, by_sponsor=made_by["user"], by_rule=made_by["rule"])
 
     @section
     def provenance(self) -> Iterator[Block]:
         """Input hashes, each interpretation made in reading the files, and software versions."""
         notes = self._result.interpretations
         files = [[name, hashlib.sha256(data).hexdigest()] for name, data in self._result.study.files.items()]
-        tables = [
-            Table("inputs", "Input files, as stored in the revision's inputs folder", texts("File", "SHA-256"), files)
-        ]
+        title = "Input files, as stored in the revision's inputs folder"
+        tables = [Table("inputs", title, texts("File", "SHA-256"), files)]
         if notes:
             rows = [[note.file, note.text] for note in dict.fromkeys(notes)]
             tables.append(Table("interpretations", "How the files were read", texts("File", "Interpretation"), rows))

@@ -22,6 +22,8 @@ _PREVIEW_STYLE = (
 )
 P = ParamSpec("P")
 Row = Sequence[str]
+JsonBlock = dict[str, Any]
+"""A block as a notebook stores it, and as the renderers and their templates take it."""
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,7 @@ def texts(*titles: str) -> list[Column]:
     return [Column(title) for title in titles]
 
 
-def as_json(block: Block) -> dict[str, Any]:
+def as_json(block: Block) -> JsonBlock:
     content = {"kind": type(block).__name__.lower(), **vars(block)}
     content.pop("drawing", None)
     return content | {"columns": [vars(column) for column in block.columns]} if isinstance(block, Table) else content

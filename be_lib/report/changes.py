@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from be_lib.report.blocks import Block, Blocks, Column, Prose, Row, Table, numbers, texts
+from be_lib.report.blocks import Blocks, Column, Row, Table, numbers, texts
 from be_lib.report.formatting import MISSING, decimals_for, fixed
 from be_lib.report.verdicts import standing, verdict_word
-from be_lib.report.wording import Wording, as_text
+from be_lib.report.wording import Wording
 from be_lib.studies.core.differences import Changes, ValueChange
 
 _ROWS_SHOWN = 40
@@ -138,14 +138,11 @@ def input_change_tables(changes: Changes) -> Iterator[Table]:
 class ShownChanges(Changes):
     """What `be_lib.diff` returns: in a notebook, it shows as the report's section on changes does."""
 
-    def _sentences(self) -> list[Block]:
-        return Wording().blocks("common/changes", previous=None, reason=None, **change_facts(self))
-
     def __repr__(self) -> str:
-        return " ".join(as_text(block) for block in self._sentences() if isinstance(block, Prose))
+        return Wording().text("common/changes", previous=None, reason=None, **change_facts(self))
 
     def _repr_html_(self) -> str:
-        blocks = self._sentences()
+        blocks = Wording().blocks("common/changes", previous=None, reason=None, **change_facts(self))
         for table in (*change_tables(self), *input_change_tables(self)):
             count = len(table.rows)
             notes = [f"The first {_ROWS_SHOWN} of {count:,} rows."] if count > _ROWS_SHOWN else []

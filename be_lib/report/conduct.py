@@ -30,21 +30,13 @@ def _span(dates: tuple[datetime.date, datetime.date] | None) -> str | None:
 
 def study_information(config: Config, title: str) -> Iterator[Table]:
     conduct = config.conduct
-    sites = [
-        (
-            f"{site.role[0].upper()}{site.role[1:]} site" if site.role else "Site",
-            "; ".join(
-                filter(None, [site.name, site.address, site.investigator and f"investigator {site.investigator}"])
-            ),
-        )
-        for site in conduct.sites
-    ]
-    details = [
-        ("Sponsor", config.product.sponsor),
-        *sites,
-        ("Dates of dosing", _span(conduct.dosing_dates)),
-        ("Dates of analysis", _span(conduct.analysis_dates)),
-    ]
+    details = [("Sponsor", config.product.sponsor)]
+    for site in conduct.sites:
+        role = f"{site.role[0].upper()}{site.role[1:]} site" if site.role else "Site"
+        investigator = site.investigator and f"investigator {site.investigator}"
+        details.append((role, "; ".join(filter(None, [site.name, site.address, investigator]))))
+    details.append(("Dates of dosing", _span(conduct.dosing_dates)))
+    details.append(("Dates of analysis", _span(conduct.analysis_dates)))
     known = [[name, value] for name, value in details if value]
     if known:
         rows = [["Title", title], ["Study number", config.study.id], *known]
@@ -57,11 +49,8 @@ def products(result: StudyResult) -> Iterator[Table]:
     if table is None or table.spec != LOTS:
         return
     frame = table.frame
-    shared = [
-        name
-        for name in ("name", "strength", "manufacturer")
-        if name in table and frame.groupby("product")[name].nunique().max() == 1
-    ]
+    described_by = [name for name in ("name", "strength", "manufacturer") if name in table]
+    shared = [name for name in described_by if frame.groupby("product")[name].nunique().max() == 1]
     names = [c.name for c in LOTS.columns if c.name in table and c.name not in ("product", *shared)]
     rows: list[Row] = []
     for product, lots in frame.groupby("product", sort=False):

@@ -46,9 +46,8 @@ class StudyOutcome(Outcome):
         from be_lib.report import verdicts
 
         rows = [verdicts.comparison_row(item, self) for item in self.comparisons if item.decisive]
-        lines = [
-            f"  {label}: {result}, {verdict}" for label, _, _, result, _, verdict in rows[:_MAX_COMPARISONS_IN_REPR]
-        ]
+        shown = rows[:_MAX_COMPARISONS_IN_REPR]
+        lines = [f"  {label}: {result}, {verdict}" for label, _, _, result, _, verdict in shown]
         if len(rows) > len(lines):
             lines.append(f"  and {len(rows) - len(lines)} more")
         headline = verdicts.headline(self) if self.verdict else "a plan"
@@ -77,12 +76,9 @@ class StudyOutcome(Outcome):
 
     def frame(self, name: str) -> pd.DataFrame:
         """Return comparisons, checks, queries, exclusions, second_analyses or a derived table, unrounded."""
-        from be_lib.report.frames import outcome_frames
+        from be_lib.report.frames import outcome_frame
 
-        frames = outcome_frames(self)
-        if name not in frames:
-            raise UnknownNameError(name, frames)
-        return frames[name]()
+        return outcome_frame(self, name)
 
     @property
     def data(self) -> dict[str, pd.DataFrame]:

@@ -9,7 +9,7 @@ from be_lib.common.rounding import round_half_up
 
 MISSING = "–"
 _SMALLEST_P = 0.0001
-_MONTHS = (
+MONTHS = (
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
 )
@@ -83,9 +83,4 @@ def count_and_percent(count: int, total: int) -> str:
 
 def in_words(date: datetime.date) -> str:
     """Print a date as "2 March 2026", in any locale."""
-    return f"{date.day} {_MONTHS[date.month - 1]} {date.year}"
-
-
-def sentence_list(items: Iterable[str], separator: str = ", ") -> str:
-    *others, last = items
-    return f"{separator.join(others)} and {last}" if others else last
+    return f"{date.day} {MONTHS[date.month - 1]} {date.year}"

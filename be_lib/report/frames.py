@@ -1,17 +1,17 @@
 """An outcome, its data and its report's tables as DataFrames."""
 
-from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from be_lib.common.errors import UnknownNameError
 from be_lib.inputs.tables.table import InputTable
 from be_lib.report.blocks import Table
 from be_lib.studies.core.outcome import Check, Comparison, Exclusion, Outcome, Query
 
 _COMPARISON = ("id", "label", "method", "decisive", "verdict")
+_RECORDS = {"checks": Check, "queries": Query, "exclusions": Exclusion}
 
 
 def _comparison(item: Comparison) -> dict[str, Any]:
@@ -19,41 +19,28 @@ def _comparison(item: Comparison) -> dict[str, Any]:
     return {name: getattr(item, name) for name in _COMPARISON} | values
 
 
-def _frame(rows: Iterable[Mapping[str, Any]], first: Iterable[str] = ()) -> pd.DataFrame:
-    """Return the rows as a DataFrame that starts with the `first` columns, even if it is empty."""
-    listed = [dict(row) for row in rows]
-    return pd.DataFrame(listed, columns=list(dict.fromkeys([*first, *(name for row in listed for name in row)])))
-
-
-def _records(items: Iterable[object], kind: type) -> pd.DataFrame:
-    names = [field.name for field in fields(kind) if field.compare]
-    return _frame(({name: getattr(item, name) for name in names} for item in items), names)
-
-
-def outcome_frames(outcome: Outcome) -> dict[str, Callable[[], pd.DataFrame]]:
-    """Return a function that makes each DataFrame, by name, so that only the one asked for is built."""
-    sensitivity = [
-        {"analysis": analysis.id} | _comparison(item)
-        for analysis in outcome.second_analyses
-        for item in analysis.comparisons
-    ]
-    return {
-        "comparisons": partial(_frame, map(_comparison, outcome.comparisons), _COMPARISON),
-        "checks": partial(_records, outcome.checks, Check),
-        "queries": partial(_records, outcome.queries, Query),
-        "exclusions": partial(_records, outcome.exclusions, Exclusion),
-        "second_analyses": partial(_frame, sensitivity, ("analysis", *_COMPARISON)),
-        **{name: partial(_frame, rows) for name, rows in outcome.derived.items()},
-    }
+def outcome_frame(outcome: Outcome, name: str) -> pd.DataFrame:
+    """Return one of an outcome's lists, or a derived table. A list has its usual columns even if it is empty."""
+    if name in _RECORDS:
+        columns = [field.name for field in fields(_RECORDS[name]) if field.compare]
+        return pd.DataFrame(list(map(vars, getattr(outcome, name))), columns=columns)
+    if name == "comparisons":
+        rows = list(map(_comparison, outcome.comparisons))
+        return pd.DataFrame(rows, columns=None if rows else _COMPARISON)
+    if name == "second_analyses":
+        analyses = outcome.second_analyses
+        rows = [{"analysis": analysis.id} | _comparison(item) for analysis in analyses for item in analysis.comparisons]
+        return pd.DataFrame(rows, columns=None if rows else ["analysis", *_COMPARISON])
+    if name not in outcome.derived:
+        raise UnknownNameError(name, ["comparisons", *_RECORDS, "second_analyses", *outcome.derived])
+    return pd.DataFrame(list(map(dict, outcome.derived[name])))
 
 
 def data_frame(table: InputTable) -> pd.DataFrame:
     """Return a copy of a table as it was read. Its `attrs` hold the units, so that it can be analysed again."""
     frame = table.frame[table.columns].copy()
-    whole = (
-        c.name for c in table.spec.columns if c.kind == "integer" and c.name in frame and not frame[c.name].hasnans
-    )
-    frame = frame.astype(dict.fromkeys(whole, int))
+    integers = [column.name for column in table.spec.columns if column.kind == "integer" and column.name in frame]
+    frame = frame.astype({name: int for name in integers if not frame[name].hasnans})
     frame.attrs["units"] = dict(table.units)
     return frame
 

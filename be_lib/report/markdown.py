@@ -91,14 +91,10 @@ def _settable(token: Token) -> list[Token]:
     except (MathError, RecursionError) as error:
         typed = f"{token.markup}{token.content.strip()}{token.markup}"
         _warn_of(typed, error)
-        text = Token("text", "", 0, content=typed)
         if token.type != "math_block":
-            return [text]
-        return [
-            Token("paragraph_open", "p", 1),
-            Token("inline", "", 0, children=[text]),
-            Token("paragraph_close", "p", -1),
-        ]
+            return [_text(typed)]
+        inline = Token("inline", "", 0, children=[_text(typed)])
+        return [Token("paragraph_open", "p", 1), inline, Token("paragraph_close", "p", -1)]
     return [token]
 
 

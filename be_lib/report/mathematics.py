@@ -80,7 +80,8 @@ def _joined(nodes: Sequence[Node]) -> list[Node]:
     joined: list[Node] = []
     for node in nodes:
         if joined and joined[-1].text == _NOT:
-            if len(struck := unicodedata.normalize("NFC", node.text + "\u0338")) != 1 or not node.text:
+            struck = unicodedata.normalize("NFC", node.text + "\u0338")
+            if len(struck) != 1 or not node.text:
                 raise MathError("\\not cannot be set before that sign")
             joined[-1] = Node("operator", struck)
         elif joined and node.kind == joined[-1].kind == "text":
@@ -160,7 +161,8 @@ _TAGS = {"row": "mrow", "fraction": "mfrac", "scripts": "msubsup", "limits": "mu
 
 
 def _mathml(node: Node) -> str:
-    text, parts = html.escape(node.text).replace(" ", "\u00a0"), "".join(map(_mathml, node.parts))
+    text = html.escape(node.text).replace(" ", "\u00a0")
+    parts = "".join(map(_mathml, node.parts))
     if tag := _TOKENS.get(node.kind):
         return f"<{tag}>{text}</{tag}>"
     if node.kind in ("scripts", "limits") and EMPTY in node.parts[1:]:
@@ -174,10 +176,9 @@ def _mathml(node: Node) -> str:
     if node.kind == "table":
         rows = ("".join(f"<mtd>{_mathml(cell)}</mtd>" for cell in row.parts) for row in node.parts)
         return f"<mtable>{''.join(f'<mtr>{row}</mtr>' for row in rows)}</mtable>"
+    is_bracket = node.text in tuple(_OPENING + _CLOSING)
     return {
-        "operator": f'<mo stretchy="false">{text}</mo>'
-        if node.text in tuple(_OPENING + _CLOSING)
-        else f"<mo>{text}</mo>",
+        "operator": f'<mo stretchy="false">{text}</mo>' if is_bracket else f"<mo>{text}</mo>",
         "name": f'<mo lspace="0.1em" rspace="0.15em">{text}</mo>',
         "space": f'<mspace width="{text}"/>',
         "stack": f'<mfrac linethickness="0">{parts}</mfrac>',

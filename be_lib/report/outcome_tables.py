@@ -12,18 +12,9 @@ from be_lib.studies.core.outcome import Check, Comparison, Exclusion, Outcome, Q
 
 _PRODUCTS = {"T": "Test", "R": "Reference", "P": "Placebo", "T, R": "Both"}
 _SCOPE_COLUMNS = (
-    "test",
-    "condition",
-    "analyte",
-    "pair",
-    "subject",
-    "period",
-    "product",
-    "batch",
-    "container",
-    "time",
-    "parameter",
-    "population",
+    *("test", "condition", "analyte", "pair"),
+    *("subject", "period", "product", "batch", "container"),
+    *("time", "parameter", "population"),
 )
 _BY = {"user": "Sponsor", "rule": "Rule"}
 
@@ -110,13 +101,13 @@ def sensitivity_table(outcome: Outcome) -> Table:
 
 def _exclusion_counts(exclusions: Sequence[Exclusion]) -> Iterator[Table]:
     """Count the exclusions by reason and product, so that a reviewer can see an imbalance."""
-    present = {item.product for item in exclusions if item.product}
+    with_product = [item for item in exclusions if item.product]
+    present = {str(item.product) for item in with_product}
     if not present:
         return
     products = [code for code in _PRODUCTS if code in present or (code in "TR" and present <= _PRODUCTS.keys())]
     products += sorted(present - _PRODUCTS.keys(), key=lambda name: (", " in name, name))
     units: dict[str, set[tuple[object, ...]]] = {}
-    with_product = [item for item in exclusions if item.product]
     for item in with_product:
         # One that is excluded from several comparisons or tests counts once.
         unit = (item.product, item.subject, item.period, item.batch, item.container)
@@ -127,9 +118,8 @@ def _exclusion_counts(exclusions: Sequence[Exclusion]) -> Iterator[Table]:
         for reason in sorted(units, key=lambda reason: not reason)
     ]
     columns = [Column("Reason"), *numbers(*(_PRODUCTS.get(code, code) for code in products))]
-    yield Table(
-        "exclusion-counts", "Exclusions by product", columns, rows, style="summary", strong_rows=[len(rows) - 1]
-    )
+    title = "Exclusions by product"
+    yield Table("exclusion-counts", title, columns, rows, style="summary", strong_rows=[len(rows) - 1])
 
 
 def exclusion_tables(exclusions: Sequence[Exclusion], names: Mapping[str, str]) -> Iterator[Table]:
@@ -148,23 +138,16 @@ def exclusion_tables(exclusions: Sequence[Exclusion], names: Mapping[str, str]) 
         for item, scope in zip(exclusions, scopes, strict=True)
     ]
     if rows:
-        yield Table(
-            "exclusions", "Exclusions and their reasons", texts(*map(str.capitalize, keys), "Reason", "By"), rows
-        )
+        columns = texts(*map(str.capitalize, keys), "Reason", "By")
+        yield Table("exclusions", "Exclusions and their reasons", columns, rows)
 
 
 def anova_table(id: str, title: str, anova: Sequence[AnovaRow], *, total: bool = False) -> Table:
     """Return the analysis of variance. A total has only its df, since adjusted sums of squares need not add up."""
-    rows = [
-        [
-            row.source,
-            str(row.df),
-            fixed(row.sum_of_squares, 6),
-            fixed(row.mean_square, 6),
-            *(("", "") if row.f is None else (fixed(row.f, 2), p_value(row.p_value))),
-        ]
-        for row in anova
-    ]
+    rows = []
+    for row in anova:
+        f_test = ["", ""] if row.f is None else [fixed(row.f, 2), p_value(row.p_value)]
+        rows.append([row.source, str(row.df), fixed(row.sum_of_squares, 6), fixed(row.mean_square, 6), *f_test])
     if total:
         rows.append(["Total", str(sum(row.df for row in anova)), "", "", "", ""])
     return Table(id, title, [Column("Source"), *numbers("df", "Sum of squares", "Mean square", "F", "p")], rows)

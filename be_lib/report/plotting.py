@@ -122,6 +122,11 @@ def ratio_ticks(low: float, high: float) -> list[float]:
     return [tick for tick in ticks if low <= tick <= high]
 
 
+def draw_interval(axes: Axes, y: int, estimate: float, limits: tuple[float, float], *, filled: bool) -> None:
+    axes.plot(limits, [y, y], color=BLUE, marker="|")
+    axes.plot(estimate, y, "o", color=BLUE, markersize=5, markerfacecolor=BLUE if filled else "white")
+
+
 @dataclass(frozen=True)
 class Interval:
     """One line of a forest plot, as ratios."""
@@ -144,16 +149,10 @@ def forest(rows: Sequence[Interval], id: str, title: str, confidence: str = "90%
         bands = [(100 * row.limits[0], 100 * (row.limits[1] - row.limits[0])) for row in rows]
         axes.barh(range(len(rows)), [width for _, width in bands], 1, [left for left, _ in bands], color="#e9edf2")
         for y, row in enumerate(rows):
-            axes.plot([100 * row.lower, 100 * row.upper], [y, y], color=BLUE, marker="|")
-            axes.plot(
-                100 * row.ratio, y, "o", color=BLUE, markersize=5, markerfacecolor=BLUE if row.emphasized else "white"
-            )
+            draw_interval(axes, y, 100 * row.ratio, (100 * row.lower, 100 * row.upper), filled=row.emphasized)
         axes.axvline(100, **GUIDE)
         log_axis(axes, "x", ratio_ticks(low, high))
-        axes.set(
-            xlim=(low, high),
-            ylim=(len(rows) - 0.5, -0.5),
-            xlabel=f"Test/reference (%), with {confidence} confidence interval",
-        )
+        label = f"Test/reference (%), with {confidence} confidence interval"
+        axes.set(xlim=(low, high), ylim=(len(rows) - 0.5, -0.5), xlabel=label)
         axes.set_yticks(range(len(rows)), [row.label for row in rows])
         return finished(figure, id, title)

@@ -43,9 +43,8 @@ def check_ids(text: str, label: str) -> None:
         unknown = [id for id in _ids_in(line) if not id.startswith(tuple(known))]
         for id in unknown:
             if close := get_close_matches(id, sorted(known), 1, cutoff=0.85):
-                raise BeReportError(
-                    f"The template {label}, line {number}: no report has {id!r}; did you mean {close[0]!r}?"
-                )
+                cause = f"no report has {id!r}; did you mean {close[0]!r}?"
+                raise BeReportError(f"The template {label}, line {number}: {cause}")
 
 
 @contextmanager

@@ -23,11 +23,8 @@ _MAX_RELATIVE_ROUNDING = 0.005
 def _number(value: float, decimals: int) -> str:
     """Print a number with its column's decimals, unless they would lose a small value."""
     text = fixed(value, decimals)
-    return (
-        text
-        if math.isfinite(value) and math.isclose(float(text), value, rel_tol=_MAX_RELATIVE_ROUNDING)
-        else f"{value:.4g}"
-    )
+    is_close = math.isfinite(value) and math.isclose(float(text), value, rel_tol=_MAX_RELATIVE_ROUNDING)
+    return text if is_close else f"{value:.4g}"
 
 
 def _column(name: Any, values: pd.Series) -> tuple[Column, list[str]]:
@@ -37,10 +34,7 @@ def _column(name: Any, values: pd.Series) -> tuple[Column, list[str]]:
         decimals = decimals_as_given(values.dropna())
         cells = [MISSING if pd.isna(value) else _number(value, decimals) for value in values]
     else:
-        cells = [
-            MISSING if is_missing else printable(str(value))
-            for value, is_missing in zip(values, values.isna(), strict=True)
-        ]
+        cells = [printable(str(value)) for value in values.astype(object).mask(values.isna(), MISSING)]
     is_number = pd.to_numeric(pd.Series(cells).replace({MISSING: "0", "": "0"}), errors="coerce").notna().all()
     return Column(title, "number" if is_number else "left", " ".join(groups)), cells
 
@@ -52,9 +46,7 @@ def _table(frame: pd.DataFrame, id: str, caption: str, note: str) -> Table:
         frame = frame.rename_axis(names).reset_index(allow_duplicates=True)
     if not frame.shape[1]:
         raise BeReportError(f"The table {caption!r} has no columns.")
-    columns, cells = zip(
-        *(_column(name, frame.iloc[:, place]) for place, name in enumerate(frame.columns)), strict=True
-    )
+    columns, cells = zip(*(_column(name, values) for name, values in frame.items()), strict=True)
     return Table(id, caption, columns, list(zip(*cells, strict=True)), notes=[note] if note else [])
 
 

@@ -18,7 +18,7 @@ from be_lib.common.errors import BeReportError
 from be_lib.common.phrases import counted
 from be_lib.common.resources import TEMPLATES
 from be_lib.report.blocks import Block, Exhibit, Figure, Heading, Paragraph, Prose, Table, texts
-from be_lib.report.formatting import fixed, in_words, percent, sentence_list
+from be_lib.report.formatting import fixed, in_words, percent
 from be_lib.report.markdown import (
     IF_PRESENT,
     PARSER,
@@ -68,7 +68,7 @@ def _series(items: Iterable[object], most: int = _MAX_NAMED) -> str:
     names = names if len(names) <= most + 1 else [*names[:most], f"{len(names) - most} more"]
     if len(names) > 1 and any(", " in name or " and " in name for name in names):
         return f"{'; '.join(names[:-1])}; and {names[-1]}"
-    return sentence_list(names) if names else ""
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
 
 
 def _sentence(text: str) -> str:
@@ -142,7 +142,7 @@ def _blocks(name: str, text: str, unplaced: dict[str, Exhibit]) -> Iterator[Bloc
     yield from unplaced.values()
 
 
-def as_text(block: Prose) -> str:
+def _as_text(block: Prose) -> str:
     """Return a paragraph as plain text, for the terminal or the cell of a table."""
     return _words(SyntaxTreeNode(cited(PARSER.parse(block.markdown), lambda _name: None)).children)
 
@@ -193,9 +193,8 @@ class Wording:
         node = next((node for node in tree.find_all(nodes.Name) if node.name in unknown), None)
         if node:
             hint = "".join(f"; did you mean {close!r}?" for close in get_close_matches(node.name, sorted(known), 1))
-            raise BeReportError(
-                f"The template {self._label(name)}, line {node.lineno}: {node.name!r} is undefined{hint}"
-            )
+            where = f"{self._label(name)}, line {node.lineno}"
+            raise BeReportError(f"The template {where}: {node.name!r} is undefined{hint}")
 
     def blocks(self, section: str, exhibits: Iterable[Exhibit] = (), /, **facts: Any) -> list[Block]:
         """Fill in a section's template with the facts, and return its text and exhibits in order."""
@@ -209,7 +208,7 @@ class Wording:
 
     def text(self, section: str, /, **facts: Any) -> str:
         """Return a section of a sentence or two as plain text."""
-        return " ".join(as_text(block) for block in self.blocks(section, **facts) if isinstance(block, Prose))
+        return " ".join(_as_text(block) for block in self.blocks(section, **facts) if isinstance(block, Prose))
 
 
 def named_for(blocks: Sequence[Block], name: str) -> Iterator[Block]:

@@ -59,15 +59,12 @@ _POWERTOST: list[tuple[dict[str, object], int, float, bool]] = [
 
 def _fda_example() -> Iterator[Value]:
     outcome = analyze_study(load_study(EXAMPLES / "fda-pbe-example" / "study.yaml")).outcome
-    terms, values = {row["term"]: row for row in outcome.derived["pbe_terms"]}, outcome.comparisons[0].values
+    terms = {row["term"]: row for row in outcome.derived["pbe_terms"]}
+    values = outcome.comparisons[0].values
     for name, figures in _FDA_TERMS.items():
         for key, expected in zip("ehu", figures, strict=True):
-            yield Value(
-                f"{key.upper()}{name}",
-                expected,
-                terms[name][key],
-                min(_FDA_TOLERANCE, _FDA_RELATIVE_TOLERANCE * abs(expected)),
-            )
+            tolerance = min(_FDA_TOLERANCE, _FDA_RELATIVE_TOLERANCE * abs(expected))
+            yield Value(f"{key.upper()}{name}", expected, terms[name][key], tolerance)
     yield from (Value(name, expected, values[name], _FDA_TOLERANCE) for name, expected in _FDA_CRITERIA.items())
     yield Value("σR²", 0.163727878, (values["sigma_r"] or 0) ** 2, _FDA_TOLERANCE)
     yield Value("verdict", "pass", outcome.verdict)
@@ -114,10 +111,8 @@ def _parameter_study(
         for period, value in enumerate(values, 1)
     ]
     files = {"p.csv": "\n".join(["subject,sequence,period,cmax", *rows])}
-    outcome = analysed(
-        "pk", files, data={"parameters": {"path": "p.csv", "scale": scale}}, analysis={"approach": approach}
-    )
-    return dict(outcome.comparison("cmax").values)
+    data = {"parameters": {"path": "p.csv", "scale": scale}}
+    return dict(analysed("pk", files, data=data, analysis={"approach": approach}).comparison("cmax").values)
 
 
 def _six_subjects() -> Iterator[Value]:
@@ -126,11 +121,10 @@ def _six_subjects() -> Iterator[Value]:
     lowered = [
         (s, [v * (0.9 if kind == "T" else 1) for kind, v in zip(s, values, strict=True)]) for s, values in subjects
     ]
+    with_dropout = [*subjects[:5], ("RT", [70.0])]
     yield from interval_values("As given", ("99.29", "87.42", "112.77"), _parameter_study(subjects))
     yield from interval_values("Test × 0.9", ("89.36", "78.68", "101.49"), _parameter_study(lowered))
-    yield from interval_values(
-        "With a dropout", ("97.38", "82.03", "115.60"), _parameter_study([*subjects[:5], ("RT", [70])])
-    )
+    yield from interval_values("With a dropout", ("97.38", "82.03", "115.60"), _parameter_study(with_dropout))
     for value, expected in ((79.994, 79.99), (79.996, 80.00), (80.125, 80.13)):
         yield Value(f"{value} rounded", expected, float(round_half_up(value, 2)))
 
@@ -139,9 +133,8 @@ def _one_stage_pbe() -> Iterator[Value]:
     reference = [log(value) for value in (98, 100, 102, 97, 101, 103)]
     for factor, one_sided, bound in ((1.02, False, "-0.018098"), (0.5, False, "0.493837"), (0.5, True, "-0.019058")):
         result = population_bioequivalence([value + log(factor) for value in reference], reference, one_sided=one_sided)
-        yield printed(
-            f"T = {factor} R, {'one' if one_sided else 'two'}-sided: bound", bound, result.criterion.upper_bound
-        )
+        sides = "one" if one_sided else "two"
+        yield printed(f"T = {factor} R, {sides}-sided: bound", bound, result.criterion.upper_bound)
     yield printed("σR", "0.023188", result.reference.sigma)
 
 

@@ -12,7 +12,7 @@ from be_lib.render.rendering import Rendering
 from be_lib.report.blocks import Block, Column, Conclusion, Contents, Heading, Paragraph, Table, Title, texts
 from be_lib.report.revision import report_date, software_versions
 from be_lib.revisions.recipe import library_hash
-from be_lib.validation.case import CaseResult, run_case
+from be_lib.validation.case import CaseResult, Value, run_case
 from be_lib.validation.reference import reference_cases
 from be_lib.validation.shipped import shipped_cases
 
@@ -28,19 +28,19 @@ def _word(passed: bool) -> str:
     return "Pass" if passed else "Fail"
 
 
+def _value_row(value: Value) -> list[str]:
+    return [value.name, _shown(value.expected), _shown(value.obtained), f"{value.tolerance:.2g}", _word(value.passed)]
+
+
 def _blocks(results: Sequence[CaseResult], date: str) -> Iterator[Block]:
-    failed, values = sum(not result.passed for result in results), sum(len(result.values) for result in results)
-    yield Title(
-        _TITLE,
-        f"be-report {__version__}",
-        [("Date", date), ("Python", platform.python_version()), ("System", platform.platform())],
-    )
-    text = (
-        f"{failed} of {len(results)} cases fail. Do not rely on this installation."
-        if failed
-        else f"All {len(results)} cases pass, over {values:,} values."
-    )
-    yield Conclusion(_word(not failed), text)
+    computer = [("Python", platform.python_version()), ("System", platform.platform())]
+    yield Title(_TITLE, f"be-report {__version__}", [("Date", date), *computer])
+    failed = sum(not result.passed for result in results)
+    values = sum(len(result.values) for result in results)
+    if failed:
+        yield Conclusion("Fail", f"{failed} of {len(results)} cases fail. Do not rely on this installation.")
+    else:
+        yield Conclusion("Pass", f"All {len(results)} cases pass, over {values:,} values.")
     rows = [[r.case.name, r.case.source, r.summary, _word(r.passed)] for r in results]
     yield Table("cases", "Cases", [*texts("Case", "Source of the answers", "Result"), _OUTCOME], rows)
     yield Paragraph(
@@ -57,27 +57,14 @@ def _blocks(results: Sequence[CaseResult], date: str) -> Iterator[Block]:
     for result in results:
         yield Heading(result.case.name)
         yield Paragraph(f"{result.case.source}. {result.summary}.", "Source:")
-        rows = [
-            [v.name, _shown(v.expected), _shown(v.obtained), f"{v.tolerance:.2g}", _word(v.passed)]
-            for v in result.values
-        ]
         # Failures come first, where they cannot be missed.
-        if rows := sorted(rows, key=lambda row: row[-1] == "Pass"):
-            yield Table(
-                "values",
-                "",
-                [*texts("Value", "Expected", "Obtained", "Tolerance"), _OUTCOME],
-                rows,
-                style="listing" if result.passed else "plain",
-            )
+        rows = [_value_row(value) for value in sorted(result.values, key=lambda value: value.passed)]
+        if rows:
+            columns = [*texts("Value", "Expected", "Obtained", "Tolerance"), _OUTCOME]
+            yield Table("values", "", columns, rows, style="listing" if result.passed else "plain")
     yield Heading("Signatures", 1)
-    yield Table(
-        "signatures",
-        "",
-        texts("Role", "Name", "Signature", "Date"),
-        [[role, "", "", ""] for role in ("Run by", "Quality unit")],
-        style="form",
-    )
+    rows = [[role, "", "", ""] for role in ("Run by", "Quality unit")]
+    yield Table("signatures", "", texts("Role", "Name", "Signature", "Date"), rows, style="form")
 
 
 def validate(reference: Path | None, out: Path, progress: Callable[[str], None]) -> tuple[list[CaseResult], Path]:

@@ -4,7 +4,7 @@ import pytest
 from clinical_faults import THEM, get_no_relief, leave, listing, trial
 from faults import put
 
-from be_lib.studies.clinical.rhinitis.medication import treats_rhinitis
+from be_lib.studies.clinical.data_checks.rhinitis_medication import treats_rhinitis
 
 
 @pytest.mark.parametrize("text", ["Took loratadine", "Enrolled in another trial"])

@@ -18,14 +18,13 @@ def _setting(name: str, value: str) -> str:
 
 
 def _run(node: Node) -> str:
-    style = {"text": "<m:nor/>", "name": "<m:nor/>", "space": "<m:nor/>", "variable": ""}.get(
-        node.kind, _setting("sty", "p")
-    )
-    text = {"name": f"{node.text}\u2009", "space": "\u2003" if node.text[:1] != "0" else "\u2009"}.get(
-        node.kind, node.text
-    )
+    style = "" if node.kind == "variable" else _setting("sty", "p")
     # LibreOffice takes a lone bracket or sign for the start of a construct unless it is plain text.
-    style = "<m:nor/>" if node.kind == "operator" and node.text in tuple("()[]{}|") else style
+    if node.kind in ("text", "name", "space") or (node.kind == "operator" and node.text in tuple("()[]{}|")):
+        style = "<m:nor/>"
+    text = f"{node.text}\u2009" if node.kind == "name" else node.text
+    if node.kind == "space":
+        text = "\u2009" if node.text.startswith("0") else "\u2003"
     return _tag("r", _tag("rPr", style), f'<m:t xml:space="preserve">{escape(text)}</m:t>')
 
 
@@ -33,12 +32,8 @@ def _large_operator(node: Node, operand: Sequence[Node]) -> str:
     """Return a sum, product or integral with its operand inside it, as Word wants."""
     base, lower, upper = node.parts or (node, EMPTY, EMPTY)
     hidden = [_setting(name, "1") for name, part in (("subHide", lower), ("supHide", upper)) if part == EMPTY]
-    settings = _tag(
-        "naryPr",
-        _setting("chr", base.text),
-        _setting("limLoc", "undOvr" if node.kind == "limits" else "subSup"),
-        *hidden,
-    )
+    place_of_limits = _setting("limLoc", "undOvr" if node.kind == "limits" else "subSup")
+    settings = _tag("naryPr", _setting("chr", base.text), place_of_limits, *hidden)
     return _tag("nary", settings, _tag("sub", _math(lower)), _tag("sup", _math(upper)), _tag("e", _row(operand)))
 
 
@@ -82,12 +77,8 @@ def _math(node: Node) -> str:
         line = _setting("type", "bar" if node.kind == "fraction" else "noBar")
         return _tag("f", _tag("fPr", line), _tag("num", parts[0]), _tag("den", parts[1]))
     if node.kind == "root":
-        return _tag(
-            "rad",
-            _tag("radPr", _setting("degHide", "0" if parts[1] else "1")),
-            _tag("deg", parts[1]),
-            _tag("e", parts[0]),
-        )
+        settings = _tag("radPr", _setting("degHide", "0" if parts[1] else "1"))
+        return _tag("rad", settings, _tag("deg", parts[1]), _tag("e", parts[0]))
     if node.kind == "accent":
         return _tag("acc", _tag("accPr", _setting("chr", node.text)), _tag("e", parts[0]))
     if node.kind == "fenced":

@@ -14,7 +14,7 @@ from docx.oxml.shape import CT_Inline
 from docx.shared import Inches, Pt, RGBColor
 
 from be_lib.render.document import PageInfo
-from be_lib.render.word.text import field, paragraph, run
+from be_lib.render.word.body import field, paragraph, run
 
 _FONT = "Times New Roman"
 _NAMESPACES = nsdecls("w", "m", "r", "wp", "a", "pic")
@@ -31,18 +31,14 @@ _TALLEST_PICTURE = 540
 """In points. It leaves room on the page for a heading, the caption and the note."""
 
 
-def _xml(content: str) -> list[Any]:
-    return list(parse_xml(f"<w:body {_NAMESPACES}>{content}</w:body>"))
-
-
 def _set_styles(styles: Any, table_size: int) -> None:
     normal = styles["Normal"]
     normal.font.name, normal.font.size = _FONT, Pt(10)
     normal.paragraph_format.space_after, normal.paragraph_format.line_spacing = Pt(0), 1
     for name, (size, before, after) in (_HEADINGS | _OTHERS | _LISTS | {"Table Text": (table_size, 1, 1)}).items():
-        style = (
-            styles[name] if name in styles else styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH, builtin="toc" in name)
-        )
+        if name not in styles:
+            styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH, builtin="toc" in name)
+        style = styles[name]
         # The default template's theme fonts, letter spacing and rules would outrank these settings.
         for unwanted in style.element.xpath("w:rPr | w:pPr/w:pBdr"):
             unwanted.getparent().remove(unwanted)
@@ -87,7 +83,8 @@ class WordFile:
         marks = [page.study, page.version, page.date, *(["Simulated data"] if page.simulated else [])]
         self._section.header.paragraphs[0].text = " · ".join(marks)
         numbers = run("Page ") + field("PAGE", run("1")) + run(" of ") + field("NUMPAGES", run("1"))
-        self._section.footer._element[:] = _xml(paragraph(numbers, "Footer", align="right"))
+        footer = paragraph(numbers, "Footer", align="right")
+        self._section.footer._element[:] = list(parse_xml(f"<w:body {_NAMESPACES}>{footer}</w:body>"))
         properties = self._word.core_properties
         properties.title = page.title[:255]
         properties.author = ", ".join(page.authors)[:255]

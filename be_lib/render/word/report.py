@@ -7,12 +7,21 @@ from collections.abc import Iterator, Sequence
 from markdown_it.tree import SyntaxTreeNode
 
 from be_lib.render.document import Document
-from be_lib.render.markup import JsonBlock
 from be_lib.render.pdf import image_file, typeset
 from be_lib.render.table_layout import turn_openings, word_tables
+from be_lib.render.word.body import (
+    bookmarked,
+    field,
+    field_mark,
+    field_start,
+    link_to,
+    paragraph,
+    prose_xml,
+    run,
+    table_xml,
+)
 from be_lib.render.word.package import WordFile
-from be_lib.render.word.tables import table_xml
-from be_lib.render.word.text import bookmarked, field, field_mark, field_start, link_to, paragraph, prose_xml, run
+from be_lib.report.blocks import JsonBlock
 
 _LISTS = {
     "heading": ("Contents", 'TOC \\o "1-3" \\h'),

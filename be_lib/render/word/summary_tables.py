@@ -4,12 +4,10 @@ import re
 from collections.abc import Iterator
 
 from be_lib.render.document import Document
-from be_lib.render.markup import JsonBlock
 from be_lib.render.table_layout import word_tables
+from be_lib.render.word.body import paragraph, run, table_xml
 from be_lib.render.word.package import WordFile
-from be_lib.render.word.tables import table_xml
-from be_lib.render.word.text import paragraph, run
-from be_lib.report.blocks import Table, as_json, texts
+from be_lib.report.blocks import JsonBlock, Table, as_json, texts
 
 # By FDA's number, the ids of our tables.
 _MODEL_TABLES = {
@@ -61,9 +59,8 @@ def _captioned(tables: list[JsonBlock]) -> Iterator[tuple[JsonBlock, int | None]
 def summary_tables(document: Document) -> bytes:
     word = WordFile(document.page, table_size=_POINTS)
     word.add(paragraph(run(f"{document.page.title}: summary tables"), "Title"))
-    word.add(
-        paragraph(run("The order and numbers are modelled on FDA's. A number is skipped where there is no such table."))
-    )
+    preface = "The order and numbers are modelled on FDA's. A number is skipped where there is no such table."
+    word.add(paragraph(run(preface)))
     tables = [*_submission_summary(document), *(table for table in document.tables if table["style"] == "summary")]
     has_heading = False
     for table, number in _captioned(tables):

@@ -10,7 +10,7 @@ from be_lib.common.criteria import BE_LIMITS
 from be_lib.report.blocks import Column, Exhibit, Figure, Table, numbers, texts
 from be_lib.report.formatting import fixed, interval, p_value, percent
 from be_lib.report.outcome_tables import anova_table
-from be_lib.report.plotting import BLUE, GUIDE, Interval, canvas, finished, forest, points
+from be_lib.report.plotting import GUIDE, Interval, canvas, draw_interval, finished, forest, points
 from be_lib.report.verdicts import verdict_word
 from be_lib.studies.clinical.comparisons import FittedComparison, SiteComparison, compare_by_site
 from be_lib.studies.clinical.definitions import Arm, Endpoint, missing_data_methods
@@ -156,9 +156,7 @@ def _site_plot(endpoint: Endpoint, sites: Sequence[SiteComparison]) -> Figure:
         axes = figure.subplots()
         for y, site in enumerate(drawn):
             lower, difference, upper = np.array([site.lower, site.difference, site.upper], dtype=float)
-            fill = BLUE if site is drawn[-1] else "white"
-            axes.plot([lower, upper], [y, y], color=BLUE, marker="|")
-            axes.plot(difference, y, "o", color=BLUE, markersize=5, markerfacecolor=fill)
+            draw_interval(axes, y, difference, (lower, upper), filled=site is drawn[-1])
         axes.axvline(0, **GUIDE)
         axes.set(ylim=(len(drawn) - 0.5, -0.5), xlabel="Test − reference, with 95% confidence interval")
         axes.set_yticks(range(len(drawn)), [site.site[:40] for site in drawn])

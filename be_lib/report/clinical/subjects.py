@@ -12,11 +12,7 @@ from be_lib.report.formatting import percent
 from be_lib.report.plotting import GREY, canvas, finished
 from be_lib.studies.clinical import summaries
 from be_lib.studies.clinical.columns import Listing
-from be_lib.studies.clinical.definitions import (
-    SAFETY,
-    Arm,
-    Population,
-)
+from be_lib.studies.clinical.definitions import SAFETY, Arm, Population
 from be_lib.studies.clinical.fda_codes import RACE_BY_CODE
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.clinical.subjects import randomized

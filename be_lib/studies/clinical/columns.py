@@ -27,14 +27,7 @@ _SUBJECTS = TableSpec(
             resembles="site|cent(er|re)",
         ),
         AGE,
-        ColumnSpec(
-            "ageu",
-            "Age units",
-            "code",
-            required=False,
-            blank_ok=True,
-            choices={"YEARS": ("Years", "year", "y", "yr", "yrs")},
-        ),
+        replace(optional("ageu", "Age units", "code"), choices={"YEARS": ("Years", "year", "y", "yr", "yrs")}),
         SEX,
         RACE,
         # As text, since they are only described: a cell that is no number must not stop the analysis.
@@ -75,17 +68,11 @@ _MEDICATION = (
 
 def _read_deviation_class(opened: OpenSheet, place: int) -> None:
     """Read a column that classes every deviation as major or minor as saying which of them are violations."""
-    is_violation = {
-        "major": "Y",
-        "important": "Y",
-        "critical": "Y",
-        "minor": "N",
-        "notimportant": "N",
-        "nonimportant": "N",
-    }
+    major = {"major", "important", "critical"}
+    minor = {"minor", "notimportant", "nonimportant"}
     classes = list(map(fold, opened.texts(place)))
-    if "violation" not in opened.places and classes and set(classes) <= is_violation.keys():
-        opened.add("violation", [is_violation[name] for name in classes])
+    if "violation" not in opened.places and classes and set(classes) <= major | minor:
+        opened.add("violation", ["Y" if name in major else "N" for name in classes])
         opened.sheet.notes.append(f"Column {opened.sheet.headers[place]!r} says which deviations are violations.")
 
 

@@ -94,18 +94,15 @@ def with_body_sizes(frame: pd.DataFrame, table: InputTable) -> tuple[pd.DataFram
     Where BMI is not given, it is computed if weight and height both state their units.
     """
     headers = next(iter(table.headers.values()))
-    units = {
-        name: table.units.get(name) or split_unit(headers.get(name, ""))[1] for name in BODY_SIZES if name in table
-    }
+    given = [name for name in BODY_SIZES if name in table]
+    units = {name: table.units.get(name) or split_unit(headers.get(name, ""))[1] for name in given}
     sizes = {name: pd.to_numeric(frame[name].astype(str).str.replace(",", "."), errors="coerce") for name in units}
     kg = _KILOGRAMS.get(fold(units.get("weight") or ""))
     metres = _METRES.get(fold(units.get("height") or ""))
     if kg and metres and "bmi" not in sizes:
         sizes["bmi"] = kg * sizes["weight"] / (metres * sizes["height"].where(sizes["height"] > 0)) ** 2
-    labels = {
-        name: with_unit(BODY_SIZES[name], units.get(name) or ("kg/m²" if name == "bmi" else None)) for name in sizes
-    }
-    return frame.assign(**sizes), labels
+    units["bmi"] = units.get("bmi") or "kg/m²"
+    return frame.assign(**sizes), {name: with_unit(BODY_SIZES[name], units[name]) for name in sizes}
 
 
 @dataclass(frozen=True)

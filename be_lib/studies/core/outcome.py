@@ -187,18 +187,16 @@ def _stored(item: Check | Query) -> dict[str, Any]:
     return {part.name: getattr(item, part.name) for part in fields(item) if part.compare}
 
 
-def _known_fields(kind: type, stored: Mapping[str, Any]) -> dict[str, Any]:
-    known = {item.name: stored[item.name] for item in fields(kind) if item.name in stored}
-    return {name: tuple(value) if isinstance(value, list) else value for name, value in known.items()}
-
-
-def _comparisons_from(stored: Sequence[Mapping[str, Any]]) -> tuple[Comparison, ...]:
-    return tuple(Comparison(**_known_fields(Comparison, item)) for item in stored)
-
-
-def _second_analysis_from(stored: Mapping[str, Any]) -> SensitivityAnalysis:
-    second = SensitivityAnalysis(**_known_fields(SensitivityAnalysis, stored))
-    return replace(second, comparisons=_comparisons_from(stored["comparisons"]))
+def _read_all(kind: type, stored: Iterable[Mapping[str, Any]]) -> tuple[Any, ...]:
+    """Make a record of this kind from each stored item. A key that only another release knows is passed over."""
+    records = []
+    for item in stored:
+        known = {part.name: item[part.name] for part in fields(kind) if part.name in item}
+        if "comparisons" in known:
+            known["comparisons"] = _read_all(Comparison, known["comparisons"])
+        lists = {name: tuple(value) for name, value in known.items() if isinstance(value, list)}
+        records.append(kind(**known | lists))
+    return tuple(records)
 
 
 @dataclass(frozen=True)
@@ -281,11 +279,11 @@ class Outcome:
             study_id=content["study"]["id"],
             study_type=content["study"]["type"],
             guidance=content["guidance"],
-            comparisons=_comparisons_from(content["comparisons"]),
-            checks=tuple(Check(**_known_fields(Check, item)) for item in content["checks"]),
-            exclusions=tuple(Exclusion(**_known_fields(Exclusion, item)) for item in content["exclusions"]),
+            comparisons=_read_all(Comparison, content["comparisons"]),
+            checks=_read_all(Check, content["checks"]),
+            exclusions=_read_all(Exclusion, content["exclusions"]),
             derived=content["derived"],
-            queries=tuple(Query(**_known_fields(Query, item)) for item in content.get("queries", ())),
-            second_analyses=tuple(map(_second_analysis_from, content.get("second_analyses", ()))),
+            queries=_read_all(Query, content.get("queries", ())),
+            second_analyses=_read_all(SensitivityAnalysis, content.get("second_analyses", ())),
             screened="queries" in content,
         )

@@ -85,11 +85,10 @@ def outcome_of(
     exclusions: Iterable[Exclusion] = (),
     derived: Mapping[str, Sequence[Record]] | None = None,
 ) -> Outcome:
-    info, applied = study.config.study, guidance.id if study.config.guidance else None
     return Outcome(
-        study_id=info.id,
-        study_type=info.type,
-        guidance=applied,
+        study_id=study.config.study.id,
+        study_type=study.config.study.type,
+        guidance=guidance.id if study.config.guidance else None,
         comparisons=tuple(comparisons),
         checks=tuple(checks),
         exclusions=tuple(exclusions),

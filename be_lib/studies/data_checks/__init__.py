@@ -1,14 +1,6 @@
 """The data checks that every type of study shares. Each type's own are in its package, also named `data_checks`."""
 
-from be_lib.studies.data_checks import (
-    conduct,
-    hidden,
-    left_out,
-    lots,
-    products,
-    summary_rows,
-    unused_columns,
-)
+from be_lib.studies.data_checks import conduct, hidden, left_out, lots, products, summary_rows, unused_columns
 
 DATA_CHECKS = (
     *products.DATA_CHECKS,

@@ -59,7 +59,8 @@ def _as_listed(lot: str, product: str, listing: pd.DataFrame) -> str | None:
 
 def _lots_used(result: StudyResult) -> pd.DataFrame:
     """Return the rows of the table of products that the study used. If the data name no lot, that may be any."""
-    listing, in_data = _products_table(result), result.batches()
+    listing = _products_table(result)
+    in_data = result.batches()
     if listing is None:
         return pd.DataFrame(columns=["product", "batch"])
     used = {(product, _as_listed(lot, product, listing)) for product, lots in in_data.items() for lot in lots}
@@ -78,25 +79,17 @@ def lots_not_listed(result: StudyResult) -> Observations:
         yield LOT_NOT_LISTED.query(found=[lot for lot, _ in absent], lots=absent)
 
 
-def _lots_with_dates(result: StudyResult, column: str) -> list[tuple[str, str]]:
-    lots = _lots_used(result)
-    return list(zip(lots["batch"], lots[column], strict=True)) if column in lots else []
-
-
-def expired_lots(result: StudyResult) -> Observations:
-    """Query each lot that expired before the study's last use of the products."""
-    if last_day := result.last_day_of_use():
-        expired = [(lot, date) for lot, date in _lots_with_dates(result, "expiry") if date_span(date)[1] < last_day]
-        if expired:
-            yield EXPIRED_LOT.query(found=[lot for lot, _ in expired], lots=expired, last_day=last_day)
-
-
-def lots_made_too_late(result: StudyResult) -> Observations:
-    """Query each lot that was manufactured after the study's last use of the products."""
-    if last_day := result.last_day_of_use():
-        late = [(lot, date) for lot, date in _lots_with_dates(result, "manufactured") if date_span(date)[0] > last_day]
-        if late:
-            yield LOT_MADE_LATER.query(found=[lot for lot, _ in late], lots=late, last_day=last_day)
+def lots_outside_their_dates(result: StudyResult) -> Observations:
+    """Query each lot that expired before the study's last use of the products, or was manufactured after it."""
+    last_day = result.last_day_of_use()
+    if not last_day:
+        return
+    lots = _lots_used(result).reindex(columns=["batch", "manufactured", "expiry"], fill_value="").to_numpy()
+    expired = [(lot, expiry) for lot, _, expiry in lots if date_span(expiry)[1] < last_day]
+    made_later = [(lot, manufactured) for lot, manufactured, _ in lots if date_span(manufactured)[0] > last_day]
+    for kind, found in ((EXPIRED_LOT, expired), (LOT_MADE_LATER, made_later)):
+        if found:
+            yield kind.query(found=[lot for lot, _ in found], lots=found, last_day=last_day)
 
 
 def assays_apart(result: StudyResult) -> Observations:
@@ -114,7 +107,8 @@ def assays_apart(result: StudyResult) -> Observations:
 
 def lots_unlike_those_stated(stated: Batches, products: pd.Series, batches: pd.Series | None) -> Observations:
     """Query lots that are in the config or in the data, but not in both. `products` and `batches` are by row."""
-    in_config, in_data = batches_used(stated, [], None), batches_used(Batches(), products, batches)
+    in_config = batches_used(stated, [], None)
+    in_data = batches_used(Batches(), products, batches)
     differing = []
     for product in in_config:
         if product in in_data:
@@ -123,4 +117,4 @@ def lots_unlike_those_stated(stated: Batches, products: pd.Series, batches: pd.S
         yield LOTS_DIFFER.query(found=differing, lots=differing)
 
 
-DATA_CHECKS = (lots_not_listed, expired_lots, lots_made_too_late, assays_apart)
+DATA_CHECKS = (lots_not_listed, lots_outside_their_dates, assays_apart)

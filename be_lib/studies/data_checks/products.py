@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -75,18 +76,18 @@ def _pooled_codes(table: InputTable) -> dict[str, list[str]]:
 
 def codes_pooled(result: StudyResult) -> Observations:
     """Query two codes in a file that the config reads as one product."""
+    is_pk = result.study.config.study.type == "pk"
     for table in result.tables.values():
         if "_code" in table and (table.name == "randomization" or not table.spec.is_listing):
             has_own_names = "treatment" in table and not table.spec.by_name["treatment"].choices
             for product, codes in _pooled_codes(table).items():
-                yield CODES_POOLED.query(
-                    product,
-                    found=codes,
-                    codes=codes,
-                    product=product,
-                    has_own_names=has_own_names,
-                    is_pk=result.study.config.study.type == "pk",
-                )
+                facts: dict[str, Any] = {
+                    "codes": codes,
+                    "product": product,
+                    "has_own_names": has_own_names,
+                    "is_pk": is_pk,
+                }
+                yield CODES_POOLED.query(product, found=codes, **facts)
 
 
 def are_serial_numbers(batches: Collection[str]) -> bool:
@@ -114,7 +115,8 @@ def lot_under_two_products(result: StudyResult) -> Observations:
 
 def another_drugs_guidance(result: StudyResult) -> Observations:
     """Query a shipped guidance that is applied to a product whose name is that of another inhaled drug."""
-    product, guidance = result.study.config.product, result.guidance
+    product = result.study.config.product
+    guidance = result.guidance
     names = list(filter(None, (product.name, product.reference)))
     named_drugs = [drug for name in names for drug in _INHALED_DRUGS.findall(name.lower())]
     other_drugs = [drug for drug in named_drugs if drug not in guidance.title.lower()]

@@ -22,7 +22,8 @@ def _answer_problems(study: Study, raised: Collection[str]) -> Iterator[Problem]
             if fold(answer) in ("", "todo", "tbd", "tbc", fold(NO_ANSWER_YET)):
                 yield study.problem(("answers", id), "write the answer that a reviewer is to read", answer)
             continue
-        kind, known = id.partition("/")[0], [*(kind.id for kind in query_kinds()), *RETIRED]
+        kind = id.partition("/")[0]
+        known = [*(kind.id for kind in query_kinds()), *RETIRED]
         if kind not in known:
             close = get_close_matches(kind, known, n=1)
             advice = f"did you mean {close[0]!r}?" if close else "copy the id that the terminal prints"
@@ -54,7 +55,8 @@ def _one_for_each_cause(observed: Iterable[Observation]) -> dict[str, Query]:
 def with_data_checks(result: StudyResult, data_checks: Iterable[DataCheck]) -> StudyResult:
     """Return the result with all that the data checks observed, and with the config's answers. No number changes."""
     observed = [item for data_check in data_checks for item in data_check(result)]
-    queries, answers = _one_for_each_cause(observed), result.study.config.answers
+    queries = _one_for_each_cause(observed)
+    answers = result.study.config.answers
     raise_problems(list(_answer_problems(result.study, queries)))
     analyses = {item.id: item for item in observed if isinstance(item, SensitivityAnalysis)}
     outcome = replace(

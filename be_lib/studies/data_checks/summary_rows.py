@@ -59,10 +59,7 @@ def _summary_rows(table: InputTable) -> pd.DataFrame | None:
 
 
 def unlabelled_means(result: StudyResult) -> Observations:
-    """Query a last subject or container whose values are the mean of those before it.
-
-    It would add to the sample size and lower the variance.
-    """
+    """Query a last subject or container whose values are the mean of those before it."""
     for table in result.tables.values():
         rows = None if table.spec.is_listing else _summary_rows(table)
         if rows is not None:

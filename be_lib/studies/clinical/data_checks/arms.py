@@ -39,9 +39,8 @@ def _only_in_listings(result: ClinicalResult) -> Iterator[str]:
     known = {subject.lstrip("0") for subject in result.subjects["subject"].tolist()}
     listings = [table for table in result.tables.values() if table.spec.is_listing and "subject" in table]
     for table in listings:
-        arm_headers = [
-            name for name in table.columns if name not in table.spec.by_name and fold(name) in EXTRT.spellings
-        ]
+        further = [name for name in table.columns if name not in table.spec.by_name]
+        arm_headers = [name for name in further if fold(name) in EXTRT.spellings]
         for header in arm_headers:
             for subject, arm in table.frame[["subject", header]].to_numpy():
                 if subject and subject.lstrip("0") not in known and EXTRT.code_for(arm):
@@ -53,9 +52,7 @@ def subjects_with_no_arm(result: ClinicalResult) -> Observations:
     subjects = result.subjects
     was_treated = subjects["has_treatment_data"] | (subjects["completd"] == "Y")
     scheduled = scheduled_arms(subjects, result.tables.get("randomization")) or {}
-    should_have_arm = dict.fromkeys(
-        [*subjects["subject"][was_treated & ~subjects["is_randomized"]], *scheduled, *_only_in_listings(result)]
-    )
+    should_have_arm = dict.fromkeys([*subjects["subject"][was_treated], *scheduled, *_only_in_listings(result)])
     with_arm = set(subjects["subject"][subjects["is_randomized"]])
     lacking = [subject for subject in should_have_arm if subject not in with_arm]
     if lacking:

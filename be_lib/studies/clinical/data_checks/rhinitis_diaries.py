@@ -68,13 +68,13 @@ SCORES_MISSING_UNEVENLY = QueryKind(
 )
 
 
-def _is_completer(result: RhinitisResult) -> pd.Series:
-    """Return who was randomized and is not known to have left."""
-    return result.subjects["is_randomized"] & ~result.subjects["discontinued"]
-
-
 def _has_scores(result: RhinitisResult) -> pd.Series:
     return result.subjects["treatment_scores"] > 0
+
+
+def _is_completer_with_scores(result: RhinitisResult) -> pd.Series:
+    """A completer is anyone who was randomized and is not known to have left."""
+    return result.subjects["is_randomized"] & ~result.subjects["discontinued"] & _has_scores(result)
 
 
 def missing_diaries(result: RhinitisResult) -> Observations:
@@ -104,7 +104,7 @@ def missing_diaries(result: RhinitisResult) -> Observations:
 
 def diaries_cut_short(result: RhinitisResult) -> Observations:
     """Query completers whose diary lacks the last week or, if that is so of most completers, the last day."""
-    completers = _is_completer(result) & _has_scores(result)
+    completers = _is_completer_with_scores(result)
     last_day = np.where(result.diaries.has_entry, DAYS, DAYS[0]).max(axis=1)
     short = completers & (last_day < TREATMENT_DAYS)
     if short.sum() <= completers.sum() / 2:
@@ -129,13 +129,8 @@ def thin_baselines(result: RhinitisResult) -> Observations:
     if thin.sum() > analysed.sum() / 2:
         yield THIN_BASELINE.query(**details)
         return
-    analysis = repeat_with(
-        result,
-        "without_thin_baselines",
-        "without the thin baselines",
-        in_pp=subjects["in_pp"] & ~thin,
-        in_mitt=subjects["in_mitt"] & ~thin,
-    )
+    members = {column: subjects[column] & ~thin for column in ("in_pp", "in_mitt")}
+    analysis = repeat_with(result, "without_thin_baselines", "without the thin baselines", **members)
     # With no baseline at all a subject is in no comparison, and no sensitivity analysis can show the effect of that.
     yield from THIN_BASELINE.query_with(analysis, overturns=bool((counts[thin] == 0).sum() > 1), **details)
 
@@ -153,7 +148,7 @@ def _counts_differ(test: Floats, reference: Floats) -> bool:
 def scores_missing_in_one_arm(result: RhinitisResult) -> Observations:
     """Query a period in which completers on one active product recorded fewer scores than those on the other."""
     scores = result.diaries.reflective
-    completers = _is_completer(result) & _has_scores(result)
+    completers = _is_completer_with_scores(result)
     arms = result.subjects["arm"]
     for period, counts in (("baseline", scores.baseline.count), ("treatment", scores.treatment.count)):
         test = counts[completers & (arms == Arm.TEST)].astype(float)

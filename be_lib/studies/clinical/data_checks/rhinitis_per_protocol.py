@@ -68,12 +68,8 @@ def rules_unlike_the_guidance(result: RhinitisResult) -> Observations:
     looser = _looser_settings(rules)
     settings = looser or _changed_settings(rules)
     found = [f"{name} {value}" for name, value in settings.items()]
-    if looser:
-        yield from PER_PROTOCOL_RULES.query_with(analysis, found=found, settings=settings, are_looser=True)
-    else:
-        yield from PER_PROTOCOL_RULES.query_if_conclusion_changes(
-            analysis, found=found, settings=settings, are_looser=False
-        )
+    query = PER_PROTOCOL_RULES.query_with if looser else PER_PROTOCOL_RULES.query_if_conclusion_changes
+    yield from query(analysis, found=found, settings=settings, are_looser=bool(looser))
 
 
 def _in_pp_if_marked(result: RhinitisResult, mark: str) -> pd.Series:
@@ -120,6 +116,5 @@ def many_entry_violations(result: RhinitisResult) -> Observations:
         violators = result.subjects["is_randomized"] & is_under_limit
         if violators.sum() > MAX_FRACTION_AGAINST_ENTRY_CRITERIA * randomized_count:
             details = about(result, violators)
-            yield ENTRY_CRITERIA.query(
-                criterion, criterion=criterion, limit=limit, randomized=randomized_count, **details
-            )
+            details.update(criterion=criterion, limit=limit, randomized=randomized_count)
+            yield ENTRY_CRITERIA.query(criterion, **details)

@@ -44,13 +44,8 @@ def small_sites(result: ClinicalResult) -> Observations:
     if small:
         pooled = result.subjects["site"].map(pool_sites(sizes, math.ceil(min_size)))
         analysis = repeat_with(result, "sites_pooled", "with the small sites pooled", site=pooled)
-        yield from SMALL_SITES.query_if_conclusion_changes(
-            analysis,
-            found=small,
-            sites=small,
-            subject_count=sum(sizes[site] for site in small),
-            weight=len(small) / len(sizes),
-        )
+        facts = {"sites": small, "subject_count": sum(sizes[site] for site in small), "weight": len(small) / len(sizes)}
+        yield from SMALL_SITES.query_if_conclusion_changes(analysis, found=small, **facts)
 
 
 def sites_pooled_by_the_config(result: ClinicalResult) -> Observations:

@@ -1,4 +1,4 @@
-"""Paragraphs, fields and markdown as Word's XML."""
+"""Paragraphs, fields, markdown and tables as Word's XML. Setting them through python-docx would be too slow."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,11 +6,16 @@ from xml.sax.saxutils import escape
 
 from markdown_it.tree import SyntaxTreeNode
 
+from be_lib.render.table_layout import header_rows, is_subheading
 from be_lib.render.word.formulas import word_math
+from be_lib.report.blocks import JsonBlock
 from be_lib.report.markdown import MATH, plain_text
 
 _EMPHASES = {"strong": "bold", "em": "italic", "s": "struck"}
 _MAX_LIST_LEVELS = 3
+_TWIPS_PER_POINT = 20
+_ALIGNMENTS = {"left": "left", "number": "right"}
+_MAX_ROWS_KEPT_TOGETHER = 20
 
 
 def run(text: str, *, bold: bool = False, italic: bool = False, struck: bool = False, style: str = "") -> str:
@@ -63,12 +68,9 @@ def _link(node: SyntaxTreeNode) -> str:
     if target is None:
         return field('HYPERLINK "{}"'.format(str(node.attrs["href"]).replace('"', "%22")), words)
     # A caption's bookmark holds just "Table 3", which the field follows when tables are renumbered.
-    is_numbered_by_word = target.name.startswith(("Table", "Figure"))
-    return (
-        field(f"REF {bookmark_name(target.anchor)} \\h", words)
-        if is_numbered_by_word
-        else link_to(target.anchor, words)
-    )
+    if target.name.startswith(("Table", "Figure")):
+        return field(f"REF {bookmark_name(target.anchor)} \\h", words)
+    return link_to(target.anchor, words)
 
 
 def _inline(node: SyntaxTreeNode, **looks: Any) -> str:
@@ -107,3 +109,53 @@ def prose_xml(node: SyntaxTreeNode, style: str = "BodyText", *, depth: int = 1) 
     else:
         for child in node.children:
             yield from prose_xml(child, "Quote" if node.type == "blockquote" else style, depth=depth)
+
+
+def _cell(content: str, width: int, *, span: int = 1, merge: str = "") -> str:
+    spans = f'<w:gridSpan w:val="{span}"/>' if span > 1 else ""
+    merges = f'<w:vMerge w:val="{merge}"/>' if merge else ""
+    return f'<w:tc><w:tcPr><w:tcW w:w="{width}" w:type="dxa"/>{spans}{merges}</w:tcPr>{content}</w:tc>'
+
+
+def _cell_text(text: str, align: str, *, bold: bool, keep: bool) -> str:
+    return paragraph(run(text, bold=bold), "TableText", align=_ALIGNMENTS.get(align, "center"), keep=keep)
+
+
+def _header(block: JsonBlock, widths: list[int]) -> Iterator[str]:
+    heads = [(y, head) for y, row in enumerate(header_rows(block["columns"])) for head in row]
+    for level in range(heads[-1][0] + 1):
+        cells = []
+        for y, head in sorted(heads, key=lambda item: item[1]["x"]):
+            if y <= level < y + head["rowspan"]:
+                merge = ("restart", "continue")[level - y] if head["rowspan"] > 1 else ""
+                content = _cell_text(head["text"] if y == level else "", head["align"], bold=True, keep=True)
+                width = sum(widths[head["x"] : head["x"] + head["colspan"]])
+                cells.append(_cell(content, width, span=head["colspan"], merge=merge))
+        yield "<w:trPr><w:cantSplit/><w:tblHeader/></w:trPr>" + "".join(cells)
+
+
+def _body(block: JsonBlock, widths: list[int]) -> Iterator[str]:
+    count = len(block["rows"])
+    height = '<w:trPr><w:trHeight w:val="640"/></w:trPr>' if block["style"] == "form" else ""
+    for y, row in enumerate(block["rows"]):
+        keep = count <= _MAX_ROWS_KEPT_TOGETHER and (y + 1 < count or bool(block["notes"]))
+        if is_subheading(row, block):
+            yield _cell(_cell_text(row[0], "left", bold=True, keep=True), sum(widths), span=len(widths))
+            continue
+        bold = y in block["strong_rows"]
+        cells = zip(row, block["columns"], strict=True)
+        contents = [_cell_text(text, column["align"], bold=bold, keep=keep) for text, column in cells]
+        yield height + "".join(map(_cell, contents, widths))
+
+
+def table_xml(block: JsonBlock) -> str:
+    """Return a table with its notes. `block` comes from `word_tables`."""
+    widths = [int(_TWIPS_PER_POINT * width) for width in block["widths"]]
+    margins = '<w:tblCellMar><w:left w:w="50" w:type="dxa"/><w:right w:w="50" w:type="dxa"/></w:tblCellMar>'
+    size = f'<w:tblW w:w="{sum(widths)}" w:type="dxa"/><w:tblLayout w:type="fixed"/>'
+    grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
+    rows = "".join(f"<w:tr>{row}</w:tr>" for row in (*_header(block, widths), *_body(block, widths)))
+    settings = f'<w:tblPr><w:tblStyle w:val="TableGrid"/>{size}{margins}</w:tblPr>'
+    # Two tables with no paragraph between them would be one.
+    notes = paragraph(run(" ".join(block["notes"])), "Note")
+    return f"<w:tbl>{settings}<w:tblGrid>{grid}</w:tblGrid>{rows}</w:tbl>{notes}"
