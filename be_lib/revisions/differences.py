@@ -168,7 +168,8 @@ def _table_changes(name: str, before: InputTable, after: InputTable) -> Iterator
     # A listing has no key, so a row is known by all that it holds.
     key = [column for column in after.key if column in shared] or shared
     if not key:
-        yield DataChange("changed", name, "every row", None, ", ".join(before.columns), ", ".join(after.columns))
+        old_header, new_header = ", ".join(before.columns), ", ".join(after.columns)
+        yield DataChange("changed", name, "every row", column=None, before=old_header, after=new_header)
         return
     old, new = (_as_text(table, key, as_typed=False) for table in (before, after))
     if old.equals(new) and before.units == after.units:
@@ -181,10 +182,10 @@ def _table_changes(name: str, before: InputTable, after: InputTable) -> Iterator
         text.reindex(index=rows, columns=columns, fill_value="").to_numpy() for text in (old, new, old_typed, new_typed)
     )
     for row, column in zip(*(was != now).nonzero(), strict=True):
-        shown = was_typed[row, column], now_typed[row, column]
-        if shown[0] == shown[1]:  # Under another unit, scale or code, the same text is another value.
-            shown = was[row, column], now[row, column]
-        yield DataChange("changed", name, _row_name(key, rows[row]), columns[column], *shown)
+        old_cell, new_cell = was_typed[row, column], now_typed[row, column]
+        if old_cell == new_cell:  # Under another unit, scale or code, the same text is another value.
+            old_cell, new_cell = was[row, column], now[row, column]
+        yield DataChange("changed", name, _row_name(key, rows[row]), columns[column], before=old_cell, after=new_cell)
     for row_name, contents in _rows_only_in(new_typed, old, key):
         yield DataChange("added", name, row_name, column=None, before=None, after=contents)
     for row_name, contents in _rows_only_in(old_typed, new, key):

@@ -366,6 +366,7 @@ def test_counts_of_subjects_by_hand(trial):
     assert counts("discontinuation_counts") == [["Discontinued", 1, 7], ["Withdrew consent", 1, 7]]
     assert [n for _, n, _ in counts("population_counts")] == [7, 7, 6, 1, 0]
     assert [n for _, n, _ in counts("site_counts", "arm == 'total'")] == [19, 19, 17]
+    assert outcome.derived["deviation_summary"] == [{"count": 1}]
     assert counts("deviation_counts", "arm == 'reference'")[-1] == ["Late visit", 1, 6]
     ages = counts("demographic_counts", "arm == 'test' and population == 'mitt' and n > 0")
     assert ages == [["18 to 40", 6, 7], ["41 to 64", 1, 7]]

@@ -9,7 +9,7 @@ from be_lib.studies.clinical.definitions import POPULATIONS
 from be_lib.studies.clinical.fda_codes import RACE_BY_CODE, arm_code
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.clinical.subjects import EFFICACY_POPULATIONS
-from be_lib.studies.core.demographics import count_records, demographic_counts, summaries_of
+from be_lib.studies.core.demographics import count_records, demographic_counts, deviations_in, summaries_of
 from be_lib.studies.core.outcome import Record
 from be_lib.studies.core.result import anova_records
 
@@ -90,6 +90,7 @@ def summary_tables(result: ClinicalResult) -> dict[str, list[Record]]:
     """Return each subject's values, and the statistics that the report prints beside the comparisons."""
     arms = {**summaries.by_arm(result.subjects), "total": result.subjects}
     events = summaries.adverse_event_summary(result)
+    deviations = deviations_in(result.tables)
     event_counts = summaries.adverse_event_counts(result)
     return {
         "subjects": _subject_records(result),
@@ -99,6 +100,7 @@ def summary_tables(result: ClinicalResult) -> dict[str, list[Record]]:
         "population_counts": count_records(summaries.population_counts(result), "arm"),
         "site_counts": count_records(summaries.site_counts(result), "arm"),
         "discontinuation_counts": count_records(summaries.discontinuation_counts(result), "arm"),
+        "deviation_summary": [] if deviations is None else [{"count": len(deviations)}],
         "deviation_counts": count_records(summaries.deviation_counts(result), "arm"),
         "medication_counts": count_records(summaries.medication_counts(result), "arm"),
         "adverse_event_summary": [events.record()] if events else [],
