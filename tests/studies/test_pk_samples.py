@@ -125,3 +125,49 @@ def test_a_mean_under_a_subjects_number(tmp_path):
     means = rows.groupby("treatment", as_index=False).mean(numeric_only=True).round(2)
     study.write(P, pd.concat([rows, means.assign(subject="25", sequence="RT", period=[1, 2])]))
     assert study.analyze().outstanding == ("summary_rows/parameters/25",)
+
+
+def with_flag_blank(folder, where):
+    """Every pre-dose sample of this study is BLQ."""
+    study = sampled(folder)
+    study.edit(C, lambda table: table.assign(ANL01FL="Y"))
+    return put(study, C, where, ANL01FL="")
+
+
+def messages(outcome):
+    return {query.id: query.message for query in outcome.queries}
+
+
+def test_a_predose_sample_that_the_file_excludes_is_not_said_to_be_absent(tmp_path):
+    study = with_flag_blank(tmp_path, at(0))
+    drop(study, C, "subject == '06' and period == '2' and nominal_time == '0.0'")
+    assert messages(study.analyze())["no_predose_sample/05.2+06.2"] == (
+        "There is no pre-dose sample, so carry-over cannot be checked: subject 06 (period 2, T). "
+        "The pre-dose sample is excluded, so carry-over cannot be checked: subject 05 (period 2, R). "
+        "Include the samples, or answer why carry-over can be ruled out."
+    )
+
+
+def test_nor_is_one_that_the_config_excludes(tmp_path):
+    study = sampled(tmp_path).set(exclude=[{"subject": "05", "period": 2, "time": 0, "reason": "Haemolysed"}])
+    assert messages(study.analyze())["no_predose_sample/05.2"].startswith("The pre-dose sample is excluded, so")
+
+
+def test_an_excluded_row_with_no_value_is_no_sample(tmp_path):
+    study = put(with_flag_blank(tmp_path, at(0)), C, at(0), concentration="")
+    assert messages(study.analyze())["no_predose_sample/05.2"].startswith("There is no pre-dose sample, so")
+
+
+def test_a_baseline_that_the_file_excludes_is_not_said_to_be_absent(tmp_path):
+    outcome = with_flag_blank(tmp_path, at(0)).set(analysis={"baseline": "subtract"}).analyze()
+    assert messages(outcome)["no_baseline/05.2"] == (
+        "With the pre-dose sample excluded there is no baseline to subtract, so these were excluded: "
+        "subject 05 (period 2, R). Include the samples, or answer why not."
+    )
+    reasons = [item.reason for item in outcome.exclusions]
+    assert "The pre-dose sample is excluded, so no baseline can be subtracted" in reasons
+
+
+def test_a_file_may_exclude_every_baseline(tmp_path):
+    outcome = with_flag_blank(tmp_path, "nominal_time == '0.0'").set(analysis={"baseline": "subtract"}).analyze()
+    assert "but every pre-dose sample is excluded, so nothing" in messages(outcome)["no_baseline/all"]

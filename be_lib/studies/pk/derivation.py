@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from be_lib.common.errors import NotEstimableError
 from be_lib.common.rounding import denoise, round_half_up
@@ -21,9 +22,12 @@ MAX_FRACTION_BEFORE_DOSE = 0.05
 """At steady state, a sample due within this fraction of the interval before the dose counts as drawn at the dose."""
 
 
-def _samples(nominal: Floats, times: Floats, values: Floats, earliest_predose: float) -> Samples:
+def _samples(
+    nominal: Floats, times: Floats, values: Floats, is_excluded: NDArray[np.bool_], earliest_predose: float
+) -> Samples:
     """Sort a profile's samples by time. One due before `earliest_predose` is the trough of an earlier dose."""
-    present = np.flatnonzero(~np.isnan(values))
+    was_drawn_predose = ~np.isnan(values) & (earliest_predose <= nominal) & (nominal <= 0)
+    present = np.flatnonzero(~np.isnan(values) & ~is_excluded)
     present = present[np.argsort(times[present], kind="stable")]
     troughs = present[nominal[present] <= 0]
     predose = troughs[nominal[troughs] >= earliest_predose]
@@ -36,6 +40,7 @@ def _samples(nominal: Floats, times: Floats, values: Floats, earliest_predose: f
         predose=float(values[predose[-1]]) if predose.size else None,
         baseline=float(values[predose].mean()) if predose.size else None,
         troughs=tuple((float(nominal[i]), float(values[i])) for i in troughs),
+        predose_is_excluded=bool(was_drawn_predose.any() and not predose.size),
     )
 
 
@@ -142,14 +147,15 @@ def _with_parameters(
 
 def _without_uncorrected(profiles: list[Profile]) -> list[Profile]:
     """Exclude each profile that has no baseline to subtract, so that none stands uncorrected among corrected ones."""
-    has_baseline = [bool(profile.samples and profile.samples.baseline is not None) for profile in profiles]
-    if not any(has_baseline):
+    if not any(profile.samples and profile.samples.baseline is not None for profile in profiles):
         return profiles
-    reason = "No pre-dose sample, so no baseline can be subtracted"
-    return [
-        profile if is_corrected else profile.excluded_for(ExclusionRule.NO_BASELINE, reason)
-        for profile, is_corrected in zip(profiles, has_baseline, strict=True)
-    ]
+    judged = []
+    for profile in profiles:
+        if profile.samples and profile.samples.baseline is None:
+            cause = "The pre-dose sample is excluded" if profile.samples.predose_is_excluded else "No pre-dose sample"
+            profile = profile.excluded_for(ExclusionRule.NO_BASELINE, f"{cause}, so no baseline can be subtracted")
+        judged.append(profile)
+    return judged
 
 
 def _empty_profile(row: Mapping[str, Any]) -> Profile:
@@ -192,8 +198,7 @@ def build_profiles(table: InputTable, config: PkConfig, baseline: Baseline) -> l
             times = columns["time"][start:end]
             nominal = columns["nominal_time"][start:end] if "nominal_time" in columns else times
             is_excluded = is_marked | np.isin(nominal, [rule.time for rule in exclusions if rule.time is not None])
-            values = np.where(is_excluded, np.nan, columns["concentration"][start:end])
-            samples = _samples(nominal, times, values, earliest_predose)
+            samples = _samples(nominal, times, columns["concentration"][start:end], is_excluded, earliest_predose)
             profile = _with_parameters(profile, samples, config.analysis, baseline, sampling_window)
         else:
             profile = replace(profile, parameters={id: float(row[id]) for id in supplied if not np.isnan(row[id])})

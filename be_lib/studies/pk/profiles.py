@@ -42,6 +42,8 @@ class Samples:
     predose: float | None
     baseline: float | None
     troughs: tuple[tuple[float, float], ...]
+    predose_is_excluded: bool
+    """Whether `predose` is None only because the file or the config excludes the sample."""
 
     def is_slightly_early_for(self, end: float) -> bool:
         """Whether the last sample was due at `end`, and is early by so little that it counts as on time."""

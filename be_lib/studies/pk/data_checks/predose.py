@@ -1,5 +1,6 @@
 """Pre-dose samples: carry-over from an earlier period, and the correction for an endogenous baseline."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from be_lib.common.rounding import denoise
@@ -7,7 +8,7 @@ from be_lib.config.pk import PkAnalysis
 from be_lib.studies.core.outcome import SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import repeat_as_variant
-from be_lib.studies.pk.data_checks.shared import about, repeat_on
+from be_lib.studies.pk.data_checks.shared import ProfileName, about, name_of, repeat_on
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, by_subject
 from be_lib.studies.pk.result import PairResult
 
@@ -35,7 +36,7 @@ PREDOSE_KEPT = QueryKind(
 NO_PREDOSE_SAMPLE = QueryKind(
     "no_predose_sample",
     "pk",
-    rule="In a single-dose study, a period after the first has no pre-dose sample.",
+    rule="In a single-dose study, a period after the first has no pre-dose sample, or only one that is excluded.",
     reason="Carry-over cannot be checked.",
 )
 BASELINE_SUBTRACTED = QueryKind(
@@ -53,7 +54,7 @@ BASELINE_DEPARTURE = QueryKind(
 NO_BASELINE = QueryKind(
     "no_baseline",
     "pk",
-    rule="Baselines are subtracted, and a profile has no pre-dose sample.",
+    rule="Baselines are subtracted, and a profile has no pre-dose sample, or only one that is excluded.",
     reason="That profile is excluded. If no profile has one, nothing is subtracted.",
     overturns_if="If no profile has one",
 )
@@ -115,12 +116,17 @@ def kept_despite_predose(result: PairResult) -> Observations:
         yield PREDOSE_KEPT.query(**about(kept), analyses=analyses, limit=USUAL_PREDOSE_LIMIT)
 
 
+def _with_predose_excluded(profiles: Sequence[Profile]) -> list[ProfileName]:
+    """Name the profiles that do have a pre-dose sample, which the file or the config excludes."""
+    return [name_of(profile) for profile in profiles if profile.samples and profile.samples.predose_is_excluded]
+
+
 def no_predose_sample(result: PairResult) -> Observations:
     """Query each period after the first that has no pre-dose sample to show carry-over."""
     later_periods = [profile for profile in result.analysed if profile.period > 1]
     lacking = [profile for profile in later_periods if profile.samples and profile.samples.predose is None]
     if lacking and not result.is_at_steady_state:
-        yield NO_PREDOSE_SAMPLE.query(**about(lacking))
+        yield NO_PREDOSE_SAMPLE.query(**about(lacking), sample_excluded=_with_predose_excluded(lacking))
 
 
 def baseline_unlike_the_guidance(result: PairResult) -> Observations:
@@ -141,6 +147,8 @@ def no_baseline_to_subtract(result: PairResult) -> Observations:
         return
     excluded = _excluded_by(ExclusionRule.NO_BASELINE, result)
     if excluded:
-        yield NO_BASELINE.query(**about(excluded))
+        yield NO_BASELINE.query(**about(excluded), sample_excluded=_with_predose_excluded(excluded))
     elif all(profile.samples and profile.samples.baseline is None for profile in result.analysed):
-        yield NO_BASELINE.query("all", overturns=True, profiles=[])
+        yield NO_BASELINE.query(
+            "all", overturns=True, profiles=[], sample_excluded=_with_predose_excluded(result.analysed)
+        )
