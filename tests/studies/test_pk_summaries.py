@@ -172,6 +172,18 @@ def test_a_cohort_ratio_is_the_geometric_mean_of_its_subjects_ratios():
     assert [(row["cohort"], row["subjects"]) for row in outcome.derived["cohort_sizes"]] == [("A", 6), ("B", 6)]
 
 
+def test_groups_that_disagree_are_each_shown_with_no_verdict():
+    table = profiles(subjects=24).assign(group=lambda rows: np.where(rows["subject"].astype(int) <= 12, "A", "B"))
+    table.loc[table.eval("group == 'B' and treatment == 'T'"), "cmax"] *= 4
+    wide = np.log(table.pivot(index=["subject", "group"], columns="treatment", values="cmax"))
+    shown = {item.id: item for item in analysed({"parameters": table}).second_analyses}
+    for group, ratio in np.exp((wide["T"] - wide["R"]).groupby("group").mean()).items():
+        alone = shown[f"group/{group}"]
+        (cmax,) = alone.comparisons
+        assert cmax.values["ratio"] == pytest.approx(ratio)
+        assert (cmax.verdict, cmax.decisive, alone.turns, alone.failure) == (None, False, (), None)
+
+
 def test_the_terms_of_the_scaled_bound_give_the_bound():
     table = profiles(("TRTR", "RTRT"), subjects=24)
     outcome = analysed({"parameters": table}, analysis={"approach": "rsabe"})

@@ -32,14 +32,6 @@ def _cohort_table(pair: PairResult, fits: Mapping[str, CrossoverFit], level: str
     return Table("cohorts", "Ratios by cohort", columns, rows, style="summary")
 
 
-def _cohort_lines(label: str, fit: CrossoverFit, limits: tuple[float, float]) -> list[Interval]:
-    cohorts = sorted(fit.cohort_ratios.items(), key=lambda item: natural_key(item[0]))
-    return [
-        Interval(f"{label}, cohort {cohort}", e.ratio, e.lower, e.upper, limits=limits, emphasized=False)
-        for cohort, e in cohorts
-    ]
-
-
 def _variance_table(items: Sequence[Assessment]) -> Table:
     rows = {}
     for item in items:
@@ -67,7 +59,12 @@ def cohort_exhibits(pair: PairResult, items: Sequence[Assessment]) -> Iterator[E
     level = confidence(pair.options.alpha)
     table = _cohort_table(pair, fits, level)
     yield table
-    lines = {label: _cohort_lines(label, fit, pair.options.limits) for label, fit in fits.items()}
+    lines: dict[str, list[Interval]] = {label: [] for label in fits}
+    for label, fit in fits.items():
+        for cohort in sorted(fit.cohort_ratios, key=natural_key):
+            e = fit.cohort_ratios[cohort]
+            name = f"{label}, cohort {cohort}"
+            lines[label].append(Interval(name, e.ratio, e.lower, e.upper, limits=pair.options.limits, emphasized=False))
     if len(table.rows) <= MAX_COHORTS_IN_ONE_PLOT:
         yield forest([line for label in lines for line in lines[label]], "cohort-ratios-1", "Ratios by cohort", level)
     else:

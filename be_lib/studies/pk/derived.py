@@ -141,11 +141,8 @@ def _comparison_rows(item: Assessment) -> _Rows:
             yield "subject_ratios", {"subject": subject, **asdict(values), "ratio": values.ratio}
     by_cohort = item.fit.cohort_ratios if isinstance(item.fit, CrossoverFit) else {}
     for cohort in sorted(by_cohort, key=natural_key):
-        interval = by_cohort[cohort]
-        yield (
-            "cohort_ratios",
-            {"cohort": cohort, "ratio": interval.ratio, "lower": interval.lower, "upper": interval.upper},
-        )
+        interval = {name: getattr(by_cohort[cohort], name) for name in ("ratio", "lower", "upper")}
+        yield "cohort_ratios", {"cohort": cohort, **interval}
     for row in anova_records(item.id, item.fit.anova if item.fit else ()):
         yield "anova", row
     for term, value in _terms_of(item).items():
@@ -155,11 +152,9 @@ def _comparison_rows(item: Assessment) -> _Rows:
 
 def _pair_rows(pair: PairResult) -> _Rows:
     if pair.tmax:
-        for term in ("median_test", "median_reference"):
-            yield (
-                "model_terms",
-                {"comparison": pair.scope.id_of("tmax"), "term": term, "value": getattr(pair.tmax, term)},
-            )
+        id = pair.scope.id_of("tmax")
+        yield "model_terms", {"comparison": id, "term": "median_test", "value": pair.tmax.median_test}
+        yield "model_terms", {"comparison": id, "term": "median_reference", "value": pair.tmax.median_reference}
     for cohort, size in subjects.cohort_sizes(pair).items():
         if cohort:
             yield "cohort_sizes", _naming_analyte(pair, {"pair": pair.scope.pair, "cohort": cohort, "subjects": size})

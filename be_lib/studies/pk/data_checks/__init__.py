@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
-from be_lib.studies.core.outcome import Check, Query, SensitivityAnalysis
+from be_lib.studies.core.outcome import Exclusion, Query, SensitivityAnalysis
 from be_lib.studies.core.query import CHANGES_CONCLUSION, Observations, query_id
 from be_lib.studies.pk.assessment import Scope
 from be_lib.studies.pk.data_checks import (
@@ -63,16 +63,14 @@ def _run_on_each(data_check: Callable[[AnalyteOrPair], Observations], results: I
         if not scope.is_primary:
             continue
         for observed in data_check(result):
-            if not scope.id:
+            if not scope.id or isinstance(observed, Exclusion):
                 yield observed
             elif isinstance(observed, Query):
                 by_finding.setdefault(observed.id.removesuffix(CHANGES_CONCLUSION), {})[scope] = observed
             elif isinstance(observed, SensitivityAnalysis):
                 yield replace(observed, id=scope.id_of(observed.id), label=scope.label_of(observed.label))
-            elif isinstance(observed, Check):
-                yield in_scope(observed, scope)
             else:
-                yield observed
+                yield in_scope(observed, scope)
     yield from map(_merged, by_finding.values())
 
 

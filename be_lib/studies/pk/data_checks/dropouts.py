@@ -11,6 +11,7 @@ from be_lib.stats.distributions import binomial_tail
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import repeat_as_variant
 from be_lib.studies.data_checks.left_out import excluded_data
+from be_lib.studies.pk.assessment import ALL_DATA, VARIANTS
 from be_lib.studies.pk.data_checks.shared import about, repeat_without_subjects
 from be_lib.studies.pk.exclusions import absent_subjects, roster_in
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, by_subject
@@ -74,8 +75,8 @@ def excluded_by_the_config(result: PairResult) -> Observations:
     """Query the data under `exclude`, if including them changes the conclusion or cannot be done."""
     if not result.config.exclude:
         return
-    with_all_data = repeat_as_variant(result, "all_data", "with the excluded data")
-    repeated = {item.parameter for item in result.assessments if item.variant == "all_data"}
+    with_all_data = repeat_as_variant(result, ALL_DATA, VARIANTS[ALL_DATA])
+    repeated = {item.parameter for item in result.assessments if item.variant == ALL_DATA}
     not_repeated = [item.label for item in result.primary if item.parameter not in repeated]
     if not_repeated:
         with_all_data = replace(with_all_data, failure=f"no result for {listed(not_repeated)}")
@@ -157,18 +158,12 @@ def unusual_dropouts(result: PairResult) -> Observations:
         )
 
 
-def _periods_attended(result: PairResult) -> set[tuple[str, int]]:
-    """Return each subject and period that has a pre-dose sample or an adverse event."""
+def left_within_a_period(result: PairResult) -> Observations:
+    """Query a period that a subject attended but that has no profile, unless the dropouts table says why."""
     attended = {profile.key for profile in result.profiles if profile.samples and profile.samples.predose is not None}
     events = result.tables.get("adverse_events")
     if events and "period" in events:
         attended.update(zip(events.frame["subject"], events.frame["period"], strict=True))
-    return attended
-
-
-def left_within_a_period(result: PairResult) -> Observations:
-    """Query a period that a subject attended but that has no profile, unless the dropouts table says why."""
-    attended = _periods_attended(result)
     left_in = _explained_dropouts(result)
     unexplained = [profile for profile in _lost_periods(result) if profile.period < left_in.get(profile.subject, inf)]
     begun = [profile for profile in unexplained if profile.key in attended and profile.period > 1]

@@ -15,7 +15,7 @@ from be_lib.stats.distributions import t_cdf
 from be_lib.studies.core.outcome import Comparison, Query, SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind, query_id, roughly
 from be_lib.studies.core.scenario import Scenario, repeat_as_variant, run_sensitivity_analysis
-from be_lib.studies.pk.assessment import VARIANTS
+from be_lib.studies.pk.assessment import VARIANTS, Assessment
 from be_lib.studies.pk.data_checks.shared import repeat_on
 from be_lib.studies.pk.profiles import by_subject
 from be_lib.studies.pk.result import PairResult
@@ -123,18 +123,20 @@ def _group_alone(result: PairResult, group: str) -> SensitivityAnalysis:
     return replace(analysis, comparisons=shown, failure=None)
 
 
+def _estimate_in(analysis: SensitivityAnalysis, item: Assessment) -> LogRatio | None:
+    values = next((shown.values for shown in analysis.comparisons if shown.id == item.id), {})
+    ratio, se, df = (values.get(name) for name in ("ratio", "se", "df"))
+    return LogRatio(log(ratio), se or 0, df) if ratio and df else None
+
+
 def groups_that_disagree(result: PairResult) -> Observations:
     """Query the first primary parameter whose ratio differs between groups beyond chance, and show each group."""
     if len(_groups(result)) < 2:
         return
     analyses = {group: _group_alone(result, group) for group in _groups(result)}
     for item in result.primary:
-        estimates = {}
-        for group, analysis in analyses.items():
-            values = next((shown.values for shown in analysis.comparisons if shown.id == item.id), {})
-            ratio, se, df = (values.get(name) for name in ("ratio", "se", "df"))
-            if ratio and df:
-                estimates[group] = LogRatio(log(ratio), se or 0, df)
+        by_group = {group: _estimate_in(analysis, item) for group, analysis in analyses.items()}
+        estimates = {group: estimate for group, estimate in by_group.items() if estimate}
         if _disagree(estimates.values()):
             yield from analyses.values()
             yield _disagreement(GROUPS_DISAGREE, item.label, estimates, list(analyses.values()))

@@ -204,10 +204,7 @@ def seriously_incomplete(result: PairResult) -> list[Profile]:
 
 
 def missing_samples(result: PairResult) -> Observations:
-    """Query profiles that may have lost their peak or that stop early, and repeat the analysis without those subjects.
-
-    A smaller gap is a note, and a query only if the conclusion depends on those subjects.
-    """
+    """Query profiles that may have lost their peak or that stop early, and note those with smaller gaps."""
     incomplete = _incomplete_profiles(result)
     if profiles := incomplete.lack_peak:
         without_them = repeat_without_subjects(result, "without_missing_peaks", profiles)
@@ -221,19 +218,14 @@ def missing_samples(result: PairResult) -> Observations:
         yield from MISSING_SAMPLES.query_if_conclusion_changes(without_them, **about(profiles))
 
 
-def _periods_never_quantified(result: PairResult) -> set[tuple[str, int]]:
-    """Return each subject and period that is BLQ throughout in the table, so that excluding samples hides nothing."""
-    frame = result.table.frame
-    if "concentration" not in frame:
-        return set()
-    time_column = result.table.key[-1]
-    highest = frame[frame[time_column] > 0].groupby(["subject", "period"])["concentration"].max()
-    return set(highest.index[highest == 0])
-
-
 def nothing_quantifiable(result: PairResult) -> Observations:
     """Query any profile with no quantifiable concentration after dosing, even one that the config excludes."""
-    never_quantified = _periods_never_quantified(result)
+    if "concentration" not in result.table:
+        return
+    # From the table and not the profiles, so that excluding samples hides nothing.
+    frame = result.table.frame
+    highest = frame[frame[result.table.key[-1]] > 0].groupby(["subject", "period"])["concentration"].max()
+    never_quantified = set(highest.index[highest == 0])
     empty = [
         profile
         for profile in result.profiles

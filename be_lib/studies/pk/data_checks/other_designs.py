@@ -1,8 +1,4 @@
-"""Columns that show another kind of study than the config describes: steady state, two stages, or a partial area.
-
-Where it can be, the study is also analysed as that kind. A column that the config ignores on purpose is queried only if
-that changes the conclusion.
-"""
+"""Columns that show another kind of study than the config describes: steady state, two stages, or a partial area."""
 
 import re
 from collections.abc import Mapping, Sequence

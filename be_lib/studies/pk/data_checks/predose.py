@@ -71,10 +71,7 @@ def _with_baselines_subtracted(result: PairResult) -> SensitivityAnalysis:
 
 
 def excluded_for_predose(result: PairResult) -> Observations:
-    """Repeat the analysis with the periods that the pre-dose rule excludes, and query them if they matter.
-
-    They are always queried if they are many, or if the substance is endogenous.
-    """
+    """Repeat the analysis with the periods that the pre-dose rule excludes, and query them if they matter."""
     excluded = _excluded_by(ExclusionRule.PREDOSE, result)
     if not excluded:
         return

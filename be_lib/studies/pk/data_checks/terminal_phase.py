@@ -152,10 +152,7 @@ def _usually_equals(partial: str, whole: str, profiles: Sequence[Profile]) -> bo
 
 
 def partial_area_over_the_whole(result: PairResult) -> Observations:
-    """Query a supplied partial area that is larger than AUC0-t, or than AUCτ at steady state.
-
-    A little more is allowed for an area that spans the whole profile, since it may be extrapolated to its end.
-    """
+    """Query a supplied partial area that is larger than AUC0-t, or than AUCτ at steady state."""
     if "concentration" in result.table:
         return
     whole = "auc_tau" if result.is_at_steady_state else "auc_last"

@@ -50,18 +50,12 @@ class OffTimeSample(NamedTuple):
     nominal: float
 
 
-def _intended_times(result: PairResult) -> pd.Series:
-    """Return each sample's nominal time. If there are none, that is its actual time, up to the study's last time."""
-    frame = result.table.frame
-    if "nominal_time" in frame:
-        return frame["nominal_time"]
-    return frame["time"].clip(upper=result.schedule.times[-1] if result.schedule else np.inf)
-
-
 def _samples_off_time(result: PairResult) -> pd.DataFrame:
     """Return the rows of the analysed samples that are far from their nominal time, which is added as `intended`."""
     frame = result.table.frame
-    intended = _intended_times(result)
+    # Without nominal times, a sample was intended at its actual time, up to the study's last time.
+    last_time = result.schedule.times[-1] if result.schedule else np.inf
+    intended = frame.get("nominal_time", frame["time"].clip(upper=last_time))
     unit = result.unit("time")
     one_hour = conversion("h", unit) if unit else None
     always_tolerated = TOLERATED_HOURS * one_hour if one_hour else TOLERATED_FRACTION_OF_LAST_TIME * intended.max()
@@ -107,10 +101,7 @@ def _repeat_at_nominal_times(result: PairResult, samples: pd.DataFrame) -> Sensi
 
 
 def times_far_from_nominal(result: PairResult) -> Observations:
-    """Query a sample whose actual time is far from its nominal time.
-
-    It is only a note if a deviation is recorded for that subject and period, and the conclusion holds without it.
-    """
+    """Query a sample whose actual time is far from its nominal time."""
     if "concentration" not in result.table:
         return
     off_time = _samples_off_time(result)
