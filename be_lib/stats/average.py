@@ -97,12 +97,11 @@ def parallel(log_test: ArrayLike, log_reference: ArrayLike, *, pooled: bool = Fa
     if pooled:
         se = sqrt(model.error.mean_square * (1 / len(test) + 1 / len(reference)))
         estimate = LogRatio(estimate.difference, se, model.error.df)
-    anova = (*model.anova("Treatment"), model.error)
     return AverageFit(
         estimate=estimate,
         test_mean=exp(test.mean()),
         reference_mean=exp(reference.mean()),
-        anova=anova,
+        anova=(*model.anova("Treatment"), model.error),
         residual_variance=model.error.mean_square,
         fitted=y - model.residuals,
         residuals=model.residuals,

@@ -16,7 +16,6 @@ from be_lib.stats.distributions import Floats, t_cdf, t_quantile
 from be_lib.stats.power import chi_quadrature, interval_half_widths, pass_probability
 
 Approach = Literal["fixed", "superbatch", "targeted", "random"]
-APPROACHES: tuple[Approach, ...] = ("fixed", "superbatch", "targeted", "random")
 _MARGIN = log(BE_LIMITS[1])
 
 

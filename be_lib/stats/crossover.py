@@ -45,6 +45,11 @@ def _cohort_effects(model: LinearModel, cohort: ArrayLike) -> tuple[Floats, Floa
     return model.estimate({"Treatment": np.ones((len(coding), 1)), "Treatment × cohort": coding})
 
 
+def _cohort_ratios(cohorts: NDArray[np.str_], thetas: Floats, covariance: Floats, df: int) -> dict[str, LogRatio]:
+    levels = np.unique(cohorts)
+    return {str(level): LogRatio(float(thetas[i]), sqrt(covariance[i, i]), df) for i, level in enumerate(levels)}
+
+
 def _batch_variance(cohort_effects: Floats, covariance: Floats) -> float:
     """Moment estimate: the cohort effects vary by 2σb² beyond their own sampling error."""
     c = len(cohort_effects)
@@ -141,11 +146,7 @@ def crossover(
         residual_variance=model.error.mean_square,
         fitted=np.where(sign > 0, test, reference) - residuals,
         residuals=residuals,
-        cohort_ratios={
-            str(level): LogRatio(float(thetas[i]), sqrt(covariance[i, i]), model.error.df)
-            for i, level in enumerate(np.unique(cohorts))
-            if c > 1
-        },
+        cohort_ratios=_cohort_ratios(cohorts, thetas, covariance, model.error.df) if c > 1 else {},
         batch_variance=_batch_variance(thetas, covariance) if c > 1 else None,
         group_by_treatment_p=_group_by_treatment_p(d, terms, groups) if grouped else None,
     )

@@ -88,6 +88,10 @@ class PbeResult(Displayed):
     def passed(self) -> bool:
         return self.criterion.upper_bound <= 0
 
+    def distinct_terms(self) -> list[Term]:
+        """Return the terms of both criteria, with those that belong to both listed once."""
+        return list(dict.fromkeys([*self.reference_scaled.terms, *self.constant_scaled.terms]))
+
 
 def _product_variance(log_values: ArrayLike) -> ProductVariance:
     values = np.asarray(log_values, dtype=float)

@@ -79,7 +79,8 @@ class PlannedTest:
         is_scaled = reference.variance > SIGMA_T0**2
         weight = np.where(is_scaled, 1 + THETA_P, 1)
         estimate = test.variance - weight * reference.variance - np.where(is_scaled, 0, THETA_P * SIGMA_T0**2)
-        squares, found = test.above + weight**2 * reference.below, []
+        squares = test.above + weight**2 * reference.below
+        found = []
         for ratio in ratios:
             difference = log(ratio) + error
             counts = (difference >= 0) | (not self.one_sided)

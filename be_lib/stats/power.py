@@ -28,11 +28,12 @@ class Design:
     factor: float
     df_per_subject: int
     df_lost: int
+    is_parallel: bool = False
 
 
 DESIGNS = {
     "2x2": Design("2x2 crossover (TR, RT)", 2, 2, 1, 2),
-    "parallel": Design("Parallel groups", 2, 4, 1, 2),
+    "parallel": Design("Parallel groups", 2, 4, 1, 2, is_parallel=True),
     "2x2x3": Design("Three-period full replicate (TRT, RTR)", 2, 1.5, 2, 3),
     "2x3x3": Design("Partial replicate (TRR, RTR, RRT)", 3, 1.5, 2, 3),
     "2x2x4": Design("Four-period full replicate (TRTR, RTRT)", 2, 1, 3, 4),

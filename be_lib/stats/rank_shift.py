@@ -45,8 +45,6 @@ def hodges_lehmann(first: ArrayLike, second: ArrayLike, alpha: float) -> Shift:
     if not (one.size and other.size):
         raise NotEstimableError("it needs subjects in each order of the products, or in each arm")
     differences = np.sort(np.subtract.outer(one, other), axis=None)
-    median, k = (
-        float(np.median(differences)),
-        _critical_rank(min(one.size, other.size), max(one.size, other.size), alpha),
-    )
+    median = float(np.median(differences))
+    k = _critical_rank(min(one.size, other.size), max(one.size, other.size), alpha)
     return Shift(median, float(differences[k - 1]), float(differences[-k])) if k else Shift(median, None, None)

@@ -34,7 +34,8 @@ class ReplicateData:
 
     def within_groups(self, labels: NDArray[np.intp] | NDArray[np.str_], subject: NDArray[np.intp]) -> Floats:
         """For each observation, the coding of a factor that is nested in its subject's group."""
-        groups, blocks = self.group_of[subject], []
+        groups = self.group_of[subject]
+        blocks = []
         for group in np.unique(groups):
             own = effects(labels[groups == group])
             blocks.append(np.zeros((len(subject), own.shape[1])))

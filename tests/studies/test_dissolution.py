@@ -131,6 +131,18 @@ def test_an_exclusion_that_makes_the_pass_is_queried(dissolved):
     assert [query.overturns for query in outcome.queries] == [True]
 
 
+def test_an_excluded_unit_is_restored_at_the_shared_times_and_one_with_a_gap_keeps_no_other_out(dissolved):
+    plain = profiles("T", lower_by(20), units=1, spread=0, container=13)
+    extra_time = profiles("T", (*lower_by(20), 99), times=(*TIMES, 90), units=1, spread=0, container=14)
+    gap = profiles("T", lower_by(20), units=1, spread=0, container=15)[1:]
+    reasons = [{"product": "T", "container": name, "reason": "Slow"} for name in ("13", "14", "15")]
+    parts = profiles("T", lower_by(9)), plain, extra_time, gap, profiles("R", MEANS)
+    outcome = dissolved(*parts, exclude=reasons).analyze()
+    values = outcome.comparison("dissolution/f2/all_data").values
+    assert (values["n_test"], values["f2"]) == (14, pytest.approx(f2_of((12 * 9 + 2 * 20) / 14)))
+    assert (outcome.verdict, [query.overturns for query in outcome.queries]) == ("incomplete", [True])
+
+
 def test_a_guidance_may_require_dissolution_under_named_conditions(dissolved):
     parts = [profiles(kind, lower_by(by), medium="pH 1.2") for kind, by in (("T", 2), ("R", 0))]
     own = dissolved(*parts, guidance="rules.yaml")

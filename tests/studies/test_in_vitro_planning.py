@@ -43,6 +43,13 @@ def test_the_smallest_design_is_the_first_to_reach_the_target(study):
     assert hopeless["containers"] is None
 
 
+def test_the_results_hold_the_curves(study):
+    outcome = study("in_vitro_planning", {}, analysis=SIGMAS | {"ratios": [1.05], "containers": [18]}).analyze()
+    curve = outcome.frame("power_curves")
+    assert list(curve["ratio"]) == pytest.approx([1 + step / 100 for step in range(21)])
+    assert curve["probability"][5] == pytest.approx(outcome.derived["power"][0]["probability"])
+
+
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [

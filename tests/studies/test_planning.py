@@ -88,3 +88,24 @@ def test_the_results_hold_the_cases_that_only_the_report_asks_for(study):
     derived = study("pk_planning", {}, analysis=settings).analyze().derived
     cases = [(row["approach"], row["batches"], row["batch_variance"], row["ratio"]) for row in derived["further_power"]]
     assert cases == [("fixed", 1, 0.01, 1.05), ("fixed", 1, 0.01, 1.25)]
+
+
+def test_the_results_hold_the_curves(study):
+    """With one batch and no variation, the paper's chance at the limit is t's 5% tail, less a far smaller one."""
+    settings = {"batches": [2], "screened_batches": [], "batch_variances": [0.01], "max_subjects": 12}
+    curves = study("pk_planning", {}, analysis=settings).analyze().frame("power_curves")
+    single = curves.query("batches == 1 and batch_variance == 0")
+    assert list(single["ratio"]) == pytest.approx([1 + step / 100 for step in range(41)])
+    assert single["probability"].iloc[25] == pytest.approx(0.05)
+    assert set(curves.query("batches == 2")["approach"]) == {"fixed", "superbatch", "random"}
+
+
+def test_a_scaled_plan_holds_its_power_by_the_number_of_subjects(study):
+    settings = {"approach": "rsabe", "cv": 0.45, "design": "2x2x4", "subjects": 12}
+    derived = study("pk_planning", {}, analysis=settings).analyze().derived
+    [size] = derived["sample_size"]
+    assert derived["power_by_subjects"][0] == {
+        "design": "2x2x4",
+        "subjects": 12,
+        "probability": size["power_as_planned"],
+    }

@@ -2,20 +2,23 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from be_lib.inputs.tables.frames import rows_by, rows_by_each
 from be_lib.report.blocks import Figure
-from be_lib.report.in_vitro.names import exhibit_id, mass_unit
+from be_lib.report.in_vitro.tables import exhibit_id, mass_unit
 from be_lib.report.plotting import BLUE, GUIDE, INK, MARKS, ORANGE, canvas, finished, log_axis, points, ratio_ticks
 from be_lib.studies.core.dataset import with_unit
 from be_lib.studies.core.outcome import Comparison
 from be_lib.studies.core.result import PRODUCT_NAMES
-from be_lib.studies.in_vitro.result import MeasureResult, TestResult
+from be_lib.studies.in_vitro.kinds import SMALL_PARTICLES
+from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.sites import site_title
-from be_lib.studies.in_vitro.summaries import SiteSummary, batch_geometric_means
+from be_lib.studies.in_vitro.summaries import batch_geometric_means
 
 _MAX_BATCHES_WITH_UPRIGHT_LABELS = 10
 _MARGINS = {"left": 0.09, "right": 0.995, "bottom": 0.25, "top": 0.97}
@@ -53,32 +56,43 @@ def containers(measure: MeasureResult) -> Figure:
         return finished(figure, exhibit_id(measure, "containers"), f"{measure.label}: containers by batch")
 
 
-def overview(comparisons: Sequence[Comparison], *, has_other_methods: bool) -> Figure:
-    """Plot every comparison's ratio on the left, and its PBE estimate and bound on the right.
+def _mark_of(comparison: Comparison) -> dict[str, Any]:
+    if comparison.verdict == "fail":
+        return {"marker": "X", "color": ORANGE, "markersize": 7}
+    return {"marker": "o", "color": BLUE, "markersize": 4.5}
 
-    Methods other than PBE and the ratio of means may estimate another ratio, and may have an interval.
-    """
-    ratio_name = "Ratio" if has_other_methods else "Geometric mean ratio"
+
+def _plot_bounds(axes: Axes, comparisons: Sequence[Comparison]) -> None:
+    for y, comparison in enumerate(comparisons):
+        bound = comparison.values.get("upper_bound")
+        if bound is not None:
+            mark = _mark_of(comparison)
+            axes.plot([comparison.values["estimate"] or 0, bound], [y, y], color=mark["color"], marker="|")
+            axes.plot(bound, y, **mark)
+    axes.axvline(0, **GUIDE)
+    axes.locator_params("x", nbins=5)
+    axes.set_xlabel("PBE estimate and 95% upper bound")
+
+
+def overview(comparisons: Sequence[Comparison], ratio_name: str) -> Figure:
+    """Plot each comparison's ratio, with any limits and interval; and beside it any PBE estimate and bound."""
+    has_bounds = any("upper_bound" in comparison.values for comparison in comparisons)
     labels = [textwrap.fill(comparison.label, 60) for comparison in comparisons]
     percents = [100 * (comparison.values["ratio"] or 1) for comparison in comparisons]
     row_height = 0.07 + 0.14 * max(label.count("\n") + 1 for label in labels)
     with canvas(min(0.7 + row_height * len(comparisons), 8)) as figure:
-        ratios, bounds = figure.subplots(1, 2, sharey=True)
+        panels = figure.subplots(1, 2 if has_bounds else 1, sharey=True, squeeze=False)[0]
+        ratios = panels[0]
         interval_ends: list[float] = []
         for y, comparison in enumerate(comparisons):
             values = comparison.values
-            mark = {"marker": "o", "color": BLUE, "markersize": 4.5}
-            if comparison.verdict == "fail":
-                mark = {"marker": "X", "color": ORANGE, "markersize": 7}
+            mark = _mark_of(comparison)
             if (low := values.get("limit_lower")) and (high := values.get("limit_upper")):
                 ratios.barh(y, 100 * (high - low), 0.8, 100 * low, color="#dde3ea")
             ratios.plot(percents[y], y, **mark)
-            if has_other_methods and (lower := values.get("lower")) and (upper := values.get("upper")):
+            if (lower := values.get("lower")) and (upper := values.get("upper")):
                 ratios.plot([100 * lower, 100 * upper], [y, y], color=mark["color"], marker="|")
                 interval_ends += [100 * lower, 100 * upper]
-            if (bound := values.get("upper_bound")) is not None:
-                bounds.plot([values["estimate"] or 0, bound], [y, y], color=mark["color"], marker="|")
-                bounds.plot(bound, y, **mark)
         left = min(88, *percents, *interval_ends) * 0.95
         right = max(113, *percents, *interval_ends) * 1.05
         ticks = [tick for tick in ratio_ticks(left, right) if right / left < 1.8 or tick not in _TICKS_OF_A_NARROW_AXIS]
@@ -86,25 +100,26 @@ def overview(comparisons: Sequence[Comparison], *, has_other_methods: bool) -> F
         ratios.axvline(100, **GUIDE)
         ratios.set(xlim=(left, right), ylim=(len(comparisons) - 0.4, -0.6), xlabel=f"{ratio_name}, T/R (%)")
         ratios.set_yticks(range(len(comparisons)), labels)
-        bounds.axvline(0, **GUIDE)
-        bounds.locator_params("x", nbins=5)
-        bounds.set_xlabel("PBE estimate and 95% upper bound")
+        if has_bounds:
+            _plot_bounds(panels[1], comparisons)
         return finished(figure, "overview", "Overview of all comparisons")
 
 
-def deposition_profile(test: TestResult, sites: Sequence[SiteSummary], *, log_scale: bool) -> Figure:
+def deposition_profile(study: InVitroResult, test: TestResult) -> Figure:
     """Plot each product's mean mass at each site of the impactor, with its standard deviation."""
-    names = list(dict.fromkeys(row.site for row in sites))
+    sites = study.derived_rows("deposition_summary", test=test.id)
+    names = list(dict.fromkeys(row["site"] for row in sites))
     x = np.arange(len(names))
     with canvas(3.0) as figure:
         axes = figure.subplots()
         for offset, (product, name) in zip((-0.08, 0.08), PRODUCT_NAMES.items(), strict=True):
-            means = [row.mean for row in sites if row.product == product]
-            sds = [row.sd for row in sites if row.product == product]
+            means = [row["mean"] for row in sites if row["product"] == product]
+            sds = [row["sd"] for row in sites if row["product"] == product]
             axes.errorbar(x + offset, means, sds, label=name, capsize=2, elinewidth=0.7, **MARKS[product])
         axes.set_xticks(x, [textwrap.fill(site_title(site), 11) for site in names], rotation=90)
         axes.set(ylabel=f"Mass ({mass_unit(test)})")
-        if log_scale:
+        if test.kind == SMALL_PARTICLES:
+            # A nasal spray leaves a hundredth of its dose on the stages, which only a log axis shows.
             log_axis(axes)
         else:
             axes.set_ylim(0, None)

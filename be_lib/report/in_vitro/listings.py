@@ -7,7 +7,8 @@ import pandas as pd
 from be_lib.inputs.tables.table import plain
 from be_lib.report.blocks import Column, Table, texts
 from be_lib.report.formatting import decimals_as_given, fixed
-from be_lib.report.in_vitro.names import distance_and_life_stage, exhibit_id, mass_unit
+from be_lib.report.in_vitro.dissolution import dissolution_listing
+from be_lib.report.in_vitro.tables import distance_and_life_stage, exhibit_id, mass_unit
 from be_lib.studies.in_vitro.determinations import deposition
 from be_lib.studies.in_vitro.label_claim import percent_of_label
 from be_lib.studies.in_vitro.refusals import determination_key
@@ -17,6 +18,7 @@ from be_lib.studies.in_vitro.specs import CONTAINER_KEY
 
 _KEY_TITLES = {"product": "Product", "batch": "Batch", "container": "Container", "distance_cm": "cm", "stage": "Stage"}
 _DERIVED_FOR_EACH_SPRAY = {"span": "Span", "ovality": "Ovality ratio"}
+_OF_EACH_RUN = {"actuations": "Actuations", "recovered": "Recovered per actuation (µg)"}
 
 
 def _listing(id: str, title: str, keys: pd.DataFrame, values: Sequence[tuple[Column, pd.Series]]) -> Table:
@@ -59,26 +61,30 @@ def _every_spray(test: TestResult) -> Table:
     return _listing(exhibit_id(test, "sprays"), f"{test.title}: every spray", *wide)
 
 
-def measurement_listings(study: InVitroResult, test: TestResult) -> Iterator[Table]:
-    if "spray" in test.kept:
-        yield _every_spray(test)
-    yield _values_analysed(study, test, test.column_labels | test.measure_labels)
-
-
-def impactor_listings(study: InVitroResult, test: TestResult) -> Iterator[Table]:
+def _deposition_by_site(test: TestResult) -> Table:
     masses = deposition(test)
     heading = f"Mass ({mass_unit(test)})"
     sites = [(Column(site_title(site), "number", heading), masses[site]) for site in masses.columns]
-    yield _listing(exhibit_id(test, "deposition"), f"{test.title}: deposition by site", masses.index.to_frame(), sites)
-    of_runs = {"actuations": "Actuations", "recovered": "Recovered per actuation (µg)"}
-    labels = test.measure_labels | {name: label for name, label in of_runs.items() if name in test.determinations}
-    yield _values_analysed(study, test, labels)
+    return _listing(exhibit_id(test, "deposition"), f"{test.title}: deposition by site", masses.index.to_frame(), sites)
 
 
-def excluded_rows(test: TestResult) -> Iterator[Table]:
+def _excluded_rows(test: TestResult) -> Table:
     table = test.table
-    excluded = table.frame.loc[test.excluded != "", table.columns]
-    if len(excluded):
-        rows = [[plain(value) for value in row] for row in excluded.to_numpy()]
-        columns = texts(*(table.spec.by_name[name].label for name in table.columns))
-        yield Table(exhibit_id(test, "excluded"), f"{test.title}: excluded rows", columns, rows, style="listing")
+    rows = [[plain(value) for value in row] for row in table.frame.loc[test.excluded != "", table.columns].to_numpy()]
+    columns = texts(*(table.spec.by_name[name].label for name in table.columns))
+    return Table(exhibit_id(test, "excluded"), f"{test.title}: excluded rows", columns, rows, style="listing")
+
+
+def listings_of(study: InVitroResult, test: TestResult) -> Iterator[Table]:
+    if test.kind.is_profile:
+        yield dissolution_listing(test)
+    elif test.kind.uses_impactor:
+        yield _deposition_by_site(test)
+        of_runs = {name: label for name, label in _OF_EACH_RUN.items() if name in test.determinations}
+        yield _values_analysed(study, test, test.measure_labels | of_runs)
+    else:
+        if "spray" in test.kept:
+            yield _every_spray(test)
+        yield _values_analysed(study, test, test.column_labels | test.measure_labels)
+    if (test.excluded != "").any():
+        yield _excluded_rows(test)

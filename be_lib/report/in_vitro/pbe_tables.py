@@ -4,13 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from be_lib.report.blocks import Column, Row, Table, numbers
 from be_lib.report.formatting import beside_limit, decimals_for, fixed, percent
-from be_lib.report.in_vitro.names import exhibit_id
+from be_lib.report.in_vitro.tables import exhibit_id
 from be_lib.stats.pbe import SIGMA_T0, Criterion, PbeResult
 from be_lib.studies.core.dataset import with_unit
 from be_lib.studies.core.result import PRODUCT_NAMES
-from be_lib.studies.in_vitro.methods import BoundComponents, distinct_terms
-from be_lib.studies.in_vitro.result import MeasureResult
-from be_lib.studies.in_vitro.summaries import PbeVariance, Summaries
+from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult
 
 _TERM_DECIMALS = 9
 _COMPONENT_LABELS = {
@@ -21,23 +19,26 @@ _COMPONENT_LABELS = {
 }
 
 
-def _variances_of(summaries: Summaries, measure: MeasureResult) -> list[PbeVariance]:
-    return [row for row in summaries.pbe_variances if row.comparison == measure.id]
+def parts_of_test_product(study: InVitroResult, measure: MeasureResult) -> dict[str, float]:
+    """Return the parts of a measure's bound that a change to the test product could reduce."""
+    [parts] = study.derived_rows("pbe_parts", comparison=measure.id)
+    return {name: parts[name] for name in _COMPONENT_LABELS}
 
 
 def _criteria_of(pbe: PbeResult) -> dict[str, Criterion]:
     return {"Reference-scaled": pbe.reference_scaled, "Constant-scaled": pbe.constant_scaled}
 
 
-def tables_of_measure(summaries: Summaries, measure: MeasureResult, pbe: PbeResult) -> Iterator[Table]:
+def tables_of_measure(study: InVitroResult, measure: MeasureResult, pbe: PbeResult) -> Iterator[Table]:
     """Yield the two halves of the budesonide guidance's Table 2, and for a failure, what makes up the bound."""
-    yield _summary_table(measure, *_variances_of(summaries, measure))
+    yield _summary_table(study, measure)
     yield _criteria_table(measure, pbe)
     if not pbe.passed:
-        yield _bound_table(measure, pbe, summaries.pbe_parts[measure.id])
+        yield _bound_table(study, measure, pbe)
 
 
-def _summary_table(measure: MeasureResult, test: PbeVariance, reference: PbeVariance) -> Table:
+def _summary_table(study: InVitroResult, measure: MeasureResult) -> Table:
+    test, reference = study.derived_rows("pbe_variances", comparison=measure.id)
     values = measure.results[0].values
     means = [values["test_mean"], values["reference_mean"]]
     columns = [
@@ -51,9 +52,9 @@ def _summary_table(measure: MeasureResult, test: PbeVariance, reference: PbeVari
         with_unit(measure.variable, measure.unit),
         *(fixed(mean, decimals_for(means, 5)) for mean in means),
         fixed(values["ratio"], 4),
-        fixed(test.sigma, 4),
-        beside_limit(reference.sigma, SIGMA_T0, 4),
-        fixed(test.sigma_ratio, 4),
+        fixed(test["sigma"], 4),
+        beside_limit(reference["sigma"], SIGMA_T0, 4),
+        fixed(test["sigma_ratio"], 4),
     ]
     return Table(exhibit_id(measure, "pbe-summary"), f"{measure.label}: PBE summary", columns, [row], style="summary")
 
@@ -77,15 +78,18 @@ def _criteria_table(measure: MeasureResult, pbe: PbeResult) -> Table:
     return Table(exhibit_id(measure, "pbe-criteria"), f"{measure.label}: PBE criteria", columns, rows, style="summary")
 
 
-def _bound_table(measure: MeasureResult, pbe: PbeResult, components: BoundComponents) -> Table:
+def _bound_table(study: InVitroResult, measure: MeasureResult, pbe: PbeResult) -> Table:
+    [parts] = study.derived_rows("pbe_parts", comparison=measure.id)
+    of_test_product = parts_of_test_product(study, measure)
+    total = sum(of_test_product.values())
     rows = [
-        [_COMPONENT_LABELS[name], fixed(value, 6), percent(components.fraction_of_test_product(name), 0)]
-        for name, value in components.of_test_product.items()
+        [_COMPONENT_LABELS[name], fixed(value, 6), percent(value / total if total else None, 0)]
+        for name, value in of_test_product.items()
         if value or name != "within_containers"
     ]
     rows += [
-        ["Allowed, with the reference's variance", fixed(components.allowance, 6), ""],
-        ["Uncertainty of the estimates", fixed(components.uncertainty, 6), ""],
+        ["Allowed, with the reference's variance", fixed(parts["allowance"], 6), ""],
+        ["Uncertainty of the estimates", fixed(parts["uncertainty"], 6), ""],
         ["95% upper bound", beside_limit(pbe.criterion.upper_bound, 0, 6), ""],
     ]
     columns = [Column("Part"), *numbers("Contribution", "Share (%)")]
@@ -93,14 +97,13 @@ def _bound_table(measure: MeasureResult, pbe: PbeResult, components: BoundCompon
     return Table(exhibit_id(measure, "bound"), title, columns, rows, style="summary", strong_rows=[len(rows) - 1])
 
 
-def variance_table(summaries: Summaries, measures: Sequence[MeasureResult]) -> Table:
+def variance_table(study: InVitroResult, measures: Sequence[MeasureResult]) -> Table:
     rows: list[Row] = []
     for measure in measures:
         rows.append([measure.label])
-        for row in _variances_of(summaries, measure):
-            values = (row.mean_of_logs, row.msb, row.msw, row.variance, row.sigma)
-            counts = [str(row.containers), str(row.life_stages)]
-            rows.append([PRODUCT_NAMES[row.product], *counts, *(fixed(value, _TERM_DECIMALS) for value in values)])
+        for row in study.derived_rows("pbe_variances", comparison=measure.id):
+            values = [fixed(row[name], _TERM_DECIMALS) for name in ("mean_of_logs", "msb", "msw", "variance", "sigma")]
+            rows.append([PRODUCT_NAMES[row["product"]], str(row["containers"]), str(row["life_stages"]), *values])
     columns = [Column("Product"), *numbers("N", "m", "Mean of logs", "MSB", "MSW", "σ²", "σ")]
     return Table("pbe-variances", "Means and variances on the natural-log scale", columns, rows)
 
@@ -117,7 +120,7 @@ def terms_table(measures: Sequence[MeasureResult]) -> Table:
         pbe = measure.pbe
         assert pbe
         rows.append([measure.label])
-        for term in distinct_terms(pbe):
+        for term in pbe.distinct_terms():
             rows.append([term.name, str(term.df), fixed(term.quantile, 6), *map(_term, (term.e, term.h, term.u))])
         for name, criterion in _criteria_of(pbe).items():
             if criterion is pbe.criterion:

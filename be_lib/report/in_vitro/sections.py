@@ -6,13 +6,38 @@ from typing import Any
 from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Exhibit, section
 from be_lib.report.facts import stated
-from be_lib.report.in_vitro import figures, pbe_tables
+from be_lib.report.in_vitro import figures, pbe_tables, tables
+from be_lib.report.in_vitro.dissolution import dissolution_exhibits
 from be_lib.report.in_vitro.facts import facts_of
-from be_lib.report.in_vitro.kinds import exhibits_for
-from be_lib.report.in_vitro.listings import excluded_rows
+from be_lib.report.in_vitro.listings import listings_of
 from be_lib.studies.core.outcome import Comparison
-from be_lib.studies.in_vitro.comparisons import DOSE_RATIO_ID
-from be_lib.studies.in_vitro.result import InVitroResult
+from be_lib.studies.in_vitro.result import InVitroResult, TestResult
+
+
+def _measure_exhibits(study: InVitroResult, test: TestResult) -> Iterator[Exhibit]:
+    """Yield the means by batch, and then each measure's comparison, figure and summary."""
+    yield tables.batch_means_table(study, test)
+    for measure in test.measures:
+        if measure.pbe:
+            yield from pbe_tables.tables_of_measure(study, measure, measure.pbe)
+        elif measure.results:
+            yield tables.comparison_table(measure, study.outcome.comparison(measure.id))
+        if measure.values["value"].notna().any():
+            yield figures.containers(measure)
+        yield tables.batch_summary_table(study, measure)
+
+
+def _exhibits_of(study: InVitroResult, test: TestResult) -> Iterator[Exhibit]:
+    if test.kind.is_profile:
+        yield from dissolution_exhibits(study, test)
+    elif test.kind.is_of_higher_strength and study.dose_ratio:
+        yield tables.dose_ratio_table(study.dose_ratio)
+        yield tables.batch_summary_table(study, test.measures[0])
+    else:
+        yield from _measure_exhibits(study, test)
+    if test.kind.uses_impactor:
+        yield tables.deposition_table(study, test)
+        yield figures.deposition_profile(study, test)
 
 
 class InVitroReport(Report[InVitroResult]):
@@ -47,9 +72,10 @@ class InVitroReport(Report[InVitroResult]):
         comparisons = [
             item for item in self.outcome.comparisons if "ratio" in item.values and "/all_data" not in item.id
         ]
-        has_other_methods = bool(self._facts_once["method_descriptions"])
-        exhibits = [figures.overview(comparisons, has_other_methods=has_other_methods)] if comparisons else []
-        yield from self._section("overview", exhibits)
+        ratio_name = "Ratio" if self._facts_once["other_methods"] else "Geometric mean ratio"
+        exhibits = [figures.overview(comparisons, ratio_name)] if comparisons else []
+        has_intervals = any(comparison.values.get("lower") for comparison in comparisons)
+        yield from self._section("overview", exhibits, has_intervals=has_intervals)
 
     @section
     def results(self) -> Iterator[Block]:
@@ -57,9 +83,9 @@ class InVitroReport(Report[InVitroResult]):
         study = self._result
         names = dict.fromkeys([*study.route.findings, *study.config.findings])
         findings = list(self._findings(study.config.findings, names))
-        exhibits = [exhibit for test in study.tests for exhibit in exhibits_for(test.kind).results(study, test)]
+        exhibits = [exhibit for test in study.tests for exhibit in _exhibits_of(study, test)]
         exhibits += [figure for finding in findings for figure in finding.figures]
-        dose_ratio = stated(self.outcome.comparison(DOSE_RATIO_ID)) if study.dose_ratio else None
+        dose_ratio = stated(study.dose_ratio) if study.dose_ratio else None
         yield from self._section("results", exhibits, findings=findings, dose_ratio=dose_ratio)
 
     @section
@@ -67,12 +93,10 @@ class InVitroReport(Report[InVitroResult]):
         """Nothing if no measure was analysed by PBE."""
         measures = [measure for test in self._result.tests for measure in test.measures if measure.pbe]
         if measures:
-            exhibits = [pbe_tables.variance_table(self._result.summaries, measures), pbe_tables.terms_table(measures)]
+            exhibits = [pbe_tables.variance_table(self._result, measures), pbe_tables.terms_table(measures)]
             yield from self._section("intermediate_terms", exhibits)
 
     @section
     def listings(self) -> Iterator[Block]:
-        exhibits: list[Exhibit] = []
-        for test in self._result.tests:
-            exhibits += [*exhibits_for(test.kind).listings(self._result, test), *excluded_rows(test)]
+        exhibits = [table for test in self._result.tests for table in listings_of(self._result, test)]
         yield from self._section("listings", exhibits)

@@ -1,11 +1,14 @@
-"""The summary tables of an in vitro report, other than those of PBE and dissolution."""
+"""The summary tables of an in vitro report, other than those of PBE and dissolution; and all exhibits' ids."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from itertools import groupby
+from typing import Any
 
+from be_lib.inputs.parsing.numbers import PER_ACTUATION
+from be_lib.inputs.tables.table import plain
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
 from be_lib.report.formatting import MISSING, decimals_for, fixed, interval, percent
-from be_lib.report.in_vitro.names import distance_and_life_stage, exhibit_id, mass_unit
+from be_lib.report.markdown import distinct_slug, slug
 from be_lib.report.verdicts import result_and_criterion, verdict_word
 from be_lib.studies.core.dataset import with_unit
 from be_lib.studies.core.methods import method_named
@@ -15,15 +18,36 @@ from be_lib.studies.in_vitro.determinations import deposition
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.sites import site_title
 from be_lib.studies.in_vitro.specs import life_stage_name
-from be_lib.studies.in_vitro.summaries import BatchSummary, SiteSummary, Summaries, variables_of
+from be_lib.studies.in_vitro.summaries import variables_of
+
+
+def exhibit_id(subject: TestResult | MeasureResult, suffix: str = "") -> str:
+    """Return the id of a test's or a measure's table or figure; or with no suffix, what those ids start with."""
+    start = slug(subject.id)
+    if subject.condition:
+        # Two conditions may differ only in signs that a plain slug drops.
+        start = f"{slug(subject.id.rpartition('/')[0])}-{distinct_slug(subject.condition)}"
+    return f"{start}-{suffix}" if suffix else start
+
+
+def mass_unit(test: TestResult) -> str:
+    return "µg per actuation" if test.kept.units.get("mass", "").endswith(PER_ACTUATION) else "µg per run"
+
+
+def distance_and_life_stage(distance_cm: float | None, life_stage: str | None) -> str:
+    """Return words such as "3 cm, beginning"."""
+    words = [] if distance_cm is None else [f"{plain(distance_cm)} cm"]
+    if life_stage:
+        words.append(life_stage_name(life_stage).lower())
+    return ", ".join(words)
 
 
 def comparison_table(measure: MeasureResult, comparison: Comparison) -> Table:
     """Show a measure's comparison by a ratio of means, or by any method that has no tables of its own."""
     values = comparison.values
-    if measure.product_means:
+    if measure.method.is_ratio_of_means:
         title = "ratio of means"
-        means = [measure.product_means.test, measure.product_means.reference]
+        means = [values["test_mean"], values["reference_mean"]]
         columns = numbers("Test", "Reference", group="Geometric mean of batch geometric means")
         columns += [*numbers("T/R (%)"), Column("Limits (%)", "center")]
         cells = [fixed(mean, decimals_for(means, 5)) for mean in means]
@@ -58,25 +82,26 @@ def dose_ratio_table(comparison: Comparison) -> Table:
     return Table("delivered-dose-ratio", title, columns, [row], style="summary")
 
 
-def _batch_summary_row(row: BatchSummary, decimals: int) -> Row:
-    product = PRODUCT_NAMES[row.product]
-    size_and_means = [str(row.n), fixed(row.mean, decimals), fixed(row.geometric_mean, decimals)]
-    if row.batch is not None:
-        return [product, row.batch, *size_and_means, percent(row.cv), "", "", "", ""]
-    ratios = [fixed(row.ratio_of_means, 4), fixed(row.ratio_of_geometric_means, 4)] if row.product == "T" else ["", ""]
-    return [product, "All", *size_and_means, "", percent(row.between_batch_cv), percent(row.cv), *ratios]
+def _batch_summary_row(row: Mapping[str, Any], decimals: int) -> Row:
+    product = PRODUCT_NAMES[row["product"]]
+    size_and_means = [str(row["n"]), fixed(row["mean"], decimals), fixed(row["geometric_mean"], decimals)]
+    if row["batch"] is not None:
+        return [product, row["batch"], *size_and_means, percent(row["cv"]), "", "", "", ""]
+    cvs = ["", percent(row["between_batch_cv"]), percent(row["cv"])]
+    ratios = [fixed(row["ratio_of_means"], 4), fixed(row["ratio_of_geometric_means"], 4)]
+    return [product, "All", *size_and_means, *cvs, *(ratios if row["product"] == "T" else ["", ""])]
 
 
-def batch_summary_table(summaries: Summaries, measure: MeasureResult) -> Table:
+def batch_summary_table(study: InVitroResult, measure: MeasureResult) -> Table:
     decimals = decimals_for(measure.values["value"])
-    of_measure = [summary for summary in summaries.batch_summary if summary.measure == measure.id]
+    of_measure = study.derived_rows("batch_summary", measure=measure.id)
     rows: list[Row] = []
     strong_rows = []
-    for life_stage, of_life_stage in groupby(of_measure, key=lambda summary: summary.life_stage):
+    for life_stage, of_life_stage in groupby(of_measure, key=lambda summary: summary["life_stage"]):
         if life_stage:
             rows.append([f"{life_stage_name(life_stage)} of life"])
         for summary in of_life_stage:
-            if summary.batch is None:
+            if summary["batch"] is None:
                 strong_rows.append(len(rows))
             rows.append(_batch_summary_row(summary, decimals))
     columns = [
@@ -94,23 +119,23 @@ def batch_means_table(study: InVitroResult, test: TestResult) -> Table:
     """Show arithmetic means, with a column for each batch and a row for each variable, distance and life stage."""
     batches = [tuple(batch) for batch in test.determinations[["product", "batch"]].drop_duplicates().to_numpy()]
     decimals = {name: decimals_for(values) for name, values in variables_of(test, study.config.product).items()}
-    of_test = [row for row in study.summaries.batch_means if row.test == test.id]
     cells_by_heading: dict[str, dict[tuple[str, ...], str]] = {}
-    for row in of_test:
-        where = distance_and_life_stage(row.distance_cm, row.life_stage)
-        cells = cells_by_heading.setdefault(f"{row.variable}, {where}" if where else row.variable, {})
-        cells[row.product, row.batch] = fixed(row.mean, decimals[row.variable])
+    for row in study.derived_rows("batch_means", test=test.id):
+        where = distance_and_life_stage(row["distance_cm"], row["life_stage"])
+        cells = cells_by_heading.setdefault(f"{row['variable']}, {where}" if where else row["variable"], {})
+        cells[row["product"], row["batch"]] = fixed(row["mean"], decimals[row["variable"]])
     rows = [[heading, *(cells.get(batch, MISSING) for batch in batches)] for heading, cells in cells_by_heading.items()]
     columns = [Column(batch, "number", f"{PRODUCT_NAMES[product]} lots") for product, batch in batches]
     title = f"{test.title}: means by lot"
     return Table(exhibit_id(test, "lots"), title, [Column("Mean"), *columns], rows, style="summary")
 
 
-def deposition_table(test: TestResult, sites: Sequence[SiteSummary]) -> Table:
+def deposition_table(study: InVitroResult, test: TestResult) -> Table:
+    sites = study.derived_rows("deposition_summary", test=test.id)
     decimals = decimals_for(deposition(test).mean(), 3)
     rows = [
-        [site_title(site), *(fixed(value, decimals) for row in products for value in (row.mean, row.sd))]
-        for site, products in groupby(sites, key=lambda row: row.site)
+        [site_title(site), *(fixed(value, decimals) for row in products for value in (row["mean"], row["sd"]))]
+        for site, products in groupby(sites, key=lambda row: row["site"])
     ]
     columns = [Column("Site")]
     for name in PRODUCT_NAMES.values():

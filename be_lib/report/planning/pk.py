@@ -3,26 +3,24 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from be_lib.common.criteria import BE_LIMITS, MIN_SUBJECTS
 from be_lib.inputs.tables.table import plain
 from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Column, Conclusion, Figure, Row, Table, numbers, section
 from be_lib.report.formatting import MISSING, fixed, percent
 from be_lib.report.plotting import BLUE, GREY, GUIDE, INK, ORANGE, canvas, finished, marks_of
-from be_lib.stats.batch_power import Approach, BatchDesign
+from be_lib.stats.batch_power import Approach
 from be_lib.stats.descriptive import lognormal_cv
 from be_lib.stats.power import DESIGNS
 from be_lib.stats.scaled_power import SIMULATIONS
-from be_lib.studies.planning.pk.result import PlanningResult, PowerCase, ScaledSampleSize
+from be_lib.studies.planning.pk.result import (
+    BATCH_APPROACHES,
+    CURVE_RATIOS,
+    PlanningResult,
+    PowerCase,
+    ScaledSampleSize,
+)
 
-_APPROACHES = {
-    "fixed": "Fixed batch effect",
-    "superbatch": "Superbatch",
-    "targeted": "Targeted batch",
-    "random": "Random batch effect",
-}
 _LINES = (
     (INK, "-"),
     (BLUE, "--"),
@@ -32,20 +30,21 @@ _LINES = (
     (ORANGE, (0, (1, 3))),
     (BLUE, (0, (8, 2))),
 )
-_POINTS_ON_A_CURVE = 10
+_Curve = tuple[Approach, int, float]
+"""An approach, its number of batches, and the variance between them."""
 
 
-def _operating_curves(id: str, title: str, curves: Sequence[tuple[str, BatchDesign]]) -> Figure:
+def _operating_curves(result: PlanningResult, id: str, title: str, curves: Sequence[tuple[str, _Curve]]) -> Figure:
     """Draw the chance of passing against the true ratio, by the paper's formula and exactly."""
-    ratios = np.linspace(1, 1.4, 41)
     with canvas(2.9) as figure:
         paper, exact = figure.subplots(1, 2, sharey=True)
-        for i, (label, design) in enumerate(curves):
+        for i, (label, curve) in enumerate(curves):
             color, style = _LINES[i % len(_LINES)]
-            paper.plot(
-                ratios, [100 * design.paper_probability(r) for r in ratios], color=color, linestyle=style, label=label
-            )
-            exact.plot(ratios, [100 * design.exact_probability(r) for r in ratios], color=color, linestyle=style)
+            chances = [result.chances[PowerCase(*curve, ratio)] for ratio in CURVE_RATIOS]
+            by_paper = [100 * chance.probability for chance in chances]
+            exactly = [100 * chance.probability_exact for chance in chances]
+            paper.plot(CURVE_RATIOS, by_paper, color=color, linestyle=style, label=label)
+            exact.plot(CURVE_RATIOS, exactly, color=color, linestyle=style)
         for axes, name in ((paper, "By the paper's formula"), (exact, "Exact")):
             axes.axhline(5, **GUIDE | {"linewidth": 0.4, "linestyle": "-"})
             axes.axvline(BE_LIMITS[1], **GUIDE | {"linewidth": 0.4, "linestyle": "-"})
@@ -53,6 +52,10 @@ def _operating_curves(id: str, title: str, curves: Sequence[tuple[str, BatchDesi
         paper.set_ylabel("Chance of passing (%)")
         figure.legend(loc="outside lower center", ncols=min(len(curves), 3), handlelength=3)
         return finished(figure, id, title)
+
+
+def _one_batch(variance: float) -> _Curve:
+    return "fixed", 1, variance
 
 
 def _variance(value: float) -> str:
@@ -77,16 +80,13 @@ def _scaled_sample_sizes(result: PlanningResult) -> Table:
 
 
 def _scaled_power_curves(result: PlanningResult) -> Figure:
-    plan = result.plan
-    max_subjects = 1.5 * max(size.subjects or plan.settings.max_subjects for size in result.sample_sizes)
     with canvas(2.9) as figure:
         axes = figure.subplots()
         for design, marks in marks_of([size.design for size in result.sample_sizes]).items():
-            study = plan.scaled(design)
-            step = study.step * max(round(max_subjects / study.step / _POINTS_ON_A_CURVE), 1)
-            sizes = range(MIN_SUBJECTS, int(max_subjects) + 1, step)
-            axes.plot(sizes, [100 * study.power(n, plan.ratio) for n in sizes], label=DESIGNS[design].label, **marks)
-        axes.axhline(100 * plan.settings.target_power, **GUIDE)
+            points = result.derived_rows("power_by_subjects", design=design)
+            powers = [100 * point["probability"] for point in points]
+            axes.plot([point["subjects"] for point in points], powers, label=DESIGNS[design].label, **marks)
+        axes.axhline(100 * result.plan.settings.target_power, **GUIDE)
         axes.set(xlabel="Evaluable subjects", ylabel="Power (%)", ylim=(0, 102))
         axes.legend(loc="lower right")
         return finished(figure, "power-curves", "Power by the number of subjects")
@@ -107,22 +107,16 @@ class PlanningReport(Report[PlanningResult]):
         ]
 
     def _smallest_designs(self) -> Table:
-        plan = self._result.plan
-        rows = [
-            [
-                _APPROACHES[d.approach],
-                str(d.batches),
-                str(d.subjects or "None can"),
-                percent(d.power, 1),
-                percent(d.type_one_error, 1),
-            ]
-            for d in self._result.smallest_designs
-        ]
+        rows = []
+        for design in self._result.smallest_designs:
+            chances = [percent(design.power, 1), percent(design.type_one_error, 1)]
+            label = BATCH_APPROACHES[design.approach].label
+            rows.append([label, str(design.batches), str(design.subjects or "None can"), *chances])
         columns = [
             Column("Approach"),
             *numbers("Batches per product", "Fewest subjects", "Power (%)", "Type I error (%)"),
         ]
-        title = f"Smallest designs with {100 * plan.settings.target_power:g}% power"
+        title = f"Smallest designs with {100 * self._result.plan.settings.target_power:g}% power"
         return Table("smallest-designs", title, columns, rows, style="summary")
 
     def _facts(self) -> Mapping[str, Any]:
@@ -141,9 +135,7 @@ class PlanningReport(Report[PlanningResult]):
                 "error": chances[PowerCase("fixed", 1, plan.batch_variance, BE_LIMITS[1])].probability_exact,
             },
             "sample_sizes": {DESIGNS[size.design].label: size.subjects for size in self._result.sample_sizes},
-            "defaults": [
-                name for name in type(plan.settings).model_fields if name not in plan.settings.model_fields_set
-            ],
+            "defaults": [name for name, _ in plan.settings if name not in plan.settings.model_fields_set],
         }
 
     @section
@@ -161,15 +153,11 @@ class PlanningReport(Report[PlanningResult]):
         yield from self._section("scaled_methods" if self._result.plan.is_scaled else "methods")
 
     def _probability_columns(self) -> list[Column]:
-        kinds = {
-            ratio: "Power" if BE_LIMITS[0] < ratio < BE_LIMITS[1] else "Type I error"
-            for ratio in self._result.plan.settings.ratios
-        }
-        return [
-            column
-            for ratio, kind in kinds.items()
-            for column in numbers("Paper", "Exact", group=f"{kind} at {ratio:g} (%)")
-        ]
+        columns = []
+        for ratio in dict.fromkeys(self._result.plan.settings.ratios):
+            kind = "Power" if BE_LIMITS[0] < ratio < BE_LIMITS[1] else "Type I error"
+            columns += numbers("Paper", "Exact", group=f"{kind} at {ratio:g} (%)")
+        return columns
 
     def _probabilities(self, approach: Approach, batches: int, batch_variance: float) -> list[str]:
         cells = []
@@ -184,23 +172,23 @@ class PlanningReport(Report[PlanningResult]):
         plan = self._result.plan
         if plan.is_scaled:
             return
-        designs = [plan.design("fixed", 1, variance) for variance in plan.settings.batch_variances]
         rows = [
             [plain(float(variance)), percent(lognormal_cv(variance), 1), *self._probabilities("fixed", 1, variance)]
             for variance in plan.settings.batch_variances
         ]
         columns = [*numbers("σb²", "CV (%)", group="Between batches"), *self._probability_columns()]
         table = Table("single-batch", "One batch of each product", columns, rows, style="summary", stub=2)
-        curves = [(f"σb² = {design.batch_variance:g}", design) for design in designs]
+        curves = [(f"σb² = {variance:g}", _one_batch(variance)) for variance in plan.settings.batch_variances]
         title = "One batch of each product, by between-batch variance"
-        yield from self._section("single_batch", [table, _operating_curves("single-batch-curves", title, curves)])
+        figure = _operating_curves(self._result, "single-batch-curves", title, curves)
+        yield from self._section("single_batch", [table, figure])
 
-    def _curves_by_batches(self, approach: Approach, references: Sequence[tuple[str, BatchDesign]]) -> Iterator[Figure]:
+    def _curves_by_batches(self, approach: Approach, references: Sequence[tuple[str, _Curve]]) -> Iterator[Figure]:
         plan = self._result.plan
-        curves = [(f"{n} batches", plan.design(approach, n, plan.batch_variance)) for n in plan.batches if n > 1]
+        curves = [(f"{n} batches", (approach, n, plan.batch_variance)) for n in plan.batches if n > 1]
         if curves:
-            title = f"{_APPROACHES[approach]}, by number of batches"
-            yield _operating_curves(f"{approach}-curves", title, [*references, *curves])
+            title = f"{BATCH_APPROACHES[approach].label}, by number of batches"
+            yield _operating_curves(self._result, f"{approach}-curves", title, [*references, *curves])
 
     @section
     def multiple_batches(self) -> Iterator[Block]:
@@ -214,36 +202,25 @@ class PlanningReport(Report[PlanningResult]):
         plan = self._result.plan
         settings = plan.settings
         variance = plan.batch_variance
-        references = [
-            ("No batch variation", plan.design("fixed", 1, 0)),
-            ("1 batch", plan.design("fixed", 1, variance)),
-        ]
+        references = [("No batch variation", _one_batch(0)), ("1 batch", _one_batch(variance))]
         yield from self._curves_by_batches("fixed", references)
         # The paper sets four dosed batches against five screened.
         dosed = min(plan.batches, key=lambda count: abs(count - 4.1))
         counts: list[tuple[Approach, int]] = [("fixed", dosed), ("superbatch", dosed)]
         if settings.screened_batches:
             counts.append(("targeted", min(settings.screened_batches, key=lambda count: abs(count - dosed - 1))))
-        curves = [
-            (f"{_APPROACHES[approach]}, {count}", plan.design(approach, count, variance)) for approach, count in counts
-        ]
-        yield _operating_curves(
-            "approach-curves", "Fixed batch effect, superbatch and targeted batch", [*references, *curves]
-        )
+        curves = [(f"{BATCH_APPROACHES[id].label}, {count}", (id, count, variance)) for id, count in counts]
+        title = "Fixed batch effect, superbatch and targeted batch"
+        yield _operating_curves(self._result, "approach-curves", title, [*references, *curves])
         yield from self._curves_by_batches("random", references)
         for each in dict.fromkeys([variance, *filter(None, settings.batch_variances)]):
             rows: list[Row] = [
-                [_APPROACHES[a], str(count), *self._probabilities(a, count, each)] for a, count in plan.cases()
+                [BATCH_APPROACHES[a].label, str(count), *self._probabilities(a, count, each)]
+                for a, count in plan.cases()
             ]
             columns = [Column("Approach"), *numbers("Batches"), *self._probability_columns()]
-            yield Table(
-                f"multiple-batches-{each:g}",
-                f"Several batches, σb² = {_variance(each)}",
-                columns,
-                rows,
-                style="summary",
-                stub=2,
-            )
+            title = f"Several batches, σb² = {_variance(each)}"
+            yield Table(f"multiple-batches-{each:g}", title, columns, rows, style="summary", stub=2)
 
     @section
     def sample_size(self) -> Iterator[Block]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from be_lib.common.phrases import listed
@@ -10,7 +9,7 @@ from be_lib.inputs.tables.table import plain
 from be_lib.report import outcome_tables, verdicts
 from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Column, Table, numbers, section, texts
-from be_lib.report.facts import StatedOutcome, stated_outcome
+from be_lib.report.facts import stated_outcome
 from be_lib.report.formatting import MISSING, beside_limit, fixed
 from be_lib.studies.core.dataset import with_unit
 from be_lib.studies.core.result import PRODUCT_NAMES
@@ -20,6 +19,8 @@ from be_lib.studies.submission.reserves import PRODUCTS
 from be_lib.studies.submission.result import SubmissionResult
 
 _STATUS = {True: "Met", False: "Not met", None: "Not assessed"}
+_CHECKS_ON_PAGE_1 = ("required_study", "q1", "q2", "batch_tracing", "reserve")
+_AMOUNTS_IN_WORDS = {0: "Absent", math.inf: "q.s."}
 
 
 def _q2_status(item: Ingredient) -> str:
@@ -28,31 +29,20 @@ def _q2_status(item: Ingredient) -> str:
     return MISSING if item.difference is None else _STATUS[item.within_tolerance]
 
 
-@dataclass(frozen=True)
-class StatedStudy:
+def _stated_study(number: int, study: FiledStudy) -> dict[str, Any]:
     """A filing's study, as the templates see it.
 
     `outcome` is None if it did not run, and `error` says why. `exhibit` starts the ids of its tables.
     """
-
-    id: str
-    label: str
-    exhibit: str
-    outcome: StatedOutcome | None
-    error: str | None
-    excluded: int
-
-
-def _stated_study(number: int, study: FiledStudy) -> StatedStudy:
     outcome = study.result.outcome if study.result else None
-    return StatedStudy(
-        id=study.id,
-        label=study.label,
-        exhibit=f"study-{number}",
-        outcome=stated_outcome(outcome) if outcome else None,
-        error=study.error,
-        excluded=sum(item.by == "user" for item in outcome.exclusions) if outcome else 0,
-    )
+    return {
+        "id": study.id,
+        "label": study.label,
+        "exhibit": f"study-{number}",
+        "outcome": stated_outcome(outcome) if outcome else None,
+        "error": study.error,
+        "excluded": sum(item.by == "user" for item in outcome.exclusions) if outcome else 0,
+    }
 
 
 class SubmissionReport(Report[SubmissionResult]):
@@ -73,23 +63,15 @@ class SubmissionReport(Report[SubmissionResult]):
         }
 
     def _links(self) -> Mapping[str, str]:
-        return {
-            s.id: f"studies/{s.member.study.folder_name}/report"
-            for s in self._result.studies
-            if s.result and s.member.study
-        }
+        ran = [study for study in self._result.studies if study.result]
+        return {study.id: f"studies/{study.member.study.folder_name}/report" for study in ran if study.member.study}
 
     def _cautions(self) -> Iterator[Block]:
-        filing = [
-            check
-            for check in self.outcome.checks
-            if check.id.startswith(("required_study", "q1", "q2", "batch_tracing", "reserve"))
-        ]
-        rows = [[check.requirement, verdicts.status_word(check)] for check in filing]
+        checks = [check for check in self.outcome.checks if check.id.startswith(_CHECKS_ON_PAGE_1)]
+        rows = [[check.requirement, verdicts.status_word(check)] for check in checks]
         columns = [Column("Requirement"), Column("Status", "verdict")]
-        yield from self._section(
-            "cautions", [Table("completeness", "Completeness of the filing", columns, rows, style="summary")]
-        )
+        table = Table("completeness", "Completeness of the filing", columns, rows, style="summary")
+        yield from self._section("cautions", [table])
 
     def _study_tables(self) -> Iterator[Table]:
         for number, study in enumerate(self._result.studies, 1):
@@ -97,11 +79,8 @@ class SubmissionReport(Report[SubmissionResult]):
                 continue
             outcome = study.result.outcome
             columns = [*texts("Report", "Conclusion"), Column("Verdict", "verdict")]
-            row = [
-                study.id,
-                verdicts.conclusion(outcome, self._wording),
-                verdicts.standing(outcome.verdict, outcome.ready),
-            ]
+            standing = verdicts.standing(outcome.verdict, outcome.ready)
+            row = [study.id, verdicts.conclusion(outcome, self._wording), standing]
             yield Table(f"study-{number}-report", "", columns, [row], links=[self._links()[study.id]])
             rows = [verdicts.comparison_row(item, outcome) for item in outcome.comparisons if item.decisive]
             if rows:
@@ -119,9 +98,8 @@ class SubmissionReport(Report[SubmissionResult]):
             lot_cells = [listed(lots.get(kind, ()), 32) or MISSING for kind in PRODUCT_NAMES]
             rows.append([study.label, objective or MISSING, *lot_cells, verdicts.standing(study.verdict, study.ready)])
         columns = [*texts("Study", "Objective"), *(Column(name, "left", "Lots") for name in PRODUCT_NAMES.values())]
-        return Table(
-            "studies", "Summary of the studies", [*columns, Column("Verdict", "verdict")], rows, style="summary"
-        )
+        columns.append(Column("Verdict", "verdict"))
+        return Table("studies", "Summary of the studies", columns, rows, style="summary")
 
     @section
     def studies(self) -> Iterator[Block]:
@@ -139,22 +117,13 @@ class SubmissionReport(Report[SubmissionResult]):
                 # Rounded, so that exactly 5% does not print as 5.000000000000004%.
                 change = round(100 * item.difference, 9)
                 shown = beside_limit(change, limit if item.difference > 0 else -limit, 2)
-            amounts = [
-                {0: "Absent", math.inf: "q.s."}.get(amount) or plain(amount) for amount in (item.test, item.reference)
-            ]
+            amounts = [_AMOUNTS_IN_WORDS.get(amount) or plain(amount) for amount in (item.test, item.reference)]
             rows.append([item.label, *amounts, shown, _STATUS[item.in_both], _q2_status(item)])
         units = result.tables["formulation"].units
-        columns = [
-            Column("Inactive ingredient"),
-            *numbers(*(with_unit(name, units.get(name.lower())) for name in PRODUCT_NAMES.values()), "Difference (%)"),
-        ]
-        return Table(
-            "formulation",
-            "Q1 and Q2 sameness",
-            [*columns, Column("Q1", "verdict"), Column("Q2", "verdict")],
-            rows,
-            style="summary",
-        )
+        products = [with_unit(name, units.get(name.lower())) for name in PRODUCT_NAMES.values()]
+        columns = [Column("Inactive ingredient"), *numbers(*products, "Difference (%)")]
+        columns += [Column("Q1", "verdict"), Column("Q2", "verdict")]
+        return Table("formulation", "Q1 and Q2 sameness", columns, rows, style="summary")
 
     @section
     def formulation(self) -> Iterator[Block]:
@@ -163,20 +132,16 @@ class SubmissionReport(Report[SubmissionResult]):
     @section
     def batches(self) -> Iterator[Block]:
         studies = self._result.studies
-        used = {
-            kind: batches_of(studies, kind)
-            for kind in ("in_vitro", "pk", "clinical_endpoint")
-            if any(s.type == kind for s in studies)
-        }
+        performed = {study.type for study in studies if not study.is_plan}
+        used = {kind: batches_of(studies, kind) for kind in STUDY_NAMES if kind in performed}
         rows = [
             [name, batch, *("Used" if batch in batches.get(product, ()) else MISSING for batches in used.values())]
             for product, name in PRODUCT_NAMES.items()
             for batch in dict.fromkeys(batch for batches in used.values() for batch in batches.get(product, ()))
         ]
         columns = [*texts("Product", "Batch"), *(Column(STUDY_NAMES[kind], "center") for kind in used)]
-        yield from self._section(
-            "batches", [Table("batches", "Batches by study", columns, rows, style="summary")] if rows else []
-        )
+        table = Table("batches", "Batches by study", columns, rows, style="summary")
+        yield from self._section("batches", [table] if rows else [])
 
     @section
     def reserve_samples(self) -> Iterator[Block]:
@@ -185,9 +150,8 @@ class SubmissionReport(Report[SubmissionResult]):
             for r in self._result.reserves
         ]
         columns = [*texts("Studies", "Product", "Scope"), *numbers("Needed", "Held"), Column("Status", "verdict")]
-        yield from self._section(
-            "reserve_samples", [Table("reserve-samples", "Reserve samples, in units", columns, rows)] if rows else []
-        )
+        table = Table("reserve-samples", "Reserve samples, in units", columns, rows)
+        yield from self._section("reserve_samples", [table] if rows else [])
 
     @section
     def findings(self) -> Iterator[Block]:
@@ -195,6 +159,5 @@ class SubmissionReport(Report[SubmissionResult]):
         names = dict.fromkeys([*self._result.route.submission_findings, *recorded])
         findings = list(self._findings(recorded, names))
         if findings:
-            yield from self._section(
-                "findings", [figure for finding in findings for figure in finding.figures], findings=findings
-            )
+            figures = [figure for finding in findings for figure in finding.figures]
+            yield from self._section("findings", figures, findings=findings)

@@ -41,6 +41,10 @@ class StudyResult:
     def with_summaries(self) -> Self:
         return replace(self, outcome=replace(self.outcome, derived={**self.outcome.derived, **self.summarize()}))
 
+    def derived_rows(self, table: str, **key: object) -> list[Mapping[str, Any]]:
+        """Return the rows of a table under `derived` that have these values, such as `product="T"`."""
+        return [row for row in self.outcome.derived.get(table, ()) if key.items() <= row.items()]
+
     @cached_property
     def already_run(self) -> dict[Hashable, Any]:
         """The sensitivity analyses of this result, kept so that none is run twice."""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
@@ -18,14 +19,13 @@ from be_lib.studies.core.outcome import Exclusion
 from be_lib.studies.core.product_columns import PRODUCTS_TABLE
 from be_lib.studies.core.result import outcome_of
 from be_lib.studies.in_vitro.columns import read_tables
-from be_lib.studies.in_vitro.comparisons import (
-    analyse_test,
-    comparisons_of,
+from be_lib.studies.in_vitro.comparisons import analyse_test, comparisons_of, dose_ratio_comparisons
+from be_lib.studies.in_vitro.exclusions import (
+    OTHER_LIFE_STAGE,
+    apply_exclusions,
     comparisons_with_excluded_data,
-    dose_ratio_comparison,
-    dose_ratio_of,
+    is_at_other_life_stage,
 )
-from be_lib.studies.in_vitro.exclusions import OTHER_LIFE_STAGE, apply_exclusions, is_at_other_life_stage
 from be_lib.studies.in_vitro.impactors import IMPACTORS, impactor_under
 from be_lib.studies.in_vitro.kinds import kind_of
 from be_lib.studies.in_vitro.label_claim import contents_that_are_logs
@@ -50,28 +50,24 @@ def analyze(reader: TableReader, guidance: Guidance) -> InVitroResult:
     data, exclusions = _prepare_tests(reader, guidance, route, config, tables)
     _check_impactors(reader, data, config.analysis)
     tests = _analyse_tests(reader, data, config)
-    dose_ratio = dose_ratio_of(tests)
     findings, finding_checks = assess_findings(guidance, route.findings, config.findings)
 
     comparisons = [comparison for test in tests for comparison in comparisons_of(test)]
-    if dose_ratio:
-        comparisons.append(dose_ratio_comparison(dose_ratio, config.analysis.dose_ratio_limits))
+    comparisons += dose_ratio_comparisons(tests, config.analysis.dose_ratio_limits)
     comparisons += findings
     comparisons += [comparison for test in tests for comparison in comparisons_with_excluded_data(test)]
     checks = [*design_checks(guidance, route, config, tests), *finding_checks]
-    summaries = summaries_of(tests, config.product)
     return InVitroResult(
         study=study,
         guidance=guidance,
-        outcome=outcome_of(study, guidance, comparisons, checks, exclusions, derived=summaries.as_records()),
+        outcome=outcome_of(study, guidance, comparisons, checks, exclusions),
         tables=tables,
         interpretations=tuple(reader.interpretations),
         config=config,
         route=route,
         strength=strength,
         tests=tuple(tests),
-        dose_ratio=dose_ratio,
-        summaries=summaries,
+        summarize=partial(summaries_of, tests, config.product),
     )
 
 

@@ -1,4 +1,4 @@
-"""From a test's determinations to its comparisons, and the dose ratio between strengths."""
+"""From a test's determinations to its comparisons, in the main analysis and in a sensitivity analysis."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
@@ -10,15 +10,15 @@ from be_lib.common.errors import InputError, NotEstimableError, raise_problems
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import plain
 from be_lib.stats.average import welch_contrast
-from be_lib.studies.core.outcome import Comparison, pass_or_fail
+from be_lib.studies.core.outcome import Comparison, SensitivityAnalysis, pass_or_fail
 from be_lib.studies.core.result import PRODUCT_NAMES
+from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
 from be_lib.studies.in_vitro.determinations import determinations_of
 from be_lib.studies.in_vitro.methods import logs_by_container, method_of
 from be_lib.studies.in_vitro.refusals import row_problems
-from be_lib.studies.in_vitro.result import DoseRatio, MeasureResult, TestData, TestResult
+from be_lib.studies.in_vitro.result import DOSE_RATIO_ID, InVitroResult, MeasureResult, TestData, TestResult
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY
 
-DOSE_RATIO_ID = "delivered_dose_ratio"
 _UNITS_OF_IMPACTOR_MEASURES = {"mass": "µg", "fine_particle_mass": "µg", "impactor_sized_mass": "µg", "mmad": "µm"}
 
 
@@ -44,30 +44,16 @@ def _measure_result(test: TestData, name: str, rows: pd.DataFrame, distance: flo
     return measure if is_the_only_one else replace(measure, label=f"{test.title}: {measure.variable}")
 
 
-def measure_results(test: TestData, determinations: pd.DataFrame) -> tuple[MeasureResult, ...]:
-    """Compare each measure by its method, at each distance if the guidance compares distances separately."""
-    if not (test.definition.per_distance and "distance_cm" in determinations):
-        return tuple(_measure_result(test, name, determinations, None) for name in test.measures_in_use)
-    distances = determinations["distance_cm"]
-    return tuple(
-        _measure_result(test, name, determinations[distances == distance], distance)
-        for distance in sorted(distances.dropna().unique())
-        for name in test.measures_in_use
-    )
-
-
 def analyse_test(test: TestData) -> TestResult:
-    """Derive and compare a test's measures. Raises InputError if its rows do not give them."""
+    """Derive a test's measures, and compare each by its method. Raises InputError if its rows do not give them."""
     determinations = determinations_of(test)
+    measures = [
+        _measure_result(test, name, rows, distance)
+        for distance, rows in test.by_distance(determinations).items()
+        for name in test.measures_in_use
+    ]
     data = {field.name: getattr(test, field.name) for field in fields(TestData)}
-    return TestResult(**data, determinations=determinations, measures=measure_results(test, determinations))
-
-
-def analyse_rows(test: TestData, rows: pd.DataFrame) -> TestResult:
-    """Repeat a test's analysis on other rows. Raises InputError if they cannot be analysed."""
-    changed = test.with_rows(rows)
-    raise_problems(row_problems(changed))
-    return analyse_test(changed)
+    return TestResult(**data, determinations=determinations, measures=tuple(measures))
 
 
 def comparisons_of(test: TestResult, *, with_batch_pairs: bool = True) -> Iterator[Comparison]:
@@ -85,19 +71,15 @@ def comparisons_of(test: TestResult, *, with_batch_pairs: bool = True) -> Iterat
                 yield replace(comparison, id=id, label=f"{measure.label}: {' vs '.join(found.batches)}", decisive=False)
 
 
-def comparisons_with_excluded_data(test: TestResult) -> Iterator[Comparison]:
-    """Repeat the comparisons of the products with each excluded container that can be analysed, if there is any."""
-    rows = test.kind.restore_excluded(test).rows
-    if rows is not None:
-        for item in comparisons_of(analyse_test(test.with_rows(rows)), with_batch_pairs=False):
-            yield replace(item, id=f"{item.id}/all_data", label=f"{item.label}, with the excluded data", decisive=False)
+def dose_ratio_comparisons(tests: Sequence[TestResult], limits: tuple[float, float] | None) -> list[Comparison]:
+    """Compare the products' ratios of delivered doses between strengths, if the study has the highest strength's.
 
-
-def dose_ratio_of(tests: Sequence[TestResult]) -> DoseRatio | None:
-    """Compare the products' ratios of delivered doses between strengths, if the study has the highest strength's."""
+    Each product's ratio is of geometric means, at the highest strength over this one. Their quotient is held against
+    the applicant's limits. Without any, it has no verdict and is not primary.
+    """
     higher = next((test for test in tests if test.kind.is_of_higher_strength), None)
     if higher is None:
-        return None
+        return []
     problem = higher.table.whole_problem
     high = higher.measures[0]
     other_measures = [measure for test in tests if test is not higher for measure in test.measures]
@@ -114,28 +96,52 @@ def dose_ratio_of(tests: Sequence[TestResult]) -> DoseRatio | None:
     except NotEstimableError as error:
         raise InputError(problem(str(error), high.name)) from None
     test_high, test_low, reference_high, reference_low = (sample.mean() for sample in logs)
-    return DoseRatio(exp(test_high - test_low), exp(reference_high - reference_low), quotient)
-
-
-def dose_ratio_comparison(ratio: DoseRatio, limits: tuple[float, float] | None) -> Comparison:
-    """Hold the dose ratio against the applicant's limits. Without any, it has no verdict and is not primary."""
-    quotient = ratio.quotient
     values = {
         "ratio": quotient.ratio,
         "lower": quotient.lower,
         "upper": quotient.upper,
         "df": quotient.df,
-        "test_ratio": ratio.test,
-        "reference_ratio": ratio.reference,
+        "test_ratio": exp(test_high - test_low),
+        "reference_ratio": exp(reference_high - reference_low),
     }
     if limits:
         values |= {"limit_lower": limits[0], "limit_upper": limits[1]}
     verdict = pass_or_fail(quotient.within(limits) if limits else None)
-    return Comparison(
-        DOSE_RATIO_ID,
-        "Dose ratio between strengths",
-        "dose_ratio",
-        decisive=bool(limits),
-        verdict=verdict,
-        values=values,
-    )
+    label = "Dose ratio between strengths"
+    return [Comparison(DOSE_RATIO_ID, label, "dose_ratio", decisive=bool(limits), verdict=verdict, values=values)]
+
+
+def is_primary(result: InVitroResult, test: TestResult) -> bool:
+    """Return whether any primary comparison of the study rests on this test."""
+    ids = {measure.id for measure in test.measures}
+    if test.kind.is_of_higher_strength:
+        ids.add(DOSE_RATIO_ID)
+    return any(comparison.decisive for comparison in result.outcome.comparisons if comparison.id in ids)
+
+
+def comparisons_with(result: InVitroResult, changed_tests: Sequence[TestResult]) -> list[Comparison]:
+    """Return the comparisons of the changed tests, and the dose ratio between strengths, which may depend on them."""
+    tests = {test.id: test for test in result.tests}
+    comparisons: list[Comparison] = []
+    for test in changed_tests:
+        comparisons += comparisons_of(replace(test, is_primary=is_primary(result, tests[test.id])))
+        tests[test.id] = test
+    return comparisons + dose_ratio_comparisons(list(tests.values()), result.config.analysis.dose_ratio_limits)
+
+
+def repeat_with(result: InVitroResult, id: str, label: str, *changed_tests: TestResult) -> SensitivityAnalysis:
+    """Run the sensitivity analysis in which these tests stand in for those of the main analysis."""
+    return run_sensitivity_analysis(result, Scenario(id, label, lambda: comparisons_with(result, changed_tests)))
+
+
+def repeat_on_rows(
+    result: InVitroResult, id: str, label: str, test: TestResult, rows: pd.DataFrame
+) -> SensitivityAnalysis:
+    """Run the sensitivity analysis in which one test is analysed on other rows of its table."""
+
+    def analyse() -> list[Comparison]:
+        changed = test.with_rows(rows)
+        raise_problems(row_problems(changed))
+        return comparisons_with(result, [analyse_test(changed)])
+
+    return run_sensitivity_analysis(result, Scenario(id, label, analyse))

@@ -14,9 +14,9 @@ from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.stats.dissolution import FEWEST_TIMES, FEWEST_UNITS
 from be_lib.studies.core.outcome import Check, check
-from be_lib.studies.in_vitro.methods import ProfileComparison, by_time
+from be_lib.studies.in_vitro.methods import by_time
 from be_lib.studies.in_vitro.refusals import OR_EXCLUDE, container_name
-from be_lib.studies.in_vitro.result import Restored, TestData, TestResult
+from be_lib.studies.in_vitro.result import TestData, TestResult
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY
 
 MAX_VALUE_OF_A_FRACTION = 1.5
@@ -53,11 +53,6 @@ def _samples(table: InputTable) -> pd.DataFrame:
 def profiles_of(test: TestData) -> pd.DataFrame:
     """Return the percent dissolved, with a row for each dosage unit and a column for each time in minutes."""
     return by_time(_samples(test.kept), "dissolved")
-
-
-def profile_comparisons(test: TestResult) -> list[ProfileComparison]:
-    """Return the comparison of the products as wholes, and then any of pairs of batches."""
-    return [item.details for item in test.measures[0].results if isinstance(item.details, ProfileComparison)]
 
 
 def most_released(test: TestData) -> float:
@@ -106,34 +101,18 @@ def checked_samples(test: TestData) -> pd.DataFrame:
     return _samples(table)[[*CONTAINER_KEY, "time", "dissolved"]]
 
 
-def restore_whole_profiles(test: TestResult) -> Restored:
-    """Add back the dosage units that the config excludes and that have a value at every time."""
-    analysed = profiles_of(test)
-    rows = test.table.frame[test.table.marks == ""]
-    profiles = profiles_of(test.with_rows(rows)).reindex(columns=analysed.columns)
-    whole = profiles.dropna().index
-    with_gaps = [container_name(*container) for container in profiles.dropna(how="all").index.difference(whole)]
-    if len(whole) <= len(analysed):
-        return Restored(None, with_gaps)
-    rows = rows[pd.MultiIndex.from_frame(rows[CONTAINER_KEY]).isin(whole)]
-    try:
-        checked_samples(test.with_rows(rows))
-    except InputError:
-        return Restored(None, [container_name(*container) for container in profiles.index.difference(analysed.index)])
-    return Restored(rows, with_gaps)
-
-
 def conditions_of_f2(test: TestResult) -> list[Check]:
     """Check that f2 has enough units and times. For a test that is not primary, these are only notes."""
-    pooled = profile_comparisons(test)[0]
-    has_enough_units = min(pooled.n_test, pooled.n_reference) >= FEWEST_UNITS
-    message = f"There were {pooled.n_test} of the test product and {pooled.n_reference} of the reference."
+    pooled = test.similarities[None]
+    n_test, n_reference = test.containers
+    has_enough_units = min(n_test, n_reference) >= FEWEST_UNITS
+    message = f"There were {n_test} of the test product and {n_reference} of the reference."
     checks = [check("units", f"{FEWEST_UNITS} units of each product", has_enough_units, message)]
     if is_acid_stage(test):
         message = f"The most was {most_released(test):g}%, so this was taken as an acid stage, which f2 does not judge."
         checks.append(check("acid_stage", f"no unit releases over {MAX_PERCENT_RELEASED_IN_ACID}%", True, message))
-    elif not pooled.similarity.is_rapid:
-        times = pooled.similarity.times
+    elif not pooled.is_rapid:
+        times = pooled.times
         message = f"Up to the first at which both products reached 85%, the profiles have {counted(times, 'time')}."
         checks.append(check("times", f"{FEWEST_TIMES} times for f2", times >= FEWEST_TIMES, message))
     return [replace(item, required=test.is_primary, flag=not test.is_primary) for item in checks]

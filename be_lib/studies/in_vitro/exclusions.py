@@ -1,18 +1,21 @@
 """Which rows of an in vitro test are excluded, and which of those a sensitivity analysis can include."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from be_lib.common.errors import InputError, raise_problems
 from be_lib.config.study_types import ContainerExclusion
 from be_lib.guidances.model import InVitroTest
+from be_lib.inputs.tables.frames import rows_by_each
 from be_lib.inputs.tables.table import InputTable, TableReader, matching_id
-from be_lib.studies.core.outcome import Exclusion
+from be_lib.studies.core.outcome import Comparison, Exclusion
 from be_lib.studies.core.product_columns import PRODUCTS_TABLE
+from be_lib.studies.in_vitro.comparisons import analyse_test, comparisons_of
 from be_lib.studies.in_vitro.determinations import determinations_of
 from be_lib.studies.in_vitro.refusals import container_name, row_problems
-from be_lib.studies.in_vitro.result import Restored, TestResult
+from be_lib.studies.in_vitro.result import TestResult
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY
 
 OTHER_LIFE_STAGE = "Rows at a life stage that the guidance does not judge"
@@ -69,17 +72,20 @@ def is_at_other_life_stage(rows: pd.DataFrame, definition: InVitroTest) -> pd.Se
     return ~is_judged & bool(is_judged.any())
 
 
-def restore_containers(test: TestResult) -> Restored:
-    """Add back each container that the config excludes, if the test can be analysed with it.
+def with_excluded_containers(test: TestResult) -> tuple[TestResult | None, list[str]]:
+    """Repeat a test with the containers that the config excludes. Return it, and name those that cannot be analysed.
 
-    They are tried one at a time, so that one that lacks a life stage does not keep the others out.
+    They are tried one at a time, so that one that lacks a life stage or a time does not keep the others out. A profile
+    is added at the times that the others have. The test is None if no container could be added.
     """
     table = test.table
-    excluded = table.frame[~test.excluded.isin(["", OTHER_LIFE_STAGE]) & (table.marks == "")]
-    measured = [column.name for column in test.value_columns]
     rows = test.kept.frame
+    excluded = table.frame[~test.excluded.isin(["", OTHER_LIFE_STAGE]) & (table.marks == "")]
+    if test.kind.is_profile:
+        excluded = excluded[excluded["time"].isin(rows["time"]) & (excluded["time"] > 0)]
+    measured = [column.name for column in test.value_columns]
     unusable = []
-    for _, container_rows in excluded.groupby(CONTAINER_KEY, sort=False):
+    for container, container_rows in rows_by_each(excluded, CONTAINER_KEY):
         if not container_rows[measured].notna().any(axis=None):
             continue
         trial = test.with_rows(pd.concat([rows, container_rows]).sort_index())
@@ -88,5 +94,14 @@ def restore_containers(test: TestResult) -> Restored:
             determinations_of(trial)
             rows = trial.kept.frame
         except InputError:
-            unusable.append(container_name(*container_rows[CONTAINER_KEY].iloc[0]))
-    return Restored(rows if len(rows) > len(test.kept.frame) else None, unusable)
+            unusable.append(container_name(*container))
+    if len(rows) == len(test.kept.frame):
+        return None, unusable
+    return analyse_test(test.with_rows(rows)), unusable
+
+
+def comparisons_with_excluded_data(test: TestResult) -> Iterator[Comparison]:
+    with_all_data, _ = with_excluded_containers(test)
+    if with_all_data:
+        for item in comparisons_of(with_all_data, with_batch_pairs=False):
+            yield replace(item, id=f"{item.id}/all_data", label=f"{item.label}, with the excluded data", decisive=False)

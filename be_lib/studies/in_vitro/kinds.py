@@ -1,7 +1,7 @@
 """The kinds of in vitro test. A guidance file chooses one for each test, with `kind:`.
 
-To add a kind, add its record here and its name to `KIND_OPTIONS` in `guidances/model.py`. If it has tables or figures
-that other kinds lack, add a record to `report/in_vitro/kinds.py` too.
+To add a kind, add its record here and its name to `KIND_OPTIONS` in `guidances/model.py`. Say how its measures are
+derived in a macro of that name, in `templates/in_vitro/derivations.md.j2`.
 """
 
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -15,8 +15,8 @@ from be_lib.guidances.model import InVitroTest
 from be_lib.inputs.tables.specs import ColumnSpec, TableSpec
 from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.outcome import Check
-from be_lib.studies.in_vitro import determinations, dissolution, exclusions, refusals, specs
-from be_lib.studies.in_vitro.result import Restored, TestData, TestResult
+from be_lib.studies.in_vitro import determinations, dissolution, refusals, specs
+from be_lib.studies.in_vitro.result import TestData, TestResult
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,6 @@ class TestKind:
     """The rows with the measures that a single spray has, for the listings."""
     own_requirements: Callable[[TestResult], Iterable[Check]] = lambda _test: []
     """What this kind needs, whatever the guidance says."""
-    restore_excluded: Callable[[TestResult], Restored] = exclusions.restore_containers
-    """The rows for the sensitivity analysis with the excluded data."""
     is_for_information: Callable[[TestResult], bool] = lambda _test: False
     """Whether the data show that the test's comparisons say nothing, even if the guidance asks for them."""
     uses_impactor: bool = False
@@ -93,7 +91,6 @@ DISSOLUTION = TestKind(
     table_spec=specs.dissolution_table,
     derive=dissolution.checked_samples,
     own_requirements=dissolution.conditions_of_f2,
-    restore_excluded=dissolution.restore_whole_profiles,
     is_for_information=dissolution.is_acid_stage,
     is_profile=True,
 )

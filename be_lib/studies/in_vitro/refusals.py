@@ -8,11 +8,11 @@ import pandas as pd
 
 from be_lib.common.errors import Problem
 from be_lib.inputs.parsing.numbers import conversion
-from be_lib.inputs.tables.table import InputTable, plain
+from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.result import PRODUCT_NAMES
 from be_lib.studies.in_vitro.impactors import Impactor, SiteError
 from be_lib.studies.in_vitro.methods import method_of
-from be_lib.studies.in_vitro.result import TestData
+from be_lib.studies.in_vitro.result import TestData, at_distance
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY
 
 OR_EXCLUDE = "supply it, or exclude the container with a reason"
@@ -28,8 +28,7 @@ def container_name(product: str, batch: str, container: str | None = None) -> st
 
 
 def determination_name(row: pd.Series) -> str:
-    at = f" at {plain(row['distance_cm'])} cm" if "distance_cm" in row else ""
-    return container_name(*row[CONTAINER_KEY]) + at
+    return container_name(*row[CONTAINER_KEY]) + at_distance(row.get("distance_cm"))
 
 
 def determination_key(table: InputTable) -> list[str]:
@@ -115,16 +114,14 @@ def _site_problems(table: InputTable, impactor: Impactor) -> list[Problem]:
 def _too_few_containers(test: TestData) -> Iterator[Problem]:
     table = test.kept
     frame = table.frame
-    rows_by_place = {"": frame}
-    if test.definition.per_distance and "distance_cm" in table and len(frame):
-        distances = frame["distance_cm"]
-        rows_by_place = {f" at {plain(distance)} cm": frame[distances == distance] for distance in distances.unique()}
     under = f" under the condition {frame['condition'].iloc[0]}" if "condition" in table and len(frame) else ""
-    for place, rows in rows_by_place.items():
+    for distance, rows in test.by_distance(frame).items():
         for product, name in PRODUCT_NAMES.items():
             count = len(rows[rows["product"] == product].drop_duplicates(CONTAINER_KEY))
             if count < _MIN_CONTAINERS:
-                cause = f"{count or 'no'} container of the {name.lower()} product ({product}){place}{under}"
+                cause = (
+                    f"{count or 'no'} container of the {name.lower()} product ({product}){at_distance(distance)}{under}"
+                )
                 yield table.whole_problem(f"{cause}; both products need at least two", "product")
 
 

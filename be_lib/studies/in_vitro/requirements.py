@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-import pandas as pd
-
 from be_lib.common.phrases import counted, listed
 from be_lib.common.rounding import denoise, round_half_up
 from be_lib.config.study_types import InVitroConfig
@@ -16,7 +14,7 @@ from be_lib.studies.core.outcome import Check, check
 from be_lib.studies.core.result import PRODUCT_NAMES
 from be_lib.studies.in_vitro.impactors import IMPACTORS
 from be_lib.studies.in_vitro.refusals import determination_key, determination_name
-from be_lib.studies.in_vitro.result import TestResult, batches_in
+from be_lib.studies.in_vitro.result import TestResult, at_distance, batches_in
 from be_lib.studies.in_vitro.specs import condition_key, life_stage_name
 
 _NO_COLUMN = "The data do not give the {}."
@@ -162,14 +160,6 @@ def _every_test_is_done(guidance: Guidance, route: Route, wanted: list[str], tes
     return check("required_tests", "Every test that the guidance asks for", not absent, message, required=True)
 
 
-def _rows_by_distance(test: TestResult) -> dict[str, pd.DataFrame]:
-    """Return the rows of each distance that is compared separately, under a title."""
-    frame = test.kept.frame
-    if not (test.definition.per_distance and "distance_cm" in frame):
-        return {test.title: frame}
-    return {f"{test.title} at {plain(cm)} cm": frame[frame["distance_cm"] == cm] for cm in _distances_of(test)}
-
-
 def _at_least(id: str, minimum: int, what: str, counts: Mapping[str, int]) -> Check:
     short = [f"{where}: {count}" for where, count in counts.items() if count < minimum]
     named = "; ".join(short[:_MAX_SHORTFALLS_NAMED])
@@ -183,9 +173,9 @@ def _sample_sizes(guidance: Guidance, tests: Sequence[TestResult]) -> Iterator[C
     batches: dict[str, int] = {}
     containers: dict[str, int] = {}
     for test in tests:
-        for title, frame in _rows_by_distance(test).items():
+        for distance, frame in test.by_distance(test.kept.frame).items():
             for product, rows in rows_by(frame, "product"):
-                where = f"{title}, {PRODUCT_NAMES[product].lower()}"
+                where = f"{test.title}{at_distance(distance)}, {PRODUCT_NAMES[product].lower()}"
                 sizes = rows.groupby("batch", sort=False)["container"].nunique()
                 batches[where] = len(sizes)
                 containers |= {f"{where} batch {batch}": size for batch, size in sizes.items()}

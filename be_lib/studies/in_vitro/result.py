@@ -1,4 +1,4 @@
-"""The typed result of an in vitro study."""
+"""The typed result of an in vitro study, and its individual data."""
 
 from __future__ import annotations
 
@@ -15,19 +15,32 @@ from be_lib.guidances.model import InVitroTest, Measure, Route
 from be_lib.inputs.tables.frames import rows_by_each
 from be_lib.inputs.tables.specs import ColumnSpec
 from be_lib.inputs.tables.table import InputTable, plain
-from be_lib.stats.average import LogRatio
+from be_lib.stats.dissolution import Similarity
 from be_lib.stats.pbe import PbeResult
-from be_lib.studies.core.dataset import Dataset, dataset_of, with_unit
+from be_lib.studies.core.dataset import Dataset, Variable, dataset_of, with_unit
+from be_lib.studies.core.outcome import Comparison
 from be_lib.studies.core.product_columns import LOTS
 from be_lib.studies.core.result import PRODUCT_NAMES, Series, StudyResult
-from be_lib.studies.in_vitro.datasets import datasets_of_test
 from be_lib.studies.in_vitro.impactors import Impactor
-from be_lib.studies.in_vitro.methods import InVitroMethod, MethodResult, ProductMeans, method_of
-from be_lib.studies.in_vitro.specs import CONTAINER_KEY
+from be_lib.studies.in_vitro.methods import InVitroMethod, MethodResult, method_of
+from be_lib.studies.in_vitro.specs import CONTAINER_KEY, life_stage_name
 
 if TYPE_CHECKING:
     from be_lib.studies.in_vitro.kinds import TestKind
-    from be_lib.studies.in_vitro.summaries import Summaries
+
+DOSE_RATIO_ID = "delivered_dose_ratio"
+# Table 1 of the budesonide guidance.
+_FDA_LAYOUT = (
+    Variable("Batches", "Batches"),
+    Variable("Container", "Container", "CONTAINR"),
+    Variable("Stage", "Stage"),
+    Variable("Product", "Product"),
+    Variable("In vitro measurement (original data)", "In vitro measurement (original data)", "VALUE"),
+)
+
+
+def at_distance(distance_cm: float | None) -> str:
+    return "" if distance_cm is None else f" at {plain(distance_cm)} cm"
 
 
 def batches_in(frames: Sequence[pd.DataFrame], combine: Callable[..., set[str]]) -> dict[str, list[str]]:
@@ -62,16 +75,11 @@ class MeasureResult:
 
     @property
     def variable(self) -> str:
-        return self.definition.label + ("" if self.distance is None else f" at {plain(self.distance)} cm")
+        return self.definition.label + at_distance(self.distance)
 
     @property
     def pbe(self) -> PbeResult | None:
         return next((item.details for item in self.results if isinstance(item.details, PbeResult)), None)
-
-    @property
-    def product_means(self) -> ProductMeans | None:
-        """The two means, if the measure was compared by their ratio."""
-        return next((item.details for item in self.results if isinstance(item.details, ProductMeans)), None)
 
     def with_values(self, values: pd.DataFrame) -> Self:
         """Compare other values by the same method."""
@@ -122,6 +130,13 @@ class TestData:
         measures = self.definition.measures.items()
         return {name: m for name, m in measures if self.kind.is_profile or m.only_if in (None, self.spray_analysis)}
 
+    def by_distance(self, rows: pd.DataFrame) -> dict[float | None, pd.DataFrame]:
+        """Split rows by distance, if the guidance compares distances separately. Otherwise all are under None."""
+        if not (self.definition.per_distance and "distance_cm" in rows and len(rows)):
+            return {None: rows}
+        distances = rows["distance_cm"]
+        return {distance: rows[distances == distance] for distance in sorted(distances.dropna().unique())}
+
     def with_condition(self, id: str) -> str:
         return f"{id}/{self.condition.replace('/', ' per ')}" if self.condition else id
 
@@ -145,6 +160,17 @@ class TestResult(TestData):
     def measure_labels(self) -> dict[str, str]:
         return {measure.name: with_unit(measure.definition.label, measure.unit) for measure in self.measures}
 
+    @property
+    def containers(self) -> tuple[int, int]:
+        """The numbers of containers analysed, of the test product and of the reference."""
+        counts = self.determinations.drop_duplicates(CONTAINER_KEY)["product"].value_counts()
+        return int(counts["T"]), int(counts["R"])
+
+    @property
+    def similarities(self) -> dict[tuple[str, str] | None, Similarity]:
+        """The similarity of the profiles of each pair of batches, and under None that of the products as wholes."""
+        return {item.batches: item.details for item in self.measures[0].results if isinstance(item.details, Similarity)}
+
     @cached_property
     def cells(self) -> pd.DataFrame:
         """The values analysed, as measured, with one row for each container."""
@@ -167,24 +193,31 @@ class TestResult(TestData):
                 yield Series(self.id, measured, product, batch, values[values > 0])
 
 
-@dataclass(frozen=True)
-class Restored:
-    """A test's `rows` with its excluded containers, or None if there is none that can be analysed.
-
-    `unusable` names the excluded containers that hold data but cannot be analysed.
-    """
-
-    rows: pd.DataFrame | None
-    unusable: Sequence[str]
+def _as_measured(conditions: Sequence[TestResult]) -> Dataset:
+    definition = conditions[0].definition
+    table = replace(conditions[0].table, frame=pd.concat(test.table.frame for test in conditions))
+    raw = dataset_of(table, f"{definition.dataset}raw", f"{definition.title}, as measured")
+    variables = [*raw.variables, Variable("excluded", "Reason for exclusion")]
+    reasons = pd.concat(test.excluded for test in conditions)
+    return Dataset(raw.name, raw.label, variables, raw.frame.assign(excluded=reasons))
 
 
-@dataclass(frozen=True)
-class DoseRatio:
-    """Each product's geometric mean delivered dose, at the highest strength over this one; and their quotient."""
+def _in_fda_layout(measure: MeasureResult, name: str) -> Dataset:
+    values = measure.values
+    life_stages = values["stage"].map(lambda code: life_stage_name(code) if code else "")
+    columns = [values["batch"], values["container"], life_stages, values["product"].map(PRODUCT_NAMES), values["value"]]
+    frame = pd.DataFrame({variable.name: column for variable, column in zip(_FDA_LAYOUT, columns, strict=True)})
+    return Dataset(name, with_unit(measure.label, measure.unit), _FDA_LAYOUT, frame)
 
-    test: float
-    reference: float
-    quotient: LogRatio
+
+def _datasets_of_test(conditions: Sequence[TestResult]) -> list[Dataset]:
+    """Return the datasets of one test, given its result under each condition. FDA's layout cannot hold a profile."""
+    measures = [measure for test in conditions if not test.kind.is_profile for measure in test.measures]
+    datasets = [_as_measured(conditions)]
+    for number, measure in enumerate(measures, 1):
+        name = conditions[0].definition.dataset + (str(number) if len(measures) > 1 else "")
+        datasets.append(_in_fda_layout(measure, name))
+    return datasets
 
 
 @dataclass(frozen=True)
@@ -193,8 +226,10 @@ class InVitroResult(StudyResult):
     route: Route
     strength: str | None
     tests: tuple[TestResult, ...]
-    dose_ratio: DoseRatio | None
-    summaries: Summaries
+
+    @property
+    def dose_ratio(self) -> Comparison | None:
+        return next((item for item in self.outcome.comparisons if item.id == DOSE_RATIO_ID), None)
 
     @property
     def tests_done(self) -> list[str]:
@@ -215,7 +250,7 @@ class InVitroResult(StudyResult):
     def datasets(self) -> list[Dataset]:
         datasets = []
         for name in self.tests_done:
-            datasets += datasets_of_test([test for test in self.tests if test.name == name])
+            datasets += _datasets_of_test([test for test in self.tests if test.name == name])
         lots = [table for table in self.tables.values() if table.spec == LOTS]
         return datasets + [dataset_of(table, table.name, "Products and their lots") for table in lots]
 

@@ -9,11 +9,11 @@ from be_lib.guidances.loader import choose_route, strength_in
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.tables.table import TableReader
 from be_lib.studies.core.findings import assess_findings, unknown_findings
-from be_lib.studies.core.outcome import Comparison, Record
+from be_lib.studies.core.outcome import Comparison, Record, pass_or_fail
 from be_lib.studies.core.result import outcome_of
 from be_lib.studies.submission.columns import read_tables
 from be_lib.studies.submission.filed import FiledStudy, file_study, in_vitro_results
-from be_lib.studies.submission.formulation import Ingredient, inactive_ingredients, sameness_checks
+from be_lib.studies.submission.formulation import Ingredient, inactive_ingredients, q1_check, q2_check
 from be_lib.studies.submission.requirements import batch_tracing_checks, presence_checks, study_checks
 from be_lib.studies.submission.reserves import reserve_requirements, reserves_check
 from be_lib.studies.submission.result import SubmissionResult
@@ -39,14 +39,9 @@ def _as_comparison(study: FiledStudy) -> Comparison:
     """Return a study as one primary comparison of the filing. It has no verdict unless it passes or fails."""
     comparisons = study.result.outcome.comparisons if study.result else ()
     verdicts = [comparison.verdict for comparison in comparisons if comparison.decisive]
-    return Comparison(
-        study.id,
-        study.label,
-        method="study",
-        decisive=True,
-        verdict="pass" if study.verdict == "pass" else "fail" if study.verdict == "fail" else None,
-        values={"comparisons": len(verdicts), "passed": verdicts.count("pass")},
-    )
+    verdict = pass_or_fail(study.verdict == "pass") if study.verdict in ("pass", "fail") else None
+    values = {"comparisons": len(verdicts), "passed": verdicts.count("pass")}
+    return Comparison(study.id, study.label, "study", decisive=True, verdict=verdict, values=values)
 
 
 def _study_row(study: FiledStudy) -> Record:
@@ -80,9 +75,8 @@ def summarize(reader: TableReader, guidance: Guidance, studies: Sequence[FiledSt
     reserves_table = tables.get("reserve_samples")
     if reserves_table:
         for name in sorted(set(reserves_table.frame["study"]) - {study.id for study in studies}):
-            reader.note(
-                reserves_table, f"The rows for study {name} were not used: the filing has no study with that id."
-            )
+            note = f"The rows for study {name} were not used: the filing has no study with that id."
+            reader.note(reserves_table, note)
     ingredients = inactive_ingredients(reader, tables.get("formulation"), guidance.q2_tolerance)
     strengths = tuple(_strengths(filing, config.analysis.strengths, guidance, studies))
     option = _option(config, guidance, studies)
@@ -96,7 +90,8 @@ def summarize(reader: TableReader, guidance: Guidance, studies: Sequence[FiledSt
     checks = [
         *presence_checks(studies, guidance, routes),
         *study_checks(studies, guidance, route),
-        *sameness_checks(ingredients, guidance.q2_tolerance, strengths),
+        q1_check(ingredients, strengths),
+        q2_check(ingredients, strengths, guidance.q2_tolerance),
         *batch_tracing_checks(studies, guidance, route),
         reserves_check(reserves, performed, reserves_table, guidance.reserve_samples),
         *finding_checks,

@@ -98,30 +98,22 @@ def _completeness(ingredients: Sequence[Ingredient], strengths: Sequence[str]) -
     return True, f"{counted(len(ingredients), 'amount')} compared."
 
 
-def _q1(ingredients: Sequence[Ingredient], strengths: Sequence[str]) -> tuple[bool | None, str]:
+def q1_check(ingredients: Sequence[Ingredient], strengths: Sequence[str]) -> Check:
+    met, message = _completeness(ingredients, strengths)
     in_one_only = [ingredient.label for ingredient in ingredients if not ingredient.in_both]
     if in_one_only:
-        return False, f"In one product only: {listed(in_one_only)}."
-    return _completeness(ingredients, strengths)
+        met, message = False, f"In one product only: {listed(in_one_only)}."
+    return check("q1", "Q1: the same inactive ingredients", met, message, required=True)
 
 
-def _q2(ingredients: Sequence[Ingredient], strengths: Sequence[str]) -> tuple[bool | None, str]:
+def q2_check(ingredients: Sequence[Ingredient], strengths: Sequence[str], tolerance: float) -> Check:
+    met, message = _completeness(ingredients, strengths)
     outside = [ingredient.label for ingredient in ingredients if not ingredient.within_tolerance]
     unquantified = [ingredient.label for ingredient in ingredients if ingredient.is_unquantified]
     if outside:
-        return False, f"Outside: {listed(outside)}."
-    if unquantified:
-        return None, f"Given as q.s., so there is no amount to compare: {listed(unquantified)}."
-    if ingredients and all(math.inf in (ingredient.test, ingredient.reference) for ingredient in ingredients):
-        return None, "No ingredient has an amount to compare."
-    return _completeness(ingredients, strengths)
-
-
-def sameness_checks(ingredients: Sequence[Ingredient], tolerance: float, strengths: Sequence[str]) -> list[Check]:
-    """Require the same inactive ingredients (Q1), in amounts within the tolerance (Q2), at each of the strengths."""
-    q1 = "Q1: the same inactive ingredients"
-    q2 = f"Q2: each within ±{100 * tolerance:g}% of the reference"
-    return [
-        check("q1", q1, *_q1(ingredients, strengths), required=True),
-        check("q2", q2, *_q2(ingredients, strengths), required=True),
-    ]
+        met, message = False, f"Outside: {listed(outside)}."
+    elif unquantified:
+        met, message = None, f"Given as q.s., so there is no amount to compare: {listed(unquantified)}."
+    elif ingredients and all(math.inf in (ingredient.test, ingredient.reference) for ingredient in ingredients):
+        met, message = None, "No ingredient has an amount to compare."
+    return check("q2", f"Q2: each within ±{100 * tolerance:g}% of the reference", met, message, required=True)

@@ -19,7 +19,7 @@ DATA_CHECKS = (
     label.claim_unlike_the_strength,
     choices.excluded_containers,
     choices.areas_turned_off,
-    supportive.failing_measures,
+    supportive.failing_tests,
     supportive.described_measures_that_differ,
     choices.unequal_batches,
     choices.wide_dose_ratio_limits,
@@ -33,5 +33,4 @@ DATA_CHECKS = (
     dissolution.batches_that_differ,
     dissolution.similar_only_by_plateaus,
     dissolution.similar_only_by_fdas_rule,
-    supportive.failing_profiles,
 )

@@ -11,15 +11,15 @@ from be_lib.common.text import fold
 from be_lib.config.common import Source
 from be_lib.inputs.tables.mixtures import WHAT_WAS_MEASURED
 from be_lib.inputs.tables.table import InputTable
-from be_lib.studies.core.outcome import Comparison
+from be_lib.studies.core.outcome import SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
-from be_lib.studies.core.scenario import Scenario, repeat_under_config, run_sensitivity_analysis
+from be_lib.studies.core.scenario import repeat_under_config
 from be_lib.studies.data_checks.left_out import excluded_data
-from be_lib.studies.in_vitro.comparisons import analyse_test, comparisons_of, measure_results
-from be_lib.studies.in_vitro.data_checks.sensitivity import comparisons_on_rows, comparisons_with
-from be_lib.studies.in_vitro.methods import ProductMeans, ratio_of_means
+from be_lib.studies.in_vitro.comparisons import analyse_test, dose_ratio_comparisons, repeat_on_rows, repeat_with
+from be_lib.studies.in_vitro.exclusions import with_excluded_containers
+from be_lib.studies.in_vitro.methods import ratio_of_means
 from be_lib.studies.in_vitro.requirements import mass_balance
-from be_lib.studies.in_vitro.result import InVitroResult, TestResult
+from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY
 
 UNEQUAL_BATCH_FOLD = 2
@@ -67,72 +67,53 @@ def _loses_mass_balance(result: InVitroResult, test: TestResult, with_all_data: 
 
 def excluded_containers(result: InVitroResult) -> Observations:
     """Repeat the analysis with the containers that the config excludes, and query it if the conclusion changes."""
-    if not result.config.exclude:
-        return
     changed_tests = []
     lost_mass_balances = []
     not_analysable: list[str] = []
     for test in result.tests:
-        restored = test.kind.restore_excluded(test)
-        not_analysable += restored.unusable
-        if restored.rows is not None:
-            with_all_data = analyse_test(test.with_rows(restored.rows))
+        with_all_data, unusable = with_excluded_containers(test)
+        not_analysable += unusable
+        if with_all_data:
             changed_tests.append(with_all_data)
             if _loses_mass_balance(result, test, with_all_data):
                 lost_mass_balances.append(f"{test.title}: mass balance")
     if not (changed_tests or not_analysable):
         return
-    scenario = Scenario("all_data", "with the excluded data", lambda: comparisons_with(result, changed_tests))
-    analysis = run_sensitivity_analysis(result, scenario)
+    analysis = repeat_with(result, "all_data", "with the excluded data", *changed_tests)
     analysis = replace(analysis, turns=(*analysis.turns, *lost_mass_balances))
     if not_analysable and not analysis.changes_conclusion:
         analysis = replace(analysis, failure=f"{listed(dict.fromkeys(not_analysable), 3, '; ')} cannot be analysed")
     yield from excluded_data(result.outcome, analysis)
 
 
-def _judged_by_area(result: InVitroResult, test: TestResult) -> Scenario:
-    automated = result.config.analysis.model_copy(update={"spray_pattern": "automated"})
-    by_area = replace(test, measures=measure_results(replace(test, options=automated), test.determinations))
-    comparisons = comparisons_with(result, [by_area])
-    return Scenario(MEASURE_TURNED_OFF.id_of(test.id, "area"), "judged by area", lambda: comparisons)
-
-
 def areas_turned_off(result: InVitroResult) -> Observations:
     """Query a spray pattern that is judged by Dmax though its table holds areas, if those change the conclusion."""
     for test in result.single_value_tests:
         if result.config.analysis.spray_pattern == "manual" and "area" in test.kept:
-            analysis = run_sensitivity_analysis(result, _judged_by_area(result, test))
+            automated = test.options.model_copy(update={"spray_pattern": "automated"})
+            by_area = analyse_test(replace(test, options=automated))
+            analysis = repeat_with(result, MEASURE_TURNED_OFF.id_of(test.id, "area"), "judged by area", by_area)
             yield from MEASURE_TURNED_OFF.query_if_conclusion_changes(analysis, test.id, "area", title=test.title)
 
 
-def _with_batches_pooled(result: InVitroResult, test: TestResult) -> list[Comparison]:
-    """Return the ratios of means with equal weight on each container, in place of each batch."""
-    pooled = []
-    for measure in test.measures:
-        if measure.product_means:
-            means = np.exp(np.log(measure.values["value"]).groupby(measure.values["product"]).mean())
-            ratio = ratio_of_means(ProductMeans(means["T"], means["R"]), measure.definition)
-            pooled.append(replace(measure, results=[ratio]))
-    return list(comparisons_of(replace(test, measures=tuple(pooled))))
+def _with_batches_pooled(measure: MeasureResult) -> MeasureResult:
+    """Return the ratio of means with equal weight on each container, in place of each batch."""
+    means = np.exp(np.log(measure.values["value"]).groupby(measure.values["product"]).mean())
+    return replace(measure, results=[ratio_of_means(means["T"], means["R"], measure.definition)])
 
 
-def _with_batches_cut_to_size(result: InVitroResult, test: TestResult) -> list[Comparison]:
-    """Return the comparisons on the first containers of each batch, as many as its product's smallest batch has."""
+def _weighted_the_other_way(result: InVitroResult, test: TestResult) -> SensitivityAnalysis:
+    """Repeat any ratios of means with the batches pooled; or else cut each batch to its product's smallest."""
+    id = f"batch_weights/{test.id}"
+    pooled = tuple(_with_batches_pooled(measure) for measure in test.measures if measure.method.is_ratio_of_means)
+    if pooled:
+        return repeat_with(result, id, "with batches pooled", replace(test, measures=pooled))
     containers = test.cells.index.to_frame(index=False)
     by_batch = containers.groupby(["product", "batch"], sort=False)
     smallest = by_batch["container"].transform("size").groupby(containers["product"]).transform("min")
     first = containers[by_batch.cumcount() < smallest.clip(lower=MIN_CONTAINERS_IN_A_CUT_BATCH)]
-    return comparisons_on_rows(result, test, test.kept.frame.merge(first, on=CONTAINER_KEY))
-
-
-def _weighted_the_other_way(result: InVitroResult, test: TestResult) -> Scenario:
-    if any(measure.product_means for measure in test.measures):
-        label = "with batches pooled"
-        comparisons = _with_batches_pooled(result, test)
-    else:
-        label = "with the larger batches cut to size"
-        comparisons = _with_batches_cut_to_size(result, test)
-    return Scenario(f"batch_weights/{test.id}", label, lambda: comparisons)
+    rows = test.kept.frame.merge(first, on=CONTAINER_KEY)
+    return repeat_on_rows(result, id, "with the larger batches cut to size", test, rows)
 
 
 def unequal_batches(result: InVitroResult) -> Observations:
@@ -142,7 +123,7 @@ def unequal_batches(result: InVitroResult) -> Observations:
         by_product = sizes.groupby("product")
         if not (by_product.max() >= UNEQUAL_BATCH_FOLD * by_product.min()).any():
             continue
-        analysis = run_sensitivity_analysis(result, _weighted_the_other_way(result, test))
+        analysis = _weighted_the_other_way(result, test)
         if analysis.comparisons:
             batch_sizes = list(sizes.droplevel("product").items())
             names = [f"{batch} {size}" for batch, size in batch_sizes]
@@ -158,8 +139,8 @@ def wide_dose_ratio_limits(result: InVitroResult) -> Observations:
         return
     lower, upper = limits
     if lower < BE_LIMITS[0] or upper > BE_LIMITS[1]:
-        ratio = result.dose_ratio.quotient
-        passes_only_by_them = ratio.within(limits) and not ratio.within(BE_LIMITS)
+        [by_usual_limits] = dose_ratio_comparisons(result.tests, BE_LIMITS)
+        passes_only_by_them = result.dose_ratio.verdict == "pass" and by_usual_limits.verdict == "fail"
         yield WIDE_LIMITS.query(f"{lower:g}-{upper:g}", overturns=passes_only_by_them, lower=lower, upper=upper)
 
 

@@ -11,8 +11,8 @@ from be_lib.common.phrases import listed, spoken
 from be_lib.stats.copies import same_rows
 from be_lib.studies.core.query import Observations
 from be_lib.studies.data_checks.copies import copied_series, copy_query
+from be_lib.studies.in_vitro.comparisons import is_primary
 from be_lib.studies.in_vitro.data_checks.dissolution import judged_by_f2
-from be_lib.studies.in_vitro.data_checks.sensitivity import is_primary
 from be_lib.studies.in_vitro.dissolution import profiles_of
 from be_lib.studies.in_vitro.refusals import container_name
 from be_lib.studies.in_vitro.result import InVitroResult

@@ -1,10 +1,12 @@
 """What a similar pair of mean dissolution profiles can hide."""
 
+from typing import Any
+
 from be_lib.stats.dissolution import FEWEST_TIMES, NEARLY_ALL, SIMILAR_FROM, similarity
 from be_lib.studies.core.outcome import flag
 from be_lib.studies.core.query import Observations, QueryKind
-from be_lib.studies.in_vitro.data_checks.sensitivity import is_primary
-from be_lib.studies.in_vitro.dissolution import is_acid_stage, profile_comparisons, profiles_of
+from be_lib.studies.in_vitro.comparisons import is_primary
+from be_lib.studies.in_vitro.dissolution import is_acid_stage, profiles_of
 from be_lib.studies.in_vitro.result import InVitroResult, TestResult
 
 # All in percent of the label claim.
@@ -50,7 +52,7 @@ def judged_by_f2(result: InVitroResult) -> list[TestResult]:
 
 
 def _found_similar(result: InVitroResult) -> list[TestResult]:
-    return [test for test in judged_by_f2(result) if profile_comparisons(test)[0].similarity.passed]
+    return [test for test in judged_by_f2(result) if test.similarities[None].passed]
 
 
 def _f2_over(test: TestResult, start: int, stop: int) -> float:
@@ -65,50 +67,32 @@ def implausible_profiles(result: InVitroResult) -> Observations:
         values = profiles_of(test)
         highest_mean = values.mean().max()
         if highest_mean < MIN_HIGHEST_MEAN:
-            rough_value_for_id = f"{highest_mean:.1g}"
-            yield LITTLE_DISSOLVED.query(
-                test.id,
-                rough_value_for_id,
-                overturns=is_primary(result, test),
-                title=test.title,
-                highest_mean=highest_mean,
-            )
+            facts: dict[str, Any] = {"title": test.title, "highest_mean": highest_mean}
+            yield LITTLE_DISSOLVED.query(test.id, f"{highest_mean:.1g}", overturns=is_primary(result, test), **facts)
         is_odd = (values.cummax(axis=1) - values > MAX_FALL) | (values > MAX_DISSOLVED)
         units = list(values.index[is_odd.any(axis=1)])
         if units:
-            yield ODD_PROFILE.query(
-                test.id,
-                found=map(".".join, units),
-                title=test.title,
-                units=units,
-                max_fall=MAX_FALL,
-                max_dissolved=MAX_DISSOLVED,
-            )
+            facts = {"title": test.title, "units": units, "max_fall": MAX_FALL, "max_dissolved": MAX_DISSOLVED}
+            yield ODD_PROFILE.query(test.id, found=map(".".join, units), **facts)
 
 
 def batches_that_differ(result: InVitroResult) -> Observations:
     """Query each pair of a test and a reference batch that fails f2, where the pooled profiles are similar."""
     for test in _found_similar(result):
         f2_by_pair = {
-            " vs ".join(pair.batches): pair.similarity.f2
-            for pair in profile_comparisons(test)
-            if pair.batches and not pair.similarity.is_rapid and pair.similarity.f2 < SIMILAR_FROM
+            " vs ".join(batches): found.f2
+            for batches, found in test.similarities.items()
+            if batches and not found.is_rapid and found.f2 < SIMILAR_FROM
         }
         if f2_by_pair:
-            yield BATCHES_DISSOLVE_APART.query(
-                test.id,
-                found=f2_by_pair,
-                overturns=is_primary(result, test),
-                title=test.title,
-                f2_by_pair=f2_by_pair,
-                limit=SIMILAR_FROM,
-            )
+            facts: dict[str, Any] = {"title": test.title, "f2_by_pair": f2_by_pair, "limit": SIMILAR_FROM}
+            yield BATCHES_DISSOLVE_APART.query(test.id, found=f2_by_pair, overturns=is_primary(result, test), **facts)
 
 
 def similar_only_by_plateaus(result: InVitroResult) -> Observations:
     """Query similar profiles that fail f2 without the samples before any release and those on the final plateau."""
     for test in _found_similar(result):
-        pooled = profile_comparisons(test)[0].similarity
+        pooled = test.similarities[None]
         means = profiles_of(test).groupby("product").mean().iloc[:, : pooled.times]
         either_has_started = (means > MAX_CHANGE_ON_A_PLATEAU).any()
         still_to_dissolve = means.rsub(means.iloc[:, -1], axis=0)
@@ -137,7 +121,7 @@ def similar_only_by_fdas_rule(result: InVitroResult) -> Observations:
     Other regulators stop there. FDA goes on until both products have reached it.
     """
     for test in _found_similar(result):
-        pooled = profile_comparisons(test)[0].similarity
+        pooled = test.similarities[None]
         either_has_ended = (profiles_of(test).groupby("product").mean() >= NEARLY_ALL).any()
         stop = int(either_has_ended.to_numpy().argmax()) + 1
         if pooled.is_rapid or not FEWEST_TIMES <= stop < pooled.times:

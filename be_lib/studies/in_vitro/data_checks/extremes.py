@@ -12,9 +12,8 @@ from be_lib.inputs.tables.table import plain
 from be_lib.stats.outliers import far_out
 from be_lib.studies.core.outcome import Query, SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
-from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
+from be_lib.studies.in_vitro.comparisons import repeat_on_rows
 from be_lib.studies.in_vitro.data_checks.scales import clusters_in_both_products
-from be_lib.studies.in_vitro.data_checks.sensitivity import comparisons_on_rows
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.sites import is_accessory
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY
@@ -119,7 +118,15 @@ def _measured_extremes(test: TestResult, chance: float) -> Iterator[ExtremeMeasu
             file = PureWindowsPath(row["_file"]).name
             product, batch, container = row[CONTAINER_KEY]
             yield ExtremeMeasurement(
-                product, batch, container, name_in_id, column.label, value, median, file, row["_row"]
+                product,
+                batch,
+                container,
+                name_in_id,
+                column.label,
+                value=value,
+                median=median,
+                file=file,
+                row=row["_row"],
             )
 
 
@@ -128,7 +135,9 @@ def _derived_extremes(measure: MeasureResult, fold: float, chance: float) -> Ite
     for row, median in _far_rows(measure.values, "value", ["product", "stage"], fold, chance):
         product, batch, container = row[CONTAINER_KEY]
         name_in_id = f"{measure.name}={row['value']:.3g}"
-        yield ExtremeMeasurement(product, batch, container, name_in_id, measure.variable, row["value"], median)
+        yield ExtremeMeasurement(
+            product, batch, container, name_in_id, measure.variable, value=row["value"], median=median
+        )
 
 
 def _extremes_of(test: TestResult, chance: float) -> list[ExtremeMeasurement]:
@@ -158,8 +167,7 @@ def _repeat_without(
     """Repeat a test without the containers that have these values. `containers` is what the label calls them."""
     rows = _without_containers(test.kept.frame, extremes)
     label = f"without the {containers} with an extreme value"
-    scenario = Scenario(f"{id}/{test.id}", label, lambda: comparisons_on_rows(result, test, rows))
-    return run_sensitivity_analysis(result, scenario)
+    return repeat_on_rows(result, f"{id}/{test.id}", label, test, rows)
 
 
 def _are_most_of_the_variance(measure: MeasureResult, outliers: Sequence[ExtremeMeasurement]) -> bool:

@@ -9,8 +9,8 @@ import pandas as pd
 from be_lib.studies.core.outcome import SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
+from be_lib.studies.in_vitro.comparisons import comparisons_with, is_primary, repeat_with
 from be_lib.studies.in_vitro.data_checks.label import is_held_against_the_label
-from be_lib.studies.in_vitro.data_checks.sensitivity import comparisons_with, is_primary
 from be_lib.studies.in_vitro.kinds import AERODYNAMIC
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY
@@ -92,13 +92,13 @@ def _repeat_with_each_cluster(
     if splits_a_container or containers.groupby(["product", "is_higher"]).size().min() < 2:
         return []
 
-    def repeat_with(cluster: str, rows: pd.DataFrame) -> SensitivityAnalysis:
+    def repeat_alone(cluster: str, rows: pd.DataFrame) -> SensitivityAnalysis:
         alone = replace(test, measures=(measure.with_values(rows),))
         comparisons = [item for item in comparisons_with(result, [alone]) if item.id == measure.id]
         scenario = Scenario(f"{cluster}_values/{measure.id}", f"with the {cluster} values alone", lambda: comparisons)
         return run_sensitivity_analysis(result, scenario)
 
-    return [repeat_with("lower", values[~is_higher]), repeat_with("higher", values[is_higher])]
+    return [repeat_alone("lower", values[~is_higher]), repeat_alone("higher", values[is_higher])]
 
 
 def values_on_two_scales(result: InVitroResult) -> Observations:
@@ -143,11 +143,6 @@ def _back_transformed(measure: MeasureResult) -> MeasureResult:
     return measure.with_values(measure.values.assign(value=base**logs))
 
 
-def _repeat_as_logs(result: InVitroResult, test: TestResult, measures: list[MeasureResult]) -> SensitivityAnalysis:
-    comparisons = comparisons_with(result, [replace(test, measures=tuple(map(_back_transformed, measures)))])
-    return run_sensitivity_analysis(result, Scenario(MAY_BE_LOGS.id_of(test.id), "taken as logs", lambda: comparisons))
-
-
 def values_that_may_be_logs(result: InVitroResult) -> Observations:
     """Query values that are as small and as alike as logarithms, if taking them as such changes the conclusion."""
     for test in result.single_value_tests:
@@ -155,6 +150,7 @@ def values_that_may_be_logs(result: InVitroResult) -> Observations:
             continue
         suspects = [measure for measure in test.measures if _looks_like_logs(measure)]
         if suspects:
-            analysis = _repeat_as_logs(result, test, suspects)
+            as_logs = replace(test, measures=tuple(map(_back_transformed, suspects)))
+            analysis = repeat_with(result, MAY_BE_LOGS.id_of(test.id), "taken as logs", as_logs)
             if analysis.changes_conclusion:
                 yield from MAY_BE_LOGS.query_with(analysis, test.id, title=test.title)

@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from be_lib.studies.core.query import Observations, QueryKind, roughly
-from be_lib.studies.in_vitro.data_checks.dissolution import judged_by_f2
-from be_lib.studies.in_vitro.data_checks.sensitivity import is_primary
+from be_lib.studies.in_vitro.comparisons import is_primary
 from be_lib.studies.in_vitro.kinds import AERODYNAMIC
 from be_lib.studies.in_vitro.methods import pbe_of
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult
@@ -35,23 +34,16 @@ class DescribedDifference(NamedTuple):
     ratio: float | None
 
 
-def failing_measures(result: InVitroResult) -> Observations:
-    """Query each test that is not primary and has a measure that fails."""
+def failing_tests(result: InVitroResult) -> Observations:
+    """Query each test that the guidance does not ask for, and in which a measure fails."""
     failing_ids = {comparison.id for comparison in result.outcome.comparisons if comparison.verdict == "fail"}
-    for test in result.single_value_tests:
+    for test in result.tests:
         failing = [measure for measure in test.measures if measure.id in failing_ids]
-        if failing and not is_primary(result, test):
-            names = [measure.id.partition("/")[2] for measure in failing]
+        if failing and not is_primary(result, test) and not test.kind.is_for_information(test):
+            is_profile = test.kind.is_profile
+            names = [measure.method.id if is_profile else measure.id.partition("/")[2] for measure in failing]
             labels = [measure.label for measure in failing]
-            yield SUPPORTIVE_FAILURE.query(test.id, found=names, failing=labels, is_dissolution=False)
-
-
-def failing_profiles(result: InVitroResult) -> Observations:
-    """Query each dissolution test that is not primary and fails."""
-    for test in judged_by_f2(result):
-        pooled = result.outcome.comparison(test.measures[0].id)
-        if pooled.verdict == "fail" and not pooled.decisive:
-            yield SUPPORTIVE_FAILURE.query(test.id, found=["f2"], failing=[pooled.label], is_dissolution=True)
+            yield SUPPORTIVE_FAILURE.query(test.id, found=names, failing=labels, is_dissolution=is_profile)
 
 
 def _difference_in(measure: MeasureResult) -> DescribedDifference | None:

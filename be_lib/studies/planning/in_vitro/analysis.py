@@ -19,19 +19,15 @@ from be_lib.stats.power import smallest_by_bisection
 from be_lib.studies.analyze import analyze_study
 from be_lib.studies.core.outcome import Record
 from be_lib.studies.core.result import outcome_of
-from be_lib.studies.in_vitro.methods import ONE_SIDED_PBE, pbe_of
+from be_lib.studies.in_vitro.methods import pbe_of
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult
-from be_lib.studies.planning.in_vitro.result import (
-    InVitroPlan,
-    Ratio,
-    SimulatedComparison,
-    chance_that_all_pass,
-    chances,
-)
+from be_lib.studies.planning.in_vitro.result import MAX_CURVES, InVitroPlan, Ratio, SimulatedComparison
 
 _USUAL_RATIOS = (1.0, 1.025, 1.05, 1.075, 1.10, 1.125)
 _USUAL_RATIO = 1.05
 _USUAL_BATCHES = 3
+_LAST_RATIO_OF_A_CURVE = 1.2
+_POINTS_ON_A_CURVE = 21
 _MIN_CONTAINERS_PER_BATCH = 2
 _GIVEN_BY_A_PILOT = ("sigma_test", "sigma_reference", "life_stages", "within_share", "one_sided")
 
@@ -72,7 +68,7 @@ def _from_the_pilot(measure: MeasureResult, random_stream: int) -> SimulatedComp
         _variation(pbe.test),
         _variation(pbe.reference),
         pbe.test.stages,
-        one_sided=measure.method == ONE_SIDED_PBE,
+        one_sided=measure.method.is_one_sided,
         limits=None if measure.pbe else measure.definition.limits,
         stream=random_stream,
     )
@@ -121,6 +117,11 @@ def _sizes_to_try(guidance: Guidance, max_containers: int) -> range:
     return range(fewest, max(max_containers, fewest) + 1, batches)
 
 
+def _chances(planned: Sequence[SimulatedComparison], containers: int, ratios: Sequence[Ratio]) -> Floats:
+    """Return the chances of passing, with a row for each ratio and a column for each comparison."""
+    return np.array([item.test.power(containers, [ratio or item.ratio for ratio in ratios]) for item in planned]).T
+
+
 def _bonferroni_bound(probabilities: Iterable[float]) -> float:
     """Return the least chance that all comparisons pass, however they depend on each other."""
     return max(1 - float(np.sum([1 - probability for probability in probabilities])), 0)
@@ -138,10 +139,9 @@ def _monte_carlo_error_of_product(probabilities: Floats) -> float:
 def _power_rows(
     planned: Sequence[SimulatedComparison], sizes: Sequence[int], ratios: Sequence[Ratio]
 ) -> Iterator[Record]:
-    """Yield the chance that all comparisons pass, for each number of containers and each ratio."""
+    """Yield the chance that all comparisons pass, if they are independent, by number of containers and by ratio."""
     for containers in sizes:
-        by_ratio = np.array(chances(planned, containers, ratios)).T
-        for ratio, probabilities in zip(ratios, by_ratio, strict=True):
+        for ratio, probabilities in zip(ratios, _chances(planned, containers, ratios), strict=True):
             yield {
                 "ratio": ratio,
                 "containers": containers,
@@ -155,7 +155,7 @@ def _sample_size_row(planned: Sequence[SimulatedComparison], ratio: Ratio, sizes
     """Return the fewest containers that reach the target power; if none do, None and the power of the most."""
 
     def power(containers: int) -> float:
-        return chance_that_all_pass(planned, containers, [ratio])[0]
+        return float(_chances(planned, containers, [ratio]).prod())
 
     needed = smallest_by_bisection(power, sizes, target)
     return {"ratio": ratio, "containers": needed, "probability": power(needed or sizes[-1])}
@@ -163,7 +163,7 @@ def _sample_size_row(planned: Sequence[SimulatedComparison], ratio: Ratio, sizes
 
 def _power_of_each(planned: Sequence[SimulatedComparison], containers: int, ratio: Ratio) -> dict[str, list[Record]]:
     """Return two tables for one size of study: the power of each comparison, and the least chance that all pass."""
-    probabilities = [by_ratio[0] for by_ratio in chances(planned, containers, [ratio])]
+    probabilities = _chances(planned, containers, [ratio])[0].tolist()
     rows: list[Record] = [
         {
             "comparison": comparison.id,
@@ -198,13 +198,18 @@ def analyze(reader: TableReader, guidance: Guidance) -> InVitroPlan:
     applied = pilot.guidance if pilot and not study.config.guidance else guidance
     sizes = _sizes_to_try(applied, settings.max_containers)
     ratios_to_size = [ratio] if pilot else ratios
+    stated_sizes = sorted(set(settings.containers))
     derived = {
-        "power": list(_power_rows(planned, sorted(set(settings.containers)), ratios)),
+        "power": list(_power_rows(planned, stated_sizes, ratios)),
         "sample_size": [_sample_size_row(planned, each, sizes, settings.target_power) for each in ratios_to_size],
     }
     if pilot:
         containers = int(derived["sample_size"][0]["containers"] or sizes[-1])
         derived |= _power_of_each(planned, containers, ratio)
+    else:
+        ends = [1, _LAST_RATIO_OF_A_CURVE, *filter(None, ratios)]
+        along_a_curve = np.linspace(min(ends), max(ends), _POINTS_ON_A_CURVE).tolist()
+        derived["power_curves"] = list(_power_rows(planned, stated_sizes[:MAX_CURVES], along_a_curve))
     return InVitroPlan(
         study=study,
         guidance=guidance,

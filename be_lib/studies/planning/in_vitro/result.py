@@ -1,14 +1,12 @@
 """The typed result of planning an in vitro study."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-
-import numpy as np
 
 from be_lib.config.study_types import InVitroPlanningAnalysis
 from be_lib.stats.pbe_power import PlannedTest
 from be_lib.studies.core.result import StudyResult
 
+MAX_CURVES = 6
 Ratio = float | None
 """A true ratio of test to reference. None is each comparison's own, as the pilot found it."""
 
@@ -21,18 +19,6 @@ class SimulatedComparison:
     label: str
     test: PlannedTest
     ratio: float
-
-
-def chances(planned: Sequence[SimulatedComparison], containers: int, ratios: Sequence[Ratio]) -> list[list[float]]:
-    """Return the chances of passing, with a row for each comparison and a column for each ratio."""
-    return [item.test.power(containers, [ratio or item.ratio for ratio in ratios]) for item in planned]
-
-
-def chance_that_all_pass(
-    planned: Sequence[SimulatedComparison], containers: int, ratios: Sequence[Ratio]
-) -> list[float]:
-    """Return the chance at each ratio that every comparison passes, taking them to be independent."""
-    return list(map(float, np.prod(chances(planned, containers, ratios), axis=0)))
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,30 @@ from dataclasses import dataclass
 from math import log
 from typing import NamedTuple
 
-from be_lib.config.pk import PkApproach
+import numpy as np
+
 from be_lib.config.study_types import PlanningAnalysis
-from be_lib.stats.batch_power import APPROACHES, Approach, BatchDesign
-from be_lib.stats.scaled_power import SEQUENCES, ScaledPlan, allows
+from be_lib.stats.batch_power import Approach
+from be_lib.stats.scaled_power import SCALED_RULES, ScaledPlan, ScaledRule
 from be_lib.studies.core.result import StudyResult
+
+
+class BatchApproach(NamedTuple):
+    """A way to use several batches. One that `screens` them doses only the median batch."""
+
+    label: str
+    screens: bool = False
+    fewest_batches: int = 1
+
+
+BATCH_APPROACHES: dict[Approach, BatchApproach] = {
+    "fixed": BatchApproach("Fixed batch effect"),
+    "superbatch": BatchApproach("Superbatch"),
+    "targeted": BatchApproach("Targeted batch", screens=True),
+    "random": BatchApproach("Random batch effect", fewest_batches=2),
+}
+CURVE_RATIOS = np.linspace(1, 1.4, 41).tolist()
+"""The true ratios along a curve of the chance of passing."""
 
 
 class PowerCase(NamedTuple):
@@ -64,11 +83,6 @@ class SmallestDesign:
     type_one_error: float
 
 
-def scaled_designs(approach: PkApproach) -> list[str]:
-    """Return the replicate designs in which a reference-scaled approach can be used."""
-    return [design for design in SEQUENCES if approach != "abe" and allows(approach, design)]
-
-
 @dataclass(frozen=True)
 class Plan:
     """The config's settings, with the numbers of batches to consider and the true ratio and variance to plan for."""
@@ -79,29 +93,26 @@ class Plan:
     batch_variance: float
 
     @property
+    def rule(self) -> ScaledRule | None:
+        """The reference-scaled approach, if the plan is for one."""
+        return SCALED_RULES.get(self.settings.approach)
+
+    @property
     def is_scaled(self) -> bool:
-        return self.settings.approach != "abe"
+        return self.rule is not None
 
     def scaled(self, design: str) -> ScaledPlan:
         settings = self.settings
-        assert settings.approach != "abe"
         test_variance = log(1 + settings.cv_test**2) if settings.cv_test else settings.residual_variance
         return ScaledPlan(settings.approach, design, test_variance, settings.residual_variance)
-
-    def design(
-        self, approach: Approach, batches: int, batch_variance: float, subjects: int | None = None
-    ) -> BatchDesign:
-        return BatchDesign(
-            approach, subjects or self.settings.subjects, batches, self.settings.residual_variance, batch_variance
-        )
 
     def cases(self) -> Iterator[tuple[Approach, int]]:
         """Yield each approach to batches with each number of batches that it can use."""
         if self.is_scaled:
             return
-        for approach in APPROACHES:
-            counts = self.settings.screened_batches if approach == "targeted" else self.batches
-            yield from ((approach, count) for count in counts if count > 1 or approach != "random")
+        for id, approach in BATCH_APPROACHES.items():
+            counts = self.settings.screened_batches if approach.screens else self.batches
+            yield from ((id, count) for count in counts if count >= approach.fewest_batches)
 
 
 @dataclass(frozen=True)
