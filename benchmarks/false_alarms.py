@@ -1,6 +1,7 @@
 """How often a clean study that passes comfortably raises a query, and how often a slipped decimal point is noticed.
 
-Comfortably means that every deciding interval is within 84% to 119%, and every deciding bound at most −0.005.
+Comfortably means that every deciding interval is within 84% to 119%, every deciding bound at most −0.005, and f2 at
+least 55.
 """
 
 import argparse
@@ -35,6 +36,8 @@ def _is_comfortable(comparison: Comparison) -> bool:
     values = comparison.values
     if comparison.method in ("pbe", "pbe_one_sided", "rsabe"):
         return comparison.verdict == "pass" and values["upper_bound"] <= -0.005
+    if comparison.method == "f2":
+        return comparison.verdict == "pass" and values["f2"] >= 55
     return comparison.verdict == "pass" and values.get("lower", 1) >= 0.84 and values.get("upper", 1) <= 1.19
 
 

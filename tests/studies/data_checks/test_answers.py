@@ -175,4 +175,4 @@ def test_the_known_answer_studies_raise_no_query(folder):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_clean_study_raises_no_query(tmp_path, kind):
-    assert be_lib.analyze(KINDS[kind](1).write(tmp_path)).queries == ()
+    assert be_lib.analyze(KINDS[kind](2).write(tmp_path)).queries == ()
