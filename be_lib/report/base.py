@@ -306,6 +306,15 @@ class Report(Generic[ResultT]):
         yield from self._common_section("exclusions", tables, by_sponsor=made_by["user"], by_rule=made_by["rule"])
 
     @section
+    def data_checks(self) -> Iterator[Block]:
+        """The data checks that raised a query, that found nothing, and that could not be run."""
+        titles: dict[str, list[str]] = {"passed": [], "raised": [], "not_run": []}
+        for item in self.outcome.data_checks:
+            titles[item.status].append(item.title or item.id)
+        tables = outcome_tables.checks_not_run_table(self.outcome.data_checks)
+        yield from self._common_section("data_checks", tables, **titles)
+
+    @section
     def provenance(self) -> Iterator[Block]:
         """Input hashes, each interpretation made in reading the files, and software versions."""
         notes = self._result.interpretations

@@ -75,7 +75,7 @@ class StudyOutcome(Outcome):
             raise UnknownNameError(id, (item.id for item in self.comparisons)) from None
 
     def frame(self, name: str) -> pd.DataFrame:
-        """Return comparisons, checks, queries, exclusions, second_analyses or a derived table, unrounded."""
+        """Return comparisons, checks, queries, data_checks, exclusions, second_analyses or a derived table."""
         from be_lib.report.frames import outcome_frame
 
         return outcome_frame(self, name)

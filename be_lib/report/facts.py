@@ -7,7 +7,7 @@ from be_lib.common.criteria import BE_LIMITS, NTI_SD_RATIO_LIMIT
 from be_lib.common.rounding import within_limits
 from be_lib.report.formatting import beside_limit, confidence, p_statement
 from be_lib.studies.core.methods import RATIO, method_named
-from be_lib.studies.core.outcome import Check, Comparison, Outcome, Query
+from be_lib.studies.core.outcome import Check, Comparison, Outcome, Query, SensitivityAnalysis
 
 
 @dataclass(frozen=True)
@@ -81,10 +81,13 @@ def stated(comparison: Comparison) -> StatedComparison:
 
 @dataclass(frozen=True)
 class StatedQuery:
+    """`failing` are its sensitivity analyses that fail what the main analysis passes."""
+
     number: int
     id: str
     finding: str
     overturns: bool
+    failing: Sequence[SensitivityAnalysis]
 
 
 @dataclass(frozen=True)
@@ -115,7 +118,10 @@ class StatedOutcome:
 
 def stated_outcome(outcome: Outcome) -> StatedOutcome:
     def numbered(query: Query) -> StatedQuery:
-        return StatedQuery(outcome.queries.index(query) + 1, query.id, query.finding, overturns=query.overturns)
+        analyses = [analysis for analysis in outcome.second_analyses if analysis.id in query.second_analyses]
+        failing = [analysis for analysis in analyses if analysis.changes_conclusion]
+        number = outcome.queries.index(query) + 1
+        return StatedQuery(number, query.id, query.finding, overturns=query.overturns, failing=failing)
 
     comparisons = [stated(comparison) for comparison in outcome.comparisons]
     by_id = {item.id: item for item in comparisons}

@@ -8,10 +8,10 @@ import pandas as pd
 from be_lib.common.errors import UnknownNameError
 from be_lib.inputs.tables.table import InputTable
 from be_lib.report.blocks import Table
-from be_lib.studies.core.outcome import Check, Comparison, Exclusion, Outcome, Query
+from be_lib.studies.core.outcome import Check, Comparison, DataCheckStatus, Exclusion, Outcome, Query
 
 _COMPARISON = ("id", "label", "method", "decisive", "verdict")
-_RECORDS = {"checks": Check, "queries": Query, "exclusions": Exclusion}
+_RECORDS = {"checks": Check, "queries": Query, "data_checks": DataCheckStatus, "exclusions": Exclusion}
 
 
 def _comparison(item: Comparison) -> dict[str, Any]:

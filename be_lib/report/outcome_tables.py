@@ -8,7 +8,15 @@ from be_lib.report import verdicts
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
 from be_lib.report.formatting import MISSING, fixed, p_value, percent
 from be_lib.stats.linear_model import AnovaRow
-from be_lib.studies.core.outcome import Check, Comparison, Exclusion, Outcome, Query, SensitivityAnalysis
+from be_lib.studies.core.outcome import (
+    Check,
+    Comparison,
+    DataCheckStatus,
+    Exclusion,
+    Outcome,
+    Query,
+    SensitivityAnalysis,
+)
 
 _PRODUCTS = {"T": "Test", "R": "Reference", "P": "Placebo", "T, R": "Both"}
 _SCOPE_COLUMNS = (
@@ -47,6 +55,17 @@ def checklist_table(checks: Sequence[Check]) -> Table:
     ]
     columns = [*texts("Requirement", "Found"), Column("Status", "verdict")]
     return Table("checklist", "Requirements and findings", columns, rows)
+
+
+def checks_not_run_table(data_checks: Sequence[DataCheckStatus]) -> Iterator[Table]:
+    """Yield the table of the data checks that were not run, if any, with a row for each thing that the study lacks."""
+    titles: dict[str, list[str]] = {}
+    for item in data_checks:
+        if item.status == "not_run":
+            titles.setdefault(item.lacks[0].upper() + item.lacks[1:], []).append(item.title)
+    rows = [[lacks, ". ".join(titles[lacks])] for lacks in sorted(titles)]
+    if rows:
+        yield Table("checks-not-run", "Data checks that could not be run", texts("For want of", "Not checked"), rows)
 
 
 def _query_name(outcome: Outcome, query: Query) -> str:

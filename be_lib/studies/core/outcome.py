@@ -109,6 +109,16 @@ class Query:
 
 
 @dataclass(frozen=True)
+class DataCheckStatus:
+    """What became of the check for one kind of query. One that was not run says what the study `lacks` for it."""
+
+    id: str
+    status: Literal["passed", "raised", "not_run"]
+    title: str = field(default="", compare=False)
+    lacks: str = field(default="", compare=False)
+
+
+@dataclass(frozen=True)
 class Exclusion:
     """What was left out of an analysis; the fields that do not apply are None.
 
@@ -182,7 +192,7 @@ def as_stored(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _stored(item: Check | Query) -> dict[str, Any]:
+def _stored(item: Check | Query | DataCheckStatus) -> dict[str, Any]:
     """Return the fields that `results.json` holds. The others only serve the run that made them."""
     return {part.name: getattr(item, part.name) for part in fields(item) if part.compare}
 
@@ -213,6 +223,7 @@ class Outcome:
     queries: tuple[Query, ...] = ()
     second_analyses: tuple[SensitivityAnalysis, ...] = ()
     screened: bool = True
+    data_checks: tuple[DataCheckStatus, ...] = ()
 
     @property
     def verdict(self) -> Verdict | None:
@@ -267,6 +278,7 @@ class Outcome:
             "comparisons": [asdict(comparison) for comparison in self.comparisons],
             "second_analyses": [asdict(second) for second in self.second_analyses],
             "checks": [_stored(item) for item in self.checks],
+            "data_checks": [_stored(item) for item in self.data_checks],
             "exclusions": [{**item.scope, "reason": item.reason, "by": item.by} for item in self.exclusions],
             "derived": self.derived,
         }
@@ -286,4 +298,5 @@ class Outcome:
             queries=_read_all(Query, content.get("queries", ())),
             second_analyses=_read_all(SensitivityAnalysis, content.get("second_analyses", ())),
             screened="queries" in content,
+            data_checks=_read_all(DataCheckStatus, content.get("data_checks", ())),
         )

@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from be_lib.common.phrases import counted, listed, spoken
 from be_lib.common.resources import QUERY_TEMPLATES
+from be_lib.config.common import StudyType
 from be_lib.inputs.tables.table import plain
+from be_lib.studies.core.needs import Need
 from be_lib.studies.core.outcome import Check, Exclusion, Query, SensitivityAnalysis
 
 if TYPE_CHECKING:
@@ -78,6 +80,9 @@ class QueryKind:
     Its wording is the macro named `id` in `templates/queries/<area>.txt.j2`. `rule` says when it is raised, with its
     thresholds, and `reason` says why there. An open query makes a pass incomplete if its sensitivity analysis changes
     the conclusion, if the kind `always_overturns`, or in the case that `overturns_if` describes.
+
+    `title` names the check in the report's list of checks. It is listed as not run unless the study has all that it
+    `needs`. A kind for every study may yet apply `only_in` some types of study.
     """
 
     id: str
@@ -86,6 +91,9 @@ class QueryKind:
     reason: str = ""
     always_overturns: bool = False
     overturns_if: str = ""
+    title: str = ""
+    needs: tuple[Need, ...] = ()
+    only_in: tuple[StudyType, ...] = ()
 
     def id_of(self, *place: object, found: Iterable[object] = ()) -> str:
         return query_id(self.id, *place, found=found)

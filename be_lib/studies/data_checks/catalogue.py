@@ -5,6 +5,7 @@ import sys
 from functools import cache
 from importlib import import_module
 
+from be_lib.config.common import StudyType
 from be_lib.studies.core.query import Area, QueryKind
 
 RETIRED: tuple[str, ...] = ()
@@ -16,6 +17,12 @@ _AREAS: dict[Area, tuple[str, str]] = {
     "pk": ("Pharmacokinetic", "be_lib.studies.pk.data_checks"),
     "clinical": ("Clinical endpoint", "be_lib.studies.clinical.data_checks"),
     "submission": ("Filing", "be_lib.studies.submission.data_checks"),
+}
+_AREA_OF_TYPE: dict[StudyType, Area] = {
+    "in_vitro": "in_vitro",
+    "pk": "pk",
+    "clinical_endpoint": "clinical",
+    "submission": "submission",
 }
 _OPENING = """\
 <!-- Written by `make docs` from the QueryKind records in be_lib/studies. Edit those, and not this page. -->
@@ -33,13 +40,22 @@ study in 200 exceeds anywhere.
 
 
 @cache
-def query_kinds() -> tuple[QueryKind, ...]:
-    """Return each QueryKind that is defined in a package of data checks."""
+def query_kinds(*areas: Area) -> tuple[QueryKind, ...]:
+    """Return each QueryKind that is defined in the data checks of these areas, or of all."""
     found: list[QueryKind] = []
-    for _, package in _AREAS.values():
+    for area in areas or _AREAS:
+        _, package = _AREAS[area]
         for module in pkgutil.iter_modules(import_module(package).__path__, f"{package}."):
             found += [value for value in vars(import_module(module.name)).values() if isinstance(value, QueryKind)]
     return tuple(sorted(set(found), key=lambda kind: (kind.id, kind.area)))
+
+
+def kinds_for(study_type: StudyType) -> list[QueryKind]:
+    """Return the kinds of query that apply to a type of study. None applies to a plan."""
+    if study_type not in _AREA_OF_TYPE:
+        return []
+    kinds = query_kinds("every_study", _AREA_OF_TYPE[study_type])
+    return [kind for kind in kinds if not kind.only_in or study_type in kind.only_in]
 
 
 def manual_page() -> str:

@@ -1,30 +1,41 @@
 """How the study was run: its departures from the guidance, and its dates."""
 
 from be_lib.guidances.loader import shipped_guidance, shipped_ids
+from be_lib.studies.core.needs import DOSING_DATES, GUIDANCE, Need, with_setting
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
 
 DEPARTURE = QueryKind(
     "departure",
     "every_study",
+    title="Departures from the guidance",
+    needs=(GUIDANCE,),
     rule="A requirement of the guidance is not met, and is not one that makes the study incomplete.",
     reason="A sponsor may depart from a guidance, with a justification.",
 )
 ALTERED_GUIDANCE = QueryKind(
     "altered_guidance",
     "every_study",
+    title="Altered copy of a shipped guidance",
+    needs=(GUIDANCE,),
     rule="Your own guidance file has the name of a shipped one, but other rules.",
     reason="The report would cite a guidance that it did not apply.",
 )
 DATES_OUT_OF_ORDER = QueryKind(
     "dates_out_of_order",
     "every_study",
+    title="Samples analysed before dosing",
+    needs=(DOSING_DATES, with_setting("stated dates of analysis", "conduct.analysis_dates")),
+    only_in=("pk", "clinical_endpoint"),
     rule="The analysis of the samples begins or ends before the dosing does.",
     reason="The report would state both as fact.",
 )
 DATES_UNLIKE_DATA = QueryKind(
     "dates_unlike_data",
     "every_study",
+    title="Doses outside the stated dates",
+    needs=(DOSING_DATES, Need("dates of dosing in the data", lambda result: result.days_of_dosing())),
+    only_in=("pk", "clinical_endpoint"),
     rule="The data record doses outside `conduct.dosing_dates`.",
     reason="The report would state both as fact.",
 )

@@ -4,13 +4,19 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from be_lib.stats.copies import same_runs
+from be_lib.studies.core.needs import Need
 from be_lib.studies.core.outcome import Query
 from be_lib.studies.core.query import QueryKind
 from be_lib.studies.core.result import Series
 
+_TWO_SETS_OF_DATA = Need(
+    "two studies", lambda result: result.outcome.study_type != "submission" or len(result.studies) > 1
+)
 COPIED_VALUES = QueryKind(
     "copied_values",
     "every_study",
+    title="Copied values",
+    needs=(_TWO_SETS_OF_DATA,),
     rule="Two products, batches, containers, subjects, tests or studies share a run of at least 4 values. Two diaries "
     "match for a week, through 20 changes of score.",
     reason="The run must be so long that rounding would give it less than once in 100,000. Priming may repeat the "

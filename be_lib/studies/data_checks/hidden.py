@@ -6,17 +6,42 @@ from be_lib.common.phrases import ranges
 from be_lib.inputs.tables.left_out import units_of, with_source
 from be_lib.inputs.tables.source_reader import HiddenData
 from be_lib.inputs.tables.table import InputTable
+from be_lib.studies.core.needs import Need
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
 from be_lib.studies.core.scenario import repeat_under_config
 
 _WHY = "Whoever checked the workbook saw another study than was analysed."
-HIDDEN_ROWS = QueryKind("hidden_rows", "every_study", "A workbook has rows that are hidden or filtered out.", _WHY)
-HIDDEN_COLUMNS = QueryKind("hidden_columns", "every_study", "A workbook has hidden columns that hold data.", _WHY)
-HIDDEN_SHEETS = QueryKind("hidden_sheets", "every_study", "A workbook has hidden sheets that hold data.", _WHY)
+_WORKBOOK = Need("data in a workbook", lambda result: any(table.hidden for table in result.tables.values()))
+HIDDEN_ROWS = QueryKind(
+    "hidden_rows",
+    "every_study",
+    title="Hidden rows",
+    needs=(_WORKBOOK,),
+    rule="A workbook has rows that are hidden or filtered out.",
+    reason=_WHY,
+)
+HIDDEN_COLUMNS = QueryKind(
+    "hidden_columns",
+    "every_study",
+    title="Hidden columns",
+    needs=(_WORKBOOK,),
+    rule="A workbook has hidden columns that hold data.",
+    reason=_WHY,
+)
+HIDDEN_SHEETS = QueryKind(
+    "hidden_sheets",
+    "every_study",
+    title="Hidden sheets",
+    needs=(_WORKBOOK,),
+    rule="A workbook has hidden sheets that hold data.",
+    reason=_WHY,
+)
 STRUCK_OUT = QueryKind(
     "struck_out",
     "every_study",
+    title="Struck-out cells",
+    needs=(_WORKBOOK,),
     rule="A workbook has struck-out cells among the data.",
     reason="Someone meant to take them out, but they are analysed.",
 )

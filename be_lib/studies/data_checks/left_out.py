@@ -15,30 +15,46 @@ from be_lib.studies.core.result import StudyResult
 from be_lib.studies.core.scenario import repeat_under_config, result_under
 
 _IF_IT_MATTERS = "Including them changes the conclusion, or cannot be done."
-EXCLUDED_DATA = QueryKind("excluded_data", "every_study", f"The config has data under `exclude`. {_IF_IT_MATTERS}")
+EXCLUDED_DATA = QueryKind(
+    "excluded_data",
+    "every_study",
+    title="Effect of the sponsor's exclusions",
+    only_in=("in_vitro", "pk", "clinical_endpoint"),
+    rule=f"The config has data under `exclude`. {_IF_IT_MATTERS}",
+)
 ROWS_LEFT_OUT = QueryKind(
     "rows_left_out",
     "every_study",
+    title="Effect of skipped rows",
     rule=f"`where`, `skip_rows` or `last_row` leaves out rows of data. {_IF_IT_MATTERS}",
     reason="Footers, summaries, other products, and rows that only repeat the data or that another table reads do not "
     "count. Nor does choosing an analyte, specimen, test, study or strength, unless a subject's period goes with it.",
 )
-MARKED_RECORDS = QueryKind("marked_records", "every_study", f"A file marks records as excluded. {_IF_IT_MATTERS}")
+MARKED_RECORDS = QueryKind(
+    "marked_records",
+    "every_study",
+    title="Effect of records marked as excluded",
+    only_in=("in_vitro", "pk", "clinical_endpoint"),
+    rule=f"A file marks records as excluded. {_IF_IT_MATTERS}",
+)
 EVERYTHING_BACK = QueryKind(
     "everything_back",
     "every_study",
+    title="Joint effect of all exclusions",
     rule="Data are excluded in several ways, and including them all changes the conclusion.",
     reason="Two exclusions may each be harmless, and matter together.",
 )
 UNUSED_COLUMN = QueryKind(
     "unused_column",
     "every_study",
+    title="Effect of ignored columns",
     rule="`ignore` or `columns` sets aside a column that would be read, and reading it changes the conclusion.",
     reason="The other data checks are also run with that column.",
 )
 RECODED_VALUES = QueryKind(
     "recoded_values",
     "every_study",
+    title="Effect of recoded values",
     rule="`codes` blanks or changes values, calls a filter an accessory, or joins two conditions. Taking them as "
     "written changes the conclusion, or cannot be done.",
     reason="A value such as ND that is made missing is tried as BLQ.",
@@ -46,6 +62,8 @@ RECODED_VALUES = QueryKind(
 NOT_LOGS = QueryKind(
     "not_logs",
     "every_study",
+    title="Values wrongly taken for logarithms",
+    only_in=("in_vitro", "pk"),
     rule="`scale: log` is set, the headers do not say so, and the values fail if they are taken as they stand.",
     reason="Small values that are read as logs become so alike that any product passes.",
 )

@@ -6,6 +6,7 @@ from be_lib.common.rounding import denoise
 from be_lib.config.common import Batches
 from be_lib.inputs.parsing.dates import date_span
 from be_lib.inputs.tables.table import matching_id
+from be_lib.studies.core.needs import LOT_NUMBERS, Need, with_column, with_table
 from be_lib.studies.core.product_columns import LOTS, PRODUCTS_TABLE
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
@@ -14,33 +15,49 @@ from be_lib.studies.core.subject_columns import batches_used
 MAX_ASSAY_DIFFERENCE = 5
 """In points of the label claim: FDA's limit between the test and reference lots of a pharmacokinetic study."""
 
+_ASSAYS = Need("the assays of both lots", lambda result: _products_with_an_assay(result) >= {"T", "R"})
+_DAY_OF_USE = Need("the study's dates", lambda result: result.last_day_of_use())
+_STATED_LOTS = Need("lots stated in the config", lambda result: result.config.design.batches != Batches())
 LOT_NOT_LISTED = QueryKind(
     "lot_not_listed",
     "every_study",
+    title="Lots that are not in the table of products",
+    needs=(with_table(PRODUCTS_TABLE), LOT_NUMBERS),
+    only_in=("in_vitro", "pk", "clinical_endpoint"),
     rule="A lot in the data is not in the `products` table.",
     reason="The report would describe other lots than were used.",
 )
 EXPIRED_LOT = QueryKind(
     "expired_lot",
     "every_study",
+    title="Expired lots",
+    needs=(with_column("the lots' expiry dates", "expiry", PRODUCTS_TABLE), _DAY_OF_USE),
     rule="A lot expired before the last dose or, in vitro, before the last analysis.",
     reason="An expiry that is given as a month runs to the end of that month.",
 )
 LOT_MADE_LATER = QueryKind(
     "lot_made_later",
     "every_study",
+    title="Lots manufactured after the study",
+    needs=(with_column("the lots' dates of manufacture", "manufactured", PRODUCTS_TABLE), _DAY_OF_USE),
     rule="A lot was manufactured after the study's last use of the products.",
     reason="The report would state both dates as fact.",
 )
 ASSAYS_APART = QueryKind(
     "assays_apart",
     "every_study",
+    title="Assays of test and reference lots far apart",
+    needs=(_ASSAYS,),
+    only_in=("pk",),
     rule=f"In a PK study, the assays of the test and reference lots differ by over {MAX_ASSAY_DIFFERENCE} points.",
     reason="A difference in content can hide or mimic a difference in exposure.",
 )
 LOTS_DIFFER = QueryKind(
     "lots_differ",
     "every_study",
+    title="Stated lots unlike those in the data",
+    needs=(_STATED_LOTS, with_column("lot numbers in the data", "batch", "concentrations", "parameters", "subjects")),
+    only_in=("pk", "clinical_endpoint"),
     rule="The lots under `design.batches` are not those in the data.",
     reason="The report would name lots that were not used.",
 )
@@ -66,6 +83,11 @@ def _lots_used(result: StudyResult) -> pd.DataFrame:
     used = {(product, _as_listed(lot, product, listing)) for product, lots in in_data.items() for lot in lots}
     pairs = zip(listing["product"], listing["batch"], strict=True)
     return listing[[not in_data.get(product) or (product, lot) in used for product, lot in pairs]]
+
+
+def _products_with_an_assay(result: StudyResult) -> set[str]:
+    lots = _lots_used(result).reindex(columns=["product", "assay"])
+    return set(lots.dropna()["product"])
 
 
 def lots_not_listed(result: StudyResult) -> Observations:

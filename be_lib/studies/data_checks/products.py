@@ -10,12 +10,15 @@ from be_lib.common.text import fold, natural_key
 from be_lib.guidances.loader import shipped_ids
 from be_lib.inputs.tables.headers import split_unit
 from be_lib.inputs.tables.table import InputTable
+from be_lib.studies.core.needs import GUIDANCE, LOT_NUMBERS, with_setting
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
 
 CODES_POOLED = QueryKind(
     "codes_pooled",
     "every_study",
+    title="Two treatments read as one",
+    only_in=("in_vitro", "pk", "clinical_endpoint"),
     rule="`codes` makes two treatment codes one product.",
     reason="A product that fails can hide behind one that passes. A replicate design may code its first and second "
     "doses apart, and that is not queried.",
@@ -24,6 +27,9 @@ CODES_POOLED = QueryKind(
 SHARED_LOT = QueryKind(
     "shared_lot",
     "every_study",
+    title="One lot under two products",
+    needs=(LOT_NUMBERS,),
+    only_in=("in_vitro", "pk", "clinical_endpoint"),
     rule="One lot number stands under two products.",
     reason="A product may be compared with itself. Batches that are only counted 1, 2, 3 name no lot.",
     always_overturns=True,
@@ -31,12 +37,15 @@ SHARED_LOT = QueryKind(
 OTHER_GUIDANCE = QueryKind(
     "other_guidance",
     "every_study",
+    title="Guidance for another drug",
+    needs=(GUIDANCE, with_setting("the product's name", "product.name")),
     rule="The product is named as another inhaled drug than the one that the shipped guidance is for.",
     reason="The study would be judged by the wrong rules.",
 )
 COLUMN_FOR_ANOTHER = QueryKind(
     "column_for_another",
     "every_study",
+    title="One measure read from the column of another",
     rule="`columns` reads one number from the column of another.",
     reason="A value may be compared with itself.",
     always_overturns=True,

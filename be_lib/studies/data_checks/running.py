@@ -8,10 +8,10 @@ from typing import Any
 from be_lib.common.errors import Problem, raise_problems
 from be_lib.common.text import fold
 from be_lib.config.study import Study
-from be_lib.studies.core.outcome import NO_ANSWER_YET, Check, Exclusion, Query, SensitivityAnalysis
+from be_lib.studies.core.outcome import NO_ANSWER_YET, Check, DataCheckStatus, Exclusion, Query, SensitivityAnalysis
 from be_lib.studies.core.query import CHANGES_CONCLUSION, Observation
 from be_lib.studies.core.result import StudyResult
-from be_lib.studies.data_checks.catalogue import RETIRED, query_kinds
+from be_lib.studies.data_checks.catalogue import RETIRED, kinds_for, query_kinds
 
 DataCheck = Callable[[Any], Iterable[Observation]]
 
@@ -52,6 +52,20 @@ def _one_for_each_cause(observed: Iterable[Observation]) -> dict[str, Query]:
     return {query.id: query for query in by_cause.values()}
 
 
+def _statuses(result: StudyResult) -> tuple[DataCheckStatus, ...]:
+    """Return what became of each check that applies to this type of study. Kinds that share an id count as one."""
+    raised = {query.kind for query in result.outcome.queries}
+    statuses: dict[str, DataCheckStatus] = {}
+    for kind in kinds_for(result.study.config.study.type):
+        if kind.id in raised:
+            statuses[kind.id] = DataCheckStatus(kind.id, "raised", kind.title)
+        elif lacks := next((need.name for need in kind.needs if not need.is_met(result)), ""):
+            statuses[kind.id] = DataCheckStatus(kind.id, "not_run", kind.title, lacks)
+        else:
+            statuses[kind.id] = DataCheckStatus(kind.id, "passed", kind.title)
+    return tuple(statuses.values())
+
+
 def with_data_checks(result: StudyResult, data_checks: Iterable[DataCheck]) -> StudyResult:
     """Return the result with all that the data checks observed, and with the config's answers. No number changes."""
     observed = [item for data_check in data_checks for item in data_check(result)]
@@ -66,4 +80,5 @@ def with_data_checks(result: StudyResult, data_checks: Iterable[DataCheck]) -> S
         checks=(*result.outcome.checks, *(item for item in observed if isinstance(item, Check))),
         exclusions=(*result.outcome.exclusions, *(item for item in observed if isinstance(item, Exclusion))),
     )
+    outcome = replace(outcome, data_checks=_statuses(replace(result, outcome=outcome)))
     return replace(result, outcome=outcome, warnings=(*result.warnings, *_unused_answers(result.study, queries)))

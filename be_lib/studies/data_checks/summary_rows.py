@@ -19,6 +19,8 @@ LAST_UNITS_SEARCHED = 4
 SUMMARY_ROWS = QueryKind(
     "summary_rows",
     "every_study",
+    title="Means among the individual data",
+    only_in=("in_vitro", "pk"),
     rule=f"One of the last {LAST_UNITS_SEARCHED} subjects or containers of a product or batch is the mean of those "
     "before it.",
     reason="It would add to the sample size and lower the variance. The match must be rarer by chance than about 1 in "

@@ -18,6 +18,7 @@ def test_a_fault_is_noticed(tmp_path, name):
     assert (ending_in_a_word(outcome), sorted(raised)) == (fault.ending, sorted(fault.queries))
     for id, facts in fault.queries.items():
         assert {name: raised[id].facts[name] for name in facts} == facts
+    assert {item.id for item in outcome.data_checks if item.status == "raised"} == fault.kinds
     assert fault.says in " ".join(query.message for query in outcome.queries)
 
 

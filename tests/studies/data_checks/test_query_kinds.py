@@ -30,3 +30,8 @@ def test_a_stored_answer_can_name_any_kind_that_was_released():
 
 def test_every_fault_asserts_a_querys_facts_or_what_is_said():
     assert [name for name, fault in CATALOGUE.items() if not (fault.says or any(fault.queries.values()))] == []
+
+
+def test_each_kind_has_a_title_for_the_list_of_checks():
+    untitled = [kind.id for kind in query_kinds() if not kind.title]
+    assert untitled == [], "give each a `title`, and say in `needs` which table, column or setting it cannot do without"

@@ -7,12 +7,14 @@ from be_lib.studies.clinical.data_checks.common import about, repeat_with
 from be_lib.studies.clinical.fda_codes import EXTRT
 from be_lib.studies.clinical.requirements import departures_from_schedule, scheduled_arms
 from be_lib.studies.clinical.result import ClinicalResult
+from be_lib.studies.core.needs import Need
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.data_checks.lots import lots_unlike_those_stated
 
 NO_ARM = QueryKind(
     "no_arm",
     "clinical",
+    title="Treated subjects with no arm",
     rule="A subject who was treated, completed the study, or has an arm in the randomization schedule or another "
     "listing has no arm in the subject table.",
     reason="Such a subject is in no analysis.",
@@ -21,12 +23,15 @@ NO_ARM = QueryKind(
 SCHEDULE_UNCHECKED = QueryKind(
     "schedule_unchecked",
     "clinical",
+    title="Incomplete randomization schedule",
+    needs=(Need("a randomization schedule", lambda result: "randomization" in result.tables),),
     rule="The randomization schedule has no column for the subject, or none for the arm.",
     reason="It would hide a subject with no arm, or with the wrong one.",
 )
 DEPARTURE_FROM_SCHEDULE = QueryKind(
     "departure",
     "clinical",
+    title="Departures from the guidance",
     rule="A subject's arm is not that of the randomization schedule. The analysis is repeated with the arms as "
     "scheduled.",
     reason="Either table may be wrong, or the subject may have been given another product.",

@@ -12,9 +12,11 @@ from be_lib.stats.distributions import binomial_tail
 from be_lib.studies.clinical.comparisons import compare
 from be_lib.studies.clinical.definitions import PLANNED_COMPARISONS, Arm
 from be_lib.studies.clinical.result import ClinicalResult
+from be_lib.studies.core.needs import with_column
 from be_lib.studies.core.outcome import Comparison, SensitivityAnalysis
 from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
 
+DISPOSITION = with_column("a record of who completed the study", "completd", "subjects")
 IMBALANCE_ALPHA = 0.002
 """The two-sided level at which test and reference are held to differ in their dropouts or missing data."""
 

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from be_lib.studies.clinical.data_checks.common import (
+    DISPOSITION,
     IMBALANCE_ALPHA,
     about,
     falls_on_one_product,
@@ -19,15 +20,21 @@ from be_lib.studies.clinical.definitions import (
 from be_lib.studies.clinical.fda_codes import exclusion_codes
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.clinical.subjects import EFFICACY_POPULATIONS
+from be_lib.studies.core.needs import Need, has_values, unless_raised
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import repeat_as_variant
 from be_lib.studies.data_checks.left_out import excluded_data
 
 SAFETY_REASONS = (Discontinuation.ADVERSE_EVENT, Discontinuation.DEATH)
 
+_SPONSORS_FLAGS = Need(
+    "the sponsor's population flags",
+    lambda result: any(has_values(result, "subjects", flag) for flag in ("pp", "mitt")),
+)
 MISSING_SCORES = QueryKind(
     "missing_scores",
     "clinical",
+    title="Effect of the handling of missing scores",
     rule="The conclusion changes under the other setting of `missing_data`: LOCF in place of observed data, or the "
     "reverse.",
     reason="The protocol should have fixed the choice.",
@@ -35,30 +42,40 @@ MISSING_SCORES = QueryKind(
 POPULATION_FLAGS = QueryKind(
     "population_flags",
     "clinical",
+    title="Population flags unlike the rules",
+    needs=(_SPONSORS_FLAGS,),
     rule="The sponsor's mITT or PP flags differ from the rules, and the conclusion changes with whichever of the two "
     "`population_flags` did not choose.",
 )
 SAFETY_DROPOUTS = QueryKind(
     "safety_dropouts",
     "clinical",
+    title="Effect of safety dropouts",
+    needs=(DISPOSITION,),
     rule="The conclusion changes when those who left for an adverse event, or died, are included in the PP population.",
     reason="The guidance would keep them in it.",
 )
 OUTSIDE_PER_PROTOCOL = QueryKind(
     "outside_per_protocol",
     "clinical",
+    title="Effect of exclusions from the PP population",
+    needs=(unless_raised("safety_dropouts"),),
     rule="The conclusion changes when everyone whom the per-protocol rules exclude is included, and did not with the "
     "safety dropouts alone.",
 )
 NO_REASON_FOR_LEAVING = QueryKind(
     "no_reason_for_leaving",
     "clinical",
+    title="Dropouts with no reason",
+    needs=(DISPOSITION,),
     rule="A dropout has no `disc_rs`, and is not recorded as having needed additional treatment.",
     reason="It would hide those who left for lack of effect, who belong in the PP population.",
 )
 UNEVEN_DROPOUTS = QueryKind(
     "uneven_dropouts",
     "clinical",
+    title="One-sided dropouts",
+    needs=(DISPOSITION,),
     rule=f"Test or reference has more of the dropouts outside the PP population (p < {IMBALANCE_ALPHA}).",
     reason="The study is blind, so dropouts should fall evenly.",
 )

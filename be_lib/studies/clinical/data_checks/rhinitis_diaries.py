@@ -5,7 +5,13 @@ import pandas as pd
 
 from be_lib.stats.average import welch_contrast
 from be_lib.stats.distributions import Floats, t_cdf
-from be_lib.studies.clinical.data_checks.common import IMBALANCE_ALPHA, about, falls_on_one_product, repeat_with
+from be_lib.studies.clinical.data_checks.common import (
+    DISPOSITION,
+    IMBALANCE_ALPHA,
+    about,
+    falls_on_one_product,
+    repeat_with,
+)
 from be_lib.studies.clinical.definitions import Arm
 from be_lib.studies.clinical.rhinitis.diary import BASELINE_SCORES, DAYS, TREATMENT_DAYS, TREATMENT_PERIOD
 from be_lib.studies.clinical.rhinitis.result import RhinitisResult
@@ -26,6 +32,7 @@ _SPANS_SEARCHED_FOR_COPIES = ((0, 27), (1, 15), (7, 21), (13, 27))
 NO_DIARY = QueryKind(
     "no_diary",
     "clinical",
+    title="Completers with no diary",
     rule="A randomized subject who did not discontinue has no score in the treatment period.",
     reason="The diary may be cut short, and the subject is in no comparison.",
     always_overturns=True,
@@ -33,6 +40,8 @@ NO_DIARY = QueryKind(
 NO_DIARY_AFTER_FAILURE = QueryKind(
     "no_diary_after_failure",
     "clinical",
+    title="Treatment failures with no diary",
+    needs=(DISPOSITION,),
     rule="A subject who left for lack of effect, or after additional treatment, has no score in the treatment period.",
     reason="Such a subject belongs in the comparison, and cannot enter it.",
     overturns_if="If there are several",
@@ -40,6 +49,8 @@ NO_DIARY_AFTER_FAILURE = QueryKind(
 NO_DIARY_AFTER_LEAVING = QueryKind(
     "no_diary_after_leaving",
     "clinical",
+    title="Other dropouts with no diary",
+    needs=(DISPOSITION,),
     rule=f"Other dropouts with no score in the treatment period are over {MAX_FRACTION_WITH_NO_DIARY:.0%} of those "
     f"randomized, fall on one product (p < {IMBALANCE_ALPHA}), or took over {MAX_DOSES_WITH_NO_DIARY} doses.",
     reason="A few diaries are lost in any study.",
@@ -47,12 +58,14 @@ NO_DIARY_AFTER_LEAVING = QueryKind(
 DIARY_ENDS_EARLY = QueryKind(
     "diary_ends_early",
     "clinical",
+    title="Diaries that end early",
     rule=f"A completer's diary ends by day {LAST_DAY_OF_SHORT_DIARY}, or most end before day {TREATMENT_DAYS}.",
     reason="A subject may miss the last day or two.",
 )
 THIN_BASELINE = QueryKind(
     "thin_baseline",
     "clinical",
+    title="Baselines with few scores",
     rule=f"Any baseline has at most 1 score, or over {MAX_FRACTION_OF_THIN_BASELINES:.0%} of them (and more than "
     f"{THIN_BASELINES_ALWAYS_ALLOWED}) have at most {MAX_SCORES_IN_THIN_BASELINE}. The analysis is repeated without "
     "those subjects, unless they are the majority.",
@@ -62,6 +75,7 @@ THIN_BASELINE = QueryKind(
 SCORES_MISSING_UNEVENLY = QueryKind(
     "scores_missing_unevenly",
     "clinical",
+    title="Scores missing on one product",
     rule=f"Completers on test or reference have on average at least {MIN_DIFFERENCE_IN_SCORE_COUNTS} score fewer than "
     f"those on the other, at baseline or under treatment (p < {IMBALANCE_ALPHA}).",
     reason="The study is blind, so scores should go missing evenly.",

@@ -14,11 +14,18 @@ from be_lib.studies.clinical.data_checks.common import about, repeat_with
 from be_lib.studies.clinical.medication import Medication, Timing, medications_in
 from be_lib.studies.clinical.rhinitis.diary import SCORING_TIMES, TREATMENT_DAYS, TREATMENT_PERIOD, SymptomScores
 from be_lib.studies.clinical.rhinitis.result import RhinitisResult
+from be_lib.studies.core.needs import Need, has_values, with_table
 from be_lib.studies.core.query import Observations, QueryKind
 
+_OTHER_TREATMENT = Need(
+    "a record of other treatment",
+    lambda result: "concomitant_medications" in result.tables or has_values(result, "subjects", "add_trt"),
+)
 SCORES_AFTER_RESCUE = QueryKind(
     "scores_after_rescue",
     "clinical",
+    title="Effect of scores after rescue treatment",
+    needs=(with_table("concomitant_medications"),),
     rule="Scores were given after rescue or another treatment of the rhinitis, and the conclusion changes when the "
     "last score before its day is carried forward.",
     reason="The later scores may be the effect of that treatment.",
@@ -26,12 +33,16 @@ SCORES_AFTER_RESCUE = QueryKind(
 RESCUE_DATE_UNKNOWN = QueryKind(
     "rescue_date_unknown",
     "clinical",
+    title="Rescue treatment on an unknown day",
+    needs=(_OTHER_TREATMENT,),
     rule="A subject had additional treatment on an unknown day, and stayed in the study.",
     reason="The later scores may be its effect. Whoever left on being treated gave no later score.",
 )
 TREATED_THROUGHOUT = QueryKind(
     "treated_throughout",
     "clinical",
+    title="Other treatment of the rhinitis throughout",
+    needs=(with_table("concomitant_medications"),),
     rule="A subject in the PP population had another treatment of the rhinitis from before day 1, which is not known "
     "to have ended by then. The analysis is repeated without such subjects.",
     reason="There is no score from before that treatment to carry forward.",

@@ -12,6 +12,7 @@ from be_lib.studies.clinical.definitions import Discontinuation
 from be_lib.studies.clinical.fda_codes import discontinuations_coded
 from be_lib.studies.clinical.rhinitis.per_protocol import each_subject, is_placebo_responder, per_protocol_reasons
 from be_lib.studies.clinical.rhinitis.result import RhinitisResult
+from be_lib.studies.core.needs import with_column
 from be_lib.studies.core.query import Observations, QueryKind
 
 MAX_FRACTION_AGAINST_ENTRY_CRITERIA = 0.15
@@ -20,6 +21,7 @@ GUIDANCE_RULES = PerProtocolRules()
 PER_PROTOCOL_RULES = QueryKind(
     "per_protocol_rules",
     "clinical",
+    title="Per-protocol rules unlike the guidance's",
     rule="A rule under `per_protocol` is looser than the guidance's, or the rules differ otherwise and the conclusion "
     "changes under the guidance's.",
     reason="The guidance gives its figures as examples, so a protocol may set others, with a justification.",
@@ -27,6 +29,8 @@ PER_PROTOCOL_RULES = QueryKind(
 VIOLATION_OR_RESCUE = QueryKind(
     "violation_or_rescue",
     "clinical",
+    title="Violations that may be rescue treatment",
+    needs=(with_column("a record of violations", "violation"),),
     rule="A violation after a lack of effect has no `is_rescue` mark, and the conclusion changes when it is read the "
     "other way.",
     reason="Rescue treatment keeps such a subject in the PP population, and any other violation does not.",
@@ -34,6 +38,7 @@ VIOLATION_OR_RESCUE = QueryKind(
 ENTRY_CRITERIA = QueryKind(
     "entry_criteria",
     "clinical",
+    title="Many subjects outside the entry criteria",
     rule=f"Over {MAX_FRACTION_AGAINST_ENTRY_CRITERIA:.0%} of those randomized are too young, or over "
     f"{MAX_FRACTION_AGAINST_ENTRY_CRITERIA:.0%} are placebo responders.",
     reason="The populations deal with a few. Many mean that the study was not of the guidance's patients.",

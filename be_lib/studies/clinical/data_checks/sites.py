@@ -8,15 +8,19 @@ from be_lib.studies.clinical.data_checks.common import repeat_with
 from be_lib.studies.clinical.definitions import EQUIVALENCE, Arm
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.clinical.subjects import pool_sites, randomized
+from be_lib.studies.core.needs import Need
 from be_lib.studies.core.query import Observations, QueryKind
 
 MIN_FRACTION_OF_MEDIAN_SITE = 0.5
 """The median is over subjects, of the size of their site."""
 INTERACTION_ALPHA = 0.002
 
+_SITES = Need("several sites", lambda result: len(result.sites("site")) > 1)
 SMALL_SITES = QueryKind(
     "small_sites",
     "clinical",
+    title="Effect of small sites",
+    needs=(_SITES,),
     rule=f"Some sites are under {MIN_FRACTION_OF_MEDIAN_SITE:.0%} of the size of the median subject's site, and the "
     "conclusion changes when they are pooled.",
     reason="Sites weigh equally in the means, whatever their size.",
@@ -24,12 +28,16 @@ SMALL_SITES = QueryKind(
 SITES_POOLED = QueryKind(
     "sites_pooled",
     "clinical",
+    title="Effect of pooling sites",
+    needs=(_SITES,),
     rule="Sites are pooled by `pool_sites_below`, and the conclusion changes with every site apart.",
     reason="Pooling changes the weight of each subject in the means.",
 )
 SITES_DISAGREE = QueryKind(
     "sites_disagree",
     "clinical",
+    title="Sites that disagree",
+    needs=(_SITES,),
     rule=f"A treatment × site term in the model for equivalence has p < {INTERACTION_ALPHA}.",
     reason="Codes that were swapped at one site make two different products look alike.",
 )

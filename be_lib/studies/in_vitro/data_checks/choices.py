@@ -11,11 +11,13 @@ from be_lib.common.text import fold
 from be_lib.config.common import Source
 from be_lib.inputs.tables.mixtures import WHAT_WAS_MEASURED
 from be_lib.inputs.tables.table import InputTable
+from be_lib.studies.core.needs import Need, with_column
 from be_lib.studies.core.outcome import SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import repeat_under_config
 from be_lib.studies.data_checks.left_out import excluded_data
 from be_lib.studies.in_vitro.comparisons import analyse_test, dose_ratio_comparisons, repeat_on_rows, repeat_with
+from be_lib.studies.in_vitro.data_checks.needs import SINGLE_VALUES
 from be_lib.studies.in_vitro.exclusions import with_excluded_containers
 from be_lib.studies.in_vitro.methods import ratio_of_means
 from be_lib.studies.in_vitro.requirements import mass_balance
@@ -30,12 +32,16 @@ _POSSIBLE_CONDITION = re.compile("position|strength|speed|temperature|humidity|d
 MEASURE_TURNED_OFF = QueryKind(
     "measure_turned_off",
     "in_vitro",
+    title="Spray areas that were not compared",
+    needs=(with_column("areas of spray patterns", "area"),),
     rule="`spray_pattern: manual` is set though the table holds areas, and judging by area changes the conclusion.",
     reason="The guidance compares Dmax only where the analysis was manual and gave no area.",
 )
 UNEQUAL_BATCHES = QueryKind(
     "unequal_batches",
     "in_vitro",
+    title="Effect of unequal batch sizes",
+    needs=(SINGLE_VALUES,),
     rule=f"One batch has at least {UNEQUAL_BATCH_FOLD} times as many containers as another of its product, and the "
     f"conclusion changes with the batches cut to one size ({MIN_CONTAINERS_IN_A_CUT_BATCH} at least) or, for a ratio "
     "of means, pooled.",
@@ -44,6 +50,8 @@ UNEQUAL_BATCHES = QueryKind(
 WIDE_LIMITS = QueryKind(
     "wide_limits",
     "in_vitro",
+    title="Wide limits for the dose ratio",
+    needs=(Need("a dose ratio between strengths", lambda result: result.dose_ratio),),
     rule=f"`dose_ratio_limits` reach beyond {BE_LIMITS[0]:.2f} to {BE_LIMITS[1]:.2f}.",
     reason="No limit in the guidance is wider than that.",
     overturns_if="If the ratio passes only under the wider limits",
@@ -51,6 +59,8 @@ WIDE_LIMITS = QueryKind(
 CONDITIONS_POOLED = QueryKind(
     "conditions_pooled",
     "in_vitro",
+    title="Pooled test conditions",
+    needs=(Need("a study that does not fail", lambda result: result.outcome.verdict != "fail"),),
     rule="An unused column has a header such as Orientation, pH, Flow, Test or Unit, and one of its values fails when "
     "analysed alone. If the header clearly names a condition, it is also raised when they cannot be analysed apart.",
     reason="Where each condition has its own containers, nothing else shows that conditions were pooled.",

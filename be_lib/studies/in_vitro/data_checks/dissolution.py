@@ -6,6 +6,7 @@ from be_lib.stats.dissolution import FEWEST_TIMES, NEARLY_ALL, SIMILAR_FROM, sim
 from be_lib.studies.core.outcome import flag
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.in_vitro.comparisons import is_primary
+from be_lib.studies.in_vitro.data_checks.needs import PROFILES
 from be_lib.studies.in_vitro.dissolution import is_acid_stage, profiles_of
 from be_lib.studies.in_vitro.result import InVitroResult, TestResult
 
@@ -19,6 +20,8 @@ _IF_PRIMARY = "If f2 is a primary comparison"
 LITTLE_DISSOLVED = QueryKind(
     "little_dissolved",
     "in_vitro",
+    title="Little dissolved",
+    needs=(PROFILES,),
     rule=f"The mean dissolution of all units never reaches {MIN_HIGHEST_MEAN}%, except in an "
     "[acid stage](methods.md#dissolution).",
     reason="Any two low profiles are similar by f2.",
@@ -27,12 +30,16 @@ LITTLE_DISSOLVED = QueryKind(
 ODD_PROFILE = QueryKind(
     "odd_profile",
     "in_vitro",
+    title="Impossible dissolution profiles",
+    needs=(PROFILES,),
     rule=f"A unit's dissolution profile falls by over {MAX_FALL} points, or passes {MAX_DISSOLVED}%.",
     reason="The amount dissolved can only rise, and only to about the label claim.",
 )
 BATCHES_DISSOLVE_APART = QueryKind(
     "batches_dissolve_apart",
     "in_vitro",
+    title="Batches that dissolve differently",
+    needs=(PROFILES,),
     rule=f"The pooled profiles are similar, but f2 is under {SIMILAR_FROM} for a test and a reference batch.",
     reason="A fast batch and a slow one can average to the reference.",
     overturns_if=_IF_PRIMARY,
@@ -40,6 +47,8 @@ BATCHES_DISSOLVE_APART = QueryKind(
 SIMILAR_BY_PLATEAU = QueryKind(
     "similar_by_plateau",
     "in_vitro",
+    title="Similarity that rests on plateaus",
+    needs=(PROFILES,),
     rule=f"The profiles are similar, but f2 is under {SIMILAR_FROM} while they rise: from when either mean passes "
     f"{MAX_CHANGE_ON_A_PLATEAU}% until both are within {MAX_CHANGE_ON_A_PLATEAU} points of their last value.",
     reason="Each sample at which both profiles are level raises f2.",

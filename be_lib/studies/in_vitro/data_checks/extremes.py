@@ -10,9 +10,11 @@ import pandas as pd
 from be_lib.common.criteria import BE_LIMITS
 from be_lib.inputs.tables.table import plain
 from be_lib.stats.outliers import far_out
+from be_lib.studies.core.needs import unless_raised
 from be_lib.studies.core.outcome import Query, SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.in_vitro.comparisons import repeat_on_rows
+from be_lib.studies.in_vitro.data_checks.needs import PBE, SINGLE_VALUES
 from be_lib.studies.in_vitro.data_checks.scales import clusters_in_both_products
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.sites import is_accessory
@@ -34,6 +36,8 @@ MAX_SIGMA_RATIO = 4
 EXTREME_VALUE = QueryKind(
     "extreme_value",
     "in_vitro",
+    title="Extreme values",
+    needs=(SINGLE_VALUES,),
     rule=f"A value is far, and over {EXTREME_FOLD} times from its product's median. A mass on an impactor's deposition "
     f"site must be {EXTREME_FOLD_ON_A_SITE} times from it, and it or the median at least "
     f"{MIN_FRACTION_OF_SIZED_MASS:.0%} of the sized mass. The analysis is repeated without those containers.",
@@ -42,6 +46,8 @@ EXTREME_VALUE = QueryKind(
 REFERENCE_OUTLIERS = QueryKind(
     "reference_outliers",
     "in_vitro",
+    title="Reference outliers that widen the limit",
+    needs=(PBE, unless_raised("extreme_value")),
     rule=f"Under reference scaling, reference values are {OUTLIER_FOLD} times from their median, and far at a level of "
     f"1 study in {1 / OUTLIER_FALSE_ALARMS_PER_MEASURE:.0f}. They make up {1 - MAX_FRACTION_OF_VARIANCE_LEFT:.0%} of "
     "the reference's variance, and the conclusion changes without them.",
@@ -50,6 +56,8 @@ REFERENCE_OUTLIERS = QueryKind(
 SCATTERED_REFERENCE = QueryKind(
     "scattered_reference",
     "in_vitro",
+    title="Reference far more variable than the test",
+    needs=(PBE,),
     rule=f"σR is over {MAX_REFERENCE_SIGMA}, and over {MAX_SIGMA_RATIO} times σT.",
     reason="When half of the values are wrong, as in another unit, none stands out, and the scaled limit is very wide.",
     overturns_if=f"If the ratio is outside {BE_LIMITS[0]:.0%} to {BE_LIMITS[1]:.0%}",

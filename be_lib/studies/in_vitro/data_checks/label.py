@@ -8,6 +8,7 @@ import pandas as pd
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.frames import rows_by_each
 from be_lib.studies.core.label_claim import claims_ug, volume_ml
+from be_lib.studies.core.needs import Need, with_setting
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.in_vitro.kinds import AERODYNAMIC
 from be_lib.studies.in_vitro.label_claim import claims_for, labelled_amounts
@@ -17,9 +18,15 @@ from be_lib.studies.in_vitro.result import InVitroResult, TestResult
 MIN_FRACTION_OF_LABEL = 0.80
 MAX_FRACTION_OF_LABEL = 1.20
 
+_CONTENT_AND_CLAIM = Need(
+    "contents and a label claim",
+    lambda result: any(is_held_against_the_label(result, test) for test in result.single_value_tests),
+)
 CONTENT_UNLIKE_LABEL = QueryKind(
     "content_unlike_label",
     "in_vitro",
+    title="Content unlike the label claim",
+    needs=(_CONTENT_AND_CLAIM,),
     rule=f"A product's median content is outside {MIN_FRACTION_OF_LABEL:.0%} to {MAX_FRACTION_OF_LABEL:.0%} of the "
     f"label claim, or the median mass delivered is over {MAX_FRACTION_OF_LABEL:.0%} of what a container holds.",
     reason="That range is wider than any specification, and narrower than the step to the next strength.",
@@ -27,6 +34,11 @@ CONTENT_UNLIKE_LABEL = QueryKind(
 CLAIM_UNLIKE_STRENGTH = QueryKind(
     "claim_unlike_strength",
     "in_vitro",
+    title="Label claim unlike the strength",
+    needs=(
+        with_setting("a label claim", "product.label_claim_ug"),
+        with_setting("the product's strength", "product.strength"),
+    ),
     rule="`product.label_claim_ug` is not an amount that `product.strength` names.",
     reason="A claim that is set to suit the data would make any mass balance pass.",
 )

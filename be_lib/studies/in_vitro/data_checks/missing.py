@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from be_lib.inputs.tables.left_out import texts_in_files
+from be_lib.studies.core.needs import Need, with_column
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.data_checks.left_out import rows_kept_out
+from be_lib.studies.in_vitro.data_checks.needs import SINGLE_VALUES
 from be_lib.studies.in_vitro.impactors import IMPACTORS
 from be_lib.studies.in_vitro.refusals import determination_key
 from be_lib.studies.in_vitro.result import InVitroResult, TestResult
@@ -21,9 +23,15 @@ MAX_LIMIT_AS_FRACTION_OF_SIZED_MASS = 0.05
 _NEXT_GENERATION_IMPACTORS = [impactor for name, impactor in IMPACTORS.items() if name.startswith("ngi")]
 _COLLECTOR_WITH_FILTER = re.compile("moc.*filter|filter.*moc|internal filter")
 
+_NEXT_GENERATION_IMPACTOR = Need(
+    "a Next Generation Impactor",
+    lambda result: any(test.impactor in _NEXT_GENERATION_IMPACTORS for test in result.tests),
+)
 MISSING_CONTAINERS = QueryKind(
     "missing_containers",
     "in_vitro",
+    title="Missing containers, sprays or distances",
+    needs=(SINGLE_VALUES,),
     rule="A batch skips a container's number, or a container a spray's number, that most others have. Or a container "
     "lacks a distance, or one product has fewer sprays than the other.",
     reason="Deleted results cannot be put back into the analysis. A batch that only stops sooner is not queried, since "
@@ -32,6 +40,8 @@ MISSING_CONTAINERS = QueryKind(
 NO_FINAL_STAGE = QueryKind(
     "no_final_stage",
     "in_vitro",
+    title="Missing final stage of an impactor",
+    needs=(_NEXT_GENERATION_IMPACTOR,),
     rule="The table of a Next Generation Impactor has no micro-orifice collector (MOC), or at 15 L/min no filter. One "
     "site may be named `MOC + filter`.",
     reason="They hold the finest particles.",
@@ -39,6 +49,8 @@ NO_FINAL_STAGE = QueryKind(
 HIGH_LIMIT = QueryKind(
     "high_limit",
     "in_vitro",
+    title="High limit of quantification on an impactor",
+    needs=(with_column("masses on an impactor", "mass"),),
     rule=f"A mass such as <25 counts as zero, and its limit is over {MAX_LIMIT_AS_FRACTION_OF_SIZED_MASS:.0%} of what "
     "the impactor's stages and filter hold.",
     reason="The zero may stand for enough mass to change the result.",

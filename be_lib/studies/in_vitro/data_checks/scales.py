@@ -11,6 +11,7 @@ from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
 from be_lib.studies.in_vitro.comparisons import comparisons_with, is_primary, repeat_with
 from be_lib.studies.in_vitro.data_checks.label import is_held_against_the_label
+from be_lib.studies.in_vitro.data_checks.needs import SINGLE_VALUES
 from be_lib.studies.in_vitro.kinds import AERODYNAMIC
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY
@@ -30,6 +31,8 @@ _MEASURES_SMALL_BY_NATURE = ("ovality", "span")
 MIXED_SCALES = QueryKind(
     "mixed_scales",
     "in_vitro",
+    title="Values on two scales",
+    needs=(SINGLE_VALUES,),
     rule=f"In both products, the values form two groups whose medians are over {MIN_FOLD_BETWEEN_CLUSTERS} times "
     f"apart, with a gap of {MIN_GAP_IN_SDS} SDs or of {CLEAR_GAP_FOLD}-fold. Each group has at least "
     f"{MIN_FRACTION_IN_A_CLUSTER:.0%} of the values, and at least {MIN_VALUES_IN_A_CLUSTER}. Each is also analysed "
@@ -40,6 +43,8 @@ MIXED_SCALES = QueryKind(
 MAY_BE_LOGS = QueryKind(
     "may_be_logs",
     "in_vitro",
+    title="Values that may be logarithms",
+    needs=(SINGLE_VALUES,),
     rule=f"All values are from {RANGE_OF_LOGS[0]} to {RANGE_OF_LOGS[1]}, the reference's CV is under "
     f"{MAX_CV_OF_LOGS:.0%}, there is no label claim to go by, and the comparison fails if they are taken as logs.",
     reason="Logs that are logged again make any two products look alike. The signs are too uncertain for a refusal.",

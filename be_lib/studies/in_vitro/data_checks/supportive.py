@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from be_lib.studies.core.needs import with_table
 from be_lib.studies.core.query import Observations, QueryKind, roughly
 from be_lib.studies.in_vitro.comparisons import is_primary
 from be_lib.studies.in_vitro.kinds import AERODYNAMIC
@@ -15,12 +16,15 @@ MIN_FRACTION_OF_RUNS = 0.5
 SUPPORTIVE_FAILURE = QueryKind(
     "supportive_failure",
     "in_vitro",
+    title="Failing supportive tests",
     rule="A test fails that the guidance does not ask for, and that is therefore not primary.",
     reason="It is still evidence that the products differ.",
 )
 DESCRIBED_DIFFERS = QueryKind(
     "described_differs",
     "in_vitro",
+    title="Differences in MMAD and other described measures",
+    needs=(with_table("aerodynamic_size"),),
     rule="A measure of aerodynamic size that is only described, such as MMAD, would fail PBE, or can be derived for "
     "most runs of one product only.",
     reason="Two aerosols can have the same fine-particle mass, and nothing else in common.",

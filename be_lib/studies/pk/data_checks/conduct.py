@@ -1,9 +1,11 @@
 """The study's method, criteria, subjects and specimen, held against what FDA and the guidance expect."""
 
 from be_lib.common.criteria import ALPHA, BE_LIMITS
+from be_lib.studies.core.needs import GUIDANCE, Need, with_column
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.data_checks.lots import lots_unlike_those_stated
 from be_lib.studies.pk.assessment import ABE, RSABE, approach_named
+from be_lib.studies.pk.data_checks.needs import SCALING
 from be_lib.studies.pk.data_checks.shared import repeat_on
 from be_lib.studies.pk.parameters import primary_parameters
 from be_lib.studies.pk.result import PairResult, PkStudy
@@ -14,37 +16,53 @@ _USUAL_SPECIMENS = ("plasma", "serum", "blood")
 TOO_FEW_FOR_SCALING = QueryKind(
     "too_few_for_scaling",
     "pk",
+    title="Too few subjects for scaling",
+    needs=(SCALING,),
     rule=f"The `approach` is `rsabe`, and under {MIN_SUBJECTS_FOR_SCALING} subjects are evaluable.",
     reason="That is the figure in FDA's Statistical Approaches to Establishing Bioequivalence.",
 )
 OTHER_METHOD = QueryKind(
     "other_method",
     "pk",
+    title="Method unlike the guidance's",
+    needs=(GUIDANCE,),
     rule="The `approach` is not the guidance's, and the guidance's changes the conclusion or cannot be applied.",
     reason="Under a guidance that names no approach, EMA's expanding limits are held against the unscaled limits.",
 )
 POOLED_VARIANCE = QueryKind(
     "pooled_variance",
     "pk",
+    title="Effect of a pooled variance",
+    needs=(Need("a parallel design", lambda study: study.design.is_parallel),),
     rule="A parallel study has `variance: pooled`, and Welch's interval changes the conclusion or cannot be made.",
     reason="The two arms' variances may not be equal.",
 )
 LOOSER_CRITERIA = QueryKind(
     "looser_criteria",
     "pk",
+    title="Criteria looser than FDA's",
     rule=f"`alpha` is over {ALPHA}, or `limits` are wider than {BE_LIMITS[0]:.0%} to {BE_LIMITS[1]:.0%}.",
     reason="Those are FDA's criteria, and the result under them is shown.",
 )
-UNDER_AGE = QueryKind("under_age", "pk", rule=f"The study is under a guidance, and a subject is under {ADULT_AGE}.")
+UNDER_AGE = QueryKind(
+    "under_age",
+    "pk",
+    title="Subjects under age",
+    needs=(GUIDANCE, with_column("the subjects' ages", "age", "demographics")),
+    rule=f"The study is under a guidance, and a subject is under {ADULT_AGE}.",
+)
 OTHER_SPECIMEN = QueryKind(
     "other_specimen",
     "pk",
+    title="Specimen other than blood, plasma or serum",
+    needs=(GUIDANCE, with_column("the name of the specimen", "specimen")),
     rule="The study is under a guidance, and the specimen is not blood, plasma or serum.",
     reason="The guidance measures the drug in plasma.",
 )
 FAILS_BUT_NOT_PRIMARY = QueryKind(
     "fails_but_does_not_decide",
     "pk",
+    title="Failing parameters that were made secondary",
     rule="The primary comparisons pass, but Cmax or an area fails that would be primary were it not for `decide_on`, "
     "`truncate_at` or `deciding_analytes`.",
     reason="A pair of treatments that is not primary is another product, and is only shown.",

@@ -10,8 +10,10 @@ from be_lib.common.text import fold, natural_key, without_decimal_zeros
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.stats.distributions import t_cdf
+from be_lib.studies.core.needs import Need, unless_raised
 from be_lib.studies.core.outcome import flag
 from be_lib.studies.core.query import Observations, QueryKind, roughly
+from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS, SCHEDULE, STEADY_STATE
 from be_lib.studies.pk.data_checks.shared import repeat_on
 from be_lib.studies.pk.doses import in_hours
 from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
@@ -25,17 +27,34 @@ MAX_RATIO_OF_TROUGHS = 1.10
 P_FOR_RISING_TROUGHS = 0.001
 MAX_FOLD_ACROSS_INTERVAL = 1.5
 MIN_INTERVALS_SAMPLED_FOR_QUERY = 1.25
+_AMOUNT_HEADERS = ("exdose", "dose", "dosemg", "amount")
+_OCCURRENCE_HEADERS = ("exoccur", "ecoccur")
 _DOSE_TEXT = re.compile(r"(?:([0-9]+) ?[x×*] ?)?([0-9]*[.,]?[0-9]+) ?([a-zµμ]*)", re.IGNORECASE)
 
+_AMOUNTS_OR_OCCURRENCE = Need(
+    "a table of doses with their amounts", lambda study: _doses_have(study, *_AMOUNT_HEADERS, *_OCCURRENCE_HEADERS)
+)
+_AMOUNTS = Need("the amounts dosed", lambda study: "dose_given" in study.table or _doses_have(study, *_AMOUNT_HEADERS))
+_EACH_DOSE = Need(
+    "a record of each dose",
+    lambda study: "doses" in study.tables and _has_a_record_for_each_dose(study.tables["doses"], study),
+)
+_TWO_TROUGHS = Need(
+    "two troughs", lambda study: all(len(troughs_of(analyte).columns) > 1 for analyte in study.analytes)
+)
 DOSE_NOT_GIVEN = QueryKind(
     "dose_not_given",
     "pk",
+    title="Doses not given",
+    needs=(_AMOUNTS_OR_OCCURRENCE,),
     rule="In the `doses` table, a dose is 0, or `EXOCCUR` is N.",
     reason="The analysis counts it as given.",
 )
 UNEQUAL_DOSES = QueryKind(
     "unequal_doses",
     "pk",
+    title="Unequal doses",
+    needs=(_AMOUNTS,),
     rule="In the `doses` table, `EXDOSE` varies. Or a dose column in the main table differs by over "
     f"{MAX_DOSE_DIFFERENCE:.0%} between a subject's products, or between the arms of a parallel study.",
     reason="Nothing is corrected for the dose. One that was weighed, or corrected for its lot's assay, differs by "
@@ -45,6 +64,8 @@ UNEQUAL_DOSES = QueryKind(
 OTHER_INTERVAL = QueryKind(
     "other_interval",
     "pk",
+    title="Doses given at another interval",
+    needs=(STEADY_STATE, _EACH_DOSE),
     rule=f"In the `doses` table, the median wait between doses is over {MAX_INTERVAL_DIFFERENCE:.0%} from "
     "`dosing_interval`.",
     reason="AUCτ would cover another interval than the study's.",
@@ -53,6 +74,8 @@ OTHER_INTERVAL = QueryKind(
 DOSES_MISSED = QueryKind(
     "doses_missed",
     "pk",
+    title="Missed doses",
+    needs=(STEADY_STATE, _EACH_DOSE, unless_raised("other_interval")),
     rule="In the `doses` table of a study at steady state, a subject has fewer doses in a row than the others. A wait "
     f"of over {INTERVALS_WITH_ROOM_FOR_A_DOSE} intervals ends a row.",
     reason="Steady state may not have held.",
@@ -60,6 +83,8 @@ DOSES_MISSED = QueryKind(
 TROUGHS_RISE = QueryKind(
     "troughs_rise",
     "pk",
+    title="Rising troughs",
+    needs=(STEADY_STATE, CONCENTRATIONS, _TWO_TROUGHS),
     rule=f"A product's last trough is over {MAX_RATIO_OF_TROUGHS - 1:.0%} above the first of the last "
     f"{TROUGHS_COMPARED}, within subjects, at p < {P_FOR_RISING_TROUGHS}.",
     reason="Steady state may not have been reached. A smaller rise is within the assay's error.",
@@ -67,6 +92,8 @@ TROUGHS_RISE = QueryKind(
 INTERVAL_UNLIKE_SAMPLES = QueryKind(
     "interval_unlike_samples",
     "pk",
+    title="Dosing interval unlike the samples",
+    needs=(STEADY_STATE, CONCENTRATIONS),
     rule="At steady state, most profiles have no sample at the time of the dose, or Cτ and the pre-dose value "
     f"typically differ over {MAX_FOLD_ACROSS_INTERVAL}-fold.",
     reason="An interval ends at the level at which it began. Day and night differ by less.",
@@ -74,6 +101,8 @@ INTERVAL_UNLIKE_SAMPLES = QueryKind(
 SAMPLES_AFTER_INTERVAL = QueryKind(
     "samples_after_interval",
     "pk",
+    title="Effect of samples after the dosing interval",
+    needs=(STEADY_STATE, CONCENTRATIONS, SCHEDULE),
     rule=f"Sampling goes on for at least {MIN_INTERVALS_SAMPLED_FOR_QUERY} times `dosing_interval`, and the longer "
     "interval changes the conclusion or cannot be analysed.",
     reason="An interval that is set too short can hide a product that fades.",
@@ -88,13 +117,22 @@ def _column_as_text(doses: InputTable, *spellings: str) -> pd.Series:
     return pd.Series("", doses.frame.index)
 
 
+def _doses_have(study: PkStudy, *spellings: str) -> bool:
+    return "doses" in study.tables and bool((_column_as_text(study.tables["doses"], *spellings) != "").any())
+
+
+def _has_a_record_for_each_dose(doses: InputTable, study: PkStudy) -> bool:
+    a_record_spans_days = (_column_as_text(doses, "lastdosedat").str[:10] > doses.frame["dosed_at"].str[:10]).any()
+    return not a_record_spans_days and len(doses.frame) > len(study.profiles)
+
+
 def doses_not_given_or_unequal(study: PkStudy) -> Observations:
     """Query doses that the table of doses records as not given, and doses of different sizes."""
     doses = study.tables.get("doses")
     if doses is None:
         return
-    amounts = pd.to_numeric(_column_as_text(doses, "exdose", "dose", "dosemg", "amount"), errors="coerce")
-    not_given = (amounts == 0) | _column_as_text(doses, "exoccur", "ecoccur").str.upper().isin(["N", "NO"])
+    amounts = pd.to_numeric(_column_as_text(doses, *_AMOUNT_HEADERS), errors="coerce")
+    not_given = (amounts == 0) | _column_as_text(doses, *_OCCURRENCE_HEADERS).str.upper().isin(["N", "NO"])
     subjects = list(doses.frame["subject"][not_given].unique())
     if subjects:
         yield DOSE_NOT_GIVEN.query(found=subjects, subjects=subjects)
@@ -161,10 +199,7 @@ def doses_off_schedule(study: PkStudy) -> Observations:
     """
     doses = study.tables.get("doses")
     interval = study.options.dosing_interval
-    if doses is None or not interval:
-        return
-    a_record_spans_days = (_column_as_text(doses, "lastdosedat").str[:10] > doses.frame["dosed_at"].str[:10]).any()
-    if a_record_spans_days or len(doses.frame) <= len(study.profiles):
+    if not (doses and interval and _has_a_record_for_each_dose(doses, study)):
         return
     interval_hours = interval * (conversion(study.unit("time") or "h", "h") or 1)
     in_order = doses.frame.assign(hour=doses.frame["dosed_at"].map(in_hours)).sort_values("hour")

@@ -8,10 +8,12 @@ from math import inf
 from be_lib.common.phrases import listed
 from be_lib.common.text import fold
 from be_lib.stats.distributions import binomial_tail
+from be_lib.studies.core.needs import Need, with_column
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import repeat_as_variant
 from be_lib.studies.data_checks.left_out import excluded_data
 from be_lib.studies.pk.assessment import ALL_DATA, VARIANTS
+from be_lib.studies.pk.data_checks.needs import CROSSOVER, PARAMETERS
 from be_lib.studies.pk.data_checks.shared import about, repeat_without_subjects
 from be_lib.studies.pk.exclusions import absent_subjects, roster_in
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, by_subject
@@ -26,6 +28,8 @@ _NO_REASON = ("", "na", "none", "unknown", "unk", "notstated", "tbd", "tbc", "to
 PERIOD_MISSING = QueryKind(
     "period_missing",
     "pk",
+    title="Skipped periods",
+    needs=(CROSSOVER,),
     rule=f"A subject has data for a later period but none for the first. Or at least {MIN_SKIPPED_TEST_PERIODS} "
     "periods were skipped by subjects who returned, and all of them are of the test product.",
     reason="Ordinary dropouts do not return.",
@@ -33,6 +37,8 @@ PERIOD_MISSING = QueryKind(
 MANY_DROPOUTS = QueryKind(
     "many_dropouts",
     "pk",
+    title="Many or one-sided dropouts",
+    needs=(CROSSOVER,),
     rule=f"Over {MAX_FRACTION_OF_DROPOUTS:.0%} of the subjects lack a period, or the first period that they lack is "
     f"more often of one product than chance explains (p < {P_FOR_UNEVEN_DROPOUTS}).",
     reason="Ordinary dropouts are few, and fall on both products.",
@@ -40,6 +46,8 @@ MANY_DROPOUTS = QueryKind(
 LEFT_WITHIN_PERIOD = QueryKind(
     "left_within_period",
     "pk",
+    title="Periods begun without a profile",
+    needs=(CROSSOVER,),
     rule="A period after the first has a pre-dose sample or an adverse event, but no profile. It is not queried if the "
     "`dropouts` table gives a reason for leaving by then.",
     reason="The subject was at the clinic, and may have been dosed.",
@@ -47,12 +55,16 @@ LEFT_WITHIN_PERIOD = QueryKind(
 BLANK_PARAMETERS = QueryKind(
     "blank_parameters",
     "pk",
+    title="Blank primary parameters",
+    needs=(PARAMETERS,),
     rule="In a table of parameters, a profile lacks a primary parameter other than AUC0-∞, though it has others.",
     reason="A profile that has a Cmax has an AUC0-t, and the reverse.",
 )
 SUBJECTS_WITHOUT_DATA = QueryKind(
     "subjects_without_data",
     "pk",
+    title="Enrolled subjects without data",
+    needs=(Need("a list of the subjects enrolled", lambda study: roster_in(study.tables)),),
     rule="An enrolled subject has no data in any period. One for whom the `dropouts` table gives a reason is not "
     f"queried, unless over {MAX_FRACTION_OF_DROPOUTS:.0%} of the subjects have no data.",
     reason="Ordinary dropouts are few, and have a reason.",
@@ -60,12 +72,16 @@ SUBJECTS_WITHOUT_DATA = QueryKind(
 ANALYTE_MISSING = QueryKind(
     "analyte_missing",
     "pk",
+    title="Periods that lack an analyte",
+    needs=(Need("several analytes", lambda study: len(study.analytes) > 1),),
     rule="A subject's period has data for one analyte, and none for another that is primary.",
     reason="A dropout leaves every analyte at once.",
 )
 DROPOUT_WITH_DATA = QueryKind(
     "dropout_with_data",
     "pk",
+    title="Dropouts with later data",
+    needs=(with_column("the periods in which dropouts left", "period", "dropouts"),),
     rule="A subject in the `dropouts` table has data from a later period than the one in which they left.",
     reason="The report would state both as fact.",
 )

@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 
 from be_lib.stats.distributions import Floats
 from be_lib.stats.outliers import far_out
+from be_lib.studies.core.needs import unless_raised
 from be_lib.studies.core.outcome import Query, SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.pk.data_checks.missing import seriously_incomplete
+from be_lib.studies.pk.data_checks.needs import SCALING
 from be_lib.studies.pk.data_checks.shared import (
     ProfileName,
     SampleKey,
@@ -40,6 +42,7 @@ MAX_PROFILES_QUERIED_SEPARATELY = 4
 EXTREME_VALUE = QueryKind(
     "extreme_value",
     "pk",
+    title="Extreme values",
     rule=f"A parameter is far, and {EXTREME_FOLD} times from the subject's other values (from its product's, if the "
     f"subject has no other); or, in a table of parameters, Cmax/AUC0-t is. Or a sample is far, {EXTREME_FOLD} times "
     f"off the line between its neighbours, and {FOLD_BEYOND_NEIGHBOURS} times beyond both ({FOLD_FOR_PEAK_AFTER_LAG} "
@@ -49,6 +52,8 @@ EXTREME_VALUE = QueryKind(
 REFERENCE_OUTLIERS = QueryKind(
     "reference_outliers",
     "pk",
+    title="Reference outliers that widen the limit",
+    needs=(SCALING, unless_raised("extreme_value")),
     rule=f"Under scaling, a reference value is {REFERENCE_OUTLIER_FOLD} times off, and further than 1 sound study in "
     f"{1 / REFERENCE_OUTLIERS_PER_STUDY:g} shows. Excluding it changes the conclusion, or cannot be done.",
     reason="It widens the scaled limit.",

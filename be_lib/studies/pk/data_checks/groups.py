@@ -16,6 +16,7 @@ from be_lib.studies.core.outcome import Comparison, Query, SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind, query_id, roughly
 from be_lib.studies.core.scenario import Scenario, repeat_as_variant, run_sensitivity_analysis
 from be_lib.studies.pk.assessment import VARIANTS, Assessment
+from be_lib.studies.pk.data_checks.needs import CROSSOVER, GROUPS, SEVERAL_BATCHES
 from be_lib.studies.pk.data_checks.shared import repeat_on
 from be_lib.studies.pk.profiles import by_subject
 from be_lib.studies.pk.result import PairResult
@@ -28,6 +29,8 @@ MIN_FRACTION_OF_LARGEST_SEQUENCE = 0.25
 COHORT_WEIGHTS = QueryKind(
     "cohort_weights",
     "pk",
+    title="Effect of the batch model",
+    needs=(SEVERAL_BATCHES,),
     rule="With several batches, the fixed batch effect or the superbatch changes the conclusion of the `batch_model`.",
     reason="The models weight the cohorts differently. The random batch effect is not held against a study, since it "
     "fails for want of batches.",
@@ -35,11 +38,15 @@ COHORT_WEIGHTS = QueryKind(
 GROUP_WEIGHTS = QueryKind(
     "group_weights",
     "pk",
+    title="Effect of pooling groups",
+    needs=(GROUPS,),
     rule="The subjects are in several groups, and pooling them changes the conclusion or cannot be done.",
 )
 GROUPS_DISAGREE = QueryKind(
     "groups_disagree",
     "pk",
+    title="Groups that disagree",
+    needs=(GROUPS,),
     rule=f"Two groups' ratios are over {MAX_FOLD_BETWEEN_RATIOS} times apart, at p < {P_FOR_DISAGREEMENT}. Each "
     "group's result is shown.",
     reason="One ratio may describe neither. A level of 0.05 would use up every false alarm that is allowed.",
@@ -47,6 +54,8 @@ GROUPS_DISAGREE = QueryKind(
 COHORTS_DISAGREE = QueryKind(
     "cohorts_disagree",
     "pk",
+    title="Cohorts that disagree",
+    needs=(SEVERAL_BATCHES,),
     rule=f"Two cohorts' ratios are over {MAX_FOLD_BETWEEN_RATIOS} times apart, at p < {P_FOR_DISAGREEMENT}, and the SD "
     f"between batches is over {MAX_SD_BETWEEN_BATCHES}.",
     reason="Batches do differ, with an SD of about 0.1.",
@@ -54,6 +63,8 @@ COHORTS_DISAGREE = QueryKind(
 SMALL_SEQUENCE = QueryKind(
     "small_sequence",
     "pk",
+    title="Very unequal sequences",
+    needs=(CROSSOVER,),
     rule=f"A sequence of a crossover has under {MIN_FRACTION_OF_LARGEST_SEQUENCE:.0%} of the largest one's subjects.",
     reason="Sequences weigh equally in the analysis.",
 )

@@ -7,8 +7,10 @@ import numpy as np
 from be_lib.common.rounding import denoise
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import plain
+from be_lib.studies.core.needs import Need, with_table
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.pk.data_checks.missing import seriously_incomplete
+from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS
 from be_lib.studies.pk.data_checks.shared import SampleKey, id_of, name_of, repeat_without_samples
 from be_lib.studies.pk.laboratory import standard_levels
 from be_lib.studies.pk.profiles import Profile, Samples
@@ -23,9 +25,15 @@ MIN_BLQ_SAMPLES_TO_JUDGE_LIMIT = 10
 MAX_QUALITY_CONTROL_ERROR = 0.20
 MAX_ROUNDING_IN_LISTING = 0.05
 
+_STATED_LIMIT = Need(
+    "a stated limit of quantification, and data in its unit",
+    lambda study: any(analyte.config.design.only_lloq and _mass_per_ml(analyte) for analyte in study.analytes),
+)
 MAY_BE_LOGS = QueryKind(
     "may_be_logs",
     "pk",
+    title="Concentrations that may be logarithms",
+    needs=(CONCENTRATIONS,),
     rule=f"The reference's peaks are all under {LARGEST_LOG}, with a CV under {CV_UNLIKE_PEOPLE:.0%}, and most of its "
     f"profiles end above {MIN_CLAST_TO_CMAX_OF_LOGS:.0%} of Cmax. `scale: original` overrules it.",
     reason="Logs that are logged again pass any product, but these signs are too uncertain for a refusal.",
@@ -34,6 +42,8 @@ MAY_BE_LOGS = QueryKind(
 BLQ_WITHIN_PROFILE = QueryKind(
     "blq_within_profile",
     "pk",
+    title="BLQ values in the middle of a profile",
+    needs=(CONCENTRATIONS,),
     rule=f"A BLQ stands between values that are both over {FOLD_FAR_ABOVE_LIMIT} times the limit of quantification, or "
     f"over {FOLD_ABOVE_LIMIT} times it and {MIN_FRACTION_OF_CMAX:.0%} of Cmax. The limit is the lowest quantified "
     "value, unless a lower one is stated.",
@@ -43,6 +53,8 @@ BLQ_WITHIN_PROFILE = QueryKind(
 LIMIT_UNLIKE_DATA = QueryKind(
     "limit_unlike_data",
     "pk",
+    title="Limit of quantification unlike the data",
+    needs=(CONCENTRATIONS, _STATED_LIMIT),
     rule=f"At least {MIN_BLQ_SAMPLES_TO_JUDGE_LIMIT} samples after dosing are BLQ, and none is quantified under "
     f"{FOLD_FAR_ABOVE_LIMIT} times the stated limit of quantification.",
     reason="With many samples below the limit, the lowest that were quantified lie just above it.",
@@ -50,12 +62,16 @@ LIMIT_UNLIKE_DATA = QueryKind(
 QUALITY_CONTROLS = QueryKind(
     "quality_controls",
     "pk",
+    title="Biased or imprecise quality controls",
+    needs=(with_table("standards"),),
     rule=f"A level of quality control has a bias or a CV over {MAX_QUALITY_CONTROL_ERROR:.0%}.",
     reason="ICH M10 allows 15%, or 20% in a ligand binding assay. The kind of assay is not known.",
 )
 INCURRED_UNLIKE_DATA = QueryKind(
     "incurred_unlike_data",
     "pk",
+    title="Incurred samples unlike the data",
+    needs=(CONCENTRATIONS, with_table("incurred_samples")),
     rule=f"An incurred sample's original value is over {MAX_ROUNDING_IN_LISTING:.0%} from the concentration that was "
     "analysed.",
     reason="A listing may round what it quotes.",

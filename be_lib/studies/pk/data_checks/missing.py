@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from be_lib.stats.distributions import Floats, binomial_tail
 from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS, SCHEDULE
 from be_lib.studies.pk.data_checks.shared import about, note, repeat_without_subjects
 from be_lib.studies.pk.parameters import USUAL_PARAMETERS
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, by_subject
@@ -34,6 +35,8 @@ MAX_FRACTION_CUT_SHORT = 0.10
 MISSING_AT_PEAK = QueryKind(
     "missing_at_peak",
     "pk",
+    title="Samples missing at the peak",
+    needs=(CONCENTRATIONS, SCHEDULE),
     rule="At a profile's peak, 3 consecutive samples are missing, or a BLQ stands between values over "
     f"{MIN_HEIGHT_NEAR_PEAK:.0%} of Cmax; or most of its samples are missing. Two samples are enough if more profiles "
     f"lack two than the study's lone gaps explain (p < {P_FOR_PATTERN_OF_GAPS}). One is enough if the study's gaps "
@@ -44,6 +47,8 @@ MISSING_AT_PEAK = QueryKind(
 STOPS_EARLY = QueryKind(
     "stops_early",
     "pk",
+    title="Profiles that stop early",
+    needs=(CONCENTRATIONS, SCHEDULE),
     rule=f"A profile ends at over {MAX_HEIGHT_AT_EARLY_END:.0%} of its Cmax, and lacks at least its last 3 samples. "
     f"Two are enough if more profiles lack two than the study's lone gaps explain (p < {P_FOR_PATTERN_OF_GAPS}).",
     reason="The AUC is too low.",
@@ -51,6 +56,8 @@ STOPS_EARLY = QueryKind(
 MISSING_SAMPLES = QueryKind(
     "missing_samples",
     "pk",
+    title="Effect of single missing samples",
+    needs=(CONCENTRATIONS, SCHEDULE),
     rule="Fewer samples are missing near the peak or at the end than `missing_at_peak` or `stops_early` needs, and "
     "excluding those subjects changes the conclusion or cannot be done.",
     reason="A lone gap is ordinary, so otherwise it is only a note.",
@@ -58,6 +65,8 @@ MISSING_SAMPLES = QueryKind(
 NOTHING_QUANTIFIABLE = QueryKind(
     "nothing_quantifiable",
     "pk",
+    title="Profiles with nothing quantifiable",
+    needs=(CONCENTRATIONS,),
     rule="A profile has no quantifiable concentration after dosing, however it is excluded.",
     reason="It may be the product failing, and no analysis can include it.",
     overturns_if="If there are several, and at least two thirds are of one product",
@@ -65,6 +74,8 @@ NOTHING_QUANTIFIABLE = QueryKind(
 ZERO_PARAMETER = QueryKind(
     "zero_parameter",
     "pk",
+    title="Primary parameters of zero",
+    needs=(CONCENTRATIONS,),
     rule="A primary partial area or trough is zero.",
     reason="A zero has no logarithm, and may be the product failing.",
     overturns_if="If it is zero in several profiles",
@@ -72,6 +83,8 @@ ZERO_PARAMETER = QueryKind(
 AREA_CUT_SHORT = QueryKind(
     "area_cut_short",
     "pk",
+    title="Sampling that ends before a primary area does",
+    needs=(CONCENTRATIONS,),
     rule=f"The samples end before a primary area does, in over {MAX_FRACTION_CUT_SHORT:.0%} of the subjects and in "
     "more than one.",
     reason="Those profiles cannot enter its comparison.",

@@ -13,6 +13,7 @@ from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.outcome import Query, SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import repeat_under_config
+from be_lib.studies.pk.data_checks.needs import PARAMETERS, SINGLE_DOSE
 from be_lib.studies.pk.parameters import partial_area_name
 from be_lib.studies.pk.result import PkStudy
 
@@ -37,6 +38,8 @@ _IF_IGNORED = "A column under `ignore` is queried only if that changes the concl
 STEADY_STATE_COLUMNS = QueryKind(
     "steady_state_columns",
     "pk",
+    title="Steady-state columns in a single-dose analysis",
+    needs=(SINGLE_DOSE,),
     rule="The table has a column of a study at steady state, such as `AUC_TAU` or `Ctau`, and the config has no "
     "`dosing_interval`.",
     reason=f"The result at steady state is shown, if the table allows. {_IF_IGNORED}",
@@ -44,6 +47,7 @@ STEADY_STATE_COLUMNS = QueryKind(
 TWO_STAGES = QueryKind(
     "two_stages",
     "pk",
+    title="A two-stage design analysed as one stage",
     rule=f"A column such as `Stage` puts the subjects in stages, and `alpha` is not under {ALPHA}. With a lower "
     "`alpha`, it is queried if a term for the stage changes the conclusion.",
     reason=f"The result with that term and an alpha of {POCOCK_ALPHA} is shown. {_IF_IGNORED}",
@@ -51,6 +55,8 @@ TWO_STAGES = QueryKind(
 PARTIAL_AREA_UNUSED = QueryKind(
     "partial_area_unused",
     "pk",
+    title="Partial areas that were not compared",
+    needs=(PARAMETERS,),
     rule="A table of parameters has a column such as `AUC0-2` or `pAUC`, which `partial_auc` does not name.",
     reason=f"Its comparison is shown, if the header gives its span. {_IF_IGNORED}",
 )

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 from be_lib.common.rounding import denoise
 from be_lib.config.pk import PkAnalysis
+from be_lib.studies.core.needs import GUIDANCE, Need
 from be_lib.studies.core.outcome import SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import repeat_as_variant
+from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS, CROSSOVER, PREDOSE_SAMPLES, SINGLE_DOSE
 from be_lib.studies.pk.data_checks.shared import ProfileName, about, name_of, repeat_on
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, by_subject
 from be_lib.studies.pk.result import PairResult
@@ -19,6 +21,8 @@ MIN_SUBJECTS_FOR_CARRY_OVER_QUERY = 3
 PREDOSE_RULE = QueryKind(
     "predose_rule",
     "pk",
+    title="Effect of the pre-dose rule",
+    needs=(CONCENTRATIONS, SINGLE_DOSE, PREDOSE_SAMPLES),
     rule="The pre-dose rule excludes a period while baselines are subtracted, or excludes periods of at least "
     f"{MIN_SUBJECTS_FOR_CARRY_OVER_QUERY} subjects who are over {MAX_FRACTION_WITH_CARRY_OVER:.0%} of all. Fewer are "
     "queried if including them changes the conclusion, or cannot be done.",
@@ -27,6 +31,8 @@ PREDOSE_RULE = QueryKind(
 PREDOSE_KEPT = QueryKind(
     "predose_kept",
     "pk",
+    title="Carry-over that was kept",
+    needs=(CONCENTRATIONS, SINGLE_DOSE, PREDOSE_SAMPLES),
     rule=f"Profiles with a pre-dose value over {USUAL_PREDOSE_LIMIT:.0%} of Cmax are analysed uncorrected, and none is "
     "in period 1. If one is, they are queried if subtracting baselines, or applying the usual pre-dose rule, changes "
     "the conclusion or cannot be done.",
@@ -36,24 +42,32 @@ PREDOSE_KEPT = QueryKind(
 NO_PREDOSE_SAMPLE = QueryKind(
     "no_predose_sample",
     "pk",
+    title="Missing pre-dose samples",
+    needs=(CONCENTRATIONS, CROSSOVER, SINGLE_DOSE),
     rule="In a single-dose study, a period after the first has no pre-dose sample, or only one that is excluded.",
     reason="Carry-over cannot be checked.",
 )
 BASELINE_SUBTRACTED = QueryKind(
     "baseline_subtracted",
     "pk",
+    title="Effect of baseline correction",
+    needs=(CONCENTRATIONS, SINGLE_DOSE),
     rule="Baselines are subtracted though no guidance asks for it, and the uncorrected data change the conclusion.",
 )
 # Its id is that of the query on the unmet requirement `baseline_correction`, which it replaces.
 BASELINE_DEPARTURE = QueryKind(
     "departure",
     "pk",
+    title="Departures from the guidance",
+    needs=(GUIDANCE,),
     rule="The guidance asks for baseline correction, and the config turns it off.",
     reason="The result with baselines subtracted is shown.",
 )
 NO_BASELINE = QueryKind(
     "no_baseline",
     "pk",
+    title="Missing baselines",
+    needs=(Need("baseline correction", lambda study: study.subtracts_baseline),),
     rule="Baselines are subtracted, and a profile has no pre-dose sample, or only one that is excluded.",
     reason="That profile is excluded. If no profile has one, nothing is subtracted.",
     overturns_if="If no profile has one",

@@ -7,10 +7,12 @@ from statistics import median
 from typing import NamedTuple
 
 from be_lib.inputs.parsing.numbers import conversion
+from be_lib.studies.core.needs import Need, with_setting
 from be_lib.studies.core.query import Observations, QueryKind, roughly
 from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
 from be_lib.studies.pk.assessment import Assessment
 from be_lib.studies.pk.data_checks.missing import seriously_incomplete
+from be_lib.studies.pk.data_checks.needs import AUC_INF, CONCENTRATIONS, PARAMETERS, SINGLE_DOSE
 from be_lib.studies.pk.data_checks.shared import about, note
 from be_lib.studies.pk.parameters import compared, label_of, partial_areas
 from be_lib.studies.pk.profiles import Profile
@@ -31,15 +33,23 @@ MAX_RATIO_FROM_EXTRAPOLATION = 1.25
 """An area that runs past the last quantifiable sample may exceed AUC0-t, which should cover 80% of AUC0-∞."""
 RATIOS_THAT_SPAN_THE_PROFILE = (0.9, 1.05)
 
+_AUC_INF_OR_SLOPE = Need(
+    "AUC0-∞ or a terminal slope",
+    lambda study: any(name in study.table for name in ("auc_inf", "lambda_z", "half_life")),
+)
 AUC_INF_FAILS = QueryKind(
     "auc_inf_fails",
     "pk",
+    title="AUC0-∞ failing alone",
+    needs=(AUC_INF,),
     rule="AUC0-∞ fails, while the primary parameters pass.",
     reason="FDA looks at it too, and sampling may have ended before the products' difference showed.",
 )
 AUC_INF_ABSENT = QueryKind(
     "auc_inf_absent",
     "pk",
+    title="AUC0-∞ left blank",
+    needs=(PARAMETERS, _AUC_INF_OR_SLOPE),
     rule=f"A table of parameters has AUC0-∞ or a terminal slope, but AUC0-∞ is blank in over {MAX_FRACTION_BLANK:.0%} "
     f"of the profiles, or in at least {MIN_BLANKS_ON_ONE_PRODUCT} that are all of one product.",
     reason="Its comparison then leaves those profiles out.",
@@ -47,6 +57,8 @@ AUC_INF_ABSENT = QueryKind(
 SAMPLING_TOO_SHORT = QueryKind(
     "sampling_too_short",
     "pk",
+    title="Sampling that ends near the peak",
+    needs=(CONCENTRATIONS, SINGLE_DOSE),
     rule=f"Over {MAX_FRACTION_UNFINISHED:.0%} of the profiles end above {CLAST_TO_CMAX_OF_UNFINISHED:.0%} of their "
     "Cmax with no terminal fit, and `truncate_at` is not set.",
     reason="They have no AUC0-∞, so no check of how much of it AUC0-t covers can see them.",
@@ -54,12 +66,16 @@ SAMPLING_TOO_SHORT = QueryKind(
 AUC_INF_UNDER_AUC_LAST = QueryKind(
     "auc_inf_under_auc_last",
     "pk",
+    title="AUC0-∞ under AUC0-t",
+    needs=(AUC_INF,),
     rule="AUC0-∞ is less than AUC0-t in most profiles.",
     reason="That cannot be. In fewer profiles it is only a note.",
 )
 PARTIAL_AREA_TOO_LARGE = QueryKind(
     "partial_area_too_large",
     "pk",
+    title="Partial areas larger than the whole",
+    needs=(PARAMETERS, with_setting("partial areas", "analysis.partial_auc")),
     rule=f"In a table of parameters, a partial area is over {MAX_RATIO_FROM_ROUNDING - 1:.0%} larger than AUC0-t, or "
     "than AUCτ at steady state.",
     reason="One that spans the whole profile may be extrapolated, so it may be up to "
@@ -69,6 +85,8 @@ PARTIAL_AREA_TOO_LARGE = QueryKind(
 TERMINAL_FIT = QueryKind(
     "terminal_fit",
     "pk",
+    title="Unreliable terminal fits",
+    needs=(AUC_INF,),
     rule=f"An AUC0-∞ that is compared is over {MAX_EXTRAPOLATED:.0%} extrapolated, or over "
     f"{MAX_EXTRAPOLATED_ON_FLAT_FIT:.0%} on a fit with an adjusted R² under {R_SQUARED_OF_FLAT_FIT}.",
     reason=f"It rests more on the fit than on the samples. An R² under {R_SQUARED_OF_POOR_FIT} is only a note.",
@@ -76,6 +94,8 @@ TERMINAL_FIT = QueryKind(
 CHOSEN_WINDOWS = QueryKind(
     "chosen_windows",
     "pk",
+    title="Effect of terminal phases chosen by hand",
+    needs=(CONCENTRATIONS, AUC_INF),
     rule="AUC0-∞ passes with the terminal windows under `lambda_z`, but fails or cannot be compared with windows that "
     "are chosen by rule.",
     reason="If AUC0-∞ is not primary, the query never makes a pass incomplete.",

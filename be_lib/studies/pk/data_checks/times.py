@@ -8,9 +8,11 @@ import pandas as pd
 
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import plain
+from be_lib.studies.core.needs import Need
 from be_lib.studies.core.outcome import SensitivityAnalysis, flag
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.subject_columns import is_violation
+from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS, SCHEDULE, SINGLE_DOSE
 from be_lib.studies.pk.data_checks.shared import SampleKey, repeat_on, repeat_without_samples, worded
 from be_lib.studies.pk.result import PairResult
 
@@ -21,9 +23,15 @@ FOLD_DENSER_AFTER_DOSE = 8
 FOLD_RISE_AFTER_DOSE = 1.2
 SHORTEST_DOSING_INTERVAL = 12
 
+_BOTH_TIMES = Need(
+    "both actual and nominal times",
+    lambda study: any({"time", "nominal_time"} <= set(headers) for headers in study.table.headers.values()),
+)
 TIME_FAR_FROM_NOMINAL = QueryKind(
     "time_far_from_nominal",
     "pk",
+    title="Samples far from their nominal times",
+    needs=(CONCENTRATIONS, _BOTH_TIMES),
     rule=f"An actual time is off its nominal time by over {TOLERATED_FRACTION_OF_NOMINAL:.0%}, and by over "
     f"{60 * TOLERATED_HOURS:g} minutes (if times have no unit, by over {TOLERATED_FRACTION_OF_LAST_TIME:.0%} of the "
     "last time).",
@@ -33,6 +41,8 @@ TIME_FAR_FROM_NOMINAL = QueryKind(
 SEVERAL_DOSES = QueryKind(
     "several_doses",
     "pk",
+    title="Several doses in a single-dose analysis",
+    needs=(CONCENTRATIONS, SINGLE_DOSE, SCHEDULE),
     rule=f"With no `dosing_interval`, sampling turns {FOLD_DENSER_AFTER_DOSE} times denser late in the profile, and "
     f"most profiles then rise by over {FOLD_RISE_AFTER_DOSE - 1:.0%}.",
     reason="That is the pattern of troughs before a later dose. Sampling is dense after a patch is removed too, but "

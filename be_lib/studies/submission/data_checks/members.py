@@ -5,6 +5,7 @@ from collections import defaultdict
 from itertools import combinations, permutations
 
 from be_lib.studies.core.label_claim import amounts_ug
+from be_lib.studies.core.needs import Need
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
 from be_lib.studies.data_checks.copies import copied_series, copy_query
@@ -17,9 +18,19 @@ _GENERIC_WORD = re.compile(
 )
 _ROUTE_OF_ADMINISTRATION = re.compile("nasal|inhal|oral|topical|ophthalmic|inject")
 
+_NAMED_PRODUCTS = Need(
+    "the product's name in each study",
+    lambda result: all(study.study.config.product.name for study in _results_by_id(result).values()),
+)
+_LOTS_OF_TWO_STUDIES = Need(
+    "lot numbers in two studies",
+    lambda result: sum(bool(study.batches()) for study in _results_by_id(result).values()) > 1,
+)
 OTHER_PRODUCT = QueryKind(
     "other_product",
     "submission",
+    title="Studies of another product",
+    needs=(_NAMED_PRODUCTS,),
     rule="A study's product name, reference product, strength or label claim does not fit the filing's. A shorter form "
     "of the same name fits.",
     reason="The study may belong to another filing.",
@@ -27,6 +38,8 @@ OTHER_PRODUCT = QueryKind(
 SHARED_LOT = QueryKind(
     "shared_lot",
     "submission",
+    title="One lot under two products",
+    needs=(_LOTS_OF_TWO_STUDIES,),
     rule="A lot is the test product in one study, and the reference product in another.",
     reason="One of the studies may have its products swapped. Batches that are only counted 1, 2, 3 name no lot.",
     always_overturns=True,
@@ -34,6 +47,8 @@ SHARED_LOT = QueryKind(
 LOT_OF_TWO_STRENGTHS = QueryKind(
     "lot_of_two_strengths",
     "submission",
+    title="One lot under two strengths",
+    needs=(Need("studies of several strengths", lambda result: len(result.strengths) > 1),),
     rule="In vitro studies of two strengths share a lot.",
     reason="A lot has one strength.",
 )

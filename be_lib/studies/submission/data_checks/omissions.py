@@ -1,31 +1,43 @@
 """What a filing's own tables show to be missing from it."""
 
 from be_lib.guidances.loader import strength_key
+from be_lib.studies.core.needs import Need, unless_raised, with_column, with_table
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.submission.formulation import ingredients_in
 from be_lib.studies.submission.result import SubmissionResult
 
+_EVERY_STUDY = Need(
+    "a readable config for each study", lambda result: all(study.member.study for study in result.studies)
+)
 ABSENT_STUDY = QueryKind(
     "absent_study",
     "submission",
+    title="Studies that only the reserve samples show",
+    needs=(with_table("reserve_samples"), _EVERY_STUDY),
     rule="Reserve samples are held for a study that is not in the filing.",
     reason="A study that failed may have been taken out.",
 )
 ABSENT_STRENGTH = QueryKind(
     "absent_strength",
     "submission",
+    title="Strengths with no study",
+    needs=(with_table("formulation"), unless_raised("absent_study")),
     rule="The formulation gives a strength that has no study in the filing, and `absent_study` is not raised.",
     reason="A study that failed may have been taken out.",
 )
 INGREDIENT_ABSENT = QueryKind(
     "ingredient_absent",
     "submission",
+    title="Ingredients listed for one strength only",
+    needs=(with_table("formulation"),),
     rule="The formulation lists an inactive ingredient for one strength, but not for another.",
     reason="An ingredient that has no row is not compared.",
 )
 ACTIVE_DIFFERS = QueryKind(
     "active_differs",
     "submission",
+    title="Active ingredients that differ",
+    needs=(with_column("the active ingredient's amounts", "active", "formulation"),),
     rule="A row of the formulation that is marked `active` would miss Q1 or Q2.",
     reason="The mark takes it out of both.",
     always_overturns=True,
