@@ -86,6 +86,9 @@ class PkDesign(Model):
     lloq_pg_ml: Annotated[Positive | dict[str, Positive] | None, Field(description="One, or one for each analyte.")] = (
         None
     )
+    assay: Literal["chromatographic", "ligand_binding"] = Field(
+        default="chromatographic", description="Sets the limits for analytical runs and incurred samples."
+    )
     population: Text | None = None
     sampling_window_min: Positive | None = Field(default=None, description="How far off its time a sample may be.")
     baseline_corrected: bool | None = Field(default=None, description="For parameters that were computed elsewhere.")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
+from be_lib.common.bounds import Bound
 from be_lib.common.text import as_code, fold
 from be_lib.inputs.formats.grid import Sheet
 from be_lib.inputs.tables.standard_columns import StandardColumn
@@ -48,6 +49,12 @@ class ColumnSpec:
     is_single: bool = False
     is_duration: bool = False
     is_a_name: bool = False
+    bounds: tuple[Bound, ...] = ()
+    """What its values can be. Unlike `minimum` and `maximum`, these raise a query and refuse nothing."""
+    is_fixed: bool = False
+    """A subject has one value, so every table that gives it must agree."""
+    is_study_day: bool = False
+    """The dates in its table must advance with it."""
 
     @property
     def is_measurement(self) -> bool:

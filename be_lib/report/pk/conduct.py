@@ -154,5 +154,9 @@ def laboratory_tables(analyte: ProfileSet) -> Iterator[Table]:
     if work.incurred:
         row = [str(work.incurred), str(work.incurred_within), percent(work.incurred_fraction, 1), "At least two thirds"]
         row.append("Met" if work.incurred_is_met else "Not met")
-        columns = [*numbers("Samples", "Within 20%", "Share (%)"), *texts("Criterion"), Column("Status", "verdict")]
+        columns = [
+            *numbers("Samples", f"Within {laboratory.incurred_limit(analyte):.0%}", "Share (%)"),
+            *texts("Criterion"),
+            Column("Status", "verdict"),
+        ]
         yield Table("incurred-samples", "Incurred sample reanalysis", columns, [row], style="summary")

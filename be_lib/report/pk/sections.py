@@ -17,7 +17,7 @@ from be_lib.report.wording import named_for
 from be_lib.studies.core.outcome import Comparison
 from be_lib.studies.pk import subjects
 from be_lib.studies.pk.assessment import ALL_DATA, UNCORRECTED, UNSCALED, Assessment
-from be_lib.studies.pk.laboratory import laboratory_facts
+from be_lib.studies.pk.laboratory import incurred_limit, laboratory_facts
 from be_lib.studies.pk.parameters import label_of
 from be_lib.studies.pk.requirements import screened_batches
 from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
@@ -30,7 +30,8 @@ _Contents = tuple[Iterable[Exhibit], Mapping[str, Any]]
 
 
 def _laboratory(analyte: ProfileSet) -> _Contents:
-    return conduct.laboratory_tables(analyte), {"laboratory": laboratory_facts(analyte)}
+    facts = {"laboratory": laboratory_facts(analyte), "incurred_limit": incurred_limit(analyte)}
+    return conduct.laboratory_tables(analyte), facts
 
 
 def _mean_concentrations(analyte: ProfileSet) -> _Contents:

@@ -11,7 +11,17 @@ from be_lib.inputs.tables.table import InputTable, TableReader
 from be_lib.studies.clinical.fda_codes import DISCONTINUATION_BY_CODE, EXTRT, STUDYID, SUBJID
 from be_lib.studies.clinical.rhinitis.columns import DERIVED_VARIABLES, DIARY, check_diary
 from be_lib.studies.core.product_columns import LOTS, PRODUCTS_TABLE
-from be_lib.studies.core.subject_columns import ADVERSE_EVENT, AGE, AGE_UNIT, BODY_SIZES, RACE, SEX, flag, optional
+from be_lib.studies.core.subject_columns import (
+    ADVERSE_EVENT,
+    AGE,
+    AGE_UNIT,
+    BODY_SIZES,
+    NOT_BEFORE_START,
+    RACE,
+    SEX,
+    flag,
+    optional,
+)
 
 _IS_RESCUE = replace(flag("is_rescue", "The violation is the rescue treatment"), sas_name="ISRESCUE")
 _SUBJECTS = TableSpec(
@@ -25,6 +35,7 @@ _SUBJECTS = TableSpec(
             required=False,
             aliases=("site", "site no", "center", "centre"),
             resembles="site|cent(er|re)",
+            is_fixed=True,
         ),
         AGE,
         replace(optional("ageu", "Age units", "code"), choices={"YEARS": ("Years", "year", "y", "yr", "yrs")}),
@@ -62,7 +73,7 @@ _MEDICATION = (
     ColumnSpec("medication", "Medication", "text", aliases=("cmtrt", "drug"), fallbacks=("cmdecod",), sas_name="CMTRT"),
     optional("reason", "Reason for use", "text", "cmindc", "indication"),
     optional("start", "Start date", "date", "cmstdtc", "start date"),
-    optional("end", "Stop date", "date", "cmendtc", "stop", "end date", "stop date"),
+    replace(optional("end", "Stop date", "date", "cmendtc", "stop", "end date", "stop date"), bounds=NOT_BEFORE_START),
 )
 
 

@@ -15,6 +15,12 @@ def amounts_ug(strength: str | None) -> list[float]:
     return [float(f"{float(number) * (conversion(unit, 'ug') or 1):.9g}") for number, unit in amounts]
 
 
+def concentrations_ug_ml(strength: str) -> list[float]:
+    """Return each mass that a strength names, per mL or g: 500 for "1 mg/2 mL". It is empty if there is no volume."""
+    volume = _PER_VOLUME.search(strength)
+    return [round(amount / (float(volume[1] or 1) or 1), 6) for amount in amounts_ug(strength)] if volume else []
+
+
 def volume_ml(strength: str | None) -> float | None:
     """Return the volume of a container, if the strength states it: 2 for "1 mg/2 mL"."""
     volume = _PER_VOLUME.search(strength or "")

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from be_lib.common.bounds import Bound
 from be_lib.inputs.tables.specs import BATCH, PRODUCT, PRODUCTS, ColumnSpec, TableSpec
 from be_lib.studies.core.subject_columns import optional
 
@@ -14,10 +15,21 @@ LOTS = TableSpec(
         optional("name", "Name", "text", "product name", "trade name"),
         optional("manufacturer", "Manufacturer", "text", "maker", "made by", sas_name="MAKER"),
         optional("manufactured", "Made", "date", "made", "manufacture date", "mfg date", sas_name="MFGDTC"),
-        optional("expiry", "Expiry", "date", "expires", "expiry date", "expiration date", "exp", sas_name="EXPDTC"),
+        replace(
+            optional("expiry", "Expiry", "date", "expires", "expiry date", "expiration date", "exp", sas_name="EXPDTC"),
+            bounds=(Bound("is before the manufacture date", not_before="manufactured"),),
+        ),
         optional("strength", "Strength"),
         ColumnSpec(
-            "assay", "Assay", required=False, blank_ok=True, aliases=("potency",), minimum=10, maximum=200, unit="%"
+            "assay",
+            "Assay",
+            required=False,
+            blank_ok=True,
+            aliases=("potency",),
+            minimum=10,
+            maximum=200,
+            unit="%",
+            bounds=(Bound("is outside 90% to 110% of the label claim", low=90, high=110),),
         ),
         optional("lot_size", "Lot size", "text", "batch size"),
     ),

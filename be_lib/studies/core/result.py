@@ -63,6 +63,10 @@ class StudyResult:
         """Return the individual data that go with the report."""
         return []
 
+    def tables_in_use(self) -> Mapping[str, InputTable]:
+        """Return the tables whose values are to be held to their bounds, without any rows that are excluded."""
+        return self.tables
+
     def series(self) -> list[Series]:
         return []
 

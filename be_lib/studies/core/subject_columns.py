@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from be_lib.common.bounds import Bound
 from be_lib.common.text import as_code, fold, natural_key, without_decimal_zeros
 from be_lib.config.common import Batches
 from be_lib.inputs.tables.specs import SEXES, YES_NO, ColumnSpec, Kind
@@ -37,10 +38,11 @@ def _read_age_unit(opened: OpenSheet, place: int) -> None:
 
 _IN_A_YEAR = {"month": 12, "week": 365.25 / 7, "day": 365.25, "hour": 365.25 * 24}
 AGE_UNIT = StandardColumn("ageu", "ageu|ageunits?", _read_age_unit)
-AGE = ColumnSpec("age", "Age", required=False, blank_ok=True, minimum=0, maximum=130)
-SEX = ColumnSpec("sex", "Sex", "code", required=False, blank_ok=True, aliases=("gender",), choices=SEXES)
+AGE = ColumnSpec("age", "Age", required=False, blank_ok=True, minimum=0, maximum=130, is_fixed=True)
+SEX = ColumnSpec("sex", "Sex", "code", required=False, blank_ok=True, aliases=("gender",), choices=SEXES, is_fixed=True)
 RACE = replace(optional("race", "Race"), canonical=without_decimal_zeros)
 BODY_SIZES = {"weight": "Weight", "height": "Height", "bmi": "BMI"}
+NOT_BEFORE_START = (Bound("is before the start", not_before="start"),)
 ADVERSE_EVENT = (
     ColumnSpec(
         "term",
@@ -56,7 +58,10 @@ ADVERSE_EVENT = (
     optional("relation", "Relation to study medication", "text", "aerel", "related", "relationship", "causality"),
     flag("serious", "Serious", "aeser"),
     optional("start", "Date of onset", "date", "aestdtc", "onset", "start date", "onset date"),
-    optional("end", "Date of resolution", "date", "aeendtc", "resolved", "end date", "stop date"),
+    replace(
+        optional("end", "Date of resolution", "date", "aeendtc", "resolved", "end date", "stop date"),
+        bounds=NOT_BEFORE_START,
+    ),
     optional("action", "Action taken", "text", "aeacn", "action taken"),
     optional("outcome", "Outcome", "text", "aeout"),
 )

@@ -1,10 +1,22 @@
 """The data checks that every type of study shares. Each type's own are in its package, also named `data_checks`."""
 
-from be_lib.studies.data_checks import conduct, hidden, left_out, lots, products, summary_rows, unused_columns
+from be_lib.studies.data_checks import (
+    agreement,
+    conduct,
+    hidden,
+    left_out,
+    lots,
+    products,
+    ranges,
+    summary_rows,
+    unused_columns,
+)
 
 DATA_CHECKS = (
     *products.DATA_CHECKS,
     *lots.DATA_CHECKS,
+    *agreement.DATA_CHECKS,
+    *ranges.DATA_CHECKS,
     *left_out.DATA_CHECKS,
     *hidden.DATA_CHECKS,
     *conduct.DATA_CHECKS,

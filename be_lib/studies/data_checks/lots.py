@@ -74,7 +74,7 @@ def _as_listed(lot: str, product: str, listing: pd.DataFrame) -> str | None:
     return known.get(matching_id(lot.casefold(), known, zeros_lost=True) or "")
 
 
-def _lots_used(result: StudyResult) -> pd.DataFrame:
+def lots_used(result: StudyResult) -> pd.DataFrame:
     """Return the rows of the table of products that the study used. If the data name no lot, that may be any."""
     listing = _products_table(result)
     in_data = result.batches()
@@ -86,7 +86,7 @@ def _lots_used(result: StudyResult) -> pd.DataFrame:
 
 
 def _products_with_an_assay(result: StudyResult) -> set[str]:
-    lots = _lots_used(result).reindex(columns=["product", "assay"])
+    lots = lots_used(result).reindex(columns=["product", "assay"])
     return set(lots.dropna()["product"])
 
 
@@ -106,7 +106,7 @@ def lots_outside_their_dates(result: StudyResult) -> Observations:
     last_day = result.last_day_of_use()
     if not last_day:
         return
-    lots = _lots_used(result).reindex(columns=["batch", "manufactured", "expiry"], fill_value="").to_numpy()
+    lots = lots_used(result).reindex(columns=["batch", "manufactured", "expiry"], fill_value="").to_numpy()
     expired = [(lot, expiry) for lot, _, expiry in lots if date_span(expiry)[1] < last_day]
     made_later = [(lot, manufactured) for lot, manufactured, _ in lots if date_span(manufactured)[0] > last_day]
     for kind, found in ((EXPIRED_LOT, expired), (LOT_MADE_LATER, made_later)):
@@ -116,7 +116,7 @@ def lots_outside_their_dates(result: StudyResult) -> Observations:
 
 def assays_apart(result: StudyResult) -> Observations:
     """Query test and reference lots of a pharmacokinetic study whose assays differ by more than FDA's limit."""
-    lots = _lots_used(result)
+    lots = lots_used(result)
     if result.study.config.study.type != "pk" or "assay" not in lots:
         return
     test, reference = (lots.loc[lots["product"] == product, ["batch", "assay"]].dropna() for product in "TR")

@@ -254,6 +254,10 @@ class InVitroResult(StudyResult):
         lots = [table for table in self.tables.values() if table.spec == LOTS]
         return datasets + [dataset_of(table, table.name, "Products and their lots") for table in lots]
 
+    def tables_in_use(self) -> dict[str, InputTable]:
+        lots = {name: table for name, table in self.tables.items() if table.spec == LOTS}
+        return {test.id: test.kept for test in self.tests} | lots
+
     def series(self) -> list[Series]:
         return [series for test in self.single_value_tests_of_this_strength for series in test.series()]
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 
+from be_lib.common.bounds import Bound
 from be_lib.common.short_names import short_name
 from be_lib.common.text import fold
 from be_lib.guidances.model import InVitroTest
@@ -86,6 +87,11 @@ DISSOLVED = ColumnSpec(
     unit="%",
     words=_UNQUANTIFIED,
     sas_name="DISSOLVD",
+    bounds=(
+        Bound("falls by over 15 points", low=-15, rises_with="time", query="odd_profile"),
+        Bound("passes 120% of the label claim", high=120, query="odd_profile"),
+        Bound("passes 110% of the label claim in most units of a batch", high=110, for_most=True, query="odd_profile"),
+    ),
 )
 _SITE = ColumnSpec("site", "Deposition site", "text", aliases=("deposition site", "location"))
 MASS = ColumnSpec(
@@ -98,11 +104,26 @@ MASS = ColumnSpec(
     fallbacks=("mass per actuation", "amount per actuation"),
     words=_UNQUANTIFIED,
 )
+_WIDENS = Bound("is smaller at a greater distance", low=0, rises_with="distance_cm", for_most=True)
+_BOUNDS_OF_MEASURES = {
+    "angle": (Bound("is 180° or more", high=179.999),),
+    "dmax": (_WIDENS,),
+    "dmin": (_WIDENS,),
+    "width": (_WIDENS,),
+    "area": (
+        _WIDENS,
+        # An ellipse fills 79% of its rectangle, and a triangle half.
+        Bound("is larger than Dmax × Dmin", high=1, relative_to=("dmax", "dmin"), for_most=True),
+        Bound("is under a third of Dmax × Dmin", low=1 / 3, relative_to=("dmax", "dmin"), for_most=True),
+    ),
+}
+"""By a measure's name, in whichever test or guidance file it stands."""
 
 
 def _measured(name: str, label: str, *aliases: str, required: bool = True) -> ColumnSpec:
     # Empty cells are judged after exclusions, since a container may be excluded for just that.
-    return ColumnSpec(name, label, required=required, blank_ok=True, positive=True, aliases=aliases, resembles=name)
+    column = ColumnSpec(name, label, required=required, blank_ok=True, positive=True, aliases=aliases, resembles=name)
+    return replace(column, bounds=_BOUNDS_OF_MEASURES.get(name, ()))
 
 
 def _diameter(percent: int) -> ColumnSpec:

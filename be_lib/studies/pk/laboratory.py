@@ -9,9 +9,28 @@ from be_lib.studies.core.demographics import one_spelling
 from be_lib.studies.pk.result import ProfileSet
 from be_lib.studies.pk.specs import STANDARD_KINDS
 
-# FDA's guidance on bioanalytical method validation, for a chromatographic assay.
-MAX_INCURRED_DIFFERENCE = 0.20
 MIN_FRACTION_IN_AGREEMENT = Fraction(2, 3)
+
+
+@dataclass(frozen=True)
+class Assay:
+    """How far a kind of assay may be off: a standard or control from its nominal value, a repeat from its original."""
+
+    max_error: float
+    max_error_at_lowest: float
+    max_error_at_highest: float
+    max_incurred_difference: float
+
+
+ASSAYS = {
+    "chromatographic": Assay(0.15, max_error_at_lowest=0.20, max_error_at_highest=0.15, max_incurred_difference=0.20),
+    "ligand_binding": Assay(0.20, max_error_at_lowest=0.25, max_error_at_highest=0.25, max_incurred_difference=0.30),
+}
+"""By `design.assay`. The limits are those of ICH M10, as recalled."""
+
+
+def incurred_limit(analyte: ProfileSet) -> float:
+    return ASSAYS[analyte.config.design.assay].max_incurred_difference
 
 
 @dataclass(frozen=True)
@@ -95,7 +114,7 @@ class LaboratoryFacts:
     replaced: int | None
     incurred: int | None
     incurred_within: int
-    """The incurred samples whose repeat is within 20% of the original."""
+    """The incurred samples whose repeat is within the assay's limit of the original."""
     incurred_fraction: float | None
     incurred_is_met: bool
 
@@ -115,7 +134,7 @@ def laboratory_facts(analyte: ProfileSet) -> LaboratoryFacts:
     samples = _count_samples(analyte)
     repeats = analyte.tables.get("reanalysis")
     incurred = _incurred_differences(analyte)
-    within = sum(difference <= MAX_INCURRED_DIFFERENCE for difference in incurred)
+    within = sum(difference <= incurred_limit(analyte) for difference in incurred)
     return LaboratoryFacts(
         runs=standards.frame["run"].nunique() if standards else None,
         largest_cv=max((level.measured.cv for level in controls if level.measured.cv is not None), default=None),

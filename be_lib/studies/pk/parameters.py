@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
 
+from be_lib.common.bounds import Bound
 from be_lib.config.pk import PkAnalysis
 from be_lib.stats.distributions import Floats
 from be_lib.stats.intervals import DosingInterval
@@ -69,6 +70,8 @@ class Parameter:
     """These count only if the table has none of the others."""
     similar_headers: str | None = None
     """A pattern. If the table lacks the parameter, an unused header that matches it is queried."""
+    bounds: tuple[Bound, ...] = ()
+    """What its values in a table of parameters can be."""
 
     def unit(self, units: Mapping[str, str]) -> str | None:
         """Return its unit, given those of the data's columns; None if it has none, or the data do not state them."""
@@ -78,6 +81,7 @@ class Parameter:
             return None
 
 
+_AT_MOST_CMAX = Bound("is over Cmax", high=1.01, relative_to=("cmax",))
 CMAX = Parameter(
     id="cmax",
     label="Cmax",
@@ -126,6 +130,11 @@ _EXPOSURE = (
         is_compared=True,
         headers=("auci", "auc0inf", "aucifo", "aucinf obs", "AUC infinity obs"),
         similar_headers="auc(?!.*(?:extr|ratio))(?:.*inf|i$|if)",
+        bounds=(
+            Bound(
+                "is less than AUC0-t", low=1, relative_to=("auc_last",), for_most=True, query="auc_inf_under_auc_last"
+            ),
+        ),
     ),
     Parameter(
         id="auc_tau",
@@ -147,6 +156,7 @@ _EXPOSURE = (
         at_steady_state=lambda interval, _: interval.ctau,
         is_compared=True,
         headers=("cτ", "ctrough"),
+        bounds=(_AT_MOST_CMAX,),
     ),
     Parameter(
         id="cmin",
@@ -157,6 +167,7 @@ _EXPOSURE = (
         at_steady_state=lambda interval, _: interval.cmin,
         is_compared_on_request=True,
         headers=("min conc",),
+        bounds=(_AT_MOST_CMAX, Bound("is over Cτ", high=1.01, relative_to=("ctau",), for_most=True)),
     ),
     Parameter(
         id="cavg",

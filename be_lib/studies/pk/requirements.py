@@ -14,7 +14,7 @@ from be_lib.studies.core.outcome import Check, check, flag, stated_check
 from be_lib.studies.core.result import PRODUCT_NAMES
 from be_lib.studies.pk.assessment import Assessment, Scope
 from be_lib.studies.pk.design import TWO_BY_TWO
-from be_lib.studies.pk.laboratory import MAX_INCURRED_DIFFERENCE, laboratory_facts
+from be_lib.studies.pk.laboratory import incurred_limit, laboratory_facts
 from be_lib.studies.pk.parameters import label_of, main_area, partial_areas, primary_parameters
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
@@ -200,7 +200,7 @@ def _with_low_exposure(profiles: Sequence[Profile], area: str) -> list[Profile]:
     return low
 
 
-def _peaks_at_first_sample(profile: Profile) -> bool:
+def peaks_at_first_sample(profile: Profile) -> bool:
     if not profile.samples or "tmax" not in profile.values:
         return False
     after_dose = profile.samples.times[profile.samples.nominal > 0]
@@ -208,7 +208,7 @@ def _peaks_at_first_sample(profile: Profile) -> bool:
 
 
 def _sampling_notes(profiles: Sequence[Profile], options: PkAnalysis) -> Iterator[Check]:
-    peaking_first = list(filter(_peaks_at_first_sample, profiles))
+    peaking_first = list(filter(peaks_at_first_sample, profiles))
     yield _note("cmax_at_first_sample", "No Cmax at the first sample after dosing", peaking_first)
     out_of_order = [p for p in profiles if p.samples and (np.diff(p.samples.nominal) < 0).any()]
     if out_of_order:
@@ -237,7 +237,7 @@ def _analyte_checks(analyte: ProfileSet) -> Iterator[Check]:
         yield from _sampling_notes(analyte.analysed, analyte.options)
     laboratory = laboratory_facts(analyte)
     if laboratory.incurred:
-        requirement = f"Two thirds of incurred sample repeats within {MAX_INCURRED_DIFFERENCE:.0%}"
+        requirement = f"Two thirds of incurred sample repeats within {incurred_limit(analyte):.0%}"
         message = f"{laboratory.incurred_within} of {laboratory.incurred} agreed."
         found = [f"{laboratory.incurred_within}of{laboratory.incurred}"]
         yield check("incurred_samples", requirement, laboratory.incurred_is_met, message, found=found)

@@ -183,6 +183,10 @@ class PkStudy(ProfileSet):
     def series(self) -> list[Series]:
         return [series for analyte in self.analytes for series in analyte.series()]
 
+    def tables_in_use(self) -> dict[str, InputTable]:
+        """Return all but the main table, which is judged one pair of treatments at a time."""
+        return {name: table for name, table in self.tables.items() if name != self.table.name}
+
     def roles(self) -> pd.Series:
         """Return T or R for each row of the table; "" for a treatment that is in no pair, or has both roles."""
         pairs = self.options.compare or [("T", "R")]

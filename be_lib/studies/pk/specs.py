@@ -34,6 +34,7 @@ def _columns_of(parameters: Iterable[Parameter]) -> list[ColumnSpec]:
             sas_name=parameter.sas_name,
             positive=is_logged,
             minimum=None if is_logged else 0,
+            bounds=parameter.bounds,
         )
         columns.append(column)
     return sorted(columns, key=lambda column: not column.positive)

@@ -2,6 +2,7 @@
 
 import math
 
+from be_lib.common.bounds import Bound
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.tables.specs import BATCH, ColumnSpec, TableSpec
 from be_lib.inputs.tables.table import InputTable, TableReader
@@ -10,12 +11,23 @@ from be_lib.studies.core.subject_columns import flag
 
 _AS_NEEDED = dict.fromkeys(("qs", "qsto100", "qsad100", "qstovolume", "qstoph"), math.inf)
 """The spellings of q.s. (quantum satis), which is read as infinity."""
+_PARTS_OF_A_WHOLE = (Bound("adds up to over 100%", high=100.5, percent_of_each="strength"),)
 _FORMULATION = TableSpec(
     (
         ColumnSpec("strength", "Strength", "text", required=False),
         ColumnSpec("ingredient", "Ingredient", "id", aliases=("component", "excipient")),
-        ColumnSpec("test", "Test", blank_ok=True, minimum=0, aliases=("t",), words=_AS_NEEDED),
-        ColumnSpec("reference", "Reference", blank_ok=True, minimum=0, aliases=("r", "ref", "rld"), words=_AS_NEEDED),
+        ColumnSpec(
+            "test", "Test", blank_ok=True, minimum=0, aliases=("t",), words=_AS_NEEDED, bounds=_PARTS_OF_A_WHOLE
+        ),
+        ColumnSpec(
+            "reference",
+            "Reference",
+            blank_ok=True,
+            minimum=0,
+            aliases=("r", "ref", "rld"),
+            words=_AS_NEEDED,
+            bounds=_PARTS_OF_A_WHOLE,
+        ),
         flag("active", "Active ingredient"),
     ),
     ("strength", "ingredient"),

@@ -290,7 +290,7 @@ def unknown_impactor_site(study, near):
     traceless=("spray_pattern.area (mm²)",),
 )
 def manual_analysis_hides_the_areas(study, near):
-    scale(study, "spray_pattern", "product == 'T'", 1 if near else 1.3, "area (mm²)")
+    scale(study, "spray_pattern", "product == 'T'", 1 if near else 0.75, "area (mm²)")
     study.set(analysis={"spray_pattern": "manual"})
 
 
@@ -676,10 +676,20 @@ def plateau_that_carries_f2(study, near):
 
 @fault(dissolution, "incomplete", {"little_dissolved/dissolution/2e+01": {"highest_mean": about(0.2 * 79)}})
 def dissolved_in_milligrams(study, near):
-    scale(study, "dissolution", "product != ''", 0.4 if near else 0.2, "dissolved")
+    scale(study, "dissolution", "product != ''", 0.97 if near else 0.2, "dissolved")
 
 
-@fault(dissolution, "provisional", {"odd_profile/dissolution/T.T1.4": {"units": [("T", "T1", "4")]}})
+@fault(dissolution, "provisional", {"dissolution_unfinished/dissolution/30": {"last_minute": 30}})
+def sampling_stopped_while_rising(study, near):
+    drop(study, "dissolution", f"`time (min)` in {['45'] if near else ['45', '60']}")
+
+
+@fault(
+    dissolution,
+    "provisional",
+    {"odd_profile/dissolution/T.T1.4": {"table": "dissolution"}},
+    says="falls by over 15 points, for test batch T1, container 4",
+)
 def profile_that_falls(study, near):
     last_sample = "batch == 'T1' and container == '4' and `time (min)` == '60'"
     put(study, "dissolution", last_sample, dissolved="55" if near else "45")

@@ -351,7 +351,8 @@ def auc_inf_blanked(study, near):
 @fault(
     listed,
     "provisional",
-    {"auc_inf_under_auc_last/48_items_24117e5e": NAMES_ALL},
+    {"auc_inf_under_auc_last/48_items_24117e5e": {"table": P}},
+    says="AUC0-∞ is less than AUC0-t, for subject 01 in period 1",
     traceless=("parameters.auc_inf",),
 )
 def auc_inf_too_small(study, near):
@@ -465,7 +466,7 @@ def left_before_the_first_sample(study, near):
     drop(study, C, ONE if near else f"{ONE} and nominal_time != '0.0'")
 
 
-@fault(sampled, "provisional", {"sampling_too_short/2": {"unfinished": 48, "total": 48}})
+@fault(sampled, "provisional", {"sampling_too_short/2": {"profiles": 48, "total": 48}})
 def every_profile_cut_at_the_peak(study, near):
     study.edit(C, lambda table: table[table["nominal_time"].astype(float) <= (16 if near else 2)])
 
@@ -638,9 +639,83 @@ def dropout_with_later_data(study, near):
     with_table(study, "dropouts", f"subject,period,reason\n05,{2 if near else 1},Withdrew consent\n")
 
 
+@fault(sampled, "provisional", {"failed_runs/3": {"runs": {"QC": ["3"]}}}, traceless=("data.standards",))
+def run_whose_controls_fail(study, near):
+    rows = [(run, "QC", level, level * (0.82 if run == 3 else 1)) for run in range(1, 9) for level in (3, 30, 80)]
+    with_table(study, "standards", pd.DataFrame(rows, columns=["run", "kind", "nominal", "measured"]))
+    study.set(design={"assay": "ligand_binding" if near else "chromatographic"})
+
+
+@fault(
+    sampled,
+    "provisional",
+    {"out_of_range/Concentration/05.2": {"table": C}},
+    says="under the stated limit of quantification, 1 ng/mL, for subject 05 in period 2",
+    traceless=("design", "design.lloq_pg_ml"),
+)
+def value_under_the_limit_of_quantification(study, near):
+    put(study, C, f"{ONE} and nominal_time == '24.0'", concentration="0.95" if near else "0.8")
+    source(study, C, units={"concentration": "ng/mL"}).set(design={"lloq_pg_ml": 1000})
+
+
+@fault(
+    listed,
+    "provisional",
+    {"facts_disagree/dose/study.dose=2_x_200_µg": {}},
+    says="the config gives “0.2 mg”",
+    traceless=("design", "design.dose_mg", "parameters.dose"),
+)
+def dose_that_is_not_the_stated_one(study, near):
+    put(study, P, "subject != ''", dose="2 x 100 µg" if near else "2 x 200 µg").set(design={"dose_mg": 0.2})
+
+
+def sampled_only_at(study, *times):
+    return study.edit(C, lambda table: table[table["nominal_time"].astype(float).isin([0, *times])])
+
+
+@fault(sampled, "provisional", {"peak_not_sampled": {"profiles": 44}})
+def first_sample_after_the_peak(study, near):
+    sampled_only_at(study, 0.5 if near else 2, *TIMES[5:])
+
+
+@fault(sampled, "provisional", {"few_samples": {"profiles": 48}})
+def six_samples(study, near):
+    sampled_only_at(study, 0.5, 1.5, 3, 6, 12, 24, *([16] if near else []))
+
+
+@fault(listed, "provisional", {"low_auc_coverage": {"profiles": 48}}, traceless=("parameters.auc_inf",))
+def areas_that_cover_too_little(study, near):
+    scale(study, P, "subject != ''", 1.1 if near else 1.3, "auc_inf")
+
+
+@fault(at_steady_state, "provisional", {"no_accumulation": {"profiles": 28}})
+def troughs_of_zero(study, near):
+    put(
+        study,
+        C,
+        "nominal_time in ['-24.0', '-12.0', '0.0']" + (" and subject == '05'" if near else ""),
+        concentration="BLQ",
+    )
+
+
+@fault(sampled, "provisional", {"truncated_early/4": {"hours": 4}}, traceless=("analysis", "analysis.truncate_at"))
+def area_truncated_at_four_hours(study, near):
+    study.set(analysis={"partial_auc": [[0, 4]]} if near else {"truncate_at": 4})
+
+
+@fault(
+    sampled,
+    "provisional",
+    {"dates_unlike_sampling/2026-03-02/2026-03-02": {"hours": 24, "periods": 2}},
+    traceless=("conduct", "conduct.dosing_dates"),
+)
+def both_periods_dosed_on_one_day(study, near):
+    study.set(conduct={"dosing_dates": ["2026-03-02", "2026-03-09" if near else "2026-03-02"]})
+
+
 @fault(sampled, "provisional", {"quality_controls/80": {"levels": [80]}}, traceless=("data.standards",))
 def biased_quality_controls(study, near):
-    rows = [(1, "QC", 3, 3.1), (2, "QC", 3, 2.9), (1, "QC", 80, 95), (2, "QC", 80, 97 if near else 99)]
+    rows = [(1, "QC", 3, 3.1), (2, "QC", 3, 2.9), (1, "QC", 80, 92), (2, "QC", 80, 92 if near else 94)]
     with_table(study, "standards", pd.DataFrame(rows, columns=["run", "kind", "nominal", "measured"]))
 
 

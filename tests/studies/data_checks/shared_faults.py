@@ -63,6 +63,44 @@ def assays_over_five_points_apart(study, near):
 @fault(
     listed,
     "provisional",
+    {"out_of_range/products/Assay/R.R2601+T.T2601": {"table": "products"}},
+    says="Assay is outside 90% to 110% of the label claim",
+    traceless=("data.products", "products.assay"),
+)
+def both_lots_subpotent(study, near):
+    put(with_lots(study), "products", "product != ''", assay="90" if near else "89")
+
+
+@fault(
+    listed,
+    "provisional",
+    {"facts_disagree/products/product.strength=100_mcg": {}},
+    says="the config gives “50 µg per spray” under strength, but the products table for lot R2601 gives “100 mcg”",
+    traceless=("data.products", "products.strength", "product", "product.strength"),
+)
+def lot_of_another_strength(study, near):
+    with_lots(study, strength="0.05 mg" if near else "100 mcg").set(product={"strength": "50 µg per spray"})
+
+
+@fault(
+    listed,
+    "provisional",
+    {"reference_like_test/Acme_Ltd.": {"manufacturers": ["Acme Ltd."]}},
+    traceless=("data.products", "products.manufacturer", "product", "product.sponsor"),
+)
+def reference_made_by_the_sponsor(study, near):
+    with_lots(study, manufacturer="Apex Ltd." if near else "Acme Ltd.").set(product={"sponsor": "Acme, Inc."})
+
+
+@fault(trial, "provisional", {"dates_unlike_days/diary/007": {"subjects": ["007"]}}, traceless=("diary of 007",))
+def doses_that_bear_one_date(study, near):
+    days = ["1", "2", "3", "4"] if near else ["1", "2", "3", "4", "5"]
+    put(study, "diary", f"SUBJID == '007' and scrttc == 'AM' and studydy in {days}", dosedtc="2026-04-10")
+
+
+@fault(
+    listed,
+    "provisional",
     {"dates_out_of_order/2026-03-05/2026-03-15": {"dosing": ("2026-03-02", "2026-03-16")}},
     traceless=STATED_FACTS,
 )

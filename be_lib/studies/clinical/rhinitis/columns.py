@@ -73,6 +73,7 @@ DIARY = TableSpec(
             minimum=-366,
             maximum=366,
             canonical=_without_the_word_day,
+            is_study_day=True,
         ),
         ColumnSpec(
             "scrttc",

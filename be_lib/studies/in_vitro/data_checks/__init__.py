@@ -29,7 +29,7 @@ DATA_CHECKS = (
     missing.missing_containers,
     missing.no_collector_or_filter,
     copies.copied_profiles,
-    dissolution.implausible_profiles,
+    dissolution.incomplete_dissolution,
     dissolution.batches_that_differ,
     dissolution.similar_only_by_plateaus,
     dissolution.similar_only_by_fdas_rule,

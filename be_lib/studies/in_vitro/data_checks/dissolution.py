@@ -1,10 +1,16 @@
 """What a similar pair of mean dissolution profiles can hide."""
 
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from be_lib.stats.dissolution import FEWEST_TIMES, NEARLY_ALL, SIMILAR_FROM, similarity
+from be_lib.stats.distributions import Floats
+from be_lib.studies.core.needs import unless_raised
 from be_lib.studies.core.outcome import flag
 from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.data_checks.design_sensitivity import Weakness, weakness_of_many
 from be_lib.studies.in_vitro.comparisons import is_primary
 from be_lib.studies.in_vitro.data_checks.needs import PROFILES
 from be_lib.studies.in_vitro.dissolution import is_acid_stage, profiles_of
@@ -12,9 +18,9 @@ from be_lib.studies.in_vitro.result import InVitroResult, TestResult
 
 # All in percent of the label claim.
 MIN_HIGHEST_MEAN = 25
-MAX_DISSOLVED = 120
-MAX_FALL = 15
+MIN_WHEN_COMPLETE = 75
 MAX_CHANGE_ON_A_PLATEAU = 5
+LONG_ENOUGH_MINUTES = 120
 
 _IF_PRIMARY = "If f2 is a primary comparison"
 LITTLE_DISSOLVED = QueryKind(
@@ -27,12 +33,26 @@ LITTLE_DISSOLVED = QueryKind(
     reason="Any two low profiles are similar by f2.",
     overturns_if=_IF_PRIMARY,
 )
+DISSOLUTION_UNFINISHED = QueryKind(
+    "dissolution_unfinished",
+    "in_vitro",
+    title="Dissolution that ends well short of the label claim",
+    needs=(
+        PROFILES,
+        unless_raised("little_dissolved"),
+    ),
+    rule=f"Neither product's mean reaches {MIN_WHEN_COMPLETE}%. Either no other condition's does, or sampling stops "
+    f"before {LONG_ENOUGH_MINUTES} minutes while most units of a product gain over {MAX_CHANGE_ON_A_PLATEAU} points in "
+    "the last third of the time.",
+    reason="Profiles that are close while they are low may part later. A drug may be poorly soluble in one medium of "
+    "several.",
+)
 ODD_PROFILE = QueryKind(
     "odd_profile",
     "in_vitro",
     title="Impossible dissolution profiles",
     needs=(PROFILES,),
-    rule=f"A unit's dissolution profile falls by over {MAX_FALL} points, or passes {MAX_DISSOLVED}%.",
+    rule="A dissolution profile falls, or rises too far over 100%. See [ranges](verdicts.md#ranges).",
     reason="The amount dissolved can only rise, and only to about the label claim.",
 )
 BATCHES_DISSOLVE_APART = QueryKind(
@@ -70,19 +90,38 @@ def _f2_over(test: TestResult, start: int, stop: int) -> float:
     return similarity(values.columns.to_numpy(), values.loc["T"].to_numpy(), values.loc["R"].to_numpy()).f2
 
 
-def implausible_profiles(result: InVitroResult) -> Observations:
-    """Query a test in which little dissolves, and any unit whose profile falls or passes far beyond 100%."""
-    for test in judged_by_f2(result):
+def _highest_mean(test: TestResult) -> float:
+    return float(profiles_of(test).groupby("product").mean().to_numpy().max())
+
+
+def _is_still_rising(unit: Floats, minutes: Floats) -> bool:
+    """Return whether a unit gains more than a plateau would in the last third of the time."""
+    earlier = np.interp(2 / 3 * minutes[-1], [0, *minutes], [0, *unit])
+    return bool(unit[-1] - earlier > MAX_CHANGE_ON_A_PLATEAU)
+
+
+def incomplete_dissolution(result: InVitroResult) -> Observations:
+    """Query a test in which little dissolves, or that stops or levels off well short of the label claim."""
+    tests = judged_by_f2(result)
+    highest = {test.id: _highest_mean(test) for test in tests}
+    for test in tests:
+        if highest[test.id] >= MIN_WHEN_COMPLETE:
+            continue
         values = profiles_of(test)
-        highest_mean = values.mean().max()
-        if highest_mean < MIN_HIGHEST_MEAN:
-            facts: dict[str, Any] = {"title": test.title, "highest_mean": highest_mean}
-            yield LITTLE_DISSOLVED.query(test.id, f"{highest_mean:.1g}", overturns=is_primary(result, test), **facts)
-        is_odd = (values.cummax(axis=1) - values > MAX_FALL) | (values > MAX_DISSOLVED)
-        units = list(values.index[is_odd.any(axis=1)])
-        if units:
-            facts = {"title": test.title, "units": units, "max_fall": MAX_FALL, "max_dissolved": MAX_DISSOLVED}
-            yield ODD_PROFILE.query(test.id, found=map(".".join, units), **facts)
+        minutes = values.columns.to_numpy(dtype=float)
+        pooled = values.mean().max()
+        if pooled < MIN_HIGHEST_MEAN:
+            facts: dict[str, Any] = {"title": test.title, "highest_mean": pooled}
+            yield LITTLE_DISSOLVED.query(test.id, f"{pooled:.1g}", overturns=is_primary(result, test), **facts)
+            continue
+        weaknesses: list[Weakness[Floats]] = []
+        if max(highest[other.id] for other in tests if other.name == test.name) < MIN_WHEN_COMPLETE:
+            weaknesses.append(Weakness(DISSOLUTION_UNFINISHED, lambda unit: unit.max() < MIN_WHEN_COMPLETE))
+        if minutes[-1] < LONG_ENOUGH_MINUTES:
+            weaknesses.append(Weakness(DISSOLUTION_UNFINISHED, partial(_is_still_rising, minutes=minutes)))
+        units = {product: list(values.loc[product].to_numpy()) for product in "TR"}
+        facts = {"title": test.title, "highest_mean": highest[test.id], "last_minute": minutes[-1]}
+        yield from weakness_of_many(weaknesses, units, test.id, f"{minutes[-1]:g}", **facts)
 
 
 def batches_that_differ(result: InVitroResult) -> Observations:

@@ -10,9 +10,11 @@ from be_lib.common.text import fold, natural_key, without_decimal_zeros
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.stats.distributions import t_cdf
+from be_lib.studies.core.label_claim import amounts_ug
 from be_lib.studies.core.needs import Need, unless_raised
 from be_lib.studies.core.outcome import flag
 from be_lib.studies.core.query import Observations, QueryKind, roughly
+from be_lib.studies.data_checks.agreement import Statement, query_about
 from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS, SCHEDULE, STEADY_STATE
 from be_lib.studies.pk.data_checks.shared import repeat_on
 from be_lib.studies.pk.doses import in_hours
@@ -177,6 +179,20 @@ def dose_column_differs(result: PairResult) -> Observations:
         rows = pd.concat(unequal)
         sizes = sorted(set(map(without_decimal_zeros, rows["dose_given"])), key=natural_key)
         yield UNEQUAL_DOSES.query(found=sizes, doses=sizes, subjects=list(rows["subject"].unique()))
+
+
+def dose_unlike_the_config(study: PkStudy) -> Observations:
+    """Query a dose column that gives everyone one dose, with its unit, if `design.dose_mg` states another."""
+    stated = study.config.design.dose_mg
+    doses = set(study.table.frame.get("dose_given", ())) - {""}
+    if not stated or len(doses) != 1:
+        return
+    dose = f"{doses.pop()} {study.table.units.get('dose_given', '')}".strip()
+    mg = _amount(dose)
+    if amounts_ug(dose) and isinstance(mg, float) and abs(mg / stated - 1) > MAX_DOSE_DIFFERENCE:
+        in_config = Statement("the study", "dose", f"{stated:g} mg", "the config")
+        in_data = Statement("the study", "dose", dose, f"the {study.table.name} table")
+        yield from query_about([(in_config, in_data)], "dose")
 
 
 def _subjects_who_missed_doses(study: PkStudy, subjects: pd.Series, follows_a_break: pd.Series) -> list[str]:

@@ -1,18 +1,23 @@
-"""What the laboratory reported: its scale, its limit of quantification, its quality controls and its repeats."""
+"""What the laboratory reported: its scale, its limit of quantification, and its repeats."""
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from be_lib.common.rounding import denoise
+from be_lib.common.bounds import Bound
+from be_lib.common.text import fold
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import plain
 from be_lib.studies.core.needs import Need, with_table
 from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.data_checks.agreement import Statement, conflicts_among, query_about, strengths_differ
+from be_lib.studies.data_checks.ranges import range_queries
 from be_lib.studies.pk.data_checks.missing import seriously_incomplete
 from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS
 from be_lib.studies.pk.data_checks.shared import SampleKey, id_of, name_of, repeat_without_samples
-from be_lib.studies.pk.laboratory import standard_levels
 from be_lib.studies.pk.profiles import Profile, Samples
 from be_lib.studies.pk.refusals import CV_UNLIKE_PEOPLE, LARGEST_LOG
 from be_lib.studies.pk.result import PairResult, ProfileSet
@@ -22,12 +27,16 @@ FOLD_FAR_ABOVE_LIMIT = 3
 FOLD_ABOVE_LIMIT = 1.5
 MIN_FRACTION_OF_CMAX = 0.25
 MIN_BLQ_SAMPLES_TO_JUDGE_LIMIT = 10
-MAX_QUALITY_CONTROL_ERROR = 0.20
+MIN_FRACTION_OF_LIMIT = 0.9
+"""A value at the limit of quantification may be rounded to just under it."""
 MAX_ROUNDING_IN_LISTING = 0.05
+_MILLILITRES = {"ml": 1, "dl": 100, "l": 1000}
 
 _STATED_LIMIT = Need(
     "a stated limit of quantification, and data in its unit",
-    lambda study: any(analyte.config.design.only_lloq and _mass_per_ml(analyte) for analyte in study.analytes),
+    lambda study: any(
+        each.config.design.only_lloq and _pg_per_ml(each.unit("concentration")) for each in study.analytes
+    ),
 )
 MAY_BE_LOGS = QueryKind(
     "may_be_logs",
@@ -59,14 +68,6 @@ LIMIT_UNLIKE_DATA = QueryKind(
     f"{FOLD_FAR_ABOVE_LIMIT} times the stated limit of quantification.",
     reason="With many samples below the limit, the lowest that were quantified lie just above it.",
 )
-QUALITY_CONTROLS = QueryKind(
-    "quality_controls",
-    "pk",
-    title="Biased or imprecise quality controls",
-    needs=(with_table("standards"),),
-    rule=f"A level of quality control has a bias or a CV over {MAX_QUALITY_CONTROL_ERROR:.0%}.",
-    reason="ICH M10 allows 15%, or 20% in a ligand binding assay. The kind of assay is not known.",
-)
 INCURRED_UNLIKE_DATA = QueryKind(
     "incurred_unlike_data",
     "pk",
@@ -95,19 +96,19 @@ def _lowest_quantified(result: ProfileSet) -> float:
     return float(concentrations[concentrations > 0].min())
 
 
-def _mass_per_ml(result: ProfileSet) -> str | None:
-    """Return "ng" for concentrations in ng/mL, and None if they are not per mL."""
-    mass, _, volume = (result.unit("concentration") or "").lower().partition("/")
-    return mass if volume == "ml" else None
+def _pg_per_ml(unit: str | None) -> float | None:
+    """Return the pg/mL in a unit of concentration, such as 1000 for ng/mL; None if it is not a mass per volume."""
+    mass, _, volume = (unit or "").lower().partition("/")
+    pg = conversion(mass, "pg") if mass else None
+    return pg / _MILLILITRES[volume] if pg and volume in _MILLILITRES else None
 
 
 def _limit_of_quantification(result: PairResult) -> float:
     """Return the lowest quantified concentration, or the stated limit if that is lower."""
     lowest = _lowest_quantified(result)
     stated = result.config.design.only_lloq
-    mass = _mass_per_ml(result)
-    from_pg = conversion("pg", mass) if mass else None
-    return min(lowest, stated * from_pg) if stated and from_pg else lowest
+    to_pg = _pg_per_ml(result.unit("concentration"))
+    return min(lowest, stated / to_pg) if stated and to_pg else lowest
 
 
 def _times_of_unlikely_blqs(samples: Samples, limit: float) -> Iterator[float]:
@@ -155,8 +156,7 @@ def data_unlike_the_stated_limit(result: ProfileSet) -> Observations:
     """Query a stated limit of quantification that is far under every quantified value, though many samples are BLQ."""
     frame = result.table.frame
     stated = result.config.design.only_lloq
-    mass = _mass_per_ml(result)
-    to_pg = conversion(mass, "pg") if mass else None
+    to_pg = _pg_per_ml(result.unit("concentration"))
     if not (stated and to_pg and "blq" in frame):
         return
     lowest = to_pg * _lowest_quantified(result)
@@ -165,15 +165,44 @@ def data_unlike_the_stated_limit(result: ProfileSet) -> Observations:
         yield LIMIT_UNLIKE_DATA.query(f"{stated:g}", f"{lowest:.1g}", stated=stated, lowest=lowest)
 
 
-def poor_quality_controls(result: ProfileSet) -> Observations:
-    """Query each level of quality control whose bias or CV is over the limit."""
-    poor = []
-    for level in standard_levels(result):
-        error = max(abs(level.bias or 0), level.measured.cv or 0)
-        if level.kind == "QC" and denoise(error) > MAX_QUALITY_CONTROL_ERROR:
-            poor.append(level.nominal)
-    if poor:
-        yield QUALITY_CONTROLS.query(found=map(plain, poor), levels=poor, limit=MAX_QUALITY_CONTROL_ERROR)
+def _stated_limits(result: ProfileSet) -> dict[str, float]:
+    """Return the limit of quantification in pg/mL, by each setting that states it."""
+    limits = {"design.lloq_pg_ml": result.config.design.only_lloq}
+    name = result.scope.analyte
+    methods = [method for method in result.config.conduct.methods if not name or fold(method.analyte) == fold(name)]
+    validated = re.fullmatch(r"([0-9]*\.?[0-9]+) ?(\S+)", methods[0].lloq or "") if len(methods) == 1 else None
+    if validated and (factor := _pg_per_ml(validated[2])):
+        limits["conduct.methods"] = float(validated[1]) * factor
+    return {setting: limit for setting, limit in limits.items() if limit}
+
+
+def limits_that_disagree(result: ProfileSet) -> Observations:
+    """Query a limit of quantification under `design` that is not the one in the method's validation."""
+    statements = [
+        Statement("the assay", "limit of quantification", f"{limit:g} pg/mL", setting, strengths_differ)
+        for setting, limit in _stated_limits(result).items()
+    ]
+    yield from query_about(conflicts_among(statements), "assay")
+
+
+def values_out_of_range(result: PairResult) -> Observations:
+    """Query analysed values that cross their bounds. A stated limit of quantification bounds every concentration."""
+    table = result.table
+    name = "concentration" if "concentration" in table else "cmax"
+    columns = dict(table.spec.by_name)
+    limit = min(_stated_limits(result).values(), default=None)
+    to_pg = _pg_per_ml(result.unit(name))
+    if limit and to_pg and not result.config.design.baseline_corrected:
+        otherwise = f"is under the stated limit of quantification, {limit / to_pg:g} {result.unit(name)}"
+        bound = Bound(otherwise, low=MIN_FRACTION_OF_LIMIT * limit / to_pg)
+        columns[name] = replace(columns[name], bounds=(*columns[name].bounds, bound))
+    if not any(column.bounds for column in columns.values()):
+        return
+    periods = pd.MultiIndex.from_frame(table.frame[["subject", "period"]])
+    rows = table.frame[periods.isin([profile.key for profile in result.analysed])]
+    if name == "concentration":
+        rows = rows[(rows[name] > 0) & (result.sample_exclusions[rows.index] == "")]
+    yield from range_queries("", replace(table, frame=rows), columns.values())
 
 
 def incurred_samples_unlike_the_data(result: ProfileSet) -> Observations:

@@ -12,7 +12,7 @@ from be_lib.studies.core.query import Observations, QueryKind, roughly
 from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
 from be_lib.studies.pk.assessment import Assessment
 from be_lib.studies.pk.data_checks.missing import seriously_incomplete
-from be_lib.studies.pk.data_checks.needs import AUC_INF, CONCENTRATIONS, PARAMETERS, SINGLE_DOSE
+from be_lib.studies.pk.data_checks.needs import AUC_INF, CONCENTRATIONS, PARAMETERS
 from be_lib.studies.pk.data_checks.shared import about, note
 from be_lib.studies.pk.parameters import compared, label_of, partial_areas
 from be_lib.studies.pk.profiles import Profile
@@ -24,8 +24,6 @@ R_SQUARED_OF_FLAT_FIT = 0.3
 R_SQUARED_OF_POOR_FIT = 0.8
 MAX_FRACTION_BLANK = 0.2
 MIN_BLANKS_ON_ONE_PRODUCT = 4
-MAX_FRACTION_UNFINISHED = 0.25
-CLAST_TO_CMAX_OF_UNFINISHED = 0.5
 USUAL_TRUNCATION_HOURS = 72
 MIN_FRACTION_OF_TRUNCATION_SAMPLED = 0.95
 MAX_RATIO_FROM_ROUNDING = 1.01
@@ -54,21 +52,12 @@ AUC_INF_ABSENT = QueryKind(
     f"of the profiles, or in at least {MIN_BLANKS_ON_ONE_PRODUCT} that are all of one product.",
     reason="Its comparison then leaves those profiles out.",
 )
-SAMPLING_TOO_SHORT = QueryKind(
-    "sampling_too_short",
-    "pk",
-    title="Sampling that ends near the peak",
-    needs=(CONCENTRATIONS, SINGLE_DOSE),
-    rule=f"Over {MAX_FRACTION_UNFINISHED:.0%} of the profiles end above {CLAST_TO_CMAX_OF_UNFINISHED:.0%} of their "
-    "Cmax with no terminal fit, and `truncate_at` is not set.",
-    reason="They have no AUC0-∞, so no check of how much of it AUC0-t covers can see them.",
-)
 AUC_INF_UNDER_AUC_LAST = QueryKind(
     "auc_inf_under_auc_last",
     "pk",
     title="AUC0-∞ under AUC0-t",
     needs=(AUC_INF,),
-    rule="AUC0-∞ is less than AUC0-t in most profiles.",
+    rule="AUC0-∞ is less than AUC0-t in most profiles of a product.",
     reason="That cannot be. In fewer profiles it is only a note.",
 )
 PARTIAL_AREA_TOO_LARGE = QueryKind(
@@ -148,21 +137,10 @@ def auc_inf_left_blank(result: PairResult) -> Observations:
         yield AUC_INF_ABSENT.query(**about(blank), truncation=_truncation_to_offer(result))
 
 
-def sampling_too_short(result: PairResult) -> Observations:
-    """Query a study in which many profiles end near their peak, unless the AUC is truncated by design."""
-    each_nca = [profile.nca for profile in result.analysed if profile.nca]
-    unfinished = [nca for nca in each_nca if not nca.terminal and nca.clast > CLAST_TO_CMAX_OF_UNFINISHED * nca.cmax]
-    if not result.options.truncate_at and len(unfinished) > MAX_FRACTION_UNFINISHED * len(each_nca):
-        last_time = max(nca.tlast for nca in unfinished)
-        yield SAMPLING_TOO_SHORT.query(f"{last_time:.2g}", unfinished=len(unfinished), total=len(each_nca))
-
-
 def auc_inf_under_auc_last(result: PairResult) -> Observations:
-    """Query an AUC0-∞ that is less than AUC0-t in most profiles, and note it in fewer."""
+    """Note an AUC0-∞ that is less than AUC0-t in a few profiles. In most, its bound raises a query."""
     impossible = [profile for profile in result.analysed if _fraction_extrapolated(profile) < 0]
-    if len(impossible) > len(result.analysed) / 2:
-        yield AUC_INF_UNDER_AUC_LAST.query(**about(impossible))
-    elif impossible:
+    if 0 < len(impossible) <= len(result.analysed) / 2:
         yield note("auc_inf_order", "No AUC0-∞ under its AUC0-t", impossible)
 
 
@@ -199,7 +177,7 @@ def _has_r_squared_under(limit: float, profile: Profile) -> bool:
     return bool(profile.nca and profile.nca.terminal and profile.nca.terminal.adjusted_r_squared < limit)
 
 
-def _has_unreliable_auc_inf(profile: Profile) -> bool:
+def has_unreliable_auc_inf(profile: Profile) -> bool:
     is_flat = _has_r_squared_under(R_SQUARED_OF_FLAT_FIT, profile)
     return _fraction_extrapolated(profile) > (MAX_EXTRAPOLATED_ON_FLAT_FIT if is_flat else MAX_EXTRAPOLATED)
 
@@ -207,7 +185,7 @@ def _has_unreliable_auc_inf(profile: Profile) -> bool:
 def poor_terminal_fits(result: PairResult) -> Observations:
     """Query each unreliable AUC0-∞ that enters a comparison, unless missing samples explain it. Note poor fits."""
     auc_inf = _auc_inf_comparison(result)
-    unreliable = list(filter(_has_unreliable_auc_inf, auc_inf.used)) if auc_inf else []
+    unreliable = list(filter(has_unreliable_auc_inf, auc_inf.used)) if auc_inf else []
     if unreliable:
         explained = {profile.key for profile in seriously_incomplete(result)}
         unreliable = [profile for profile in unreliable if profile.key not in explained]
@@ -223,7 +201,7 @@ def poor_terminal_fits(result: PairResult) -> Observations:
         profile
         for profile in result.analysed
         if profile.key not in queried
-        and (_has_r_squared_under(R_SQUARED_OF_POOR_FIT, profile) or _has_unreliable_auc_inf(profile))
+        and (_has_r_squared_under(R_SQUARED_OF_POOR_FIT, profile) or has_unreliable_auc_inf(profile))
     ]
     if poor:
         expectation = f"Terminal fits with an adjusted R² of at least {R_SQUARED_OF_POOR_FIT}, and little extrapolation"

@@ -1,22 +1,17 @@
 """Whether a filing's studies are all of one product, and independent of each other."""
 
-import re
 from collections import defaultdict
 from itertools import combinations, permutations
+from typing import Any
 
 from be_lib.studies.core.label_claim import amounts_ug
 from be_lib.studies.core.needs import Need
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
+from be_lib.studies.data_checks.agreement import conflicts_among, query_about, statements_in_config, statements_on_lots
 from be_lib.studies.data_checks.copies import copied_series, copy_query
 from be_lib.studies.data_checks.products import lots_in_both
 from be_lib.studies.submission.result import SubmissionResult
-
-_GENERIC_WORD = re.compile(
-    "nasal|spray|inhalation|suspension|solution|aqueous|metered|usp|for|and|the|of|per|[muµμ]g|mcg|ml|actuation"
-    "|test|product|generic|monohydrate|anhydrous|micronized"
-)
-_ROUTE_OF_ADMINISTRATION = re.compile("nasal|inhal|oral|topical|ophthalmic|inject")
 
 _NAMED_PRODUCTS = Need(
     "the product's name in each study",
@@ -31,8 +26,8 @@ OTHER_PRODUCT = QueryKind(
     "submission",
     title="Studies of another product",
     needs=(_NAMED_PRODUCTS,),
-    rule="A study's product name, reference product, strength or label claim does not fit the filing's. A shorter form "
-    "of the same name fits.",
+    rule="A study's product name, reference product, strength, sponsor or label claim does not fit the filing's. A "
+    "shorter form of the same name fits.",
     reason="The study may belong to another filing.",
 )
 SHARED_LOT = QueryKind(
@@ -59,45 +54,34 @@ def _results_by_id(result: SubmissionResult) -> dict[str, StudyResult]:
     return {study.id: study.result for study in result.studies if study.result and not study.is_plan}
 
 
-def _distinctive_words(name: str) -> set[str]:
-    return {word for word in re.findall(r"[^\W\d_]+", name.lower()) if not _GENERIC_WORD.fullmatch(word)}
+def facts_that_differ_between_studies(result: SubmissionResult) -> Observations:
+    """Query what one study says of a product or a lot, if the filing or an earlier study says otherwise.
 
-
-def _have_nothing_in_common(one: set[str] | set[float], other: set[str] | set[float]) -> bool:
-    """Return False if either is empty, since then nothing is known."""
-    return bool(one and other) and one.isdisjoint(other)
-
-
-def _names_differ(one: str, other: str) -> bool:
-    """Return whether neither name is a shorter form of the other, or they name different routes of administration.
-
-    "Budesonide" fits "budesonide inhalation suspension", but fluticasone furoate is not fluticasone propionate.
+    Under a guidance that lists several strengths, the studies' strengths may differ, though a lot's may not.
     """
-    words, other_words = map(_distinctive_words, (one, other))
-    routes, other_routes = (set(_ROUTE_OF_ADMINISTRATION.findall(name.lower())) for name in (one, other))
-    return not (words <= other_words or other_words <= words) or _have_nothing_in_common(routes, other_routes)
-
-
-def _strengths_differ(one: str, other: str) -> bool:
-    return _have_nothing_in_common(set(amounts_ug(one)), set(amounts_ug(other)))
-
-
-def studies_of_another_product(result: SubmissionResult) -> Observations:
-    """Query a study whose product name, reference or strength differs from the filing's.
-
-    Where the filing states none, that of its first study stands in. Under a guidance that lists several strengths,
-    the studies' strengths may differ.
-    """
-    products = {id: study.study.config.product for id, study in _results_by_id(result).items()}
-    differ_by_key = {"name": _names_differ, "reference": _names_differ}
-    if not result.guidance.strengths:
-        differ_by_key["strength"] = _strengths_differ
-    for key, differ in differ_by_key.items():
-        stated = {id: getattr(product, key) for id, product in products.items() if getattr(product, key)}
-        in_filing = getattr(result.config.product, key) or next(iter(stated.values()), "")
-        for id, in_study in stated.items():
-            if differ(in_study, in_filing):
-                yield OTHER_PRODUCT.query(id, key, in_study, study=id, key=key, in_study=in_study, in_filing=in_filing)
+    studies = _results_by_id(result)
+    is_of_one_strength = not result.guidance.strengths
+    stated = statements_in_config(result.config.product, "the filing")
+    listed = list(statements_on_lots(result, "the filing's products table", is_of_one_strength=is_of_one_strength))
+    already_queried = set()
+    for id, study in studies.items():
+        in_config = statements_in_config(study.study.config.product, f"study {id}")
+        in_table = list(statements_on_lots(study, f"study {id}", is_of_one_strength=is_of_one_strength))
+        already_queried |= {later for _, later in conflicts_among([*in_config, *in_table])}
+        stated += [statement for statement in in_config if is_of_one_strength or statement.fact != "strength"]
+        listed += in_table
+    in_configs = conflicts_among(stated)
+    for earlier, later in in_configs:
+        id = later.source.removeprefix("study ")
+        key = "reference" if "reference" in later.about else later.fact
+        # A label claim that stands in for the strength has a check of its own.
+        if getattr(studies[id].study.config.product, key):
+            facts: dict[str, Any] = {"study": id, "key": key, "in_study": later.value, "in_filing": earlier.value}
+            yield OTHER_PRODUCT.query(id, key, later.value, **facts)
+    facts_queried = {(later.about, later.fact) for _, later in in_configs}
+    unqueried = [item for item in listed if item not in already_queried]
+    statements = [item for item in (*stated, *unqueried) if (item.about, item.fact) not in facts_queried]
+    yield from query_about(conflicts_among(statements), "studies")
 
 
 def label_claims_unlike_the_filing(result: SubmissionResult) -> Observations:
@@ -152,7 +136,7 @@ def studies_that_share_values(result: SubmissionResult) -> Observations:
 
 
 DATA_CHECKS = (
-    studies_of_another_product,
+    facts_that_differ_between_studies,
     label_claims_unlike_the_filing,
     lots_that_change_product,
     lots_of_two_strengths,

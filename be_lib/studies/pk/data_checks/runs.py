@@ -1,0 +1,107 @@
+"""Bioanalytical runs: the acceptance rules of ICH M10, as recalled, for each run and over all runs."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import pandas as pd
+
+from be_lib.common.rounding import denoise
+from be_lib.common.text import natural_key
+from be_lib.inputs.tables.table import plain
+from be_lib.studies.core.needs import unless_raised, with_table
+from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.pk.laboratory import ASSAYS, Assay, standard_levels
+from be_lib.studies.pk.result import ProfileSet
+
+MIN_FRACTION_OF_STANDARDS = Fraction(3, 4)
+MIN_LEVELS_OF_STANDARDS = 6
+MIN_FRACTION_OF_CONTROLS = Fraction(2, 3)
+USUAL_LEVELS_OF_CONTROLS = 3
+MIN_FRACTION_AT_A_LEVEL = 0.5
+_CHROMATOGRAPHIC, _LIGAND_BINDING = ASSAYS["chromatographic"], ASSAYS["ligand_binding"]
+
+FAILED_RUNS = QueryKind(
+    "failed_runs",
+    "pk",
+    title="Analytical runs that fail their acceptance rules",
+    needs=(
+        with_table("standards"),
+        unless_raised("quality_controls"),
+    ),
+    rule=f"In a run, under {MIN_FRACTION_OF_STANDARDS} of the standards, or under {MIN_LEVELS_OF_STANDARDS} of their "
+    f"levels, are within {_CHROMATOGRAPHIC.max_error:.0%} of nominal ({_CHROMATOGRAPHIC.max_error_at_lowest:.0%} at "
+    f"the lowest). Or under {MIN_FRACTION_OF_CONTROLS} of the quality controls are, or under half at any level. With "
+    f"`design.assay: ligand_binding` the limits are {_LIGAND_BINDING.max_error:.0%}, and "
+    f"{_LIGAND_BINDING.max_error_at_lowest:.0%} at the lowest and highest standards.",
+    reason="These are ICH M10's rules, as recalled. A blank result is not within its limit, and a run fails if it "
+    "lacks the standards or controls that other runs have.",
+)
+QUALITY_CONTROLS = QueryKind(
+    "quality_controls",
+    "pk",
+    title="Biased or imprecise quality controls",
+    needs=(with_table("standards"),),
+    rule=f"Over all runs, a level of quality control has a bias or a CV over {_CHROMATOGRAPHIC.max_error:.0%}, or "
+    f"{_LIGAND_BINDING.max_error:.0%} in a ligand binding assay. Any failed runs are then named in this query.",
+    reason="These are ICH M10's limits, as recalled.",
+)
+
+
+def _is_accurate(results: pd.DataFrame, assay: Assay) -> pd.Series:
+    """Mark each result that is within its limit of the nominal concentration."""
+    standards = results["nominal"].where(results["kind"] == "STD")
+    in_run = standards.groupby(results["run"])
+    limits = pd.Series(assay.max_error, results.index)
+    limits[standards == in_run.transform("min")] = assay.max_error_at_lowest
+    limits[standards == in_run.transform("max")] = assay.max_error_at_highest
+    return (results["measured"] / results["nominal"] - 1).abs().round(9) <= limits
+
+
+def _failing_standards(levels: pd.DataFrame) -> pd.Series:
+    """For each run, say whether too few standards, or too few of their levels, are accurate."""
+    runs = levels.groupby("run", sort=False).sum()
+    too_few = runs["accurate"] * MIN_FRACTION_OF_STANDARDS.denominator < runs["n"] * MIN_FRACTION_OF_STANDARDS.numerator
+    return too_few | (runs["passes"] < MIN_LEVELS_OF_STANDARDS)
+
+
+def _failing_controls(levels: pd.DataFrame) -> pd.Series:
+    """For each run, say whether too few controls are accurate, over all or at a level, or a usual level is absent."""
+    runs = levels.assign(levels=1).groupby("run", sort=False).sum()
+    too_few = runs["accurate"] * MIN_FRACTION_OF_CONTROLS.denominator < runs["n"] * MIN_FRACTION_OF_CONTROLS.numerator
+    usual_levels = min(USUAL_LEVELS_OF_CONTROLS, runs["levels"].max())
+    return too_few | (runs["passes"] < runs["levels"]) | (runs["levels"] < usual_levels)
+
+
+def failed_runs(results: pd.DataFrame, assay: Assay) -> dict[str, list[str]]:
+    """Return the runs that fail on their standards (STD) and on their controls (QC), if the table has that kind."""
+    failed = {}
+    for kind, failing in (("STD", _failing_standards), ("QC", _failing_controls)):
+        rows = results.assign(accurate=_is_accurate(results, assay))[results["kind"] == kind]
+        if len(rows):
+            levels = rows.groupby(["run", "nominal"]).agg(accurate=("accurate", "sum"), n=("accurate", "size"))
+            levels["passes"] = levels["accurate"] >= MIN_FRACTION_AT_A_LEVEL * levels["n"]
+            fails = failing(levels).reindex(results["run"].unique(), fill_value=True)
+            if fails.any():
+                failed[kind] = sorted(fails.index[fails], key=natural_key)
+    return failed
+
+
+def _poor_levels(result: ProfileSet, assay: Assay) -> Iterator[float]:
+    for level in standard_levels(result):
+        error = max(abs(level.bias or 0), level.measured.cv or 0)
+        if level.kind == "QC" and denoise(error) > assay.max_error:
+            yield level.nominal
+
+
+def analytical_runs(result: ProfileSet) -> Observations:
+    """Query levels of quality control that are poor over all runs, or else each run that fails its acceptance rules."""
+    if "standards" not in result.tables:
+        return
+    assay = ASSAYS[result.config.design.assay]
+    failed = failed_runs(result.tables["standards"].frame, assay)
+    if poor := list(_poor_levels(result, assay)):
+        yield QUALITY_CONTROLS.query(found=map(plain, poor), levels=poor, runs=failed, limit=assay.max_error)
+    elif failed:
+        yield FAILED_RUNS.query(
+            found=[run for runs in failed.values() for run in runs], runs=failed, limit=assay.max_error
+        )

@@ -1,0 +1,208 @@
+"""Whether the samples could have shown a difference, and fit the dates on which the study is said to have run."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from be_lib.inputs.parsing.numbers import conversion
+from be_lib.studies.core.needs import DOSING_DATES, unless_raised
+from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
+from be_lib.studies.data_checks.design_sensitivity import MIN_PROFILES_THAT_ARE_MANY, Weakness, weakness_of_many
+from be_lib.studies.pk.data_checks.needs import AUC_INF, CONCENTRATIONS, SINGLE_DOSE, STEADY_STATE
+from be_lib.studies.pk.data_checks.terminal_phase import USUAL_TRUNCATION_HOURS, has_unreliable_auc_inf
+from be_lib.studies.pk.profiles import Profile
+from be_lib.studies.pk.requirements import MIN_AUC_COVERAGE, peaks_at_first_sample
+from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
+
+MAX_FRACTION_UNFINISHED = 0.25
+CLAST_TO_CMAX_OF_UNFINISHED = 0.5
+EARLY_SAMPLE_MINUTES = 15
+MAX_FOLD_IN_TIME_ACROSS_PEAK = 10
+MIN_SAMPLES = 7
+MIN_QUANTIFIABLE_SAMPLES = 5
+MAX_HOURS_WITH_NO_UNIT = 240
+"""Times with no unit that run past this may be minutes."""
+
+SAMPLING_TOO_SHORT = QueryKind(
+    "sampling_too_short",
+    "pk",
+    title="Sampling that ends near the peak",
+    needs=(
+        CONCENTRATIONS,
+        SINGLE_DOSE,
+    ),
+    rule=f"Over {MAX_FRACTION_UNFINISHED:.0%} of a product's profiles, and {MIN_PROFILES_THAT_ARE_MANY} in all, end "
+    f"above {CLAST_TO_CMAX_OF_UNFINISHED:.0%} of their Cmax with no terminal fit. With `truncate_at`, most end at "
+    "their Cmax.",
+    reason="They have no AUC0-∞, so no check of how much of it AUC0-t covers can see them.",
+)
+PEAK_NOT_SAMPLED = QueryKind(
+    "peak_not_sampled",
+    "pk",
+    title="Peaks that were not sampled",
+    needs=(
+        CONCENTRATIONS,
+        *map(unless_raised, ("no_accumulation", "sampling_too_short")),
+    ),
+    rule=f"In most profiles of a product, Cmax is at the first sample, which is later than {EARLY_SAMPLE_MINUTES} "
+    f"minutes. Or the sample after Cmax is over {MAX_FOLD_IN_TIME_ACROSS_PEAK} times as late as the one before it.",
+    reason="The true peaks may differ. Times that double from sample to sample span only 4-fold.",
+)
+FEW_SAMPLES = QueryKind(
+    "few_samples",
+    "pk",
+    title="Too few samples",
+    needs=(
+        CONCENTRATIONS,
+        *map(unless_raised, ("no_accumulation", "sampling_too_short", "peak_not_sampled")),
+    ),
+    rule=f"Most profiles of a product have under {MIN_SAMPLES} samples after the dose, or under "
+    f"{MIN_QUANTIFIABLE_SAMPLES} that are quantifiable.",
+    reason="A usual schedule has 12 or more.",
+)
+LOW_AUC_COVERAGE = QueryKind(
+    "low_auc_coverage",
+    "pk",
+    title="AUC0-t that covers too little of AUC0-∞",
+    needs=(
+        AUC_INF,
+        *map(unless_raised, ("sampling_too_short", "peak_not_sampled", "few_samples", "auc_inf_fails", "terminal_fit")),
+    ),
+    rule=f"AUC0-t is under {MIN_AUC_COVERAGE:.0%} of AUC0-∞ in most profiles of a product, `truncate_at` is not "
+    "set, and AUC0-∞ neither fails nor meets the rule of `terminal_fit`.",
+    reason="The products may differ after the last sample. In fewer profiles it is only a note.",
+)
+NO_ACCUMULATION = QueryKind(
+    "no_accumulation",
+    "pk",
+    title="Troughs of zero at steady state",
+    needs=(
+        CONCENTRATIONS,
+        STEADY_STATE,
+    ),
+    rule="At steady state, the pre-dose sample is BLQ in most profiles of a product.",
+    reason="The earlier doses may not have been given, and troughs of zero cannot differ.",
+)
+TRUNCATED_EARLY = QueryKind(
+    "truncated_early",
+    "pk",
+    title="An AUC that is truncated early",
+    needs=(SINGLE_DOSE,),
+    rule=f"`truncate_at` is under {USUAL_TRUNCATION_HOURS} hours. AUC0-t and AUC0-∞ are compared too.",
+    reason=f"Absorption is taken to be complete by {USUAL_TRUNCATION_HOURS} hours, and not sooner.",
+)
+DATES_UNLIKE_SAMPLING = QueryKind(
+    "dates_unlike_sampling",
+    "pk",
+    title="Dates that leave no time for the samples",
+    needs=(
+        CONCENTRATIONS,
+        DOSING_DATES,
+    ),
+    rule="`conduct.dosing_dates` leave too little time to sample each period before the next, or "
+    "`conduct.analysis_dates` end before the last sample is due.",
+    reason="The report would state both as fact.",
+)
+
+
+def _hours_per_unit(result: ProfileSet) -> float:
+    """Return the hours in the data's unit of time. Times with no unit are taken as hours."""
+    return conversion(result.unit("time") or result.unit("tmax") or "h", "h") or 1
+
+
+def _ends_near_its_peak(profile: Profile) -> bool:
+    nca = profile.nca
+    return bool(nca and not nca.terminal and nca.clast > CLAST_TO_CMAX_OF_UNFINISHED * nca.cmax)
+
+
+def _ends_at_its_peak(profile: Profile) -> bool:
+    return bool(profile.nca and profile.nca.tmax == profile.nca.tlast)
+
+
+def _last_time(profiles: Sequence[Profile]) -> str:
+    return f"{max(profile.nca.tlast for profile in profiles if profile.nca):.2g}"
+
+
+def _peak_is_missed(profile: Profile, hours_per_unit: float) -> bool:
+    """Return whether Cmax is at a first sample that is not early, or between two samples that are far apart."""
+    if not profile.samples or "tmax" not in profile.values:
+        return False
+    is_after_dose = profile.samples.nominal > 0
+    times = profile.samples.times[is_after_dose]
+    minutes = 60 * hours_per_unit * profile.samples.nominal[is_after_dose]
+    if peaks_at_first_sample(profile):
+        # Without nominal times, an early sample may be recorded a few minutes late.
+        return bool(minutes[0] > 1.25 * EARLY_SAMPLE_MINUTES)
+    peak = int(np.searchsorted(times, profile.values["tmax"]))
+    if not 0 < peak < len(times) - 1:
+        return False
+    return bool(minutes[peak + 1] > MAX_FOLD_IN_TIME_ACROSS_PEAK * max(minutes[peak - 1], EARLY_SAMPLE_MINUTES))
+
+
+def _has_few_samples(profile: Profile) -> bool:
+    if not profile.samples:
+        return False
+    values = profile.samples.measured[profile.samples.nominal > 0]
+    return bool(len(values) < MIN_SAMPLES or np.count_nonzero(values) < MIN_QUANTIFIABLE_SAMPLES)
+
+
+def _has_low_coverage(profile: Profile) -> bool:
+    areas = profile.parameters
+    return "auc_last" in areas and areas["auc_last"] < MIN_AUC_COVERAGE * areas.get("auc_inf", 0)
+
+
+def _starts_from_zero(profile: Profile) -> bool:
+    return bool(profile.samples and profile.samples.predose == 0)
+
+
+def _weaknesses(result: PairResult) -> Iterator[Weakness[Profile]]:
+    """Yield the weaknesses that apply to this study, the one that explains the others first."""
+    is_truncated = bool(result.options.truncate_at)
+    if result.is_at_steady_state:
+        yield Weakness(NO_ACCUMULATION, _starts_from_zero)
+    elif is_truncated:
+        yield Weakness(SAMPLING_TOO_SHORT, _ends_at_its_peak, detail=_last_time)
+    else:
+        yield Weakness(SAMPLING_TOO_SHORT, _ends_near_its_peak, MAX_FRACTION_UNFINISHED, _last_time)
+    yield Weakness(PEAK_NOT_SAMPLED, partial(_peak_is_missed, hours_per_unit=_hours_per_unit(result)))
+    yield Weakness(FEW_SAMPLES, _has_few_samples)
+    auc_inf_fails = any(item.parameter == "auc_inf" and item.passed is False for item in result.main)
+    if not (is_truncated or auc_inf_fails or any(map(has_unreliable_auc_inf, result.analysed))):
+        yield Weakness(LOW_AUC_COVERAGE, _has_low_coverage)
+
+
+def weak_sampling(result: PairResult) -> Observations:
+    """Query a schedule of samples that keeps many profiles from showing a difference."""
+    by_product = {name: [profile for profile in result.analysed if profile.treatment == name] for name in "TR"}
+    yield from weakness_of_many(_weaknesses(result), by_product)
+
+
+def truncated_early(result: PairResult) -> Observations:
+    """Query an AUC that is truncated before 72 hours, and compare the whole areas where the data give them."""
+    hours = round((result.options.truncate_at or 0) * _hours_per_unit(result), 6)
+    if not 0 < hours < USUAL_TRUNCATION_HOURS:
+        return
+    areas = [area for area in ("auc_last", "auc_inf") if any(profile.has(area) for profile in result.analysed)]
+    scenario = Scenario("not_truncated", "without truncation", lambda: [result.assess(a).comparison() for a in areas])
+    analyses = [run_sensitivity_analysis(result, scenario)] if areas else []
+    yield from analyses
+    yield TRUNCATED_EARLY.query(f"{hours:g}", analyses=analyses, hours=hours, usual_hours=USUAL_TRUNCATION_HOURS)
+
+
+def dates_unlike_sampling(study: PkStudy) -> Observations:
+    """Query stated dates that leave no time for the samples: between the doses, or before the laboratory finished."""
+    dosing, analysis = study.config.conduct.dosing_dates, study.config.conduct.analysis_dates
+    last_times = [profile.samples.times[-1] for profile in study.analysed if profile.samples]
+    if not (dosing and last_times):
+        return
+    hours = float(np.median(last_times)) * _hours_per_unit(study)
+    if not study.unit("time") and hours > MAX_HOURS_WITH_NO_UNIT:
+        return
+    periods = max(profile.period for profile in study.profiles)
+    days_of_dosing = (dosing[1] - dosing[0]).days + 1
+    if (periods - 1) * hours >= 24 * days_of_dosing:
+        yield DATES_UNLIKE_SAMPLING.query(*dosing, hours=hours, periods=periods, dosing=dosing, analysis=None)
+    elif analysis and 0 <= (analysis[1] - dosing[1]).days < hours // 24:
+        yield DATES_UNLIKE_SAMPLING.query(analysis[1], hours=hours, periods=periods, dosing=dosing, analysis=analysis)

@@ -1,0 +1,138 @@
+"""The rules on ranges, agreement and analytical runs, each on a few rows."""
+
+from math import inf, nan
+
+import pandas as pd
+import pytest
+from faults import put
+from helpers import Study
+
+from be_lib.config.common import Product
+from be_lib.inputs.tables.table import InputTable
+from be_lib.studies.core.product_columns import LOTS
+from be_lib.studies.data_checks import agreement
+from be_lib.studies.data_checks.ranges import breaches_in
+from be_lib.studies.in_vitro.specs import DISSOLVED, SPRAY_PATTERN_COLUMNS
+from be_lib.studies.pk.data_checks.runs import failed_runs
+from be_lib.studies.pk.laboratory import ASSAYS
+from be_lib.studies.submission.columns import table_specs
+
+FOUR = {"product": "T", "batch": "T1", "container": list("1234")}
+
+
+def crossed(columns, key=(), units=None, **values):
+    table = InputTable("table", LOTS, pd.DataFrame(values), key, units or {})
+    return [f"{breach.column} {breach.bound.otherwise}" for breach in breaches_in(table, columns)]
+
+
+@pytest.mark.parametrize(
+    ("areas", "unit", "expected"),
+    [
+        ([470, 470, 610, 610], "mm²", []),
+        ([470, 610, 610, 610], "mm²", ["Area is larger than Dmax × Dmin"]),
+        ([4.7] * 4, "cm2", []),
+        ([4.7] * 4, "mm²", ["Area is under a third of Dmax × Dmin"]),
+        ([9000] * 4, "pixels", []),
+    ],
+)
+def test_most_areas_lie_within_their_rectangle(areas, unit, expected):
+    units = {"dmax": "mm", "dmin": "mm", "area": unit}
+    assert crossed(SPRAY_PATTERN_COLUMNS, units=units, **FOUR, dmax=30, dmin=20, area=areas) == expected
+
+
+@pytest.mark.parametrize(("further", "is_queried"), [([50, 50, 29, 29], False), ([50, 29, 29, 29], True)])
+def test_most_patterns_widen_with_distance(further, is_queried):
+    rows = {**FOUR, "container": list("1234") * 2, "distance_cm": [6] * 4 + [3] * 4, "dmax": further + [30] * 4}
+    assert bool(crossed(SPRAY_PATTERN_COLUMNS, ("container", "distance_cm"), **rows)) == is_queried
+
+
+@pytest.mark.parametrize(("dissolved", "is_queried"), [([104, 108, 112, 115], False), ([108, 112, 114, 115], True)])
+def test_most_units_level_off_near_the_label_claim(dissolved, is_queried):
+    assert bool(crossed([DISSOLVED], ("container", "time"), **FOUR, time=60, dissolved=dissolved)) == is_queried
+
+
+@pytest.mark.parametrize(("unit", "is_queried"), [("% w/w", True), ("% w/v", False), ("mg/mL", False)])
+def test_percentages_add_up_to_100_at_most(unit, is_queried):
+    columns = table_specs(None)["formulation"].columns
+    assert bool(crossed(columns, units={"test": unit}, test=[70, 40, inf, nan])) == is_queried
+    assert not crossed(columns, units={"test": unit}, test=[70, 70, inf], strength=["low", "high", "high"])
+
+
+@pytest.mark.parametrize(("expiry", "is_queried"), [("2025-05", True), ("2025-06", False), ("", False)])
+def test_a_lot_expires_after_it_is_made(expiry, is_queried):
+    assert bool(crossed(LOTS.columns, manufactured=["2025-06-20"], expiry=[expiry])) == is_queried
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "differ"),
+    [
+        ("50 µg per spray", "0.05 mg", False),
+        ("1 mg/2 mL", "0.5 mg/mL", False),
+        ("1 mg/2 mL", "0.5 mg/2 mL", True),
+        ("100 µg/50 µg", "250 µg/50 µg", True),
+        ("0.05%", "0.1%", True),
+        ("0.05% w/w", "50 µg per spray", False),
+    ],
+)
+def test_strengths(one, other, differ):
+    assert agreement.strengths_differ(one, other) == differ
+
+
+@pytest.mark.parametrize(
+    ("listed", "differ"),
+    [
+        ("FLONASE (fluticasone propionate)", False),
+        ("Fluticasone propionate nasal spray", False),
+        ("Flixonase nasal spray", True),
+    ],
+)
+def test_the_references_brand(listed, differ):
+    product = Product(name="Fluticasone propionate nasal spray")
+    assert agreement._brands_differ("Flonase nasal spray (GSK)", listed, product) == differ
+
+
+@pytest.mark.slow
+def test_a_subject_has_one_age_sex_and_site_in_every_table(tmp_path):
+    study = Study.example("clinical-endpoint", tmp_path).set(data={"demographics": "demographics.csv"})
+    people = study.read("subjects")[["SUBJID", "SITEID", "AGE", "SEX"]]
+    people = people.assign(AGE=people["AGE"].astype(int) + 1, SITEID=people["SITEID"].astype(int))
+    assert study.write("demographics", people).analyze().queries == ()
+    put(study, "demographics", "SUBJID == '0003'", AGE="99")
+    assert [query.id for query in study.analyze().queries] == ["facts_disagree/subjects/subject_0003.age=99"]
+
+
+@pytest.mark.slow
+def test_a_lot_has_one_expiry_in_every_study_of_a_filing(tmp_path):
+    filing = Study.example("fluticasone-submission", tmp_path)
+    put(Study(filing.folder / "pk"), "products", "product == 'R'", expiry="2028-05")
+    (query,) = filing.analyze().queries
+    assert "gives “2027-05” under expiry, but study FP-PK-01 gives “2028-05”" in query.message
+
+
+def run(standards=(1,) * 8, controls=(1,) * 6, name="1"):
+    """Each result as a multiple of its nominal value. The controls are two at each of three levels."""
+    rows = [("STD", 2**level, factor) for level, factor in enumerate(standards)]
+    rows += [("QC", 3 * 5 ** (place // 2), factor) for place, factor in enumerate(controls)]
+    frame = pd.DataFrame(rows, columns=["kind", "nominal", "factor"])
+    return frame.assign(run=name, measured=frame["nominal"] * frame["factor"])
+
+
+@pytest.mark.parametrize(
+    ("results", "chromatographic", "ligand_binding"),
+    [
+        ({"standards": (1.2, 0.85, 1.15, 1, 1, 1, 2, nan)}, [], []),
+        ({"standards": (1.21, 1, 1, 1, 1, 2, nan, 1)}, ["STD"], []),
+        ({"standards": (1, 1, 1, 1, 1, 2, nan, 1.25)}, ["STD"], []),
+        ({"standards": (1,) * 5}, ["STD"], ["STD"]),
+        ({"standards": (1,) * 6 + (2,) * 3}, ["STD"], ["STD"]),
+        ({"controls": (1, 2, 1, 2, 1, 1)}, [], []),
+        ({"controls": (1, 2, 1, 2, 1, 1.2)}, ["QC"], []),
+        ({"controls": (2, 2, 1, 1, 1, 1)}, ["QC"], ["QC"]),
+        ({"controls": (1,) * 4}, ["QC"], ["QC"]),
+        ({"controls": ()}, ["QC"], ["QC"]),
+    ],
+)
+def test_the_acceptance_rules_of_a_run(results, chromatographic, ligand_binding):
+    table = pd.concat([run(), run(**results, name="2")], ignore_index=True)
+    assert failed_runs(table, ASSAYS["chromatographic"]) == {kind: ["2"] for kind in chromatographic}
+    assert failed_runs(table, ASSAYS["ligand_binding"]) == {kind: ["2"] for kind in ligand_binding}
