@@ -89,7 +89,8 @@ def _shapes(rng: np.random.Generator, periods: pd.DataFrame, last_time: float) -
 
 def _curve(rows: pd.DataFrame, lag: pd.Series) -> pd.Series:
     elapsed = (rows["time"] - lag).clip(lower=0)
-    return (np.exp(-rows["elimination"] * elapsed) - np.exp(-rows["absorption"] * elapsed)).abs()
+    rise_and_fall = np.exp(-rows["elimination"] * elapsed) - np.exp(-rows["absorption"] * elapsed)
+    return rise_and_fall * rows["absorption"] / (rows["absorption"] - rows["elimination"])
 
 
 def _actual_times(rng: np.random.Generator, nominal: pd.Series) -> pd.Series:

@@ -9,6 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSeriali
 
 from be_lib.common.limits import MAX_ROWS
 from be_lib.common.phrases import ranges
+from be_lib.common.placeholders import is_placeholder
 from be_lib.common.text import fold
 
 StudyType = Literal["in_vitro", "in_vitro_planning", "pk", "pk_planning", "clinical_endpoint", "submission"]
@@ -196,12 +197,24 @@ class Image(Model):
     caption: Text | None = None
 
 
+_TextOrBlank = Annotated[
+    str,
+    StringConstraints(strip_whitespace=True),
+    BeforeValidator(lambda value: "" if value is None else value, json_schema_input_type=str | None),
+]
+
+
 class Finding(Model):
     """A judgement made outside be-report, which the report records."""
 
     met: bool
-    statement: Text
+    statement: _TextOrBlank
     images: tuple[Annotated[Image, BeforeValidator(_path_as_mapping, json_schema_input_type=str | Image)], ...] = ()
+
+    @property
+    def is_recorded(self) -> bool:
+        """A statement such as "TBD" cannot show that a requirement is met. One that is not met stands regardless."""
+        return not (self.met and is_placeholder(self.statement))
 
 
 class Batches(Model):
@@ -219,7 +232,7 @@ class Config(Model):
     notebook: Text | None = Field(default=None, description="Your own copy of the notebook.")
     templates: Text | None = Field(default=None, description="A folder whose files override the shipped templates.")
     extra_files: Texts = Field(default=(), description="Files that your own notebook reads.")
-    answers: dict[str, Text] = Field(default_factory=dict, description="By a query's id, your answer to it.")
+    answers: dict[str, _TextOrBlank] = Field(default_factory=dict, description="By a query's id, your answer to it.")
 
     def tables(self) -> dict[str, Sources]:
         """The sources of each table, by its key under `data`."""

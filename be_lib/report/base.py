@@ -219,7 +219,7 @@ class Report(Generic[ResultT]):
                 source, (width, height) = self._image(image.path)
                 shown_width = min(0.75 * width, 480, 300 * width / height)
                 figures.append(Figure(image.caption or rule.label, source, shown_width, id=f"{name}-{number}"))
-            met, statement = (finding.met, finding.statement) if finding else (None, "")
+            met, statement = (finding.met, finding.statement) if finding and finding.is_recorded else (None, "")
             yield StatedFinding(rule.label, rule.test, met=met, statement=statement, figures=tuple(figures))
 
     @section

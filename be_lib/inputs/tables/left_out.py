@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import pandas as pd
@@ -17,12 +18,13 @@ from be_lib.inputs.tables.cells import BLQ_TEXT
 from be_lib.inputs.tables.headers import match_columns, named
 from be_lib.inputs.tables.mixtures import WHAT_WAS_MEASURED
 from be_lib.inputs.tables.repeats import is_in_table, rows_that_repeat
-from be_lib.inputs.tables.sheets import read_sheet
+from be_lib.inputs.tables.sheets import open_workbook, read_sheet
 from be_lib.inputs.tables.source_reader import SourceReader
 from be_lib.inputs.tables.specs import NUMERIC_KINDS, ColumnSpec, TableSpec
 from be_lib.inputs.tables.table import InputTable
 
 _NOT_DETECTED = re.compile("nd|nq|notdetected|notquantifi(?:ed|able)|undetect(?:ed|able)")
+_SPECIMEN = re.compile("spec|matrix|sampletype")
 _IDENTIFYING = ("subject", "batch", "container", "ingredient")
 
 
@@ -227,8 +229,7 @@ def _hides_a_value(column: ColumnSpec, theirs: str, ours: str | None) -> bool:
         in_range = number is not None and (column.minimum or 0) <= number <= (column.maximum or number)
         return ours is None and in_range
     meaning = column.code_for(theirs)
-    is_yes_or_no = set(column.choices) == {"Y", "N"}
-    return bool(meaning) and (ours is None or (is_yes_or_no and column.code_for(ours) != meaning))
+    return bool(meaning) and (ours is None or column.code_for(ours) != meaning)
 
 
 def _joins_another(theirs: str, codes: Mapping[str, str | None], texts: set[str]) -> bool:
@@ -271,3 +272,56 @@ def values_recoded(study: Study, table: InputTable) -> LeftOut | None:
             sources = with_source(sources, position, source.model_copy(update={"codes": codes}))
             names += [f"{name} {theirs}" for name, theirs in hidden]
     return LeftOut(table.name, "values", tuple(names), sources) if names else None
+
+
+def codes_that_relabel(table: InputTable, source: Source) -> list[str]:
+    """Return the other columns that `codes` changes and that may be readable as they are, such as times or sites."""
+    columns = []
+    for name, codes in source.codes.items():
+        column = table.spec.by_name[name]
+        is_tried_already = name == "condition" or any(_hides_a_value(column, *code) for code in codes.items())
+        if not (column.choices or column.is_measurement or is_tried_already):
+            columns.append(name)
+    return columns
+
+
+def other_choices(study: Study, table: InputTable, source: Source) -> list[tuple[str, str]]:
+    """Return each analyte, test, study or strength that `where` passes over and no source reads, with its header."""
+    if not source.where:
+        return []
+    whole = _sheet(study, table.spec, source.model_copy(update={"where": {}}))
+    of_this_file = [other for others in study.config.tables().values() for other in others if other.path == source.path]
+    found = []
+    for header in _choices_of_measure(table, source, whole):
+        if not _SPECIMEN.search(fold(header)):
+            (index,) = named(whole.headers, header)
+            read = {"", *(as_code(value) for other in of_this_file for value in other.where.get(header, ()))}
+            values = {as_code(text): text for text in map(cell_text, dict.fromkeys(whole.columns[index]))}
+            found += [(header, text) for code, text in values.items() if code not in read]
+    return [choice for choice in found if not _is_of_other_subjects(study, table, source, *choice)]
+
+
+def _is_of_other_subjects(study: Study, table: InputTable, source: Source, header: str, value: str) -> bool:
+    """Whether the rows with this value are only those of absent subjects, which `rows_left_out` brings back."""
+    if "subject" not in table or fold(header).startswith("study"):
+        return False
+    rows = _data_rows(study, table, source.model_copy(update={"where": {**source.where, header: (value,)}}))
+    return "subject" in rows and not rows["subject"].isin(table.frame["subject"]).any()
+
+
+def sheets_alike(study: Study, table: InputTable, source: Source) -> list[str]:
+    """Return the sheets of a workbook that no source reads, though they have the headers of this source's sheet."""
+    if not source.sheet:
+        return []
+    of_this_file = [other for others in study.config.tables().values() for other in others if other.path == source.path]
+    read = {fold(other.sheet or "") for other in of_this_file}
+    unread = [
+        name for name in open_workbook(study.file(source.path) or b"", source.sheet).names if fold(name) not in read
+    ]
+    headers = _sheet(study, table.spec, source).headers if unread else []
+    alike = []
+    for name in unread:
+        with suppress(UnreadableError):
+            if _sheet(study, table.spec, source.model_copy(update={"sheet": name})).headers == headers:
+                alike.append(name)
+    return alike

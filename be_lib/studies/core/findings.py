@@ -30,9 +30,10 @@ def assess_findings(
     for name in dict.fromkeys([*asked, *recorded]):
         rule = guidance.findings[name]
         finding = recorded.get(name)
-        if finding is None:
+        if finding is None or not finding.is_recorded:
             met = False if rule.is_study else None
-            checks.append(check(name, rule.label, met, f"No finding recorded (findings.{name}).", required=True))
+            lacking = "No finding recorded" if finding is None else "The finding's statement is only a placeholder"
+            checks.append(check(name, rule.label, met, f"{lacking} (findings.{name}).", required=True))
             continue
         checks.append(check(name, rule.label, finding.met, finding.statement, required=True))
         if rule.decisive:

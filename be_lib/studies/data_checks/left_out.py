@@ -55,8 +55,8 @@ RECODED_VALUES = QueryKind(
     "recoded_values",
     "every_study",
     title="Effect of recoded values",
-    rule="`codes` blanks or changes values, calls a filter an accessory, or joins two conditions. Taking them as "
-    "written changes the conclusion, or cannot be done.",
+    rule="`codes` blanks or changes values, gives a code such as T or R another meaning, calls a filter an "
+    "accessory, or joins two conditions. Taking them as written changes the conclusion, or cannot be done.",
     reason="A value such as ND that is made missing is tried as BLQ.",
 )
 NOT_LOGS = QueryKind(

@@ -6,9 +6,9 @@ from difflib import get_close_matches
 from typing import Any
 
 from be_lib.common.errors import Problem, raise_problems
-from be_lib.common.text import fold
+from be_lib.common.placeholders import is_placeholder
 from be_lib.config.study import Study
-from be_lib.studies.core.outcome import NO_ANSWER_YET, Check, DataCheckStatus, Exclusion, Query, SensitivityAnalysis
+from be_lib.studies.core.outcome import Check, DataCheckStatus, Exclusion, Query, SensitivityAnalysis
 from be_lib.studies.core.query import CHANGES_CONCLUSION, Observation
 from be_lib.studies.core.result import StudyResult
 from be_lib.studies.data_checks.catalogue import RETIRED, kinds_for, query_kinds
@@ -17,10 +17,8 @@ DataCheck = Callable[[Any], Iterable[Observation]]
 
 
 def _answer_problems(study: Study, raised: Collection[str]) -> Iterator[Problem]:
-    for id, answer in study.config.answers.items():
+    for id in study.config.answers:
         if id in raised:
-            if fold(answer) in ("", "todo", "tbd", "tbc", fold(NO_ANSWER_YET)):
-                yield study.problem(("answers", id), "write the answer that a reviewer is to read", answer)
             continue
         kind = id.partition("/")[0]
         known = [*(kind.id for kind in query_kinds()), *RETIRED]
@@ -31,11 +29,13 @@ def _answer_problems(study: Study, raised: Collection[str]) -> Iterator[Problem]
 
 
 def _unused_answers(study: Study, raised: Collection[str]) -> Iterator[str]:
-    """Warn of each answer whose query no longer arises, because the data or the software have changed."""
+    """Warn of each answer that is a placeholder, or whose query no longer arises as the data or software changed."""
     answers = study.config.answers
     still_open = sorted(set(raised) - set(answers))
-    for id in answers:
-        if id not in raised:
+    for id, answer in answers.items():
+        if id in raised and is_placeholder(answer):
+            yield f"Warning: {study.name}: {answer!r} is no answer that a reviewer can read, so {id} stays open."
+        elif id not in raised:
             close = get_close_matches(id, still_open, n=1)
             advice = "You can remove it."
             if close:
@@ -70,7 +70,7 @@ def with_data_checks(result: StudyResult, data_checks: Iterable[DataCheck]) -> S
     """Return the result with all that the data checks observed, and with the config's answers. No number changes."""
     observed = [item for data_check in data_checks for item in data_check(result)]
     queries = _one_for_each_cause(observed)
-    answers = result.study.config.answers
+    answers = {id: text for id, text in result.study.config.answers.items() if not is_placeholder(text)}
     raise_problems(list(_answer_problems(result.study, queries)))
     analyses = {item.id: item for item in observed if isinstance(item, SensitivityAnalysis)}
     outcome = replace(

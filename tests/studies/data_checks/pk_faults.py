@@ -505,10 +505,12 @@ def troughs_before_a_late_profile(study, near):
     study.write(C, pd.concat([*troughs, shifted(table, 0 if near else 72)]))
 
 
-@fault(sampled, "provisional", {"terminal_fit/05.2": NAMES_ONE})
-def flat_tail(study, near):
-    tail = ["14.1", "9", "3.3"] if near else ["14.1", "13.9", "13.5"]
-    put(study, C, f"{ONE} and nominal_time in ['12.0', '16.0', '24.0']", concentration=tail)
+@fault(sampled, "provisional", {"terminal_fit/05.2+07.1": {"profiles": [("05", 2, "R"), ("07", 1, "T")]}})
+def flat_tails(study, near):
+    tail = "nominal_time in ['12.0', '16.0', '24.0']"
+    put(study, C, f"{ONE} and {tail}", concentration=["14.1", "13.9", "13.5"])
+    if not near:
+        put(study, C, f"subject == '07' and period == '1' and {tail}", concentration=["14.4", "14.2", "13.7"])
 
 
 @fault(listed, "incomplete", {"excluded_data/01+02+03+04/decides": {"reasons": ["Outlier"], "effect_is_known": True}})
@@ -887,6 +889,19 @@ def with_doses(study, hours=(0,)):
     each_period = study.read(C)[["subject", "period", "treatment"]].drop_duplicates()
     doses = pd.concat([each_period.assign(dosed_at=dates(each_period, hour), EXDOSE=10) for hour in hours])
     return with_table(study, "doses", doses)
+
+
+@fault(
+    sampled,
+    "provisional",
+    {"dose_in_doubt/05.2": {"records": [("05", "adverse_events", "Vomiting 20 minutes after the dose")]}},
+    traceless=("data.adverse_events",),
+)
+def vomiting_soon_after_the_dose(study, near):
+    study.write(
+        "adverse_events", f"subject,period,term\n05,2,Vomiting 20 {'hours' if near else 'minutes'} after the dose"
+    )
+    study.set(data={"adverse_events": "adverse_events.csv"})
 
 
 @fault(sampled, "provisional", {"dose_not_given/05": {"subjects": ["05"]}}, traceless=("data.doses", "doses.EXOCCUR"))

@@ -1,9 +1,10 @@
 """Faults that any type of study can have."""
 
 import openpyxl
+import pandas as pd
 from clinical_faults import trial
-from faults import fault, put, scale
-from pk_faults import ONE, VALUE, C, P, listed, sampled
+from faults import fault, put, scale, source
+from pk_faults import BOTH, ONE, VALUE, C, P, listed, sampled, scaling
 from sheets import workbook
 
 DOSING = {"dosing_dates": ["2026-03-02", "2026-03-16"]}
@@ -184,3 +185,47 @@ def struck_out_value(study, near):
         book.active["E4"].font = openpyxl.styles.Font(bold=True, strike=not near)
 
     in_a_workbook(study, strike)
+
+
+@fault(
+    listed,
+    "provisional",
+    {"no_reason_given/exclude_subject_05": {"entries": ["exclude subject 05"]}},
+    traceless=("exclude",),
+)
+def exclusion_with_a_placeholder_for_a_reason(study, near):
+    study.set(exclude=[{"subject": "05", "reason": "Withdrew consent" if near else "TBD"}])
+
+
+@fault(
+    scaling,
+    "incomplete",
+    {"recoded_values/parameters.treatment_R+parameters.treatment_T/decides": {}},
+    says="With the values as in the files, these fail",
+)
+def codes_that_swap_the_products(study, near):
+    table = study.read(P)
+    for name in BOTH:
+        values = table[name].astype(float)
+        steadier = values**0.3 * values.groupby(table["subject"]).transform("median") ** 0.7
+        table[name] = (values * (1 if near else 1.15)).where(table["treatment"] == "T", steadier).round(2)
+    source(study.write(P, table).set(data={"randomization": None}), P, codes={"treatment": {"T": "R", "R": "T"}})
+
+
+@fault(listed, "incomplete", {"other_reading/where/for_analyte_Parent/decides": {"setting": "where"}})
+def choice_of_the_analyte_that_passes(study, near):
+    table = study.read(P)
+    study.write(P, pd.concat([table.assign(analyte=name) for name in ("Parent", "Metabolite")]))
+    scale(study, P, "analyte == 'Parent' and treatment == 'T'", 1.02 if near else 1.4, *BOTH)
+    source(study, P, where={"analyte": "Metabolite"})
+
+
+@fault(
+    trial,
+    "provisional",
+    {"dose_in_doubt/001": {"records": [("001", "deviations", "Wrong kit dispensed")]}},
+    traceless=("data.deviations",),
+)
+def wrong_kit_in_the_per_protocol_population(study, near):
+    study.write("deviations", f"SUBJID,deviation,violation\n001,{'Missed a dose' if near else 'Wrong kit dispensed'},N")
+    study.set(data={"deviations": "deviations.csv"})

@@ -66,9 +66,11 @@ def test_an_answer_of_no_known_kind_is_an_error(slipped):
     assert "did you mean 'extreme_value'" in slipped.set(answers={"extreme_valeu/priming": ANSWER}).problems()
 
 
-@pytest.mark.parametrize("text", ["<your answer>", "TBD", "-"])
-def test_a_placeholder_is_no_answer(slipped, text):
-    assert "write the answer" in slipped.set(answers={f"{SLIP}/decides": text}).problems()
+@pytest.mark.parametrize("text", ["<your answer>", ""])
+def test_a_placeholder_is_no_answer(slipped, text, caplog):
+    (id,) = slipped.analyze().outstanding
+    assert slipped.set(answers={id: text}).analyze().outstanding == (id,)
+    assert f"{id} stays open" in caplog.text
 
 
 def test_a_plan_has_no_readiness_and_no_queries(example):
@@ -143,7 +145,7 @@ def test_from_a_provisional_pass_to_a_ready_one(tmp_path):
 
 def test_the_terminal_fit_can_be_redone_from_the_dataset(tmp_path):
     sample = {"subject": "01", "period": 1, "time": 16, "reason": "Haemolysed"}
-    study = built("pk.flat_tail", tmp_path, near=True).set(exclude=[sample]).with_cells(keep=4)
+    study = built("pk.flat_tails", tmp_path, near=True).set(exclude=[sample]).with_cells(keep=4)
     revision = study.run()
     rows = pd.read_csv(revision.folder / "tables/data-pkconc.csv").query("subject == 1 and period == 1")
     fitted = rows[rows["in_terminal_fit"] == "Y"]

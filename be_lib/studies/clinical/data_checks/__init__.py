@@ -5,6 +5,7 @@ The modules named `rhinitis_...` need the diaries or the rhinitis study's rules.
 
 from be_lib.studies.clinical.data_checks import (
     arms,
+    dosing_events,
     populations,
     rhinitis_diaries,
     rhinitis_medication,
@@ -14,6 +15,7 @@ from be_lib.studies.clinical.data_checks import (
 
 DATA_CHECKS = (
     *arms.DATA_CHECKS,
+    dosing_events.doses_in_doubt,
     *rhinitis_diaries.DATA_CHECKS,
     *rhinitis_medication.DATA_CHECKS,
     populations.excluded_by_the_config,

@@ -10,6 +10,7 @@ from be_lib.studies.in_vitro.methods import pbe_of
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY
 
+MAX_DIFFERENCE_OF_LIKE_MEANS = 0.05
 MIN_FRACTION_OF_RUNS = 0.5
 """A measure is compared only if it can be derived for more than this fraction of each product's runs."""
 
@@ -27,7 +28,9 @@ DESCRIBED_DIFFERS = QueryKind(
     needs=(with_table("aerodynamic_size"),),
     rule="A measure of aerodynamic size that is only described, such as MMAD, would fail PBE, or can be derived for "
     "most runs of one product only.",
-    reason="Two aerosols can have the same fine-particle mass, and nothing else in common.",
+    reason="Two aerosols can have the same fine-particle mass, and nothing else in common. A failure is not queried if "
+    f"the means are within {MAX_DIFFERENCE_OF_LIKE_MEANS:.0%} and the criterion's estimate is met, since the study was "
+    "not sized for this measure.",
 )
 
 
@@ -61,7 +64,9 @@ def _difference_in(measure: MeasureResult) -> DescribedDifference | None:
     if min(test_fraction, reference_fraction) <= MIN_FRACTION_OF_RUNS:
         return None
     pbe = pbe_of(values[is_derived])
-    return DescribedDifference(measure.variable, pbe.ratio) if not pbe.passed else None
+    # With like means and a criterion whose estimate is met, only the width of the bound would fail it.
+    looks_alike = abs(pbe.ratio - 1) <= MAX_DIFFERENCE_OF_LIKE_MEANS and pbe.criterion.estimate <= 0
+    return None if pbe.passed or looks_alike else DescribedDifference(measure.variable, pbe.ratio)
 
 
 def described_measures_that_differ(result: InVitroResult) -> Observations:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from be_lib.common.text import fold, natural_key, without_decimal_zeros
+from be_lib.config.pk import PkExclusion
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.stats.distributions import t_cdf
@@ -14,6 +15,7 @@ from be_lib.studies.core.label_claim import amounts_ug
 from be_lib.studies.core.needs import Need, unless_raised
 from be_lib.studies.core.outcome import flag
 from be_lib.studies.core.query import Observations, QueryKind, roughly
+from be_lib.studies.core.scenario import repeat_under_config
 from be_lib.studies.data_checks.agreement import Statement, query_about
 from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS, SCHEDULE, STEADY_STATE
 from be_lib.studies.pk.data_checks.shared import repeat_on
@@ -137,7 +139,10 @@ def doses_not_given_or_unequal(study: PkStudy) -> Observations:
     not_given = (amounts == 0) | _column_as_text(doses, *_OCCURRENCE_HEADERS).str.upper().isin(["N", "NO"])
     subjects = list(doses.frame["subject"][not_given].unique())
     if subjects:
-        yield DOSE_NOT_GIVEN.query(found=subjects, subjects=subjects)
+        rules = [PkExclusion(subject=subject, reason="Dose not given") for subject in subjects]
+        config = study.study.config.model_copy(update={"exclude": (*study.config.exclude, *rules)})
+        without_them = repeat_under_config(study, "without_doses_not_given", "without those subjects", config)
+        yield from DOSE_NOT_GIVEN.query_with(without_them, found=subjects, subjects=subjects)
     sizes = [plain(size) for size in sorted(amounts[amounts > 0].unique())]
     if len(sizes) > 1:
         yield UNEQUAL_DOSES.query(found=sizes, doses=sizes)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from math import inf
 
 from be_lib.common.phrases import listed
-from be_lib.common.text import fold
+from be_lib.common.placeholders import is_placeholder
 from be_lib.stats.distributions import binomial_tail
 from be_lib.studies.core.needs import Need, with_column
 from be_lib.studies.core.query import Observations, QueryKind
@@ -23,7 +23,6 @@ from be_lib.studies.pk.treatments import treatments_by_period
 MAX_FRACTION_OF_DROPOUTS = 1 / 3
 P_FOR_UNEVEN_DROPOUTS = 0.01
 MIN_SKIPPED_TEST_PERIODS = 3
-_NO_REASON = ("", "na", "none", "unknown", "unk", "notstated", "tbd", "tbc", "todo")
 
 PERIOD_MISSING = QueryKind(
     "period_missing",
@@ -104,7 +103,7 @@ def _explained_dropouts(result: ProfileSet) -> dict[str, float]:
     if "dropouts" not in result.tables:
         return {}
     rows = result.tables["dropouts"].frame.reindex(columns=["subject", "period", "reason"]).fillna({"period": 1})
-    return {subject: period for subject, period, reason in rows.to_numpy() if fold(reason) not in _NO_REASON}
+    return {subject: period for subject, period, reason in rows.to_numpy() if not is_placeholder(reason)}
 
 
 def _has_data(profile: Profile) -> bool:

@@ -171,7 +171,8 @@ def _gaps_at_the_peak(heights: Floats) -> _Affected:
     peak_is_sharp = beside_usual_peak.max() < MAX_HEIGHT_BESIDE_SHARP_PEAK * median_curve.max()
     if peak_is_sharp or _cluster_in(gaps, at_usual_peak):
         serious |= has_near_peak(gaps & at_usual_peak)
-    if _cluster_in(gaps, near_peak):
+    # A gap at the true peak lies next to the highest sample that remains, so that place counts towards chance too.
+    if _cluster_in(gaps, near_peak | (heights == 1)):
         serious |= has_near_peak(gaps)
     return _Affected(seriously=serious, at_all=has_near_peak(gaps))
 

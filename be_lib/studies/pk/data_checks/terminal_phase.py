@@ -22,6 +22,7 @@ MAX_EXTRAPOLATED = 0.5
 MAX_EXTRAPOLATED_ON_FLAT_FIT = 0.2
 R_SQUARED_OF_FLAT_FIT = 0.3
 R_SQUARED_OF_POOR_FIT = 0.8
+MAX_FRACTION_UNRELIABLE = 0.02
 MAX_FRACTION_BLANK = 0.2
 MIN_BLANKS_ON_ONE_PRODUCT = 4
 USUAL_TRUNCATION_HOURS = 72
@@ -77,8 +78,11 @@ TERMINAL_FIT = QueryKind(
     title="Unreliable terminal fits",
     needs=(AUC_INF,),
     rule=f"An AUC0-∞ that is compared is over {MAX_EXTRAPOLATED:.0%} extrapolated, or over "
-    f"{MAX_EXTRAPOLATED_ON_FLAT_FIT:.0%} on a fit with an adjusted R² under {R_SQUARED_OF_FLAT_FIT}.",
-    reason=f"It rests more on the fit than on the samples. An R² under {R_SQUARED_OF_POOR_FIT} is only a note.",
+    f"{MAX_EXTRAPOLATED_ON_FLAT_FIT:.0%} on a fit with an adjusted R² under {R_SQUARED_OF_FLAT_FIT}. If AUC0-∞ is not "
+    f"primary, that is only a note in one profile, or in up to {MAX_FRACTION_UNRELIABLE:.0%} of them, provided that it "
+    "passes with and without those subjects.",
+    reason="It rests more on the fit than on the samples. Assay noise alone flattens about 1 tail in 4,000. "
+    f"An R² under {R_SQUARED_OF_POOR_FIT} is only a note.",
 )
 CHOSEN_WINDOWS = QueryKind(
     "chosen_windows",
@@ -182,6 +186,15 @@ def has_unreliable_auc_inf(profile: Profile) -> bool:
     return _fraction_extrapolated(profile) > (MAX_EXTRAPOLATED_ON_FLAT_FIT if is_flat else MAX_EXTRAPOLATED)
 
 
+def _are_few_and_harmless(unreliable: Sequence[Profile], auc_inf: Assessment, result: PairResult) -> bool:
+    """Whether AUC0-∞ is secondary, few of its values are unreliable, and it passes with or without their subjects."""
+    if auc_inf.decisive or not auc_inf.passed or len(unreliable) > max(1, MAX_FRACTION_UNRELIABLE * len(auc_inf.used)):
+        return False
+    subjects = {profile.subject for profile in unreliable}
+    others = tuple(profile for profile in result.profiles if profile.subject not in subjects)
+    return bool(replace(result, profiles=others).assess("auc_inf", is_primary=False).passed)
+
+
 def poor_terminal_fits(result: PairResult) -> Observations:
     """Query each unreliable AUC0-∞ that enters a comparison, unless missing samples explain it. Note poor fits."""
     auc_inf = _auc_inf_comparison(result)
@@ -189,6 +202,8 @@ def poor_terminal_fits(result: PairResult) -> Observations:
     if unreliable:
         explained = {profile.key for profile in seriously_incomplete(result)}
         unreliable = [profile for profile in unreliable if profile.key not in explained]
+    if unreliable and auc_inf and _are_few_and_harmless(unreliable, auc_inf, result):
+        unreliable = []
     if unreliable:
         yield TERMINAL_FIT.query(
             **about(unreliable),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from be_lib.common.placeholders import is_placeholder
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import plain
 from be_lib.studies.core.needs import Need
@@ -85,7 +86,8 @@ def _with_a_recorded_deviation(result: PairResult, samples: pd.DataFrame) -> pd.
         rows = result.tables["deviations"].frame.reindex(columns=["subject", "period", "deviation"])
         if result.design.is_parallel:
             rows = rows.fillna({"period": 1})
-        recorded = [(subject, period) for subject, period, text in rows.to_numpy() if is_violation(text)]
+        rows = rows[[is_violation(text) and not is_placeholder(text) for text in rows["deviation"]]]
+        recorded = list(zip(rows["subject"], rows["period"], strict=True))
     return samples[[key in recorded for key in zip(samples["subject"], samples["period"], strict=True)]]
 
 
