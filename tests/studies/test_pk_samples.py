@@ -104,7 +104,9 @@ def test_sampling_that_stops_at_72_hours_is_offered_truncation(tmp_path):
     study = sampled(tmp_path)
     rows = study.read(C)
     hours = 3 * rows["time"].astype(float)
-    values = 100 * (np.exp(-0.005 * hours) - np.exp(-hours)) * np.random.default_rng(1).lognormal(0, 0.02, len(rows))
+    rng = np.random.default_rng(1)
+    sizes = rng.lognormal(0, 0.1, 48)[rows.groupby(["subject", "period"]).ngroup()]
+    values = 100 * sizes * (np.exp(-0.005 * hours) - np.exp(-hours)) * rng.lognormal(0, 0.02, len(rows))
     study.write(C, rows.assign(time=hours, nominal_time=hours, concentration=values.round(3)))
     assert "set `truncate_at: 72`" in study.analyze().queries[0].message
     assert study.set(analysis={"truncate_at": 72}).analyze().ready

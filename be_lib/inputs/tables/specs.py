@@ -55,6 +55,9 @@ class ColumnSpec:
     """A subject has one value, so every table that gives it must agree."""
     is_study_day: bool = False
     """The dates in its table must advance with it."""
+    depends_on: Literal["chance", "effect", "product"] = "chance"
+    """What may make its values differ between products. A treatment's `effect` sets only placebo apart. The check of
+    balance tests every column but those of the `product`, which include its results."""
 
     @property
     def is_measurement(self) -> bool:
@@ -140,7 +143,12 @@ PRODUCTS = {
 YES_NO = {"Y": ("Yes", "true", "1"), "N": ("No", "false", "0")}
 SEXES = {"F": ("Female", "woman"), "M": ("Male", "man"), "U": ("Unknown",)}
 PRODUCT = ColumnSpec(
-    "product", "Product", "code", aliases=("treatment", "trt", "formulation", "prod", "drug"), choices=PRODUCTS
+    "product",
+    "Product",
+    "code",
+    aliases=("treatment", "trt", "formulation", "prod", "drug"),
+    choices=PRODUCTS,
+    depends_on="product",
 )
 BATCH = ColumnSpec(
     "batch",
@@ -148,6 +156,7 @@ BATCH = ColumnSpec(
     "id",
     aliases=("batches", "lot", "lots", "batch no", "batch number", "batch id", "lot no", "lot number", "lot id"),
     resembles="^batch|^lot",
+    depends_on="product",
 )
 SUBJECT = ColumnSpec(
     "subject",

@@ -19,11 +19,14 @@ from be_lib.studies.core.subject_columns import (
     NOT_BEFORE_START,
     RACE,
     SEX,
+    affected_by_treatment,
     flag,
     optional,
 )
 
-_IS_RESCUE = replace(flag("is_rescue", "The violation is the rescue treatment"), sas_name="ISRESCUE")
+_IS_RESCUE = replace(
+    flag("is_rescue", "The violation is the rescue treatment"), sas_name="ISRESCUE", depends_on="effect"
+)
 _SUBJECTS = TableSpec(
     (
         STUDYID,
@@ -44,7 +47,7 @@ _SUBJECTS = TableSpec(
         # As text, since they are only described: a cell that is no number must not stop the analysis.
         *(optional(name, label) for name, label in BODY_SIZES.items()),
         EXTRT,
-        replace(flag("completd", "Completed the study", "completed"), resembles="^complet"),
+        replace(flag("completd", "Completed the study", "completed"), resembles="^complet", depends_on="product"),
         ColumnSpec(
             "disc_rs",
             "Reason for discontinuation",
@@ -53,23 +56,23 @@ _SUBJECTS = TableSpec(
             blank_ok=True,
             choices={code: (reason.value,) for code, reason in DISCONTINUATION_BY_CODE.items()},
             resembles="discont|withdraw",
+            depends_on="product",
         ),
-        flag("add_trt", "Needed additional treatment"),
+        replace(flag("add_trt", "Needed additional treatment"), depends_on="product"),
         replace(optional("violation", "Protocol violation", "text", "protocol violation"), resembles="violat|deviat"),
         _IS_RESCUE,
         *(
-            replace(flag(name, f"Sponsor's {name} flag"), fallbacks=(in_adam,))
+            replace(flag(name, f"Sponsor's {name} flag"), fallbacks=(in_adam,), depends_on="product")
             for name, in_adam in (("pp", "pprotfl"), ("mitt", "mittfl"), ("safety", "saffl"))
         ),
-        flag("cm", "Concomitant medication"),
-        flag("ae", "Adverse event reported"),
+        *affected_by_treatment(flag("cm", "Concomitant medication"), flag("ae", "Adverse event reported")),
         replace(BATCH, required=False, blank_ok=True),
     ),
     ("subject",),
     standard_columns=(AGE_UNIT,),
     harmless=DERIVED_VARIABLES,
 )
-_MEDICATION = (
+_MEDICATION = affected_by_treatment(
     ColumnSpec("medication", "Medication", "text", aliases=("cmtrt", "drug"), fallbacks=("cmdecod",), sas_name="CMTRT"),
     optional("reason", "Reason for use", "text", "cmindc", "indication"),
     optional("start", "Start date", "date", "cmstdtc", "start date"),

@@ -56,6 +56,7 @@ EXTRT = ColumnSpec(
     "code",
     blank_ok=True,
     aliases=("arm", "treatment", "trt"),
+    depends_on="product",
     choices={
         "A": (*PRODUCTS["T"], "T"),
         "B": (*PRODUCTS["R"], "R"),

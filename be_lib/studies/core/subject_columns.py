@@ -20,6 +20,11 @@ def flag(name: str, label: str, *aliases: str) -> ColumnSpec:
     return ColumnSpec(name, label, "code", required=False, blank_ok=True, aliases=aliases, choices=YES_NO)
 
 
+def affected_by_treatment(*columns: ColumnSpec) -> tuple[ColumnSpec, ...]:
+    """Return the columns as ones in which placebo may differ from the active products."""
+    return tuple(replace(column, depends_on="effect") for column in columns)
+
+
 def _read_age_unit(opened: OpenSheet, place: int) -> None:
     """Convert each age that is in months, weeks or days to years."""
     if "age" not in opened.places:
@@ -43,7 +48,7 @@ SEX = ColumnSpec("sex", "Sex", "code", required=False, blank_ok=True, aliases=("
 RACE = replace(optional("race", "Race"), canonical=without_decimal_zeros)
 BODY_SIZES = {"weight": "Weight", "height": "Height", "bmi": "BMI"}
 NOT_BEFORE_START = (Bound("is before the start", not_before="start"),)
-ADVERSE_EVENT = (
+ADVERSE_EVENT = affected_by_treatment(
     ColumnSpec(
         "term",
         "Adverse event",

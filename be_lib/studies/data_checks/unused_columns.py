@@ -42,10 +42,10 @@ UNKNOWN_COLUMNS = QueryKind(
 )
 
 _COMMENT = re.compile("comment|remark|^notes?$|^memo$|^observations?$")
-_OF_THE_PERSON = re.compile("sex|gender|(?:fe)?male|race|ethnic(?:ity)?|age|weight|wt|bw|height|ht|bmi|smok.*")
-_OF_THE_LABORATORY = re.compile("analyst|operator|technician|instrument|notebook|date|^run|run$")
+OF_THE_PERSON = re.compile("sex|gender|(?:fe)?male|race|ethnic(?:ity)?|age|weight|wt|bw|height|ht|bmi|smok.*")
+OF_THE_LABORATORY = re.compile("analyst|operator|technician|instrument|notebook|date|^run|run$")
 _NAMES_A_FLAG = re.compile("flag|status|code|error|valid|qc")
-_OF_THE_PRODUCT = re.compile(
+OF_THE_PRODUCT = re.compile(
     "^tr?t|treat|^tx|form|prod|drug|^arm|^(?:is)?(?:test|ref)|rld|brand|^name$|label|descr|lot|batch|manufact|maker|mf[gr]"
     "|expir|^exp(?:date)?$|assay$|potency|ndc|sponsor|source$"
 )
@@ -86,14 +86,14 @@ def _rival_of(header: str, table: InputTable) -> ColumnSpec | None:
     return None
 
 
-def _follows_from(values: pd.Series, keys: pd.Series) -> bool:
+def follows_from(values: pd.Series, keys: pd.Series) -> bool:
     return bool(values.groupby(keys).nunique().max() <= 1)
 
 
 def _disagrees(theirs: pd.Series, ours: pd.Series, column: ColumnSpec) -> bool:
     """Whether an unused column contradicts ours. Another unit, or other names for the treatments, do not."""
     if not column.is_measurement:
-        return not _follows_from(ours[theirs != ""], theirs[theirs != ""])
+        return not follows_from(ours[theirs != ""], theirs[theirs != ""])
     numbers = theirs.map({text: number_in(text) for text in theirs.unique()}).astype(float)
     if not (numbers > 0).any():
         return False
@@ -136,7 +136,7 @@ def _analysed_rows(table: InputTable) -> pd.DataFrame:
 
 def _restates_the_design(values: pd.Series, rows: pd.DataFrame) -> bool:
     """Whether the column follows from the period, the life stage or the like, or is a stretch of time."""
-    if any(_follows_from(values, rows[name]) for name in (*_DESIGN_COLUMNS, "analyte", "condition") if name in rows):
+    if any(follows_from(values, rows[name]) for name in (*_DESIGN_COLUMNS, "analyte", "condition") if name in rows):
         return True
     if "time" not in rows:
         return False
@@ -152,7 +152,7 @@ def _is_a_quantity(name: str, values: pd.Series) -> bool:
 
 def _marked_rows(name: str, values: pd.Series, rows: pd.DataFrame) -> int:
     """Return how many rows differ from the column's usual value, or 0 if the column is no mark."""
-    if _is_a_quantity(name, values) or _OF_THE_LABORATORY.search(name):
+    if _is_a_quantity(name, values) or OF_THE_LABORATORY.search(name):
         return 0
     values = values.mask(values.isin(NO), "")
     counts = values.value_counts()
@@ -160,7 +160,7 @@ def _marked_rows(name: str, values: pd.Series, rows: pd.DataFrame) -> int:
     if usual in _UNREMARKABLE:
         is_a_mark = fraction > 0.5
     else:
-        describes_a_unit = any(_follows_from(values, rows[unit]) for unit in ("subject", "batch") if unit in rows)
+        describes_a_unit = any(follows_from(values, rows[unit]) for unit in ("subject", "batch") if unit in rows)
         is_a_mark = fraction >= USUAL_VALUE and not describes_a_unit
     return len(values) - int(counts.iloc[0]) if is_a_mark else 0
 
@@ -175,12 +175,12 @@ def _separates_the_products(header: str, values: pd.Series, rows: pd.DataFrame) 
     units = len(rows.drop_duplicates([name for name in _UNIT_COLUMNS if name in rows]))
     if products.nunique() < 2 or units < MIN_UNITS_FOR_EACH_VALUE * values.nunique():
         return False
-    names_it = _OF_THE_PRODUCT.search(fold(header)) or all(
+    names_it = OF_THE_PRODUCT.search(fold(header)) or all(
         value in ("a", "b", "c") or any(map(PRODUCT.code_for, value.split())) for value in values.unique()
     )
     has_several_lots = "batch" in rows and rows["batch"].nunique() > products.nunique()
-    names_the_lot = has_several_lots and _follows_from(values, rows["batch"]) and _follows_from(rows["batch"], values)
-    return _follows_from(products, values) and not (names_it or names_the_lot)
+    names_the_lot = has_several_lots and follows_from(values, rows["batch"]) and follows_from(rows["batch"], values)
+    return follows_from(products, values) and not (names_it or names_the_lot)
 
 
 def _is_exempt(header: str, table: InputTable) -> bool:
@@ -201,7 +201,7 @@ def _unknown_columns_in(table: InputTable) -> Iterator[UnknownColumn]:
         standard = next((column for column in table.spec.standard_columns if column.fits(name)), None)
         if _separates_the_products(header, values, rows):
             yield UnknownColumn(table.name, header, values_by_product=tuple(sorted(set(texts) - {""})))
-        elif _OF_THE_PERSON.fullmatch(name) or _follows_the_product(values, rows):
+        elif OF_THE_PERSON.fullmatch(name) or _follows_the_product(values, rows):
             continue
         elif standard and standard.query_if_unread:
             yield UnknownColumn(table.name, header, may_be=standard.name)
@@ -209,8 +209,17 @@ def _unknown_columns_in(table: InputTable) -> Iterator[UnknownColumn]:
             yield UnknownColumn(table.name, header, marked_rows=(marked, len(rows)))
 
 
+def unqueried_headers(table: InputTable) -> list[str]:
+    """Return the headers of the unused columns that hold no comment, and that `unknown_columns` does not query."""
+    if table.spec.is_listing:
+        return []
+    queried = {column.header for column in _unknown_columns_in(table)}
+    headers = [header for header in _unused_headers(table) if header not in queried]
+    return [header for header in headers if not (fold(header) in table.spec.harmless or _COMMENT.search(fold(header)))]
+
+
 def _follows_the_product(values: pd.Series, rows: pd.DataFrame) -> bool:
-    return any(_follows_from(values, rows[name]) for name in _PRODUCT_COLUMNS if name in rows)
+    return any(follows_from(values, rows[name]) for name in _PRODUCT_COLUMNS if name in rows)
 
 
 def unknown_columns(result: StudyResult) -> Observations:

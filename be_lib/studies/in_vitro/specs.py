@@ -92,6 +92,7 @@ DISSOLVED = ColumnSpec(
         Bound("passes 120% of the label claim", high=120, query="odd_profile"),
         Bound("passes 110% of the label claim in most units of a batch", high=110, for_most=True, query="odd_profile"),
     ),
+    depends_on="product",
 )
 _SITE = ColumnSpec("site", "Deposition site", "text", aliases=("deposition site", "location"))
 MASS = ColumnSpec(

@@ -35,6 +35,7 @@ def _columns_of(parameters: Iterable[Parameter]) -> list[ColumnSpec]:
             positive=is_logged,
             minimum=None if is_logged else 0,
             bounds=parameter.bounds,
+            depends_on="product",
         )
         columns.append(column)
     return sorted(columns, key=lambda column: not column.positive)
@@ -47,7 +48,13 @@ def _period_number(text: str) -> str:
 
 
 _SEQUENCE = ColumnSpec(
-    "sequence", "Sequence", "text", required=False, aliases=("seq",), fallbacks=("trtseqa", "trtseqp")
+    "sequence",
+    "Sequence",
+    "text",
+    required=False,
+    aliases=("seq",),
+    fallbacks=("trtseqa", "trtseqp"),
+    depends_on="product",
 )
 _PERIOD = ColumnSpec(
     "period",
@@ -73,7 +80,7 @@ _COHORT = ColumnSpec("cohort", "Cohort", "id", required=False, resembles="cohort
 _GROUP = ColumnSpec("group", "Group", "id", required=False, resembles="^(dosing)?group(no|number|id)?$")
 _DESIGN = (SUBJECT, _SEQUENCE, _PERIOD, _TREATMENT, _COHORT, _GROUP, replace(BATCH, required=False))
 _ANALYTE = replace(optional("analyte", "Analyte"), is_a_name=True)
-_DOSE_GIVEN = optional("dose_given", "Dose", sas_name="DOSEGIVN")
+_DOSE_GIVEN = replace(optional("dose_given", "Dose", sas_name="DOSEGIVN"), depends_on="product")
 _IN_OUR_DATASETS = frozenset({"interminalfit", "lamzfl", "compared"})
 _BY_CONTENT = (layouts.FDA_GROUP, layouts.TREATMENT_ID)
 _PROFILE = ("analyte", "subject", "period", "treatment")
@@ -199,10 +206,20 @@ SUBJECT_TABLES = {
             _SAMPLE_TIME,
             _ANALYTE,
             ColumnSpec(
-                "original", "Original value", aliases=("initial", "original value"), minimum=0, words=_BELOW_LIMIT
+                "original",
+                "Original value",
+                aliases=("initial", "original value"),
+                minimum=0,
+                words=_BELOW_LIMIT,
+                depends_on="product",
             ),
             ColumnSpec(
-                "repeat", "Repeat value", aliases=("repeat value", "reassay", "isr"), minimum=0, words=_BELOW_LIMIT
+                "repeat",
+                "Repeat value",
+                aliases=("repeat value", "reassay", "isr"),
+                minimum=0,
+                words=_BELOW_LIMIT,
+                depends_on="product",
             ),
         ),
         ("analyte", "subject", "period", "time"),
@@ -243,7 +260,11 @@ _DOSES = TableSpec(
             "dosed_at", "Date and time", "moment", aliases=("exstdtc", "astdtm", "datetime", "dose datetime", "dosed")
         ),
         _PERIOD,
-        replace(optional("treatment", "Treatment", "text", *_TREATMENT.aliases), fallbacks=("trta", "trtp", "extrt")),
+        replace(
+            optional("treatment", "Treatment", "text", *_TREATMENT.aliases),
+            fallbacks=("trta", "trtp", "extrt"),
+            depends_on="product",
+        ),
         optional("last_dosed_at", "Date and time of the last dose", "moment", "exendtc"),
     ),
     ("subject", "dosed_at"),

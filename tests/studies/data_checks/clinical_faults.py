@@ -11,6 +11,7 @@ DAYS = [*range(-3, 0), *range(1, 15)]
 SYMPTOMS = ["runny_s", "sneeze_s", "itch_s", "conge_s"]
 SCORES = [scale + name for scale in "ri" for name in SYMPTOMS]
 TWELVE = [f"{i:03}" for i in range(1, 61, 5)]  # all on the test product
+AND_THEIR_MATCHES = [*TWELVE, *(f"{i:03}" for i in range(2, 61, 5))]  # as many on the reference
 THEM = f"SUBJID in {TWELVE}"
 THEIR_IDS = "+".join(TWELVE)
 ABOUT_THEM = {"subjects": TWELVE, "arms": {"test": 12}}
@@ -57,7 +58,7 @@ def leave(study, reason, after_day=7, who=THEM):
 
 
 def listing(study, name, **columns):
-    return study.write(name, pd.DataFrame({"SUBJID": TWELVE, **columns})).set(data={name: f"{name}.csv"})
+    return study.write(name, pd.DataFrame({"SUBJID": AND_THEIR_MATCHES, **columns})).set(data={name: f"{name}.csv"})
 
 
 def add_tiny_sites(study):
@@ -167,7 +168,7 @@ def two_arms_as_one(study, near):
 
 @fault(trial, "fail", says="rTNSS equivalence fails")
 def rescued_dropouts_stay_per_protocol(study, near):
-    leave(study if near else get_no_relief(study), "G")
+    leave(study if near else get_no_relief(study), "G", who=f"SUBJID in {AND_THEIR_MATCHES}")
     listing(study, "deviations", deviation="Took a tablet", violation="Y", is_rescue="Y")
 
 
@@ -175,6 +176,7 @@ def rescued_dropouts_stay_per_protocol(study, near):
 def scores_after_rescue(study, near):
     get_no_relief(study, 3)
     listing(study, "concomitant_medications", medication="Paracetamol" if near else "Cetirizine", start=date(4))
+    put(study, "concomitant_medications", f"not {THEM}", start="2026-01-05", end="2026-01-09")
     if not near:
         put(study, "subjects", THEM, add_trt="Y")
 
@@ -187,12 +189,13 @@ def rescue_on_an_unknown_day(study, near):
 @fault(trial, "provisional", {f"treated_throughout/{THEIR_IDS}": ABOUT_THEM})
 def antihistamine_throughout(study, near):
     listing(study, "concomitant_medications", medication="Loratadine", start="2026-03", end="2026-03" if near else "")
-    put(study, "subjects", THEM, CM="Y")
+    put(study, "concomitant_medications", f"not {THEM}", end="2026-03")
+    put(study, "subjects", f"SUBJID in {AND_THEIR_MATCHES}", CM="Y")
 
 
 @fault(trial, "provisional", says="no row for 001", traceless=("subjects.CM",))
 def medication_flagged_but_not_given(study, near):
-    put(study, "subjects", THEM, CM="N" if near else "Y")
+    put(study, "subjects", f"SUBJID in {AND_THEIR_MATCHES}", CM="N" if near else "Y")
 
 
 @fault(
@@ -204,9 +207,15 @@ def safety_dropouts_that_decide(study, near):
     leave(study, "A", who="SUBJID in ['001', '002']") if near else leave(get_no_relief(study), "A")
 
 
-@fault(trial, "incomplete", {id_with_detail("outside_per_protocol", TWELVE, "J") + "/decides": ABOUT_THEM})
+@fault(
+    trial,
+    "incomplete",
+    {id_with_detail("outside_per_protocol", TWELVE, "J") + "/decides": ABOUT_THEM, "unbalanced/deviations.T=12": {}},
+)
 def violations_that_decide(study, near):
     listing(study if near else get_no_relief(study), "deviations", deviation="Visit outside its window", violation="Y")
+    if not near:
+        drop(study, "deviations", f"not {THEM}")
 
 
 @fault(
@@ -214,6 +223,7 @@ def violations_that_decide(study, near):
     "incomplete",
     {
         f"violation_or_rescue/{THEIR_IDS}/decides": ABOUT_THEM | {"are_per_protocol": False},
+        "unbalanced/subjects.T=12": {"columns": [("subjects", "violation", "T")]},
         f"uneven_dropouts/{THEIR_IDS}": ABOUT_THEM,
     },
 )

@@ -627,7 +627,7 @@ MEANS = np.array([20, 35, 50, 65, 80])
 def profiles(batch, means, times=(10, 20, 30, 45, 60)):
     """Twelve units that lie evenly within 1% of the means, which are therefore exact. No two units are alike."""
     offsets = np.linspace(-0.01, 0.01, 12)
-    shift = 3 * ord(batch[0]) + ord(batch[1])
+    shift = 3 * ord(batch[0]) + ord(batch[-1])
     tables = [
         pd.DataFrame(
             {"container": range(1, 13), "time (min)": time, "dissolved": mean * (1 + np.roll(offsets, shift * i))}

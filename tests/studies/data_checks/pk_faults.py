@@ -219,7 +219,12 @@ def groups_that_disagree(study, near):
         scale(in_groups(study), P, f"treatment == 'T' and group == '{group}'", factor, *BOTH)
 
 
-@fault(listed, "provisional", GROUPS_DISAGREE, says="set aside", traceless=("parameters.group",))
+@fault(
+    listed,
+    "provisional",
+    GROUPS_DISAGREE | {"unexpected_effect/auc_last/ratio/subject_order/13/0.68": {}},
+    says="set aside",
+)
 def groups_that_are_ignored(study, near):
     groups_that_disagree(study, near)
     source(study, P, ignore="group")

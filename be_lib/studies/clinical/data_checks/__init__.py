@@ -6,6 +6,7 @@ The modules named `rhinitis_...` need the diaries or the rhinitis study's rules.
 from be_lib.studies.clinical.data_checks import (
     arms,
     dosing_events,
+    patterns,
     populations,
     rhinitis_diaries,
     rhinitis_medication,
@@ -27,4 +28,5 @@ DATA_CHECKS = (
     populations.unusual_dropouts,
     rhinitis_per_protocol.many_entry_violations,
     *sites.DATA_CHECKS,
+    *patterns.DATA_CHECKS,
 )

@@ -8,13 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from be_lib.stats.distributions import binomial_tail
 from be_lib.studies.clinical.comparisons import compare
 from be_lib.studies.clinical.definitions import PLANNED_COMPARISONS, Arm
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.core.needs import with_column
 from be_lib.studies.core.outcome import Comparison, SensitivityAnalysis
 from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
+from be_lib.studies.data_checks import balance
 
 DISPOSITION = with_column("a record of who completed the study", "completd", "subjects")
 IMBALANCE_ALPHA = 0.002
@@ -38,16 +38,8 @@ def has_primary_value(result: ClinicalResult) -> pd.Series:
 
 
 def falls_on_one_product(result: ClinicalResult, chosen: pd.Series) -> bool:
-    """Return whether test or reference has more of the chosen subjects than chance explains, by a binomial test."""
-    is_active = result.subjects["is_on_active_product"]
-    total = int((chosen & is_active).sum())
-    if not total:
-        return False
-    for arm in (Arm.TEST, Arm.REFERENCE):
-        in_arm = result.subjects["arm"] == arm
-        if binomial_tail(int((chosen & in_arm).sum()), total, in_arm.sum() / is_active.sum()) < IMBALANCE_ALPHA / 2:
-            return True
-    return False
+    """Return whether test or reference has more of the chosen subjects than chance explains."""
+    return balance.falls_on_one_product(chosen.to_numpy(dtype=bool), result.subjects["arm"], IMBALANCE_ALPHA / 2)
 
 
 def about(result: ClinicalResult, chosen: pd.Series, details: Iterable[object] | None = None) -> dict[str, Any]:

@@ -42,7 +42,9 @@ def sas_name_of(symptom_column: str) -> str:
 
 
 def _score(name: str, label: str, maximum: int, *, required: bool = False) -> ColumnSpec:
-    return ColumnSpec(name, label, "integer", required=required, blank_ok=True, minimum=0, maximum=maximum)
+    return ColumnSpec(
+        name, label, "integer", required=required, blank_ok=True, minimum=0, maximum=maximum, depends_on="product"
+    )
 
 
 def _symptom_columns(scale: SymptomScale) -> list[ColumnSpec]:

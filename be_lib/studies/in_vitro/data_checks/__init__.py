@@ -7,6 +7,7 @@ from be_lib.studies.in_vitro.data_checks import (
     extremes,
     label,
     missing,
+    patterns,
     scales,
     supportive,
 )
@@ -28,6 +29,9 @@ DATA_CHECKS = (
     scales.values_that_may_be_logs,
     missing.missing_containers,
     missing.no_collector_or_filter,
+    patterns.unbalanced,
+    patterns.unexpected_effects,
+    patterns.too_regular,
     copies.copied_profiles,
     dissolution.incomplete_dissolution,
     dissolution.batches_that_differ,

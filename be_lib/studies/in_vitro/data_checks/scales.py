@@ -1,11 +1,16 @@
 """Values that may be on another scale than they seem: two measures or units in one table, or logarithms."""
 
-from dataclasses import dataclass, replace
-from math import log
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from be_lib.stats.patterns import (
+    MIN_FRACTION_IN_A_CLUSTER,
+    MIN_VALUES_IN_A_CLUSTER,
+    Clusters,
+    two_clusters,
+)
 from be_lib.studies.core.outcome import SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
@@ -16,9 +21,6 @@ from be_lib.studies.in_vitro.kinds import AERODYNAMIC
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY
 
-# Fewer values than these are single slips, which are queried as extreme values.
-MIN_VALUES_IN_A_CLUSTER = 3
-MIN_FRACTION_IN_A_CLUSTER = 0.15
 MIN_FOLD_BETWEEN_CLUSTERS = 1.5
 MIN_GAP_IN_SDS = 2
 CLEAR_GAP_FOLD = 2
@@ -52,37 +54,20 @@ MAY_BE_LOGS = QueryKind(
 )
 
 
-@dataclass(frozen=True)
-class Clusters:
-    """The medians of a product's lower and higher values, and a value in the gap between them."""
-
-    lower: float
-    higher: float
-    boundary: float
-
-
-def two_clusters(values: pd.Series) -> Clusters | None:
-    """Split the values at their widest gap. Return None unless that gap is far wider than their spread explains."""
-    logs = np.sort(np.log(values.to_numpy(dtype=float)))
-    fewest = max(MIN_VALUES_IN_A_CLUSTER, int(MIN_FRACTION_IN_A_CLUSTER * len(logs)))
-    if len(logs) < 2 * fewest:
-        return None
-    gaps = np.diff(logs)[fewest - 1 : len(logs) - fewest]
-    lower, higher = np.split(logs, [fewest + int(gaps.argmax())])
-    sd_within = np.concatenate([lower - lower.mean(), higher - higher.mean()]).std(ddof=2)
-    are_far_apart = np.median(higher) - np.median(lower) > log(MIN_FOLD_BETWEEN_CLUSTERS)
-    if are_far_apart and gaps.max() > min(log(CLEAR_GAP_FOLD), MIN_GAP_IN_SDS * sd_within):
-        return Clusters(*np.exp([np.median(lower), np.median(higher), (lower[-1] + higher[0]) / 2]))
-    return None
-
-
 def clusters_in_both_products(measure: MeasureResult) -> dict[str, Clusters]:
     """Return each product's two clusters of a compared measure, or nothing unless both products have them."""
     if not measure.results:
         return {}
-    values = measure.values
-    test, reference = (two_clusters(values["value"][values["product"] == product]) for product in "TR")
-    return {"T": test, "R": reference} if test and reference else {}
+    clusters = {}
+    for product in "TR":
+        logs = np.log(measure.values["value"][measure.values["product"] == product].to_numpy(dtype=float))
+        found = two_clusters(
+            logs, min_fold=MIN_FOLD_BETWEEN_CLUSTERS, min_gap_in_sds=MIN_GAP_IN_SDS, clear_gap_fold=CLEAR_GAP_FOLD
+        )
+        if not found:
+            return {}
+        clusters[product] = found
+    return clusters
 
 
 def _repeat_with_each_cluster(

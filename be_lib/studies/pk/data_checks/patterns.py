@@ -1,0 +1,263 @@
+"""What a pharmacokinetic study hands to the general checks of balance, structure and regularity."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import compress
+from math import log, sqrt
+
+import numpy as np
+import pandas as pd
+
+from be_lib.inputs.parsing.numbers import conversion
+from be_lib.stats.distributions import Floats
+from be_lib.stats.patterns import Codes, Flags, group_means, similar_rows
+from be_lib.studies.core.outcome import Query, SensitivityAnalysis
+from be_lib.studies.core.query import Observations
+from be_lib.studies.data_checks import balance, regularity, structure
+from be_lib.studies.data_checks.regularity import Spread
+from be_lib.studies.data_checks.structure import Division, Effect, Response
+from be_lib.studies.pk.assessment import Assessment
+from be_lib.studies.pk.data_checks.copies import copied_values
+from be_lib.studies.pk.data_checks.extremes import extreme_values
+from be_lib.studies.pk.data_checks.laboratory import concentrations_that_may_be_logs
+from be_lib.studies.pk.data_checks.shared import repeat_without_subjects
+from be_lib.studies.pk.parameters import label_of
+from be_lib.studies.pk.profiles import Profile, by_subject, values_of
+from be_lib.studies.pk.result import PairResult
+
+LATE_TMAX_HOURS = 2
+MAX_FRACTION_OF_REFERENCE_OUTLIERS = 0.25
+MIN_SAMPLES_FOR_A_MULTIPLE = 8
+
+
+def _units(profiles: Sequence[Profile], *, by_period: bool) -> pd.DataFrame:
+    rows = [(*profile.key, profile.treatment, profile.treatment + (profile.batch or "")) for profile in profiles]
+    units = pd.DataFrame(rows, columns=["subject", "period", "product", "lot"])
+    return units.set_index(["subject", "period"] if by_period else "subject")
+
+
+def unbalanced(result: PairResult) -> Observations:
+    """Query what falls on one product's subjects or, in a crossover, its periods. Dropouts have their own check."""
+    is_crossover = not result.design.is_parallel
+    units = _units(result.profiles, by_period=is_crossover)
+    main = result.tables[result.table.name]
+    if "nominal_time" in main:
+        delay = (main.frame["time"] - main.frame["nominal_time"]).round(6)
+        main = replace(main, frame=main.frame.assign(sampling_delay=delay))
+    others = [table for name, table in result.tables.items() if name not in (main.name, "dropouts")]
+
+    def repeat_without(chosen: Flags) -> SensitivityAnalysis:
+        return repeat_without_subjects(result, "without_unbalanced", compress(result.profiles, chosen))
+
+    tables = [(table, units) for table in (main, *others)]
+    yield from balance.unbalanced(tables, "period" if is_crossover else "subject", repeat_without)
+
+
+def _logs(profiles: Sequence[Profile], parameter: str) -> Floats:
+    return np.log([profile.parameters[parameter] for profile in profiles])
+
+
+def _strata(profiles: Sequence[Profile], *attributes: str) -> Codes:
+    names = [str([getattr(profile, name) for name in attributes]) for profile in profiles]
+    return np.unique(names, return_inverse=True)[1]
+
+
+def _is_test(profiles: Sequence[Profile]) -> Flags:
+    return np.array([profile.treatment == "T" for profile in profiles])
+
+
+def _log_ratios(item: Assessment) -> tuple[list[Profile], Floats]:
+    """Return a profile of each subject who had both products, and that subject's log of test over reference."""
+    subjects = []
+    ratios = []
+    for periods in by_subject(item.used).values():
+        test, reference = ([log(value) for value in values_of(periods, item.parameter, name)] for name in "TR")
+        if test and reference:
+            subjects.append(periods[0])
+            ratios.append(sum(test) / len(test) - sum(reference) / len(reference))
+    return subjects, np.array(ratios)
+
+
+def _ratio_responses(result: PairResult, item: Assessment) -> Iterator[Response]:
+    """Yield the subjects' ratios, which should not follow their order or demographics, nor form clusters."""
+    is_parallel = item.design.is_parallel
+    subjects, values = (list(item.used), _logs(item.used, item.parameter)) if is_parallel else _log_ratios(item)
+    if not subjects:
+        return
+    # Groups and cohorts that disagree have their own queries, and a period effect sets the sequences apart.
+    strata = _strata(subjects, "group", "cohort", *(() if is_parallel else ("sequence",)))
+    values = values - group_means(values, strata)
+    order = structure.along_the_order("subject_order", [profile.subject for profile in subjects])
+    is_test = _is_test(subjects) if is_parallel else None
+    label = label_of(item.parameter)
+    response = Response(
+        "ratio",
+        item.parameter,
+        label,
+        values,
+        divisions=order,
+        strata=strata,
+        min_shift=log(structure.MODERATE_FOLD),
+        is_test=is_test,
+    )
+    yield response
+    divisions = []
+    if demographics := result.tables.get("demographics"):
+        for trait in balance.traits_of(demographics, _units(subjects, by_period=False).assign(lot="")):
+            if trait.column:
+                divisions.append(Division(trait.column, f"{trait.relation} {trait.value}", trait.has))
+    yield replace(response, divisions=divisions, min_shift=log(structure.LARGE_FOLD), may_cluster=not is_parallel)
+
+
+def _exposure_response(item: Assessment) -> Response:
+    """Return each subject's mean, which should not follow the sequence, the group or the order of the subjects."""
+    each_subject = list(by_subject(item.used).values())
+    subjects = [periods[0] for periods in each_subject]
+    means = np.array([_logs(periods, item.parameter).mean() for periods in each_subject])
+    divisions = structure.by_level("group", [profile.group for profile in subjects])
+    divisions += structure.along_the_order("subject_order", [profile.subject for profile in subjects])
+    if item.design.is_parallel:
+        strata = _strata(subjects, "treatment")
+    else:
+        strata = _strata(subjects)
+        divisions += structure.by_level("sequence", [profile.order for profile in subjects])
+    label = label_of(item.parameter)
+    return Response(
+        "exposure",
+        item.parameter,
+        label,
+        means,
+        divisions=divisions,
+        strata=strata,
+        min_shift=log(structure.VERY_LARGE_FOLD),
+    )
+
+
+def _period_response(item: Assessment) -> Response:
+    """Return the values without the effect of the product, which within a subject should not follow the period."""
+    product_effect = item.estimate.difference if item.estimate else 0
+    values = _logs(item.used, item.parameter) - product_effect * _is_test(item.used)
+    in_order = sorted(range(len(values)), key=lambda place: item.used[place].period)
+    profiles = [item.used[place] for place in in_order]
+    periods = structure.by_level("period", [profile.period for profile in profiles])
+    label = label_of(item.parameter)
+    subjects = _strata(profiles, "subject")
+    return Response(
+        "level",
+        item.parameter,
+        label,
+        values[in_order],
+        divisions=periods,
+        strata=subjects,
+        min_shift=log(structure.LARGE_FOLD),
+    )
+
+
+def _replicate_response(item: Assessment) -> Response:
+    """Return the ratios of each subject's two reference values. Clusters of them would widen a scaled limit."""
+    references = by_subject([profile for profile in item.used if profile.treatment == "R"])
+    pairs = [periods for periods in references.values() if len(periods) == 2]
+    ratios = np.array([np.diff(_logs(periods, item.parameter))[0] for periods in pairs])
+    order = structure.along_the_order("subject_order", [periods[0].subject for periods in pairs])
+    strata = _strata([periods[0] for periods in pairs], "sequence", "group")
+    label = label_of(item.parameter)
+    return Response(
+        "replicates",
+        item.parameter,
+        label,
+        ratios,
+        divisions=order,
+        strata=strata,
+        min_shift=log(structure.VERY_LARGE_FOLD),
+        may_cluster=True,
+    )
+
+
+def _tmax_responses(result: PairResult) -> Iterator[Response]:
+    """Yield Tmax, which should not follow the product, unless it is judged against limits of its own."""
+    profiles = [profile for profile in result.analysed if profile.has("tmax")]
+    is_test = _is_test(profiles)
+    if result.options.tmax_limits or len(set(is_test)) < 2:
+        return
+    logs = _logs(profiles, "tmax")
+    to_hours = conversion(result.unit("tmax") or "h", "h") or 1
+    earlier = to_hours * np.exp(min(np.median(logs[is_test]), np.median(logs[~is_test])))
+    min_fold = structure.LARGE_FOLD if round(earlier, 1) >= LATE_TMAX_HOURS else structure.VERY_LARGE_FOLD
+    strata = _strata(profiles, "group" if result.design.is_parallel else "subject")
+    yield Response(
+        "tmax", "", "Tmax", logs, divisions=[Division("product", "T", is_test)], strata=strata, min_shift=log(min_fold)
+    )
+
+
+def _is_of_outliers(result: PairResult, effect: Effect) -> bool:
+    """Whether an effect is only a cluster of outliers, which the check of extreme values deals with."""
+    if effect.division.factor != "cluster":
+        return False
+    higher = effect.division.members.mean()
+    if effect.response.what == "replicates" and min(higher, 1 - higher) < MAX_FRACTION_OF_REFERENCE_OUTLIERS:
+        return True
+    return any(isinstance(observed, Query) for observed in extreme_values(result))
+
+
+def unexpected_effects(result: PairResult) -> Observations:
+    """Query a ratio that differs among the subjects, a period or subjects far from the others, and Tmax far apart."""
+    if regularity.clipped_values(result.table):
+        return  # That distorts Cmax and Tmax, and has its own query.
+    responses = list(_tmax_responses(result))
+    for item in result.primary:
+        responses += _ratio_responses(result, item)
+        responses.append(_exposure_response(item))
+        if not item.design.is_parallel:
+            responses.append(_period_response(item))
+        if item.approach.is_scaled:
+            responses.append(_replicate_response(item))
+    effects = [effect for effect in structure.large_effects(responses) if not _is_of_outliers(result, effect)]
+    yield from structure.one_query_for_each_kind(effects)
+
+
+def _spreads_of(item: Assessment) -> Iterator[Spread]:
+    """Yield a parameter's variation within subjects, and between the subjects of each product."""
+    label = label_of(item.parameter)
+    if not item.design.is_parallel:
+        subjects, ratios = _log_ratios(item)
+        sequences = _strata(subjects, "sequence")
+        df = len(ratios) - len(set(sequences))
+        if df > 0:
+            sd = sqrt(((ratios - group_means(ratios, sequences)) ** 2).sum() / df / 2)
+            yield Spread("within_subjects", label, sd, df=df, least=regularity.LEAST_CV_WITHIN_SUBJECTS)
+    for product, within in (("T", item.within_test), ("R", item.within_reference)):
+        if within:
+            yield Spread(
+                "within_subjects",
+                label,
+                within.sd,
+                df=within.df,
+                least=regularity.LEAST_CV_WITHIN_SUBJECTS,
+                names=(product,),
+            )
+        logs = np.log(values_of(item.used, item.parameter, product))
+        if len(logs) > 1:
+            least = regularity.LEAST_CV_BETWEEN_SUBJECTS
+            yield Spread(
+                "between_subjects", label, float(logs.std(ddof=1)), df=len(logs) - 1, least=least, names=(product,)
+            )
+
+
+def _spreads_about_a_multiple(result: PairResult) -> Iterator[Spread]:
+    """Yield the variation of pairs of profiles about a constant ratio between them."""
+    if result.schedule:
+        logs = np.log(np.where(result.schedule.values > 0, result.schedule.values, np.nan))
+        names = [profile.name for profile in result.profiles]
+        for one, other, sd, df in similar_rows(logs, min_columns=MIN_SAMPLES_FOR_A_MULTIPLE):
+            yield Spread(
+                "profiles", "", sd, df=df, least=regularity.LEAST_CV_OF_AN_ASSAY, names=(names[one], names[other])
+            )
+
+
+def too_regular(result: PairResult) -> Observations:
+    """Query values that pile up at the highest, or else vary too little, unless they are queried as copies or logs."""
+    spreads = [spread for item in result.primary for spread in _spreads_of(item)]
+    queries = regularity.clipped_values(result.table) or list(regularity.too_regular(spreads))
+    queries = queries or list(regularity.too_regular(list(_spreads_about_a_multiple(result))))
+    if queries and not any(copied_values(result)) and not any(concentrations_that_may_be_logs(result)):
+        yield from queries

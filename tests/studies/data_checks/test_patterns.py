@@ -1,0 +1,102 @@
+"""The rules of balance, structure and regularity, on a few rows each."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from be_lib.inputs.tables.specs import SUBJECT, ColumnSpec, TableSpec
+from be_lib.inputs.tables.table import InputTable
+from be_lib.stats.patterns import excess_p, interaction_of, shift_of
+from be_lib.studies.data_checks import balance, regularity, structure
+
+ARMS = np.repeat(["T", "R", "P"], 20)
+UNITS = pd.DataFrame({"product": ARMS, "lot": ARMS}, pd.Index([str(n) for n in range(60)], name="subject"))
+NOISE = np.random.default_rng(1).normal(0, 0.1, 60)
+ONE_STRATUM = np.zeros(60, dtype=int)
+
+
+def unbalanced_in(name, values, **declared):
+    columns = (SUBJECT, ColumnSpec(name, name, **declared)) if declared else (SUBJECT,)
+    frame = pd.DataFrame({"subject": UNITS.index, name: values})
+    table = InputTable("listing", TableSpec(columns, is_listing=True), frame, key=())
+    return [
+        product for query in balance.unbalanced([(table, UNITS)], "subject") for *_, product in query.facts["columns"]
+    ]
+
+
+def on(arm, value, otherwise):
+    return np.where(arm == ARMS, value, otherwise)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "declared", "products"),
+    [
+        ("new_number", on("T", 3, 1) + NOISE, {"kind": "number"}, ["T"]),
+        ("new_number", NOISE, {"kind": "number"}, []),
+        ("result", on("T", 3, 1) + NOISE, {"depends_on": "product"}, []),
+        ("dosed", on("P", "2026-11-02", "2026-04-13"), {"kind": "date"}, ["P"]),
+        ("drug", on("P", "Cetirizine", ""), {"kind": "text", "depends_on": "effect"}, []),
+        ("drug", on("R", "Cetirizine", ""), {"kind": "text", "depends_on": "effect"}, ["R"]),
+        ("RFSTDTC", on("P", "2026-11-02", "2026-04-13"), {}, ["P"]),
+        ("Instrument", [*"A" * 18, *"B" * 42], {}, ["T"]),
+        ("ACTARM", ARMS, {}, []),
+        ("Kit", [f"K{n}" for n in range(60)], {}, []),
+        ("Bottle mass", (on("T", 30, 20) + NOISE).astype(str), {}, []),
+    ],
+)
+def test_a_column_is_tested_for_balance_by_what_it_declares(name, values, declared, products):
+    assert unbalanced_in(name, values, **declared) == products
+
+
+def test_the_exact_test_is_fishers():
+    has_trait = np.isin(np.arange(60), [*range(9), 30, 45])
+    expected = stats.fisher_exact([[9, 11], [2, 38]], alternative="greater").pvalue
+    assert excess_p(has_trait, ARMS == "T", ONE_STRATUM) == pytest.approx(expected)
+
+
+def test_what_follows_the_period_is_balanced_however_unequal_the_sequences():
+    period = np.repeat([0, 1], 30)
+    is_test = np.repeat([True, False, False, True], [25, 5, 25, 5])
+    assert excess_p(period == 0, is_test, period) == pytest.approx(1)
+
+
+def test_a_shift_is_students_t_test_or_within_pairs_the_paired_one():
+    later = np.arange(60) >= 30
+    assert shift_of(NOISE, later, ONE_STRATUM)[1] == pytest.approx(stats.ttest_ind(NOISE[30:], NOISE[:30]).pvalue)
+    assert shift_of(NOISE, later, np.arange(60) % 30)[1] == pytest.approx(
+        stats.ttest_rel(NOISE[30:], NOISE[:30]).pvalue
+    )
+
+
+def test_what_shifts_both_parallel_arms_is_no_interaction():
+    later = np.arange(60) >= 40
+    is_test = np.arange(60) % 2 == 0
+    assert interaction_of(NOISE + later, later, is_test) == pytest.approx(interaction_of(NOISE, later, is_test))
+    assert interaction_of(NOISE + later * is_test, later, is_test)[0] == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("shifts", "factors"),
+    [(on("P", 0.6, 0), ["order"]), (on("P", 0.15, 0), []), (np.resize([0, 1.2], 60), ["cluster"]), (20 * NOISE, [])],
+)
+def test_an_effect_must_be_both_large_and_beyond_chance(shifts, factors):
+    order = structure.along_the_order("order", list(UNITS.index))
+    response = structure.Response("ratio", "", "", NOISE + shifts, order, ONE_STRATUM, np.log(1.25), may_cluster=True)
+    assert [effect.division.factor for effect in structure.large_effects([response])] == factors
+
+
+@pytest.mark.parametrize(
+    ("sd", "df", "is_small"), [(0.01, 22, True), (0.025, 500, False), (0.01, 4, False), (0, 4, True)]
+)
+def test_a_spread_must_be_both_far_too_small_and_beyond_chance(sd, df, is_small):
+    assert bool(regularity.far_too_small([regularity.Spread("within_subjects", "", sd, df, least=0.04)])) == is_small
+
+
+@pytest.mark.parametrize(
+    ("counts", "is_clipped"), [([1] * 9 + [5], True), ([1] * 9 + [4], False), ([6] * 9 + [9], False)]
+)
+def test_ties_from_rounding_are_no_ceiling(counts, is_clipped):
+    frame = pd.DataFrame({"area": np.repeat(np.arange(1.0, 11), counts)})
+    table = InputTable("pattern", TableSpec((ColumnSpec("area", "Area", positive=True),)), frame, key=())
+    assert bool(regularity.clipped_values(table)) == is_clipped
