@@ -18,7 +18,7 @@ from be_lib.inputs.parsing.dates import date_span, is_exact
 from be_lib.inputs.tables.specs import ColumnSpec
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.studies.core.label_claim import amounts_ug, concentrations_ug_ml
-from be_lib.studies.core.needs import with_column
+from be_lib.studies.core.needs import Need, with_column
 from be_lib.studies.core.product_columns import LOTS, PRODUCTS_TABLE
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
@@ -41,6 +41,16 @@ FACTS_DISAGREE = QueryKind(
     "facts_disagree",
     "every_study",
     title="Facts that are stated in two ways",
+    needs=(
+        Need(
+            "a table of products, or subjects' details in two tables",
+            lambda result: (
+                PRODUCTS_TABLE in result.tables
+                or result.outcome.study_type == "submission"
+                or any(_statements_on_subjects(result.tables.values()))
+            ),
+        ),
+    ),
     rule="The config, the tables or the studies of a filing state [one fact](verdicts.md#facts-that-are-stated-twice) "
     "in two ways that cannot both be true.",
     reason="The study may be of another product, or a table of another study. A shorter form of a name agrees, and so "

@@ -12,7 +12,6 @@ from be_lib.common.phrases import spoken
 from be_lib.common.text import fold
 from be_lib.config.common import Config, Source
 from be_lib.inputs.tables.left_out import codes_that_relabel, other_choices, sheets_alike, with_source
-from be_lib.inputs.tables.specs import PRODUCT
 from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
@@ -27,6 +26,7 @@ OTHER_READING = QueryKind(
     reason="A file may hold one analyte that passes and another that fails. A reading that cannot be analysed is not "
     "queried.",
 )
+_MIN_ROWS_OF_A_TABLE = 4
 _METHODS_WITH_A_DEFAULT = (("analysis", "auc_method"), ("design", "sampling_window_min"))
 """Settings that change a number, and that no other data check repeats the analysis for."""
 
@@ -60,8 +60,9 @@ def _readings_of_source(result: StudyResult, table: InputTable, source: Source) 
         changes.append(("codes", f"with the {spoken(column)} as it is written", {"codes": codes}))
     for sheet in sheets_alike(result.study, table, source):
         changes.append(("sheet", f"with sheet {sheet} in place of {source.sheet}", {"sheet": sheet}))
-    if source.header_row:
-        changes.append(("header_row", "with the first table in the file", {"header_row": None}))
+    if source.header_row and source.header_row > _MIN_ROWS_OF_A_TABLE:
+        above = {"header_row": None, "last_row": source.header_row - 1}
+        changes.append(("header_row", "with the table above the one that is named", dict(above)))
     for setting, label, change in changes:
         yield setting, label, source.model_copy(update=change)
 
@@ -112,24 +113,13 @@ def _other_choices(result: StudyResult, table: InputTable) -> Iterator[Reading]:
 
 
 def _readings_of_settings(config: Config) -> Iterator[Reading]:
-    def with_setting(section: str, key: str, value: object) -> Config:
-        return config.model_copy(update={section: getattr(config, section).model_copy(update={key: value})})
-
-    settings = dict(config)
-    for section, key in _METHODS_WITH_A_DEFAULT:
-        field = type(settings[section]).model_fields.get(key) if section in settings else None
-        if field and getattr(settings[section], key) != field.default:
-            yield Reading(key, f"with {key} at its default", with_setting(section, key, field.default))
-    pairs = getattr(settings["analysis"], "compare", ())
-    reversed_pairs = [pair for pair in pairs if list(map(PRODUCT.code_for, pair)) == ["R", "T"]]
-    if reversed_pairs:
-        analysis = settings["analysis"]
-        turned = {
-            key: tuple(pair[::-1] if pair in reversed_pairs else pair for pair in getattr(analysis, key))
-            for key in ("compare", "deciding_pairs")
-        }
-        label = "with the test and the reference as their names say"
-        yield Reading("compare", label, config.model_copy(update={"analysis": analysis.model_copy(update=turned)}))
+    for name, key in _METHODS_WITH_A_DEFAULT:
+        section = getattr(config, name, None)
+        if section and key in section.model_fields_set:
+            default = type(section).model_fields[key].default
+            if getattr(section, key) != default:
+                changed = config.model_copy(update={name: section.model_copy(update={key: default})})
+                yield Reading(key, f"with {key} at its default", changed)
 
 
 def other_readings(result: StudyResult) -> Observations:

@@ -16,6 +16,7 @@ from in_vitro_faults import BAD_BOTTLE, BOTTLE, CONTENT
 import be_lib
 from be_lib.config.study import load_study
 from be_lib.guidances.loader import load_guidance
+from be_lib.report.verdicts import conclusion
 from be_lib.studies.core.outcome import Outcome
 from be_lib.validation.shipped import STUDIES
 
@@ -39,6 +40,7 @@ def test_an_answer_restores_the_pass_and_changes_no_number(slipped):
     assert (after.verdict, after.ready, after.outstanding, after.queries[0].answer) == ("pass", True, (), ANSWER)
     assert (after.comparisons, after.second_analyses) == (before.comparisons, before.second_analyses)
     assert Outcome.from_json(after.to_json()) == after
+    assert "This pass rests on the answer to query 1, whose sensitivity analysis fails" in conclusion(after)
 
 
 def test_the_second_analysis_is_that_of_the_data_without_the_value(slipped):
