@@ -4,14 +4,15 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from be_lib.cli.terminal import say
+from be_lib.cli.terminal import say, show_table
 from be_lib.common.errors import InputError, Problem
-from be_lib.common.phrases import counted
+from be_lib.common.phrases import counted, listed
 from be_lib.common.remedies import Choice
 from be_lib.config.advice import with_advice
 from be_lib.drafting.config_text import config_text
-from be_lib.drafting.draft import Draft, drafted
-from be_lib.drafting.summary import understood
+from be_lib.drafting.draft import Draft
+from be_lib.drafting.steps import drafted
+from be_lib.drafting.summary import Understood, understood
 from be_lib.revisions.manifest import refuse_inside_a_revision
 
 _LONGEST_TO_TYPE = 12
@@ -35,20 +36,25 @@ def _ask(choice: Choice) -> str | None:
             return answers.get(answer.casefold(), answer) or None
 
 
-def _show(draft: Draft, remarks: dict[str, list[str]]) -> None:
-    say(f"Study type: {draft.found.type}", "bold")
+def _show(draft: Draft, remarks: dict[str, Understood]) -> None:
+    say(f"Study type: {draft.found.type or 'not known from these headers'}", "bold")
     for name, sources in draft.content["data"].items():
-        files = ", ".join(f"{s['path']} [{s['sheet']}]" if "sheet" in s else str(s["path"]) for s in sources)
-        counts, *cautions = remarks.get(name) or ["to be read once it is settled"]
-        say(f"  {draft.names.get(name, name)} from {files}: {counts}")
-        for caution in cautions:
+        files = listed(f"{s['path']} [{s['sheet']}]" if "sheet" in s else s["path"] for s in sources)
+        read = remarks.get(name, Understood("to be read once it is settled", [], []))
+        say(f"  {draft.names.get(name, name)} from {files}: {read.counts}")
+        for caution in read.cautions:
             say(f"    {caution}", "dim")
+        if read.rows:
+            say("    Check its first rows and its last, as they were read:")
+            show_table("", read.rows[0], read.rows[1:])
     for label, reason in draft.found.unused.items():
         say(f"  Not used: {label}, as {reason}.", "yellow")
 
 
 def _show_next_step(draft: Draft) -> None:
     still_open = [*(choice.what for choice in draft.open_choices), *map(str, draft.undecided)]
+    if draft.found.type is None:
+        still_open = ["the type of study", "the name of each table", "the header of each needed column"]
     if still_open:
         say(f"Wrote {draft.path}. Only you can give what it has between < and >:", "bold yellow")
         for what in still_open:

@@ -1,7 +1,7 @@
 """Settings that would settle a problem. An error prints them as a line to paste, and `new` asks about them."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,12 +16,14 @@ class Choice:
 
     With `each_is_right`, every option gives a true answer to its own question, so each may be offered ready to paste.
     With `may_be_none`, the options are only what there is, and any of them may be nonsense.
+    A `stand_in` serves for trying the rest of a draft while the value is open.
     """
 
     what: str
     options: tuple[str, ...] = ()
     each_is_right: bool = False
     may_be_none: bool = False
+    stand_in: str | None = None
 
     def __str__(self) -> str:
         if 1 < len(self.options) <= _MOST_NAMED:
@@ -29,6 +31,10 @@ class Choice:
         if len(self.options) == 1:
             return f"<fill in {self.what} (perhaps {self.options[0]})>"
         return f"<fill in {self.what}>"
+
+
+Ask = Callable[[Choice], str | None]
+"""Gives a person's answer, or None to leave the choice open."""
 
 
 @dataclass(frozen=True)

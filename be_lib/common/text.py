@@ -18,7 +18,10 @@ _MARKS = (
 # Western text has its accents one or two at a time. A longer run is another alphabet, and the pairs are UTF-8's.
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc0-\xff]{3}|[\xc2\xc3][\xa1-\xbf]|(?:\x83[\x40-\x7e]){2}")
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
-_NOT_TEXT = "this is a binary file of a kind that is not known; it is not text, a workbook or a SAS dataset"
+_NOT_TEXT = (
+    "this is a binary file, and not text, a workbook or a SAS dataset. If your company's software encrypts documents, "
+    "save a copy without that protection"
+)
 _DECIMAL_ZEROS = re.compile(r"^(-?[0-9]+)[.,]0{1,2}$")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff\u00ad\u200e\u200f]")
@@ -32,7 +35,8 @@ def _marked_encoding(data: bytes) -> str | None:
             return encoding
     head = data[:2000]
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if head[offset::2].count(0) > len(head) / 4:
+        # In UTF-16 only every other byte is zero. A binary file has its zeros in runs.
+        if head[offset::2].count(0) > len(head) / 4 > 2 * head[1 - offset :: 2].count(0):
             return encoding
     return None
 

@@ -11,6 +11,7 @@ import yaml
 
 from be_lib.common.errors import Problem
 from be_lib.common.remedies import Remedy, choices_in, with_answers
+from be_lib.config.common import sources_in
 from be_lib.config.study import Study
 from be_lib.config.yaml_file import NULLS
 
@@ -44,12 +45,6 @@ def merged(own: Any, added: Any) -> Any:
         kept = own if isinstance(own, list) else [own]
         return [*kept, *(item for item in added if item not in kept)]
     return added
-
-
-def sources_in(written: Any) -> list[dict[str, Any]]:
-    """A table's sources, however the config writes them, as a list of mappings."""
-    sources = written if isinstance(written, list) else [written]
-    return [dict(source) if isinstance(source, Mapping) else {"path": source} for source in sources]
 
 
 def with_remedy(content: Mapping[str, Any], remedy: Remedy) -> dict[str, Any]:

@@ -5,12 +5,23 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, StringConstraints, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    StringConstraints,
+    WithJsonSchema,
+    model_validator,
+)
 
 from be_lib.common.limits import MAX_ROWS
 from be_lib.common.phrases import ranges
 from be_lib.common.placeholders import is_placeholder
 from be_lib.common.text import fold
+from be_lib.config.layout import MEASURE, Place, column_index, column_letters, place_in
 
 StudyType = Literal["in_vitro", "in_vitro_planning", "pk", "pk_planning", "clinical_endpoint", "submission"]
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
@@ -95,20 +106,35 @@ class Model(BaseModel):
         return {key: item for key, item in value.items() if item is not None or key not in sections}
 
 
+def _checked_place(text: str) -> str:
+    return str(place_in(text))
+
+
+def _checked_letters(text: str) -> str:
+    return column_letters(column_index(text))
+
+
+_Place = Annotated[Text, AfterValidator(_checked_place)]
+_Letters = Annotated[Text, AfterValidator(_checked_letters)]
+
+
 class Source(Model):
     """One file or sheet of a table, and how to read it."""
 
     path: Text
-    sheet: Text | None = None
+    sheet: Annotated[Text | None, WithJsonSchema({"type": ["string", "number", "array", "null"]})] = None
     columns: dict[str, Text] = Field(default_factory=dict, description="Our column name: the file's header.")
     codes: dict[str, dict[str, str | None]] = Field(default_factory=dict, description="Per column, theirs: ours.")
     constants: dict[str, Text] = Field(default_factory=dict, description="Columns with one value for the whole file.")
+    layout: dict[str, _Place] = Field(default_factory=dict, description="Where a key stands, such as `time: header`.")
     units: dict[str, Text] = Field(default_factory=dict, description="Units that the headers do not give.")
     where: dict[str, Texts] = Field(default_factory=dict, description="Keep only rows with these values, by header.")
     ignore: Texts = Field(default=(), description="Headers to leave unused.")
     skip_rows: Rows = Field(default=(), description="Rows that are not data, such as [3, 40-45].")
     header_row: Count | None = None
     last_row: Count | None = Field(default=None, description="The table's last row, if other things stand below it.")
+    first_column: _Letters | None = Field(default=None, description="Such as H, if other things stand to its left.")
+    last_column: _Letters | None = Field(default=None, description="Such as N, if other things stand to its right.")
     encoding: Text | None = None
     delimiter: Literal[",", ";", "|", "\t", "tab", "space"] | None = None
     decimal: Literal[".", ",", "point", "comma"] | None = None
@@ -116,16 +142,33 @@ class Source(Model):
     scale: Literal["original", "log"] = Field(default="original", description="`log` if values are natural logs.")
 
     @property
+    def places(self) -> dict[str, Place]:
+        return {name: place_in(text) for name, text in self.layout.items()}
+
+    @property
+    def holds_one_measure(self) -> bool:
+        return MEASURE in self.constants or self.layout.get(MEASURE, "").startswith(("sheet", "file"))
+
+    @property
     def states_original_scale(self) -> bool:
         """Writing out the default settles it for values that only look like logs."""
         return self.scale == "original" and "scale" in self.model_fields_set
+
+
+def sources_in(written: Any) -> list[Any]:
+    """Return a table's sources, however the config writes them. A list of sheets stands for a source each."""
+    sources = []
+    for source in map(_path_as_mapping, _as_list(written)):
+        sheets = source.get("sheet") if isinstance(source, Mapping) else None
+        sources += [{**source, "sheet": sheet} for sheet in sheets] if isinstance(sheets, list) else [source]
+    return sources
 
 
 _OneSource = Annotated[Source, BeforeValidator(_path_as_mapping, json_schema_input_type=str | Source)]
 Sources = Annotated[
     tuple[_OneSource, ...],
     Field(min_length=1),
-    BeforeValidator(_as_list, json_schema_input_type=str | Source | list[str | Source]),
+    BeforeValidator(sources_in, json_schema_input_type=str | Source | list[str | Source]),
 ]
 
 

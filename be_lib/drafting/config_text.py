@@ -9,6 +9,10 @@ from be_lib.common.remedies import Choice, choices_in
 from be_lib.common.text import printable
 from be_lib.config.advice import merged, on_one_line
 from be_lib.drafting.draft import Draft
+from be_lib.drafting.locations import examples
+from be_lib.drafting.recognition import STUDY_TYPES
+from be_lib.drafting.summary import Understood
+from be_lib.drafting.view import view_of
 from be_lib.guidances.loader import shipped_ids
 
 _WIDTH = 116
@@ -32,6 +36,11 @@ _HINTS = {
     "submission": """\
 # findings:                # judgements made elsewhere
 #   number_of_doses: {met: true, statement: Both products deliver 120 sprays after priming.}""",
+}
+_MOST_COLUMNS_SHOWN = 30
+_PK_COLUMNS = {
+    "concentrations": "subject, treatment, period, time, concentration",
+    "parameters": "subject, treatment, period, and any of cmax, auc_last and auc_inf",
 }
 _DEFAULTS = {
     "pk": """\
@@ -104,8 +113,8 @@ def _table(draft: Draft, name: str, remarks: Sequence[str]) -> Iterator[str]:
         yield from _setting("one_study", _KEEP_ONE_STUDY, indent)
 
 
-def _lines(draft: Draft, understood: Mapping[str, Sequence[str]]) -> Iterator[str]:
-    content, kind = draft.content, draft.found.type
+def _lines(draft: Draft, kind: str, understood: Mapping[str, Understood]) -> Iterator[str]:
+    content = draft.content
     yield "# Drafted by `be-report new`. Paths are relative to this file."
     if draft.open_choices or draft.undecided:
         yield "# Each value between < and > is yours to give; until then, the study is not analysed."
@@ -123,16 +132,42 @@ def _lines(draft: Draft, understood: Mapping[str, Sequence[str]]) -> Iterator[st
         yield from ["studies:", *(f"  - {on_one_line(study)}" for study in content["studies"]), ""]
     yield "data:"
     for name in content["data"]:
-        yield from _table(draft, name, understood.get(name, ()))
+        remarks = [understood[name].counts, *understood[name].cautions] if name in understood else []
+        yield from _table(draft, name, remarks)
     for label, reason in draft.found.unused.items():
         yield from _comment(f"Not used: {label}, as {reason}.", "  ")
     if "analysis" in content or kind in _DEFAULTS:
         yield from ["", "analysis:"]
         for key, value in content.get("analysis", {}).items():
             yield from _setting(key, value, "  ")
-        yield from _DEFAULTS.get(kind, "").splitlines()
+        given = tuple(f"  # {key}:" for key in content.get("analysis", {}))
+        yield from (line for line in _DEFAULTS.get(kind, "").splitlines() if not line.startswith(given))
     yield from ["", _HINTS[kind]]
 
 
-def config_text(draft: Draft, understood: Mapping[str, Sequence[str]]) -> str:
-    return "\n".join(_lines(draft, understood)) + "\n"
+def _lines_of_unknown_study(draft: Draft) -> Iterator[str]:
+    """Yield a draft for files whose headers do not say what they hold, with what its owner needs to fill it in."""
+    yield "# Drafted by `be-report new`, which could not tell what the files hold. At a terminal, it would have asked."
+    yield "# Each value between < and > is yours to give; until then, the study is not analysed."
+    yield from ["study:", f"  id: {on_one_line(draft.content['study']['id'])}"]
+    yield from _setting("type", Choice("the type of study", tuple(STUDY_TYPES)), "  ")
+    yield from ["", "# The main tables of each type, and the columns that they need:"]
+    for kind in STUDY_TYPES:
+        for name, spec in draft.specs[kind].items():
+            needed = [column.name for column in spec.columns if column.required]
+            columns = _PK_COLUMNS.get(name) or ", ".join(dict.fromkeys([*needed, *spec.values]))
+            yield from _comment(f"{kind}, {name}: {columns}") if spec.values or name in ("subjects", "diary") else ()
+    yield "data:"
+    for number, part in enumerate(draft.found.unknown, 1):
+        yield f"  {on_one_line(Choice(f'the name of table {number}'))}:"
+        for key, value in part.source.items():
+            yield from _setting(key, value, "    ")
+        for column in view_of(part, "parameters", draft.specs["pk"]["parameters"]).file_columns[:_MOST_COLUMNS_SHOWN]:
+            yield from _comment(f"{column.header}: {examples(column.distinct)}", "    ")
+        yield from _setting("columns", Choice("our name and the header of each, as in {subject: Proband}"), "    ")
+        yield "    # layout: {time: header}   # if a key, such as the time, runs across the headers"
+
+
+def config_text(draft: Draft, understood: Mapping[str, Understood]) -> str:
+    kind = draft.found.type
+    return "\n".join(_lines(draft, kind, understood) if kind else _lines_of_unknown_study(draft)) + "\n"

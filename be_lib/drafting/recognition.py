@@ -1,211 +1,281 @@
-"""Which type of study the files are of, and which table each part is: by its headers, then by its name."""
+"""Which type of study the files are of, and which table each part is. What is not evident is asked."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from be_lib.common.errors import InputError, Problem
-from be_lib.common.limits import UnreadableError
-from be_lib.common.phrases import listed
-from be_lib.common.text import fold
-from be_lib.config.common import Source, StudyType
+from be_lib.common.phrases import listed, spoken
+from be_lib.common.remedies import Ask, Choice
+from be_lib.config.common import StudyType
+from be_lib.config.layout import MEASURE
+from be_lib.drafting.evidence import is_a_main_table, is_evident, only_value_column
 from be_lib.drafting.parts import Part
+from be_lib.drafting.table_names import likeness
+from be_lib.drafting.view import View, is_spelt_by_values, view_of
 from be_lib.guidances.loader import NO_GUIDANCE, shipped_guidance
 from be_lib.inputs.formats.grid import cell_text
-from be_lib.inputs.tables.column_checks import absent_columns
-from be_lib.inputs.tables.headers import Match, find_header, layout_view, match_columns
-from be_lib.inputs.tables.sheets import table_in
 from be_lib.inputs.tables.specs import TableSpec
-from be_lib.studies.clinical.columns import LISTINGS
 from be_lib.studies.core.packages import module_of
+from be_lib.studies.pk.specs import PARAMETERS_OF_ANY_DOSING
 
 Catalogue = Mapping[StudyType, Mapping[str, TableSpec]]
-_TYPES: tuple[StudyType, ...] = ("pk", "in_vitro", "clinical_endpoint", "submission")
-_MAIN_TABLES = {"pk": {"concentrations", "parameters"}, "clinical_endpoint": {"diary", "subjects"}}
-_OTHER_NAMES = {
-    "single_actuation_content": ("single actuation",),
-    "repriming": ("reprim",),
-    "droplet_size": ("droplet",),
-    "small_particles": ("small particle", "small droplet"),
-    "unit_dose_content": ("unit dose",),
-    "drug_particle_size": ("drug particle",),
-    "aerodynamic_size": ("aerodynamic",),
-    "randomization": ("random",),
-    "doses": ("ex", "dosing"),
-    "demographics": ("demog",),
-    "adverse_events": ("adverse", "adae"),
-    "subjects": ("adsl",),
-    "batch_screening": ("screening",),
+STUDY_TYPES: dict[StudyType, str] = {
+    "pk": "pharmacokinetic: concentrations, or parameters such as Cmax and AUC",
+    "in_vitro": "in vitro: dissolution, or a test of a spray or an inhaler",
+    "clinical_endpoint": "clinical endpoint: subjects and their symptom diaries",
 }
-_LONGEST_ABBREVIATION = 4
+_NOT_NEEDED = "nothing that the analysis needs"
+_CLEAR_LEAD = 2
+_MOST_PARTS_ASKED_APART = 4
+_MAY_DIFFER_BETWEEN_PARTS = {"batch", "unit", "exclusion_flag", "exclusion_reason"}
 
 
 def catalogue() -> Catalogue:
     guidance = shipped_guidance(NO_GUIDANCE)
-    return {kind: module_of(kind, "columns").table_specs(guidance) for kind in _TYPES}
-
-
-def words_in(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+|[0-9]+", name.lower())
-
-
-def _table_names() -> dict[str, list[str]]:
-    """Return, for each table, what else a file of it may be called."""
-    names = {table: list(others) for table, others in _OTHER_NAMES.items()}
-    datasets = {table: test.dataset for table, test in shipped_guidance(NO_GUIDANCE).tests.items()}
-    for table, dataset in (datasets | {listing.table: listing.dataset for listing in LISTINGS}).items():
-        names.setdefault(table, []).append(dataset)
-    return names
-
-
-def _likeness(part: Part, names: Sequence[str]) -> int:
-    """Return the length of the longest of `names` in the sheet's name or else the file's, so that repriming is not
-    priming.
-    """
-    for place, own in enumerate(part.names):
-        found = [
-            name
-            for name in map(fold, names)
-            if name in words_in(own) or (len(name) > _LONGEST_ABBREVIATION and name in fold(own))
-        ]
-        if found:
-            return max(map(len, found)) + (0 if place else 100)
-    return 0
+    specs = {kind: module_of(kind, "columns").table_specs(guidance) for kind in (*STUDY_TYPES, "submission")}
+    specs["pk"]["parameters"] = PARAMETERS_OF_ANY_DOSING
+    return specs
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`columns` are ours that the part has. A higher `rank` is a better fit."""
+    """How well a part fits a table. A higher `rank` is a better fit."""
 
-    table: str
-    columns: frozenset[str]
-    is_whole: bool
-    likeness: int
-    score: int
+    view: View
+
+    @cached_property
+    def absent(self) -> int:
+        """The number of needed columns that it lacks. The product may be said by the name of a file or sheet."""
+        spec, present = self.view.spec, self.view.present
+        replaced = {name for column in spec.columns if column.name in present for name in column.instead_of}
+        needed = {column.name for column in spec.columns if column.required} - {"product", *spec.values}
+        needed_values = {name for name in spec.values if spec.by_name[name].required} - present - replaced
+        lacks_values = (
+            bool(spec.values) and not self.view.source.holds_one_measure and (needed_values or not self.view.values)
+        )
+        return len(needed - present) + bool(lacks_values)
+
+    @cached_property
+    def likeness(self) -> int:
+        return likeness(self.view.part, self.view.table)
+
+    @cached_property
+    def repeats_records(self) -> bool:
+        keys = [column.cells for name in self.view.spec.key if (column := self.view.column(name))]
+        records = list(zip(*keys, self.view.sheet.parts or keys[0], strict=True)) if keys and self.view.sheet else []
+        return len(set(records)) < len(records) / 2
+
+    @cached_property
+    def score(self) -> int:
+        view, present = self.view, set(self.view.present)
+        # A column headed Stage may hold an impactor's stages, and a distance belongs to the tests that have several.
+        present -= {"stage"} if view.column("stage") and not is_spelt_by_values(view, "stage") else set()
+        has_its_distance = "distance_cm" in present.intersection(view.spec.key)
+        has_a_row_per_measure = bool(view.sheet and view.sheet.parts)
+        return len(present) + has_its_distance + 2 * (has_a_row_per_measure - self.absent - self.repeats_records)
 
     @property
     def rank(self) -> tuple[int, int]:
-        return self.likeness if self.is_whole else 0, self.score
+        return 0 if self.absent > 1 else self.likeness, self.score
+
+    @property
+    def is_possible(self) -> bool:
+        if is_a_main_table(self.view):
+            return is_evident(self.view)
+        has_a_row_each = self.likeness or self.view.spec.key != ("subject",) or not self.repeats_records
+        has_enough = len(self.view.present) >= (0 if self.likeness else 2)
+        return self.absent <= (len(self.view.present) > 4) and has_enough and bool(has_a_row_each)
 
 
-def _headers(part: Part, spec: TableSpec, source: Source) -> tuple[list[str], bool]:
-    """Return a sheet's headers after any reshaping, and whether `analyze` has a question about its layout."""
-    try:
-        return table_in(part.top, spec, source).open_headers, False
-    except UnreadableError:
-        start, _ = find_header(part.top, spec, source)
-        headers = [cell_text(cell) for cell in part.top.rows[start]] if start >= 0 else []
-        return headers, any(layout.fits(*layout_view(headers, spec, source)) for layout in spec.layouts)
-
-
-def _repeats_subjects(part: Part, spec: TableSpec, source: Source, match: Match) -> bool:
-    start, _ = find_header(part.top, spec, source)
-    rows = part.top.rows[start + 1 :]
-    names = [row[index] for index in match.candidates.get("subject", [])[:1] for row in rows if index < len(row)]
-    return len(set(names)) < len(names) / 2
-
-
-def _fit(part: Part, table: str, spec: TableSpec, names: Sequence[str]) -> Fit | None:
-    source = Source(path=part.path)
-    headers, is_arranged = _headers(part, spec, source)
-    match = match_columns(headers, spec, source)
-    columns = frozenset({*match.candidates, *match.wide_columns(spec)})
-    # The product may be said by the name of a file or sheet.
-    absent = [] if is_arranged else [c for c in absent_columns(match, spec, source) if c.name != "product"]
-    measured = [column for column in spec.columns if column.is_measurement]
-    likeness = _likeness(part, [table, *names])
-    lacks_values = bool(measured) and not is_arranged and not any(column.name in columns for column in measured)
-    if lacks_values and not any(column.required for column in measured):
-        absent.append(measured[0])
-    if len(absent) > (1 if measured or len(columns) > 4 else 0) or len(columns) - len(absent) < (0 if likeness else 2):
-        return None
-    if spec.key == ("subject",) and not likeness and _repeats_subjects(part, spec, source, match):
-        return None
-    # A distance belongs to the tests that are compared at each.
-    score = len(columns) - 2 * len(absent) + ("distance_cm" in columns.intersection(spec.key)) + 2 * is_arranged
-    return Fit(table, columns, not absent, likeness, score)
+def _fit(part: Part, table: str, spec: TableSpec) -> Fit:
+    """Fit a part to a table. If a table of one measure has only one column of numbers left, that is the measure."""
+    view = view_of(part, table, spec)
+    column = only_value_column(view) if len(spec.values) == 1 and {"time", "site"} & set(spec.key) else None
+    if column and not column.ours and is_evident(view) and Fit(view).absent == 1:
+        view = view.with_options(columns={spec.values[0]: column.header})
+    return Fit(view)
 
 
 @dataclass
 class Assigned:
-    """The parts of one table. If `candidates` has several names, only a person can say which it is."""
+    """The parts of one table. If `candidates` has several names, only a person can say which it is.
+
+    With `was_asked`, a person said which table it is, since its headers did not.
+    """
 
     candidates: tuple[str, ...]
-    columns: frozenset[str]
-    parts: list[Part] = field(default_factory=list)
+    views: list[View] = field(default_factory=list)
+    was_asked: bool = False
+
+    def takes(self, view: View) -> bool:
+        """Whether a further part can belong to the table: it has the same columns, or another of the measures."""
+        if any(other.part.top is view.part.top for other in self.views):
+            return self.lacks_measure_of(view)
+        return self.views[0].present ^ view.present <= _MAY_DIFFER_BETWEEN_PARTS or self.lacks_measure_of(view)
+
+    def lacks_measure_of(self, view: View) -> bool:
+        first, values = self.views[0], set(view.spec.values)
+        has_one_each = len(first.values) == len(view.values) == 1 and first.values != view.values
+        return has_one_each and first.present - values == view.present - values
 
 
 @dataclass(frozen=True)
 class Recognized:
-    """`tables` are under one of their candidates that is free. `unused` gives the reason for each other part."""
+    """`tables` are under one of their candidates that is free. `unused` gives the reason for each other part.
 
-    type: StudyType
+    `type` is None if nobody could say it. The parts that might then be tables are `unknown`.
+    """
+
+    type: StudyType | None
     tables: dict[str, Assigned]
     unused: dict[str, str]
+    unknown: Sequence[Part] = ()
 
 
 def _best(fits: Sequence[Fit]) -> list[Fit]:
+    fits = [fit for fit in fits if is_a_main_table(fit.view) or fit.likeness] or fits
     best = [fit for fit in fits if fit.rank == max(fit.rank for fit in fits)]
     by_name = [fit for fit in best if fit.likeness and fit.likeness == max(fit.likeness for fit in best)]
     # With no name, a column of values is just that, and every such test is compared in the same way.
-    return by_name or [fit for fit in best if fit.table == "measurements"] or best
+    return by_name or [fit for fit in best if fit.view.table == "measurements"] or best
 
 
-def _assign(part: Part, fits: Sequence[Fit], tables: dict[str, Assigned]) -> bool:
+def _assign(fits: Sequence[Fit], tables: dict[str, Assigned]) -> bool:
     """Give a sheet or file to the table that it fits best, and return whether there is one."""
-    optional = {"batch", "unit", "exclusion_flag", "exclusion_reason"}
-    open_fits = [fit for fit in fits if fit.table not in tables or tables[fit.table].columns ^ fit.columns <= optional]
-    best = _best(open_fits)
-    candidates = tuple(fit.table for fit in best)
-    for fit in reversed(best):
-        own = tables.setdefault(fit.table, Assigned(candidates, fit.columns))
-        is_its_other_half = own.candidates == candidates and "product" not in fit.columns
-        if not own.parts or len(own.candidates) == len(candidates) == 1 or is_its_other_half:
-            own.parts.append(part)
+    best = [fit for fit in _best(fits) if fit.view.table not in tables or tables[fit.view.table].takes(fit.view)]
+    candidates = tuple(fit.view.table for fit in best)
+    for view in (fit.view for fit in reversed(best)):
+        table = tables.setdefault(view.table, Assigned(candidates))
+        is_its_other_half = table.candidates == candidates and _is_only_a_part(view)
+        if not table.views or len(table.candidates) == len(candidates) == 1 or is_its_other_half:
+            table.views.append(view)
             return True
     return False
 
 
-def _merit(kind: StudyType, fits: Mapping[Part, Sequence[Fit]]) -> int:
-    best = [fit for own in fits.values() for fit in _best(own)[:1]]
-    has_main = any(fit.table in _MAIN_TABLES.get(kind, {fit.table}) for fit in best)
-    return sum(fit.score + bool(fit.likeness) for fit in best) if has_main else -1
+def _is_only_a_part(view: View) -> bool:
+    """Whether a sheet or file cannot be a whole test: it has one product or measure, or its name gives a key."""
+    products = view.column("product")
+    has_one_product = products is None or len(products.distinct) < 2
+    return has_one_product or view.source.holds_one_measure or bool(view.keys_in_its_name)
 
 
-def _not_recognized(part: Part) -> Problem:
+def _with_test_chosen(fits: Sequence[Fit], answers: dict[object, str | None], ask: Ask) -> Sequence[Fit]:
+    """Ask which of several tests with the same columns a part holds. The parts of one test are asked about once."""
+    best = _best(fits)
+    if len(best) < 2:
+        return fits
+    view, candidates = best[0].view, tuple(fit.view.table for fit in best)
+    question = (candidates, None if _is_only_a_part(view) else view.part)
+    if question not in answers:
+        answers[question] = ask(Choice(f"the test in {view.part.label}", candidates))
+    return [fit for fit in best if fit.view.table == answers[question]] or fits
+
+
+def _merit(fits: Mapping[Part, Sequence[Fit]]) -> int | None:
+    """Return how well the files fit one type of study, or None if none of them is evidently its main table."""
+    best = [fit for of_one_part in fits.values() for fit in _best(of_one_part)[:1]]
+    has_main_table = any(is_a_main_table(fit.view) for fit in best)
+    return sum(fit.score + bool(fit.likeness) for fit in best) if has_main_table else None
+
+
+def _evident_type(fits: Mapping[StudyType, Mapping[Part, Sequence[Fit]]]) -> StudyType | None:
+    merits = {kind: merit for kind in fits if (merit := _merit(fits[kind])) is not None}
+    leaders = [kind for kind in merits if max(merits.values()) - merits[kind] < _CLEAR_LEAD]
+    return leaders[0] if len(leaders) == 1 else None
+
+
+def first_headers(part: Part) -> str:
     row = max(part.top.rows[:10], key=lambda cells: sum(bool(cell_text(cell)) for cell in cells))
-    headers = listed(filter(None, map(cell_text, row)), 12)
+    return listed(part.first_line.values() or filter(None, map(cell_text, row)), 12)
+
+
+def _not_a_table(part: Part) -> Problem:
     cause = (
-        f"this is not known as the main table of any study; its headers seem to be {headers}. "
-        'Head the columns as the manual\'s "Tables and columns" does, or start from an example with `be-report init`'
+        f"this holds no table of results; its headers seem to be {first_headers(part)}. Give the file with the "
+        "study's measurements, or start from an example with `be-report init`"
     )
     return Problem(part.label, cause)
 
 
-def recognized(parts: Sequence[Part], specs: Catalogue, kind: StudyType | None = None) -> Recognized:
+def _ask_which_tables(
+    parts: Sequence[Part], specs: Mapping[str, TableSpec], tables: dict[str, Assigned], ask: Ask
+) -> list[Part]:
+    """Ask which table each part is, give it to that table, and return those that are of none.
+
+    Many sheets with the same headers are asked about once.
+    """
+    options = {spoken(name): name for name in sorted(specs, key=lambda name: not specs[name].values)}
+    answers: dict[str, str | None] = {}
+    left = []
+    for part in parts:
+        alike = [other for other in parts if first_headers(other) == first_headers(part)]
+        label = part.label if len(alike) <= _MOST_PARTS_ASKED_APART else f"{alike[0].label} and those like it"
+        if label not in answers:
+            answers[label] = ask(
+                Choice(f"the table that {label} holds ({first_headers(part)})", (*options, _NOT_NEEDED))
+            )
+        if name := options.get(answers[label] or ""):
+            tables.setdefault(name, Assigned((name,), was_asked=True)).views.append(view_of(part, name, specs[name]))
+        else:
+            left.append(part)
+    return left
+
+
+def _with_a_measure_each(table: Assigned) -> None:
+    """Say which measure each part holds, where each holds one."""
+    if any(map(table.lacks_measure_of, table.views)):
+        table.views = [view.with_options(constants={MEASURE: view.values[0]}) for view in table.views]
+
+
+def recognized(parts: Sequence[Part], specs: Catalogue, ask: Ask, kind: StudyType | None = None) -> Recognized:
     """Decide the type of study, unless `kind` gives it, and which table each sheet or file is."""
-    names, shown = _table_names(), [part for part in parts if not part.top.hidden.sheet] or parts
-    fits = {
-        each: {
-            part: [fit for table, spec in specs[each].items() if (fit := _fit(part, table, spec, names.get(table, [])))]
-            for part in shown
-        }
-        for each in ([kind] if kind else specs)
-    }
-    chosen = max(fits, key=lambda each: _merit(each, fits[each]))
-    if not kind and _merit(chosen, fits[chosen]) < 0:
-        raise InputError(map(_not_recognized, shown))
-    tables: dict[str, Assigned] = {}
+    shown = [part for part in parts if not part.top.hidden.sheet] or parts
     unused = {part.label: "the sheet is hidden" for part in parts if part not in shown}
-    # Those that are surest of their table go first.
-    for part in sorted(
-        shown, key=lambda part: max((fit.rank for fit in fits[chosen][part]), default=(0, 0)), reverse=True
-    ):
-        if not _assign(part, fits[chosen][part], tables):
-            unused[part.label] = f"its columns fit no further table of a study of type {chosen}"
+    fits: dict[StudyType, dict[Part, list[Fit]]] = {}
+    for each in [kind] if kind else specs:
+        tried = {part: [_fit(part, table, spec) for table, spec in specs[each].items()] for part in shown}
+        fits[each] = {part: [fit for fit in tried[part] if fit.is_possible] for part in shown}
+    chosen = kind or _evident_type(fits)
+    is_evident_type = chosen is not None
+    if chosen is None:
+        unknown = [part for part in shown if part.holds_numbers]
+        if not unknown:
+            raise InputError(map(_not_a_table, shown))
+        answer = ask(
+            Choice(f"the type of study ({unknown[0].label} has {first_headers(unknown[0])})", (*STUDY_TYPES.values(),))
+        )
+        chosen = next((each for each, text in STUDY_TYPES.items() if text == answer), None)
+        if chosen is None:
+            return Recognized(None, {}, unused, unknown)
+    tables: dict[str, Assigned] = {}
+    tests: dict[object, str | None] = {}
+    left = []
+    # The first table of a sheet goes first, and then those that are surest of their table.
+    by_rank = sorted(shown, key=lambda part: max((f.rank for f in fits[chosen][part]), default=(0, 0)), reverse=True)
+    for part in sorted(by_rank, key=lambda part: next(other for other in shown if other.top is part.top) is not part):
+        # Results in a language that we do not know may pass for a list of subjects.
+        possible = [
+            fit
+            for fit in fits[chosen][part]
+            if is_evident_type or is_a_main_table(fit.view) or not fit.view.spare_numbers
+        ]
+        if not _assign(_with_test_chosen(possible, tests, ask), tables):
+            left.append(part)
+    in_doubt = (
+        [part for part in shown if part in left and part.holds_numbers and not fits[chosen][part]]
+        if is_evident_type
+        else [part for part in shown if part in left and part.holds_numbers]
+    )
+    left = [part for part in left if part not in in_doubt] + _ask_which_tables(in_doubt, specs[chosen], tables, ask)
+    if not tables and not kind:
+        return Recognized(None, {}, unused, in_doubt)
+    unused |= {part.label: f"its columns fit no further table of a study of type {chosen}" for part in left}
     if "concentrations" in tables and "parameters" in tables:
         reason = "parameters are computed from the concentrations; to use these instead, give this file alone"
-        unused |= {part.label: reason for part in tables.pop("parameters").parts}
-    for own in tables.values():
-        own.parts.sort(key=list(parts).index)
-    return Recognized(chosen, {table: tables[table] for table in specs[chosen] if table in tables}, unused)
+        unused |= {view.part.label: reason for view in tables.pop("parameters").views}
+    for table in tables.values():
+        table.views.sort(key=lambda view: list(parts).index(view.part))
+        _with_a_measure_each(table)
+    return Recognized(chosen, {name: tables[name] for name in specs[chosen] if name in tables}, unused)

@@ -1,12 +1,25 @@
-"""What `new` understood of each table, in a few counts that its owner can check at a glance."""
+"""What `new` understood of each table, in a few counts and rows that its owner can check at a glance."""
 
-from be_lib.common.errors import InputError
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
 from be_lib.common.phrases import counted
-from be_lib.config.pk import PkConfig
+from be_lib.common.remedies import choices_in
 from be_lib.drafting.draft import Draft
-from be_lib.guidances.loader import NO_GUIDANCE, shipped_guidance
-from be_lib.inputs.tables.table import InputTable, TableReader
-from be_lib.studies.pk.specs import specs_under
+from be_lib.inputs.tables.table import InputTable, plain
+
+ROWS_SHOWN = 4
+
+
+@dataclass(frozen=True)
+class Understood:
+    """`cautions` deserve a second look. The first of the `rows` has the columns' names."""
+
+    counts: str
+    cautions: list[str]
+    rows: list[list[str]]
 
 
 def _most_times(table: InputTable) -> int:
@@ -40,18 +53,34 @@ def _counts(table: InputTable) -> list[str]:
     return [counted(*count) for count in counts if count[0]] or [counted(len(table.frame), "row")]
 
 
-def understood(draft: Draft) -> dict[str, list[str]]:
-    """Return, for each table that can be read, its counts and then whatever deserves a second look."""
-    try:
-        study = draft.trial()
-    except InputError:
-        return {}
-    found, specs = {}, draft.specs[draft.found.type]
-    if isinstance(study.config, PkConfig):
-        specs = specs_under(study.config, shipped_guidance(NO_GUIDANCE))
-    for name in draft.content["data"]:
-        reader = TableReader(study)
-        if (table := reader.read(name, specs[name])) and not table.lacks_rows:
+def _first_rows(table: InputTable, still_open: Collection[str]) -> list[list[str]]:
+    """Return our column names, and the table's first rows and its last. A value that awaits an answer is "?"."""
+    frame = table.frame if len(table.frame) <= ROWS_SHOWN + 1 else table.frame.iloc[[*range(ROWS_SHOWN), -1]]
+    names = [name for name in table.spec.by_name if name in table]
+    rows = [["row", *(f"{name} ({table.units[name]})" if name in table.units else name for name in names)]]
+    for _, record in frame.iterrows():
+        cells = {name: "?" if name in still_open else _shown(record[name]) for name in names}
+        cells |= {"concentration": "BLQ"} if record.get("blq") and "concentration" in cells else {}
+        rows.append([str(record["_row"]), *cells.values()])
+    return rows
+
+
+def _shown(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) and not math.isnan(value) else plain(value)
+
+
+def _columns_still_open(sources: Sequence[Mapping[str, Any]]) -> set[str]:
+    settings = [source.get(key, {}) for source in sources for key in ("codes", "constants")]
+    return {name for setting in settings for name, value in setting.items() if choices_in(value)}
+
+
+def understood(draft: Draft) -> dict[str, Understood]:
+    """Return what was understood of each table that can be read."""
+    found = {}
+    for name, sources in draft.content["data"].items():
+        table, reader = draft.read(name)
+        if table and reader and not table.lacks_rows:
             cautions = dict.fromkeys(note.text for note in reader.interpretations if note.caution)
-            found[name] = [", ".join(_counts(table)), *cautions]
+            rows = _first_rows(table, _columns_still_open(sources))
+            found[name] = Understood(", ".join(_counts(table)), list(cautions), rows)
     return found

@@ -14,7 +14,7 @@ import be_lib
 from be_lib.cli.new import write_draft
 from be_lib.common.resources import EXAMPLES
 from be_lib.config.study import load_study
-from be_lib.drafting.draft import drafted
+from be_lib.drafting.steps import drafted
 
 OPEN = re.compile("<(?:choose|fill in) [^>]*>")
 EXAMPLE_ANSWERS = {
@@ -69,7 +69,7 @@ def test_every_example_is_drafted(new, name):
 
 def test_a_filing_is_drafted_from_its_studies_configs(tmp_path, monkeypatch):
     folder = EXAMPLES / "budesonide-submission"
-    monkeypatch.setattr("be_lib.drafting.draft.analysis_problems", lambda study: ())
+    monkeypatch.setattr("be_lib.drafting.questions.analysis_problems", lambda study: ())
     write_draft([*sorted(folder.glob("*/study.yaml")), *folder.glob("*.csv")], tmp_path / "study.yaml")
     study = load_study(tmp_path / "study.yaml")
     assert (study.config.guidance, len(study.members)) == ("budesonide-inhalation-2012", 3)

@@ -121,7 +121,7 @@ def test_subjects_across(across):
     assert gives_the_known_answer(
         across(lambda f: f.add_prefix("Subject ").rename(columns={"Subject time": "Time (h)"}).assign(Mean=1, SD=2))
     )
-    assert "rename any that is one" in across(lambda frame: frame.rename(columns={"006": "JK"})).problems()
+    assert "column 'JK': is this a subject?" in across(lambda frame: frame.rename(columns={"006": "JK"})).problems()
 
 
 def test_a_subject_across_that_is_ignored_is_tried_back_in(across):

@@ -87,8 +87,8 @@ class Grid:
 class Sheet:
     """A table as found in a grid. `columns` holds the cells under `headers`, and `rows` their row numbers.
 
-    `bad_rows` were left out, `working` are rows below the table, and `doubtful` those there that may be data. A
-    layout adds columns, made from those that it has `consumed`; `origins` has, for each that it adds,
+    `bad_rows` were left out, `working` are rows below the table, and `doubtful` those there that may be data.
+    Reshaping adds columns, made from those that it has `consumed`; `origins` has, for each that it adds,
     the header of every cell. Where each row holds one value of a record, `parts` has its column.
     """
 
@@ -100,6 +100,7 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     bad_rows: list[UnreadableError] = field(default_factory=list)
+    column_faults: list[UnreadableError] = field(default_factory=list)
     working: list[int] = field(default_factory=list)
     doubtful: list[int] = field(default_factory=list)
     consumed: set[int] = field(default_factory=set)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 from be_lib.common.remedies import Choice, Remedy
 from be_lib.common.text import as_code, fold, narrow, natural_key
@@ -33,6 +34,14 @@ _MOST_CODES = 12
 def stands_for_a_number(text: str) -> bool:
     """Whether the text is a word that a column of numbers may hold, such as BLQ or NA."""
     return text.casefold() in _MISSING or bool(BLQ_TEXT.fullmatch(text)) or fold(text) in ("nd", "nq", "nc", "qs")
+
+
+def kind_of_cell(cell: Cell) -> Literal["empty", "number", "text"]:
+    text = cell_text(cell)
+    if not text:
+        return "empty"
+    is_number = not isinstance(cell, str) or any(numbers.read_number(text, mark) is not None for mark in ".,")
+    return "number" if is_number or stands_for_a_number(text) else "text"
 
 
 class BadCellError(Exception):

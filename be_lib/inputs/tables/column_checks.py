@@ -4,14 +4,13 @@ import re
 from collections.abc import Iterator, Sequence
 
 from be_lib.common.limits import UnreadableError
-from be_lib.common.phrases import listed
 from be_lib.common.remedies import Choice, Remedy
 from be_lib.common.text import fold
 from be_lib.config.common import Source
 from be_lib.inputs.formats.grid import Sheet
 from be_lib.inputs.tables.headers import Match, split_unit
 from be_lib.inputs.tables.lookalikes import names_logs, names_other_logs
-from be_lib.inputs.tables.specs import ColumnSpec, TableSpec, WideLayout
+from be_lib.inputs.tables.specs import ColumnSpec, TableSpec
 
 # A cause, the column that it is about, and what settles it.
 _Fault = tuple[str, str, Sequence[Remedy]]
@@ -52,7 +51,9 @@ def _resembling(column: ColumnSpec, header: str, spec: TableSpec) -> _Fault:
 
 def absent_columns(match: Match, spec: TableSpec, source: Source) -> list[ColumnSpec]:
     """Return the columns that the table must have and the sheet lacks."""
-    present = {*match.candidates, *match.wide_columns(spec), *source.constants}
+    present = {*match.candidates, *source.constants}
+    # The other measures may come from other sources.
+    present |= set(spec.values if source.holds_one_measure else ())
     replaced = {name for column in spec.columns if column.name in present for name in column.instead_of}
     return [column for column in spec.columns if column.required and column.name not in present | replaced]
 
@@ -61,7 +62,7 @@ def _own_columns(sheet: Sheet, spare: Sequence[str], match: Match, spec: TableSp
     asked, absent = set(), absent_columns(match, spec, source)
     for column in spec.columns:
         name, candidates = column.name, [sheet.headers[index] for index in match.candidates.get(column.name, [])]
-        in_file = bool(candidates) or name in match.wide_columns(spec)
+        in_file = bool(candidates)
         if len(set(candidates)) > 1:
             remedy = Remedy({"columns": {name: which_header(name, candidates)}})
             yield f"{' and '.join(map(repr, candidates))} both fit this column", name, [remedy]
@@ -80,27 +81,6 @@ def _own_columns(sheet: Sheet, spare: Sequence[str], match: Match, spec: TableSp
                 yield _resembling(column, header, spec)
 
 
-def _wide_columns(
-    headers: Sequence[str], spare: Sequence[str], match: Match, layout: WideLayout, source: Source
-) -> Iterator[_Fault]:
-    def codes(names: Sequence[str], when: str = "") -> Remedy:
-        return Remedy({"codes": {level: {name: Choice(f"the {level} of column {name}") for name in names}}}, when)
-
-    level = layout.column
-    unknown = [header for header in spare if layout.unexplained and re.search(layout.unexplained, header)]
-    if unknown:
-        others = f" The same goes for {listed(map(repr, unknown[1:]))}" if unknown[1:] else ""
-        yield (
-            f"is this a {level}?{others}",
-            unknown[0],
-            [codes(unknown, "if so"), Remedy({"ignore": unknown}, "if not")],
-        )
-    names, levels = [headers[index] for index in match.wide], [found for found, _ in match.wide.values()]
-    counted = len(levels) > 2 and levels == [str(number) for number in range(1, len(levels) + 1)]
-    if counted and names[0][0].isalpha() and level not in source.codes:
-        yield f"{names[0]} to {names[-1]} may be sample numbers rather than {level}s", names[0], [codes(names)]
-
-
 def wrong_header(sheet: Sheet, match: Match, spec: TableSpec, source: Source) -> UnreadableError | None:
     """Return one error if most of the needed columns are absent, since that explains whatever else would be found."""
     absent = [column.name for column in absent_columns(match, spec, source)]
@@ -110,7 +90,7 @@ def wrong_header(sheet: Sheet, match: Match, spec: TableSpec, source: Source) ->
         f"these columns are missing: {', '.join(absent)}; found {_found(sheet.headers)}. Is this the right file"
         f"{' and sheet' if sheet.grid.sheet else ''}?"
     )
-    headers = [header for index, header in enumerate(sheet.headers) if index not in match.used]
+    headers = [header for index, header in enumerate(sheet.open_headers) if index not in match.used]
     remedies = [
         Remedy({"header_row": Choice("the number of the row with the headers")}, "if the headers are in another row"),
         Remedy({"columns": {name: which_header(name, headers) for name in absent}}, "if these are the headers"),
@@ -127,7 +107,6 @@ def column_faults(
 
     `spare` are the headers of columns that hold data, and are neither used nor ignored on purpose.
     """
-    faults = list(_own_columns(sheet, spare, match, spec, source))
-    if spec.wide and match.wide:
-        faults += _wide_columns(sheet.headers, spare, match, spec.wide, source)
-    return [UnreadableError(cause, sheet.header_row or None, column, remedies) for cause, column, remedies in faults]
+    faults = _own_columns(sheet, spare, match, spec, source)
+    errors = [UnreadableError(cause, sheet.header_row or None, column, remedies) for cause, column, remedies in faults]
+    return [*errors, *sheet.column_faults]

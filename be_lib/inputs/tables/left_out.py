@@ -167,7 +167,6 @@ def _passed_over(table: InputTable, source: Source, sheet: Sheet) -> list[tuple[
         other = source.model_copy(update=change)
         match = match_columns(sheet.open_headers, table.spec, other)
         names = {indexes[0]: name for name, indexes in match.candidates.items() if len(indexes) == 1}
-        names |= {index: name for index, (_, name) in match.wide.items()}
         for index in sorted(names.keys() - in_use.used):
             column, header = table.spec.by_name[names[index]], sheet.headers[index]
             # A fallback such as PCSTRESN, beside the PCSTRESC in use, is the same data once more.
@@ -180,7 +179,7 @@ def _passed_over(table: InputTable, source: Source, sheet: Sheet) -> list[tuple[
 def _left_out_of_layout(
     study: Study, table: InputTable, source: Source, sheet: Sheet
 ) -> list[tuple[str, ColumnSpec, Source]]:
-    """Return ignored columns that a layout would have used, such as one subject's, or that have a standard meaning."""
+    """Return ignored columns that reshaping would have used, such as one subject's, or that have a standard meaning."""
     found, measured = [], next((column for column in table.spec.columns if column.is_measurement), None)
     for name in source.ignore if measured else ():
         places = set(named(sheet.headers, name))

@@ -60,6 +60,18 @@ def _shared_by_parts(cells: pd.DataFrame, frame: pd.DataFrame, key: list[str]) -
     return shared
 
 
+def _with_advice_on_empty_cells(
+    errors: dict[Cell, BadCellError], cells: Sequence[Cell], rows: Sequence[int], column: ColumnSpec
+) -> dict[Cell, BadCellError]:
+    """Offer to fill a key's column down, where only the first row of each group has its value."""
+    empty = {cell for cell in errors if not cell_text(cell)}
+    filled_rows = {row for row, cell in zip(rows, cells, strict=True) if cell not in empty} if empty else set()
+    if not filled_rows or cells[0] in empty or column.is_measurement or len(filled_rows) > len(set(rows)) / 2:
+        return errors
+    remedy = Remedy({"layout": {column.name: "fill down"}}, "if an empty cell means the same as the one above it")
+    return errors | dict.fromkeys(empty, BadCellError("a value is required here", remedy))
+
+
 def _limits_in(cells: Sequence[Cell]) -> list[float]:
     """Return the limits that cells such as "<0.05" state."""
     found = (re.search(r"< ?([0-9]*[.,]?[0-9]+)", cell) for cell in cells if isinstance(cell, str))
@@ -142,7 +154,7 @@ class SourceReader:
         self.unused = [headers[index] for index in spare]
         faults = column_faults(sheet, self.unused, match, self.spec, self.source)
         self._refuse([*sheet.bad_rows, *faults])
-        frame = self._typed(sheet.grid, *self._select(sheet, match))
+        frame = self._typed(sheet.grid, *self._select(sheet, match), sheet.rows)
         frame = self._with_parts(frame, sheet, match) if sheet.parts else frame
         self._refuse_logs(headers, match)
         self._refuse_summaries(frame)
@@ -213,7 +225,6 @@ class SourceReader:
         Logged again, they are so alike that any product passes.
         """
         columns = {found[0]: name for name, found in match.candidates.items() if found}
-        columns |= {index: name for index, (_, name) in match.wide.items()}
         measured = [headers[index] for index, name in columns.items() if self.spec.by_name[name].is_measurement]
         logged = [header for header in measured if names_logs(header)]
         if not logged or self.source.states_original_scale:
@@ -259,7 +270,7 @@ class SourceReader:
 
         CDISC adds a U to a name: RRLTU is the unit of NRRLT and ARRLT.
         """
-        header, names = sheet.headers[index], [*match.candidates, *match.wide_columns(self.spec)]
+        header, names = sheet.headers[index], list(match.candidates)
         if len(fold(header)) > 3 and fold(header).endswith("u"):
             stem = fold(header).removesuffix("u")
             names = [name for name, found in match.candidates.items() if fold(sheet.headers[found[0]]).endswith(stem)]
@@ -294,10 +305,8 @@ class SourceReader:
             cause = f"this column is said to be in both {self.units[column.name]} and {unit}"
             self.problems.append(Problem(self.label, cause, self.header_row, column.name))
 
-    def _select(
-        self, sheet: Sheet, match: Match
-    ) -> tuple[dict[str, Sequence[Cell]], dict[str, Sequence[str]], list[int]]:
-        """Return our columns' cells in long layout; for those made of several, also each cell's header."""
+    def _select(self, sheet: Sheet, match: Match) -> tuple[dict[str, Sequence[Cell]], dict[str, Sequence[str]]]:
+        """Return our columns' cells; for those made of several, also each cell's header."""
         known, headers, columns, rows = self.spec.by_name, sheet.headers, sheet.columns, sheet.rows
         places = {name: found[0] for name, found in match.candidates.items() if len(found) == 1}
         raw = {name: columns[index] for name, index in places.items()}
@@ -312,31 +321,9 @@ class SourceReader:
             if name in known:
                 self._state_unit(known[name], unit)
         for name, value in self.source.constants.items():
-            raw[name] = (value,) * len(rows)
+            raw |= {name: (value,) * len(rows)} if name in known else {}
             self.notes.append(f"Every row has {name} {value}, as the config says.")
-        if not (self.spec.wide and match.wide):
-            return raw, cell_headers, rows
-        layout, where = self.spec.wide, {pair: index for index, pair in match.wide.items()}
-        for index, (level, value) in match.wide.items():
-            if where[level, value] != index:
-                cause = f"this and {headers[where[level, value]]!r} are the same {layout.column}"
-                self.problems.append(Problem(self.label, cause, self.header_row, headers[index]))
-            # In "Group 2 (<9 µm)" the brackets say which column it is.
-            in_brackets = split_unit(headers[index])[1]
-            if known[layout.column].kind != "time" and not re.search("[0-9] ?(?:[uµμ]m|microns?)?$", in_brackets or ""):
-                self._state_unit(known[value], in_brackets)
-        levels = list(dict.fromkeys(level for level, _ in where))
-        raw = {name: list(cells) * len(levels) for name, cells in raw.items()}
-        raw[layout.column] = [level for level in levels for _ in rows]
-        cell_headers = {name: list(origins) * len(levels) for name, origins in cell_headers.items()}
-        for value in dict.fromkeys(value for _, value in where):
-            indexes = [where.get((level, value)) for level in levels]
-            raw[value] = [cell for i in indexes for cell in ([""] * len(rows) if i is None else columns[i])]
-            cell_headers[value] = [value if i is None else headers[i] for i in indexes for _ in rows]
-        self.notes.append(
-            f"Each of these columns was read as one {layout.column}: {', '.join(headers[i] for i in match.wide)}."
-        )
-        return raw, cell_headers, rows * len(levels)
+        return raw, cell_headers
 
     def _typed(
         self, grid: Grid, raw: dict[str, Sequence[Cell]], cell_headers: dict[str, Sequence[str]], rows: list[int]
@@ -352,6 +339,7 @@ class SourceReader:
             values, errors = reader.read_all(cells, column)
             blank = math.nan if numeric else ""
             frame[name] = pd.Series([values.get(cell, blank) for cell in raw[name]], dtype=float if numeric else "str")
+            errors = _with_advice_on_empty_cells(errors, raw[name], rows, column)
             if errors:
                 places = [(i, cell) for i, cell in enumerate(raw[name]) if cell in errors]
                 header = self.headers.get(name, name)

@@ -27,6 +27,9 @@ class ColumnSpec:
     `resembles` is found, once folded, is asked about. A column is used `instead_of` others only if one of them is
     absent. One that `is_single` says what was measured, and a table is of one thing. A duration may be written 6:40.
     Text that `is_a_name` tells records apart. A `moment` is a date, with its time of day if the file gives it.
+
+    `in_label` is a pattern for a value that stands in a header or a name, such as P2; its group is the value.
+    `from_label` does the same as a function, and returns None for any other text.
     """
 
     name: str
@@ -58,6 +61,11 @@ class ColumnSpec:
     depends_on: Literal["chance", "effect", "product"] = "chance"
     """What may make its values differ between products. A treatment's `effect` sets only placebo apart. The check of
     balance tests every column but those of the `product`, which include its results."""
+    in_label: str | None = None
+    from_label: Callable[[str], str | None] | None = None
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
     @property
     def is_measurement(self) -> bool:
@@ -71,23 +79,17 @@ class ColumnSpec:
                 return code
         return None
 
+    def is_named_by(self, text: str) -> bool:
+        """Whether a text is one of the column's headers. A single letter is too little."""
+        return len(text) > 1 and fold(text) in self.all_spellings
+
+    @cached_property
+    def all_spellings(self) -> set[str]:
+        return {*self.spellings, *map(fold, self.fallbacks)}
+
     @cached_property
     def spellings(self) -> set[str]:
         return {fold(name) for name in (self.name, self.sas_name or self.name, *self.aliases)}
-
-
-@dataclass(frozen=True)
-class WideLayout:
-    """A layout with one column per level of `column`.
-
-    `split` gives a header's level and what is left of it (which of `values` it holds), or None for other headers.
-    Any other header in which the pattern `unexplained` is found is asked about, since it may be one more level.
-    """
-
-    column: str
-    values: tuple[str, ...]
-    split: Callable[[str], tuple[str, str] | None]
-    unexplained: str | None = None
 
 
 Found = Mapping[str, list[int]]
@@ -95,35 +97,41 @@ Found = Mapping[str, list[int]]
 
 
 @dataclass(frozen=True)
-class Layout:
-    """Another arrangement of a table. If it `fits` the headers, `rearrange` adds our columns to the sheet.
+class Convention:
+    """A standard's or a program's own way to give a table. If it `fits` the headers, `apply` edits the sheet.
 
     Both get the headers with those that are ignored blank, and our columns among them.
     """
 
     fits: Callable[[Sequence[str], Found], bool]
-    rearrange: Callable[[Sheet, Sequence[str], Found], None]
+    apply: Callable[[Sheet, Sequence[str], Found], None]
 
 
 @dataclass(frozen=True)
 class TableSpec:
     """No two rows may agree on those `key` columns that are present. A listing keeps its other columns as text.
 
+    `values` are the columns of results. With them, keys that run across the headers are found without a `layout`.
     `harmless` are the folded headers of further columns that are known, and need no query when they go unused.
     """
 
     columns: tuple[ColumnSpec, ...]
     key: tuple[str, ...] = ()
-    wide: WideLayout | None = None
+    values: tuple[str, ...] = ()
     is_listing: bool = False
     log_scale_ok: bool = False
-    layouts: tuple[Layout, ...] = ()
+    conventions: tuple[Convention, ...] = ()
     standard_columns: tuple[StandardColumn, ...] = ()
     harmless: frozenset[str] = frozenset()
 
     @cached_property
     def by_name(self) -> dict[str, ColumnSpec]:
         return {column.name: column for column in self.columns}
+
+    @property
+    def key_columns(self) -> list[ColumnSpec]:
+        """All but the `values`."""
+        return [column for column in self.columns if column.name not in self.values]
 
     @property
     def known_names(self) -> list[str]:
@@ -157,6 +165,7 @@ BATCH = ColumnSpec(
     aliases=("batches", "lot", "lots", "batch no", "batch number", "batch id", "lot no", "lot number", "lot id"),
     resembles="^batch|^lot",
     depends_on="product",
+    in_label="((?:batch|lot|b|l)[0-9]+)",
 )
 SUBJECT = ColumnSpec(
     "subject",

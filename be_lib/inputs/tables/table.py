@@ -9,6 +9,7 @@ from be_lib.common.errors import Problem, raise_problems, suggestion
 from be_lib.common.remedies import Remedy
 from be_lib.common.text import natural_key, without_decimal_zeros
 from be_lib.config.common import Source
+from be_lib.config.layout import MEASURE, OTHER, VALUE
 from be_lib.config.study import Study, stored_name
 from be_lib.inputs.formats.stored_frames import HEADER_ROW
 from be_lib.inputs.parsing.numbers import conversion
@@ -251,7 +252,13 @@ class TableReader:
         self, name: str, spec: TableSpec, source: Source, position: int
     ) -> tuple[SourceReader, pd.DataFrame] | None:
         ours = list(spec.by_name)
-        nameable = {"columns": spec.known_names, "codes": ours, "constants": ours, "units": spec.known_names}
+        nameable = {
+            "columns": [*spec.known_names, MEASURE, VALUE],
+            "codes": ours,
+            "constants": [*ours, MEASURE],
+            "units": spec.known_names,
+            "layout": [*ours, MEASURE, OTHER],
+        }
         unknown = [
             self.study.problem(("data", name, setting, column), "unknown column" + suggestion(column, known))
             for setting, known in nameable.items()
@@ -276,11 +283,21 @@ class TableReader:
     def _agree(self, parts: list[tuple[SourceReader, pd.DataFrame]], spec: TableSpec) -> bool:
         """Whether several files can be one table: the same columns, in the same units."""
         before = len(self.problems)
+        present = {name for _, frame in parts for name in frame}
+        replaced = {name for column in spec.columns if column.name in present for name in column.instead_of}
         for column in spec.columns:
             having = [reader for reader, frame in parts if column.name in frame]
             stating = [reader for reader in having if column.name in reader.units]
+            if column.required and column.name not in present | replaced:
+                self.problems.append(Problem(parts[0][0].label, "no source has this measure", column=column.name))
             for reader, frame in parts:
-                if having and column.name not in frame and (not column.blank_ok or column.kind in NUMERIC_KINDS):
+                is_a_part = PART in frame and column.name in spec.values
+                if (
+                    having
+                    and not is_a_part
+                    and column.name not in frame
+                    and (not column.blank_ok or column.kind in NUMERIC_KINDS)
+                ):
                     cause = f"this column is missing, though {having[0].label} has it"
                     self.problems.append(Problem(reader.label, cause, column=column.name))
             for reader in stating[1:]:
@@ -306,12 +323,21 @@ def _table_of(name: str, spec: TableSpec, rows: pd.DataFrame, readers: Sequence[
         stored_as_numbers=frozenset(column for reader in readers for column in reader.stored_as_numbers),
         rows_read={str(file): numbers for file, numbers in frame.groupby("_file")["_row"].unique().items()},
         unused=tuple(dict.fromkeys(header for reader in readers for header in reader.unused)),
-        unused_cells={reader.label: reader.unused_cells for reader in readers},
+        unused_cells=_unused_cells_by_file(readers),
         hidden=tuple(reader.hidden for reader in readers if reader.hidden),
         lacks_rows=len(frame) < len(rows),
         highest_limits=dict(sorted(item for reader in readers for item in reader.highest_limits.items())),
         as_typed={reader.label: reader.as_typed for reader in readers},
     )
+
+
+def _unused_cells_by_file(readers: Sequence[SourceReader]) -> dict[str, pd.DataFrame]:
+    """Several sources may read parts of one sheet."""
+    cells: dict[str, pd.DataFrame] = {}
+    for reader in readers:
+        earlier = cells.get(reader.label)
+        cells[reader.label] = reader.unused_cells if earlier is None else earlier.combine_first(reader.unused_cells)
+    return cells
 
 
 def _keep_analytes_units_apart(parts: Sequence[tuple[SourceReader, pd.DataFrame]]) -> None:

@@ -6,8 +6,7 @@ from itertools import zip_longest
 
 from be_lib.common.text import fold
 from be_lib.inputs.formats.grid import Cell, cell_text
-from be_lib.inputs.parsing.numbers import read_number
-from be_lib.inputs.tables.cells import stands_for_a_number
+from be_lib.inputs.tables.cells import kind_of_cell
 
 Rows = list[tuple[int, Sequence[Cell]]]
 _Test = Callable[[Sequence[Cell]], bool]
@@ -15,17 +14,9 @@ _SAMPLE = 20
 _MOST_UNLIKE = 0.25
 
 
-def _kind(cell: Cell) -> str:
-    text = cell_text(cell)
-    if not text:
-        return "empty"
-    is_number = not isinstance(cell, str) or any(read_number(text, mark) is not None for mark in ".,")
-    return "number" if is_number or stands_for_a_number(text) else "text"
-
-
 def _usual_kinds(body: Rows) -> dict[int, str]:
     """Return whether each column holds numbers or text, for those that hold one kind in most of the first rows."""
-    sample = [[_kind(cell) for cell in row] for _, row in body[:_SAMPLE]]
+    sample = [[kind_of_cell(cell) for cell in row] for _, row in body[:_SAMPLE]]
     kinds = {}
     for column in range(max(map(len, sample))):
         own = [row[column] for row in sample if column < len(row)]
@@ -37,7 +28,7 @@ def _usual_kinds(body: Rows) -> dict[int, str]:
 
 def _looks_like_data(row: Sequence[Cell], usual: dict[int, str]) -> bool:
     """Whether a row has the table's kinds of cell, in the table's columns or in other places."""
-    kinds = [_kind(cell) for cell in row]
+    kinds = [kind_of_cell(cell) for cell in row]
     unlike = sum(column >= len(row) or kinds[column] != kind for column, kind in usual.items())
     has_them_all = all(kinds.count(kind) >= list(usual.values()).count(kind) for kind in ("number", "text"))
     return unlike <= _MOST_UNLIKE * len(usual) or has_them_all
@@ -55,15 +46,17 @@ def repeats(row: Sequence[Cell], header: Sequence[Cell]) -> bool:
 def is_title(row: Sequence[Cell]) -> bool:
     """Whether a row holds words alone. S13 alone is a subject with no data."""
     texts = [text for text in map(cell_text, row) if text]
-    return len(texts) == 1 and _kind(texts[0]) == "text" and (" " in texts[0] or texts[0].rstrip(":").isalpha())
+    return len(texts) == 1 and kind_of_cell(texts[0]) == "text" and (" " in texts[0] or texts[0].rstrip(":").isalpha())
 
 
 def _is_other_header(body: Rows, place: int, usual: dict[int, str]) -> bool:
     """Whether a row has different words where the table has numbers, with numbers beneath them."""
     cells = {column: cell_text(cell) for column, cell in enumerate(body[place][1]) if cell_text(cell)}
-    are_words = len(set(cells.values())) == len(cells) > 1 and all(_kind(text) == "text" for text in cells.values())
+    are_words = len(set(cells.values())) == len(cells) > 1 and all(
+        kind_of_cell(text) == "text" for text in cells.values()
+    )
     beneath = body[place + 1][1] if place + 1 < len(body) else ()
-    return are_words and "number" in map(usual.get, cells) and "number" in map(_kind, beneath)
+    return are_words and "number" in map(usual.get, cells) and "number" in map(kind_of_cell, beneath)
 
 
 @dataclass(frozen=True)
@@ -77,7 +70,7 @@ class TableEnd:
 
 def table_end(body: Rows, header: Sequence[Cell], names_our_columns: _Test) -> TableEnd | None:
     """Find where a table ends: at another table's header, or a title after an empty row. None is the last row."""
-    first_number = next((column for column, cell in enumerate(body[0][1]) if _kind(cell) == "number"), None)
+    first_number = next((column for column, cell in enumerate(body[0][1]) if kind_of_cell(cell) == "number"), None)
     if first_number is None:
         return None
     for place in range(2, len(body)):
@@ -98,7 +91,7 @@ def _end_at(
 ) -> TableEnd | None:
     has_title = is_title(body[place][1])
     start = place + 1 if has_title and place + 1 < len(body) else place
-    if not (has_title and after_gap) and "number" in map(_kind, body[start][1]):
+    if not (has_title and after_gap) and "number" in map(kind_of_cell, body[start][1]):
         return None
     usual = _usual_kinds(body[:place])
     has_header = not repeats(body[start][1], header) and _is_other_header(body, start, usual)
@@ -110,7 +103,7 @@ def _end_at(
         return None  # a remark between the table's rows
     alike, is_under_ours = set(doubtful), False
     for number, row in body[place:]:
-        kinds = {_kind(cell) for cell in row}
+        kinds = {kind_of_cell(cell) for cell in row}
         if "number" not in kinds and not is_title(row):
             is_under_ours = names_our_columns(row)
         elif is_under_ours and "number" in kinds:

@@ -118,10 +118,10 @@ def site_title(site: str) -> str:
     return site[0].upper() + site[1:]
 
 
-def site_header(header: str, custom_sites: Collection[str] = ()) -> tuple[str, str] | None:
+def site_header(header: str, custom_sites: Collection[str] = ()) -> str | None:
     """Return the site that a header of a wide table names, if it names one."""
     name, unit = split_unit(header)
     try:
-        return site_name(header if re.search(f"{_MICRONS}$", unit or "") else name, custom_sites), ""
+        return site_name(header if re.search(f"{_MICRONS}$", unit or "") else name, custom_sites)
     except ValueError:
         return None

@@ -10,11 +10,9 @@ from be_lib.common.short_names import short_name
 from be_lib.common.text import fold
 from be_lib.guidances.model import InVitroTest
 from be_lib.inputs.formats.grid import Sheet, cell_text
-from be_lib.inputs.tables.headers import split_unit
-from be_lib.inputs.tables.layouts import rename
-from be_lib.inputs.tables.specs import BATCH, MARKS, PRODUCT, ColumnSpec, Found, Layout, TableSpec, WideLayout
+from be_lib.inputs.tables.sheet_edits import rename
+from be_lib.inputs.tables.specs import BATCH, MARKS, PRODUCT, ColumnSpec, Convention, Found, TableSpec
 from be_lib.inputs.tables.standard_columns import RECORD_FLAGS
-from be_lib.inputs.tables.time_headers import time_header
 from be_lib.studies.in_vitro.sites import site_header, site_name
 
 CONTAINER_KEY = ["product", "batch", "container"]
@@ -72,9 +70,23 @@ _ACTUATIONS = ColumnSpec(
     sas_name="ACTUATNS",
 )
 _UNQUANTIFIED = dict.fromkeys(("blq", "bql", "bloq", "loq", "lloq"), 0.0)
-_SPRAY = ColumnSpec("spray", "Spray", "id", required=False, aliases=("replicate", "rep", "spray no", "shot"))
+_SPRAY = ColumnSpec(
+    "spray",
+    "Spray",
+    "id",
+    required=False,
+    aliases=("replicate", "rep", "spray no", "shot"),
+    in_label="(?:spray|shot|replicate|rep)[ _.#-]?([0-9]+)",
+)
 _CONDITION = ColumnSpec(
-    "condition", "Condition", "id", required=False, blank_ok=True, aliases=("test condition",), sas_name="COND"
+    "condition",
+    "Condition",
+    "id",
+    required=False,
+    blank_ok=True,
+    aliases=("test condition",),
+    sas_name="COND",
+    in_label="(ph ?[0-9]+(?:[.,][0-9]+)?|[0-9.]+ ?(?:lpm|l/min|rpm|days?)|upright|inverted|horizontal)",
 )
 _TIME = ColumnSpec("time", "Time", "time", aliases=("time point", "sampling time", "minutes", "hours"), minimum=0)
 DISSOLVED = ColumnSpec(
@@ -158,20 +170,8 @@ def columns_of_measures(definition: InVitroTest) -> list[ColumnSpec]:
     return columns
 
 
-def _life_stage_header(header: str) -> tuple[str, str] | None:
-    """Split a header such as "Beginning", "D50_E" or "B content (µg)" into its life stage and the rest."""
-    name = split_unit(header)[0]
-    words = re.split(r"[\s_.-]+", name)
-    splits = [(name, ""), (words[0], " ".join(words[1:])), (words[-1], " ".join(words[:-1]))]
-    for word, rest in splits:
-        for code, spellings in LIFE_STAGES.items():
-            if fold(word) in map(fold, (code, *spellings)):
-                return code, rest
-    return None
-
-
 def _has_stage_but_no_site(_headers: Sequence[str], found: Found) -> bool:
-    return bool(found.get("stage")) and "mass" in found and "site" not in found
+    return bool(found.get("stage")) and "site" not in found
 
 
 def _read_stage_as_site(sheet: Sheet, _headers: Sequence[str], found: Found) -> None:
@@ -200,7 +200,7 @@ def container_table(
     return TableSpec(
         (PRODUCT, BATCH, _CONTAINER, _CONDITION, _LIFE_STAGE, _DISTANCE, _ACTUATIONS, *spray, *values, *MARKS),
         key=(*_determination_key(definition), "spray"),
-        wide=WideLayout("stage", tuple(column.name for column in values), _life_stage_header),
+        values=tuple(column.name for column in values),
         log_scale_ok=may_hold_logs,
         standard_columns=RECORD_FLAGS,
     )
@@ -208,12 +208,16 @@ def container_table(
 
 def impactor_table(definition: InVitroTest, values: Sequence[ColumnSpec], custom_sites: Collection[str]) -> TableSpec:
     """Describe a table with a row for each run of an impactor and each deposition site."""
-    site = replace(_SITE, canonical=partial(site_name, custom_sites=custom_sites))
+    site = replace(
+        _SITE,
+        canonical=partial(site_name, custom_sites=custom_sites),
+        from_label=partial(site_header, custom_sites=custom_sites),
+    )
     return TableSpec(
         (PRODUCT, BATCH, _CONTAINER, _CONDITION, _LIFE_STAGE, _ACTUATIONS, site, *values, *MARKS),
         key=(*_determination_key(definition), "site"),
-        wide=WideLayout("site", (MASS.name,), partial(site_header, custom_sites=custom_sites), unexplained="^"),
-        layouts=(Layout(_has_stage_but_no_site, _read_stage_as_site),),
+        values=(MASS.name,),
+        conventions=(Convention(_has_stage_but_no_site, _read_stage_as_site),),
         standard_columns=RECORD_FLAGS,
     )
 
@@ -227,7 +231,7 @@ def dissolution_table(
     return TableSpec(
         (PRODUCT, BATCH, dosage_unit, medium, _TIME, *values, *MARKS),
         key=(*CONTAINER_KEY, "condition", "time"),
-        wide=WideLayout("time", (DISSOLVED.name,), time_header, unexplained="[0-9]"),
+        values=(DISSOLVED.name,),
         standard_columns=RECORD_FLAGS,
     )
 

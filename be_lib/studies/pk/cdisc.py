@@ -10,10 +10,10 @@ from be_lib.common.errors import InputError
 from be_lib.common.phrases import counted, listed
 from be_lib.common.remedies import Remedy
 from be_lib.common.text import as_code, fold
-from be_lib.config.advice import sources_in
+from be_lib.config.common import sources_in
 from be_lib.inputs.formats.grid import Sheet, cell_text
-from be_lib.inputs.tables.layouts import keep_rows
-from be_lib.inputs.tables.specs import Found, Layout
+from be_lib.inputs.tables.sheet_edits import keep_rows
+from be_lib.inputs.tables.specs import Convention, Found
 from be_lib.inputs.tables.standard_columns import NO, YES
 from be_lib.inputs.tables.table import InputTable, TableReader
 from be_lib.studies.pk.standard_columns import POPULATION_FLAG
@@ -44,7 +44,7 @@ def _drop_dose_records(sheet: Sheet, _headers: Sequence[str], _found: Found) -> 
         sheet.notes.append(f"{counted(codes.count('dose'), 'row')} with PARAMCD DOSE record doses, and were not used.")
 
 
-DOSE_RECORDS = Layout(_has_parameter_codes, _drop_dose_records)
+DOSE_RECORDS = Convention(_has_parameter_codes, _drop_dose_records)
 
 
 def _has_arms(headers: Sequence[str], found: Found) -> bool:
@@ -65,7 +65,7 @@ def _drop_screen_failures(sheet: Sheet, _headers: Sequence[str], _found: Found) 
         )
 
 
-SCREEN_FAILURES = Layout(_has_arms, _drop_screen_failures)
+SCREEN_FAILURES = Convention(_has_arms, _drop_screen_failures)
 
 
 def _has_reasons(_headers: Sequence[str], found: Found) -> bool:
@@ -95,7 +95,7 @@ def _keep_dropouts(sheet: Sheet, _headers: Sequence[str], found: Found) -> None:
         )
 
 
-DISPOSITION = Layout(_has_reasons, _keep_dropouts)
+DISPOSITION = Convention(_has_reasons, _keep_dropouts)
 
 
 def with_population_flags(reader: TableReader, main: InputTable, tables: Mapping[str, InputTable]) -> InputTable:

@@ -110,7 +110,9 @@ def _with_periods(reader: TableReader, table: InputTable, treatments: Treatments
     if all(len(sequence) == 1 for sequence in sequences):
         return _assign(table, period=1.0)
     if "treatment" not in table or any(len(set(sequence)) < len(sequence) for sequence in sequences):
-        raise InputError(table.whole_problem("this column is missing, and a crossover needs it", "period"))
+        problem = table.whole_problem("this column is missing, and a crossover needs it", "period")
+        named = Remedy({"columns": {"period": which_header("period", table.unused)}}, "if the file has it")
+        raise InputError(table.settled_by(problem, *([named] if table.unused else [])))
     reader.note(table, "Periods were derived from sequence and treatment.")
     pairs = zip(sequences, table.frame["treatment"], strict=True)
     periods = [sequence.index(given) + 1 if given in sequence else 1 for sequence, given in pairs]

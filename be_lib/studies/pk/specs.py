@@ -4,13 +4,12 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from be_lib.config.pk import PkConfig
+from be_lib.config.pk import PkAnalysis, PkConfig
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.tables.specs import BATCH, MARKS, PRODUCT, SUBJECT, ColumnSpec, TableSpec, WideLayout
-from be_lib.inputs.tables.time_headers import time_header
+from be_lib.inputs.tables.specs import BATCH, MARKS, PRODUCT, SUBJECT, ColumnSpec, TableSpec
 from be_lib.studies.core.product_columns import LOTS, PRODUCTS_TABLE
 from be_lib.studies.core.subject_columns import ADVERSE_EVENT, AGE, AGE_UNIT, BODY_SIZES, RACE, SEX, flag, optional
-from be_lib.studies.pk import cdisc, layouts
+from be_lib.studies.pk import cdisc, conventions
 from be_lib.studies.pk.parameters import LAMBDA_Z, SINGLE_DOSE_PARAMETERS, Parameter, parameters_of
 from be_lib.studies.pk.standard_columns import BESIDE_CONCENTRATIONS, BESIDE_PARAMETERS
 from be_lib.studies.pk.time_parts import TIME_IN_PARTS
@@ -55,6 +54,7 @@ _SEQUENCE = ColumnSpec(
     aliases=("seq",),
     fallbacks=("trtseqa", "trtseqp"),
     depends_on="product",
+    in_label="(?-i:((?=.*T)(?=.*R)[TR]{2,4}))",
 )
 _PERIOD = ColumnSpec(
     "period",
@@ -66,6 +66,7 @@ _PERIOD = ColumnSpec(
     maximum=12,
     canonical=_period_number,
     resembles="^period",
+    in_label="(?:period|per|prd|p)[ _.-]?([0-9]|i{1,3}|iv)",
 )
 _TREATMENT = replace(
     PRODUCT,
@@ -73,16 +74,23 @@ _TREATMENT = replace(
     label="Treatment",
     required=False,
     aliases=("product", "treat", "tmt", "form", *PRODUCT.aliases),
-    fallbacks=("trta", "trtp"),
+    fallbacks=("trta", "trtp", "trt01a", "trt01p"),
     sas_name="TRT",
 )
 _COHORT = ColumnSpec("cohort", "Cohort", "id", required=False, resembles="cohort")
-_GROUP = ColumnSpec("group", "Group", "id", required=False, resembles="^(dosing)?group(no|number|id)?$")
+_GROUP = ColumnSpec(
+    "group",
+    "Group",
+    "id",
+    required=False,
+    resembles="^(dosing)?group(no|number|id)?$",
+    in_label="(?:group|grp)[ _-]?([0-9]+)",
+)
 _DESIGN = (SUBJECT, _SEQUENCE, _PERIOD, _TREATMENT, _COHORT, _GROUP, replace(BATCH, required=False))
 _ANALYTE = replace(optional("analyte", "Analyte"), is_a_name=True)
 _DOSE_GIVEN = replace(optional("dose_given", "Dose", sas_name="DOSEGIVN"), depends_on="product")
 _IN_OUR_DATASETS = frozenset({"interminalfit", "lamzfl", "compared"})
-_BY_CONTENT = (layouts.FDA_GROUP, layouts.TREATMENT_ID)
+_BY_CONTENT = (conventions.FDA_GROUP, conventions.TREATMENT_ID)
 _PROFILE = ("analyte", "subject", "period", "treatment")
 
 _CONCENTRATIONS = TableSpec(
@@ -114,7 +122,7 @@ _CONCENTRATIONS = TableSpec(
             "concentration",
             blank_ok=True,
             aliases=("conc", "plasma concentration"),
-            fallbacks=("aval", "pcstresc", "pcstresn", "pcorres", "avalc", "dv", "cp"),
+            fallbacks=("aval", "pcstresc", "pcstresn", "pcorres", "avalc", "dv", "cp", "c"),
             minimum=0,
         ),
         optional("unit", "Unit", "text", "units"),
@@ -125,8 +133,8 @@ _CONCENTRATIONS = TableSpec(
         *MARKS,
     ),
     (*_PROFILE, "nominal_time", "time"),
-    WideLayout("time", ("concentration",), time_header, unexplained="[0-9]"),
-    layouts=(cdisc.DOSE_RECORDS, *_BY_CONTENT, *TIME_IN_PARTS, layouts.NUMBERED_SAMPLES, layouts.SUBJECTS_ACROSS),
+    ("concentration",),
+    conventions=(cdisc.DOSE_RECORDS, *_BY_CONTENT, *TIME_IN_PARTS),
     standard_columns=BESIDE_CONCENTRATIONS,
     harmless=_IN_OUR_DATASETS,
 )
@@ -139,8 +147,9 @@ _PARAMETERS = TableSpec(
         *MARKS,
     ),
     _PROFILE,
+    tuple(column.name for column in _columns_of(SINGLE_DOSE_PARAMETERS)),
     log_scale_ok=True,
-    layouts=(*_BY_CONTENT, layouts.ROW_PER_PARAMETER),
+    conventions=_BY_CONTENT,
     standard_columns=BESIDE_PARAMETERS,
     harmless=_IN_OUR_DATASETS,
 )
@@ -151,7 +160,10 @@ _BELOW_LIMIT = dict.fromkeys(("blq", "bql", "bloq", "lloq", "loq"), 0.0)
 STANDARD_KINDS = {"STD": ("Calibration standard", "standard", "calibrator", "cal", "cs"), "QC": ("Quality control",)}
 SUBJECT_TABLES = {
     "randomization": TableSpec(
-        (SUBJECT, _ARM, _TREATMENT, _COHORT, _GROUP), ("subject",), is_listing=True, layouts=(cdisc.SCREEN_FAILURES,)
+        (SUBJECT, _ARM, _TREATMENT, _COHORT, _GROUP),
+        ("subject",),
+        is_listing=True,
+        conventions=(cdisc.SCREEN_FAILURES, conventions.SEQUENCE_IN_PERIODS),
     ),
     "demographics": TableSpec(
         (
@@ -163,7 +175,7 @@ SUBJECT_TABLES = {
         ),
         ("subject",),
         is_listing=True,
-        layouts=(cdisc.SCREEN_FAILURES,),
+        conventions=(cdisc.SCREEN_FAILURES,),
         standard_columns=(AGE_UNIT,),
     ),
     "adverse_events": TableSpec(
@@ -177,7 +189,7 @@ SUBJECT_TABLES = {
         ),
         ("subject",),
         is_listing=True,
-        layouts=(cdisc.DISPOSITION,),
+        conventions=(cdisc.DISPOSITION,),
     ),
     "deviations": TableSpec(
         (
@@ -282,11 +294,20 @@ def _with_any_treatment(spec: TableSpec) -> TableSpec:
     return replace(spec, columns=tuple(named))
 
 
+def _parameters_table(further: Iterable[Parameter]) -> TableSpec:
+    added = _columns_of(parameter for parameter in further if parameter not in SINGLE_DOSE_PARAMETERS)
+    values = (*_PARAMETERS.values, *(column.name for column in added))
+    return replace(_PARAMETERS, columns=(*_PARAMETERS.columns, *added), values=values)
+
+
+PARAMETERS_OF_ANY_DOSING = _parameters_table(parameters_of(PkAnalysis(dosing_interval=1)))
+"""The table of parameters with those of a steady state too, for a study whose settings are not yet known."""
+
+
 def specs_under(config: PkConfig, guidance: Guidance) -> dict[str, TableSpec]:
     """Return each table's columns, including those that have a meaning only under this config's settings."""
     specs = table_specs(guidance)
-    further = [parameter for parameter in parameters_of(config.analysis) if parameter not in SINGLE_DOSE_PARAMETERS]
-    specs["parameters"] = replace(_PARAMETERS, columns=(*_PARAMETERS.columns, *_columns_of(further)))
+    specs["parameters"] = _parameters_table(parameters_of(config.analysis))
     if config.data.doses:
         columns = (*_CONCENTRATIONS.columns, _SAMPLED_AT)
         specs["concentrations"] = replace(_CONCENTRATIONS, columns=columns, key=(*_CONCENTRATIONS.key, "sampled_at"))

@@ -5,7 +5,7 @@ from be_lib.common.text import as_code, fold
 from be_lib.inputs.parsing.numbers import conversion, read_hours
 from be_lib.inputs.tables.cells import BLQ_TEXT, stands_for_a_number
 from be_lib.inputs.tables.headers import split_unit
-from be_lib.inputs.tables.layouts import keep_rows
+from be_lib.inputs.tables.sheet_edits import keep_rows
 from be_lib.inputs.tables.standard_columns import (
     NO,
     RECORD_FLAGS,

@@ -10,8 +10,8 @@ from be_lib.common.remedies import Remedy
 from be_lib.common.text import fold
 from be_lib.inputs.formats.grid import Cell, Sheet, cell_text
 from be_lib.inputs.parsing.numbers import read_number
-from be_lib.inputs.tables.layouts import add_column
-from be_lib.inputs.tables.specs import Found, Layout
+from be_lib.inputs.tables.sheet_edits import add_column
+from be_lib.inputs.tables.specs import Convention, Found
 
 _UNITS = {"day": "(?:study)?days?", "hour": "hours?|hrs?", "minute": "minutes?|mins?"}
 _LABELS = {"nominal_time": "nominal|nom|scheduled|planned", "time": "actual|act|"}
@@ -156,4 +156,4 @@ def _join(name: str, sheet: Sheet, headers: Sequence[str], found: Found) -> None
     sheet.notes.append(f"The {name} is the sum of {', '.join(repr(headers[i]) for i in parts.values())}{origin}.")
 
 
-TIME_IN_PARTS = tuple(Layout(partial(_fits, name), partial(_join, name)) for name in _LABELS)
+TIME_IN_PARTS = tuple(Convention(partial(_fits, name), partial(_join, name)) for name in _LABELS)

@@ -68,6 +68,14 @@ def _is_named(header: str, *patterns: re.Pattern[str]) -> bool:
     return any(pattern.fullmatch(fold(name)) for pattern in patterns)
 
 
+def names_a_steady_state(header: str) -> bool:
+    return _is_named(header, _AREA_OVER_INTERVAL, _OF_STEADY_STATE, _INTERVAL)
+
+
+def names_a_stage(header: str) -> bool:
+    return _is_named(header, _STAGE)
+
+
 def _ignored_headers(study: PkStudy) -> list[str]:
     return [header for source in study.config.tables()[study.table.name] for header in source.ignore]
 
@@ -120,7 +128,7 @@ def steady_state_columns(study: PkStudy) -> Observations:
     headers = [
         header
         for header in _unused_headers(study)
-        if _is_named(header, _AREA_OVER_INTERVAL, _OF_STEADY_STATE, _INTERVAL) and not _is_blank_or_no(table, header)
+        if names_a_steady_state(header) and not _is_blank_or_no(table, header)
     ]
     if study.is_at_steady_state or not headers:
         return
@@ -152,7 +160,7 @@ def two_stages(study: PkStudy) -> Observations:
     alpha = study.options.alpha
     alpha_is_lowered = alpha < ALPHA
     group_headers = [headers["group"] for headers in table.headers.values() if "group" in headers]
-    header = next((header for header in (*group_headers, *_unused_headers(study)) if _is_named(header, _STAGE)), None)
+    header = next((header for header in (*group_headers, *_unused_headers(study)) if names_a_stage(header)), None)
     is_in_model = header in group_headers
     if header is None or (is_in_model and alpha_is_lowered):
         return

@@ -9,6 +9,7 @@ import pandas as pd
 from be_lib.common.placeholders import is_placeholder
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import plain
+from be_lib.stats.distributions import Floats
 from be_lib.studies.core.needs import Need
 from be_lib.studies.core.outcome import SensitivityAnalysis, flag
 from be_lib.studies.core.query import Observations, QueryKind
@@ -134,12 +135,8 @@ def times_far_from_nominal(result: PairResult) -> Observations:
         yield from TIME_FAR_FROM_NOMINAL.query_with(at_nominal, found=ids, samples=_described(result, off_time))
 
 
-def several_doses(result: PairResult) -> Observations:
-    """Query a single-dose analysis in which sampling turns dense again late in the profile, and most profiles rise."""
-    if not result.schedule or result.is_at_steady_state:
-        return
-    times = result.schedule.times
-    concentrations = result.schedule.values
+def time_of_later_dose(times: Floats, concentrations: Floats) -> float | None:
+    """Return the late time from which sampling turns dense and most profiles rise, if there is one."""
     waits = np.diff(times, prepend=0)
     for position, time in enumerate(times[:-2]):
         is_late = time >= min(times[-1] / 3, SHORTEST_DOSING_INTERVAL)
@@ -148,5 +145,14 @@ def several_doses(result: PairResult) -> Observations:
             trough = concentrations[:, [position]]
             rises_later = (concentrations[:, position + 1 :] > FOLD_RISE_AFTER_DOSE * trough).any(axis=1)
             if rises_later.mean() > 0.5:
-                yield SEVERAL_DOSES.query(f"{time:g}", time=time)
-                return
+                return float(time)
+    return None
+
+
+def several_doses(result: PairResult) -> Observations:
+    """Query a single-dose analysis in which sampling turns dense again late in the profile, and most profiles rise."""
+    if not result.schedule or result.is_at_steady_state:
+        return
+    time = time_of_later_dose(result.schedule.times, result.schedule.values)
+    if time is not None:
+        yield SEVERAL_DOSES.query(f"{time:g}", time=time)

@@ -1,0 +1,169 @@
+"""The places of a sheet where a key could stand, as the answers that `new` offers, each with a few of its values."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from be_lib.common.phrases import listed
+from be_lib.config.layout import LAST_PART, MEASURE, OTHER, Place
+from be_lib.drafting.view import FileColumn, View
+from be_lib.inputs.tables.cells import kind_of_cell
+from be_lib.inputs.tables.keys_across import leading_keys, value_columns
+from be_lib.inputs.tables.labels import as_level, part_of, parts_of
+from be_lib.inputs.tables.lookalikes import summary_labels
+from be_lib.inputs.tables.specs import ColumnSpec
+
+_VALUES_SHOWN = 4
+_FEWEST_COLUMNS_ACROSS = 4
+_MOST_VALUES = {"product": 12, "treatment": 12, "period": 12, "sequence": 12, "stage": 12, MEASURE: 60}
+_NAMES = {"sheet": "the sheets' names", "title": "the lines above the tables", "file": "the files' names"}
+
+
+@dataclass(frozen=True)
+class Location:
+    """`what` names it in a question, and `values` are what stands there. `options` would read a key from it."""
+
+    what: str
+    values: Sequence[str]
+    options: dict[str, Any]
+    is_a_name: bool = False
+
+    @property
+    def whole(self) -> str:
+        """What it is a part of."""
+        return re.sub("^(?:the last part|part [0-9]+) of ", "", self.what)
+
+    def __str__(self) -> str:
+        return f"{self.what}: {examples(self.values)}" if self.values else self.what
+
+
+def examples(values: Sequence[str]) -> str:
+    return listed((value[:40] for value in dict.fromkeys(filter(None, values))), _VALUES_SHOWN)
+
+
+def _with_parts(labels: Sequence[str], place: Place) -> Iterator[tuple[Place, list[str]]]:
+    """Yield each part of the labels that varies, if they have several, and then the whole labels."""
+    counts = {len(parts_of(label)) for label in labels}
+    numbers = range(1, min(counts) + 1) if len(counts) == 1 else (1, LAST_PART)
+    parts = {number: [part_of(label, number) for label in labels] for number in numbers}
+    varying = {number: values for number, values in parts.items() if len(set(values)) > 1}
+    if min(counts) > 1 and len(varying) > 1:
+        yield from ((replace(place, part=number), values) for number, values in varying.items())
+    yield place, list(labels)
+
+
+def _column(header: str) -> str:
+    return header if re.fullmatch("column [A-Z]+", header) else f"column {header!r}"
+
+
+def _described(place: Place, what: str) -> str:
+    if place.part is None:
+        return what
+    return f"{'the last part' if place.part == LAST_PART else f'part {place.part}'} of {what}"
+
+
+def _are_across(columns: Sequence[FileColumn]) -> list[FileColumn]:
+    """Return the columns of numbers whose headers differ only in a number, as those of times or subjects do."""
+    shapes = {column.index: re.sub("[0-9.,]+|^column [A-Z]+$", "", column.header) for column in columns}
+    counts = Counter(shapes[column.index] for column in columns if column.holds_numbers)
+    across = [c for c in columns if c.holds_numbers and counts[shapes[c.index]] >= _FEWEST_COLUMNS_ACROSS]
+    return [column for column in across if column is not columns[0] or not column.header.startswith("column ")]
+
+
+def _in_columns(view: View, name: str) -> Iterator[Location]:
+    across = _are_across(view.file_columns)
+    consumed = view.sheet.consumed if view.sheet and view.heading and view.heading.has_keys_across else set()
+    for column in view.file_columns:
+        if column in across or (column.index in consumed and column.holds_numbers and len(view.part.blocks) == 1):
+            continue
+        # A lot's number may be all that tells the test from the reference.
+        may_be_shared = {name, column.ours} <= {"product", "treatment", "batch"}
+        is_taken = column.header in (*view.source.columns.values(), *(p.column for p in view.source.places.values()))
+        what = _column(column.header)
+        for place, values in _with_parts(column.distinct or [""], Place("column", column=column.header)):
+            if place.part and not column.holds_numbers and place not in view.source.places.values():
+                yield Location(_described(place, what), values, {"layout": {name: str(place)}})
+            elif not place.part and (may_be_shared or not (column.ours or is_taken)):
+                yield Location(what, values, {"columns": {name: column.header}})
+
+
+def _in_heading(view: View, name: str) -> Iterator[Location]:
+    heading = view.heading
+    if heading is None:
+        return
+    keys = leading_keys({column.index: (column.header, column.cells) for column in view.file_columns})
+    of_numbers = {column.index for column in view.file_columns if column.holds_numbers} - keys
+    # A key that the config places in a row stops the search for others there, so those found so far are written too.
+    found = {key: str(place) for key, place in heading.placed.items() if place.is_across and key != OTHER}
+    left_over = {column.name for column in value_columns(heading) if column.is_whole and column.index in of_numbers}
+    has_text_left = len({text for text in left_over if not heading.column_named(text)}) > 1
+    for number in heading.rows:
+        labels = [label for index, label in heading.labels(number).items() if label and index in of_numbers]
+        labels = [
+            label
+            for label in labels
+            if (not summary_labels([label, "1"]) and not heading.column_named(label)) or len(label) == 1
+        ]
+        whole, what = (
+            (Place("row", number), f"row {number}") if len(heading.rows) > 1 else (Place("header"), "the headers")
+        )
+        others = [key for key in heading.keys_in(number) if key != name]
+        for place, values in _with_parts(labels, whole) if len(set(labels)) > 1 else ():
+            is_free = (
+                place not in [heading.placed[key] for key in others] if place.part else not others or has_text_left
+            )
+            if is_free:
+                yield Location(_described(place, what), values, {"layout": {**found, name: str(place)}})
+
+
+def _in_titles(view: View, name: str) -> Iterator[Location]:
+    titles = view.part.titles if view.part.has_several_tables else []
+    taken = [place for key, place in view.source.places.items() if key != OTHER and place.part]
+    for place, values in _with_parts(titles, Place("title")) if len(set(titles)) > 1 else ():
+        if place not in taken:
+            yield Location(
+                _described(place, "the tables' titles"), values, {"layout": {name: str(place)}}, is_a_name=True
+            )
+
+
+def _in_names(view: View, views: Sequence[View], name: str) -> Iterator[Location]:
+    key = view.spec.by_name.get(name)
+    for where, what in _NAMES.items():
+        names = [other.part.names[where] for other in views]
+        for place, values in _with_parts(names, Place("sheet")) if len(set(names)) > 1 and all(names) else ():
+            value = values[[other.part for other in views].index(view.part)]
+            yield Location(
+                _described(place, what),
+                values,
+                {"constants": {name: as_level(value, key) if key else value}},
+                is_a_name=True,
+            )
+
+
+def _could_hold(location: Location, name: str, key: ColumnSpec | None) -> bool:
+    """Whether the values could be the key's: a time has digits, and a study has only a few products or periods."""
+    distinct = set(location.values)
+    if len(distinct) > _MOST_VALUES.get(name, len(distinct)):
+        return False
+    if key and key.kind in ("time", "number"):
+        return sum(bool(re.search("[0-9]", value)) for value in distinct) > len(distinct) / 2
+    measurements = [value for value in distinct if kind_of_cell(value) == "number" and re.search("[.,]0*[1-9]", value)]
+    return len(measurements) <= len(distinct) / 2
+
+
+def locations_of(name: str, view: View, views: Sequence[View]) -> list[Location]:
+    """Return where a key, or the measure's name, could stand. `views` are all the parts of the view's table."""
+    everywhere = [
+        *_in_columns(view, name),
+        *_in_heading(view, name),
+        *_in_titles(view, name),
+        *_in_names(view, views, name),
+    ]
+    return [location for location in everywhere if _could_hold(location, name, view.spec.by_name.get(name))]
+
+
+def columns_of_values(name: str, view: View) -> list[Location]:
+    """Return the columns of numbers, after any reshaping, that could hold a measure."""
+    return [Location(_column(c.header), c.distinct, {"columns": {name: c.header}}) for c in view.spare_numbers]

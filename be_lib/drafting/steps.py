@@ -1,0 +1,69 @@
+"""The steps of `be-report new`, from the files to a settled draft."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from be_lib.common.remedies import Ask, Choice
+from be_lib.config.study import load_study
+from be_lib.drafting.draft import Draft
+from be_lib.drafting.missing_columns import sources_of
+from be_lib.drafting.parts import parts_of, path_from
+from be_lib.drafting.pooling import ask_about_pooling
+from be_lib.drafting.questions import settle
+from be_lib.drafting.recognition import Recognized, catalogue, recognized
+from be_lib.guidances.loader import shipped_guidance, shipped_ids
+
+
+def _guidance(found: Recognized, studies: Sequence[Path]) -> str | Choice | None:
+    if found.type not in ("clinical_endpoint", "submission"):
+        return None
+    applied = {load_study(study).config.guidance for study in studies}
+    if len(applied) == 1 and applied <= set(shipped_ids()):
+        return applied.pop()
+    ids = [name for name in shipped_ids() if found.type == "submission" or shipped_guidance(name).clinical]
+    return Choice("the guidance", tuple(ids))
+
+
+def _first_draft(files: Sequence[Path], path: Path, ask: Ask) -> Draft:
+    studies = [file for file in files if file.suffix.lower() in (".yaml", ".yml")]
+    specs, data_files = catalogue(), [file for file in files if file not in studies]
+    parts, documents = parts_of(
+        data_files, path.parent, [spec for tables in specs.values() for spec in tables.values()]
+    )
+    found = recognized(parts, specs, ask, "submission" if studies else None)
+    found.unused.update(documents)
+    name = files[0].stem if len(files) == 1 else files[0].resolve().parent.name
+    content: dict[str, Any] = {"study": {"id": name or "study", "type": found.type}}
+    if guidance := _guidance(found, studies):
+        content["guidance"] = guidance
+    if found.type == "submission":
+        content["studies"] = [path_from(path.parent, study) for study in studies] or [
+            Choice("the path of a study's config")
+        ]
+    randomization = found.tables.get("randomization")
+    given_elsewhere = set(found.tables)
+    if randomization:
+        given_elsewhere |= {"sequence"} if randomization.was_asked else randomization.views[0].present
+    if "doses" in found.tables:
+        given_elsewhere |= {"treatment", "period"}
+    content["data"] = {
+        name: sources_of(table, () if table is randomization else given_elsewhere, ask)
+        for name, table in found.tables.items()
+    }
+    names = {
+        name: Choice(f"the test in {table.views[0].part.label}", table.candidates)
+        for name, table in found.tables.items()
+        if len(table.candidates) > 1
+    }
+    return Draft(path, found, specs, content, names)
+
+
+def drafted(files: Sequence[Path], path: Path, ask: Ask) -> Draft:
+    draft = _first_draft(files, path, ask)
+    # Paths that lead out of the config's folder can be followed only if it exists.
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if draft.found.type:
+        settle(draft, ask)
+        ask_about_pooling(draft, ask)
+    return draft

@@ -1,0 +1,278 @@
+"""A sheet or file seen as one of our tables: which columns it has, by their headers and by their values."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from be_lib.common.limits import UnreadableError
+from be_lib.common.remedies import choices_in, with_answers
+from be_lib.common.text import fold
+from be_lib.config.advice import merged
+from be_lib.config.common import Source
+from be_lib.config.layout import MEASURE, OTHER, column_letters
+from be_lib.drafting.parts import Part
+from be_lib.drafting.table_names import likeness
+from be_lib.inputs.formats.grid import Sheet, cell_text
+from be_lib.inputs.tables.blocks import grid_of
+from be_lib.inputs.tables.cells import kind_of_cell
+from be_lib.inputs.tables.headers import match_columns, split_unit
+from be_lib.inputs.tables.heading import Heading, as_read
+from be_lib.inputs.tables.labels import level_in, measure_in, read_name
+from be_lib.inputs.tables.lookalikes import summary_labels
+from be_lib.inputs.tables.sheets import heading_in, table_in, within_columns
+from be_lib.inputs.tables.specs import ColumnSpec, TableSpec
+
+_MOSTLY = 0.8
+_AT_STEADY_STATE = re.compile("(.+?)(?:ss|steadystate)")
+
+
+@dataclass(frozen=True)
+class FileColumn:
+    """A column of the file. `header` is as the config would name it, and `ours` is what it is read as, if anything."""
+
+    index: int
+    header: str
+    cells: Sequence[str]
+    ours: str | None = None
+
+    @cached_property
+    def distinct(self) -> list[str]:
+        """Its values, without labels such as Mean."""
+        values = list(dict.fromkeys(filter(None, self.cells)))
+        summaries = summary_labels(values)
+        return [value for value in values if value not in summaries]
+
+    @cached_property
+    def holds_numbers(self) -> bool:
+        numbers = sum(kind_of_cell(value) == "number" for value in self.distinct)
+        return numbers > len(self.distinct) / 2
+
+
+def _as_named(index: int, headers: Sequence[str]) -> str:
+    """Return how a config would name a column: by its header if that is its alone, and else by its letters."""
+    return (
+        headers[index] if headers[index] and headers.count(headers[index]) == 1 else f"column {column_letters(index)}"
+    )
+
+
+def _is_spelt_by(values: Sequence[str], key: ColumnSpec) -> bool:
+    """Whether a column's values say which key it holds, as Test and Reference do, or "Stage 3"."""
+    levels = [level_in(value, key, may_be_bare=bool(key.choices)) for value in values]
+    # S1 may be a subject or a stage, and B1 a batch or a bottle.
+    needs_a_word = key.kind == "id" or key.from_label is not None
+    has_a_word = any(
+        level and re.search(r"[^\W\d_]{3}|^pH", value) for value, level in zip(values, levels, strict=True)
+    )
+    is_in_range = not key.maximum or len(values) <= key.maximum
+    is_enough = len(set(levels) - {None}) > 1 and levels.count(None) <= (1 - _MOSTLY) * len(values)
+    return is_enough and is_in_range and (has_a_word or not needs_a_word)
+
+
+def stated_by_each(labels: Sequence[str], keys: Sequence[ColumnSpec]) -> dict[str, list[str]]:
+    """Return, for each key that all the labels state, its value in each. The values differ, unless they are batches."""
+    readings = [read_name(label, keys).values for label in labels]
+    stated = {key.name: [values.get(key.name, "") for values in readings] for key in keys}
+    return {name: each for name, each in stated.items() if all(each) and (len(set(each)) > 1 or name == "batch")}
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """`options` are the source's settings so far. Any of them may be a Choice that is still open."""
+
+    part: Part
+    table: str
+    spec: TableSpec
+    options: Mapping[str, Any]
+
+    def with_options(self, **options: Any) -> "View":
+        changed = merged(self.options, options)
+        layout = changed.get("layout", {})
+        if list(layout.values()).count("title") > 1 or any(place.startswith("title ") for place in layout.values()):
+            changed["layout"] = {name: place for name, place in layout.items() if (name, place) != (OTHER, "title")}
+        return replace(self, options=changed)
+
+    @cached_property
+    def source(self) -> Source:
+        return Source(**with_answers(self.options, dict.fromkeys(choices_in(self.options), "open")))
+
+    @cached_property
+    def heading(self) -> Heading | None:
+        grid = within_columns(self.part.top, self.source)
+        if self.part.has_several_tables:
+            grid = grid_of(self.part.blocks[0], grid, self.part.blocks[0].left)
+        try:
+            return heading_in(grid, self.spec, self.source)
+        except UnreadableError:
+            return None
+
+    @cached_property
+    def sheet(self) -> Sheet | None:
+        """The part after any reshaping, or None if that needs an answer first."""
+        try:
+            return table_in(self.part.top, self.spec, self.source)
+        except UnreadableError:
+            return None
+
+    @cached_property
+    def file_columns(self) -> list[FileColumn]:
+        """The columns as they stand in the file, under the first heading."""
+        if self.heading is None or not self.part.blocks:
+            return []
+        heading, first = as_read(self.heading), self.part.blocks[0]
+        lines = [(line, 0) for line in first.lines if line.number > max(heading.rows)]
+        heading_length = len(first.lines) - len(lines)
+        for block in self.part.blocks[1:]:
+            lines += [
+                (line, block.left - first.left) for line in block.lines[heading_length if block.has_heading else 0 :]
+            ]
+        headers = heading.headers
+        found = match_columns(headers, self.spec, self.source).candidates
+        ours = {places[0]: name for name, places in found.items() if name in heading.fixed or name in self.spec.values}
+        columns = []
+        for index in range(len(headers)):
+            cells = [line.text_at(index + shift) for line, shift in lines]
+            columns += [FileColumn(index, _as_named(index, headers), cells, ours.get(index))] if any(cells) else []
+        return columns
+
+    @cached_property
+    def columns(self) -> list[FileColumn]:
+        """The columns after any reshaping."""
+        if self.sheet is None:
+            return []
+        headers = self.sheet.open_headers
+        match = match_columns(headers, self.spec, self.source, self.sheet.empty_columns)
+        ours = {index: name for name, places in match.candidates.items() for index in places}
+        closed = {*self.sheet.consumed, *self.sheet.empty_columns, *match.ignored}
+        return [
+            FileColumn(index, _as_named(index, headers), list(map(cell_text, cells)), ours.get(index))
+            for index, cells in enumerate(self.sheet.columns)
+            if index not in closed or index in ours
+        ]
+
+    @property
+    def spare_numbers(self) -> list[FileColumn]:
+        return [column for column in self.columns if not column.ours and column.holds_numbers]
+
+    def column(self, *names: str) -> FileColumn | None:
+        return next((column for name in names for column in self.columns if column.ours == name), None)
+
+    @cached_property
+    def present(self) -> frozenset[str]:
+        """Our columns that the part has, or that its settings give."""
+        columns = self.file_columns if self.sheet is None else self.columns
+        names = {*(column.ours for column in columns), *self.source.constants, *self.source.layout}
+        if self.heading and self.sheet is None:
+            names |= {
+                *self.heading.placed,
+                *(self.spec.values if self.heading.has_keys_across and len(self.spec.values) == 1 else ()),
+            }
+        # A lone T beside R is the test product, and not the time.
+        names -= (
+            {"time"} if self.heading and "time" not in self.heading.fixed and self._has_column("T", "time") else set()
+        )
+        return frozenset(name for name in self.spec.by_name if name in names)
+
+    def _has_column(self, header: str, ours: str) -> bool:
+        return any((column.header, column.ours) == (header, ours) for column in self.columns)
+
+    @property
+    def is_named_as_its_table(self) -> bool:
+        return likeness(self.part, self.table) > 0
+
+    @property
+    def absent_keys(self) -> list[ColumnSpec]:
+        return [key for key in self.heading.absent_keys if key.name not in self.present] if self.heading else []
+
+    @property
+    def keys_in_its_name(self) -> set[str]:
+        return {key for name in self.part.names.values() for key in read_name(name, self.absent_keys).values}
+
+    @property
+    def values(self) -> list[str]:
+        return [name for name in self.spec.values if name in self.present]
+
+    def measure_named_by(self, text: str) -> str | None:
+        def our_name(piece: str) -> str | None:
+            found = match_columns([piece], self.spec, self.source).candidates if len(piece) > 2 else {}
+            return next((name for name in self.spec.values if name in found), None)
+
+        return our_name(measure_in(text, lambda piece: bool(our_name(piece))))
+
+
+def _with_plain_header(view: View) -> View:
+    """Name the header's row, if the reader would take a line of the title for it, or a row of data."""
+    if view.heading is None or not view.part.blocks or view.part.has_several_tables:
+        return view
+    lines = view.part.blocks[0].lines
+    header = next((line for line in lines if view.part.blocks[0].left in line.cells and len(line.cells) > 1), lines[0])
+    header = lines[0] if len(lines[0].cells) >= len(header.cells) - 1 else header
+    return view.with_options(header_row=header.number) if view.heading.header_row < lines[0].number else view
+
+
+def _with_borrowed_headers(view: View) -> View:
+    for index, header in view.part.borrowed_headers.items():
+        for name in match_columns([header], view.spec, view.source).candidates:
+            view = view.with_options(columns={name: f"column {column_letters(index)}"})
+    return view
+
+
+def _with_keys_known_by_values(view: View) -> View:
+    for key in view.heading.absent_keys if view.heading else ():
+        for column in view.file_columns:
+            held = view.spec.by_name.get(column.ours or "")
+            is_free = held is None or (key.choices and not held.choices and fold(column.header) not in held.spellings)
+            is_free = is_free or (column.ours == "group" and key.name in ("treatment", "sequence"))
+            if is_free and key.name not in view.present and _is_spelt_by(column.distinct, key):
+                view = view.with_options(columns={key.name: column.header})
+    return view
+
+
+def _with_measures_known_by_names(view: View) -> View:
+    """Read Cmax_ss as Cmax; and give the values the measure that the titles, the sheet or the file name."""
+    for column in view.spare_numbers:
+        match = _AT_STEADY_STATE.fullmatch(fold(split_unit(column.header)[0]))
+        name = match and view.measure_named_by(match[1].replace("auc", "auctau") if match[1] == "auc" else match[1])
+        if name and name not in view.present:
+            view = view.with_options(columns={name: column.header})
+    if len(view.spec.values) < 2 or any(column.ours in view.spec.values for column in view.columns):
+        return view
+    if view.part.has_several_tables and any(map(view.measure_named_by, view.part.titles)):
+        return view.with_options(layout={MEASURE: "title"})
+    name = next(filter(None, map(view.measure_named_by, view.part.names.values())), None)
+    has_one_value = view.sheet is None or len(view.spare_numbers) == 1
+    return view.with_options(constants={MEASURE: name}) if name and has_one_value else view
+
+
+def _with_keys_in_titles(view: View) -> View:
+    stated = stated_by_each(view.part.titles, view.absent_keys) if view.part.has_several_tables else {}
+    return view.with_options(layout=dict.fromkeys(stated, "title")) if stated else view
+
+
+def view_of(part: Part, table: str, spec: TableSpec) -> View:
+    """Return the part as this table, with the settings that its values and names settle."""
+    view = _with_borrowed_headers(_with_plain_header(View(part, table, spec, part.source)))
+    if not spec.values and not spec.key:
+        return view
+    return _with_measures_known_by_names(_with_keys_in_titles(_with_keys_known_by_values(view)))
+
+
+def is_spelt_by_values(view: View, name: str) -> bool:
+    """Whether the values of one of our columns are plainly that key's, whatever the column's header."""
+    column, key = view.column(name), view.spec.by_name[name]
+    if view.heading and name in view.heading.placed and view.heading.placed[name].is_across:
+        labels = view.heading.labels(view.heading.row_of(view.heading.placed[name])).values()
+        readings = {label: read_name(label, [key]) for label in labels if label}
+        return len({reading.values.get(name) for reading in readings.values()} - {None}) > 1
+    return column is not None and _is_spelt_by(column.distinct, key)
+
+
+def with_keys_in_names(views: Sequence[View]) -> list[View]:
+    """Give the parts of a table the keys that their sheets' names, their titles or their files' names state."""
+    named = list(views)
+    for where in named[0].part.names if len(named) > 1 else ():
+        keys = [key for key in named[0].absent_keys if all(key.name not in view.present for view in named)]
+        for name, values in stated_by_each([view.part.names[where] for view in named], keys).items():
+            named = [view.with_options(constants={name: value}) for view, value in zip(named, values, strict=True)]
+    return named
