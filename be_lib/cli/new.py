@@ -22,7 +22,7 @@ def _ask(choice: Choice) -> str | None:
     """Ask the user to choose, by number if the options are long. An empty answer leaves the choice open."""
     are_numbered = any(len(option) > _LONGEST_TO_TYPE for option in choice.options)
     answers = {str(number): option for number, option in enumerate(choice.options, 1)} if are_numbered else {}
-    say(f"Give {choice.what}", "bold")
+    say(choice.what if choice.what.endswith("?") else f"Give {choice.what}", "bold")
     for number, option in answers.items():
         say(f"  {number}. {option}")
     prompt = "Its number" if answers else " or ".join(choice.options) or "Answer"

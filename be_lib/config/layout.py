@@ -6,10 +6,10 @@ from typing import Literal, cast
 
 MEASURE, VALUE, OTHER = "measure", "value", "other"
 """What a layout may name beside a table's columns: a measure's name, its value, and a label that is not needed."""
-Where = Literal["header", "row", "title", "sheet", "file", "column", "fill down", "row number"]
+Where = Literal["header", "row", "title", "sheet", "file", "column", "fill down", "row number", "product"]
 LAST_PART = -1
 _PLACE = re.compile(
-    r"(?P<whole>fill down|row number)"
+    r"(?P<whole>fill down|row number|product)"
     r"|(?:(?P<name>header|title|sheet|file)s?|row (?P<row>[0-9]{1,7})|column (?P<column>.+?))"
     r"(?: part (?P<part>[1-9][0-9]?)| (?P<last>last) part)?",
     re.IGNORECASE,
@@ -40,7 +40,7 @@ def place_in(text: str) -> Place:
     match = _PLACE.fullmatch(text)
     if match is None:
         raise ValueError(
-            "write one of: header, row N, title, sheet, file, column HEADER, fill down, row number. "
+            "write one of: header, row N, title, sheet, file, column HEADER, fill down, row number, product. "
             "To take one part of a label, add `part N` or `last part`"
         )
     where = match["whole"] or match["name"] or ("row" if match["row"] else "column")

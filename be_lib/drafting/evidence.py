@@ -74,6 +74,9 @@ def _are_concentrations(view: View) -> bool:
 def _are_parameters(view: View) -> bool:
     if names_a_measure(view):
         return any(view.spec.by_name[name].is_measurement for name in view.values)
+    in_headers = {view.measure_named_by(column.header) for column in view.spare_numbers}
+    if "subject" in view.present and in_headers & {"cmax", "auc_last", "auc_inf", "auc_tau"}:
+        return True
     subjects = view.column("subject")
     has_few_rows_each = subjects is not None and len(subjects.cells) <= MOST_PERIODS * len(subjects.distinct)
     has_measurements = any(len(column.distinct) > MOST_PERIODS for column in view.spare_numbers)
@@ -93,7 +96,8 @@ def _is_an_in_vitro_test(view: View) -> bool:
         return is_named or (_rises_to_a_percentage(view) and not _has_subjects(view))
     if "site" in view.spec.key:
         return is_spelt_by_values(view, "site") or "site" in {*view.source.layout, *view.keys_in_its_name}
-    is_named = names_a_measure(view) or (bool(view.values) and view.is_named_as_its_table)
+    # A column of times alone says nothing, though the time is a measure of nebulization.
+    is_named = bool(set(view.values) - {"time"}) and (names_a_measure(view) or view.is_named_as_its_table)
     return is_named and (has_units or ("product" in view.present and not _has_subjects(view)))
 
 

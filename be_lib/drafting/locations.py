@@ -145,12 +145,12 @@ def _in_names(view: View, views: Sequence[View], name: str) -> Iterator[Location
 def _could_hold(location: Location, name: str, key: ColumnSpec | None) -> bool:
     """Whether the values could be the key's: a time has digits, and a study has only a few products or periods."""
     distinct = set(location.values)
-    if len(distinct) > _MOST_VALUES.get(name, len(distinct)):
+    if len(distinct) > _MOST_VALUES.get(name, len(distinct)) or (len(distinct) < 2 and name in ("period", "sequence")):
         return False
     if key and key.kind in ("time", "number"):
         return sum(bool(re.search("[0-9]", value)) for value in distinct) > len(distinct) / 2
     measurements = [value for value in distinct if kind_of_cell(value) == "number" and re.search("[.,]0*[1-9]", value)]
-    return len(measurements) <= len(distinct) / 2
+    return not measurements or name == "condition"
 
 
 def locations_of(name: str, view: View, views: Sequence[View]) -> list[Location]:
@@ -161,6 +161,8 @@ def locations_of(name: str, view: View, views: Sequence[View]) -> list[Location]
         *_in_titles(view, name),
         *_in_names(view, views, name),
     ]
+    if name != MEASURE:
+        everywhere = [each for each in everywhere if not (each.values and view.is_a_measure(each.values[0]))]
     return [location for location in everywhere if _could_hold(location, name, view.spec.by_name.get(name))]
 
 

@@ -59,13 +59,15 @@ def _measures_needed(view: View, *, was_asked: bool) -> Iterator[str]:
     if len(spec.values) > 1 and not view.values and not view.spare_numbers:
         yield MEASURE
     replaced = {name for column in spec.columns if column.name in view.present for name in column.instead_of}
+    absent = [spec.by_name[name] for name in spec.values if name not in view.present | replaced]
+    # The analysis itself asks about a header that resembles an optional measure's.
+    patterns = [column.resembles for column in absent if column.resembles and not column.required]
     spare = [fold(split_unit(column.header)[0]) for column in view.spare_numbers]
-    for column in (spec.by_name[name] for name in spec.values if name not in view.present | replaced):
-        # The analysis itself asks about a header that resembles a measure's.
-        is_resembled = not column.required and column.resembles and any(re.search(column.resembles, h) for h in spare)
+    has_others = not all(any(re.search(pattern, header) for pattern in patterns) for header in spare)
+    for column in absent:
         is_derived = column.instead_of and view.present >= set(column.instead_of)
-        is_wanted = column.required or (column.is_measurement and (was_asked or len(view.values) < 2))
-        if is_wanted and not (is_resembled or is_derived or column.name in ("ctau", "cmin")):
+        may_be_there = column.is_measurement and has_others and (was_asked or len(view.values) < 2)
+        if (column.required or may_be_there) and not is_derived and column.name not in ("ctau", "cmin"):
             yield column.name
 
 
@@ -74,8 +76,9 @@ def _needed(view: View, given_elsewhere: Collection[str], *, was_asked: bool) ->
     across = [name for name, place in view.heading.placed.items() if place.is_across] if view.heading else []
     # In a sheet that we did not recognize, headers that are bare numbers could be anything.
     guessed = [name for name in across if name in (*UNITS_OF_STUDY, "time", "site") and name not in view.source.layout]
-    sure = view.present - {name for name in guessed if was_asked and not is_spelt_by_values(view, name)}
     keys = [column.name for column in view.spec.key_columns if column.required]
+    is_in_doubt = was_asked or not view.present >= set(keys).intersection(UNITS_OF_STUDY)
+    sure = view.present - {name for name in guessed if is_in_doubt and not is_spelt_by_values(view, name)}
     if "nominal_time" in view.spec.key and "nominal_time" not in sure and "doses" not in given_elsewhere:
         keys.append("time")
     yield from (name for name in sorted(keys, key=lambda name: name not in ("time", "site")) if name not in sure)
@@ -101,15 +104,16 @@ class _Interview:
         ):
             found.append(Location(f"nowhere; each row is another {name}", (), {"layout": {name: "row number"}}))
         has_one_each = name in ("product", "treatment", "period", "sequence", MEASURE) and len(self.views) > 1
-        if name == "batch" or has_one_each or (name == MEASURE and view.sheet is None):
+        if name == "batch":
+            found.append(Location("nowhere; there is one batch of each product", (), {"layout": {name: "product"}}))
+        elif has_one_each or (name == MEASURE and view.sheet is None):
             what = "it is the same in all the rows" + (" of a sheet or file" if len(self.views) > 1 else "")
-            what = "nowhere; there is one batch of each product" if name == "batch" else what
             found.append(Location(what, (), {"constants": {name: self._constant(name, view)}}))
         return found
 
     def _constant(self, name: str, view: View) -> Choice:
         options = view.spec.values if name == MEASURE else tuple(view.spec.by_name[name].choices)
-        return Choice(f"the {name} in {view.part.label}", options, stand_in=None if options else "1")
+        return Choice(f"the {name} in {view.part.label}", options)
 
     def _apply(self, name: str, what: str | None, lacking: Sequence[int]) -> None:
         before = list(self.views)
@@ -130,12 +134,11 @@ class _Interview:
         is_optional = name not in view.spec.by_name or not view.spec.by_name[name].required
         answer = None
         if len(locations) > len(constants):
-            nowhere = [] if constants and not is_optional else [_NOWHERE.what]
+            nowhere = [] if not is_optional and not all(each.values for each in locations.values()) else [_NOWHERE.what]
             where = view.part.label + (" and those like it" if len(lacking) > 1 else "")
-            answer = self.ask(Choice(f"the place of the {_in_words(name, view)} in {where}", (*locations, *nowhere)))
+            answer = self.ask(Choice(f"In {where}, where is the {_in_words(name, view)}?", (*locations, *nowhere)))
         # With no answer, the analysis will offer the columns. Only a value for each sheet is for us to offer.
-        is_in_no_column = not any("columns" in location.options for location in locations.values())
-        if answer is None and constants and (name in ("product", "treatment") or (is_in_no_column and not is_optional)):
+        if answer is None and constants and name in ("product", "treatment"):
             answer = str(constants[0])
         self._apply(name, locations[answer].what if answer in locations else answer, lacking)
 
@@ -166,7 +169,7 @@ class _Interview:
         while _records_repeat(self.views) and (unexplained := self._next_unexplained()):
             location, names = unexplained
             options = {_in_words(name, self.views[0]): name for name in names}
-            what = f"what is told apart by {location.what} ({examples(location.values)})"
+            what = f"What is told apart by {location.what} ({examples(location.values)})?"
             self.explained.add(location.what)
             if name := options.get(self.ask(Choice(what, (*options, "none of these"))) or ""):
                 self._apply(name, location.what, range(len(self.views)))

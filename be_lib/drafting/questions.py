@@ -40,6 +40,10 @@ def _why_impossible(draft: Draft, problems_before: Sequence[Problem]) -> str | N
     return None
 
 
+def _as_an_answer(condition: str) -> str:
+    return {"if so": "yes", "if not": "no"}.get(condition, condition.removeprefix("if "))
+
+
 @dataclass
 class _Conversation:
     """Each question is asked once, however many sources of a table raise it."""
@@ -84,10 +88,10 @@ class _Conversation:
     def take(self, problem: Problem) -> None:
         """Apply a problem's remedy if it has no condition, and otherwise ask which of its remedies applies."""
         self.offered.append(problem.remedies)
-        by_condition = {remedy.when.removeprefix("if "): remedy for remedy in problem.remedies}
+        by_condition = {_as_an_answer(remedy.when): remedy for remedy in problem.remedies}
         question = (problem.column, problem.cause, *by_condition)
         if "" not in by_condition and question not in self.conditions:
-            what = f"what holds of {replace(problem, remedies=())}"
+            what = f"{replace(problem, remedies=())}\nWhich of these holds?"
             self.conditions[question] = self.ask(Choice(what, tuple(by_condition)))
         remedy = by_condition.get("") or by_condition.get(self.conditions[question] or "")
         if remedy:
@@ -97,7 +101,9 @@ class _Conversation:
 
     def suggest(self, suggestions: Iterable[Suggestion]) -> None:
         for suggestion in suggestions:
-            answer = self.ask(Choice(f"what holds, since {suggestion.seen}", tuple(suggestion.explanations)))
+            answer = self.ask(
+                Choice(f"In the data, {suggestion.seen}. Which of these holds?", tuple(suggestion.explanations))
+            )
             for remedy in suggestion.explanations.get(answer or "", suggestion.left_open):
                 self.draft.content = with_remedy(self.draft.content, remedy)
 

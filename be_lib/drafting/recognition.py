@@ -169,7 +169,7 @@ def _with_test_chosen(fits: Sequence[Fit], answers: dict[object, str | None], as
     view, candidates = best[0].view, tuple(fit.view.table for fit in best)
     question = (candidates, None if _is_only_a_part(view) else view.part)
     if question not in answers:
-        answers[question] = ask(Choice(f"the test in {view.part.label}", candidates))
+        answers[question] = ask(Choice(f"Which test is in {view.part.label}?", candidates))
     return [fit for fit in best if fit.view.table == answers[question]] or fits
 
 
@@ -214,7 +214,7 @@ def _ask_which_tables(
         label = part.label if len(alike) <= _MOST_PARTS_ASKED_APART else f"{alike[0].label} and those like it"
         if label not in answers:
             answers[label] = ask(
-                Choice(f"the table that {label} holds ({first_headers(part)})", (*options, _NOT_NEEDED))
+                Choice(f"Which table is in {label}, with the headers {first_headers(part)}?", (*options, _NOT_NEEDED))
             )
         if name := options.get(answers[label] or ""):
             tables.setdefault(name, Assigned((name,), was_asked=True)).views.append(view_of(part, name, specs[name]))
@@ -244,7 +244,10 @@ def recognized(parts: Sequence[Part], specs: Catalogue, ask: Ask, kind: StudyTyp
         if not unknown:
             raise InputError(map(_not_a_table, shown))
         answer = ask(
-            Choice(f"the type of study ({unknown[0].label} has {first_headers(unknown[0])})", (*STUDY_TYPES.values(),))
+            Choice(
+                f"What type of study is in {unknown[0].label}, with the headers {first_headers(unknown[0])}?",
+                (*STUDY_TYPES.values(),),
+            )
         )
         chosen = next((each for each, text in STUDY_TYPES.items() if text == answer), None)
         if chosen is None:

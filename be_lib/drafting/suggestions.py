@@ -46,13 +46,18 @@ def from_headers(headers: Sequence[str]) -> Iterator[Suggestion]:
 
 
 def _complete_profiles(table: InputTable) -> tuple[Floats, Floats]:
-    """Return the typical sampling times, and a row of concentrations for each profile that has them all."""
+    """Return the typical sampling times, and a row of concentrations for each profile that has them all.
+
+    If the profiles start at different times, as on a clock that runs through the periods, there are no typical times.
+    """
     time = "nominal_time" if "nominal_time" in table else "time"
     rows = table.frame.dropna(subset=[time]).sort_values(time)
     profile = [name for name in ("analyte", "subject", "period", "treatment") if name in table]
     rows = rows.assign(sample=rows.groupby(profile).cumcount())
     sizes = rows.groupby(profile)["sample"].transform("size")
     rows = rows[sizes == sizes.mode().max()]
+    starts = rows.loc[rows["sample"] == 0, time]
+    rows = rows if starts.max() - starts.min() < (rows[time].max() - starts.max()) / 2 else rows[:0]
     values = rows.pivot(index=profile, columns="sample", values="concentration")
     return rows.groupby("sample")[time].median().to_numpy(), values.to_numpy()
 

@@ -193,6 +193,9 @@ class View:
     def values(self) -> list[str]:
         return [name for name in self.spec.values if name in self.present]
 
+    def is_a_measure(self, text: str) -> bool:
+        return len(text) > 2 and self.heading is not None and self.heading.column_named(text) in self.spec.values
+
     def measure_named_by(self, text: str) -> str | None:
         def our_name(piece: str) -> str | None:
             found = match_columns([piece], self.spec, self.source).candidates if len(piece) > 2 else {}
@@ -218,14 +221,22 @@ def _with_borrowed_headers(view: View) -> View:
     return view
 
 
+def _is_free_for(key: ColumnSpec, column: FileColumn, view: View) -> bool:
+    """Whether a column may be read as a key. Sample or Group may head the product, though we know them otherwise."""
+    if view.sheet and column.index in view.sheet.consumed and not view.part.has_several_tables:
+        return False
+    if column.ours is None or (column.ours == "group" and key.name in ("treatment", "sequence")):
+        return True
+    held = view.spec.by_name[column.ours]
+    return bool(key.choices) and not held.choices and fold(column.header) not in held.spellings
+
+
 def _with_keys_known_by_values(view: View) -> View:
-    for key in view.heading.absent_keys if view.heading else ():
-        for column in view.file_columns:
-            held = view.spec.by_name.get(column.ours or "")
-            is_free = held is None or (key.choices and not held.choices and fold(column.header) not in held.spellings)
-            is_free = is_free or (column.ours == "group" and key.name in ("treatment", "sequence"))
-            if is_free and key.name not in view.present and _is_spelt_by(column.distinct, key):
-                view = view.with_options(columns={key.name: column.header})
+    for key in view.absent_keys:
+        spelling_it = [column for column in view.file_columns if _is_spelt_by(column.distinct, key)]
+        free = [column for column in spelling_it if _is_free_for(key, column, view)]
+        if len(free) == 1:
+            view = view.with_options(columns={key.name: free[0].header})
     return view
 
 

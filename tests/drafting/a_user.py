@@ -46,20 +46,20 @@ def user_of(file, log):
 
     def answer(choice):
         what, options = choice.what, choice.options
-        if what.startswith("the type of study"):
+        if what.startswith("What type of study"):
             return next(option for option in options if option.startswith(kind.study_type[0]))
-        if what.startswith(("the table that", "the test in")):
+        if what.startswith(("Which table", "Which test")):
             return next((option for option in options if option.replace(" ", "_") == kind.table), None)
-        if what.startswith("the place of"):
-            return place_of(_name_in(what.partition(" in lab")[0], names), options) or options[-1]
-        if what.startswith("what is told apart"):
+        if "where is the" in what:
+            return place_of(_name_in(what.partition("where is")[2], names), options) or options[-1]
+        if what.startswith("What is told apart"):
             shown = what.partition("(")[2].split(", ")[0]
             fitting = [name for name in file.places if any(text in shown for text in spellings(name))]
-            fitting = [name for name in fitting if stands_there(name, what.replace(" (", ": "))]
+            fitting = [name for name in fitting if stands_there(name, what.removesuffix(")?").replace(" (", ": "))]
             return next((option for option in options if _name_in(option, names) in fitting), options[-1])
         if what.startswith("the header of the"):
             return place_of(_name_in(what, names) or kind.measures[0], options)
-        if what.startswith("what holds of"):
+        if what.endswith("holds?"):
             header = re.search("column '(.*?)'", what)
             ours = [name for name, text in language.headers.items() if header and text == header[1]]
             return next((option for option in options if ours and option.endswith(ours[0])), None)

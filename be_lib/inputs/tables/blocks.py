@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 from be_lib.common.text import fold
 from be_lib.inputs.formats.grid import Cell, Grid, cell_text
@@ -13,6 +13,7 @@ from be_lib.inputs.tables.table_end import is_title
 
 _MOST_ROWS_OF_STATISTICS = 6
 """Two tables side by side are one if their lengths differ by no more, as rows of means may be under only one."""
+_MOST_ROWS_OF_CODES = 6
 _LETTERS_OR_DIGITS = re.compile(r"[\W\d_]+")
 
 
@@ -93,7 +94,7 @@ def _are_separate(left: Sequence[Line], right: Sequence[Line]) -> bool:
     return repeats_the_corner or abs(len(left) - len(right)) > min(_MOST_ROWS_OF_STATISTICS, len(left) / 2)
 
 
-def _side_by_side(lines: Sequence[Line]) -> list[list[Line]]:
+def _side_by_side(lines: list[Line]) -> list[list[Line]]:
     """Cut at each empty column that parts two tables, and wherever the first column's header comes again."""
     columns = sorted({column for line in lines for column in line.cells})
     starts = [columns[0]]
@@ -109,20 +110,24 @@ def _side_by_side(lines: Sequence[Line]) -> list[list[Line]]:
     return [_within(lines, start, end - 1) for start, end in pairwise([*starts, columns[-1] + 1])]
 
 
-def _starts_a_table(line: Line, table: Sequence[Line], left: int) -> bool:
-    """Whether a line is the title or the header of another table than the one whose lines are above it."""
-    text, is_after_gap = line.text_at(left), line.number > table[-1].number + 1
+def _starts_a_table(line: Line, header: Line, above: Line, left: int) -> bool:
+    """Whether a line is the title or the header of another table than the one from `header` to `above`."""
+    text, is_after_gap = line.text_at(left), line.number > above.number + 1
     if (text and kind_of_cell(text) == "number") or (statistic_labels(line.texts[:1]) and line.has_numbers):
         return False
     if len(line.cells) == 1:
-        return is_title(line.texts) or (is_after_gap and kind_of_cell(line.texts[0]) == "text")
-    repeats_the_header = bool(text) and text == table[0].text_at(left) != table[-1].text_at(left)
-    had_numbers_here = kind_of_cell(table[-1].text_at(left)) == "number"
-    is_unlike = (table[-1].has_numbers and not line.has_numbers) or had_numbers_here or not text or text.endswith(":")
+        # Under a few rows of codes, such as subjects and periods, a lone cell heads the first column.
+        has_data = above.number - header.number >= _MOST_ROWS_OF_CODES or any(
+            re.search("[0-9][.,][0-9]", text) for text in above.texts
+        )
+        return kind_of_cell(line.texts[0]) == "text" and (is_after_gap or (has_data and is_title(line.texts)))
+    repeats_the_header = bool(text) and text == header.text_at(left) != above.text_at(left)
+    had_numbers_here = kind_of_cell(above.text_at(left)) == "number"
+    is_unlike = (above.has_numbers and not line.has_numbers) or had_numbers_here or not text or text.endswith(":")
     return repeats_the_header or (is_after_gap and is_unlike)
 
 
-def _one_below_the_other(lines: Sequence[Line]) -> list[list[Line]]:
+def _one_below_the_other(lines: list[Line]) -> list[list[Line]]:
     left = min(min(line.cells) for line in lines)
     pieces: list[list[Line]] = []
     start = 0
@@ -132,14 +137,14 @@ def _one_below_the_other(lines: Sequence[Line]) -> list[list[Line]]:
         # A heading may have several rows, so a table cannot end before a row of numbers, unless it has none.
         while end < len(lines) and not lines[end - 1].has_numbers and lines[end].number == lines[end - 1].number + 1:
             end += 1
-        while end < len(lines) and not _starts_a_table(lines[end], [lines[top], lines[end - 1]], left):
+        while end < len(lines) and not _starts_a_table(lines[end], lines[top], lines[end - 1], left):
             end += 1
         pieces.append(list(lines[start:end]))
         start = end
     return pieces
 
 
-def _blocks(lines: Sequence[Line]) -> list[Block]:
+def _blocks(lines: list[Line]) -> list[Block]:
     for cut in (_side_by_side, _one_below_the_other):
         pieces = cut(lines)
         if len(pieces) > 1:
@@ -157,6 +162,14 @@ def _goes_on_from(block: Block, above: Block) -> bool:
     return block.left == above.left and first.has_numbers and is_like_data and not is_a_header
 
 
+def _with_title_under_heading(block: Block, following: Block | None) -> Block:
+    """Where several titles share one heading, the first of them stands under it."""
+    titles = [line for line in block.lines[1:4] if len(line.cells) == 1 and is_title(line.texts)]
+    if not titles or not block.has_heading or following is None or following.has_heading:
+        return block
+    return Block((*block.titles, titles[0]), tuple(line for line in block.lines if line is not titles[0]))
+
+
 def blocks_in(grid: Grid) -> list[Block]:
     """Return the tables of a sheet, from the top and from the left."""
     lines = []
@@ -169,7 +182,7 @@ def blocks_in(grid: Grid) -> list[Block]:
         blocks[position] = replace(
             blocks[position], has_heading=not _goes_on_from(blocks[position], blocks[position - 1])
         )
-    return blocks
+    return [_with_title_under_heading(block, following) for block, following in zip_longest(blocks, blocks[1:])]
 
 
 def titles_of(blocks: Sequence[Block]) -> list[str]:

@@ -33,6 +33,8 @@ def _missing(column: ColumnSpec, spare: Sequence[str], sheet: Sheet) -> _Fault:
     value = Choice(f"the {column.name} of this file's rows", tuple(column.choices))
     constant = Remedy({"constants": {column.name: value}}, "if it is the same in every row")
     remedies = [named] if spare else []
+    if column.name == "batch":
+        remedies.append(Remedy({"layout": {"batch": "product"}}, "if there is one batch of each product"))
     if column.name in ("product", "batch"):
         remedies.append(constant)
     return f"this column is missing; found {_found(sheet.headers)}", column.name, remedies
@@ -52,6 +54,7 @@ def _resembling(column: ColumnSpec, header: str, spec: TableSpec) -> _Fault:
 def absent_columns(match: Match, spec: TableSpec, source: Source) -> list[ColumnSpec]:
     """Return the columns that the table must have and the sheet lacks."""
     present = {*match.candidates, *source.constants}
+    present |= {name for name, place in source.places.items() if place.where == "product"}
     # The other measures may come from other sources.
     present |= set(spec.values if source.holds_one_measure else ())
     replaced = {name for column in spec.columns if column.name in present for name in column.instead_of}

@@ -135,6 +135,12 @@ class Heading:
             headers.append(f"{name} ({units[0]})" if units and name and not split_unit(name)[1] else name)
         return headers_in(headers, self.source)
 
+    def _spans_columns(self, index: int) -> bool:
+        """Whether a header such as "Time (min)" stands over several columns, which the row below tells apart."""
+        rows = [row[index : index + 2] for number, row in self.rows.items() if not self.may_be_data(number)]
+        pairs = [(upper, lower) for upper, lower in pairwise(rows) if upper[0] == self.headers[index]]
+        return any(upper[1:] == [""] and all(lower) and lower[0] != upper[0] for upper, lower in pairs)
+
     @cached_property
     def fixed(self) -> dict[str, int]:
         """Our columns that stand once and hold no measurement, such as the subject, with their places."""
@@ -145,6 +151,7 @@ class Heading:
             for name, places in match.candidates.items()
             if len(places) == 1
             and name not in self.spec.values
+            and not self._spans_columns(places[0])
             and not (has_both_products and PRODUCT.code_for(self.headers[places[0]]))
         }
 

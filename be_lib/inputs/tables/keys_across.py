@@ -19,6 +19,7 @@ from be_lib.inputs.tables.lookalikes import summary_labels
 from be_lib.inputs.tables.sheet_edits import add_column, stack, with_unit
 from be_lib.inputs.tables.standard_columns import number_in
 
+_COMPARISON = re.compile(r"(?<![a-z])(?:ratio|diff(?:erence)?|t(?:est)? ?/ ?r(?:ef[a-z]*)?)(?![a-z])", re.IGNORECASE)
 _MAY_HAVE_ANY_NAME = (*UNITS_OF_STUDY, "site")
 
 
@@ -66,7 +67,9 @@ def value_columns(heading: Heading) -> list[ValueColumn]:
     rows = {n: {index: _read_row(heading, n, label) for index, label in row.items()} for n, row in labels.items()}
 
     def names_measures(number: int) -> tuple[bool, int, bool]:
-        known = sum(bool(heading.column_named(reading.rest)) for reading, _ in rows[number].values())
+        known = sum(
+            heading.column_named(reading.rest) not in (None, *heading.placed) for reading, _ in rows[number].values()
+        )
         return MEASURE in heading.keys_in(number), known, number == heading.header_row
 
     measure_row = max(rows, key=names_measures)
@@ -76,22 +79,27 @@ def value_columns(heading: Heading) -> list[ValueColumn]:
     for index in heading.open_columns:
         readings = {number: rows[number][index][0] for number in rows}
         name, unit = readings[measure_row].rest if is_named else "", None
+        name = "" if heading.column_named(name) in heading.placed else name
         if not heading.column_named(name) or heading.column_named(split_unit(name)[0]):
             name, unit = ("", name.strip("()[]")) if is_unit(name) else split_unit(name)
+        # T/R is no product, though it holds the letter of one.
+        rests = [readings[number].rest for number in used if number != measure_row and number not in heading.captions]
+        has_more_text = any(rest and not heading.is_known(rest) for rest in rests)
         column = ValueColumn(
             index,
             " ".join(dict.fromkeys(labels[number][index] for number in used if labels[number][index])),
             {key: level for reading in readings.values() for key, level in reading.values.items()},
             name if fold(name) else "",
             unit or _unit_in([reading.rest for reading in readings.values()]),
-            all(rows[number][index][1] for number in used),
+            all(rows[number][index][1] for number in used) and not has_more_text,
         )
         columns.append(column)
     return columns
 
 
 def _is_a_summary(heading: Heading, index: int) -> bool:
-    return any(summary_labels([row[index], "1"]) for number, row in heading.rows.items() if heading.keys_in(number))
+    labels = [row[index] for number, row in heading.rows.items() if heading.keys_in(number)]
+    return bool(summary_labels([*labels, "1"])) or any(map(_COMPARISON.search, labels))
 
 
 def _holds_numbers(cells: Sequence[Cell]) -> bool:

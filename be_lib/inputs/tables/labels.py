@@ -11,6 +11,7 @@ from be_lib.config.layout import LAST_PART, OTHER, Place
 from be_lib.inputs.parsing.durations import as_hours
 from be_lib.inputs.parsing.numbers import conversion, is_unit, read_hours
 from be_lib.inputs.tables.headers import split_unit
+from be_lib.inputs.tables.lookalikes import without_subject_word
 from be_lib.inputs.tables.specs import ColumnSpec
 
 UNITS_OF_STUDY = ("subject", "container")
@@ -28,8 +29,8 @@ _TIME = re.compile(
     r"(?:concentration|conc|time|[ctxhq])?[ _.]?(-?[0-9]+(?:[.,_p][0-9]+)?)[ _.]?([a-z]*|')", re.IGNORECASE
 )
 _NAME_THEN_VALUE = re.compile(r"(.+?)(?:[ _.]?(?:no|nr|number|id)\b)?([ _.#:=-]+)(?=[^ _#:=]+$)(.+)", re.IGNORECASE)
-_NUMBERED = re.compile(r"([^\W\d_]*)[-#.]?[0-9][0-9-]*")
-_NUMBERS_SOMETHING_ELSE = re.compile("(?:rep|per|day|lot|trt|seq|[tr])[0-9]+")
+_NUMBERED = re.compile(r"([^\W\d_]*)[-#. ]?[0-9][0-9-]*")
+_NUMBERS_SOMETHING_ELSE = re.compile("(?:rep|per|day|lot|trt|seq|auc|ph|[tr])[0-9]+")
 _SHORTEST_WORD = 4
 
 
@@ -85,7 +86,7 @@ def _identifier_in(text: str, key: ColumnSpec) -> str | None:
     match = _NUMBERED.fullmatch(text)
     if match is None or key.name not in UNITS_OF_STUDY or _NUMBERS_SOMETHING_ELSE.fullmatch(fold(text)):
         return None
-    return text if len(match[1]) < _SHORTEST_WORD or key.is_named_by(match[1]) else None
+    return without_subject_word(text) if len(match[1]) < _SHORTEST_WORD or key.is_named_by(match[1]) else None
 
 
 def _after_its_name(text: str, key: ColumnSpec) -> str | None:
@@ -109,6 +110,9 @@ def level_in(text: str, key: ColumnSpec, *, may_be_bare: bool = True) -> str | N
     if key.in_label and (match := re.fullmatch(key.in_label, text, re.IGNORECASE)):
         return match[1]
     if (code := key.code_for(text)) and (may_be_bare or len(text) > 1):
+        return code
+    value, _, last_word = text.rpartition(" ")
+    if value and key.is_named_by(last_word) and (code := key.code_for(value)):
         return code
     return _after_its_name(text, key) or (_identifier_in(text, key) if may_be_bare else None)
 

@@ -17,8 +17,9 @@ from be_lib.inputs.parsing.numbers import read_number
 from be_lib.inputs.tables.cells import BLQ_TEXT
 from be_lib.inputs.tables.headers import match_columns, named
 from be_lib.inputs.tables.mixtures import WHAT_WAS_MEASURED
+from be_lib.inputs.tables.opening import open_workbook
 from be_lib.inputs.tables.repeats import is_in_table, rows_that_repeat
-from be_lib.inputs.tables.sheets import open_workbook, read_sheet
+from be_lib.inputs.tables.sheets import read_sheet
 from be_lib.inputs.tables.source_reader import SourceReader
 from be_lib.inputs.tables.specs import NUMERIC_KINDS, ColumnSpec, TableSpec
 from be_lib.inputs.tables.table import InputTable

@@ -323,6 +323,10 @@ class SourceReader:
         for name, value in self.source.constants.items():
             raw |= {name: (value,) * len(rows)} if name in known else {}
             self.notes.append(f"Every row has {name} {value}, as the config says.")
+        for name, place in self.source.places.items():
+            if place.where == "product" and "product" in raw and name not in raw:
+                raw[name] = raw["product"]
+                self.notes.append(f"Each product has one {name}, which is named after it, as the config says.")
         return raw, cell_headers
 
     def _typed(

@@ -88,7 +88,14 @@ _CONDITION = ColumnSpec(
     sas_name="COND",
     in_label="(ph ?[0-9]+(?:[.,][0-9]+)?|[0-9.]+ ?(?:lpm|l/min|rpm|days?)|upright|inverted|horizontal)",
 )
-_TIME = ColumnSpec("time", "Time", "time", aliases=("time point", "sampling time", "minutes", "hours"), minimum=0)
+_TIME = ColumnSpec(
+    "time",
+    "Time",
+    "time",
+    aliases=("time point", "sampling time", "minutes", "hours"),
+    fallbacks=("min", "mins"),
+    minimum=0,
+)
 DISSOLVED = ColumnSpec(
     "dissolved",
     "Dissolved",

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
 from be_lib.common.phrases import listed
 from be_lib.common.text import fold
@@ -46,26 +47,33 @@ TREATMENT_ID = Convention(_has_treatment_id, _name_treatment)
 """A column such as Treatment ID is the treatment only if it spells T and R. Otherwise it may be a kit's number."""
 
 
-def _periods_across(headers: Sequence[str]) -> dict[int, int]:
-    """Return the place of each header such as "Period 1", by its period."""
-    matches = {
-        index: re.fullmatch("(?:treatment|trt)?(?:period|per|p)([1-9])", fold(h)) for index, h in enumerate(headers)
-    }
-    return dict(sorted((int(match[1]), index) for index, match in matches.items() if match))
+def _periods_across(pattern: str, headers: Sequence[str]) -> list[int]:
+    """Return the places of the headers that give the treatments of periods 1, 2 and so on."""
+    matches = {index: re.fullmatch(pattern, fold(header)) for index, header in enumerate(headers)}
+    places = {int(match[1]): index for index, match in matches.items() if match}
+    return [places[period] for period in sorted(places)] if sorted(places) == list(range(1, len(places) + 1)) else []
 
 
-def _has_periods_across(headers: Sequence[str], found: Found) -> bool:
-    periods = list(_periods_across(headers))
-    return "sequence" not in found and len(periods) > 1 and periods == list(range(1, len(periods) + 1))
+def _has_periods_across(pattern: str, headers: Sequence[str], found: Found) -> bool:
+    return not {"sequence", "treatment"} & found.keys() and bool(_periods_across(pattern, headers))
 
 
-def _join_periods(sheet: Sheet, headers: Sequence[str], _found: Found) -> None:
-    places = list(_periods_across(headers).values())
+def _join_periods(pattern: str, sheet: Sheet, headers: Sequence[str], _found: Found) -> None:
+    places = _periods_across(pattern, headers)
+    if len(places) == 1:
+        rename(sheet, places[0], "treatment", "there is one period")
+        return
     sequences = ["-".join(map(cell_text, row)) for row in zip(*(sheet.columns[index] for index in places), strict=True)]
     add_column(sheet, "sequence", sequences, [headers[places[0]]] * len(sequences))
     sheet.consumed |= set(places)
     sheet.notes.append(f"The sequence is the treatments in {listed(repr(headers[index]) for index in places)}.")
 
 
-SEQUENCE_IN_PERIODS = Convention(_has_periods_across, _join_periods)
+def _treatments_by_period(pattern: str) -> Convention:
+    return Convention(partial(_has_periods_across, pattern), partial(_join_periods, pattern))
+
+
+ADAM_TREATMENTS = (_treatments_by_period("trt0([1-9])a"), _treatments_by_period("trt0([1-9])p"))
+"""ADaM gives each period's actual treatment in TRT01A, TRT02A and so on, and the planned one in TRT01P."""
+SEQUENCE_IN_PERIODS = _treatments_by_period("(?:treatment|trt)?(?:period|per|p)([1-9])(?:treatment|trt)?")
 """A randomization list may give the treatment of each period in a column of its own."""

@@ -1,8 +1,12 @@
 """Refusals of tables that can be read, but would give wrong results: logged values, and times not from the dose."""
 
+import re
+
 import numpy as np
 
 from be_lib.common.errors import Problem
+from be_lib.common.remedies import Remedy
+from be_lib.common.text import fold
 from be_lib.config.pk import PkAnalysis, PkConfig
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.stats.distributions import Floats
@@ -60,6 +64,14 @@ def _starts_late(times: Floats) -> bool:
     return bool(first > span or (first > 3 * (times[1] - first) and first > span / 4))
 
 
+def _time_after_dose(table: InputTable, column: str) -> list[Remedy]:
+    """Offer a column such as NONMEM's TAD in place of the times that were read."""
+    in_use = list({headers[column] for headers in table.headers.values() if column in headers})
+    others = [header for header in table.unused if re.match("tad|tald|time(?:after|since|from)", fold(header))]
+    options = [{"columns": {column: header}, "ignore": in_use} for header in others[:1]]
+    return [Remedy(each, f"if {others[0]} counts from the dose") for each in options]
+
+
 def _late_start_problems(table: InputTable) -> list[Problem]:
     """Refuse a period in which most profiles start late, since its times cannot be counted from its dose.
 
@@ -76,7 +88,7 @@ def _late_start_problems(table: InputTable) -> list[Problem]:
                 f"the samples of period {plain(period)} start at {plain(times[late[0][0]])}, so a zero at time 0 "
                 f"would be invented. Count times from each period's dose. {STEADY_STATE}"
             )
-            return [table.problem(first, column, cause)]
+            return [table.settled_by(table.problem(first, column, cause), *_time_after_dose(table, column))]
     return []
 
 

@@ -74,7 +74,7 @@ _TREATMENT = replace(
     label="Treatment",
     required=False,
     aliases=("product", "treat", "tmt", "form", *PRODUCT.aliases),
-    fallbacks=("trta", "trtp", "trt01a", "trt01p"),
+    fallbacks=("trta", "trtp"),
     sas_name="TRT",
 )
 _COHORT = ColumnSpec("cohort", "Cohort", "id", required=False, resembles="cohort")
@@ -90,7 +90,7 @@ _DESIGN = (SUBJECT, _SEQUENCE, _PERIOD, _TREATMENT, _COHORT, _GROUP, replace(BAT
 _ANALYTE = replace(optional("analyte", "Analyte"), is_a_name=True)
 _DOSE_GIVEN = replace(optional("dose_given", "Dose", sas_name="DOSEGIVN"), depends_on="product")
 _IN_OUR_DATASETS = frozenset({"interminalfit", "lamzfl", "compared"})
-_BY_CONTENT = (conventions.FDA_GROUP, conventions.TREATMENT_ID)
+_BY_CONTENT = (conventions.FDA_GROUP, conventions.TREATMENT_ID, *conventions.ADAM_TREATMENTS)
 _PROFILE = ("analyte", "subject", "period", "treatment")
 
 _CONCENTRATIONS = TableSpec(
@@ -163,7 +163,7 @@ SUBJECT_TABLES = {
         (SUBJECT, _ARM, _TREATMENT, _COHORT, _GROUP),
         ("subject",),
         is_listing=True,
-        conventions=(cdisc.SCREEN_FAILURES, conventions.SEQUENCE_IN_PERIODS),
+        conventions=(cdisc.SCREEN_FAILURES, *conventions.ADAM_TREATMENTS, conventions.SEQUENCE_IN_PERIODS),
     ),
     "demographics": TableSpec(
         (

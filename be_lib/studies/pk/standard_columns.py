@@ -52,8 +52,26 @@ def _read_dose(opened: OpenSheet, place: int) -> None:
     opened.used(place, "was read as the dose")
 
 
+def _count_times_from_doses(opened: OpenSheet, is_event: list[bool]) -> None:
+    """Count each profile's times from its one dose row, where the file's clock runs on through a subject's periods."""
+    if "time" not in opened.places or "nominal_time" in opened.places:
+        return
+    profiles, times = _profile_of_each_row(opened), list(map(number_in, opened.texts(opened.places["time"])))
+    events = [(profile, time) for profile, time, event in zip(profiles, times, is_event, strict=True) if event]
+    dosed_at = dict(events)
+    has_one_dose_each = len(events) == len(dosed_at) == len(set(profiles)) and None not in times
+    runs_on = len({(profile[0], time) for profile, time in events}) > len({profile[0] for profile in profiles})
+    if has_one_dose_each and runs_on:
+        after = [
+            round((time or 0) - (dosed_at[profile] or 0), 9) for profile, time in zip(profiles, times, strict=True)
+        ]
+        opened.overwrite("time", dict(enumerate(after)))
+        opened.sheet.notes.append("Times were counted from the dose row of each period.")
+
+
 def _leave_out_events(opened: OpenSheet, is_event: list[bool]) -> None:
     if any(is_event):
+        _count_times_from_doses(opened, is_event)
         keep_rows(opened.sheet, [not event for event in is_event])
         opened.sheet.notes.append(
             f"Left out, as doses or other events and not samples: {counted(sum(is_event), 'row')}."
