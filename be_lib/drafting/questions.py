@@ -133,7 +133,8 @@ def settle(draft: Draft, ask: Ask) -> None:
         conversation.suggest(from_headers([column.header for column in view.columns if set(column.distinct) - NO]))
     conversation.settle()
     table, _ = draft.read(name) if name else (None, None)
-    if table and not table.lacks_rows:
+    places = [source.get(key) for source in draft.content["data"].get(name, ()) for key in ("path", "sheet")]
+    if table and not table.lacks_rows and not choices_in(places):
         before = draft.content
         conversation.suggest(from_values(table, is_at_steady_state="dosing_interval" in before.get("analysis", {})))
         if draft.content is not before:
