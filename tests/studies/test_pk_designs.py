@@ -145,7 +145,8 @@ def test_truncation_decides_in_place_of_the_whole_area_but_not_under_a_guidance(
     outcome = own.analyze()
     assert ([c.id for c in outcome.comparisons if c.decisive], outcome.verdict) == (["cmax", "auc_0_24"], "incomplete")
     assert own.set(analysis={"decide_on": ["Cmax", "AUC0-t", "auc_0_24"]}).analyze().ready
-    assert own.set(guidance=None, analysis={"decide_on": None}).analyze().ready
+    outcome = own.set(guidance=None, analysis={"decide_on": None}).analyze()
+    assert (outcome.verdict, [query.id for query in outcome.queries]) == ("pass", ["truncated_early/24"])
     assert "the last sample is before 72" in own.set(analysis={"truncate_at": 72}).problems()
 
 

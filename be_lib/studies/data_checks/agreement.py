@@ -14,14 +14,17 @@ import pandas as pd
 
 from be_lib.common.text import fold
 from be_lib.config.common import Product
+from be_lib.config.study_types import ClinicalConfig, SubjectExclusion
 from be_lib.inputs.parsing.dates import date_span, is_exact
 from be_lib.inputs.tables.specs import ColumnSpec
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.studies.core.label_claim import amounts_ug, concentrations_ug_ml
 from be_lib.studies.core.needs import Need, with_column
+from be_lib.studies.core.outcome import SensitivityAnalysis
 from be_lib.studies.core.product_columns import LOTS, PRODUCTS_TABLE
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
+from be_lib.studies.core.scenario import repeat_under_config
 from be_lib.studies.data_checks.lots import lots_used
 from be_lib.studies.data_checks.products import are_serial_numbers
 
@@ -72,7 +75,7 @@ DATES_UNLIKE_DAYS = QueryKind(
     needs=(with_column("dates in the diary", "dosedtc"),),
     only_in=("clinical_endpoint",),
     rule=f"On at least {MIN_DAYS_THAT_ARE_OFF} of a subject's study days, a date is over {MAX_DAYS_OFF} day from where "
-    "the subject's other dates put it.",
+    "the subject's other dates put it. Unless they are most, the analysis is repeated without such subjects.",
     reason="Doses and scores are counted by study day. An entry after midnight, or a slip or two, is ordinary.",
 )
 
@@ -254,6 +257,9 @@ def _reference_like_test(result: StudyResult) -> Observations:
 
 def facts_that_disagree(result: StudyResult) -> Observations:
     """Query what the config and the tables of one study say of its products, lots and subjects in two ways."""
+    yield from query_about(conflicts_among(_statements_on_subjects(result.tables.values())), "subjects")
+    if PRODUCTS_TABLE not in result.tables:
+        return
     config = result.study.config
     conflicts = []
     # A filing's statements are held against those of its studies.
@@ -263,7 +269,6 @@ def facts_that_disagree(result: StudyResult) -> Observations:
     yield from query_about(conflicts, "products")
     if not any(later.about == _PRODUCTS["R"] for _, later in conflicts):
         yield from _reference_like_test(result)
-    yield from query_about(conflicts_among(_statements_on_subjects(result.tables.values())), "subjects")
 
 
 def _days_off(frame: pd.DataFrame, day_column: str, date_columns: list[str]) -> pd.Series:
@@ -278,6 +283,17 @@ def _days_off(frame: pd.DataFrame, day_column: str, date_columns: list[str]) -> 
     return rows[is_off].groupby("subject")[day_column].nunique()
 
 
+def _repeat_without(result: StudyResult, subjects: list[str]) -> list[SensitivityAnalysis]:
+    """Repeat a clinical study's analysis as if its config excluded these subjects too."""
+    config = result.study.config
+    if not isinstance(config, ClinicalConfig):
+        return []
+    already = {rule.subject for rule in config.exclude}
+    further = [SubjectExclusion(subject=name, reason="Dates in doubt") for name in subjects if name not in already]
+    changed = config.model_copy(update={"exclude": (*config.exclude, *further)})
+    return [repeat_under_config(result, DATES_UNLIKE_DAYS.id, "without the subjects whose dates are in doubt", changed)]
+
+
 def dates_unlike_study_days(result: StudyResult) -> Observations:
     """Query subjects whose dates do not advance with their study days, in any table that has both."""
     for table in result.tables.values():
@@ -287,7 +303,12 @@ def dates_unlike_study_days(result: StudyResult) -> Observations:
             days_off = _days_off(table.frame, day, dates)
             subjects = list(days_off.index[days_off >= MIN_DAYS_THAT_ARE_OFF])
             if subjects:
-                yield DATES_UNLIKE_DAYS.query(table.name, found=subjects, table=table.name, subjects=subjects)
+                are_few = len(subjects) < table.frame["subject"].nunique() / 2
+                analyses = _repeat_without(result, subjects) if are_few else []
+                yield from analyses
+                yield DATES_UNLIKE_DAYS.query(
+                    table.name, found=subjects, analyses=analyses, table=table.name, subjects=subjects
+                )
 
 
 DATA_CHECKS = (facts_that_disagree, dates_unlike_study_days)

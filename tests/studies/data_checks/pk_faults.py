@@ -695,7 +695,12 @@ def areas_that_cover_too_little(study, near):
     scale(study, P, "subject != ''", 1.1 if near else 1.3, "auc_inf")
 
 
-@fault(at_steady_state, "provisional", {"no_accumulation": {"profiles": 28}})
+@fault(
+    at_steady_state,
+    "provisional",
+    {"no_accumulation": {"profiles": 28}},
+    traceless=("analysis", "analysis.dosing_interval"),
+)
 def troughs_of_zero(study, near):
     put(
         study,

@@ -93,7 +93,13 @@ def reference_made_by_the_sponsor(study, near):
     with_lots(study, manufacturer="Apex Ltd." if near else "Acme Ltd.").set(product={"sponsor": "Acme, Inc."})
 
 
-@fault(trial, "provisional", {"dates_unlike_days/diary/007": {"subjects": ["007"]}}, traceless=("diary of 007",))
+@fault(
+    trial,
+    "provisional",
+    {"dates_unlike_days/diary/007": {"subjects": ["007"]}},
+    says="Without the subjects whose dates are in doubt",
+    traceless=("diary of 007",),
+)
 def doses_that_bear_one_date(study, near):
     days = ["1", "2", "3", "4"] if near else ["1", "2", "3", "4", "5"]
     put(study, "diary", f"SUBJID == '007' and scrttc == 'AM' and studydy in {days}", dosedtc="2026-04-10")

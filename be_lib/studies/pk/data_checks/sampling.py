@@ -90,7 +90,8 @@ TRUNCATED_EARLY = QueryKind(
     "pk",
     title="An AUC that is truncated early",
     needs=(SINGLE_DOSE,),
-    rule=f"`truncate_at` is under {USUAL_TRUNCATION_HOURS} hours. AUC0-t and AUC0-∞ are compared too.",
+    rule=f"`truncate_at` is under {USUAL_TRUNCATION_HOURS} hours, and neither AUC0-t nor AUC0-∞ is primary. "
+    "Both are then compared too.",
     reason=f"Absorption is taken to be complete by {USUAL_TRUNCATION_HOURS} hours, and not sooner.",
 )
 DATES_UNLIKE_SAMPLING = QueryKind(
@@ -182,7 +183,8 @@ def weak_sampling(result: PairResult) -> Observations:
 def truncated_early(result: PairResult) -> Observations:
     """Query an AUC that is truncated before 72 hours, and compare the whole areas where the data give them."""
     hours = round((result.options.truncate_at or 0) * _hours_per_unit(result), 6)
-    if not 0 < hours < USUAL_TRUNCATION_HOURS:
+    has_a_whole_area = any(item.parameter in ("auc_last", "auc_inf") for item in result.primary)
+    if has_a_whole_area or not 0 < hours < USUAL_TRUNCATION_HOURS:
         return
     areas = [area for area in ("auc_last", "auc_inf") if any(profile.has(area) for profile in result.analysed)]
     scenario = Scenario("not_truncated", "without truncation", lambda: [result.assess(a).comparison() for a in areas])
