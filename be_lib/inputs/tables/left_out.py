@@ -325,3 +325,12 @@ def sheets_alike(study: Study, table: InputTable, source: Source) -> list[str]:
             if _sheet(study, table.spec, source.model_copy(update={"sheet": name})).headers == headers:
                 alike.append(name)
     return alike
+
+
+def end_of_table_above(study: Study, table: InputTable, source: Source) -> int | None:
+    """Return the last row above a source's `header_row` that has several cells, and so is no title."""
+    if not source.header_row:
+        return None
+    grid = _sheet(study, table.spec, source).grid
+    above = [(number, row) for number, row in zip(grid.numbers, grid.rows, strict=True) if number < source.header_row]
+    return max((number for number, row in above if sum(cell != "" for cell in row) > 2), default=None)

@@ -11,7 +11,13 @@ from typing import NamedTuple
 from be_lib.common.phrases import spoken
 from be_lib.common.text import fold
 from be_lib.config.common import Config, Source
-from be_lib.inputs.tables.left_out import codes_that_relabel, other_choices, sheets_alike, with_source
+from be_lib.inputs.tables.left_out import (
+    codes_that_relabel,
+    end_of_table_above,
+    other_choices,
+    sheets_alike,
+    with_source,
+)
 from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
@@ -26,7 +32,6 @@ OTHER_READING = QueryKind(
     reason="A file may hold one analyte that passes and another that fails. A reading that cannot be analysed is not "
     "queried.",
 )
-_MIN_ROWS_OF_A_TABLE = 4
 _METHODS_WITH_A_DEFAULT = (("analysis", "auc_method"), ("design", "sampling_window_min"))
 """Settings that change a number, and that no other data check repeats the analysis for."""
 
@@ -60,9 +65,8 @@ def _readings_of_source(result: StudyResult, table: InputTable, source: Source) 
         changes.append(("codes", f"with the {spoken(column)} as it is written", {"codes": codes}))
     for sheet in sheets_alike(result.study, table, source):
         changes.append(("sheet", f"with sheet {sheet} in place of {source.sheet}", {"sheet": sheet}))
-    if source.header_row and source.header_row > _MIN_ROWS_OF_A_TABLE:
-        above = {"header_row": None, "last_row": source.header_row - 1}
-        changes.append(("header_row", "with the table above the one that is named", dict(above)))
+    if last_row := end_of_table_above(result.study, table, source):
+        changes.append(("header_row", "with the table above", {"header_row": None, "last_row": last_row}))
     for setting, label, change in changes:
         yield setting, label, source.model_copy(update=change)
 
