@@ -11,6 +11,7 @@ from typing import NamedTuple
 from be_lib.common.phrases import spoken
 from be_lib.common.text import fold
 from be_lib.config.common import Config, Source
+from be_lib.config.layout import column_index, column_letters
 from be_lib.inputs.tables.left_out import (
     codes_that_relabel,
     end_of_table_above,
@@ -32,6 +33,7 @@ OTHER_READING = QueryKind(
     reason="A file may hold one analyte that passes and another that fails. A reading that cannot be analysed is not "
     "queried.",
 )
+_SETTINGS_OF_PLACE = ("header_row", "first_column", "last_column")
 _METHODS_WITH_A_DEFAULT = (("analysis", "auc_method"), ("design", "sampling_window_min"))
 """Settings that change a number, and that no other data check repeats the analysis for."""
 
@@ -67,6 +69,13 @@ def _readings_of_source(result: StudyResult, table: InputTable, source: Source) 
         changes.append(("sheet", f"with sheet {sheet} in place of {source.sheet}", {"sheet": sheet}))
     if last_row := end_of_table_above(result.study, table, source):
         changes.append(("header_row", "with the table above", {"header_row": None, "last_row": last_row}))
+    if source.first_column and column_index(source.first_column) > 0:
+        to_the_left = {"first_column": None, "last_column": column_letters(column_index(source.first_column) - 1)}
+        changes.append(("first_column", "with the table to the left", dict(to_the_left)))
+    if source.last_column:
+        to_the_right = {"first_column": column_letters(column_index(source.last_column) + 1), "last_column": None}
+        changes.append(("last_column", "with the table to the right", dict(to_the_right)))
+        changes.append(("last_column", "with the columns after the last", {"last_column": None}))
     for setting, label, change in changes:
         yield setting, label, source.model_copy(update=change)
 
@@ -82,12 +91,20 @@ def _with_constants_as_named(table: InputTable, source: Source) -> Source:
     return source.model_copy(update={"constants": constants})
 
 
+def _shares_its_sheet(config: Config, source: Source) -> bool:
+    """Return whether another source reads the same sheet, so that the table beside this one is not left out."""
+    everything = [other for sources in config.tables().values() for other in sources]
+    return sum((other.path, other.sheet) == (source.path, source.sheet) for other in everything) > 1
+
+
 def _readings_of_table(result: StudyResult, table: InputTable) -> Iterator[Reading]:
     config = result.study.config
     sources = config.tables()[table.name]
     by_label: dict[str, Reading] = {}
     for position, source in enumerate(sources):
         for setting, label, other in _readings_of_source(result, table, source):
+            if setting in _SETTINGS_OF_PLACE and _shares_its_sheet(config, source):
+                continue
             # The same change to several files of a table is made to all of them at once.
             so_far = by_label[label].config.tables()[table.name] if label in by_label else sources
             changed = config.with_tables({table.name: with_source(so_far, position, other)})
