@@ -16,6 +16,7 @@ from be_lib.inputs.tables.headers import split_unit
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.stats.distributions import Floats
 from be_lib.stats.patterns import Codes, Flags, excess_p
+from be_lib.studies.core.needs import Need
 from be_lib.studies.core.outcome import SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.subject_columns import BODY_SIZES
@@ -34,6 +35,12 @@ UNBALANCED = QueryKind(
     "unbalanced",
     "every_study",
     title="Balance between the products",
+    needs=(
+        Need(
+            "details of the subjects or containers",
+            lambda result: any(_has_details(table) for table in result.tables.values()),
+        ),
+    ),
     only_in=("in_vitro", "pk", "clinical_endpoint"),
     rule="Something that is recorded about subjects, periods or containers falls on one product, with an odds ratio "
     f"over {MIN_ODDS_RATIO}. Examples are sex, weight, dates, medications, deviations, repeated assays and actuations. "
@@ -65,6 +72,14 @@ class Imbalance:
     on_product: tuple[int, int]
     on_others: tuple[int, int]
     p_value: float
+
+
+def _has_details(table: InputTable) -> bool:
+    """Whether a table records something about subjects or containers besides the design and the measurements."""
+    if not ("subject" in table or "container" in table) or table.name == "randomization":
+        return False
+    has_own_details = any(name in table for name in ("actuations", "age", "sex", "siteid"))
+    return table.spec.is_listing or has_own_details or bool(table.unused)
 
 
 def _at_quartiles(blank: Trait, by_unit: Floats, in_words: Callable[[float], str]) -> Iterator[Trait]:

@@ -15,7 +15,7 @@ def statuses(study):
 
 def test_a_check_passes_only_with_its_table_column_and_setting(tmp_path):
     study = listed(tmp_path)
-    assert statuses(study)["expired_lot"] == "not_run"
+    assert {statuses(study)[id] for id in ("expired_lot", "unbalanced", "facts_disagree")} == {"not_run"}
     assert statuses(with_lots(study))["expired_lot"] == "passed"
     assert statuses(put(study, "products", "product == 'R'", expiry="2026-01"))["expired_lot"] == "raised"
     assert statuses(put(study, "products", "product != ''", expiry=""))["expired_lot"] == "not_run"
