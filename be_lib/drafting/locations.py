@@ -29,6 +29,7 @@ class Location:
     values: Sequence[str]
     options: dict[str, Any]
     is_a_name: bool = False
+    is_in_heading: bool = False
 
     @property
     def whole(self) -> str:
@@ -115,7 +116,9 @@ def _in_heading(view: View, name: str) -> Iterator[Location]:
                 place not in [heading.placed[key] for key in others] if place.part else not others or has_text_left
             )
             if is_free:
-                yield Location(_described(place, what), values, {"layout": {**found, name: str(place)}})
+                yield Location(
+                    _described(place, what), values, {"layout": {**found, name: str(place)}}, is_in_heading=True
+                )
 
 
 def _in_titles(view: View, name: str) -> Iterator[Location]:
@@ -145,7 +148,7 @@ def _in_names(view: View, views: Sequence[View], name: str) -> Iterator[Location
 def _could_hold(location: Location, name: str, key: ColumnSpec | None) -> bool:
     """Whether the values could be the key's: a time has digits, and a study has only a few products or periods."""
     distinct = set(location.values)
-    if len(distinct) > _MOST_VALUES.get(name, len(distinct)) or (len(distinct) < 2 and name in ("period", "sequence")):
+    if len(distinct) > _MOST_VALUES.get(name, len(distinct)) or (len(distinct) < 2 and name != "batch"):
         return False
     if key and key.kind in ("time", "number"):
         return sum(bool(re.search("[0-9]", value)) for value in distinct) > len(distinct) / 2

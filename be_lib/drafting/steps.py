@@ -7,7 +7,7 @@ from typing import Any
 from be_lib.common.remedies import Ask, Choice
 from be_lib.config.study import load_study
 from be_lib.drafting.draft import Draft
-from be_lib.drafting.missing_columns import sources_of
+from be_lib.drafting.interview import sources_of
 from be_lib.drafting.parts import parts_of, path_from
 from be_lib.drafting.pooling import ask_about_pooling
 from be_lib.drafting.questions import settle

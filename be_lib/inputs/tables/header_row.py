@@ -11,8 +11,8 @@ from be_lib.inputs.tables.specs import TableSpec
 from be_lib.inputs.tables.standard_columns import number_in
 
 
-def _score(row: Sequence[Cell], spec: TableSpec, source: Source) -> tuple[int, int]:
-    """Return how many of our columns a row names, and how many cells it has."""
+def _score(row: Sequence[Cell], spec: TableSpec, source: Source, to_beat: int) -> tuple[int, int]:
+    """Return how many of our columns a row names, and how many cells it has. Keys across it count as one more."""
     headers = [cell_text(cell)[:200] for cell in row]
     width = sum(map(bool, headers))
     found = match_columns(headers, spec, source).candidates
@@ -23,7 +23,7 @@ def _score(row: Sequence[Cell], spec: TableSpec, source: Source) -> tuple[int, i
         return 0, width
     view = convention_view(headers, spec, source)
     gives_more = any(convention.fits(*view) for convention in spec.conventions)
-    if found.keys().isdisjoint(spec.values):
+    if names_a_key and len(found) >= to_beat and found.keys().isdisjoint(spec.values):
         gives_more |= with_keys_found(Heading({1: headers}, 1, spec, source)).has_keys_across
     return len(found) + gives_more, width
 
@@ -35,7 +35,7 @@ def find_header(grid: Grid, spec: TableSpec, source: Source) -> tuple[int, tuple
     for index, row in enumerate(grid.rows[: 1 if grid.is_only_a_table else HEADER_SEARCH_ROWS]):
         if source.header_row not in (None, grid.numbers[index]) or grid.numbers[index] in source.skip_rows:
             continue
-        score = _score(row, spec, source)
+        score = _score(row, spec, source, best_score[0])
         # A later row must know more columns, or outgrow what was only a title, to displace an earlier one.
         if score[0] > best_score[0] or (best_score[1] < 2 and score > best_score):
             best, best_score = index, score

@@ -1,6 +1,5 @@
 """The rows at the top of a table, and the keys that run across them."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -276,25 +275,18 @@ def _keys_in_row(heading: Heading, number: int) -> Sequence[ColumnSpec]:
     return choices[merits.index(max(merits))] if merits and max(merits)[1] else ()
 
 
-def _lacks_plain_values(heading: Heading) -> bool:
-    """Whether no measurement has a plain column of its own, as it would in a table with no keys across."""
-    match = match_columns(heading.headers, heading.spec, heading.source)
-    keys = list(map(heading.key, heading.keys_in(heading.header_row)))
-    for name in heading.spec.values:
-        if len(match.candidates.get(name, ())) != 1:
-            continue
-        header = heading.headers[match.candidates[name][0]]
-        spans_columns = any(list(heading.labels(number).values()).count(header) > 1 for number in heading.rows)
-        # AUC_T beside AUC_R is of the test product, though it also spells AUCt.
-        is_compound = read_header(header, keys, heading.is_known).values and re.search(r"[\W_]", header)
-        if not (spans_columns or is_compound):
-            return False
-    return True
+def _lone_measures(heading: Heading) -> list[str]:
+    """Return the headers of the measures that have one column each, as they do in a table with no keys across."""
+    found = match_columns(heading.headers, heading.spec, heading.source).candidates
+    headers = [heading.headers[found[name][0]] for name in heading.spec.values if len(found.get(name, ())) == 1]
+    labels = [list(heading.labels(number).values()) for number in heading.rows] if headers else []
+    return [header for header in headers if all(row.count(header) < 2 for row in labels)]
 
 
 def with_keys_found(heading: Heading) -> Heading:
     """Return the heading with the keys that plainly run across it, beside those that the config places."""
-    if not heading.spec.values:
+    lone_measures = [] if heading.has_keys_across else _lone_measures(heading)
+    if not heading.spec.values or any(split_unit(header)[0].isalnum() for header in lone_measures):
         return heading
     found = heading
     for number, name in heading.captions.items():
@@ -304,7 +296,9 @@ def with_keys_found(heading: Heading) -> Heading:
         if not found.keys_in(number) and not heading.may_be_data(number):
             place = Place("row", number) if len(heading.rows) > 1 else Place("header")
             found = found.placing([key.name for key in _keys_in_row(found, number)], place)
-    return found if heading.has_keys_across or _lacks_plain_values(found) else heading
+    # AUC_T beside AUC_R is of the test product, though it also spells AUCt.
+    keys = list(map(found.key, found.keys_in(found.header_row)))
+    return found if all(read_header(header, keys, found.is_known).values for header in lone_measures) else heading
 
 
 def _without_data_rows(heading: Heading) -> Heading:

@@ -23,6 +23,7 @@ NOT_NEEDED = ColumnSpec(OTHER, "Number", "id", required=False, in_label=r"0*([0-
 _NUMBER = "[0-9]+(?:[.,][0-9]+)?"
 _TOKEN = re.compile(rf"\([^()]*\)|\[[^\[\]]*\]|(?<!\w)[-<>≤≥]|{_NUMBER}|[^\W\d_]+?(?:(?<=[a-z])(?=[A-Z])|(?![^\W\d_]))")
 _MOST_TOKENS_IN_A_KEY = 9
+_LONGEST_HEADER = 70
 _LONGEST_LABEL = 300
 _SEPARATORS = " _.,;:/|–—-#=@"
 _TIME = re.compile(
@@ -145,7 +146,9 @@ def read_header(header: str, keys: Sequence[ColumnSpec], is_known: Callable[[str
 
     A known name is left whole, so that the t of "AUC0-t_R" is not taken for the test product.
     """
-    header, keys = narrow(header)[:_LONGEST_LABEL], _in_order_of_reading(keys)
+    if not keys or len(header) > _LONGEST_HEADER:
+        return Reading({}, header)
+    header, keys = narrow(header), _in_order_of_reading(keys)
     measures = ["", *(piece.text for piece in _pieces(header) if is_known(piece.text))]
     readings = [_reading(header, keys, measure) for measure in measures]
     return max(readings, key=lambda each: (len(each.values), not each.rest, is_known(each.rest)))

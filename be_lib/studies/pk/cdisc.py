@@ -150,6 +150,7 @@ def offer_arms(reader: TableReader, main: InputTable, tables: Mapping[str, Input
     if {"armcd", "actarmcd"} & set(map(fold, people.columns)):
         sources = sources_in(reader.study.yaml.content["data"]["demographics"])
         places = [{key: source[key] for key in ("path", "sheet") if key in source} for source in sources]
+        places = [place | {"path": reader.study.label(place["path"])} for place in places]
         problem = main.whole_problem("this column is missing, but the arms among the demographics give it", "treatment")
         raise InputError(replace(problem, remedies=(Remedy({"randomization": places}, location=("data",)),)))
 
