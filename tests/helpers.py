@@ -16,6 +16,7 @@ from be_lib.common.resources import EXAMPLES, NOTEBOOKS
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT.parent / "shared" / "reference"
+TRAPS = REFERENCE.parent / "traps"
 needs_reference = pytest.mark.skipif(not REFERENCE.is_dir(), reason="the public reference data is not in ../shared")
 COMMAND = [sys.executable, "-m", "be_lib"]
 SIX_SUBJECTS = [("TR", 100, 110), ("TR", 120, 105), ("TR", 80, 95), ("RT", 90, 100), ("RT", 130, 115), ("RT", 70, 78)]

@@ -6,7 +6,9 @@ import pandas as pd
 
 from be_lib.common.text import fold
 from be_lib.drafting.view import FileColumn, View, is_spelt_by_values
+from be_lib.inputs.parsing.durations import as_hours
 from be_lib.inputs.parsing.numbers import read_hours
+from be_lib.inputs.tables.headers import split_unit
 from be_lib.inputs.tables.keys_across import value_columns
 from be_lib.inputs.tables.specs import SUBJECT
 from be_lib.inputs.tables.standard_columns import number_in
@@ -22,6 +24,8 @@ _COULD_HOLD_ANYTHING = ("aval", "avalc", "c")
 def only_value_column(view: View) -> FileColumn | None:
     """Return the column of a table's one measure or, failing that, the only column of measurements that is left."""
     spare = [column for column in view.spare_numbers if len(column.distinct) > len(column.cells) / 5]
+    by_header = [column for column in spare if fold(split_unit(column.header)[0]) in ("result", "value")]
+    spare = by_header or spare
     return view.column(*view.spec.values) or (spare[0] if len(spare) == 1 else None)
 
 
@@ -30,7 +34,7 @@ def _mean_profile(view: View) -> pd.Series:
     times, values = view.column("nominal_time", "time"), only_value_column(view)
     if times is None or values is None:
         return pd.Series(dtype=float)
-    numbers = {text: read_hours(text) if number_in(text) is None else number_in(text) for text in set(times.cells)}
+    numbers = {text: number_in(text) or read_hours(text) or as_hours(text) or 0 for text in set(times.cells)}
     rows = pd.DataFrame({"time": map(numbers.get, times.cells), "value": map(number_in, values.cells)}, dtype=float)
     rows = rows.dropna()
     return rows["value"].groupby((10 * rows["time"].rank(method="min", pct=True)).round()).mean()
@@ -61,7 +65,8 @@ def _is_a_crossover(view: View) -> bool:
 
 def _are_concentrations(view: View) -> bool:
     has_times = bool({"time", "nominal_time"} & view.present)
-    if _rises_to_a_percentage(view) and not _is_a_crossover(view):
+    times = view.column("nominal_time", "time")
+    if (times and len(times.distinct) < 3) or (_rises_to_a_percentage(view) and not _is_a_crossover(view)):
         return False
     if has_times and (_rises_and_falls(view) or _is_a_crossover(view)):
         return True

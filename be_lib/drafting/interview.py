@@ -27,6 +27,7 @@ _IN_WORDS = {
     "dissolved": "percentage dissolved",
     "condition": "condition (such as the medium, flow rate or rest period)",
     "spray": "replicate spray",
+    "container_set": "run or set of further containers, which are numbered from the start again",
     MEASURE: "name of each measure",
 }
 
@@ -54,13 +55,15 @@ def _without_a_place(name: str, view: View, views: Sequence[View]) -> Iterator[L
 class _Interview:
     """The parts of one table. An answer serves each part that lacks the same column and has the same place for it.
 
-    `asked` has each part's position with the columns that were asked about, and `explained` the places.
+    `asked` has each part's position with the columns that were asked about, `explained` the places that give a key,
+    and `declined` those that the user says give none.
     """
 
     views: list[View]
     ask: Ask
     asked: set[tuple[int, str]] = field(default_factory=set)
     explained: set[str] = field(default_factory=set)
+    declined: set[str] = field(default_factory=set)
 
     def _locations(self, name: str, view: View) -> list[Location]:
         if name in view.spec.values:
@@ -126,7 +129,9 @@ class _Interview:
         keys = [key for key in view.spec.key_columns if key.name in (*in_titles, *view.source.constants)]
         rests = {read_name(value, keys).rest for value in location.values}
         is_all_read = location.is_a_name and len({rest for rest in rests if not view.measure_named_by(rest)}) < 2
-        return bool({location.what, location.whole} & self.explained) or has_parts_in_use or is_all_read
+        constants = [{other.source.constants.get(name) for other in self.views} for name in view.source.constants]
+        is_in_use = bool({location.what, location.whole} & self.explained) or set(location.values) in constants
+        return is_in_use or has_parts_in_use or is_all_read
 
     def _unexplained(self) -> Iterator[tuple[Location, list[str]]]:
         """Yield each place whose text varies and gives no key yet, with the keys that it could give."""
@@ -139,7 +144,8 @@ class _Interview:
             for location in locations_of(name, view, self.views):
                 if 1 < len(set(location.values)) <= _MOST_LEVELS and not self._is_explained(location):
                     found.setdefault(location.what, (location, []))[1].append(name)
-        yield from found.values()
+        still_open = [each for what, each in found.items() if what not in self.declined]
+        yield from sorted(still_open, key=lambda each: each[0].what != each[0].whole)
 
     def _tells_records_apart(self, location: Location, name: str) -> bool:
         if location.is_in_heading:
@@ -157,8 +163,9 @@ class _Interview:
                 return
             options = {_in_words(name, self.views[0]): name for name in names}
             question = f"What is told apart by {location.what} ({examples(location.values)})?"
-            self.explained.add(location.what)
-            if name := options.get(self.ask(Choice(question, (*options, _NONE_OF_THESE))) or ""):
+            name = options.get(self.ask(Choice(question, (*options, _NONE_OF_THESE))) or "")
+            (self.explained if name else self.declined).add(location.what)
+            if name:
                 self.views = self._reading(name, location.what, range(len(self.views)))
 
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from be_lib.common.phrases import listed
+from be_lib.common.remedies import Choice
 from be_lib.config.layout import LAST_PART, MEASURE, OTHER, Place
 from be_lib.drafting.view import FileColumn, View
 from be_lib.inputs.tables.cells import kind_of_cell
 from be_lib.inputs.tables.keys_across import leading_keys, value_columns
-from be_lib.inputs.tables.labels import as_level, part_of, parts_of
+from be_lib.inputs.tables.labels import AXES, as_level, part_of, parts_of
 from be_lib.inputs.tables.lookalikes import summary_labels
 from be_lib.inputs.tables.specs import ColumnSpec
 
@@ -41,7 +42,8 @@ class Location:
 
 
 def examples(values: Sequence[str]) -> str:
-    return listed((value[:40] for value in dict.fromkeys(filter(None, values))), _VALUES_SHOWN)
+    shown = [value[:40] for value in dict.fromkeys(filter(None, values))]
+    return listed(shown, _VALUES_SHOWN, "; " if any("," in value for value in shown) else ", ")
 
 
 def _with_parts(labels: Sequence[str], place: Place) -> Iterator[tuple[Place, list[str]]]:
@@ -84,7 +86,8 @@ def _in_columns(view: View, name: str) -> Iterator[Location]:
         is_taken = column.header in (*view.source.columns.values(), *(p.column for p in view.source.places.values()))
         what = _column(column.header)
         for place, values in _with_parts(column.distinct or [""], Place("column", column=column.header)):
-            if place.part and not column.holds_numbers and place not in view.source.places.values():
+            has_parts = not column.holds_numbers and column.ours not in (*AXES, "nominal_time")
+            if place.part and has_parts and place not in view.source.places.values():
                 yield Location(_described(place, what), values, {"layout": {name: str(place)}})
             elif not place.part and (may_be_shared or not (column.ours or is_taken)):
                 yield Location(what, values, {"columns": {name: column.header}})
@@ -136,11 +139,12 @@ def _in_names(view: View, views: Sequence[View], name: str) -> Iterator[Location
     for where, what in _NAMES.items():
         names = [other.part.names[where] for other in views]
         for place, values in _with_parts(names, Place("sheet")) if len(set(names)) > 1 and all(names) else ():
-            value = values[[other.part for other in views].index(view.part)]
+            text = values[[other.part for other in views].index(view.part)]
+            measure = view.measure_named_by(text) or Choice(f"the measure that is called {text}", view.spec.values)
             yield Location(
                 _described(place, what),
                 values,
-                {"constants": {name: as_level(value, key) if key else value}},
+                {"constants": {name: as_level(text, key) if key else measure}},
                 is_a_name=True,
             )
 
@@ -153,7 +157,7 @@ def _could_hold(location: Location, name: str, key: ColumnSpec | None) -> bool:
     if key and key.kind in ("time", "number"):
         return sum(bool(re.search("[0-9]", value)) for value in distinct) > len(distinct) / 2
     measurements = [value for value in distinct if kind_of_cell(value) == "number" and re.search("[.,]0*[1-9]", value)]
-    return not measurements or name == "condition"
+    return not measurements or (name == "condition" and len(distinct) <= _MOST_VALUES["product"])
 
 
 def locations_of(name: str, view: View, views: Sequence[View]) -> list[Location]:

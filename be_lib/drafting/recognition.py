@@ -217,6 +217,9 @@ def _ask_which_tables(
                 Choice(f"Which table is in {label}, with the headers {first_headers(part)}?", (*options, _NOT_NEEDED))
             )
         if name := options.get(answers[label] or ""):
+            # Unless other tests have the same columns, sheets with the same headers are of the same table.
+            if sum(spec.values == specs[name].values for spec in specs.values()) == 1:
+                answers |= dict.fromkeys((other.label for other in alike), answers[label])
             tables.setdefault(name, Assigned((name,), was_asked=True)).views.append(view_of(part, name, specs[name]))
         else:
             left.append(part)

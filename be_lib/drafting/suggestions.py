@@ -76,12 +76,17 @@ def _from_profiles(table: InputTable) -> Iterator[Suggestion]:
     peaks = pd.DataFrame(values).max(axis=1).to_numpy()
     if times[0] <= 0 and np.mean(values[:, 0] > NOTABLE_PREDOSE_FRACTION * peaks) > MOST_PROFILES:
         explanations = {
-            "the substance is endogenous, and its baseline is to be subtracted": [_in_analysis(baseline="subtract")],
+            "the substance is endogenous, and its baseline is to be subtracted": [
+                _in_analysis(baseline="subtract", predose_limit=None)
+            ],
             _STEADY_STATE: _at_steady_state(times[-1]),
             "neither": [],
         }
         what = "subtract for an endogenous substance; at steady state, write none and add a dosing_interval"
-        baseline = _in_analysis(baseline=Choice(what, ("subtract", "none")))
+        baseline = _in_analysis(
+            baseline=Choice(what, ("subtract", "none")),
+            predose_limit=Choice("null for an endogenous substance", ("null", "0.05")),
+        )
         yield Suggestion("most profiles have drug before the dose", explanations, [baseline])
 
 

@@ -25,6 +25,10 @@ from be_lib.inputs.tables.sheets import heading_in, table_in, within_columns
 from be_lib.inputs.tables.specs import ColumnSpec, TableSpec
 
 _MOSTLY = 0.8
+_CELLS_SAMPLED = 60
+_NOT_A_STUDY_SAMPLE = re.compile(
+    "(?:calibration)?(?:standard|std)|cal(?:ibrator)?|qc|qualitycontrol|.*blank|solvent|sst"
+)
 _AT_STEADY_STATE = re.compile("(.+?)(?:ss|steadystate)")
 
 
@@ -128,13 +132,16 @@ class View:
                 (line, block.left - first.left) for line in block.lines[heading_length if block.has_heading else 0 :]
             ]
         headers = heading.headers
+        for header, wanted in self.source.where.items():
+            lines = [(line, shift) for line, shift in lines if line.text_at(headers.index(header) + shift) in wanted]
         found = match_columns(headers, self.spec, self.source).candidates
         ours = {places[0]: name for name, places in found.items() if name in heading.fixed or name in self.spec.values}
         columns = []
         for index in range(len(headers)):
             cells = [line.text_at(index + shift) for line, shift in lines]
             columns += [FileColumn(index, _as_named(index, headers), cells, ours.get(index))] if any(cells) else []
-        return columns
+        # A measure's name over a column of words is the title of the whole table.
+        return [replace(c, ours=None) if c.ours in self.spec.values and not c.holds_numbers else c for c in columns]
 
     @cached_property
     def columns(self) -> list[FileColumn]:
@@ -183,7 +190,11 @@ class View:
 
     @property
     def absent_keys(self) -> list[ColumnSpec]:
-        return [key for key in self.heading.absent_keys if key.name not in self.present] if self.heading else []
+        return (
+            [key for key in self.heading.absent_keys if key.name not in self.present and not key.beside]
+            if self.heading
+            else []
+        )
 
     @property
     def keys_in_its_name(self) -> set[str]:
@@ -240,6 +251,27 @@ def _with_keys_known_by_values(view: View) -> View:
     return view
 
 
+def _with_keys_in_cells(view: View) -> View:
+    """Read the keys that every cell of a column spells among other words, as "Dissolved at 1 hr" does the time."""
+    for column in view.file_columns if view.spec.values else ():
+        if column.ours or column.holds_numbers or not all(re.search("[0-9]", text) for text in column.distinct):
+            continue
+        keys = [key for key in view.absent_keys if key.kind in ("time", "integer") or key.unit]
+        stated = stated_by_each(column.distinct[:_CELLS_SAMPLED], keys) if column.distinct else {}
+        if stated:
+            view = view.with_options(layout=dict.fromkeys(stated, f"column {column.header}"))
+    return view
+
+
+def _with_study_samples_only(view: View) -> View:
+    """Leave out an instrument's standards, quality controls and blanks, where a column says which they are."""
+    for column in view.file_columns:
+        others = [value for value in column.distinct if not _NOT_A_STUDY_SAMPLE.fullmatch(fold(value))]
+        if view.spec.values and len(others) == 1 < len(column.distinct) and not column.header.startswith("column "):
+            return view.with_options(where={column.header: others})
+    return view
+
+
 def _with_measures_known_by_names(view: View) -> View:
     """Read Cmax_ss as Cmax; and give the values the measure that the titles, the sheet or the file name."""
     for column in view.spare_numbers:
@@ -266,7 +298,10 @@ def view_of(part: Part, table: str, spec: TableSpec) -> View:
     view = _with_borrowed_headers(_with_plain_header(View(part, table, spec, part.source)))
     if not spec.values and not spec.key:
         return view
-    return _with_measures_known_by_names(_with_keys_in_titles(_with_keys_known_by_values(view)))
+    steps = (_with_study_samples_only, _with_keys_known_by_values, _with_keys_in_cells, _with_keys_in_titles)
+    for step in (*steps, _with_measures_known_by_names):
+        view = step(view)
+    return view
 
 
 def is_spelt_by_values(view: View, name: str) -> bool:

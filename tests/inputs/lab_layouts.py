@@ -9,6 +9,9 @@ import openpyxl
 import pandas as pd
 from helpers import Study
 
+from be_lib.config.study import load_study
+from be_lib.studies.analyze import without_data_checks
+
 SITES = ["Induction port", *(f"Stage {number}" for number in range(8)), "Filter"]
 UNITS = [(code, f"{lot}{n}", str(unit)) for code, lot in (("T", 240), ("R", 880)) for n in (1, 2) for unit in (1, 2, 3)]
 TABLETS = [(code, lot, str(unit)) for code, lot in (("T", "2401"), ("R", "8801")) for unit in range(1, 13)]
@@ -225,3 +228,10 @@ def lab_file(table, seed, language=_english):
 
 def german_lab_file(table, seed):
     return lab_file(table, seed, _german)
+
+
+def numbers_of(config):
+    """Return every number of a study's comparisons, in order."""
+    comparisons = without_data_checks(load_study(config)).outcome.comparisons
+    values = [value for item in comparisons for value in item.values.values() if isinstance(value, float)]
+    return sorted(round(value, 9) for value in values if np.isfinite(value))

@@ -113,6 +113,8 @@ def _side_by_side(lines: list[Line]) -> list[list[Line]]:
 def _starts_a_table(line: Line, header: Line, above: Line, left: int) -> bool:
     """Whether a line is the title or the header of another table than the one from `header` to `above`."""
     text, is_after_gap = line.text_at(left), line.number > above.number + 1
+    if len(line.cells) == 1 and is_after_gap:
+        return True
     if (text and kind_of_cell(text) == "number") or (statistic_labels(line.texts[:1]) and line.has_numbers):
         return False
     if len(line.cells) == 1:
@@ -120,7 +122,7 @@ def _starts_a_table(line: Line, header: Line, above: Line, left: int) -> bool:
         has_data = above.number - header.number >= _MOST_ROWS_OF_CODES or any(
             re.search("[0-9][.,][0-9]", text) for text in above.texts
         )
-        return kind_of_cell(line.texts[0]) == "text" and (is_after_gap or (has_data and is_title(line.texts)))
+        return has_data and is_title(line.texts)
     repeats_the_header = bool(text) and text == header.text_at(left) != above.text_at(left)
     had_numbers_here = kind_of_cell(above.text_at(left)) == "number"
     is_unlike = (above.has_numbers and not line.has_numbers) or had_numbers_here or not text or text.endswith(":")

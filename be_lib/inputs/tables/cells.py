@@ -60,6 +60,19 @@ class _UnknownCodeError(BadCellError):
         self.options = tuple(options)
 
 
+class _FootnoteError(BadCellError):
+    def __init__(self, number: str) -> None:
+        super().__init__("this number has a footnote's mark, which may say that it is not to be used")
+        self.number = number
+
+
+def _with_one_line_for_footnotes(errors: Mapping[Cell, BadCellError], column: ColumnSpec) -> dict[Cell, BadCellError]:
+    marked = {cell: error for cell, error in errors.items() if isinstance(error, _FootnoteError)}
+    codes = {column.name: {cell_text(cell): error.number for cell, error in marked.items()}}
+    remedy = Remedy({"codes": codes}, "if the marked numbers are to be used as they are")
+    return {**errors, **{cell: BadCellError(error.cause, remedy) for cell, error in marked.items()}}
+
+
 def _with_one_line_for_all(errors: Mapping[Cell, BadCellError], column: ColumnSpec) -> dict[Cell, BadCellError]:
     """Return the errors with one remedy for all of a column's unknown codes, if they are few enough to be codes."""
     unknown = {cell: error for cell, error in errors.items() if isinstance(error, _UnknownCodeError)}
@@ -127,7 +140,8 @@ class CellReader:
                 errors[cell] = error
         if column.kind in NUMERIC_KINDS and not self.source.decimal:
             errors |= self._unlikely_thousands(values)
-        return values, _with_one_line_for_all(errors | self._unlike_the_rest(values), column)
+        errors = _with_one_line_for_footnotes(errors | self._unlike_the_rest(values), column)
+        return values, _with_one_line_for_all(errors, column)
 
     def _unlike_the_rest(self, values: Mapping[Cell, str | float]) -> dict[Cell, BadCellError]:
         """Find the numbers that are written in another form than the rest of their column.
@@ -302,6 +316,9 @@ class CellReader:
         if column.kind == "concentration" and len(text) <= 30 and not re.search("[0-9]", text):
             cause = "this is not a number; is it below quantification (BLQ), or a missing sample (null)?"
             return _UnknownCodeError(cause, ("BLQ", "null"))
+        number = text.rstrip("*†‡§# ")
+        if number != text and numbers.read_number(number, self.decimal or ".") is not None:
+            return _FootnoteError(number)
         return BadCellError("this is not a number; if it stands for one, say which under `codes`")
 
     def _in_unit(self, cell: Cell, value: float, unit: str, column: ColumnSpec) -> float:

@@ -271,6 +271,7 @@ def _keys_in_row(heading: Heading, number: int) -> Sequence[ColumnSpec]:
     absent.sort(key=lambda key: key.name in UNITS_OF_STUDY)
     possible = [key for key in absent if any(read_header(text, [key], heading.is_known).values for text in distinct)]
     choices = [keys for size in range(1, _MOST_KEYS_IN_A_HEADER + 1) for keys in combinations(possible, size)]
+    choices = [keys for keys in choices if {key.beside for key in keys} <= {None, *(key.name for key in keys)}]
     merits = [_columns_explained(heading, number, keys) for keys in choices]
     return choices[merits.index(max(merits))] if merits and max(merits)[1] else ()
 
@@ -297,7 +298,7 @@ def with_keys_found(heading: Heading) -> Heading:
             place = Place("row", number) if len(heading.rows) > 1 else Place("header")
             found = found.placing([key.name for key in _keys_in_row(found, number)], place)
     # AUC_T beside AUC_R is of the test product, though it also spells AUCt.
-    keys = list(map(found.key, found.keys_in(found.header_row)))
+    keys = [found.key(name) for name in found.keys_in(found.header_row) if name != MEASURE]
     return found if all(read_header(header, keys, found.is_known).values for header in lone_measures) else heading
 
 

@@ -14,7 +14,7 @@ from be_lib.inputs.parsing.numbers import conversion, is_unit
 from be_lib.inputs.tables.cells import kind_of_cell
 from be_lib.inputs.tables.headers import split_unit
 from be_lib.inputs.tables.heading import Heading
-from be_lib.inputs.tables.labels import UNITS_OF_STUDY, Reading, read_header, with_the_rest_given
+from be_lib.inputs.tables.labels import UNITS_OF_STUDY, Reading, read_header, time_in, with_the_rest_given
 from be_lib.inputs.tables.lookalikes import summary_labels
 from be_lib.inputs.tables.sheet_edits import add_column, stack, with_unit
 from be_lib.inputs.tables.standard_columns import number_in
@@ -56,9 +56,10 @@ def _read_row(heading: Heading, number: int, label: str) -> tuple[Reading, bool]
     return with_the_rest_given(reading, label, places, heading.is_known), is_recognized or number in heading.captions
 
 
-def _unit_in(labels: Sequence[str]) -> str | None:
-    units = (label if is_unit(label) else split_unit(label)[1] for label in labels)
-    return next((unit for unit in units if unit and is_unit(unit) and not conversion(unit, "h")), None)
+def _unit_of_values(stated: str | None, labels: Sequence[str]) -> str | None:
+    """Return the unit that a column's name states, or else one in its other labels. A unit of time is the times'."""
+    in_labels = (label if is_unit(label) else split_unit(label)[1] for label in labels)
+    return stated or next((unit for unit in in_labels if unit and is_unit(unit) and not conversion(unit, "h")), None)
 
 
 def value_columns(heading: Heading) -> list[ValueColumn]:
@@ -75,6 +76,11 @@ def value_columns(heading: Heading) -> list[ValueColumn]:
     measure_row = max(rows, key=names_measures)
     is_named = any(names_measures(measure_row)[:2]) or measure_row not in heading.captions
     used = [number for number in rows if heading.keys_in(number) or number == measure_row]
+    # The header of the first column may name the values of the whole table.
+    first_header = heading.headers[heading.first_column]
+    corner = [
+        first_header for name in heading.spec.values if heading.key(name).is_named_by(split_unit(first_header)[0])
+    ]
     columns = []
     for index in heading.open_columns:
         readings = {number: rows[number][index][0] for number in rows}
@@ -82,6 +88,7 @@ def value_columns(heading: Heading) -> list[ValueColumn]:
         name = "" if heading.column_named(name) in heading.placed else name
         if not heading.column_named(name) or heading.column_named(split_unit(name)[0]):
             name, unit = ("", name.strip("()[]")) if is_unit(name) else split_unit(name)
+        unit = None if unit and "time" in heading.placed and conversion(unit, "h") else unit
         # T/R is no product, though it holds the letter of one.
         rests = [readings[number].rest for number in used if number != measure_row and number not in heading.captions]
         has_more_text = any(rest and not heading.is_known(rest) for rest in rests)
@@ -90,7 +97,7 @@ def value_columns(heading: Heading) -> list[ValueColumn]:
             " ".join(dict.fromkeys(labels[number][index] for number in used if labels[number][index])),
             {key: level for reading in readings.values() for key, level in reading.values.items()},
             name if fold(name) else "",
-            unit or _unit_in([reading.rest for reading in readings.values()]),
+            _unit_of_values(unit, [*(reading.rest for reading in readings.values()), *corner]),
             all(rows[number][index][1] for number in used) and not has_more_text,
         )
         columns.append(column)
@@ -222,8 +229,9 @@ def _ask_about_sample_numbers(sheet: Sheet, heading: Heading, columns: Sequence[
 
 def _header_of_key(name: str, heading: Heading) -> str:
     """Return the header of a key's new column. A line such as "Time (min)" in the heading gives the times' unit."""
-    texts = [text for row in heading.rows.values() for text in row if heading.column_named(text) == name]
-    return next((text for text in texts if name == "time" and name not in heading.source.columns), name)
+    texts = [text for row in heading.rows.values() for text in row if not time_in(text) and name == "time"]
+    units = [unit for text in texts if (unit := split_unit(text)[1]) and conversion(unit, "h")]
+    return f"time ({units[0]})" if len(set(units)) == 1 and "nominal_time" not in heading.fixed else name
 
 
 def _as_cell(level: str, name: str, sheet: Sheet, heading: Heading, index: int) -> Cell:

@@ -138,7 +138,14 @@ def _reading(label: str, keys: Sequence[ColumnSpec], measure: str) -> Reading:
 
 def _in_order_of_reading(keys: Sequence[ColumnSpec]) -> list[ColumnSpec]:
     """Put last the keys that a bare number can be, so that they do not take the number of "Period 1" or "3 cm"."""
-    return sorted(keys, key=lambda key: (key.name in (*UNITS_OF_STUDY, OTHER), key.kind == "time", bool(key.choices)))
+    return sorted(
+        keys,
+        key=lambda key: (
+            key.name in (*UNITS_OF_STUDY, OTHER) or bool(key.beside),
+            key.kind == "time",
+            bool(key.choices),
+        ),
+    )
 
 
 def read_header(header: str, keys: Sequence[ColumnSpec], is_known: Callable[[str], bool]) -> Reading:

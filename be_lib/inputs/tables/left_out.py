@@ -197,9 +197,24 @@ def _left_out_of_layout(
     return found
 
 
+def _with_columns_cut_off(study: Study, table: InputTable, source: Source) -> Source | None:
+    """Return the source without its `first_column` or `last_column`, if the table goes on beyond that one."""
+    on_this_sheet = [s for s in study.config.tables()[table.name] if (s.path, s.sheet) == (source.path, source.sheet)]
+    limits = [name for name in ("first_column", "last_column") if getattr(source, name) and len(on_this_sheet) == 1]
+    for limit in limits:
+        wider = source.model_copy(update={limit: None})
+        with suppress(UnreadableError):
+            if len(_sheet(study, table.spec, wider).rows) > len(_sheet(study, table.spec, source).rows):
+                return wider
+    return None
+
+
 def columns_left_out(study: Study, table: InputTable) -> list[LeftOut]:
     sources, found = study.config.tables()[table.name], dict[str, LeftOut]()
     for position, source in enumerate(sources):
+        if wider := _with_columns_cut_off(study, table, source):
+            name = f"beside {source.first_column or 'A'} to {source.last_column or 'the last'}"
+            found[name] = LeftOut(table.name, "column", (name,), with_source(sources, position, wider))
         if not (source.ignore or source.columns):
             continue
         sheet = _sheet(study, table.spec, source)

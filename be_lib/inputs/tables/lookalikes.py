@@ -7,7 +7,7 @@ from be_lib.common.text import fold
 
 _SUMMARY_WORD = re.compile(
     r"(?:geo(?:metric)?|arith(?:metic)?|ls|grand|sub)?(?:means?|averages?|avg|totals?)|median|overall|sum|summary"
-    r"|rsd|stdev|stddev|sdev|deviation|variance|minimum|maximum|range|count|composite|pooled"
+    r"|rsd|stdev|stddev|sdev|deviation|variance|minimum|maximum|lowest|highest|range|count|composite|pooled"
     r"|mittelwert|moyenne|promedio|m[eé]dia|平均值?|合计"
 )
 # These may also be initials or letters, so they count only among identifiers of another kind.

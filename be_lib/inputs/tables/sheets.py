@@ -87,11 +87,14 @@ def _one_table(grid: Grid, spec: TableSpec, source: Source, names: Mapping[str, 
 def blocks_within(grid: Grid, source: Source) -> list[Block]:
     """Return the tables that lie between the source's `header_row` and `last_row`, with the titles above them."""
     last_row = source.last_row or max(grid.numbers, default=0)
-    rows = [
-        row if number <= last_row and number not in source.skip_rows else ()
-        for number, row in zip(grid.numbers, grid.rows, strict=True)
-    ]
-    return [block for block in blocks_in(replace(grid, rows=rows)) if block.lines[-1].number > (source.header_row or 0)]
+    rows = [row if number <= last_row else () for number, row in zip(grid.numbers, grid.rows, strict=True)]
+    blocks = []
+    for block in blocks_in(replace(grid, rows=rows)):
+        titles = tuple(line for line in block.titles if line.number not in source.skip_rows)
+        is_skipped = all(line.number in source.skip_rows for line in block.lines)
+        if not is_skipped and block.lines[-1].number > (source.header_row or 0):
+            blocks.append(replace(block, titles=titles))
+    return blocks
 
 
 def _moved_down(source: Source, rows: int) -> Source:
@@ -108,7 +111,7 @@ def _another_table(block: Block, first: Block) -> UnreadableError:
         {"last_column": column_letters(block.left - 1)} if is_beside else {"skip_rows": ranges(range(top, bottom + 1))}
     )
     cause = "the table that starts here has other columns than the first; if it holds data, give it a source of its own"
-    return UnreadableError(cause, block.lines[0].number, remedies=[Remedy(limit, "if not")])
+    return UnreadableError(cause, block.lines[0].number, remedies=[Remedy(limit, "if it holds no data")])
 
 
 def _tables_under_titles(grid: Grid, spec: TableSpec, source: Source, names: Mapping[str, str]) -> Sheet:

@@ -19,12 +19,13 @@ from be_lib.inputs.parsing import numbers
 from be_lib.inputs.tables.cells import BadCellError, CellReader
 from be_lib.inputs.tables.column_checks import column_faults, wrong_header
 from be_lib.inputs.tables.headers import Match, match_columns, split_unit, unit_in
-from be_lib.inputs.tables.lookalikes import names_logs, names_other_logs, statistic_labels, summary_labels
+from be_lib.inputs.tables.lookalikes import names_logs, names_other_logs, statistic_labels
 from be_lib.inputs.tables.marks import marked
 from be_lib.inputs.tables.mixtures import repeats_explained, several_things
 from be_lib.inputs.tables.sheets import read_sheet
 from be_lib.inputs.tables.specs import NUMERIC_KINDS, PART, ColumnSpec, TableSpec
 from be_lib.inputs.tables.spellings import Spellings
+from be_lib.inputs.tables.statistics_rows import rows_of_statistics
 
 _UNIT_COLUMNS = ("subject", "batch", "container", "spray", "site")
 _PRODUCT_COLUMNS = ("product", "treatment", "extrt")
@@ -245,7 +246,7 @@ class SourceReader:
         for name in _UNIT_COLUMNS:
             if name not in frame or name not in self.spec.by_name or self.spec.by_name[name].kind != "id":
                 continue
-            is_summary = frame[name].isin(summary_labels(frame[name].unique()))
+            is_summary = rows_of_statistics(frame, name, self.spec)
             if rows := sorted(set(frame["_row"][is_summary])):
                 frame.loc[is_summary, "_bad"] = True
                 self.problems = [problem for problem in self.problems if problem.row not in rows]

@@ -27,9 +27,6 @@ class ColumnSpec:
     `resembles` is found, once folded, is asked about. A column is used `instead_of` others only if one of them is
     absent. One that `is_single` says what was measured, and a table is of one thing. A duration may be written 6:40.
     Text that `is_a_name` tells records apart. A `moment` is a date, with its time of day if the file gives it.
-
-    `in_label` is a pattern for a value that stands in a header or a name, such as P2; its group is the value.
-    `from_label` does the same as a function, and returns None for any other text.
     """
 
     name: str
@@ -62,7 +59,11 @@ class ColumnSpec:
     """What may make its values differ between products. A treatment's `effect` sets only placebo apart. The check of
     balance tests every column but those of the `product`, which include its results."""
     in_label: str | None = None
+    """A pattern for a value that stands in a header or a name, such as P2. Its group is the value."""
     from_label: Callable[[str], str | None] | None = None
+    """The same as a function, which returns None for any other text."""
+    beside: str | None = None
+    """Its label is recognized only beside that of this key, as the 2 of T2 is."""
 
     def __hash__(self) -> int:
         return hash(self.name)

@@ -1,5 +1,6 @@
 """The one reader of every study type's tables: checked, typed, and in an order that no file's row order changes."""
 
+import string
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -181,6 +182,16 @@ def matching_id(wanted: str, known: Collection[str], *, zeros_lost: bool) -> str
     return same[0] if len(same) == 1 else None
 
 
+def _same_number(wanted: str, known: Collection[str]) -> str | None:
+    """Return the identifier that is `wanted` but for letters before its number, as S001 is 1, if one has none."""
+
+    def number(name: str) -> str:
+        return name.lstrip(string.ascii_letters).lstrip("-_ ").lstrip("0")
+
+    same = [name for name in known if number(name) == number(wanted) and name.isdigit() != wanted.isdigit()]
+    return same[0] if len(same) == 1 and number(wanted).isdigit() else None
+
+
 class TableReader:
     """Reads a study's tables, gathering every problem and interpretation on the way.
 
@@ -236,14 +247,14 @@ class TableReader:
         found = {name: matching_id(name, known, zeros_lost=zeros_lost) for name in table.frame[column].unique()}
         # Where subjects run across, "Subject 1" has become 1.
         by_number = {without_subject_word(name): name for name in sorted(known)}
-        found = {name: match or by_number.get(name) for name, match in found.items()}
+        found = {name: match or by_number.get(name) or _same_number(name, known) for name, match in found.items()}
         strangers = table.frame[column].map(found).isna() & ~table.frame[column].duplicated()
         if not owner.lacks_rows:
             cause = f"this subject is not in the {owner.name} table{advice}"
             self.problems += table.problems_where(strangers, column, cause)
         if any(match not in (None, name) and str(match).isdigit() for name, match in found.items()):
             self.note(
-                table, f"Subjects stored as numbers were matched to the {owner.name} table without leading zeros."
+                table, f"Subjects were matched to the {owner.name} table by their numbers, without leading zeros."
             )
         names = table.frame[column].map({name: match or name for name, match in found.items()}).astype("str")
         return replace(table, frame=table.frame.assign(**{column: names}))

@@ -1,5 +1,6 @@
 """Where a table ends, when notes or working stand below it."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -49,6 +50,12 @@ def is_title(row: Sequence[Cell]) -> bool:
     return len(texts) == 1 and kind_of_cell(texts[0]) == "text" and (" " in texts[0] or texts[0].rstrip(":").isalpha())
 
 
+def _is_a_note(row: Sequence[Cell]) -> bool:
+    """Whether a row starts with a label, as "Analyst: JK" and "f2 =" do."""
+    first = next(filter(None, map(cell_text, row)), "")
+    return kind_of_cell(first) == "text" and bool(re.search(r"[^\W\d]\w* ?[:=]", first))
+
+
 def _is_other_header(body: Rows, place: int, usual: dict[int, str]) -> bool:
     """Whether a row has different words where the table has numbers, with numbers beneath them."""
     cells = {column: cell_text(cell) for column, cell in enumerate(body[place][1]) if cell_text(cell)}
@@ -79,7 +86,9 @@ def table_end(body: Rows, header: Sequence[Cell], names_our_columns: _Test) -> T
         # Most rows of a long table end here.
         if not after_gap and (not isinstance(cell, str) or cell[:1].isdigit()):
             continue
-        if repeats(row, header) or not (is_title(row) or sum(isinstance(c, str) and c[:1].isalpha() for c in row) > 1):
+        if repeats(row, header) or not (
+            is_title(row) or _is_a_note(row) or sum(isinstance(c, str) and c[:1].isalpha() for c in row) > 1
+        ):
             continue
         if end := _end_at(body, place, header, names_our_columns, after_gap=after_gap):
             return end
@@ -89,7 +98,7 @@ def table_end(body: Rows, header: Sequence[Cell], names_our_columns: _Test) -> T
 def _end_at(
     body: Rows, place: int, header: Sequence[Cell], names_our_columns: _Test, *, after_gap: bool
 ) -> TableEnd | None:
-    has_title = is_title(body[place][1])
+    has_title = is_title(body[place][1]) or (after_gap and _is_a_note(body[place][1]))
     start = place + 1 if has_title and place + 1 < len(body) else place
     if not (has_title and after_gap) and "number" in map(kind_of_cell, body[start][1]):
         return None

@@ -23,15 +23,25 @@ def _with_conditions_checked(reader: TableReader, table: InputTable) -> InputTab
         return table
     names = table.frame["condition"]
     if names.nunique() > 1:
-        reader.problems += table.problems_where(
-            names == "", "condition", "other rows name their condition; name this one's"
+        unnamed = table.problems_where(names == "", "condition", "other rows name their condition; name this one's")
+        fill_down = Remedy(
+            {"layout": {"condition": "fill down"}}, "if an empty cell means the same as the one above it"
         )
+        reader.problems += [table.settled_by(problem, fill_down) for problem in unnamed]
         spellings = names[~names.str.casefold().duplicated()]
         is_respelt = spellings.map(condition_key).duplicated().reindex(names.index, fill_value=False)
         reader.problems += table.problems_where(is_respelt, "condition", "other rows spell this otherwise; use one way")
         return table
     frame = table.frame if any(names) else table.frame.drop(columns="condition")
     return replace(table, frame=frame, key=tuple(name for name in table.key if name != "condition"))
+
+
+def _with_sets_in_names(table: InputTable) -> InputTable:
+    """Put each container's set before its number, where the numbers start again in each set."""
+    if "container_set" not in table:
+        return table
+    frame = table.frame.assign(container=table.frame["container_set"] + "-" + table.frame["container"])
+    return replace(table, frame=frame.drop(columns="container_set"))
 
 
 def _without_empty_optional_columns(reader: TableReader, table: InputTable) -> InputTable:
@@ -75,7 +85,7 @@ def read_tables(reader: TableReader, guidance: Guidance) -> dict[str, InputTable
     for name in config.tables():
         if name not in specs:
             reader.problems.append(reader.study.problem(("data", name), "unknown key" + suggestion(name, specs)))
-    tables = {name: table for name, spec in specs.items() if (table := reader.read(name, spec))}
+    tables = {name: table for name, spec in specs.items() if (table := reader.read(name, spec, _with_sets_in_names))}
     for name, definition in guidance.tests.items():
         if name in tables:
             table = _with_conditions_checked(reader, tables[name])

@@ -41,6 +41,7 @@ _CONTAINER = ColumnSpec(
     fallbacks=("unit", "device", "sample"),
     sas_name="CONTAINR",
 )
+_CONTAINER_SET = ColumnSpec("container_set", "Set of containers", "id", required=False)
 _LIFE_STAGE = ColumnSpec(
     "stage",
     "Life stage",
@@ -205,8 +206,20 @@ def container_table(
     """Describe a table with a row for each container, life stage, distance and spray."""
     spray = [_SPRAY] if has_sprays or definition.averages_sprays else []
     return TableSpec(
-        (PRODUCT, BATCH, _CONTAINER, _CONDITION, _LIFE_STAGE, _DISTANCE, _ACTUATIONS, *spray, *values, *MARKS),
-        key=(*_determination_key(definition), "spray"),
+        (
+            PRODUCT,
+            BATCH,
+            _CONTAINER,
+            _CONDITION,
+            _LIFE_STAGE,
+            _DISTANCE,
+            _ACTUATIONS,
+            *spray,
+            _CONTAINER_SET,
+            *values,
+            *MARKS,
+        ),
+        key=(*_determination_key(definition), "spray", "container_set"),
         values=tuple(column.name for column in values),
         log_scale_ok=may_hold_logs,
         standard_columns=RECORD_FLAGS,
@@ -221,8 +234,8 @@ def impactor_table(definition: InVitroTest, values: Sequence[ColumnSpec], custom
         from_label=partial(site_header, custom_sites=custom_sites),
     )
     return TableSpec(
-        (PRODUCT, BATCH, _CONTAINER, _CONDITION, _LIFE_STAGE, _ACTUATIONS, site, *values, *MARKS),
-        key=(*_determination_key(definition), "site"),
+        (PRODUCT, BATCH, _CONTAINER, _CONDITION, _LIFE_STAGE, _ACTUATIONS, site, _CONTAINER_SET, *values, *MARKS),
+        key=(*_determination_key(definition), "site", "container_set"),
         values=(MASS.name,),
         conventions=(Convention(_has_stage_but_no_site, _read_stage_as_site),),
         standard_columns=RECORD_FLAGS,
@@ -236,8 +249,8 @@ def dissolution_table(
     dosage_unit = replace(_CONTAINER, aliases=(*_CONTAINER.aliases, "vessel", "tablet", "capsule"))
     medium = replace(_CONDITION, aliases=(*_CONDITION.aliases, "medium", "media"))
     return TableSpec(
-        (PRODUCT, BATCH, dosage_unit, medium, _TIME, *values, *MARKS),
-        key=(*CONTAINER_KEY, "condition", "time"),
+        (PRODUCT, BATCH, dosage_unit, medium, _TIME, _CONTAINER_SET, *values, *MARKS),
+        key=(*CONTAINER_KEY, "condition", "time", "container_set"),
         values=(DISSOLVED.name,),
         standard_columns=RECORD_FLAGS,
     )

@@ -109,13 +109,20 @@ def _with_periods(reader: TableReader, table: InputTable, treatments: Treatments
     sequences = list(map(treatments.split, table.frame["sequence"]))
     if all(len(sequence) == 1 for sequence in sequences):
         return _assign(table, period=1.0)
-    if "treatment" not in table or any(len(set(sequence)) < len(sequence) for sequence in sequences):
+    is_replicated = any(len(set(sequence)) < len(sequence) for sequence in sequences)
+    if "treatment" not in table or (is_replicated and "administration" not in table):
         problem = table.whole_problem("this column is missing, and a crossover needs it", "period")
         named = Remedy({"columns": {"period": which_header("period", table.unused)}}, "if the file has it")
         raise InputError(table.settled_by(problem, *([named] if table.unused else [])))
     reader.note(table, "Periods were derived from sequence and treatment.")
-    pairs = zip(sequences, table.frame["treatment"], strict=True)
-    periods = [sequence.index(given) + 1 if given in sequence else 1 for sequence, given in pairs]
+    turns = table.frame.get("administration", pd.Series(1, table.frame.index))
+    periods = []
+    for sequence, given, turn in zip(sequences, table.frame["treatment"], turns, strict=True):
+        its_periods = [period for period, treatment in enumerate(sequence, 1) if treatment == given]
+        # A row that fits no period is then refused, as being at odds with its sequence.
+        periods.append(
+            its_periods[int(turn) - 1] if turn <= len(its_periods) else len(sequence) + 1 if its_periods else 1
+        )
     return _assign(table, period=pd.Series(periods, table.frame.index, dtype=float))
 
 
@@ -185,6 +192,10 @@ def with_design(
         table = _with_sequence_from_treatments(reader, table, treatments)
     if "period" not in table:
         table = _with_periods(reader, table, treatments)
+    if "administration" in table:
+        table = replace(table, frame=table.frame.drop(columns="administration"))
+        table = table.with_key(table.spec.key)
+        reader.problems += table.duplicates()
     pairs = zip(table.frame["sequence"], table.frame["period"], strict=True)
     planned = {
         (name, n): given

@@ -86,12 +86,23 @@ _GROUP = ColumnSpec(
     resembles="^(dosing)?group(no|number|id)?$",
     in_label="(?:group|grp)[ _-]?([0-9]+)",
 )
-_DESIGN = (SUBJECT, _SEQUENCE, _PERIOD, _TREATMENT, _COHORT, _GROUP, replace(BATCH, required=False))
+_ADMINISTRATION = ColumnSpec(
+    "administration",
+    "Administration",
+    "integer",
+    required=False,
+    minimum=1,
+    maximum=4,
+    in_label="([12])",
+    beside="treatment",
+)
+"""In a replicate design, whether this is a subject's first or second time on the treatment. It gives the period."""
+_DESIGN = (SUBJECT, _SEQUENCE, _PERIOD, _TREATMENT, _ADMINISTRATION, _COHORT, _GROUP, replace(BATCH, required=False))
 _ANALYTE = replace(optional("analyte", "Analyte"), is_a_name=True)
 _DOSE_GIVEN = replace(optional("dose_given", "Dose", sas_name="DOSEGIVN"), depends_on="product")
 _IN_OUR_DATASETS = frozenset({"interminalfit", "lamzfl", "compared"})
 _BY_CONTENT = (conventions.FDA_GROUP, conventions.TREATMENT_ID, *conventions.ADAM_TREATMENTS)
-_PROFILE = ("analyte", "subject", "period", "treatment")
+_PROFILE = ("analyte", "subject", "period", "treatment", "administration")
 
 _CONCENTRATIONS = TableSpec(
     (
