@@ -127,6 +127,7 @@ class Source(Model):
     codes: dict[str, dict[str, str | None]] = Field(default_factory=dict, description="Per column, theirs: ours.")
     constants: dict[str, Text] = Field(default_factory=dict, description="Columns with one value for the whole file.")
     layout: dict[str, _Place] = Field(default_factory=dict, description="Where a key stands, such as `time: header`.")
+    lookup: Text | None = Field(default=None, description="A sheet that gives further columns, such as a blinding key.")
     units: dict[str, Text] = Field(default_factory=dict, description="Units that the headers do not give.")
     where: dict[str, Texts] = Field(default_factory=dict, description="Keep only rows with these values, by header.")
     ignore: Texts = Field(default=(), description="Headers to leave unused.")

@@ -19,7 +19,7 @@ from be_lib.inputs.formats.stored_frames import read_frame
 from be_lib.inputs.tables.blocks import Block, Line, blocks_in, titles_of
 from be_lib.inputs.tables.header_row import find_header
 from be_lib.inputs.tables.opening import open_workbook, refuse_other_kinds
-from be_lib.inputs.tables.specs import TableSpec
+from be_lib.inputs.tables.specs import PRODUCT, TableSpec
 
 _ROWS_LOOKED_AT = 400
 _MOST_ROWS_OF_SEVERAL_TABLES = 5000
@@ -31,6 +31,7 @@ class Part:
 
     `blocks` are its tables, which are alike, and `limits` the settings that keep out whatever else the sheet holds.
     `borrowed_headers` are those of a neighbour that is laid out like it, for its columns that have none.
+    `key_sheet` is another sheet of the workbook, which may say what the codes of its samples stand for.
     """
 
     path: str
@@ -40,6 +41,7 @@ class Part:
     limits: Mapping[str, object] = field(default_factory=dict)
     is_one_of_several: bool = False
     borrowed_headers: Mapping[int, str] = field(default_factory=dict)
+    key_sheet: Grid | None = None
 
     @property
     def label(self) -> str:
@@ -158,6 +160,19 @@ def _like_its_neighbours(part: Part, parts: Sequence[Part]) -> Part:
     return part
 
 
+def _with_key_sheet(part: Part, parts: Sequence[Part]) -> Part:
+    """Give a part that has no product the sheet of its workbook that has one, and shares a single header with it."""
+
+    def names_the_product(other: Part) -> bool:
+        return any(map(PRODUCT.is_named_by, other.first_line.values()))
+
+    for other in parts if not names_the_product(part) else ():
+        shared = set(other.first_line.values()) & set(part.first_line.values())
+        if other.path == part.path and other.sheet != part.sheet and len(shared) == 1 and names_the_product(other):
+            return replace(part, key_sheet=other.top)
+    return part
+
+
 def _is_a_document(file: Path) -> bool:
     return file.suffix.lower() in (".pdf", ".doc", ".docx", ".png", ".jpg", ".jpeg") and file.is_file()
 
@@ -182,4 +197,4 @@ def parts_of(files: Sequence[Path], folder: Path, specs: Sequence[TableSpec]) ->
             parts += _parts_in(grid, path, grid.sheet if len(grids) > 1 else None)
     if len(problems) > len(others) or not parts:
         raise_problems(problems)
-    return [_like_its_neighbours(part, parts) for part in parts], others
+    return [_with_key_sheet(_like_its_neighbours(part, parts), parts) for part in parts], others

@@ -92,7 +92,7 @@ def _fit(part: Part, table: str, spec: TableSpec) -> Fit:
     """Fit a part to a table. If a table of one measure has only one column of numbers left, that is the measure."""
     view = view_of(part, table, spec)
     column = only_value_column(view) if len(spec.values) == 1 and {"time", "site"} & set(spec.key) else None
-    if column and not column.ours and is_evident(view) and Fit(view).absent == 1:
+    if column and not column.ours and not view.values and is_evident(view):
         view = view.with_options(columns={spec.values[0]: column.header})
     return Fit(view)
 
@@ -141,8 +141,8 @@ def _best(fits: Sequence[Fit]) -> list[Fit]:
     return by_name or [fit for fit in best if fit.view.table == "measurements"] or best
 
 
-def _assign(fits: Sequence[Fit], tables: dict[str, Assigned]) -> bool:
-    """Give a sheet or file to the table that it fits best, and return whether there is one."""
+def _assign(fits: Sequence[Fit], tables: dict[str, Assigned]) -> None:
+    """Give a sheet or file to the table that it fits best, if that can take it."""
     best = [fit for fit in _best(fits) if fit.view.table not in tables or tables[fit.view.table].takes(fit.view)]
     candidates = tuple(fit.view.table for fit in best)
     for view in (fit.view for fit in reversed(best)):
@@ -150,8 +150,7 @@ def _assign(fits: Sequence[Fit], tables: dict[str, Assigned]) -> bool:
         is_its_other_half = table.candidates == candidates and _is_only_a_part(view)
         if not table.views or len(table.candidates) == len(candidates) == 1 or is_its_other_half:
             table.views.append(view)
-            return True
-    return False
+            return
 
 
 def _is_only_a_part(view: View) -> bool:
@@ -201,14 +200,10 @@ def _not_a_table(part: Part) -> Problem:
 
 def _ask_which_tables(
     parts: Sequence[Part], specs: Mapping[str, TableSpec], tables: dict[str, Assigned], ask: Ask
-) -> list[Part]:
-    """Ask which table each part is, give it to that table, and return those that are of none.
-
-    Many sheets with the same headers are asked about once.
-    """
+) -> None:
+    """Ask which table each part is, and give it to that table. Many sheets that are alike are asked about once."""
     options = {spoken(name): name for name in sorted(specs, key=lambda name: not specs[name].values)}
     answers: dict[str, str | None] = {}
-    left = []
     for part in parts:
         alike = [other for other in parts if first_headers(other) == first_headers(part)]
         label = part.label if len(alike) <= _MOST_PARTS_ASKED_APART else f"{alike[0].label} and those like it"
@@ -221,9 +216,6 @@ def _ask_which_tables(
             if sum(spec.values == specs[name].values for spec in specs.values()) == 1:
                 answers |= dict.fromkeys((other.label for other in alike), answers[label])
             tables.setdefault(name, Assigned((name,), was_asked=True)).views.append(view_of(part, name, specs[name]))
-        else:
-            left.append(part)
-    return left
 
 
 def _with_a_measure_each(table: Assigned) -> None:
@@ -232,52 +224,58 @@ def _with_a_measure_each(table: Assigned) -> None:
         table.views = [view.with_options(constants={MEASURE: view.values[0]}) for view in table.views]
 
 
+def _asked_type(parts: Sequence[Part], ask: Ask) -> StudyType | None:
+    largest = max(parts, key=lambda part: len(part.top.rows))
+    question = f"What type of study is in {largest.label}, with the headers {first_headers(largest)}?"
+    answer = ask(Choice(question, tuple(STUDY_TYPES.values())))
+    return next((kind for kind, text in STUDY_TYPES.items() if text == answer), None)
+
+
+def _assigned(fits: Mapping[Part, Sequence[Fit]], ask: Ask) -> dict[str, Assigned]:
+    """Give each part to the table that it fits best. A sheet's first table goes first, and then the surest."""
+
+    def order(part: Part) -> tuple[bool, tuple[int, int]]:
+        is_first_on_its_sheet = part is next(other for other in fits if other.top is part.top)
+        return is_first_on_its_sheet, max((fit.rank for fit in fits[part]), default=(0, 0))
+
+    tables: dict[str, Assigned] = {}
+    tests: dict[object, str | None] = {}
+    for part in sorted(fits, key=order, reverse=True):
+        _assign(_with_test_chosen(fits[part], tests, ask), tables)
+    return tables
+
+
+def _possible_fits(parts: Sequence[Part], specs: Mapping[str, TableSpec]) -> dict[Part, list[Fit]]:
+    """Return the tables that each part could be. A blinding key that another part looks up is no table."""
+    tried = {part: [_fit(part, table, spec) for table, spec in specs.items()] for part in parts}
+    fits = {part: [fit for fit in tried[part] if fit.is_possible] for part in parts}
+    looked_up = {(fit.view.part.path, fit.view.source.lookup) for each in fits.values() for fit in each}
+    return {part: each for part, each in fits.items() if not (part.sheet and (part.path, part.sheet) in looked_up)}
+
+
 def recognized(parts: Sequence[Part], specs: Catalogue, ask: Ask, kind: StudyType | None = None) -> Recognized:
     """Decide the type of study, unless `kind` gives it, and which table each sheet or file is."""
     shown = [part for part in parts if not part.top.hidden.sheet] or parts
     unused = {part.label: "the sheet is hidden" for part in parts if part not in shown}
-    fits: dict[StudyType, dict[Part, list[Fit]]] = {}
-    for each in [kind] if kind else specs:
-        tried = {part: [_fit(part, table, spec) for table, spec in specs[each].items()] for part in shown}
-        fits[each] = {part: [fit for fit in tried[part] if fit.is_possible] for part in shown}
-    chosen = kind or _evident_type(fits)
-    is_evident_type = chosen is not None
+    with_numbers = [part for part in shown if part.holds_numbers]
+    fits_by_type = {each: _possible_fits(shown, specs[each]) for each in ([kind] if kind else specs)}
+    evident = kind or _evident_type(fits_by_type)
+    if not evident and not with_numbers:
+        raise InputError(map(_not_a_table, shown))
+    chosen = evident or _asked_type(with_numbers, ask)
     if chosen is None:
-        unknown = [part for part in shown if part.holds_numbers]
-        if not unknown:
-            raise InputError(map(_not_a_table, shown))
-        answer = ask(
-            Choice(
-                f"What type of study is in {unknown[0].label}, with the headers {first_headers(unknown[0])}?",
-                (*STUDY_TYPES.values(),),
-            )
-        )
-        chosen = next((each for each, text in STUDY_TYPES.items() if text == answer), None)
-        if chosen is None:
-            return Recognized(None, {}, unused, unknown)
-    tables: dict[str, Assigned] = {}
-    tests: dict[object, str | None] = {}
-    left = []
-    # The first table of a sheet goes first, and then those that are surest of their table.
-    by_rank = sorted(shown, key=lambda part: max((f.rank for f in fits[chosen][part]), default=(0, 0)), reverse=True)
-    for part in sorted(by_rank, key=lambda part: next(other for other in shown if other.top is part.top) is not part):
-        # Results in a language that we do not know may pass for a list of subjects.
-        possible = [
-            fit
-            for fit in fits[chosen][part]
-            if is_evident_type or is_a_main_table(fit.view) or not fit.view.spare_numbers
-        ]
-        if not _assign(_with_test_chosen(possible, tests, ask), tables):
-            left.append(part)
-    in_doubt = (
-        [part for part in shown if part in left and part.holds_numbers and not fits[chosen][part]]
-        if is_evident_type
-        else [part for part in shown if part in left and part.holds_numbers]
-    )
-    left = [part for part in left if part not in in_doubt] + _ask_which_tables(in_doubt, specs[chosen], tables, ask)
-    if not tables and not kind:
-        return Recognized(None, {}, unused, in_doubt)
-    unused |= {part.label: f"its columns fit no further table of a study of type {chosen}" for part in left}
+        return Recognized(None, {}, unused, with_numbers)
+    fits = fits_by_type[chosen]
+    if not evident:
+        # Results under headers that we do not know may pass for a list of subjects.
+        fits = {part: [f for f in fits[part] if is_a_main_table(f.view) or not f.view.spare_numbers] for part in fits}
+    tables = _assigned(fits, ask)
+    _ask_which_tables([part for part in with_numbers if fits.get(part) == []], specs[chosen], tables, ask)
+    if not kind and not any(is_a_main_table(table.views[0]) for table in tables.values()):
+        return Recognized(None, {}, unused, with_numbers)
+    in_use = [view.part for table in tables.values() for view in table.views]
+    no_table = f"its columns fit no further table of a study of type {chosen}"
+    unused |= {part.label: no_table for part in fits if part not in in_use}
     if "concentrations" in tables and "parameters" in tables:
         reason = "parameters are computed from the concentrations; to use these instead, give this file alone"
         unused |= {view.part.label: reason for view in tables.pop("parameters").views}

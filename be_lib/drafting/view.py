@@ -25,6 +25,7 @@ from be_lib.inputs.tables.sheets import heading_in, table_in, within_columns
 from be_lib.inputs.tables.specs import ColumnSpec, TableSpec
 
 _MOSTLY = 0.8
+_A_CONDITION = re.compile("strength|(?:dissolution)?medi(?:um|a)|ph|rpm|flow(?:rate)?|orientation|restperiod")
 _CELLS_SAMPLED = 60
 _NOT_A_STUDY_SAMPLE = re.compile(
     "(?:calibration)?(?:standard|std)|cal(?:ibrator)?|qc|qualitycontrol|.*blank|solvent|sst"
@@ -115,7 +116,7 @@ class View:
     def sheet(self) -> Sheet | None:
         """The part after any reshaping, or None if that needs an answer first."""
         try:
-            return table_in(self.part.top, self.spec, self.source)
+            return table_in(self.part.top, self.spec, self.source, self.part.key_sheet if self.source.lookup else None)
         except UnreadableError:
             return None
 
@@ -263,6 +264,23 @@ def _with_keys_in_cells(view: View) -> View:
     return view
 
 
+def _with_key_sheet(view: View) -> View:
+    """Take the product from a blinding key, if that gives one for each row."""
+    if view.part.key_sheet is None or "product" not in view.spec.key or not view.spec.values:
+        return view
+    with_key = view.with_options(lookup=view.part.key_sheet.sheet)
+    products = with_key.column("product")
+    return with_key if products and len(products.distinct) > 1 else view
+
+
+def _with_conditions_known_by_header(view: View) -> View:
+    """Compare each strength, medium or the like apart, where a column gives several."""
+    for column in view.file_columns if "condition" in view.spec.key and "condition" not in view.present else ():
+        if not column.ours and len(column.distinct) > 1 and _A_CONDITION.fullmatch(fold(split_unit(column.header)[0])):
+            return view.with_options(columns={"condition": column.header})
+    return view
+
+
 def _with_study_samples_only(view: View) -> View:
     """Leave out an instrument's standards, quality controls and blanks, where a column says which they are."""
     for column in view.file_columns:
@@ -298,8 +316,15 @@ def view_of(part: Part, table: str, spec: TableSpec) -> View:
     view = _with_borrowed_headers(_with_plain_header(View(part, table, spec, part.source)))
     if not spec.values and not spec.key:
         return view
-    steps = (_with_study_samples_only, _with_keys_known_by_values, _with_keys_in_cells, _with_keys_in_titles)
-    for step in (*steps, _with_measures_known_by_names):
+    for step in (
+        _with_key_sheet,
+        _with_study_samples_only,
+        _with_keys_known_by_values,
+        _with_conditions_known_by_header,
+        _with_keys_in_cells,
+        _with_keys_in_titles,
+        _with_measures_known_by_names,
+    ):
         view = step(view)
     return view
 

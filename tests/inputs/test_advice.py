@@ -90,6 +90,7 @@ FILES_THAT_NEED_ADVICE = {
     "a stray column": lambda f: csv(times_across(f).assign(V2=1)),
     "a running clock": lambda f: csv(f.assign(TAD=f["time"], time=f["time"] + 168 * (f["period"] - 1))),
     "an unknown word": lambda f: csv(f.astype({"concentration": str}).replace("0.0", "ND")),
+    "a footnote": lambda f: csv(f.astype({"concentration": str}).replace("100.0", "100.0*")),
     "no period": lambda f: csv(f.rename(columns={"period": "visit"}).drop(columns="treatment")),
 }
 

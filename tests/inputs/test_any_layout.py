@@ -169,3 +169,44 @@ def test_a_layout_that_cannot_be_is_refused(read):
     assert "write one of: header, row N" in read(text, layout={"time": "across"}).problems()
     assert "did you mean 'time'?" in read(text, layout={"tim": "sheet"}).problems()
     assert "`layout` names row 90" in read(text, layout={"group": "row 90"}).problems()
+
+
+def vessels(*further_rows):
+    """Return six vessels at 10 and 20 minutes, whose means are 32.5 and 62.5 and whose SD is 1.87."""
+    return workbook([["Vessel", 10, 20], *([n, 29 + n, 59 + n] for n in range(1, 7)), *further_rows])
+
+
+@pytest.mark.parametrize(
+    ("rows", "skipped"),
+    [
+        ([["Mean", 32.5, 62.5], ["Bottom", 30, 60], ["Top", 35, 65]], "[8-10]"),
+        ([["Середнє", 32.5, 62.5], ["Розмах", 5, 5]], "[8, 9]"),
+        ([["Écart-type", 1.9, 1.9]], "[8]"),
+        ([["Spare", 31, 64]], None),
+    ],
+)
+def test_rows_of_statistics_are_known_by_their_values_and_their_neighbours(study, rows, skipped):
+    own = study("in_vitro", {}, data={"dissolution": {"path": "d.xlsx", "constants": {"product": "T", "batch": "1"}}})
+    (own.folder / "d.xlsx").write_bytes(vessels(*rows))
+    if skipped:
+        assert f"skip_rows: {skipped}" in own.problems()
+    else:
+        assert read_study_tables(load_study(own.path))["dissolution"].frame["container"].nunique() == 7
+
+
+def test_runs_that_number_their_vessels_again_and_a_signed_footer(study):
+    constants = [{"product": "T", "batch": "1", "container_set": run} for run in "AB"]
+    own = study("in_vitro", {}, data={"dissolution": [{"path": "d.xlsx", "constants": each} for each in constants]})
+    (own.folder / "d.xlsx").write_bytes(vessels([], ["Analyst: JK", "Checked: MP"]))
+    containers = read_study_tables(load_study(own.path))["dissolution"].frame["container"].unique()
+    assert list(containers) == [f"{run}-{number}" for run in "AB" for number in range(1, 7)]
+
+
+def test_a_blinding_key_gives_the_product_and_the_batch(study):
+    results, key = [["Sample", "Content"], ["X1", 50], ["X2", 60]], [["Sample", "Product", "Lot"], ["X2", "T", "B"]]
+    own = study("in_vitro", {}, data={"priming": {"path": "p.xlsx", "sheet": "Sheet", "lookup": "Key"}})
+    (own.folder / "p.xlsx").write_bytes(workbook(results, Key=key))
+    assert "row 2, column 'Product, from sheet Key'" in own.problems()
+    (own.folder / "p.xlsx").write_bytes(workbook(results, Key=[*key, ["X1", "R", "A"]]))
+    rows = read_study_tables(load_study(own.path))["priming"].frame
+    assert rows[["product", "batch", "content"]].to_numpy().tolist() == [["T", "B", 60], ["R", "A", 50]]

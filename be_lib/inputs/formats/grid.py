@@ -140,3 +140,8 @@ def is_blank(row: Sequence[Cell]) -> bool:
     ):  # most rows of a long table end here
         return False
     return not any(cell != "" and cell_text(cell) for cell in row)
+
+
+def is_a_spacer(row: Sequence[Cell]) -> bool:
+    """Whether a row is empty, or holds only the dot that some programs write for an empty line."""
+    return is_blank(row) or (len(row) - row.count("") == 1 and "." in row)

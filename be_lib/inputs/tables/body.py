@@ -7,7 +7,7 @@ from be_lib.common.phrases import listed, ranges
 from be_lib.common.remedies import Remedy
 from be_lib.common.text import as_code
 from be_lib.config.common import Source
-from be_lib.inputs.formats.grid import BROKEN, Cell, Sheet, cell_text, is_blank
+from be_lib.inputs.formats.grid import BROKEN, Cell, Sheet, cell_text, is_a_spacer, is_blank
 from be_lib.inputs.tables.column_checks import absent_columns
 from be_lib.inputs.tables.headers import match_columns, named, with_units_row
 from be_lib.inputs.tables.heading import Heading, with_keys_found
@@ -93,18 +93,13 @@ def _without_titles(sheet: Sheet, body: Rows) -> Rows:
     return [(number, row) for number, row in body if number not in titles]
 
 
-def _is_a_spacer(row: Sequence[Cell]) -> bool:
-    """Whether a row is empty, or holds only the dot that some programs write for an empty line."""
-    return is_blank(row) or (len(row) - row.count("") == 1 and "." in row)
-
-
 def body_of(sheet: Sheet, start: int, spec: TableSpec, source: Source) -> Rows:
     """Return the table's rows, each with its number. `start` is the index of the heading's last row."""
     grid, notes, header = sheet.grid, sheet.notes, sheet.grid.rows[start]
     if skipped := set(source.skip_rows):
         notes.append(f"Rows {', '.join(ranges(skipped))} were skipped, as the config says.")
     below = zip(grid.numbers[start + 1 :], grid.rows[start + 1 :], strict=True)
-    body = [(number, row) for number, row in below if number not in skipped and not _is_a_spacer(row)]
+    body = [(number, row) for number, row in below if number not in skipped and not is_a_spacer(row)]
     if source.last_row is not None:
         notes.append(f"The table ends at row {source.last_row}, as the config says.")
         body = [(number, row) for number, row in body if number <= source.last_row]

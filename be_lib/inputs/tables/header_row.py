@@ -33,6 +33,8 @@ def find_header(grid: Grid, spec: TableSpec, source: Source) -> tuple[int, tuple
     best, best_score = -1, (0, 0)
     enough = max(3, sum(column.required for column in spec.columns) - 1)
     for index, row in enumerate(grid.rows[: 1 if grid.is_only_a_table else HEADER_SEARCH_ROWS]):
+        if source.last_row is not None and grid.numbers[index] > source.last_row and best >= 0:
+            break
         if source.header_row not in (None, grid.numbers[index]) or grid.numbers[index] in source.skip_rows:
             continue
         score = _score(row, spec, source, best_score[0])

@@ -10,7 +10,7 @@ from be_lib.common.limits import UnreadableError
 from be_lib.common.text import fold
 from be_lib.config.common import Source
 from be_lib.config.layout import MEASURE, OTHER, Place
-from be_lib.inputs.formats.grid import Cell, Grid, cell_text, is_blank
+from be_lib.inputs.formats.grid import Cell, Grid, cell_text, is_a_spacer
 from be_lib.inputs.parsing.numbers import is_unit
 from be_lib.inputs.tables.cells import kind_of_cell
 from be_lib.inputs.tables.headers import headers_in, match_columns, named, split_unit
@@ -215,7 +215,9 @@ def heading_of(grid: Grid, start: int, spec: TableSpec, source: Source) -> Headi
     placed = source.places
     top = start if grid.is_only_a_table else max(start - MOST_HEADING_ROWS, 0)
     indexes = range(top, min(start + MOST_HEADING_ROWS + _ROWS_SAMPLED, len(grid.rows)))
-    kept = [i for i in indexes if not is_blank(grid.rows[i]) and grid.numbers[i] not in source.skip_rows]
+    kept = [
+        i for i in indexes if (not is_a_spacer(grid.rows[i]) and grid.numbers[i] not in source.skip_rows) or i == start
+    ]
     width = max(len(grid.rows[index]) for index in kept)
     rows = {grid.numbers[index]: [*grid.rows[index], *[""] * (width - len(grid.rows[index]))] for index in kept}
     header_row = grid.numbers[start]

@@ -201,7 +201,7 @@ def _with_columns_cut_off(study: Study, table: InputTable, source: Source) -> So
     """Return the source without its `first_column` or `last_column`, if the table goes on beyond that one."""
     on_this_sheet = [s for s in study.config.tables()[table.name] if (s.path, s.sheet) == (source.path, source.sheet)]
     limits = [name for name in ("first_column", "last_column") if getattr(source, name) and len(on_this_sheet) == 1]
-    for limit in limits:
+    for limit in limits if table.spec.values else ():
         wider = source.model_copy(update={limit: None})
         with suppress(UnreadableError):
             if len(_sheet(study, table.spec, wider).rows) > len(_sheet(study, table.spec, source).rows):

@@ -19,6 +19,7 @@ from be_lib.inputs.tables.headers import convention_view, headers_in, match_colu
 from be_lib.inputs.tables.heading import Heading, as_read, heading_of, with_keys_found
 from be_lib.inputs.tables.keys_across import stack_keys_across
 from be_lib.inputs.tables.keys_elsewhere import add_keys_from_labels, fill_down, spread_measures
+from be_lib.inputs.tables.lookup import add_looked_up_columns
 from be_lib.inputs.tables.opening import open_grid
 from be_lib.inputs.tables.sheet_edits import joined
 from be_lib.inputs.tables.specs import TableSpec
@@ -154,7 +155,8 @@ def _read_standard_columns(sheet: Sheet, spec: TableSpec, source: Source) -> Non
                 standard.read(OpenSheet(sheet, ours, source.units), place)
 
 
-def table_in(grid: Grid, spec: TableSpec, source: Source) -> Sheet:
+def table_in(grid: Grid, spec: TableSpec, source: Source, key_sheet: Grid | None = None) -> Sheet:
+    """`key_sheet` is the one that the source names under `lookup`."""
     part = within_columns(grid, source)
     names = {"sheet": grid.sheet or "", "file": PureWindowsPath(source.path).stem}
     has_titles = any(place.where == "title" for place in source.places.values())
@@ -162,6 +164,8 @@ def table_in(grid: Grid, spec: TableSpec, source: Source) -> Sheet:
     if part is not grid:
         span = f"{source.first_column or 'A'} to {source.last_column or 'the last'}"
         sheet.notes.append(f"Only columns {span} were read, as the config says.")
+    if key_sheet:
+        add_looked_up_columns(sheet, key_sheet)
     spread_measures(sheet, spec, source)
     _read_standard_columns(sheet, spec, source)
     return sheet
@@ -169,6 +173,7 @@ def table_in(grid: Grid, spec: TableSpec, source: Source) -> Sheet:
 
 def read_sheet(data: bytes, spec: TableSpec, source: Source) -> Sheet:
     grid, notes, hidden_sheets = open_grid(data, spec, source)
-    sheet = table_in(grid, spec, source)
+    key_sheet = open_grid(data, spec, source.model_copy(update={"sheet": source.lookup}))[0] if source.lookup else None
+    sheet = table_in(grid, spec, source, key_sheet)
     sheet.notes[:0], sheet.hidden_sheets = notes, hidden_sheets
     return sheet

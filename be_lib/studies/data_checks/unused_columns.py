@@ -47,7 +47,7 @@ OF_THE_LABORATORY = re.compile("analyst|operator|technician|instrument|notebook|
 _NAMES_A_FLAG = re.compile("flag|status|code|error|valid|qc")
 OF_THE_PRODUCT = re.compile(
     "^tr?t|treat|^tx|form|prod|drug|^arm|^(?:is)?(?:test|ref)|rld|brand|^name$|label|descr|lot|batch|manufact|maker|mf[gr]"
-    "|expir|^exp(?:date)?$|assay$|potency|ndc|sponsor|source$"
+    "|expir|^exp(?:date)?$|assay$|potency|ndc|^sample(?:number|no|id|name)$|sponsor|source$"
 )
 _UNREMARKABLE = NO | YES | {"ok", "none", "nil", "pass", "passed", "valid", "accepted"}
 _PRODUCT_COLUMNS = {"product": ("T", "R"), "treatment": (), "extrt": ("A", "B")}
