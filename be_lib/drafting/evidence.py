@@ -5,13 +5,14 @@ from collections.abc import Callable
 import pandas as pd
 
 from be_lib.common.text import fold
-from be_lib.drafting.view import FileColumn, View, is_spelt_by_values
+from be_lib.drafting.clues import is_spelt_by_values
+from be_lib.drafting.view import FileColumn, View
 from be_lib.inputs.parsing.durations import as_hours
 from be_lib.inputs.parsing.numbers import read_hours
 from be_lib.inputs.tables.headers import split_unit
-from be_lib.inputs.tables.keys_across import value_columns
 from be_lib.inputs.tables.specs import SUBJECT
 from be_lib.inputs.tables.standard_columns import number_in
+from be_lib.inputs.tables.value_columns import value_columns
 
 FALL_AFTER_A_PEAK = 0.7
 """A mean concentration ends below this fraction of its peak, and a percentage dissolved does not."""

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from be_lib.common.phrases import spoken
 from be_lib.common.remedies import Ask, Choice
 from be_lib.config.layout import MEASURE
+from be_lib.drafting.clues import with_keys_in_names
 from be_lib.drafting.locations import Location, columns_of_values, examples, locations_of
 from be_lib.drafting.missing_columns import fraction_repeated, has_columns_to_spare, keys_needed, measures_needed
 from be_lib.drafting.recognition import Assigned
-from be_lib.drafting.view import View, with_keys_in_names
+from be_lib.drafting.view import View
 from be_lib.inputs.tables.labels import AXES, UNITS_OF_STUDY, read_name
 
 _NOT_IN_THE_FILE = "it is not in the file"

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,10 +11,12 @@ from be_lib.common.remedies import Choice
 from be_lib.config.layout import LAST_PART, MEASURE, OTHER, Place
 from be_lib.drafting.view import FileColumn, View
 from be_lib.inputs.tables.cells import kind_of_cell
-from be_lib.inputs.tables.keys_across import leading_keys, value_columns
+from be_lib.inputs.tables.heading import Heading
+from be_lib.inputs.tables.keys_across import leading_keys
 from be_lib.inputs.tables.labels import AXES, as_level, part_of, parts_of
 from be_lib.inputs.tables.lookalikes import summary_labels
 from be_lib.inputs.tables.specs import ColumnSpec
+from be_lib.inputs.tables.value_columns import value_columns
 
 _VALUES_SHOWN = 4
 _FEWEST_COLUMNS_ACROSS = 4
@@ -48,6 +50,8 @@ def examples(values: Sequence[str]) -> str:
 
 def _with_parts(labels: Sequence[str], place: Place) -> Iterator[tuple[Place, list[str]]]:
     """Yield each part of the labels that varies, if they have several, and then the whole labels."""
+    if not labels:
+        return
     counts = {len(parts_of(label)) for label in labels}
     numbers = range(1, min(counts) + 1) if len(counts) == 1 else (1, LAST_PART)
     parts = {number: [part_of(label, number) for label in labels] for number in numbers}
@@ -85,7 +89,7 @@ def _in_columns(view: View, name: str) -> Iterator[Location]:
         may_be_shared = {name, column.ours} <= {"product", "treatment", "batch"}
         is_taken = column.header in (*view.source.columns.values(), *(p.column for p in view.source.places.values()))
         what = _column(column.header)
-        for place, values in _with_parts(column.distinct or [""], Place("column", column=column.header)):
+        for place, values in _with_parts(column.distinct, Place("column", column=column.header)):
             has_parts = not column.holds_numbers and column.ours not in (*AXES, "nominal_time")
             if place.part and has_parts and place not in view.source.places.values():
                 yield Location(_described(place, what), values, {"layout": {name: str(place)}})
@@ -93,60 +97,55 @@ def _in_columns(view: View, name: str) -> Iterator[Location]:
                 yield Location(what, values, {"columns": {name: column.header}})
 
 
-def _in_heading(view: View, name: str) -> Iterator[Location]:
-    heading = view.heading
-    if heading is None:
-        return
+def _labels_over_values(heading: Heading, number: int, of_values: Collection[int]) -> list[str]:
+    """Return a row's labels over the columns of values, without those that name a statistic or a column of ours."""
+    labels = [label for index, label in heading.labels(number).items() if label and index in of_values]
+    statistics = summary_labels([*labels, "1"])
+    return [label for label in labels if label not in statistics and not heading.names_a_column(label)]
+
+
+def _in_heading(view: View, heading: Heading, name: str) -> Iterator[Location]:
     keys = leading_keys({column.index: (column.header, column.cells) for column in view.file_columns})
-    of_numbers = {column.index for column in view.file_columns if column.holds_numbers} - keys
+    of_values = {column.index for column in view.file_columns if column.holds_numbers} - keys
     # A key that the config places in a row stops the search for others there, so those found so far are written too.
     found = {key: str(place) for key, place in heading.placed.items() if place.is_across and key != OTHER}
-    left_over = {column.name for column in value_columns(heading) if column.is_whole and column.index in of_numbers}
+    left_over = {column.name for column in value_columns(heading) if column.is_whole and column.index in of_values}
     has_text_left = len({text for text in left_over if not heading.column_named(text)}) > 1
     for number in heading.rows:
-        labels = [label for index, label in heading.labels(number).items() if label and index in of_numbers]
-        labels = [
-            label
-            for label in labels
-            if (not summary_labels([label, "1"]) and not heading.column_named(label)) or len(label) == 1
-        ]
-        whole, what = (
-            (Place("row", number), f"row {number}") if len(heading.rows) > 1 else (Place("header"), "the headers")
-        )
-        others = [key for key in heading.keys_in(number) if key != name]
-        for place, values in _with_parts(labels, whole) if len(set(labels)) > 1 else ():
-            is_free = (
-                place not in [heading.placed[key] for key in others] if place.part else not others or has_text_left
-            )
-            if is_free:
-                yield Location(
-                    _described(place, what), values, {"layout": {**found, name: str(place)}}, is_in_heading=True
-                )
+        whole = Place("row", number) if len(heading.rows) > 1 else Place("header")
+        what = f"row {number}" if whole.row else "the headers"
+        taken = [heading.placed[key] for key in heading.keys_in(number) if key != name]
+        for place, values in _with_parts(_labels_over_values(heading, number, of_values), whole):
+            is_free = place not in taken if place.part else (not taken or has_text_left)
+            if is_free and len(set(values)) > 1:
+                options = {"layout": {**found, name: str(place)}}
+                yield Location(_described(place, what), values, options, is_in_heading=True)
 
 
 def _in_titles(view: View, name: str) -> Iterator[Location]:
     titles = view.part.titles if view.part.has_several_tables else []
     taken = [place for key, place in view.source.places.items() if key != OTHER and place.part]
-    for place, values in _with_parts(titles, Place("title")) if len(set(titles)) > 1 else ():
-        if place not in taken:
-            yield Location(
-                _described(place, "the tables' titles"), values, {"layout": {name: str(place)}}, is_a_name=True
-            )
+    for place, values in _with_parts(titles, Place("title")):
+        if place not in taken and len(set(values)) > 1:
+            what = _described(place, "the tables' titles")
+            yield Location(what, values, {"layout": {name: str(place)}}, is_a_name=True)
+
+
+def _as_constant(text: str, name: str, view: View) -> str | Choice:
+    if name != MEASURE:
+        return as_level(text, view.spec.by_name[name])
+    return view.measure_named_by(text) or Choice(f"the measure that is called {text}", view.spec.values)
 
 
 def _in_names(view: View, views: Sequence[View], name: str) -> Iterator[Location]:
-    key = view.spec.by_name.get(name)
+    position = [other.part for other in views].index(view.part)
     for where, what in _NAMES.items():
         names = [other.part.names[where] for other in views]
-        for place, values in _with_parts(names, Place("sheet")) if len(set(names)) > 1 and all(names) else ():
-            text = values[[other.part for other in views].index(view.part)]
-            measure = view.measure_named_by(text) or Choice(f"the measure that is called {text}", view.spec.values)
-            yield Location(
-                _described(place, what),
-                values,
-                {"constants": {name: as_level(text, key) if key else measure}},
-                is_a_name=True,
-            )
+        if len(set(names)) < 2 or not all(names):
+            continue
+        for place, values in _with_parts(names, Place("sheet")):
+            options = {"constants": {name: _as_constant(values[position], name, view)}}
+            yield Location(_described(place, what), values, options, is_a_name=True)
 
 
 def _could_hold(location: Location, name: str, key: ColumnSpec | None) -> bool:
@@ -164,7 +163,7 @@ def locations_of(name: str, view: View, views: Sequence[View]) -> list[Location]
     """Return where a key, or the measure's name, could stand. `views` are all the parts of the view's table."""
     everywhere = [
         *_in_columns(view, name),
-        *_in_heading(view, name),
+        *(_in_heading(view, view.heading, name) if view.heading else ()),
         *_in_titles(view, name),
         *_in_names(view, views, name),
     ]

@@ -5,9 +5,10 @@ from collections.abc import Collection, Iterator, Sequence
 
 from be_lib.common.text import fold
 from be_lib.config.layout import MEASURE
-from be_lib.drafting.view import View, is_spelt_by_values
+from be_lib.drafting.clues import is_spelt_by_values
+from be_lib.drafting.view import View
 from be_lib.inputs.tables.headers import split_unit
-from be_lib.inputs.tables.labels import UNITS_OF_STUDY
+from be_lib.inputs.tables.labels import AXES, UNITS_OF_STUDY
 
 
 def _is_parallel(view: View) -> bool:
@@ -49,13 +50,13 @@ def keys_needed(view: View, given_elsewhere: Collection[str], *, was_asked: bool
     """Yield the keys to ask about. A time or site comes first, since it says what the headers' numbers are not."""
     across = [name for name, place in view.heading.placed.items() if place.is_across] if view.heading else []
     # In a sheet that we did not recognize, headers that are bare numbers could be anything.
-    guessed = [name for name in across if name in (*UNITS_OF_STUDY, "time", "site") and name not in view.source.layout]
+    guessed = [name for name in across if name in (*UNITS_OF_STUDY, *AXES) and name not in view.source.layout]
     keys = [column.name for column in view.spec.key_columns if column.required]
     is_in_doubt = was_asked or not view.present >= set(keys).intersection(UNITS_OF_STUDY)
     sure = view.present - {name for name in guessed if is_in_doubt and not is_spelt_by_values(view, name)}
     if "nominal_time" in view.spec.key and "nominal_time" not in sure and "doses" not in given_elsewhere:
         keys.append("time")
-    yield from (name for name in sorted(keys, key=lambda name: name not in ("time", "site")) if name not in sure)
+    yield from (name for name in sorted(keys, key=lambda name: name not in AXES) if name not in sure)
     if "treatment" in view.spec.key or (view.table == "randomization" and was_asked):
         yield from (name for name in _design_needed(view, given_elsewhere) if name in view.spec.by_name)
 

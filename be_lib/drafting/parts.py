@@ -147,7 +147,9 @@ def _parts_in(grid: Grid, path: str, sheet: str | None) -> list[Part]:
     parts = []
     for kind in kinds:
         limits = _limits(kind, [block for block in blocks if block not in kind], grid)
-        parts.append(Part(path, sheet, grid if len(kinds) > 1 else top, tuple(kind), limits, len(kinds) > 1))
+        parts.append(
+            Part(path, sheet, grid if len(kinds) > 1 else top, tuple(kind), limits, is_one_of_several=len(kinds) > 1)
+        )
     return parts or [Part(path, sheet, top)]
 
 

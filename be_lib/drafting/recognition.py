@@ -9,10 +9,11 @@ from be_lib.common.phrases import listed, spoken
 from be_lib.common.remedies import Ask, Choice
 from be_lib.config.common import StudyType
 from be_lib.config.layout import MEASURE
+from be_lib.drafting.clues import is_spelt_by_values, view_of
 from be_lib.drafting.evidence import is_a_main_table, is_evident, only_value_column
 from be_lib.drafting.parts import Part
 from be_lib.drafting.table_names import likeness
-from be_lib.drafting.view import View, is_spelt_by_values, view_of
+from be_lib.drafting.view import View
 from be_lib.guidances.loader import NO_GUIDANCE, shipped_guidance
 from be_lib.inputs.formats.grid import cell_text
 from be_lib.inputs.tables.specs import TableSpec
@@ -145,7 +146,8 @@ def _assign(fits: Sequence[Fit], tables: dict[str, Assigned]) -> None:
     """Give a sheet or file to the table that it fits best, if that can take it."""
     best = [fit for fit in _best(fits) if fit.view.table not in tables or tables[fit.view.table].takes(fit.view)]
     candidates = tuple(fit.view.table for fit in best)
-    for view in (fit.view for fit in reversed(best)):
+    for fit in reversed(best):
+        view = fit.view
         table = tables.setdefault(view.table, Assigned(candidates))
         is_its_other_half = table.candidates == candidates and _is_only_a_part(view)
         if not table.views or len(table.candidates) == len(candidates) == 1 or is_its_other_half:

@@ -41,7 +41,8 @@ def _steady_state_or_not(seen: str, settings: Sequence[Remedy]) -> Suggestion:
 
 def from_headers(headers: Sequence[str]) -> Iterator[Suggestion]:
     """Suggest a steady state if the main table has a column such as AUCtau."""
-    if found := [header for header in headers if names_a_steady_state(header)]:
+    found = [header for header in headers if names_a_steady_state(header)]
+    if found:
         yield _steady_state_or_not(f"column {found[0]!r} belongs to a steady state", _at_steady_state(24))
 
 

@@ -179,7 +179,7 @@ def test_a_column_in_doubt_offers_its_lines(file, tmp_path, six):
         re.sub(".*undecided.*", "", own.path.read_text("utf-8")).replace("# columns:", "columns:"), "utf-8"
     )
     assert own.values("auc_last") == own.values("cmax")
-    asked = drafted([path], tmp_path / "other.yaml", lambda choice: choice.options[-1])
+    asked = drafted([path], tmp_path / "other.yaml", lambda _choice: "no")
     assert asked.content["data"]["parameters"][0]["ignore"] == ["AUC0-72"]
 
 

@@ -9,8 +9,9 @@ from be_lib.common.text import as_code
 from be_lib.config.common import Source
 from be_lib.inputs.formats.grid import BROKEN, Cell, Sheet, cell_text, is_a_spacer, is_blank
 from be_lib.inputs.tables.column_checks import absent_columns
+from be_lib.inputs.tables.finding_keys import with_keys_found
 from be_lib.inputs.tables.headers import match_columns, named, with_units_row
-from be_lib.inputs.tables.heading import Heading, with_keys_found
+from be_lib.inputs.tables.heading import Heading
 from be_lib.inputs.tables.specs import NUMERIC_KINDS, TableSpec
 from be_lib.inputs.tables.table_end import Rows, is_title, repeats, table_end
 

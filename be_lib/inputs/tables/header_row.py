@@ -5,10 +5,15 @@ from collections.abc import Sequence
 from be_lib.config.common import Source
 from be_lib.inputs.formats.delimited import HEADER_SEARCH_ROWS
 from be_lib.inputs.formats.grid import Cell, Grid, cell_text
+from be_lib.inputs.tables.column_checks import absent_columns
+from be_lib.inputs.tables.finding_keys import with_keys_found
 from be_lib.inputs.tables.headers import convention_view, match_columns, named
-from be_lib.inputs.tables.heading import Heading, with_keys_found
+from be_lib.inputs.tables.heading import Heading
+from be_lib.inputs.tables.labels import AXES
 from be_lib.inputs.tables.specs import TableSpec
 from be_lib.inputs.tables.standard_columns import number_in
+
+_ENOUGH_COLUMNS = 3
 
 
 def _score(row: Sequence[Cell], spec: TableSpec, source: Source, to_beat: int) -> tuple[int, int]:
@@ -28,10 +33,17 @@ def _score(row: Sequence[Cell], spec: TableSpec, source: Source, to_beat: int) -
     return len(found) + gives_more, width
 
 
+def _has_every_key(row: Sequence[Cell], spec: TableSpec, source: Source) -> bool:
+    """Whether a row has each header that the config names, and each needed key that cannot run across it."""
+    headers = [cell_text(cell) for cell in row]
+    absent = absent_columns(match_columns(headers, spec, source), spec, source)
+    has_keys = all(column.name in (*spec.values, *AXES, *source.layout) for column in absent)
+    return has_keys and all(named(headers, name) for name in source.columns.values())
+
+
 def find_header(grid: Grid, spec: TableSpec, source: Source) -> tuple[int, tuple[int, int]]:
     """Return the header's index in the grid, and its score: known columns, then width. Without one the index is −1."""
     best, best_score = -1, (0, 0)
-    enough = max(3, sum(column.required for column in spec.columns) - 1)
     for index, row in enumerate(grid.rows[: 1 if grid.is_only_a_table else HEADER_SEARCH_ROWS]):
         if source.last_row is not None and grid.numbers[index] > source.last_row and best >= 0:
             break
@@ -41,7 +53,6 @@ def find_header(grid: Grid, spec: TableSpec, source: Source) -> tuple[int, tuple
         # A later row must know more columns, or outgrow what was only a title, to displace an earlier one.
         if score[0] > best_score[0] or (best_score[1] < 2 and score > best_score):
             best, best_score = index, score
-            headers = [cell_text(cell) for cell in row]
-            if score[0] >= enough and score[1] > 3 and all(named(headers, name) for name in source.columns.values()):
+            if score[0] >= _ENOUGH_COLUMNS and score[1] > _ENOUGH_COLUMNS and _has_every_key(row, spec, source):
                 break
     return best, best_score

@@ -1,10 +1,9 @@
 """The rows at the top of a table, and the keys that run across them."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import combinations, pairwise
+from itertools import pairwise
 
 from be_lib.common.limits import UnreadableError
 from be_lib.common.text import fold
@@ -14,16 +13,20 @@ from be_lib.inputs.formats.grid import Cell, Grid, cell_text, is_a_spacer
 from be_lib.inputs.parsing.numbers import is_unit
 from be_lib.inputs.tables.cells import kind_of_cell
 from be_lib.inputs.tables.headers import headers_in, match_columns, named, split_unit
-from be_lib.inputs.tables.labels import AXES, NOT_NEEDED, UNITS_OF_STUDY, level_in, read_header
+from be_lib.inputs.tables.labels import AXES, NOT_NEEDED, UNITS_OF_STUDY, level_in
 from be_lib.inputs.tables.lookalikes import summary_labels
 from be_lib.inputs.tables.specs import PRODUCT, ColumnSpec, TableSpec
 from be_lib.inputs.tables.standard_columns import number_in
 
-MOST_HEADING_ROWS = 8
-_MOST_KEYS_IN_A_HEADER = 3
+_MOST_HEADING_ROWS = 8
 _ROWS_SAMPLED = 20
 _FEWEST_NUMBERED_UNITS = 6
 _ALSO_ACROSS = ("sequence", "group", "batch")
+
+
+def _is_only_a_unit(text: str) -> bool:
+    """Whether a cell is a unit and no header, as "(h)" and "ng/mL" are. A bare "min" may head the times."""
+    return is_unit(text.strip("()[]")) and (text[0] in "([" or "/" in text)
 
 
 @dataclass(frozen=True)
@@ -124,11 +127,7 @@ class Heading:
         headers = []
         for index in range(len(rows[self.header_row])):
             lower, upper = ([row[index] for row in some if row[index]] for some in (lower_rows, upper_rows))
-            units = [
-                text.strip("()[]")
-                for text in lower
-                if (text[0] in "([" and is_unit(text[1:-1])) or ("/" in text and is_unit(text))
-            ]
+            units = [text.strip("()[]") for text in lower if _is_only_a_unit(text)]
             names = [text for text in lower if text.strip("()[]") not in units] or upper or [""]
             name = next(filter(self.names_a_column, names), names[0])
             headers.append(f"{name} ({units[0]})" if units and name and not split_unit(name)[1] else name)
@@ -213,8 +212,8 @@ def _is_a_label_row(row: Sequence[Cell], above: Sequence[Cell], below: Sequence[
 def heading_of(grid: Grid, start: int, spec: TableSpec, source: Source) -> Heading:
     """Return the header, which is at index `start`, with the rows next to it that may say more of its columns."""
     placed = source.places
-    top = start if grid.is_only_a_table else max(start - MOST_HEADING_ROWS, 0)
-    indexes = range(top, min(start + MOST_HEADING_ROWS + _ROWS_SAMPLED, len(grid.rows)))
+    top = start if grid.is_only_a_table else max(start - _MOST_HEADING_ROWS, 0)
+    indexes = range(top, min(start + _MOST_HEADING_ROWS + _ROWS_SAMPLED, len(grid.rows)))
     kept = [
         i for i in indexes if (not is_a_spacer(grid.rows[i]) and grid.numbers[i] not in source.skip_rows) or i == start
     ]
@@ -226,82 +225,19 @@ def heading_of(grid: Grid, start: int, spec: TableSpec, source: Source) -> Headi
     numbers = [header_row]
     while numbers[0] - 1 in rows:
         numbers.insert(0, numbers[0] - 1)
-    while lower[1:] and not grid.is_only_a_table and len(numbers) < 2 * MOST_HEADING_ROWS:
+    while lower[1:] and not grid.is_only_a_table and len(numbers) < 2 * _MOST_HEADING_ROWS:
         row, below = rows[lower[0]], [rows[number] for number in lower[1:]]
         names_a_key = any(column.is_named_by(split_unit(cell_text(row[first]))[0]) for column in spec.key_columns)
         if not (names_a_key or _is_a_label_row(row, rows[numbers[-1]], below, first)):
             break
         numbers.append(lower.pop(0))
     stated = [place.row for place in placed.values() if place.row]
-    if absent := [number for number in stated if number not in rows]:
+    absent = [number for number in stated if number not in rows]
+    if absent:
         raise UnreadableError(f"`layout` names row {absent[0]}, which is empty or is not at the top of the table")
     texts = {number: [cell_text(cell)[:200] for cell in rows[number]] for number in sorted({*numbers, *stated})}
     first_cells = [cell_text(rows[number][first]) for number in lower if number not in stated]
-    return Heading(texts, header_row, spec, source, first, first_cells, placed)
-
-
-def _columns_explained(heading: Heading, number: int, keys: Sequence[ColumnSpec]) -> tuple[bool, int]:
-    """Return whether these keys tell the labels apart, and how many of the labels they account for."""
-    readings = {label: read_header(label, keys, heading.is_known) for label in set(heading.labels(number).values())}
-    whole = [each for each in readings.values() if len(each.values) == len(keys)]
-    # D50 is a measure, though it could also be a container's number.
-    measures = [readings[label] for label in readings if heading.names_a_column(label) and not readings[label].rest]
-    explained = [each for each in whole if each not in measures and (not each.rest or heading.is_known(each.rest))]
-    names = Counter(heading.column_named(each.rest) for each in explained)
-    # One column for a time, site or life stage is enough, since a study may have only one.
-    stands_alone = len(keys) == 1 and keys[0].name in (*AXES, "stage") and number == heading.header_row
-    each_varies = all(len({each.values[key.name] for each in explained}) > 1 for key in keys)
-    holds_values = any(name is None or name in heading.spec.values for name in names)
-    if not holds_values or not (stands_alone or (each_varies and max(names.values()) > 1)):
-        return False, 0
-    if NOT_NEEDED in keys and not (names["time"] > 1 and names.keys() & set(heading.spec.values)):
-        return False, 0
-    distinct = {(*each.values.values(), heading.column_named(each.rest)) for each in explained}
-    return len(distinct) > 0.75 * len(explained), len(explained)
-
-
-def _keys_in_row(heading: Heading, number: int) -> Sequence[ColumnSpec]:
-    """Return the fewest absent keys that account for most of a row's labels."""
-    labels, absent = heading.labels(number), heading.absent_keys
-    distinct = [label for label in dict.fromkeys(labels.values()) if label]
-    lacks_an_axis = any(key.name in AXES for key in absent) and "nominal_time" not in heading.fixed
-    if not lacks_an_axis or heading.counts_units(distinct):
-        absent = [key for key in absent if key.kind != "time" or not any(k.name in UNITS_OF_STUDY for k in absent)]
-    if "time" in heading.spec.key and "time" not in heading.fixed:
-        absent = [*absent, NOT_NEEDED]
-    # Where a number could be a time or a subject, it is the time.
-    absent.sort(key=lambda key: key.name in UNITS_OF_STUDY)
-    possible = [key for key in absent if any(read_header(text, [key], heading.is_known).values for text in distinct)]
-    choices = [keys for size in range(1, _MOST_KEYS_IN_A_HEADER + 1) for keys in combinations(possible, size)]
-    choices = [keys for keys in choices if {key.beside for key in keys} <= {None, *(key.name for key in keys)}]
-    merits = [_columns_explained(heading, number, keys) for keys in choices]
-    return choices[merits.index(max(merits))] if merits and max(merits)[1] else ()
-
-
-def _lone_measures(heading: Heading) -> list[str]:
-    """Return the headers of the measures that have one column each, as they do in a table with no keys across."""
-    found = match_columns(heading.headers, heading.spec, heading.source).candidates
-    headers = [heading.headers[found[name][0]] for name in heading.spec.values if len(found.get(name, ())) == 1]
-    labels = [list(heading.labels(number).values()) for number in heading.rows] if headers else []
-    return [header for header in headers if all(row.count(header) < 2 for row in labels)]
-
-
-def with_keys_found(heading: Heading) -> Heading:
-    """Return the heading with the keys that plainly run across it, beside those that the config places."""
-    lone_measures = [] if heading.has_keys_across else _lone_measures(heading)
-    if not heading.spec.values or any(split_unit(header)[0].isalnum() for header in lone_measures):
-        return heading
-    found = heading
-    for number, name in heading.captions.items():
-        if heading.key(name) in found.absent_keys and any(heading.labels(number).values()):
-            found = found.placing([name], Place("row", number))
-    for number in sorted(heading.rows, key=lambda number: (number < heading.header_row, number)):
-        if not found.keys_in(number) and not heading.may_be_data(number):
-            place = Place("row", number) if len(heading.rows) > 1 else Place("header")
-            found = found.placing([key.name for key in _keys_in_row(found, number)], place)
-    # AUC_T beside AUC_R is of the test product, though it also spells AUCt.
-    keys = [found.key(name) for name in found.keys_in(found.header_row) if name != MEASURE]
-    return found if all(read_header(header, keys, found.is_known).values for header in lone_measures) else heading
+    return Heading(texts, header_row, spec, source, first_column=first, first_cells=first_cells, placed=placed)
 
 
 def _without_data_rows(heading: Heading) -> Heading:

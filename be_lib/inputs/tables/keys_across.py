@@ -1,107 +1,27 @@
 """Turning the columns that each hold one time, product, subject or the like into rows."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from be_lib.common.limits import UnreadableError
 from be_lib.common.phrases import listed
 from be_lib.common.remedies import Choice, Remedy
-from be_lib.common.text import fold
 from be_lib.config.layout import MEASURE, OTHER, VALUE
 from be_lib.inputs.formats.grid import Cell, Sheet, cell_text
-from be_lib.inputs.parsing.numbers import conversion, is_unit
+from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.cells import kind_of_cell
 from be_lib.inputs.tables.headers import split_unit
 from be_lib.inputs.tables.heading import Heading
-from be_lib.inputs.tables.labels import UNITS_OF_STUDY, Reading, read_header, time_in, with_the_rest_given
+from be_lib.inputs.tables.labels import UNITS_OF_STUDY
 from be_lib.inputs.tables.lookalikes import summary_labels
 from be_lib.inputs.tables.sheet_edits import add_column, stack, with_unit
 from be_lib.inputs.tables.standard_columns import number_in
+from be_lib.inputs.tables.value_columns import ValueColumn, value_columns
 
 _COMPARISON = re.compile(r"(?<![a-z])(?:ratio|diff(?:erence)?|t(?:est)? ?/ ?r(?:ef[a-z]*)?)(?![a-z])", re.IGNORECASE)
 _MAY_HAVE_ANY_NAME = (*UNITS_OF_STUDY, "site")
-
-
-@dataclass(frozen=True)
-class ValueColumn:
-    """A column of the file, the value that its heading gives each key, and the `name` of what it holds.
-
-    It `is_recognized` if the heading spells each key in a way that we know, and `is_whole` if it has a text for each.
-    """
-
-    index: int
-    header: str
-    levels: dict[str, str]
-    name: str
-    unit: str | None
-    is_recognized: bool
-
-    @property
-    def is_whole(self) -> bool:
-        return all(self.levels.values())
-
-
-def _read_row(heading: Heading, number: int, label: str) -> tuple[Reading, bool]:
-    """Return what one label of a heading says, and whether we know its spelling of each key."""
-    places = {heading.key(name): heading.placed[name] for name in heading.keys_in(number) if name != MEASURE}
-    coded = [key for key in places if label in heading.source.codes.get(key.name, {})]
-    if len(places) == 1 and coded:
-        return Reading({coded[0].name: label}, ""), True
-    searched = [key for key, place in places.items() if place.part is None]
-    reading = read_header(label, searched, heading.is_known)
-    is_recognized = len(reading.values) == len(searched) and (bool(label) or not places)
-    if heading.captions.get(number) and len(places) == 1 and reading.rest:
-        reading = Reading({}, label)
-    return with_the_rest_given(reading, label, places, heading.is_known), is_recognized or number in heading.captions
-
-
-def _unit_of_values(stated: str | None, labels: Sequence[str]) -> str | None:
-    """Return the unit that a column's name states, or else one in its other labels. A unit of time is the times'."""
-    in_labels = (label if is_unit(label) else split_unit(label)[1] for label in labels)
-    return stated or next((unit for unit in in_labels if unit and is_unit(unit) and not conversion(unit, "h")), None)
-
-
-def value_columns(heading: Heading) -> list[ValueColumn]:
-    """Read the heading of each column that may hold values."""
-    labels = {number: heading.labels(number) for number in heading.rows}
-    rows = {n: {index: _read_row(heading, n, label) for index, label in row.items()} for n, row in labels.items()}
-
-    def names_measures(number: int) -> tuple[bool, int, bool]:
-        known = sum(
-            heading.column_named(reading.rest) not in (None, *heading.placed) for reading, _ in rows[number].values()
-        )
-        return MEASURE in heading.keys_in(number), known, number == heading.header_row
-
-    measure_row = max(rows, key=names_measures)
-    is_named = any(names_measures(measure_row)[:2]) or measure_row not in heading.captions
-    used = [number for number in rows if heading.keys_in(number) or number == measure_row]
-    # The header of the first column may name the values of the whole table.
-    first_header = heading.headers[heading.first_column]
-    corner = [
-        first_header for name in heading.spec.values if heading.key(name).is_named_by(split_unit(first_header)[0])
-    ]
-    columns = []
-    for index in heading.open_columns:
-        readings = {number: rows[number][index][0] for number in rows}
-        name, unit = readings[measure_row].rest if is_named else "", None
-        name = "" if heading.column_named(name) in heading.placed else name
-        if not heading.column_named(name) or heading.column_named(split_unit(name)[0]):
-            name, unit = ("", name.strip("()[]")) if is_unit(name) else split_unit(name)
-        unit = None if unit and "time" in heading.placed and conversion(unit, "h") else unit
-        # T/R is no product, though it holds the letter of one.
-        rests = [readings[number].rest for number in used if number != measure_row and number not in heading.captions]
-        has_more_text = any(rest and not heading.is_known(rest) for rest in rests)
-        column = ValueColumn(
-            index,
-            " ".join(dict.fromkeys(labels[number][index] for number in used if labels[number][index])),
-            {key: level for reading in readings.values() for key, level in reading.values.items()},
-            name if fold(name) else "",
-            _unit_of_values(unit, [*(reading.rest for reading in readings.values()), *corner]),
-            all(rows[number][index][1] for number in used) and not has_more_text,
-        )
-        columns.append(column)
-    return columns
 
 
 def _is_a_summary(heading: Heading, index: int) -> bool:
@@ -141,8 +61,9 @@ def _ask_about_strays(
         if not any(row[column.index] for row in heading.rows.values()) and column.index < last:
             cause = f"column number {column.index + 1} stands among the columns of values, with no header"
             raise UnreadableError(cause, sheet.header_row)
-    is_doubtful = re.compile("." if any_name else "[0-9]" if keys != ["stage"] else "(?!)").search
-    unknown = list(dict.fromkeys(column.header for column in strays if is_doubtful(column.header)))
+    headers = list(dict.fromkeys(column.header for column in strays if column.header))
+    numbered = [header for header in headers if re.search("[0-9]", header) and keys != ["stage"]]
+    unknown = headers if any_name else numbered
     if unknown and keys:
         codes = {header: Choice(f"the {keys[0]} of column {header}") for header in unknown}
         remedies = [Remedy({"codes": {keys[0]: codes}}, "if so")] if len(keys) == 1 else []
@@ -152,32 +73,43 @@ def _ask_about_strays(
         sheet.column_faults.append(UnreadableError(cause, sheet.header_row or None, unknown[0], remedies))
 
 
-def _chosen(sheet: Sheet, heading: Heading) -> list[ValueColumn]:
-    """Return the columns to stack: those whose headings we recognize or, if there are none, all that hold numbers."""
-    columns = [column for column in value_columns(heading) if column.index not in sheet.consumed]
-    summaries = [column for column in columns if _is_a_summary(heading, column.index) and not column.is_recognized]
-    summaries += [c for c in columns if c not in summaries and _is_a_summary(heading, c.index) and heading.captions]
-    columns = [column for column in columns if column not in summaries]
+def _without_summaries(sheet: Sheet, heading: Heading, columns: Sequence[ValueColumn]) -> list[ValueColumn]:
+    """Set aside the columns of means, SDs and ratios. Under a row's caption, any label counts as recognized."""
+    doubtful = [column for column in columns if heading.captions or not column.is_recognized]
+    summaries = [column for column in doubtful if _is_a_summary(heading, column.index)]
     if summaries:
         sheet.consumed |= {column.index for column in summaries}
-        headers = listed(
-            dict.fromkeys(repr(column.header or heading.headers[column.index]) for column in summaries), 20
-        )
-        sheet.notes.append(f"These columns summarize the others, and were not used: {headers}.")
+        headers = dict.fromkeys(repr(column.header or heading.headers[column.index]) for column in summaries)
+        sheet.notes.append(f"These columns summarize the others, and were not used: {listed(headers, 20)}.")
+    return [column for column in columns if column not in summaries]
+
+
+def _recognized(columns: Sequence[ValueColumn], heading: Heading) -> list[ValueColumn]:
+    """Return the columns whose keys we recognize. One with an unknown name counts only if others share that name."""
+    whole = [column for column in columns if column.is_recognized and column.is_whole]
+    names = Counter(column.name for column in whole)
+    return [
+        column for column in whole if not column.name or heading.column_named(column.name) or names[column.name] > 1
+    ]
+
+
+def _chosen(sheet: Sheet, heading: Heading) -> list[ValueColumn]:
+    """Return the columns to stack: those whose headings we recognize.
+
+    If the config places a key, and we recognize few of its labels, they are all the columns that hold measurements.
+    """
+    columns = [column for column in value_columns(heading) if column.index not in sheet.consumed]
+    columns = _without_summaries(sheet, heading, columns)
     of_numbers = [column for column in columns if _holds_numbers(sheet.columns[column.index])]
-    recognized = [column for column in columns if column.is_recognized and column.is_whole]
-    known = [column for column in recognized if not column.name or heading.column_named(column.name)]
-    names = [column.name for column in recognized]
-    chosen = [column for column in recognized if column in known or names.count(column.name) > 1]
-    # Where a column's own name is in a language that we do not know, its keys may still be recognized.
-    chosen = chosen if known or len(chosen) > len(of_numbers) / 2 else []
-    if not chosen or (heading.source.layout and len(chosen) <= len(of_numbers) / 2):
+    chosen = _recognized(columns, heading)
+    is_stated = any(place.is_across for place in heading.source.places.values())
+    if not chosen or (is_stated and len(chosen) <= len(of_numbers) / 2):
         keys = leading_keys({column.index: (column.header, sheet.columns[column.index]) for column in of_numbers})
-        chosen = [c for c in columns if c in chosen or (c.is_whole and c in of_numbers and c.index not in keys)]
+        measured = [column for column in of_numbers if column.is_whole and column.index not in keys]
+        chosen = [column for column in columns if column in chosen or column in measured]
     if not chosen:
         raise UnreadableError("no column's heading gives what `layout` says that it does", sheet.header_row)
-    strays = [column for column in of_numbers if column not in chosen]
-    _ask_about_strays(sheet, heading, strays, chosen)
+    _ask_about_strays(sheet, heading, [column for column in of_numbers if column not in chosen], chosen)
     return chosen
 
 
@@ -228,10 +160,14 @@ def _ask_about_sample_numbers(sheet: Sheet, heading: Heading, columns: Sequence[
 
 
 def _header_of_key(name: str, heading: Heading) -> str:
-    """Return the header of a key's new column. A line such as "Time (min)" in the heading gives the times' unit."""
-    texts = [text for row in heading.rows.values() for text in row if not time_in(text) and name == "time"]
-    units = [unit for text in texts if (unit := split_unit(text)[1]) and conversion(unit, "h")]
-    return f"time ({units[0]})" if len(set(units)) == 1 and "nominal_time" not in heading.fixed else name
+    """Return the header of a key's new column. A line such as "Time (min)" over the times gives their unit."""
+    if name != "time":
+        return name
+    above = [number for number in heading.rows if number < heading.row_of(heading.placed[name])]
+    texts = {text for number in above for text in heading.labels(number).values()}
+    texts |= {row[heading.first_column] for number, row in heading.rows.items() if number in heading.captions}
+    units = {unit for text in texts if (unit := split_unit(text)[1]) and conversion(unit, "h")}
+    return f"time ({units.pop()})" if len(units) == 1 else name
 
 
 def _as_cell(level: str, name: str, sheet: Sheet, heading: Heading, index: int) -> Cell:

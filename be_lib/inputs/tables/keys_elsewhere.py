@@ -43,7 +43,8 @@ def _only_column(sheet: Sheet, header: str, why: str) -> int:
 def fill_down(sheet: Sheet, spec: TableSpec, source: Source) -> None:
     """Give each empty cell the value above it, in the columns that `layout` says are filled down."""
     found = match_columns(sheet.open_headers, spec, source).candidates
-    for name in (name for name, place in source.places.items() if place.where == "fill down"):
+    filled_down = [name for name, place in source.places.items() if place.where == "fill down"]
+    for name in filled_down:
         for index in found.get(name, ()):
             cells: list[Cell] = []
             for cell in sheet.columns[index]:

@@ -193,9 +193,10 @@ def as_level(text: str, key: ColumnSpec) -> str:
     """Return the value in a text that is known to hold this key and no other, in whatever language."""
     if level := level_in(text, key):
         return level
-    numbers = re.findall(_NUMBER, text)
-    if key.kind in ("integer", "number", "time") and len(numbers) == 1:
-        return str(numbers[0]).replace(",", ".")
+    # A word after the number may be a unit that we do not know.
+    number = re.fullmatch(f"[^0-9]*({_NUMBER})" + ("[^0-9]*" if key.kind == "integer" else ""), text)
+    if number and key.kind in ("integer", "number", "time"):
+        return number[1].replace(",", ".")
     after_a_word = re.fullmatch(r"[^\W\d_]{3,}[ _.#:]+(\S*[0-9]\S*)", text)
     return after_a_word[1] if after_a_word and key.name in (*UNITS_OF_STUDY, "batch") else text
 

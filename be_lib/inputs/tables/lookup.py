@@ -18,8 +18,10 @@ def add_looked_up_columns(sheet: Sheet, key_sheet: Grid) -> None:
             f"`lookup` needs exactly one header that this sheet and {key_sheet.sheet!r} share; they share {len(shared)}"
         )
         raise UnreadableError(cause, sheet.header_row)
-    link, by_code = headers[shared[0]], dict[str, list[str]]()
-    for row in ([*row, *[""] * (len(headers) - len(row))] for row in rows[top + 1 :]):
+    link = headers[shared[0]]
+    by_code: dict[str, list[str]] = {}
+    for cells in rows[top + 1 :]:
+        row = [*cells, *[""] * (len(headers) - len(cells))]
         if row[shared[0]] and by_code.setdefault(as_code(row[shared[0]]), row) != row:
             raise UnreadableError(f"sheet {key_sheet.sheet!r} has two different rows for {row[shared[0]]}", column=link)
     codes = [as_code(cell_text(cell)) for cell in sheet.columns[ours[fold(link)]]]

@@ -88,6 +88,7 @@ def repeats_explained(
     remedies = [_keep_one(header, values, each_is_right=True)]
     if not WHAT_WAS_MEASURED.fullmatch(fold(header)):
         absent = [name for name in spec.key if name in spec.by_name and name not in frame and "time" not in name]
+        absent = [name for name in absent if not spec.by_name[name].beside]
         absent = [name for name in absent if name != "analyte" or not _OCCASION.search(fold(header))]
         remedies = [Remedy({"columns": {name: header}}, f"if it is the {name}") for name in absent]
         remedies.append(_keep_one(header, values, each_is_right=False, when="if only one of them is to be analysed"))

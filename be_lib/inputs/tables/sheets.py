@@ -14,9 +14,10 @@ from be_lib.config.layout import column_index, column_letters
 from be_lib.inputs.formats.grid import Grid, Sheet, is_blank
 from be_lib.inputs.tables.blocks import Block, Line, blocks_in, grid_of, titles_of
 from be_lib.inputs.tables.body import body_of
+from be_lib.inputs.tables.finding_keys import with_keys_found
 from be_lib.inputs.tables.header_row import find_header
 from be_lib.inputs.tables.headers import convention_view, headers_in, match_columns, named, split_unit
-from be_lib.inputs.tables.heading import Heading, as_read, heading_of, with_keys_found
+from be_lib.inputs.tables.heading import Heading, as_read, heading_of
 from be_lib.inputs.tables.keys_across import stack_keys_across
 from be_lib.inputs.tables.keys_elsewhere import add_keys_from_labels, fill_down, spread_measures
 from be_lib.inputs.tables.lookup import add_looked_up_columns

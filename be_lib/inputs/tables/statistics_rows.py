@@ -9,7 +9,7 @@ from be_lib.inputs.tables.specs import TableSpec
 
 _FEWEST_NUMBERED = 3
 _MOSTLY = 0.8
-_ROUNDING = 0.006
+_ROUNDING = 0.001
 """A statistic may differ by this fraction, or by half its last digit, from the one that is computed here."""
 
 
@@ -21,7 +21,7 @@ def _is_a_statistic_of(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]
         computed = others.groupby(keys)[values].agg(statistic).reindex(own.index)
         last_digit = 1 if (own.fillna(0) % 1 == 0).all(axis=None) else 0.1
         is_close = (own - computed).abs() <= (_ROUNDING * computed).clip(lower=last_digit / 2 + 1e-9)
-        if is_close.sum().sum() > _MOSTLY * own.count().sum():
+        if is_close.sum().sum() > max(_MOSTLY * own.count().sum(), 1):
             return True
     return False
 
@@ -29,13 +29,13 @@ def _is_a_statistic_of(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]
 def rows_of_statistics(frame: pd.DataFrame, unit: str, spec: TableSpec) -> pd.Series:
     """Return which rows hold a statistic in place of a `unit`, such as a container.
 
-    Their label is one that we know, such as Mean. Or, where the units are numbered, it is a word, and either its
-    values are the others' mean or SD, or it stands next to such a row.
+    Their label is one that we know, such as Mean. Or, where the units are numbered, it is a word and no one's
+    initials, and either its values are the others' mean or SD, or it stands next to such a row.
     """
     labels = frame[unit].unique()
     is_summary = frame[unit].isin(summary_labels(labels))
     numbered = [label for label in labels if re.search("[0-9]", label)]
-    words = [label for label in labels if label and label not in numbered]
+    words = [label for label in labels if label and label not in numbered and not (label.isupper() and len(label) < 4)]
     if len(numbered) < _FEWEST_NUMBERED or not set(words) - set(frame[unit][is_summary]):
         return is_summary
     keys = [name for name in spec.key if name in frame and name != unit]

@@ -375,8 +375,12 @@ def _restore_leading_zeros(parts: Sequence[tuple[SourceReader, pd.DataFrame]]) -
             frame[column] = spelt.astype("str")
 
 
+def _id_columns(table: InputTable) -> list[str]:
+    return [column.name for column in table.spec.columns if column.kind == "id" and column.name in table]
+
+
 def _same_but_for_zeros(table: InputTable) -> Iterator[tuple[str, str]]:
-    for column in (column.name for column in table.spec.columns if column.kind == "id" and column.name in table):
+    for column in _id_columns(table):
         seen: dict[str, str] = {}
         for name in table.frame[column].unique():
             number = without_decimal_zeros(name)
@@ -387,7 +391,7 @@ def _same_but_for_zeros(table: InputTable) -> Iterator[tuple[str, str]]:
 def _case_slips(table: InputTable) -> list[Problem]:
     """Find identifiers that differ only in case, such as batches t01 and T01, which would count as two."""
     problems = []
-    for name in (column.name for column in table.spec.columns if column.kind == "id" and column.name in table):
+    for name in _id_columns(table):
         seen: dict[str, str] = {}
         for index, value in table.frame[name].drop_duplicates().items():
             if (other := seen.setdefault(value.casefold(), value)) != value:
