@@ -144,7 +144,7 @@ def _with_keys_in_titles(view: View) -> View:
 def view_of(part: Part, table: str, spec: TableSpec) -> View:
     """Return the part as this table, with the settings that its values and names settle."""
     view = _with_borrowed_headers(_with_plain_header(View(part, table, spec, part.source)))
-    if not spec.values and not spec.key:
+    if not spec.values and table != "randomization":
         return view
     for step in (
         _with_key_sheet,

@@ -25,6 +25,8 @@ _IN_WORDS = {
     "site": "impactor's deposition site",
     "distance_cm": "distance",
     "time": "sampling time",
+    "period": "period (a parallel study has none)",
+    "sequence": "sequence (a parallel study has none)",
     "dissolved": "percentage dissolved",
     "condition": "condition (such as the medium, flow rate or rest period)",
     "spray": "replicate spray",

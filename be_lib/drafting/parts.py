@@ -135,7 +135,10 @@ def _parts_in(grid: Grid, path: str, sheet: str | None) -> list[Part]:
     """Return a part for each kind of table that a sheet holds."""
     top = replace(grid, rows=grid.rows[:_ROWS_LOOKED_AT], numbers=grid.numbers[:_ROWS_LOOKED_AT])
     if grid.is_only_a_table or len(grid.rows) > _MOST_ROWS_OF_SEVERAL_TABLES:
-        return [Part(path, sheet, top, tuple(blocks_in(top)[:1]))]
+        # A long table may be sorted by product, so its last rows are looked at too.
+        last = zip(grid.numbers[_ROWS_LOOKED_AT:][-100:], grid.rows[_ROWS_LOOKED_AT:][-100:], strict=True)
+        ending = tuple(Line(number, dict(enumerate(row))) for number, row in last if not is_blank(row))
+        return [Part(path, sheet, top, tuple(replace(b, lines=b.lines + ending) for b in blocks_in(top)[:1]))]
     blocks = blocks_in(grid)
     kinds: list[list[Block]] = []
     for block in blocks:

@@ -92,7 +92,9 @@ class _Conversation:
         question = (problem.column, problem.cause, *by_condition)
         if "" not in by_condition and question not in self.conditions:
             what = f"{replace(problem, remedies=())}\nWhich of these holds?"
-            self.conditions[question] = self.ask(Choice(what, (*by_condition, "none of these; I will see to it later")))
+            self.conditions[question] = self.ask(
+                Choice(what, (*by_condition, *(["it does not"] if len(by_condition) < 2 else [])))
+            )
         remedy = by_condition.get("") or by_condition.get(self.conditions[question] or "")
         if remedy:
             self.draft.content = with_remedy(self.draft.content, remedy)

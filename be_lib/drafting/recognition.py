@@ -26,7 +26,11 @@ STUDY_TYPES: dict[StudyType, str] = {
     "in_vitro": "in vitro: dissolution, or a test of a spray or an inhaler",
     "clinical_endpoint": "clinical endpoint: subjects and their symptom diaries",
 }
+_ANY_TEST = "measurements of any other test, with one value for each container"
 _NOT_NEEDED = "nothing that the analysis needs"
+_HINTS: dict[tuple[str, ...], str] = {
+    ("small_particles", "aerodynamic_size"): ": a nasal spray's mass in small particles, or a whole size distribution"
+}
 _CLEAR_LEAD = 2
 _MOST_PARTS_ASKED_APART = 4
 _MAY_DIFFER_BETWEEN_PARTS = {"batch", "unit", "exclusion_flag", "exclusion_reason"}
@@ -170,7 +174,7 @@ def _with_test_chosen(fits: Sequence[Fit], answers: dict[object, str | None], as
     view, candidates = best[0].view, tuple(fit.view.table for fit in best)
     question = (candidates, None if _is_only_a_part(view) else view.part)
     if question not in answers:
-        answers[question] = ask(Choice(f"Which test is in {view.part.label}?", candidates))
+        answers[question] = ask(Choice(f"Which test is in {view.part.label}{_HINTS.get(candidates, '')}?", candidates))
     return [fit for fit in best if fit.view.table == answers[question]] or fits
 
 
@@ -204,7 +208,10 @@ def _ask_which_tables(
     parts: Sequence[Part], specs: Mapping[str, TableSpec], tables: dict[str, Assigned], ask: Ask
 ) -> None:
     """Ask which table each part is, and give it to that table. Many sheets that are alike are asked about once."""
-    options = {spoken(name): name for name in sorted(specs, key=lambda name: not specs[name].values)}
+    options = {
+        _ANY_TEST if name == "measurements" else spoken(name): name
+        for name in sorted(specs, key=lambda name: not specs[name].values)
+    }
     answers: dict[str, str | None] = {}
     for part in parts:
         alike = [other for other in parts if first_headers(other) == first_headers(part)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from be_lib.common.phrases import counted
@@ -42,7 +42,7 @@ def _counts(table: InputTable) -> list[str]:
         (_most_times(table) if has_times else 0, "time", None),
         (distinct("studydy"), "day", None),
         (distinct("product", "batch"), "batch", "batches"),
-        (distinct("product", "batch", "container"), "container", None),
+        (distinct("product", "batch", "container", *({"container_set"} & set(table.columns))), "container", None),
         (distinct("condition") if distinct("condition") > 1 else 0, "condition", None),
         (distinct("time") if "dissolved" in table else 0, "time", None),
         (distinct("stage"), "life stage", None),
@@ -56,6 +56,8 @@ def _counts(table: InputTable) -> list[str]:
 def _first_rows(table: InputTable, still_open: Collection[str]) -> list[list[str]]:
     """Return our column names, and the table's first rows and its last. A value that awaits an answer is "?"."""
     frame = table.frame if len(table.frame) <= ROWS_SHOWN + 1 else table.frame.iloc[[*range(ROWS_SHOWN), -1]]
+    if "dissolved" in table and table.units.get("time") == "h":
+        frame, table = frame.assign(time=60 * frame["time"]), replace(table, units={**table.units, "time": "min"})
     names = [name for name in table.spec.by_name if name in table]
     rows = [["row", *(f"{name} ({table.units[name]})" if name in table.units else name for name in names)]]
     for _, record in frame.iterrows():

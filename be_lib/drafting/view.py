@@ -12,7 +12,7 @@ from be_lib.config.common import Source
 from be_lib.config.layout import OTHER, column_letters
 from be_lib.drafting.parts import Part
 from be_lib.drafting.table_names import likeness
-from be_lib.inputs.formats.grid import Sheet, cell_text
+from be_lib.inputs.formats.grid import Cell, Sheet, cell_text
 from be_lib.inputs.tables.blocks import grid_of
 from be_lib.inputs.tables.cells import kind_of_cell
 from be_lib.inputs.tables.headers import match_columns
@@ -43,6 +43,11 @@ class FileColumn:
     def holds_numbers(self) -> bool:
         numbers = sum(kind_of_cell(value) == "number" for value in self.distinct)
         return numbers > len(self.distinct) / 2
+
+
+def _texts(cells: Sequence[Cell]) -> list[str]:
+    distinct = {cell: cell_text(cell) for cell in set(cells)}
+    return [distinct[cell] for cell in cells]
 
 
 def _as_named(index: int, headers: Sequence[str]) -> str:
@@ -124,7 +129,7 @@ class View:
         ours = {index: name for name, places in match.candidates.items() for index in places}
         closed = {*self.sheet.consumed, *self.sheet.empty_columns, *match.ignored}
         return [
-            FileColumn(index, _as_named(index, headers), list(map(cell_text, cells)), ours.get(index))
+            FileColumn(index, _as_named(index, headers), _texts(cells), ours.get(index))
             for index, cells in enumerate(self.sheet.columns)
             if index not in closed or index in ours
         ]

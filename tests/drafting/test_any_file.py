@@ -144,3 +144,19 @@ def test_the_rows_as_read_are_shown(tmp_path):
 def test_an_encrypted_workbook_is_called_that(tmp_path):
     (tmp_path / "lab.xlsx").write_bytes(b"%Protected%" + bytes(range(1, 200)) + bytes(1500) + bytes(range(256)) * 9)
     assert "binary file" in cli("new", "lab.xlsx", cwd=tmp_path).stderr
+
+
+def tablets():
+    return KINDS["dissolution"].records.drop(columns="measure")
+
+
+def test_a_column_headed_unit_that_holds_a_percent_sign_is_not_the_tablet(talk, twin):
+    rows = tablets().rename(columns={"container": "Replicate", "value": "Result"}).assign(Unit="%")
+    assert numbers_of(talk(rows, "'Replicate'").path) == twin("dissolution")
+
+
+def test_spaces_in_unknown_headers_are_not_the_delimiter(tmp_path):
+    wide = tablets().pivot(index=["product", "batch", "container"], columns="time", values="value").add_suffix(" min")
+    wide.rename_axis(["Producto", "Lote", "Vaso"]).to_csv(tmp_path / "lab.csv", sep=";", decimal=",")
+    draft = drafted([tmp_path / "lab.csv"], tmp_path / "study.yaml", lambda _choice: None)
+    assert draft.content["data"]["dissolution"][0]["columns"] == {"product": "Producto"}

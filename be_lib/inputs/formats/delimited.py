@@ -50,16 +50,18 @@ def read_delimited(text: str, delimiter: str | None, score: Callable[[Grid], tup
 
     def merit(candidate: str) -> tuple[int, int]:
         try:
-            known, width = score(_grid(islice(_records(head, candidate), HEADER_SEARCH_ROWS), candidate))
+            return score(_grid(islice(_records(head, candidate), HEADER_SEARCH_ROWS), candidate))
         except UnreadableError:
-            known, width = score(_grid(enumerate(line.split(candidate) for line in head.splitlines()[:1]), candidate))
-        # Spaces also part the words of a header or title, so they win only where nothing else makes a table.
-        return (min(known, 1), 0) if candidate == " " else (known, width)
+            return score(_grid(enumerate(line.split(candidate) for line in head.splitlines()[:1]), candidate))
 
-    chosen = (
-        _NAMES.get(delimiter, delimiter)
-        if delimiter
-        else max((c for c in ",;\t| " if c == "," or c in head), key=merit)
-    )
+    def best() -> str:
+        merits = {candidate: merit(candidate) for candidate in ",;\t|" if candidate == "," or candidate in head}
+        mark = max(merits, key=lambda candidate: merits[candidate])
+        known, width = merits[mark]
+        # Spaces also part the words of a header or title, so they win only where nothing else makes a table.
+        makes_a_table = known > 0 or (width > 2 and mark != ",")
+        return " " if not makes_a_table and " " in head and merit(" ")[0] > 0 else mark
+
+    chosen = _NAMES.get(delimiter, delimiter) if delimiter else best()
     check_size(1, 1, text.count(chosen))
     return _grid(_records(text, chosen), chosen)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise, zip_longest
 
 from be_lib.common.text import fold
@@ -24,16 +25,20 @@ class Line:
     number: int
     cells: dict[int, Cell]
 
+    @cached_property
+    def _texts(self) -> dict[int, str]:
+        return {column: cell_text(cell) for column, cell in self.cells.items()}
+
     @property
     def texts(self) -> list[str]:
-        return [cell_text(cell) for cell in self.cells.values()]
+        return list(self._texts.values())
 
     @property
     def has_numbers(self) -> bool:
         return "number" in map(kind_of_cell, self.cells.values())
 
     def text_at(self, column: int) -> str:
-        return cell_text(self.cells.get(column, ""))
+        return self._texts.get(column, "")
 
 
 @dataclass(frozen=True)
@@ -44,11 +49,11 @@ class Block:
     lines: tuple[Line, ...]
     has_heading: bool = True
 
-    @property
+    @cached_property
     def left(self) -> int:
         return min(min(line.cells) for line in self.lines)
 
-    @property
+    @cached_property
     def right(self) -> int:
         return max(max(line.cells) for line in self.lines)
 

@@ -99,6 +99,7 @@ def _after_its_name(text: str, key: ColumnSpec) -> str | None:
     return match[3] if is_a_value else None
 
 
+@lru_cache(maxsize=100_000)
 def level_in(text: str, key: ColumnSpec, *, may_be_bare: bool = True) -> str | None:
     """Return the key's value if the whole text is one. A bare number or letter counts only with `may_be_bare`."""
     if key.kind == "time":

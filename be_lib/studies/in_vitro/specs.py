@@ -10,6 +10,7 @@ from be_lib.common.short_names import short_name
 from be_lib.common.text import fold
 from be_lib.guidances.model import InVitroTest
 from be_lib.inputs.formats.grid import Sheet, cell_text
+from be_lib.inputs.parsing.numbers import is_unit
 from be_lib.inputs.tables.sheet_edits import rename
 from be_lib.inputs.tables.specs import BATCH, MARKS, PRODUCT, ColumnSpec, Convention, Found, TableSpec
 from be_lib.inputs.tables.standard_columns import RECORD_FLAGS
@@ -191,6 +192,20 @@ def _read_stage_as_site(sheet: Sheet, _headers: Sequence[str], found: Found) -> 
             rename(sheet, index, "site", "it holds the sites of an impactor")
 
 
+def _has_a_column_headed_unit(headers: Sequence[str], found: Found) -> bool:
+    return any(fold(headers[index]) == "unit" for index in found.get("container", ()))
+
+
+def _read_unit_of_results(sheet: Sheet, _headers: Sequence[str], found: Found) -> None:
+    """Rename a column headed Unit that holds the results' unit, such as %, and not the dosage unit."""
+    index = found["container"][0]
+    if all(is_unit(cell_text(cell)) for cell in set(sheet.columns[index])):
+        rename(sheet, index, "result unit", "it holds a unit of measurement")
+
+
+_UNIT_OF_RESULTS = Convention(_has_a_column_headed_unit, _read_unit_of_results)
+
+
 def _determination_key(definition: InVitroTest) -> list[str]:
     return [*CONTAINER_KEY, "condition", *(["distance_cm"] if definition.per_distance else []), "stage"]
 
@@ -222,6 +237,7 @@ def container_table(
         key=(*_determination_key(definition), "spray", "container_set"),
         values=tuple(column.name for column in values),
         log_scale_ok=may_hold_logs,
+        conventions=(_UNIT_OF_RESULTS,),
         standard_columns=RECORD_FLAGS,
     )
 
@@ -237,7 +253,7 @@ def impactor_table(definition: InVitroTest, values: Sequence[ColumnSpec], custom
         (PRODUCT, BATCH, _CONTAINER, _CONDITION, _LIFE_STAGE, _ACTUATIONS, site, _CONTAINER_SET, *values, *MARKS),
         key=(*_determination_key(definition), "site", "container_set"),
         values=(MASS.name,),
-        conventions=(Convention(_has_stage_but_no_site, _read_stage_as_site),),
+        conventions=(Convention(_has_stage_but_no_site, _read_stage_as_site), _UNIT_OF_RESULTS),
         standard_columns=RECORD_FLAGS,
     )
 
@@ -252,6 +268,7 @@ def dissolution_table(
         (PRODUCT, BATCH, dosage_unit, medium, _TIME, _CONTAINER_SET, *values, *MARKS),
         key=(*CONTAINER_KEY, "condition", "time", "container_set"),
         values=(DISSOLVED.name,),
+        conventions=(_UNIT_OF_RESULTS,),
         standard_columns=RECORD_FLAGS,
     )
 

@@ -64,6 +64,11 @@ def _no_treatment_problem(table: InputTable) -> Problem:
     return table.settled_by(table.whole_problem(cause, "treatment"), *([named] if table.unused else []))
 
 
+def _period_column(table: InputTable) -> list[Remedy]:
+    remedy = Remedy({"columns": {"period": which_header("period", table.unused)}}, "if a column gives the period")
+    return [remedy] if table.unused else []
+
+
 def _with_sequence_letters(reader: TableReader, table: InputTable, treatments: Treatments) -> InputTable:
     """Rewrite each label of a sequence, such as "1" or "Test-Reference", as its treatments in order."""
     sources = [source for sources in reader.study.config.tables().values() for source in sources]
@@ -90,7 +95,8 @@ def _with_sequence_from_treatments(reader: TableReader, table: InputTable, treat
     if "period" not in table:
         hint = "; without a period column, or sequences in a `randomization` table, the study is parallel"
         if conflicts := table.conflicts(["subject"], "treatment"):
-            raise InputError(replace(problem, cause=problem.cause + hint) for problem in conflicts)
+            problems = [replace(problem, cause=problem.cause + hint) for problem in conflicts]
+            raise InputError(table.settled_by(problem, *_period_column(table)) for problem in problems)
         return _assign(table, sequence=table.frame["treatment"], period=1.0)
     sequences = table.frame["subject"].map(_sequences_by(table, "subject", treatments))
     unknown = sequences.isna() & ~table.frame["subject"].duplicated()
@@ -112,8 +118,7 @@ def _with_periods(reader: TableReader, table: InputTable, treatments: Treatments
     is_replicated = any(len(set(sequence)) < len(sequence) for sequence in sequences)
     if "treatment" not in table or (is_replicated and "administration" not in table):
         problem = table.whole_problem("this column is missing, and a crossover needs it", "period")
-        named = Remedy({"columns": {"period": which_header("period", table.unused)}}, "if the file has it")
-        raise InputError(table.settled_by(problem, *([named] if table.unused else [])))
+        raise InputError(table.settled_by(problem, *_period_column(table)))
     reader.note(table, "Periods were derived from sequence and treatment.")
     turns = table.frame.get("administration", pd.Series(1, table.frame.index))
     periods = []
