@@ -11,6 +11,10 @@ class Bound:
     otherwise: str
     low: float = -inf
     high: float = inf
+    unit: str | None = None
+    """That of `low` and `high`. A column whose unit is not stated, or cannot be converted to it, is not judged."""
+    from_age: float | None = None
+    """It holds only for subjects who are known to be at least so many years old."""
     relative_to: tuple[str, ...] = ()
     """Other columns. `low` and `high` are then multiples of their product, or of the one column."""
     rises_with: str | None = None

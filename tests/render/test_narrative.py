@@ -258,7 +258,11 @@ def test_results_by_site_agree_with_statsmodels(example):
         ("pk-2x2", lambda s: s.set(conduct={"analysis_dates": ["2025-01-02", "2026-03-13"]}), "dates_out_of_order"),
         ("pk-2x2", lambda s: s.cell("dropouts", 2, "subject", "008"), "dropout_with_data"),
         ("pk-2x2", lambda s: s.write("standards", "run,kind,nominal,measured\n1,QC,10,8.4"), "quality_controls"),
-        ("pk-2x2", lambda s: s.write("standards", "run,kind,nominal,measured\n1,QC,10,8.5"), None),
+        (
+            "pk-2x2",
+            lambda s: s.write("standards", "run,kind,nominal,measured\n1,QC,10,8.5\n1,QC,2,2\n1,QC,40,41"),
+            None,
+        ),
         ("pk-2x2", lambda s: s.cell("incurred_samples", 2, "original", "6.4"), "incurred_unlike_data"),
         ("pk-2x2", lambda s: s.cell("incurred_samples", 2, "original", "6.0"), None),
         (

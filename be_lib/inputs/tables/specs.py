@@ -58,6 +58,10 @@ class ColumnSpec:
     depends_on: Literal["chance", "effect", "product"] = "chance"
     """What may make its values differ between products. A treatment's `effect` sets only placebo apart. The check of
     balance tests every column but those of the `product`, which include its results."""
+    rare_value: str | None = None
+    """A value that sound studies hardly ever have, so that a few on one product are already an imbalance."""
+    measured_apart_from: str | None = None
+    """Another column, which this one is near but cannot always equal, since it is a measurement of its own."""
     in_label: str | None = None
     """A pattern for a value that stands in a header or a name, such as P2. Its group is the value."""
     from_label: Callable[[str], str | None] | None = None

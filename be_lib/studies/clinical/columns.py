@@ -15,11 +15,11 @@ from be_lib.studies.core.subject_columns import (
     ADVERSE_EVENT,
     AGE,
     AGE_UNIT,
-    BODY_SIZES,
     NOT_BEFORE_START,
     RACE,
     SEX,
     affected_by_treatment,
+    body_size_columns,
     flag,
     optional,
 )
@@ -45,7 +45,7 @@ _SUBJECTS = TableSpec(
         SEX,
         RACE,
         # As text, since they are only described: a cell that is no number must not stop the analysis.
-        *(optional(name, label) for name, label in BODY_SIZES.items()),
+        *body_size_columns("text"),
         EXTRT,
         replace(flag("completd", "Completed the study", "completed"), resembles="^complet", depends_on="product"),
         ColumnSpec(

@@ -88,14 +88,19 @@ def demographic_counts(groups: Groups, races: Mapping[str, str]) -> list[Categor
     return categories
 
 
+def stated_unit(table: InputTable, column: str) -> str | None:
+    """Return a column's unit, from the config or from its header, even if the column was read as text."""
+    headers = next(iter(table.headers.values()), {})
+    return table.units.get(column) or split_unit(headers.get(column, ""))[1]
+
+
 def with_body_sizes(frame: pd.DataFrame, table: InputTable) -> tuple[pd.DataFrame, dict[str, str]]:
     """Return the subjects with weight, height and BMI as numbers, and the label of each of those columns.
 
     Where BMI is not given, it is computed if weight and height both state their units.
     """
-    headers = next(iter(table.headers.values()))
     given = [name for name in BODY_SIZES if name in table]
-    units = {name: table.units.get(name) or split_unit(headers.get(name, ""))[1] for name in given}
+    units = {name: stated_unit(table, name) for name in given}
     sizes = {name: pd.to_numeric(frame[name].astype(str).str.replace(",", "."), errors="coerce") for name in units}
     kg = _KILOGRAMS.get(fold(units.get("weight") or ""))
     metres = _METRES.get(fold(units.get("height") or ""))

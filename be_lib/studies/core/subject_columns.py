@@ -47,6 +47,29 @@ AGE = ColumnSpec("age", "Age", required=False, blank_ok=True, minimum=0, maximum
 SEX = ColumnSpec("sex", "Sex", "code", required=False, blank_ok=True, aliases=("gender",), choices=SEXES, is_fixed=True)
 RACE = replace(optional("race", "Race"), canonical=without_decimal_zeros)
 BODY_SIZES = {"weight": "Weight", "height": "Height", "bmi": "BMI"}
+_BOUNDS_OF_BODY_SIZES = {
+    "weight": (
+        Bound("is over 350 kg", high=350, unit="kg"),
+        Bound("is over 770 lb", high=770, unit="lb"),
+        Bound("is under 25 kg in an adult", low=25, unit="kg", from_age=18),
+        Bound("is under 55 lb in an adult", low=55, unit="lb", from_age=18),
+    ),
+    "height": (
+        Bound("is over 250 cm", high=250, unit="cm"),
+        Bound("is over 98 inches", high=98, unit="in"),
+        Bound("is under 100 cm in an adult", low=100, unit="cm", from_age=18),
+        Bound("is under 39 inches in an adult", low=39, unit="in", from_age=18),
+    ),
+    "bmi": (Bound("is outside 8 to 100 kg/m²", low=8, high=100),),
+}
+
+
+def body_size_columns(kind: Kind) -> list[ColumnSpec]:
+    return [
+        replace(optional(name, label, kind), bounds=_BOUNDS_OF_BODY_SIZES[name]) for name, label in BODY_SIZES.items()
+    ]
+
+
 NOT_BEFORE_START = (Bound("is before the start", not_before="start"),)
 ADVERSE_EVENT = affected_by_treatment(
     ColumnSpec(
@@ -61,7 +84,7 @@ ADVERSE_EVENT = affected_by_treatment(
     ),
     optional("severity", "Severity", "text", "aesev", "intensity"),
     optional("relation", "Relation to study medication", "text", "aerel", "related", "relationship", "causality"),
-    flag("serious", "Serious", "aeser"),
+    replace(flag("serious", "Serious", "aeser"), rare_value="Y"),
     optional("start", "Date of onset", "date", "aestdtc", "onset", "start date", "onset date"),
     replace(
         optional("end", "Date of resolution", "date", "aeendtc", "resolved", "end date", "stop date"),

@@ -16,6 +16,7 @@ from be_lib.inputs.tables.headers import split_unit
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.stats.distributions import Floats
 from be_lib.stats.patterns import Codes, Flags, excess_p
+from be_lib.studies.core.demographics import stated_unit
 from be_lib.studies.core.needs import Need
 from be_lib.studies.core.outcome import SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
@@ -26,6 +27,8 @@ ALPHA = 0.005
 MIN_ODDS_RATIO = 3
 MIN_UNITS_WITH_TRAIT = 6
 """Fewer cannot be significant, and would only add to the number of tests."""
+ALPHA_IF_RARE = 0.05
+MIN_FRACTION_IF_RARE = 0.1
 MAX_LEVELS_TESTED = 30
 MAX_FRACTION_SET_ASIDE = 0.2
 _CONDITION_OF_TESTING = re.compile("temp|humid|flow|delay|storage|thaw")
@@ -45,7 +48,9 @@ UNBALANCED = QueryKind(
     rule="Something that is recorded about subjects, periods or containers falls on one product, with an odds ratio "
     f"over {MIN_ODDS_RATIO}. Examples are sex, weight, dates, medications, deviations, repeated assays and actuations. "
     f"Fisher's exact test is used, with a level of {ALPHA} shared among the tables and then among their tests. Numbers "
-    "and dates are cut at their quartiles. If few subjects have it, the analysis is repeated without them.",
+    "and dates are cut at their quartiles. Serious adverse events are rare, so for them a level of "
+    f"{ALPHA_IF_RARE} is enough if {MIN_FRACTION_IF_RARE:.0%} of a product's subjects or periods have one, "
+    "and no others do. If few subjects have what was found, the analysis is repeated without them.",
     reason="Its effect cannot be told from the product's. The tests are discrete and overlap, so about 1 sound study "
     "in 2,000 is queried. What belongs to the product is exempt, and placebo may differ in what a treatment affects.",
 )
@@ -61,6 +66,9 @@ class Trait:
     relation: str = ""
     value: str = ""
     placebo_may_differ: bool = True
+    unit: str = ""
+    is_date: bool = False
+    is_rare: bool = False
 
 
 @dataclass(frozen=True)
@@ -103,6 +111,7 @@ def _traits_in(blank: Trait, values: pd.Series, unit_of_row: Codes, kind: str) -
         days, places = np.unique([plain(text)[:10] for text in texts], return_inverse=True)
         ranks = np.where(days[places] == "", np.nan, places)[codes]
         first = pd.Series(ranks).groupby(unit_of_row).min().reindex(range(units))
+        blank = replace(blank, is_date=True)
         yield from _at_quartiles(blank, np.asarray(first, dtype=np.float64), lambda cut: str(days[int(cut)]))
         return
     labels, places = np.unique([as_code(plain(text)) for text in texts], return_inverse=True)
@@ -152,7 +161,9 @@ def _every_trait(table: InputTable, units: pd.DataFrame) -> Iterator[Trait]:
         if column.name in table and (column.kind == "moment" or not is_exempt):
             named = replace(blank, column=column.name, placebo_may_differ=column.depends_on == "effect")
             kind = "number" if column.name in BODY_SIZES else column.kind
-            yield from _traits_in(named, rows[column.name], unit_of_row, kind)
+            named = replace(named, unit=stated_unit(table, column.name) or column.unit or "")
+            for trait in _traits_in(named, rows[column.name], unit_of_row, kind):
+                yield replace(trait, is_rare=trait.value == column.rare_value)
     further = {name: rows[name] for name in table.columns if name not in table.spec.by_name and name != "blq"}
     further |= {header: table.unused_column(header)[rows.index] for header in unused_columns.unqueried_headers(table)}
     for header, values in further.items():
@@ -171,9 +182,9 @@ def traits_of(table: InputTable, units: pd.DataFrame) -> list[Trait]:
     """
     distinct: dict[bytes, Trait] = {}
     for trait in _every_trait(table, units):
-        if MIN_UNITS_WITH_TRAIT <= trait.has.sum() < len(units):
+        if (trait.is_rare or trait.has.sum() >= MIN_UNITS_WITH_TRAIT) and not trait.has.all():
             first = distinct.setdefault(trait.has.tobytes(), trait)
-            if trait.column and not first.column:
+            if trait.is_rare or (trait.column and not first.column):
                 distinct[trait.has.tobytes()] = trait
     return list(distinct.values())
 
@@ -196,11 +207,18 @@ def _imbalances_in(traits: Sequence[Trait], units: pd.DataFrame, alpha: float) -
         theirs = trait.has[~members[product]]
         if ours.sum() * (~theirs).sum() > MIN_ODDS_RATIO * theirs.sum() * (~ours).sum():
             p_value = excess_p(trait.has, members[product], strata)
-            if p_value * len(tests) < alpha:
+            is_rare_elsewhere = trait.is_rare and ours.mean() >= MIN_FRACTION_IF_RARE and not theirs.any()
+            if p_value < (ALPHA_IF_RARE if is_rare_elsewhere else alpha / len(tests)):
                 counts = [(int(side.sum()), len(side)) for side in (ours, theirs)]
                 found.append(Imbalance(trait, product, counts[0], counts[1], p_value))
+
+    def order_of_mention(item: Imbalance) -> tuple[bool, float, bool]:
+        # Of two products, one is low wherever the other is high. It is plainer to name the high or late one.
+        is_the_low_one = len(members) == len("TR") and item.trait.relation == "under"
+        return is_the_low_one, float(f"{item.p_value:.3g}"), item.product != "T"
+
     by_column: dict[str, Imbalance] = {}
-    for imbalance in sorted(found, key=lambda item: (float(f"{item.p_value:.3g}"), item.product != "T")):
+    for imbalance in sorted(found, key=order_of_mention):
         by_column.setdefault(imbalance.trait.column, imbalance)
     return list(by_column.values())
 

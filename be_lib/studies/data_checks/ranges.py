@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from math import inf
+from math import inf, nan
 from typing import NamedTuple
 
 import pandas as pd
@@ -14,6 +14,7 @@ from be_lib.inputs.parsing.dates import date_span
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.specs import ColumnSpec
 from be_lib.inputs.tables.table import InputTable, plain
+from be_lib.studies.core.demographics import stated_unit
 from be_lib.studies.core.needs import Need
 from be_lib.studies.core.product_columns import PRODUCTS_TABLE
 from be_lib.studies.core.query import Observations, QueryKind
@@ -26,11 +27,22 @@ _JUDGED_APART = ("product", "treatment", "batch", "distance_cm", "time")
 _NAMES_OF_RECORDS = (("subject", "period"), ("product", "batch", "container"), ("strength",))
 
 
+def _factor_for(bound: Bound, table: InputTable, column: str) -> float | None:
+    """Return what converts a column to the unit of a bound; None if the bound cannot be applied for want of that."""
+    if not bound.unit:
+        return 1
+    unit = stated_unit(table, column)
+    return conversion(unit.replace("lbs", "lb"), bound.unit) if unit else None
+
+
 def _has_bounds(result: StudyResult) -> bool:
     """Return whether any column that the study has is bounded, by its declaration or by a limit of quantification."""
-    columns = [column for table in result.tables.values() for column in table.spec.columns if column.name in table]
+    columns = [
+        (table, column) for table in result.tables.values() for column in table.spec.columns if column.name in table
+    ]
+    factors = [_factor_for(bound, table, column.name) for table, column in columns for bound in column.bounds]
     design = getattr(result.study.config, "design", None)
-    return any(column.bounds for column in columns) or bool(getattr(design, "lloq_pg_ml", None))
+    return any(factors) or bool(getattr(design, "lloq_pg_ml", None))
 
 
 OUT_OF_RANGE = QueryKind(
@@ -83,6 +95,14 @@ def _is_outside(table: InputTable, column: str, bound: Bound) -> pd.Series:
     if bound.not_before:
         dates = zip(values, frame[bound.not_before], strict=True)
         return pd.Series([date_span(date)[1] < date_span(other)[0] for date, other in dates], frame.index, dtype=bool)
+    factor = _factor_for(bound, table, column)
+    if not factor:
+        return none
+    if not pd.api.types.is_numeric_dtype(values):
+        values = pd.to_numeric(values.astype(str).str.replace(",", "."), errors="coerce")
+    values = values * factor
+    if bound.from_age:
+        values = values.where(frame["age"] >= bound.from_age) if "age" in table else values * nan
     if bound.relative_to:
         values = values / _product_of(table, bound.relative_to, unit)
     elif bound.rises_with:

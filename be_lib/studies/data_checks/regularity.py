@@ -8,12 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.stats.distributions import Floats
 from be_lib.stats.patterns import low_variance_p
 from be_lib.studies.core.outcome import Query
 from be_lib.studies.core.query import QueryKind
+from be_lib.studies.core.result import StudyResult
 
 ALPHA = 0.001
 MIN_DF = 3
@@ -25,6 +27,9 @@ LEAST_CV_OF_CONTAINERS = 0.002
 LEAST_FRACTION_OF_OTHER_PRODUCTS_CV = 0.2
 LEAST_SD_OF_DISSOLUTION = 0.4
 LEAST_SD_OF_SCORES = 0.4
+
+MIN_ROWS_FOR_A_COPY = 20
+MAX_FRACTION_EQUAL = 0.95
 
 MIN_VALUES_AT_CEILING = 5
 MIN_FOLD_OVER_NEXT_VALUES = 3
@@ -40,7 +45,10 @@ TOO_REGULAR = QueryKind(
     f"between them, and {LEAST_CV_OF_AN_ASSAY:.0%} about a constant ratio between two profiles. In vitro it is "
     f"{LEAST_CV_OF_CONTAINERS:.1%}, or {LEAST_FRACTION_OF_OTHER_PRODUCTS_CV:.0%} of the other product's CV; about a "
     f"constant ratio between two batches, at most half of theirs. It is an SD of {LEAST_SD_OF_DISSOLUTION} points "
-    f"between dissolution units, and of {LEAST_SD_OF_SCORES} within or between the diaries of a site or arm.",
+    f"between dissolution units, and of {LEAST_SD_OF_SCORES} within or between the diaries of a site or arm. "
+    f"Or a measurement equals another column in over {MAX_FRACTION_EQUAL:.0%} of at least {MIN_ROWS_FOR_A_COPY} rows: "
+    "a standard or control its nominal value, an incurred repeat its original, or an instantaneous score the "
+    "reflective one.",
     reason="Values that were calculated, and not measured, narrow every interval. The least values are a judgement, "
     "set well under those of the public studies that we know.",
     overturns_if="If the values enter a primary comparison",
@@ -88,6 +96,31 @@ def too_regular(spreads: Sequence[Spread], *place: str, is_primary: bool = True)
         names = list(dict.fromkeys(spread.names for spread in alike if spread.names))
         facts: dict[str, Any] = {"level": first.level, "measure": first.measure, "sd": first.sd, "names": names}
         yield TOO_REGULAR.query(*place, first.level, found=map("=".join, names), overturns=is_primary, **facts)
+
+
+def copied_columns_in(table: InputTable) -> list[tuple[str, str]]:
+    """Return each measured column that nearly always equals the one it is measured apart from, with that one.
+
+    Blanks and pairs of zeros do not count. Each kind of sample, such as the quality controls, is judged by itself.
+    """
+    copies = []
+    for column in table.spec.columns:
+        other = column.measured_apart_from
+        if other and column.name in table and other in table:
+            rows = table.frame[table.frame[column.name] + table.frame[other] > 0]
+            kinds = rows.get("kind", pd.Series("", rows.index))
+            are_equal = (rows[column.name] == rows[other]).groupby(kinds)
+            if ((are_equal.size() >= MIN_ROWS_FOR_A_COPY) & (are_equal.mean() > MAX_FRACTION_EQUAL)).any():
+                copies.append((column.label, table.spec.by_name[other].label))
+    return copies
+
+
+def copied_columns(result: StudyResult) -> Iterator[Query]:
+    """Query, in every table, the measured columns that only copy another."""
+    for place, table in result.tables_in_use().items():
+        if copies := copied_columns_in(table):
+            facts: dict[str, Any] = {"level": "columns", "measure": table.name, "sd": 0, "names": copies}
+            yield TOO_REGULAR.query(place, "columns", found=[copy for copy, _ in copies], overturns=False, **facts)
 
 
 def _count_at_ceiling(values: Floats) -> int:

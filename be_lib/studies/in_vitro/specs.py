@@ -128,6 +128,7 @@ MASS = ColumnSpec(
 )
 _WIDENS = Bound("is smaller at a greater distance", low=0, rises_with="distance_cm", for_most=True)
 _BOUNDS_OF_MEASURES = {
+    **dict.fromkeys(("d10", "d50", "d90"), (Bound("is over 5 mm", high=5000, unit="µm", for_most=True),)),
     "angle": (Bound("is 180° or more", high=179.999),),
     "dmax": (_WIDENS,),
     "dmin": (_WIDENS,),

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
+import pandas as pd
+
 from be_lib.common.rounding import denoise
 from be_lib.stats.descriptive import Summary, summarize
 from be_lib.studies.core.demographics import one_spelling
@@ -119,13 +121,10 @@ class LaboratoryFacts:
     incurred_is_met: bool
 
 
-def _incurred_differences(analyte: ProfileSet) -> list[float]:
+def incurred_differences(frame: pd.DataFrame) -> pd.Series:
     """Return how far each repeat is from its original, relative to their mean. A pair of BLQs does not count."""
-    if "incurred_samples" not in analyte.tables:
-        return []
-    frame = analyte.tables["incurred_samples"].frame
     differences = (frame["repeat"] - frame["original"]) / ((frame["repeat"] + frame["original"]) / 2)
-    return list(differences.dropna().abs().map(denoise))
+    return differences.dropna().abs().map(denoise)
 
 
 def laboratory_facts(analyte: ProfileSet) -> LaboratoryFacts:
@@ -133,7 +132,8 @@ def laboratory_facts(analyte: ProfileSet) -> LaboratoryFacts:
     controls = [level for level in standard_levels(analyte) if level.kind == "QC"]
     samples = _count_samples(analyte)
     repeats = analyte.tables.get("reanalysis")
-    incurred = _incurred_differences(analyte)
+    incurred_samples = analyte.tables.get("incurred_samples")
+    incurred = list(incurred_differences(incurred_samples.frame)) if incurred_samples else []
     within = sum(difference <= incurred_limit(analyte) for difference in incurred)
     return LaboratoryFacts(
         runs=standards.frame["run"].nunique() if standards else None,

@@ -8,7 +8,16 @@ from be_lib.config.pk import PkAnalysis, PkConfig
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.tables.specs import BATCH, MARKS, PRODUCT, SUBJECT, ColumnSpec, TableSpec
 from be_lib.studies.core.product_columns import LOTS, PRODUCTS_TABLE
-from be_lib.studies.core.subject_columns import ADVERSE_EVENT, AGE, AGE_UNIT, BODY_SIZES, RACE, SEX, flag, optional
+from be_lib.studies.core.subject_columns import (
+    ADVERSE_EVENT,
+    AGE,
+    AGE_UNIT,
+    RACE,
+    SEX,
+    body_size_columns,
+    flag,
+    optional,
+)
 from be_lib.studies.pk import cdisc, conventions
 from be_lib.studies.pk.parameters import LAMBDA_Z, SINGLE_DOSE_PARAMETERS, Parameter, parameters_of
 from be_lib.studies.pk.standard_columns import BESIDE_CONCENTRATIONS, BESIDE_PARAMETERS
@@ -193,7 +202,7 @@ SUBJECT_TABLES = {
             AGE,
             SEX,
             RACE,
-            *(optional(name, label, "number") for name, label in BODY_SIZES.items()),
+            *body_size_columns("number"),
         ),
         ("subject",),
         is_listing=True,
@@ -251,6 +260,7 @@ SUBJECT_TABLES = {
                 "repeat",
                 "Repeat value",
                 aliases=("repeat value", "reassay", "isr"),
+                measured_apart_from="original",
                 minimum=0,
                 words=_BELOW_LIMIT,
                 depends_on="product",
@@ -268,7 +278,12 @@ _STANDARDS = TableSpec(
             "nominal", "Nominal concentration", aliases=("nominal concentration", "nominal conc"), minimum=1e-12
         ),
         ColumnSpec(
-            "measured", "Measured concentration", blank_ok=True, aliases=("found", "back-calculated"), minimum=0
+            "measured",
+            "Measured concentration",
+            blank_ok=True,
+            aliases=("found", "back-calculated"),
+            minimum=0,
+            measured_apart_from="nominal",
         ),
         _ANALYTE,
     ),

@@ -5,7 +5,7 @@ import pandas as pd
 from clinical_faults import SCORES, on_days, trial
 from faults import fault, put, scale
 from in_vitro_faults import CONTENT, impactor, priming
-from pk_faults import BOTH, VALUE, C, P, listed, parallel, sampled
+from pk_faults import BOTH, VALUE, C, P, listed, parallel, sampled, with_table
 from pytest import approx
 
 
@@ -26,7 +26,7 @@ def men_on_the_test_product(study, near):
 @fault(
     impactor,
     "provisional",
-    {"unbalanced/small_particles.T=36": {"columns": [("small_particles", "actuations", "T")]}},
+    {"unbalanced/small_particles.R=36": {"columns": [("small_particles", "actuations", "R")]}},
     traceless=("small_particles.actuations",),
 )
 def fewer_actuations_of_the_test_product(study, near):
@@ -88,4 +88,20 @@ def peaks_cut_off(study, near):
     values = pd.to_numeric(table[VALUE], errors="coerce")
     study.write(
         C, table.assign(concentration=table[VALUE].mask(values > (values.nlargest(4).min() if near else 130), "130"))
+    )
+
+
+@fault(
+    sampled,
+    "provisional",
+    {"unbalanced/incurred_samples.T=12": {"columns": [("incurred_samples", "repeat_outcome", "T")]}},
+    says="have repeat outcome “failed”",
+    traceless=("data.incurred_samples",),
+)
+def incurred_repeats_that_fail_on_the_test_product(study, near):
+    samples = study.read(C).query("nominal_time in ['2.0', '6.0']")
+    fails = samples.eval(f"treatment == 'T' and nominal_time == '2.0' and subject <= '{'03' if near else '12'}'")
+    repeat = samples[VALUE].astype(float) * np.where(fails, 0.5, 1.03)
+    with_table(
+        study, "incurred_samples", samples[["subject", "period", "time"]].assign(original=samples[VALUE], repeat=repeat)
     )

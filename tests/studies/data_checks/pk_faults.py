@@ -728,6 +728,7 @@ def both_periods_dosed_on_one_day(study, near):
 @fault(sampled, "provisional", {"quality_controls/80": {"levels": [80]}}, traceless=("data.standards",))
 def biased_quality_controls(study, near):
     rows = [(1, "QC", 3, 3.1), (2, "QC", 3, 2.9), (1, "QC", 80, 92), (2, "QC", 80, 92 if near else 94)]
+    rows += [(1, "QC", 30, 31), (2, "QC", 30, 29)]
     with_table(study, "standards", pd.DataFrame(rows, columns=["run", "kind", "nominal", "measured"]))
 
 
@@ -739,7 +740,9 @@ def biased_quality_controls(study, near):
 )
 def incurred_sample_unlike_the_data(study, near):
     samples = study.read(C).query("nominal_time in ['2.0', '6.0']")
-    repeats = samples[["subject", "period", "time"]].assign(original=samples[VALUE], repeat=samples[VALUE])
+    repeats = samples[["subject", "period", "time"]].assign(
+        original=samples[VALUE], repeat=1.03 * samples[VALUE].astype(float)
+    )
     with_table(study, "incurred_samples", repeats)
     scale(study, "incurred_samples", f"{ONE} and time == '2.0'", 1.04 if near else 1.1, "original")
 

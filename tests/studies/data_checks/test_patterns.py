@@ -1,5 +1,7 @@
 """The rules of balance, structure and regularity, on a few rows each."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,9 @@ from scipy import stats
 from be_lib.inputs.tables.specs import SUBJECT, ColumnSpec, TableSpec
 from be_lib.inputs.tables.table import InputTable
 from be_lib.stats.patterns import excess_p, interaction_of, shift_of
+from be_lib.studies.clinical.rhinitis.columns import DIARY
 from be_lib.studies.data_checks import balance, regularity, structure
+from be_lib.studies.pk.specs import table_specs
 
 ARMS = np.repeat(["T", "R", "P"], 20)
 UNITS = pd.DataFrame({"product": ARMS, "lot": ARMS}, pd.Index([str(n) for n in range(60)], name="subject"))
@@ -40,6 +44,9 @@ def on(arm, value, otherwise):
         ("drug", on("R", "Cetirizine", ""), {"kind": "text", "depends_on": "effect"}, ["R"]),
         ("RFSTDTC", on("P", "2026-11-02", "2026-04-13"), {}, ["P"]),
         ("Instrument", [*"A" * 18, *"B" * 42], {}, ["T"]),
+        ("serious", [*"Y" * 4, *"N" * 56], {"kind": "code", "rare_value": "Y"}, ["T"]),
+        ("serious", [*"Y" * 2, *"N" * 58], {"kind": "code", "rare_value": "Y"}, []),
+        ("related", [*"Y" * 4, *"N" * 56], {"kind": "code"}, []),
         ("ACTARM", ARMS, {}, []),
         ("Kit", [f"K{n}" for n in range(60)], {}, []),
         ("Bottle mass", (on("T", 30, 20) + NOISE).astype(str), {}, []),
@@ -100,3 +107,25 @@ def test_ties_from_rounding_are_no_ceiling(counts, is_clipped):
     frame = pd.DataFrame({"area": np.repeat(np.arange(1.0, 11), counts)})
     table = InputTable("pattern", TableSpec((ColumnSpec("area", "Area", positive=True),)), frame, key=())
     assert bool(regularity.clipped_values(table)) == is_clipped
+
+
+def test_of_two_products_the_late_one_is_named_with_the_unit():
+    units = UNITS.iloc[:39]
+    frame = pd.DataFrame({"subject": units.index, "delay": (on("T", 2, 1) + NOISE)[:39]})
+    table = InputTable("samples", TableSpec((SUBJECT, ColumnSpec("delay", "Delay"))), frame, (), {"delay": "h"})
+    (query,) = balance.unbalanced([(table, units)], "subject")
+    assert re.search(r"test subjects, against 0 of the other 19, have delay over [0-9.]+ h in", query.message)
+
+
+@pytest.mark.parametrize(
+    ("spec", "columns"),
+    [
+        (table_specs(None)["standards"], ("measured", "nominal")),
+        (table_specs(None)["incurred_samples"], ("repeat", "original")),
+        (DIARY, ("irunny_s", "rrunny_s")),
+    ],
+)
+@pytest.mark.parametrize(("equal", "unequal", "is_a_copy"), [(39, 1, True), (36, 4, False), (19, 0, False)])
+def test_a_measured_column_does_not_copy_another(spec, columns, equal, unequal, is_a_copy):
+    frame = pd.DataFrame([(2, 2)] * equal + [(2, 3)] * unequal + [(0, 0)] * 100, columns=columns)
+    assert bool(regularity.copied_columns_in(InputTable("table", spec, frame, key=()))) == is_a_copy

@@ -10,9 +10,10 @@ from helpers import Study
 from be_lib.config.common import Product
 from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.product_columns import LOTS
+from be_lib.studies.core.subject_columns import body_size_columns
 from be_lib.studies.data_checks import agreement
 from be_lib.studies.data_checks.ranges import breaches_in
-from be_lib.studies.in_vitro.specs import DISSOLVED, SPRAY_PATTERN_COLUMNS
+from be_lib.studies.in_vitro.specs import DISSOLVED, SIZE_COLUMNS, SPRAY_PATTERN_COLUMNS
 from be_lib.studies.pk.data_checks.runs import failed_runs
 from be_lib.studies.pk.laboratory import ASSAYS
 from be_lib.studies.submission.columns import table_specs
@@ -128,7 +129,7 @@ def run(standards=(1,) * 8, controls=(1,) * 6, name="1"):
         ({"controls": (1, 2, 1, 2, 1, 1)}, [], []),
         ({"controls": (1, 2, 1, 2, 1, 1.2)}, ["QC"], []),
         ({"controls": (2, 2, 1, 1, 1, 1)}, ["QC"], ["QC"]),
-        ({"controls": (1,) * 4}, ["QC"], ["QC"]),
+        ({"controls": (1,) * 4}, ["QC_LEVELS"], ["QC_LEVELS"]),
         ({"controls": ()}, ["QC"], ["QC"]),
     ],
 )
@@ -136,3 +137,33 @@ def test_the_acceptance_rules_of_a_run(results, chromatographic, ligand_binding)
     table = pd.concat([run(), run(**results, name="2")], ignore_index=True)
     assert failed_runs(table, ASSAYS["chromatographic"]) == {kind: ["2"] for kind in chromatographic}
     assert failed_runs(table, ASSAYS["ligand_binding"]) == {kind: ["2"] for kind in ligand_binding}
+
+
+def test_controls_need_three_levels_even_if_no_run_has_them():
+    assert failed_runs(run(controls=(1, 1)), ASSAYS["chromatographic"]) == {"QC_LEVELS": ["1"]}
+
+
+@pytest.mark.parametrize(
+    ("d50", "unit", "is_queried"), [(39000, "µm", True), (39, "mm", True), (39, "µm", False), (39000, "nm", False)]
+)
+def test_a_droplet_is_at_most_5_mm_wide(d50, unit, is_queried):
+    assert bool(crossed(SIZE_COLUMNS, units={"d50": unit}, **FOUR, d50=d50)) == is_queried
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "unit", "age", "is_queried"),
+    [
+        ("weight", 7.2, "kg", 34, True),
+        ("weight", "7,2", "kg", 34, True),
+        ("weight", 7.2, "kg", 1, False),
+        ("weight", 7.2, "kg", nan, False),
+        ("weight", 400, "lbs", 34, False),
+        ("weight", 400, None, 34, False),
+        ("height", 317, "cm", 34, True),
+        ("height", 1.72, "cm", 34, True),
+        ("height", 1.72, "m", 34, False),
+        ("height", 68, "in", 34, False),
+    ],
+)
+def test_a_body_has_a_possible_size(name, value, unit, age, is_queried):
+    assert bool(crossed(body_size_columns("text"), units={name: unit}, age=[age], **{name: [value]})) == is_queried

@@ -49,6 +49,9 @@ def _score(name: str, label: str, maximum: int, *, required: bool = False) -> Co
 
 def _symptom_columns(scale: SymptomScale) -> list[ColumnSpec]:
     columns = [_score(name, name, MAX_SYMPTOM_SCORE, required=scale.endpoint.primary) for name in scale.columns]
+    if scale is not REFLECTIVE:
+        pairs = zip(columns, REFLECTIVE.columns, strict=True)
+        columns = [replace(column, measured_apart_from=reflective) for column, reflective in pairs]
     return [replace(column, sas_name=sas_name_of(column.name)) for column in columns]
 
 

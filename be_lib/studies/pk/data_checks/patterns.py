@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from be_lib.inputs.parsing.numbers import conversion
+from be_lib.inputs.tables.specs import ColumnSpec
+from be_lib.inputs.tables.table import InputTable
 from be_lib.stats.distributions import Floats
 from be_lib.stats.patterns import Codes, Flags, group_means, similar_rows
 from be_lib.studies.core.outcome import Query, SensitivityAnalysis
@@ -21,6 +23,7 @@ from be_lib.studies.pk.data_checks.copies import copied_values
 from be_lib.studies.pk.data_checks.extremes import extreme_values
 from be_lib.studies.pk.data_checks.laboratory import concentrations_that_may_be_logs
 from be_lib.studies.pk.data_checks.shared import repeat_without_subjects
+from be_lib.studies.pk.laboratory import incurred_differences, incurred_limit
 from be_lib.studies.pk.parameters import label_of
 from be_lib.studies.pk.profiles import Profile, by_subject, values_of
 from be_lib.studies.pk.result import PairResult
@@ -36,20 +39,35 @@ def _units(profiles: Sequence[Profile], *, by_period: bool) -> pd.DataFrame:
     return units.set_index(["subject", "period"] if by_period else "subject")
 
 
+def _with_derived(table: InputTable, column: ColumnSpec, values: pd.Series) -> InputTable:
+    spec = replace(table.spec, columns=(*table.spec.columns, column))
+    return replace(table, spec=spec, frame=table.frame.assign(**{column.name: values}))
+
+
+def _with_what_follows(table: InputTable, result: PairResult) -> InputTable:
+    """Add what a pair of columns shows and neither does alone: how late a sample was, or that a repeat failed."""
+    frame = table.frame
+    if "nominal_time" in table and "time" in table:
+        delay = ColumnSpec("mean_sampling_delay", "Mean sampling delay", unit=table.units.get("time"))
+        return _with_derived(table, delay, (frame["time"] - frame["nominal_time"]).round(6))
+    if table.name == "incurred_samples":
+        fails = incurred_differences(frame).reindex(frame.index) > incurred_limit(result)
+        outcome = ColumnSpec("repeat_outcome", "Repeat outcome", "text")
+        return _with_derived(table, outcome, fails.map({True: "failed", False: ""}))
+    return table
+
+
 def unbalanced(result: PairResult) -> Observations:
     """Query what falls on one product's subjects or, in a crossover, its periods. Dropouts have their own check."""
     is_crossover = not result.design.is_parallel
     units = _units(result.profiles, by_period=is_crossover)
     main = result.tables[result.table.name]
-    if "nominal_time" in main:
-        delay = (main.frame["time"] - main.frame["nominal_time"]).round(6)
-        main = replace(main, frame=main.frame.assign(sampling_delay=delay))
     others = [table for name, table in result.tables.items() if name not in (main.name, "dropouts")]
 
     def repeat_without(chosen: Flags) -> SensitivityAnalysis:
         return repeat_without_subjects(result, "without_unbalanced", compress(result.profiles, chosen))
 
-    tables = [(table, units) for table in (main, *others)]
+    tables = [(_with_what_follows(table, result), units) for table in (main, *others)]
     yield from balance.unbalanced(tables, "period" if is_crossover else "subject", repeat_without)
 
 

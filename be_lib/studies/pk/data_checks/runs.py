@@ -16,7 +16,7 @@ from be_lib.studies.pk.result import ProfileSet
 MIN_FRACTION_OF_STANDARDS = Fraction(3, 4)
 MIN_LEVELS_OF_STANDARDS = 6
 MIN_FRACTION_OF_CONTROLS = Fraction(2, 3)
-USUAL_LEVELS_OF_CONTROLS = 3
+MIN_LEVELS_OF_CONTROLS = 3
 MIN_FRACTION_AT_A_LEVEL = 0.5
 _CHROMATOGRAPHIC, _LIGAND_BINDING = ASSAYS["chromatographic"], ASSAYS["ligand_binding"]
 
@@ -30,7 +30,8 @@ FAILED_RUNS = QueryKind(
     ),
     rule=f"In a run, under {MIN_FRACTION_OF_STANDARDS} of the standards, or under {MIN_LEVELS_OF_STANDARDS} of their "
     f"levels, are within {_CHROMATOGRAPHIC.max_error:.0%} of nominal ({_CHROMATOGRAPHIC.max_error_at_lowest:.0%} at "
-    f"the lowest). Or under {MIN_FRACTION_OF_CONTROLS} of the quality controls are, or under half at any level. With "
+    f"the lowest). Or under {MIN_FRACTION_OF_CONTROLS} of the quality controls are, or under half at any level, "
+    f"or they are at under {MIN_LEVELS_OF_CONTROLS} levels. With "
     f"`design.assay: ligand_binding` the limits are {_LIGAND_BINDING.max_error:.0%}, and "
     f"{_LIGAND_BINDING.max_error_at_lowest:.0%} at the lowest and highest standards.",
     reason="These are ICH M10's rules, as recalled. A blank result is not within its limit, and a run fails if it "
@@ -65,15 +66,17 @@ def _failing_standards(levels: pd.DataFrame) -> pd.Series:
 
 
 def _failing_controls(levels: pd.DataFrame) -> pd.Series:
-    """For each run, say whether too few controls are accurate, over all or at a level, or a usual level is absent."""
+    """For each run, say whether too few controls are accurate, over all or at a level."""
     runs = levels.assign(levels=1).groupby("run", sort=False).sum()
     too_few = runs["accurate"] * MIN_FRACTION_OF_CONTROLS.denominator < runs["n"] * MIN_FRACTION_OF_CONTROLS.numerator
-    usual_levels = min(USUAL_LEVELS_OF_CONTROLS, runs["levels"].max())
-    return too_few | (runs["passes"] < runs["levels"]) | (runs["levels"] < usual_levels)
+    return too_few | (runs["passes"] < runs["levels"])
 
 
 def failed_runs(results: pd.DataFrame, assay: Assay) -> dict[str, list[str]]:
-    """Return the runs that fail on their standards (STD) and on their controls (QC), if the table has that kind."""
+    """Return the runs that fail on their standards (STD) and on their controls (QC), if the table has that kind.
+
+    Under QC_LEVELS are the runs whose controls are at too few levels.
+    """
     failed = {}
     for kind, failing in (("STD", _failing_standards), ("QC", _failing_controls)):
         rows = results.assign(accurate=_is_accurate(results, assay))[results["kind"] == kind]
@@ -83,6 +86,9 @@ def failed_runs(results: pd.DataFrame, assay: Assay) -> dict[str, list[str]]:
             fails = failing(levels).reindex(results["run"].unique(), fill_value=True)
             if fails.any():
                 failed[kind] = sorted(fails.index[fails], key=natural_key)
+    levels_in_run = results[results["kind"] == "QC"].groupby("run")["nominal"].nunique()
+    if too_few := list(levels_in_run.index[levels_in_run < MIN_LEVELS_OF_CONTROLS]):
+        failed["QC_LEVELS"] = sorted(too_few, key=natural_key)
     return failed
 
 
