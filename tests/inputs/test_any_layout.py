@@ -141,6 +141,11 @@ def test_a_further_table_under_titles_is_never_dropped_unasked(read):
     assert "skip_rows: [55-58]" in read(other, "c.xlsx", layout=layout).problems()
 
 
+def test_a_lone_row_under_a_title_is_read(read):
+    own = read(titled_tables(["Treatment T"], ["007", "TR", 0.5, 99.5]), "c.xlsx", layout={"treatment": "title"})
+    assert own.table().frame.query("subject == '007'")["concentration"].tolist() == [99.5]
+
+
 def test_a_replicate_design_with_a_column_for_each_administration(study):
     wide = pd.DataFrame(
         [["1", "TRTR", 11, 13, 12, 14], ["2", "RTRT", 22, 24, 21, 23]],

@@ -157,7 +157,10 @@ def _blocks(lines: list[Line]) -> list[Block]:
         if len(pieces) > 1:
             return [block for piece in pieces for block in _blocks(piece)]
     titles = _count_of_titles(lines)
-    return [Block(tuple(lines[:titles]), tuple(lines[titles:]))] if len(lines) - titles > 1 else []
+    body = lines[titles:]
+    # One line of several numbers may be a table's only row, so it is never passed over.
+    is_a_table = len(body) > 1 or any(list(map(kind_of_cell, line.texts)).count("number") > 1 for line in body)
+    return [Block(tuple(lines[:titles]), tuple(body))] if is_a_table else []
 
 
 def _goes_on_from(block: Block, above: Block) -> bool:
