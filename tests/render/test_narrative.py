@@ -129,7 +129,7 @@ def test_faulty_studies_are_told_in_whole_sentences(tmp_path, name):
 def test_only_abbreviations_in_use_are_listed(six):
     (table,) = [table for table in document_of(six).tables if table["id"] == "abbreviations"]
     listed = {row[0] for row in table["rows"]}
-    assert ({"Cmax", "CI"} <= listed, listed & {"PBE", "MMAD", "rTNSS"}) == (True, set())
+    assert ({"Cmax", "CI"} <= listed, listed & {"PBE", "AUC0-∞", "rTNSS"}) == (True, set())
 
 
 def test_a_section_with_nothing_to_say_is_left_out(six):

@@ -65,7 +65,7 @@ FEW_SAMPLES = QueryKind(
 LOW_AUC_COVERAGE = QueryKind(
     "low_auc_coverage",
     "pk",
-    title="AUC0-t that covers too little of AUC0-∞",
+    title="AUC0-t that covers too little of AUC to infinity",
     needs=(
         AUC_INF,
         *map(unless_raised, ("sampling_too_short", "peak_not_sampled", "few_samples", "auc_inf_fails", "terminal_fit")),

@@ -33,13 +33,13 @@ MAX_RATIO_FROM_EXTRAPOLATION = 1.25
 RATIOS_THAT_SPAN_THE_PROFILE = (0.9, 1.05)
 
 _AUC_INF_OR_SLOPE = Need(
-    "AUC0-∞ or a terminal slope",
+    "AUC to infinity or a terminal slope",
     lambda study: any(name in study.table for name in ("auc_inf", "lambda_z", "half_life")),
 )
 AUC_INF_FAILS = QueryKind(
     "auc_inf_fails",
     "pk",
-    title="AUC0-∞ failing alone",
+    title="AUC to infinity failing alone",
     needs=(AUC_INF,),
     rule="AUC0-∞ fails, while the primary parameters pass.",
     reason="FDA looks at it too, and sampling may have ended before the products' difference showed.",
@@ -47,7 +47,7 @@ AUC_INF_FAILS = QueryKind(
 AUC_INF_ABSENT = QueryKind(
     "auc_inf_absent",
     "pk",
-    title="AUC0-∞ left blank",
+    title="AUC to infinity left blank",
     needs=(PARAMETERS, _AUC_INF_OR_SLOPE),
     rule=f"A table of parameters has AUC0-∞ or a terminal slope, but AUC0-∞ is blank in over {MAX_FRACTION_BLANK:.0%} "
     f"of the profiles, or in at least {MIN_BLANKS_ON_ONE_PRODUCT} that are all of one product.",
@@ -56,7 +56,7 @@ AUC_INF_ABSENT = QueryKind(
 AUC_INF_UNDER_AUC_LAST = QueryKind(
     "auc_inf_under_auc_last",
     "pk",
-    title="AUC0-∞ under AUC0-t",
+    title="AUC to infinity under AUC0-t",
     needs=(AUC_INF,),
     rule="AUC0-∞ is less than AUC0-t in most profiles of a product.",
     reason="That cannot be. In fewer profiles it is only a note.",
