@@ -25,12 +25,17 @@ _PRODUCT = (
 )
 _DOSE = r"(?:dose|dosing|tablet|capsule|spray|puff|actuation|inhalation|injection|infusion|patch|study drug|imp)s?"
 _ANY_WORD = r"(?:\S+ )?"
+_OWN_SUPPLY = r"(?:(?:the|a|his|her|their) )?(?:study )?(?:kit|bottle|inhaler|device|spray|study (?:drug|medication))s?"
+_SOMEONE_ELSE = r"(?:subject|patient|participant|husband|wife|spouse|partner|sister|brother|friend)"
 WRONG_PRODUCT = re.compile(
     rf"\b(?:(?:wrong|incorrect|expired|another subject'?s) {_ANY_WORD}{_PRODUCT}"
     rf"|(?:instead of|in place of|rather than) (?:the )?(?:{_PRODUCT}|[tr])"
     rf"|{_PRODUCT} {_ANY_WORD}{_ANY_WORD}(?:instead|swapped|switched|mixed up|mix-up)"
     rf"|(?:given|received|took|dispensed|administered|dosed with) (?:the )?{_PRODUCT} {_ANY_WORD}"
     r"(?:in error|by mistake)"
+    rf"|(?:swapped|switched|exchanged|traded|shared) {_OWN_SUPPLY} with {_ANY_WORD}{_SOMEONE_ELSE}"
+    rf"|(?:used|took|received|given) {_OWN_SUPPLY} (?:of|belonging to|meant for) {_ANY_WORD}{_SOMEONE_ELSE}"
+    rf"|(?:used|took|received|given) {_ANY_WORD}{_SOMEONE_ELSE}(?: [0-9]+)?['’]s {_OWN_SUPPLY}"
     r"|(?:dispensing|randomi[sz]ation|medication) error|mis-?(?:randomi[sz]ed|dispensed))\b"
 )
 WRONG_AMOUNT = re.compile(
@@ -43,10 +48,15 @@ WRONG_AMOUNT = re.compile(
     rf"|(?:{_DOSE}|mg|mcg|µg) {_ANY_WORD}(?:instead of|in place of|rather than) (?:one|two|three|four|[0-9]+)"
     r"(?! ?(?:[0-9:]|h|min|am|pm))"
     rf"|(?:chewed|crushed) (?:the )?{_DOSE}|{_DOSE} {_ANY_WORD}(?:chewed|crushed|fell off|detached|found in)"
-    r"|(?:device|inhaler|pump|actuator|nebuli[sz]er) (?:was )?(?:malfunction\w*|fail\w*|leak\w*|blocked|not primed)"
+    r"|(?:device|inhaler|pump|actuator|nebuli[sz]er) (?:was )?(?:malfunction\w*|fail\w*|leak\w*|blocked)"
+    r"|not (?:been )?(?:re-?)?primed|unprimed|(?:did not|didn't|failed to|forgot to) (?:re-?)?prime"
+    rf"|(?:{_DOSE}|drug) (?:ran|dripped|leaked) (?:out of|from) {_ANY_WORD}(?:nose|nostrils?|mouth)"
     r"|spat|spit|misfired?|(?:mis|over|under)-?dos(?:e|ed|ing)|dosed twice|not dosed|failed (?:the )?mouth check)\b"
 )
-_DENIAL = re.compile(r"\b(?:no|without|denie[sd]|did not (?=vomit|spit))(?:(?!\bbut\b)[^.;,:])*")
+_DENIAL = re.compile(
+    r"\b(?:(?:no|none|nor|without|denie[sd])\b|not (?=vomit|spit|sneez|blow|chew|crush|miss|an? |the wrong))"
+    r"(?:(?!\bbut\b)[^.;,:])*"
+)
 _TIME_FROM_DOSE = re.compile(r"\b(pre|post)[- ]?dos(?:e|ing)\b")
 
 DOSE_IN_DOUBT = QueryKind(

@@ -6,6 +6,8 @@ from fractions import Fraction
 import pandas as pd
 
 from be_lib.common.rounding import denoise
+from be_lib.common.text import fold
+from be_lib.config.common import MethodValidation
 from be_lib.stats.descriptive import Summary, summarize
 from be_lib.studies.core.demographics import one_spelling
 from be_lib.studies.pk.result import ProfileSet
@@ -29,6 +31,12 @@ ASSAYS = {
     "ligand_binding": Assay(0.20, max_error_at_lowest=0.25, max_error_at_highest=0.25, max_incurred_difference=0.30),
 }
 """By `design.assay`. The limits are those of ICH M10, as recalled."""
+
+
+def methods_of(analyte: ProfileSet) -> list[MethodValidation]:
+    """Return the validations under `conduct.methods` that name this analyte, or all if the study has but one."""
+    name = analyte.scope.analyte
+    return [method for method in analyte.config.conduct.methods if not name or fold(method.analyte) == fold(name)]
 
 
 def incurred_limit(analyte: ProfileSet) -> float:

@@ -97,7 +97,8 @@ def _readiness(study: FiledStudy, outcome: Outcome) -> Check:
     """Leave a study's readiness unassessed while it has an open query or an unassessed requirement."""
     id = f"ready/{study.id}"
     requirement = f"Readiness of study {study.id}"
-    items = [query.finding for query in outcome.open_queries] + [f"{item.requirement}." for item in outcome.unassessed]
+    items = [query.finding for query in outcome.open_queries]
+    items += [f"{item.requirement}. {item.message}".strip() for item in outcome.unassessed]
     if not items:
         return check(id, requirement, met=True, message="Nothing is outstanding.")
     count = counted(len(items), "item")

@@ -725,6 +725,16 @@ def both_periods_dosed_on_one_day(study, near):
     study.set(conduct={"dosing_dates": ["2026-03-02", "2026-03-09" if near else "2026-03-02"]})
 
 
+@fault(
+    sampled,
+    "provisional",
+    {"poor_validation/precision=0.24": {"limit": 0.2}},
+    traceless=("conduct", "conduct.methods"),
+)
+def imprecise_validation(study, near):
+    study.set(conduct={"methods": [{"analyte": "Drug", "precision": f"4% to {20 if near else 24}%"}]})
+
+
 @fault(sampled, "provisional", {"quality_controls/80": {"levels": [80]}}, traceless=("data.standards",))
 def biased_quality_controls(study, near):
     rows = [(1, "QC", 3, 3.1), (2, "QC", 3, 2.9), (1, "QC", 80, 92), (2, "QC", 80, 92 if near else 94)]

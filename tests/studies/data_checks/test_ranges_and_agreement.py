@@ -14,7 +14,8 @@ from be_lib.studies.core.subject_columns import body_size_columns
 from be_lib.studies.data_checks import agreement
 from be_lib.studies.data_checks.ranges import breaches_in
 from be_lib.studies.in_vitro.specs import DISSOLVED, SIZE_COLUMNS, SPRAY_PATTERN_COLUMNS
-from be_lib.studies.pk.data_checks.runs import failed_runs
+from be_lib.studies.pk.data_checks.descriptions import meal_stated_in, subjects_unlike
+from be_lib.studies.pk.data_checks.runs import failed_runs, stated_errors
 from be_lib.studies.pk.laboratory import ASSAYS
 from be_lib.studies.submission.columns import table_specs
 
@@ -167,3 +168,47 @@ def test_a_droplet_is_at_most_5_mm_wide(d50, unit, is_queried):
 )
 def test_a_body_has_a_possible_size(name, value, unit, age, is_queried):
     assert bool(crossed(body_size_columns("text"), units={name: unit}, age=[age], **{name: [value]})) == is_queried
+
+
+def test_the_errors_that_a_validation_states():
+    worst = {
+        "61% to 142%": 0.42,
+        "70-104 % of nominal": 0.3,
+        "-4,5% to +3%": 0.045,
+        "within 15% in 67% of 48 controls; total error 28%": 0.15,
+        "See table 30": 0,
+    }
+    assert {text: max(stated_errors(text), default=0) for text in worst} == pytest.approx(worst)
+
+
+def test_only_a_plain_statement_says_fasting_or_fed():
+    meals = {
+        "Single-dose fed bioequivalence study": "fed",
+        "One dose with a high-fat breakfast, after an overnight fast": "fed",
+        "Under non-fasting conditions": "fed",
+        "Exposure after one fasting dose": "fasting",
+        "Under fasting and fed conditions": None,
+        "Fasted subjects had a meal before the dose": None,
+        "Effect on fasting glucose in breast-fed subjects": None,
+    }
+    assert {text: meal_stated_in(text) for text in meals} == meals
+
+
+def test_subjects_are_of_the_stated_sex_and_ages():
+    people = pd.DataFrame({"sex": ["M", "F"], "age": [18, 46]})
+    unlike = {
+        "Healthy men aged 18 to 25": ["1 female", "ages 18 to 46"],
+        "healthy women, 18-45 years old": ["1 male"],
+        "healthy males and non-pregnant females, BMI 19 to 30": [],
+        "healthy adults; women used contraception": [],
+        "adults aged 18 to 40 and aged 41 to 65": [],
+    }
+    assert {text: list(subjects_unlike(text, people)) for text in unlike} == unlike
+
+
+def test_what_the_config_says_in_words_is_held_against_the_study(tmp_path):
+    study = Study.example("pk-2x2", tmp_path).set(study={"title": "A fed study"}, design={"population": "healthy men"})
+    study.set(conduct={"methods": [{"analyte": "Fluticasone", "range": "0.0005 to 0.002 ng/mL"}]})
+    places = {"/".join(query.id.split("/")[:2]) for query in study.analyze().queries}
+    assert places == {f"facts_disagree/{fact}" for fact in ("assay", "food", "population")}
+    assert "above the assay's stated range" in str(study.set(data={"standards": None}).analyze().queries)

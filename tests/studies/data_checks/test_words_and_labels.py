@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 from faults import scale, source
+from helpers import Study
 from pk_faults import BOTH, P, listed, parallel
 
 from be_lib.common.placeholders import is_placeholder
@@ -16,6 +17,36 @@ def test_a_placeholder_is_told_from_a_short_answer():
     placeholders = ["n/a", "N.A.", "TBD: ask QA", "to do", "???", "xxx", "None.", "[reason]", "To be confirmed", ""]
     answers = ["Confirmed.", "None was dosed late.", "Not applicable to a solution", "Nausea", "Toddler", "確認済み"]
     assert [text for text in placeholders + answers if is_placeholder(text)] == placeholders
+
+
+def test_a_task_for_someone_is_told_from_an_answer_that_mentions_one():
+    tasks = [
+        "Ask QA about this before we submit",
+        "Sponsor to insert the count here once the lab reports",
+        "Check with the CRO. Will update.",
+        "Waiting for the lab",
+    ]
+    answers = [
+        "Asked QA, who confirmed the retest date",
+        "Check with the lab showed no error",
+        "Check weights were in range",
+        "Sponsor to provide the certificate. The lot assayed 99.4% on retest.",
+        "Repeated to confirm the value",
+        "Unable to provide a sample",
+        "Site to site differences are small",
+        "Pending samples were analysed in run 9",
+        "Waiting for surgery",
+    ]
+    assert [text for text in tasks + answers if is_placeholder(text)] == tasks
+
+
+@pytest.mark.slow
+def test_a_filing_says_that_a_studys_finding_is_a_placeholder(tmp_path):
+    filing = Study.example("budesonide-submission", tmp_path)
+    config = filing.folder / "1000-ug/study.yaml"
+    config.write_text(config.read_text("utf-8").replace("The X-ray diffraction", "Lorem ipsum"), "utf-8")
+    (readiness,) = filing.analyze().unassessed
+    assert "statement is only a placeholder" in readiness.message
 
 
 @pytest.mark.parametrize(("met", "status"), [(True, "not_assessed"), (False, "not_met")])
@@ -35,6 +66,12 @@ def test_words_that_put_a_dose_in_doubt_are_told_from_ordinary_deviations():
         "Only half of the dose was given",
         "Missed the evening dose on day 3",
         "Device malfunctioned",
+        "Dose not taken",
+        "Bottle was not primed before dosing",
+        "Most of the spray ran out of the nostril",
+        "Swapped bottles with her husband",
+        "Used the bottle of subject 0001 throughout",
+        "Used his wife's inhaler",
         "No water was given, but a double dose was",
     ]
     ordinary = [
@@ -46,8 +83,13 @@ def test_words_that_put_a_dose_in_doubt_are_told_from_ordinary_deviations():
         "Dosed at 08:05 instead of 08:00",
         "Incorrect dosing time recorded",
         "No dosing error",
+        "Did not spit, and it was not a dosing error",
         "Pregnancy test done in error",
         "Wrong tube used",
+        "Exchanged the bottle with a new one",
+        "Shared a room with subject 12",
+        "Shared a water bottle with a friend",
+        "Bottle was primed twice",
         "Additional medication for headache",
     ]
     words = {text: Event("deviations", "1", None, "", text).words for text in doubtful + ordinary}

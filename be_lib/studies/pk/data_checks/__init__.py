@@ -15,6 +15,7 @@ from be_lib.studies.pk.assessment import Scope
 from be_lib.studies.pk.data_checks import (
     conduct,
     copies,
+    descriptions,
     dosing,
     dosing_events,
     dropouts,
@@ -147,6 +148,8 @@ DATA_CHECKS = (
     conduct.failing_but_not_primary,
     dropouts.dropouts_with_later_data,
     for_each_analyte(laboratory.limits_that_disagree),
+    descriptions.descriptions_that_disagree,
     for_each_analyte(runs.analytical_runs),
+    for_each_analyte(runs.poor_validation),
     for_each_analyte(laboratory.incurred_samples_unlike_the_data),
 )

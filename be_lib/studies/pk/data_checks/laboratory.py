@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from be_lib.common.bounds import Bound
-from be_lib.common.text import fold
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import plain
 from be_lib.studies.core.needs import Need, with_table
 from be_lib.studies.core.query import Observations, QueryKind
-from be_lib.studies.data_checks.agreement import Statement, conflicts_among, query_about, strengths_differ
+from be_lib.studies.data_checks.agreement import Conflict, Statement, conflicts_among, query_about, strengths_differ
 from be_lib.studies.data_checks.ranges import range_queries
 from be_lib.studies.pk.data_checks.missing import seriously_incomplete
 from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS
 from be_lib.studies.pk.data_checks.shared import SampleKey, id_of, name_of, repeat_without_samples
+from be_lib.studies.pk.laboratory import methods_of
 from be_lib.studies.pk.profiles import Profile, Samples
 from be_lib.studies.pk.refusals import CV_UNLIKE_PEOPLE, LARGEST_LOG
 from be_lib.studies.pk.result import PairResult, ProfileSet
@@ -30,6 +30,9 @@ MIN_BLQ_SAMPLES_TO_JUDGE_LIMIT = 10
 MIN_FRACTION_OF_LIMIT = 0.9
 """A value at the limit of quantification may be rounded to just under it."""
 MAX_ROUNDING_IN_LISTING = 0.05
+ANCHOR_POINTS = {"chromatographic": 0, "ligand_binding": 2}
+"""By `design.assay`, how many levels of standard may lie beyond each end of the range, to steady the curve."""
+_RANGE = re.compile(r"([0-9]*\.?[0-9]+) ?(?:\S+/\S+ )?(?:to|-|–) ?([0-9]*\.?[0-9]+) ?(\S+)")
 _MILLILITRES = {"ml": 1, "dl": 100, "l": 1000}
 
 _STATED_LIMIT = Need(
@@ -165,11 +168,57 @@ def data_unlike_the_stated_limit(result: ProfileSet) -> Observations:
         yield LIMIT_UNLIKE_DATA.query(f"{stated:g}", f"{lowest:.1g}", stated=stated, lowest=lowest)
 
 
+def _stated_range(result: ProfileSet) -> tuple[float, float] | None:
+    """Return the ends of the validated range in pg/mL, if it is written as "0.5 to 50 pg/mL" is, in one unit."""
+    methods = methods_of(result)
+    stated = _RANGE.fullmatch(methods[0].range or "") if len(methods) == 1 else None
+    if not stated or len(set(re.findall(r"[^\W\d]+/[^\W\d]+", stated[0]))) != 1:
+        return None
+    to_pg = _pg_per_ml(stated[3])
+    return (float(stated[1]) * to_pg, float(stated[2]) * to_pg) if to_pg else None
+
+
+def _levels_of_standards(result: ProfileSet) -> list[float]:
+    """Return the calibration standards in pg/mL, lowest first. A table with no unit is in that of the data."""
+    table = result.tables.get("standards")
+    to_pg = _pg_per_ml(table.units.get("nominal") or result.unit("concentration")) if table else None
+    if not (table and to_pg):
+        return []
+    levels = table.frame["nominal"][table.frame["kind"] == "STD"]
+    return sorted(to_pg * level for level in levels.unique() if level > 0)
+
+
+def _standards_beyond_the_range(result: ProfileSet) -> list[Conflict]:
+    """Return a conflict if calibration standards, other than anchor points, lie outside the validated range."""
+    stated, levels = _stated_range(result), _levels_of_standards(result)
+    if not stated:
+        return []
+    low, high = stated
+    below = sum(level < low * (1 - MAX_ROUNDING_IN_LISTING) for level in levels)
+    above = sum(level > high * (1 + MAX_ROUNDING_IN_LISTING) for level in levels)
+    if max(below, above) <= ANCHOR_POINTS[result.config.design.assay]:
+        return []
+    in_config = Statement("the assay", "range", f"{low:g} to {high:g} pg/mL", "conduct.methods")
+    in_table = Statement("the assay", "range", f"{levels[0]:g} to {levels[-1]:g} pg/mL", "the standards table")
+    return [(in_config, in_table)]
+
+
+def _top_of_the_assay(result: PairResult, name: str) -> list[Bound]:
+    """Return the top of the stated range as a bound, if most peaks are above it. A few diluted samples are ordinary."""
+    stated = _stated_range(result)
+    to_pg = _pg_per_ml(result.unit(name))
+    if not (stated and to_pg) or name not in result.table or _standards_beyond_the_range(result):
+        return []
+    top = stated[1] / to_pg
+    if not result.table.frame.groupby(["subject", "period"])[name].max().median() > top:
+        return []
+    return [Bound(f"is, at most peaks, above the assay's stated range, up to {top:g} {result.unit(name)}", high=top)]
+
+
 def _stated_limits(result: ProfileSet) -> dict[str, float]:
     """Return the limit of quantification in pg/mL, by each setting that states it."""
     limits = {"design.lloq_pg_ml": result.config.design.only_lloq}
-    name = result.scope.analyte
-    methods = [method for method in result.config.conduct.methods if not name or fold(method.analyte) == fold(name)]
+    methods = methods_of(result)
     validated = re.fullmatch(r"([0-9]*\.?[0-9]+) ?(\S+)", methods[0].lloq or "") if len(methods) == 1 else None
     if validated and (factor := _pg_per_ml(validated[2])):
         limits["conduct.methods"] = float(validated[1]) * factor
@@ -177,12 +226,12 @@ def _stated_limits(result: ProfileSet) -> dict[str, float]:
 
 
 def limits_that_disagree(result: ProfileSet) -> Observations:
-    """Query a limit of quantification under `design` that is not the one in the method's validation."""
+    """Query a limit of quantification under `design` that is not the validation's, and standards beyond its range."""
     statements = [
         Statement("the assay", "limit of quantification", f"{limit:g} pg/mL", setting, strengths_differ)
         for setting, limit in _stated_limits(result).items()
     ]
-    yield from query_about(conflicts_among(statements), "assay")
+    yield from query_about([*conflicts_among(statements), *_standards_beyond_the_range(result)], "assay")
 
 
 def values_out_of_range(result: PairResult) -> Observations:
@@ -196,6 +245,8 @@ def values_out_of_range(result: PairResult) -> Observations:
         otherwise = f"is under the stated limit of quantification, {limit / to_pg:g} {result.unit(name)}"
         bound = Bound(otherwise, low=MIN_FRACTION_OF_LIMIT * limit / to_pg)
         columns[name] = replace(columns[name], bounds=(*columns[name].bounds, bound))
+    if top := _top_of_the_assay(result, name):
+        columns[name] = replace(columns[name], bounds=(*columns[name].bounds, *top))
     if not any(column.bounds for column in columns.values()):
         return
     periods = pd.MultiIndex.from_frame(table.frame[["subject", "period"]])

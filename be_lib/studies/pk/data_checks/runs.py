@@ -1,5 +1,6 @@
 """Bioanalytical runs: the acceptance rules of ICH M10, as recalled, for each run and over all runs."""
 
+import re
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -8,9 +9,9 @@ import pandas as pd
 from be_lib.common.rounding import denoise
 from be_lib.common.text import natural_key
 from be_lib.inputs.tables.table import plain
-from be_lib.studies.core.needs import unless_raised, with_table
+from be_lib.studies.core.needs import Need, unless_raised, with_table
 from be_lib.studies.core.query import Observations, QueryKind
-from be_lib.studies.pk.laboratory import ASSAYS, Assay, standard_levels
+from be_lib.studies.pk.laboratory import ASSAYS, Assay, methods_of, standard_levels
 from be_lib.studies.pk.result import ProfileSet
 
 MIN_FRACTION_OF_STANDARDS = Fraction(3, 4)
@@ -19,6 +20,11 @@ MIN_FRACTION_OF_CONTROLS = Fraction(2, 3)
 MIN_LEVELS_OF_CONTROLS = 3
 MIN_FRACTION_AT_A_LEVEL = 0.5
 _CHROMATOGRAPHIC, _LIGAND_BINDING = ASSAYS["chromatographic"], ASSAYS["ligand_binding"]
+_NUMBER = r"[0-9]+(?:[.,][0-9]+)?"
+_PERCENTAGE = re.compile(rf"{_NUMBER}(?= ?(?:(?:to|-|–) ?[+−-]?{_NUMBER} ?)?%)")
+_OTHER_PERCENTAGE = re.compile(
+    rf"total error[^;]*|{_NUMBER} ?% (?:ci\b|confidence|of (?!(?:the )?(?:nominal|theoretical|target)))"
+)
 
 FAILED_RUNS = QueryKind(
     "failed_runs",
@@ -46,6 +52,45 @@ QUALITY_CONTROLS = QueryKind(
     f"{_LIGAND_BINDING.max_error:.0%} in a ligand binding assay. Any failed runs are then named in this query.",
     reason="These are ICH M10's limits, as recalled.",
 )
+POOR_VALIDATION = QueryKind(
+    "poor_validation",
+    "pk",
+    title="A method whose validation is inaccurate or imprecise",
+    needs=(
+        Need(
+            "a method's stated accuracy or precision, in percent",
+            lambda study: any(
+                stated_errors(f"{method.accuracy}; {method.precision}") for method in study.config.conduct.methods
+            ),
+        ),
+    ),
+    rule="Under `conduct.methods`, `accuracy` or `precision` states a bias or a CV over "
+    f"{_CHROMATOGRAPHIC.max_error_at_lowest:.0%}, or {_LIGAND_BINDING.max_error_at_lowest:.0%} in a ligand binding "
+    "assay.",
+    reason="These are ICH M10's limits at the lowest level, as recalled. They are its widest, and the text need not "
+    "say which level a figure is for.",
+)
+
+
+def stated_errors(text: str) -> list[float]:
+    """Return each percentage in a text as an error: 0.04 for a bias or a CV of 4%, and for 96% or 104% of nominal."""
+    numbers = _PERCENTAGE.findall(_OTHER_PERCENTAGE.sub("", text.casefold()))
+    fractions = [float(number.replace(",", ".")) / 100 for number in numbers]
+    return [denoise(min(fraction, abs(fraction - 1))) for fraction in fractions]
+
+
+def poor_validation(result: ProfileSet) -> Observations:
+    """Query a validation whose stated accuracy or precision would not be accepted at any level."""
+    limit = ASSAYS[result.config.design.assay].max_error_at_lowest
+    poor = [
+        (name, text)
+        for method in methods_of(result)
+        for name, text in (("accuracy", method.accuracy), ("precision", method.precision))
+        if text and max(stated_errors(text), default=0) > limit
+    ]
+    if poor:
+        found = [f"{name}={max(stated_errors(text)):g}" for name, text in poor]
+        yield POOR_VALIDATION.query(found=found, stated=poor, limit=limit)
 
 
 def _is_accurate(results: pd.DataFrame, assay: Assay) -> pd.Series:
