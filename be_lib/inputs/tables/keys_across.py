@@ -43,7 +43,7 @@ def leading_keys(columns: Mapping[int, tuple[str, Sequence[Cell]]]) -> set[int]:
         numbers = [number for number in map(number_in, cells) if number is not None]
         distinct = sorted(set(numbers))
         counts_up = len(distinct) > 2 and distinct[-1] - distinct[0] == len(distinct) - 1
-        is_a_code = all(number % 1 == 0 for number in distinct) and (counts_up or len(distinct) <= len(numbers) / 2)
+        is_a_code = all(number % 1 == 0 for number in distinct) and (counts_up or 1 < len(distinct) <= len(numbers) / 2)
         if numbers and (not is_a_code or re.search("[0-9]", header)):
             break
         keys.add(index)
