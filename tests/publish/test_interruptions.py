@@ -134,8 +134,9 @@ def test_a_full_disk_while_the_revision_is_being_written(rerun):
 def test_writes_that_the_system_refuses(rerun):
     import resource
 
-    # The result that is handed to the kernel fits in this size, and the report does not.
-    done = cli(*rerun.arguments("1"), preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)))
+    # The result that is handed to the kernel fits in this size, and the executed notebook does not.
+    arguments = rerun.arguments("print('word ' * 30_000)")
+    done = cli(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000)))
     assert (done.returncode, "File too large" in done.stderr, "Traceback" in done.stderr) == (1, True, False)
     rerun.assert_nothing_lost()
 
