@@ -9,9 +9,11 @@ from scipy import stats
 
 from be_lib.inputs.tables.specs import SUBJECT, ColumnSpec, TableSpec
 from be_lib.inputs.tables.table import InputTable
+from be_lib.stats.ancova import treatment_by_site_p
+from be_lib.stats.crossover import crossover
 from be_lib.stats.patterns import excess_p, interaction_of, shift_of
 from be_lib.studies.clinical.rhinitis.columns import DIARY
-from be_lib.studies.data_checks import balance, regularity, structure
+from be_lib.studies.data_checks import balance, regularity, structure, subgroups
 from be_lib.studies.pk.specs import table_specs
 
 ARMS = np.repeat(["T", "R", "P"], 20)
@@ -129,3 +131,26 @@ def test_of_two_products_the_late_one_is_named_with_the_unit():
 def test_a_measured_column_does_not_copy_another(spec, columns, equal, unequal, is_a_copy):
     frame = pd.DataFrame([(2, 2)] * equal + [(2, 3)] * unequal + [(0, 0)] * 100, columns=columns)
     assert bool(regularity.copied_columns_in(InputTable("table", spec, frame, key=()))) == is_a_copy
+
+
+THIRDS = np.repeat(["a", "b", "c"], 20)
+ALTERNATE = np.arange(60) % 2 == 0
+
+
+def test_subgroups_are_tested_as_in_the_ancova_or_the_crossover():
+    values = NOISE + 0.4 * (THIRDS == "c") * ALTERNATE
+    arms = {"arm": np.where(ALTERNATE, "T", "R"), "baseline": NOISE[::-1]}
+    in_arms = subgroups.disagreement(pd.DataFrame({"subgroup": THIRDS, "value": values, **arms}))
+    assert in_arms.p_value == pytest.approx(treatment_by_site_p(values, ALTERNATE, THIRDS, NOISE[::-1]))
+    crossed = pd.DataFrame({"subgroup": THIRDS, "value": values, "sequence": ALTERNATE})
+    expected = crossover(values, 0 * values, ALTERNATE, group=THIRDS).group_by_treatment_p
+    assert subgroups.disagreement(crossed).p_value == pytest.approx(expected)
+    assert subgroups.disagreement(crossed, min_range=0.3) is None
+
+
+@pytest.mark.parametrize(("swapped", "effects"), [("c", {"a": 0.8, "b": 0.8, "c": -0.8}), ("", None)])
+def test_sites_can_disagree_on_a_binary_endpoint(swapped, effects):
+    cured = ALTERNATE ^ (np.arange(60) % 20 < 2)
+    arms = np.where(ALTERNATE ^ (swapped == THIRDS), "T", "R")
+    found = subgroups.disagreement(pd.DataFrame({"subgroup": THIRDS, "value": cured, "arm": arms, "baseline": np.nan}))
+    assert (found and found.effects) == (effects and pytest.approx(effects))

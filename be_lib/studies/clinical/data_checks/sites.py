@@ -3,17 +3,17 @@
 import math
 from collections import Counter
 
-from be_lib.studies.clinical.comparisons import analysed_rows, interaction_p
+from be_lib.studies.clinical.comparisons import analysed_rows
 from be_lib.studies.clinical.data_checks.common import repeat_with
-from be_lib.studies.clinical.definitions import EQUIVALENCE, Arm
+from be_lib.studies.clinical.definitions import EQUIVALENCE
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.clinical.subjects import pool_sites, randomized
 from be_lib.studies.core.needs import Need
 from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.data_checks import subgroups
 
 MIN_FRACTION_OF_MEDIAN_SITE = 0.5
 """The median is over subjects, of the size of their site."""
-INTERACTION_ALPHA = 0.002
 
 _SITES = Need("several sites", lambda result: len(result.sites("site")) > 1)
 SMALL_SITES = QueryKind(
@@ -38,7 +38,7 @@ SITES_DISAGREE = QueryKind(
     "clinical",
     title="Sites that disagree",
     needs=(_SITES,),
-    rule=f"A treatment × site term in the model for equivalence has p < {INTERACTION_ALPHA}.",
+    rule=f"Among the subjects who are compared for equivalence, treatment × site has p < {subgroups.ALPHA}.",
     reason="Codes that were swapped at one site make two different products look alike.",
 )
 
@@ -68,15 +68,12 @@ def sites_pooled_by_the_config(result: ClinicalResult) -> Observations:
 def sites_that_disagree(result: ClinicalResult) -> Observations:
     """Query a significant treatment × site interaction, naming the two sites whose differences are furthest apart."""
     for endpoint in result.primary_endpoints:
-        p_value = interaction_p(result.subjects, endpoint)
-        if p_value is not None and p_value < INTERACTION_ALPHA:
-            rows = analysed_rows(result.subjects, endpoint, EQUIVALENCE)
-            test_means = rows[rows["arm"] == Arm.TEST].groupby("site")["value"].mean()
-            reference_means = rows[rows["arm"] == Arm.REFERENCE].groupby("site")["value"].mean()
-            differences = test_means - reference_means
-            sites = [differences.idxmin(), differences.idxmax()]
-            extremes = [differences.min(), differences.max()]
-            yield SITES_DISAGREE.query(found=sites, sites=sites, differences=extremes, p_value=p_value)
+        rows = analysed_rows(result.subjects, endpoint, EQUIVALENCE)
+        if found := subgroups.disagreement(rows.rename(columns={"site": "subgroup"})):
+            lowest, *_, highest = sorted(found.effects, key=found.effects.__getitem__)
+            sites = [lowest, highest]
+            differences = [found.effects[site] for site in sites]
+            yield SITES_DISAGREE.query(found=sites, sites=sites, differences=differences, p_value=found.p_value)
 
 
 DATA_CHECKS = (small_sites, sites_pooled_by_the_config, sites_that_disagree)

@@ -1,27 +1,26 @@
 """Groups of subjects, cohorts of batches, and sequences: how they are weighted, and whether they agree."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations
-from math import comb, log, sqrt
+from math import exp, log
+
+import pandas as pd
 
 from be_lib.common.errors import NotEstimableError
 from be_lib.common.text import natural_key
-from be_lib.stats.average import LogRatio
 from be_lib.stats.crossover import CrossoverFit
-from be_lib.stats.distributions import t_cdf
 from be_lib.studies.core.outcome import Comparison, Query, SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind, query_id, roughly
 from be_lib.studies.core.scenario import Scenario, repeat_as_variant, run_sensitivity_analysis
+from be_lib.studies.data_checks import subgroups
 from be_lib.studies.pk.assessment import VARIANTS, Assessment
 from be_lib.studies.pk.data_checks.needs import CROSSOVER, GROUPS, SEVERAL_BATCHES
-from be_lib.studies.pk.data_checks.shared import repeat_on
+from be_lib.studies.pk.data_checks.shared import repeat_on, values_compared
 from be_lib.studies.pk.profiles import by_subject
 from be_lib.studies.pk.result import PairResult
 
-P_FOR_DISAGREEMENT = 0.005
 MAX_FOLD_BETWEEN_RATIOS = 1.2
 MAX_SD_BETWEEN_BATCHES = 0.25
 MIN_FRACTION_OF_LARGEST_SEQUENCE = 0.25
@@ -47,8 +46,8 @@ GROUPS_DISAGREE = QueryKind(
     "pk",
     title="Groups that disagree",
     needs=(GROUPS,),
-    rule=f"Two groups' ratios are over {MAX_FOLD_BETWEEN_RATIOS} times apart, at p < {P_FOR_DISAGREEMENT}. Each "
-    "group's result is shown.",
+    rule=f"Two groups' ratios are over {MAX_FOLD_BETWEEN_RATIOS} times apart, and treatment × group has "
+    f"p < {subgroups.ALPHA}. Each group's result is shown.",
     reason="One ratio may describe neither. A level of 0.05 would use up every false alarm that is allowed.",
 )
 COHORTS_DISAGREE = QueryKind(
@@ -56,8 +55,8 @@ COHORTS_DISAGREE = QueryKind(
     "pk",
     title="Cohorts that disagree",
     needs=(SEVERAL_BATCHES,),
-    rule=f"Two cohorts' ratios are over {MAX_FOLD_BETWEEN_RATIOS} times apart, at p < {P_FOR_DISAGREEMENT}, and the SD "
-    f"between batches is over {MAX_SD_BETWEEN_BATCHES}.",
+    rule=f"Two cohorts' ratios are over {MAX_FOLD_BETWEEN_RATIOS} times apart, treatment × cohort has "
+    f"p < {subgroups.ALPHA}, and the SD between batches is over {MAX_SD_BETWEEN_BATCHES}.",
     reason="Batches do differ, with an SD of about 0.1.",
 )
 SMALL_SEQUENCE = QueryKind(
@@ -95,25 +94,22 @@ def weights_of_groups(result: PairResult) -> Observations:
         )
 
 
-def _disagree(estimates: Collection[LogRatio]) -> bool:
-    """Whether any two ratios are far apart, and differ by Welch's test with Bonferroni's correction."""
-    for one, other in combinations(estimates, 2):
-        difference = abs(one.difference - other.difference)
-        variance = one.se**2 + other.se**2
-        if difference > log(MAX_FOLD_BETWEEN_RATIOS) and variance:
-            df = variance**2 / (one.se**4 / one.df + other.se**4 / other.df)
-            p_value = 2 * t_cdf(-difference / sqrt(variance), df)
-            if p_value * comb(len(estimates), 2) < P_FOR_DISAGREEMENT:
-                return True
-    return False
+def _disagreement(item: Assessment, factor: str) -> subgroups.Disagreement | None:
+    """Test whether a parameter's ratio differs by the subjects' `group` or `cohort`."""
+    profiles, values = values_compared(item)
+    subjects = pd.DataFrame({"subgroup": [getattr(profile, factor) for profile in profiles], "value": values})
+    if item.design.is_parallel:
+        subjects["arm"] = [profile.treatment for profile in profiles]
+    else:
+        subjects["sequence"] = [profile.sequence for profile in profiles]
+    return subgroups.disagreement(subjects, min_range=log(MAX_FOLD_BETWEEN_RATIOS))
 
 
-def _disagreement(
-    kind: QueryKind, parameter: str, estimates: Mapping[str, LogRatio], analyses: Sequence[SensitivityAnalysis] = ()
+def _query_on(
+    kind: QueryKind, item: Assessment, ratios: Mapping[str, float], analyses: Sequence[SensitivityAnalysis] = ()
 ) -> Query:
-    ratios = {name: estimate.ratio for name, estimate in estimates.items()}
     ids = [f"{name}={roughly(ratio)}" for name, ratio in ratios.items()]
-    return kind.query(found=ids, analyses=analyses, parameter=parameter, ratios=ratios)
+    return kind.query(found=ids, analyses=analyses, parameter=item.label, ratios=ratios)
 
 
 def _group_alone(result: PairResult, group: str) -> SensitivityAnalysis:
@@ -134,23 +130,22 @@ def _group_alone(result: PairResult, group: str) -> SensitivityAnalysis:
     return replace(analysis, comparisons=shown, failure=None)
 
 
-def _estimate_in(analysis: SensitivityAnalysis, item: Assessment) -> LogRatio | None:
-    values = next((shown.values for shown in analysis.comparisons if shown.id == item.id), {})
-    ratio, se, df = (values.get(name) for name in ("ratio", "se", "df"))
-    return LogRatio(log(ratio), se or 0, df) if ratio and df else None
-
-
 def groups_that_disagree(result: PairResult) -> Observations:
     """Query the first primary parameter whose ratio differs between groups beyond chance, and show each group."""
-    if len(_groups(result)) < 2:
-        return
-    analyses = {group: _group_alone(result, group) for group in _groups(result)}
     for item in result.primary:
-        by_group = {group: _estimate_in(analysis, item) for group, analysis in analyses.items()}
-        estimates = {group: estimate for group, estimate in by_group.items() if estimate}
-        if _disagree(estimates.values()):
+        if found := _disagreement(item, "group"):
+            analyses = {group: _group_alone(result, group) for group in _groups(result)}
+            # The query quotes the ratios that are shown. A group may be too small to have one.
+            ratios = {
+                group: comparison.values["ratio"]
+                for group, analysis in analyses.items()
+                for comparison in analysis.comparisons
+                if comparison.id == item.id and comparison.values["ratio"]
+            }
+            if len(ratios) < 2:
+                ratios = {group: exp(effect) for group, effect in found.effects.items()}
             yield from analyses.values()
-            yield _disagreement(GROUPS_DISAGREE, item.label, estimates, list(analyses.values()))
+            yield _query_on(GROUPS_DISAGREE, item, ratios, list(analyses.values()))
             return
 
 
@@ -160,8 +155,9 @@ def cohorts_that_disagree(result: PairResult) -> Observations:
     for item in result.assessments:
         if isinstance(item.fit, CrossoverFit) and item.parameter in primary:
             batches_vary_widely = (item.fit.batch_variance or 0) > MAX_SD_BETWEEN_BATCHES**2
-            if batches_vary_widely and _disagree(item.fit.cohort_ratios.values()):
-                yield _disagreement(COHORTS_DISAGREE, item.label, item.fit.cohort_ratios)
+            if batches_vary_widely and _disagreement(item, "cohort"):
+                ratios = {cohort: estimate.ratio for cohort, estimate in item.fit.cohort_ratios.items()}
+                yield _query_on(COHORTS_DISAGREE, item, ratios)
                 return
 
 

@@ -22,7 +22,7 @@ from be_lib.studies.pk.assessment import Assessment
 from be_lib.studies.pk.data_checks.copies import copied_values
 from be_lib.studies.pk.data_checks.extremes import extreme_values
 from be_lib.studies.pk.data_checks.laboratory import concentrations_that_may_be_logs
-from be_lib.studies.pk.data_checks.shared import repeat_without_subjects
+from be_lib.studies.pk.data_checks.shared import repeat_without_subjects, values_compared
 from be_lib.studies.pk.laboratory import incurred_differences, incurred_limit
 from be_lib.studies.pk.parameters import label_of
 from be_lib.studies.pk.profiles import Profile, by_subject, values_of
@@ -84,22 +84,10 @@ def _is_test(profiles: Sequence[Profile]) -> Flags:
     return np.array([profile.treatment == "T" for profile in profiles])
 
 
-def _log_ratios(item: Assessment) -> tuple[list[Profile], Floats]:
-    """Return a profile of each subject who had both products, and that subject's log of test over reference."""
-    subjects = []
-    ratios = []
-    for periods in by_subject(item.used).values():
-        test, reference = ([log(value) for value in values_of(periods, item.parameter, name)] for name in "TR")
-        if test and reference:
-            subjects.append(periods[0])
-            ratios.append(sum(test) / len(test) - sum(reference) / len(reference))
-    return subjects, np.array(ratios)
-
-
 def _ratio_responses(result: PairResult, item: Assessment) -> Iterator[Response]:
     """Yield the subjects' ratios, which should not follow their order or demographics, nor form clusters."""
     is_parallel = item.design.is_parallel
-    subjects, values = (list(item.used), _logs(item.used, item.parameter)) if is_parallel else _log_ratios(item)
+    subjects, values = values_compared(item)
     if not subjects:
         return
     # Groups and cohorts that disagree have their own queries, and a period effect sets the sequences apart.
@@ -237,7 +225,7 @@ def _spreads_of(item: Assessment) -> Iterator[Spread]:
     """Yield a parameter's variation within subjects, and between the subjects of each product."""
     label = label_of(item.parameter)
     if not item.design.is_parallel:
-        subjects, ratios = _log_ratios(item)
+        subjects, ratios = values_compared(item)
         sequences = _strata(subjects, "sequence")
         df = len(ratios) - len(set(sequences))
         if df > 0:

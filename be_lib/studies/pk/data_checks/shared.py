@@ -2,14 +2,20 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from math import log
+from statistics import fmean
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from be_lib.common.phrases import listed
 from be_lib.config.pk import PkExclusion
+from be_lib.stats.distributions import Floats
 from be_lib.studies.core.outcome import Check, Comparison, SensitivityAnalysis, flag
 from be_lib.studies.core.query import in_words
 from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
-from be_lib.studies.pk.profiles import Profile
+from be_lib.studies.pk.assessment import Assessment
+from be_lib.studies.pk.profiles import Profile, by_subject, values_of
 from be_lib.studies.pk.result import PairResult
 
 
@@ -43,6 +49,23 @@ def worded(macro: str, **facts: Any) -> str:
 def note(id: str, expectation: str, profiles: Sequence[Profile]) -> Check:
     """Return a note that these profiles miss an expectation. Its wording is the macro `<id>_note`."""
     return flag(id, expectation, met=False, message=worded(f"{id}_note", profiles=list(map(name_of, profiles))))
+
+
+def values_compared(item: Assessment) -> tuple[list[Profile], Floats]:
+    """Return a profile of each subject, and the subject's log value or, in a crossover, log of test over reference.
+
+    A crossover's subjects who lack either product are left out.
+    """
+    if item.design.is_parallel:
+        return list(item.used), np.log([profile.parameters[item.parameter] for profile in item.used])
+    subjects = []
+    ratios = []
+    for periods in by_subject(item.used).values():
+        test, reference = (values_of(periods, item.parameter, product) for product in "TR")
+        if test and reference:
+            subjects.append(periods[0])
+            ratios.append(fmean(map(log, test)) - fmean(map(log, reference)))
+    return subjects, np.array(ratios)
 
 
 class SampleKey(NamedTuple):
