@@ -20,7 +20,7 @@ DATA_CHECKS = (
     *lots.DATA_CHECKS,
     *agreement.DATA_CHECKS,
     *ranges.DATA_CHECKS,
-    regularity.copied_columns,
+    *regularity.DATA_CHECKS,
     *left_out.DATA_CHECKS,
     *relabelling.DATA_CHECKS,
     *placeholders.DATA_CHECKS,

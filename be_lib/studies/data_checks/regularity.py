@@ -148,3 +148,6 @@ def clipped_values(table: InputTable, *place: str, is_primary: bool = True) -> l
                 }
                 return [CLIPPED_VALUES.query(*place, column.name, highest, count, overturns=is_primary, **facts)]
     return []
+
+
+DATA_CHECKS = (copied_columns,)

@@ -186,3 +186,6 @@ def conditions_pooled(result: InVitroResult) -> Observations:
         for header in dict.fromkeys([*table.unused, *ignored]):
             if _may_name_conditions(header, table):
                 yield from _query_column_as_condition(result, table, header)
+
+
+DATA_CHECKS = (excluded_containers, areas_turned_off, unequal_batches, wide_dose_ratio_limits, conditions_pooled)

@@ -102,3 +102,6 @@ def copied_profiles(result: InVitroResult) -> Observations:
             pairs = _identical_containers(profiles_of(test))
         if pairs:
             yield copy_query([test.id], test.title.lower(), pairs, overturns=is_primary(result, test))
+
+
+DATA_CHECKS = (copied_values, copied_profiles)

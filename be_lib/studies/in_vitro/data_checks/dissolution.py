@@ -178,3 +178,6 @@ def similar_only_by_fdas_rule(result: InVitroResult) -> Observations:
         if f2 < SIMILAR_FROM:
             expectation = f"{test.title}: similar up to the first product's {NEARLY_ALL}%"
             yield flag(f"either_at_85/{test.id}", expectation, met=False, message=f"There, f2 is {f2:.1f}.")
+
+
+DATA_CHECKS = (incomplete_dissolution, batches_that_differ, similar_only_by_plateaus, similar_only_by_fdas_rule)

@@ -271,3 +271,6 @@ def extreme_values(result: InVitroResult) -> Observations:
         yield from analyses
         for group in _grouped_for_queries(extremes):
             yield _query_on(test, group, analyses)
+
+
+DATA_CHECKS = (extreme_values,)

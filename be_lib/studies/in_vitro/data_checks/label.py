@@ -111,3 +111,6 @@ def claim_unlike_the_strength(result: InVitroResult) -> Observations:
     amounts = claims_ug(product.model_copy(update={"label_claim_ug": None}), per_container=False)
     if claim and amounts and claim not in amounts:
         yield CLAIM_UNLIKE_STRENGTH.query(f"{claim:g}", f"{amounts[0]:g}", claim_ug=claim, strength=product.strength)
+
+
+DATA_CHECKS = (content_unlike_the_label, claim_unlike_the_strength)

@@ -147,3 +147,6 @@ def high_limit_of_quantification(result: InVitroResult) -> Observations:
         sized_mass = on_stages.groupby([rows[name] for name in determination_key(test.kept)]).sum().median()
         if limit > MAX_LIMIT_AS_FRACTION_OF_SIZED_MASS * sized_mass and (rows["mass"] == 0).any():
             yield HIGH_LIMIT.query(test.id, f"{limit:g}", title=test.title, limit=limit, sized_mass=sized_mass)
+
+
+DATA_CHECKS = (high_limit_of_quantification, missing_containers, no_collector_or_filter)

@@ -173,3 +173,6 @@ def too_regular(result: InVitroResult) -> Observations:
         queries = queries or list(regularity.too_regular(spreads, test.id, is_primary=primary))
         if queries and not _is_queried_already(result, test):
             yield from queries
+
+
+DATA_CHECKS = (unbalanced, unexpected_effects, too_regular)

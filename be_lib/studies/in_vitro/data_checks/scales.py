@@ -144,3 +144,6 @@ def values_that_may_be_logs(result: InVitroResult) -> Observations:
             analysis = repeat_with(result, MAY_BE_LOGS.id_of(test.id), "taken as logs", as_logs)
             if analysis.changes_conclusion:
                 yield from MAY_BE_LOGS.query_with(analysis, test.id, title=test.title)
+
+
+DATA_CHECKS = (values_on_two_scales, values_that_may_be_logs)

@@ -84,3 +84,6 @@ def described_measures_that_differ(result: InVitroResult) -> Observations:
             yield DESCRIBED_DIFFERS.query(
                 test.id, found=differences, title=test.title, differences=list(differences.values())
             )
+
+
+DATA_CHECKS = (failing_tests, described_measures_that_differ)

@@ -6,6 +6,7 @@ from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.data_checks.lots import lots_unlike_those_stated
 from be_lib.studies.pk.assessment import ABE, RSABE, approach_named
 from be_lib.studies.pk.data_checks.needs import SCALING
+from be_lib.studies.pk.data_checks.scopes import for_each_pair
 from be_lib.studies.pk.data_checks.shared import repeat_on
 from be_lib.studies.pk.parameters import primary_parameters
 from be_lib.studies.pk.result import PairResult, PkStudy
@@ -149,3 +150,15 @@ def failing_but_not_primary(study: PkStudy) -> Observations:
     if demoted and all(item.passed for item in study.primary):
         labels = [item.label for item in demoted]
         yield FAILS_BUT_NOT_PRIMARY.query(found=[item.id for item in demoted], comparisons=labels)
+
+
+DATA_CHECKS = (
+    for_each_pair(too_few_for_scaling),
+    for_each_pair(method_unlike_the_guidance),
+    for_each_pair(pooled_variance),
+    for_each_pair(looser_criteria),
+    stated_lots,
+    subjects_under_age,
+    specimen_unlike_the_guidance,
+    failing_but_not_primary,
+)

@@ -9,6 +9,7 @@ from be_lib.stats.copies import same_rows, same_runs
 from be_lib.studies.core.query import Observations
 from be_lib.studies.core.result import PRODUCT_NAMES
 from be_lib.studies.data_checks.copies import copied_series, copy_query
+from be_lib.studies.pk.data_checks.scopes import for_each_analyte
 from be_lib.studies.pk.data_checks.shared import id_of, name_of, worded
 from be_lib.studies.pk.parameters import compared, label_of
 from be_lib.studies.pk.profiles import Profile, by_subject
@@ -76,3 +77,6 @@ def copied_values(result: ProfileSet) -> Observations:
         copies = _copied_subjects(result) or _copied_columns(result)
     if copies:
         yield copy_query((), f"the {result.table.name}", copies)
+
+
+DATA_CHECKS = (for_each_analyte(copied_values),)

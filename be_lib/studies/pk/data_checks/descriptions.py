@@ -72,3 +72,6 @@ def descriptions_that_disagree(study: PkStudy) -> Observations:
             in_config = Statement("the study", "population", population, "the config")
             in_data = Statement("the study", "population", unlike, "the demographics table")
             yield from query_about([(in_config, in_data)], "population")
+
+
+DATA_CHECKS = (descriptions_that_disagree,)

@@ -18,6 +18,7 @@ from be_lib.studies.core.query import Observations, QueryKind, roughly
 from be_lib.studies.core.scenario import repeat_under_config
 from be_lib.studies.data_checks.agreement import Statement, query_about
 from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS, SCHEDULE, STEADY_STATE
+from be_lib.studies.pk.data_checks.scopes import for_each_analyte, for_each_pair
 from be_lib.studies.pk.data_checks.shared import repeat_on
 from be_lib.studies.pk.doses import in_hours
 from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
@@ -298,3 +299,14 @@ def samples_after_the_interval(result: PairResult) -> Observations:
     yield from SAMPLES_AFTER_INTERVAL.query_if_conclusion_changes(
         over_longer, f"{interval:g}", last_time=last_time, interval=interval
     )
+
+
+DATA_CHECKS = (
+    for_each_analyte(rising_troughs),
+    for_each_analyte(interval_unlike_the_samples),
+    for_each_pair(samples_after_the_interval),
+    doses_not_given_or_unequal,
+    doses_off_schedule,
+    dose_unlike_the_config,
+    for_each_pair(dose_column_differs),
+)

@@ -8,6 +8,7 @@ from statistics import median
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.studies.core.query import Observations
 from be_lib.studies.data_checks.dosing_events import WRONG_AMOUNT, WRONG_PRODUCT, Event, query_doses, recorded_events
+from be_lib.studies.pk.data_checks.scopes import for_each_pair
 from be_lib.studies.pk.data_checks.shared import repeat_without_subjects
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.result import PairResult
@@ -93,3 +94,6 @@ def doses_in_doubt(result: PairResult) -> Observations:
             in_doubt += affected
     if events:
         yield from query_doses(events, repeat_without_subjects(result, "without_doses_in_doubt", in_doubt))
+
+
+DATA_CHECKS = (for_each_pair(doses_in_doubt),)

@@ -14,6 +14,7 @@ from be_lib.studies.core.scenario import repeat_as_variant
 from be_lib.studies.data_checks.left_out import excluded_data
 from be_lib.studies.pk.assessment import ALL_DATA, VARIANTS
 from be_lib.studies.pk.data_checks.needs import CROSSOVER, PARAMETERS
+from be_lib.studies.pk.data_checks.scopes import for_each_pair
 from be_lib.studies.pk.data_checks.shared import about, repeat_without_subjects
 from be_lib.studies.pk.exclusions import absent_subjects, roster_in
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, by_subject
@@ -235,3 +236,14 @@ def dropouts_with_later_data(study: PkStudy) -> Observations:
     if later:
         subjects = [profile.subject for profile in later]
         yield DROPOUT_WITH_DATA.query(found=subjects, periods=[profile.name for profile in later])
+
+
+DATA_CHECKS = (
+    for_each_pair(excluded_by_the_config),
+    for_each_pair(unusual_dropouts),
+    for_each_pair(left_within_a_period),
+    for_each_pair(parameters_left_blank),
+    subjects_without_data,
+    missing_from_an_analyte,
+    dropouts_with_later_data,
+)

@@ -18,6 +18,7 @@ from be_lib.studies.core.outcome import Query, SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.pk.data_checks.missing import seriously_incomplete
 from be_lib.studies.pk.data_checks.needs import SCALING
+from be_lib.studies.pk.data_checks.scopes import for_each_pair
 from be_lib.studies.pk.data_checks.shared import (
     ProfileName,
     SampleKey,
@@ -310,3 +311,6 @@ def extreme_values(result: PairResult) -> Observations:
         yield from _queries_on(result, samples + parameters)
     else:
         yield from _reference_outliers(result)
+
+
+DATA_CHECKS = (for_each_pair(extreme_values),)

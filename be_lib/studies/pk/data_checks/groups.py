@@ -17,6 +17,7 @@ from be_lib.studies.core.scenario import Scenario, repeat_as_variant, run_sensit
 from be_lib.studies.data_checks import subgroups
 from be_lib.studies.pk.assessment import VARIANTS, Assessment
 from be_lib.studies.pk.data_checks.needs import CROSSOVER, GROUPS, SEVERAL_BATCHES
+from be_lib.studies.pk.data_checks.scopes import for_each_pair
 from be_lib.studies.pk.data_checks.shared import repeat_on, values_compared
 from be_lib.studies.pk.profiles import by_subject
 from be_lib.studies.pk.result import PairResult
@@ -167,3 +168,12 @@ def small_sequence(result: PairResult) -> Observations:
     if not result.design.is_parallel and min(sizes.values()) < MIN_FRACTION_OF_LARGEST_SEQUENCE * max(sizes.values()):
         ids = [f"{sequence}_{size}" for sequence, size in sizes.items()]
         yield SMALL_SEQUENCE.query(found=ids, sizes=dict(sorted(sizes.items())))
+
+
+DATA_CHECKS = (
+    for_each_pair(weights_of_cohorts),
+    for_each_pair(weights_of_groups),
+    for_each_pair(groups_that_disagree),
+    for_each_pair(cohorts_that_disagree),
+    for_each_pair(small_sequence),
+)

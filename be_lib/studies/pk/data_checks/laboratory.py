@@ -16,6 +16,7 @@ from be_lib.studies.data_checks.agreement import Conflict, Statement, conflicts_
 from be_lib.studies.data_checks.ranges import range_queries
 from be_lib.studies.pk.data_checks.missing import seriously_incomplete
 from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS
+from be_lib.studies.pk.data_checks.scopes import for_each_analyte, for_each_pair
 from be_lib.studies.pk.data_checks.shared import SampleKey, id_of, name_of, repeat_without_samples
 from be_lib.studies.pk.laboratory import methods_of
 from be_lib.studies.pk.profiles import Profile, Samples
@@ -272,3 +273,13 @@ def incurred_samples_unlike_the_data(result: ProfileSet) -> Observations:
     if len(unlike):
         ids = [".".join(map(plain, row)) for row in unlike[key].to_numpy()]
         yield INCURRED_UNLIKE_DATA.query(found=ids, samples=len(unlike), subjects=list(unlike["subject"].unique()))
+
+
+DATA_CHECKS = (
+    for_each_pair(concentrations_that_may_be_logs),
+    for_each_pair(blq_within_a_profile),
+    for_each_pair(values_out_of_range),
+    for_each_analyte(data_unlike_the_stated_limit),
+    for_each_analyte(limits_that_disagree),
+    for_each_analyte(incurred_samples_unlike_the_data),
+)

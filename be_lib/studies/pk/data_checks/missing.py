@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from be_lib.stats.distributions import Floats, binomial_tail
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS, SCHEDULE
+from be_lib.studies.pk.data_checks.scopes import for_each_pair
 from be_lib.studies.pk.data_checks.shared import about, note, repeat_without_subjects
 from be_lib.studies.pk.parameters import USUAL_PARAMETERS
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, by_subject
@@ -269,3 +270,10 @@ def parameters_not_estimable(result: PairResult) -> Observations:
     subjects = len(by_subject(cut_short))
     if subjects > max(1, MAX_FRACTION_CUT_SHORT * len(by_subject(profiles))):
         yield AREA_CUT_SHORT.query(**about(cut_short), subjects=subjects)
+
+
+DATA_CHECKS = (
+    for_each_pair(nothing_quantifiable),
+    for_each_pair(missing_samples),
+    for_each_pair(parameters_not_estimable),
+)

@@ -198,3 +198,6 @@ def partial_areas_not_compared(study: PkStudy) -> Observations:
             yield from _query_if_needed(analysis, query, is_deliberate=is_ignored)
         elif _is_named(header, _PARTIAL_AREA_OF_UNKNOWN_SPAN) and not is_ignored:
             yield PARTIAL_AREA_UNUSED.query(header, header=header)
+
+
+DATA_CHECKS = (steady_state_columns, two_stages, partial_areas_not_compared)

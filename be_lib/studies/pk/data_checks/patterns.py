@@ -22,6 +22,7 @@ from be_lib.studies.pk.assessment import Assessment
 from be_lib.studies.pk.data_checks.copies import copied_values
 from be_lib.studies.pk.data_checks.extremes import extreme_values
 from be_lib.studies.pk.data_checks.laboratory import concentrations_that_may_be_logs
+from be_lib.studies.pk.data_checks.scopes import for_each_pair
 from be_lib.studies.pk.data_checks.shared import repeat_without_subjects, values_compared
 from be_lib.studies.pk.laboratory import incurred_differences, incurred_limit
 from be_lib.studies.pk.parameters import label_of
@@ -267,3 +268,6 @@ def too_regular(result: PairResult) -> Observations:
     queries = queries or list(regularity.too_regular(list(_spreads_about_a_multiple(result))))
     if queries and not any(copied_values(result)) and not any(concentrations_that_may_be_logs(result)):
         yield from queries
+
+
+DATA_CHECKS = (for_each_pair(unbalanced), for_each_pair(unexpected_effects), for_each_pair(too_regular))

@@ -10,6 +10,7 @@ from be_lib.studies.core.outcome import SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import repeat_as_variant
 from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS, CROSSOVER, PREDOSE_SAMPLES, SINGLE_DOSE
+from be_lib.studies.pk.data_checks.scopes import for_each_pair
 from be_lib.studies.pk.data_checks.shared import ProfileName, about, name_of, repeat_on
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, by_subject
 from be_lib.studies.pk.result import PairResult
@@ -163,3 +164,12 @@ def no_baseline_to_subtract(result: PairResult) -> Observations:
         yield NO_BASELINE.query(
             "all", overturns=True, profiles=[], sample_excluded=_with_predose_excluded(result.analysed)
         )
+
+
+DATA_CHECKS = (
+    for_each_pair(excluded_for_predose),
+    for_each_pair(kept_despite_predose),
+    for_each_pair(baseline_unlike_the_guidance),
+    for_each_pair(no_baseline_to_subtract),
+    for_each_pair(no_predose_sample),
+)

@@ -11,6 +11,7 @@ from be_lib.common.text import natural_key
 from be_lib.inputs.tables.table import plain
 from be_lib.studies.core.needs import Need, unless_raised, with_table
 from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.pk.data_checks.scopes import for_each_analyte
 from be_lib.studies.pk.laboratory import ASSAYS, Assay, methods_of, standard_levels
 from be_lib.studies.pk.result import ProfileSet
 
@@ -156,3 +157,6 @@ def analytical_runs(result: ProfileSet) -> Observations:
         yield FAILED_RUNS.query(
             found=[run for runs in failed.values() for run in runs], runs=failed, limit=assay.max_error
         )
+
+
+DATA_CHECKS = (for_each_analyte(analytical_runs), for_each_analyte(poor_validation))

@@ -11,6 +11,7 @@ from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
 from be_lib.studies.data_checks.design_sensitivity import MIN_PROFILES_THAT_ARE_MANY, Weakness, weakness_of_many
 from be_lib.studies.pk.data_checks.needs import AUC_INF, CONCENTRATIONS, SINGLE_DOSE, STEADY_STATE
+from be_lib.studies.pk.data_checks.scopes import for_each_pair
 from be_lib.studies.pk.data_checks.terminal_phase import USUAL_TRUNCATION_HOURS, has_unreliable_auc_inf
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.requirements import MIN_AUC_COVERAGE, peaks_at_first_sample
@@ -208,3 +209,6 @@ def dates_unlike_sampling(study: PkStudy) -> Observations:
         yield DATES_UNLIKE_SAMPLING.query(*dosing, hours=hours, periods=periods, dosing=dosing, analysis=None)
     elif analysis and 0 <= (analysis[1] - dosing[1]).days < hours // 24:
         yield DATES_UNLIKE_SAMPLING.query(analysis[1], hours=hours, periods=periods, dosing=dosing, analysis=analysis)
+
+
+DATA_CHECKS = (for_each_pair(weak_sampling), for_each_pair(truncated_early), dates_unlike_sampling)

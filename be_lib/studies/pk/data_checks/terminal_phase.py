@@ -13,6 +13,7 @@ from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
 from be_lib.studies.pk.assessment import Assessment
 from be_lib.studies.pk.data_checks.missing import seriously_incomplete
 from be_lib.studies.pk.data_checks.needs import AUC_INF, CONCENTRATIONS, PARAMETERS
+from be_lib.studies.pk.data_checks.scopes import for_each_pair
 from be_lib.studies.pk.data_checks.shared import about, note
 from be_lib.studies.pk.parameters import compared, label_of, partial_areas
 from be_lib.studies.pk.profiles import Profile
@@ -237,3 +238,13 @@ def chosen_windows(result: PairResult) -> Observations:
         chosen = [profile for profile in result.profiles if profile.window]
         query = CHOSEN_WINDOWS.query(**about(chosen), analyses=[by_rule])
         yield replace(query, overturns=query.overturns and auc_inf.decisive)
+
+
+DATA_CHECKS = (
+    for_each_pair(auc_inf_fails_alone),
+    for_each_pair(auc_inf_left_blank),
+    for_each_pair(auc_inf_under_auc_last),
+    for_each_pair(partial_area_over_the_whole),
+    for_each_pair(poor_terminal_fits),
+    for_each_pair(chosen_windows),
+)

@@ -15,6 +15,7 @@ from be_lib.studies.core.outcome import SensitivityAnalysis, flag
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.subject_columns import is_violation
 from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS, SCHEDULE, SINGLE_DOSE
+from be_lib.studies.pk.data_checks.scopes import for_each_pair
 from be_lib.studies.pk.data_checks.shared import SampleKey, repeat_on, repeat_without_samples, worded
 from be_lib.studies.pk.result import PairResult
 
@@ -156,3 +157,6 @@ def several_doses(result: PairResult) -> Observations:
     time = time_of_later_dose(result.schedule.times, result.schedule.values)
     if time is not None:
         yield SEVERAL_DOSES.query(f"{time:g}", time=time)
+
+
+DATA_CHECKS = (for_each_pair(times_far_from_nominal), for_each_pair(several_doses))
