@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from be_lib.common.criteria import BE_LIMITS, MIN_SUBJECTS
 from be_lib.config.common import (
@@ -20,6 +20,7 @@ from be_lib.config.common import (
     Text,
     Texts,
 )
+from be_lib.config.endpoints import Endpoints
 from be_lib.config.pk import PkApproach, PkConfig
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -146,8 +147,11 @@ class InVitroPlanningConfig(Config):
 
 
 class ClinicalData(Model):
-    subjects: Sources
-    diary: Sources
+    """A study has `subjects` and a `diary`; or `outcomes`, with or without `subjects`."""
+
+    subjects: Sources | None = None
+    diary: Sources | None = None
+    outcomes: Sources | None = None
     adverse_events: Sources | None = None
     concomitant_medications: Sources | None = None
     deviations: Sources | None = None
@@ -167,8 +171,20 @@ class ClinicalData(Model):
 _Reason = Literal["A", "B", "C", "D", "E", "F", "G", "H", "I", "K"]
 
 
+def _in_order(limits: tuple[float, float]) -> tuple[float, float]:
+    if limits[0] > limits[1]:
+        raise ValueError("give the lower limit first")
+    return limits
+
+
+_Limits = Annotated[tuple[float, float], AfterValidator(_in_order)]
+
+
 class PerProtocolRules(Model):
-    """The guidances give these figures as examples (items 4, 10, 14a and 15), so a protocol may set its own."""
+    """The last two rules are for an `outcomes` table, and the others for diaries.
+
+    The nasal guidances give their figures as examples (items 4, 10, 14a and 15), so a protocol may set its own.
+    """
 
     min_baseline: Annotated[float, Field(ge=0, le=12)] = 6
     min_age: Count = 18
@@ -177,9 +193,14 @@ class PerProtocolRules(Model):
     min_score_share: Share = 0.8
     keep_reasons: tuple[_Reason, ...] = Field(default=("G",), description="Dropouts kept despite non-compliance.")
     keep_if_compliant_reasons: tuple[_Reason, ...] = ("A", "B")
+    compliance_percent: _Limits | None = Field(default=None, description="The least and the most, such as [75, 125].")
+    final_visit_days: _Limits | None = Field(default=None, description="Its window in study days, such as [80, 88].")
 
 
 class ClinicalAnalysis(Model):
+    endpoints: Endpoints = Field(default=(), description="Of an `outcomes` table; by default, the guidance's.")
+    baseline_visit: Text | None = None
+    final_visit: Text | None = None
     missing_data: Literal["observed", "locf"] = "observed"
     pool_sites_below: Count | None = Field(default=None, description="Pool sites with fewer randomized subjects.")
     population_flags: Literal["derived", "sponsor"] = "derived"
@@ -190,6 +211,7 @@ class ClinicalDesign(Model):
     dose_mg: Positive | None = None
     double_blind: bool | None = None
     instantaneous_scores: bool | None = Field(default=None, description="`false` if they were never collected.")
+    placebo_controlled: bool | None = Field(default=None, description="`false` if the study had no placebo arm.")
     batches: Batches = Field(default_factory=Batches)
 
 
@@ -199,7 +221,6 @@ class SubjectExclusion(Model):
 
 
 class ClinicalConfig(Config):
-    guidance: Text
     data: ClinicalData
     analysis: ClinicalAnalysis = Field(default_factory=ClinicalAnalysis)
     design: ClinicalDesign = Field(default_factory=ClinicalDesign)

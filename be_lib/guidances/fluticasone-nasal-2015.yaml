@@ -37,5 +37,5 @@ findings:
   batch_size: {label: Batches are at least one third of production size}
   component_batches: {label: "Batches use different lots of drug substance, critical excipients and device"}
 pk: {approach: abe, two_way_crossover: true, fasting: true, dose_mg: 0.2, max_lloq_pg_ml: 1}
-clinical: {dose_mg: 0.2, batches_among: [in_vitro], batches_source: item 21}
+clinical: {symptom_diaries: true, dose_mg: 0.2, batches_among: [in_vitro], batches_source: item 21}
 reserve_samples: {per_batch: 50, per_batch_and_site: 10, clinical_per_product: 50, clinical_per_shipment: 5}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, StringConstraints, model_validator
 
 from be_lib.config.common import Count, Model, Positive, Text, Texts
+from be_lib.config.endpoints import Endpoints
 from be_lib.config.pk import Baseline, PkApproach
 from be_lib.config.study_types import KnownImpactor
 
@@ -151,6 +152,8 @@ class PkRules(Model):
 
 
 class ClinicalRules(Model):
+    symptom_diaries: bool = Field(default=False, description="The endpoint is the rTNSS, from twice-daily diaries.")
+    endpoints: Endpoints = ()
     dose_mg: Positive | None = None
     batches_among: tuple[Literal["in_vitro", "pk"], ...] = ()
     batches_source: Text | None = None
