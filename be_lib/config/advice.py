@@ -83,7 +83,8 @@ def _spelt_out(remedy: Remedy) -> list[Remedy]:
 
 def _advice(study: Study, remedies: Iterable[Remedy]) -> str:
     sentences = []
-    for remedy in (each for offered in remedies for each in _spelt_out(offered)):
+    spelt_out = [each for offered in remedies for each in _spelt_out(offered)]
+    for remedy in spelt_out:
         condition = remedy.when[:1].upper() + remedy.when[1:] or "To settle it"
         place = " under data:" if len(remedy.location) > 1 else ""
         to_fill = " and fill in each < >" if choices_in(remedy.options) else ""

@@ -13,7 +13,8 @@ from be_lib.config.pk import PkConfig
 from be_lib.config.study import Study, study_from
 from be_lib.drafting.recognition import Catalogue, Recognized
 from be_lib.guidances.loader import NO_GUIDANCE, shipped_guidance
-from be_lib.inputs.tables.table import InputTable, TableReader
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.pk.specs import specs_under
 
 
@@ -51,13 +52,16 @@ class Draft:
         return reader.read(name, specs[name]), reader
 
     def trial(self) -> Study:
-        """Return the study with a trial answer to each open choice, so as to find what else will be asked."""
+        return study_from(self.path, self.trial_text())
+
+    def trial_text(self) -> str:
+        """Return the config with a trial answer to each open choice, so as to find what else will be asked."""
         content = self.content
         for problem in self.undecided:
             can_be_tried = (r for r in problem.remedies if all(map(_has_stand_in, choices_in(r.options))))
             for remedy in list(can_be_tried)[-1:]:
                 content = with_remedy(content, remedy)
-        return study_from(self.path, json.dumps(_without_open_values(with_answers(content, _stand_ins(content)))))
+        return json.dumps(_without_open_values(with_answers(content, _stand_ins(content))))
 
 
 def _has_stand_in(choice: Choice) -> bool:

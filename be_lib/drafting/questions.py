@@ -18,18 +18,8 @@ _MOST_TRIES_AT_AN_ANSWER = 3
 _PK_TABLES = ("concentrations", "parameters")
 
 
-def _problems_of(draft: Draft) -> Sequence[Problem]:
-    try:
-        return analysis_problems(draft.trial())
-    except InputError as error:  # an answer that the config does not take
-        return error.problems
-
-
-def _why_impossible(draft: Draft, problems_before: Sequence[Problem]) -> str | None:
-    """Return why the latest answers cannot be right: the config refuses them, or they leave only one product."""
-    for problem in _problems_of(draft):
-        if problem.file == draft.path.name and problem not in problems_before and not problem.remedies:
-            return problem.cause
+def _only_one_product(draft: Draft) -> str | None:
+    """Return the reason, if the draft gives every row of a table the same product, treatment or sequence."""
     for name in draft.content["data"]:
         table, _ = draft.read(name)
         if table is None or table.lacks_rows or not table.spec.values:
@@ -53,6 +43,25 @@ class _Conversation:
     answers: dict[Choice, str | None] = field(default_factory=dict)
     offered: list[tuple[Remedy, ...]] = field(default_factory=list)
     conditions: dict[tuple[str | None, ...], str | None] = field(default_factory=dict)
+    problems_by_trial: dict[str, Sequence[Problem]] = field(default_factory=dict)
+
+    def _problems_of(self, draft: Draft) -> Sequence[Problem]:
+        """Return what stands in the way of the draft's analysis. No trial is analysed twice."""
+        trial = draft.trial_text()
+        if trial not in self.problems_by_trial:
+            try:
+                self.problems_by_trial[trial] = analysis_problems(draft.trial())
+            except InputError as error:  # an answer that the config does not take
+                self.problems_by_trial[trial] = error.problems
+        return self.problems_by_trial[trial]
+
+    def _refusal_by_the_config(self, answered: Draft) -> str | None:
+        """Return the cause of any problem in the config that the latest answers brought, and that has no remedy."""
+        for problem in self._problems_of(answered):
+            is_in_the_config = problem.file == answered.path.name and not problem.remedies
+            if is_in_the_config and problem not in self._problems_of(self.draft):
+                return problem.cause
+        return None
 
     def _with_examples(self, choice: Choice) -> str | None:
         """Ask a question, showing a few values of any columns that it offers."""
@@ -79,8 +88,11 @@ class _Conversation:
             if not any(answers.values()):
                 return
             answered = replace(self.draft, content=self._content_with(answers))
-            reason = _why_impossible(answered, _problems_of(self.draft))
-            if reason is None or (not all(answers.values()) and "every row" in reason):
+            reason = self._refusal_by_the_config(answered)
+            # While a value is open, it may yet give the other product.
+            if reason is None and all(answers.values()):
+                reason = _only_one_product(answered)
+            if reason is None:
                 self.draft.content, self.answers = answered.content, self.answers | answers
                 return
             refusal = f" again. The last answers cannot be right: {reason}"
@@ -112,7 +124,7 @@ class _Conversation:
     def settle(self) -> None:
         for _ in range(_MOST_TRIALS):
             self.fill_open_values()
-            problems = _problems_of(self.draft)
+            problems = self._problems_of(self.draft)
             # One remedy may settle other problems of its source, so each trial takes one for each source.
             new = [problem for problem in problems if problem.remedies and problem.remedies not in self.offered]
             first_of_each: dict[object, Problem] = {}

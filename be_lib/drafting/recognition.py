@@ -11,6 +11,7 @@ from be_lib.config.common import StudyType
 from be_lib.config.layout import MEASURE
 from be_lib.drafting.clues import is_spelt_by_values, view_of
 from be_lib.drafting.evidence import is_a_main_table, is_evident, only_value_column
+from be_lib.drafting.missing_columns import fraction_repeated
 from be_lib.drafting.parts import Part
 from be_lib.drafting.table_names import likeness
 from be_lib.drafting.view import View
@@ -67,9 +68,8 @@ class Fit:
 
     @cached_property
     def repeats_records(self) -> bool:
-        keys = [column.cells for name in self.view.spec.key if (column := self.view.column(name))]
-        records = list(zip(*keys, self.view.sheet.parts or keys[0], strict=True)) if keys and self.view.sheet else []
-        return len(set(records)) < len(records) / 2
+        key = self.view.column(*self.view.spec.key)
+        return bool(key and key.cells) and fraction_repeated([self.view]) > 0.5
 
     @cached_property
     def score(self) -> int:

@@ -43,7 +43,7 @@ def _table(frame: pd.DataFrame, id: str, caption: str, note: str) -> Table:
     """Turn a DataFrame into a table. Its index becomes columns, unless it only numbers the rows from 0."""
     if frame.index.names != [None] or list(frame.index) != list(range(len(frame))):
         # A level with no name gets a blank one, which differs from the others in length.
-        names = [name or " " * place for place, name in enumerate(frame.index.names, 1)]
+        names = [name or "".ljust(place) for place, name in enumerate(frame.index.names, 1)]
         frame = frame.rename_axis(names).reset_index(allow_duplicates=True)
     if not frame.shape[1]:
         raise BeReportError(f"The table {caption!r} has no columns.")

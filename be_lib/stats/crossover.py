@@ -40,6 +40,22 @@ def _between_subjects(means: Floats, sign: Floats, stratum: ArrayLike, name: str
     return [*model.anova(*terms), replace(model.error, source=f"Subject ({nesting})")]
 
 
+def _levels(factor: ArrayLike | None, subjects: int) -> NDArray[np.str_]:
+    """Return each subject's level of a factor. One that is not given has a single level."""
+    return np.full(subjects, "") if factor is None else np.asarray(factor, dtype=str)
+
+
+def _within_subject_terms(sign: Floats, groups: NDArray[np.str_], cohorts: NDArray[np.str_]) -> dict[str, Floats]:
+    """Return the model's columns for d. Dividing by √2 puts the sums of squares on the scale of single observations."""
+    period = "Period (group)" if len(set(groups)) > 1 else "Period"
+    terms = {
+        period: indicators(groups) * sign[:, None],
+        "Treatment": np.ones(len(sign)),
+        "Treatment × cohort": effects(cohorts),
+    }
+    return {name: columns / sqrt(2) for name, columns in terms.items()}
+
+
 def _cohort_effects(model: LinearModel, cohort: ArrayLike) -> tuple[Floats, Floats]:
     coding = effects(np.unique(np.asarray(cohort)))
     return model.estimate({"Treatment": np.ones((len(coding), 1)), "Treatment × cohort": coding})
@@ -69,6 +85,8 @@ def _with_random_batches(
 
 
 def _group_by_treatment_p(d: Floats, terms: dict[str, Floats], groups: NDArray[np.str_]) -> float | None:
+    if len(set(groups)) < 2:
+        return None
     name = "Treatment × group"
     rows = LinearModel(d, {**terms, name: effects(groups)}).anova(name)
     return rows[0].p_value if rows else None
@@ -112,21 +130,13 @@ def crossover(
     sign = np.where(np.asarray(test_first, dtype=bool), 1.0, -1.0)
     if len(set(sign)) < 2:
         raise NotEstimableError("a crossover needs subjects with both periods in each of the two sequences")
-    one_level = np.full(len(sign), "")
-    groups = one_level if group is None else np.asarray(group, dtype=str)
-    cohorts = one_level if cohort is None or batch_model == "superbatch" else np.asarray(cohort, dtype=str)
-    grouped, c = len(set(groups)) > 1, len(set(cohorts))
+    groups = _levels(group, len(sign))
+    cohorts = _levels(None if batch_model == "superbatch" else cohort, len(sign))
+    c = len(set(cohorts))
     if batch_model == "random" and c < 2:
         raise NotEstimableError("the random batch effect needs at least two cohorts")
 
-    # Dividing by √2 puts the sums of squares on the scale of single observations.
-    period = "Period (group)" if grouped else "Period"
-    terms = {
-        period: indicators(groups) * sign[:, None],
-        "Treatment": np.ones(len(sign)),
-        "Treatment × cohort": effects(cohorts),
-    }
-    terms = {name: columns / sqrt(2) for name, columns in terms.items()}
+    terms = _within_subject_terms(sign, groups, cohorts)
     d = (test - reference) / sqrt(2)
     model = LinearModel(d, terms)
     thetas, covariance = _cohort_effects(model, cohorts)
@@ -148,5 +158,5 @@ def crossover(
         residuals=residuals,
         cohort_ratios=_cohort_ratios(cohorts, thetas, covariance, model.error.df) if c > 1 else {},
         batch_variance=_batch_variance(thetas, covariance) if c > 1 else None,
-        group_by_treatment_p=_group_by_treatment_p(d, terms, groups) if grouped else None,
+        group_by_treatment_p=_group_by_treatment_p(d, terms, groups),
     )

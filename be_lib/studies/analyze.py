@@ -8,7 +8,8 @@ from be_lib.config.advice import with_advice
 from be_lib.config.study import Study
 from be_lib.guidances.loader import load_guidance
 from be_lib.inputs.formats.images import image_problems
-from be_lib.inputs.tables.table import InputTable, TableReader
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies import data_checks as shared
 from be_lib.studies.core.outcome import PLANS
 from be_lib.studies.core.packages import Analysis, analysis_of, module_of

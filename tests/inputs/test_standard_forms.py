@@ -10,7 +10,7 @@ from pk_faults import C, P, listed, sampled
 from sheets import HEADER, gives_the_known_answer, samples, workbook
 
 from be_lib.inputs.parsing.dates import iso_span
-from be_lib.inputs.tables.table import matching_id
+from be_lib.inputs.tables.identifiers import matching_id
 
 ANY_DAY = ("0001-01-01", "9999-12-31")
 

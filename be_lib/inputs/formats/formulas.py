@@ -103,7 +103,9 @@ def xls_formulas(stream: bytes, start: int) -> Formulas:
     xlrd gives a formula's stored result like any value, so the FORMULA records of [MS-XLS] are read here.
     """
     found = Formulas()
-    for record in (record for kind, record in _records(stream, start) if kind == _FORMULA):
+    for kind, record in _records(stream, start):
+        if kind != _FORMULA:
+            continue
         row, column, _style, result = struct.unpack_from("<HHH8s", record)
         if result == bytes(8):
             found.zero.append(Formula(row + 1, column + 1))

@@ -52,7 +52,8 @@ def _mark_special_missing(columns: dict[str, list[Any]], stored: bytes, widths: 
     """
     offset, width = 0, sum(widths.values())
     for name, values in columns.items():
-        for row in (row for row, value in enumerate(values) if value is None or value != value):
+        missing_rows = [row for row, value in enumerate(values) if value is None or value != value]
+        for row in missing_rows:
             if (letter := chr(stored[row * width + offset])) in _SPECIAL_LETTERS:
                 values[row] = SpecialMissing(letter)
         offset += widths[name]

@@ -79,9 +79,10 @@ def _own_columns(sheet: Sheet, spare: Sequence[str], match: Match, spec: TableSp
         elif column in absent:
             yield _missing(column, spare, sheet)
         elif not (in_file or name in source.constants or column.required or spec.is_listing) and column.resembles:
-            for header in (h for h in spare if h not in asked and re.search(column.resembles, fold(split_unit(h)[0]))):
-                asked.add(header)
-                yield _resembling(column, header, spec)
+            for header in spare:
+                if header not in asked and re.search(column.resembles, fold(split_unit(header)[0])):
+                    asked.add(header)
+                    yield _resembling(column, header, spec)
 
 
 def wrong_header(sheet: Sheet, match: Match, spec: TableSpec, source: Source) -> UnreadableError | None:
@@ -113,3 +114,23 @@ def column_faults(
     faults = _own_columns(sheet, spare, match, spec, source)
     errors = [UnreadableError(cause, sheet.header_row or None, column, remedies) for cause, column, remedies in faults]
     return [*errors, *sheet.column_faults]
+
+
+def headers_of_logs(sheet: Sheet, match: Match, spec: TableSpec, source: Source) -> list[UnreadableError]:
+    """Return an error if headers say that the values are logs. Logged again, they are so alike that anything passes."""
+    columns = {found[0]: name for name, found in match.candidates.items() if found}
+    measured = [sheet.open_headers[index] for index, name in columns.items() if spec.by_name[name].is_measurement]
+    logged = [header for header in measured if names_logs(header)]
+    if not logged or source.states_original_scale:
+        return []
+    remedies: list[Remedy] = []
+    if not spec.log_scale_ok or any(map(names_other_logs, logged)):
+        cause = "the header says these are logs; give the original values"
+    elif source.scale == "log":
+        return []
+    elif len(logged) < len(measured):
+        cause = "the header says these are logs, and other columns are not; give the original values"
+    else:
+        cause = "the header says these are logs, which must not be logged again"
+        remedies = [Remedy({"scale": "log"}, "if they are natural logs")]
+    return [UnreadableError(cause, sheet.header_row, logged[0], remedies)]

@@ -11,13 +11,15 @@ from be_lib.common.errors import Problem
 from be_lib.common.limits import UnreadableError
 from be_lib.common.phrases import listed, ranges
 from be_lib.common.remedies import Remedy
-from be_lib.common.text import as_code, fold
+from be_lib.common.text import fold
 from be_lib.config.common import Source
 from be_lib.config.study import stored_name
 from be_lib.inputs.formats.grid import Cell, Grid, Sheet, cell_text
 from be_lib.inputs.parsing import numbers
-from be_lib.inputs.tables.cells import BadCellError, CellReader
-from be_lib.inputs.tables.column_checks import column_faults, wrong_header
+from be_lib.inputs.tables.cell_errors import BadCellError, with_advice_on_empty_cells
+from be_lib.inputs.tables.cell_reader import CellReader
+from be_lib.inputs.tables.column_checks import column_faults, headers_of_logs, wrong_header
+from be_lib.inputs.tables.extra_columns import units_in_column, without_repeated_columns
 from be_lib.inputs.tables.headers import Match, match_columns, split_unit, unit_in
 from be_lib.inputs.tables.lookalikes import names_logs, names_other_logs, statistic_labels
 from be_lib.inputs.tables.marks import marked
@@ -29,27 +31,11 @@ from be_lib.inputs.tables.statistics_rows import rows_of_statistics
 
 _UNIT_COLUMNS = ("subject", "batch", "container", "spray", "site")
 _PRODUCT_COLUMNS = ("product", "treatment", "extrt")
-_CDISC_UNITS = {"HOURS": "h", "HOUR": "h", "HR": "h", "MINUTES": "min", "MIN": "min", "DAYS": "d"}
 
 
 def _not_used(columns: Sequence[str | int]) -> str:
     names = listed(map(repr, columns), 40)
     return f"Column {names} was not used." if len(columns) == 1 else f"Columns {names} were not used."
-
-
-def _without_repeated_columns(sheet: Sheet, match: Match) -> None:
-    """Read only the fuller of two columns that fit one name, if the other merely repeats it."""
-    for name, places in match.candidates.items():
-        if len(places) < 2 or len({split_unit(sheet.headers[place])[1] for place in places}) > 1:
-            continue
-        texts = {place: [as_code(cell_text(cell)) for cell in sheet.columns[place]] for place in places}
-        fullest = min(places, key=lambda place: texts[place].count(""))
-        if all(
-            text in ("", other) for place in places for text, other in zip(texts[place], texts[fullest], strict=True)
-        ):
-            match.candidates[name] = [fullest]
-            sheet.consumed |= set(places) - {fullest}
-            sheet.notes.append(f"Columns {listed(repr(sheet.headers[place]) for place in places)} agree.")
 
 
 def _shared_by_parts(cells: pd.DataFrame, frame: pd.DataFrame, key: list[str]) -> pd.DataFrame:
@@ -59,18 +45,6 @@ def _shared_by_parts(cells: pd.DataFrame, frame: pd.DataFrame, key: list[str]) -
     for header in shared:
         shared[header] = shared[header].groupby(records).transform(lambda own: "; ".join(sorted(set(own) - {""})))
     return shared
-
-
-def _with_advice_on_empty_cells(
-    errors: dict[Cell, BadCellError], cells: Sequence[Cell], rows: Sequence[int], column: ColumnSpec
-) -> dict[Cell, BadCellError]:
-    """Offer to fill a key's column down, where only the first row of each group has its value."""
-    empty = {cell for cell in errors if not cell_text(cell)}
-    filled_rows = {row for row, cell in zip(rows, cells, strict=True) if cell not in empty} if empty else set()
-    if not filled_rows or cells[0] in empty or column.is_measurement or len(filled_rows) > len(set(rows)) / 2:
-        return errors
-    remedy = Remedy({"layout": {column.name: "fill down"}}, "if an empty cell means the same as the one above it")
-    return errors | dict.fromkeys(empty, BadCellError("a value is required here", remedy))
 
 
 def _limits_in(cells: Sequence[Cell]) -> list[float]:
@@ -139,7 +113,7 @@ class SourceReader:
         headers = sheet.open_headers
         empty = sheet.empty_columns
         match = match_columns(headers, self.spec, self.source, empty)
-        _without_repeated_columns(sheet, match)
+        without_repeated_columns(sheet, match)
         self._describe(sheet)
         if error := wrong_header(sheet, match, self.spec, self.source):
             raise error
@@ -157,7 +131,7 @@ class SourceReader:
         self._refuse([*sheet.bad_rows, *faults])
         frame = self._typed(sheet.grid, *self._select(sheet, match), sheet.rows)
         frame = self._with_parts(frame, sheet, match) if sheet.parts else frame
-        self._refuse_logs(headers, match)
+        self._refuse(headers_of_logs(sheet, match, self.spec, self.source))
         self._refuse_summaries(frame)
         self._refuse_statistics()
         self._note_others(frame, sheet, [index for index in others if index not in set(sheet.parts)], spare, match)
@@ -220,28 +194,6 @@ class SourceReader:
                 Problem(self.label, error.cause, error.row, error.column, kind=kind, remedies=remedies)
             )
 
-    def _refuse_logs(self, headers: Sequence[str], match: Match) -> None:
-        """Refuse values whose header says that they are logs.
-
-        Logged again, they are so alike that any product passes.
-        """
-        columns = {found[0]: name for name, found in match.candidates.items() if found}
-        measured = [headers[index] for index, name in columns.items() if self.spec.by_name[name].is_measurement]
-        logged = [header for header in measured if names_logs(header)]
-        if not logged or self.source.states_original_scale:
-            return
-        remedies: list[Remedy] = []
-        if not self.spec.log_scale_ok or any(map(names_other_logs, logged)):
-            cause = "the header says these are logs; give the original values"
-        elif self.source.scale == "log":
-            return
-        elif len(logged) < len(measured):
-            cause = "the header says these are logs, and other columns are not; give the original values"
-        else:
-            cause = "the header says these are logs, which must not be logged again"
-            remedies = [Remedy({"scale": "log"}, "if they are natural logs")]
-        self._refuse([UnreadableError(cause, self.header_row, logged[0], remedies)])
-
     def _refuse_summaries(self, frame: pd.DataFrame) -> None:
         for name in _UNIT_COLUMNS:
             if name not in frame or name not in self.spec.by_name or self.spec.by_name[name].kind != "id":
@@ -267,28 +219,11 @@ class SourceReader:
             self.problems = [replace(first, cause="this row is a summary of others", kind=None, remedies=remedies)]
 
     def _states_unit(self, sheet: Sheet, index: int, match: Match) -> bool:
-        """Read a column such as "Time unit" as the unit of the columns that it fits, and return whether it is one.
-
-        CDISC adds a U to a name: RRLTU is the unit of NRRLT and ARRLT.
-        """
-        header, names = sheet.headers[index], list(match.candidates)
-        if len(fold(header)) > 3 and fold(header).endswith("u"):
-            stem = fold(header).removesuffix("u")
-            names = [name for name, found in match.candidates.items() if fold(sheet.headers[found[0]]).endswith(stem)]
-        elif not fold(header).endswith(("unit", "units", "uom")):
-            return False
-        present = [self.spec.by_name[name] for name in names]
-        units = {cell_text(cell) for cell in set(sheet.columns[index])} - {""}
-        stated = [
-            (column, unit)
-            for unit in sorted(_CDISC_UNITS.get(unit, unit) for unit in units)
-            for column in present
-            if (kind := column.unit or ("h" if column.kind == "time" else ""))
-            and numbers.conversion(numbers.without_per_actuation(unit), kind)
-        ]
+        """Read a column as the unit of the columns that it fits, and return whether it is one."""
+        stated = units_in_column(sheet, index, match, self.spec)
         for column, unit in stated:
             self._state_unit(column, unit)
-            self.notes.append(f"Column {header!r} gives {unit} as the unit of {column.name}.")
+            self.notes.append(f"Column {sheet.headers[index]!r} gives {unit} as the unit of {column.name}.")
         return bool(stated)
 
     def _state_unit(self, column: ColumnSpec, unit: str | None) -> None:
@@ -344,7 +279,7 @@ class SourceReader:
             values, errors = reader.read_all(cells, column)
             blank = math.nan if numeric else ""
             frame[name] = pd.Series([values.get(cell, blank) for cell in raw[name]], dtype=float if numeric else "str")
-            errors = _with_advice_on_empty_cells(errors, raw[name], rows, column)
+            errors = with_advice_on_empty_cells(errors, raw[name], rows, column)
             if errors:
                 places = [(i, cell) for i, cell in enumerate(raw[name]) if cell in errors]
                 header = self.headers.get(name, name)

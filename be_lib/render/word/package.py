@@ -17,7 +17,8 @@ from be_lib.render.document import PageInfo
 from be_lib.render.word.body import field, paragraph, run
 
 _FONT = "Times New Roman"
-_NAMESPACES = nsdecls("w", "m", "r", "wp", "a", "pic")
+_XML_PREFIXES = ("w", "m", "r", "wp", "a", "pic")
+_NAMESPACES = nsdecls(*_XML_PREFIXES)
 _BLACK, _BLUE = RGBColor(0, 0, 0), RGBColor(0x0B, 0x3F, 0xBF)
 # Size, and space before and after, in points.
 _HEADINGS = {

@@ -11,6 +11,7 @@ from be_lib.studies.core.result import PRODUCT_NAMES
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult
 
 _TERM_DECIMALS = 9
+_VARIANCE_TITLES = {"mean_of_logs": "Mean of logs", "msb": "MSB", "msw": "MSW", "variance": "σ²", "sigma": "σ"}
 _COMPONENT_LABELS = {
     "means": "Difference of the means",
     "between_batches": "Test variance between batches",
@@ -102,9 +103,9 @@ def variance_table(study: InVitroResult, measures: Sequence[MeasureResult]) -> T
     for measure in measures:
         rows.append([measure.label])
         for row in study.derived_rows("pbe_variances", comparison=measure.id):
-            values = [fixed(row[name], _TERM_DECIMALS) for name in ("mean_of_logs", "msb", "msw", "variance", "sigma")]
+            values = [fixed(row[name], _TERM_DECIMALS) for name in _VARIANCE_TITLES]
             rows.append([PRODUCT_NAMES[row["product"]], str(row["containers"]), str(row["life_stages"]), *values])
-    columns = [Column("Product"), *numbers("N", "m", "Mean of logs", "MSB", "MSW", "σ²", "σ")]
+    columns = [Column("Product"), *numbers("N", "m", *_VARIANCE_TITLES.values())]
     return Table("pbe-variances", "Means and variances on the natural-log scale", columns, rows)
 
 

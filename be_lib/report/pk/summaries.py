@@ -97,10 +97,8 @@ def descriptive_statistics(result: ProfileSet) -> Table:
             values = (s.mean, s.sd, s.geometric_mean, s.minimum, s.median, s.maximum)
             mean, sd, *others = (fixed(_as_shown(parameter, value), decimals) for value in values)
             rows.append([parameter_title(result, parameter), treatment, str(s.n), mean, sd, percent(s.cv, 1), *others])
-    columns = [
-        *texts("Parameter", "Product"),
-        *numbers("N", "Mean", "SD", "%CV", "Geometric mean", "Minimum", "Median", "Maximum"),
-    ]
+    statistics = ("N", "Mean", "SD", "%CV", "Geometric mean", "Minimum", "Median", "Maximum")
+    columns = [*texts("Parameter", "Product"), *numbers(*statistics)]
     return Table("parameter-summary", "Pharmacokinetic parameters", columns, rows, style="summary")
 
 

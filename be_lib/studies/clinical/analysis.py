@@ -9,7 +9,8 @@ import pandas as pd
 from be_lib.common.errors import InputError, NotEstimableError
 from be_lib.config.study_types import ClinicalConfig
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.tables.table import InputTable, TableReader
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.clinical import requirements
 from be_lib.studies.clinical.columns import read_tables
 from be_lib.studies.clinical.comparisons import FittedComparison, compare

@@ -7,7 +7,8 @@ from be_lib.common.text import fold
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.tables.specs import BATCH, ColumnSpec, TableSpec
 from be_lib.inputs.tables.standard_columns import OpenSheet, StandardColumn
-from be_lib.inputs.tables.table import InputTable, TableReader
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.clinical.fda_codes import DISCONTINUATION_BY_CODE, EXTRT, STUDYID, SUBJID
 from be_lib.studies.clinical.rhinitis.columns import DERIVED_VARIABLES, DIARY, check_diary
 from be_lib.studies.core.product_columns import LOTS, PRODUCTS_TABLE

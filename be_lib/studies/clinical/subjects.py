@@ -25,7 +25,9 @@ import pandas as pd
 
 from be_lib.common.text import as_code, natural_key
 from be_lib.config.study_types import ClinicalConfig
-from be_lib.inputs.tables.table import InputTable, TableReader, matching_id
+from be_lib.inputs.tables.identifiers import matching_id
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.clinical.columns import FLAGGED_LISTINGS
 from be_lib.studies.clinical.definitions import (
     MITT,

@@ -5,7 +5,7 @@ from importlib import import_module
 from types import ModuleType
 
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.tables.table import TableReader
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.core.result import StudyResult
 
 Analysis = Callable[[TableReader, Guidance], StudyResult]

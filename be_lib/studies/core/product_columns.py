@@ -14,9 +14,13 @@ LOTS = TableSpec(
         replace(BATCH, label="Lot"),
         optional("name", "Name", "text", "product name", "trade name"),
         optional("manufacturer", "Manufacturer", "text", "maker", "made by", sas_name="MAKER"),
-        optional("manufactured", "Made", "date", "made", "manufacture date", "mfg date", sas_name="MFGDTC"),
         replace(
-            optional("expiry", "Expiry", "date", "expires", "expiry date", "expiration date", "exp", sas_name="EXPDTC"),
+            optional("manufactured", "Made", "date", sas_name="MFGDTC"),
+            aliases=("made", "manufacture date", "mfg date"),
+        ),
+        replace(
+            optional("expiry", "Expiry", "date", sas_name="EXPDTC"),
+            aliases=("expires", "expiry date", "expiration date", "exp"),
             bounds=(Bound("is before the manufacture date", not_before="manufactured"),),
         ),
         optional("strength", "Strength"),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from be_lib.common.errors import InputError, NotEstimableError
 from be_lib.common.phrases import listed
 from be_lib.config.common import Config
-from be_lib.inputs.tables.table import TableReader
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.core.differences import same_number
 from be_lib.studies.core.outcome import Comparison, Outcome, SensitivityAnalysis
 from be_lib.studies.core.packages import analysis_of

@@ -71,7 +71,7 @@ def body_size_columns(kind: Kind) -> list[ColumnSpec]:
 
 
 NOT_BEFORE_START = (Bound("is before the start", not_before="start"),)
-ADVERSE_EVENT = affected_by_treatment(
+_ADVERSE_EVENT = (
     ColumnSpec(
         "term",
         "Adverse event",
@@ -83,16 +83,20 @@ ADVERSE_EVENT = affected_by_treatment(
         optional("body_system", "Body system", sas_name="AEBODSYS"), fallbacks=("aesoc", "soc", "system organ class")
     ),
     optional("severity", "Severity", "text", "aesev", "intensity"),
-    optional("relation", "Relation to study medication", "text", "aerel", "related", "relationship", "causality"),
-    replace(flag("serious", "Serious", "aeser"), rare_value="Y"),
-    optional("start", "Date of onset", "date", "aestdtc", "onset", "start date", "onset date"),
     replace(
-        optional("end", "Date of resolution", "date", "aeendtc", "resolved", "end date", "stop date"),
+        optional("relation", "Relation to study medication"), aliases=("aerel", "related", "relationship", "causality")
+    ),
+    replace(flag("serious", "Serious", "aeser"), rare_value="Y"),
+    replace(optional("start", "Date of onset", "date"), aliases=("aestdtc", "onset", "start date", "onset date")),
+    replace(
+        optional("end", "Date of resolution", "date"),
+        aliases=("aeendtc", "resolved", "end date", "stop date"),
         bounds=NOT_BEFORE_START,
     ),
     optional("action", "Action taken", "text", "aeacn", "action taken"),
     optional("outcome", "Outcome", "text", "aeout"),
 )
+ADVERSE_EVENT = affected_by_treatment(*_ADVERSE_EVENT)
 _NO_VIOLATION = {"", "n", "no", "none", "nil", "na", "0", "false", "notapplicable", "noviolation", "nodeviation"}
 
 

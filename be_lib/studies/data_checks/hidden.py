@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from be_lib.common.phrases import ranges
-from be_lib.inputs.tables.left_out import units_of, with_source
+from be_lib.inputs.tables.left_out import with_source
+from be_lib.inputs.tables.left_out_rows import units_of
 from be_lib.inputs.tables.source_reader import HiddenData
 from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.needs import Need

@@ -5,7 +5,7 @@ import pandas as pd
 from be_lib.common.rounding import denoise
 from be_lib.config.common import Batches
 from be_lib.inputs.parsing.dates import date_span
-from be_lib.inputs.tables.table import matching_id
+from be_lib.inputs.tables.identifiers import matching_id
 from be_lib.studies.core.needs import LOT_NUMBERS, Need, with_column, with_table
 from be_lib.studies.core.product_columns import LOTS, PRODUCTS_TABLE
 from be_lib.studies.core.query import Observations, QueryKind

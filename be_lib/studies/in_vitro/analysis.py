@@ -13,7 +13,8 @@ from be_lib.common.text import natural_key
 from be_lib.config.study_types import InVitroAnalysis, InVitroConfig
 from be_lib.guidances.loader import choose_route, strength_in
 from be_lib.guidances.model import Guidance, InVitroTest, Route
-from be_lib.inputs.tables.table import InputTable, TableReader
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.core.findings import assess_findings, unknown_findings
 from be_lib.studies.core.outcome import Exclusion
 from be_lib.studies.core.product_columns import PRODUCTS_TABLE

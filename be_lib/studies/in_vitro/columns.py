@@ -8,9 +8,11 @@ from be_lib.common.remedies import Choice, Remedy
 from be_lib.config.study_types import InVitroConfig
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.parsing.numbers import PER_ACTUATION
+from be_lib.inputs.tables.cell_errors import fill_down_remedy
 from be_lib.inputs.tables.column_checks import which_header
 from be_lib.inputs.tables.specs import TableSpec
-from be_lib.inputs.tables.table import InputTable, TableReader
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.core.product_columns import LOTS, PRODUCTS_TABLE
 from be_lib.studies.in_vitro.impactors import custom_sites_in
 from be_lib.studies.in_vitro.kinds import TestKind, kind_of
@@ -24,10 +26,7 @@ def _with_conditions_checked(reader: TableReader, table: InputTable) -> InputTab
     names = table.frame["condition"]
     if names.nunique() > 1:
         unnamed = table.problems_where(names == "", "condition", "other rows name their condition; name this one's")
-        fill_down = Remedy(
-            {"layout": {"condition": "fill down"}}, "if an empty cell means the same as the one above it"
-        )
-        reader.problems += [table.settled_by(problem, fill_down) for problem in unnamed]
+        reader.problems += [table.settled_by(problem, fill_down_remedy("condition")) for problem in unnamed]
         spellings = names[~names.str.casefold().duplicated()]
         is_respelt = spellings.map(condition_key).duplicated().reindex(names.index, fill_value=False)
         reader.problems += table.problems_where(is_respelt, "condition", "other rows spell this otherwise; use one way")

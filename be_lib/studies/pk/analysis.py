@@ -7,7 +7,8 @@ from functools import partial
 from be_lib.common.errors import InputError
 from be_lib.config.pk import Baseline, PkAnalysis, PkConfig
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.tables.table import InputTable, TableReader
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.core.result import PRODUCT_NAMES, outcome_of
 from be_lib.studies.pk import analytes, pairs, requirements, settings
 from be_lib.studies.pk.assessment import Scope

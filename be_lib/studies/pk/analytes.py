@@ -8,7 +8,8 @@ from be_lib.common.errors import InputError, Problem
 from be_lib.common.phrases import counted, listed
 from be_lib.common.text import natural_key
 from be_lib.inputs.tables.frames import rows_by
-from be_lib.inputs.tables.table import InputTable, TableReader
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 
 LABORATORY_TABLES = ("standards", "reanalysis", "incurred_samples")
 MAX_FRACTION_FOR_MISTYPED_ANALYTE = 0.1

@@ -15,7 +15,8 @@ from be_lib.inputs.formats.grid import Sheet, cell_text
 from be_lib.inputs.tables.sheet_edits import keep_rows
 from be_lib.inputs.tables.specs import Convention, Found
 from be_lib.inputs.tables.standard_columns import NO, YES
-from be_lib.inputs.tables.table import InputTable, TableReader
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.pk.standard_columns import POPULATION_FLAG
 
 _NEVER_DOSED = ("scrnfail", "notassgn", "nottrt")

@@ -11,7 +11,8 @@ from be_lib.config.pk import PkConfig
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.tables.column_checks import which_header
 from be_lib.inputs.tables.specs import TableSpec
-from be_lib.inputs.tables.table import InputTable, TableReader
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.pk import analytes, cdisc, pairs
 from be_lib.studies.pk.doses import with_doses
 from be_lib.studies.pk.exclusions import roster_in

@@ -19,8 +19,10 @@ from be_lib.config.pk import PkAnalysis
 from be_lib.inputs.parsing.dates import date_span, has_time_of_day, has_time_zone, is_exact
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.column_checks import which_header
+from be_lib.inputs.tables.identifiers import matching_id
 from be_lib.inputs.tables.specs import PRODUCT, PRODUCTS
-from be_lib.inputs.tables.table import InputTable, TableReader, matching_id
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.pk.treatments import with_pairs_offered
 
 MAX_HOURS_BEFORE_DOSE = 2

@@ -9,7 +9,8 @@ from be_lib.common.text import natural_key
 from be_lib.config.pk import PkConfig
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.tables.specs import PRODUCT
-from be_lib.inputs.tables.table import InputTable, TableReader
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.pk.sequences import with_cohorts
 from be_lib.studies.pk.specs import specs_under
 from be_lib.studies.pk.treatments import OTHER, Treatments, with_pairs_offered

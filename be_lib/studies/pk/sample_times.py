@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from be_lib.common.phrases import counted, listed, ranges
 from be_lib.inputs.parsing.numbers import conversion
-from be_lib.inputs.tables.table import InputTable, TableReader
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.stats.distributions import Floats
 from be_lib.studies.pk.profiles import Profile
 

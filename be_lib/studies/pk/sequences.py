@@ -9,7 +9,8 @@ from be_lib.common.errors import InputError, Problem
 from be_lib.common.remedies import Choice, Remedy
 from be_lib.common.text import natural_key, without_decimal_zeros
 from be_lib.inputs.tables.column_checks import which_header
-from be_lib.inputs.tables.table import InputTable, TableReader
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.pk.design import TWO_BY_TWO, design_of
 from be_lib.studies.pk.treatments import Treatments, with_pairs_offered
 

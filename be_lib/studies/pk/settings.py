@@ -10,7 +10,9 @@ from be_lib.common.remedies import Choice
 from be_lib.common.text import fold
 from be_lib.config.pk import BatchModel, PkAnalysis, PkConfig, PkExclusion, TerminalWindow
 from be_lib.config.yaml_file import Location
-from be_lib.inputs.tables.table import InputTable, TableReader, matching_id
+from be_lib.inputs.tables.identifiers import matching_id
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.pk import analytes
 from be_lib.studies.pk.assessment import approach_named
 from be_lib.studies.pk.design import StudyDesign

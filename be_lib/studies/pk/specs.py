@@ -299,8 +299,9 @@ BY_PERIOD = ("dropouts", "deviations", "reanalysis", "incurred_samples")
 _OTHER_TABLES = {**SUBJECT_TABLES, "batch_screening": _SCREENING, "standards": _STANDARDS, PRODUCTS_TABLE: LOTS}
 
 
-_SAMPLED_AT = optional(
-    "sampled_at", "Date and time", "moment", "pcdtc", "adtm", "datetime", "sample datetime", "collected"
+_SAMPLED_AT = replace(
+    optional("sampled_at", "Date and time", "moment"),
+    aliases=("pcdtc", "adtm", "datetime", "sample datetime", "collected"),
 )
 _DOSES = TableSpec(
     (

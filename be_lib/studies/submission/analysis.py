@@ -7,7 +7,7 @@ from be_lib.config.study import Study
 from be_lib.config.study_types import SubmissionConfig
 from be_lib.guidances.loader import choose_route, strength_in
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.tables.table import TableReader
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.core.findings import assess_findings, unknown_findings
 from be_lib.studies.core.outcome import Comparison, Record, pass_or_fail
 from be_lib.studies.core.result import outcome_of

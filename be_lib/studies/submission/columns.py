@@ -5,7 +5,8 @@ import math
 from be_lib.common.bounds import Bound
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.tables.specs import BATCH, ColumnSpec, TableSpec
-from be_lib.inputs.tables.table import InputTable, TableReader
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.core.product_columns import LOTS, PRODUCT_OR_PLACEBO, PRODUCTS_TABLE
 from be_lib.studies.core.subject_columns import flag
 

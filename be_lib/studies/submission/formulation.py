@@ -12,7 +12,8 @@ from be_lib.common.rounding import denoise
 from be_lib.common.text import fold
 from be_lib.guidances.loader import strength_key
 from be_lib.inputs.parsing.numbers import conversion
-from be_lib.inputs.tables.table import InputTable, TableReader
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.core.outcome import Check, check
 
 _WATER_OR_PH_ADJUSTER = re.compile(

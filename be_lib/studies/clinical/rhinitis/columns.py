@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from be_lib.common.errors import Problem
 from be_lib.inputs.tables.specs import MARKS, ColumnSpec, TableSpec
 from be_lib.inputs.tables.standard_columns import RECORD_FLAGS
-from be_lib.inputs.tables.table import InputTable, TableReader, plain
+from be_lib.inputs.tables.table import InputTable, plain
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.clinical.definitions import Endpoint
 from be_lib.studies.clinical.fda_codes import EXTRT, STUDYID, SUBJID
 from be_lib.studies.core.subject_columns import optional

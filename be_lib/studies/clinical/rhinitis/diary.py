@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from be_lib.common.phrases import counted
 from be_lib.config.study_types import ClinicalDesign
 from be_lib.inputs.parsing.dates import date_span, is_exact
-from be_lib.inputs.tables.table import InputTable, TableReader
+from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.stats.distributions import Floats
 from be_lib.studies.clinical.definitions import LOCF, MITT, PP, Endpoint, Variant
 from be_lib.studies.clinical.rhinitis.columns import INSTANTANEOUS, REFLECTIVE, SCALES, SYMPTOMS, SymptomScale

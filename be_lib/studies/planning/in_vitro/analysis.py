@@ -11,7 +11,8 @@ from be_lib.common.phrases import listed
 from be_lib.config.study import Study
 from be_lib.config.study_types import InVitroPlanningAnalysis, InVitroPlanningConfig
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.tables.table import Interpretation, TableReader
+from be_lib.inputs.tables.table import Interpretation
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.stats.distributions import Floats
 from be_lib.stats.pbe import ProductVariance
 from be_lib.stats.pbe_power import SIMULATIONS, PlannedTest, Variation

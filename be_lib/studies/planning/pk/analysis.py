@@ -9,7 +9,7 @@ from statistics import median_high
 from be_lib.common.criteria import BE_LIMITS, MIN_SUBJECTS
 from be_lib.config.study_types import PlanningAnalysis, PlanningConfig
 from be_lib.guidances.model import Guidance
-from be_lib.inputs.tables.table import TableReader
+from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.stats.batch_power import Approach, BatchDesign
 from be_lib.stats.power import (
     DESIGNS,

@@ -1,0 +1,203 @@
+"""The one reader of every study type's tables, which gathers every problem and interpretation on the way."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from be_lib.common.errors import Problem, raise_problems, suggestion
+from be_lib.config.common import Source
+from be_lib.config.layout import MEASURE, OTHER, VALUE
+from be_lib.config.study import Study, stored_name
+from be_lib.inputs.formats.stored_frames import HEADER_ROW
+from be_lib.inputs.parsing.numbers import conversion
+from be_lib.inputs.tables.cells import BLQ
+from be_lib.inputs.tables.identifiers import case_slips, matching_id, same_but_for_zeros, same_number
+from be_lib.inputs.tables.lookalikes import without_subject_word
+from be_lib.inputs.tables.source_reader import SourceReader
+from be_lib.inputs.tables.specs import NUMERIC_KINDS, PART, TableSpec
+from be_lib.inputs.tables.table import InputTable, Interpretation
+
+
+class TableReader:
+    """Reads a study's tables, gathering every problem and interpretation on the way.
+
+    With `unmark`, the records that a file marks as excluded are read like any other.
+    """
+
+    def __init__(self, study: Study, *, unmark: bool = False) -> None:
+        self.study, self.unmark = study, unmark
+        self.problems: list[Problem] = list(study.problems)
+        self.interpretations = [Interpretation(study.name, study.yaml.note)] if study.yaml.note else []
+
+    def raise_problems(self) -> None:
+        raise_problems(self.problems)
+
+    def note(self, table: InputTable, text: str, *, caution: bool = False) -> None:
+        files = dict.fromkeys(stored_name(source.path) for source in self.study.config.tables()[table.name])
+        self.interpretations.append(Interpretation(", ".join(files), text, caution=caution))
+
+    def read(
+        self, name: str, spec: TableSpec, prepare: Callable[[InputTable], InputTable] | None = None
+    ) -> InputTable | None:
+        """Read one table.
+
+        Return None if the config has none or its columns cannot be had; bad cells only add problems.
+
+        `prepare` may settle which records there are, before they are held against each other.
+        """
+        sources = self.study.config.tables().get(name, ())
+        parts = [self._read_source(name, spec, source, position) for position, source in enumerate(sources)]
+        readable = [part for part in parts if part]
+        _keep_analytes_units_apart(readable)
+        if not parts or len(readable) < len(parts) or not self._agree(readable, spec):
+            return None
+        _restore_leading_zeros(readable)
+        frame = pd.concat([frame.assign(_file=reader.label) for reader, frame in readable], ignore_index=True)
+        for column in frame.columns.difference([c.name for c in spec.columns if c.kind in NUMERIC_KINDS]):
+            frame[column] = frame[column].fillna("") if frame[column].hasnans else frame[column]
+        table = _table_of(name, spec, frame, [reader for reader, _ in readable])
+        table = (prepare(table) if prepare else table).with_key(spec.key)
+        if self.unmark and not spec.is_listing:
+            table = table.unmarked()
+        duplicates = table.duplicates()
+        table = table.with_parts_joined()
+        self.problems += (duplicates or table.duplicates()) + case_slips(table)
+        for first, second in same_but_for_zeros(table):
+            self.note(table, f"{first} and {second} were read as different identifiers.", caution=True)
+        return table
+
+    def link(self, table: InputTable, column: str, owner: InputTable, *, advice: str = "") -> InputTable:
+        """Return the table with its identifiers as `owner` spells them. One that `owner` lacks is a problem."""
+        known = set(owner.frame[column])
+        zeros_lost = column in table.stored_as_numbers | owner.stored_as_numbers
+        found = {name: matching_id(name, known, zeros_lost=zeros_lost) for name in table.frame[column].unique()}
+        # Where subjects run across, "Subject 1" has become 1.
+        by_number = {without_subject_word(name): name for name in sorted(known)}
+        found = {name: match or by_number.get(name) or same_number(name, known) for name, match in found.items()}
+        strangers = table.frame[column].map(found).isna() & ~table.frame[column].duplicated()
+        if not owner.lacks_rows:
+            cause = f"this subject is not in the {owner.name} table{advice}"
+            self.problems += table.problems_where(strangers, column, cause)
+        if any(match not in (None, name) and str(match).isdigit() for name, match in found.items()):
+            self.note(
+                table, f"Subjects were matched to the {owner.name} table by their numbers, without leading zeros."
+            )
+        names = table.frame[column].map({name: match or name for name, match in found.items()}).astype("str")
+        return replace(table, frame=table.frame.assign(**{column: names}))
+
+    def _read_source(
+        self, name: str, spec: TableSpec, source: Source, position: int
+    ) -> tuple[SourceReader, pd.DataFrame] | None:
+        ours = list(spec.by_name)
+        nameable = {
+            "columns": [*spec.known_names, MEASURE, VALUE],
+            "codes": ours,
+            "constants": [*ours, MEASURE],
+            "units": spec.known_names,
+            "layout": [*ours, MEASURE, OTHER],
+        }
+        unknown = [
+            self.study.problem(("data", name, setting, column), "unknown column" + suggestion(column, known))
+            for setting, known in nameable.items()
+            for column in getattr(source, setting)
+            if column not in known
+        ]
+        if source.scale == "log" and not spec.log_scale_ok:
+            unknown.append(self.study.problem(("data", name, "scale"), "this table must hold original values"))
+        self.problems += unknown
+        data = self.study.file(source.path)
+        if unknown or data is None:
+            return None
+        reader = SourceReader(name, spec, source, self.study.label(source.path), position)
+        frame = reader.read(data)
+        self.problems += [replace(p, row=None) if p.row == HEADER_ROW else p for p in reader.problems]
+        file = stored_name(source.path) + (f" [{reader.sheet}]" if reader.sheet else "")
+        notes = reader.notes + (["Values are natural logs, as the config says."] if source.scale == "log" else [])
+        self.interpretations += [Interpretation(file, text) for text in notes]
+        self.interpretations += [Interpretation(file, text, caution=True) for text in reader.cautions]
+        return None if frame is None else (reader, frame)
+
+    def _agree(self, parts: list[tuple[SourceReader, pd.DataFrame]], spec: TableSpec) -> bool:
+        """Whether several files can be one table: the same columns, in the same units."""
+        before = len(self.problems)
+        present = {name for _, frame in parts for name in frame}
+        replaced = {name for column in spec.columns if column.name in present for name in column.instead_of}
+        for column in spec.columns:
+            having = [reader for reader, frame in parts if column.name in frame]
+            stating = [reader for reader in having if column.name in reader.units]
+            if column.required and column.name not in present | replaced:
+                self.problems.append(Problem(parts[0][0].label, "no source has this measure", column=column.name))
+            for reader, frame in parts:
+                is_a_part = PART in frame and column.name in spec.values
+                if (
+                    having
+                    and not is_a_part
+                    and column.name not in frame
+                    and (not column.blank_ok or column.kind in NUMERIC_KINDS)
+                ):
+                    cause = f"this column is missing, though {having[0].label} has it"
+                    self.problems.append(Problem(reader.label, cause, column=column.name))
+            for reader in stating[1:]:
+                if conversion(ours := reader.units[column.name], theirs := stating[0].units[column.name]) != 1:
+                    cause = f"this is in {ours}, but in {theirs} in {stating[0].label}"
+                    self.problems.append(Problem(reader.label, cause, column=column.name))
+        return len(self.problems) == before
+
+
+def _table_of(name: str, spec: TableSpec, rows: pd.DataFrame, readers: Sequence[SourceReader]) -> InputTable:
+    frame = rows[~rows["_bad"]].drop(columns="_bad")
+    for column in spec.columns:
+        if column.kind == "concentration" and column.name in frame:
+            frame["blq"] = frame[column.name] == BLQ
+            frame.loc[frame["blq"], column.name] = 0.0
+    return InputTable(
+        name,
+        spec,
+        frame,
+        (),
+        units={column: unit for reader in readers for column, unit in reader.units.items()},
+        headers={reader.label: reader.headers for reader in readers},
+        stored_as_numbers=frozenset(column for reader in readers for column in reader.stored_as_numbers),
+        rows_read={str(file): numbers for file, numbers in frame.groupby("_file")["_row"].unique().items()},
+        unused=tuple(dict.fromkeys(header for reader in readers for header in reader.unused)),
+        unused_cells=_unused_cells_by_file(readers),
+        hidden=tuple(reader.hidden for reader in readers if reader.hidden),
+        lacks_rows=len(frame) < len(rows),
+        highest_limits=dict(sorted(item for reader in readers for item in reader.highest_limits.items())),
+        as_typed={reader.label: reader.as_typed for reader in readers},
+    )
+
+
+def _unused_cells_by_file(readers: Sequence[SourceReader]) -> dict[str, pd.DataFrame]:
+    """Several sources may read parts of one sheet."""
+    cells: dict[str, pd.DataFrame] = {}
+    for reader in readers:
+        earlier = cells.get(reader.label)
+        cells[reader.label] = reader.unused_cells if earlier is None else earlier.combine_first(reader.unused_cells)
+    return cells
+
+
+def _keep_analytes_units_apart(parts: Sequence[tuple[SourceReader, pd.DataFrame]]) -> None:
+    """Move the unit into a column, where each analyte has a file and a unit of its own."""
+    units = {reader.units.get("concentration") for reader, _ in parts} - {None}
+    if len(units) > 1 and all("analyte" in frame for _, frame in parts):
+        for reader, frame in parts:
+            if "concentration" in reader.units:
+                frame["unit"] = reader.units.pop("concentration")
+
+
+def _restore_leading_zeros(parts: Sequence[tuple[SourceReader, pd.DataFrame]]) -> None:
+    """Spell subject 1 as 001, where a workbook stored it as a number and another file of the table has the zeros."""
+    for reader, frame in parts:
+        for column in sorted(reader.stored_as_numbers):
+            known = {
+                name
+                for other, rows in parts
+                if column in rows and column not in other.stored_as_numbers
+                for name in rows[column]
+            }
+            spelt = frame[column].map(
+                {name: matching_id(name, known, zeros_lost=True) or name for name in frame[column].unique()}
+            )
+            frame[column] = spelt.astype("str")
