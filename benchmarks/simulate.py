@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from scipy.special import ndtr
 
 Tables = dict[str, pd.DataFrame]
 BATCHES = {"T": ("T2401", "T2402", "T2403"), "R": ("R7A1", "R7B4", "R8C2")}
@@ -75,6 +76,27 @@ def nasal_spray(containers: int = 10, *, seed: int = 11) -> Tables:
         "plume_geometry": units.assign(**plume).round(1),
         "priming": content(units),
         "repriming": content(units),
+    }
+
+
+def dry_powder_inhaler(*, seed: int = 1) -> Tables:
+    """A faster flow empties the device better, gives finer particles, and lowers the impactor's cuts."""
+    rng, flows = np.random.default_rng(seed), {"30 L/min": 30, "60 L/min": 60, "90 L/min": 90}
+    doses = _crossed(_units(10), condition=flows, stage="BME", actuations=[1])
+    emitted = 93 * (doses["condition"].map(flows) / 60) ** 0.09 * _factor(rng, doses, 1.01, 0.03, 0.035)
+    runs = _crossed(_units(10), condition=flows, stage="BE", actuations=[5])
+    relative_flow = runs["condition"].map(flows).to_numpy()[:, None] / 60
+    cuts = [8.06, 4.46, 2.82, 1.66, 0.94, 0.55, 0.34] / relative_flow ** [0.54, 0.52, 0.50, 0.47, 0.53, 0.60, 0.67]
+    mmad = 3.1 * relative_flow**-0.15 * _factor(rng, runs, 1.01, 0.02, 0.015).to_numpy()[:, None]
+    on_stages = -np.diff(ndtr(np.log(cuts / mmad) / np.log(2)), prepend=1, append=0)
+    sized = 0.27 * relative_flow**0.3 * _factor(rng, runs, 0.99, 0.04, 0.03).to_numpy()[:, None]
+    fractions = np.hstack([(1 - sized) * [0.03, 0.22, 0.75], sized * on_stages])
+    total = 5 * 93 * relative_flow**0.09 * _factor(rng, runs, 1.01, 0.025, 0.02).to_numpy()[:, None]
+    masses = total * fractions * rng.lognormal(0, 0.03, fractions.shape)
+    sites = ["mouthpiece adapter", "induction port", "pre-separator", *(f"stage {i}" for i in range(1, 8)), "MOC"]
+    return {
+        "emitted_dose": doses.assign(**{"emitted dose (µg)": emitted.round(1)}),
+        "aerodynamic_size": runs.join(pd.DataFrame(masses.round(3), columns=[f"{site} (µg)" for site in sites])),
     }
 
 
@@ -378,6 +400,7 @@ def main() -> None:
     )
     williams = ("ABC", "BCA", "CAB", "ACB", "BAC", "CBA")
     write(params / "pk-three-treatments", pk_analytes(24, williams, {"parent": "ng/mL", "metabolite": "pg/mL"}))
+    write(params / "dry-powder-inhaler", dry_powder_inhaler())
     write(params / "dissolution", dissolution())
     write(params / "pk-steady-state", steady_state(24))
     batches = {"T": BATCHES["T"][0], "R": BATCHES["R"][0], "P": "P2401"}

@@ -1,5 +1,6 @@
 """The config of each study type."""
 
+import re
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -19,6 +20,7 @@ from be_lib.config.common import (
     StudyType,
     Text,
     Texts,
+    as_spelt_in,
 )
 from be_lib.config.endpoints import Endpoints
 from be_lib.config.pk import PkApproach, PkConfig
@@ -39,7 +41,21 @@ class OwnImpactor(Model):
         return self
 
 
-KnownImpactor = Literal["andersen-28.3", "ngi-15", "ngi-30"]
+USUAL_IMPACTORS = ("andersen-28.3", "ngi-15", "ngi-30")
+NGI_FLOWS = (30, 100)
+"""The range, in L/min, in which the cuts of the Next Generation Impactor follow from the flow."""
+KNOWN_IMPACTORS = "andersen-28.3, ngi-15, or ngi-N for a flow of N L/min from {} to {}".format(*NGI_FLOWS)
+
+
+def _impactor_name(text: str) -> str:
+    ngi = re.fullmatch(r"ngi[ _-]*([0-9]+(?:\.[0-9]+)?)", text.lower())
+    name = f"ngi-{float(ngi[1]):g}" if ngi else str(as_spelt_in(USUAL_IMPACTORS, text))
+    if name in USUAL_IMPACTORS or (ngi and NGI_FLOWS[0] <= float(ngi[1]) <= NGI_FLOWS[1]):
+        return name
+    raise ValueError(f"the known impactors are {KNOWN_IMPACTORS}; a config can give any other by its cuts")
+
+
+KnownImpactor = Annotated[Text, AfterValidator(_impactor_name), Field(examples=[*USUAL_IMPACTORS, "ngi-60"])]
 AnyImpactor = Annotated[
     Annotated[KnownImpactor, Tag(AS_A_NAME)] | Annotated[OwnImpactor, Tag(AS_A_SECTION)],
     Discriminator(lambda value: AS_A_SECTION if isinstance(value, dict | OwnImpactor) else AS_A_NAME),

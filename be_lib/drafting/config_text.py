@@ -124,10 +124,10 @@ def _lines(draft: Draft, kind: str, understood: Mapping[str, Understood]) -> Ite
     if "guidance" in content:
         yield from _setting("guidance", content["guidance"], "")
     else:
-        yield "# A guidance adds its rules as checks. These are shipped:"
+        yield "# A guidance adds its rules as checks. Give the path of your own guidance file, or one of these:"
         yield from _comment(", ".join(shipped_ids()))
-        yield "# guidance: fluticasone-nasal-2019"
-    yield from ["", "# product:", "#   name: Fluticasone propionate nasal spray", "#   strength: 50 µg per spray", ""]
+        yield "# guidance: my-guidance.yaml"
+    yield from ["", "# product:", "#   name: The drug and its dosage form", "#   strength: 50 µg", ""]
     if "studies" in content:
         yield from ["studies:", *(f"  - {on_one_line(study)}" for study in content["studies"]), ""]
     yield "data:"

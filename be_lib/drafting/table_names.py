@@ -9,7 +9,7 @@ from be_lib.guidances.loader import NO_GUIDANCE, shipped_guidance
 from be_lib.studies.clinical.columns import LISTINGS
 
 _OTHER_NAMES = {
-    "single_actuation_content": ("single actuation",),
+    "single_actuation_content": ("single actuation", "emitted dose"),
     "repriming": ("reprim",),
     "droplet_size": ("droplet",),
     "small_particles": ("small particle", "small droplet"),

@@ -18,6 +18,7 @@ tests:
   droplet_size:
     title: Droplet size
     dataset: dsd
+    replicate_name: spray
     kind: size_distribution
     per_distance: true
     measures: &size
@@ -33,6 +34,7 @@ tests:
   spray_pattern:
     title: Spray pattern
     dataset: spat
+    replicate_name: spray
     kind: spray_pattern
     per_distance: true
     measures:
@@ -42,6 +44,7 @@ tests:
   plume_geometry:
     title: Plume geometry
     dataset: plume
+    replicate_name: spray
     averages_sprays: true
     measures:
       angle: {label: Angle, method: ratio, limits: [0.90, 1.11], aliases: [plume angle]}

@@ -108,6 +108,8 @@ class InVitroTest(Model):
     supporting_records_over: Positive | None = None
     impactor: KnownImpactor | None = None
     only_if_in_label: bool = False
+    sized_mass_includes_top_stage: bool | None = None
+    replicate_name: Text = "replicate"
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:

@@ -49,7 +49,7 @@ def test_small_particles_by_hand(small, impactor, masses, expected):
         ("andersen-28.3", {"Stages 0-2": 5, "Stage 3 to filter": 3}, "both sides of the cut at 9"),
         ("ngi-30", {">9 µm": 5, "<9 µm": 3}, "has no cut at 9 µm"),
         ("andersen-28.3", {"Stage 0": 5, "Stages 1-3": 3, "Filter": 1}, "has no mass for stage 4"),
-        ("ngi-60", {"Stage 1": 1}, "analysis.impactor: "),
+        ("ngi-20", {"Stage 1": 1}, "analysis.impactor: "),
         ({"name": "Own", "cuts_um": {"A": 4.7, "B": 9}}, {"A": 1}, "analysis.impactor: list the sites from the top"),
         ({"name": "Own", "cuts": {"A": 4.7}}, {"A": 1}, "analysis.impactor.cuts: unknown key"),
     ],

@@ -252,7 +252,7 @@ class SourceReader:
             self.headers[name] = origins.pop() if len(origins) == 1 and not sheet.parts else header
             self._state_unit(known[name], unit_in(header, known[name]))
             if fold(split_unit(header)[0]) != fold(name) != fold(header):
-                self.notes.append(f"Column {header!r} was read as {name}.")
+                self.notes.append(f"Column {header!r} was read as {known[name].called or name}.")
         for name, unit in self.source.units.items():
             if name in known:
                 self._state_unit(known[name], unit)

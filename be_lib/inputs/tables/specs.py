@@ -66,6 +66,8 @@ class ColumnSpec:
     """A pattern for a value that stands in a header or a name, such as P2. Its group is the value."""
     from_label: Callable[[str], str | None] | None = None
     """The same as a function, which returns None for any other text."""
+    called: str | None = None
+    """Its name in a note on how it was read, where `name` would mislead."""
     beside: str | None = None
     """Its label is recognized only beside that of this key, as the 2 of T2 is."""
 

@@ -66,6 +66,8 @@ def _test_facts(study: InVitroResult, test: TestResult) -> dict[str, Any]:
         "impactor": impactor,
         "groups": _groups_of_stages(test),
         "has_pre_separator": any(map(is_pre_separator, set(test.kept.frame["site"]))) if impactor else False,
+        "top_stage_by_guidance": test.definition.sized_mass_includes_top_stage,
+        "replicate": test.definition.replicate_name,
         "title": test.title,
         "kind": test.kind.id,
         "is_of_higher_strength": test.kind.is_of_higher_strength,

@@ -56,9 +56,10 @@ def _every_spray(test: TestResult) -> Table:
     rows = test.kind.derive_for_each_spray(test.kept)
     key = determination_key(test.kept)
     derived = {name: label for name, label in _DERIVED_FOR_EACH_SPRAY.items() if name in rows and name not in test.kept}
-    sprays = "Spray " + (rows.groupby(key).cumcount() + 1).astype(str)
+    noun = test.definition.replicate_name
+    sprays = f"{noun.capitalize()} " + (rows.groupby(key).cumcount() + 1).astype(str)
     wide = _side_by_side(rows, key, sprays, test.column_labels | derived)
-    return _listing(exhibit_id(test, "sprays"), f"{test.title}: every spray", *wide)
+    return _listing(exhibit_id(test, f"{noun}s"), f"{test.title}: every {noun}", *wide)
 
 
 def _deposition_by_site(test: TestResult) -> Table:

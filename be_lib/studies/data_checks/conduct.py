@@ -53,10 +53,16 @@ def altered_guidance(result: StudyResult) -> Observations:
     if not result.study.config.guidance_path:
         return
     applied = result.guidance
+    # The copy in an earlier release's revision lacks this, which is no rule.
+    wording = {"tests": {"__all__": {"replicate_name"}}}
     for shipped in map(shipped_guidance, shipped_ids()):
         if applied.id == shipped.id or applied.citation == shipped.citation:
-            shipped_rules = shipped.model_dump()
-            changed = [key for key, rule in applied.model_dump().items() if key != "id" and rule != shipped_rules[key]]
+            shipped_rules = shipped.model_dump(exclude=wording)
+            changed = [
+                key
+                for key, rule in applied.model_dump(exclude=wording).items()
+                if key != "id" and rule != shipped_rules[key]
+            ]
             if changed:
                 yield ALTERED_GUIDANCE.query(shipped.id, found=changed, guidance=shipped.id, changed=changed)
 

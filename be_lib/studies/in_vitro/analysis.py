@@ -1,16 +1,15 @@
 """An in vitro study, from its tables to its result. Every kind of test goes through the same steps."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
-from be_lib.common.errors import InputError, suggestion
-from be_lib.common.remedies import Choice
+from be_lib.common.errors import InputError, Problem, suggestion
+from be_lib.common.remedies import Choice, Remedy
 from be_lib.common.text import natural_key
-from be_lib.config.study_types import InVitroAnalysis, InVitroConfig
+from be_lib.config.study_types import KNOWN_IMPACTORS, USUAL_IMPACTORS, InVitroAnalysis, InVitroConfig
 from be_lib.guidances.loader import choose_route, strength_in
 from be_lib.guidances.model import Guidance, InVitroTest, Route
 from be_lib.inputs.tables.table import InputTable
@@ -27,16 +26,13 @@ from be_lib.studies.in_vitro.exclusions import (
     comparisons_with_excluded_data,
     is_at_other_life_stage,
 )
-from be_lib.studies.in_vitro.impactors import IMPACTORS, impactor_under
+from be_lib.studies.in_vitro.impactors import flow_in, flows_of, impactor_under, ngi_at
 from be_lib.studies.in_vitro.kinds import kind_of
 from be_lib.studies.in_vitro.label_claim import contents_that_are_logs
 from be_lib.studies.in_vitro.refusals import row_problems
 from be_lib.studies.in_vitro.requirements import design_checks
 from be_lib.studies.in_vitro.result import InVitroResult, TestData, TestResult
 from be_lib.studies.in_vitro.summaries import summaries_of
-
-_FLOW = re.compile(r"([0-9]+(?:\.[0-9]+)?) ?(?:l/min|lpm|l per min)", re.IGNORECASE)
-_FLOW_WITHOUT_UNIT = re.compile(r"(15|28\.3|30|60|90|100)(?:\.0)?")
 
 
 def analyze(reader: TableReader, guidance: Guidance) -> InVitroResult:
@@ -45,6 +41,7 @@ def analyze(reader: TableReader, guidance: Guidance) -> InVitroResult:
     assert isinstance(config, InVitroConfig)
     _check_config(reader, guidance, config)
     tables = read_tables(reader, guidance)
+    _require_an_impactor(reader, guidance, config, tables)
     strength = strength_in(guidance, study, config.product.strength, ("product", "strength"))
     route = choose_route(guidance, study, config.analysis.option, strength)
 
@@ -75,11 +72,6 @@ def analyze(reader: TableReader, guidance: Guidance) -> InVitroResult:
 def _check_config(reader: TableReader, guidance: Guidance, config: InVitroConfig) -> None:
     study = reader.study
     reader.problems += unknown_findings(study, guidance, config.findings)
-    needs_impactor = any(kind_of(test).uses_impactor for name, test in guidance.tests.items() if name in config.data)
-    if needs_impactor and not (config.analysis.impactor or config.analysis.impactor_by_condition):
-        choice = Choice("the impactor, with its flow in L/min", tuple(IMPACTORS))
-        advice = f"state it: {', '.join(IMPACTORS)}, or your own by its cuts"
-        reader.problems.append(study.open_choice("analysis", "impactor", advice, choice))
     if set(config.data) == {PRODUCTS_TABLE} and PRODUCTS_TABLE not in guidance.tests:
         reader.problems.append(study.problem(("data",), "give the table of at least one test"))
     for name in config.design.supporting_records:
@@ -162,28 +154,57 @@ def _condition_in(rows: pd.DataFrame) -> str:
     return str(rows["condition"].iloc[0]) if "condition" in rows else ""
 
 
-def _impactor_fits_condition(test: TestData) -> bool:
+def _flow_problem(reader: TableReader, table: InputTable, flows: Mapping[str, float | None], cause: str) -> Problem:
+    """Return a problem that asks for the impactor of each condition. Only an NGI has a micro-orifice collector."""
+    is_ngi = "site" in table and (table.frame["site"] == "moc").any()
+    impactors: dict[str, str | Choice] = {}
+    for condition, flow in flows.items():
+        ngi = ngi_at(flow) if flow else None
+        choice = Choice(f"the impactor for {condition}", (ngi,) if ngi else USUAL_IMPACTORS)
+        impactors[condition] = ngi if ngi and is_ngi else choice
+    remedy = Remedy({"impactor_by_condition": impactors}, location=("analysis",))
+    return replace(reader.study.problem(("analysis", "impactor_by_condition"), cause), remedies=(remedy,))
+
+
+def _require_an_impactor(
+    reader: TableReader, guidance: Guidance, config: InVitroConfig, tables: Mapping[str, InputTable]
+) -> None:
+    """Ask for the impactor if the config states none: for each flow, if a table's conditions are flows."""
+    names = [name for name, test in guidance.tests.items() if name in config.data and kind_of(test).uses_impactor]
+    if not names or config.analysis.impactor or config.analysis.impactor_by_condition:
+        return
+    for table in (tables[name] for name in names if name in tables):
+        flows = flows_of(list(dict.fromkeys(table.frame.get("condition", ()))), ())
+        if flows and all(flows.values()):
+            reader.problems.append(_flow_problem(reader, table, flows, "state the impactor at each flow"))
+            return
+    choice = Choice("the impactor, with its flow in L/min", (*USUAL_IMPACTORS, "ngi-60", "ngi-90"))
+    advice = f"state it: {KNOWN_IMPACTORS}, or your own by its cuts"
+    reader.problems.append(reader.study.open_choice("analysis", "impactor", advice, choice))
+
+
+def _impactor_fits_condition(test: TestData, flow: float | None) -> bool:
     """Say whether the test's impactor can be right for its condition, since an impactor's cuts hold at one flow."""
     by_condition = test.options.impactor_by_condition
-    if test.impactor is None and by_condition:
-        return False
-    condition = _condition_in(test.table.frame)
-    flow = _FLOW.search(condition) or _FLOW_WITHOUT_UNIT.fullmatch(condition)
+    if test.impactor is None:
+        return not by_condition  # With none stated at all, it has been asked for.
     if not flow:
         return True
-    impactor_flow = _FLOW.search(test.impactor.label) if test.impactor else None
-    if impactor_flow:
-        return float(flow[1]) == float(impactor_flow[1])
-    return test.condition is None or condition.casefold() in map(str.casefold, by_condition)
+    if impactor_flow := flow_in(test.impactor.label):
+        return flow == impactor_flow
+    return test.condition is None or test.condition.casefold() in map(str.casefold, by_condition)
 
 
 def _check_impactors(reader: TableReader, tests: Sequence[TestData], options: InVitroAnalysis) -> None:
     setting = ("analysis", "impactor_by_condition")
-    for test in tests:
-        if test.kind.uses_impactor and len(test.table.frame) and not _impactor_fits_condition(test):
-            condition = _condition_in(test.table.frame)
+    runs = [
+        (_condition_in(test.table.frame), test) for test in tests if test.kind.uses_impactor and len(test.table.frame)
+    ]
+    flows = flows_of([condition for condition, _ in runs], [test.impactor for _, test in runs])
+    for condition, test in runs:
+        if not _impactor_fits_condition(test, flows[condition]):
             cause = f"the cuts depend on the flow; give the impactor that is right for {condition!r}"
-            reader.problems.append(reader.study.problem(setting, cause))
+            reader.problems.append(_flow_problem(reader, test.table, {condition: flows[condition]}, cause))
     frames = [test.table.frame for test in tests if not test.kind.is_profile]
     in_the_data = {condition.casefold() for frame in frames for condition in frame.get("condition", ())}
     for condition in options.impactor_by_condition:

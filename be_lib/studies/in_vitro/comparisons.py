@@ -30,7 +30,7 @@ def _measure_result(test: TestData, name: str, rows: pd.DataFrame, distance: flo
     if distance is not None:
         id += f"/{plain(distance)}cm"
     measure = MeasureResult(
-        id=test.with_condition(id),
+        id=test.comparison_id(id),
         label=definition.label if test.kind.is_of_higher_strength else test.title,
         name=name,
         definition=definition,

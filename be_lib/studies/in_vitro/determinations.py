@@ -101,10 +101,16 @@ def deposition(test: TestData) -> pd.DataFrame:
     return masses.loc[runs, [*accessories, *sampled.stages, last]]
 
 
-def _impactor_sized_mass(masses: pd.DataFrame, impactor: Impactor, sampled: Impactor) -> pd.Series:
-    """Sum the sites that have an upper cut. The top stage has one only behind a pre-separator."""
+def counts_top_stage(test: TestData) -> bool:
+    """Say whether impactor-sized mass includes the top stage: as the guidance says, or else behind a pre-separator."""
+    stated = test.definition.sized_mass_includes_top_stage
+    return any(map(is_pre_separator, set(test.kept.frame["site"]))) if stated is None else stated
+
+
+def _impactor_sized_mass(masses: pd.DataFrame, impactor: Impactor, sampled: Impactor, *, with_top: bool) -> pd.Series:
+    """Sum the stages and the filter. Without the top stage, there is no sum if that stage was pooled with another."""
     stages_and_filter = masses.iloc[:, -len(sampled.stages) - 1 :]
-    if any(map(is_pre_separator, masses.columns)):
+    if with_top:
         return stages_and_filter.sum(axis=1)
     is_top_stage_alone = sampled.cutoffs_um[:1] == impactor.cutoffs_um[:1]
     return stages_and_filter.iloc[:, 1:].sum(axis=1) if is_top_stage_alone else pd.Series(np.nan, masses.index)
@@ -123,4 +129,5 @@ def aerodynamic_sizes(test: TestData) -> pd.DataFrame:
     stages_and_filter = masses.to_numpy()[:, -len(sampled.stages) - 1 :]
     sizes = [aerodynamic_size(sampled.cutoffs_um, run, fine_below=limit) for run in stages_and_filter]
     runs = pd.concat([masses.index.to_frame(index=False), pd.DataFrame(sizes, dtype=float)], axis=1)
-    return runs.assign(impactor_sized_mass=_impactor_sized_mass(masses, impactor, sampled).to_numpy())
+    sized_mass = _impactor_sized_mass(masses, impactor, sampled, with_top=counts_top_stage(test))
+    return runs.assign(impactor_sized_mass=sized_mass.to_numpy())

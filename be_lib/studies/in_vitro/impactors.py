@@ -1,13 +1,25 @@
 """Cascade impactors, and what is left of one when a laboratory pools its stages."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from math import isclose
 
-from be_lib.config.study_types import InVitroAnalysis, OwnImpactor
+from be_lib.config.study_types import NGI_FLOWS, InVitroAnalysis, OwnImpactor
 from be_lib.studies.in_vitro.sites import FINAL_SITES, SIZE_GROUP, STAGE_GROUP, custom_site_name, is_accessory
 
 _CUT_TOLERANCE = 0.01
+_NGI_CUTS_AT_60 = (8.06, 4.46, 2.82, 1.66, 0.94, 0.55, 0.34)
+_NGI_EXPONENTS = (0.54, 0.52, 0.50, 0.47, 0.53, 0.60, 0.67)
+"""At Q L/min, a stage's cut is its cut at 60 L/min times (60/Q) to this power. See the manual's page of methods."""
+_PUBLISHED_NGI_CUTS = {
+    15.0: (14.1, 8.61, 5.39, 3.30, 2.08, 1.36, 0.98),
+    30.0: (11.72, 6.40, 3.99, 2.30, 1.36, 0.83, 0.54),
+}
+_ANDERSEN_CUTS = (9.0, 5.8, 4.7, 3.3, 2.1, 1.1, 0.7, 0.4)
+_FLOW = re.compile(r"([0-9]+(?:\.[0-9]+)?) ?(?:l/min|lpm|l per min)", re.IGNORECASE)
+_NUMBER = re.compile(r"([0-9]+(?:\.[0-9]+)?)")
+_USUAL_FLOWS = (15, 28.3, 30, 60, 90, 100)
 
 
 class SiteError(ValueError):
@@ -26,6 +38,12 @@ class Impactor:
     stages: tuple[str, ...]
     cutoffs_um: tuple[float, ...]
     finals: tuple[str, ...]
+    id: str | None = None
+    """Its name in a config, unless the config gives it by its cuts."""
+
+    @property
+    def is_ngi(self) -> bool:
+        return bool(self.id and self.id.startswith("ngi"))
 
     def cut_at_or_below(self, size_um: float) -> float | None:
         return next((cut for cut in self.cutoffs_um if cut <= size_um), None)
@@ -37,7 +55,7 @@ class Impactor:
     def _position_below(self, site: str, size: str) -> int:
         """Return the position of the first stage that holds only what is under this size."""
         for position, cut in enumerate(self.cutoffs_um, 1):
-            if isclose(cut, float(size), rel_tol=_CUT_TOLERANCE):
+            if isclose(cut, float(size), rel_tol=_CUT_TOLERANCE) or round(cut, 2) == float(size):
                 return position
         raise SiteError(site, f"the {self.label} has no cut at {size} µm")
 
@@ -80,26 +98,40 @@ class Impactor:
         return replace(self, stages=tuple(cuts), cutoffs_um=tuple(cuts.values()), finals=finals)
 
 
-def _numbered(label: str, first: int, cuts: tuple[float, ...], finals: tuple[str, ...]) -> Impactor:
-    return Impactor(label, tuple(f"stage {first + i}" for i in range(len(cuts))), cuts, finals)
+def known_impactor(id: str) -> Impactor:
+    """Return the impactor that a config or a guidance names, such as ngi-60."""
+    make, _, flow = id.partition("-")
+    if make == "andersen":
+        stages = tuple(f"stage {number}" for number in range(8))
+        return Impactor(f"Andersen impactor at {flow} L/min", stages, _ANDERSEN_CUTS, ("filter",), id)
+    scaled = tuple(cut * (60 / float(flow)) ** x for cut, x in zip(_NGI_CUTS_AT_60, _NGI_EXPONENTS, strict=True))
+    cuts = _PUBLISHED_NGI_CUTS.get(float(flow), scaled)
+    stages = tuple(f"stage {number}" for number in range(1, 8))
+    return Impactor(f"Next Generation Impactor at {flow} L/min", stages, cuts, FINAL_SITES, id)
 
 
-IMPACTORS = {
-    "andersen-28.3": _numbered(
-        "Andersen impactor at 28.3 L/min", 0, (9.0, 5.8, 4.7, 3.3, 2.1, 1.1, 0.7, 0.4), ("filter",)
-    ),
-    "ngi-15": _numbered(
-        "Next Generation Impactor at 15 L/min", 1, (14.1, 8.61, 5.39, 3.30, 2.08, 1.36, 0.98), FINAL_SITES
-    ),
-    "ngi-30": _numbered(
-        "Next Generation Impactor at 30 L/min", 1, (11.72, 6.40, 3.99, 2.30, 1.36, 0.83, 0.54), FINAL_SITES
-    ),
-}
+def ngi_at(flow: float) -> str | None:
+    """Return the name of the Next Generation Impactor at a flow, if its cuts there are known."""
+    return f"ngi-{flow:g}" if flow in _PUBLISHED_NGI_CUTS or NGI_FLOWS[0] <= flow <= NGI_FLOWS[1] else None
+
+
+def flow_in(text: str, *, any_number: bool = False) -> float | None:
+    """Return the flow in L/min that a text names. A number alone counts if it is a usual flow, or with `any_number`."""
+    if flow := _FLOW.search(text):
+        return float(flow[1])
+    return float(text) if _NUMBER.fullmatch(text) and (any_number or float(text) in _USUAL_FLOWS) else None
+
+
+def flows_of(conditions: Collection[str], stated: Iterable[Impactor | None]) -> dict[str, float | None]:
+    """Return the flow that each condition names. If one is a usual flow or an impactor's, every number is a flow."""
+    known = {*_USUAL_FLOWS, *(flow_in(impactor.label) for impactor in stated if impactor)} - {None}
+    are_flows = any(flow_in(condition, any_number=True) in known for condition in conditions)
+    return {condition: flow_in(condition, any_number=are_flows) for condition in conditions}
 
 
 def _impactor(stated: str | OwnImpactor) -> Impactor:
     if isinstance(stated, str):
-        return IMPACTORS[stated]
+        return known_impactor(stated)
     return Impactor(
         stated.name, tuple(map(custom_site_name, stated.cuts_um)), tuple(stated.cuts_um.values()), FINAL_SITES
     )

@@ -1,5 +1,6 @@
 """A guidance's requirements, held against the data: first those on how one test is run, then those on the study."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -12,7 +13,7 @@ from be_lib.inputs.tables.frames import rows_by
 from be_lib.inputs.tables.table import plain
 from be_lib.studies.core.outcome import Check, check
 from be_lib.studies.core.result import PRODUCT_NAMES
-from be_lib.studies.in_vitro.impactors import IMPACTORS
+from be_lib.studies.in_vitro.impactors import known_impactor
 from be_lib.studies.in_vitro.refusals import determination_key, determination_name
 from be_lib.studies.in_vitro.result import TestResult, at_distance, batches_in
 from be_lib.studies.in_vitro.specs import condition_key, life_stage_name
@@ -102,11 +103,12 @@ def _sprays(test: TestResult) -> Iterator[Check]:
     if limit := test.definition.max_sprays:
         table = test.kept
         most = int(table.frame.groupby(determination_key(table)).size().max()) if "spray" in table else None
+        noun = test.definition.replicate_name
         if most:
-            message = f"Up to {counted(most, 'spray')} per container and condition."
+            message = f"Up to {counted(most, noun)} per container and condition."
         else:
-            message = "The table has no spray column, so it holds averages."
-        yield check("sprays", f"mean of up to {limit} sprays", most <= limit if most else None, message, found=[most])
+            message = f"The table has no {noun} column, so it holds averages."
+        yield check("sprays", f"mean of up to {limit} {noun}s", most <= limit if most else None, message, found=[most])
 
 
 def _supporting_records(test: TestResult, tests: Sequence[TestResult], config: InVitroConfig) -> Iterator[Check]:
@@ -129,8 +131,8 @@ def _impactor(test: TestResult) -> Iterator[Check]:
         message = "It was measured." if has_port else "It is not among the sites measured."
         yield check("induction_port", "deposition on the induction port", has_port, message)
         label = test.impactor.label if test.impactor else "no impactor"
-        name = next((name for name, known in IMPACTORS.items() if known == test.impactor), label)
-        yield check("impactor", IMPACTORS[wanted].label, name == wanted, f"The {label} was used.", found=[name])
+        name = (test.impactor and test.impactor.id) or label
+        yield check("impactor", known_impactor(wanted).label, name == wanted, f"The {label} was used.", found=[name])
 
 
 def guidance_rules(test: TestResult, tests: Sequence[TestResult], config: InVitroConfig) -> Iterator[Check]:
@@ -185,12 +187,17 @@ def _sample_sizes(guidance: Guidance, tests: Sequence[TestResult]) -> Iterator[C
         yield _at_least("units_per_batch", guidance.min_units_per_batch, "units from each batch", containers)
 
 
+def _as_compared(condition: str) -> str:
+    """Return a condition's name without a unit of flow, so that 30 L/min, 30 LPM and 30 are the same."""
+    return re.sub("(?<=[0-9])(?:l/min|lpm|lpermin)", "", condition_key(condition))
+
+
 def _every_condition_is_tested(tests: Sequence[TestResult]) -> Iterator[Check]:
     with_conditions = {test.name: test for test in tests if test.definition.conditions}
     for name, test in with_conditions.items():
         wanted = test.definition.conditions
-        found = set(map(condition_key, test.kept_in_all_conditions.get("condition", ())))
-        absent = [condition for condition in wanted if condition_key(condition) not in found]
+        found = set(map(_as_compared, test.kept_in_all_conditions.get("condition", ())))
+        absent = [condition for condition in wanted if _as_compared(condition) not in found]
         message = f"Missing: {listed(absent)}." if absent else "Each was tested."
         requirement = f"{test.definition.title}: under {listed(wanted)}"
         yield check(f"conditions/{name}", requirement, not absent, message, required=True)

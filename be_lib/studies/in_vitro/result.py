@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self
 import pandas as pd
 
 from be_lib.common.text import natural_key
-from be_lib.config.study_types import InVitroAnalysis, InVitroConfig
+from be_lib.config.study_types import USUAL_IMPACTORS, InVitroAnalysis, InVitroConfig
 from be_lib.guidances.model import InVitroTest, Measure, Route
 from be_lib.inputs.tables.frames import rows_by_each
 from be_lib.inputs.tables.specs import ColumnSpec
@@ -140,6 +140,15 @@ class TestData:
     def with_condition(self, id: str) -> str:
         return f"{id}/{self.condition.replace('/', ' per ')}" if self.condition else id
 
+    def comparison_id(self, id: str) -> str:
+        """Add the condition to a comparison's id, as the data spell it.
+
+        Release 1.1 wrote "L per min" for "L/min". Every study that it could analyse keeps that, as its ids are stored.
+        """
+        stated = (self.options.impactor, *self.options.impactor_by_condition.values())
+        is_new = any(isinstance(impactor, str) and impactor not in USUAL_IMPACTORS for impactor in stated)
+        return f"{id}/{self.condition}" if self.condition and is_new else self.with_condition(id)
+
     def with_rows(self, rows: pd.DataFrame) -> Self:
         return replace(self, kept=replace(self.table, frame=rows))
 
@@ -199,7 +208,12 @@ def _as_measured(conditions: Sequence[TestResult]) -> Dataset:
     raw = dataset_of(table, f"{definition.dataset}raw", f"{definition.title}, as measured")
     variables = [*raw.variables, Variable("excluded", "Reason for exclusion")]
     reasons = pd.concat(test.excluded for test in conditions)
-    return Dataset(raw.name, raw.label, variables, raw.frame.assign(excluded=reasons))
+    frame = raw.frame.assign(excluded=reasons)
+    if definition.replicate_name != "spray":
+        frame = frame.rename(columns={"spray": "replicate"})
+        replicate = Variable("replicate", definition.replicate_name.capitalize(), "REPLICAT")
+        variables = [replicate if variable.name == "spray" else variable for variable in variables]
+    return Dataset(raw.name, raw.label, variables, frame)
 
 
 def _in_fda_layout(measure: MeasureResult, name: str) -> Dataset:

@@ -220,7 +220,8 @@ def container_table(
     may_hold_logs: bool = False,
 ) -> TableSpec:
     """Describe a table with a row for each container, life stage, distance and spray."""
-    spray = [_SPRAY] if has_sprays or definition.averages_sprays else []
+    replicate = replace(_SPRAY, label=definition.replicate_name.capitalize(), called=definition.replicate_name)
+    spray = [replicate] if has_sprays or definition.averages_sprays else []
     return TableSpec(
         (
             PRODUCT,

@@ -32,8 +32,8 @@ _POSSIBLE_CONDITION = re.compile("position|strength|speed|temperature|humidity|d
 MEASURE_TURNED_OFF = QueryKind(
     "measure_turned_off",
     "in_vitro",
-    title="Spray areas that were not compared",
-    needs=(with_column("areas of spray patterns", "area"),),
+    title="Pattern areas that were not compared",
+    needs=(with_column("areas of patterns", "area"),),
     rule="`spray_pattern: manual` is set though the table holds areas, and judging by area changes the conclusion.",
     reason="The guidance compares Dmax only where the analysis was manual and gave no area.",
 )

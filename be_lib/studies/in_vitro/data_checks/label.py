@@ -10,6 +10,7 @@ from be_lib.inputs.tables.frames import rows_by_each
 from be_lib.studies.core.label_claim import claims_ug, volume_ml
 from be_lib.studies.core.needs import Need, with_setting
 from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.in_vitro.impactors import flow_in
 from be_lib.studies.in_vitro.kinds import AERODYNAMIC
 from be_lib.studies.in_vitro.label_claim import claims_for, labelled_amounts
 from be_lib.studies.in_vitro.refusals import determination_key
@@ -28,7 +29,8 @@ CONTENT_UNLIKE_LABEL = QueryKind(
     title="Content unlike the label claim",
     needs=(_CONTENT_AND_CLAIM,),
     rule=f"A product's median content is outside {MIN_FRACTION_OF_LABEL:.0%} to {MAX_FRACTION_OF_LABEL:.0%} of the "
-    f"label claim, or the median mass delivered is over {MAX_FRACTION_OF_LABEL:.0%} of what a container holds.",
+    f"label claim, or the median mass delivered is over {MAX_FRACTION_OF_LABEL:.0%} of what a container holds. Of "
+    "several flow rates, one must fit.",
     reason="That range is wider than any specification, and narrower than the step to the next strength.",
 )
 CLAIM_UNLIKE_STRENGTH = QueryKind(
@@ -92,10 +94,18 @@ def _more_than_a_container_holds(result: InVitroResult, test: TestResult) -> Ite
         yield Misfit(test.title, None, delivered, "µg", max(claims))
 
 
+def _fits_at_some_flow(result: InVitroResult, test: TestResult) -> bool:
+    """Return whether a test of content at several flows fits the label at one. An inhaler's claim is for one flow."""
+    at_flows = [other for other in result.tests if other.name == test.name and flow_in(other.condition or "")]
+    return "content" in test.kept and any(not any(_contents_off_the_label(result, other)) for other in at_flows)
+
+
 def content_unlike_the_label(result: InVitroResult) -> Observations:
     """Query contents that do not fit the label, and delivered masses that are more than a container holds."""
     misfits = {}
     for test in result.single_value_tests_of_this_strength:
+        if _fits_at_some_flow(result, test):
+            continue
         find = _contents_off_the_label if "content" in test.kept else _more_than_a_container_holds
         for misfit in find(result, test):
             name = ".".join(filter(None, (test.id, misfit.product, f"{misfit.median:.2g}")))

@@ -12,7 +12,6 @@ from be_lib.studies.core.needs import Need, with_column
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.data_checks.left_out import rows_kept_out
 from be_lib.studies.in_vitro.data_checks.needs import SINGLE_VALUES
-from be_lib.studies.in_vitro.impactors import IMPACTORS
 from be_lib.studies.in_vitro.refusals import determination_key
 from be_lib.studies.in_vitro.result import InVitroResult, TestResult
 from be_lib.studies.in_vitro.sites import FINAL_SITES, is_accessory
@@ -20,17 +19,16 @@ from be_lib.studies.in_vitro.specs import CONTAINER_KEY
 
 MIN_GROUPS_NUMBERED_ALIKE = 3
 MAX_LIMIT_AS_FRACTION_OF_SIZED_MASS = 0.05
-_NEXT_GENERATION_IMPACTORS = [impactor for name, impactor in IMPACTORS.items() if name.startswith("ngi")]
 _COLLECTOR_WITH_FILTER = re.compile("moc.*filter|filter.*moc|internal filter")
 
 _NEXT_GENERATION_IMPACTOR = Need(
     "a Next Generation Impactor",
-    lambda result: any(test.impactor in _NEXT_GENERATION_IMPACTORS for test in result.tests),
+    lambda result: any(test.impactor and test.impactor.is_ngi for test in result.tests),
 )
 MISSING_CONTAINERS = QueryKind(
     "missing_containers",
     "in_vitro",
-    title="Missing containers, sprays or distances",
+    title="Missing containers, replicates or distances",
     needs=(SINGLE_VALUES,),
     rule="A batch skips a container's number, or a container a spray's number, that most others have. Or a container "
     "lacks a distance, or one product has fewer sprays than the other.",
@@ -125,9 +123,9 @@ def no_collector_or_filter(result: InVitroResult) -> Observations:
     They hold the finest particles. At higher flows the MOC alone is usual. A site whose name says both is both.
     """
     for test in result.single_value_tests:
-        if not (test.impactor in _NEXT_GENERATION_IMPACTORS and "site" in test.kept):
+        if not (test.impactor and test.impactor.is_ngi and "site" in test.kept):
             continue
-        needed = FINAL_SITES if test.impactor == IMPACTORS["ngi-15"] else ("moc",)
+        needed = FINAL_SITES if test.impactor.id == "ngi-15" else ("moc",)
         sites = set(test.kept.frame["site"])
         absent = [site for site in needed if site not in sites]
         if not absent or not sites & set(FINAL_SITES):  # A group of stages may reach down to the filter.
