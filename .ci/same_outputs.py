@@ -77,9 +77,9 @@ def results(tree: Path, configs: dict[str, Path], store: Path) -> dict[str, Any]
 
 
 def differences(before: Any, after: Any, path: str = "") -> Iterator[str]:
-    """A new key at the top, or a new table under `derived`, is no difference: releases may add to the results."""
+    """A new key at the top, or a new table or column under `derived`, is no difference: releases may add to these."""
     if isinstance(before, dict) and isinstance(after, dict):
-        for key in before if path in ("", ".derived") else before | after:
+        for key in before if not path or path.startswith(".derived") else before | after:
             yield from differences(before.get(key), after.get(key), f"{path}.{key}")
     elif isinstance(before, list) and isinstance(after, list) and len(before) == len(after):
         for number, pair in enumerate(zip(before, after, strict=True)):

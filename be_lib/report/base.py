@@ -302,7 +302,7 @@ class Report(Generic[ResultT]):
     @section
     def exclusions(self) -> Iterator[Block]:
         made_by = Counter(item.by for item in self.outcome.exclusions)
-        tables = outcome_tables.exclusion_tables(self.outcome.exclusions, self._names())
+        tables = outcome_tables.exclusion_tables(self.outcome, self._names())
         yield from self._common_section("exclusions", tables, by_sponsor=made_by["user"], by_rule=made_by["rule"])
 
     @section

@@ -12,9 +12,9 @@ from be_lib.studies.core.outcome import (
     Check,
     Comparison,
     DataCheckStatus,
-    Exclusion,
     Outcome,
     Query,
+    Record,
     SensitivityAnalysis,
 )
 
@@ -118,32 +118,22 @@ def sensitivity_table(outcome: Outcome) -> Table:
     return Table("second-analyses", "Second analyses", columns, rows, style="summary")
 
 
-def _exclusion_counts(exclusions: Sequence[Exclusion]) -> Iterator[Table]:
-    """Count the exclusions by reason and product, so that a reviewer can see an imbalance."""
-    with_product = [item for item in exclusions if item.product]
-    present = {str(item.product) for item in with_product}
-    if not present:
-        return
-    products = [code for code in _PRODUCTS if code in present or (code in "TR" and present <= _PRODUCTS.keys())]
-    products += sorted(present - _PRODUCTS.keys(), key=lambda name: (", " in name, name))
-    units: dict[str, set[tuple[object, ...]]] = {}
-    for item in with_product:
-        # One that is excluded from several comparisons or tests counts once.
-        unit = (item.product, item.subject, item.period, item.batch, item.container)
-        for reason in (item.kind or item.reason, ""):
-            units.setdefault(reason, set()).add(unit)
-    rows = [
-        [reason or "Any reason", *(str(sum(unit[0] == code for unit in units[reason])) for code in products)]
-        for reason in sorted(units, key=lambda reason: not reason)
-    ]
+def _exclusion_counts(counts: Sequence[Record]) -> Table:
+    by_reason: dict[object, list[str]] = {}
+    for count in counts:
+        by_reason.setdefault(count["reason"], [str(count["reason"] or "Any reason")]).append(str(count["n"]))
+    rows = list(by_reason.values())
+    products = dict.fromkeys(str(count["product"]) for count in counts)
     columns = [Column("Reason"), *numbers(*(_PRODUCTS.get(code, code) for code in products))]
     title = "Exclusions by product"
-    yield Table("exclusion-counts", title, columns, rows, style="summary", strong_rows=[len(rows) - 1])
+    return Table("exclusion-counts", title, columns, rows, style="summary", strong_rows=[len(rows) - 1])
 
 
-def exclusion_tables(exclusions: Sequence[Exclusion], names: Mapping[str, str]) -> Iterator[Table]:
+def exclusion_tables(outcome: Outcome, names: Mapping[str, str]) -> Iterator[Table]:
     """Yield the counts and the list of exclusions. `names` label tests, parameters and populations, by id."""
-    yield from _exclusion_counts(exclusions)
+    if counts := outcome.derived.get("exclusion_counts"):
+        yield _exclusion_counts(counts)
+    exclusions = outcome.exclusions
     scopes = [exclusion.scope for exclusion in exclusions]
     for scope in scopes:
         if "product" in scope or "subject" in scope:

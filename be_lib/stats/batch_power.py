@@ -6,7 +6,7 @@ N subjects form c cohorts with m per sequence, N = 2mc. Each cohort has its own 
 from dataclasses import dataclass
 from functools import cache
 from math import log, sqrt
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -17,6 +17,27 @@ from be_lib.stats.power import chi_quadrature, interval_half_widths, pass_probab
 
 Approach = Literal["fixed", "superbatch", "targeted", "random"]
 _MARGIN = log(BE_LIMITS[1])
+
+
+class BatchApproach(NamedTuple):
+    """A way to use several batches.
+
+    One that `screens` them doses only the median batch. One that `pools` them leaves cohorts out of its model. One that
+    `is_random` takes its error from the spread of the cohorts, and so needs at least two.
+    """
+
+    label: str
+    screens: bool = False
+    pools: bool = False
+    is_random: bool = False
+
+
+BATCH_APPROACHES: dict[Approach, BatchApproach] = {
+    "fixed": BatchApproach("Fixed batch effect"),
+    "superbatch": BatchApproach("Superbatch", pools=True),
+    "targeted": BatchApproach("Targeted batch", screens=True),
+    "random": BatchApproach("Random batch effect", is_random=True),
+}
 
 
 def _median_distribution(screened: int, step: float) -> tuple[Floats, Floats]:
@@ -46,25 +67,29 @@ class BatchDesign:
     batch_variance: float
 
     @property
+    def _approach(self) -> BatchApproach:
+        return BATCH_APPROACHES[self.approach]
+
+    @property
     def _residual_se(self) -> float:
         return sqrt(2 * self.residual_variance / self.subjects)
 
     @property
     def true_sd(self) -> float:
         """The estimate's real standard deviation, batch sampling included."""
-        share = median_variance(self.batches) if self.approach == "targeted" else 1 / self.batches
+        share = median_variance(self.batches) if self._approach.screens else 1 / self.batches
         return sqrt(self._residual_se**2 + 2 * share * self.batch_variance)
 
     @property
     def model_se_and_df(self) -> tuple[float, int]:
         """What the approach's own model takes them to be (Table III)."""
         n, c = self.subjects, self.batches
-        if self.approach == "random":
+        if self._approach.is_random:
             return self.true_sd, c - 1
-        if self.approach == "superbatch":
+        if self._approach.pools:
             inflation = self.batch_variance * (n / c) * (c - 1) / (n - 2)
             return sqrt(2 * (self.residual_variance + inflation) / n), n - 2
-        return self._residual_se, n - 2 if self.approach == "targeted" else n - c - 1
+        return self._residual_se, n - 2 if self._approach.screens else n - c - 1
 
     def paper_probability(self, ratio: float) -> float:
         """Table IV, floored at zero. It treats the estimated standard error as fixed."""
@@ -74,11 +99,11 @@ class BatchDesign:
 
     def exact_probability(self, ratio: float) -> float:
         """The same chance, integrated over the variance estimate."""
-        if self.approach == "superbatch" and self.batches > 1:
+        if self._approach.pools and self.batches > 1:
             half_widths = self._superbatch_half_widths()
         else:
             half_widths = interval_half_widths(*self.model_se_and_df, BE_LIMITS)
-        if self.approach != "targeted" or not self.batch_variance:
+        if not self._approach.screens or not self.batch_variance:
             return float(pass_probability(log(ratio), self.true_sd, *half_widths, BE_LIMITS))
         # A median is not normal: average over the difference between the two products' median batches.
         batch_sd = sqrt(self.batch_variance)

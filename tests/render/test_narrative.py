@@ -214,7 +214,9 @@ def test_demographics_events_and_ratios_by_hand(six):
     assert list(outcome.frame("demographic_counts").query("group == 'Enrolled'")["n"]) == [1, 2, 1, 1, 1]
     in_gut = outcome.frame("adverse_event_counts").query("heading == 'Gut' and category == 'Any event'")
     assert in_gut[["treatment", "n", "out_of", "fraction"]].to_numpy().tolist() == [["T", 2, 6, 2 / 6], ["R", 0, 6, 0]]
-    assert outcome.derived["adverse_event_summary"] == [{"count": 4, "subjects": 2, "serious": None, "unassigned": 0}]
+    assert outcome.derived["adverse_event_summary"] == [
+        {"count": 4, "subjects": 2, "serious": None, "unassigned": 0, "outside": 0}
+    ]
     assert table_of(six, "listings", "individual-ratios")[3] == ["004", "RT", "100.0", "90.0", "1.111"]
 
 

@@ -350,6 +350,12 @@ def test_day_one_is_counted_back_from_the_first_dated_record(trial, start, timin
     assert ("treated_throughout/X" in outcome.outstanding) == (timing == "Both")
 
 
+def test_events_of_a_subject_who_was_never_dosed_are_counted_apart(trial):
+    study = trial(undosed=range(1, 15)).write("ae", "SUBJID,term\nX,Headache\nX,Rash\nS1,Headache\n")
+    [summary] = study.set(data={"adverse_events": "ae.csv"}).analyze().derived["adverse_event_summary"]
+    assert (summary["count"], summary["outside"]) == (1, 2)
+
+
 def test_counts_of_subjects_by_hand(trial):
     """The test arm is X, S0, S3 and four more; the reference arm is S1 and five more. X withdraws consent."""
     events = "SUBJID,term\nX,Headache\nX,headache\nS0,Headache\nS3,Rash\nS1,Headache\n"
@@ -362,7 +368,9 @@ def test_counts_of_subjects_by_hand(trial):
     assert counts("adverse_event_counts") == [["Any event", 3, 7], ["Headache", 2, 7], ["Rash", 1, 7]]
     differences = outcome.frame("adverse_event_differences")["difference"]
     assert list(differences) == pytest.approx([3 / 7 - 1 / 6, 2 / 7 - 1 / 6, 1 / 7])
-    assert outcome.derived["adverse_event_summary"] == [{"count": 5, "subjects": 4, "serious": None, "unassigned": 0}]
+    assert outcome.derived["adverse_event_summary"] == [
+        {"count": 5, "subjects": 4, "serious": None, "unassigned": 0, "outside": 0}
+    ]
     assert counts("discontinuation_counts") == [["Discontinued", 1, 7], ["Withdrew consent", 1, 7]]
     assert [n for _, n, _ in counts("population_counts")] == [7, 7, 6, 1, 0]
     assert [n for _, n, _ in counts("site_counts", "arm == 'total'")] == [19, 19, 17]

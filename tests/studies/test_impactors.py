@@ -139,6 +139,8 @@ def test_the_parts_of_a_bound_by_hand(study):
     (parts,) = outcome.derived["pbe_parts"]
     ours = [parts[name] for name in ("means", "between_batches", "within_batches", "within_containers", "allowance")]
     assert ours == pytest.approx([0.01, 0.16 / 3, 0.04 / 3, 0, -0.01 / 3 - 0.020891], abs=1e-6)
+    shares = [parts[f"{name}_share"] for name in ("means", "between_batches", "within_batches", "within_containers")]
+    assert shares == pytest.approx([3 / 23, 16 / 23, 4 / 23, 0])
     assert sum(ours) + parts["uncertainty"] == pytest.approx(outcome.comparisons[0].values["upper_bound"])
 
 

@@ -76,10 +76,15 @@ def test_concentrations_are_summarized_by_nominal_time(without_subject_1):
 
 def test_the_disposition_counts_each_sequence_and_then_all(without_subject_1):
     assert [tuple(row.values()) for row in without_subject_1.derived["disposition"]] == [
-        ("TR", 6, 6, 6),
-        ("RT", 6, 6, 5),
-        (None, 12, 12, 11),
+        ("TR", 6, 6, 0, 6),
+        ("RT", 6, 6, 0, 5),
+        (None, 12, 12, 0, 11),
     ]
+
+
+def test_a_subject_who_lacks_a_period_is_counted_in_their_sequence(six):
+    outcome = six.edit("parameters", lambda rows: rows[:-1]).analyze()
+    assert [row["lacking_a_period"] for row in outcome.derived["disposition"]] == [0, 1, 1]
 
 
 def test_troughs_are_summarized_by_dose():

@@ -99,7 +99,7 @@ class ClinicalReport(Report[RhinitisResult]):
         result = self._result
         if events := summaries.adverse_event_summary(result):
             tables = [subjects.adverse_events(result)]
-            outside = len(result.tables[ADVERSE_EVENTS.table].frame) - events.count
+            outside = events.outside
         else:
             title = "Subjects with adverse events, from the subject table"
             tables = count_tables("flag-ae", title, result.members(SAFETY), summaries.adverse_event_counts(result))

@@ -36,7 +36,7 @@ def _measure_facts(study: InVitroResult, measure: MeasureResult) -> dict[str, An
         "is_one_sided": measure.method.is_one_sided,
         "mean_term_dropped": bool(pbe and pbe.mean_term_dropped),
         "has_several_stages": measure.values["stage"].nunique() > 1,
-        "lacking": int(measure.values["value"].isna().sum()),
+        "lacking": measure.lacking,
         "largest_part": largest_part,
         "fails_by_uncertainty": bool(pbe and not pbe.passed and pbe.criterion.estimate <= 0),
     }
@@ -77,6 +77,7 @@ def _test_facts(study: InVitroResult, test: TestResult) -> dict[str, Any]:
         "distances": [plain(cm) for cm in sorted(rows["distance_cm"].unique())] if "distance_cm" in rows else [],
         "columns": test.kept.columns,
         "was_logged": any(source.scale == "log" for source in study.config.tables().get(test.name, ())),
+        "is_from_content": test.is_from_content,
         "spray_analysis": test.spray_analysis,
         "size_limit": size_limit,
         "cut": cut,

@@ -15,7 +15,6 @@ from be_lib.report.plotting import BLUE, GUIDE, INK, MARKS, ORANGE, canvas, fini
 from be_lib.studies.core.dataset import with_unit
 from be_lib.studies.core.outcome import Comparison
 from be_lib.studies.core.result import PRODUCT_NAMES
-from be_lib.studies.in_vitro.kinds import SMALL_PARTICLES
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.sites import site_title
 from be_lib.studies.in_vitro.summaries import batch_geometric_means
@@ -118,8 +117,7 @@ def deposition_profile(study: InVitroResult, test: TestResult) -> Figure:
             axes.errorbar(x + offset, means, sds, label=name, capsize=2, elinewidth=0.7, **MARKS[product])
         axes.set_xticks(x, [textwrap.fill(site_title(site), 11) for site in names], rotation=90)
         axes.set(ylabel=f"Mass ({mass_unit(test)})")
-        if test.kind == SMALL_PARTICLES:
-            # A nasal spray leaves a hundredth of its dose on the stages, which only a log axis shows.
+        if test.kind.deposits_little:
             log_axis(axes)
         else:
             axes.set_ylim(0, None)

@@ -81,11 +81,9 @@ def _criteria_table(measure: MeasureResult, pbe: PbeResult) -> Table:
 
 def _bound_table(study: InVitroResult, measure: MeasureResult, pbe: PbeResult) -> Table:
     [parts] = study.derived_rows("pbe_parts", comparison=measure.id)
-    of_test_product = parts_of_test_product(study, measure)
-    total = sum(of_test_product.values())
     rows = [
-        [_COMPONENT_LABELS[name], fixed(value, 6), percent(value / total if total else None, 0)]
-        for name, value in of_test_product.items()
+        [_COMPONENT_LABELS[name], fixed(value, 6), percent(parts[f"{name}_share"], 0)]
+        for name, value in parts_of_test_product(study, measure).items()
         if value or name != "within_containers"
     ]
     rows += [

@@ -49,6 +49,9 @@ class DesignFacts:
     """
 
     kind: str
+    is_parallel: bool
+    is_replicate: bool
+    models_cohorts: bool
     treatments: Sequence[str]
     analytes: Sequence[AnalyteFacts]
     from_doses: bool
@@ -103,6 +106,9 @@ def _design(result: PkStudy, counts: subjects.StudyCounts) -> DesignFacts:
     frame = result.analytes[0].table.frame
     return DesignFacts(
         kind=result.design.id,
+        is_parallel=result.design.is_parallel,
+        is_replicate=result.design.is_replicate,
+        models_cohorts=result.design.models_cohorts,
         treatments=list(result.products) if result.options.compare else [],
         analytes=[
             AnalyteFacts(each.scope.analyte, each.unit("cmax"), each.config.design.only_lloq, each.scope.is_primary)

@@ -9,12 +9,11 @@ from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Column, Conclusion, Figure, Row, Table, numbers, section
 from be_lib.report.formatting import MISSING, fixed, percent
 from be_lib.report.plotting import BLUE, GREY, GUIDE, INK, ORANGE, canvas, finished, marks_of
-from be_lib.stats.batch_power import Approach
+from be_lib.stats.batch_power import BATCH_APPROACHES, Approach
 from be_lib.stats.descriptive import lognormal_cv
 from be_lib.stats.power import DESIGNS
 from be_lib.stats.scaled_power import SIMULATIONS
 from be_lib.studies.planning.pk.result import (
-    BATCH_APPROACHES,
     CURVE_RATIOS,
     PlanningResult,
     PowerCase,
@@ -121,7 +120,7 @@ class PlanningReport(Report[PlanningResult]):
 
     def _facts(self) -> Mapping[str, Any]:
         plan = self._result.plan
-        random = [design for design in self._result.smallest_designs if design.approach == "random"]
+        random = [design for design in self._result.smallest_designs if BATCH_APPROACHES[design.approach].is_random]
         chances = self._result.chances
         return {
             "plan": plan,

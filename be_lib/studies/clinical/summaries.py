@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -172,7 +172,8 @@ def adverse_event_summary(result: ClinicalResult) -> Events | None:
         return None
     events = result.tables[ADVERSE_EVENTS.table].frame
     in_safety_population = events[events["subject"].isin(result.members(SAFETY)["subject"])]
-    return demographics.events_in(in_safety_population, affected(result, events))
+    summary = demographics.events_in(in_safety_population, affected(result, events))
+    return replace(summary, outside=len(events) - summary.count)
 
 
 def medication_counts(result: ClinicalResult) -> list[Category]:

@@ -150,7 +150,8 @@ class Events:
     """A summary of the adverse events.
 
     `affected` gives each product's subjects with an event, and those who received it. `serious` counts subjects, and
-    is None if there is none but seriousness is not recorded for every event.
+    is None if there is none but seriousness is not recorded for every event. Events from `outside` the safety
+    population count in nothing else.
     """
 
     count: int
@@ -160,9 +161,10 @@ class Events:
     commonest_subjects: int
     serious: int | None
     unassigned: int
+    outside: int = 0
 
     def record(self) -> Record:
-        return {name: getattr(self, name) for name in ("count", "subjects", "serious", "unassigned")}
+        return {name: getattr(self, name) for name in ("count", "subjects", "serious", "unassigned", "outside")}
 
 
 def events_in(events: pd.DataFrame, affected: Mapping[str, Count], unassigned: int = 0) -> Events:

@@ -11,6 +11,7 @@ from be_lib.inputs.tables.table import InputTable, Interpretation
 from be_lib.stats.distributions import Floats
 from be_lib.stats.linear_model import AnovaRow
 from be_lib.studies.core.dataset import Dataset
+from be_lib.studies.core.exclusion_counts import exclusion_counts
 from be_lib.studies.core.outcome import Check, Comparison, Exclusion, Outcome, Record
 
 PRODUCT_NAMES = {"T": "Test", "R": "Reference"}
@@ -39,7 +40,10 @@ class StudyResult:
     """Computes the tables under `derived` that a sensitivity analysis can do without."""
 
     def with_summaries(self) -> Self:
-        return replace(self, outcome=replace(self.outcome, derived={**self.outcome.derived, **self.summarize()}))
+        derived = {**self.outcome.derived, **self.summarize()}
+        if counts := exclusion_counts(self.outcome.exclusions):
+            derived["exclusion_counts"] = counts
+        return replace(self, outcome=replace(self.outcome, derived=derived))
 
     def derived_rows(self, table: str, **key: object) -> list[Mapping[str, Any]]:
         """Return the rows of a table under `derived` that have these values, such as `product="T"`."""

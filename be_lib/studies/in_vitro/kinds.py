@@ -38,6 +38,8 @@ class TestKind:
     is_for_information: Callable[[TestResult], bool] = lambda _test: False
     """Whether the data show that the test's comparisons say nothing, even if the guidance asks for them."""
     uses_impactor: bool = False
+    deposits_little: bool = False
+    """A nasal spray leaves a hundredth of its dose on the impactor's stages, which only a log axis shows."""
     is_per_actuation: bool = False
     is_of_higher_strength: bool = False
     """Its table is from the study of the highest strength, and serves only the dose ratio between strengths."""
@@ -75,6 +77,7 @@ SMALL_PARTICLES = TestKind(
     table_spec=specs.impactor_table,
     derive=determinations.small_particles,
     uses_impactor=True,
+    deposits_little=True,
     is_per_actuation=True,
 )
 AERODYNAMIC = TestKind(

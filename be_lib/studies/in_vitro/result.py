@@ -78,6 +78,11 @@ class MeasureResult:
         return self.definition.label + at_distance(self.distance)
 
     @property
+    def lacking(self) -> int:
+        """The number of determinations that have no value of this measure."""
+        return int(self.values["value"].isna().sum())
+
+    @property
     def pbe(self) -> PbeResult | None:
         return next((item.details for item in self.results if isinstance(item.details, PbeResult)), None)
 
@@ -118,6 +123,11 @@ class TestData:
     def value_columns(self) -> list[ColumnSpec]:
         """The columns of measurements that the table has."""
         return [column for column in self.kind.value_columns(self.definition) if column.name in self.table]
+
+    @property
+    def is_from_content(self) -> bool:
+        """Whether this is priming that rests on the single actuation contents at the beginning of life."""
+        return self.name == "priming" and self.options.priming_from_content
 
     @property
     def spray_analysis(self) -> str:

@@ -33,7 +33,8 @@ def _pbe_terms(measure: MeasureResult, pbe: PbeResult) -> Iterator[Record]:
 def _pbe_parts(measure: MeasureResult, pbe: PbeResult) -> Record:
     """Return what the upper bound is the sum of, for a formulator who must know what to change.
 
-    The middle three parts are the test product's variance. `allowance` is negative.
+    The test product has four parts, its mean and three of its variance, and each has a share of their sum.
+    `allowance` is negative.
     """
     rows = measure.values[measure.values["product"] == "T"]
     container_means = rows.assign(log=np.log(rows["value"])).groupby(["batch", "container"])["log"].mean()
@@ -42,12 +43,17 @@ def _pbe_parts(measure: MeasureResult, pbe: PbeResult) -> Record:
     means = estimates.get("D", 0.0)
     between_containers = estimates.get("1", 0.0)
     within_containers = estimates.get("2", 0.0)
-    return {
-        "comparison": measure.id,
+    of_test_product = {
         "means": means,
         "between_batches": between_batches,
         "within_batches": between_containers - between_batches,
         "within_containers": within_containers,
+    }
+    total = sum(of_test_product.values())
+    return {
+        "comparison": measure.id,
+        **of_test_product,
+        **{f"{name}_share": part / total if total else None for name, part in of_test_product.items()},
         "allowance": pbe.criterion.estimate - sum([means, between_containers, within_containers]),
         "uncertainty": sqrt(pbe.criterion.u),
     }
@@ -170,6 +176,7 @@ def summaries_of(tests: Sequence[TestResult], product: Product) -> dict[str, lis
         "pbe_parts": [_pbe_parts(measure, pbe) for measure, pbe in by_pbe],
         "pbe_variances": [row for measure, pbe in by_pbe for row in _pbe_variances(measure, pbe)],
         "batch_summary": [row for measure in measures for row in _batch_summary(measure)],
+        "missing_values": [{"measure": measure.id, "n": measure.lacking} for measure in measures if measure.lacking],
         "batch_means": [row for test in single_value_tests for row in _batch_means(test, product)],
         "percent_of_label": [row for test in tests for row in _label_summary(test, product)],
         "deposition_summary": [row for test in tests if test.impactor for row in _deposition_summary(test)],

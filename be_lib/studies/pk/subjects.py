@@ -42,11 +42,8 @@ class Disposition:
     sequence: str | None
     with_data: int
     with_every_period: int
+    lacking_a_period: int
     analysed: int
-
-    @property
-    def lacking_a_period(self) -> int:
-        return self.with_data - self.with_every_period
 
 
 def dispositions(study: ProfileSet) -> list[Disposition]:
@@ -56,7 +53,8 @@ def dispositions(study: ProfileSet) -> list[Disposition]:
     for sequence in [*sequences_of(study), None]:
         subjects = by_subject([profile for profile in study.profiles if sequence in (None, profile.sequence)])
         complete = sum(not absent_periods(periods) for periods in subjects.values())
-        counts.append(Disposition(sequence, len(subjects), complete, analysed=len(subjects.keys() & analysed)))
+        lacking = len(subjects) - complete
+        counts.append(Disposition(sequence, len(subjects), complete, lacking, analysed=len(subjects.keys() & analysed)))
     return counts
 
 

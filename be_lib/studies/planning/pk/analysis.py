@@ -10,7 +10,7 @@ from be_lib.common.criteria import BE_LIMITS, MIN_SUBJECTS
 from be_lib.config.study_types import PlanningAnalysis, PlanningConfig
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.tables.table_reader import TableReader
-from be_lib.stats.batch_power import Approach, BatchDesign
+from be_lib.stats.batch_power import BATCH_APPROACHES, Approach, BatchDesign
 from be_lib.stats.power import (
     DESIGNS,
     monte_carlo_error,
@@ -23,7 +23,6 @@ from be_lib.stats.scaled_power import SCALED_RULES, SIMULATIONS, ScaledRule
 from be_lib.studies.core.outcome import Record
 from be_lib.studies.core.result import outcome_of
 from be_lib.studies.planning.pk.result import (
-    BATCH_APPROACHES,
     CURVE_RATIOS,
     ChanceOfPassing,
     Plan,

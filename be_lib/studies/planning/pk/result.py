@@ -8,25 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from be_lib.config.study_types import PlanningAnalysis
-from be_lib.stats.batch_power import Approach
+from be_lib.stats.batch_power import BATCH_APPROACHES, Approach
 from be_lib.stats.scaled_power import SCALED_RULES, ScaledPlan, ScaledRule
 from be_lib.studies.core.result import StudyResult
 
-
-class BatchApproach(NamedTuple):
-    """A way to use several batches. One that `screens` them doses only the median batch."""
-
-    label: str
-    screens: bool = False
-    fewest_batches: int = 1
-
-
-BATCH_APPROACHES: dict[Approach, BatchApproach] = {
-    "fixed": BatchApproach("Fixed batch effect"),
-    "superbatch": BatchApproach("Superbatch"),
-    "targeted": BatchApproach("Targeted batch", screens=True),
-    "random": BatchApproach("Random batch effect", fewest_batches=2),
-}
 CURVE_RATIOS = np.linspace(1, 1.4, 41).tolist()
 """The true ratios along a curve of the chance of passing."""
 
@@ -112,7 +97,7 @@ class Plan:
             return
         for id, approach in BATCH_APPROACHES.items():
             counts = self.settings.screened_batches if approach.screens else self.batches
-            yield from ((id, count) for count in counts if count >= approach.fewest_batches)
+            yield from ((id, count) for count in counts if count > 1 or not approach.is_random)
 
 
 @dataclass(frozen=True)
