@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy.special import ndtr
+from simulate_outcomes import topical_gel
 
 Tables = dict[str, pd.DataFrame]
 BATCHES = {"T": ("T2401", "T2402", "T2403"), "R": ("R7A1", "R7B4", "R8C2")}
@@ -402,6 +403,7 @@ def main() -> None:
     write(params / "pk-three-treatments", pk_analytes(24, williams, {"parent": "ng/mL", "metabolite": "pg/mL"}))
     write(params / "dry-powder-inhaler", dry_powder_inhaler())
     write(params / "dissolution", dissolution())
+    write(params / "topical-gel", topical_gel(400))
     write(params / "pk-steady-state", steady_state(24))
     batches = {"T": BATCHES["T"][0], "R": BATCHES["R"][0], "P": "P2401"}
     clinical = [

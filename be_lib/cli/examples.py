@@ -5,7 +5,7 @@ from pathlib import Path
 
 from be_lib.common.errors import InputError, Problem, suggestion
 from be_lib.common.paths import write_file
-from be_lib.common.resources import EXAMPLES, shipped_notebook, shipped_templates
+from be_lib.common.resources import EXAMPLES, OUTCOMES_TEMPLATES, shipped_notebook, shipped_templates
 
 CONFIG = "study.yaml"
 
@@ -14,6 +14,13 @@ def examples() -> dict[str, str]:
     """Return the first line of each example's config, by the example's name."""
     configs = sorted(EXAMPLES.glob(f"*/{CONFIG}"))
     return {path.parent.name: path.read_text("utf-8").splitlines()[0].lstrip("# ") for path in configs}
+
+
+def _for_a_table_of_outcomes(templates: dict[str, bytes]) -> dict[str, bytes]:
+    """Return the templates with those of a study of outcomes in place of those that speak of diaries."""
+    own = {name: data for name, data in shipped_templates().items() if name.startswith(OUTCOMES_TEMPLATES)}
+    replaced = {name.replace(OUTCOMES_TEMPLATES, "clinical_endpoint") for name in own}
+    return {name: data for name, data in templates.items() if name not in replaced} | own
 
 
 def copy_example(name: str, target: Path, *, customize: bool) -> None:
@@ -30,7 +37,10 @@ def copy_example(name: str, target: Path, *, customize: bool) -> None:
     if customize:
         files["report.ipynb"] = notebook_for(study.config.study.type, CONFIG)
         folders = ("", "common", study.config.study.type)
-        files |= {f"templates/{f}": data for f, data in shipped_templates().items() if f.rpartition("/")[0] in folders}
+        templates = {name: data for name, data in shipped_templates().items() if name.rpartition("/")[0] in folders}
+        if "outcomes" in study.config.tables():
+            templates = _for_a_table_of_outcomes(templates)
+        files |= {f"templates/{name}": data for name, data in templates.items()}
         files[CONFIG] += b"\nnotebook: report.ipynb\ntemplates: templates\n"
     if target.is_file():
         raise InputError(Problem(str(target), "this is a file, not a folder"))

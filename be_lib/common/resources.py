@@ -8,6 +8,8 @@ _ROOT = PACKAGE / "shipped" if (PACKAGE / "shipped").is_dir() else PACKAGE.paren
 NOTEBOOKS = _ROOT / "notebooks"
 TEMPLATES = _ROOT / "templates"
 EXAMPLES = _ROOT / "params"
+OUTCOMES_TEMPLATES = "clinical_outcomes"
+"""The folder of templates for a clinical study with a table of outcomes, which come before those of its type."""
 QUERY_TEMPLATES = TEMPLATES / "queries"
 """The wording of queries is part of `results.json`, so a study's own templates cannot replace it."""
 

@@ -18,13 +18,15 @@ _REPORTS = {
     "pk": ("pk.sections", "PkReport"),
     "pk_planning": ("planning.pk", "PlanningReport"),
     "clinical_endpoint": ("clinical.sections", "ClinicalReport"),
+    "rhinitis": ("clinical.rhinitis", "RhinitisReport"),
+    "outcomes": ("clinical.outcomes", "OutcomesReport"),
     "submission": ("submission.sections", "SubmissionReport"),
 }
 _HANDED_OVER_FILES: list[Path] = []
 
 
-def report_class(study_type: str) -> type[Report[Any]]:
-    module, name = _REPORTS[study_type]
+def report_class(study_type: str, subtype: str = "") -> type[Report[Any]]:
+    module, name = _REPORTS[subtype or study_type]
     found: type[Report[Any]] = getattr(import_module(f"be_lib.report.{module}"), name)
     return found
 
@@ -47,7 +49,7 @@ def _handed_over(study: Study) -> StudyResult | None:
 
 def draft_of(result: StudyResult) -> Report[Any]:
     config = result.study.config
-    return report_class(config.study.type)(result, RevisionInfo(report_date(config.report.date)))
+    return report_class(config.study.type, result.subtype)(result, RevisionInfo(report_date(config.report.date)))
 
 
 def open_report(study: Study, revision: str | Path | None) -> Report[Any]:
@@ -56,4 +58,4 @@ def open_report(study: Study, revision: str | Path | None) -> Report[Any]:
         return draft_of(analyze_study(study))
     info = RevisionInfo.from_json(Path(revision).read_bytes())
     result = _handed_over(study) or analyze_study(study.with_failures(info.failures))
-    return report_class(study.config.study.type)(result, info, is_a_run=True)
+    return report_class(study.config.study.type, result.subtype)(result, info, is_a_run=True)

@@ -49,6 +49,7 @@ def _printed_values(comparison: Comparison) -> dict[str, object]:
         "sd_ratio": item.sd_ratio,
         "sd_ratio_limit": NTI_SD_RATIO_LIMIT,
         "difference": fixed(item.difference, 2),
+        "points": percent(item.difference),
         "difference_interval": span(item.lower, item.upper),
         "difference_limits": span(item.limit_lower, item.limit_upper),
         "p": item.p,

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from be_lib.common.criteria import ALPHA
 from be_lib.common.errors import NotEstimableError
-from be_lib.stats.distributions import t_cdf, t_quantile
+from be_lib.stats.distributions import Floats, t_cdf, t_quantile
 from be_lib.stats.fieller import FiellerInterval, fieller
 from be_lib.stats.linear_model import AnovaRow, LinearModel, effects
 
@@ -53,39 +53,42 @@ class Ancova:
         )
 
 
-def ancova(change: ArrayLike, in_first_arm: ArrayLike, site: ArrayLike, baseline: ArrayLike) -> Ancova:
-    """One value of each argument per subject. With a single site the model has no site term."""
-    first, covariate = np.asarray(in_first_arm, dtype=bool), np.asarray(baseline, dtype=float)
+def _baseline_term(baseline: ArrayLike | None) -> dict[str, Floats]:
+    if baseline is None:
+        return {}
+    values = np.asarray(baseline, dtype=float)
+    return {"Baseline": values - values.mean()}
+
+
+def ancova(change: ArrayLike, in_first_arm: ArrayLike, site: ArrayLike, baseline: ArrayLike | None) -> Ancova:
+    """One value of each argument per subject. The model has no term for a single site, or for a baseline of None."""
+    first = np.asarray(in_first_arm, dtype=bool)
     if first.all() or not first.any():
         raise NotEstimableError("one of the two arms has no subject to analyse")
-    terms = {
-        "Treatment": np.where(first, 1.0, -1.0),
-        "Site": effects(site),
-        "Baseline": covariate - covariate.mean(),
-    }
+    terms = {"Treatment": np.where(first, 1.0, -1.0), "Site": effects(site), **_baseline_term(baseline)}
     changes = np.asarray(change, dtype=float)
     model = LinearModel(changes, {"Mean": np.ones(len(first)), **terms})
     means, covariance = model.estimate({"Mean": [[1], [1]], "Treatment": [[1], [-1]]})
     if model.error.mean_square < 1e-20:
-        raise NotEstimableError("the changes do not vary about the model")
+        raise NotEstimableError("the values do not vary about the model")
     return Ancova(
         n=(int(first.sum()), int((~first).sum())),
         means=(float(means[0]), float(means[1])),
         variances=(float(covariance[0, 0]), float(covariance[1, 1])),
         covariance=float(covariance[0, 1]),
         df=model.error.df,
-        mean_baseline=float(covariate.mean()),
+        mean_baseline=nan if baseline is None else float(np.asarray(baseline, dtype=float).mean()),
         anova=(*model.anova(*terms), model.error),
         unadjusted_means=(float(changes[first].mean()), float(changes[~first].mean())),
     )
 
 
 def treatment_by_site_p(
-    change: ArrayLike, in_first_arm: ArrayLike, site: ArrayLike, baseline: ArrayLike
+    change: ArrayLike, in_first_arm: ArrayLike, site: ArrayLike, baseline: ArrayLike | None
 ) -> float | None:
     """The F test of adding treatment × site to the model; None if the term has no degrees of freedom."""
     treatment, sites = np.where(np.asarray(in_first_arm, dtype=bool), 1.0, -1.0), effects(site)
     terms = {"Mean": np.ones(len(treatment)), "Treatment": treatment, "Site": sites}
-    terms |= {"Baseline": np.asarray(baseline, dtype=float), "Treatment × site": sites * treatment[:, None]}
+    terms |= {**_baseline_term(baseline), "Treatment × site": sites * treatment[:, None]}
     rows = LinearModel(np.asarray(change, dtype=float), terms).anova("Treatment × site")
     return rows[0].p_value if rows else None

@@ -16,7 +16,9 @@ from be_lib.stats.ancova import ancova
 from be_lib.stats.fieller import fieller
 from be_lib.stats.nca import nca
 from be_lib.stats.power import tost_power, tost_sample_size
+from be_lib.stats.proportions import TwoProportions
 from be_lib.stats.scaled import NTI_THETA
+from be_lib.studies.core.outcome import Comparison
 from be_lib.validation.case import Case, Value, analysed, interval_values, printed, relative, study_values
 
 Row = Mapping[str, str]
@@ -159,6 +161,32 @@ def _sample_sizes(expected: Path) -> Iterator[Value]:
         yield Value(f"{_power_name(row)}, power {row['target_power']}", int(row["n_total"]), subjects)
 
 
+def _proportions(expected: Path) -> Iterator[Value]:
+    counts = {row["case"]: row for row in _rows(expected.with_name("counts.csv"))}
+    for row in _rows(expected):
+        case = counts[row["case"]]
+        successes = (int(case["successes_test"]), int(case["successes_reference"]))
+        sizes = (int(case["n_test"]), int(case["n_reference"]))
+        name = f"{row['case']}, confidence {row['confidence']}"
+        limits = TwoProportions(successes, sizes).interval(float(row["confidence"]))
+        for side, limit in zip(("lower", "upper"), limits, strict=True):
+            yield relative(f"{name}: {side}", float(row[side]), limit, 1e-7)
+            if published := row[f"published_{side}"]:
+                yield printed(f"{name}: {side}, as published", published, limit)
+        if row["equivalent"]:
+            verdict = "pass" if row["equivalent"] == "True" else "fail"
+            yield Value(f"{name}: verdict", verdict, _binary_study(successes, sizes).verdict)
+
+
+def _binary_study(successes: tuple[int, int], sizes: tuple[int, int]) -> Comparison:
+    """Analyse a table of outcomes that has these counts for test and reference."""
+    rows = ["subject,treatment,success"]
+    for arm, count, size in zip("TR", successes, sizes, strict=True):
+        rows += [f"{arm}{number},{arm},{int(number < count)}" for number in range(size)]
+    settings = {"data": {"outcomes": "o.csv"}, "analysis": {"endpoints": [{"id": "success", "kind": "binary"}]}}
+    return analysed("clinical_endpoint", {"o.csv": "\n".join(rows)}, **settings).comparison("success/equivalence")
+
+
 def _fieller_summaries(expected: Path) -> Iterator[Value]:
     for row in _rows(expected):
         interval = fieller(
@@ -272,6 +300,12 @@ _CASES = (
     ("power/expected_sample_size.csv", "Exact sample size", "PowerTOST", _sample_sizes),
     ("fieller/expected_summary.csv", "Fieller's interval from summaries", "DCSTATS and GraphPad", _fieller_summaries),
     ("fieller/expected.csv", "Fieller's interval from data", "R package mratios; answers recomputed", _fieller_data),
+    (
+        "proportions/expected.csv",
+        "Differences of two proportions",
+        "Published 95% limits; 90% limits recomputed",
+        _proportions,
+    ),
     ("replicate/expected.csv", "Replicate designs: EMA's Method A", "Schütz et al., AAPS J 2020", _method_a),
     (
         "replicate/expected_fda_mixed.csv",

@@ -89,7 +89,8 @@ def _column_of_measures(sheet: Sheet, spare: Sequence[str], spec: TableSpec, sou
     if MEASURE in source.places and not source.places[MEASURE].is_across:
         return _first_headed([MEASURE], sheet.open_headers)
     found = match_columns(sheet.open_headers, spec, source).candidates
-    if len(spec.values) < 2 or any(spec.by_name[name].is_measurement for name in found):
+    has_every_measure = found.keys() >= set(spec.values)
+    if len(spec.values) < 2 or has_every_measure or any(spec.by_name[name].is_measurement for name in found):
         return None
     naming = []
     for index, header in enumerate(spare):

@@ -1,74 +1,45 @@
-"""The facts, tables and figures that only a study with symptom diaries has."""
+"""The report of a study with symptom diaries, with the facts, tables and figures that only it has."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from be_lib.config.study_types import SubjectExclusion
 from be_lib.report import people
-from be_lib.report.blocks import Figure, Table
-from be_lib.report.clinical.efficacy import mean_change_plot
-from be_lib.report.clinical.subjects import arm_table
+from be_lib.report.blocks import Block, Figure, Table
+from be_lib.report.clinical import efficacy, sites
+from be_lib.report.clinical.sections import ClinicalReport
+from be_lib.report.clinical.subjects import SubjectFacts, arm_table
 from be_lib.report.plotting import GUIDE, MARKS, canvas, finished
-from be_lib.studies.clinical import summaries
 from be_lib.studies.clinical.definitions import MITT, Arm
 from be_lib.studies.clinical.fda_codes import discontinuations_coded
 from be_lib.studies.clinical.rhinitis.columns import ITNSS, RTNSS
 from be_lib.studies.clinical.rhinitis.diary import DAYS, RUN_IN_DAYS, TREATMENT_DAYS, TREATMENT_SCORES
 from be_lib.studies.clinical.rhinitis.result import Responders, RhinitisResult
-from be_lib.studies.core.demographics import People, described, summaries_of
+from be_lib.studies.clinical.summaries import site_summaries
+from be_lib.studies.core.demographics import summaries_of
 
+_CHANGE = "Mean change from baseline"
 _LABELLED_DAYS = (-7, -4, -1, 1, 4, 7, 10, 14)
 
 
 @dataclass(frozen=True)
-class ClinicalSubjects(summaries.Disposition):
-    """The subjects as the templates see them. `people` and the means are of the mITT population."""
+class RhinitisSubjects(SubjectFacts):
+    """The means are of the mITT population."""
 
-    by_arm: Mapping[str, int]
     responders: Responders
-    excluded: Sequence[SubjectExclusion]
-    people: People
     mean_baseline: Mapping[str, float | None]
     mean_doses: Mapping[str, float | None]
 
 
 def _means(result: RhinitisResult, column: str) -> dict[str, float | None]:
-    by_arm = summaries_of(column, summaries.by_arm(result.members(MITT)))
+    by_arm = summaries_of(column, result.by_arm(result.members(MITT)))
     return {arm.word: by_arm[arm.word].mean for arm in Arm}
 
 
-def facts_of(result: RhinitisResult) -> dict[str, Any]:
-    """Return what the templates may speak of."""
-    rules = result.config.analysis.per_protocol
-    arms = summaries.by_arm(result.subjects)
-    subjects = ClinicalSubjects(
-        **vars(summaries.disposition(result.subjects)),
-        by_arm={arm.word: len(arms[arm.word]) for arm in Arm},
-        responders=result.placebo_responders(),
-        excluded=result.config.exclude,
-        people=described(result.members(MITT)),
-        mean_baseline=_means(result, RTNSS.baseline_column),
-        mean_doses=_means(result, "doses"),
-    )
-    return {
-        "protocol": result.config.design,
-        "analysis": result.config.analysis,
-        "rules": rules,
-        "kept_reasons": list(map(str.lower, discontinuations_coded(rules.keep_reasons))),
-        "kept_if_compliant_reasons": list(map(str.lower, discontinuations_coded(rules.keep_if_compliant_reasons))),
-        "sites": len([site for site in result.sites("siteid") if site]),
-        "model_sites": len(result.sites("site")),
-        "has_itnss": ITNSS in result.endpoints,
-        "subjects": subjects,
-        "events": summaries.adverse_event_summary(result),
-    }
-
-
 def compliance(result: RhinitisResult) -> Table:
-    groups = summaries.by_arm(result.members(MITT))
+    groups = result.by_arm(result.members(MITT))
     rows = [
         *people.summary_rows(f"Doses taken, of {TREATMENT_DAYS}", "doses", groups),
         *people.count_rows(result.dosing_counts()),
@@ -93,5 +64,47 @@ def daily_means(result: RhinitisResult) -> Figure:
         return finished(figure, "daily-means", "Daily mean scores by arm")
 
 
-def change_by_symptom(result: RhinitisResult) -> Figure:
-    return mean_change_plot("change-by-symptom", "Change in each reflective symptom score", result.symptom_changes())
+class RhinitisReport(ClinicalReport[RhinitisResult]):
+    _FIRST_BOX_OF_FLOW_CHART = "Entered the run-in"
+    _BASELINE_VALUE = "Baseline mean {}"
+
+    def _facts(self) -> Mapping[str, Any]:
+        result = self._result
+        facts = super()._facts()
+        rules = result.config.analysis.per_protocol
+        return {
+            **facts,
+            "kept_reasons": list(map(str.lower, discontinuations_coded(rules.keep_reasons))),
+            "kept_if_compliant_reasons": list(map(str.lower, discontinuations_coded(rules.keep_if_compliant_reasons))),
+            "has_itnss": ITNSS in result.endpoints,
+            "subjects": RhinitisSubjects(
+                **vars(facts["subjects"]),
+                responders=result.placebo_responders(),
+                mean_baseline=_means(result, RTNSS.baseline_column),
+                mean_doses=_means(result, "doses"),
+            ),
+        }
+
+    def _compliance_tables(self) -> list[Table]:
+        return [compliance(self._result)]
+
+    def _efficacy(self) -> Iterable[Block]:
+        result = self._result
+        primary = next(fit for fit in result.fits if fit.is_primary and fit.is_equivalence)
+        ratio_plots, undrawn = efficacy.ratio_plot(result)
+        by_site = {site or "All": summaries for site, summaries in site_summaries(result, RTNSS).items()}
+        exhibits = [
+            *efficacy.equivalence(result),
+            *efficacy.superiority(result),
+            *sites.exhibits(result, primary),
+            *ratio_plots,
+            daily_means(result),
+            efficacy.means_plot("change-by-site", "Change in rTNSS by site", by_site, _CHANGE),
+            efficacy.means_plot(
+                "change-by-symptom", "Change in each reflective symptom score", result.symptom_changes(), _CHANGE
+            ),
+        ]
+        interaction = sites.interaction(result, RTNSS)
+        return self._section(
+            "efficacy", exhibits, undrawn=undrawn, mean_changes=primary.model.means, interaction=interaction
+        )

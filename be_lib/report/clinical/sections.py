@@ -1,35 +1,54 @@
-"""The sections of a clinical endpoint report."""
+"""The sections of any clinical endpoint report. `rhinitis` and `outcomes` each complete them."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, ClassVar, TypeVar
 
 from be_lib.common.phrases import counted
 from be_lib.report.base import Report
-from be_lib.report.blocks import Block, Exhibit, section
-from be_lib.report.clinical import efficacy, rhinitis, subjects
+from be_lib.report.blocks import Block, Exhibit, Table, section
+from be_lib.report.clinical import efficacy, rates, subjects
 from be_lib.report.clinical.subjects import count_tables
-from be_lib.report.formatting import p_statement
 from be_lib.studies.clinical import summaries
 from be_lib.studies.clinical.columns import ADVERSE_EVENTS, DEVIATIONS, MEDICATIONS
-from be_lib.studies.clinical.comparisons import interaction_p
-from be_lib.studies.clinical.definitions import POPULATIONS, SAFETY
+from be_lib.studies.clinical.definitions import POPULATIONS, SAFETY, Arm
 from be_lib.studies.clinical.medication import medication_timings
-from be_lib.studies.clinical.rhinitis.result import RhinitisResult
+from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.clinical.subjects import EFFICACY_POPULATIONS
 from be_lib.studies.core.demographics import deviations_in
 
+ResultT = TypeVar("ResultT", bound=ClinicalResult)
 
-class ClinicalReport(Report[RhinitisResult]):
+
+class ClinicalReport(Report[ResultT]):
     _TITLE = "Clinical endpoint bioequivalence report"
+    _FIRST_BOX_OF_FLOW_CHART: ClassVar[str]
+    _BASELINE_VALUE: ClassVar[str]
+
+    def _compliance_tables(self) -> list[Table]:
+        raise NotImplementedError
+
+    def _efficacy(self) -> Iterable[Block]:
+        raise NotImplementedError
 
     def _title_lines(self) -> list[tuple[str, str | None]]:
         counts = summaries.disposition(self._result.subjects)
         sizes = f"{counts.randomized:,} randomized; mITT {counts.mitt:,}; PP {counts.pp:,}"
         sites = counted(len(self._result.sites("siteid")), "site")
-        return [("Design", f"Three arms, {sites}"), ("Subjects", sizes)]
+        arms = "Three arms" if Arm.PLACEBO in self._result.arms else "Two arms"
+        has_sites = any(self._result.sites("siteid"))
+        return [("Design", f"{arms}, {sites}" if has_sites else arms), ("Subjects", sizes)]
 
     def _facts(self) -> Mapping[str, Any]:
-        return rhinitis.facts_of(self._result)
+        result = self._result
+        return {
+            "protocol": result.config.design,
+            "analysis": result.config.analysis,
+            "rules": result.config.analysis.per_protocol,
+            "sites": len([site for site in result.sites("siteid") if site]),
+            "model_sites": len(result.sites("site")),
+            "subjects": subjects.subject_facts(result),
+            "events": summaries.adverse_event_summary(result),
+        }
 
     def _names(self) -> Mapping[str, str]:
         endpoints = {endpoint.id: endpoint.label for endpoint in self._result.endpoints}
@@ -45,54 +64,40 @@ class ClinicalReport(Report[RhinitisResult]):
         populations = summaries.population_counts(result)
         discontinuations = summaries.discontinuation_counts(result)
         exhibits: list[Exhibit] = [
-            subjects.flow_chart(result.subjects),
-            *count_tables("populations", "Analysis populations", result.subjects, populations),
+            subjects.flow_chart(result, self._FIRST_BOX_OF_FLOW_CHART),
+            *count_tables(result, "populations", "Analysis populations", result.subjects, populations),
             subjects.populations_by_site(result),
-            *count_tables("discontinuations", "Discontinuations, by reason", result.subjects, discontinuations),
+            *count_tables(result, "discontinuations", "Discontinuations, by reason", result.subjects, discontinuations),
             *subjects.flag_disagreements(result),
         ]
         yield from self._section("disposition", exhibits, disagreements=len(result.disagreements))
 
     @section
     def baseline(self) -> Iterator[Block]:
-        tables = [subjects.baseline(self._result, population) for population in EFFICACY_POPULATIONS]
-        yield from self._section("baseline", tables)
+        tables = [
+            subjects.baseline(self._result, population, self._BASELINE_VALUE) for population in EFFICACY_POPULATIONS
+        ]
+        tables = [table for table in tables if table.rows]
+        yield from self._section("baseline", tables, has_baseline_data=bool(tables))
 
     @section
     def compliance(self) -> Iterator[Block]:
-        yield from self._section("compliance", [rhinitis.compliance(self._result)])
+        yield from self._section("compliance", self._compliance_tables())
 
     @section
     def deviations(self) -> Iterator[Block]:
         counts = summaries.deviation_counts(self._result)
-        tables = count_tables("deviations", "Subjects with protocol deviations", self._result.subjects, counts)
+        tables = count_tables(
+            self._result, "deviations", "Subjects with protocol deviations", self._result.subjects, counts
+        )
         listing = deviations_in(self._result.tables)
         count = None if listing is None else len(listing)
         yield from self._section("deviations", tables, is_supplied=bool(tables), listed=count)
 
     @section
     def efficacy(self) -> Iterator[Block]:
-        """Equivalence and superiority, with scores by day, site and symptom."""
-        result = self._result
-        primary = next(fit for fit in result.fits if fit.is_primary and fit.is_equivalence)
-        ratio_plots, undrawn = efficacy.ratio_plot(result)
-        exhibits = [
-            efficacy.equivalence(result),
-            efficacy.superiority(result),
-            *efficacy.site_exhibits(result, primary),
-            *ratio_plots,
-            rhinitis.daily_means(result),
-            efficacy.change_by_site(result, primary.endpoint),
-            rhinitis.change_by_symptom(result),
-        ]
-        p_value = interaction_p(result.subjects, primary.endpoint)
-        yield from self._section(
-            "efficacy",
-            exhibits,
-            undrawn=undrawn,
-            mean_changes=primary.model.means,
-            interaction=None if p_value is None else p_statement(p_value),
-        )
+        """Equivalence and superiority, overall and by site."""
+        yield from self._efficacy()
 
     @section
     def adverse_events(self) -> Iterator[Block]:
@@ -102,7 +107,9 @@ class ClinicalReport(Report[RhinitisResult]):
             outside = events.outside
         else:
             title = "Subjects with adverse events, from the subject table"
-            tables = count_tables("flag-ae", title, result.members(SAFETY), summaries.adverse_event_counts(result))
+            tables = count_tables(
+                result, "flag-ae", title, result.members(SAFETY), summaries.adverse_event_counts(result)
+            )
             outside = 0
         yield from self._section("adverse_events", tables, outside=outside)
 
@@ -114,26 +121,31 @@ class ClinicalReport(Report[RhinitisResult]):
             users = summaries.affected(result, medications.frame)
             title = "Subjects with concomitant medication, safety population"
             has_users = any(count.n for count in users.values())
-            tables = count_tables("concomitant-medication", title, result.members(SAFETY), counts) if has_users else []
+            tables = (
+                count_tables(result, "concomitant-medication", title, result.members(SAFETY), counts)
+                if has_users
+                else []
+            )
         else:
             users = {}
             title = "Subjects with concomitant medication, from the subject table"
-            tables = count_tables("flag-cm", title, result.members(SAFETY), counts)
+            tables = count_tables(result, "flag-cm", title, result.members(SAFETY), counts)
         yield from self._section("concomitant_medication", tables, affected=users)
 
     @section
     def models(self) -> Iterator[Block]:
-        fits = [fit for fit in self._result.fits if not fit.variant]
-        tables = [efficacy.model_table(fit) for fit in fits]
-        models = [
-            {
-                "id": table.id,
-                "arms": [fit.planned.arm.word, fit.planned.control.word],
-                "fit": fit.model,
-                "fieller": fit.model.ratio_interval if fit.is_equivalence else None,
-            }
-            for fit, table in zip(fits, tables, strict=True)
-        ]
+        tables = []
+        models = []
+        for fit, model in efficacy.ancova_fits(self._result):
+            if not fit.variant:
+                tables.append(efficacy.model_table(fit, model))
+                arms = [fit.planned.arm.word, fit.planned.control.word]
+                fieller = model.ratio_interval if fit.is_equivalence else None
+                has_baseline = fit.endpoint.has_baseline
+                models.append(
+                    {"id": tables[-1].id, "arms": arms, "fit": model, "fieller": fieller, "has_baseline": has_baseline}
+                )
+        tables += rates.workings(self._result)
         yield from self._section("models", tables, models=models)
 
     @section

@@ -1,25 +1,45 @@
 """The tables, listings and flow chart about the subjects of a clinical study: who they were, and what befell them."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from be_lib.config.study_types import SubjectExclusion
 from be_lib.report import people
 from be_lib.report.blocks import Column, Figure, Row, Table, numbers, texts
 from be_lib.report.formatting import percent
 from be_lib.report.plotting import GREY, canvas, finished
 from be_lib.studies.clinical import summaries
 from be_lib.studies.clinical.columns import Listing
-from be_lib.studies.clinical.definitions import SAFETY, Arm, Population
-from be_lib.studies.clinical.fda_codes import RACE_BY_CODE
+from be_lib.studies.clinical.definitions import MITT, SAFETY, Arm, Population
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.clinical.subjects import randomized
-from be_lib.studies.core.demographics import Category, Groups
+from be_lib.studies.core.demographics import Category, Groups, People, described
 
 _REASONS_IN_FLOW_CHART = 3
 _ARM_LABELS = {"": "None"} | {arm.value: arm.label for arm in Arm}
+
+
+@dataclass(frozen=True)
+class SubjectFacts(summaries.Disposition):
+    """The subjects as the templates see them. `people` are those of the mITT population."""
+
+    by_arm: Mapping[str, int]
+    excluded: Sequence[SubjectExclusion]
+    people: People
+
+
+def subject_facts(result: ClinicalResult) -> SubjectFacts:
+    arms = result.by_arm(result.subjects)
+    return SubjectFacts(
+        **vars(summaries.disposition(result.subjects)),
+        by_arm={arm.word: len(arms[arm.word]) for arm in result.arms},
+        excluded=result.config.exclude,
+        people=described(result.members(MITT)),
+    )
 
 
 def arm_table(id: str, title: str, groups: Groups, rows: Iterable[Row], further: Sequence[Column] = ()) -> Table:
@@ -27,9 +47,11 @@ def arm_table(id: str, title: str, groups: Groups, rows: Iterable[Row], further:
     return Table(id, title, [Column(""), *arms, *further], list(rows), style="summary")
 
 
-def count_tables(id: str, title: str, subjects: pd.DataFrame, categories: Sequence[Category]) -> list[Table]:
+def count_tables(
+    result: ClinicalResult, id: str, title: str, subjects: pd.DataFrame, categories: Sequence[Category]
+) -> list[Table]:
     """Return the table of counts among these subjects, or no table if there is nothing to count."""
-    return [arm_table(id, title, summaries.by_arm(subjects), people.count_rows(categories))] if categories else []
+    return [arm_table(id, title, result.by_arm(subjects), people.count_rows(categories))] if categories else []
 
 
 def _discontinuation_text(counts: summaries.Disposition, reasons: Counter[str]) -> str:
@@ -41,7 +63,9 @@ def _discontinuation_text(counts: summaries.Disposition, reasons: Counter[str]) 
     return "\n".join(lines)
 
 
-def flow_chart(subjects: pd.DataFrame) -> Figure:
+def flow_chart(result: ClinicalResult, first_box: str) -> Figure:
+    subjects = result.subjects
+    places = np.linspace(50, 250, len(result.arms))
     everyone = summaries.disposition(subjects)
     with canvas(3.7, automatic_layout=False) as figure:
         axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 300), ylim=(0, 266))
@@ -52,21 +76,19 @@ def flow_chart(subjects: pd.DataFrame) -> Figure:
             axes.text(x, top - height / 2, text, ha="center", va="center", linespacing=1.25)
 
         # The lines that join the boxes run behind them.
-        axes.plot(
-            [150, 150, np.nan, 150, 205, np.nan, 50, 50, 250, 250],
-            [250, 20, np.nan, 228, 228, np.nan, 20, 182, 182, 20],
-            color=GREY,
-            linewidth=0.7,
-            zorder=1,
+        axes.vlines(
+            [150, *places], [182, *[20] * len(places)], [250, *[182] * len(places)], GREY, linewidth=0.7, zorder=1
         )
-        box(150, 264, 22, f"Entered the run-in: {everyone.entered}")
+        axes.hlines([228, 182], [150, 50], [205, 250], GREY, linewidth=0.7, zorder=1)
+        box(150, 264, 22, f"{first_box}: {everyone.entered}")
         box(250, 239, 22, f"Not randomized: {everyone.entered - everyone.randomized}")
         box(150, 214, 22, f"Randomized: {everyone.randomized}")
-        for x, arm in zip((50, 150, 250), Arm, strict=True):
+        for x, arm in zip(places, result.arms, strict=True):
             rows = subjects[subjects["arm"] == arm]
             counts = summaries.disposition(rows)
             box(x, 172, 22, f"{arm.label}: {counts.randomized}")
-            box(x, 138, 78, _discontinuation_text(counts, summaries.reasons_for_leaving(rows)))
+            if result.records_completion:
+                box(x, 138, 78, _discontinuation_text(counts, summaries.reasons_for_leaving(rows)))
             box(x, 48, 45, f"Safety: {counts.safety}\nmITT: {counts.mitt}\nPer protocol: {counts.pp}")
         return finished(figure, "flow", "Disposition of subjects")
 
@@ -77,11 +99,11 @@ def populations_by_site(result: ClinicalResult) -> Table:
     categories = summaries.site_counts(result)
     columns = texts("Site", "Analysed as") if is_pooled else texts("Site")
     for heading in dict.fromkeys(category.heading for category in categories):
-        columns += numbers(*(arm.label for arm in Arm), group=heading)
+        columns += numbers(*(arm.label for arm in result.arms), group=heading)
     rows = []
     for site in result.sites("siteid"):
         name = site or "All"
-        counts = [str(item.counts[arm.word].n) for item in categories if item.label == name for arm in Arm]
+        counts = [str(item.counts[arm.word].n) for item in categories if item.label == name for arm in result.arms]
         rows.append([name, pool_of[site], *counts] if is_pooled else [name, *counts])
     return Table("populations-by-site", "Analysis populations by site", columns, rows, style="summary")
 
@@ -96,11 +118,11 @@ def flag_disagreements(result: ClinicalResult) -> Iterator[Table]:
         yield Table("flag-disagreements", "Population flags that differ from the rules", columns, rows)
 
 
-def baseline(result: ClinicalResult, population: Population) -> Table:
+def baseline(result: ClinicalResult, population: Population, value_name: str) -> Table:
     groups, body_sizes = summaries.demographic_groups(result, population)
-    rows = list(people.demographic_rows(groups, RACE_BY_CODE, body_sizes))
+    rows = list(people.demographic_rows(groups, result.race_by_code, body_sizes))
     for endpoint in result.endpoints:
-        rows += people.summary_rows(f"Baseline mean {endpoint.label}", endpoint.baseline_column, groups, decimals=2)
+        rows += people.summary_rows(value_name.format(endpoint.label), endpoint.baseline_column, groups, decimals=2)
     title = f"Demographics and baseline, {population.label} population"
     return arm_table(f"baseline-{population.id}", title, groups, rows)
 
@@ -111,18 +133,19 @@ def adverse_events(result: ClinicalResult) -> Table:
     # A row of one cell is a subheading.
     rows = [row if len(row) == 1 else [*row, next(differences)] for row in people.count_rows(categories)]
     title = "Subjects with adverse events, safety population"
-    groups = summaries.by_arm(result.members(SAFETY))
+    groups = result.by_arm(result.members(SAFETY))
     return arm_table("adverse-events", title, groups, rows, numbers("Test − reference (points)"))
 
 
 def discontinued_subjects(result: ClinicalResult) -> Iterator[Table]:
     dropouts = randomized(result.subjects).query("discontinued")
+    as_written = dropouts.get("reason_for_leaving", dropouts["discontinuation"])
     cells = {
         "Subject": dropouts["subject"],
         "Site": dropouts["siteid"],
         "Arm": dropouts["arm"].map(_ARM_LABELS),
-        "Reason": dropouts["discontinuation"],
-        "Doses": dropouts["doses"],
+        "Reason": as_written.where(as_written != "", dropouts["discontinuation"]),
+        **({"Doses": dropouts["doses"]} if "doses" in dropouts else {}),
         "In PP": dropouts["in_pp"].map({True: "Yes", False: "No"}),
     }
     if len(dropouts):

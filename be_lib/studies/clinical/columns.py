@@ -1,16 +1,21 @@
 """The tables of a clinical endpoint study, under the variable names of the 2015 nasal guidances (items 28 to 30)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from be_lib.common.errors import Problem
+from be_lib.common.errors import Problem, raise_problems
 from be_lib.common.text import fold
+from be_lib.config.study_types import ClinicalConfig
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.tables.specs import BATCH, ColumnSpec, TableSpec
 from be_lib.inputs.tables.standard_columns import OpenSheet, StandardColumn
 from be_lib.inputs.tables.table import InputTable
 from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.clinical.fda_codes import DISCONTINUATION_BY_CODE, EXTRT, STUDYID, SUBJID
+from be_lib.studies.clinical.outcomes.columns import outcomes_spec
+from be_lib.studies.clinical.outcomes.reading import read_outcomes
 from be_lib.studies.clinical.rhinitis.columns import DERIVED_VARIABLES, DIARY, check_diary
+from be_lib.studies.clinical.settings import endpoints_in_force, settings_problems
 from be_lib.studies.core.product_columns import LOTS, PRODUCTS_TABLE
 from be_lib.studies.core.subject_columns import (
     ADVERSE_EVENT,
@@ -24,11 +29,12 @@ from be_lib.studies.core.subject_columns import (
     flag,
     optional,
 )
+from be_lib.studies.core.unique_ids import by_unique_ids
 
 _IS_RESCUE = replace(
     flag("is_rescue", "The violation is the rescue treatment"), sas_name="ISRESCUE", depends_on="effect"
 )
-_SUBJECTS = TableSpec(
+SUBJECTS = TableSpec(
     (
         STUDYID,
         SUBJID,
@@ -160,22 +166,33 @@ def _disposition_problems(subjects: InputTable) -> list[Problem]:
 
 
 def table_specs(_guidance: Guidance) -> dict[str, TableSpec]:
-    return {"subjects": _SUBJECTS, "diary": DIARY, **{listing.table: listing.spec for listing in LISTINGS}}
+    """Return every table, for `new` to recognize. The outcomes lack their measurements, which only a config names."""
+    listings = {listing.table: listing.spec for listing in LISTINGS}
+    return {"subjects": SUBJECTS, "diary": DIARY, "outcomes": outcomes_spec(()), **listings}
+
+
+def _read_all(reader: TableReader, specs: Mapping[str, TableSpec]) -> dict[str, InputTable]:
+    return {name: table for name, spec in specs.items() if (table := reader.read(name, spec))}
 
 
 def read_tables(reader: TableReader, guidance: Guidance) -> dict[str, InputTable]:
     """Read every table that the config names. What is wrong with them is added to the reader's problems."""
-    tables = {}
-    for name, spec in table_specs(guidance).items():
-        if table := reader.read(name, spec):
-            tables[name] = table
-    if subjects := tables.get("subjects"):
-        reader.problems += _disposition_problems(subjects)
+    config = reader.study.config
+    assert isinstance(config, ClinicalConfig)
+    raise_problems(list(settings_problems(reader.study, config, guidance)))
+    if config.data.outcomes:
+        tables = read_outcomes(reader, config, endpoints_in_force(config, guidance))
+    else:
+        tables = _read_all(reader, {"subjects": SUBJECTS, "diary": DIARY})
+    tables |= _read_all(reader, {listing.table: listing.spec for listing in LISTINGS})
+    if roster := tables.get("subjects" if config.data.subjects else "outcomes"):
+        if config.data.diary:
+            reader.problems += _disposition_problems(roster)
         # A subject whose row was refused would otherwise be reported again as missing.
-        has_refused_rows = any(problem.file in subjects.headers for problem in reader.problems)
-        for name in ("diary", ADVERSE_EVENTS.table, MEDICATIONS.table, DEVIATIONS.table):
-            if name in tables and not has_refused_rows:
-                tables[name] = reader.link(tables[name], "subject", subjects)
+        has_refused_rows = any(problem.file in roster.headers for problem in reader.problems)
+        for name in ("diary", "outcomes", ADVERSE_EVENTS.table, MEDICATIONS.table, DEVIATIONS.table):
+            if name in tables and name != roster.name and not has_refused_rows:
+                tables[name] = reader.link(by_unique_ids(reader, tables[name], roster), "subject", roster)
     if diary := tables.get("diary"):
-        check_diary(reader, diary, subjects)
+        check_diary(reader, diary, roster)
     return tables

@@ -1,10 +1,9 @@
 """The endpoints, arms, populations and comparisons of a clinical study, and the reasons for leaving or exclusion."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal
-
-from be_lib.studies.core.methods import Method, method_named
 
 
 @dataclass(frozen=True)
@@ -17,6 +16,15 @@ class Endpoint:
     better: Literal["higher", "lower"]
     primary: bool
     value_name: str = "value"
+    has_baseline: bool = True
+
+    @property
+    def is_binary(self) -> bool:
+        return self.kind == "binary"
+
+    @property
+    def value_label(self) -> str:
+        return self.label if self.value_name == "value" else f"{self.value_name.capitalize()} in {self.label}"
 
     @property
     def baseline_column(self) -> str:
@@ -72,19 +80,18 @@ class PlannedComparison:
     population: Population
     arm: Arm
     control: Arm
-    method: Method
 
 
-_FIELLER = method_named("fieller")
-_ANCOVA = method_named("superiority")
-EQUIVALENCE = PlannedComparison("equivalence", "equivalence", PP, Arm.TEST, control=Arm.REFERENCE, method=_FIELLER)
+EQUIVALENCE = PlannedComparison("equivalence", "equivalence", PP, Arm.TEST, control=Arm.REFERENCE)
 PLANNED_COMPARISONS = (
     EQUIVALENCE,
-    PlannedComparison("test_vs_placebo", "test against placebo", MITT, Arm.TEST, control=Arm.PLACEBO, method=_ANCOVA),
-    PlannedComparison(
-        "reference_vs_placebo", "reference against placebo", MITT, Arm.REFERENCE, control=Arm.PLACEBO, method=_ANCOVA
-    ),
+    PlannedComparison("test_vs_placebo", "test against placebo", MITT, Arm.TEST, control=Arm.PLACEBO),
+    PlannedComparison("reference_vs_placebo", "reference against placebo", MITT, Arm.REFERENCE, control=Arm.PLACEBO),
 )
+
+
+def comparisons_among(arms: Collection[Arm]) -> list[PlannedComparison]:
+    return [planned for planned in PLANNED_COMPARISONS if planned.control in arms]
 
 
 @dataclass(frozen=True)
@@ -134,6 +141,9 @@ class ExclusionReason(StrEnum):
     NO_BASELINE = "No baseline score"
     UNDER_AGE = "Under age"
     VIOLATION = "Protocol violation"
+    NO_FINAL_VALUE = "No final value"
+    OUTSIDE_VISIT_WINDOW = "No final visit within its window"
+    NON_COMPLIANCE = "Compliance outside its limits, or not recorded"
     NEVER_TREATED = "Never treated"
     NOT_RANDOMIZED = "Not randomized"
     BY_CONFIG = "Excluded by the sponsor"

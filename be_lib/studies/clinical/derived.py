@@ -3,10 +3,12 @@
 from collections import defaultdict
 from dataclasses import asdict
 
+from be_lib.stats.ancova import Ancova
+from be_lib.stats.proportions import TwoProportions
 from be_lib.studies.clinical import summaries
 from be_lib.studies.clinical.comparisons import FittedComparison, compare_by_site, interaction_p
 from be_lib.studies.clinical.definitions import POPULATIONS
-from be_lib.studies.clinical.fda_codes import RACE_BY_CODE, arm_code
+from be_lib.studies.clinical.fda_codes import arm_code
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.clinical.subjects import EFFICACY_POPULATIONS
 from be_lib.studies.core.demographics import count_records, demographic_counts, deviations_in, summaries_of
@@ -30,13 +32,28 @@ def _subject_records(result: ClinicalResult) -> list[Record]:
     for population in POPULATIONS:
         table[population.id] = subjects[population.member_column]
     for endpoint in result.endpoints:
-        table = table.join(subjects[[endpoint.baseline_column, endpoint.value_column]])
+        if endpoint.has_baseline:
+            table[endpoint.baseline_column] = subjects[endpoint.baseline_column]
+        table[endpoint.value_column] = subjects[endpoint.value_column]
     return [{str(name): value for name, value in row.items()} for row in table.to_dict("records")]
 
 
-def _model_record(fit: FittedComparison) -> Record:
+def _proportions_record(fit: FittedComparison, model: TwoProportions) -> Record:
+    """Return the counts behind a comparison of rates, and the 95% interval of their difference."""
+    lower, upper = model.difference_interval
+    return {
+        "comparison": fit.id,
+        "successes": model.successes[0],
+        "control_successes": model.successes[1],
+        "se": model.se,
+        "continuity_correction": model.continuity_correction,
+        "lower": lower,
+        "upper": upper,
+    }
+
+
+def _model_record(fit: FittedComparison, model: Ancova) -> Record:
     """Return the figures of a model that the report prints, beside those of its comparison."""
-    model = fit.model
     lower, upper = model.difference_interval
     return {
         "comparison": fit.id,
@@ -57,8 +74,11 @@ def _model_record(fit: FittedComparison) -> Record:
 def _efficacy_tables(result: ClinicalResult) -> dict[str, list[Record]]:
     tables: dict[str, list[Record]] = defaultdict(list)
     for fit in result.fits:
-        tables["models"].append(_model_record(fit))
-        tables["anova"] += anova_records(fit.id, fit.model.anova)
+        if isinstance(fit.model, TwoProportions):
+            tables["proportions"].append(_proportions_record(fit, fit.model))
+        else:
+            tables["models"].append(_model_record(fit, fit.model))
+            tables["anova"] += anova_records(fit.id, fit.model.anova)
     for endpoint in result.primary_endpoints:
         sites = compare_by_site(result.subjects, endpoint)
         tables["site_comparisons"] += [{"endpoint": endpoint.id, **asdict(site)} for site in sites]
@@ -74,7 +94,7 @@ def _baseline_tables(result: ClinicalResult) -> dict[str, list[Record]]:
     groups = {}
     for population in EFFICACY_POPULATIONS:
         groups[population.id], body_sizes = summaries.demographic_groups(result, population)
-    for endpoint in result.endpoints:
+    for endpoint in (each for each in result.endpoints if each.has_baseline):
         for id, arms in groups.items():
             by_arm = summaries_of(endpoint.baseline_column, arms)
             tables["baseline_summary"] += summary_records(by_arm, endpoint=endpoint.id, population=id)
@@ -82,13 +102,15 @@ def _baseline_tables(result: ClinicalResult) -> dict[str, list[Record]]:
         for id, arms in groups.items():
             tables["demographic_summary"] += summary_records(summaries_of(name, arms), variable=name, population=id)
     for id, arms in groups.items():
-        tables["demographic_counts"] += count_records(demographic_counts(arms, RACE_BY_CODE), "arm", population=id)
+        tables["demographic_counts"] += count_records(
+            demographic_counts(arms, result.race_by_code), "arm", population=id
+        )
     return tables
 
 
 def summary_tables(result: ClinicalResult) -> dict[str, list[Record]]:
     """Return each subject's values, and the statistics that the report prints beside the comparisons."""
-    arms = {**summaries.by_arm(result.subjects), "total": result.subjects}
+    arms = {**result.by_arm(result.subjects), "total": result.subjects}
     events = summaries.adverse_event_summary(result)
     deviations = deviations_in(result.tables)
     event_counts = summaries.adverse_event_counts(result)

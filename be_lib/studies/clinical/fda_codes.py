@@ -75,5 +75,6 @@ def discontinuations_coded(codes: Iterable[str]) -> list[Discontinuation]:
 
 
 def exclusion_codes(reasons: Iterable[ExclusionReason]) -> str:
+    """Return the reasons' letters. One that the guidance's datasets never hold goes by its name."""
     code_of = {reason: code for code, reason in EXCLUSION_BY_CODE.items()}
-    return "".join(code_of[reason] for reason in reasons)
+    return "".join(code_of.get(reason, reason.name.lower()) for reason in reasons)

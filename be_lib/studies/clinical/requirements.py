@@ -5,15 +5,19 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 
 from be_lib.common.phrases import counted, listed, spoken
+from be_lib.config.endpoints import EndpointSettings
 from be_lib.config.study_types import ClinicalDesign
 from be_lib.guidances.model import ClinicalRules
 from be_lib.inputs.tables.table import InputTable
+from be_lib.stats.ancova import Ancova
 from be_lib.studies.clinical.columns import FLAGGED_LISTINGS
 from be_lib.studies.clinical.comparisons import FittedComparison
 from be_lib.studies.clinical.definitions import POPULATIONS, Arm
 from be_lib.studies.clinical.fda_codes import ARM_BY_CODE, arm_code
 from be_lib.studies.clinical.subjects import FlagDisagreement, randomized
 from be_lib.studies.core.outcome import Check, check, flag, stated_check
+
+_SENSITIVITY = "Test and reference are each superior to placebo"
 
 
 def study_sensitivity(fits: Sequence[FittedComparison]) -> Check:
@@ -25,16 +29,63 @@ def study_sensitivity(fits: Sequence[FittedComparison]) -> Check:
         message = (
             f"The {products} product did not beat placebo, so the study lacks sensitivity: it cannot show equivalence."
         )
-    return check("sensitivity", "Test and reference are each superior to placebo", not failed, message, required=True)
+    return check("sensitivity", _SENSITIVITY, not failed, message, required=True)
+
+
+def sensitivity_without_placebo(design: ClinicalDesign) -> Check:
+    """With no placebo arm, the study's sensitivity is not assessed, unless the config says that there was none."""
+    if design.placebo_controlled is False:
+        message = "The study had no placebo arm, so two products with no effect would also look alike."
+        return check("sensitivity", _SENSITIVITY, met=False, message=message)
+    message = (
+        "The data have no placebo arm, so the study's sensitivity is not shown. Supply that arm, or say that there "
+        "was none (design.placebo_controlled)."
+    )
+    return check("sensitivity", _SENSITIVITY, None, message)
 
 
 def bounded_interval(fits: Sequence[FittedComparison]) -> Iterator[Check]:
     """Explain a primary comparison that fails because Fieller's interval has no limits."""
-    if any(fit.is_primary and fit.is_equivalence and fit.model.ratio_interval.lower is None for fit in fits):
+    for fit in fits:
+        is_a_primary_ratio = fit.is_primary and fit.is_equivalence
+        if is_a_primary_ratio and isinstance(fit.model, Ancova) and fit.model.ratio_interval.lower is None:
+            message = (
+                f"The interval is unbounded: the reference's mean {fit.endpoint.value_name} cannot be told from zero, "
+                "so any ratio is possible."
+            )
+            yield check(
+                "bounded_interval", "A bounded interval for the ratio", met=False, message=message, required=True
+            )
+            return
+
+
+def _departure(own: EndpointSettings | None, asked: EndpointSettings) -> str:
+    """Return how the study's endpoint differs from the guidance's, or nothing if it does not."""
+    if own is None:
+        return "The study does not analyse it."
+    if (own.kind, own.derive) != (asked.kind, asked.derive):
+        ours, theirs = (f"{each.kind}, as a {spoken(each.derive)}" for each in (own, asked))
+        return f"The study analyses it as {ours}, and the guidance as {theirs}."
+    if own.direction_of_benefit != asked.direction_of_benefit:
+        return f"The study takes {own.direction_of_benefit} values to be better, and the guidance does not."
+    return "It is secondary in the study." if asked.primary and not own.primary else ""
+
+
+def endpoints_of_the_guidance(analysed: Sequence[EndpointSettings], rules: ClinicalRules) -> Iterator[Check]:
+    """Require each of the guidance's endpoints to be analysed as it states. A pass needs the primary ones."""
+    by_id = {endpoint.id.casefold(): endpoint for endpoint in analysed}
+    for asked in rules.endpoints:
+        departure = _departure(by_id.get(asked.id.casefold()), asked)
+        requirement = f"{asked.name} as a {'primary' if asked.primary else 'secondary'} endpoint"
+        message = departure or "It was analysed as the guidance states."
+        yield check(f"endpoint/{asked.id}", requirement, not departure, message, required=asked.primary)
+    if analysed and rules.symptom_diaries:
         message = (
-            "The interval is unbounded: the reference's mean change cannot be told from zero, so any ratio is possible."
+            "The endpoints were taken from a table of outcomes, so the guidance's rules for them were not applied."
         )
-        yield check("bounded_interval", "A bounded interval for the ratio", met=False, message=message, required=True)
+        yield check(
+            "symptom_diaries", "The guidance's endpoint, derived from symptom diaries", met=False, message=message
+        )
 
 
 def three_arms(subjects: pd.DataFrame) -> Check:
@@ -50,11 +101,11 @@ def several_sites(subjects: pd.DataFrame) -> Check:
     return check("multicenter", "Several sites", len(sites) > 1, f"{counted(len(sites), 'site')}.")
 
 
-def blinding_and_dose(design: ClinicalDesign, rules: ClinicalRules) -> Iterator[Check]:
+def blinding_and_dose(design: ClinicalDesign, rules: ClinicalRules | None) -> Iterator[Check]:
     blind = design.double_blind
     said = "The study was double-blind." if blind else "The study was not double-blind."
     yield stated_check("double_blind", "Double-blind", blind, bool(blind), "design.double_blind", said=said)
-    if rules.dose_mg:
+    if rules and rules.dose_mg:
         requirement = f"Dose of {rules.dose_mg:g} mg daily"
         is_met = design.dose_mg == rules.dose_mg
         said = "The daily dose was {} mg."
@@ -89,9 +140,9 @@ def population_flags_agree(
         yield flag("population_flags", expectation, not disagreements, message)
 
 
-def flagged_subjects_are_listed(tables: Mapping[str, InputTable]) -> Iterator[Check]:
+def flagged_subjects_are_listed(roster: InputTable, tables: Mapping[str, InputTable]) -> Iterator[Check]:
     """Require the details of each medication and adverse event that the subject table flags (items 16 and 17)."""
-    subjects = tables["subjects"].frame
+    subjects = roster.frame
     for column, listing in FLAGGED_LISTINGS.items():
         name = listing.table
         flagged = subjects["subject"][subjects[column] == "Y"].tolist() if column in subjects else []

@@ -9,7 +9,6 @@ Beside the columns that were read (see `columns`; an absent one is blank), it ha
 - `had_additional_treatment`, and `had_no_effect`: needed that, or left for lack of effect.
 - `has_violation`.
 - `rescue_marks`: for each violation, whether it is marked as the rescue treatment: Y, N or blank.
-- `doses`: how many were taken in the treatment period.
 - `day_one`: the date of the first day of treatment, or blank.
 - `has_treatment_data`: whether the efficacy data show that the subject was treated.
 - For each Population, its `member_column` and its `reasons_column`.
@@ -17,8 +16,8 @@ Beside the columns that were read (see `columns`; an absent one is blank), it ha
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,7 @@ from be_lib.config.study_types import ClinicalConfig
 from be_lib.inputs.tables.identifiers import matching_id
 from be_lib.inputs.tables.table import InputTable
 from be_lib.inputs.tables.table_reader import TableReader
-from be_lib.studies.clinical.columns import FLAGGED_LISTINGS
+from be_lib.studies.clinical.columns import FLAGGED_LISTINGS, SUBJECTS
 from be_lib.studies.clinical.definitions import (
     MITT,
     POPULATIONS,
@@ -103,11 +102,10 @@ def sites_in(subjects: pd.DataFrame, column: str) -> list[str]:
     return sorted(set(randomized(subjects)[column]), key=natural_key)
 
 
-def subject_table(tables: Mapping[str, InputTable], config: ClinicalConfig) -> pd.DataFrame:
-    """Return the subject table, as yet without populations or endpoints."""
-    table = tables["subjects"]
-    absent = [column.name for column in table.spec.columns if column.name not in table]
-    subjects = table.frame.assign(**{name: np.nan if name == "age" else "" for name in absent})
+def subject_table(recorded: pd.DataFrame, tables: Mapping[str, InputTable], config: ClinicalConfig) -> pd.DataFrame:
+    """Return the subject table, as yet without populations or endpoints. `recorded` has some columns of SUBJECTS."""
+    absent = [column.name for column in SUBJECTS.columns if column.name not in recorded]
+    subjects = recorded.assign(**{name: np.nan if name == "age" else "" for name in absent})
     subjects["studyid"] = subjects["studyid"].replace("", config.study.id)
     subjects["arm"] = subjects.pop("extrt").map(ARM_BY_CODE).fillna("")
     subjects["is_randomized"] = subjects["arm"] != ""
@@ -199,6 +197,11 @@ def population_exclusions(subjects: pd.DataFrame, excluded: Mapping[str, str]) -
                 populations_by_text.setdefault(text, []).append(population.label)
         for text, labels in populations_by_text.items():
             yield Exclusion(text, "rule", subject, population=", ".join(labels))
+
+
+def with_products(exclusions: Iterable[Exclusion], subjects: pd.DataFrame) -> list[Exclusion]:
+    products = dict(subjects[["subject", "arm"]].to_numpy())
+    return [replace(item, product=str(products[item.subject]) or None) for item in exclusions]
 
 
 def commonest_exclusion(subjects: pd.DataFrame, population: Population) -> ExclusionReasons:

@@ -28,22 +28,19 @@ from be_lib.studies.core.demographics import Category, Count, Events, Groups, co
 SummaryByArm = Mapping[str, Summary]
 
 
-def by_arm(subjects: pd.DataFrame) -> Groups:
-    """Return these rows of the subject table under "test", "reference" and "placebo", and all three under "total"."""
-    return {arm.word: subjects[subjects["arm"] == arm] for arm in Arm} | {"total": randomized(subjects)}
-
-
 def demographic_groups(result: ClinicalResult, population: Population) -> tuple[Groups, dict[str, str]]:
     """Return a population by arm, with body sizes as numbers, and the labels of those columns."""
-    members, body_sizes = demographics.with_body_sizes(result.members(population), result.tables["subjects"])
-    return by_arm(members), body_sizes
+    members, body_sizes = demographics.with_body_sizes(result.members(population), result.roster)
+    return result.by_arm(members), body_sizes
 
 
 def site_summaries(result: ClinicalResult, endpoint: Endpoint) -> dict[str, SummaryByArm]:
     """Summarize an endpoint's values in the mITT population, at each site that has a member of it."""
     members = result.members(MITT)[["arm", "site", endpoint.value_column]]
     at_sites = {site: members[members["site"] == site] for site in sites_in(members, "site")}
-    return {site: demographics.summaries_of(endpoint.value_column, by_arm(rows)) for site, rows in at_sites.items()}
+    return {
+        site: demographics.summaries_of(endpoint.value_column, result.by_arm(rows)) for site, rows in at_sites.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -90,7 +87,7 @@ def _by_reason(reasons: pd.Series, in_order: Iterable[str], groups: Groups, head
 
 def population_counts(result: ClinicalResult) -> list[Category]:
     subjects = result.subjects
-    groups = by_arm(subjects)
+    groups = result.by_arm(subjects)
     members = [count_where(f"{each.label} population", subjects[each.member_column], groups) for each in POPULATIONS]
     return members + _by_reason(first_reasons(subjects, PP), ExclusionReason, groups, "Outside PP, by first reason")
 
@@ -101,15 +98,17 @@ def site_counts(result: ClinicalResult) -> list[Category]:
     at_sites = result.subjects.groupby("siteid")["subject"]
     categories = []
     for heading, members in populations.items():
-        groups = by_arm(members)
+        groups = result.by_arm(members)
         for site in result.sites("siteid"):
             categories.append(Category(site or "All", count_among(at_sites.get_group(site), groups), heading))
     return categories
 
 
 def discontinuation_counts(result: ClinicalResult) -> list[Category]:
-    groups = by_arm(result.subjects)
+    groups = result.by_arm(result.subjects)
     by_reason = _by_reason(result.subjects["discontinuation"], Discontinuation, groups)
+    if not result.records_completion:
+        return by_reason
     return [count_where("Discontinued", result.subjects["discontinued"], groups), *by_reason]
 
 
@@ -118,7 +117,7 @@ def deviation_counts(result: ClinicalResult) -> list[Category]:
     listing = demographics.deviations_in(result.tables)
     if listing is None and (result.subjects["violation"] == "").all():
         return []
-    groups = by_arm(result.subjects)
+    groups = result.by_arm(result.subjects)
     categories = [count_where("Any violation", result.subjects["has_violation"], groups)]
     if listing is not None and len(listing):
         categories.append(Category("Any listed deviation", count_among(listing["subject"], groups)))
@@ -130,7 +129,7 @@ def deviation_counts(result: ClinicalResult) -> list[Category]:
 def _flagged(result: ClinicalResult, column: str, label: str) -> list[Category]:
     """Count the subjects with a Y in a column of the subject table, for a study that has no listing of the details."""
     flags = result.subjects[column]
-    return [count_where(label, flags == "Y", by_arm(result.members(SAFETY)))] if (flags != "").any() else []
+    return [count_where(label, flags == "Y", result.by_arm(result.members(SAFETY)))] if (flags != "").any() else []
 
 
 def adverse_event_counts(result: ClinicalResult) -> list[Category]:
@@ -138,7 +137,7 @@ def adverse_event_counts(result: ClinicalResult) -> list[Category]:
     if ADVERSE_EVENTS.table not in result.tables:
         return _flagged(result, "ae", "Any event")
     events = result.tables[ADVERSE_EVENTS.table].frame
-    groups = by_arm(result.members(SAFETY))
+    groups = result.by_arm(result.members(SAFETY))
 
     def count(chosen: pd.DataFrame) -> dict[str, Count]:
         return count_among(chosen["subject"], groups)
@@ -162,8 +161,8 @@ def rate_difference(category: Category) -> float | None:
 
 def affected(result: ClinicalResult, listing: pd.DataFrame) -> dict[str, Count]:
     """Count the subjects of each arm of the safety population who have a row in a listing."""
-    counts = count_among(listing["subject"], by_arm(result.members(SAFETY)))
-    return {arm.word: counts[arm.word] for arm in Arm}
+    counts = count_among(listing["subject"], result.by_arm(result.members(SAFETY)))
+    return {arm.word: counts[arm.word] for arm in result.arms}
 
 
 def adverse_event_summary(result: ClinicalResult) -> Events | None:
@@ -182,7 +181,7 @@ def medication_counts(result: ClinicalResult) -> list[Category]:
         return _flagged(result, "cm", "Any medication")
     medications = result.tables[MEDICATIONS.table].frame
     subjects = medications["subject"]
-    groups = by_arm(result.members(SAFETY))
+    groups = result.by_arm(result.members(SAFETY))
     timings = medication_timings(result)
     categories = [Category("Any medication", count_among(subjects, groups))]
     for timing in Timing:

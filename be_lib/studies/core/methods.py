@@ -79,6 +79,9 @@ DIFFERENCE_WITH_INTERVAL = Shape(
 )
 # difference, p_value
 DIFFERENCE_FROM_PLACEBO = Shape("difference_from_placebo", "{difference}, {p}", "p < {alpha}, benefit")
+# These two print a difference of proportions in percentage points.
+DIFFERENCE_OF_RATES = Shape("difference_of_rates", "T − R {points}, {confidence} CI {ratio_interval}", "{ratio_limits}")
+RATE_ABOVE_PLACEBO = Shape("rate_above_placebo", "{points}, {p}", "p < {alpha}, benefit")
 # f2, lower, limit
 SIMILARITY = Shape("similarity", "f2 {f2}", "f2 ≥ {f2_limit}")
 SIMILARITY_WITH_LOWER_LIMIT = Shape(
@@ -128,6 +131,8 @@ METHODS = (
     Method("hodges_lehmann", "Hodges-Lehmann", DIFFERENCE_WITH_INTERVAL, "Tmax is compared as a difference of times."),
     Method("fieller", "Fieller", RATIO_THAT_MAY_BE_UNBOUNDED),
     Method("superiority", "ANCOVA", DIFFERENCE_FROM_PLACEBO),
+    Method("wald_yates", "Wald, Yates", DIFFERENCE_OF_RATES, "Differences of rates are in percentage points."),
+    Method("fisher", "Fisher's exact", RATE_ABOVE_PLACEBO),
     Method("recorded", "Recorded finding", MET_OR_NOT),
     Method("study", "Study", COUNT_OF_PASSES),
 )

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 Observation = Query | SensitivityAnalysis | Check | Exclusion
 Observations = Iterator[Observation]
-Area = Literal["every_study", "in_vitro", "pk", "clinical", "submission"]
+Area = Literal["every_study", "in_vitro", "pk", "clinical", "rhinitis", "outcomes", "submission"]
 
 CHANGES_CONCLUSION = "/decides"
 """Ends the id of a query whose sensitivity analysis fails what passed, so that an earlier answer does not cover it."""

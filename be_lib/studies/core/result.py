@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from be_lib.config.study import Study
 from be_lib.guidances.model import Guidance
@@ -30,6 +30,9 @@ class Series:
 
 @dataclass(frozen=True)
 class StudyResult:
+    subtype: ClassVar[str] = ""
+    """Where a type of study comes in kinds, the one whose queries and report apply."""
+
     study: Study
     guidance: Guidance
     outcome: Outcome

@@ -16,6 +16,8 @@ _AREAS: dict[Area, tuple[str, str]] = {
     "in_vitro": ("In vitro", "be_lib.studies.in_vitro.data_checks"),
     "pk": ("Pharmacokinetic", "be_lib.studies.pk.data_checks"),
     "clinical": ("Clinical endpoint", "be_lib.studies.clinical.data_checks"),
+    "rhinitis": ("Clinical endpoint, from symptom diaries", "be_lib.studies.clinical.data_checks"),
+    "outcomes": ("Clinical endpoint, from a table of outcomes", "be_lib.studies.clinical.data_checks"),
     "submission": ("Filing", "be_lib.studies.submission.data_checks"),
 }
 _AREA_OF_TYPE: dict[StudyType, Area] = {
@@ -50,11 +52,12 @@ def query_kinds(*areas: Area) -> tuple[QueryKind, ...]:
     return tuple(sorted(set(found), key=lambda kind: (kind.id, kind.area)))
 
 
-def kinds_for(study_type: StudyType) -> list[QueryKind]:
+def kinds_for(study_type: StudyType, subtype: str = "") -> list[QueryKind]:
     """Return the kinds of query that apply to a type of study. None applies to a plan."""
     if study_type not in _AREA_OF_TYPE:
         return []
-    kinds = query_kinds("every_study", _AREA_OF_TYPE[study_type])
+    areas: tuple[Area, Area] = ("every_study", _AREA_OF_TYPE[study_type])
+    kinds = [kind for kind in query_kinds(*areas) if kind.area in (*areas, subtype)]
     return [kind for kind in kinds if not kind.only_in or study_type in kind.only_in]
 
 

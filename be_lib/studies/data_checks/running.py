@@ -56,7 +56,7 @@ def _statuses(result: StudyResult) -> tuple[DataCheckStatus, ...]:
     """Return what became of each check that applies to this type of study. Kinds that share an id count as one."""
     raised = {query.kind for query in result.outcome.queries}
     statuses: dict[str, DataCheckStatus] = {}
-    for kind in kinds_for(result.study.config.study.type):
+    for kind in kinds_for(result.study.config.study.type, result.subtype):
         if kind.id in raised:
             statuses[kind.id] = DataCheckStatus(kind.id, "raised", kind.title)
         elif lacks := next((need.name for need in kind.needs if not need.is_met(result)), ""):

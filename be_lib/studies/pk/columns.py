@@ -13,6 +13,7 @@ from be_lib.inputs.tables.column_checks import which_header
 from be_lib.inputs.tables.specs import TableSpec
 from be_lib.inputs.tables.table import InputTable
 from be_lib.inputs.tables.table_reader import TableReader
+from be_lib.studies.core.unique_ids import by_unique_ids
 from be_lib.studies.pk import analytes, cdisc, pairs
 from be_lib.studies.pk.doses import with_doses
 from be_lib.studies.pk.exclusions import roster_in
@@ -73,7 +74,7 @@ def _linked(
     reader: TableReader, main: InputTable, given: Mapping[str, InputTable]
 ) -> tuple[InputTable, dict[str, InputTable]]:
     """Match the subjects of every table with the list of those enrolled, and spell them as it does."""
-    tables = {name: cdisc.by_unique_ids(reader, table, main) for name, table in given.items()}
+    tables = {name: by_unique_ids(reader, table, main) for name, table in given.items()}
     for name in _ROSTERS:
         if name in tables:
             main = reader.link(main, "subject", tables[name])

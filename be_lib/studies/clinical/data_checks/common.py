@@ -9,14 +9,14 @@ from typing import Any
 import pandas as pd
 
 from be_lib.studies.clinical.comparisons import compare
-from be_lib.studies.clinical.definitions import PLANNED_COMPARISONS, Arm
+from be_lib.studies.clinical.definitions import Arm, comparisons_among
 from be_lib.studies.clinical.result import ClinicalResult
-from be_lib.studies.core.needs import with_column
+from be_lib.studies.core.needs import Need
 from be_lib.studies.core.outcome import Comparison, SensitivityAnalysis
 from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
 from be_lib.studies.data_checks import balance
 
-DISPOSITION = with_column("a record of who completed the study", "completd", "subjects")
+DISPOSITION = Need("a record of who completed the study", lambda result: (result.subjects["completd"] != "").any())
 IMBALANCE_ALPHA = 0.002
 """The two-sided level at which test and reference are held to differ in their dropouts or missing data."""
 
@@ -27,7 +27,7 @@ def repeat_with(result: ClinicalResult, id: str, label: str, **columns: Any) -> 
     def analyse() -> Iterator[Comparison]:
         subjects = result.subjects.assign(**columns)
         for endpoint in result.primary_endpoints:
-            for planned in PLANNED_COMPARISONS:
+            for planned in comparisons_among(result.arms):
                 yield compare(subjects, endpoint, planned).comparison()
 
     return run_sensitivity_analysis(result, Scenario(id, label, analyse))

@@ -94,4 +94,4 @@ def too_regular(result: RhinitisResult) -> Observations:
     yield from regularity.too_regular(list(_spreads(result)))
 
 
-DATA_CHECKS = (unbalanced, unexpected_effects, too_regular)
+DATA_CHECKS = (unbalanced, unexpected_effects)

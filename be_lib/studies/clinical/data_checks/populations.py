@@ -11,6 +11,8 @@ from be_lib.studies.clinical.data_checks.common import (
     repeat_with,
 )
 from be_lib.studies.clinical.definitions import (
+    LOCF,
+    OBSERVED,
     PP,
     WITH_EXCLUDED_SUBJECTS,
     Discontinuation,
@@ -31,17 +33,21 @@ _SPONSORS_FLAGS = Need(
     "the sponsor's population flags",
     lambda result: any(has_values(result, "subjects", flag) for flag in ("pp", "mitt")),
 )
+_OTHER_HANDLING = Need(
+    "earlier values to carry forward", lambda result: any(fit.variant in (OBSERVED, LOCF) for fit in result.fits)
+)
 MISSING_SCORES = QueryKind(
     "missing_scores",
     "clinical",
-    title="Effect of the handling of missing scores",
+    title="Effect of the handling of missing data",
+    needs=(_OTHER_HANDLING,),
     rule="The conclusion changes under the other setting of `missing_data`: LOCF in place of observed data, or the "
     "reverse.",
     reason="The protocol should have fixed the choice.",
 )
 POPULATION_FLAGS = QueryKind(
     "population_flags",
-    "clinical",
+    "rhinitis",
     title="Population flags unlike the rules",
     needs=(_SPONSORS_FLAGS,),
     rule="The sponsor's mITT or PP flags differ from the rules, and the conclusion changes with whichever of the two "
@@ -68,7 +74,7 @@ NO_REASON_FOR_LEAVING = QueryKind(
     "clinical",
     title="Dropouts with no reason",
     needs=(DISPOSITION,),
-    rule="A dropout has no `disc_rs`, and is not recorded as having needed additional treatment.",
+    rule="A dropout has no reason, and is not recorded as having needed additional treatment.",
     reason="It would hide those who left for lack of effect, who belong in the PP population.",
 )
 UNEVEN_DROPOUTS = QueryKind(
@@ -91,6 +97,8 @@ def excluded_by_the_config(result: ClinicalResult) -> Observations:
 def handling_of_missing_values(result: ClinicalResult) -> Observations:
     """Query the handling of missing values, if the conclusion changes under the other one."""
     chosen, other = missing_data_methods(result.config.analysis.missing_data)
+    if all(fit.variant != other for fit in result.fits):
+        return
     analysis = repeat_as_variant(result, other.id, f"with {other.label}")
     if analysis.changes_conclusion:
         yield from MISSING_SCORES.query_with(analysis, chosen.id, method=chosen.label)
@@ -123,7 +131,9 @@ def excluded_from_per_protocol(result: ClinicalResult, already_tried: pd.Series)
     subjects = result.subjects
     in_pp = subjects[PP.member_column]
     reasons = subjects[PP.reasons_column]
-    only_by_flag = reasons.map(lambda given: given == (ExclusionReason.BY_SPONSORS_FLAG,))
+    # `sponsors_flags` covers those whom only a flag excludes, against the rules.
+    is_disputed = subjects["subject"].isin([item.subject for item in result.disagreements])
+    only_by_flag = is_disputed & reasons.map(lambda given: given == (ExclusionReason.BY_SPONSORS_FLAG,))
     excluded = (
         ~in_pp & ~only_by_flag & subjects["is_eligible"] & subjects["is_on_active_product"] & has_primary_value(result)
     )

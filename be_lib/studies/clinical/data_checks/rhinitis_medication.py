@@ -23,7 +23,7 @@ _OTHER_TREATMENT = Need(
 )
 SCORES_AFTER_RESCUE = QueryKind(
     "scores_after_rescue",
-    "clinical",
+    "rhinitis",
     title="Effect of scores after rescue treatment",
     needs=(with_table("concomitant_medications"),),
     rule="Scores were given after rescue or another treatment of the rhinitis, and the conclusion changes when the "
@@ -32,7 +32,7 @@ SCORES_AFTER_RESCUE = QueryKind(
 )
 RESCUE_DATE_UNKNOWN = QueryKind(
     "rescue_date_unknown",
-    "clinical",
+    "rhinitis",
     title="Rescue treatment on an unknown day",
     needs=(_OTHER_TREATMENT,),
     rule="A subject had additional treatment on an unknown day, and stayed in the study.",
@@ -40,7 +40,7 @@ RESCUE_DATE_UNKNOWN = QueryKind(
 )
 TREATED_THROUGHOUT = QueryKind(
     "treated_throughout",
-    "clinical",
+    "rhinitis",
     title="Other treatment of the rhinitis throughout",
     needs=(with_table("concomitant_medications"),),
     rule="A subject in the PP population had another treatment of the rhinitis from before day 1, which is not known "

@@ -20,7 +20,7 @@ GUIDANCE_RULES = PerProtocolRules()
 
 PER_PROTOCOL_RULES = QueryKind(
     "per_protocol_rules",
-    "clinical",
+    "rhinitis",
     title="Per-protocol rules unlike the guidance's",
     rule="A rule under `per_protocol` is looser than the guidance's, or the rules differ otherwise and the conclusion "
     "changes under the guidance's.",
@@ -28,7 +28,7 @@ PER_PROTOCOL_RULES = QueryKind(
 )
 VIOLATION_OR_RESCUE = QueryKind(
     "violation_or_rescue",
-    "clinical",
+    "rhinitis",
     title="Violations that may be rescue treatment",
     needs=(with_column("a record of violations", "violation"),),
     rule="A violation after a lack of effect has no `is_rescue` mark, and the conclusion changes when it is read the "
@@ -37,7 +37,7 @@ VIOLATION_OR_RESCUE = QueryKind(
 )
 ENTRY_CRITERIA = QueryKind(
     "entry_criteria",
-    "clinical",
+    "rhinitis",
     title="Many subjects outside the entry criteria",
     rule=f"Over {MAX_FRACTION_AGAINST_ENTRY_CRITERIA:.0%} of those randomized are too young, or over "
     f"{MAX_FRACTION_AGAINST_ENTRY_CRITERIA:.0%} are placebo responders.",

@@ -9,12 +9,13 @@ from be_lib.inputs.parsing.dates import is_exact
 from be_lib.stats.distributions import Floats
 from be_lib.studies.clinical import derived
 from be_lib.studies.clinical.definitions import LOCF, MITT, missing_data_methods
+from be_lib.studies.clinical.fda_codes import RACE_BY_CODE
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.clinical.rhinitis.columns import REFLECTIVE, SYMPTOMS, SymptomScale
 from be_lib.studies.clinical.rhinitis.datasets import fda_datasets
 from be_lib.studies.clinical.rhinitis.diary import DAYS, TREATMENT_DAYS, Diaries, SymptomScores
 from be_lib.studies.clinical.rhinitis.per_protocol import is_placebo_responder
-from be_lib.studies.clinical.summaries import SummaryByArm, by_arm, count_where
+from be_lib.studies.clinical.summaries import SummaryByArm, count_where
 from be_lib.studies.core.dataset import Dataset
 from be_lib.studies.core.demographics import Category, summaries_of
 from be_lib.studies.core.outcome import Record
@@ -29,7 +30,10 @@ class Responders(NamedTuple):
 
 @dataclass(frozen=True)
 class RhinitisResult(ClinicalResult):
-    """Its subject table also has `longest_gap` and `treatment_scores`."""
+    """Its subject table also has `doses` (in the treatment period), `longest_gap` and `treatment_scores`."""
+
+    subtype = "rhinitis"
+    race_by_code = RACE_BY_CODE
 
     diaries: Diaries
 
@@ -51,7 +55,7 @@ class RhinitisResult(ClinicalResult):
     def _summaries(self, variables: Mapping[str, Floats]) -> dict[str, SummaryByArm]:
         """Summarize each variable in the mITT population. It has a value for each row of the subject table."""
         table = self.subjects[["arm"]].assign(**variables)
-        groups = by_arm(table[self.subjects[MITT.member_column]])
+        groups = self.by_arm(table[self.subjects[MITT.member_column]])
         return {name: summaries_of(name, groups) for name in variables}
 
     def symptom_changes(self) -> dict[str, SummaryByArm]:
@@ -65,7 +69,7 @@ class RhinitisResult(ClinicalResult):
 
     def dosing_counts(self) -> tuple[Category, Category]:
         """Count the members of the mITT population who took every dose, and those with too long a gap in dosing."""
-        groups = by_arm(self.members(MITT))
+        groups = self.by_arm(self.members(MITT))
         max_gap = self.config.analysis.per_protocol.max_gap_days
         every_dose = count_where("Every dose", self.subjects["doses"] == TREATMENT_DAYS, groups)
         long_gap = count_where(f"A gap of over {max_gap} days", self.subjects["longest_gap"] > max_gap, groups)
@@ -86,7 +90,7 @@ class RhinitisResult(ClinicalResult):
                 for arm, summary in arms.items():
                     names: Record = {"endpoint": scale.endpoint.id, "day": int(day), "arm": arm}
                     tables["daily_means"].append({**names, "n": summary.n, "mean": summary.mean})
-        groups = by_arm(self.members(MITT))
+        groups = self.by_arm(self.members(MITT))
         for name in ("doses", "treatment_scores"):
             tables["compliance_summary"] += derived.summary_records(summaries_of(name, groups), variable=name)
         every_dose, long_gap = self.dosing_counts()

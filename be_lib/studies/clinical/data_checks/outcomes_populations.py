@@ -1,0 +1,140 @@
+"""The populations that a table of outcomes gives: whom they exclude and include, and whether that matters."""
+
+import re
+
+import pandas as pd
+
+from be_lib.studies.clinical.data_checks import populations
+from be_lib.studies.clinical.data_checks.common import (
+    IMBALANCE_ALPHA,
+    about,
+    falls_on_one_product,
+    has_primary_value,
+    repeat_with,
+)
+from be_lib.studies.clinical.definitions import Arm, missing_data_methods
+from be_lib.studies.clinical.outcomes.result import OutcomesResult
+from be_lib.studies.core.needs import Need
+from be_lib.studies.core.outcome import Query
+from be_lib.studies.core.query import Observations, QueryKind
+
+MAX_FRACTION_EXCLUDED = 0.4
+_SOUNDS_LIKE_NO_EFFECT = re.compile(
+    r"effica|(?:no|lack of|without) (?:\w+ )?(?:effect|benefit|improve)|ineffect|respon|worsen|rescue|relapse|progress"
+    r"|(?:treatment|therapy|clinical) fail|not work",
+    re.IGNORECASE,
+)
+
+OUTSIDE_MITT = QueryKind(
+    "outside_mitt",
+    "outcomes",
+    title="Effect of exclusions from the mITT population",
+    needs=(Need("a placebo arm", lambda result: Arm.PLACEBO in result.arms),),
+    rule="The conclusion changes when every randomized subject with a value is included in the mITT population.",
+)
+VIOLATORS_IN_PER_PROTOCOL = QueryKind(
+    "violators_in_per_protocol",
+    "outcomes",
+    title="Violations within the PP population",
+    needs=(
+        Need(
+            "a record of violations or dropouts",
+            lambda result: result.records_completion or result.subjects["has_violation"].any(),
+        ),
+    ),
+    rule="The conclusion changes without the per-protocol subjects who have a recorded violation, or who left for "
+    "another reason than lack of effect.",
+    reason="Subjects who do not keep to the protocol make any two products look alike.",
+)
+FAILURES_NOT_COUNTED = QueryKind(
+    "failures_not_counted",
+    "outcomes",
+    title="Dropouts for lack of effect",
+    needs=(
+        Need(
+            "reasons for leaving",
+            lambda result: (result.subjects[["add_trt", "reason_for_leaving"]] != "").any(axis=None),
+        ),
+    ),
+    rule="A subject who left for lack of effect is outside the PP population, or a reason for leaving reads like lack "
+    "of effect and is not marked so. The conclusion changes when they count as treatment failures in that population.",
+    reason="To exclude those whom a product failed flatters it.",
+)
+UNEVEN_EXCLUSIONS = QueryKind(
+    "uneven_exclusions",
+    "outcomes",
+    title="One-sided exclusions",
+    rule="Test or reference has more of the randomized subjects who are not in the comparison for equivalence "
+    f"(p < {IMBALANCE_ALPHA}).",
+    reason="The study is blind, so exclusions and missing values should fall evenly.",
+)
+MANY_EXCLUSIONS = QueryKind(
+    "many_exclusions",
+    "outcomes",
+    title="Many exclusions",
+    rule=f"Over {MAX_FRACTION_EXCLUDED:.0%} of those randomized to test and reference are not in the comparison for "
+    "equivalence.",
+    reason="The limit is our judgement: such studies commonly exclude a fifth.",
+)
+
+
+def failures_not_counted(result: OutcomesResult) -> Observations:
+    """Query dropouts for lack of effect who are not failures in the PP population, if the conclusion rests on that."""
+    subjects = result.subjects
+    sounds_like_it = subjects["reason_for_leaving"].map(lambda text: bool(_SOUNDS_LIKE_NO_EFFECT.search(text)))
+    had_no_effect = subjects["had_no_effect"] | (sounds_like_it & subjects["discontinued"])
+    not_counted = had_no_effect & subjects["is_eligible"] & ~(subjects["had_no_effect"] & subjects["in_pp"])
+    if not_counted.any():
+        missing_data, _ = missing_data_methods(result.config.analysis.missing_data)
+        columns = result.measurements.subject_columns(missing_data, had_no_effect)
+        label = "with every dropout for lack of effect as a treatment failure"
+        analysis = repeat_with(result, "as_failures", label, in_pp=subjects["in_pp"] | not_counted, **columns)
+        yield from FAILURES_NOT_COUNTED.query_if_conclusion_changes(analysis, **about(result, not_counted))
+
+
+def outside_per_protocol(result: OutcomesResult) -> Observations:
+    """Query exclusions from the PP population that the conclusion depends on, beyond those for lack of effect."""
+    yield from populations.excluded_from_per_protocol(result, already_tried=result.subjects["had_no_effect"])
+
+
+def outside_mitt(result: OutcomesResult) -> Observations:
+    """Query exclusions from the mITT population, if the conclusion changes with those subjects included."""
+    subjects = result.subjects
+    excluded = ~subjects["in_mitt"] & subjects["is_eligible"] & has_primary_value(result)
+    if excluded.any() and Arm.PLACEBO in result.arms:
+        in_mitt = subjects["in_mitt"] | excluded
+        analysis = repeat_with(result, "outside_mitt", "with the subjects outside the mITT population", in_mitt=in_mitt)
+        yield from OUTSIDE_MITT.query_if_conclusion_changes(analysis, **about(result, excluded))
+
+
+def violators_in_per_protocol(result: OutcomesResult) -> Observations:
+    """Query per-protocol subjects who had a violation or left, if the conclusion changes without them."""
+    subjects = result.subjects
+    departed = (subjects["has_violation"] | subjects["discontinued"]) & ~subjects["had_no_effect"]
+    violators = departed & subjects["in_pp"] & subjects["is_on_active_product"]
+    if violators.any():
+        label = "without the per-protocol subjects who had a violation or left"
+        analysis = repeat_with(result, "without_violators", label, in_pp=subjects["in_pp"] & ~violators)
+        yield from VIOLATORS_IN_PER_PROTOCOL.query_if_conclusion_changes(analysis, **about(result, violators))
+
+
+def _not_compared(result: OutcomesResult) -> pd.Series:
+    subjects = result.subjects
+    return subjects["is_on_active_product"] & ~(subjects["in_pp"] & has_primary_value(result))
+
+
+def unusual_exclusions(result: OutcomesResult) -> Observations:
+    """Query subjects who are not compared for equivalence, if they fall mostly on one product or are very many."""
+    not_compared = _not_compared(result)
+    dropouts = [item for item in populations.unusual_dropouts(result) if isinstance(item, Query)]
+    yield from dropouts
+    count, randomized = int(not_compared.sum()), int(result.subjects["is_on_active_product"].sum())
+    if any(query.kind == populations.UNEVEN_DROPOUTS.id for query in dropouts):
+        return
+    if falls_on_one_product(result, not_compared):
+        yield UNEVEN_EXCLUSIONS.query(**about(result, not_compared))
+    elif count > MAX_FRACTION_EXCLUDED * randomized:
+        yield MANY_EXCLUSIONS.query(count, count=count, randomized=randomized)
+
+
+DATA_CHECKS = (failures_not_counted, outside_per_protocol, outside_mitt, violators_in_per_protocol, unusual_exclusions)

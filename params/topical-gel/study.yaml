@@ -1,0 +1,40 @@
+# Clinical endpoint: a gel for acne, with lesion counts and a success rate at each visit (simulated)
+study:
+  id: TG-CE-01
+  type: clinical_endpoint
+  simulated: true            # remove for real data
+
+product:
+  name: Example gel
+  strength: 1%
+  reference: Reference gel
+  sponsor: Simulated sponsor
+
+data:
+  outcomes: outcomes.csv     # a row for each subject and visit
+  subjects: subjects.csv     # its columns may instead stand among the outcomes
+  adverse_events: adverse_events.csv   # this and the deviations are optional
+  deviations: deviations.csv
+
+design:
+  double_blind: true
+
+analysis:
+  endpoints:
+    - id: inflammatory
+      label: Inflammatory lesions
+      kind: continuous
+      derive: percent_reduction        # or value, change, reduction or percent_change
+    - id: non_inflammatory
+      label: Non-inflammatory lesions
+      kind: continuous
+      derive: percent_reduction
+    - id: success
+      label: Treatment success
+      kind: binary
+      primary: false
+  baseline_visit: 0
+  final_visit: 12
+  missing_data: locf         # or observed; the other is shown as a sensitivity analysis
+  per_protocol:
+    compliance_percent: [75, 125]
