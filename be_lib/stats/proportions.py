@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import sqrt
 
+import numpy as np
 from scipy.special import ndtri
 
 from be_lib.common.criteria import ALPHA
@@ -58,4 +59,4 @@ class TwoProportions:
         from scipy.stats import fisher_exact
 
         table = [[successes, n - successes] for successes, n in zip(self.successes, self.n, strict=True)]
-        return float(fisher_exact(table).pvalue)
+        return float(fisher_exact(np.array(table)).pvalue)

@@ -113,7 +113,7 @@ class OutcomesReport(ClinicalReport[OutcomesResult]):
         result = self._result
         ratio_plots, undrawn = efficacy.ratio_plot(result)
         title = "Observed, imputed and missing values, mITT population"
-        exhibits = [
+        exhibits: list[Exhibit] = [
             *efficacy.equivalence(result),
             *rates.equivalence(result),
             *efficacy.superiority(result),

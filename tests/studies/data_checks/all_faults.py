@@ -2,6 +2,7 @@
 
 import clinical_faults  # noqa: F401
 import in_vitro_faults  # noqa: F401
+import outcomes_faults  # noqa: F401
 import pattern_faults  # noqa: F401
 import pk_faults  # noqa: F401
 import shared_faults  # noqa: F401

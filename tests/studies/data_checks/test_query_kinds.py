@@ -20,7 +20,8 @@ def test_a_kind_has_its_wording_and_a_faulty_study(kind):
     wording = (QUERY_TEMPLATES / f"{kind.area}.txt.j2").read_text("utf-8")
     assert re.search(rf"macro {kind.id}\(", wording)
     faults = [name for name, fault in CATALOGUE.items() if kind.id in fault.kinds]
-    assert [name for name in faults if kind.area in ("every_study", name.partition(".")[0])]
+    file = {"rhinitis": "clinical"}.get(kind.area, kind.area)
+    assert [name for name in faults if file in ("every_study", name.partition(".")[0])]
 
 
 def test_a_stored_answer_can_name_any_kind_that_was_released():

@@ -148,12 +148,12 @@ def arms_unlike_the_subjects(result: OutcomesResult) -> Observations:
 
 
 def copied_arms(result: OutcomesResult) -> Observations:
-    """Query two arms that share a long run of final values."""
+    """Query a long run of final values that comes twice, in two arms or in one."""
     series = result.series()
     for one, other, _ in copied_series(series):
         first, second = Arm(series[one].product), Arm(series[other].product)
-        pairs = {f"{first}={second}": f"the {first.word} and {second.word} arms"}
-        yield copy_query([series[one].measured], series[one].measured, pairs)
+        who = f"subjects within the {first.word} arm" if first == second else f"the {first.word} and {second.word} arms"
+        yield copy_query([series[one].measured], series[one].measured, {f"{first}={second}": who})
 
 
 def _spreads(result: OutcomesResult) -> Iterator[Spread]:

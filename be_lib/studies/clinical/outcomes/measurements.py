@@ -112,13 +112,13 @@ class Measurements:
             endpoint = measurement.endpoint
             observed = measurement.observed[self.final_visit]
             final = observed.mask(had_no_effect | (missing_data == LOCF), self._last_values(measurement))
-            imputation = pd.Series(np.where(observed.isna() & final.notna(), CARRIED_FORWARD, ""), final.index)
+            imputation = np.where(observed.isna() & final.notna(), CARRIED_FORWARD, "")
             if endpoint.is_binary:
                 final = final.mask(had_no_effect, measurement.failure)
-                imputation = imputation.mask(had_no_effect & (observed != final), COUNTED_AS_FAILURE)
+                imputation = np.where(had_no_effect & (observed != final), COUNTED_AS_FAILURE, imputation)
             columns[endpoint.baseline_column] = measurement.baseline
             columns[final_column(endpoint)] = final
-            columns[imputation_column(endpoint)] = imputation
+            columns[imputation_column(endpoint)] = pd.Series(imputation, final.index)
             columns[endpoint.value_column] = measurement.derived_from(final)
         return columns
 

@@ -92,12 +92,12 @@ def analyze(reader: TableReader, guidance: Guidance, config: ClinicalConfig) -> 
     subjects = subjects.assign(**diaries.subject_columns(chosen_method))
     by_rule = per_protocol.exclusion_reasons(subjects, config.analysis.per_protocol)
     subjects = with_populations(subjects, by_rule, use_flags=use_flags, excluded=excluded)
-    variants = {other_method: subjects.assign(**diaries.subject_columns(other_method))}
+    analyses = {None: subjects, other_method: subjects.assign(**diaries.subject_columns(other_method))}
     if excluded:
-        variants[WITH_EXCLUDED_SUBJECTS] = with_populations(subjects, by_rule, use_flags=use_flags)
+        analyses[WITH_EXCLUDED_SUBJECTS] = with_populations(subjects, by_rule, use_flags=use_flags)
 
     # Analyse it.
-    fits, not_estimable = compare_all({None: subjects, **variants}, endpoints, tuple(Arm), tables["subjects"])
+    fits, not_estimable = compare_all(analyses, endpoints, tuple(Arm), tables["subjects"])
     result = RhinitisResult(
         study=reader.study,
         guidance=guidance,
