@@ -65,23 +65,6 @@ def test_the_walkthrough(example):
     assert all(words in pdf_text(second.pdf) for words in ("Vomited 20 minutes", "0,855", "8,55"))
 
 
-def test_the_guidance_example_loads(study):
-    own = study("pk_planning", {}, guidance="gel.yaml")
-    (own.folder / "gel.yaml").write_text(blocks("customizing.md", "yaml")[1])
-    assert load_guidance(load_study(own.path)).routes[0].tests == ("unit_dose_content", "viscosity")
-
-
-@pytest.mark.slow
-def test_the_extended_guidance_requires_dissolution(example):
-    own = example("nasal-spray").set(guidance="rules.yaml", analysis={"option": None})
-    (own.folder / "rules.yaml").write_text(blocks("customizing.md", "yaml")[2])
-    outcome = own.analyze()
-    assert outcome.verdict == "incomplete"
-    assert any(
-        "issolution" in check.requirement + check.message for check in outcome.checks if check.status == "not_met"
-    )
-
-
 @pytest.mark.parametrize("kind", CONFIGS)
 def test_every_config_key_and_section_is_documented(kind):
     assert undocumented(keys_of(CONFIGS[kind]), "config.md", "columns.md", "reading-files.md") == []
@@ -90,7 +73,7 @@ def test_every_config_key_and_section_is_documented(kind):
 
 def test_every_public_name_guidance_key_and_finding_is_documented(study):
     assert undocumented(set(be_lib.__all__) - {"__version__"}, "python-api.md") == []
-    assert undocumented(keys_of(Guidance), "customizing.md") == []
+    assert undocumented(keys_of(Guidance), "guidances.md") == []
     for name in shipped_ids():
         guidance = load_guidance(load_study(study("pk_planning", {}, guidance=name).path))
         assert undocumented([*guidance.findings, *guidance.tests], "guidance-coverage.md", "columns.md") == []

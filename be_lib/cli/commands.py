@@ -147,6 +147,22 @@ def init(
     print(f"Copied {example} to {folder}. Next: be-report run {folder / examples.CONFIG}")
 
 
+@app.command()
+def guidance(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME_OR_FILE]", help="Leave out to list them.")] = None,
+    copy: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as a commented file to edit.")] = None,
+) -> None:
+    """List the shipped guidances, print one's rules, or copy one to edit."""
+    from be_lib.cli.guidance import copy_guidance, list_guidances, print_rules
+
+    if copy:
+        copy_guidance(name, copy)
+    elif name:
+        print_rules(name)
+    else:
+        list_guidances()
+
+
 @app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
 def lab(config: ConfigPath, context: typer.Context) -> None:
     """Open the study's notebook in JupyterLab. Further options, such as --no-browser, go to JupyterLab."""

@@ -32,7 +32,7 @@ Count = Annotated[int, Field(ge=0, le=10**9)]
 _RANGE = re.compile("([0-9]{1,7}) ?(?:[-–:]|to|[.][.]) ?([0-9]{1,7})")
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
@@ -48,13 +48,13 @@ def _iso_text_only(value: Any) -> Any:
         raise ValueError("write the date as year-month-day, such as 2026-03-02") from None
 
 
-Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list, json_schema_input_type=str | list[str])]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(as_list, json_schema_input_type=str | list[str])]
 
 
 def _row_numbers(value: Any) -> Any:
     """Each range, such as 40-60, as its numbers."""
     numbers: list[Any] = []
-    for item in _as_list(value):
+    for item in as_list(value):
         match = _RANGE.fullmatch(item) if isinstance(item, str) else None
         if match and not int(match[1]) <= int(match[2]):
             raise ValueError(f"write the range {item} with its first row first")
@@ -159,7 +159,7 @@ class Source(Model):
 def sources_in(written: Any) -> list[Any]:
     """Return a table's sources, however the config writes them. A list of sheets stands for a source each."""
     sources = []
-    for source in map(_path_as_mapping, _as_list(written)):
+    for source in map(_path_as_mapping, as_list(written)):
         sheets = source.get("sheet") if isinstance(source, Mapping) else None
         sources += [{**source, "sheet": sheet} for sheet in sheets] if isinstance(sheets, list) else [source]
     return sources

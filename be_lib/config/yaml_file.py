@@ -19,6 +19,10 @@ from be_lib.config.common import AS_A_NAME, AS_A_SECTION
 Location = tuple[str | int, ...]
 ModelT = TypeVar("ModelT", bound=BaseModel)
 _NUMBERS = {"float_parsing": "a plain number such as 0.05", "int_parsing": "a whole number"}
+_FIXES = {
+    "bool_parsing": "write true or false here",
+    "tuple_type": "input should be a list; put it in square brackets, with commas between its items",
+}
 _FROM_DATA = "`be-report new FILE` drafts a config from data files"
 NULLS = {"", "~", "null", "Null", "NULL"}
 
@@ -112,10 +116,10 @@ class _Builder:
             self.problems.append(self.file.problem(location, yaml_slips.BACKSLASHES))
 
 
-def read_yaml(name: str, data: bytes) -> YamlFile:
+def read_yaml(name: str, data: bytes, *, what: str = "a config", advice: str = _FROM_DATA) -> YamlFile:
     try:
         if kind := kind_of(data):
-            raise limits.UnreadableError(f"this is {kind}, not a config. {_FROM_DATA}")
+            raise limits.UnreadableError(f"this is {kind}, not {what}. {advice}")
         if len(data) > limits.MAX_YAML_BYTES:
             raise limits.UnreadableError(f"the file is over the limit of {limits.MAX_YAML_BYTES // 2**20} MiB")
         text, note = decode(data)
@@ -123,9 +127,7 @@ def read_yaml(name: str, data: bytes) -> YamlFile:
         _check_limits(file.text)
         root = yaml.compose(file.text, yaml.BaseLoader)
         if not isinstance(root, yaml.MappingNode):
-            raise limits.UnreadableError(
-                f"expected YAML keys and values, such as `study: {{id: S1, type: pk}}`. {_FROM_DATA}"
-            )
+            raise limits.UnreadableError(f"expected YAML keys and values, such as `id: S1`. {advice}")
         builder = _Builder(file)
         file.content = builder.build(root, ())
     except limits.UnreadableError as error:
@@ -138,16 +140,16 @@ def read_yaml(name: str, data: bytes) -> YamlFile:
     return file
 
 
-def _models_in(annotation: Any) -> list[type[BaseModel]]:
+def models_in(annotation: Any) -> list[type[BaseModel]]:
     if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel):
         return [annotation]
-    return [model for argument in get_args(annotation) for model in _models_in(argument)]
+    return [model for argument in get_args(annotation) for model in models_in(argument)]
 
 
 def _keys_at(model: type[BaseModel], location: Location) -> list[str]:
     for step in location:
         if step in model.model_fields:
-            model = next(iter(_models_in(model.model_fields[str(step)].annotation)), model)
+            model = next(iter(models_in(model.model_fields[str(step)].annotation)), model)
     return list(model.model_fields)
 
 
@@ -170,7 +172,7 @@ def validate(file: YamlFile, model: type[ModelT]) -> tuple[ModelT, list[Problem]
     except ValidationError as failure:
         errors = failure.errors()
     for error in errors:
-        error["loc"] = tuple(step for step in error["loc"] if step not in (AS_A_NAME, AS_A_SECTION))
+        error["loc"] = tuple(step for step in error["loc"] if step not in (AS_A_NAME, AS_A_SECTION, "[key]"))
     # A list whose items were all refused is also said to be too short.
     errors = [e for e in errors if e["type"] != "too_short" or not e["input"]]
     problems = []
@@ -182,15 +184,18 @@ def validate(file: YamlFile, model: type[ModelT]) -> tuple[ModelT, list[Problem]
                 cause += ". If a comma cut it from the value before it, put that value in quotes; write 0,2 as 0.2"
             problems.append(file.problem(location, cause))
         elif error["type"] == "missing":
-            problems.append(file.problem(location, "this key is required"))
+            is_in_a_list = isinstance(location[-1], int)
+            problems.append(file.problem(location, "a value is missing" if is_in_a_list else "this key is required"))
         elif error["type"] in _NUMBERS:
             problems.append(
                 file.problem(location, f"write {_NUMBERS[error['type']]} here, with no unit or % sign", value)
             )
+        elif error["type"] in _FIXES:
+            problems.append(file.problem(location, _FIXES[error["type"]], value))
         elif error["type"] in ("model_type", "dict_type"):
             problems.append(file.problem(location, _not_a_section(value), value))
         else:
-            message = error["msg"].removeprefix("Value error, ").replace("valid tuple", "list")
+            message = error["msg"].removeprefix("Value error, ")
             problems.append(file.problem(location, message[0].lower() + message[1:], value))
     if any(error["type"] != "extra_forbidden" for error in errors):
         raise InputError(problems)

@@ -15,11 +15,18 @@ from be_lib.drafting.recognition import Recognized, catalogue, recognized
 from be_lib.guidances.loader import shipped_guidance, shipped_ids
 
 
-def _guidance(found: Recognized, studies: Sequence[Path]) -> str | Choice | None:
+def _applied_by(config: Path, folder: Path) -> str | None:
+    """Return the guidance that a study applies, as a config in this folder would name it."""
+    study = load_study(config)
+    file = study.config.guidance_path
+    return path_from(folder, (config.parent / study.label(file)).resolve()) if file else study.config.guidance
+
+
+def _guidance(found: Recognized, studies: Sequence[Path], folder: Path) -> str | Choice | None:
     if found.type not in ("clinical_endpoint", "submission"):
         return None
-    applied = {load_study(study).config.guidance for study in studies}
-    if len(applied) == 1 and applied <= set(shipped_ids()):
+    applied = {_applied_by(study, folder) for study in studies}
+    if len(applied) == 1 and None not in applied:
         return applied.pop()
     ids = [name for name in shipped_ids() if found.type == "submission" or shipped_guidance(name).clinical]
     return Choice("the guidance", tuple(ids))
@@ -35,7 +42,7 @@ def _first_draft(files: Sequence[Path], path: Path, ask: Ask) -> Draft:
     found.unused.update(documents)
     name = files[0].stem if len(files) == 1 else files[0].resolve().parent.name
     content: dict[str, Any] = {"study": {"id": name or "study", "type": found.type}}
-    if guidance := _guidance(found, studies):
+    if guidance := _guidance(found, studies, path.parent):
         content["guidance"] = guidance
     if found.type == "submission":
         content["studies"] = [path_from(path.parent, study) for study in studies] or [

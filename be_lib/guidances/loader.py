@@ -1,19 +1,23 @@
 """Finding a study's guidance, and the route through it that the study takes."""
 
+from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from be_lib.common.errors import InputError, raise_problems, suggestion
+from be_lib.common.errors import InputError, Problem, raise_problems, suggestion
+from be_lib.common.limits import UnreadableError
 from be_lib.config.common import as_spelt_in
-from be_lib.config.study import Study
+from be_lib.config.study import Study, read_file
 from be_lib.config.yaml_file import Location, YamlFile, read_yaml, validate
-from be_lib.guidances.model import Guidance, Route
+from be_lib.guidances.consistency import inconsistencies, misspelt_names
+from be_lib.guidances.model import Guidance, Route, strength_key
 
 _FOLDER = Path(__file__).parent
 NO_GUIDANCE = "general"
+_TO_START = "`be-report guidance NAME --copy FILE` writes a guidance file to edit"
 
 
 def shipped_ids() -> list[str]:
@@ -25,7 +29,9 @@ def _merged(base: Any, changes: Any) -> Any:
     if not (isinstance(base, dict) and isinstance(changes, dict)):
         return changes
     both = {key: _merged(base.get(key), changes[key]) if key in changes else base[key] for key in base | changes}
-    return {key: value for key, value in both.items() if value is not None}
+    # A null under a misspelt key stays, to be refused. It would otherwise remove nothing, in silence.
+    misspelt = {key for key in changes if key not in base and get_close_matches(key, list(base), cutoff=0.85)}
+    return {key: value for key, value in both.items() if value is not None or key in misspelt}
 
 
 def _resolved(file: YamlFile) -> YamlFile:
@@ -33,9 +39,11 @@ def _resolved(file: YamlFile) -> YamlFile:
     if parent is None:
         return file
     if parent not in (NO_GUIDANCE, *shipped_ids()):
-        raise InputError(file.problem(("extends",), "unknown guidance" + suggestion(str(parent), shipped_ids())))
+        cause = "no shipped guidance has this name" + suggestion(str(parent), shipped_ids())
+        raise InputError(file.problem(("extends",), cause))
     # A guidance never inherits its name: a report must not cite a text that it did not apply.
     inherited = {key: value for key, value in _shipped(parent).content.items() if key not in ("id", "title", "version")}
+    raise_problems([file.problem(*fault) for fault in misspelt_names(file.content, inherited)])
     file.content = _merged(inherited, file.content)
     return file
 
@@ -44,11 +52,34 @@ def _shipped(name: str) -> YamlFile:
     return _resolved(read_yaml(f"{name}.yaml", (_FOLDER / f"{name}.yaml").read_bytes()))
 
 
+def _checked(file: YamlFile) -> Guidance:
+    guidance, problems = validate(file, Guidance)
+    raise_problems(problems or [file.problem(*fault) for fault in inconsistencies(guidance, file.rows)])
+    return guidance
+
+
 @cache
 def shipped_guidance(name: str) -> Guidance:
-    guidance, problems = validate(_shipped(name), Guidance)
-    raise_problems(problems)
-    return guidance
+    return _checked(_shipped(name))
+
+
+def guidance_in(label: str, data: bytes) -> Guidance:
+    """Return the guidance that a user's file holds, or raise InputError with each fault's row."""
+    return _checked(_resolved(read_yaml(label, data, what="a guidance file", advice=_TO_START)))
+
+
+def guidance_named(name_or_path: str) -> Guidance:
+    """Return a shipped guidance, or else that of a file."""
+    ids = [*shipped_ids(), NO_GUIDANCE]
+    name = as_spelt_in(ids, name_or_path)
+    if name in ids:
+        return shipped_guidance(name)
+    if not (Path(name).suffix or Path(name).is_file()):
+        raise InputError(Problem(name, "no shipped guidance or file has this name" + suggestion(name, ids)))
+    try:
+        return guidance_in(name, read_file(Path(name)))
+    except UnreadableError as error:
+        raise InputError(Problem(name, error.cause)) from None
 
 
 def guidance_file(guidance: Guidance) -> bytes:
@@ -64,19 +95,10 @@ def load_guidance(study: Study) -> Guidance:
         data = study.file(path)
         if data is None:
             raise InputError(study.problems)
-        file = _resolved(read_yaml(study.label(path), data))
-    elif name is None or name in shipped_ids():
+        return guidance_in(study.label(path), data)
+    if name is None or name in shipped_ids():
         return shipped_guidance(name or NO_GUIDANCE)
-    else:
-        raise InputError(study.problem(("guidance",), "unknown guidance" + suggestion(name, shipped_ids()), name))
-    guidance, problems = validate(file, Guidance)
-    raise_problems(problems)
-    return guidance
-
-
-def strength_key(strength: str) -> str:
-    """The same for spellings that differ only in case and spaces."""
-    return "".join(strength.lower().split())
+    raise InputError(study.problem(("guidance",), "unknown guidance" + suggestion(name, shipped_ids()), name))
 
 
 def strength_in(guidance: Guidance, study: Study, strength: str | None, location: Location) -> str | None:
@@ -95,6 +117,9 @@ def choose_route(guidance: Guidance, study: Study, option: str | None, strength:
     for route in guidance.routes:
         if route.lower_strength == lower and (option is None or option.lower() == (route.option or "").lower()):
             return route
+    if lower and not any(route.lower_strength for route in guidance.routes):
+        cause = "the guidance has no rules for a lower strength; give it a route with `lower_strength: true`"
+        raise InputError(study.problem(("product", "strength"), cause, strength))
     options = dict.fromkeys(route.option for route in guidance.routes if route.option)
     cause = f"the guidance's options are {', '.join(options)}" if options else "this guidance has no options"
     raise InputError(study.problem(("analysis", "option"), cause, option))

@@ -81,7 +81,7 @@ def _in_sentence(name: str) -> str:
     return re.sub(r"\b(?!Dm(?:ax|in))[A-Z](?=[a-z]{2})(?![^(]*\))", lambda letter: letter[0].lower(), name)
 
 
-_FILTERS: dict[str, Callable[..., str]] = {
+FILTERS: dict[str, Callable[..., str]] = {
     "counted": _count,
     "series": _series,
     "sentence": _sentence,
@@ -168,7 +168,7 @@ class Wording:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        self._environment.filters.update(_FILTERS)
+        self._environment.filters.update(FILTERS)
         self._environment.globals.update(shared, cite=_cite)
 
     def _source(self, name: str) -> tuple[str, str, None] | None:

@@ -59,6 +59,7 @@ class SubmissionReport(Report[SubmissionResult]):
             "strengths": result.strengths,
             "checks": {check.id: check for check in self.outcome.checks},
             "has_formulation": bool(result.ingredients),
+            "asks_for_q1_q2": result.guidance.q1_q2,
             "q2_tolerance": result.guidance.q2_tolerance,
         }
 

@@ -173,7 +173,8 @@ def _require_an_impactor(
     names = [name for name, test in guidance.tests.items() if name in config.data and kind_of(test).uses_impactor]
     if not names or config.analysis.impactor or config.analysis.impactor_by_condition:
         return
-    for table in (tables[name] for name in names if name in tables):
+    readable = [tables[name] for name in names if name in tables]
+    for table in readable:
         flows = flows_of(list(dict.fromkeys(table.frame.get("condition", ()))), ())
         if flows and all(flows.values()):
             reader.problems.append(_flow_problem(reader, table, flows, "state the impactor at each flow"))

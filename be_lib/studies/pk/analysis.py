@@ -17,6 +17,7 @@ from be_lib.studies.pk.comparisons import compare_pair
 from be_lib.studies.pk.derived import nca_records, summary_tables
 from be_lib.studies.pk.design import design_of
 from be_lib.studies.pk.exclusions import study_exclusions
+from be_lib.studies.pk.prescribed import with_guidance_defaults
 from be_lib.studies.pk.refusals import log_problems, time_problems
 from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
 from be_lib.studies.pk.sample_times import counted_from
@@ -125,6 +126,7 @@ def analyze(reader: TableReader, guidance: Guidance) -> PkStudy:
     if not config.analysis.compare:
         settings.check_against_design(reader, table, design_of(table.frame["sequence"].unique()), config.analysis)
     config = settings.resolved_config(reader, config, table, treatments)
+    config = with_guidance_defaults(config, guidance.pk, table)
     whole = ProfileSet(
         study=reader.study,
         guidance=guidance,

@@ -12,10 +12,12 @@ from be_lib.config.pk import PkAnalysis, PkConfig
 from be_lib.guidances.model import PkRules
 from be_lib.studies.core.outcome import Check, check, flag, stated_check
 from be_lib.studies.core.result import PRODUCT_NAMES
+from be_lib.studies.pk.analytes import names_in
 from be_lib.studies.pk.assessment import Assessment, Scope
 from be_lib.studies.pk.design import TWO_BY_TWO
 from be_lib.studies.pk.laboratory import incurred_limit, laboratory_facts
 from be_lib.studies.pk.parameters import label_of, main_area, partial_areas, primary_parameters
+from be_lib.studies.pk.prescribed import analytes_check, required_parameters, which_study_check
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
 
@@ -46,8 +48,8 @@ def subjects_check(pair: PairResult) -> Check:
     return check("minimum_subjects", requirement, evaluable >= MIN_SUBJECTS, message, required=True)
 
 
-def _completeness_checks(main: Sequence[Assessment], config: PkConfig) -> Iterator[Check]:
-    """Require that the primary parameters were compared. Under a guidance, these must include Cmax and AUC0-t."""
+def _completeness_checks(main: Sequence[Assessment], config: PkConfig, required: Sequence[str]) -> Iterator[Check]:
+    """Require that the primary parameters were compared. Under a guidance, these must include the `required`."""
     compared = {item.parameter: item for item in main}
     if not any(item.decisive for item in main):
         key = "auc_inf_decisive" if list(compared) == ["auc_inf"] else "decide_on"
@@ -58,20 +60,31 @@ def _completeness_checks(main: Sequence[Assessment], config: PkConfig) -> Iterat
         if absent:
             yield check("required_parameters", f"Comparison of {' and '.join(absent)}", None, "Not in the table.")
         return
-    absent = [label_of(id) for id in ("cmax", "auc_last") if id not in compared]
-    secondary = [label_of(id) for id in ("cmax", "auc_last") if id in compared and not compared[id].decisive]
-    message = "Both were analysed."
+    absent = [label_of(id) for id in required if id not in compared]
+    secondary = [label_of(id) for id in required if id in compared and not compared[id].decisive]
+    message = "Both were analysed." if len(required) == 2 else "Each was analysed."
     if absent:
         source = "A study at steady state" if config.analysis.dosing_interval else "The table"
         message = f"{source} has no {' or '.join(absent)}."
+        if config.analysis.decide_on or (config.data.concentrations and not config.analysis.dosing_interval):
+            message = f"The settings under `analysis` give no comparison of {' or '.join(absent)}."
     elif secondary:
         message = f"The analysis does not let {' or '.join(secondary)} decide."
-    yield check("required_parameters", "Cmax and AUC0-t", not (absent or secondary), message, required=True)
+    *others, last = map(label_of, required)
+    requirement = f"{', '.join(others)} and {last}" if others else last
+    yield check("required_parameters", requirement, not (absent or secondary), message, required=True)
+
+
+def _analytes_in(pairs: Sequence[PairResult], study: PkStudy) -> list[str]:
+    """Return the analytes of these comparisons. In a study of one analyte, only the table has its name, if any."""
+    return list(dict.fromkeys(pair.scope.analyte for pair in pairs if pair.scope.analyte)) or names_in(study.table)
 
 
 def _guidance_checks(rules: PkRules, study: PkStudy) -> Iterator[Check]:
-    """Check the design, dose, fasting, limit of quantification and baseline, as far as the guidance prescribes them."""
+    """Check each rule that the guidance gives for a PK study, other than its parameters and its method."""
     stated = study.config.design
+    yield from which_study_check(study.config, study.guidance.pk_studies)
+    yield from analytes_check(rules, _analytes_in(study.pairs, study), _analytes_in(study.primary_pairs, study))
     if rules.two_way_crossover:
         message = f"The data are from a {study.design.noun}."
         yield check("design", "Two-way crossover", study.design == TWO_BY_TWO, message, found=[study.design.id])
@@ -245,7 +258,8 @@ def _analyte_checks(analyte: ProfileSet) -> Iterator[Check]:
 
 def study_checks(study: PkStudy) -> Iterator[Check]:
     """Yield the requirements and notes that concern the whole study or a whole analyte."""
-    yield from _completeness_checks(study.pairs[0].main, study.config)
+    required = required_parameters(study.guidance.pk, study.table)
+    yield from _completeness_checks(study.pairs[0].main, study.config, required)
     if study.config.guidance and study.guidance.pk:
         yield from _guidance_checks(study.guidance.pk, study)
     paired = {name for pair in study.options.compare for name in pair}

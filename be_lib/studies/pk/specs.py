@@ -20,6 +20,7 @@ from be_lib.studies.core.subject_columns import (
 )
 from be_lib.studies.pk import cdisc, conventions
 from be_lib.studies.pk.parameters import LAMBDA_Z, SINGLE_DOSE_PARAMETERS, Parameter, parameters_of
+from be_lib.studies.pk.prescribed import with_areas
 from be_lib.studies.pk.standard_columns import BESIDE_CONCENTRATIONS, BESIDE_PARAMETERS
 from be_lib.studies.pk.time_parts import TIME_IN_PARTS
 
@@ -345,7 +346,8 @@ PARAMETERS_OF_ANY_DOSING = _parameters_table(parameters_of(PkAnalysis(dosing_int
 def specs_under(config: PkConfig, guidance: Guidance) -> dict[str, TableSpec]:
     """Return each table's columns, including those that have a meaning only under this config's settings."""
     specs = table_specs(guidance)
-    specs["parameters"] = _parameters_table(parameters_of(config.analysis))
+    options = with_areas(config.analysis, guidance.pk.parameters if guidance.pk else ())
+    specs["parameters"] = _parameters_table(parameters_of(options))
     if config.data.doses:
         columns = (*_CONCENTRATIONS.columns, _SAMPLED_AT)
         specs["concentrations"] = replace(_CONCENTRATIONS, columns=columns, key=(*_CONCENTRATIONS.key, "sampled_at"))

@@ -13,7 +13,7 @@ from be_lib.studies.core.outcome import Comparison, Record, pass_or_fail
 from be_lib.studies.core.result import outcome_of
 from be_lib.studies.submission.columns import read_tables
 from be_lib.studies.submission.filed import FiledStudy, file_study, in_vitro_results
-from be_lib.studies.submission.formulation import Ingredient, inactive_ingredients, q1_check, q2_check
+from be_lib.studies.submission.formulation import Ingredient, inactive_ingredients, sameness_checks
 from be_lib.studies.submission.requirements import batch_tracing_checks, presence_checks, study_checks
 from be_lib.studies.submission.reserves import reserve_requirements, reserves_check
 from be_lib.studies.submission.result import SubmissionResult
@@ -90,8 +90,7 @@ def summarize(reader: TableReader, guidance: Guidance, studies: Sequence[FiledSt
     checks = [
         *presence_checks(studies, guidance, routes),
         *study_checks(studies, guidance, route),
-        q1_check(ingredients, strengths),
-        q2_check(ingredients, strengths, guidance.q2_tolerance),
+        *sameness_checks(ingredients, strengths, guidance),
         *batch_tracing_checks(studies, guidance, route),
         reserves_check(reserves, performed, reserves_table, guidance.reserve_samples),
         *finding_checks,

@@ -3,14 +3,14 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from be_lib.common.phrases import counted, listed
 from be_lib.common.rounding import denoise
 from be_lib.common.text import fold
-from be_lib.guidances.loader import strength_key
+from be_lib.guidances.model import Guidance, strength_key
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import InputTable
 from be_lib.inputs.tables.table_reader import TableReader
@@ -99,7 +99,7 @@ def _completeness(ingredients: Sequence[Ingredient], strengths: Sequence[str]) -
     return True, f"{counted(len(ingredients), 'amount')} compared."
 
 
-def q1_check(ingredients: Sequence[Ingredient], strengths: Sequence[str]) -> Check:
+def _q1_check(ingredients: Sequence[Ingredient], strengths: Sequence[str]) -> Check:
     met, message = _completeness(ingredients, strengths)
     in_one_only = [ingredient.label for ingredient in ingredients if not ingredient.in_both]
     if in_one_only:
@@ -107,7 +107,7 @@ def q1_check(ingredients: Sequence[Ingredient], strengths: Sequence[str]) -> Che
     return check("q1", "Q1: the same inactive ingredients", met, message, required=True)
 
 
-def q2_check(ingredients: Sequence[Ingredient], strengths: Sequence[str], tolerance: float) -> Check:
+def _q2_check(ingredients: Sequence[Ingredient], strengths: Sequence[str], tolerance: float) -> Check:
     met, message = _completeness(ingredients, strengths)
     outside = [ingredient.label for ingredient in ingredients if not ingredient.within_tolerance]
     unquantified = [ingredient.label for ingredient in ingredients if ingredient.is_unquantified]
@@ -118,3 +118,11 @@ def q2_check(ingredients: Sequence[Ingredient], strengths: Sequence[str], tolera
     elif ingredients and all(math.inf in (ingredient.test, ingredient.reference) for ingredient in ingredients):
         met, message = None, "No ingredient has an amount to compare."
     return check("q2", f"Q2: each within ±{100 * tolerance:g}% of the reference", met, message, required=True)
+
+
+def sameness_checks(ingredients: Sequence[Ingredient], strengths: Sequence[str], guidance: Guidance) -> list[Check]:
+    """Check Q1 and Q2. If the guidance does not ask for them, they are notes on any formulation that is given."""
+    checks = [_q1_check(ingredients, strengths), _q2_check(ingredients, strengths, guidance.q2_tolerance)]
+    if guidance.q1_q2:
+        return checks
+    return [replace(item, required=False, flag=True) for item in checks if ingredients]

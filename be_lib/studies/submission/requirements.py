@@ -1,13 +1,17 @@
 """Whether a filing has each study that the guidance asks for, and whether those studies belong together."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+from math import isclose, nan
 
 from be_lib.common.phrases import counted, listed
-from be_lib.guidances.model import Guidance, Route
+from be_lib.guidances.model import Guidance, RequiredPkStudy, Route
 from be_lib.studies.core.outcome import Check, Outcome, check, flag
 from be_lib.studies.core.result import PRODUCT_NAMES
 from be_lib.studies.in_vitro.requirements import required_tests
 from be_lib.studies.in_vitro.result import InVitroResult
+from be_lib.studies.pk.prescribed import is_the_study, study_name
+from be_lib.studies.pk.result import PkStudy
 from be_lib.studies.submission.filed import STUDY_NAMES, FiledStudy, batches_of, in_vitro_results
 
 _SHORT_NAMES = {"in_vitro": "in vitro", "pk": "PK", "clinical_endpoint": "clinical"}
@@ -18,6 +22,14 @@ def _absent_tests(results: Sequence[InVitroResult], guidance: Guidance, route: R
     done = {name for result in results for name in result.tests_done}
     required = dict.fromkeys(name for result in results for name in required_tests(guidance, route, result.config))
     return [guidance.tests[name].title.lower() for name in required if name not in done]
+
+
+def _absence(studies: Sequence[FiledStudy], study_type: str, id: str, requirement: str, remark: str = "") -> Check:
+    """Return the check of a required study that was not found. It may be one that did not run."""
+    did_not_run = [study.id for study in studies if study.result is None and study.type in (study_type, None)]
+    if did_not_run:
+        return check(id, requirement, None, f"Not known, because {listed(did_not_run)} did not run.", required=True)
+    return check(id, requirement, met=False, message=f"Missing. {remark}".strip(), required=True)
 
 
 def _presence(
@@ -33,10 +45,7 @@ def _presence(
             id += f"/{strength}"
             requirement += f" at {strength}"
     if not present:
-        did_not_run = [study.id for study in studies if study.result is None and study.type in (study_type, None)]
-        if did_not_run:
-            return check(id, requirement, None, f"Not known, because {listed(did_not_run)} did not run.", required=True)
-        return check(id, requirement, met=False, message="Missing.", required=True)
+        return _absence(studies, study_type, id, requirement)
     message = f"Present: {listed(study.id for study in present)}."
     absent_tests = _absent_tests(in_vitro_results(present), guidance, route)
     if absent_tests:
@@ -44,13 +53,50 @@ def _presence(
     return check(id, requirement, not absent_tests, message, required=True)
 
 
+def _pk_presence(studies: Sequence[FiledStudy], wanted: RequiredPkStudy, results: Mapping[str, PkStudy]) -> Check:
+    name = study_name(wanted)
+    id, requirement = f"required_study/pk/{name}", f"{STUDY_NAMES['pk']} study: {name}"
+    present = [study_id for study_id, result in results.items() if is_the_study(result.config, wanted)]
+    if present:
+        return check(id, requirement, met=True, message=f"Present: {listed(present)}.", required=True)
+    settings = [f"design.fasting: {str(wanted.food == 'fasting').lower()}"]
+    settings += [f"product.strength: {wanted.strength}"] if wanted.strength else []
+    settings += [f"design.dose_mg: {wanted.dose_mg:g}"] if wanted.dose_mg else []
+    return _absence(studies, "pk", id, requirement, f"No study's config states {' and '.join(settings)}.")
+
+
+def _ratio_limits(study: PkStudy) -> list[tuple[float, float]]:
+    """Return the confidence limits of each primary ratio."""
+    ratios = [item.values for item in study.outcome.comparisons if item.decisive and "ratio" in item.values]
+    return [(values.get("lower") or nan, values.get("upper") or nan) for values in ratios]
+
+
+def _share_a_result(one: PkStudy, other: PkStudy) -> bool:
+    """Say whether two studies have a confidence interval in common, which no unit, order or renaming would hide."""
+    return any(all(map(isclose, ours, theirs)) for ours in _ratio_limits(one) for theirs in _ratio_limits(other))
+
+
+def _pk_presences(studies: Sequence[FiledStudy], guidance: Guidance) -> Iterator[Check]:
+    """Require each of the guidance's PK studies, and that the data of one do not stand for another."""
+    results = {study.id: study.result for study in studies if isinstance(study.result, PkStudy)}
+    for wanted in guidance.pk_studies:
+        yield _pk_presence(studies, wanted, results)
+    if len(guidance.pk_studies) > 1 and len(results) > 1:
+        same = [f"{a} and {b}" for a, b in combinations(results, 2) if _share_a_result(results[a], results[b])]
+        message = f"These give the same result: {listed(same)}." if same else "No two give the same result."
+        yield check("required_study/pk/distinct", "Each PK study has data of its own", not same, message, required=True)
+
+
 def presence_checks(
     studies: Sequence[FiledStudy], guidance: Guidance, routes: Mapping[str | None, Route]
 ) -> Iterator[Check]:
     """Require each study that the guidance asks for. `routes` has the guidance's route for each strength."""
     for strength, route in routes.items():
-        for study_type in route.studies:
-            yield _presence(studies, study_type, strength, guidance, route)
+        for study_type in guidance.studies_required_by(route):
+            if study_type != "pk" or not guidance.pk_studies:
+                yield _presence(studies, study_type, strength, guidance, route)
+    if any("pk" in guidance.studies_required_by(route) for route in routes.values()):
+        yield from _pk_presences(studies, guidance)
 
 
 def _delivered_doses(result: InVitroResult, *, borrowed: bool) -> list[list[list[object]]]:
@@ -84,6 +130,8 @@ def _unmet_requirements(
         yield not_met("study", "is complete", f"Not met: {'; '.join(unmet)}.")
     if result.guidance != guidance and not study.is_plan:
         applied = result.outcome.guidance or "no guidance"
+        if applied == guidance.id:
+            applied = f"a file that is also called {applied}, but differs"
         yield not_met("guidance", "applies the filing's guidance", f"It applied {applied}.")
     elif isinstance(result, InVitroResult):
         if result.route.option != route.option:
@@ -150,10 +198,10 @@ def _batches_are_among(studies: Sequence[FiledStudy], dosed_in: str, tested_in: 
 
 def batch_tracing_checks(studies: Sequence[FiledStudy], guidance: Guidance, route: Route) -> Iterator[Check]:
     """Check that the batches dosed in people are among those tested elsewhere in the filing."""
-    study_types = {*route.studies, *(study.type for study in studies)}
+    study_types = {*guidance.studies_required_by(route), *(study.type for study in studies)}
     if guidance.clinical and "clinical_endpoint" in study_types:
         source = guidance.clinical.batches_source or guidance.id
         for tested_in in guidance.clinical.batches_among:
             yield _batches_are_among(studies, "clinical_endpoint", tested_in, source)
-    if "pk" in study_types:
+    if {"pk", "in_vitro"} <= study_types:
         yield _batches_are_among(studies, "pk", "in_vitro", None)

@@ -121,7 +121,7 @@ def _check_that_some_are_held(reserves: Sequence[Reserve]) -> Check:
         message = f"None are held of: {listed((reserve.label for reserve in none_held), 4, '; ')}."
         scopes = [reserve.scope for reserve in none_held]
         return check("reserve_samples", _REQUIREMENT, met=False, message=message, found=scopes)
-    message = "This guidance gives no number of units; it refers to 21 CFR 320.38 and 320.63."
+    message = "This guidance gives no number of units; see 21 CFR 320.38 and 320.63."
     return flag("reserve_samples", _REQUIREMENT, None, message)
 
 

@@ -9,6 +9,7 @@ from be_lib.studies.pk.data_checks.needs import SCALING
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
 from be_lib.studies.pk.data_checks.shared import repeat_on
 from be_lib.studies.pk.parameters import primary_parameters
+from be_lib.studies.pk.prescribed import is_supportive
 from be_lib.studies.pk.result import PairResult, PkStudy
 
 MIN_SUBJECTS_FOR_SCALING = 24
@@ -147,6 +148,7 @@ def failing_but_not_primary(study: PkStudy) -> Observations:
     primary_pairs = {pair.scope.pair for pair in study.primary_pairs}
     failing = [item for item in study.main if item.passed is False and not item.decisive]
     demoted = [item for item in failing if item.parameter in usually_primary and item.scope.pair in primary_pairs]
+    demoted = [item for item in demoted if not is_supportive(item.scope.analyte, study.guidance.pk)]
     if demoted and all(item.passed for item in study.primary):
         labels = [item.label for item in demoted]
         yield FAILS_BUT_NOT_PRIMARY.query(found=[item.id for item in demoted], comparisons=labels)

@@ -13,6 +13,7 @@ from be_lib.studies.data_checks.design_sensitivity import MIN_PROFILES_THAT_ARE_
 from be_lib.studies.pk.data_checks.needs import AUC_INF, CONCENTRATIONS, SINGLE_DOSE, STEADY_STATE
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
 from be_lib.studies.pk.data_checks.terminal_phase import USUAL_TRUNCATION_HOURS, has_unreliable_auc_inf
+from be_lib.studies.pk.parameters import partial_area_name
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.requirements import MIN_AUC_COVERAGE, peaks_at_first_sample
 from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
@@ -92,7 +93,7 @@ TRUNCATED_EARLY = QueryKind(
     title="An AUC that is truncated early",
     needs=(SINGLE_DOSE,),
     rule=f"`truncate_at` is under {USUAL_TRUNCATION_HOURS} hours, and neither AUC0-t nor AUC0-∞ is primary. "
-    "Both are then compared too.",
+    "Both are then compared too. An area that the guidance names is not queried.",
     reason=f"Absorption is taken to be complete by {USUAL_TRUNCATION_HOURS} hours, and not sooner.",
 )
 DATES_UNLIKE_SAMPLING = QueryKind(
@@ -185,7 +186,8 @@ def truncated_early(result: PairResult) -> Observations:
     """Query an AUC that is truncated before 72 hours, and compare the whole areas where the data give them."""
     hours = round((result.options.truncate_at or 0) * _hours_per_unit(result), 6)
     has_a_whole_area = any(item.parameter in ("auc_last", "auc_inf") for item in result.primary)
-    if has_a_whole_area or not 0 < hours < USUAL_TRUNCATION_HOURS:
+    is_prescribed = result.guidance.pk and partial_area_name(0, hours) in result.guidance.pk.parameters
+    if has_a_whole_area or is_prescribed or not 0 < hours < USUAL_TRUNCATION_HOURS:
         return
     areas = [area for area in ("auc_last", "auc_inf") if any(profile.has(area) for profile in result.analysed)]
     scenario = Scenario("not_truncated", "without truncation", lambda: [result.assess(a).comparison() for a in areas])

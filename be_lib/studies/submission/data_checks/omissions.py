@@ -1,6 +1,6 @@
 """What a filing's own tables show to be missing from it."""
 
-from be_lib.guidances.loader import strength_key
+from be_lib.guidances.model import strength_key
 from be_lib.studies.core.needs import Need, unless_raised, with_column, with_table
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.submission.formulation import ingredients_in
