@@ -306,6 +306,24 @@ def clinical(seed: int) -> CleanStudy:
     return CleanStudy("clinical_endpoint", tables, settings)
 
 
+def clinical_outcomes(seed: int) -> CleanStudy:
+    """Two continuous endpoints and a binary one, at 4 to 30 sites of uneven size, with dropouts and violations."""
+    rng = np.random.default_rng(seed)
+    tables = simulate.topical_gel(int(rng.integers(600, 1201)), seed=seed)
+    shares = rng.dirichlet(np.full(rng.integers(4, 31), rng.uniform(1.5, 4)))
+    tables["subjects"]["site"] = 1 + rng.choice(len(shares), len(tables["subjects"]), p=shares)
+    counts = [
+        {"id": id, "kind": "continuous", "derive": "percent_reduction"} for id in ("inflammatory", "non_inflammatory")
+    ]
+    analysis = {
+        "endpoints": [*counts, {"id": "success", "kind": "binary"}],
+        "baseline_visit": "Baseline",
+        "final_visit": "Week 12",
+        "missing_data": str(rng.choice(["observed", "locf"])),
+    }
+    return CleanStudy("clinical_endpoint", tables, {"analysis": analysis})
+
+
 def filing(seed: int) -> CleanStudy:
     study = pk(seed)
     in_people = CleanStudy("pk", study.tables, {"guidance": NASAL_GUIDANCE})
@@ -326,5 +344,6 @@ KINDS: dict[str, Callable[[int], CleanStudy]] = {
     "PK, four batches": pk_batches,
     "PK, steady state": pk_steady_state,
     "Clinical endpoint": clinical,
+    "Clinical endpoint, outcomes": clinical_outcomes,
     "Filing": filing,
 }

@@ -15,14 +15,16 @@ REASONS = ("Lack of efficacy", "Lost to follow-up", "Withdrew consent", "Adverse
 def _visits(rng: np.random.Generator, arm: str, last_week: int) -> list[dict[str, object]]:
     inflammatory, non_inflammatory = rng.integers(20, 51), rng.integers(25, 101)
     cleared = min(rng.normal(CLEARED[arm], 0.2), 0.98)
-    rows: list[dict[str, object]] = [{"visit": 0, "inflammatory": inflammatory, "non_inflammatory": non_inflammatory}]
+    rows: list[dict[str, object]] = [
+        {"visit": "Baseline", "inflammatory": inflammatory, "non_inflammatory": non_inflammatory}
+    ]
     for week in WEEKS[1 : WEEKS.index(last_week) + 1]:
         left = 1 - cleared * (week / WEEKS[-1]) ** 0.6
         counts = {
             "inflammatory": rng.poisson(inflammatory * left),
             "non_inflammatory": rng.poisson(non_inflammatory * left),
         }
-        rows.append({"visit": week, **counts, "success": "Y" if left + rng.normal(0, 0.1) < 0.4 else "N"})
+        rows.append({"visit": f"Week {week}", **counts, "success": "Y" if left + rng.normal(0, 0.1) < 0.4 else "N"})
     return rows
 
 

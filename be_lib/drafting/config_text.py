@@ -30,7 +30,7 @@ _HINTS = {
 # exclude:
 #   - {batch: T2401, container: 4, reason: Collection tube cracked}""",
     "clinical_endpoint": """\
-# design:                  # what the data cannot show, and the guidance asks about
+# design:                  # what the data cannot show, and a guidance asks about
 #   dose_mg: 0.2
 #   double_blind: true""",
     "submission": """\
@@ -69,6 +69,11 @@ def _setting(key: Any, value: Any, indent: str) -> Iterator[str]:
         yield start
         for inner in value.items():
             yield from _setting(*inner, indent + "  ")
+    elif isinstance(value, list) and value and all(isinstance(item, Mapping) for item in value):
+        yield start
+        for item in value:
+            first, *rest = [line for name in item for line in _setting(name, item[name], indent + "    ")]
+            yield from (f"{indent}  - {first.lstrip()}", *rest)
     else:
         yield f"{start} {on_one_line(value)}"
 
@@ -138,6 +143,8 @@ def _lines(draft: Draft, kind: str, understood: Mapping[str, Understood]) -> Ite
         yield from _comment(f"Not used: {label}, as {reason}.", "  ")
     if "analysis" in content or kind in _DEFAULTS:
         yield from ["", "analysis:"]
+        if "outcomes" in content["data"]:
+            yield "  # Delete any that is no endpoint of the protocol, and give a secondary one `primary: false`."
         for key, value in content.get("analysis", {}).items():
             yield from _setting(key, value, "  ")
         given = tuple(f"  # {key}:" for key in content.get("analysis", {}))
@@ -156,7 +163,11 @@ def _lines_of_unknown_study(draft: Draft) -> Iterator[str]:
         for name, spec in draft.specs[kind].items():
             needed = [column.name for column in spec.columns if column.required]
             columns = _PK_COLUMNS.get(name) or ", ".join(dict.fromkeys([*needed, *spec.values]))
-            yield from _comment(f"{kind}, {name}: {columns}") if spec.values or name in ("subjects", "diary") else ()
+            yield from (
+                _comment(f"{kind}, {name}: {columns}")
+                if spec.values or name in ("subjects", "diary", "outcomes")
+                else ()
+            )
     yield "data:"
     for number, part in enumerate(draft.found.unknown, 1):
         yield f"  {on_one_line(Choice(f'the name of table {number}'))}:"

@@ -11,10 +11,12 @@ from be_lib.common.remedies import Choice, choices_in, with_answers
 from be_lib.config.advice import with_remedy
 from be_lib.config.pk import PkConfig
 from be_lib.config.study import Study, study_from
+from be_lib.config.study_types import ClinicalConfig
 from be_lib.drafting.recognition import Catalogue, Recognized
 from be_lib.guidances.loader import NO_GUIDANCE, shipped_guidance
 from be_lib.inputs.tables.table import InputTable
 from be_lib.inputs.tables.table_reader import TableReader
+from be_lib.studies.clinical.outcomes.reading import read_outcomes
 from be_lib.studies.pk.specs import specs_under
 
 
@@ -49,6 +51,12 @@ class Draft:
         if isinstance(study.config, PkConfig):
             specs = specs_under(study.config, shipped_guidance(NO_GUIDANCE))
         reader = TableReader(study)
+        config = study.config
+        if isinstance(config, ClinicalConfig) and config.data.outcomes and name in ("subjects", "outcomes"):
+            try:
+                return read_outcomes(reader, config, config.analysis.endpoints).get(name), reader
+            except InputError:
+                return None, None
         return reader.read(name, specs[name]), reader
 
     def trial(self) -> Study:

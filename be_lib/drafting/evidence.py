@@ -6,6 +6,7 @@ import pandas as pd
 
 from be_lib.common.text import fold
 from be_lib.drafting.clues import is_spelt_by_values
+from be_lib.drafting.endpoints import holds_outcomes
 from be_lib.drafting.view import FileColumn, View
 from be_lib.inputs.parsing.durations import as_hours
 from be_lib.inputs.parsing.numbers import read_hours
@@ -116,6 +117,7 @@ _RULES: dict[str, Callable[[View], bool]] = {
     "concentrations": _are_concentrations,
     "parameters": _are_parameters,
     "diary": _has_every_needed_column,
+    "outcomes": holds_outcomes,
     "formulation": _has_every_needed_column,
     "reserve_samples": _has_every_needed_column,
 }

@@ -18,6 +18,7 @@ from be_lib.drafting.view import View
 from be_lib.guidances.loader import NO_GUIDANCE, shipped_guidance
 from be_lib.inputs.formats.grid import cell_text
 from be_lib.inputs.tables.specs import TableSpec
+from be_lib.studies.clinical.outcomes.columns import subjects_spec
 from be_lib.studies.core.packages import module_of
 from be_lib.studies.pk.specs import PARAMETERS_OF_ANY_DOSING
 
@@ -25,7 +26,7 @@ Catalogue = Mapping[StudyType, Mapping[str, TableSpec]]
 STUDY_TYPES: dict[StudyType, str] = {
     "pk": "pharmacokinetic: concentrations, or parameters such as Cmax and AUC",
     "in_vitro": "in vitro: dissolution, or a test of a spray or an inhaler",
-    "clinical_endpoint": "clinical endpoint: subjects and their symptom diaries",
+    "clinical_endpoint": "clinical endpoint: patients' outcomes, or their symptom diaries",
 }
 _ANY_TEST = "measurements of any other test, with one value for each container"
 _NOT_NEEDED = "nothing that the analysis needs"
@@ -42,6 +43,30 @@ def catalogue() -> Catalogue:
     specs = {kind: module_of(kind, "columns").table_specs(guidance) for kind in (*STUDY_TYPES, "submission")}
     specs["pk"]["parameters"] = PARAMETERS_OF_ANY_DOSING
     return specs
+
+
+def catalogue_for(parts: Sequence[Part], specs: Catalogue) -> Catalogue:
+    """Return the catalogue with the clinical tables that go with outcomes, if the files hold those.
+
+    Beside diaries or PK data, a table with visits or a placebo arm is only a listing.
+    """
+
+    def any_part_is(kind: StudyType, table: str) -> bool:
+        return any(is_evident(view_of(part, table, specs[kind][table])) for part in parts)
+
+    if not any_part_is("clinical_endpoint", "outcomes"):
+        return specs
+    clinical = dict(specs["clinical_endpoint"])
+    if (
+        any_part_is("clinical_endpoint", "diary")
+        or any_part_is("pk", "concentrations")
+        or any_part_is("pk", "parameters")
+    ):
+        del clinical["outcomes"]
+    else:
+        del clinical["diary"]
+        clinical["subjects"] = subjects_spec()
+    return {**specs, "clinical_endpoint": clinical}
 
 
 @dataclass(frozen=True)

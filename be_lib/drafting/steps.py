@@ -7,11 +7,12 @@ from typing import Any
 from be_lib.common.remedies import Ask, Choice
 from be_lib.config.study import load_study
 from be_lib.drafting.draft import Draft
+from be_lib.drafting.endpoints import endpoints_in
 from be_lib.drafting.interview import sources_of
 from be_lib.drafting.parts import parts_of, path_from
 from be_lib.drafting.pooling import ask_about_pooling
 from be_lib.drafting.questions import settle
-from be_lib.drafting.recognition import Recognized, catalogue, recognized
+from be_lib.drafting.recognition import Recognized, catalogue, catalogue_for, recognized
 from be_lib.guidances.loader import shipped_guidance, shipped_ids
 
 
@@ -23,7 +24,7 @@ def _applied_by(config: Path, folder: Path) -> str | None:
 
 
 def _guidance(found: Recognized, studies: Sequence[Path], folder: Path) -> str | Choice | None:
-    if found.type not in ("clinical_endpoint", "submission"):
+    if found.type not in ("clinical_endpoint", "submission") or "outcomes" in found.tables:
         return None
     applied = {_applied_by(study, folder) for study in studies}
     if len(applied) == 1 and None not in applied:
@@ -38,6 +39,7 @@ def _first_draft(files: Sequence[Path], path: Path, ask: Ask) -> Draft:
     parts, documents = parts_of(
         data_files, path.parent, [spec for tables in specs.values() for spec in tables.values()]
     )
+    specs = catalogue_for(parts, specs)
     found = recognized(parts, specs, ask, "submission" if studies else None)
     found.unused.update(documents)
     name = files[0].stem if len(files) == 1 else files[0].resolve().parent.name
@@ -58,6 +60,8 @@ def _first_draft(files: Sequence[Path], path: Path, ask: Ask) -> Draft:
         name: sources_of(table, () if table is randomization else given_elsewhere, ask)
         for name, table in found.tables.items()
     }
+    if outcomes := found.tables.get("outcomes"):
+        content["analysis"] = {"endpoints": list(endpoints_in(outcomes.views[0], ask))}
     names = {
         name: Choice(f"the test in {table.views[0].part.label}", table.candidates)
         for name, table in found.tables.items()

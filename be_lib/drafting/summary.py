@@ -41,6 +41,7 @@ def _counts(table: InputTable) -> list[str]:
         (distinct("period") if "period" in table.key else 0, "period", None),
         (_most_times(table) if has_times else 0, "time", None),
         (distinct("studydy"), "day", None),
+        (distinct("visit"), "visit", None),
         (distinct("product", "batch"), "batch", "batches"),
         (distinct("product", "batch", "container", *({"container_set"} & set(table.columns))), "container", None),
         (distinct("condition") if distinct("condition") > 1 else 0, "condition", None),

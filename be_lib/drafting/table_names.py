@@ -21,6 +21,7 @@ _OTHER_NAMES = {
     "demographics": ("demog",),
     "adverse_events": ("adverse", "adae"),
     "subjects": ("adsl",),
+    "outcomes": ("outcome", "adeff", "efficacy", "endpoint"),
     "batch_screening": ("screening",),
 }
 _LONGEST_ABBREVIATION = 4

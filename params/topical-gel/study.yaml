@@ -33,8 +33,8 @@ analysis:
       label: Treatment success
       kind: binary
       primary: false
-  baseline_visit: 0
-  final_visit: 12
+  baseline_visit: Baseline
+  final_visit: Week 12
   missing_data: locf         # or observed; the other is shown as a sensitivity analysis
   per_protocol:
     compliance_percent: [75, 125]

@@ -287,7 +287,7 @@ def test_a_report_says_nothing_of_rhinitis(example, outcomes, is_bare):
     study = outcomes(bare, SUCCESS) if is_bare else example("topical-gel")
     revision = study.run()
     assert (revision.outcome.ready, be_lib.verify(revision.folder)) == (not is_bare, [])
-    text_files = [path for path in revision.folder.rglob("*") if path.suffix in (".csv", ".json", ".ipynb")]
+    text_files = [path for path in revision.folder.rglob("*") if path.suffix in (".csv", ".json", ".html")]
     text = " ".join(
         [pdf_text(revision.pdf), *(re.sub(r"base64,\S+", "", path.read_text("utf-8")) for path in text_files)]
     )

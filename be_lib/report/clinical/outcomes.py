@@ -1,6 +1,6 @@
 """The report of a study with a table of outcomes, with the facts, tables and figures that only it has."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +18,7 @@ from be_lib.studies.clinical.outcomes.measurements import Measurement
 from be_lib.studies.clinical.outcomes.populations import is_flagged
 from be_lib.studies.clinical.outcomes.result import OutcomesResult
 from be_lib.studies.core.dataset import with_unit
+from be_lib.studies.core.outcome import Comparison
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def _exhibits_of(result: OutcomesResult, measurement: Measurement) -> Iterator[E
         if endpoint.is_binary:
             yield efficacy.means_plot("by-visit", title, by_visit, "Rate (%)", scale=100)
         else:
-            yield efficacy.means_plot("by-visit", title, by_visit, with_unit("Mean", measurement.unit))
+            yield efficacy.means_plot("by-visit", title, by_visit, with_unit("Mean measurement", measurement.unit))
     overall = next(fit for fit in result.fits if fit.id == f"{endpoint.id}/equivalence")
     yield from sites.exhibits(result, overall)
 
@@ -101,6 +102,10 @@ class OutcomesReport(ClinicalReport[OutcomesResult]):
             "has_treatment_failures": bool(result.subjects["had_no_effect"].any()),
             "has_compliance": "compliance" in result.subjects,
         }
+
+    def _first_page_comparisons(self) -> Sequence[Comparison]:
+        """The sensitivity analyses of several endpoints would not fit on the page."""
+        return [self.outcome.comparison(fit.id) for fit in self._result.fits if not fit.variant]
 
     def _compliance_tables(self) -> list[Table]:
         if "compliance" not in self._result.subjects:

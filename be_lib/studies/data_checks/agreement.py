@@ -72,7 +72,7 @@ DATES_UNLIKE_DAYS = QueryKind(
     "dates_unlike_days",
     "every_study",
     title="Dates that do not fit their study days",
-    needs=(with_column("dates in the diary", "dosedtc"),),
+    needs=(with_column("dates beside study days", "dosedtc"),),
     only_in=("clinical_endpoint",),
     rule=f"On at least {MIN_DAYS_THAT_ARE_OFF} of a subject's study days, a date is over {MAX_DAYS_OFF} day from where "
     "the subject's other dates put it. Unless they are most, the analysis is repeated without such subjects.",

@@ -104,11 +104,19 @@ RESERVED_NAMES = {fold(column.name) for column in _STRUCTURE}
 """No measurement may have one of these names."""
 
 
+def _as_word(text: str) -> str:
+    """Return a cell's letters alone. A number keeps its sign and its decimal mark."""
+    return as_code(text) if text[:1] in "+-.0123456789" else fold(text)
+
+
+def is_binary_value(text: str) -> bool:
+    return _as_word(text) in (*_SUCCESS, *_FAILURE)
+
+
 def _as_0_or_1(text: str) -> str:
-    word = as_code(text) if text[:1] in "+-0123456789" else fold(text)
-    if word not in (*_SUCCESS, *_FAILURE):
+    if not is_binary_value(text):
         raise ValueError("a binary endpoint has only two values: Y or 1, and N or 0")
-    return "1" if word in _SUCCESS else "0"
+    return "1" if _as_word(text) in _SUCCESS else "0"
 
 
 def baseline_name(endpoint: EndpointSettings) -> str:

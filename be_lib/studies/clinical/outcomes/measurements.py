@@ -129,7 +129,8 @@ class Measurements:
 def _ask_for_visit(reader: TableReader, key: str, cause: str, visits: Visits) -> InputError:
     if visits.in_order == ("",):
         return InputError(reader.study.problem(("analysis", key), f"{cause}; the outcomes have no column `visit`"))
-    choice = Choice(f"the {key.replace('_', ' ')}", visits.in_order)
+    possible = visits.in_order[:-1] if key == "baseline_visit" else visits.in_order[::-1]
+    choice = Choice(f"the {key.replace('_', ' ')}", possible)
     return InputError(
         reader.study.open_choice("analysis", key, f"{cause}; the visits are {listed(visits.in_order)}", choice)
     )

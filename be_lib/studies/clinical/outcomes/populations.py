@@ -58,7 +58,15 @@ def exclusion_reasons(
     no_value = {ExclusionReason.NO_FINAL_VALUE: ~has_final_value & ~subjects["had_no_effect"]}
 
     def by_flag(population: Population) -> dict[ExclusionReason, pd.Series]:
-        return {ExclusionReason.BY_SPONSORS_FLAG: subjects[population.id] == "N"}
+        """What else is recorded about a subject outside PP is given first, as the likely cause."""
+        is_out = subjects[population.id] == "N"
+        if population != PP:
+            return {ExclusionReason.BY_SPONSORS_FLAG: is_out}
+        return {
+            ExclusionReason.DISCONTINUED: is_out & subjects["discontinued"] & ~subjects["had_no_effect"],
+            ExclusionReason.VIOLATION: is_out & subjects["has_violation"],
+            ExclusionReason.BY_SPONSORS_FLAG: is_out,
+        }
 
     outside_mitt = by_flag(MITT) if is_flagged(subjects, MITT) else no_value
     outside_pp = by_flag(PP) if is_flagged(subjects, PP) else outside_mitt | no_value

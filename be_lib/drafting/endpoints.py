@@ -1,0 +1,91 @@
+"""Whether a sheet holds clinical outcomes, and which endpoints its columns could give."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from be_lib.common.remedies import Ask, Choice
+from be_lib.common.text import fold
+from be_lib.config.endpoints import Derive, Direction
+from be_lib.drafting.locations import examples
+from be_lib.drafting.table_names import likeness
+from be_lib.drafting.view import FileColumn, View
+from be_lib.inputs.tables.headers import split_unit
+from be_lib.studies.clinical.columns import LISTINGS
+from be_lib.studies.clinical.outcomes.columns import TREATMENT, is_binary_value
+from be_lib.studies.data_checks.cdisc_names import is_cdisc_variable
+
+_BASELINE = re.compile("baseline|^base|base$|^bl|bl$|^pre|pre$")
+_FINAL = re.compile("final|^post|post$|^end|end$|eot|(?:week|wk|day)[0-9]+")
+_OF_ANOTHER_DESIGN = ("period", "sequence", "time", "nominaltime", "container")
+_ROLES = {"a primary endpoint": {}, "a secondary endpoint": {"primary": "false"}, "no endpoint": None}
+
+
+def _is_binary(column: FileColumn) -> bool:
+    return all(map(is_binary_value, column.distinct))
+
+
+def _name(column: FileColumn) -> str:
+    return fold(split_unit(column.header)[0])
+
+
+def _measurements(view: View) -> list[FileColumn]:
+    """Return the columns of numbers, or of yes and no, that we have no other use for."""
+    spare = [column for column in view.columns if not column.ours and not is_cdisc_variable(_name(column))]
+    return [column for column in spare if len(column.distinct) > 1 and (column.holds_numbers or _is_binary(column))]
+
+
+def holds_outcomes(view: View) -> bool:
+    """Whether a part has subjects' measurements, and something that only a clinical endpoint study has."""
+    is_named_otherwise = any(likeness(view.part, name) for name in ("subjects", *(each.table for each in LISTINGS)))
+    if is_named_otherwise or any(_name(column) in _OF_ANOTHER_DESIGN for column in view.file_columns):
+        return False
+    arms = view.column("treatment")
+    has_placebo = arms is not None and "P" in map(TREATMENT.code_for, arms.distinct)
+    is_clinical = has_placebo or bool(view.present & {"pp", "mitt", "visit"}) or view.is_named_as_its_table
+    return "subject" in view.present and is_clinical and bool(_measurements(view))
+
+
+def _baseline_of(column: FileColumn, measurements: list[FileColumn]) -> FileColumn | None:
+    """Return the column whose header is this one's with a word for baseline, as lesions_baseline is."""
+    stem = _FINAL.sub("", _name(column))
+    baselines = [other for other in measurements if other is not column and _BASELINE.search(_name(other))]
+    stems = {_BASELINE.sub("", _name(other)): other for other in baselines}
+    return stems.get(_name(column)) or stems.get(stem) or (stems.get("") if not _is_binary(column) else None)
+
+
+def _id_for(column: FileColumn, number: int) -> str:
+    words = re.findall("[a-z0-9]+", split_unit(column.header)[0].lower())
+    id = "_".join(words)[:40]
+    return id if id[:1].isalpha() else f"endpoint_{number}"
+
+
+def _how_derived(header: str, ask: Ask, *, has_baseline: bool) -> dict[str, Any]:
+    """Ask how a continuous endpoint is derived, and then which direction is better unless that follows."""
+    derive = Choice(f"how the endpoint is derived from {header}", get_args(Derive), stand_in="reduction")
+    better = Choice(f"which is better for the endpoint from {header}", get_args(Direction), stand_in="higher")
+    if not has_baseline:
+        return {"better": better}
+    answer = ask(derive)
+    return {"derive": answer or derive} | ({} if (answer or "").endswith("reduction") else {"better": better})
+
+
+def endpoints_in(view: View, ask: Ask) -> Iterator[dict[str, Any]]:
+    """Yield an endpoint for each measurement that the user does not decline. It is primary unless they say not."""
+    measurements = _measurements(view)
+    baselines = {column.header: _baseline_of(column, measurements) for column in measurements}
+    has_adam_baselines = any(_name(column) == "base" for column in view.file_columns)
+    for number, column in enumerate(measurements, 1):
+        if column in baselines.values():
+            continue
+        question = Choice(f"What does {column.header} ({examples(column.distinct)}) give?", tuple(_ROLES))
+        role = _ROLES.get(ask(question) or "", {})
+        if role is None:
+            continue
+        endpoint: dict[str, Any] = {"id": _id_for(column, number), "column": column.header, "kind": "binary"}
+        if not _is_binary(column):
+            baseline = baselines[column.header]
+            has_baseline = bool(baseline) or has_adam_baselines or "visit" in view.present
+            endpoint |= {"kind": "continuous", **({"baseline": baseline.header} if baseline else {})}
+            endpoint |= _how_derived(column.header, ask, has_baseline=has_baseline)
+        yield endpoint | role
