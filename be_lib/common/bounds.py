@@ -22,8 +22,17 @@ class Bound:
     percent_of_each: str | None = None
     """A column. If the values are percentages, `high` applies to their sum within each of its values."""
     not_before: str | None = None
+    not_after: str | None = None
     """For a date, another date in the same row."""
+    unless: "Bound | None" = None
+    """A value that keeps this other bound, or cannot be held to it, is not queried."""
     for_most: bool = False
     """Noise carries a few values past this bound, so it is queried only if most of a batch or product are."""
     query: str = "out_of_range"
     """The kind of query that it raises."""
+
+    @property
+    def other_columns(self) -> list[str]:
+        """Those without which it cannot be applied."""
+        own = filter(None, (*self.relative_to, self.rises_with, self.not_before, self.not_after))
+        return [*own, *(self.unless.other_columns if self.unless else ())]

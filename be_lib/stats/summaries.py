@@ -16,6 +16,10 @@ def _decimals(value: float) -> int:
     return max(0, -int(Decimal(f"{value:.10g}").normalize().as_tuple().exponent))
 
 
+def _rounds_to(mean: float, value: float) -> bool:
+    return bool(abs(value - mean) <= 0.501 * 10.0 ** -_decimals(value) + 1e-9 * value)
+
+
 def _unexplained_sd(column: Floats, earlier_columns: Floats) -> float:
     """Return a column's SD about its regression on the earlier column that predicts it best.
 
@@ -43,18 +47,17 @@ def evidence_of_a_mean(row: Floats, others: Floats) -> float:
     if not usable.any():
         return 0.0
     row, others = row[usable], others[:, usable]
-    steps = 10.0 ** -np.array(list(map(_decimals, row)))
     arithmetic = np.nanmean(others, axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
         geometric = np.exp(np.nanmean(np.log(others), axis=0))
-    if not any((np.abs(row - mean) <= 0.501 * steps + 1e-9 * row).all() for mean in (arithmetic, geometric)):
+    if not any(all(map(_rounds_to, means, row)) for means in (arithmetic, geometric)):
         return 0.0
     evidence = 0.0
-    for position, (value, step) in enumerate(zip(row, steps, strict=True)):
+    for position, value in enumerate(row):
         column = others[:, position]
         sd = _unexplained_sd(column, others[:, :position])
         # The height of a normal density at its mean is 0.4 / SD.
-        chance = min(1.0, 0.4 * step / sd) if sd else 1.0
+        chance = min(1.0, 0.4 * 10.0 ** -_decimals(value) / sd) if sd else 1.0
         if _decimals(value) > max(map(_decimals, column[~np.isnan(column)])):
             chance *= CHANCE_OF_MORE_DECIMALS
         evidence -= log10(chance)

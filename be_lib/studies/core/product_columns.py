@@ -7,6 +7,8 @@ from be_lib.inputs.tables.specs import BATCH, PRODUCT, PRODUCTS, ColumnSpec, Tab
 from be_lib.studies.core.subject_columns import optional
 
 PRODUCTS_TABLE = "products"
+LAST_USE = "last_use"
+"""For the bounds on a lot's dates, the day on which the study last gave or tested the products. No file has it."""
 PRODUCT_OR_PLACEBO = replace(PRODUCT, choices={**PRODUCTS, "P": ("Placebo", "vehicle")})
 LOTS = TableSpec(
     (
@@ -17,11 +19,15 @@ LOTS = TableSpec(
         replace(
             optional("manufactured", "Made", "date", sas_name="MFGDTC"),
             aliases=("made", "manufacture date", "mfg date"),
+            bounds=(Bound("is after the last use", not_after=LAST_USE, query="lot_made_later"),),
         ),
         replace(
             optional("expiry", "Expiry", "date", sas_name="EXPDTC"),
             aliases=("expires", "expiry date", "expiration date", "exp"),
-            bounds=(Bound("is before the manufacture date", not_before="manufactured"),),
+            bounds=(
+                Bound("is before the manufacture date", not_before="manufactured"),
+                Bound("is before the last use", not_before=LAST_USE, query="expired_lot"),
+            ),
         ),
         optional("strength", "Strength"),
         ColumnSpec(

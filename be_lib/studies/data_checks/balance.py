@@ -13,6 +13,7 @@ import pandas as pd
 
 from be_lib.common.text import as_code, fold
 from be_lib.inputs.tables.headers import split_unit
+from be_lib.inputs.tables.specs import ColumnSpec
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.stats.distributions import Floats
 from be_lib.stats.patterns import Codes, Flags, excess_p
@@ -82,12 +83,21 @@ class Imbalance:
     p_value: float
 
 
+def _columns_tested(table: InputTable) -> list[ColumnSpec]:
+    """Return the declared columns that a table has, except keys, measurements and what belongs to the product."""
+
+    def is_exempt(column: ColumnSpec) -> bool:
+        is_a_key = column.name in (*table.spec.key, "subject", "period") and column.kind != "moment"
+        return is_a_key or column.is_measurement or column.depends_on == "product"
+
+    return [column for column in table.spec.columns if column.name in table and not is_exempt(column)]
+
+
 def _has_details(table: InputTable) -> bool:
     """Whether a table records something about subjects or containers besides the design and the measurements."""
     if not ("subject" in table or "container" in table) or table.name == "randomization":
         return False
-    has_own_details = any(name in table for name in ("actuations", "age", "sex", "siteid"))
-    return table.spec.is_listing or has_own_details or bool(table.unused)
+    return bool(table.spec.is_listing or table.unused or _columns_tested(table))
 
 
 def _at_quartiles(blank: Trait, by_unit: Floats, in_words: Callable[[float], str]) -> Iterator[Trait]:
@@ -156,18 +166,16 @@ def _every_trait(table: InputTable, units: pd.DataFrame) -> Iterator[Trait]:
     blank = Trait(table.name, has=np.bincount(unit_of_row, minlength=len(units)) > 0)
     if table.spec.is_listing:
         yield blank
-    for column in table.spec.columns:
-        is_exempt = column.name in (*keys, *table.spec.key) or column.is_measurement or column.depends_on == "product"
-        if column.name in table and (column.kind == "moment" or not is_exempt):
-            named = replace(blank, column=column.name, placebo_may_differ=column.depends_on == "effect")
-            kind = "number" if column.name in BODY_SIZES else column.kind
-            named = replace(named, unit=stated_unit(table, column.name) or column.unit or "")
-            for trait in _traits_in(named, rows[column.name], unit_of_row, kind):
-                yield replace(trait, is_rare=trait.value == column.rare_value)
+    for column in _columns_tested(table):
+        unit = stated_unit(table, column.name) or column.unit or ""
+        named = replace(blank, column=column.name, unit=unit, placebo_may_differ=column.depends_on == "effect")
+        kind = "number" if column.name in BODY_SIZES else column.kind
+        for trait in _traits_in(named, rows[column.name], unit_of_row, kind):
+            yield replace(trait, is_rare=trait.value == column.rare_value)
     further = {name: rows[name] for name in table.columns if name not in table.spec.by_name and name != "blq"}
     further |= {header: table.unused_column(header)[rows.index] for header in unused_columns.unqueried_headers(table)}
+    lots = pd.Series(units["lot"].to_numpy()[unit_of_row], rows.index)
     for header, values in further.items():
-        lots = pd.Series(units["lot"].to_numpy()[unit_of_row], rows.index)
         if found_kind := _kind_of_unknown(header, values, lots):
             is_fixed = found_kind == "date" or _is_a_circumstance(header)
             named = replace(blank, column=header, placebo_may_differ=not is_fixed)
@@ -205,7 +213,8 @@ def _imbalances_in(traits: Sequence[Trait], units: pd.DataFrame, alpha: float) -
     for trait, product in tests:
         ours = trait.has[members[product]]
         theirs = trait.has[~members[product]]
-        if ours.sum() * (~theirs).sum() > MIN_ODDS_RATIO * theirs.sum() * (~ours).sum():
+        odds_ratio_is_large = ours.sum() * (~theirs).sum() > MIN_ODDS_RATIO * theirs.sum() * (~ours).sum()
+        if odds_ratio_is_large:
             p_value = excess_p(trait.has, members[product], strata)
             is_rare_elsewhere = trait.is_rare and ours.mean() >= MIN_FRACTION_IF_RARE and not theirs.any()
             if p_value < (ALPHA_IF_RARE if is_rare_elsewhere else alpha / len(tests)):

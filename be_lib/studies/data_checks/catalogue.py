@@ -36,7 +36,7 @@ A query's id starts with its kind. [Verdicts](verdicts.md) says what a query is,
 Any open query makes a pass provisional. It makes the pass incomplete if its sensitivity analysis fails what the main
 analysis passes, and also in the cases in the last column.
 
-A value is called far if it lies outside the prediction interval of the other values, at a level that only 1 sound
+A value is called far if it lies outside the prediction interval of the other values, at a level that about 1 sound
 study in 200 exceeds anywhere.
 """
 

@@ -1,10 +1,12 @@
-"""The lots in the data, held against the table of products and against those that the config states."""
+"""The lots in the data, held against the table of products and against those that the config states.
+
+A lot's dates are bounded where its columns are declared, and `ranges.py` raises those two kinds of query.
+"""
 
 import pandas as pd
 
 from be_lib.common.rounding import denoise
 from be_lib.config.common import Batches
-from be_lib.inputs.parsing.dates import date_span
 from be_lib.inputs.tables.identifiers import matching_id
 from be_lib.studies.core.needs import LOT_NUMBERS, Need, with_column, with_table
 from be_lib.studies.core.product_columns import LOTS, PRODUCTS_TABLE
@@ -101,19 +103,6 @@ def lots_not_listed(result: StudyResult) -> Observations:
         yield LOT_NOT_LISTED.query(found=[lot for lot, _ in absent], lots=absent)
 
 
-def lots_outside_their_dates(result: StudyResult) -> Observations:
-    """Query each lot that expired before the study's last use of the products, or was manufactured after it."""
-    last_day = result.last_day_of_use()
-    if not last_day:
-        return
-    lots = lots_used(result).reindex(columns=["batch", "manufactured", "expiry"], fill_value="").to_numpy()
-    expired = [(lot, expiry) for lot, _, expiry in lots if date_span(expiry)[1] < last_day]
-    made_later = [(lot, manufactured) for lot, manufactured, _ in lots if date_span(manufactured)[0] > last_day]
-    for kind, found in ((EXPIRED_LOT, expired), (LOT_MADE_LATER, made_later)):
-        if found:
-            yield kind.query(found=[lot for lot, _ in found], lots=found, last_day=last_day)
-
-
 def assays_apart(result: StudyResult) -> Observations:
     """Query test and reference lots of a pharmacokinetic study whose assays differ by more than FDA's limit."""
     lots = lots_used(result)
@@ -139,4 +128,4 @@ def lots_unlike_those_stated(stated: Batches, products: pd.Series, batches: pd.S
         yield LOTS_DIFFER.query(found=differing, lots=differing)
 
 
-DATA_CHECKS = (lots_not_listed, lots_outside_their_dates, assays_apart)
+DATA_CHECKS = (lots_not_listed, assays_apart)

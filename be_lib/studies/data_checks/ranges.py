@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from math import inf, nan
 from typing import NamedTuple
@@ -16,7 +16,8 @@ from be_lib.inputs.tables.specs import ColumnSpec
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.studies.core.demographics import stated_unit
 from be_lib.studies.core.needs import Need
-from be_lib.studies.core.product_columns import PRODUCTS_TABLE
+from be_lib.studies.core.outcome import Query
+from be_lib.studies.core.product_columns import LAST_USE, PRODUCTS_TABLE
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
 from be_lib.studies.data_checks.lots import assays_apart, lots_used
@@ -24,25 +25,31 @@ from be_lib.studies.data_checks.lots import assays_apart, lots_used
 MIN_VALUES_THAT_ARE_MOST = 3
 _JUDGED_APART = ("product", "treatment", "batch", "distance_cm", "time")
 """A bound that holds only for most values is judged within each combination of these columns."""
-_NAMES_OF_RECORDS = (("subject", "period"), ("product", "batch", "container"), ("strength",))
+_NAMES_OF_RECORDS = (("subject", "period"), ("product", "batch", "container"), ("batch",), ("strength",))
 
 
-def _factor_for(bound: Bound, table: InputTable, column: str) -> float | None:
-    """Return what converts a column to the unit of a bound; None if the bound cannot be applied for want of that."""
+def _factor_for(bound: Bound, table: InputTable, column: str) -> float:
+    """Return what converts a column to the unit of a bound; 0 if that is not known."""
     if not bound.unit:
         return 1
-    unit = stated_unit(table, column)
-    return conversion(unit.replace("lbs", "lb"), bound.unit) if unit else None
+    unit = stated_unit(table, column) or ""
+    return conversion(unit.replace("lbs", "lb"), bound.unit) or 0
+
+
+def _can_be_applied(bound: Bound, table: InputTable, column: str) -> bool:
+    has_its_columns = all(name in table for name in (column, *bound.other_columns))
+    return has_its_columns and bool(_factor_for(bound, table, column))
 
 
 def _has_bounds(result: StudyResult) -> bool:
     """Return whether any column that the study has is bounded, by its declaration or by a limit of quantification."""
-    columns = [
-        (table, column) for table in result.tables.values() for column in table.spec.columns if column.name in table
-    ]
-    factors = [_factor_for(bound, table, column.name) for table, column in columns for bound in column.bounds]
+    for table in result.tables.values():
+        for column in table.spec.columns:
+            bounds = [bound for bound in column.bounds if bound.query == OUT_OF_RANGE.id]
+            if any(_can_be_applied(bound, table, column.name) for bound in bounds):
+                return True
     design = getattr(result.study.config, "design", None)
-    return any(factors) or bool(getattr(design, "lloq_pg_ml", None))
+    return bool(getattr(design, "lloq_pg_ml", None))
 
 
 OUT_OF_RANGE = QueryKind(
@@ -57,22 +64,34 @@ OUT_OF_RANGE = QueryKind(
 
 
 class Breach(NamedTuple):
-    """The values of one column that cross one bound. Each of the `records` names a subject, container or lot."""
+    """The values of one column that cross one bound.
+
+    Each of the `records` names a subject, container or lot, and `values` has the first value of each. For a date,
+    `limit` is the date that the first was held against.
+    """
 
     column: str
     bound: Bound
     records: list[dict[str, str]]
-    example: str
+    values: list[str]
+    limit: str = ""
 
 
-def _product_of(table: InputTable, others: Iterable[str], unit: str | None) -> pd.Series:
-    """Multiply columns, each converted to `unit`, or to mm if that is mm². Units that cannot be converted give NaN."""
-    product = pd.Series(1.0, table.frame.index)
-    for name in others:
-        factor: float | None = 1
-        if unit and name in table.units:
-            factor = conversion(table.units[name], re.sub(r"^sq\.? ?|\^?[2²]$", "", unit))
-        product *= table.frame[name] * (factor or float("nan"))
+def _words_in(*units: str) -> list[str]:
+    return sorted(re.findall(r"[^\W\d]+", " ".join(units).casefold()))
+
+
+def _product_of(table: InputTable, others: Sequence[str], unit: str | None) -> pd.Series:
+    """Multiply columns, giving the product in `unit`, or NaN if it cannot be converted to that.
+
+    It is in that unit already if theirs make it up, as ng/mL and h make h·ng/mL. Otherwise each column is converted to
+    the unit, or to mm if that is mm².
+    """
+    product = table.frame[list(others)].prod(axis="columns", skipna=False)
+    units = [table.units[name] for name in others if name in table.units]
+    if unit and _words_in(*units) != _words_in(unit):
+        for theirs in units:
+            product *= conversion(theirs, re.sub(r"^sq\.? ?|\^?[2²]$", "", unit)) or nan
     return product
 
 
@@ -84,37 +103,44 @@ def _change_from_the_highest_before(table: InputTable, column: str, along: str) 
     return (means - means.groupby(container).cummax()).reindex(table.frame.index)
 
 
-def _is_outside(table: InputTable, column: str, bound: Bound) -> pd.Series:
-    """Mark the rows that cross a bound. A blank crosses none, and nor does a table that lacks what the bound needs."""
-    frame = table.frame
+def _numbers_to_judge(table: InputTable, column: str, bound: Bound) -> pd.Series:
+    """Return what a bound's `low` and `high` apply to in each row: the value, or its ratio, change or sum; or NaN."""
+    frame, unit = table.frame, table.units.get(column)
     values = frame[column]
-    unit = table.units.get(column)
-    none = pd.Series(data=False, index=frame.index)
-    if any(name not in table for name in (*bound.relative_to, bound.rises_with, bound.not_before) if name):
-        return none
-    if bound.not_before:
-        dates = zip(values, frame[bound.not_before], strict=True)
-        return pd.Series([date_span(date)[1] < date_span(other)[0] for date, other in dates], frame.index, dtype=bool)
-    factor = _factor_for(bound, table, column)
-    if not factor:
-        return none
     if not pd.api.types.is_numeric_dtype(values):
         values = pd.to_numeric(values.astype(str).str.replace(",", "."), errors="coerce")
-    values = values * factor
+    values = values * _factor_for(bound, table, column)
     if bound.from_age:
         values = values.where(frame["age"] >= bound.from_age) if "age" in table else values * nan
     if bound.relative_to:
-        values = values / _product_of(table, bound.relative_to, unit)
-    elif bound.rises_with:
-        values = _change_from_the_highest_before(table, column, bound.rises_with)
-    elif bound.percent_of_each:
+        return values / _product_of(table, bound.relative_to, unit)
+    if bound.rises_with:
+        return _change_from_the_highest_before(table, column, bound.rises_with)
+    if bound.percent_of_each:
         # A dense liquid holds over 100% w/v, and q.s. is read as infinity.
         if not unit or "%" not in unit or "w/v" in unit.lower():
-            return none
-        wholes = frame.get(bound.percent_of_each, none)
-        values = values.replace(inf, 0).groupby(wholes).transform("sum")
-    values = values.round(9)
-    return (values < bound.low) | (values > bound.high)
+            return values * nan
+        wholes = frame.get(bound.percent_of_each, pd.Series("", frame.index))
+        return values.replace(inf, 0).groupby(wholes).transform("sum")
+    return values
+
+
+def _is_before(dates: pd.Series, others: pd.Series) -> pd.Series:
+    """Mark each date that ends before the other begins. A date may be a whole month."""
+    is_before = [date_span(date)[1] < date_span(other)[0] for date, other in zip(dates, others, strict=True)]
+    return pd.Series(is_before, dates.index, dtype=bool)
+
+
+def _is_outside(table: InputTable, column: str, bound: Bound) -> pd.Series:
+    """Mark the rows that cross a bound. A blank crosses none."""
+    frame = table.frame
+    if bound.not_before:
+        return _is_before(frame[column], frame[bound.not_before])
+    if bound.not_after:
+        return _is_before(frame[bound.not_after], frame[column])
+    numbers = _numbers_to_judge(table, column, bound).round(9)
+    is_outside = (numbers < bound.low) | (numbers > bound.high)
+    return is_outside & _is_outside(table, column, bound.unless) if bound.unless else is_outside
 
 
 def _where_most_are(is_outside: pd.Series, frame: pd.DataFrame) -> pd.Series:
@@ -122,23 +148,30 @@ def _where_most_are(is_outside: pd.Series, frame: pd.DataFrame) -> pd.Series:
     return is_outside & (groups.transform("mean") > 0.5) & (groups.transform("sum") >= MIN_VALUES_THAT_ARE_MOST)
 
 
+def _breach(rows: pd.DataFrame, column: ColumnSpec, bound: Bound) -> Breach:
+    key = next((names for names in _NAMES_OF_RECORDS if names[0] in rows), ())
+    names = [name for name in key if name in rows]
+    first_rows = (rows.drop_duplicates(names) if names else rows.head(1)).to_dict("records")
+    records = [{name: plain(row[name]) for name in names} for row in first_rows if names]
+    other_date = bound.not_before or bound.not_after
+    limit = first_rows[0][other_date] if other_date else ""
+    return Breach(column.label, bound, records, [plain(row[column.name]) for row in first_rows], limit)
+
+
 def breaches_in(table: InputTable, columns: Iterable[ColumnSpec]) -> Iterator[Breach]:
     """Yield each bound of these columns that the table's values cross."""
     for column in columns:
-        for bound in column.bounds if column.name in table else ():
+        for bound in column.bounds:
+            if not _can_be_applied(bound, table, column.name):
+                continue
             is_outside = _is_outside(table, column.name, bound)
             if bound.for_most and is_outside.any():
                 is_outside = _where_most_are(is_outside, table.frame)
             if is_outside.any():
-                rows = table.frame[is_outside]
-                key = next((names for names in _NAMES_OF_RECORDS if names[0] in table), ())
-                names = rows[[name for name in key if name in table]].drop_duplicates().to_dict("records")
-                records = [{str(name): plain(value) for name, value in record.items()} for record in names]
-                example = "" if bound.percent_of_each else plain(rows[column.name].iloc[0])
-                yield Breach(column.label, bound, records, example)
+                yield _breach(table.frame[is_outside], column, bound)
 
 
-def range_queries(place: str, table: InputTable, columns: Iterable[ColumnSpec]) -> Observations:
+def range_queries(place: str, table: InputTable, columns: Iterable[ColumnSpec]) -> Iterator[Query]:
     """Yield one query of each kind for all the bounds that a table crosses. `place` names the table in its id."""
     from be_lib.studies.data_checks.catalogue import query_kinds  # here, since that module imports this one
 
@@ -152,15 +185,22 @@ def range_queries(place: str, table: InputTable, columns: Iterable[ColumnSpec]) 
         yield kind.query(place, columns_at_fault, found=found, table=place or table.name, breaches=breaches)
 
 
+def _lots_out_of_range(result: StudyResult, table: InputTable) -> Observations:
+    """Query the lots that were used, by their numbers alone. Assays that are far apart have a query of their own."""
+    lots = lots_used(result).drop(columns="product").assign(**{LAST_USE: result.last_day_of_use() or ""})
+    for query in range_queries("", replace(table, frame=lots), table.spec.columns):
+        is_about_assays = all(breach.column == "Assay" for breach in query.facts["breaches"])
+        if not (is_about_assays and any(assays_apart(result))):
+            yield query
+
+
 def values_out_of_range(result: StudyResult) -> Observations:
-    """Query the values that cross a bound of their column, in every table. Lots that were not used are not judged."""
+    """Query the values that cross a bound of their column, in every table."""
     for place, table in result.tables_in_use().items():
-        if table.name != PRODUCTS_TABLE:
+        if table.name == PRODUCTS_TABLE:
+            yield from _lots_out_of_range(result, table)
+        else:
             yield from range_queries(place, table, table.spec.columns)
-            continue
-        has_assay_query = any(assays_apart(result))
-        columns = [column for column in table.spec.columns if not (column.name == "assay" and has_assay_query)]
-        yield from range_queries(place, replace(table, frame=lots_used(result)), columns)
 
 
 DATA_CHECKS = (values_out_of_range,)

@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 from math import comb, log10
 
+import numpy as np
 import pandas as pd
 
 from be_lib.common.phrases import ranges
 from be_lib.inputs.tables.table import InputTable
+from be_lib.stats.distributions import Floats
+from be_lib.stats.patterns import Codes
 from be_lib.stats.summaries import MIN_ROWS_SUMMARIZED, evidence_of_a_mean
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
@@ -29,16 +32,11 @@ SUMMARY_ROWS = QueryKind(
 )
 
 
-def _means_among(
-    rows: pd.DataFrame, unit: list[str], alike: list[str], values: list[str]
-) -> Iterator[tuple[float, pd.DataFrame]]:
-    """Yield the evidence for, and the rows of, any of the last units that is the mean of those before it."""
-    unit_numbers = rows.groupby(unit, sort=False).ngroup()
-    cells = rows.groupby(alike, sort=False, dropna=False).ngroup() if alike else unit_numbers * 0
-    matrix = rows[values].groupby([unit_numbers, cells]).first().unstack().to_numpy(dtype=float)
-    for last in range(max(MIN_ROWS_SUMMARIZED, len(matrix) - LAST_UNITS_SEARCHED), len(matrix)):
-        if evidence := evidence_of_a_mean(matrix[last], matrix[:last]):
-            yield evidence, rows[unit_numbers == last]
+def _means_among(matrix: Floats, units: Codes) -> Iterator[tuple[float, int]]:
+    """Yield the evidence for, and the number of, any of the last of these units that is the mean of those before it."""
+    for last in range(max(MIN_ROWS_SUMMARIZED, len(units) - LAST_UNITS_SEARCHED), len(units)):
+        if evidence := evidence_of_a_mean(matrix[units[last]], matrix[units[:last]]):
+            yield evidence, units[last]
             return
 
 
@@ -48,15 +46,20 @@ def _summary_rows(table: InputTable) -> pd.DataFrame | None:
         return None
     frame = table.frame[table.marks == ""].sort_values(["_file", "_row"], kind="stable")
     if "subject" in table:
-        unit, groupings = ["subject"], [["treatment"], ["treatment", "sequence"]]
+        unit, groupings = ["treatment", "sequence", "subject"], [["treatment"], ["treatment", "sequence"]]
     else:
-        unit, groupings = ["batch", "container"], [["product", "batch"], ["product"]]
-    alike = [name for name in table.key if name not in (*unit, "product", "period")]
+        unit, groupings = ["product", "batch", "container"], [["product", "batch"], ["product"]]
+    alike = [name for name in table.key if name not in ("subject", "period", "product", "batch", "container")]
+    unit_numbers = frame.groupby(unit, sort=False, dropna=False).ngroup()
+    cells = frame.groupby(alike, sort=False, dropna=False).ngroup() if alike else unit_numbers * 0
+    # The matrix and `units` have a row for each unit, in the order of the file.
+    matrix = frame[values].groupby([unit_numbers, cells]).first().unstack().to_numpy(dtype=float)
+    units = frame[~unit_numbers.duplicated()]
     for grouping in groupings:
-        groups = [rows for _, rows in frame.groupby(grouping, sort=False)]
-        found = [pair for rows in groups for pair in _means_among(rows, unit, alike, values)]
+        groups = units.groupby(grouping, sort=False).indices.values()
+        found = [pair for members in groups for pair in _means_among(matrix, np.asarray(members))]
         if found and sum(evidence for evidence, _ in found) - log10(comb(len(groups), len(found))) > MIN_EVIDENCE:
-            return pd.concat([rows for _, rows in found])
+            return pd.concat([frame[unit_numbers == number] for _, number in found])
     return None
 
 

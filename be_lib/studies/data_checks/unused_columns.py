@@ -87,7 +87,10 @@ def _rival_of(header: str, table: InputTable) -> ColumnSpec | None:
 
 
 def follows_from(values: pd.Series, keys: pd.Series) -> bool:
-    return bool(values.groupby(keys).nunique().max() <= 1)
+    """Whether rows with the same key all have the same value. Both series are of the same rows."""
+    pairs = set(zip(keys.tolist(), values.tolist(), strict=True))
+    present = [key for key, value in pairs if pd.notna(key) and pd.notna(value)]
+    return len(present) == len(set(present))
 
 
 def _disagrees(theirs: pd.Series, ours: pd.Series, column: ColumnSpec) -> bool:
@@ -172,6 +175,8 @@ def _separates_the_products(header: str, values: pd.Series, rows: pd.DataFrame) 
         return False
     rows = rows[rows[column].isin(_PRODUCT_COLUMNS[column])] if _PRODUCT_COLUMNS[column] else rows
     values, products = values[rows.index], rows[column]
+    if not follows_from(products, values):
+        return False
     units = len(rows.drop_duplicates([name for name in _UNIT_COLUMNS if name in rows]))
     if products.nunique() < 2 or units < MIN_UNITS_FOR_EACH_VALUE * values.nunique():
         return False
@@ -180,7 +185,7 @@ def _separates_the_products(header: str, values: pd.Series, rows: pd.DataFrame) 
     )
     has_several_lots = "batch" in rows and rows["batch"].nunique() > products.nunique()
     names_the_lot = has_several_lots and follows_from(values, rows["batch"]) and follows_from(rows["batch"], values)
-    return follows_from(products, values) and not (names_it or names_the_lot)
+    return not (names_it or names_the_lot)
 
 
 def _is_exempt(header: str, table: InputTable) -> bool:

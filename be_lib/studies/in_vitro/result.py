@@ -47,7 +47,7 @@ def batches_in(frames: Sequence[pd.DataFrame], combine: Callable[..., set[str]])
     """Return each product's batches that are in any table (with `set.union`) or in all (with `set.intersection`)."""
     batches = {}
     for product in PRODUCT_NAMES:
-        by_table = [set(frame["batch"][frame["product"] == product]) for frame in frames]
+        by_table = [set(frame["batch"][frame["product"] == product].unique()) for frame in frames]
         batches[product] = sorted(combine(*by_table), key=natural_key)
     return batches
 

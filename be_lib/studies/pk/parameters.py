@@ -82,6 +82,14 @@ class Parameter:
 
 
 _AT_MOST_CMAX = Bound("is over Cmax", high=1.01, relative_to=("cmax",))
+# A late, sharp peak has a small area for its Tmax, and a long, low tail for its half-life. No curve has both.
+_HOLDS_ITS_PEAK = Bound(
+    "is under a quarter of both Cmax × Tmax and Cmax × half-life",
+    low=0.25,
+    relative_to=("cmax", "tmax"),
+    unless=Bound("", low=0.25, relative_to=("cmax", "half_life")),
+    for_most=True,
+)
 CMAX = Parameter(
     id="cmax",
     label="Cmax",
@@ -118,6 +126,7 @@ _EXPOSURE = (
         is_compared=True,
         headers=("auct", "auc0t", "auc0last", "auclst", "AUC to last nonzero conc"),
         similar_headers="auc(?!.*(?:inf|extr|ratio)|i$|if|pe|pb|res)",
+        bounds=(_HOLDS_ITS_PEAK,),
     ),
     Parameter(
         id="auc_inf",

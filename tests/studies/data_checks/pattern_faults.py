@@ -46,7 +46,16 @@ def late_subjects_with_a_higher_ratio(study, near):
 
 @fault(listed, "provisional", {"unexpected_effect/cmax/level/period/2/2": {"factor": "period", "level": "2"}})
 def one_period_twice_the_other(study, near):
-    scale(study, P, "period == '2'", 1.3 if near else 2, *BOTH)
+    scale(study, P, "period == '2'", 1.25 if near else 2, *BOTH)
+
+
+@fault(sampled, "provisional", {"unexpected_effect/half_life/product/T/0.76": {"what": "half_life"}}, says="as long")
+def a_shorter_half_life_on_the_test_product(study, near):
+    table = study.read(C)
+    hours_after_8 = (table["nominal_time"].astype(float) - 8).clip(lower=0)
+    factors = np.exp(-(0.01 if near else 0.05) * hours_after_8 * (table["treatment"] == "T"))
+    values = pd.to_numeric(table[VALUE], errors="coerce") * factors
+    study.write(C, table.assign(concentration=values.map("{:.4g}".format).mask(values.isna(), table[VALUE])))
 
 
 @fault(

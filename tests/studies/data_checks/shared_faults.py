@@ -34,7 +34,8 @@ def lot_that_is_not_listed(study, near):
 @fault(
     listed,
     "provisional",
-    {"expired_lot/R2601": {"lots": [("R2601", "2026-02")], "last_day": "2026-03-16"}},
+    {"expired_lot/R2601": {"table": "products"}},
+    says="last use of the products, on 2026-03-16: R2601 (2026-02).",
     traceless=(*STATED_FACTS, "products.expiry"),
 )
 def lot_that_had_expired(study, near):
@@ -44,7 +45,8 @@ def lot_that_had_expired(study, near):
 @fault(
     listed,
     "provisional",
-    {"lot_made_later/R2601": {"lots": [("R2601", "2026-04")]}},
+    {"lot_made_later/R2601": {"table": "products"}},
+    says="last use of the products, on 2026-03-16: R2601 (2026-04).",
     traceless=(*STATED_FACTS, "products.manufactured"),
 )
 def lot_made_after_the_study(study, near):
@@ -64,7 +66,7 @@ def assays_over_five_points_apart(study, near):
 @fault(
     listed,
     "provisional",
-    {"out_of_range/products/Assay/R.R2601+T.T2601": {"table": "products"}},
+    {"out_of_range/Assay/R2601+T2601": {"table": "products"}},
     says="Assay is outside 90% to 110% of the label claim",
     traceless=("data.products", "products.assay"),
 )

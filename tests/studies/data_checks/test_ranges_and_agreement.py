@@ -8,6 +8,7 @@ from faults import put
 from helpers import Study
 
 from be_lib.config.common import Product
+from be_lib.inputs.tables.specs import ColumnSpec
 from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.product_columns import LOTS
 from be_lib.studies.core.subject_columns import body_size_columns
@@ -17,6 +18,7 @@ from be_lib.studies.in_vitro.specs import DISSOLVED, SIZE_COLUMNS, SPRAY_PATTERN
 from be_lib.studies.pk.data_checks.descriptions import meal_stated_in, subjects_unlike
 from be_lib.studies.pk.data_checks.runs import failed_runs, stated_errors
 from be_lib.studies.pk.laboratory import ASSAYS
+from be_lib.studies.pk.parameters import parameter_named
 from be_lib.studies.submission.columns import table_specs
 
 FOUR = {"product": "T", "batch": "T1", "container": list("1234")}
@@ -58,6 +60,18 @@ def test_percentages_add_up_to_100_at_most(unit, is_queried):
     columns = table_specs(None)["formulation"].columns
     assert bool(crossed(columns, units={"test": unit}, test=[70, 40, inf, nan])) == is_queried
     assert not crossed(columns, units={"test": unit}, test=[70, 70, inf], strength=["low", "high", "high"])
+
+
+@pytest.mark.parametrize(
+    ("tmax", "half_life", "unit", "is_queried"),
+    [(10, 9, "h*ng/mL", True), (10, 1, "h*ng/mL", False), (1, 90, "h*ng/mL", False), (10, 9, "h*µg/mL", False)],
+)
+def test_an_area_is_large_enough_for_its_peak(tmax, half_life, unit, is_queried):
+    area = ColumnSpec("auc_last", "AUC0-t", bounds=parameter_named("auc_last").bounds)
+    units = {"cmax": "ng/mL", "tmax": "h", "half_life": "h", "auc_last": unit}
+    assert (
+        bool(crossed([area], units=units, **FOUR, cmax=50, auc_last=100, tmax=tmax, half_life=half_life)) == is_queried
+    )
 
 
 @pytest.mark.parametrize(("expiry", "is_queried"), [("2025-05", True), ("2025-06", False), ("", False)])

@@ -78,14 +78,12 @@ def _response(measure: MeasureResult, product: str) -> Response:
 def _without_effect(measure: MeasureResult, effect: Effect) -> MeasureResult:
     """Return the measure with the parts of one product moved to their common mean."""
     logs = effect.response.values
-    same_factor = [
-        item.members for item in effect.response.divisions if item.factor == effect.division.factor == "batch"
-    ]
-    parts = np.unique([effect.division.members, *same_factor], axis=1, return_inverse=True)[1].ravel()
+    by_batch = [item.members for item in effect.response.divisions if item.factor == "batch"]
+    divisions = by_batch if effect.division.factor == "batch" else [effect.division.members]
+    parts = np.unique(divisions, axis=1, return_inverse=True)[1].ravel()
+    evened = np.exp(logs - group_means(logs, parts) + logs.mean())
     values = measure.values.astype({"value": float})
-    values.loc[values["product"] == effect.response.what, "value"] = np.exp(
-        logs - group_means(logs, parts) + logs.mean()
-    )
+    values.loc[values["product"] == effect.response.what, "value"] = evened
     return measure.with_values(values)
 
 

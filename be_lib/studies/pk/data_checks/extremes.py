@@ -33,11 +33,11 @@ from be_lib.studies.pk.profiles import Profile, by_subject
 from be_lib.studies.pk.result import PairResult
 
 EXTREME_FOLD = 4
-FALSE_ALARMS_PER_STUDY = 0.005
+FALSE_ALARMS_PER_STUDY = 0.003
 FOLD_BEYOND_NEIGHBOURS = 2.5
 FOLD_FOR_PEAK_AFTER_LAG = 8
 REFERENCE_OUTLIER_FOLD = 2.5
-REFERENCE_OUTLIERS_PER_STUDY = 0.05
+REFERENCE_OUTLIERS_PER_STUDY = 0.02
 MAX_PROFILES_QUERIED_SEPARATELY = 4
 
 EXTREME_VALUE = QueryKind(
@@ -171,16 +171,12 @@ def _minus_subjects_other_values(subjects: NDArray[np.str_], centred: Floats) ->
 
     Two values differ from each other equally, so then the one that is nearer to its product's median gets NaN.
     """
-    differences = np.full(len(centred), np.nan)
-    for subject in set(subjects):
-        rows = np.flatnonzero(subjects == subject)
-        values = centred[rows]
-        if len(rows) > 1:
-            mean_of_others = (values.sum() - values) / (len(rows) - 1)
-            differences[rows] = values - mean_of_others
-        if len(rows) == 2:
-            differences[rows[np.abs(values).argmin()]] = np.nan
-    return differences
+    numbers = np.unique(subjects, return_inverse=True)[1]
+    others = np.bincount(numbers)[numbers] - 1
+    mean_of_others = (np.bincount(numbers, centred)[numbers] - centred) / np.where(others, others, np.nan)
+    nearest = pd.Series(np.abs(centred)).groupby(numbers).transform("idxmin").to_numpy()
+    is_the_nearer_of_two = (others == 1) & (nearest == np.arange(len(centred)))
+    return np.where(is_the_nearer_of_two, np.nan, centred - mean_of_others)
 
 
 def _outlying_profiles(result: PairResult, parameter: str, fold: float, chance_per_study: float) -> list[Profile]:

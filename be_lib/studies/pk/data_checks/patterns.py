@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from math import log, sqrt
+from statistics import median
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +32,6 @@ from be_lib.studies.pk.parameters import label_of
 from be_lib.studies.pk.profiles import Profile, by_subject, values_of
 from be_lib.studies.pk.result import PairResult
 
-LATE_TMAX_HOURS = 2
 MAX_FRACTION_OF_REFERENCE_OUTLIERS = 0.25
 MIN_SAMPLES_FOR_A_MULTIPLE = 8
 
@@ -85,6 +87,21 @@ def _is_test(profiles: Sequence[Profile]) -> Flags:
     return np.array([profile.treatment == "T" for profile in profiles])
 
 
+def _response(what: str, item: Assessment, values: Floats, *, min_fold: float, **details: Any) -> Response:
+    return Response(what, item.parameter, label_of(item.parameter), values, min_shift=log(min_fold), **details)
+
+
+def _along_the_subjects(profiles: Sequence[Profile]) -> list[Division]:
+    return structure.along_the_order("subject_order", [profile.subject for profile in profiles])
+
+
+def _by_demographics(result: PairResult, subjects: Sequence[Profile]) -> list[Division]:
+    if "demographics" not in result.tables:
+        return []
+    traits = balance.traits_of(result.tables["demographics"], _units(subjects, by_period=False).assign(lot=""))
+    return [Division(trait.column, f"{trait.relation} {trait.value}", trait.has) for trait in traits if trait.column]
+
+
 def _ratio_responses(result: PairResult, item: Assessment) -> Iterator[Response]:
     """Yield the subjects' ratios, which should not follow their order or demographics, nor form clusters."""
     is_parallel = item.design.is_parallel
@@ -94,26 +111,12 @@ def _ratio_responses(result: PairResult, item: Assessment) -> Iterator[Response]
     # Groups and cohorts that disagree have their own queries, and a period effect sets the sequences apart.
     strata = _strata(subjects, "group", "cohort", *(() if is_parallel else ("sequence",)))
     values = values - group_means(values, strata)
-    order = structure.along_the_order("subject_order", [profile.subject for profile in subjects])
-    is_test = _is_test(subjects) if is_parallel else None
-    label = label_of(item.parameter)
-    response = Response(
-        "ratio",
-        item.parameter,
-        label,
-        values,
-        divisions=order,
-        strata=strata,
-        min_shift=log(structure.MODERATE_FOLD),
-        is_test=is_test,
+    ratios = partial(
+        _response, "ratio", item, values, strata=strata, is_test=_is_test(subjects) if is_parallel else None
     )
-    yield response
-    divisions = []
-    if demographics := result.tables.get("demographics"):
-        for trait in balance.traits_of(demographics, _units(subjects, by_period=False).assign(lot="")):
-            if trait.column:
-                divisions.append(Division(trait.column, f"{trait.relation} {trait.value}", trait.has))
-    yield replace(response, divisions=divisions, min_shift=log(structure.LARGE_FOLD), may_cluster=not is_parallel)
+    yield ratios(min_fold=structure.MODERATE_FOLD, divisions=_along_the_subjects(subjects))
+    divisions = _by_demographics(result, subjects)
+    yield ratios(min_fold=structure.LARGE_FOLD, divisions=divisions, may_cluster=not is_parallel)
 
 
 def _exposure_response(item: Assessment) -> Response:
@@ -121,79 +124,63 @@ def _exposure_response(item: Assessment) -> Response:
     each_subject = list(by_subject(item.used).values())
     subjects = [periods[0] for periods in each_subject]
     means = np.array([_logs(periods, item.parameter).mean() for periods in each_subject])
-    divisions = structure.by_level("group", [profile.group for profile in subjects])
-    divisions += structure.along_the_order("subject_order", [profile.subject for profile in subjects])
+    divisions = structure.by_level("group", [profile.group for profile in subjects]) + _along_the_subjects(subjects)
     if item.design.is_parallel:
         strata = _strata(subjects, "treatment")
     else:
         strata = _strata(subjects)
         divisions += structure.by_level("sequence", [profile.order for profile in subjects])
-    label = label_of(item.parameter)
-    return Response(
-        "exposure",
-        item.parameter,
-        label,
-        means,
-        divisions=divisions,
-        strata=strata,
-        min_shift=log(structure.VERY_LARGE_FOLD),
-    )
+    return _response("exposure", item, means, min_fold=structure.VERY_LARGE_FOLD, divisions=divisions, strata=strata)
 
 
 def _period_response(item: Assessment) -> Response:
     """Return the values without the effect of the product, which within a subject should not follow the period."""
+    profiles = sorted(item.used, key=lambda profile: profile.period)
     product_effect = item.estimate.difference if item.estimate else 0
-    values = _logs(item.used, item.parameter) - product_effect * _is_test(item.used)
-    in_order = sorted(range(len(values)), key=lambda place: item.used[place].period)
-    profiles = [item.used[place] for place in in_order]
+    values = _logs(profiles, item.parameter) - product_effect * _is_test(profiles)
     periods = structure.by_level("period", [profile.period for profile in profiles])
-    label = label_of(item.parameter)
     subjects = _strata(profiles, "subject")
-    return Response(
-        "level",
-        item.parameter,
-        label,
-        values[in_order],
-        divisions=periods,
-        strata=subjects,
-        min_shift=log(structure.LARGE_FOLD),
-    )
+    return _response("level", item, values, min_fold=structure.FOLD_BETWEEN_PERIODS, divisions=periods, strata=subjects)
 
 
 def _replicate_response(item: Assessment) -> Response:
     """Return the ratios of each subject's two reference values. Clusters of them would widen a scaled limit."""
     references = by_subject([profile for profile in item.used if profile.treatment == "R"])
     pairs = [periods for periods in references.values() if len(periods) == 2]
-    ratios = np.array([np.diff(_logs(periods, item.parameter))[0] for periods in pairs])
-    order = structure.along_the_order("subject_order", [periods[0].subject for periods in pairs])
-    strata = _strata([periods[0] for periods in pairs], "sequence", "group")
-    label = label_of(item.parameter)
-    return Response(
+    subjects = [first for first, _ in pairs]
+    ratios = _logs([second for _, second in pairs], item.parameter) - _logs(subjects, item.parameter)
+    return _response(
         "replicates",
-        item.parameter,
-        label,
+        item,
         ratios,
-        divisions=order,
-        strata=strata,
-        min_shift=log(structure.VERY_LARGE_FOLD),
+        min_fold=structure.VERY_LARGE_FOLD,
+        divisions=_along_the_subjects(subjects),
+        strata=_strata(subjects, "sequence", "group"),
         may_cluster=True,
     )
 
 
-def _tmax_responses(result: PairResult) -> Iterator[Response]:
-    """Yield Tmax, which should not follow the product, unless it is judged against limits of its own."""
-    profiles = [profile for profile in result.analysed if profile.has("tmax")]
-    is_test = _is_test(profiles)
-    if result.options.tmax_limits or len(set(is_test)) < 2:
-        return
-    logs = _logs(profiles, "tmax")
+def _between_products(result: PairResult, parameter: str, min_fold: float) -> Iterator[Response]:
+    """Yield a parameter that no criterion judges, and that should not follow the product."""
+    profiles = [profile for profile in result.analysed if profile.has(parameter)]
+    if profiles:
+        yield Response(
+            parameter,
+            "",
+            label_of(parameter),
+            _logs(profiles, parameter),
+            divisions=[Division("product", "T", _is_test(profiles))],
+            strata=_strata(profiles, "group" if result.design.is_parallel else "subject"),
+            min_shift=log(min_fold),
+        )
+
+
+def _fold_for_tmax(result: PairResult) -> float:
+    """Return the ratio of Tmax that is queried. A smaller one is enough if the medians are hours apart."""
+    test, reference = (values_of(result.analysed, "tmax", product) for product in "TR")
     to_hours = conversion(result.unit("tmax") or "h", "h") or 1
-    earlier = to_hours * np.exp(min(np.median(logs[is_test]), np.median(logs[~is_test])))
-    min_fold = structure.LARGE_FOLD if round(earlier, 1) >= LATE_TMAX_HOURS else structure.VERY_LARGE_FOLD
-    strata = _strata(profiles, "group" if result.design.is_parallel else "subject")
-    yield Response(
-        "tmax", "", "Tmax", logs, divisions=[Division("product", "T", is_test)], strata=strata, min_shift=log(min_fold)
-    )
+    hours_apart = to_hours * abs(median(test) - median(reference)) if test and reference else 0
+    return structure.LARGE_FOLD if round(hours_apart, 1) >= structure.HOURS_FAR_APART else structure.VERY_LARGE_FOLD
 
 
 def _is_of_outliers(result: PairResult, effect: Effect) -> bool:
@@ -207,10 +194,12 @@ def _is_of_outliers(result: PairResult, effect: Effect) -> bool:
 
 
 def unexpected_effects(result: PairResult) -> Observations:
-    """Query a ratio that differs among the subjects, a period or subjects far from the others, and Tmax far apart."""
+    """Query a ratio that differs among the subjects, a period or subjects far from the others, and other kinetics."""
     if regularity.clipped_values(result.table):
         return  # That distorts Cmax and Tmax, and has its own query.
-    responses = list(_tmax_responses(result))
+    responses = list(_between_products(result, "half_life", structure.MODERATE_FOLD))
+    if not result.options.tmax_limits:
+        responses += _between_products(result, "tmax", _fold_for_tmax(result))
     for item in result.primary:
         responses += _ratio_responses(result, item)
         responses.append(_exposure_response(item))
@@ -225,29 +214,21 @@ def unexpected_effects(result: PairResult) -> Observations:
 def _spreads_of(item: Assessment) -> Iterator[Spread]:
     """Yield a parameter's variation within subjects, and between the subjects of each product."""
     label = label_of(item.parameter)
+    within_subjects = partial(Spread, "within_subjects", label, least=regularity.LEAST_CV_WITHIN_SUBJECTS)
+    between_subjects = partial(Spread, "between_subjects", label, least=regularity.LEAST_CV_BETWEEN_SUBJECTS)
     if not item.design.is_parallel:
         subjects, ratios = values_compared(item)
         sequences = _strata(subjects, "sequence")
         df = len(ratios) - len(set(sequences))
         if df > 0:
-            sd = sqrt(((ratios - group_means(ratios, sequences)) ** 2).sum() / df / 2)
-            yield Spread("within_subjects", label, sd, df=df, least=regularity.LEAST_CV_WITHIN_SUBJECTS)
+            residuals = ratios - group_means(ratios, sequences)
+            yield within_subjects(sqrt((residuals**2).sum() / df / 2), df=df)
     for product, within in (("T", item.within_test), ("R", item.within_reference)):
         if within:
-            yield Spread(
-                "within_subjects",
-                label,
-                within.sd,
-                df=within.df,
-                least=regularity.LEAST_CV_WITHIN_SUBJECTS,
-                names=(product,),
-            )
+            yield within_subjects(within.sd, df=within.df, names=(product,))
         logs = np.log(values_of(item.used, item.parameter, product))
         if len(logs) > 1:
-            least = regularity.LEAST_CV_BETWEEN_SUBJECTS
-            yield Spread(
-                "between_subjects", label, float(logs.std(ddof=1)), df=len(logs) - 1, least=least, names=(product,)
-            )
+            yield between_subjects(float(logs.std(ddof=1)), df=len(logs) - 1, names=(product,))
 
 
 def _spreads_about_a_multiple(result: PairResult) -> Iterator[Spread]:

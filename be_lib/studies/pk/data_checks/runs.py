@@ -104,18 +104,12 @@ def _is_accurate(results: pd.DataFrame, assay: Assay) -> pd.Series:
     return (results["measured"] / results["nominal"] - 1).abs().round(9) <= limits
 
 
-def _failing_standards(levels: pd.DataFrame) -> pd.Series:
-    """For each run, say whether too few standards, or too few of their levels, are accurate."""
-    runs = levels.groupby("run", sort=False).sum()
-    too_few = runs["accurate"] * MIN_FRACTION_OF_STANDARDS.denominator < runs["n"] * MIN_FRACTION_OF_STANDARDS.numerator
-    return too_few | (runs["passes"] < MIN_LEVELS_OF_STANDARDS)
-
-
-def _failing_controls(levels: pd.DataFrame) -> pd.Series:
-    """For each run, say whether too few controls are accurate, over all or at a level."""
-    runs = levels.assign(levels=1).groupby("run", sort=False).sum()
-    too_few = runs["accurate"] * MIN_FRACTION_OF_CONTROLS.denominator < runs["n"] * MIN_FRACTION_OF_CONTROLS.numerator
-    return too_few | (runs["passes"] < runs["levels"])
+def _by_run(results: pd.DataFrame) -> pd.DataFrame:
+    """For each run, give the `fraction` of results that are accurate, and count its `levels` and `passing_levels`."""
+    levels = results.groupby(["run", "nominal"])["accurate"].mean()
+    passing = (levels >= MIN_FRACTION_AT_A_LEVEL).groupby("run")
+    fraction = results.groupby("run")["accurate"].mean()
+    return pd.DataFrame({"fraction": fraction, "levels": passing.size(), "passing_levels": passing.sum()})
 
 
 def failed_runs(results: pd.DataFrame, assay: Assay) -> dict[str, list[str]]:
@@ -123,19 +117,18 @@ def failed_runs(results: pd.DataFrame, assay: Assay) -> dict[str, list[str]]:
 
     Under QC_LEVELS are the runs whose controls are at too few levels.
     """
-    failed = {}
-    for kind, failing in (("STD", _failing_standards), ("QC", _failing_controls)):
-        rows = results.assign(accurate=_is_accurate(results, assay))[results["kind"] == kind]
-        if len(rows):
-            levels = rows.groupby(["run", "nominal"]).agg(accurate=("accurate", "sum"), n=("accurate", "size"))
-            levels["passes"] = levels["accurate"] >= MIN_FRACTION_AT_A_LEVEL * levels["n"]
-            fails = failing(levels).reindex(results["run"].unique(), fill_value=True)
-            if fails.any():
-                failed[kind] = sorted(fails.index[fails], key=natural_key)
-    levels_in_run = results[results["kind"] == "QC"].groupby("run")["nominal"].nunique()
-    if too_few := list(levels_in_run.index[levels_in_run < MIN_LEVELS_OF_CONTROLS]):
-        failed["QC_LEVELS"] = sorted(too_few, key=natural_key)
-    return failed
+    results = results.assign(accurate=_is_accurate(results, assay))
+    standards, controls = (_by_run(results[results["kind"] == kind]) for kind in ("STD", "QC"))
+    enough_standards = standards["fraction"] >= float(MIN_FRACTION_OF_STANDARDS)
+    enough_controls = controls["fraction"] >= float(MIN_FRACTION_OF_CONTROLS)
+    passes = {
+        "STD": enough_standards & (standards["passing_levels"] >= MIN_LEVELS_OF_STANDARDS),
+        "QC": enough_controls & (controls["passing_levels"] == controls["levels"]),
+    }
+    # A run that lacks a kind which other runs have does not pass.
+    failed = {kind: set(results["run"]) - set(runs.index[runs]) for kind, runs in passes.items() if len(runs)}
+    failed["QC_LEVELS"] = set(controls.index[controls["levels"] < MIN_LEVELS_OF_CONTROLS])
+    return {kind: sorted(runs, key=natural_key) for kind, runs in failed.items() if runs}
 
 
 def _poor_levels(result: ProfileSet, assay: Assay) -> Iterator[float]:

@@ -6,6 +6,7 @@ A check runs once for the whole study, unless its file's `DATA_CHECKS` wraps it 
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import wraps
 from typing import TypeVar
 
 from be_lib.studies.core.outcome import Exclusion, Query, SensitivityAnalysis
@@ -60,8 +61,8 @@ def _run_on_each(data_check: Callable[[AnalyteOrPair], Observations], results: I
 
 
 def for_each_pair(data_check: Callable[[PairResult], Observations]) -> Callable[[PkStudy], Observations]:
-    return lambda study: _run_on_each(data_check, study.pairs)
+    return wraps(data_check)(lambda study: _run_on_each(data_check, study.pairs))
 
 
 def for_each_analyte(data_check: Callable[[ProfileSet], Observations]) -> Callable[[PkStudy], Observations]:
-    return lambda study: _run_on_each(data_check, study.analytes)
+    return wraps(data_check)(lambda study: _run_on_each(data_check, study.analytes))
