@@ -46,7 +46,7 @@ false-alarms: $(FOR_DEVELOPMENT)
 	$(BIN)/python benchmarks/false_alarms.py $(OPTIONS)
 
 data-check-cost: $(FOR_DEVELOPMENT)
-	$(BIN)/python benchmarks/data_check_cost.py
+	$(BIN)/python benchmarks/data_check_cost.py $(OPTIONS)
 
 docs: $(FOR_REPORTS)
 	$(BIN)/python -m be_lib.studies.data_checks.catalogue > docs/queries.md

@@ -328,6 +328,10 @@ def filing(seed: int) -> CleanStudy:
     study = pk(seed)
     in_people = CleanStudy("pk", study.tables, {"guidance": NASAL_GUIDANCE})
     members = {"in-vitro": nasal_spray(seed), "pk": in_people, "clinical": clinical(seed)}
+    # A lot has one assay, whichever study lists it.
+    assays = members["in-vitro"].tables["products"].set_index("lot")["assay (%)"]
+    for member in members.values():
+        member.tables["products"]["assay (%)"] = member.tables["products"]["lot"].map(assays)
     return CleanStudy("submission", {}, {"guidance": NASAL_GUIDANCE}, members)
 
 
