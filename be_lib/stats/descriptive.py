@@ -27,6 +27,11 @@ class Summary:
         return self.sd / self.mean if self.sd is not None and self.mean else None
 
 
+def geometric_mean(values: ArrayLike) -> float | None:
+    x = np.asarray(values, dtype=float)
+    return float(np.exp(np.log(x).mean())) if x.size and (x > 0).all() else None
+
+
 def summarize(values: ArrayLike) -> Summary:
     """Summarize the values that are not missing."""
     x = np.asarray(values, dtype=float)
@@ -37,7 +42,7 @@ def summarize(values: ArrayLike) -> Summary:
         n=x.size,
         mean=float(x.mean()),
         sd=float(x.std(ddof=1)) if x.size > 1 else None,
-        geometric_mean=float(np.exp(np.log(x).mean())) if (x > 0).all() else None,
+        geometric_mean=geometric_mean(x),
         median=float(np.median(x)),
         minimum=float(x.min()),
         maximum=float(x.max()),

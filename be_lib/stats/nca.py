@@ -70,13 +70,14 @@ def trapezoids(times: Floats, values: Floats, method: AucMethod) -> float:
 
 def _falling_line(times: Floats, values: Floats) -> TerminalFit | None:
     logs = np.log(values)
-    x, y = times - times.mean(), logs - logs.mean()
+    mean_time, mean_log = times.mean(), logs.mean()
+    x, y = times - mean_time, logs - mean_log
     # The margin keeps rounding error in a level line from passing as a slope.
     if x @ y >= -1e-12 * np.abs(x).sum():
         return None
     slope = float(x @ y / (x @ x))
     r_squared = float((x @ y) ** 2 / ((x @ x) * (y @ y)))
-    intercept = float(logs.mean() - slope * times.mean())
+    intercept = float(mean_log - slope * mean_time)
     return TerminalFit(
         lambda_z=-slope,
         intercept=intercept,

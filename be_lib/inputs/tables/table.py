@@ -137,7 +137,7 @@ class InputTable:
 
     def duplicates(self) -> list[Problem]:
         key = [*self.key, PART] if PART in self else list(self.key)
-        if not key:
+        if not key or not self.frame.duplicated(key).any():
             return []
         # A record that the file excludes may stand beside its repeat.
         rows = self.frame[self.marks == ""]
@@ -152,8 +152,6 @@ class InputTable:
 
     def with_parts_joined(self) -> "InputTable":
         """Return one row for each record, where the file has one for each of its values."""
-        if PART not in self:
-            return self
         values = [name for name in self.spec.by_name if name in set(self.frame[PART])]
         shared = [name for name in self.columns if name not in (*values, PART)]
         joined = self.frame.groupby(shared, sort=False, dropna=False, as_index=False).first()

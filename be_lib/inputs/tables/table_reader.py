@@ -61,8 +61,10 @@ class TableReader:
         if self.unmark and not spec.is_listing:
             table = table.unmarked()
         duplicates = table.duplicates()
-        table = table.with_parts_joined()
-        self.problems += (duplicates or table.duplicates()) + case_slips(table)
+        if PART in table:
+            table = table.with_parts_joined()
+            duplicates = duplicates or table.duplicates()
+        self.problems += duplicates + case_slips(table)
         for first, second in same_but_for_zeros(table):
             self.note(table, f"{first} and {second} were read as different identifiers.", caution=True)
         return table

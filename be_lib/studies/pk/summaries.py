@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from be_lib.stats.descriptive import Summary, summarize
+from be_lib.stats.descriptive import Summary, geometric_mean, summarize
 from be_lib.studies.pk.assessment import Assessment
 from be_lib.studies.pk.derivation import MAX_FRACTION_BEFORE_DOSE
 from be_lib.studies.pk.parameters import LAMBDA_Z, Parameter
@@ -103,8 +103,8 @@ def subject_ratios(item: Assessment) -> dict[str, SubjectRatio]:
     """Return the values of each subject in a comparison."""
     return {
         subject: SubjectRatio(
-            test=summarize(values_of(periods, item.parameter, "T")).geometric_mean,
-            reference=summarize(values_of(periods, item.parameter, "R")).geometric_mean,
+            test=geometric_mean(values_of(periods, item.parameter, "T")),
+            reference=geometric_mean(values_of(periods, item.parameter, "R")),
         )
         for subject, periods in by_subject(item.used).items()
     }
