@@ -1,10 +1,35 @@
+import gc
 from functools import partial
 
 import pytest
 from helpers import SIX_SUBJECTS, Study, parameter_table
 
 from be_lib.config.study import load_study
-from be_lib.studies.analyze import read_study_tables
+from be_lib.studies.analyze import analyze_study, read_study_tables
+
+
+def pytest_collection_finish():
+    """As the command does, spare the garbage collector from sweeping the libraries again and again."""
+    gc.freeze()
+    gc.set_threshold(200_000)
+
+
+@pytest.fixture(scope="session")
+def analysed_members():
+    return {}
+
+
+@pytest.fixture
+def members_analysed_once(monkeypatch, analysed_members):
+    """Let filings share the analysis of each study whose files are the same, byte for byte."""
+
+    def remembered(study):
+        files = tuple(study.files.items())
+        if files not in analysed_members:
+            analysed_members[files] = analyze_study(study)
+        return analysed_members[files]
+
+    monkeypatch.setattr("be_lib.studies.submission.filed.analyze_study", remembered)
 
 
 @pytest.fixture

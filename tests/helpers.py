@@ -1,9 +1,12 @@
+import contextlib
+import io
 import json
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import nbformat
 import pandas as pd
@@ -12,7 +15,10 @@ import pytest
 import yaml
 
 import be_lib
+from be_lib.cli import main
 from be_lib.common.resources import EXAMPLES, NOTEBOOKS
+from be_lib.config.study import load_study
+from be_lib.studies.analyze import without_data_checks
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT.parent / "shared" / "reference"
@@ -26,6 +32,20 @@ def cli(*arguments, env=None, **options):
     environment = os.environ | {"PYTHONUTF8": "1"} | (env or {})
     command = [*COMMAND, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, encoding="utf-8", env=environment, **options)
+
+
+def cli_here(*arguments, cwd="."):
+    """Like `cli`, but in this process, which saves starting Python and pandas again."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        contextlib.chdir(cwd),
+        mock.patch.multiple(sys, argv=["be-report", *map(str, arguments)], stdin=io.StringIO(), stdout=out, stderr=err),
+        mock.patch("signal.signal"),
+        mock.patch("gc.freeze"),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    return subprocess.CompletedProcess(arguments, ended.value.code or 0, out.getvalue(), err.getvalue())
 
 
 class Study:
@@ -57,6 +77,11 @@ class Study:
         self.path.write_text(yaml.safe_dump({k: v for k, v in config.items() if v is not None}, sort_keys=False))
         return self
 
+    def only(self, *tables):
+        """Take every other table out of the config, and the design, which may name them."""
+        named = yaml.safe_load(self.path.read_bytes())["data"]
+        return self.set(data={name: None for name in named if name not in tables}, design=None)
+
     def read(self, name):
         return pd.read_csv(self.folder / f"{name}.csv", dtype=str, keep_default_na=False)
 
@@ -86,6 +111,10 @@ class Study:
 
     def analyze(self):
         return be_lib.analyze(self.path)
+
+    def without_data_checks(self):
+        """The comparisons and requirements in half the time: no queries, and none of the descriptive tables."""
+        return without_data_checks(load_study(self.path)).outcome
 
     def values(self, id):
         return self.analyze().comparison(id).values

@@ -5,7 +5,7 @@ import typing
 
 import pydantic
 import pytest
-from helpers import ROOT, cli, pdf_text
+from helpers import ROOT, cli, cli_here, pdf_text
 
 import be_lib
 from be_lib.config.study import load_study
@@ -35,7 +35,7 @@ def keys_of(annotation):
 @pytest.mark.slow
 def test_the_api_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    cli("init", "pk-2x2", "my-study")
+    cli_here("init", "pk-2x2", "my-study")
     result = doctest.testfile(str(ROOT / "docs/python-api.md"), module_relative=False, encoding="utf-8")
     assert (result.failed, result.attempted > 10) == (0, True)
 
@@ -48,7 +48,7 @@ def test_the_walkthrough(example):
     samples = samples.replace({"TR": "AB", "RT": "BA", "T": "A", "R": "B", "BLQ": "<LLOQ"})
     reassayed = "\n".join([*lab_file[:2], samples.to_csv(sep=";", index=False, header=False).replace(".", ",")])
     study.write("plasma", reassayed.replace("005;AB;1;A;1,5;8,55", "005;AB;1;A;1,5;0,855")).path.unlink()
-    cli("new", "plasma.csv", cwd=study.folder)
+    cli_here("new", "plasma.csv", cwd=study.folder)
     assert open_lines in study.path.read_text("utf-8")
 
     study.path.write_text(settled)

@@ -73,6 +73,7 @@ def printable(text: str) -> str:
     return _CONTROL.sub(" ", text)
 
 
+@lru_cache(maxsize=100_000)
 def tidy(text: str) -> str:
     """Return the text without stray, doubled, non-breaking or invisible spaces."""
     return " ".join(printable(_INVISIBLE.sub("", unicodedata.normalize("NFC", text))).split())

@@ -6,7 +6,7 @@ from functools import cache
 import pandas as pd
 import pytest
 from a_user import user_of
-from helpers import SIX_SUBJECTS, Study, cli, parameter_table
+from helpers import SIX_SUBJECTS, Study, cli_here, parameter_table
 from lab_layouts import KINDS, german_lab_file, lab_file, numbers_of, randomization
 from sheets import gives_the_known_answer, samples, workbook
 
@@ -133,7 +133,7 @@ def test_a_sheet_with_an_empty_corner_is_read_like_its_neighbour_and_working_is_
 def test_the_rows_as_read_are_shown(tmp_path):
     wide = samples().pivot(index=["subject", "period", "treatment"], columns="time", values="concentration")
     wide.astype(object).replace(0, "<LLOQ").to_csv(tmp_path / "lab.csv")
-    lines = [line.split() for line in cli("new", "lab.csv", cwd=tmp_path).stdout.splitlines()]
+    lines = [line.split() for line in cli_here("new", "lab.csv", cwd=tmp_path).stdout.splitlines()]
     assert ["row", "subject", "period", "treatment", "time", "concentration"] in lines
     assert [x for x in lines if x[:1] == ["2"]][:2] == [
         ["2", "001", "1", "T", "0", "BLQ"],
@@ -143,7 +143,7 @@ def test_the_rows_as_read_are_shown(tmp_path):
 
 def test_an_encrypted_workbook_is_called_that(tmp_path):
     (tmp_path / "lab.xlsx").write_bytes(b"%Protected%" + bytes(range(1, 200)) + bytes(1500) + bytes(range(256)) * 9)
-    assert "binary file" in cli("new", "lab.xlsx", cwd=tmp_path).stderr
+    assert "binary file" in cli_here("new", "lab.xlsx", cwd=tmp_path).stderr
 
 
 def tablets():

@@ -7,7 +7,7 @@ import sys
 
 import pandas as pd
 import pytest
-from helpers import COMMAND, REFERENCE, Study, cli, needs_reference
+from helpers import COMMAND, REFERENCE, Study, cli_here, needs_reference
 from sheets import gives_the_known_answer, samples, workbook
 
 import be_lib
@@ -105,10 +105,10 @@ def test_public_studies_in_their_authors_layouts(new, name, answers, ratio):
 
 def test_it_shows_what_it_understood_and_never_overwrites(file, tmp_path):
     file("plasma.csv", samples())
-    done = cli("new", "plasma.csv", cwd=tmp_path)
+    done = cli_here("new", "plasma.csv", cwd=tmp_path)
     assert ("6 subjects, 2 periods, 4 times" in done.stdout, gives_the_known_answer(Study(tmp_path))) == (True, True)
     (tmp_path / "study.yaml").write_text("mine")
-    done = cli("new", "plasma.csv", cwd=tmp_path)
+    done = cli_here("new", "plasma.csv", cwd=tmp_path)
     assert (done.returncode, (tmp_path / "study.yaml").read_text()) == (2, "mine")
 
 

@@ -7,7 +7,7 @@ from math import exp, log
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SIX_SUBJECTS, cli, parameter_table
+from helpers import SIX_SUBJECTS, cli_here, parameter_table
 from matplotlib.figure import Figure
 
 import be_lib
@@ -137,7 +137,7 @@ def test_a_notebook_shows_an_error_as_the_terminal_does(six):
     six.cell("parameters", 3, "cmax", "x")
     with pytest.raises(be_lib.InputError) as caught:
         six.analyze()
-    assert caught.value._render_traceback_() == cli("analyze", six.path).stderr.splitlines()
+    assert caught.value._render_traceback_() == cli_here("analyze", six.path).stderr.splitlines()
 
 
 def test_edits_to_a_table_as_read_are_honoured_or_refused(example):

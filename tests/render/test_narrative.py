@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 from all_faults import CATALOGUE
-from documents import document_of, slips_in, table_of, words_of
+from documents import assembled, document_of, paragraphs, slips_in, table_of, words_of
 from helpers import SIX_SUBJECTS, parameter_table
 
 import be_lib
@@ -244,14 +244,16 @@ def test_content_as_a_share_of_the_label_under_each_lot(study):
 def test_results_by_site_agree_with_statsmodels(example):
     from statsmodels.formula.api import ols
 
-    own = example("clinical-endpoint")
-    rows = own.analyze().frame("subjects").query("pp and arm in ('A', 'B')")
+    report = be_lib.open_report(example("clinical-endpoint").path)
+    efficacy = assembled(report, "efficacy")
+    tables = {table["id"]: table["rows"] for table in efficacy.tables}
+    rows = report.outcome.frame("subjects").query("pp and arm in ('A', 'B')")
     rows = rows.rename(columns={"arm": "extrt", "rtnss_change": "change", "rtnss_baseline": "base"})
     plain, crossed = (ols(f"change ~ extrt {sign} site + base", rows).fit() for sign in "+*")
-    assert f"had p = {crossed.compare_f_test(plain)[1]:.4f}" in words_of(own, "efficacy")
+    assert f"had p = {crossed.compare_f_test(plain)[1]:.4f}" in " ".join(paragraphs(efficacy))
     first = ols("change ~ extrt + base", rows[rows["site"] == "01"]).fit()
-    assert table_of(own, "efficacy", "sites")[0][-1].startswith(f"{-first.params['extrt[T.B]']:.2f} (")
-    assert table_of(own, "efficacy", "equivalence")[0][2] == f"{rows['change'][rows['extrt'] == 'A'].mean():.3f}"
+    assert tables["sites"][0][-1].startswith(f"{-first.params['extrt[T.B]']:.2f} (")
+    assert tables["equivalence"][0][2] == f"{rows['change'][rows['extrt'] == 'A'].mean():.3f}"
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import pikepdf
 import pypdf
 import pytest
 from bs4 import BeautifulSoup
-from helpers import Study, cli, pdf_pages, pdf_text
+from helpers import Study, cli, cli_here, pdf_pages, pdf_text
 from PIL import Image
 
 import be_lib
@@ -66,7 +66,7 @@ def assert_meets_fdas_pdf_specification(path):
     "name", [pytest.param(name, marks=() if name == "pk-2x2" else pytest.mark.slow) for name in examples()]
 )
 def test_each_example_runs_from_init(tmp_path, name):
-    assert cli("init", name, tmp_path / "{a b}").returncode == 0
+    assert cli_here("init", name, tmp_path / "{a b}").returncode == 0
     done = cli("run", "{a b}/study.yaml", "--out", "rev{b}", "--jobs", 2, "--require-ready", cwd=tmp_path)
     assert (done.returncode, "From the notebook" in done.stderr) == (0, False), done.stderr
     folder = tmp_path / "rev{b}" / "rev-001"
@@ -235,7 +235,7 @@ def test_users_text_stays_text(study):
 
 @pytest.mark.slow
 def test_customized_templates_font_and_logo(tmp_path):
-    cli("init", "fda-pbe-example", tmp_path / "own", "--customize")
+    cli_here("init", "fda-pbe-example", tmp_path / "own", "--customize")
     own = Study(tmp_path / "own")
     for name, old, new in (
         ("report.html.j2", "<footer>", "<footer>House style"),
@@ -257,11 +257,11 @@ def test_customized_templates_font_and_logo(tmp_path):
 
 def test_init_overwrites_nothing_and_lists_examples(tmp_path):
     (tmp_path / "study.yaml").write_text("mine")
-    assert (cli("init", "pk-2x2", tmp_path).returncode, [path.name for path in tmp_path.iterdir()]) == (
+    assert (cli_here("init", "pk-2x2", tmp_path).returncode, [path.name for path in tmp_path.iterdir()]) == (
         2,
         ["study.yaml"],
     )
-    assert "pk-replicate" in cli("init").stdout
+    assert "pk-replicate" in cli_here("init").stdout
 
 
 def test_a_missing_argument_is_named():

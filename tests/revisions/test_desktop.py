@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, cli, files_in, pdf_text
+from helpers import ROOT, cli, cli_here, files_in, pdf_text
 
 import be_lib
 from be_lib.common import paths
@@ -287,7 +287,7 @@ def test_a_history_is_found_once_it_has_the_new_id(six, tmp_path):
 
 def test_new_does_not_write_into_a_revision(six, tmp_path):
     revision = shutil.copytree(FORMAT_1 / "rev-001", tmp_path / "copy")
-    done = cli("new", six.folder / "parameters.csv", "--out", revision / "inputs/new.yaml")
+    done = cli_here("new", six.folder / "parameters.csv", "--out", revision / "inputs/new.yaml")
     assert (done.returncode, "inside a finished revision" in done.stderr) == (2, True)
 
 

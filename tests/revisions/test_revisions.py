@@ -5,7 +5,7 @@ import shutil
 import pandas as pd
 import pytest
 import yaml
-from helpers import ROOT, Study, cli, files_in, pdf_pages, pdf_text
+from helpers import ROOT, Study, cli, cli_here, files_in, pdf_pages, pdf_text
 
 import be_lib
 from be_lib.revisions.differences import derived_changes
@@ -97,14 +97,17 @@ def test_changes_are_matched_by_key_with_verdicts_first(six):
     extra = pd.DataFrame([["007", "RT", "1", "R", "90"]], columns=six.read("parameters").columns)
     six.cell("parameters", 2, "cmax", "40").edit("parameters", lambda table: pd.concat([extra, table[:-1]])[::-1])
     new = six.set(analysis={"auc_method": "linear_up_log_down"}).run(reason="Lab corrected 001").folder
-    changes = json.loads(cli("diff", old, new, "--json").stdout)
+    changes = json.loads(cli_here("diff", old, new, "--json").stdout)
     assert [(c["kind"], c["key"], c["column"], c["before"], c["after"]) for c in changes["data"]] == [
         ("changed", "subject 001, period 1", "cmax", "100", "40"),
         ("added", "subject 007, period 1", None, None, "sequence RT, treatment R, cmax 90"),
         ("removed", "subject 006, period 2", None, "sequence RT, treatment T, cmax 78", None),
     ]
     assert changes["settings"] == [{"name": "analysis.auc_method", "before": "linear", "after": "linear_up_log_down"}]
-    for text in (pdf_text(new / "report.pdf").partition("Reason:")[2], " ".join(cli("diff", old, new).stdout.split())):
+    for text in (
+        pdf_text(new / "report.pdf").partition("Reason:")[2],
+        " ".join(cli_here("diff", old, new).stdout.split()),
+    ):
         order = [
             "Lab corrected 001",
             "from incomplete to fail",
@@ -134,7 +137,7 @@ def stored(tmp_path):
 
 
 def test_format_1_still_opens_verifies_diffs_and_continues(stored):
-    assert [cli("verify", stored / name).returncode for name in ("rev-001", "rev-002")] == [0, 0]
+    assert [cli_here("verify", stored / name).returncode for name in ("rev-001", "rev-002")] == [0, 0]
     (change,) = be_lib.diff(stored / "rev-001", stored / "rev-002").data
     assert (change.key, change.before, change.after) == ("subject 001, period 1", "100", "102")
     config = shutil.copytree(stored / "rev-001/inputs", stored.parent / "inputs") / "study.yaml"
@@ -154,7 +157,7 @@ def test_verify_names_each_altered_missing_and_extra_file(stored):
     (stored / "rev-001/manifest.json").write_text(
         (stored / "rev-001/manifest.json").read_text().replace('"reason": null', '"reason": "x"')
     )
-    done = cli("verify", folder)
+    done = cli_here("verify", folder)
     assert done.returncode == 3
     for fault in (
         "altered: report.html",
@@ -164,7 +167,7 @@ def test_verify_names_each_altered_missing_and_extra_file(stored):
     ):
         assert fault in done.stdout
     assert be_lib.verify(stored / "rev-001") == ["altered: manifest.json"]
-    assert cli("verify", stored).returncode == 2
+    assert cli_here("verify", stored).returncode == 2
 
 
 def resealed(folder):

@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from helpers import ROOT, Study, cli, pdf_text
+from helpers import ROOT, Study, cli, cli_here, pdf_text
 
 import be_lib
 
@@ -20,7 +20,7 @@ def stored(tmp_path):
 @pytest.mark.slow
 def test_the_same_numbers_judged_differently_are_no_damage(stored):
     revision, study = stored("judged")
-    done = cli("verify", revision)
+    done = cli_here("verify", revision)
     assert (done.returncode, be_lib.verify(revision)) == (0, [])
     for words in ("be-report 1.0.0 wrote it", "Incomplete: 1 item outstanding. It was: Pass", "5.01"):
         assert words in done.stdout
@@ -32,21 +32,21 @@ def test_the_same_numbers_judged_differently_are_no_damage(stored):
 @pytest.mark.slow
 def test_corrected_numbers_are_told_from_tampering(stored):
     revision, study = stored("corrected")
-    done = cli("verify", revision)
+    done = cli_here("verify", revision)
     assert done.returncode == 3
     for words in ("are intact", "be-report 1.0.0 wrote them", "results.comparisons.cmax.values.ratio"):
         assert words in done.stdout
     changes = be_lib.diff(revision, study.with_cells("report.changes()", keep=4).run().folder)
     assert changes.results[0].values["n_test"] == (14, 13)
     (revision / "report.html").write_text("x")
-    said = cli("verify", revision).stdout
+    said = cli_here("verify", revision).stdout
     assert ("altered: report.html" in said, "intact" in said) == (True, False)
 
 
 @pytest.mark.slow
 def test_inputs_that_are_now_refused_do_not_block_the_next_revision(stored):
     revision, study = stored("refused")
-    done = cli("verify", revision)
+    done = cli_here("verify", revision)
     assert done.returncode == 3
     for words in ("are intact", "be-report 1.0.0 wrote them", "summary of other rows"):
         assert words in done.stdout

@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from helpers import cli
+from helpers import cli_here
 
 import be_lib
 
@@ -74,7 +74,7 @@ def test_doses_that_do_not_fit(example, change, words):
 def test_new_recognizes_pc_with_ex(example, tmp_path):
     for name, frame in zip(("pc", "ex"), sdtm(plain(example, "pk-2x2")).values(), strict=True):
         frame.to_csv(tmp_path / f"{name}.csv", index=False)
-    assert cli("new", "pc.csv", "ex.csv", cwd=tmp_path).returncode == 0
+    assert cli_here("new", "pc.csv", "ex.csv", cwd=tmp_path).returncode == 0
     assert be_lib.analyze(tmp_path / "study.yaml").comparison("cmax").values["n_test"] == 35
 
 
@@ -124,8 +124,8 @@ def test_a_missed_period_does_not_shift_the_later_ones(example):
 
 def test_new_takes_the_arms_from_dm_and_asks_for_the_pairs(example, tmp_path):
     for name, frame in zip(("pc", "ex", "dm"), three_treatments(example)[1].values(), strict=True):
-        frame.to_csv(tmp_path / f"{name}.csv", index=False)
-    cli("new", "pc.csv", "ex.csv", "dm.csv", cwd=tmp_path)
+        frame[frame["USUBJID"] <= "S-006"].to_csv(tmp_path / f"{name}.csv", index=False)
+    cli_here("new", "pc.csv", "ex.csv", "dm.csv", cwd=tmp_path)
     draft = (tmp_path / "study.yaml").read_text()
     assert "randomization:\n    path: dm.csv" in draft
     assert "compare: [[<choose A or B or C>" in draft

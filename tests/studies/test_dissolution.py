@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import cli, pdf_text, statuses
+from helpers import cli_here, pdf_text, statuses
 
 import be_lib
 from be_lib.report.changes import change_tables
@@ -196,7 +196,7 @@ def test_new_takes_a_medium_from_each_sheets_name(tmp_path):
     with pd.ExcelWriter(tmp_path / "dissolution.xlsx") as book:
         for name, by in (("pH 1.2", 2), ("pH 6.8", 12)):
             pd.concat([profiles("T", lower_by(by)), profiles("R", MEANS)]).to_excel(book, sheet_name=name, index=False)
-    cli("new", "dissolution.xlsx", cwd=tmp_path)
+    cli_here("new", "dissolution.xlsx", cwd=tmp_path)
     assert be_lib.analyze(tmp_path / "study.yaml").comparison("dissolution/f2/pH 6.8").verdict == "fail"
 
 

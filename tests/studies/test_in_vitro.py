@@ -2,7 +2,7 @@ import math
 
 import pandas as pd
 import pytest
-from helpers import Study, cli, other_sizes, statuses
+from helpers import Study, cli_here, other_sizes, statuses
 
 from be_lib.common.resources import PACKAGE
 from be_lib.report.verdicts import conclusion
@@ -76,11 +76,13 @@ def test_plume_ratio_weighs_batches_equally_and_rounds_before_judging(study):
 
 
 def test_only_the_guidance_makes_pbe_one_sided(nasal):
+    nasal.only("small_particles")
     assert nasal.analyze().comparison("small_particles/mass").method == "pbe_one_sided"
     assert nasal.set(guidance=None, findings=None).analyze().comparison("small_particles/mass").method == "pbe"
 
 
 def test_manual_spray_pattern_judges_dmax_in_place_of_area(nasal):
+    nasal.only("spray_pattern")
     ids = {c.id for c in nasal.edit("spray_pattern", lambda t: t.drop(columns="area (mm²)")).analyze().comparisons}
     assert {"spray_pattern/dmax/3cm", "spray_pattern/ovality/6cm"} <= ids
     assert "spray_pattern/area/3cm" not in ids
@@ -90,10 +92,11 @@ def test_manual_spray_pattern_judges_dmax_in_place_of_area(nasal):
 def test_priming_from_the_beginning_stage_content(nasal):
     content = nasal.read("single_actuation_content").query("stage == 'B' and product == 'T'")["content (µg)"]
     nasal.set(data={"priming": None}, analysis={"priming_from_content": True})
-    assert nasal.values("priming/content")["test_mean"] == pytest.approx(
+    outcome = nasal.analyze()
+    assert outcome.comparison("priming/content").values["test_mean"] == pytest.approx(
         math.exp(content.astype(float).map(math.log).mean())
     )
-    assert nasal.analyze().verdict == "pass"
+    assert outcome.verdict == "pass"
 
 
 def moved(distances):
@@ -101,27 +104,30 @@ def moved(distances):
 
 
 @pytest.mark.parametrize(
-    ("table", "change", "id", "verdict"),
+    ("table", "change", "id"),
     [
-        ("priming", lambda t: t[t["batch"] != "T2403"], "batches", "incomplete"),
-        ("priming", lambda t: t[1:], "units_per_batch", "incomplete"),
+        ("priming", lambda t: t[t["batch"] != "T2403"], "batches"),
+        ("priming", lambda t: t[1:], "units_per_batch"),
         (
             "single_actuation_content",
             lambda t: t[t["stage"] == "B"],
             "life_stages/single_actuation_content",
-            "incomplete",
         ),
-        ("droplet_size", moved([3, 5.9]), "distances/droplet_size", "incomplete"),
-        ("droplet_size", moved([3, 7.1]), "distances/droplet_size", "incomplete"),
-        ("spray_pattern", moved([2, 6]), "distances/spray_pattern", "incomplete"),
-        ("spray_pattern", moved([3, 7]), "distances/plume_geometry", "incomplete"),
-        ("small_particles", lambda t: t.assign(actuations=12), "mass_balance/small_particles", "incomplete"),
-        ("droplet_size", lambda t: pd.concat([t, t[:1].assign(spray=4)]), "sprays/droplet_size", "pass"),
+        ("droplet_size", moved([3, 5.9]), "distances/droplet_size"),
+        ("droplet_size", moved([3, 7.1]), "distances/droplet_size"),
+        ("spray_pattern", moved([2, 6]), "distances/spray_pattern"),
+        ("spray_pattern", moved([3, 7]), "distances/plume_geometry"),
+        ("small_particles", lambda t: t.assign(actuations=12), "mass_balance/small_particles"),
     ],
 )
-def test_design_rule_not_met(nasal, table, change, id, verdict):
-    outcome = nasal.edit(table, change).analyze()
-    assert (statuses(outcome)[id], outcome.verdict) == ("not_met", verdict)
+def test_design_rule_not_met(nasal, table, change, id):
+    outcome = nasal.edit(table, change).without_data_checks()
+    assert (statuses(outcome)[id], outcome.verdict) == ("not_met", "incomplete")
+
+
+def test_a_further_spray_does_not_stop_a_pass(nasal):
+    outcome = nasal.edit("droplet_size", lambda t: pd.concat([t, t[:1].assign(spray=4)])).analyze()
+    assert (statuses(outcome)["sprays/droplet_size"], outcome.verdict) == ("not_met", "pass")
 
 
 def test_the_example_meets_every_design_rule(nasal):
@@ -129,10 +135,12 @@ def test_the_example_meets_every_design_rule(nasal):
 
 
 def test_distances_exactly_three_apart_are_enough(nasal):
+    nasal.only("droplet_size")
     assert statuses(nasal.edit("droplet_size", moved([3.1, 6.1])).analyze())["distances/droplet_size"] == "met"
 
 
 def test_supporting_records_must_be_over_a_fifth(nasal):
+    nasal.only("plume_geometry")
     found = [statuses(nasal.set(design={"supporting_records": {"plume_geometry": n}}).analyze()) for n in (12, 13)]
     assert [each["supporting_records/plume_geometry"] for each in found] == ["not_met", "met"]
 
@@ -158,10 +166,14 @@ def test_required_tests(nasal):
 
 
 def test_a_different_spray_shape_fails_the_study(nasal):
-    assert nasal.set(findings={"spray_shape": {"met": False, "statement": "Horseshoe"}}).analyze().verdict == "fail"
+    assert (
+        nasal.set(findings={"spray_shape": {"met": False, "statement": "Horseshoe"}}).without_data_checks().verdict
+        == "fail"
+    )
 
 
 def test_missing_life_stage_is_an_error_until_excluded(nasal):
+    nasal.only("single_actuation_content")
     nasal.edit("single_actuation_content", lambda table: table.drop(index=1))
     assert "test batch T2401, container 1 has no life stage E" in nasal.problems()
     rule = {"test": "single_actuation_content", "batch": "T2401", "container": 1, "reason": "Emptied early"}
@@ -180,6 +192,7 @@ def test_a_pass_that_rests_on_an_exclusion_says_so(nasal):
 
 
 def test_another_life_stage_does_not_dilute_the_one_asked_for(nasal):
+    nasal.only("plume_geometry")
     clean = nasal.values("plume_geometry/angle")
     nasal.edit("plume_geometry", lambda t: pd.concat([t.assign(stage="B"), t.assign(stage="E", **{"angle (°)": 50})]))
     outcome = nasal.set(data={"plume_geometry": "plume_geometry.csv"}).analyze()
@@ -188,11 +201,17 @@ def test_another_life_stage_does_not_dilute_the_one_asked_for(nasal):
 
 def test_a_test_that_the_guidance_does_not_ask_for_decides_nothing(nasal):
     nasal.write("sizes", two_products([{"d10": 1, "d50": 2, "d90": 4}] * 4, [{"d10": 2, "d50": 4, "d90": 8}] * 4))
-    assert nasal.set(data={"drug_particle_size": "sizes.csv"}).analyze().verdict == "fail"
-    assert not nasal.set(guidance="fluticasone-nasal-2015").analyze().comparison("drug_particle_size/d50").decisive
+    assert nasal.set(data={"drug_particle_size": "sizes.csv"}).without_data_checks().verdict == "fail"
+    assert (
+        not nasal.set(guidance="fluticasone-nasal-2015")
+        .without_data_checks()
+        .comparison("drug_particle_size/d50")
+        .decisive
+    )
 
 
 def test_optional_spray_pattern_columns(nasal):
+    nasal.only("spray_pattern")
     assert (
         nasal.edit("spray_pattern", lambda t: t.assign(**{"area (mm²)": ""}))
         .analyze()
@@ -202,6 +221,7 @@ def test_optional_spray_pattern_columns(nasal):
 
 
 def test_diameters_must_share_a_unit(nasal):
+    nasal.only("spray_pattern")
     assert (
         "must share a unit"
         in nasal.edit("spray_pattern", lambda t: t.rename(columns={"dmin (mm)": "dmin (cm)"})).problems()
@@ -209,6 +229,7 @@ def test_diameters_must_share_a_unit(nasal):
 
 
 def test_an_unquantified_deposit_is_zero(nasal):
+    nasal.only("small_particles")
     assert nasal.cell("small_particles", 13, "mass (µg)", "0").values("small_particles/mass") == nasal.cell(
         "small_particles", 13, "mass (µg)", "<LOQ"
     ).values("small_particles/mass")
@@ -220,7 +241,7 @@ def test_every_problem_is_listed_at_once_with_its_place(nasal):
         "plume_geometry", lambda t: t.drop(columns="width (mm)")
     )
     nasal.edit("spray_pattern", lambda t: t[t["product"] == "T"]).cell("droplet_size", 2, "d10 (µm)", "500")
-    done = cli("run", nasal.set(analysis={"impacter": "x"}).path, "--out", nasal.out)
+    done = cli_here("run", nasal.set(analysis={"impacter": "x"}).path, "--out", nasal.out)
     assert (done.returncode, "Traceback" in done.stderr, nasal.out.exists()) == (2, False, False)
     for expected in (
         "priming.csv, row 3, column 'content (µg)', value '-1': this must be positive",
@@ -239,7 +260,7 @@ def test_every_problem_is_listed_at_once_with_its_place(nasal):
     [("stage 8", "has no such site"), ("stages 1-7", "a mass must count once"), ("cone", "no mass for stage 2")],
 )
 def test_a_misnamed_site_cannot_change_the_mass(nasal, site, cause):
-    assert cause in nasal.cell("small_particles", 7, "site", site).problems()
+    assert cause in nasal.only("small_particles").cell("small_particles", 7, "site", site).problems()
 
 
 def test_a_new_product_is_a_guidance_file(study):
@@ -280,8 +301,9 @@ class TestBudesonide:
             "higher_strength_nebulization",
             dose.assign(**{"delivered dose (µg)": dose.iloc[:, -1].astype(float) * factor}),
         )
-        values = lower.values("delivered_dose_ratio")
+        judged = lower.analyze()
+        values = judged.comparison("delivered_dose_ratio").values
         assert (values["test_ratio"], values["reference_ratio"], values["ratio"]) == pytest.approx((2.4, 2, 1.2))
-        assert lower.analyze().verdict == "fail"
+        assert judged.verdict == "fail"
         outcome = lower.set(analysis={"dose_ratio_limits": None}).analyze()
         assert (outcome.verdict, statuses(outcome)["delivered_dose_ratio"]) == ("pass", "not_assessed")

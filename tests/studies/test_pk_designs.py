@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from documents import document_of, slips_in, table_of, words_of
-from helpers import SIX_SUBJECTS, cli, parameter_table
+from documents import assembled, document_of, paragraphs, slips_in, table_of, words_of
+from helpers import SIX_SUBJECTS, cli_here, parameter_table
 from scipy import stats
 from statsmodels.formula.api import ols
 
@@ -100,15 +100,17 @@ def test_each_pair_has_a_verdict_and_one_failure_fails_the_study(study):
 
 def test_new_asks_for_the_pairs(tmp_path):
     parameters(WILLIAMS).to_csv(tmp_path / "p.csv", index=False)
-    assert cli("new", "p.csv", cwd=tmp_path).returncode == 0
+    assert cli_here("new", "p.csv", cwd=tmp_path).returncode == 0
     assert "compare: [[<choose A or B or C>" in (tmp_path / "study.yaml").read_text("utf-8")
-    assert cli("analyze", "study.yaml", cwd=tmp_path).returncode == 2
+    assert cli_here("analyze", "study.yaml", cwd=tmp_path).returncode == 2
 
 
 def test_analytes_are_as_each_alone_with_its_unit(example):
     own = example("pk-three-treatments")
-    both, text = own.values("metabolite/B-vs-C/auc_0_4"), words_of(own, "parameters")
-    assert ("ng/mL for A" in text, "pg/mL for A" in text, slips_in(document_of(own))) == (True, True, [])
+    report = be_lib.open_report(own.path)
+    both = report.outcome.comparison("metabolite/B-vs-C/auc_0_4").values
+    text = " ".join(paragraphs(assembled(report, "parameters")))
+    assert ("ng/mL for A" in text, "pg/mL for A" in text, slips_in(assembled(report))) == (True, True, [])
     own.set(analysis={"deciding_analytes": None}, design=None)
     own.set(data={"concentrations": {"path": "concentrations.csv", "where": {"analyte": "metabolite"}}})
     assert own.values("B-vs-C/auc_0_4") == both

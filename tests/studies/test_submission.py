@@ -116,6 +116,7 @@ def test_particle_size_replaces_the_clinical_study_where_allowed(filing):
     assert filing.analyze().verdict == "pass"
 
 
+@pytest.mark.usefixtures("members_analysed_once")
 def test_a_study_under_another_guidance_is_not_enough(filing):
     member(filing, "pk").set(guidance="mometasone-nasal-2015")
     assert filing.analyze().verdict == "incomplete"
@@ -129,6 +130,7 @@ def test_reserve_samples_by_batch_and_by_shipment(filing, row, units, status):
     assert statuses(filing.cell("reserve_samples", row, "units", units).analyze())["reserve_samples"] == status
 
 
+@pytest.mark.usefixtures("members_analysed_once")
 def test_budesonide_reserves_follow_the_guidances_own_example(example):
     """Six sites need sixty units."""
     filing = example("budesonide-submission")
@@ -143,6 +145,7 @@ def test_budesonide_reserves_follow_the_guidances_own_example(example):
     ] == [(60, 54), *[(10, 9)] * 6]
 
 
+@pytest.mark.usefixtures("members_analysed_once")
 def test_budesonide_options_and_strengths(example):
     filing = example("budesonide-submission")
     found = statuses(filing.set(analysis={"option": "B"}).analyze())
@@ -183,6 +186,7 @@ def test_errors_cost_no_other_study_and_unchanged_studies_are_reused(filing):
     assert 'href="studies/fp-pk-01/report.html"' in (second.folder / "report.html").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("members_analysed_once")
 def test_in_vitro_tests_with_no_batch_in_common_trace_nothing(filing):
     member(filing, "in-vitro").edit("repriming", lambda table: table.replace("T24", "T25", regex=True))
     found = statuses(filing.analyze())
@@ -205,6 +209,7 @@ def test_reserves_count_only_for_batches_and_sites_that_are_known(filing):
     assert status(held) == "not_assessed"
 
 
+@pytest.mark.usefixtures("members_analysed_once")
 def test_water_to_volume_counts_for_q1_alone(filing):
     assert (
         filing.cell("formulation", 3, "test (% w/w)", "q.s.")

@@ -6,6 +6,7 @@ Each is read into our own columns before any cell is typed. One whose values do 
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from be_lib.common.text import as_code
 from be_lib.inputs.formats.grid import Cell, Sheet, cell_text
@@ -16,6 +17,7 @@ NO = frozenset({"", ".", "-", "n", "no", "0", "false", "na", "n/a", "nan"})
 _EXCLUDED = "Excluded"
 
 
+@lru_cache(maxsize=100_000)
 def number_in(cell: Cell) -> float | None:
     """Return a cell's number, whichever its decimal mark."""
     return read_number(cell_text(cell).replace(",", "."), ".")

@@ -10,7 +10,7 @@ import yaml
 from all_faults import CATALOGUE
 from clean_studies import KINDS
 from faults import put, scale
-from helpers import Study, cli, pdf_pages, pdf_text
+from helpers import Study, cli, cli_here, pdf_pages, pdf_text
 from in_vitro_faults import BAD_BOTTLE, BOTTLE, CONTENT
 
 import be_lib
@@ -110,7 +110,7 @@ def test_a_query_does_not_depend_on_where_the_file_lay(slipped, tmp_path):
 def test_the_line_in_the_terminal_can_be_pasted(tmp_path):
     study = built("in_vitro.lot_under_both_products", tmp_path)
     study.edit("priming", lambda table: table.replace("R7A1", "a: [b] #1"))
-    pasted = cli("analyze", study.path).stdout.partition("key:\n")[2].partition("Verdict:")[0]
+    pasted = cli_here("analyze", study.path).stdout.partition("key:\n")[2].partition("Verdict:")[0]
     study.path.write_text(study.path.read_text() + pasted.replace("<your answer>", ANSWER))
     assert [query.answer for query in study.analyze().queries] == [ANSWER]
 
@@ -140,7 +140,7 @@ def test_from_a_provisional_pass_to_a_ready_one(tmp_path):
     cells = " ".join(cell.text for table in word.tables for row in table.rows for cell in row.cells)
     for words in (ANSWER, "240 for 24", "With those samples at their nominal times (query 1)"):
         assert (words in text, words in cells) == (True, True)
-    changes = json.loads(cli("diff", first, second.folder, "--json").stdout)
+    changes = json.loads(cli_here("diff", first, second.folder, "--json").stdout)
     assert changes["queries"] == [{"name": id, "before": "Open", "after": f"Answered: {ANSWER}"}]
     assert "from provisional pass to pass" in text
 

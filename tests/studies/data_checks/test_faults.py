@@ -4,6 +4,8 @@ import pytest
 from all_faults import CATALOGUE
 from faults import ending_in_a_word, ending_of
 
+pytestmark = pytest.mark.usefixtures("members_analysed_once")
+
 
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_a_fault_is_noticed(tmp_path, name):

@@ -15,8 +15,16 @@ TAIL = "treatment == 'T' and nominal_time == '24.0'"
 SAMPLE = "subject == '05' and period == '2' and nominal_time == '1.5'"
 
 
+def values_in(outcome):
+    return {item.id: item.values for item in outcome.comparisons}
+
+
 def results(study):
-    return {item.id: item.values for item in study.analyze().comparisons}
+    return values_in(study.analyze())
+
+
+def expected_from(plain):
+    return values_in(plain.without_data_checks())
 
 
 def add(study, table, **columns):
@@ -42,13 +50,13 @@ def twins(tmp_path):
 def test_a_flag_marks_samples_as_below_the_limit(twins, header, yes, no):
     flagged, plain = twins
     put(add(flagged, C, **{header: no}), C, TAIL, **{header: yes})
-    assert results(flagged) == results(put(plain, C, TAIL, concentration="BLQ"))
+    assert results(flagged) == expected_from(put(plain, C, TAIL, concentration="BLQ"))
 
 
 def test_any_header_can_be_named_as_a_standard_column(twins):
     flagged, plain = twins
     source(put(flagged, C, f"{TAIL} and subject < '09'", Qual="Y"), C, columns={"blq_flag": "Qual"})
-    assert results(flagged) == results(put(plain, C, f"{TAIL} and subject < '09'", concentration="BLQ"))
+    assert results(flagged) == expected_from(put(plain, C, f"{TAIL} and subject < '09'", concentration="BLQ"))
     assert "no such column" in source(flagged, C, columns={"blq_flag": "Other"}).problems()
 
 
@@ -64,10 +72,10 @@ def test_a_standard_column_that_is_ignored_is_also_analysed(twins):
 )
 def test_a_flag_excludes_a_record_which_is_then_tried_with_the_rest(twins, header, marked, others):
     flagged, plain = twins
-    whole = results(plain)
+    whole = expected_from(plain)
     put(add(flagged, C, **{header: others}), C, SAMPLE, **{header: marked})
-    assert results(flagged) == results(put(plain, C, SAMPLE, concentration=""))
     outcome = flagged.analyze()
+    assert values_in(outcome) == expected_from(put(plain, C, SAMPLE, concentration=""))
     assert [(item.subject, item.period, item.time) for item in outcome.exclusions] == [("05", 2, 1.5)]
     again = next(item for item in outcome.second_analyses if item.id == "marked_records")
     assert again.comparisons[-1].values == whole["auc_last"]
@@ -77,8 +85,9 @@ def test_a_flag_excludes_a_record_which_is_then_tried_with_the_rest(twins, heade
 def test_a_population_flag_excludes_a_subject(twins, table):
     flagged, plain = twins
     put(add(flagged, table, PKFL="Y"), table, "subject == '05'", PKFL="N")
-    assert results(flagged)["cmax"] == results(plain.set(exclude=[{"subject": "05", "reason": "Out"}]))["cmax"]
-    assert [item.id for item in flagged.analyze().second_analyses] == ["marked_records"]
+    outcome = flagged.analyze()
+    assert values_in(outcome)["cmax"] == expected_from(plain.set(exclude=[{"subject": "05", "reason": "Out"}]))["cmax"]
+    assert [item.id for item in outcome.second_analyses] == ["marked_records"]
 
 
 @pytest.mark.parametrize("dropped", [[], ["EVID"]])
@@ -89,7 +98,8 @@ def test_dose_rows_are_no_samples_and_give_the_dose(twins, dropped, test_dose, k
     doses = samples[samples["time"] == "0.0"].assign(EVID="1", MDV="1", concentration=".")
     doses["AMT"] = np.where(doses["treatment"] == "T", test_dose, "100")
     flagged.write(C, pd.concat([doses, samples]).drop(columns=dropped))
-    assert (results(flagged), ending_of(flagged)[1]) == (results(plain), kinds)
+    outcome = flagged.analyze()
+    assert (values_in(outcome), tuple(query.kind for query in outcome.queries)) == (expected_from(plain), kinds)
 
 
 @pytest.mark.parametrize(
@@ -116,7 +126,7 @@ def test_time_deviations_give_the_actual_times(twins, kept, header, text):
     flagged, plain = twins
     put(flagged, C, SAMPLE, **{header: text})
     flagged.edit(C, lambda rows: rows.drop(columns={"time", "nominal_time"} - {kept}))
-    assert results(flagged) == results(put(plain, C, SAMPLE, time="1.6"))
+    assert results(flagged) == expected_from(put(plain, C, SAMPLE, time="1.6"))
 
 
 def test_time_deviations_are_not_added_twice_or_without_a_unit(twins):
@@ -124,7 +134,7 @@ def test_time_deviations_are_not_added_twice_or_without_a_unit(twins):
     put(flagged, C, SAMPLE, Deviation="6")
     assert "units: {time_deviation: min}" in ending_of(flagged)[2]
     source(flagged, C, units={"time_deviation": "min"})
-    expected = results(put(plain, C, SAMPLE, time="1.6"))
+    expected = expected_from(put(plain, C, SAMPLE, time="1.6"))
     assert results(flagged) == expected
     assert results(put(flagged, C, SAMPLE, time="1.6")) == expected
 
