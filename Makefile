@@ -28,7 +28,7 @@ test-lowest:
 # Needs Chromium on the PATH.
 lab-test: $(FOR_DEVELOPMENT)
 	$(BIN)/python -m pip install --quiet -c $(CONSTRAINTS) -e ".[lab]" playwright
-	$(BIN)/python -m pytest tests/lab/in_a_browser.py
+	$(BIN)/python -m pytest tests/notebook/in_a_browser.py
 
 lint: $(FOR_DEVELOPMENT)
 	$(BIN)/ruff check .

@@ -143,6 +143,16 @@ def parameter_table(subjects):
     return pd.DataFrame(rows, columns=["subject", "sequence", "period", "treatment", "cmax"])
 
 
+def two_products(reference, test=None, **constants):
+    """Rows of values for containers that restart their numbers in each of two batches."""
+    rows = [
+        {"product": kind, "batch": 1 + i % 2, "container": 1 + i // 2, **values, **constants}
+        for kind, containers in (("R", reference), ("T", test or reference))
+        for i, values in enumerate(containers)
+    ]
+    return pd.DataFrame(rows)
+
+
 def other_sizes(droplets):
     """Particle sizes in the shape of these droplet sizes; a plain copy would rightly be queried."""
     return droplets.assign(**droplets.filter(regex="^d[0-9]").astype(float).div(11).round(3))

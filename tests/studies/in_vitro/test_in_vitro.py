@@ -2,7 +2,7 @@ import math
 
 import pandas as pd
 import pytest
-from helpers import Study, cli_here, other_sizes, statuses
+from helpers import Study, cli_here, other_sizes, statuses, two_products
 
 from be_lib.common.resources import PACKAGE
 from be_lib.report.verdicts import conclusion
@@ -13,16 +13,6 @@ REFERENCE_VALUES = [98, 100, 102, 97, 101, 103]
 @pytest.fixture
 def nasal(example):
     return example("nasal-spray")
-
-
-def two_products(reference, test=None, **constants):
-    """Rows of values for containers that restart their numbers in each of two batches."""
-    rows = [
-        {"product": kind, "batch": 1 + i % 2, "container": 1 + i // 2, **values, **constants}
-        for kind, containers in (("R", reference), ("T", test or reference))
-        for i, values in enumerate(containers)
-    ]
-    return pd.DataFrame(rows)
 
 
 def test_containers_are_identified_by_product_batch_and_number(study):

@@ -7,9 +7,8 @@ import zipfile
 import pandas as pd
 import pytest
 import simulate
-from helpers import Study, files_in, pdf_text, statuses
+from helpers import Study, files_in, pdf_text, statuses, two_products
 from test_impactors import NGI, lognormal_runs
-from test_in_vitro import two_products
 
 from be_lib.cli.new import write_draft
 from be_lib.studies.in_vitro.impactors import known_impactor

@@ -5,8 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import two_products
 from scipy.stats import lognorm
-from test_in_vitro import REFERENCE_VALUES, two_products
+from test_in_vitro import REFERENCE_VALUES
 
 NGI = [f"Stage {i}" for i in range(1, 8)]
 NGI_30 = (11.72, 6.40, 3.99, 2.30, 1.36, 0.83, 0.54)

@@ -2,7 +2,7 @@
 
 import pytest
 from documents import document_of
-from test_in_vitro import two_products
+from helpers import two_products
 
 from be_lib.report.in_vitro.figures import overview
 from be_lib.report.wording import Wording

@@ -5,8 +5,8 @@ import statistics
 
 import pandas as pd
 import pytest
+from helpers import two_products
 from test_dissolution import MEANS, lower_by, profiles
-from test_in_vitro import two_products
 
 from be_lib.guidances.model import KIND_OPTIONS, METHOD_OPTIONS
 from be_lib.studies.in_vitro.kinds import TEST_KINDS
