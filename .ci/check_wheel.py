@@ -10,6 +10,8 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+PACKAGED = ("fluticasone-submission",)
+"""Its three studies use every template of a package."""
 
 
 def main() -> None:
@@ -32,6 +34,9 @@ def main() -> None:
             )
             call("be-report", "verify", f"{example}/out/rev-001")
             print(f"{example}: runs and verifies")
+            if example in PACKAGED:
+                call("be-report", "package", f"{example}/out/rev-001", "--out", f"{example}/package")
+                print(f"{example}: is packaged")
         call("be-report", "validate")
 
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from be_lib.publish.revision import Revision
     from be_lib.report.explorable import StudyOutcome
     from be_lib.studies.core.differences import Changes
+    from be_lib.submission_package.build import Package
 
     Config = str | Path | Mapping[str, Any] | StudyOutcome
 
@@ -33,6 +34,7 @@ __all__ = [
     "analyze",
     "diff",
     "open_report",
+    "package",
     "run",
     "verify",
 ]
@@ -93,6 +95,13 @@ def verify(revision: str | Path) -> list[str]:
     from be_lib.revisions.verify import verification
 
     return verification(Path(revision)).faults
+
+
+def package(revision: str | Path, out: str | Path) -> Package:
+    """Write a revision's reports, CDISC datasets and R program into the empty folder `out`, laid out for an eCTD."""
+    from be_lib.submission_package.build import write_package
+
+    return write_package(Path(revision), Path(out))
 
 
 def open_report(config: Config, revision: str | Path | None = None) -> Any:

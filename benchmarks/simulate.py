@@ -352,12 +352,18 @@ def _with_details(tables: Tables, people: str) -> Tables:
     if people == "demographics":
         races = rng.choice(["White", "White", "Black or African American", "Asian"], count)
         heights = (100 * np.sqrt(tables[people]["weight (kg)"] / rng.uniform(20, 28, count))).round().astype(int)
-        details = {"height (cm)": heights, "race": races}
+        details = {"height (cm)": heights, "race": races, "SITEID": "01"}
+        # Subjects are dosed two minutes apart, in the order of their numbers.
+        first_doses = pd.date_range("2026-02-02 08:00", periods=count, freq="2min")
+        for period, doses in enumerate((first_doses, first_doses + pd.Timedelta(days=14)), 1):
+            dosed = tables["concentrations"].query(f"period == {period}")["subject"]
+            details[f"TR0{period}SDTM"] = doses.strftime("%Y-%m-%dT%H:%M").where(tables[people]["subject"].isin(dosed))
     else:
         details = {"BMI": rng.uniform(19, 33, count).round(1)}
     events = tables["adverse_events"]
     systems = events["term"].map({"Headache": "Nervous system", "Nausea": "Gastrointestinal"}).fillna("Respiratory")
     events = events.assign(body_system=systems, serious=events.get("serious", "N"))
+    events["MedDRA term"] = events["term"].replace({"Nasal irritation": "Nasal discomfort"})
     return tables | {people: tables[people].assign(**details), "adverse_events": events}
 
 

@@ -216,6 +216,22 @@ def verify(revision: Path) -> None:
 
 
 @app.command()
+def package(
+    revision: Annotated[Path, typer.Argument(metavar="REVISION", help="A revision's folder, such as rev-001.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
+) -> None:
+    """Write a revision's reports, CDISC datasets and R program, in the folders of an eCTD."""
+    written = be_lib.package(revision, out)
+    for warning in written.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    print(f"Wrote {len(written.files)} files to {out}. They are listed in {written.contents}.")
+    if written.notes:
+        _print_lines("Notes:", written.notes)
+    if written.missing:
+        _print_lines("Still to supply:", written.missing)
+
+
+@app.command()
 def validate(
     reference: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder of further reference data.")] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the validation report goes.")] = Path("validation"),

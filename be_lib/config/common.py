@@ -218,6 +218,7 @@ class Conduct(Model):
     """What only the sponsor knows of how the study was run."""
 
     sites: tuple[Site, ...] = ()
+    first_consent_date: Date | None = Field(default=None, description="The earliest informed consent, for ts.xpt.")
     dosing_dates: tuple[Date, Date] | None = Field(default=None, description="The first and the last.")
     analysis_dates: tuple[Date, Date] | None = Field(default=None, description="Of the laboratory's work.")
     methods: tuple[MethodValidation, ...] = ()
@@ -226,6 +227,8 @@ class Conduct(Model):
     def _dates_are_in_order(self) -> Self:
         if any(dates and dates[0] > dates[1] for dates in (self.dosing_dates, self.analysis_dates)):
             raise ValueError("give the first date first")
+        if self.first_consent_date and self.dosing_dates and self.first_consent_date > self.dosing_dates[0]:
+            raise ValueError("first_consent_date is after the first of the dosing_dates")
         return self
 
 
@@ -275,6 +278,7 @@ class Config(Model):
     report: ReportOptions = Field(default_factory=ReportOptions)
     notebook: Text | None = Field(default=None, description="Your own copy of the notebook.")
     templates: Text | None = Field(default=None, description="A folder whose files override the shipped templates.")
+    sdtm: Text | None = Field(default=None, description="The sponsor's SDTM folder, which `package` passes on.")
     extra_files: Texts = Field(default=(), description="Files that your own notebook reads.")
     answers: dict[str, _TextOrBlank] = Field(default_factory=dict, description="By a query's id, your answer to it.")
 

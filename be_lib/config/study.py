@@ -97,6 +97,13 @@ class Study:
         inside = {path.relative_to(folder): data for path, data in paths.items() if path.is_relative_to(folder)}
         return {path.as_posix(): data for path, data in inside.items() if _is_a_template(path)}
 
+    def sdtm_files(self) -> dict[str, bytes]:
+        """Return the files of the sponsor's SDTM folder, by their paths within it."""
+        folder = f"{stored_name(self.config.sdtm)}/" if self.config.sdtm else None
+        return {
+            name.removeprefix(folder): data for name, data in self.files.items() if folder and name.startswith(folder)
+        }
+
 
 def _is_a_template(path: PurePath) -> bool:
     return any(path.match(pattern) and len(path.parts) == pattern.count("/") + 1 for pattern in _TEMPLATES)
@@ -212,6 +219,24 @@ class _Collector:
             except UnreadableError as error:
                 self.problems.append(Problem(f"{path}/{file}", error.cause))
 
+    def add_sdtm(self, path: str) -> None:
+        """Add every file of the sponsor's SDTM folder, and of the folders within it."""
+        folder, name = self.place(path)
+        long = of_any_length(folder)
+        held = [file.relative_to(folder) for file in self.memory if file.is_relative_to(folder)]
+        is_its_own = not self.config_path.resolve().is_relative_to(folder.resolve())
+        on_disk = [file.relative_to(long) for file in long.rglob("*") if file.is_file()] if is_its_own else []
+        visible = [file for file in held or on_disk if not any(part.startswith(".") for part in file.parts)]
+        found = sorted(file.as_posix() for file in visible if not is_litter(file.as_posix()))
+        if not any(file.lower().endswith(".xpt") for file in found):
+            self.problems.append(Problem(path, "`sdtm` must name a folder of its own, with the sponsor's .xpt files"))
+            return
+        for file in found:
+            try:
+                self.files[f"{name}/{file}"] = self.read(folder / file)
+            except UnreadableError as error:
+                self.problems.append(Problem(f"{path}/{file}", error.cause))
+
     def add_member(self, path: str, role: Role) -> Member:
         on_disk, name = self.place(path)
         try:
@@ -264,6 +289,10 @@ def _load(
         collector.add_file(file_path, must_stay=file_path in config.extra_files)
     if config.templates:
         collector.add_templates(config.templates)
+    if config.sdtm:
+        if config.study.type not in ("pk", "clinical_endpoint"):
+            problems.append(file.problem(("sdtm",), "this belongs in the config of a PK or clinical endpoint study"))
+        collector.add_sdtm(config.sdtm)
     if collector.moved:
         data = file.with_paths_replaced(collector.moved).encode()
         file, config, _ = _parse_config(path.name, data, is_a_dict=is_a_dict)

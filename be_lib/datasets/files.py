@@ -19,14 +19,12 @@ def _variable_row(field: Field) -> Row:
     return field.name, field.source, "Number" if field.is_number else "Text", field.label, codes
 
 
-def _definitions(datasets: Sequence[tuple[Dataset, list[Field]]], page: PageInfo) -> Iterator[Block]:
+def _definitions(datasets: Sequence[tuple[Dataset, list[Field]]], page: PageInfo, *, with_csv: bool) -> Iterator[Block]:
     notice = SIMULATED_NOTICE if page.simulated else ""
     yield Title(_TITLE, page.title, [("Study", page.study), ("Version", f"{page.version}, {page.date}")], notice)
     yield Heading("Files", 1)
-    yield Paragraph(
-        "Each file is SAS transport version 5 and holds one dataset of the same name. The same rows are in "
-        "tables/data-<name>.csv."
-    )
+    in_csv = " The same rows are in tables/data-<name>.csv." if with_csv else ""
+    yield Paragraph(f"Each file is SAS transport version 5 and holds one dataset of the same name.{in_csv}")
     rows = [[f"{dataset.name}.xpt", dataset.label, str(len(dataset.frame))] for dataset, _ in datasets]
     yield Table("files", "Datasets", [*texts("File", "Content"), *numbers("Rows")], rows)
     yield Heading("How values are held", 1)
@@ -35,12 +33,14 @@ def _definitions(datasets: Sequence[tuple[Dataset, list[Field]]], page: PageInfo
     files_by_variables: dict[tuple[Row, ...], list[str]] = {}
     for dataset, fields in datasets:
         files_by_variables.setdefault(tuple(map(_variable_row, fields)), []).append(f"{dataset.name}.xpt")
-    columns = texts("Variable", "Name in CSV", "Type", "Label", "Codes")
+    columns = texts("Variable", "Name in CSV" if with_csv else "Full name", "Type", "Label", "Codes")
     for variables, files in files_by_variables.items():
         yield Table("variables", ", ".join(files), columns, variables)
 
 
-def data_files(datasets: Sequence[Dataset], page: PageInfo, templates: Mapping[str, bytes]) -> dict[str, bytes]:
+def data_files(
+    datasets: Sequence[Dataset], page: PageInfo, templates: Mapping[str, bytes], *, with_csv: bool = True
+) -> dict[str, bytes]:
     if not datasets:
         return {}
     files = {}
@@ -49,10 +49,13 @@ def data_files(datasets: Sequence[Dataset], page: PageInfo, templates: Mapping[s
     prepared: dict[int, tuple[list[Field], bytes]] = {}
     for dataset in datasets:
         if id(dataset.frame) not in prepared:
-            prepared[id(dataset.frame)] = list(fields_of(dataset)), dataset_csv(dataset)
+            prepared[id(dataset.frame)] = list(fields_of(dataset)), dataset_csv(dataset) if with_csv else b""
         fields, csv = prepared[id(dataset.frame)]
-        files[f"tables/data-{dataset.name}.csv"] = csv
+        if with_csv:
+            files[f"tables/data-{dataset.name}.csv"] = csv
         files[f"datasets/{dataset.name}.xpt"] = transport_file(dataset, fields, datetime.date.fromisoformat(page.date))
         described.append((dataset, fields))
-    define = Rendering.of_blocks(_definitions(described, page), replace(page, title=_TITLE), templates)
+    define = Rendering.of_blocks(
+        _definitions(described, page, with_csv=with_csv), replace(page, title=_TITLE), templates
+    )
     return files | {"datasets/define.pdf": define.pdf()}

@@ -22,8 +22,11 @@ RULES = (
         "A variable's name is in capitals. If that is not a SAS name of at most 8 characters, it is shortened, and "
         "numbered if need be."
     ),
-    "A label is in ASCII. If it is over 40 characters it ends in three dots, and stands whole in this document.",
-    "In a value, a character outside ASCII is written as its Unicode number: é is <U+00E9>.",
+    (
+        "A label is in ASCII, and has no bracket or quotation mark without its partner. If it is over 40 characters it "
+        "ends in three dots. It stands whole in this document."
+    ),
+    "In a value, a character outside printable ASCII is written as its Unicode number: é is <U+00E9>.",
     "A value of over 200 characters goes on in further variables, whose labels end in (part 2), (part 3) and so on.",
     "Dates are ISO 8601 text. A number too large or too small for the format is refused.",
 )
@@ -35,6 +38,8 @@ _SYMBOLS = str.maketrans(
 )
 # The four times of creation and modification, which pyreadstat takes from the clock.
 _TIMESTAMP_OFFSETS = (144, 160, 464, 480)
+_TO_ESCAPE = re.compile(r"[^ -~]|<(?=U\+)")
+SAS_FORMATS = {"date": "DATE9.", "time": "TIME8.", "datetime": "DATETIME20."}
 
 
 @dataclass(frozen=True)
@@ -46,23 +51,37 @@ class Field:
     label: str
     values: pd.Series
     codes: Mapping[str, str]
+    sas_format: str | None = None
 
     @property
     def is_number(self) -> bool:
         return bool(self.values.dtype == float)
 
 
-def _escaped(text: str) -> str:
-    return text if text.isascii() else re.sub("[^\x00-\x7f]", lambda match: f"<U+{ord(match[0]):04X}>", text)
+def escaped(text: str) -> str:
+    """Return text as a transport file holds it: in printable ASCII, from which the original can be restored."""
+    return _TO_ESCAPE.sub(lambda match: f"<U+{ord(match[0]):04X}>", text)
+
+
+def _balanced(label: str) -> str:
+    """Remove each kind of bracket or quotation mark that does not come in pairs."""
+    for opening, closing in ("()", "[]", "{}", '""', "''"):
+        is_paired = (
+            label.count(opening) % 2 == 0 if opening == closing else label.count(opening) == label.count(closing)
+        )
+        if not is_paired:
+            label = label.replace(opening, "").replace(closing, "")
+    return label
 
 
 def _short_label(label: str) -> str:
     decomposed = unicodedata.normalize("NFKD", label.translate(_SYMBOLS))
-    text = _escaped("".join(character for character in decomposed if not unicodedata.combining(character)))
-    return text if len(text) <= _LABEL_LENGTH else text[: _LABEL_LENGTH - 3] + "..."
+    text = escaped("".join(character for character in decomposed if not unicodedata.combining(character)))
+    return _balanced(text if len(text) <= _LABEL_LENGTH else text[: _LABEL_LENGTH - 3] + "...")
 
 
-def _unique_name(wanted: str, taken: set[str]) -> str:
+def unique_name(wanted: str, taken: set[str]) -> str:
+    """Return a SAS name that is not yet in `taken`, and add it there."""
     base = short_name(wanted)
     name, number = base, 1
     while name in taken:
@@ -74,7 +93,7 @@ def _unique_name(wanted: str, taken: set[str]) -> str:
 
 def fields_of(dataset: Dataset) -> Iterator[Field]:
     taken: set[str] = set()
-    names = [_unique_name(variable.sas_name or variable.name, taken) for variable in dataset.variables]
+    names = [unique_name(variable.sas_name or variable.name, taken) for variable in dataset.variables]
     for name, variable in zip(names, dataset.variables, strict=True):
         values = dataset.frame[variable.name].reset_index(drop=True)
         if pd.api.types.is_numeric_dtype(values):
@@ -84,10 +103,11 @@ def fields_of(dataset: Dataset) -> Iterator[Field]:
                 row = int(beyond.argmax())
                 cause = "SAS transport cannot hold this number"
                 raise InputError(Problem(f"{dataset.name}.xpt", cause, row + 1, variable.name, str(values[row])))
-            yield Field(name, variable.name, variable.label, values.astype(float), variable.codes)
+            sas_format = SAS_FORMATS.get(variable.kind or "")
+            yield Field(name, variable.name, variable.label, values.astype(float), variable.codes, sas_format)
             continue
-        distinct = {text: _escaped(text) for text in values.unique()}
-        if any(text != escaped for text, escaped in distinct.items()):
+        distinct = {text: escaped(text) for text in values.unique()}
+        if any(text != written for text, written in distinct.items()):
             values = values.map(distinct)
         longest = max(map(len, distinct.values()), default=0)
         if longest <= _VALUE_LENGTH:
@@ -96,7 +116,7 @@ def fields_of(dataset: Dataset) -> Iterator[Field]:
         for part, start in enumerate(range(0, longest, _VALUE_LENGTH), 1):
             piece = values.str[start : start + _VALUE_LENGTH]
             label = variable.label if part == 1 else f"{variable.label[:28]} (part {part})"
-            yield Field(name if part == 1 else _unique_name(name, taken), variable.name, label, piece, {})
+            yield Field(name if part == 1 else unique_name(name, taken), variable.name, label, piece, {})
 
 
 def _written(dataset: Dataset, fields: list[Field], frame: pd.DataFrame) -> bytes:
@@ -110,6 +130,7 @@ def _written(dataset: Dataset, fields: list[Field], frame: pd.DataFrame) -> byte
                 file_label=_short_label(dataset.label),
                 column_labels=[_short_label(field.label) for field in fields],
                 file_format_version=5,
+                variable_format={field.name: field.sas_format for field in fields if field.sas_format},
             )
         except pyreadstat.ReadstatError as error:
             raise OSError(errno.EIO, f"{dataset.name}.xpt could not be written here: {error}", folder) from None

@@ -4,7 +4,7 @@ import base64
 import io
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import zip_longest
 from typing import Any
 
@@ -91,6 +91,11 @@ def _markdown_blocks(source: str, attachments: Mapping[str, Mapping[str, str]]) 
         yield from figures
 
 
+def with_prose_parsed(blocks: Iterable[JsonBlock]) -> Iterator[JsonBlock]:
+    for block in blocks:
+        yield from _markdown_blocks(block["markdown"], {}) if block["kind"] == "prose" else [dict(block)]
+
+
 def _html_table(table: Tag) -> JsonBlock:
     cells: dict[tuple[int, int], str] = {}
     lines = table.find_all("tr")
@@ -167,8 +172,7 @@ def _output_blocks(output: NotebookNode) -> Iterator[JsonBlock]:
     image = next((mime for mime in _IMAGES if mime in data), None)
     text = data.get("text/plain", "").rstrip()
     if MIME_TYPE in data:
-        for block in data[MIME_TYPE]["blocks"] or [_NOTHING]:
-            yield from _markdown_blocks(block["markdown"], {}) if block["kind"] == "prose" else [dict(block)]
+        yield from with_prose_parsed(data[MIME_TYPE]["blocks"] or [_NOTHING])
     elif image:
         yield _figure(data_uri(image, data[image].encode()) if "svg" in image else f"data:{image};base64,{data[image]}")
     elif "text/markdown" in data:

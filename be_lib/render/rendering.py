@@ -10,7 +10,7 @@ from nbconvert.exporters.templateexporter import TemplateExporter
 from nbformat import NotebookNode
 
 from be_lib.render import pdf
-from be_lib.render.cell_outputs import notebook_blocks
+from be_lib.render.cell_outputs import notebook_blocks, with_prose_parsed
 from be_lib.render.document import Document, PageInfo, assemble
 from be_lib.render.fonts import font_list
 from be_lib.render.table_layout import header_rows, row_padding
@@ -75,7 +75,7 @@ class Rendering:
 
     @classmethod
     def of_blocks(cls, blocks: Iterable[Block], page: PageInfo, templates: Mapping[str, bytes]) -> "Rendering":
-        return cls(nbformat.v4.new_notebook(), assemble([as_json(block) for block in blocks], page), templates)
+        return cls(nbformat.v4.new_notebook(), assemble(list(with_prose_parsed(map(as_json, blocks))), page), templates)
 
     def _export(self, template: str, blocks: list[JsonBlock], **further: object) -> str:
         resources = {

@@ -23,6 +23,7 @@ from be_lib.revisions.store import revision_name
 from be_lib.studies.analyze import analyze_study
 from be_lib.studies.core.differences import same_number
 from be_lib.studies.core.outcome import Outcome
+from be_lib.studies.core.result import StudyResult
 
 
 @dataclass
@@ -36,6 +37,10 @@ class Verification:
     differences: list[str] = field(default_factory=list)
     other_release: str | None = None
     judgement: list[str] = field(default_factory=list)
+    result: StudyResult | None = None
+    """What its inputs give now."""
+    filed_studies: dict[str, "Verification"] = field(default_factory=dict)
+    """For a filing, by the name of each study's folder."""
 
     @property
     def faults(self) -> list[str]:
@@ -114,10 +119,11 @@ def _recompute(folder: Path, manifest: Manifest, found: Verification) -> None:
         found.damage.append(f"not recomputed: {str(error).splitlines()[0]}")
         return
     try:
-        now = analyze_study(study).outcome
+        found.result = analyze_study(study)
     except InputError as error:
         found.differences += [f"not recomputed: its inputs are refused: {problem}" for problem in error.problems[:5]]
         return
+    now = found.result.outcome
     recomputed = json.loads(now.to_json())
     if found.other_release:
         stored, recomputed = _numbers(stored), _numbers(recomputed)
@@ -150,5 +156,6 @@ def verification(folder: Path) -> Verification:
     _recompute(folder, manifest, found)
     filed_studies = [path.parent for path in folder.glob(f"studies/*/{MANIFEST}") if not path.parent.is_symlink()]
     for study in sorted(filed_studies):
-        found.differences += [f"{fault} (in studies/{study.name})" for fault in verification(study).differences]
+        of_study = found.filed_studies[study.name] = verification(study)
+        found.differences += [f"{fault} (in studies/{study.name})" for fault in of_study.differences]
     return found

@@ -23,6 +23,7 @@ data:                        # under FDA's variable names
 conduct:                     # all optional; what is not given is left out of the report
   sites:
     - {name: Simulated clinics 01 to 06, role: clinical}
+  first_consent_date: "2026-03-23"   # for ts.xpt, in a package
   dosing_dates: ["2026-04-06", "2026-05-09"]
 
 design:

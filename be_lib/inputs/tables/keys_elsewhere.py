@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from be_lib.common.limits import UnreadableError
+from be_lib.common.phrases import listed
 from be_lib.common.remedies import Choice, Remedy
 from be_lib.common.text import fold
 from be_lib.config.common import Source
@@ -122,6 +123,23 @@ def _column_of_values(sheet: Sheet, spare: Sequence[str], spec: TableSpec, sourc
     return candidates[0]
 
 
+def _without_units_of_analytes(sheet: Sheet, names: int, analytes: int, units: Sequence[str]) -> list[str]:
+    """Drop the units of each measure that has one for each analyte. Its column could state only one."""
+    measures = [cell_text(cell).casefold() for cell in sheet.columns[names]]
+    stated: dict[str, set[tuple[str, str]]] = {}
+    for measure, analyte, unit in zip(measures, sheet.columns[analytes], units, strict=True):
+        if unit:
+            stated.setdefault(measure, set()).add((cell_text(analyte).casefold(), unit))
+    varying = [
+        measure
+        for measure, pairs in stated.items()
+        if len({unit for _, unit in pairs}) > 1 and len({analyte for analyte, _ in pairs}) == len(pairs)
+    ]
+    if varying:
+        sheet.cautions.append(f"Each analyte has its own unit of {listed(varying)}, so those are shown with no unit.")
+    return ["" if measure in varying else unit for measure, unit in zip(measures, units, strict=True)]
+
+
 def spread_measures(sheet: Sheet, spec: TableSpec, source: Source) -> None:
     """Give each measure a column, where the file has a row for each, as SDTM's PP does."""
     match = match_columns(sheet.open_headers, spec, source, sheet.empty_columns)
@@ -143,5 +161,7 @@ def spread_measures(sheet: Sheet, spec: TableSpec, source: Source) -> None:
         f"Each row was read as one measure: {sheet.headers[names]!r} names it, and {sheet.headers[values]!r} is its "
         "value."
     )
+    if analytes := match.candidates.get("analyte"):
+        unit_cells = _without_units_of_analytes(sheet, names, analytes[0], unit_cells)
     spread(sheet, names, values, unit_cells)
     sheet.consumed |= set() if units is None else {units}

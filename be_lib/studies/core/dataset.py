@@ -1,7 +1,8 @@
 """Individual data at full precision, for CSV and SAS transport files."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal
 
 import pandas as pd
 
@@ -10,16 +11,31 @@ from be_lib.inputs.tables.table import InputTable, plain
 # The sizes of number that a transport file is sure to hold exactly.
 _MIN_MAGNITUDE = 1e-30
 _MAX_MAGNITUDE = 1e15
+VariableKind = Literal["text", "integer", "float", "date", "time", "datetime"]
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A column of a dataset. `sas_name` stands in for a `name` that a transport file cannot hold."""
+    """A column of a dataset. `sas_name` stands in for a `name` that a transport file cannot hold.
+
+    The fields after `codes` are for the CDISC datasets of a package, and for their define.xml.
+    """
 
     name: str
     label: str
     sas_name: str | None = None
     codes: Mapping[str, str] = field(default_factory=dict)
+    _: KW_ONLY
+    kind: VariableKind | None = None
+    """Dates and times are numbers, as SAS counts them."""
+    origin: Literal["Predecessor", "Derived", "Assigned"] = "Predecessor"
+    derivation: str = ""
+    """Where the values come from, or how they are computed."""
+    derivation_by_parameter: Mapping[str, str] = field(default_factory=dict)
+    """By PARAMCD."""
+    how_to_supply: str = ""
+    """For a variable that the standard requires: what the user must add to the inputs if it has no values."""
+    is_kept_if_empty: bool = False
 
 
 @dataclass(frozen=True)
@@ -30,6 +46,14 @@ class Dataset:
     label: str
     variables: Sequence[Variable]
     frame: pd.DataFrame
+    _: KW_ONLY
+    cdisc_class: tuple[str, ...] = ()
+    """Its class in define.xml, and any subclass."""
+    structure: str = ""
+    """Such as "One record per subject"."""
+    keys: Sequence[str] = ()
+    comparison: str | None = None
+    """The id of the comparison whose values it holds, if it holds those of just one."""
 
 
 def with_unit(label: str, unit: str | None) -> str:

@@ -231,7 +231,7 @@ def _in_fda_layout(measure: MeasureResult, name: str) -> Dataset:
     life_stages = values["stage"].map(lambda code: life_stage_name(code) if code else "")
     columns = [values["batch"], values["container"], life_stages, values["product"].map(PRODUCT_NAMES), values["value"]]
     frame = pd.DataFrame({variable.name: column for variable, column in zip(_FDA_LAYOUT, columns, strict=True)})
-    return Dataset(name, with_unit(measure.label, measure.unit), _FDA_LAYOUT, frame)
+    return Dataset(name, with_unit(measure.label, measure.unit), _FDA_LAYOUT, frame, comparison=measure.id)
 
 
 def _datasets_of_test(conditions: Sequence[TestResult]) -> list[Dataset]:

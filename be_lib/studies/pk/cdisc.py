@@ -48,6 +48,25 @@ def _drop_dose_records(sheet: Sheet, _headers: Sequence[str], _found: Found) -> 
 DOSE_RECORDS = Convention(_has_parameter_codes, _drop_dose_records)
 
 
+def _has_flagged_values(headers: Sequence[str], _found: Found) -> bool:
+    return {"paramcd", "aval", "anl01fl"} <= set(map(fold, headers))
+
+
+def _empty_unflagged_zeros(sheet: Sheet, _headers: Sequence[str], _found: Found) -> None:
+    place = list(map(fold, sheet.headers)).index("aval")
+    values = sheet.columns[place]
+    are_left_out = [
+        cell_text(value) == "0" and flag in NO for value, flag in zip(values, _values(sheet, "anl01fl")[0], strict=True)
+    ]
+    if any(are_left_out):
+        sheet.columns[place] = ["" if left_out else value for value, left_out in zip(values, are_left_out, strict=True)]
+        sheet.notes.append(f"Read as missing, since ANL01FL leaves them out: {counted(sum(are_left_out), 'zero')}.")
+
+
+UNFLAGGED_ZEROS = Convention(_has_flagged_values, _empty_unflagged_zeros)
+"""A parameter of zero has no logarithm, and is refused. ADPP may hold one in a record that is not analysed."""
+
+
 def _has_arms(headers: Sequence[str], found: Found) -> bool:
     return "subject" in found and bool({"armcd", "actarmcd"} & set(map(fold, headers)))
 

@@ -33,10 +33,10 @@ _PP_VARIABLES = {
     "DOMAIN": "Domain Abbreviation",
     "USUBJID": "Unique Subject Identifier",
     "PPSEQ": "Sequence Number",
-    "PPGRPID": "Group ID: the treatment",
+    "PPGRPID": "Group ID",
     "PPTESTCD": "Parameter Short Name",
     "PPTEST": "Parameter Name",
-    "PPCAT": "Parameter Category: the analyte",
+    "PPCAT": "Parameter Category",
     "PPORRES": "Result or Finding in Original Units",
     "PPORRESU": "Original Units",
     "PPSTRESC": "Character Result/Finding in Std Format",
@@ -47,18 +47,18 @@ _PP_VARIABLES = {
     "PPSPEC": "Specimen Material Type",
     "PPEXCLFL": "Exclusion Flag",
     "PPREASEX": "Reason for Exclusion",
-    "EPOCH": "Epoch: the period",
+    "EPOCH": "Epoch",
     "PPSTINT": "Planned Start of Assessment Interval",
     "PPENINT": "Planned End of Assessment Interval",
 }
 
 
-def _constant(analyte: ProfileSet, column: str) -> str:
+def constant_in(analyte: ProfileSet, column: str) -> str:
     """Return the value of a column that is the same throughout, such as the specimen; "" if there is none."""
     return next(filter(None, analyte.table.frame.get(column, ())), "")
 
 
-def _exclusion_reason(analyte: ProfileSet, profile: Profile, parameter: str | None = None) -> str:
+def exclusion_reason(analyte: ProfileSet, profile: Profile, parameter: str | None = None) -> str:
     """Return why the period is excluded or, failing that, this parameter of it; "" if neither is."""
     rules = [rule for rule in analyte.config.exclude if parameter and rule.parameter == parameter]
     reasons = (rule.reason for rule in rules if profile.is_named_by(rule))
@@ -76,12 +76,12 @@ def _parameters(analytes: Sequence[ProfileSet], design: Sequence[str]) -> Datase
     usual_first = {id: present[id] for id in USUAL_PARAMETERS if id in present} | present
     rows = []
     for analyte in analytes:
-        analyte_name = _constant(analyte, "analyte")
+        analyte_name = constant_in(analyte, "analyte")
         used = [(item.parameter, {profile.key for profile in item.used}) for item in analyte.main]
         for profile in analyte.profiles:
             row = {name: analyte_name if name == "analyte" else getattr(profile, name) for name in design}
             row |= {id: profile.values.get(id, np.nan) for id in usual_first}
-            row["excluded"] = _exclusion_reason(analyte, profile)
+            row["excluded"] = exclusion_reason(analyte, profile)
             row["compared"] = " ".join(dict.fromkeys(id for id, keys in used if profile.key in keys))
             rows.append(row)
     variables = [
@@ -99,7 +99,7 @@ def _samples(analyte: ProfileSet) -> pd.DataFrame:
     marks = analyte.sample_exclusions
     values = frame["concentration"]
     keys = list(zip(frame["subject"], frame["period"], strict=True))
-    reasons = {profile.key: _exclusion_reason(analyte, profile) for profile in analyte.profiles}
+    reasons = {profile.key: exclusion_reason(analyte, profile) for profile in analyte.profiles}
     points = {(profile.key, time) for profile in analyte.profiles for time in profile.terminal_times}
     fitted = np.array([point in points for point in zip(keys, frame["time"], strict=True)])
     return counted_from(-analyte.options.dose_time, analyte.table).frame.assign(
@@ -131,16 +131,27 @@ def _duration(time: float, unit: str | None) -> str:
     return f"PT{time * hours:.10g}H" if hours else plain(time)
 
 
+def cdisc_unit(unit: str | None) -> str:
+    """Spell a unit as CDISC does, such as h*ug/mL."""
+    return (unit or "").replace("·", "*").replace("1/", "/").replace("µ", "u").replace("μ", "u")
+
+
+def cdisc_value(profile: Profile, parameter: Parameter) -> float:
+    """Return a parameter in the unit that `cdisc_unit_of` gives; NaN if the profile lacks it."""
+    return profile.values.get(parameter.id, np.nan) * (100 if parameter.is_percent_in_cdisc else 1)
+
+
+def cdisc_unit_of(parameter: Parameter, units: Mapping[str, str]) -> str:
+    return "%" if parameter.is_percent_in_cdisc else cdisc_unit(parameter.unit(units))
+
+
 def _pp_result(profile: Profile, parameter: Parameter, units: Mapping[str, str]) -> dict[str, object]:
     """Return the variables of SDTM's PP that hold a parameter's value, or the reason that it has none."""
     if parameter.id not in profile.values:
         return {"PPSTRESN": np.nan, "PPSTAT": "NOT DONE", "PPREASND": profile.why_not(parameter.id)}
-    value = profile.values[parameter.id]
-    unit = (parameter.unit(units) or "").replace("·", "*").replace("1/", "/")
-    if parameter.is_percent_in_cdisc:
-        value *= 100
-        unit = "%"
-    return {"PPORRES": plain(value), "PPORRESU": unit, "PPSTRESC": plain(value), "PPSTRESN": value, "PPSTRESU": unit}
+    text = plain(cdisc_value(profile, parameter))
+    unit = cdisc_unit_of(parameter, units)
+    return {"PPORRES": text, "PPORRESU": unit, "PPSTRESC": text, "PPSTRESN": float(text), "PPSTRESU": unit}
 
 
 def _pp_records(analyte: ProfileSet) -> Iterator[dict[str, object]]:
@@ -148,11 +159,11 @@ def _pp_records(analyte: ProfileSet) -> Iterator[dict[str, object]]:
     shared = dict.fromkeys(_PP_VARIABLES, "") | {
         "STUDYID": analyte.config.study.id,
         "DOMAIN": "PP",
-        "PPCAT": _constant(analyte, "analyte"),
-        "PPSPEC": _constant(analyte, "specimen").upper(),
+        "PPCAT": constant_in(analyte, "analyte"),
+        "PPSPEC": constant_in(analyte, "specimen").upper(),
     }
     for profile, parameter in product(analyte.profiles, analyte.parameters):
-        reason = _exclusion_reason(analyte, profile, parameter.id)
+        reason = exclusion_reason(analyte, profile, parameter.id)
         record = {
             **shared,
             "USUBJID": profile.subject,
@@ -162,6 +173,7 @@ def _pp_records(analyte: ProfileSet) -> Iterator[dict[str, object]]:
             "PPEXCLFL": "Y" if reason else "",
             "PPREASEX": reason,
             "EPOCH": f"PERIOD {profile.period}",
+            "period": profile.period,
             **_pp_result(profile, parameter, units),
         }
         if parameter.span:
@@ -169,7 +181,7 @@ def _pp_records(analyte: ProfileSet) -> Iterator[dict[str, object]]:
         yield record
 
 
-def _pp(analytes: Sequence[ProfileSet]) -> Dataset:
+def pp_of(analytes: Sequence[ProfileSet]) -> Dataset:
     """Return SDTM's PP, which has a row for each parameter of each profile, numbered within the subject."""
     frame = pd.DataFrame([record for analyte in analytes for record in _pp_records(analyte)])
     frame = frame.iloc[np.argsort(pd.factorize(frame["USUBJID"])[0], kind="stable")]
@@ -185,4 +197,4 @@ def datasets_of(study: PkStudy) -> list[Dataset]:
         design.insert(0, "analyte")
     concentrations = [_concentrations(analytes, design)] if "concentration" in table else []
     listings = [dataset_of(study.tables[key], *names) for key, names in _LISTINGS.items() if key in study.tables]
-    return [*concentrations, _parameters(analytes, design), _pp(analytes), *listings]
+    return [*concentrations, _parameters(analytes, design), pp_of(analytes), *listings]

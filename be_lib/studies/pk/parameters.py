@@ -9,6 +9,7 @@ from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
 
 from be_lib.common.bounds import Bound
+from be_lib.common.short_names import short_name
 from be_lib.config.pk import PkAnalysis
 from be_lib.stats.distributions import Floats
 from be_lib.stats.intervals import DosingInterval
@@ -45,6 +46,8 @@ class Parameter:
     """PPTESTCD, from CDISC's controlled terms."""
     cdisc_name: str
     """PPTEST."""
+    definition: str = ""
+    """A sentence for define.xml."""
     sas_name: str | None = None
     """Needed if `id` has more than 8 characters."""
 
@@ -96,6 +99,7 @@ CMAX = Parameter(
     unit_rule=_CONCENTRATION,
     cdisc_code="CMAX",
     cdisc_name="Max Conc",
+    definition="The highest concentration.",
     after_single_dose=lambda nca, _: nca.cmax,
     at_steady_state=lambda interval, _: interval.cmax,
     is_compared=True,
@@ -107,7 +111,8 @@ TMAX = Parameter(
     label="Tmax",
     unit_rule=_TIME,
     cdisc_code="TMAX",
-    cdisc_name="Time of CMAX",
+    cdisc_name="Time of CMAX Observation",
+    definition="The actual time of the first sample at Cmax.",
     after_single_dose=lambda nca, _: nca.tmax,
     at_steady_state=lambda interval, _: interval.tmax,
     headers=(),
@@ -121,6 +126,7 @@ _EXPOSURE = (
         unit_rule=_AREA,
         cdisc_code="AUCLST",
         cdisc_name="AUC to Last Nonzero Conc",
+        definition="The area under the curve from the dose to the last positive concentration.",
         sas_name="AUCT",
         after_single_dose=lambda nca, _: nca.auc_last,
         is_compared=True,
@@ -134,6 +140,7 @@ _EXPOSURE = (
         unit_rule=_AREA,
         cdisc_code="AUCIFO",
         cdisc_name="AUC Infinity Obs",
+        definition="AUC0-t plus the last positive concentration divided by lambda z.",
         sas_name="AUCI",
         after_single_dose=lambda nca, _: nca.auc_inf,
         is_compared=True,
@@ -151,6 +158,7 @@ _EXPOSURE = (
         unit_rule=_AREA,
         cdisc_code="AUCTAU",
         cdisc_name="AUC Over Dosing Interval",
+        definition="The area under the curve from the dose to the end of the dosing interval.",
         sas_name="AUCTAU",
         at_steady_state=lambda interval, _: interval.auc_tau,
         is_compared=True,
@@ -162,6 +170,7 @@ _EXPOSURE = (
         unit_rule=_CONCENTRATION,
         cdisc_code="CTROUGH",
         cdisc_name="Conc Trough",
+        definition="The concentration at the end of the dosing interval, interpolated if need be.",
         at_steady_state=lambda interval, _: interval.ctau,
         is_compared=True,
         headers=("cτ", "ctrough"),
@@ -173,6 +182,7 @@ _EXPOSURE = (
         unit_rule=_CONCENTRATION,
         cdisc_code="CMIN",
         cdisc_name="Min Conc",
+        definition="The lowest concentration in the dosing interval.",
         at_steady_state=lambda interval, _: interval.cmin,
         is_compared_on_request=True,
         headers=("min conc",),
@@ -183,7 +193,8 @@ _EXPOSURE = (
         label="Cavg",
         unit_rule=_CONCENTRATION,
         cdisc_code="CAVG",
-        cdisc_name="Average Conc",
+        cdisc_name="Average Concentration",
+        definition="The area over the dosing interval, divided by its length.",
         at_steady_state=lambda interval, _: interval.cavg,
     ),
     Parameter(
@@ -192,6 +203,7 @@ _EXPOSURE = (
         unit_rule=_NO_UNIT,
         cdisc_code="FLUCP",
         cdisc_name="Fluctuation%",
+        definition="Cmax minus Cmin, relative to the average concentration.",
         sas_name="FLUCT",
         at_steady_state=lambda interval, _: interval.fluctuation,
         is_percent=True,
@@ -203,6 +215,7 @@ _EXPOSURE = (
         unit_rule=_NO_UNIT,
         cdisc_code="SWING",
         cdisc_name="Swing",
+        definition="Cmax minus Cmin, divided by Cmin.",
         at_steady_state=lambda interval, _: interval.swing,
         is_percent=True,
     ),
@@ -213,6 +226,7 @@ LAMBDA_Z = Parameter(
     unit_rule=_RATE,
     cdisc_code="LAMZ",
     cdisc_name="Lambda z",
+    definition="Minus the slope of the line through the logs of the concentrations in the terminal phase.",
     sas_name="LAMZ",
     after_single_dose=lambda nca, _: nca.terminal.lambda_z if nca.terminal else None,
     headers=("kel", "ke"),
@@ -224,6 +238,7 @@ _TERMINAL_PHASE = (
         unit_rule=_NO_UNIT,
         cdisc_code="AUCPEO",
         cdisc_name="AUC %Extrapolation Obs",
+        definition="The part of AUC0-inf that lies after the last positive concentration.",
         sas_name="AUCEXTR",
         after_single_dose=lambda nca, _: nca.extrapolated,
         is_percent=True,
@@ -237,6 +252,7 @@ _TERMINAL_PHASE = (
         unit_rule=_TIME,
         cdisc_code="LAMZHL",
         cdisc_name="Half-Life Lambda z",
+        definition="The natural log of 2, divided by lambda z.",
         sas_name="LAMZHL",
         after_single_dose=lambda nca, _: nca.terminal.half_life if nca.terminal else None,
         headers=("thalf", "t1/2"),
@@ -262,9 +278,10 @@ def partial_area_parameter(start: float, end: float) -> Parameter:
         unit_rule=_AREA,
         cdisc_code="AUCINT",
         cdisc_name="AUC from T1 to T2",
+        definition=f"The area under the curve from time {start:.10g} to {end:.10g}, with its ends interpolated.",
         span=(start, end),
         is_compared=True,
-        headers=(f"p{id}", f"{id}h"),
+        headers=(f"p{id}", f"{id}h", short_name(id)),
     )
 
 

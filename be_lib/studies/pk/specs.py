@@ -111,6 +111,8 @@ _DESIGN = (SUBJECT, _SEQUENCE, _PERIOD, _TREATMENT, _ADMINISTRATION, _COHORT, _G
 _ANALYTE = replace(optional("analyte", "Analyte"), is_a_name=True)
 _DOSE_GIVEN = replace(optional("dose_given", "Dose", sas_name="DOSEGIVN"), depends_on="product")
 _IN_OUR_DATASETS = frozenset({"interminalfit", "lamzfl", "compared"})
+_FLAGS_OF_FURTHER_ANALYSES = frozenset(f"anl{number:02}fl" for number in range(2, 20))
+"""In ADPP these mark one pair of treatments, or the reference's variance, so they fall on one product by design."""
 _BY_CONTENT = (conventions.FDA_GROUP, conventions.TREATMENT_ID, *conventions.ADAM_TREATMENTS)
 _PROFILE = ("analyte", "subject", "period", "treatment", "administration")
 
@@ -181,9 +183,9 @@ _PARAMETERS = TableSpec(
     _PROFILE,
     tuple(column.name for column in _columns_of(SINGLE_DOSE_PARAMETERS)),
     log_scale_ok=True,
-    conventions=_BY_CONTENT,
+    conventions=(cdisc.UNFLAGGED_ZEROS, *_BY_CONTENT),
     standard_columns=BESIDE_PARAMETERS,
-    harmless=_IN_OUR_DATASETS,
+    harmless=_IN_OUR_DATASETS | _FLAGS_OF_FURTHER_ANALYSES,
 )
 _ARM = replace(_SEQUENCE, fallbacks=(*_SEQUENCE.fallbacks, "actarmcd", "armcd"))
 _IN_PERIOD = replace(_PERIOD, blank_ok=True)

@@ -1,0 +1,1 @@
+"""The package for FDA: a revision's reports, CDISC datasets and an independent program, in the folders of an eCTD."""
