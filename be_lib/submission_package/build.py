@@ -15,12 +15,14 @@ from be_lib.common.text import tidy
 from be_lib.common.version import __version__
 from be_lib.datasets.files import data_files
 from be_lib.studies.core.outcome import PLANS
-from be_lib.submission_package import in_vitro, layout, pk, sdtm
+from be_lib.submission_package import in_vitro, layout, sdtm
+from be_lib.submission_package.clinical import study as clinical
 from be_lib.submission_package.criteria import sdtm_faults
 from be_lib.submission_package.define import define_files
 from be_lib.submission_package.folder import refuse_unless_empty, write_folder
 from be_lib.submission_package.guide import reviewers_guide
 from be_lib.submission_package.layout import PackageFile
+from be_lib.submission_package.pk import study as pk
 from be_lib.submission_package.program import PROGRAM, program_text
 from be_lib.submission_package.stored import StoredRevision, open_revision
 from be_lib.submission_package.study_data import StudyData
@@ -32,6 +34,7 @@ _REPORT, _SUMMARY_TABLES = "report.pdf", "summary-tables.docx"
 _DATA_OF: Mapping[str, Callable[[StoredRevision, pd.DataFrame], StudyData]] = {
     "pk": pk.study_data,
     "in_vitro": in_vitro.study_data,
+    "clinical_endpoint": clinical.study_data,
 }
 """By study type. Each function gets the revision and the sponsor's DM."""
 

@@ -27,7 +27,7 @@ _RACES = (
 _HEADERS = {
     "USUBJID": ("usubjid",),
     "SUBJID": ("subjid",),
-    "SITEID": ("siteid", "site"),
+    "SITEID": ("site", "siteid"),
     "AGE": ("age",),
     "SEX": ("sex",),
     "RACE": ("race",),
@@ -98,10 +98,13 @@ def study_identifier(id: str, dm: pd.DataFrame) -> str:
     return next(filter(None, dm.get("STUDYID", ())), id)
 
 
-def demographics(id: str, subjects: Sequence[str], tables: Sequence[InputTable], dm: pd.DataFrame) -> pd.DataFrame:
+def demographics(
+    id: str, subjects: Sequence[str], tables: Sequence[InputTable], dm: pd.DataFrame, races: Mapping[str, str]
+) -> pd.DataFrame:
     """Return ADSL's identifiers and demographics, indexed by the report's name for each subject.
 
     The identifiers are DM's, so that the datasets can be joined. The other values are those that the report used.
+    `races` has the meaning of any codes for race.
     """
     stated = {name: stated_by_subject(tables, *headers) for name, headers in _HEADERS.items()}
     read_by = {fold(headers.get("subject", "")) for table in tables for headers in table.headers.values()}
@@ -120,7 +123,7 @@ def demographics(id: str, subjects: Sequence[str], tables: Sequence[InputTable],
             "SUBJID": theirs.get("SUBJID") or values["SUBJID"] or subject,
             "AGE": age,
             "AGEU": "" if age is None else "YEARS",
-            "RACE": standard_term(values["RACE"], _RACES),
+            "RACE": standard_term(races.get(values["RACE"], values["RACE"]), _RACES),
         }
         rows.append(values | row)
     return pd.DataFrame(rows, index=list(subjects))

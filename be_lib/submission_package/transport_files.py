@@ -44,7 +44,7 @@ def _are_empty(values: pd.Series) -> pd.Series:
 def _typed(values: pd.Series, variable: Variable) -> pd.Series:
     if variable.kind is None:
         return values
-    return values.fillna("").astype("str") if variable.kind == "text" else values.astype(float)
+    return values.astype("str").fillna("") if variable.kind == "text" else values.astype(float)
 
 
 def _as_declared(dataset: Dataset) -> Dataset:

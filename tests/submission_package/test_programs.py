@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 import simulate
 import yaml
-from packaged import assert_describes_its_files, assert_reproduced, assert_valid, file_in, package_of, rewrite, run_r
+from packaged import (
+    assert_describes_its_files,
+    assert_reproduced,
+    assert_valid,
+    dataset_in,
+    file_in,
+    package_of,
+    rewrite,
+    run_r,
+)
 
 from be_lib.common.resources import EXAMPLES
 from be_lib.config.study import load_study
@@ -43,6 +52,23 @@ def assert_pk_reads_back(study, package):
             assert found == pytest.approx(expected, rel=1e-9), name
 
 
+def assert_clinical_reads_back(study, package):
+    """Analyse ADSL and ADEFF as a table of outcomes, without the settings that they have applied already."""
+
+    def of_the_main_analysis():
+        return {key: value for key, value in main_comparisons(study).items() if key[0].count("/") == 1}
+
+    expected = of_the_main_analysis()
+    scores = [{"id": id, "kind": "continuous", "derive": "change", "better": "lower"} for id in ("rtnss", "itnss")]
+    endpoints = yaml.safe_load(study.path.read_bytes())["analysis"].get("endpoints", scores)
+    codes = dataset_in(package, "adeff")["PARAMCD"].unique()
+    endpoints = [each | {"column": code, "baseline": None} for each, code in zip(endpoints, codes, strict=True)]
+    tables = {"subjects": str(file_in(package, "adsl.xpt")), "outcomes": str(file_in(package, "adeff.xpt"))}
+    study.set(data=None, guidance=None, exclude=None).set(data=tables)
+    study.set(analysis={"endpoints": endpoints, "per_protocol": None, "population_flags": None})
+    assert of_the_main_analysis() == pytest.approx(expected, rel=1e-9)
+
+
 def checked(study):
     """Package a study and check all that can be. Return what its program prints."""
     package = package_of(study)
@@ -53,6 +79,8 @@ def checked(study):
     assert "not derived here" not in printed
     if any(package.folder.rglob("adpp.xpt")):
         assert_pk_reads_back(study, package)
+    if any(package.folder.rglob("adeff.xpt")):
+        assert_clinical_reads_back(study, package)
     return printed
 
 
@@ -169,6 +197,35 @@ def test_variable_dissolution_in_hours_and_two_media(example):
     assert (printed.count("  f2  "), printed.count("NOT REPRODUCED: The bootstrap")) == (2, 1)
 
 
+def test_diaries_with_locf_pooled_sites_and_exclusions(example):
+    own = example("clinical-endpoint").edit("diary", lambda diary: diary.assign(exclusion_reason=""))
+    own.cell("diary", 30, "exclusion_reason", "Scored from memory")
+    analysis = {"missing_data": "locf", "pool_sites_below": 55}
+    checked(own.set(analysis=analysis, exclude=[{"subject": "0002", "reason": "Enrolled twice"}]))
+
+
+def test_observed_visits_with_a_binary_primary_endpoint(example):
+    endpoints = [
+        {"id": "inflammatory", "kind": "continuous", "derive": "change", "better": "lower"},
+        {"id": "inflammatory_left", "column": "inflammatory", "kind": "continuous", "better": "lower"},
+        {"id": "success", "kind": "binary"},
+    ]
+    own = example("topical-gel").set(analysis={"endpoints": endpoints, "missing_data": "observed"})
+    assert checked(own).count("verdict") == 9
+
+
+def test_a_row_for_each_subject_with_no_site_or_placebo(study):
+    random = np.random.default_rng(2)
+    rows = [f"{n},{'TR'[n % 2]},{random.integers(0, 9)},{random.integers(0, 5)},{'YN'[n % 3 == 0]}" for n in range(40)]
+    endpoints = [
+        {"id": "pain", "kind": "continuous", "derive": "percent_change", "baseline": "before", "better": "lower"},
+        {"id": "score", "column": "before", "kind": "continuous", "better": "lower"},
+        {"id": "relapse", "kind": "binary", "better": "lower"},
+    ]
+    table = "\n".join(["subject,treatment,before,pain,relapse", *rows])
+    checked(study("clinical_endpoint", {"outcomes": table}, analysis={"endpoints": endpoints}))
+
+
 def first_row_where(condition, column, change):
     def alter(frame):
         row = frame.query(condition).index[0]
@@ -188,6 +245,13 @@ ALTERATIONS = {
         ("adpc", "NRRLT == 12", "ARRLT", slightly_more),
         ("adpp", "PARAMCD == 'CMAX'", "AVAL", slightly_more),
         ("adpp", "PARAMCD == 'AUCLST'", "ANL01FL", lambda _: ""),
+    ],
+    "clinical-endpoint": [
+        ("addiary", "PARAMCD == 'RTNSS' and ADY == 5 and TRTA == 'Test'", "ITCH", lambda score: 3 - score)
+    ],
+    "topical-gel": [
+        ("adeff", "ANL02FL == 'Y' and DTYPE == ''", "AVAL", lambda count: count + 1),
+        ("adsl", "PPROTFL == 'Y' and TRT01A == 'Test'", "PPROTFL", lambda _: "N"),
     ],
     "nasal-spray": [(name, "VALUE > 0", "VALUE", slightly_more) for name in ("sac", "plume1")],
     "dissolution": [("dissraw", "TIME > 0", "DISSOLVD", slightly_more)],

@@ -67,5 +67,5 @@ def subject_level_of(study: PkStudy, dm: pd.DataFrame) -> Dataset:
         row |= {f"TRT{p.period:02}A": study.products[p.treatment] for p in with_data.get(subject, ())}
         rows.append(row)
     periods = range(1, max(map(len, plans.values())) + 1)
-    people = subjects.demographics(study.config.study.id, everyone, [*rosters(study), study.table], dm)
+    people = subjects.demographics(study.config.study.id, everyone, [*rosters(study), study.table], dm, races={})
     return subjects.adsl(people, _variables(study, dict(sorted(sequences.items())), periods), rows)

@@ -1,0 +1,1 @@
+"""A clinical study's datasets, and the facts for its program."""

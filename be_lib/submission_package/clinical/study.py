@@ -1,0 +1,30 @@
+"""A clinical study's part of the package: ADSL, ADEFF, ADDIARY, ADAE and the facts for its program."""
+
+import pandas as pd
+
+from be_lib.studies.clinical.result import ClinicalResult
+from be_lib.studies.clinical.rhinitis.result import RhinitisResult
+from be_lib.submission_package.adverse_events import adae
+from be_lib.submission_package.clinical.addiary import addiary
+from be_lib.submission_package.clinical.adeff import adeff
+from be_lib.submission_package.clinical.adsl import arm_names, subject_level_of
+from be_lib.submission_package.clinical.refits import program_of
+from be_lib.submission_package.layout import CLINICAL_REPORTS
+from be_lib.submission_package.stored import StoredRevision
+from be_lib.submission_package.study_data import StudyData
+
+
+def study_data(revision: StoredRevision, dm: pd.DataFrame) -> StudyData:
+    result = revision.result
+    assert isinstance(result, ClinicalResult)
+    subject_level = subject_level_of(result, dm)
+    adam = [subject_level, adeff(result, subject_level)]
+    legacy = []
+    if isinstance(result, RhinitisResult):
+        adam.append(addiary(result, subject_level))
+        legacy = result.datasets()
+    events = result.tables.get("adverse_events")
+    if events and len(events.frame):
+        arms = events.frame["subject"].map(result.subjects.set_index("subject")["arm"])
+        adam.append(adae(events, arms, arm_names(result), subject_level))
+    return StudyData(CLINICAL_REPORTS, program_of(revision, result), adam=adam, legacy=legacy)
