@@ -74,14 +74,15 @@ def _batch_variance(cohort_effects: Floats, covariance: Floats) -> float:
 
 
 def _with_random_batches(
-    within: list[AnovaRow], model: LinearModel, estimate: LogRatio, covariance: Floats
-) -> list[AnovaRow]:
-    """The rows with treatment tested against the spread of the cohort effects."""
-    c = len(covariance)
+    within: list[AnovaRow], model: LinearModel, thetas: Floats, covariance: Floats
+) -> tuple[LogRatio, list[AnovaRow]]:
+    """Return the estimate and the rows with treatment tested against the spread of the cohort effects, `thetas`."""
+    c = len(thetas)
+    estimate = LogRatio(float(thetas.mean()), float(thetas.std(ddof=1)) / sqrt(c), c - 1)
     # The error mean square that makes the F test agree with the interval; MS(treatment × cohort) if balanced.
     error = model.error.mean_square * estimate.se**2 / (covariance.sum() / c**2) if covariance.any() else 0.0
     treatment = model.term_row("Treatment").tested_against(AnovaRow("", c - 1, error * (c - 1)))
-    return [treatment if row.source == "Treatment" else row for row in within]
+    return estimate, [treatment if row.source == "Treatment" else row for row in within]
 
 
 def _group_by_treatment_p(d: Floats, terms: dict[str, Floats], groups: NDArray[np.str_]) -> float | None:
@@ -143,8 +144,7 @@ def crossover(
     estimate = LogRatio(float(thetas.mean()), sqrt(covariance.sum()) / c, model.error.df)
     within = model.anova(*terms)
     if batch_model == "random":
-        estimate = LogRatio(estimate.difference, float(thetas.std(ddof=1)) / sqrt(c), c - 1)
-        within = _with_random_batches(within, model, estimate, covariance)
+        estimate, within = _with_random_batches(within, model, thetas, covariance)
 
     between, subjects, centre = _subject_means((test + reference) / 2, sign, cohorts, groups)
     residuals = sign * model.residuals / sqrt(2)

@@ -232,10 +232,12 @@ def test_a_period_effect_of_one_group_changes_nothing_in_fdas_methods(study, app
 
 def test_alpha_and_limits_reach_every_number_and_label(example):
     own = example("pk-2x2").set(analysis={"alpha": 0.0294, "limits": [0.9, 1.1111]}, exclude=None)
-    frame = own.analyze().frame("nca").query("subject != '007'")
-    assert_agrees(own.values("cmax"), by_statsmodels(frame, "C(subject) + C(period)", alpha=0.0294))
-    text = str([{k: v for k, v in b.items() if k not in ("source", "tokens")} for b in document_of(own).blocks])
-    assert ("94.12% CI" in text, "90.00 to 111.11" in text, own.analyze().verdict) == (True, True, "fail")
+    report = be_lib.open_report(own.path)
+    outcome = report.outcome
+    frame = outcome.frame("nca").query("subject != '007'")
+    assert_agrees(outcome.comparison("cmax").values, by_statsmodels(frame, "C(subject) + C(period)", alpha=0.0294))
+    text = str([{k: v for k, v in b.items() if k not in ("source", "tokens")} for b in assembled(report).blocks])
+    assert ("94.12% CI" in text, "90.00 to 111.11" in text, outcome.verdict) == (True, True, "fail")
     assert [words for words in ("90% ", "80.00", "125.00", "0.95,") if words in text] == []
 
 
