@@ -16,6 +16,14 @@
   "Incomplete": open, "Provisional pass": open,
 )
 
+// A subscript keeps to 9 pt. The default font has subscript forms of small letters and digits, and small capitals.
+// Whatever has no such form is only lowered.
+#let subscript(characters, font) = for piece in characters.matches(regex("([a-z0-9-]+)|[^a-z0-9-]+")) {
+  if font == "Libertinus Serif" and piece.captures.first() != none {
+    text(features: ("subs",), number-width: "proportional", baseline: 0.8pt, piece.text)
+  } else { text(size: 9pt, features: ("c2sc",), baseline: 1.9pt, piece.text) }
+}
+
 #let report(info, fonts, body) = {
   set document(title: info.study + ": " + info.title, author: info.authors)
   set text(font: fonts, size: 10.5pt, fill: ink, lang: "en", hyphenate: false, ligatures: false, overhang: false)
@@ -47,6 +55,7 @@
       text(size: size, weight: "bold", it.body)
     })
   } else { text(size: 9.5pt, weight: "bold", it.body) }
+  show sub: it => if it.body.has("text") { subscript(it.body.text, fonts.first()) } else { it }
   show raw: set text(size: 9pt)
   show link: it => if type(it.dest) == str { text(fill: blue, it) } else { it }
   body

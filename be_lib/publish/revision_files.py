@@ -39,6 +39,7 @@ from be_lib.revisions.store import Store
 from be_lib.studies.core.result import StudyResult
 
 if TYPE_CHECKING:
+    from be_lib.render.typography import Typography
     from be_lib.render.word.report import Pictures
 
 
@@ -117,12 +118,14 @@ def _can_hand_over(study: Study, info: RevisionInfo) -> bool:
     return not info.failures and all(each and not each.written_as for each in studies)
 
 
-def _draw_until_done(running: Future[NotebookNode], kernel: Kernel, pictures: "Pictures") -> None:
+def _draw_until_done(
+    running: Future[NotebookNode], kernel: Kernel, pictures: "Pictures", typography: "Typography"
+) -> None:
     """Draw Word's pictures of the notebook's figures while it runs. What fails here is tried later, and reported."""
     while not running.done():
         with suppress(OSError, BeReportError):
             if svg := figure_spool.take(kernel.figures):
-                pictures.draw(data_uri("image/svg+xml", svg), FULL_WIDTH)
+                pictures.draw(typography.figure(data_uri("image/svg+xml", svg)), FULL_WIDTH)
                 continue
         wait([running], timeout=0.02)
 
@@ -144,6 +147,7 @@ def _execute_and_render(
                 execute, notebook, kernel, parameters, cell_timeout=options.cell_timeout, progress=options.progress
             )
             from be_lib.datasets.files import data_files
+            from be_lib.publish.typed_text import typography_of
             from be_lib.render.rendering import Rendering
             from be_lib.render.report_files import missing_characters, report_files
             from be_lib.render.word.report import Pictures
@@ -151,10 +155,11 @@ def _execute_and_render(
 
             page = _page(run.study, info)
             pictures = Pictures(page.font)
+            typography = typography_of(result, info)
             datasets = data_files(result.datasets(), page, recipe.templates)
             if result.outcome.verdict:
                 conclusion(result.outcome)  # compiles the words that the terminal prints at the end
-            _draw_until_done(running, kernel, pictures)
+            _draw_until_done(running, kernel, pictures, typography)
             executed = running.result()
         finally:
             kernel.kill()
@@ -162,7 +167,7 @@ def _execute_and_render(
         shutil.rmtree(kernel.folder, ignore_errors=True)
         background.submit(kernel.close)
         options.progress("Rendering HTML, PDF and Word")
-        rendering = Rendering.of_notebook(executed, page, recipe.templates)
+        rendering = Rendering.of_notebook(executed, page, recipe.templates, typography)
         files = datasets | report_files(rendering, pictures) | {"report.ipynb": notebook_bytes(executed)}
     return files, missing_characters(rendering.document)
 

@@ -27,6 +27,7 @@ _LINE_OF_A_LONG_WORD = re.compile(r"\S{80}(?=\S)")
 _IMAGES = ("image/svg+xml", "image/png", "image/jpeg", "image/gif", "image/webp")
 _INLINE_SVG = re.compile(r"<svg\b.*?</svg>", re.DOTALL)
 _LIVE_ELEMENTS = ["iframe", "canvas", "video", "audio", "embed", "object"]
+_SECTION_CALL = re.compile(r"report\.\w+\(\)")
 _PLACE = "\uffff"
 _NOTHING = {"kind": "nothing"}
 
@@ -227,6 +228,8 @@ def notebook_blocks(notebook: NotebookNode) -> list[JsonBlock]:
     blocks = []
     for cell in notebook.cells:
         if not {"remove-cell", "explore"} & set(cell.metadata.get("tags", ())):
+            from_user = cell.cell_type != "code" or not _SECTION_CALL.fullmatch(cell.source.strip())
             for block in _cell_blocks(cell):
-                blocks.append(block | {"cell": cell_name(cell)} if block["kind"] == "prose" else block)
+                origin = {"cell": cell_name(cell)} if block["kind"] == "prose" else {}
+                blocks.append(block if block == _NOTHING else block | origin | {"from_user": from_user})
     return _without_empty_sections(blocks)

@@ -9,6 +9,7 @@ from string import ascii_uppercase
 from markdown_it.tree import SyntaxTreeNode
 
 from be_lib.common.errors import NotebookError
+from be_lib.render.typography import Typography
 from be_lib.render.typst_source import typst_prose
 from be_lib.report.blocks import JsonBlock
 from be_lib.report.markdown import Lookup, Target, as_html, cited, plain_text, slug
@@ -35,13 +36,18 @@ class PageInfo:
 class Document:
     """A report, ready for any format.
 
-    `tables` keeps every row; in `blocks` a table stops at its limit. `contents` lists entries by block kind.
+    `tables` keeps every row, as plain text. In `blocks` a table stops at its limit, and the text is as it is printed.
+    `contents` lists entries by block kind.
     """
 
     page: PageInfo
+    typography: Typography | None = None
     blocks: list[JsonBlock] = field(default_factory=list)
     tables: list[JsonBlock] = field(default_factory=list)
     contents: dict[str, list[JsonBlock]] = field(default_factory=lambda: {"heading": [], "table": [], "figure": []})
+
+    def as_printed(self, block: JsonBlock) -> JsonBlock:
+        return self.typography.block(block) if self.typography else block
 
 
 class _Numbering:
@@ -102,37 +108,48 @@ def _keep_abbreviations_in_use(document: Document) -> None:
         table["rows"] = [row for row in table["rows"] if re.search(rf"(?<!\w){re.escape(row[0])}(?![\w-])", text)]
 
 
-def _in_every_format(prose: JsonBlock, lookup: Lookup) -> JsonBlock:
-    """Resolve the citations in a paragraph, and add it as `html`, as `typst`, and as `tokens` for Word."""
+def _with_citations(prose: JsonBlock, lookup: Lookup) -> JsonBlock:
+    """Resolve the citations in a paragraph, and add its plain `text`."""
     try:
         tokens = cited(prose["tokens"], lookup)
     except NotebookError as error:
         raise NotebookError(f"The text of {prose.get('cell', 'the report')} {error}") from None
-    tree = SyntaxTreeNode(tokens)
-    return prose | {"tokens": tokens, "text": plain_text(tree), "html": as_html(tokens), "typst": typst_prose(tree)}
+    return prose | {"tokens": tokens, "text": plain_text(SyntaxTreeNode(tokens))}
 
 
-def assemble(blocks: Sequence[JsonBlock], page: PageInfo) -> Document:
+def _prepare_for_print(document: Document) -> None:
+    """Set the subscripts and minus signs, list the contents, and add each paragraph as `html` and as `typst`."""
+    document.blocks = [document.as_printed(block) for block in document.blocks]
+    for block in document.blocks:
+        if block["kind"] == "prose":
+            block.update(html=as_html(block["tokens"]), typst=typst_prose(SyntaxTreeNode(block["tokens"])))
+        elif block.get("label"):
+            level = block["level"] if block["kind"] == "heading" else 1
+            document.contents[block["kind"]].append(
+                {"label": block["label"], "anchor": block["anchor"], "level": level}
+            )
+
+
+def assemble(blocks: Sequence[JsonBlock], page: PageInfo, typography: Typography | None = None) -> Document:
     """Number the headings, tables and figures, list them in the contents, and resolve the citations."""
-    document = Document(page)
+    document = Document(page, typography)
     numbering = _Numbering()
     table_ids = Counter[str]()
+    captioned = Counter[str]()
     targets: dict[str, Target] = {}
     for position, original in enumerate(blocks):
         block = original | {"anchor": f"b{position}"}
         kind = block["kind"]
         if kind == "heading":
             block = numbering.heading(block)
-            document.contents[kind].append({key: block[key] for key in ("label", "anchor", "level")})
             title = slug(block["text"].removeprefix(_APPENDIX))
             targets.setdefault(f"section-{title}", Target(block["name"], block["anchor"]))
         elif kind in ("table", "figure"):
-            entries = document.contents[kind]
-            name = f"{kind.capitalize()} {len(entries) + 1}"
+            name = f"{kind.capitalize()} {captioned[kind] + 1}"
             label = f"{name}. {block['title']}" if block["title"] else ""
             block |= {"label": label, "name": name, "level": len(numbering.path) + 1}
             if label:
-                entries.append({"label": label, "anchor": block["anchor"], "level": 1})
+                captioned[kind] += 1
                 targets.setdefault(slug(block.get("id", "")), Target(name, block["anchor"]))
         if kind == "table":
             id = slug(block["id"])
@@ -141,6 +158,7 @@ def assemble(blocks: Sequence[JsonBlock], page: PageInfo) -> Document:
             document.tables.append(block)
             block = _cut(block)
         document.blocks.append(block)
-    document.blocks = [_in_every_format(b, targets.get) if b["kind"] == "prose" else b for b in document.blocks]
+    document.blocks = [_with_citations(b, targets.get) if b["kind"] == "prose" else b for b in document.blocks]
     _keep_abbreviations_in_use(document)
+    _prepare_for_print(document)
     return document

@@ -13,7 +13,9 @@ from be_lib.render import pdf
 from be_lib.render.cell_outputs import notebook_blocks, with_prose_parsed
 from be_lib.render.document import Document, PageInfo, assemble
 from be_lib.render.fonts import font_list
+from be_lib.render.subscripts import END, START
 from be_lib.render.table_layout import header_rows, row_padding
+from be_lib.render.typography import Typography
 from be_lib.render.typst_source import Code, literal
 from be_lib.report.blocks import Block, JsonBlock, as_json
 from be_lib.report.templating import IN_MEMORY, CompiledTemplates, faults_located
@@ -70,8 +72,14 @@ class Rendering:
     templates: Mapping[str, bytes]
 
     @classmethod
-    def of_notebook(cls, notebook: NotebookNode, page: PageInfo, templates: Mapping[str, bytes]) -> "Rendering":
-        return cls(notebook, assemble(notebook_blocks(notebook), page), templates)
+    def of_notebook(
+        cls,
+        notebook: NotebookNode,
+        page: PageInfo,
+        templates: Mapping[str, bytes],
+        typography: Typography | None = None,
+    ) -> "Rendering":
+        return cls(notebook, assemble(notebook_blocks(notebook), page, typography), templates)
 
     @classmethod
     def of_blocks(cls, blocks: Iterable[Block], page: PageInfo, templates: Mapping[str, bytes]) -> "Rendering":
@@ -88,7 +96,9 @@ class Rendering:
         return text
 
     def html(self) -> bytes:
-        return self._export("report.html.j2", self.document.blocks).encode()
+        return (
+            self._export("report.html.j2", self.document.blocks).replace(START, "<sub>").replace(END, "</sub>").encode()
+        )
 
     def pdf(self) -> bytes:
         return self.typesetting()()

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import groupby, pairwise
 
+from be_lib.render.subscripts import END, START
 from be_lib.report.blocks import JsonBlock
 
 PORTRAIT, LANDSCAPE = 486, 666
@@ -19,7 +20,7 @@ _LONGEST_WORD = 150
 _COMFORTABLE_TEXT = 62
 _ROWS_PER_CELL = 5
 _MANY_CELLS = {"listing": 200, "plain": 5_000}
-_NUMBER = re.compile(r"[<>]?[-+]?[0-9][0-9,]*(\.[0-9]+)?")
+_NUMBER = re.compile(r"[<>]?[-−+]?[0-9][0-9,]*(\.[0-9]+)?")
 _EM = {**dict.fromkeys(" .,:;il|!'", 0.27), **dict.fromkeys("fjrt()[]/-I", 0.35), **dict.fromkeys("mwMW%@—", 0.92)}
 
 
@@ -30,6 +31,8 @@ def text_width(text: str) -> float:
 
 
 def _ems(character: str) -> float:
+    if character in (START, END):
+        return 0
     is_east_asian, is_symbol = character > "\u2e7f", character > "\u2100"
     if is_east_asian:
         return 1.0

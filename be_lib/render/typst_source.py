@@ -6,6 +6,7 @@ from typing import Any
 
 from markdown_it.tree import SyntaxTreeNode
 
+from be_lib.render.subscripts import MARKED, START
 from be_lib.report.markdown import MATH
 from be_lib.report.mathematics import BRACES, EMPTY, Node, parsed
 
@@ -23,11 +24,24 @@ def _escape(match: re.Match[str]) -> str:
     return "\\" + match[0] if match[0] in '\\"' else f"\\u{{{ord(match[0]):x}}}"
 
 
+def _string(text: str) -> str:
+    return f'"{_SPECIAL.sub(_escape, text)}"'
+
+
+def _with_subscripts(text: str) -> str:
+    """Return marked text as content. Each symbol is in a box, so that no line ends inside AUC0-t."""
+    first, *rest = MARKED.split(text)
+    parts = [_string(first)]
+    for base, subscript, following in zip(rest[::3], rest[1::3], rest[2::3], strict=True):
+        parts += [f"box({_string(base)} + sub({_string(subscript)}))", _string(following)]
+    return f"({', '.join(parts)},).join()"
+
+
 def literal(value: Any) -> str:
     if isinstance(value, Code):
         return value
     if isinstance(value, str):
-        return f'"{_SPECIAL.sub(_escape, value)}"'
+        return _with_subscripts(value) if START in value else _string(value)
     if isinstance(value, Mapping):
         return f"({', '.join(f'{literal(key)}: {literal(item)}' for key, item in value.items()) or ':'})"
     if isinstance(value, list | tuple):

@@ -6,6 +6,7 @@ from xml.sax.saxutils import escape
 
 from markdown_it.tree import SyntaxTreeNode
 
+from be_lib.render.subscripts import END, START
 from be_lib.render.table_layout import header_rows, is_subheading
 from be_lib.render.word.formulas import word_math
 from be_lib.report.blocks import JsonBlock
@@ -16,14 +17,20 @@ _MAX_LIST_LEVELS = 3
 _TWIPS_PER_POINT = 20
 _ALIGNMENTS = {"left": "left", "number": "right"}
 _MAX_ROWS_KEPT_TOGETHER = 20
+_TEXT = '<w:t xml:space="preserve">'
+_END_OF_RUN = "</w:t></w:r>"
 
 
 def run(text: str, *, bold: bool = False, italic: bool = False, struck: bool = False, style: str = "") -> str:
-    """Return what Word calls a run: a piece of text in one style."""
+    """Return what Word calls a run: a piece of text in one style. Each subscript in it gets a run of its own."""
     looks = [(f'<w:rStyle w:val="{style}"/>', style), ("<w:b/>", bold), ("<w:i/>", italic), ("<w:strike/>", struck)]
     look = "".join(tag for tag, is_set in looks if is_set)
-    words = escape(text).replace("\n", '</w:t><w:br/><w:t xml:space="preserve">')
-    return f'<w:r>{f"<w:rPr>{look}</w:rPr>" if look else ""}<w:t xml:space="preserve">{words}</w:t></w:r>'
+    opening = f"<w:r><w:rPr>{look}</w:rPr>{_TEXT}" if look else f"<w:r>{_TEXT}"
+    words = escape(text).replace("\n", f"</w:t><w:br/>{_TEXT}")
+    if START in words:
+        lowered = f'<w:r><w:rPr>{look}<w:vertAlign w:val="subscript"/></w:rPr>{_TEXT}'
+        words = words.replace(START, _END_OF_RUN + lowered).replace(END, _END_OF_RUN + opening)
+    return opening + words + _END_OF_RUN
 
 
 def paragraph(

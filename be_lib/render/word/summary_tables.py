@@ -64,7 +64,7 @@ def summary_tables(document: Document) -> bytes:
     tables = [*_submission_summary(document), *(table for table in document.tables if table["style"] == "summary")]
     has_heading = False
     for table, number in _captioned(tables):
-        for part in word_tables(table, _POINTS / 9, landscape=number in _LANDSCAPE):
+        for part in word_tables(document.as_printed(table), _POINTS / 9, landscape=number in _LANDSCAPE):
             heading = "" if number or has_heading else paragraph(run("Further summary tables"), "Heading1")
             caption = paragraph(run(part["label"]), "Caption", keep=True)
             word.add(heading + caption + table_xml(part), landscape=part["landscape"])
