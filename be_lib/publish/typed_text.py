@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 
+from be_lib.inputs.tables.table import BOOKKEEPING
 from be_lib.render.typography import Typography
 from be_lib.report.revision import RevisionInfo
 from be_lib.studies.core.result import StudyResult
@@ -23,8 +24,9 @@ def _names_and_cells(result: StudyResult) -> Iterator[str]:
     yield result.study.config.study.id
     yield from _strings_in(list(result.batches().values()))
     for table in result.tables.values():
-        for _, column in table.frame[table.columns].select_dtypes(exclude=["number", "bool"]).items():
-            yield from _strings_in(column.unique().tolist())
+        for name, dtype in table.frame.dtypes.items():
+            if dtype.kind == "O" and name not in BOOKKEEPING:
+                yield from _strings_in(table.frame[name].unique().tolist())
 
 
 def typography_of(result: StudyResult, revision: RevisionInfo) -> Typography:

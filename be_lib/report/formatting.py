@@ -3,12 +3,14 @@
 import datetime
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 from be_lib.common.criteria import ALPHA
 from be_lib.common.rounding import round_half_up
 
 MISSING = "–"
 _SMALLEST_P = 0.0001
+_MAX_DIGITS = 4
 MONTHS = (
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
@@ -75,6 +77,43 @@ def decimals_as_given(values: Iterable[float]) -> int:
     most = decimals_for(distinct, 7)
     exact = (d for d in range(most + 1) if all(math.isclose(round(v, d), v, rel_tol=1e-12) for v in distinct))
     return next(exact, decimals_for(distinct))
+
+
+def _rounded_to_digits(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+@dataclass(frozen=True)
+class Precision:
+    """The significant digits and the decimals that data came with, which their descriptive statistics follow.
+
+    A mean, median or SD gets one digit more than the data, and a minimum or maximum none. Four digits are the most.
+    """
+
+    digits: int
+    decimals: int
+
+    @classmethod
+    def of(cls, data: Iterable[float]) -> "Precision":
+        distinct = {value for value in data if math.isfinite(value)}
+        for digits in range(1, _MAX_DIGITS + 1):
+            if all(math.isclose(_rounded_to_digits(value, digits), value, rel_tol=1e-12) for value in distinct):
+                break
+        return cls(digits, decimals_as_given(distinct))
+
+    def _decimals_at(self, value: float | None, extra: int) -> int:
+        digits = min(self.digits + extra, _MAX_DIGITS)
+        return min(decimals_for([_rounded_to_digits(value or 0, digits)], digits), self.decimals + extra)
+
+    def average(self, value: float | None) -> str:
+        return fixed(value, self._decimals_at(value, extra=1))
+
+    def sd(self, sd: float | None, mean: float | None) -> str:
+        """Print a standard deviation with the decimals of its mean."""
+        return fixed(sd, self._decimals_at(mean or sd, extra=1))
+
+    def observed(self, value: float | None) -> str:
+        return fixed(value, self._decimals_at(value, extra=0))
 
 
 def count_and_percent(count: int, total: int) -> str:

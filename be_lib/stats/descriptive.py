@@ -16,6 +16,8 @@ class Summary:
     median: float | None = None
     minimum: float | None = None
     maximum: float | None = None
+    geometric_cv: float | None = None
+    """√(exp(s²) − 1), where s² is the sample variance of the natural logs."""
 
     @property
     def se(self) -> float | None:
@@ -38,6 +40,7 @@ def summarize(values: ArrayLike) -> Summary:
     x = x[~np.isnan(x)]
     if not x.size:
         return Summary(0)
+    logs = np.log(x) if (x > 0).all() else np.empty(0)
     return Summary(
         n=x.size,
         mean=float(x.mean()),
@@ -46,6 +49,7 @@ def summarize(values: ArrayLike) -> Summary:
         median=float(np.median(x)),
         minimum=float(x.min()),
         maximum=float(x.max()),
+        geometric_cv=lognormal_cv(logs.var(ddof=1)) if logs.size > 1 else None,
     )
 
 

@@ -107,7 +107,7 @@ def fda_example(tmp_path_factory):
 
 def test_fdas_figures_can_be_read_from_the_pdf(fda_example):
     text = pdf_text(fda_example / "report.pdf")
-    assert "Reference-scaled -0.263896 -0.031499 Pass Constant-scaled 0.057257 0.232737 Not applicable" in text
+    assert "Reference-scaled −0.263896 −0.031499 Pass Constant-scaled 0.057257 0.232737 Not applicable" in text
     printed = [float(number) for number in re.findall(r"-?\d\.\d{9}", text)]
     for figure in (
         0.022094106,
@@ -140,7 +140,7 @@ def test_word_has_fdas_two_tables_heading_for_heading(fda_example):
     assert summary[2][5] == "0.4046"
     assert criteria[:2] == [
         ["Scaled", "Linearized Point Estimate", "95% Upper Confidence Bound", "Pass or Fail PBE"],
-        ["Reference-scaled", "-0.263896", "-0.031499", "Pass"],
+        ["Reference-scaled", "−0.263896", "−0.031499", "Pass"],
     ]
     assert (word.styles["Normal"].font.name, word.styles["Normal"].font.size.pt) == ("Times New Roman", 10)
 
@@ -155,7 +155,7 @@ def test_the_summary_by_batch_by_hand(study):
     folder = study("in_vitro", {"measurements": "product,batch,container,value\n" + rows}).run().folder
     table = pd.read_csv(folder / "tables/measurements-value-batches.csv").iloc[:, 2:].fillna(0)
     assert list(table.iloc[0]) == [2, 10, 8, 84.85, 0, 0, 0, 0]
-    assert list(table.iloc[2]) == [4, 15, 12.62, 0, 47.14, 51.64, 2, 2]
+    assert list(table.iloc[2]) == [4, 15, 12.6, 0, 47.14, 51.64, 2, 2]
 
 
 def test_cells_added_to_a_copied_notebook_arrive_whole(six):

@@ -7,7 +7,7 @@ from typing import Any
 from be_lib.inputs.parsing.numbers import PER_ACTUATION
 from be_lib.inputs.tables.table import plain
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
-from be_lib.report.formatting import MISSING, decimals_for, fixed, interval, percent
+from be_lib.report.formatting import MISSING, Precision, decimals_for, fixed, interval, percent
 from be_lib.report.markdown import distinct_slug, slug
 from be_lib.report.verdicts import result_and_criterion, verdict_word
 from be_lib.studies.core.dataset import with_unit
@@ -82,9 +82,9 @@ def dose_ratio_table(comparison: Comparison) -> Table:
     return Table("delivered-dose-ratio", title, columns, [row], style="summary")
 
 
-def _batch_summary_row(row: Mapping[str, Any], decimals: int) -> Row:
+def _batch_summary_row(row: Mapping[str, Any], precision: Precision) -> Row:
     product = PRODUCT_NAMES[row["product"]]
-    size_and_means = [str(row["n"]), fixed(row["mean"], decimals), fixed(row["geometric_mean"], decimals)]
+    size_and_means = [str(row["n"]), precision.average(row["mean"]), precision.average(row["geometric_mean"])]
     if row["batch"] is not None:
         return [product, row["batch"], *size_and_means, percent(row["cv"]), "", "", "", ""]
     cvs = ["", percent(row["between_batch_cv"]), percent(row["cv"])]
@@ -93,7 +93,7 @@ def _batch_summary_row(row: Mapping[str, Any], decimals: int) -> Row:
 
 
 def batch_summary_table(study: InVitroResult, measure: MeasureResult) -> Table:
-    decimals = decimals_for(measure.values["value"])
+    precision = Precision.of(measure.values["value"])
     of_measure = study.derived_rows("batch_summary", measure=measure.id)
     rows: list[Row] = []
     strong_rows = []
@@ -103,7 +103,7 @@ def batch_summary_table(study: InVitroResult, measure: MeasureResult) -> Table:
         for summary in of_life_stage:
             if summary["batch"] is None:
                 strong_rows.append(len(rows))
-            rows.append(_batch_summary_row(summary, decimals))
+            rows.append(_batch_summary_row(summary, precision))
     columns = [
         *texts("Product", "Batch"),
         *numbers("N"),
@@ -118,12 +118,12 @@ def batch_summary_table(study: InVitroResult, measure: MeasureResult) -> Table:
 def batch_means_table(study: InVitroResult, test: TestResult) -> Table:
     """Show arithmetic means, with a column for each batch and a row for each variable, distance and life stage."""
     batches = [tuple(batch) for batch in test.determinations[["product", "batch"]].drop_duplicates().to_numpy()]
-    decimals = {name: decimals_for(values) for name, values in variables_of(test, study.config.product).items()}
+    precisions = {name: Precision.of(values) for name, values in variables_of(test, study.config.product).items()}
     cells_by_heading: dict[str, dict[tuple[str, ...], str]] = {}
     for row in study.derived_rows("batch_means", test=test.id):
         where = distance_and_life_stage(row["distance_cm"], row["life_stage"])
         cells = cells_by_heading.setdefault(f"{row['variable']}, {where}" if where else row["variable"], {})
-        cells[row["product"], row["batch"]] = fixed(row["mean"], decimals[row["variable"]])
+        cells[row["product"], row["batch"]] = precisions[row["variable"]].average(row["mean"])
     rows = [[heading, *(cells.get(batch, MISSING) for batch in batches)] for heading, cells in cells_by_heading.items()]
     columns = [Column(batch, "number", f"{PRODUCT_NAMES[product]} lots") for product, batch in batches]
     title = f"{test.title}: means by lot"
@@ -132,11 +132,13 @@ def batch_means_table(study: InVitroResult, test: TestResult) -> Table:
 
 def deposition_table(study: InVitroResult, test: TestResult) -> Table:
     sites = study.derived_rows("deposition_summary", test=test.id)
-    decimals = decimals_for(deposition(test).mean(), 3)
-    rows = [
-        [site_title(site), *(fixed(value, decimals) for row in products for value in (row["mean"], row["sd"]))]
-        for site, products in groupby(sites, key=lambda row: row["site"])
-    ]
+    precision = Precision.of(deposition(test).to_numpy().ravel())
+    rows: list[Row] = []
+    for site, products in groupby(sites, key=lambda row: row["site"]):
+        cells = [site_title(site)]
+        for row in products:
+            cells += [precision.average(row["mean"]), precision.sd(row["sd"], row["mean"])]
+        rows.append(cells)
     columns = [Column("Site")]
     for name in PRODUCT_NAMES.values():
         columns += numbers("Mean", "SD", group=f"{name} ({mass_unit(test)})")

@@ -6,8 +6,8 @@ from typing import Any
 
 from be_lib.common.criteria import NTI_SD_RATIO_LIMIT
 from be_lib.config.pk import PkExclusion
-from be_lib.report.formatting import MISSING, confidence, decimals_for, fixed
-from be_lib.report.pk.summaries import name_in_sentence
+from be_lib.report.formatting import MISSING, confidence, fixed
+from be_lib.report.pk.summaries import name_in_sentence, parameter_precision
 from be_lib.report.verdicts import standing
 from be_lib.stats.scaled import ABEL_CAP_CV, ABEL_SLOPE, ABEL_SWITCH_CV, RSABE_SWITCH
 from be_lib.studies.core.demographics import Events, People
@@ -155,15 +155,19 @@ def typical_values(analyte: ProfileSet) -> dict[str, TypicalValue]:
     options = analyte.options
     analysed = [name for name in analyte.products if any(profile.treatment == name for profile in analyte.analysed)]
     first_pair = options.compare[0] if options.compare else ("test", "reference")
-    summaries = {parameter.id: by_treatment for parameter, by_treatment in parameter_summaries(analyte).items()}
+    by_parameter = parameter_summaries(analyte)
+    summaries = {parameter.id: by_treatment for parameter, by_treatment in by_parameter.items()}
+    precisions = {parameter.id: parameter_precision(analyte, parameter) for parameter in by_parameter}
     found = {}
     for id in ("cmax", main_area(options), "auc_last", "auc_inf", "tmax", "half_life"):
         if id not in summaries or not all(summaries[id][name].n for name in analysed):
             continue
         is_tmax = id == TMAX.id
         values = {name: summaries[id][name].median if is_tmax else summaries[id][name].mean for name in analysed}
-        decimals = 2 if is_tmax else decimals_for(values.values())
-        by_product = {name_in_sentence(analyte, name): fixed(value, decimals) for name, value in values.items()}
+        by_product = {
+            name_in_sentence(analyte, name): fixed(value, 2) if is_tmax else precisions[id].average(value)
+            for name, value in values.items()
+        }
         test, reference = (by_product.get(product, MISSING) for product in first_pair)
         found[id] = TypicalValue(label_of(id), analyte.unit(id), test, reference, by_product)
     return found

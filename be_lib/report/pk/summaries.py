@@ -8,15 +8,16 @@ import numpy as np
 from be_lib.common.phrases import listed
 from be_lib.inputs.tables.table import plain
 from be_lib.report.blocks import Column, Figure, Row, Table, numbers, texts
-from be_lib.report.formatting import MISSING, decimals_for, fixed, percent
+from be_lib.report.formatting import MISSING, Precision, fixed, percent
 from be_lib.report.plotting import canvas, finished, log_axis, marks_of
 from be_lib.stats.descriptive import Summary
 from be_lib.stats.distributions import Floats
 from be_lib.studies.core.dataset import with_unit
 from be_lib.studies.pk.parameters import TMAX, Parameter
+from be_lib.studies.pk.profiles import values_of
 from be_lib.studies.pk.result import ProfileSet
 from be_lib.studies.pk.subjects import dispositions, people_analysed, sequences_of
-from be_lib.studies.pk.summaries import SummariesByTime, parameter_summaries, troughs_of
+from be_lib.studies.pk.summaries import SummariesByTime, parameter_summaries
 
 
 def name_in_sentence(result: ProfileSet, treatment: str) -> str:
@@ -33,8 +34,13 @@ def _as_shown(parameter: Parameter, value: float | None) -> float | None:
     return 100 * value if parameter.is_percent and value is not None else value
 
 
-def _decimals(parameter: Parameter, by_treatment: Mapping[str, Summary]) -> int:
-    return decimals_for(_as_shown(parameter, summary.mean) for summary in by_treatment.values())
+def parameter_precision(result: ProfileSet, parameter: Parameter) -> Precision:
+    values = (value for name in result.products for value in values_of(result.analysed, parameter.id, name))
+    return Precision.of(100 * value if parameter.is_percent else value for value in values)
+
+
+def _concentration_precision(analyte: ProfileSet) -> Precision:
+    return Precision.of(analyte.table.frame["concentration"].unique().tolist())
 
 
 def _design_text(result: ProfileSet) -> str:
@@ -67,11 +73,11 @@ def _summary_row(result: ProfileSet, parameter: Parameter, by_treatment: Mapping
         ]
         return [f"{title}, median (range)", *cells]
     periods = Counter(profile.treatment for profile in result.analysed)
-    decimals = _decimals(parameter, by_treatment)
+    precision = parameter_precision(result, parameter)
     row = [f"{title}, mean (%CV)"]
     for treatment, summary in by_treatment.items():
         count = f", n = {summary.n}" if summary.n < periods[treatment] else ""
-        row.append(f"{fixed(_as_shown(parameter, summary.mean), decimals)} ({percent(summary.cv, 1)}){count}")
+        row.append(f"{precision.average(_as_shown(parameter, summary.mean))} ({percent(summary.cv, 1)}){count}")
     return row
 
 
@@ -89,16 +95,28 @@ def study_summary(result: ProfileSet) -> Table:
     return Table("study-summary", "Summary of the study", columns, rows, style="summary")
 
 
+def _statistics_cells(parameter: Parameter, summary: Summary, precision: Precision) -> Row:
+    values = (summary.mean, summary.sd, summary.geometric_mean, summary.minimum, summary.median, summary.maximum)
+    mean, sd, geometric_mean, minimum, median, maximum = (_as_shown(parameter, value) for value in values)
+    arithmetic = [precision.average(mean), precision.sd(sd, mean), percent(summary.cv, 1)]
+    geometric = [precision.average(geometric_mean), percent(summary.geometric_cv, 1)]
+    by_rank = [precision.observed(minimum), precision.average(median), precision.observed(maximum)]
+    return [str(summary.n), *arithmetic, *geometric, *by_rank]
+
+
 def descriptive_statistics(result: ProfileSet) -> Table:
     rows: list[Row] = []
     for parameter, by_treatment in parameter_summaries(result).items():
-        decimals = _decimals(parameter, by_treatment)
-        for treatment, s in by_treatment.items():
-            values = (s.mean, s.sd, s.geometric_mean, s.minimum, s.median, s.maximum)
-            mean, sd, *others = (fixed(_as_shown(parameter, value), decimals) for value in values)
-            rows.append([parameter_title(result, parameter), treatment, str(s.n), mean, sd, percent(s.cv, 1), *others])
-    statistics = ("N", "Mean", "SD", "%CV", "Geometric mean", "Minimum", "Median", "Maximum")
-    columns = [*texts("Parameter", "Product"), *numbers(*statistics)]
+        precision = parameter_precision(result, parameter)
+        for treatment, summary in by_treatment.items():
+            cells = _statistics_cells(parameter, summary, precision)
+            rows.append([parameter_title(result, parameter), treatment, *cells])
+    columns = [
+        *texts("Parameter", "Product"),
+        *numbers("N", "Mean", "SD", "%CV"),
+        *numbers("Mean", "%CV", group="Geometric"),
+        *numbers("Min", "Median", "Max"),
+    ]
     return Table("parameter-summary", "Pharmacokinetic parameters", columns, rows, style="summary")
 
 
@@ -119,7 +137,7 @@ def peaks(analyte: ProfileSet, summaries: SummariesByTime) -> dict[str, tuple[st
     found = {}
     for treatment, by_time in summaries.items():
         means = _means(by_time)
-        highest = fixed(means.max(), decimals_for(_all_means(summaries)))
+        highest = _concentration_precision(analyte).average(means.max())
         found[name_in_sentence(analyte, treatment)] = (highest, plain(list(by_time)[means.argmax()]))
     return found
 
@@ -146,7 +164,7 @@ def mean_curves(analyte: ProfileSet, summaries: SummariesByTime) -> Figure:
 
 
 def mean_table(analyte: ProfileSet, summaries: SummariesByTime) -> Table:
-    decimals = decimals_for(_all_means(summaries))
+    precision = _concentration_precision(analyte)
     rows = {time: [plain(time)] for time in _all_times(summaries)}
     columns = numbers(with_unit("Nominal time", analyte.unit("time")))
     for treatment, by_time in summaries.items():
@@ -154,7 +172,7 @@ def mean_table(analyte: ProfileSet, summaries: SummariesByTime) -> Table:
         columns += numbers("N", "Mean", "SD", group=product)
         for time, row in rows.items():
             s = by_time.get(time)
-            row += [str(s.n), fixed(s.mean, decimals), fixed(s.sd, decimals)] if s else [MISSING] * 3
+            row += [str(s.n), precision.average(s.mean), precision.sd(s.sd, s.mean)] if s else [MISSING] * 3
     title = "Mean concentrations, baseline-corrected" if analyte.subtracts_baseline else "Mean concentrations"
     return Table("mean-concentrations", title, columns, list(rows.values()))
 
@@ -177,9 +195,9 @@ def trough_curves(analyte: ProfileSet, summaries: SummariesByTime) -> Figure:
 
 
 def trough_table(analyte: ProfileSet, summaries: SummariesByTime) -> Table:
-    decimals = decimals_for(troughs_of(analyte).mean())
+    precision = _concentration_precision(analyte)
     rows = [
-        [analyte.products[treatment], plain(time), str(s.n), fixed(s.mean, decimals), percent(s.cv, 1)]
+        [analyte.products[treatment], plain(time), str(s.n), precision.average(s.mean), percent(s.cv, 1)]
         for treatment, by_time in summaries.items()
         for time, s in by_time.items()
     ]

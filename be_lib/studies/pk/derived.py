@@ -72,7 +72,8 @@ def nca_records(study: PkStudy) -> list[Record]:
 def _analyte_rows(analyte: ProfileSet) -> _Rows:
     for parameter, by_treatment in summaries.parameter_summaries(analyte).items():
         for treatment, summary in by_treatment.items():
-            yield "parameter_summary", {"treatment": treatment, "parameter": parameter.id, **_statistics(summary)}
+            statistics = {**_statistics(summary), "geometric_cv": summary.geometric_cv}
+            yield "parameter_summary", {"treatment": treatment, "parameter": parameter.id, **statistics}
     over_time = {
         "concentration_summary": summaries.concentration_summaries(analyte),
         "trough_summary": summaries.trough_summaries(analyte),

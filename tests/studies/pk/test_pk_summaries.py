@@ -216,3 +216,12 @@ def test_a_unit_needs_those_that_it_is_made_of():
 
 def test_each_approach_of_the_config_has_a_record():
     assert tuple(approach.method.id for approach in APPROACHES) == get_args(PkApproach)
+
+
+def test_the_geometric_cv_comes_from_the_variance_of_the_logs():
+    # The logs of 25, 25, 100 and 100 are each ln 2 from their mean, so s² = 4 (ln 2)² / 3 = 0.640604,
+    # and the CV is √(1.897627 − 1).
+    table = profiles(subjects=4)
+    table.loc[table["treatment"] == "T", "cmax"] = [25, 25, 100, 100]
+    row = table_of(analysed({"parameters": table}), "parameter_summary", "parameter", "treatment").loc[("cmax", "T")]
+    assert [row["geometric_mean"], row["geometric_cv"]] == pytest.approx([50, 0.947432], abs=1e-6)
