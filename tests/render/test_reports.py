@@ -108,7 +108,7 @@ def fda_example(tmp_path_factory):
 def test_fdas_figures_can_be_read_from_the_pdf(fda_example):
     text = pdf_text(fda_example / "report.pdf")
     assert "Reference-scaled −0.263896 −0.031499 Pass Constant-scaled 0.057257 0.232737 Not applicable" in text
-    printed = [float(number) for number in re.findall(r"-?\d\.\d{9}", text)]
+    printed = [float(number.replace("−", "-")) for number in re.findall(r"−?\d\.\d{9}", text)]
     for figure in (
         0.022094106,
         0.113976896,
