@@ -2,15 +2,20 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, get_args
 
+from be_lib.common.limits import UnreadableError
 from be_lib.common.remedies import Ask, Choice
 from be_lib.common.text import fold
 from be_lib.config.endpoints import Derive, Direction
+from be_lib.config.study import read_file
 from be_lib.drafting.locations import examples
 from be_lib.drafting.table_names import likeness
 from be_lib.drafting.view import FileColumn, View
 from be_lib.inputs.tables.headers import split_unit
+from be_lib.inputs.tables.opening import open_grid
 from be_lib.studies.clinical.columns import LISTINGS
 from be_lib.studies.clinical.outcomes.columns import TREATMENT, is_binary_value
 from be_lib.studies.data_checks.cdisc_names import is_cdisc_variable
@@ -68,6 +73,15 @@ def _how_derived(header: str, ask: Ask, *, has_baseline: bool) -> dict[str, Any]
         return {"better": better}
     answer = ask(derive)
     return {"derive": answer or derive} | ({} if (answer or "").endswith("reduction") else {"better": better})
+
+
+def whole(view: View, folder: Path) -> View:
+    """Return the view of every row, and not only of the first. ADaM may be sorted by parameter."""
+    try:
+        grid, *_ = open_grid(read_file(folder / view.part.path), view.spec, view.source)
+    except UnreadableError:
+        return view
+    return replace(view, part=replace(view.part, top=grid))
 
 
 def endpoints_in(view: View, ask: Ask) -> Iterator[dict[str, Any]]:

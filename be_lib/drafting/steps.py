@@ -7,7 +7,7 @@ from typing import Any
 from be_lib.common.remedies import Ask, Choice
 from be_lib.config.study import load_study
 from be_lib.drafting.draft import Draft
-from be_lib.drafting.endpoints import endpoints_in
+from be_lib.drafting.endpoints import endpoints_in, whole
 from be_lib.drafting.interview import sources_of
 from be_lib.drafting.parts import parts_of, path_from
 from be_lib.drafting.pooling import ask_about_pooling
@@ -61,7 +61,7 @@ def _first_draft(files: Sequence[Path], path: Path, ask: Ask) -> Draft:
         for name, table in found.tables.items()
     }
     if outcomes := found.tables.get("outcomes"):
-        content["analysis"] = {"endpoints": list(endpoints_in(outcomes.views[0], ask))}
+        content["analysis"] = {"endpoints": list(endpoints_in(whole(outcomes.views[0], path.parent), ask))}
     names = {
         name: Choice(f"the test in {table.views[0].part.label}", table.candidates)
         for name, table in found.tables.items()

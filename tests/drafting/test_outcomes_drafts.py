@@ -44,7 +44,7 @@ def test_adam_datasets(tmp_path):
     long = table.rename(columns={"visit": "AVISITN"}).melt(
         ["USUBJID", "AVISITN"], ["lesions", "success"], "PARAMCD", "AVAL"
     )
-    long.dropna().sort_values("USUBJID").to_csv(tmp_path / "adqs.csv", index=False)
+    long.dropna().to_csv(tmp_path / "adqs.csv", index=False)
     answers = {
         "derived": "percent_reduction",
         "baseline visit": "0",

@@ -95,6 +95,8 @@ def match_columns(headers: Sequence[str], spec: TableSpec, source: Source, empty
             taken = match.used | (set(empty) if use_fallbacks else set())
             for spellings in [{fold(name)} for name in column.fallbacks] if use_fallbacks else [column.spellings]:
                 found = [i for i, text in enumerate(headers) if text and i not in taken and _fits(text, spellings)]
+                # "Count (baseline)" is no count with a unit, if that is another column's own name.
+                found = [i for i in found if fold(headers[i]) in spellings or headers[i] not in spec.by_name]
                 if found:
                     match.candidates[column.name] = found
                     break

@@ -152,7 +152,7 @@ class InputTable:
 
     def with_parts_joined(self) -> "InputTable":
         """Return one row for each record, where the file has one for each of its values."""
-        values = [name for name in self.spec.by_name if name in set(self.frame[PART])]
+        values = [name for name in self.spec.by_name if name in {*self.frame[PART], *self.spec.values}]
         shared = [name for name in self.columns if name not in (*values, PART)]
         joined = self.frame.groupby(shared, sort=False, dropna=False, as_index=False).first()
         return replace(self, frame=joined[self.frame.columns.drop(PART)])

@@ -13,7 +13,7 @@ from be_lib.report.clinical.sections import ClinicalReport
 from be_lib.report.clinical.subjects import arm_table, count_tables
 from be_lib.report.markdown import slug
 from be_lib.report.wording import SUFFIX
-from be_lib.studies.clinical.definitions import MITT, PP, Arm
+from be_lib.studies.clinical.definitions import MITT, POPULATIONS, Arm
 from be_lib.studies.clinical.outcomes.measurements import Measurement
 from be_lib.studies.clinical.outcomes.populations import is_flagged
 from be_lib.studies.clinical.outcomes.result import OutcomesResult
@@ -97,7 +97,7 @@ class OutcomesReport(ClinicalReport[OutcomesResult]):
             "baseline_visit": names.get(measurements.baseline_visit or ""),
             "visits": [names[visit] for visit in measurements.on_treatment if visit],
             "can_carry_forward": measurements.can_carry_forward,
-            "flags": {population.id: is_flagged(result.subjects, population) for population in (MITT, PP)},
+            "flags": {population.id: is_flagged(result.subjects, population) for population in POPULATIONS},
             "records_completion": result.records_completion,
             "has_treatment_failures": bool(result.subjects["had_no_effect"].any()),
             "has_compliance": "compliance" in result.subjects,

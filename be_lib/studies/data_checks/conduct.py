@@ -1,5 +1,7 @@
 """How the study was run: its departures from the guidance, and its dates."""
 
+from typing import Any
+
 from be_lib.guidances.loader import shipped_guidance, shipped_ids
 from be_lib.studies.core.needs import DOSING_DATES, GUIDANCE, Need, with_setting
 from be_lib.studies.core.query import Observations, QueryKind
@@ -53,8 +55,8 @@ def altered_guidance(result: StudyResult) -> Observations:
     if not result.study.config.guidance_path:
         return
     applied = result.guidance
-    # The copy in an earlier release's revision lacks this, which is no rule.
-    wording = {"tests": {"__all__": {"replicate_name"}}}
+    # The copy in an earlier release's revision lacks these, which only describe what it already asked for.
+    wording: dict[str, Any] = {"tests": {"__all__": {"replicate_name"}}, "clinical": {"symptom_diaries"}}
     for shipped in map(shipped_guidance, shipped_ids()):
         if applied.id == shipped.id or applied.citation == shipped.citation:
             shipped_rules = shipped.model_dump(exclude=wording)

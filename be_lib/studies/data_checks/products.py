@@ -139,7 +139,8 @@ def _misdirected(table: InputTable, headers: Mapping[str, str]) -> list[tuple[st
     read = {column.name: fold(split_unit(headers[column.name])[0]) for column in numbers if column.name in headers}
     owners = {spelling: column.name for column in numbers for spelling in column.spellings}
     twice = [name for name in read if list(headers.values()).count(headers[name]) > 1]
-    others = [name for name, header in read.items() if owners.get(header, name) != name]
+    under_other_headers = [name for name in read if fold(headers[name]) != fold(name)]
+    others = [name for name in under_other_headers if owners.get(read[name], name) != name]
     return [(name, headers[name]) for name in others or twice]
 
 

@@ -76,6 +76,22 @@ def test_missing_final_values(outcomes, missing_data, third):
     assert "everyone with a final value" in next(item.message for item in outcome.checks if item.id == "populations")
 
 
+@pytest.mark.parametrize("visit", ["Early termination,", "99,EARLY TERMINATION"])
+def test_the_value_at_early_termination_is_the_one_carried_forward(outcomes, visit):
+    rows = [row.split(",") for row in SMALL.splitlines()]
+    table = pd.DataFrame(rows[1:], columns=rows[0]).assign(avisit="")
+    table.loc[len(table), ["subject", "treatment", "lesions", "visit", "avisit"]] = ["3", "T", "15", *visit.split(",")]
+    outcome = outcomes(table, LESIONS, **VISITS, missing_data="locf").analyze()
+    assert by_subject(outcome, "lesions_value")["3"] == 25
+
+
+def test_a_table_with_no_visits_has_no_analysis_at_a_later_one(outcomes):
+    table = case("subject").rename(columns={"lesions": "Lesions", "lesions_baseline": "Lesions (baseline)"})
+    outcome = outcomes(table, LESIONS | {"column": "Lesions", "baseline": "Lesions (baseline)"}, SUCCESS).analyze()
+    assert matches_the_case(outcome, "subject")
+    assert ([analysis.id for analysis in outcome.second_analyses], outcome.queries) == (["outside_per_protocol"], ())
+
+
 def test_a_treatment_failure_has_the_outcome_that_is_unfavourable(outcomes):
     outcome = outcomes(SMALL.replace("2,T,Y,4,30,Y", "2,T,Y,4,30,N"), SUCCESS | {"better": "lower"}, **VISITS).analyze()
     assert by_subject(outcome, "success_value")["2"] == 1
@@ -153,7 +169,9 @@ def test_the_rules_narrow_the_pp_population_but_keep_treatment_failures(outcomes
     [
         (["Week 12", "WK4", "Baseline", "Screening"], ["Screening", "Baseline", "WK4", "Week 12"]),
         (["Week 2", "Day 8", "Day -7", "1 month"], ["Day -7", "Day 8", "Week 2", "1 month"]),
-        (["Visit-10", "Visit-2", "Early termination"], ["Visit-2", "Visit-10"]),
+        (["Visit-10", "Visit-2", "End"], ["Visit-2", "Visit-10"]),
+        (["Week 8 (end of treatment)", "Week 2", "4 weeks post-treatment"], ["Week 2", "Week 8 (end of treatment)"]),
+        (["2 h", "30 min", "0"], ["0", "30 min", "2 h"]),
         (["Week 4", "Unscheduled 1", "Week 8"], ["Week 4", "Week 8"]),
     ],
 )
@@ -245,6 +263,14 @@ def test_adam_is_read_as_it_comes(study, rows):
     # The file's own LOCF records do not count as observed.
     observed = case("visit").query("treatment == 'T' and (visit == '12' or lack_of_effect == 'Y')")["subject"].nunique()
     assert outcome.comparison("lesions/test_vs_placebo/observed").values["n_active"] == observed
+
+
+def test_a_criterion_flag_of_one_parameter_can_be_an_endpoint(outcomes):
+    table = case("visit").rename(columns={"lesions": "AVAL", "success": "CRIT1FL"}).assign(PARAMCD="LESIONS")
+    table = pd.concat([table, table.head(9).assign(PARAMCD="ITCH", CRIT1FL="")])
+    study = outcomes(table, LESIONS, SUCCESS | {"column": "CRIT1FL"}, **VISITS, missing_data="locf")
+    assert matches_the_case(study.analyze(), "visit")
+    assert "has values for ITCH, lesions" in study.write("outcomes", table.assign(CRIT1FL="Y")).problems()
 
 
 GUIDANCE = """id: gel

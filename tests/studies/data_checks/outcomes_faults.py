@@ -108,6 +108,28 @@ def every_test_subject_responds_alike(study, near):
     study.write("outcomes", table)
 
 
+@fault(trial, "provisional", about("missing_value_code/lesions", ["001"], {"test": 1}))
+def a_code_for_a_missing_baseline(study, near):
+    put(study, "outcomes", "subject == '001' and visit == '0'", lesions="99" if near else "999")
+
+
+@fault(
+    trial,
+    "incomplete",
+    {"ratio_hides_a_difference/lesions/decides": {"endpoint": "Lesions"}},
+    traceless=("analysis.baseline_visit",),
+)
+def final_values_far_from_zero(study, near):
+    study.set(analysis={"endpoints": [LESIONS | {"derive": "value", "better": "lower"}]})
+    scale(study, "outcomes", f"{among(ON_TEST)} and visit == '12'", 1 if near else 1.5, "lesions")
+    study.edit("outcomes", lambda table: table.assign(lesions=table["lesions"].astype(float) + 200))
+
+
+@fault(trial, "provisional", about("per_protocol_only", FEW, {"test": 3}), traceless=("subjects.pp", "subjects.mitt"))
+def per_protocol_but_not_in_mitt(study, near):
+    put(study, "subjects", among(FEW), mitt="N", pp="N" if near else "Y")
+
+
 PLACEBO_FAILURES = [subject for number, subject in enumerate(ON_PLACEBO) if number % 10 in (3, 4, 5)]
 
 

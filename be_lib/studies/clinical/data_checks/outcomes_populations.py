@@ -20,7 +20,7 @@ from be_lib.studies.core.query import Observations, QueryKind
 
 MAX_FRACTION_EXCLUDED = 0.4
 _SOUNDS_LIKE_NO_EFFECT = re.compile(
-    r"effica|(?:no|lack of|without) (?:\w+ )?(?:effect|benefit|improve)|ineffect|respon|worsen|rescue|relapse|progress"
+    r"effica|(?<!side )(?<!side-)(?<!adverse )effect|benefit|improve|respon|worsen|rescue|relapse|progress"
     r"|(?:treatment|therapy|clinical) fail|not work",
     re.IGNORECASE,
 )
@@ -31,6 +31,13 @@ OUTSIDE_MITT = QueryKind(
     title="Effect of exclusions from the mITT population",
     needs=(Need("a placebo arm", lambda result: Arm.PLACEBO in result.arms),),
     rule="The conclusion changes when every randomized subject with a value is included in the mITT population.",
+)
+PER_PROTOCOL_ONLY = QueryKind(
+    "per_protocol_only",
+    "outcomes",
+    title="Per-protocol subjects outside the mITT population",
+    rule="A subject is in the PP population, but not in the mITT population. The analysis is repeated without them.",
+    reason="The PP population is a part of the mITT population, so one of the two flags is wrong.",
 )
 VIOLATORS_IN_PER_PROTOCOL = QueryKind(
     "violators_in_per_protocol",
@@ -107,6 +114,16 @@ def outside_mitt(result: OutcomesResult) -> Observations:
         yield from OUTSIDE_MITT.query_if_conclusion_changes(analysis, **about(result, excluded))
 
 
+def per_protocol_only(result: OutcomesResult) -> Observations:
+    """Query subjects who are in the PP population and not in the mITT population."""
+    subjects = result.subjects
+    only_in_pp = subjects["in_pp"] & ~subjects["in_mitt"]
+    if only_in_pp.any():
+        label = "without the per-protocol subjects who are outside the mITT population"
+        analysis = repeat_with(result, "within_mitt", label, in_pp=subjects["in_pp"] & ~only_in_pp)
+        yield from PER_PROTOCOL_ONLY.query_with(analysis, **about(result, only_in_pp))
+
+
 def violators_in_per_protocol(result: OutcomesResult) -> Observations:
     """Query per-protocol subjects who had a violation or left, if the conclusion changes without them."""
     subjects = result.subjects
@@ -137,4 +154,11 @@ def unusual_exclusions(result: OutcomesResult) -> Observations:
         yield MANY_EXCLUSIONS.query(count, count=count, randomized=randomized)
 
 
-DATA_CHECKS = (failures_not_counted, outside_per_protocol, outside_mitt, violators_in_per_protocol, unusual_exclusions)
+DATA_CHECKS = (
+    failures_not_counted,
+    outside_per_protocol,
+    outside_mitt,
+    per_protocol_only,
+    violators_in_per_protocol,
+    unusual_exclusions,
+)

@@ -1,13 +1,18 @@
 """The values in a table of outcomes: whether each subject has one, and whether they look like measurements."""
 
+import math
+import re
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
+from be_lib.common.criteria import ALPHA, BE_LIMITS
 from be_lib.common.text import as_code
-from be_lib.studies.clinical.comparisons import analysed_rows
+from be_lib.inputs.tables.table import plain
+from be_lib.studies.clinical.comparisons import analysed_rows, compare
 from be_lib.studies.clinical.data_checks.common import about, repeat_with
-from be_lib.studies.clinical.definitions import EQUIVALENCE, Arm
+from be_lib.studies.clinical.definitions import EQUIVALENCE, Arm, Endpoint
 from be_lib.studies.clinical.outcomes.columns import TREATMENT
 from be_lib.studies.clinical.outcomes.populations import has_zero_baseline
 from be_lib.studies.clinical.outcomes.result import OutcomesResult
@@ -19,6 +24,7 @@ from be_lib.studies.data_checks.copies import copied_series, copy_query
 from be_lib.studies.data_checks.regularity import LEAST_FRACTION_OF_OTHER_PRODUCTS_CV, Spread
 
 MIN_SUBJECTS_FOR_A_SPREAD = 10
+IQR_OF_A_NORMAL = 1.349
 
 NO_OUTCOME = QueryKind(
     "no_outcome",
@@ -48,6 +54,30 @@ ONE_OUTCOME_ONLY = QueryKind(
     needs=(Need("a binary endpoint", lambda result: any(item.is_binary for item in result.primary_endpoints)),),
     rule="On a primary binary endpoint, the test or reference arm of the PP population has only successes, or none.",
     reason="Wald's interval takes that arm's variance to be zero. One of two codes may have been read as missing.",
+)
+_CONTINUOUS = Need("a continuous endpoint", lambda result: not all(item.is_binary for item in result.endpoints))
+MISSING_VALUE_CODE = QueryKind(
+    "missing_value_code",
+    "outcomes",
+    title="Codes for missing values",
+    needs=(_CONTINUOUS,),
+    rule="A measurement is 99, 999, −99 or the like, and lies beyond all the others by more than their range.",
+    reason="Such a number often stands for a value that was not measured.",
+)
+RATIO_HIDES_A_DIFFERENCE = QueryKind(
+    "ratio_hides_a_difference",
+    "outcomes",
+    title="Final values that hide a difference in effect",
+    needs=(
+        Need(
+            "an endpoint that is a final value with a baseline",
+            lambda result: any(_final_values_with_baselines(result)),
+        ),
+    ),
+    rule="A primary endpoint is the final value itself, and has a baseline. The products differ in the change from "
+    "baseline (p < 0.05), with a ratio outside 80% to 125%.",
+    reason="Where the treatment moves a measurement only a little, as with blood pressure, the ratio of final values "
+    "is near 100% whatever the products do.",
 )
 LATER_VISIT = QueryKind(
     "later_visit",
@@ -105,6 +135,48 @@ def arms_with_one_outcome(result: OutcomesResult) -> Observations:
                     endpoint.id, arm.word, value, endpoint=endpoint.label, arm=arm.word, count=len(values), value=value
                 )
                 break
+
+
+def _codes_among(values: pd.Series) -> list[float]:
+    """Return the values that are made of nines, and lie beyond all the others by more than the range of those."""
+    distinct = values.dropna().unique()
+    nines = [value for value in distinct if re.fullmatch(r"-?99+(\.9+)?", plain(float(value)))]
+    others = np.setdiff1d(distinct, nines)
+    if len(others) < MIN_SUBJECTS_FOR_A_SPREAD:
+        return []
+    spread = np.ptp(others)
+    return [float(value) for value in nines if not others.min() - spread <= value <= others.max() + spread]
+
+
+def missing_value_codes(result: OutcomesResult) -> Observations:
+    """Query measurements such as 999 that stand far outside the rest."""
+    for measurement in result.measurements.each:
+        values = measurement.observed.assign(**{" baseline": measurement.baseline})
+        if codes := _codes_among(pd.Series(values.to_numpy().ravel())):
+            name = measurement.settings.measurement
+            details = about(result, values.isin(codes).any(axis="columns"))
+            yield MISSING_VALUE_CODE.query(name, **details, column=name, codes=sorted(codes))
+
+
+def _final_values_with_baselines(result: OutcomesResult) -> list[Endpoint]:
+    as_measured = [item.endpoint for item in result.measurements.each if item.settings.derive == "value"]
+    return [endpoint for endpoint in as_measured if endpoint.primary and endpoint.has_baseline]
+
+
+def ratios_that_hide_a_difference(result: OutcomesResult) -> Observations:
+    """Query final values that pass as equivalent, though the products clearly differ in their change from baseline."""
+    subjects = result.subjects
+    for endpoint in _final_values_with_baselines(result):
+        changes = {endpoint.value_column: subjects[endpoint.value_column] - subjects[endpoint.baseline_column]}
+        model = compare(subjects.assign(**changes), endpoint, EQUIVALENCE).model
+        ratio = model.means[0] / model.means[1] if model.means[1] else math.inf
+        has_passed = result.outcome.comparison(f"{endpoint.id}/{EQUIVALENCE.id}").verdict == "pass"
+        if has_passed and model.p_value < ALPHA and not BE_LIMITS[0] <= ratio <= BE_LIMITS[1]:
+            label = f"with {endpoint.label} as a change from baseline"
+            analysis = repeat_with(result, f"as_change/{endpoint.id}", label, **changes)
+            yield from RATIO_HIDES_A_DIFFERENCE.query_with(
+                analysis, endpoint.id, endpoint=endpoint.label, changes=model.means
+            )
 
 
 def later_visits(result: OutcomesResult) -> Observations:
@@ -167,7 +239,9 @@ def _spreads(result: OutcomesResult) -> Iterator[Spread]:
             for name, own in values.groupby(places):
                 others = values.drop(own.index)
                 if min(len(own), len(others)) >= MIN_SUBJECTS_FOR_A_SPREAD:
-                    least = 2 * LEAST_FRACTION_OF_OTHER_PRODUCTS_CV * others.std()
+                    # One wild value among the others must not make these subjects look alike.
+                    usual_sd = min(others.std(), (others.quantile(0.75) - others.quantile(0.25)) / IQR_OF_A_NORMAL)
+                    least = 2 * LEAST_FRACTION_OF_OTHER_PRODUCTS_CV * usual_sd
                     yield Spread("outcomes", endpoint.label, own.std(), len(own) - 1, least, names=(str(name),))
 
 
@@ -176,4 +250,13 @@ def too_regular(result: OutcomesResult) -> Observations:
     yield from regularity.too_regular(list(_spreads(result)))
 
 
-DATA_CHECKS = (arms_unlike_the_subjects, missing_values, arms_with_one_outcome, later_visits, copied_arms, too_regular)
+DATA_CHECKS = (
+    arms_unlike_the_subjects,
+    missing_values,
+    missing_value_codes,
+    arms_with_one_outcome,
+    ratios_that_hide_a_difference,
+    later_visits,
+    copied_arms,
+    too_regular,
+)

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from functools import partial
 
-from be_lib.common.phrases import counted
+from be_lib.common.limits import UnreadableError
+from be_lib.common.phrases import counted, listed
 from be_lib.common.text import fold
 from be_lib.inputs.formats.grid import Cell, Sheet, cell_text
 from be_lib.inputs.tables.sheet_edits import add_column, keep_rows, spread
@@ -48,7 +49,7 @@ ARMS = Convention(_has_standard_arms, _read_arms)
 
 
 def _has_parameters(measurements: Sequence[str], headers: Sequence[str], found: Found) -> bool:
-    has_own_columns = any(found.get(name) for name in measurements)
+    has_own_columns = bool(measurements) and all(found.get(name) for name in measurements)
     return {"paramcd", "aval"} <= _places(headers).keys() and bool(found.get("subject")) and not has_own_columns
 
 
@@ -84,6 +85,19 @@ def _add_baselines(sheet: Sheet, base: int, subjects: Sequence[str], names: Sequ
         add_column(sheet, base_of(name), cells, [sheet.headers[base]] * len(cells))
 
 
+def _refuse_flag_of_several_parameters(
+    sheet: Sheet, place: int, names: Sequence[str], measurements: Sequence[str]
+) -> None:
+    """A column such as CRIT1FL can be a measurement of its own only if it belongs to one of the parameters analysed."""
+    parameters = {name for name, text in zip(names, _texts(sheet, place), strict=True) if text not in _NO_VALUE}
+    if len(parameters) > 1 or not parameters <= set(measurements):
+        cause = (
+            f"this column has values for {listed(sorted(parameters))}. It can be an endpoint only if it belongs to "
+            "one parameter, which is analysed too; choose the parameters under `where`"
+        )
+        raise UnreadableError(cause, sheet.header_row or None, sheet.headers[place])
+
+
 def _spread_parameters(measurements: Sequence[str], sheet: Sheet, headers: Sequence[str], found: Found) -> None:
     """Give each parameter a column of its AVAL, or of its AVALC where that is all there is, and one of its BASE."""
     places = _places(headers)
@@ -95,6 +109,9 @@ def _spread_parameters(measurements: Sequence[str], sheet: Sheet, headers: Seque
     if "base" in places:
         for name in measurements:
             _add_baselines(sheet, places["base"], _texts(sheet, found["subject"][0]), names, name)
+    for name in measurements:
+        if found.get(name):
+            _refuse_flag_of_several_parameters(sheet, found[name][0], names, measurements)
     sheet.columns[places["paramcd"]] = names
     units = _texts(sheet, places["avalu"]) if "avalu" in places else [""] * len(names)
     spread(sheet, places["paramcd"], places["aval"], units)

@@ -15,7 +15,8 @@ from be_lib.studies.clinical.columns import read_tables
 from be_lib.studies.clinical.comparisons import compare_all
 from be_lib.studies.clinical.definitions import WITH_EXCLUDED_SUBJECTS, Arm, Variant, missing_data_methods
 from be_lib.studies.clinical.outcomes import populations
-from be_lib.studies.clinical.outcomes.measurements import Measurements, by_visit, measurements_in, observed_records
+from be_lib.studies.clinical.outcomes.measurements import Measurements
+from be_lib.studies.clinical.outcomes.records import by_visit, measurements_in, observed_records
 from be_lib.studies.clinical.outcomes.result import OutcomesResult
 from be_lib.studies.clinical.outcomes.roster import recorded_subjects
 from be_lib.studies.clinical.settings import endpoints_in_force
@@ -50,7 +51,7 @@ def _with_columns_for_the_rules(
     """Add the day of the final visit, and refuse a rule for compliance that the data cannot serve."""
     rules = config.analysis.per_protocol
     if rules.compliance_percent and not ("compliance" in subjects and (subjects["compliance"] > 2).any()):
-        cause = "this needs a column `compliance`, with the percentage of doses that each subject took"
+        cause = "this needs a column `compliance` that holds percentages of the doses planned: 98, and not 0.98"
         raise InputError(reader.study.problem(("analysis", "per_protocol", "compliance_percent"), cause))
     if not rules.final_visit_days:
         return subjects

@@ -45,7 +45,9 @@ ABOUT_SUBJECTS = (
         is_fixed=True,
     ),
     TREATMENT,
-    _subject_flag("pp", "In the PP population", "pprotfl", "ppfl", "per protocol", resembles="^pp|perprot"),
+    _subject_flag(
+        "pp", "In the PP population", "pprotfl", "ppfl", "per protocol", resembles="^pp|perprot|^eval(uable|fl)"
+    ),
     _subject_flag("mitt", "In the mITT population", "mittfl", resembles="^mitt|modifieditt"),
     _subject_flag("safety", "In the safety population", "saffl"),
     replace(
@@ -90,7 +92,9 @@ VISIT = ColumnSpec(
 _ABOUT_RECORDS = (
     VISIT,
     replace(optional("visit_name", "Visit's name", sas_name="VISITNM"), fallbacks=("avisit",), depends_on="product"),
-    replace(optional("derivation", "How the record was derived", sas_name="DTYPE"), depends_on="product"),
+    replace(
+        optional("derivation", "How the record was derived", sas_name="DTYPE"), depends_on="product", beside="visit"
+    ),
     *MARKS,
 )
 _DAY = ColumnSpec("day", "Study day", "integer", blank_ok=True, aliases=("study day", "ady"), depends_on="product")

@@ -8,15 +8,34 @@ from dataclasses import dataclass
 from be_lib.common.text import fold
 from be_lib.inputs.tables.standard_columns import number_in
 
-_NUMBERED = re.compile(r"(?P<before>\D*?)(?P<number>(?:(?<!\S)-)?\d+(?:[.,]\d+)?)\s*(?P<after>[^\W\d]*)")
+_NUMBERED = re.compile(r"(?P<before>\D*?)(?P<number>(?:(?<!\S)-)?\d+(?:[.,]\d+)?)\s*(?P<unit>[^\W\d]*)(?P<rest>.*)")
 _BEFORE_TREATMENT = {"screening": -math.inf, "baseline": 0.0, "randomization": 0.0, "randomisation": 0.0}
-_DAYS_IN = {"day": 1, "d": 1, "week": 7, "wk": 7, "w": 7, "month": 365.25 / 12, "mo": 365.25 / 12, "m": 365.25 / 12}
+_EARLY_TERMINATION = re.compile(
+    "early(?:term|exit|withdr|discont)|premature|^et(?:visit)?$|^discontinuation|^withdrawal"
+)
+_ONLY_A_SECOND_NAME = re.compile(
+    "(?:baseline|screening|endof(?:treatment|study)|eot|eos|final|testofcure|toc|et|earlytermination|visit|day|week|[0-9])*"
+)
+_DAYS_IN = {
+    **dict.fromkeys(("minute", "min"), 1 / 1440),
+    **dict.fromkeys(("hour", "hr", "h"), 1 / 24),
+    **dict.fromkeys(("day", "d"), 1.0),
+    **dict.fromkeys(("week", "wk", "w"), 7.0),
+    **dict.fromkeys(("month", "mo"), 365.25 / 12),
+}
+
+
+def _counted_in(match: re.Match[str]) -> str:
+    """Return what a visit's number counts: "week" in "Week 12 (end of treatment)", but not in "Week 4 follow-up"."""
+    before, after = fold(match["before"]), fold(match["unit"])
+    rest = (after if before else "") + fold(match["rest"])
+    return (before or after).removesuffix("s") + ("" if _ONLY_A_SECOND_NAME.fullmatch(rest) else rest)
 
 
 def positions_of(labels: Iterable[str]) -> dict[str, float]:
     """Return a number that orders each visit, such as 4 for "Week 4". A visit that cannot be placed has none.
 
-    Days, weeks and months may be mixed, and are then all counted in days. So is a plain number among them.
+    Units of time may be mixed, and are then all counted in days. So is a plain number among them.
     """
     positions = {}
     words = {}
@@ -25,7 +44,9 @@ def positions_of(labels: Iterable[str]) -> dict[str, float]:
             positions[label] = _BEFORE_TREATMENT[fold(label)]
         elif match := _NUMBERED.match(label.replace("−", "-")):
             positions[label] = float(match["number"].replace(",", "."))
-            words[label] = fold(match["before"] or match["after"]).removesuffix("s")
+            words[label] = _counted_in(match)
+        elif _EARLY_TERMINATION.search(fold(label)):
+            positions[label] = math.inf
     named = [word for word in words.values() if word]
     if len(set(named)) > 1:
         has_times = any(word in _DAYS_IN for word in named)
@@ -54,5 +75,16 @@ class Visits:
             found = [visit for visit in self.in_order if positions_of([visit]).get(visit) == number]
         return found[0] if len(found) == 1 else None
 
+    @property
+    def on_leaving(self) -> tuple[str, ...]:
+        """The visits of early termination, which are a subject's last before the final visit whatever their number.
+
+        One that serves as a scheduled visit too, such as "Week 12/Early termination", is not among them.
+        """
+        names = {visit: fold(self.names[visit]) for visit in self.in_order}
+        return tuple(visit for visit, name in names.items() if _EARLY_TERMINATION.search(name) and name.isalpha())
+
     def after(self, visit: str | None) -> tuple[str, ...]:
-        return self.in_order[self.in_order.index(visit) + 1 :] if visit else self.in_order
+        """Return the scheduled visits after this one, or all of them."""
+        later = self.in_order if visit is None else self.in_order[self.in_order.index(visit) + 1 :]
+        return tuple(other for other in later if other not in self.on_leaving)
