@@ -113,10 +113,11 @@ def analyze(config: ConfigPath, as_json: AsJson = False) -> None:
     """The same checks and numbers, with no notebook and no files."""
     from be_lib.cli import terminal
     from be_lib.config.study import load_study
+    from be_lib.guidances.loader import superseded_warning
     from be_lib.studies.analyze import analyze_study
 
     result = analyze_study(load_study(config))
-    for caution in result.cautions():
+    for caution in filter(None, [*result.cautions(), superseded_warning(result.guidance)]):
         terminal.say(caution, error=True)
     if as_json:
         print(result.outcome.to_json(), end="")

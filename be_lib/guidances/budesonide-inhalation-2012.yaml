@@ -2,6 +2,9 @@
 id: budesonide-inhalation-2012
 title: FDA draft guidance on budesonide inhalation suspension
 version: "2012"
+superseded:  # The dates are second hand.
+  version: "2012"
+  revised: [December 2025]
 min_batches: 3
 min_units_per_batch: 10
 strengths: [1 mg/2 mL, 0.5 mg/2 mL, 0.25 mg/2 mL]

@@ -1,6 +1,9 @@
 id: fluticasone-nasal-2015
 title: FDA draft guidance on fluticasone propionate nasal spray
 version: "2015"
+superseded:  # The dates are second hand.
+  version: "2015"
+  revised: [June 2020, May 2023, December 2025]
 min_batches: 3
 min_units_per_batch: 10
 routes:

@@ -3,6 +3,9 @@ extends: fluticasone-nasal-2015
 id: fluticasone-nasal-2019
 title: FDA draft guidance on fluticasone propionate nasal spray
 version: undated text, inferred to be 2019
+superseded:  # The dates are second hand.
+  version: undated text, inferred to be 2019
+  revised: [June 2020, May 2023, December 2025]
 routes:
   - option: clinical
     tests: [single_actuation_content, droplet_size, small_particles, spray_pattern, plume_geometry, priming, repriming]

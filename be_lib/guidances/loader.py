@@ -17,6 +17,7 @@ from be_lib.guidances.model import Guidance, Route, strength_key
 
 _FOLDER = Path(__file__).parent
 NO_GUIDANCE = "general"
+_NOT_INHERITED = ("id", "title", "version", "superseded")
 _TO_START = "`be-report guidance NAME --copy FILE` writes a guidance file to edit"
 
 
@@ -42,7 +43,7 @@ def _resolved(file: YamlFile) -> YamlFile:
         cause = "no shipped guidance has this name" + suggestion(str(parent), shipped_ids())
         raise InputError(file.problem(("extends",), cause))
     # A guidance never inherits its name: a report must not cite a text that it did not apply.
-    inherited = {key: value for key, value in _shipped(parent).content.items() if key not in ("id", "title", "version")}
+    inherited = {key: value for key, value in _shipped(parent).content.items() if key not in _NOT_INHERITED}
     raise_problems([file.problem(*fault) for fault in misspelt_names(file.content, inherited)])
     file.content = _merged(inherited, file.content)
     return file
@@ -99,6 +100,17 @@ def load_guidance(study: Study) -> Guidance:
     if name is None or name in shipped_ids():
         return shipped_guidance(name or NO_GUIDANCE)
     raise InputError(study.problem(("guidance",), "unknown guidance" + suggestion(name, shipped_ids()), name))
+
+
+def superseded_warning(guidance: Guidance) -> str | None:
+    """Return what the terminal says of a guidance that has later texts."""
+    if not guidance.later_revisions:
+        return None
+    return (
+        f"Note: The {guidance.citation} has been superseded. According to secondary sources, it was revised in "
+        f"{', '.join(guidance.later_revisions)}. This changes no verdict. To apply the current text, copy the rules "
+        "with `be-report guidance NAME --copy FILE`, update them, and give the file its own `id` and `version`."
+    )
 
 
 def strength_in(guidance: Guidance, study: Study, strength: str | None, location: Location) -> str | None:

@@ -232,10 +232,18 @@ class ReserveRules(Model):
     clinical_per_shipment: Count = Field(default=0, description="With it, units of each shipment to each site.")
 
 
+class Superseded(Model):
+    """Later revisions of a text. It names the version, so that a copy that is brought up to date loses the notice."""
+
+    version: Text = Field(description="The notice is given only while the file's own version is this one.")
+    revised: Texts = Field(min_length=1, description="The reported dates of the later texts, such as [May 2023].")
+
+
 class Guidance(Model):
     id: Text = Field(description="A short name of your own for these rules.")
     title: Text = Field(description="Reports cite the title and the version.")
     version: Text | None = Field(default=None, description="Such as the month and year of the text.")
+    superseded: Superseded | None = Field(default=None, description="Gives a notice that there are later texts.")
     min_batches: Count | None = Field(default=None, description="Of each product, in each in vitro test.")
     min_units_per_batch: Count | None = Field(default=None, description="In each in vitro test.")
     strengths: Texts = Field(default=(), description="The highest first, if their rules differ.")
@@ -251,6 +259,15 @@ class Guidance(Model):
     @property
     def citation(self) -> str:
         return f"{self.title} ({self.version})" if self.version else self.title
+
+    @property
+    def later_revisions(self) -> tuple[str, ...]:
+        """The reported dates of the texts that supersede this one."""
+        return self.superseded.revised if self.superseded and self.superseded.version == self.version else ()
+
+    def is_same_as(self, other: "Guidance") -> bool:
+        """Return whether the two have the same name and rules. A notice of later texts is no rule."""
+        return self.model_copy(update={"superseded": other.superseded}) == other
 
     @property
     def required_tests(self) -> list[str]:

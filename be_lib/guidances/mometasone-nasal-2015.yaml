@@ -3,4 +3,7 @@ extends: fluticasone-nasal-2015
 id: mometasone-nasal-2015
 title: FDA draft guidance on mometasone furoate monohydrate nasal spray
 version: "2015"
+superseded:  # The dates are second hand.
+  version: "2015"
+  revised: [February 2019, June 2020, May 2023]
 pk: {max_lloq_pg_ml: null}

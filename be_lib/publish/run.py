@@ -27,7 +27,13 @@ _ONE_ANALYSIS = threading.Lock()
 
 
 def run_study(study: Study, out: Path, options: RunOptions) -> Revision:
-    revision, _ = _run_steps(Run.of(study, out, options))
+    revision, result = _run_steps(Run.of(study, out, options))
+    if result:
+        from be_lib.guidances.loader import superseded_warning
+
+        # Said here and not with each analysis, so that a filing says it once.
+        if warning := superseded_warning(result.guidance):
+            logging.getLogger("be_lib").warning("%s", warning)
     warn_about(revision.folder)
     return revision
 

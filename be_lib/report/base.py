@@ -293,6 +293,7 @@ class Report(Generic[ResultT]):
         if outcome.second_analyses:
             tables.append(outcome_tables.sensitivity_table(outcome))
         notes = sum(check.flag for check in outcome.checks)
+        yield from self._common_section("superseded", revisions=self._result.guidance.later_revisions)
         yield from self._common_section("checklist", tables, further=notes, second_analyses=outcome.second_analyses)
 
     @section

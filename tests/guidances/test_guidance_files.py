@@ -20,6 +20,7 @@ extends: null
 id: "010"
 title: "It's #1: {a}, [b]"
 version: "null"
+superseded: {version: "null", revised: [May 2023, "2025"]}
 min_batches: 3
 min_units_per_batch: 10
 strengths: [2 mg, 1 mg]

@@ -55,8 +55,12 @@ def altered_guidance(result: StudyResult) -> Observations:
     if not result.study.config.guidance_path:
         return
     applied = result.guidance
-    # The copy in an earlier release's revision lacks these, which only describe what it already asked for.
-    wording: dict[str, Any] = {"tests": {"__all__": {"replicate_name"}}, "clinical": {"symptom_diaries"}}
+    # The copy in an earlier release's revision lacks these, which add no rule.
+    wording: dict[str, Any] = {
+        "tests": {"__all__": {"replicate_name"}},
+        "clinical": {"symptom_diaries"},
+        "superseded": True,
+    }
     for shipped in map(shipped_guidance, shipped_ids()):
         if applied.id == shipped.id or applied.citation == shipped.citation:
             shipped_rules = shipped.model_dump(exclude=wording)

@@ -25,7 +25,7 @@ def _option(config: SubmissionConfig, guidance: Guidance, studies: Sequence[File
         return config.analysis.option
     results = in_vitro_results(studies)
     at_highest_strength = [result for result in results if not result.route.lower_strength] or results
-    return next((result.route.option for result in at_highest_strength if result.guidance == guidance), None)
+    return next((result.route.option for result in at_highest_strength if result.guidance.is_same_as(guidance)), None)
 
 
 def _strengths(filing: Study, stated: Sequence[str], guidance: Guidance, studies: Sequence[FiledStudy]) -> list[str]:

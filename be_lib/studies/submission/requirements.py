@@ -128,7 +128,7 @@ def _unmet_requirements(
     unmet = [item.requirement for item in result.outcome.checks if item.required and item.status == "not_met"]
     if unmet:
         yield not_met("study", "is complete", f"Not met: {'; '.join(unmet)}.")
-    if result.guidance != guidance and not study.is_plan:
+    if not result.guidance.is_same_as(guidance) and not study.is_plan:
         applied = result.outcome.guidance or "no guidance"
         if applied == guidance.id:
             applied = f"a file that is also called {applied}, but differs"
