@@ -42,6 +42,8 @@ def _is_comfortable(comparison: Comparison) -> bool:
     values = comparison.values
     if comparison.method in ("pbe", "pbe_one_sided", "rsabe"):
         return comparison.verdict == "pass" and values["upper_bound"] <= -0.005
+    if comparison.method == "wald_yates":
+        return max(-values["lower"], values["upper"]) <= 0.16
     if comparison.method == "f2":
         return comparison.verdict == "pass" and values["f2"] >= 55
     return comparison.verdict == "pass" and values.get("lower", 1) >= 0.84 and values.get("upper", 1) <= 1.19

@@ -64,7 +64,7 @@ def show_outcome(outcome: Outcome) -> None:
         if check.required:
             say(f"Not met: {check.requirement}. {check.message}", "yellow")
         elif check.flag:
-            say(f"Flag: {check.requirement}. {check.message}", "dim")
+            say(f"Note: {check.requirement}. {check.message}", "dim")
     _show_outstanding(outcome)
     colour = _COLOURS[verdicts.standing(outcome.verdict, outcome.ready)]
     say(f"Verdict: {verdicts.headline(outcome)}. {verdicts.conclusion(outcome)}", colour)
@@ -77,7 +77,7 @@ def _show_outstanding(outcome: Outcome) -> None:
     for check in outcome.unassessed:
         say(f"Not assessed: {check.requirement}. {check.message}", "yellow")
     for query in outcome.open_queries:
-        say(f"Query{', which could overturn a pass' if query.overturns else ''}: {query.message}", "yellow")
+        say(f"Query{', which could change the conclusion' if query.overturns else ''}: {query.message}", "yellow")
     if outcome.open_queries:
         say("To answer, write in the config, under one `answers` key:")
         say("\n".join(["answers:", *(f"  {query.answer_line}" for query in outcome.open_queries)]))

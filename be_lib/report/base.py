@@ -13,7 +13,7 @@ from PIL import Image
 from be_lib.common.criteria import ALPHA, BE_LIMITS
 from be_lib.common.errors import BeReportError, UnknownNameError
 from be_lib.config.common import Finding
-from be_lib.report import conduct, outcome_tables, verdicts
+from be_lib.report import conduct, first_page, outcome_tables, sensitivity, verdicts
 from be_lib.report.blocks import (
     SIMULATED_NOTICE,
     Block,
@@ -31,7 +31,7 @@ from be_lib.report.blocks import (
 from be_lib.report.changes import change_facts, change_tables, input_change_tables
 from be_lib.report.facts import stated_outcome
 from be_lib.report.formatting import confidence
-from be_lib.report.markdown import slug
+from be_lib.report.markdown import current_id, slug
 from be_lib.report.revision import RevisionInfo, software_versions
 from be_lib.report.user_exhibits import user_exhibit
 from be_lib.report.wording import Wording, named_for
@@ -74,7 +74,7 @@ class Report(Generic[ResultT]):
     def __repr__(self) -> str:
         return f"<The report of {self.outcome.study_id}; each of its methods shows a section>"
 
-    # The report of each type of study overrides some of the next eight methods.
+    # The report of each type of study overrides some of the next seven methods.
 
     def _title_lines(self) -> list[tuple[str, str | None]]:
         """Return the lines that this type of study adds to the title block."""
@@ -92,9 +92,6 @@ class Report(Generic[ResultT]):
         """Return what follows the analytical method."""
         return ()
 
-    def _sensitivity_tables(self) -> Iterable[Table]:
-        return ()
-
     def _names(self) -> Mapping[str, str]:
         """Return the labels of tests, parameters and populations, by id."""
         return {}
@@ -104,7 +101,8 @@ class Report(Generic[ResultT]):
         return {}
 
     def _first_page_comparisons(self) -> Sequence[Comparison]:
-        return self.outcome.comparisons
+        """Return the comparisons for page 1. The sensitivity analyses have only a sentence there."""
+        return [item for item in self.outcome.comparisons if not sensitivity.is_a_repeat(item, self.outcome)]
 
     @cached_property
     def _facts_once(self) -> Mapping[str, Any]:
@@ -124,6 +122,7 @@ class Report(Generic[ResultT]):
             guidance=self._result.guidance.citation if config.guidance else None,
             lots={name.lower(): lots.get(code, []) for code, name in conduct.PRODUCT_WORDS.items()},
             outcome=stated_outcome(self.outcome),
+            sensitivity_analyses=sensitivity.sensitivity_analyses(self.outcome),
             **{"limits": BE_LIMITS, "alpha": ALPHA, **self._facts_once},
         )
 
@@ -152,7 +151,7 @@ class Report(Generic[ResultT]):
     def _exhibit_named(self, id: str) -> Exhibit:
         known = []
         for exhibit in self._exhibits():
-            if slug(exhibit.id) == slug(id):
+            if slug(exhibit.id) == current_id(id):
                 return exhibit
             known.append(slug(exhibit.id))
         raise UnknownNameError(id, known)
@@ -165,11 +164,11 @@ class Report(Generic[ResultT]):
 
     def replace(self, id: str, content: object, caption: str | None = None) -> None:
         """Show a DataFrame or matplotlib figure in place of one of the report's. Call it above that section's cell."""
-        if slug(id) in self._shown and self._is_a_run:
+        if current_id(id) in self._shown and self._is_a_run:
             raise BeReportError(f"{id} has been shown already. Move this cell above the one that shows it.")
         shipped = self._exhibit_named(id)
         user_exhibit(content, id, shipped.title, "")  # so that a wrong kind of content fails in this cell
-        self._replacements[slug(id)] = content, caption
+        self._replacements[current_id(id)] = content, caption
 
     def _section(self, name: str, exhibits: Iterable[Exhibit] = (), **facts: Any) -> list[Block]:
         """Return a section in the words of a template for this type of study."""
@@ -230,12 +229,13 @@ class Report(Generic[ResultT]):
         bound_confidence = confidence(self._facts_once.get("alpha"), 1)
         yield self._title()
         yield Conclusion(verdicts.standing(outcome.verdict, outcome.ready), verdicts.conclusion(outcome, self._wording))
+        tables = [outcome_tables.comparison_table(outcome, comparisons, self._links())] if outcome.comparisons else []
         yield from self._common_section(
             "summary",
-            [outcome_tables.comparison_table(outcome, comparisons, self._links())] if outcome.comparisons else [],
+            [*tables, *first_page.forest_plot(outcome, len(comparisons))],
             headline=verdicts.headline(outcome),
             methods={comparison.method for comparison in comparisons},
-            not_shown=len(outcome.comparisons) - len(comparisons),
+            not_shown=len(Report._first_page_comparisons(self)) - len(comparisons),
             bound_confidence=bound_confidence,
             method_notes=verdicts.method_notes(comparisons, bound_confidence),
             excluded=Counter(exclusion.reason for exclusion in outcome.exclusions if exclusion.by == "user"),
@@ -285,13 +285,13 @@ class Report(Generic[ResultT]):
     def checklist(self) -> Iterator[Block]:
         """The requirements, then any queries and sensitivity analyses."""
         outcome = self.outcome
-        tables = list(self._sensitivity_tables())
+        tables = []
         if outcome.checks:
             tables.append(outcome_tables.checklist_table(outcome.checks))
         if outcome.queries:
             tables.append(outcome_tables.query_table(outcome, "queries", "Queries and answers"))
-        if outcome.second_analyses:
-            tables.append(outcome_tables.sensitivity_table(outcome))
+        if analyses := sensitivity.sensitivity_analyses(outcome):
+            tables.append(sensitivity.sensitivity_table(analyses))
         notes = sum(check.flag for check in outcome.checks)
         yield from self._common_section("superseded", revisions=self._result.guidance.later_revisions)
         yield from self._common_section("checklist", tables, further=notes, second_analyses=outcome.second_analyses)
@@ -323,7 +323,10 @@ class Report(Generic[ResultT]):
         title = "Input files, as stored in the revision's inputs folder"
         tables = [Table("inputs", title, texts("File", "SHA-256"), files)]
         if notes:
-            rows = [[note.file, note.text] for note in dict.fromkeys(notes)]
+            files_by_text: dict[str, list[str]] = {}
+            for note in dict.fromkeys(notes):
+                files_by_text.setdefault(note.text, []).append(note.file)
+            rows = [[", ".join(files), text] for text, files in files_by_text.items()]
             tables.append(Table("interpretations", "How the files were read", texts("File", "Interpretation"), rows))
         if self._revision.changes:
             tables += input_change_tables(self._revision.changes)

@@ -65,7 +65,7 @@ def _result_tables(changes: Changes) -> Iterator[Table]:
     studies_title = "Studies that changed; each study's own report has the details"
     yield from _value_table("verdicts", "Changed verdicts", "Comparison", flipped, words=True)
     yield from _value_table("studies", studies_title, "Study", studies, words=True)
-    yield from _value_table("queries", "Queries raised, answered or gone", "Query", changes.queries)
+    yield from _value_table("queries", "Queries raised, answered or no longer arising", "Query", changes.queries)
     yield from _value_table("checks", "Changed checks", "Requirement", changes.checks, words=True)
     yield from _value_table("exclusions", "Exclusions added, removed or changed", "Applies to", changes.exclusions)
     yield from _value_table("comparisons", "Comparisons added or removed", "Comparison", added_or_removed, words=True)

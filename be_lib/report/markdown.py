@@ -19,6 +19,7 @@ from be_lib.common.errors import NotebookError
 from be_lib.report.mathematics import MathError, as_line, as_mathml, parsed
 
 # As in Pandoc, "$5 to $10" is no formula.
+_FORMER_IDS = {"sensitivity": "second-analyses", "queries-and-second-analyses": "queries"}
 PARSER = MarkdownIt("commonmark", {"html": False}).enable(["table", "strikethrough"])
 PARSER.use(dollarmath_plugin, allow_labels=False, allow_space=False, allow_digits=False, double_inline=True)
 MATH = {"math_inline": False, "math_inline_double": True, "math_block": True}
@@ -128,9 +129,14 @@ def _link(target: Target) -> list[Token]:
     return [opening, _text(target.name), Token("link_close", "a", -1)]
 
 
+def current_id(id: str) -> str:
+    """Return the id of the table or section that an id stands for, though it be one that a copied notebook has."""
+    return _FORMER_IDS.get(slug(id), slug(id))
+
+
 def _citation(href: str, lookup: Lookup) -> Iterator[Token]:
     if not href.startswith(IF_PRESENT):
-        target = lookup(slug(href))
+        target = lookup(slug(href)) or lookup(current_id(href))
         if target is None:
             raise NotebookError(f"cites {href}, but the report has no numbered table, figure or section of that id.")
         yield from _link(target)
@@ -150,9 +156,16 @@ def _with_citations(children: Sequence[Token], lookup: Lookup) -> list[Token]:
             resolved.append(token)
             continue
         resolved.pop()
-        if href.startswith(IF_PRESENT) and resolved and resolved[-1].type in ("text", "softbreak"):
-            resolved[-1] = _text(resolved[-1].content.rstrip(" "))
-        resolved += _citation(href, lookup)
+        citation = list(_citation(href, lookup))
+        if href.startswith(IF_PRESENT):
+            before = ""
+            while resolved and resolved[-1].type in ("text", "softbreak") and not before:
+                before = resolved.pop().content.rstrip(" ")
+            # One pair of brackets serves both: (withdrew consent; Table 9).
+            if citation and before.endswith(")"):
+                before, citation[0] = before.removesuffix(")"), _text("; ")
+            resolved.append(_text(before))
+        resolved += citation
     return resolved
 
 

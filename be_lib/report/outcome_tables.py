@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from be_lib.common.phrases import listed
 from be_lib.inputs.tables.table import plain
 from be_lib.report import verdicts
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
-from be_lib.report.formatting import MISSING, fixed, p_value, percent
+from be_lib.report.formatting import MISSING, fixed, p_value
 from be_lib.stats.linear_model import AnovaRow
 from be_lib.studies.core.outcome import (
     Check,
@@ -15,7 +14,6 @@ from be_lib.studies.core.outcome import (
     Outcome,
     Query,
     Record,
-    SensitivityAnalysis,
 )
 
 _PRODUCTS = {"T": "Test", "R": "Reference", "P": "Placebo", "T, R": "Both"}
@@ -24,7 +22,7 @@ _SCOPE_COLUMNS = (
     *("subject", "period", "product", "batch", "container"),
     *("time", "parameter", "population"),
 )
-_BY = {"user": "Sponsor", "rule": "Rule"}
+_BY = {"user": "Sponsor", "rule": "Analysis rule"}
 
 
 def comparison_columns() -> list[Column]:
@@ -39,13 +37,13 @@ def comparison_table(outcome: Outcome, comparisons: Iterable[Comparison], links:
     row_links = [links.get(comparison.id, "") for comparison in ordered]
     n_primary = sum(comparison.decisive for comparison in ordered)
     if n_primary < len(rows):
-        rows.insert(n_primary, [verdicts.SUPPORTIVE])
+        rows.insert(n_primary, ["Secondary results"])
         row_links.insert(n_primary, "")
     columns = comparison_columns()
     if outcome.study_type == "submission":  # A study has no method and no ratio.
         del columns[1:3]
         rows = [[*row[:1], *row[3:]] for row in rows]
-    return Table("verdicts", "Comparisons and verdicts", columns, rows, style="summary", links=row_links)
+    return Table("verdicts", "Summary of results", columns, rows, style="summary", links=row_links)
 
 
 def checklist_table(checks: Sequence[Check]) -> Table:
@@ -53,7 +51,7 @@ def checklist_table(checks: Sequence[Check]) -> Table:
         [check.requirement + ("\u00a0*" if check.required else ""), check.message, verdicts.status_word(check)]
         for check in checks
     ]
-    columns = [*texts("Requirement", "Found"), Column("Status", "verdict")]
+    columns = [*texts("Requirement", "Finding"), Column("Status", "verdict")]
     return Table("checklist", "Requirements and findings", columns, rows)
 
 
@@ -65,7 +63,12 @@ def checks_not_run_table(data_checks: Sequence[DataCheckStatus]) -> Iterator[Tab
             titles.setdefault(item.lacks[0].upper() + item.lacks[1:], []).append(item.title)
     rows = [[lacks, ". ".join(titles[lacks])] for lacks in sorted(titles)]
     if rows:
-        yield Table("checks-not-run", "Data checks that could not be run", texts("For want of", "Not checked"), rows)
+        yield Table(
+            "checks-not-run",
+            "Data checks that could not be run",
+            texts("What was not available", "Checks that need it"),
+            rows,
+        )
 
 
 def _query_name(outcome: Outcome, query: Query) -> str:
@@ -79,43 +82,8 @@ def query_table(outcome: Outcome, id: str, title: str) -> Table:
         rows.append([_query_name(outcome, query) + ("" if query.answer else f": {query.id}")])
         answer = query.answer or f"Open. {query.remedy}"
         rows.append([query.finding, "Yes" if query.overturns else "No", answer])
-    columns = [Column("Finding"), Column("Could overturn a pass", "center"), Column("Answer")]
+    columns = [Column("Finding"), Column("Could change the conclusion", "center"), Column("Answer")]
     return Table(id, title, columns, rows, style="summary")
-
-
-def _result_cells(comparison: Comparison | None) -> list[str]:
-    if comparison is None:
-        return [MISSING] * 3
-    result, _ = verdicts.result_and_criterion(comparison)
-    return [percent(comparison.values.get("ratio")), result, verdicts.verdict_word(comparison.verdict)]
-
-
-def _sensitivity_rows(outcome: Outcome, analysis: SensitivityAnalysis) -> Iterator[Row]:
-    """Yield a subheading for the analysis, then each result that it changes, beside that of the main analysis."""
-    queries = [_query_name(outcome, query) for query in outcome.queries if analysis.id in query.second_analyses]
-    title = analysis.label[0].upper() + analysis.label[1:]
-    yield [f"{title} ({listed(queries).lower()})" if queries else title]
-    main = {comparison.id: comparison for comparison in outcome.comparisons}
-    for comparison in analysis.comparisons:
-        yield [comparison.label, *_result_cells(main.get(comparison.id)), *_result_cells(comparison)]
-    blank = [""] * 3
-    compared = {comparison.label for comparison in analysis.comparisons}
-    unmet_requirements = [name for name in analysis.turns if name not in compared]
-    for requirement in unmet_requirements:
-        yield [requirement, *blank, "", "", "Not met"]
-    if analysis.failure:
-        yield [f"Not possible: {analysis.failure}", *blank, "", "", "No result"]
-    elif not (analysis.comparisons or analysis.changes_conclusion):
-        yield ["No deciding comparison changes", *blank, *blank]
-
-
-def sensitivity_table(outcome: Outcome) -> Table:
-    columns = texts("Comparison")
-    for group in ("Main analysis", "Second analysis"):
-        columns += [Column("T/R (%)", "number", group), Column("Result", "left", group)]
-        columns.append(Column("Verdict", "verdict", group))
-    rows = [row for analysis in outcome.second_analyses for row in _sensitivity_rows(outcome, analysis)]
-    return Table("second-analyses", "Second analyses", columns, rows, style="summary")
 
 
 def _exclusion_counts(counts: Sequence[Record]) -> Table:
@@ -147,7 +115,7 @@ def exclusion_tables(outcome: Outcome, names: Mapping[str, str]) -> Iterator[Tab
         for item, scope in zip(exclusions, scopes, strict=True)
     ]
     if rows:
-        columns = texts(*map(str.capitalize, keys), "Reason", "By")
+        columns = texts(*map(str.capitalize, keys), "Reason", "Excluded by")
         yield Table("exclusions", "Exclusions and their reasons", columns, rows)
 
 

@@ -11,7 +11,7 @@ from be_lib.studies.core.methods import COUNT_OF_PASSES, METHODS, method_named
 from be_lib.studies.core.outcome import Check, Comparison, Outcome
 
 PROVISIONAL = "Provisional pass"
-SUPPORTIVE = "Supportive; these do not decide"
+SUPPORTIVE = "Secondary results and sensitivity analyses"
 HEADINGS = ("Comparison", "Method", "T/R (%)", "Result", "Criterion", "Verdict")
 
 
@@ -31,7 +31,7 @@ def headline(outcome: Outcome) -> str:
 
 def status_word(check: Check) -> str:
     if check.flag and check.status != "met":
-        return "Flagged" if check.status == "not_met" else "Not judged"
+        return "Note" if check.status == "not_met" else "Not evaluated"
     return verdict_word(check.status)
 
 

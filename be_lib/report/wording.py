@@ -81,10 +81,17 @@ def _in_sentence(name: str) -> str:
     return re.sub(r"\b(?!Dm(?:ax|in))[A-Z](?=[a-z]{2})(?![^(]*\))", lambda letter: letter[0].lower(), name)
 
 
+def _in_brackets(reason: str) -> str:
+    """Make a sentence fit between brackets: "Withdrew consent." becomes "withdrew consent"."""
+    text = reason.strip().removesuffix(".")
+    return text[0].lower() + text[1:] if re.match(r"(?!Cm|Tm|Dm)[A-Z][a-z]+\b", text) else text
+
+
 FILTERS: dict[str, Callable[..., str]] = {
     "counted": _count,
     "series": _series,
     "sentence": _sentence,
+    "in_brackets": _in_brackets,
     "opening": lambda text: text[:1].upper() + text[1:],
     "in_sentence": _in_sentence,
     "percent": lambda ratio, decimals=2: f"{percent(ratio, decimals)}%",

@@ -98,11 +98,11 @@ def body_of(sheet: Sheet, start: int, spec: TableSpec, source: Source) -> Rows:
     """Return the table's rows, each with its number. `start` is the index of the heading's last row."""
     grid, notes, header = sheet.grid, sheet.notes, sheet.grid.rows[start]
     if skipped := set(source.skip_rows):
-        notes.append(f"Rows {', '.join(ranges(skipped))} were skipped, as the config says.")
+        notes.append(f"Rows {', '.join(ranges(skipped))} were skipped.")
     below = zip(grid.numbers[start + 1 :], grid.rows[start + 1 :], strict=True)
     body = [(number, row) for number, row in below if number not in skipped and not is_a_spacer(row)]
     if source.last_row is not None:
-        notes.append(f"The table ends at row {source.last_row}, as the config says.")
+        notes.append(f"The table ends at row {source.last_row}.")
         body = [(number, row) for number, row in body if number <= source.last_row]
     if body and (with_units := with_units_row(sheet.headers, body[0][1])):
         notes.append(f"Row {body[0][0]} was read as units.")

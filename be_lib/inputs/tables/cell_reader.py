@@ -186,7 +186,7 @@ class CellReader:
         key = text if text in codes else next((code for code in codes if as_code(code) == as_code(text)), None)
         if key is None:
             return text
-        self.note(f"In {column.name}, {text!r} was read as {codes[key] or 'missing'}, as the config says.")
+        self.note(f"In {column.name}, {text!r} was read as {codes[key] or 'missing'}.")
         return codes[key] or ""
 
     def _code(self, text: str, column: ColumnSpec) -> str:

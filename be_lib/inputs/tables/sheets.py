@@ -164,7 +164,7 @@ def table_in(grid: Grid, spec: TableSpec, source: Source, key_sheet: Grid | None
     sheet = (_tables_under_titles if has_titles else _one_table)(part, spec, source, names)
     if part is not grid:
         span = f"{source.first_column or 'A'} to {source.last_column or 'the last'}"
-        sheet.notes.append(f"Only columns {span} were read, as the config says.")
+        sheet.notes.append(f"Only columns {span} were read.")
     if key_sheet:
         add_looked_up_columns(sheet, key_sheet)
     spread_measures(sheet, spec, source)

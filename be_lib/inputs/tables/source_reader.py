@@ -258,11 +258,11 @@ class SourceReader:
                 self._state_unit(known[name], unit)
         for name, value in self.source.constants.items():
             raw |= {name: (value,) * len(rows)} if name in known else {}
-            self.notes.append(f"Every row has {name} {value}, as the config says.")
+            self.notes.append(f"Every row has {name} {value}.")
         for name, place in self.source.places.items():
             if place.where == "product" and "product" in raw and name not in raw:
                 raw[name] = raw["product"]
-                self.notes.append(f"Each product has one {name}, which is named after it, as the config says.")
+                self.notes.append(f"Each product has one {name}, which is named after it.")
         return raw, cell_headers
 
     def _typed(

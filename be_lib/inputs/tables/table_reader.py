@@ -115,7 +115,7 @@ class TableReader:
         frame = reader.read(data)
         self.problems += [replace(p, row=None) if p.row == HEADER_ROW else p for p in reader.problems]
         file = stored_name(source.path) + (f" [{reader.sheet}]" if reader.sheet else "")
-        notes = reader.notes + (["Values are natural logs, as the config says."] if source.scale == "log" else [])
+        notes = reader.notes + (["The values were read as natural logarithms."] if source.scale == "log" else [])
         self.interpretations += [Interpretation(file, text) for text in notes]
         self.interpretations += [Interpretation(file, text, caution=True) for text in reader.cautions]
         return None if frame is None else (reader, frame)

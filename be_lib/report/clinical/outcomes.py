@@ -1,6 +1,6 @@
 """The report of a study with a table of outcomes, with the facts, tables and figures that only it has."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +18,6 @@ from be_lib.studies.clinical.outcomes.measurements import Measurement
 from be_lib.studies.clinical.outcomes.populations import is_flagged
 from be_lib.studies.clinical.outcomes.result import OutcomesResult
 from be_lib.studies.core.dataset import with_unit
-from be_lib.studies.core.outcome import Comparison
 
 
 @dataclass(frozen=True)
@@ -102,10 +101,6 @@ class OutcomesReport(ClinicalReport[OutcomesResult]):
             "has_treatment_failures": bool(result.subjects["had_no_effect"].any()),
             "has_compliance": "compliance" in result.subjects,
         }
-
-    def _first_page_comparisons(self) -> Sequence[Comparison]:
-        """The sensitivity analyses of several endpoints would not fit on the page."""
-        return [self.outcome.comparison(fit.id) for fit in self._result.fits if not fit.variant]
 
     def _compliance_tables(self) -> list[Table]:
         if "compliance" not in self._result.subjects:

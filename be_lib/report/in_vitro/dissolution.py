@@ -54,7 +54,7 @@ def _similarity_table(test: TestResult) -> Table:
         *(Column(name, "left", "Batch") for name in PRODUCT_NAMES.values()),
         *numbers("Times", "f2"),
         *numbers("Lower", "Upper", group="90% bootstrap limits"),
-        Column("Judged by"),
+        Column("Criterion based on"),
         Column("Verdict", "verdict"),
     ]
     rows = [_similarity_row(batches, found) for batches, found in test.similarities.items()]
@@ -95,4 +95,4 @@ def dissolution_listing(test: TestResult) -> Table:
         for container, profile in zip(profiles.index, profiles.to_numpy(), strict=True)
     ]
     columns = [*texts("Product", "Batch", "Unit"), *_time_columns(profiles.columns)]
-    return Table(exhibit_id(test, "values"), f"{test.title}: every unit", columns, rows, style="listing", stub=3)
+    return Table(exhibit_id(test, "values"), f"{test.title}: individual units", columns, rows, style="listing", stub=3)

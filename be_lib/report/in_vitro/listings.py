@@ -73,7 +73,7 @@ def _excluded_rows(test: TestResult) -> Table:
     table = test.table
     rows = [[plain(value) for value in row] for row in table.frame.loc[test.excluded != "", table.columns].to_numpy()]
     columns = texts(*(table.spec.by_name[name].label for name in table.columns))
-    return Table(exhibit_id(test, "excluded"), f"{test.title}: excluded rows", columns, rows, style="listing")
+    return Table(exhibit_id(test, "excluded"), f"{test.title}: excluded records", columns, rows, style="listing")
 
 
 def listings_of(study: InVitroResult, test: TestResult) -> Iterator[Table]:

@@ -87,12 +87,12 @@ def _bound_table(study: InVitroResult, measure: MeasureResult, pbe: PbeResult) -
         if value or name != "within_containers"
     ]
     rows += [
-        ["Allowed, with the reference's variance", fixed(parts["allowance"], 6), ""],
+        ["Allowance and variance of the reference", fixed(parts["allowance"], 6), ""],
         ["Uncertainty of the estimates", fixed(parts["uncertainty"], 6), ""],
         ["95% upper bound", beside_limit(pbe.criterion.upper_bound, 0, 6), ""],
     ]
-    columns = [Column("Part"), *numbers("Contribution", "Share (%)")]
-    title = f"{measure.label}: what makes up the bound"
+    columns = [Column("Component"), *numbers("Contribution", "% of test components")]
+    title = f"{measure.label}: components of the upper bound"
     return Table(exhibit_id(measure, "bound"), title, columns, rows, style="summary", strong_rows=[len(rows) - 1])
 
 

@@ -1,6 +1,6 @@
 """The sections of an in vitro report."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from be_lib.report.base import Report
@@ -10,7 +10,6 @@ from be_lib.report.in_vitro import figures, pbe_tables, tables
 from be_lib.report.in_vitro.dissolution import dissolution_exhibits
 from be_lib.report.in_vitro.facts import facts_of
 from be_lib.report.in_vitro.listings import listings_of
-from be_lib.studies.core.outcome import Comparison
 from be_lib.studies.in_vitro.result import InVitroResult, TestResult
 
 
@@ -54,14 +53,6 @@ class InVitroReport(Report[InVitroResult]):
 
     def _names(self) -> Mapping[str, str]:
         return {name: test.title for name, test in self._result.guidance.tests.items()}
-
-    def _first_page_comparisons(self) -> Sequence[Comparison]:
-        """Leave out the comparisons of pairs of batches, which are many, unless they fail."""
-        return [
-            item
-            for item in self.outcome.comparisons
-            if "-vs-" not in item.id or item.decisive or item.verdict == "fail"
-        ]
 
     @section
     def methods(self) -> Iterator[Block]:

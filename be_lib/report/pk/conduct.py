@@ -43,7 +43,7 @@ def _dropouts(study: PkStudy) -> Iterator[Table]:
         for dropout in subjects.dropouts(study)
     ]
     if rows:
-        columns = texts("Subject", "Reason", "Period", "Last product with data", "Periods with no data")
+        columns = texts("Subject", "Reason", "Period", "Last treatment with data", "Periods with no data")
         yield Table("dropouts", "Dropouts", columns, rows, style="summary")
 
 
@@ -138,7 +138,7 @@ def _reanalysis_table(analyte: ProfileSet, counts: Sequence[laboratory.Reanalyse
     columns = [Column("Reason")]
     for treatment in dict.fromkeys(count.treatment for count in counts):
         product = analyte.products[treatment] if treatment else _NOT_ASSIGNED
-        columns += numbers("Reanalysed", "% of samples", "Repeat used", group=product)
+        columns += numbers("Reanalysed", "% of samples", "Repeat value reported", group=product)
     title = "Reanalysis of study samples"
     return Table("reanalysis", title, columns, list(rows.values()), style="summary", strong_rows=[len(rows) - 1])
 
@@ -155,7 +155,7 @@ def laboratory_tables(analyte: ProfileSet) -> Iterator[Table]:
         row = [str(work.incurred), str(work.incurred_within), percent(work.incurred_fraction, 1), "At least two thirds"]
         row.append("Met" if work.incurred_is_met else "Not met")
         columns = [
-            *numbers("Samples", f"Within {laboratory.incurred_limit(analyte):.0%}", "Share (%)"),
+            *numbers("Samples", f"Within {laboratory.incurred_limit(analyte):.0%}", "% of samples"),
             *texts("Criterion"),
             Column("Status", "verdict"),
         ]

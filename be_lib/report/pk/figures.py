@@ -33,7 +33,7 @@ def subject_ratios(items: Sequence[Assessment], limits: tuple[float, float]) -> 
             axes.set(title=label_of(item.parameter), xlabel="Subjects, by ratio")
         log_axis(panels[0], "y", [tick for tick in ratio_ticks(min(shown), max(shown)) if tick not in (90, 111)])
         panels[0].set_ylabel("Test/reference (%)")
-        return finished(figure, "subject-ratios", "Each subject's ratio")
+        return finished(figure, "subject-ratios", "Individual test/reference ratios")
 
 
 def group_values(result: ProfileSet, items: Sequence[Assessment]) -> Figure:
@@ -44,7 +44,7 @@ def group_values(result: ProfileSet, items: Sequence[Assessment]) -> Figure:
                 axes.plot(x + np.linspace(-0.25, 0.25, len(values)), values, **points(product))
             axes.set_xticks([0, 1], list(PRODUCT_NAMES.values()))
             axes.set_title(with_unit(label_of(item.parameter), result.unit(item.parameter)))
-        return finished(figure, "subject-values", "Each subject's value")
+        return finished(figure, "subject-values", "Individual values by treatment")
 
 
 def replicate_agreement(items: Sequence[Assessment]) -> Figure:

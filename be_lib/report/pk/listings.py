@@ -29,7 +29,7 @@ def individual_ratios(pair: PairResult) -> Iterator[Table]:
         for subject, row in rows.items():
             values = ratios.get(subject, SubjectRatio())
             row += [fixed(values.test, decimals), fixed(values.reference, decimals), fixed(values.ratio, 3)]
-    title = "Each subject's values and ratios"
+    title = "Individual values and test/reference ratios"
     yield Table("individual-ratios", title, columns, list(rows.values()), style="listing", stub=2)
 
 
@@ -68,9 +68,9 @@ def _fit_cells(profile: Profile) -> list[str]:
     else:
         cells = [MISSING] * 5
     if profile.window:
-        return [*cells, "Chosen"]
+        return [*cells, "Specified"]
     if fit:
-        return [*cells, "By rule"]
+        return [*cells, "Automatic"]
     return [*cells, f"None: {profile.no_fit_reason if profile.parameters else 'no profile'}"]
 
 
@@ -86,7 +86,9 @@ def terminal_fits(analyte: ProfileSet) -> Iterator[Table]:
         *numbers("R²", "Adjusted R²"),
         Column("Window"),
     ]
-    yield Table("terminal-fits", "Terminal fits", columns, rows, style="listing", stub=2)
+    yield Table(
+        "terminal-fits", "Estimation of the terminal elimination rate constant", columns, rows, style="listing", stub=2
+    )
 
 
 def _by_nominal_time(analyte: ProfileSet, id: str, title: str, cells: pd.Series) -> Iterator[Table]:

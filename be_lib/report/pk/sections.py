@@ -16,7 +16,7 @@ from be_lib.report.plotting import Interval, forest
 from be_lib.report.wording import named_for
 from be_lib.studies.core.outcome import Comparison
 from be_lib.studies.pk import subjects
-from be_lib.studies.pk.assessment import ALL_DATA, UNCORRECTED, UNSCALED, Assessment
+from be_lib.studies.pk.assessment import UNSCALED, Assessment
 from be_lib.studies.pk.laboratory import incurred_limit, laboratory_facts
 from be_lib.studies.pk.parameters import label_of
 from be_lib.studies.pk.requirements import screened_batches
@@ -127,10 +127,8 @@ class PkReport(Report[PkStudy]):
         return dict(self._facts_once["parameter_names"])
 
     def _first_page_comparisons(self) -> Sequence[Comparison]:
-        """Choose what fits page 1. With several analytes or pairs, omit the variants, and if need be what passes."""
-        if len(self._result.pairs) == 1:
-            return self.outcome.comparisons
-        main = [item for item in self.outcome.comparisons if item.decisive or item.id in self._facts_once["in_parts"]]
+        """If the comparisons are too many for page 1, omit the secondary ones that pass."""
+        main = super()._first_page_comparisons()
         if len(main) <= MAX_COMPARISONS_ON_PAGE_ONE:
             return main
         return [item for item in main if item.decisive or item.verdict == "fail"]
@@ -139,9 +137,9 @@ class PkReport(Report[PkStudy]):
         pairs = self._facts_once["pairs"]
         if len(pairs) > 1:
             rows = [[f"{p.test} vs {p.reference}", "Yes" if p.decides else "No", p.standing] for p in pairs]
-            columns = [*texts("Test vs reference", "Decides"), Column("Verdict", "verdict")]
+            columns = [*texts("Test vs reference", "Primary"), Column("Verdict", "verdict")]
             analytes = self._result.options.deciding_analytes
-            title = "The verdict on each pair" + (f", for {listed(analytes)}" if analytes else "")
+            title = "Result for each pair of treatments" + (f", for {listed(analytes)}" if analytes else "")
             yield from self._section("pairs", [Table("pairs", title, columns, rows, style="summary")])
         if self._result.has_several_batches or screened_batches(self._result):
             yield from self._section("cautions")
@@ -160,12 +158,6 @@ class PkReport(Report[PkStudy]):
 
     def _laboratory_work(self) -> Iterable[Block]:
         return self._for_each_analyte("laboratory", _laboratory)
-
-    def _sensitivity_tables(self) -> Iterator[Table]:
-        variants = [item for item in self._result.assessments if item.variant in (UNCORRECTED, ALL_DATA)]
-        if variants:
-            main = [item for item in self._result.main if item.scope.is_primary]
-            yield tables.variants("sensitivity", "Sensitivity analyses", [*main, *variants], "Main analysis")
 
     @section
     def methods(self) -> Iterator[Block]:

@@ -191,7 +191,7 @@ def trough_curves(analyte: ProfileSet, summaries: SummariesByTime) -> Figure:
         )
         axes.set_xticks(times[:: 1 + len(times) // 15])
         axes.legend(loc="lower right")
-        return finished(figure, "trough-curves", "Mean troughs")
+        return finished(figure, "trough-curves", "Mean trough concentrations")
 
 
 def trough_table(analyte: ProfileSet, summaries: SummariesByTime) -> Table:
@@ -203,4 +203,6 @@ def trough_table(analyte: ProfileSet, summaries: SummariesByTime) -> Table:
     ]
     time_title = with_unit("Time of the dose", analyte.unit("time"))
     mean_title = with_unit("Mean", analyte.unit("concentration"))
-    return Table("troughs", "Troughs", [*texts("Product"), *numbers(time_title, "N", mean_title, "%CV")], rows)
+    return Table(
+        "troughs", "Trough concentrations", [*texts("Product"), *numbers(time_title, "N", mean_title, "%CV")], rows
+    )

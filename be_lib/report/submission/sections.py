@@ -85,7 +85,7 @@ class SubmissionReport(Report[SubmissionResult]):
             yield Table(f"study-{number}-report", "", columns, [row], links=[self._links()[study.id]])
             rows = [verdicts.comparison_row(item, outcome) for item in outcome.comparisons if item.decisive]
             if rows:
-                title = f"{study.id}: deciding comparisons"
+                title = f"{study.id}: primary comparisons"
                 yield Table(f"study-{number}", title, outcome_tables.comparison_columns(), rows, style="summary")
             if outcome.queries:
                 yield outcome_tables.query_table(outcome, f"study-{number}-queries", f"{study.id}: queries and answers")
@@ -98,7 +98,7 @@ class SubmissionReport(Report[SubmissionResult]):
             objective = (config.study.objective or config.study.title) if config else None
             lot_cells = [listed(lots.get(kind, ()), 32) or MISSING for kind in PRODUCT_NAMES]
             rows.append([study.label, objective or MISSING, *lot_cells, verdicts.standing(study.verdict, study.ready)])
-        columns = [*texts("Study", "Objective"), *(Column(name, "left", "Lots") for name in PRODUCT_NAMES.values())]
+        columns = [*texts("Study", "Objective"), *(Column(name, "left", "Batches") for name in PRODUCT_NAMES.values())]
         columns.append(Column("Verdict", "verdict"))
         return Table("studies", "Summary of the studies", columns, rows, style="summary")
 

@@ -144,7 +144,7 @@ LISTINGS = (
     Listing("medical_history", "mh", "Medical history", _spec(SUBJID)),
     Listing("compliance", "complian", "Compliance", _spec(SUBJID)),
     Listing("pollen_counts", "pollen", "Pollen counts", _spec()),
-    Listing(PRODUCTS_TABLE, "products", "Products and their lots", LOTS),
+    Listing(PRODUCTS_TABLE, "products", "Products and their batches", LOTS),
     Listing("comments", "co", "Comments", _spec(_OPTIONAL_SUBJID)),
 )
 FLAGGED_LISTINGS = {"cm": MEDICATIONS, "ae": ADVERSE_EVENTS}

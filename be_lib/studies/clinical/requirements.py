@@ -23,12 +23,10 @@ _SENSITIVITY = "Test and reference are each superior to placebo"
 def study_sensitivity(fits: Sequence[FittedComparison]) -> Check:
     """Require both active products to be superior to placebo on each primary endpoint."""
     failed = {fit.planned.arm for fit in fits if fit.is_primary and not fit.is_equivalence and not fit.passed}
-    message = "Both beat placebo, so the study could have detected a difference."
+    message = "Both were superior to placebo, so the study could have detected a difference."
     if failed:
         products = " and the ".join(arm.word for arm in Arm if arm in failed)
-        message = (
-            f"The {products} product did not beat placebo, so the study lacks sensitivity: it cannot show equivalence."
-        )
+        message = f"The {products} product was not shown to be superior to placebo, so the study lacks sensitivity."
     return check("sensitivity", _SENSITIVITY, not failed, message, required=True)
 
 

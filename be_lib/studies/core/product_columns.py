@@ -13,11 +13,11 @@ PRODUCT_OR_PLACEBO = replace(PRODUCT, choices={**PRODUCTS, "P": ("Placebo", "veh
 LOTS = TableSpec(
     (
         PRODUCT_OR_PLACEBO,
-        replace(BATCH, label="Lot"),
+        BATCH,
         optional("name", "Name", "text", "product name", "trade name"),
         optional("manufacturer", "Manufacturer", "text", "maker", "made by", sas_name="MAKER"),
         replace(
-            optional("manufactured", "Made", "date", sas_name="MFGDTC"),
+            optional("manufactured", "Manufacture date", "date", sas_name="MFGDTC"),
             aliases=("made", "manufacture date", "mfg date"),
             bounds=(Bound("is after the last use", not_after=LAST_USE, query="lot_made_later"),),
         ),
@@ -41,7 +41,7 @@ LOTS = TableSpec(
             unit="%",
             bounds=(Bound("is outside 90% to 110% of the label claim", low=90, high=110),),
         ),
-        optional("lot_size", "Lot size", "text", "batch size"),
+        optional("lot_size", "Batch size", "text", "batch size"),
     ),
     ("product", "batch"),
 )

@@ -128,14 +128,14 @@ def rows_and_records(result: StudyResult) -> Observations:
     analyses = []
     if rows:
         for item in rows:
-            yield Exclusion(f"{item.what} left out on reading: {listed(item.names, 30)}", "user", test=item.table)
+            yield Exclusion(f"{item.what} excluded on reading: {listed(item.names, 30)}", "user", test=item.table)
         including = _config_including(result, rows)
-        analyses.append(repeat_under_config(result, "rows_left_out", "with the rows left out", including))
+        analyses.append(repeat_under_config(result, "rows_left_out", "with the skipped rows included", including))
         yield from ROWS_LEFT_OUT.query_if_conclusion_changes(
             analyses[-1], found=_names_for_id(rows), rows=_described(rows)
         )
         if not analyses[-1].failure:
-            yield from _queries_under(result, including, "With the rows left out:", _NEVER_ANALYSED)
+            yield from _queries_under(result, including, "With the skipped rows included:", _NEVER_ANALYSED)
     if marked:
         label = "with the records marked as excluded"
         analyses.append(repeat_under_config(result, "marked_records", label, config, unmark=True))
@@ -143,7 +143,9 @@ def rows_and_records(result: StudyResult) -> Observations:
     is_queried = result.outcome.passing_only_by_exclusion or any(a.changes_conclusion or a.failure for a in analyses)
     if sum(map(bool, (rows, marked, excluded))) > 1 and not is_queried:
         everything = _config_including(result, rows).model_copy(update={"exclude": ()})
-        with_all = repeat_under_config(result, "everything_back", "with everything put back", everything, unmark=True)
+        with_all = repeat_under_config(
+            result, "everything_back", "with all excluded data included", everything, unmark=True
+        )
         # If only this one cannot be made, the exclusion that prevents it has a query of its own.
         if not with_all.failure:
             yield from EVERYTHING_BACK.query_if_conclusion_changes(

@@ -276,7 +276,7 @@ class InVitroResult(StudyResult):
         for name in self.tests_done:
             datasets += _datasets_of_test([test for test in self.tests if test.name == name])
         lots = [table for table in self.tables.values() if table.spec == LOTS]
-        return datasets + [dataset_of(table, table.name, "Products and their lots") for table in lots]
+        return datasets + [dataset_of(table, table.name, "Products and their batches") for table in lots]
 
     def tables_in_use(self) -> dict[str, InputTable]:
         lots = {name: table for name, table in self.tables.items() if table.spec == LOTS}

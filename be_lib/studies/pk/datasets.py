@@ -20,7 +20,7 @@ _LISTINGS = {
     "demographics": ("dm", "Demographics"),
     "adverse_events": ("ae", "Adverse events"),
     "batch_screening": ("screen", "In vitro screening of batches"),
-    "products": ("products", "Products and their lots"),
+    "products": ("products", "Products and their batches"),
     "dropouts": ("ds", "Dropouts"),
     "deviations": ("dv", "Protocol deviations"),
     "standards": ("stdqc", "Standards and quality controls"),

@@ -10,7 +10,7 @@ from be_lib.studies.core.outcome import Exclusion
 from be_lib.studies.pk.assessment import Assessment, Scope
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, absent_periods, by_subject
 
-_UNPAIRED = "The other period has no usable value, and the model needs both"
+_UNPAIRED = "No usable value in the other period"
 _NOT_SCALED = "Not in the scaled estimate, which needs every period"
 
 

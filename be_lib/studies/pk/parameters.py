@@ -234,7 +234,7 @@ LAMBDA_Z = Parameter(
 _TERMINAL_PHASE = (
     Parameter(
         id="extrapolated",
-        label="Extrapolated share",
+        label="AUC extrapolated",
         unit_rule=_NO_UNIT,
         cdisc_code="AUCPEO",
         cdisc_name="AUC %Extrapolation Obs",

@@ -53,8 +53,8 @@ def _completeness_checks(main: Sequence[Assessment], config: PkConfig, required:
     compared = {item.parameter: item for item in main}
     if not any(item.decisive for item in main):
         key = "auc_inf_decisive" if list(compared) == ["auc_inf"] else "decide_on"
-        message = f"Only {' and '.join(map(label_of, compared))} was given; to let it decide, set analysis.{key}."
-        yield check("deciding_parameter", "A parameter that decides", met=False, message=message, required=True)
+        message = f"Only {' and '.join(map(label_of, compared))} was given; to make it primary, set analysis.{key}."
+        yield check("deciding_parameter", "At least one primary parameter", met=False, message=message, required=True)
     if not config.guidance:
         absent = [label_of(id) for id in primary_parameters(config.analysis) if id not in (*compared, "tmax")]
         if absent:
@@ -69,7 +69,7 @@ def _completeness_checks(main: Sequence[Assessment], config: PkConfig, required:
         if config.analysis.decide_on or (config.data.concentrations and not config.analysis.dosing_interval):
             message = f"The settings under `analysis` give no comparison of {' or '.join(absent)}."
     elif secondary:
-        message = f"The analysis does not let {' or '.join(secondary)} decide."
+        message = f"The analysis treats {' and '.join(secondary)} as secondary."
     *others, last = map(label_of, required)
     requirement = f"{', '.join(others)} and {last}" if others else last
     yield check("required_parameters", requirement, not (absent or secondary), message, required=True)

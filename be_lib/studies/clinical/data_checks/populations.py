@@ -144,7 +144,7 @@ def excluded_from_per_protocol(result: ClinicalResult, already_tried: pd.Series)
         if analysis.changes_conclusion:
             return
     if (excluded & ~for_safety & ~already_tried).any():
-        label = "with everyone whom the per-protocol rules drop"
+        label = "with the subjects outside the PP population"
         analysis = repeat_with(result, "outside_per_protocol", label, in_pp=in_pp | excluded)
         details = about(result, excluded, reasons.map(exclusion_codes))
         yield from OUTSIDE_PER_PROTOCOL.query_if_conclusion_changes(analysis, **details)

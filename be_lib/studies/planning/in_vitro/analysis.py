@@ -103,7 +103,7 @@ def _comparisons_of(pilot: InVitroResult, study: Study) -> list[SimulatedCompari
     primary = _primary_labels(pilot)
     measures = [measure for test in pilot.single_value_tests for measure in test.measures if measure.id in primary]
     if not measures:
-        raise InputError(study.problem(("analysis", "pilot"), "the pilot has no deciding comparison by PBE or a ratio"))
+        raise InputError(study.problem(("analysis", "pilot"), "the pilot has no primary comparison by PBE or a ratio"))
     others = [measure.label for measure in measures if not measure.method.can_be_planned]
     if others:
         cause = f"power cannot be simulated for the method by which the pilot compares {listed(others)}"
