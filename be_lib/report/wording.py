@@ -41,6 +41,8 @@ _SPACE_BEFORE_A_STOP = re.compile(r"(?<=\S)[ \n]+(?=[.,;](?:\s|$))")
 _NOTHING = "\x00"
 _NUMBER_WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _MAX_NAMED = 8
+_MACRO_NAME = re.compile(r"\{%[-+]?\s*macro\s+(\w+)")
+_MACRO = re.compile(r"(\{% macro (\w+).*?\{% endmacro %\})", re.DOTALL)
 _CITATION = re.compile(r"(?<=\[\]\(#)(\??)([a-z0-9,-]+)")
 
 
@@ -154,6 +156,17 @@ def _as_text(block: Prose) -> str:
     return _words(SyntaxTreeNode(cited(PARSER.parse(block.markdown), lambda _name: None)).children)
 
 
+def _decoded(template: bytes) -> str:
+    return template.decode("utf-8-sig", "replace").replace("\r\n", "\n")
+
+
+def _with_newer_macros(copied: str, shipped: str) -> str:
+    """Add the shipped macros that a user's copy lacks, since other templates may have come to use them."""
+    own = set(_MACRO_NAME.findall(copied))
+    lacking = [macro for macro, name in _MACRO.findall(shipped) if name not in own]
+    return "\n".join([copied, *lacking])
+
+
 _COMPILED = CompiledTemplates()
 
 
@@ -181,8 +194,8 @@ class Wording:
     def _source(self, name: str) -> tuple[str, str, None] | None:
         if name not in self._overrides and not (TEMPLATES / name).is_file():
             return None
-        data = self._overrides[name] if name in self._overrides else (TEMPLATES / name).read_bytes()
-        text = data.decode("utf-8-sig", "replace").replace("\r\n", "\n")
+        shipped = _decoded((TEMPLATES / name).read_bytes()) if (TEMPLATES / name).is_file() else ""
+        text = _with_newer_macros(_decoded(self._overrides[name]), shipped) if name in self._overrides else shipped
         # Jinja drops the line end after any tag, which would join two words. Only a line of one tag should vanish.
         return _TAG_ENDS_A_LINE_OF_TEXT.sub(r"\1+%}", text), IN_MEMORY + name, None
 

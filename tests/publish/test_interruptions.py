@@ -75,7 +75,7 @@ def test_a_cell_that_does_not_finish(rerun, code, words):
     done = cli(*rerun.arguments(code, "--cell-timeout", "8"))
     assert (done.returncode, words in done.stderr, "Traceback" in done.stderr) == (1, True, False), done.stderr
     kept = json.loads((rerun.study.out / "failed.ipynb").read_bytes())
-    assert any("Comparisons and verdicts" in str(cell.get("outputs")) for cell in kept["cells"])
+    assert any("Summary of results" in str(cell.get("outputs")) for cell in kept["cells"])
     rerun.assert_nothing_lost()
 
 

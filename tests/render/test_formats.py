@@ -111,7 +111,7 @@ def test_a_notebook_and_templates_of_the_first_release(example, name, kind, kept
     if kind == "pk":
         assert "Not assessed: Fasting" in pdf_pages(revision.pdf)[0]
         html = BeautifulSoup((revision.folder / "report.html").read_bytes(), "html.parser").text
-        for words in ("106.06% of the reference", "Calibration standards", "Simulated maker A"):
+        for words in ("ratio was 106.06%", "Calibration standards", "Simulated maker A"):
             assert (words in pdf_text(revision.pdf), words in " ".join(html.split())) == (True, True)
 
 

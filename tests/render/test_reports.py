@@ -76,9 +76,11 @@ def test_each_example_runs_from_init(tmp_path, name):
     nbformat.validate(nbformat.read(folder / "report.ipynb", as_version=4))
 
     page, html = pdf_pages(folder / "report.pdf")[0], html_of(folder)
-    for comparison in json.loads((folder / "results.json").read_bytes())["comparisons"]:
-        if "-vs-" in comparison["id"] and comparison["id"].startswith("dissolution"):
-            continue  # the pairs of batches have a table of their own
+    comparisons = json.loads((folder / "results.json").read_bytes())["comparisons"]
+    for comparison in comparisons:
+        if comparison["id"].rpartition("/")[0] in (other["id"] for other in comparisons):
+            assert ("sensitivity analys" in page, comparison["decisive"]) == (True, False)
+            continue
         assert comparison["label"] in page
         assert "ratio" not in comparison["values"] or percent(comparison["values"]["ratio"]) in page
     assert ("Simulated data" in page) == (not name.endswith("planning"))
@@ -187,7 +189,7 @@ def test_cells_added_to_a_copied_notebook_arrive_whole(six):
             )
             >= 2
         )
-    assert len(html_of(folder).select("figure img")) == 2
+    assert len(html_of(folder).select("figure img")) == 3  # the forest plot of page 1, and the two added
 
 
 @pytest.mark.slow
@@ -285,7 +287,7 @@ def test_a_parallel_study_from_unscheduled_samples_renders(study):
         study("pk", {"concentrations": pd.DataFrame(rows, columns=["subject", "treatment", "time", "conc"])}).run().pdf
     )
     assert "Welch" in text
-    assert "no mean curves" in text
+    assert "mean profiles were not calculated" in text
 
 
 @pytest.mark.parametrize("path", [NOTEBOOKS / f"{kind}.ipynb" for kind in CONFIGS], ids=lambda path: path.stem)

@@ -53,7 +53,7 @@ def test_a_new_method_of_a_known_shape_needs_only_its_record(monkeypatch):
     assert row_of(comparison) == ["Cmax", "Ranks", "105.00", INTERVAL, LIMITS, "Pass"]
     template = b'{% import "common/phrases.md.j2" as say %}{{ say.finding(c, c.label) }}'
     assert Wording({"sentence.md.j2": template}).text("sentence", c=stated(comparison)) == (
-        "Cmax of the test product was 105.00% of the reference (90% CI 95.00% to 115.00%), "
+        "For Cmax, the test/reference ratio was 105.00%, and its 90% CI of 95.00% to 115.00% was "
         "within the limits of 80.00% to 125.00%"
     )
 

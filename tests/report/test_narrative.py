@@ -1,3 +1,5 @@
+import re
+
 """The sentences of a report stay true and whole in every state of a study."""
 
 import pandas as pd
@@ -7,6 +9,7 @@ from documents import assembled, document_of, paragraphs, slips_in, table_of, wo
 from helpers import SIX_SUBJECTS, parameter_table
 
 import be_lib
+from be_lib.common.resources import TEMPLATES
 
 
 def scaled(column, factor, product="treatment"):
@@ -24,7 +27,7 @@ def scaled(column, factor, product="treatment"):
 
 
 PK = {
-    "pass": (lambda study: study, "it is bioequivalent to the reference product"),
+    "pass": (lambda study: study, "the test product is bioequivalent to the reference product"),
     "provisional": (lambda study: study.set(design={"fasting": None}), "provisional, because one item is outstanding"),
     "two outstanding": (
         lambda study: study.set(design={"fasting": None, "dose_mg": None}),
@@ -52,12 +55,41 @@ def test_the_conclusion_follows_the_verdict(example, state):
     assert slips_in(document_of(study)) == []
 
 
+def test_a_reason_and_its_citation_share_one_pair_of_brackets(six):
+    six.set(exclude=[{"subject": "001", "reason": "Vomited."}, {"subject": "002", "reason": "ECG was abnormal"}])
+    words = words_of(six, "subjects", "exclusions")
+    assert re.search(
+        r"Subject 001 was excluded \(vomited; Table \d\)\. Subject 002 was excluded \(ECG was abnormal\)", words
+    )
+
+
+def test_a_copy_of_the_phrases_from_before_a_macro_was_added_still_serves(six):
+    shipped = (TEMPLATES / "common/phrases.md.j2").read_text("utf-8")
+    older = re.sub(r"(?s)\{% macro sensitivity_in_brief.*?endmacro %\}", "", shipped)
+    (six.folder / "own/common").mkdir(parents=True)
+    (six.folder / "own/common/phrases.md.j2").write_text(older, "utf-8")
+    six.set(templates="own", exclude=[{"subject": "001", "reason": "Vomited"}])
+    assert (older != shipped, "the one sensitivity analysis" in words_of(six, "checklist").lower()) == (True, True)
+
+
+def test_each_sensitivity_analysis_is_listed_once_and_says_whether_the_conclusion_holds(study):
+    # With the first subject, whose test value is a fifth of its reference, the interval is far too wide.
+    subjects = [
+        ("TR", 20, 100),
+        *((order, first + n, second + n) for n, (order, first, second) in enumerate(SIX_SUBJECTS * 2)),
+    ]
+    own = study("pk", {"parameters": parameter_table(subjects)}, exclude=[{"subject": "001", "reason": "Vomited"}])
+    rows = [[row[0].partition(" (query")[0], *row[-2:]] for row in table_of(own, "checklist", "second-analyses")]
+    assert rows == [["None (main analysis)", "Pass", ""], ["With the excluded data", "Fail", "No"]]
+    assert own.analyze().table("sensitivity").equals(own.analyze().table("second-analyses"))
+
+
 def test_a_result_is_said_with_its_table_and_figure(study):
     failing = parameter_table(SIX_SUBJECTS).pipe(
         lambda t: t.assign(cmax=t["cmax"].mask(t["treatment"] == "T", 0.9 * t["cmax"]))
     )
     assert (
-        "Cmax of the test product was 89.36% of the reference (90% CI 78.68% to 101.49%), with an interval that is not "
+        "For Cmax, the test/reference ratio was 89.36%, and its 90% CI of 78.68% to 101.49% was not "
         "within the limits of 80.00% to 125.00% (Table 1, Figure 1)."
     ) in words_of(study("pk", {"parameters": failing}), "bioequivalence")
 
@@ -67,7 +99,7 @@ def test_a_result_is_said_with_its_table_and_figure(study):
     [
         (
             0,
-            "12 subjects dosed, all completed both periods and all were analysed (Table 1). The data show no dropout.",
+            "12 subjects dosed, all completed both periods and all were analysed (Table 1). No subject discontinued.",
         ),
         (
             1,
@@ -75,7 +107,7 @@ def test_a_result_is_said_with_its_table_and_figure(study):
         ),
         (
             5,
-            "seven were analysed (Table 1). In all, five subjects dropped out or lacked the data of a period",
+            "seven were analysed (Table 1). Five subjects discontinued, or had no data for a period",
         ),
     ],
 )
@@ -107,7 +139,7 @@ def test_none_one_and_many(study, dropouts, words):
             "the ratio of within-subject standard deviations",
         ),
         ("pk-replicate", lambda s: s.set(analysis={"approach": "abel"}), "within the expanded limits"),
-        ("pk-multiple-batch", lambda s: s.set(answers=None), "One query arose, and it is still open"),
+        ("pk-multiple-batch", lambda s: s.set(answers=None), "They raised one query, which is still open"),
         ("pk-planning", lambda s: s, "only the random batch effect holds the type I error"),
     ],
 )
@@ -283,8 +315,8 @@ def test_records_that_contradict_each_other(example, name, change, kind):
 def test_a_mark_in_the_file_is_the_sponsors_exclusion(six):
     six.edit("parameters", lambda t: t.assign(excluded=["Vomited", *[""] * 11]))
     assert "Excluded by the sponsor: Marked as excluded in the file: Vomited (1)" in words_of(six, "summary")
-    assert [row[-1] for row in table_of(six, "exclusions", "exclusions")] == ["Sponsor", "Rule"]
-    assert "The rules of the analysis excluded the data of one period, of subject 001" in words_of(six, "subjects")
+    assert [row[-1] for row in table_of(six, "exclusions", "exclusions")] == ["Sponsor", "Analysis rule"]
+    assert "Data from subject 001 were not included in the comparison" in words_of(six, "subjects")
 
 
 def test_listings_are_counted_as_a_reader_would(six):
@@ -299,5 +331,9 @@ def test_listings_are_counted_as_a_reader_would(six):
         six.write(name, text).set(data={name: f"{name}.csv"})
     assert table_of(six, "adverse_events", "adverse-events")[2] == ["Headache", "2 (28.6%)", "0", "0"]
     words = words_of(six, "subjects", "adverse_events")
-    expected = ["one protocol deviation was", "Sex was not recorded for three", "assign no product to one event"]
+    expected = [
+        "One subject had one protocol deviation",
+        "Sex was not recorded for three",
+        "not recorded for one event",
+    ]
     assert [part for part in expected if part not in words] == []

@@ -229,7 +229,7 @@ def test_a_change_that_reaches_no_comparison_is_reported(six):
     six.write("dm", "subject,age\n" + "".join(f"00{n},30\n" for n in range(1, 7))).set(data={"demographics": "dm.csv"})
     old = six.with_cells("report.changes()", keep=4).run().folder
     new = six.cell("dm", 2, "age", "31").edit("parameters", lambda table: table[::-1]).run().folder
-    sentences = "No comparison changed. Among the derived tables of results.json, demographic_summary changed."
+    sentences = "No comparison changed. These derived tables changed: demographic summary."
     changes = be_lib.diff(old, new)
     assert changes.derived == ("demographic_summary",)
     assert sentences in repr(changes)

@@ -199,8 +199,8 @@ def test_pooling_takes_sites_out_of_the_model(example):
 @pytest.mark.parametrize(
     ("effects", "explanation"),
     [
-        ((5, 5, 5), "did not beat placebo"),
-        ((2, 2, 6), "did not beat placebo"),
+        ((5, 5, 5), "was not shown to be superior to placebo"),
+        ((2, 2, 6), "was not shown to be superior to placebo"),
         ((0, 0, -2), "The interval is unbounded"),
     ],
 )

@@ -431,7 +431,7 @@ def retest_in_place_of_the_first_result(study, near):
     priming,
     "incomplete",
     {"everything_back/priming.T.T2401.5+priming.container_T2402/6/decides": {}},
-    says="With everything put back, this fails: Priming",
+    says="With all excluded data included, this fails: Priming",
 )
 def two_ways_that_decide_only_together(study, near):
     other = "batch == 'T2402' and container == '6'"

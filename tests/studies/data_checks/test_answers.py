@@ -40,7 +40,7 @@ def test_an_answer_restores_the_pass_and_changes_no_number(slipped):
     assert (after.verdict, after.ready, after.outstanding, after.queries[0].answer) == ("pass", True, (), ANSWER)
     assert (after.comparisons, after.second_analyses) == (before.comparisons, before.second_analyses)
     assert Outcome.from_json(after.to_json()) == after
-    assert "This pass rests on the answer to query 1, whose sensitivity analysis fails" in conclusion(after)
+    assert "This conclusion depends on the answer to query 1, whose sensitivity analysis fails" in conclusion(after)
 
 
 def test_the_second_analysis_is_that_of_the_data_without_the_value(slipped):

@@ -178,7 +178,7 @@ def test_a_pass_that_rests_on_an_exclusion_says_so(nasal):
     nasal.edit("priming", lambda t: pd.concat([t, t[:10].assign(batch="T2404", **{"content (µg)": 80})]))
     outcome = nasal.set(exclude=[{"batch": "T2404", "reason": "Out of trend"}]).analyze()
     assert (outcome.verdict, outcome.comparison("priming/content/all_data").verdict) == ("incomplete", "fail")
-    assert "With the excluded data put back, this fails: Priming" in conclusion(outcome)
+    assert "With the excluded data included, this fails: Priming" in conclusion(outcome)
 
 
 def test_another_life_stage_does_not_dilute_the_one_asked_for(nasal):

@@ -95,7 +95,7 @@ def test_each_pair_has_a_verdict_and_one_failure_fails_the_study(study):
     assert ("A against C met the criteria" in words_of(own, "conclusions"), slips_in(document_of(own))) == (True, [])
     own.set(analysis={"deciding_pairs": [["A", "C"]]})
     assert own.analyze().ready
-    assert "A is bioequivalent to C. B against C, which does not decide, did not" in words_of(own, "conclusions")
+    assert "A is bioequivalent to C. B against C, a secondary comparison, did not" in words_of(own, "conclusions")
 
 
 def test_new_asks_for_the_pairs(tmp_path):

@@ -44,7 +44,7 @@ def with_q2_miss(filing):
     ("change", "words"),
     [
         (without_pk, ["Incomplete", "Pharmacokinetic study. Missing"]),
-        (with_failing_pk, ["Fail", "Failing: Pharmacokinetic study FP-PK-01"]),
+        (with_failing_pk, ["Fail", "Criterion not met: Pharmacokinetic study FP-PK-01"]),
         (with_unknown_batch, ["Incomplete", "Not among them: test T9999"]),
         (with_q2_miss, ["Incomplete", "Outside: Dextrose"]),
     ],
