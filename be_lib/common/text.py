@@ -23,6 +23,7 @@ _NOT_TEXT = (
     "save a copy without that protection"
 )
 _DECIMAL_ZEROS = re.compile(r"^(-?[0-9]+)[.,]0{1,2}$")
+_MINUS_SIGN = re.compile(r"(?:^|(?<=[(\[,/]))\s*[-\u2010-\u2014\u2212]|[-\u2010-\u2014\u2212]\s*(?=[)\],]|$)")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff\u00ad\u200e\u200f]")
 # No output format can carry these.
@@ -88,6 +89,12 @@ def narrow(text: str) -> str:
 def fold(text: str) -> str:
     """Return a name's letters and digits alone, so that `Batch_No.` and `batch no` are one name."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold().replace("∞", "inf")))
+
+
+def analyte_key(name: str) -> str:
+    """Return a name's letters, digits and signs, so that (+)-x, (-)-x and x are three analytes. A hyphen is no sign."""
+    signed = _MINUS_SIGN.sub("minus", narrow(name).replace("±", "+/-"))
+    return fold(signed.replace("+", "plus"))
 
 
 def without_decimal_zeros(text: str) -> str:

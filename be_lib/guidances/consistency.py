@@ -6,9 +6,9 @@ from itertools import combinations
 from typing import Any
 
 from be_lib.common.errors import suggestion
-from be_lib.common.text import fold
+from be_lib.common.text import analyte_key
 from be_lib.config.yaml_file import Location
-from be_lib.guidances.model import KIND_OPTIONS, METHOD_OPTIONS, Guidance, InVitroTest, strength_key
+from be_lib.guidances.model import METHOD_OPTIONS, Guidance, InVitroTest, strength_key
 
 Faults = Iterator[tuple[Location, str]]
 
@@ -36,7 +36,7 @@ def misspelt_names(content: Mapping[str, Any], inherited: Mapping[str, Any]) -> 
 
 
 def _test_faults(place: Location, test: InVitroTest) -> Faults:
-    kind = next(option for option in KIND_OPTIONS if option.id == test.kind)
+    kind = test.kind_option
     if not test.measures:
         yield (*place, "measures"), "give at least one measure, such as {value: {label: Value}}"
     if kind.needs_size_limit and not test.size_limit_um:
@@ -62,11 +62,43 @@ def _route_faults(guidance: Guidance) -> Faults:
                     yield ("routes", number, key, position), cause
 
 
+def _routes_never_applied(guidance: Guidance) -> Faults:
+    """Find each route that no config could choose, and the findings that no filing would ask for."""
+    for number, route in enumerate(guidance.routes):
+        earlier = [other for other in guidance.routes[:number] if other.lower_strength == route.lower_strength]
+        options = [(other.option or "").lower() for other in earlier]
+        if earlier and (not route.option or route.option.lower() in options):
+            fix = "give it an `option` of its own, or remove its dash if it is part of the route above"
+            yield ("routes", number), f"an earlier route would always be chosen over this one; {fix}"
+        elif route.findings and "in_vitro" not in guidance.studies_required_by(route):
+            cause = "an in vitro study records these, and this route needs none; list them under `submission_findings`"
+            yield ("routes", number, "findings"), cause
+
+
+def _rules_never_applied(guidance: Guidance, written: Collection[Location]) -> Faults:
+    """Find the rules that would be dropped for lack of another key. One that is only inherited is no fault."""
+    for number, route in enumerate(guidance.routes):
+        place: Location = ("routes", number, "lower_strength")
+        if route.lower_strength and not guidance.strengths and place in written:
+            yield place, "no study could take this route; list the `strengths`, with the highest first"
+    for name, test in guidance.tests.items():
+        for id, measure in test.measures.items():
+            place = ("tests", name, "measures", id)
+            uses_limits = any(option.needs_limits for option in METHOD_OPTIONS if option.id == measure.method)
+            is_method_forgotten = (*place, "limits") in written and (*place, "method") not in written
+            if measure.limits and not uses_limits and is_method_forgotten:
+                cause = f"the {measure.method} method uses no limits; add `method: ratio`, or remove them"
+                yield (*place, "limits"), cause
+    reserves, place = guidance.reserve_samples, ("reserve_samples", "clinical_per_shipment")
+    if reserves and reserves.clinical_per_shipment and not reserves.clinical_per_product and place in written:
+        yield place, "this applies only with `clinical_per_product`; give that too"
+
+
 def _pk_faults(guidance: Guidance) -> Faults:
     rules, studies, place = guidance.pk, guidance.pk_studies, ("pk", "studies")
     if rules is None:
         return
-    if set(map(fold, rules.analytes)) & set(map(fold, rules.supportive_analytes)):
+    if set(map(analyte_key, rules.analytes)) & set(map(analyte_key, rules.supportive_analytes)):
         yield ("pk", "supportive_analytes"), "an analyte is primary or supportive; take it out of one list"
     if rules.fasting and any(study.food == "fed" for study in studies):
         yield place, "`fasting: true` would make the fed study a departure; write `fasting: false`"
@@ -83,7 +115,7 @@ def _pk_faults(guidance: Guidance) -> Faults:
 
 
 def inconsistencies(guidance: Guidance, written: Collection[Location]) -> Faults:
-    """Find the rules that contradict each other. `written` are the places that the file itself has."""
+    """Find the rules that conflict or could never apply. `written` are the places that the file itself has."""
     datasets: dict[str, str] = {}
     for name, test in guidance.tests.items():
         yield from _test_faults(("tests", name), test)
@@ -93,4 +125,6 @@ def inconsistencies(guidance: Guidance, written: Collection[Location]) -> Faults
         if other and other not in guidance.tests and place in written:
             yield place, "there is no such test" + suggestion(other, guidance.tests)
     yield from _route_faults(guidance)
+    yield from _routes_never_applied(guidance)
+    yield from _rules_never_applied(guidance, written)
     yield from _pk_faults(guidance)

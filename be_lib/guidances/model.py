@@ -105,15 +105,25 @@ class KindOption:
     measures: tuple[str, ...] = ()
     needs_size_limit: bool = False
     is_compared_by_f2: bool = False
+    keys: tuple[str, ...] = ()
+    """Those of a test's keys that it can apply, among the keys that only some kinds can."""
 
 
+_OF_A_DEVICE = ("stages", "only_stages", "max_actuations")
+_OF_SPRAYS = (*_OF_A_DEVICE, "per_distance", "distances", "at_greater_distance_of", "averages_sprays", "max_sprays")
+_OF_AN_IMPACTOR = (*_OF_A_DEVICE, "impactor", "size_limit_um", "mass_balance")
 KIND_OPTIONS = (
-    KindOption("direct"),
-    KindOption("size_distribution", ("d10", "d50", "d90", "span")),
-    KindOption("spray_pattern", ("ovality", "area", "dmax", "dmin")),
-    KindOption("small_particles", ("mass",), needs_size_limit=True),
-    KindOption("aerodynamic", ("fine_particle_mass", "mmad", "gsd", "impactor_sized_mass"), needs_size_limit=True),
-    KindOption("dose_ratio", ("delivered_dose",)),
+    KindOption("direct", keys=_OF_SPRAYS),
+    KindOption("size_distribution", ("d10", "d50", "d90", "span"), keys=_OF_SPRAYS),
+    KindOption("spray_pattern", ("ovality", "area", "dmax", "dmin"), keys=_OF_SPRAYS),
+    KindOption("small_particles", ("mass",), needs_size_limit=True, keys=_OF_AN_IMPACTOR),
+    KindOption(
+        "aerodynamic",
+        ("fine_particle_mass", "mmad", "gsd", "impactor_sized_mass"),
+        needs_size_limit=True,
+        keys=(*_OF_AN_IMPACTOR, "sized_mass_includes_top_stage"),
+    ),
+    KindOption("dose_ratio", ("delivered_dose",), keys=_OF_SPRAYS),
     KindOption("dissolution", ("dissolved",), is_compared_by_f2=True),
 )
 
@@ -167,6 +177,16 @@ class InVitroTest(Model):
     supporting_records_over: _Fraction | None = Field(default=None, description="A fraction of the observations.")
     impactor: KnownImpactor | None = Field(default=None, description="The one required, such as ngi-15.")
     only_if_in_label: bool = Field(default=False, description="Required only if the label has repriming.")
+
+    @property
+    def kind_option(self) -> KindOption:
+        return next(option for option in KIND_OPTIONS if option.id == self.kind)
+
+    @property
+    def keys_of_other_kinds(self) -> list[str]:
+        """The keys that it states, but that its kind of table gives no way to apply."""
+        of_others = {key for option in KIND_OPTIONS for key in option.keys} - set(self.kind_option.keys)
+        return [key for key in self.model_dump(exclude_defaults=True) if key in of_others]
 
 
 class RecordedFinding(Model):
@@ -226,8 +246,8 @@ class ClinicalRules(Model):
 class ReserveRules(Model):
     """Units to retain. The `clinical_` figures, where given, replace the others for the clinical study."""
 
-    per_batch: Count = Field(description="Units of each batch.")
-    per_batch_and_site: Count = Field(description="Units of each batch at each site, if there are several.")
+    per_batch: Count = Field(default=1, description="Units of each batch.")
+    per_batch_and_site: Count = Field(default=0, description="Units of each batch at each site, if there are several.")
     clinical_per_product: Count | None = Field(default=None, description="For the clinical study, in their place.")
     clinical_per_shipment: Count = Field(default=0, description="With it, units of each shipment to each site.")
 

@@ -143,6 +143,29 @@ def test_rules_read_as_sentences():
     assert [sentence for sentence in sentences if sentence not in words] == []
 
 
+@pytest.mark.parametrize(
+    ("rule", "words", "absent"),
+    [
+        ("pk: {approach: nti}", "The design is a full replicate", "Any design"),
+        ("pk: {approach: rsabe}", "is optional", "full replicate"),
+        ("reserve_samples: {per_batch: 300}", "300 units of each batch.", "several sites"),
+        ("tests: {dissolution: {stages: [B], conditions: [water]}}", "so remove them: stages.", "them: conditions"),
+        ("pk: {analytes: [(+)-x], supportive_analytes: [(-)-x]}", "(-)-x, as supportive", "remove them"),
+    ],
+)
+def test_a_rule_is_printed_as_it_is_applied(rule, words, absent):
+    printed = " ".join(rules_in_words(loaded(f"id: a\ntitle: A\n{rule}")).split())
+    assert (words in printed, absent in printed) == (True, False)
+
+
+def test_what_is_only_inherited_may_go_unused():
+    changes = (
+        "tests: {plume_geometry: {measures: {angle: {method: pbe}}}}\nreserve_samples: {clinical_per_product: null}"
+    )
+    guidance = loaded(f"extends: fluticasone-nasal-2015\nid: a\ntitle: A\n{changes}")
+    assert guidance.tests["plume_geometry"].measures["angle"].limits == (0.9, 1.11)
+
+
 @pytest.mark.parametrize("name", [*shipped_ids(), "general", "every key", "empty sections"])
 def test_a_copy_loads_to_the_same_rules(name):
     texts = {"every key": EVERY_KEY, "empty sections": "id: a\ntitle: A\npk: {}\nclinical: {}"}
@@ -201,6 +224,13 @@ IN_A_ROUTE = "routes: [{studies: [pk]}]"
         ([IN_A_ROUTE, "pk:", "  fasting: true", "  studies: [fed]"], 6, "write `fasting: false`"),
         ([IN_A_ROUTE, "pk:", "  dose_mg: 1", "  studies: [{food: fed, dose_mg: 2}]"], 6, "write `dose_mg: null`"),
         ([IN_A_ROUTE, "strengths: [1 mg]", "pk: {studies: [{food: fed, strength: 2 mg}]}"], 5, "strengths are 1 mg"),
+        (["routes:", "  - studies: [pk]", "  - tests: [dissolution]"], 5, "remove its dash"),
+        (["routes:", "  - option: A", "  - option: a"], 5, "an `option` of its own"),
+        (["routes:", "  - option: A", "  - tests: [priming]"], 5, "an `option` of its own"),
+        (["routes:", "  - tests: [priming]", "  - lower_strength: true"], 5, "list the `strengths`"),
+        (["findings: {a: {label: A}}", "routes: [{studies: [pk], findings: [a]}]"], 4, "`submission_findings`"),
+        (["tests:", "  aerodynamic_size: {measures: {mmad: {limits: [0.9, 1.1]}}}"], 4, "add `method: ratio`"),
+        (["reserve_samples: {clinical_per_shipment: 5}"], 3, "only with `clinical_per_product`"),
         (["clinical:", "  endpoints:", "    - {id: a, kind: continuous}"], 5, "add `better: higher`"),
     ],
 )

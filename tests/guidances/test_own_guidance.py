@@ -11,6 +11,8 @@ from helpers import ROOT, Study, cli, pdf_text, statuses
 from be_lib.cli.guidance import copy_guidance
 from be_lib.cli.new import write_draft
 from be_lib.guidances.loader import guidance_in, guidance_named
+from be_lib.guidances.model import PkRules
+from be_lib.studies.pk.prescribed import analytes_check
 
 PAGE = (ROOT / "docs/guidances.md").read_text("utf-8")
 
@@ -231,3 +233,49 @@ def test_a_supportive_analyte_may_fail_but_must_be_there_and_cannot_replace_the_
     assert "fail" in {comparison.verdict for comparison in outcome.comparisons}
     outcome = fasting.set(analysis={"deciding_analytes": ["hydroxyexamplol"]}).analyze()
     assert unmet(outcome)["required_analytes"].startswith("Not primary")
+
+
+@pytest.mark.parametrize(("approach", "is_required"), [("nti", True), ("rsabe", False), ("abel", False)])
+def test_only_a_narrow_therapeutic_index_requires_a_replicate_design(six, approach, is_required):
+    outcome = under(six.set(guidance="tablet.yaml"), approach=approach).analyze()
+    (check,) = [check for check in outcome.checks if check.id == "design_for_scaling"]
+    assert (check.status, check.required, check.flag) == ("not_met", is_required, not is_required)
+
+
+@pytest.mark.parametrize(
+    ("measured", "status"),
+    [("(−) X", "met"), ("(+)-x", "not_met"), ("(±)-x", "not_met"), ("x", "not_met")],
+)
+def test_an_enantiomer_is_told_by_its_sign(measured, status):
+    (check,) = analytes_check(PkRules(analytes=["(-)-x"]), [measured], [measured])
+    assert check.status == status
+
+
+@pytest.mark.slow
+def test_a_lower_strength_may_need_a_finding_of_the_filing(filing):
+    routes = "routes: [{}, {lower_strength: true, submission_findings: [alike]}]"
+    rules = f"id: a\ntitle: A\nstrengths: [2 mg, 1 mg]\nfindings: {{alike: {{label: Alike}}}}\n{routes}"
+    (filing.folder / "tablet.yaml").write_text(rules)
+    assert "alike" not in statuses(filing.set(studies=["dissolution.yaml"]).analyze())
+    assert statuses(filing.set(analysis={"strengths": ["1 mg"]}).analyze())["alike"] == "not_assessed"
+
+
+def in_two_media(study, change):
+    table = simulate.dissolution()["dissolution"].query("batch in ('T2401', 'R7A1')")
+    return study("in_vitro", {"dissolution": change(table)})
+
+
+@pytest.mark.parametrize("copied", [[], ["T"], ["T", "R"]])
+def test_profiles_copied_to_another_medium_are_queried(study, copied):
+    def copy(table):
+        first = table[(table["condition"] == "pH 4.5") & table["product"].isin(copied)]
+        others = table[(table["condition"] == "pH 4.5") | ~table["product"].isin(copied)]
+        return pd.concat([others, first.assign(condition="pH 6.8")])
+
+    queries = in_two_media(study, copy).analyze().queries
+    assert [(query.kind, query.overturns) for query in queries] == [("copied_values", True)] * bool(copied)
+
+
+def test_the_medium_that_lacks_a_product_is_named(study):
+    own = in_two_media(study, lambda table: table.query("product == 'R' or condition == 'pH 4.5'"))
+    assert "after time 0 under the condition pH 6.8" in own.problems()

@@ -67,6 +67,7 @@ def _test_facts(study: InVitroResult, test: TestResult) -> dict[str, Any]:
         "groups": _groups_of_stages(test),
         "has_pre_separator": any(map(is_pre_separator, set(test.kept.frame["site"]))) if impactor else False,
         "top_stage_by_guidance": test.definition.sized_mass_includes_top_stage,
+        "actuations": test.actuations,
         "replicate": test.definition.replicate_name,
         "title": test.title,
         "kind": test.kind.id,

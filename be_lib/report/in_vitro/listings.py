@@ -8,8 +8,8 @@ from be_lib.inputs.tables.table import plain
 from be_lib.report.blocks import Column, Table, texts
 from be_lib.report.formatting import decimals_as_given, fixed
 from be_lib.report.in_vitro.dissolution import dissolution_listing
-from be_lib.report.in_vitro.tables import distance_and_life_stage, exhibit_id, mass_unit
-from be_lib.studies.in_vitro.determinations import deposition
+from be_lib.report.in_vitro.tables import distance_and_life_stage, exhibit_id
+from be_lib.studies.in_vitro.determinations import deposition, is_given_per_actuation
 from be_lib.studies.in_vitro.label_claim import percent_of_label
 from be_lib.studies.in_vitro.refusals import determination_key
 from be_lib.studies.in_vitro.result import InVitroResult, TestResult
@@ -64,7 +64,7 @@ def _every_spray(test: TestResult) -> Table:
 
 def _deposition_by_site(test: TestResult) -> Table:
     masses = deposition(test)
-    heading = f"Mass ({mass_unit(test)})"
+    heading = "Mass (µg per actuation)" if is_given_per_actuation(test) else "Mass (µg per run)"
     sites = [(Column(site_title(site), "number", heading), masses[site]) for site in masses.columns]
     return _listing(exhibit_id(test, "deposition"), f"{test.title}: deposition by site", masses.index.to_frame(), sites)
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
-from be_lib.inputs.parsing.numbers import PER_ACTUATION
 from be_lib.inputs.tables.table import plain
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
 from be_lib.report.formatting import MISSING, Precision, decimals_for, fixed, interval, percent
@@ -14,7 +13,7 @@ from be_lib.studies.core.dataset import with_unit
 from be_lib.studies.core.methods import method_named
 from be_lib.studies.core.outcome import Comparison
 from be_lib.studies.core.result import PRODUCT_NAMES
-from be_lib.studies.in_vitro.determinations import deposition
+from be_lib.studies.in_vitro.determinations import basis_of_masses, deposition
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.sites import site_title
 from be_lib.studies.in_vitro.specs import life_stage_name
@@ -31,7 +30,8 @@ def exhibit_id(subject: TestResult | MeasureResult, suffix: str = "") -> str:
 
 
 def mass_unit(test: TestResult) -> str:
-    return "µg per actuation" if test.kept.units.get("mass", "").endswith(PER_ACTUATION) else "µg per run"
+    """Return the unit of the mean deposition."""
+    return f"µg {basis_of_masses(test) or 'per run'}"
 
 
 def distance_and_life_stage(distance_cm: float | None, life_stage: str | None) -> str:

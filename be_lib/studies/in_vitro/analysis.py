@@ -7,6 +7,7 @@ from functools import partial
 import pandas as pd
 
 from be_lib.common.errors import InputError, Problem, suggestion
+from be_lib.common.phrases import listed
 from be_lib.common.remedies import Choice, Remedy
 from be_lib.common.text import natural_key
 from be_lib.config.study_types import KNOWN_IMPACTORS, USUAL_IMPACTORS, InVitroAnalysis, InVitroConfig
@@ -155,9 +156,13 @@ def _condition_in(rows: pd.DataFrame) -> str:
 
 
 def _flow_problem(reader: TableReader, table: InputTable, flows: Mapping[str, float | None], cause: str) -> Problem:
-    """Return a problem that asks for the impactor of each condition. Only an NGI has a micro-orifice collector."""
+    """Return a problem that asks for the impactor of each condition. Its remedy keeps those of other conditions."""
+    config = reader.study.config
+    assert isinstance(config, InVitroConfig)
+    stated = config.analysis.model_dump(mode="json")["impactor_by_condition"]
+    impactors = {name: stated[name] for name in stated if name.casefold() not in map(str.casefold, flows)}
+    # Only an NGI has a micro-orifice collector.
     is_ngi = "site" in table and (table.frame["site"] == "moc").any()
-    impactors: dict[str, str | Choice] = {}
     for condition, flow in flows.items():
         ngi = ngi_at(flow) if flow else None
         choice = Choice(f"the impactor for {condition}", (ngi,) if ngi else USUAL_IMPACTORS)
@@ -202,10 +207,11 @@ def _check_impactors(reader: TableReader, tests: Sequence[TestData], options: In
         (_condition_in(test.table.frame), test) for test in tests if test.kind.uses_impactor and len(test.table.frame)
     ]
     flows = flows_of([condition for condition, _ in runs], [test.impactor for _, test in runs])
-    for condition, test in runs:
-        if not _impactor_fits_condition(test, flows[condition]):
-            cause = f"the cuts depend on the flow; give the impactor that is right for {condition!r}"
-            reader.problems.append(_flow_problem(reader, test.table, {condition: flows[condition]}, cause))
+    misfits = {condition: test for condition, test in runs if not _impactor_fits_condition(test, flows[condition])}
+    if misfits:
+        cause = f"the cuts depend on the flow; give the impactor that is right for {listed(map(repr, misfits))}"
+        table = next(iter(misfits.values())).table
+        reader.problems.append(_flow_problem(reader, table, {name: flows[name] for name in misfits}, cause))
     frames = [test.table.frame for test in tests if not test.kind.is_profile]
     in_the_data = {condition.casefold() for frame in frames for condition in frame.get("condition", ())}
     for condition in options.impactor_by_condition:

@@ -13,13 +13,19 @@ from be_lib.stats.average import welch_contrast
 from be_lib.studies.core.outcome import Comparison, SensitivityAnalysis, pass_or_fail
 from be_lib.studies.core.result import PRODUCT_NAMES
 from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
-from be_lib.studies.in_vitro.determinations import determinations_of
+from be_lib.studies.in_vitro.determinations import basis_of_masses, determinations_of
 from be_lib.studies.in_vitro.methods import logs_by_container, method_of
 from be_lib.studies.in_vitro.refusals import row_problems
 from be_lib.studies.in_vitro.result import DOSE_RATIO_ID, InVitroResult, MeasureResult, TestData, TestResult
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY
 
 _UNITS_OF_IMPACTOR_MEASURES = {"mass": "µg", "fine_particle_mass": "µg", "impactor_sized_mass": "µg", "mmad": "µm"}
+
+
+def _unit_of(test: TestData, name: str) -> str | None:
+    unit = test.kept.units.get(name, _UNITS_OF_IMPACTOR_MEASURES.get(name) if test.impactor else None)
+    basis = basis_of_masses(test) if test.impactor and not test.kind.is_per_actuation else None
+    return f"{unit} {basis}" if unit == "µg" and basis else unit
 
 
 def _measure_result(test: TestData, name: str, rows: pd.DataFrame, distance: float | None) -> MeasureResult:
@@ -34,7 +40,7 @@ def _measure_result(test: TestData, name: str, rows: pd.DataFrame, distance: flo
         label=definition.label if test.kind.is_of_higher_strength else test.title,
         name=name,
         definition=definition,
-        unit=test.kept.units.get(name, _UNITS_OF_IMPACTOR_MEASURES.get(name) if test.impactor else None),
+        unit=_unit_of(test, name),
         distance=distance,
         condition=test.condition,
         values=values,

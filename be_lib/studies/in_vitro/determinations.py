@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from be_lib.common.errors import InputError, raise_problems
+from be_lib.inputs.parsing.numbers import PER_ACTUATION
 from be_lib.inputs.tables.table import InputTable
 from be_lib.stats.aerodynamic import aerodynamic_size
 from be_lib.studies.in_vitro.impactors import Impactor
@@ -101,6 +102,27 @@ def deposition(test: TestData) -> pd.DataFrame:
     return masses.loc[runs, [*accessories, *sampled.stages, last]]
 
 
+def _actuations_of_runs(test: TestData) -> np.ndarray:
+    return test.kept.frame.drop_duplicates(determination_key(test.kept))["actuations"].to_numpy()
+
+
+def comparable_deposition(test: TestData) -> pd.DataFrame:
+    """Return the deposition, per actuation if the runs differ in their numbers of actuations."""
+    masses = deposition(test)
+    return masses.div(_actuations_of_runs(test), axis="index") if len(test.actuations) > 1 else masses
+
+
+def is_given_per_actuation(test: TestData) -> bool:
+    return test.kept.units.get("mass", "").endswith(PER_ACTUATION)
+
+
+def basis_of_masses(test: TestData) -> str | None:
+    """Say what the comparable deposition is the mass of, as in "per 5 actuations", if the table tells."""
+    if is_given_per_actuation(test) or len(test.actuations) > 1 or test.actuations == [1]:
+        return "per actuation"
+    return f"per {test.actuations[0]} actuations" if test.actuations else None
+
+
 def counts_top_stage(test: TestData) -> bool:
     """Say whether impactor-sized mass includes the top stage: as the guidance says, or else behind a pre-separator."""
     stated = test.definition.sized_mass_includes_top_stage
@@ -117,10 +139,13 @@ def _impactor_sized_mass(masses: pd.DataFrame, impactor: Impactor, sampled: Impa
 
 
 def aerodynamic_sizes(test: TestData) -> pd.DataFrame:
-    """Derive each run's fine-particle mass, MMAD, GSD and impactor-sized mass."""
+    """Derive each run's fine-particle mass, MMAD, GSD and impactor-sized mass.
+
+    If the guidance asks for a mass balance, add the mass `recovered` from all sites per actuation, where that is known.
+    """
     table, impactor, limit = test.kept, test.impactor, test.definition.size_limit_um
     assert impactor and limit
-    masses = deposition(test)
+    masses = comparable_deposition(test)
     sampled = impactor.as_sampled(table.frame["site"])
     for site in sampled.stages:
         if site.startswith("over "):
@@ -130,4 +155,9 @@ def aerodynamic_sizes(test: TestData) -> pd.DataFrame:
     sizes = [aerodynamic_size(sampled.cutoffs_um, run, fine_below=limit) for run in stages_and_filter]
     runs = pd.concat([masses.index.to_frame(index=False), pd.DataFrame(sizes, dtype=float)], axis=1)
     sized_mass = _impactor_sized_mass(masses, impactor, sampled, with_top=counts_top_stage(test))
-    return runs.assign(impactor_sized_mass=sized_mass.to_numpy())
+    runs["impactor_sized_mass"] = sized_mass.to_numpy()
+    if test.actuations:
+        runs["actuations"] = _actuations_of_runs(test)
+    if test.definition.mass_balance and basis_of_masses(test):
+        runs["recovered"] = deposition(test).sum(axis=1).to_numpy() / runs.get("actuations", 1)
+    return runs

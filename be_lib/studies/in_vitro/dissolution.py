@@ -74,18 +74,20 @@ def is_acid_stage(test: TestData) -> bool:
 
 def _profile_problems(test: TestData, profiles: pd.DataFrame) -> Iterator[Problem]:
     table = test.kept
+    under = f" under the condition {test.condition}" if test.condition else ""
     containers = table.frame[CONTAINER_KEY].drop_duplicates()
     first_rows = dict(zip(map(tuple, containers.to_numpy()), containers.index, strict=True))
     for container, is_blank in zip(profiles.index, profiles.isna().to_numpy(), strict=True):
         if is_blank.any():
             times = listed(map(plain, profiles.columns[is_blank]))
-            cause = f"{container_name(*container)} has no value at {times} min; {OR_EXCLUDE}"
+            cause = f"{container_name(*container)} has no value at {times} min{under}; {OR_EXCLUDE}"
             cause += ". Both products need the same times"
             yield table.problem(first_rows[container], "container", cause, "no time")
     if set(profiles.index.get_level_values("product")) != {"T", "R"}:
-        yield table.whole_problem("both products need units with values after time 0", "product")
+        yield table.whole_problem(f"both products need units with values after time 0{under}", "product")
     elif most_released(test) <= MAX_VALUE_OF_A_FRACTION and not is_acid_stage(test):
-        cause = "these look like fractions, at which any two profiles would be similar; give percent of the label claim"
+        cause = f"these look like fractions{under}, at which any two profiles would be similar"
+        cause += "; give percent of the label claim"
         yield table.whole_problem(cause, "dissolved")
 
 

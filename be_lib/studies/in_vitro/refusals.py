@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from be_lib.common.errors import Problem
-from be_lib.inputs.parsing.numbers import conversion
+from be_lib.inputs.parsing.numbers import PER_ACTUATION, conversion
 from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.result import PRODUCT_NAMES
 from be_lib.studies.in_vitro.impactors import Impactor, SiteError
@@ -125,6 +125,19 @@ def _too_few_containers(test: TestData) -> Iterator[Problem]:
                 yield table.whole_problem(f"{cause}; both products need at least two", "product")
 
 
+def _totals_of_unlike_doses(test: TestData) -> list[Problem]:
+    """Refuse contents that rise with a varying number of actuations. Their spread would widen the limit of PBE."""
+    table = test.kept
+    if "content" not in table or len(test.actuations) < 2 or table.units.get("content", "").endswith(PER_ACTUATION):
+        return []
+    as_given = table.frame["content"].map(np.log)
+    per_actuation = as_given - table.frame["actuations"].map(np.log)
+    if table.frame["actuations"].nunique() > 1 and per_actuation.std() < as_given.std():
+        cause = "these rise with the number of actuations; give each per actuation, in a unit such as µg/actuation"
+        return [table.whole_problem(cause, "content")]
+    return []
+
+
 def row_problems(test: TestData, known: Sequence[Problem] = ()) -> list[Problem]:
     """Return what is missing or impossible in a test's rows. An empty cell in a row with a `known` problem is skipped.
 
@@ -139,7 +152,8 @@ def row_problems(test: TestData, known: Sequence[Problem] = ()) -> list[Problem]
     if table.lacks_rows:
         return empty + impossible
     sites = _site_problems(table, test.impactor) if test.impactor else []
-    return [*empty, *_missing_life_stages(table), *sites, *impossible, *_too_few_containers(test)]
+    totals = _totals_of_unlike_doses(test)
+    return [*empty, *_missing_life_stages(table), *sites, *impossible, *totals, *_too_few_containers(test)]
 
 
 def measure_problems(test: TestData, determinations: pd.DataFrame) -> Iterator[Problem]:

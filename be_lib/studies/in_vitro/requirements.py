@@ -74,7 +74,8 @@ def mass_balance(test: TestResult, limits: tuple[float, float], claim: float | N
     """Require every run to recover a fraction of the label claim that is within the limits."""
     requirement = f"mass balance {100 * limits[0]:g}% to {100 * limits[1]:g}% of label"
     if "recovered" not in test.determinations:
-        return check("mass_balance", requirement, None, _NO_COLUMN.format("mass recovered"), required=True)
+        lacking = "actuations in each run (a column, or `constants`)" if test.impactor else "mass recovered"
+        return check("mass_balance", requirement, None, _NO_COLUMN.format(lacking), required=True)
     if claim is None:
         message = "The config gives no label claim (product.label_claim_ug)."
         return check("mass_balance", requirement, None, message, required=True)
@@ -82,7 +83,8 @@ def mass_balance(test: TestResult, limits: tuple[float, float], claim: float | N
     outside = [determination_name(row) for _, row in test.determinations[~fractions.between(*limits)].iterrows()]
     message = f"{round_half_up(100 * fractions.min(), 2)}% to {round_half_up(100 * fractions.max(), 2)}% of label"
     if outside:
-        message += f"; outside in {'; '.join(outside[:_MAX_RUNS_NAMED])} ({len(outside)} in all)"
+        containers = list(dict.fromkeys(outside))
+        message += f"; outside in {'; '.join(containers[:_MAX_RUNS_NAMED])} ({len(outside)} in all)"
     return check("mass_balance", requirement, not outside, f"{message}.", required=True)
 
 

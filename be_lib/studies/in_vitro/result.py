@@ -130,6 +130,11 @@ class TestData:
         return self.name == "priming" and self.options.priming_from_content
 
     @property
+    def actuations(self) -> list[int]:
+        """The numbers of actuations that its runs used, excluded or not, in rising order. Empty if none is given."""
+        return sorted({int(count) for count in self.table.frame.get("actuations", ())})
+
+    @property
     def spray_analysis(self) -> str:
         """Whether images of sprays were analysed by an automated or a manual method."""
         return self.options.spray_pattern or ("automated" if "area" in self.table else "manual")

@@ -17,7 +17,7 @@ from be_lib.stats.pbe import PbeResult
 from be_lib.studies.core.dataset import with_unit
 from be_lib.studies.core.outcome import Record
 from be_lib.studies.core.result import PRODUCT_NAMES
-from be_lib.studies.in_vitro.determinations import deposition
+from be_lib.studies.in_vitro.determinations import comparable_deposition
 from be_lib.studies.in_vitro.dissolution import profiles_of
 from be_lib.studies.in_vitro.label_claim import percent_of_label
 from be_lib.studies.in_vitro.result import MeasureResult, TestResult
@@ -141,7 +141,7 @@ def _label_summary(test: TestResult, product: Product) -> Iterator[Record]:
 
 def _deposition_summary(test: TestResult) -> Iterator[Record]:
     """Summarize the mass at each deposition site, over each product's runs."""
-    masses = deposition(test)
+    masses = comparable_deposition(test)
     means = {product: masses.loc[product].mean() for product in PRODUCT_NAMES}
     sds = {product: masses.loc[product].std() for product in PRODUCT_NAMES}
     for site in masses.columns:

@@ -76,6 +76,8 @@ class Approach:
     """Whether it uses FDA's scaled bound, which rests on the subjects who have every period."""
     reports_contrast: bool = False
     """Whether the reported ratio comes from those subjects too, and not from a model of all observations."""
+    is_stricter_than_unscaled: bool = False
+    """Whether it can fail what the unscaled limits pass, so that a guidance that names it leaves no choice."""
     limits_sd_ratio: bool = False
     expands_limits: bool = False
     is_fdas: bool = True
@@ -301,6 +303,7 @@ APPROACHES = (
         assess_replicate=_narrow_therapeutic_index,
         is_scaled=True,
         has_scaled_bound=True,
+        is_stricter_than_unscaled=True,
         limits_sd_ratio=True,
     ),
     Approach(

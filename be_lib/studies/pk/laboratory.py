@@ -6,7 +6,7 @@ from fractions import Fraction
 import pandas as pd
 
 from be_lib.common.rounding import denoise
-from be_lib.common.text import fold
+from be_lib.common.text import analyte_key
 from be_lib.config.common import MethodValidation
 from be_lib.stats.descriptive import Summary, summarize
 from be_lib.studies.core.demographics import one_spelling
@@ -36,7 +36,8 @@ ASSAYS = {
 def methods_of(analyte: ProfileSet) -> list[MethodValidation]:
     """Return the validations under `conduct.methods` that name this analyte, or all if the study has but one."""
     name = analyte.scope.analyte
-    return [method for method in analyte.config.conduct.methods if not name or fold(method.analyte) == fold(name)]
+    methods = analyte.config.conduct.methods
+    return [method for method in methods if not name or analyte_key(method.analyte) == analyte_key(name)]
 
 
 def incurred_limit(analyte: ProfileSet) -> float:

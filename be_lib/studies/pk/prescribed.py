@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from be_lib.common.phrases import listed
-from be_lib.common.text import fold
+from be_lib.common.text import analyte_key
 from be_lib.config.pk import PkAnalysis, PkConfig
 from be_lib.guidances.model import PkRules, RequiredPkStudy, strength_key
 from be_lib.inputs.parsing.numbers import conversion
@@ -41,7 +41,7 @@ def with_areas(options: PkAnalysis, ids: Sequence[str]) -> PkAnalysis:
 
 
 def is_supportive(analyte: str | None, rules: PkRules | None) -> bool:
-    return bool(rules and analyte and fold(analyte) in map(fold, rules.supportive_analytes))
+    return bool(rules and analyte and analyte_key(analyte) in map(analyte_key, rules.supportive_analytes))
 
 
 def with_guidance_defaults(config: PkConfig, rules: PkRules | None, table: InputTable) -> PkConfig:
@@ -68,8 +68,8 @@ def analytes_check(rules: PkRules, measured: Sequence[str], primary: Sequence[st
     wanted = [*rules.analytes, *rules.supportive_analytes]
     if not wanted:
         return
-    absent = [name for name in wanted if fold(name) not in map(fold, measured)]
-    secondary = [name for name in rules.analytes if fold(name) not in map(fold, primary)]
+    absent = [name for name in wanted if analyte_key(name) not in map(analyte_key, measured)]
+    secondary = [name for name in rules.analytes if analyte_key(name) not in map(analyte_key, primary)]
     met: bool | None = False
     if not measured:
         # A table that names no analyte holds one, which may be the right one.

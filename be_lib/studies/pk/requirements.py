@@ -13,7 +13,7 @@ from be_lib.guidances.model import PkRules
 from be_lib.studies.core.outcome import Check, check, flag, stated_check
 from be_lib.studies.core.result import PRODUCT_NAMES
 from be_lib.studies.pk.analytes import names_in
-from be_lib.studies.pk.assessment import Assessment, Scope
+from be_lib.studies.pk.assessment import Approach, Assessment, Scope, approach_named
 from be_lib.studies.pk.design import TWO_BY_TWO
 from be_lib.studies.pk.laboratory import incurred_limit, laboratory_facts
 from be_lib.studies.pk.parameters import label_of, main_area, partial_areas, primary_parameters
@@ -80,14 +80,27 @@ def _analytes_in(pairs: Sequence[PairResult], study: PkStudy) -> list[str]:
     return list(dict.fromkeys(pair.scope.analyte for pair in pairs if pair.scope.analyte)) or names_in(study.table)
 
 
+def _design_for_scaling(approach: Approach, study: PkStudy) -> Iterator[Check]:
+    """Check that the design allows the guidance's scaling. Where that only widens the limits, this is a note."""
+    requirement = f"A replicate design, for {approach.in_words}"
+    message = f"The data are from a {study.design.noun}."
+    if approach.is_stricter_than_unscaled:
+        yield check("design_for_scaling", requirement, study.design.is_replicate, message, required=True)
+    elif approach.is_scaled and not study.design.is_replicate:
+        message += " It was judged by the unscaled limits, since scaling is optional."
+        yield flag("design_for_scaling", requirement, met=False, message=message)
+
+
 def _guidance_checks(rules: PkRules, study: PkStudy) -> Iterator[Check]:
-    """Check each rule that the guidance gives for a PK study, other than its parameters and its method."""
+    """Check each rule that the guidance gives for a PK study, other than its parameters."""
     stated = study.config.design
     yield from which_study_check(study.config, study.guidance.pk_studies)
     yield from analytes_check(rules, _analytes_in(study.pairs, study), _analytes_in(study.primary_pairs, study))
     if rules.two_way_crossover:
         message = f"The data are from a {study.design.noun}."
         yield check("design", "Two-way crossover", study.design == TWO_BY_TWO, message, found=[study.design.id])
+    if rules.approach:
+        yield from _design_for_scaling(approach_named(rules.approach), study)
     if rules.dose_mg:
         requirement = f"Dose of {rules.dose_mg:g} mg"
         met = stated.dose_mg == rules.dose_mg

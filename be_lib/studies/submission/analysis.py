@@ -86,7 +86,8 @@ def summarize(reader: TableReader, guidance: Guidance, studies: Sequence[FiledSt
     route = next(iter(routes.values()))
     performed = [study for study in studies if not study.is_plan]
     reserves = reserve_requirements(performed, reserves_table, guidance.reserve_samples)
-    recorded_findings, finding_checks = assess_findings(guidance, route.submission_findings, config.findings)
+    asked = [name for at_strength in routes.values() for name in at_strength.submission_findings]
+    recorded_findings, finding_checks = assess_findings(guidance, asked, config.findings)
     checks = [
         *presence_checks(studies, guidance, routes),
         *study_checks(studies, guidance, route),

@@ -7,6 +7,7 @@ import zipfile
 import pandas as pd
 import pytest
 import simulate
+import yaml
 from helpers import Study, files_in, pdf_text, statuses, two_products
 from test_impactors import NGI, lognormal_runs
 
@@ -52,11 +53,57 @@ def test_a_flow_with_no_known_cuts_is_refused(study, name):
     [
         (["30 L/min", "60 L/min"], None, "{30 L/min: ngi-30, 60 L/min: ngi-60}"),
         (["60 LPM", "90 LPM"], "NGI 60", "{90 LPM: ngi-90}"),
+        (["30 LPM", "60 LPM", "90 LPM"], "NGI 60", "{30 LPM: ngi-30, 90 LPM: ngi-90}"),
         (["31.5", "63"], "ngi-63", "ngi-31.5}"),
     ],
 )
 def test_the_error_gives_the_impactor_of_each_flow(study, flows, impactor, line):
     assert line in at_flows(study, *flows, impactor=impactor).problems()
+
+
+def test_one_suggestion_corrects_every_flow(study):
+    own = at_flows(study, "30", "60", "90", impactor_by_condition={"30": "ngi-90", "60": "ngi-60", "90": "ngi-30"})
+    (suggested,) = re.findall("`(analysis: .*?)`", own.problems())
+    assert yaml.safe_load(suggested.replace("'", "").replace('"', "")) == {
+        "analysis": {"impactor_by_condition": {30: "ngi-30", 60: "ngi-60", 90: "ngi-90"}}
+    }
+
+
+def runs_of(study, *counts, **settings):
+    """One actuation leaves 85 µg in the throat and 15 µg in the impactor, of which 13 µg is under the top stage."""
+    one = {"Throat": 85, **dict.fromkeys(NGI, 2), "MOC": 1}
+    runs = [{"actuations": count, **{site: count * mass for site, mass in one.items()}} for count in counts]
+    return study("in_vitro", {"aerodynamic_size": two_products(runs)}, analysis={"impactor": "ngi-60"}, **settings)
+
+
+@pytest.mark.parametrize(
+    ("counts", "mass", "unit"), [((4, 6, 5), 13, "µg per actuation"), ((5, 5), 65, "µg per 5 actuations")]
+)
+def test_masses_are_compared_for_equal_actuations(study, counts, mass, unit):
+    rules = "tests: {aerodynamic_size: {measures: {impactor_sized_mass: {method: pbe}}}}"
+    outcome = under_rules(runs_of(study, *counts), rules).analyze()
+    assert outcome.comparison("aerodynamic_size/impactor_sized_mass").values["reference_mean"] == pytest.approx(mass)
+    assert f"Impactor-sized mass ({unit})" in {row["variable"] for row in outcome.derived["batch_means"]}
+    assert outcome.derived["deposition_summary"][0]["mean"] == pytest.approx(85 * mass / 13)
+
+
+@pytest.mark.parametrize(
+    ("counts", "claim", "status", "percent"), [((4, 6), 100, "met", 100), ((5, 5), 125, "not_met", 80)]
+)
+def test_mass_balance_is_of_all_sites_per_actuation(study, counts, claim, status, percent):
+    own = runs_of(study, *counts, product={"label_claim_ug": claim})
+    outcome = under_rules(own, "tests: {aerodynamic_size: {mass_balance: [0.85, 1.15]}}").analyze()
+    (check,) = [check for check in outcome.checks if check.id.startswith("mass_balance")]
+    assert (check.status, check.message.partition(" of")[0]) == (status, f"{percent}.00% to {percent}.00%")
+
+
+def test_contents_of_unlike_numbers_of_actuations_must_be_per_actuation(study):
+    def doses(second):
+        rows = [{"actuations": 1, "content": 99}, {"actuations": 2, "content": second}]
+        return study("in_vitro", {"single_actuation_content": two_products(rows)})
+
+    assert "rise with the number of actuations" in doses(202).problems()
+    assert doses(101).values("single_actuation_content/content")["test_mean"] == pytest.approx(100, abs=0.01)
 
 
 def test_a_required_flow_may_be_spelt_otherwise_but_not_missing(study):

@@ -250,6 +250,13 @@ class TestReplicate:
             "fail",
         )
 
+    def test_a_partial_replicate_cannot_pass_under_a_guidance_for_nti(self, replicate):
+        study = replicate(["TRR", "RTR", "RRT"], "abe", 0.1, 0.1).set(guidance="rules.yaml")
+        (study.folder / "rules.yaml").write_text("id: a\ntitle: A\npk: {approach: nti}")
+        outcome = study.analyze()
+        overturning = [query.kind for query in outcome.queries if query.overturns]
+        assert (outcome.verdict, overturning) == ("incomplete", ["other_method"])
+
     def test_nti_fails_a_more_variable_test_product(self, replicate):
         assert replicate(["TRTR", "RTRT"], "nti").analyze().verdict == "pass"
         comparison = replicate(["TRTR", "RTRT"], "nti", 0.27, 0.1, each=150).analyze().comparison("cmax")

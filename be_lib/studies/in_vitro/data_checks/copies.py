@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from be_lib.studies.in_vitro.comparisons import is_primary
 from be_lib.studies.in_vitro.data_checks.dissolution import judged_by_f2
 from be_lib.studies.in_vitro.dissolution import profiles_of
 from be_lib.studies.in_vitro.refusals import container_name
-from be_lib.studies.in_vitro.result import InVitroResult
+from be_lib.studies.in_vitro.result import InVitroResult, TestResult
 
 MIN_DISTINCT_VALUES_IN_A_COPIED_TEST = 20
 MIN_DISTINCT_VALUES_IN_COPIED_PROFILES = 15
@@ -104,4 +105,24 @@ def copied_profiles(result: InVitroResult) -> Observations:
             yield copy_query([test.id], test.title.lower(), pairs, overturns=is_primary(result, test))
 
 
-DATA_CHECKS = (copied_values, copied_profiles)
+def _profiles_in_both(one: TestResult, other: TestResult) -> Pairs:
+    """Return each pair of units, one from each test, that agree at every time that the tests share."""
+    first = profiles_of(one)
+    both = pd.concat([first, profiles_of(other)], join="inner")
+    if both.empty:
+        return {}
+    positions = map(sorted, same_rows(both.to_numpy(dtype=float)))
+    pairs = [(both.index[i], both.index[j]) for i, j in positions if i < len(first) <= j]
+    return {_pair_id(*pair): _pair_name(*pair) for pair in pairs}
+
+
+def profiles_copied_between_tests(result: InVitroResult) -> Observations:
+    """Query units that have identical dissolution profiles in two media, or in two tests."""
+    for one, other in combinations(judged_by_f2(result), 2):
+        if pairs := _profiles_in_both(one, other):
+            overturns = is_primary(result, one) or is_primary(result, other)
+            where = f"{one.title.lower()} and {other.title.lower()}"
+            yield copy_query([one.id, other.id], where, pairs, overturns=overturns)
+
+
+DATA_CHECKS = (copied_values, copied_profiles, profiles_copied_between_tests)

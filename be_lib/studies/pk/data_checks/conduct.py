@@ -30,6 +30,7 @@ OTHER_METHOD = QueryKind(
     needs=(GUIDANCE,),
     rule="The `approach` is not the guidance's, and the guidance's changes the conclusion or cannot be applied.",
     reason="Under a guidance that names no approach, EMA's expanding limits are held against the unscaled limits.",
+    overturns_if="If the guidance's approach is `nti`",
 )
 POOLED_VARIANCE = QueryKind(
     "pooled_variance",
@@ -87,10 +88,13 @@ def method_unlike_the_guidance(result: PairResult) -> Observations:
         expected = ABE
     else:
         return
-    if expected != used:
+    # Whether the design allows scaling at all is a requirement.
+    if expected != used and result.design.is_replicate:
         changed = result.under(approach=expected.method.id, limits=BE_LIMITS)
         repeated = repeat_on(result, "guidance_method", f"by {expected.in_words}", changed)
-        yield from OTHER_METHOD.query_if_conclusion_changes(repeated, used.method.id, method=used.in_words)
+        yield from OTHER_METHOD.query_if_conclusion_changes(
+            repeated, used.method.id, overturns=expected.is_stricter_than_unscaled, method=used.in_words
+        )
 
 
 def pooled_variance(result: PairResult) -> Observations:
