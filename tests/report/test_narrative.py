@@ -1,6 +1,6 @@
-import re
-
 """The sentences of a report stay true and whole in every state of a study."""
+
+import re
 
 import pandas as pd
 import pytest
