@@ -5,6 +5,7 @@ import typing
 
 import pydantic
 import pytest
+import yaml
 from helpers import ROOT, cli, cli_here, pdf_text
 
 import be_lib
@@ -63,6 +64,29 @@ def test_the_walkthrough(example):
     second = be_lib.run(study.path)
     assert second.folder == study.folder / "reports/1042/rev-002"
     assert all(words in pdf_text(second.pdf) for words in ("Vomited 20 minutes", "0,855", "8,55"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("page", "data"),
+    [
+        ("pk-studies.md", "pk-2x2"),
+        ("in-vitro-studies.md", "nasal-spray"),
+        ("planning.md", "pk-planning"),
+        ("filing.md", "fluticasone-submission"),
+    ],
+)
+def test_a_task_pages_configs_run_and_its_further_settings_are_valid(example, page, data):
+    study = example(data)
+    for block in blocks(page, "yaml"):
+        settings = yaml.safe_load(block)
+        if "study" in settings:
+            study.path.write_text(block, "utf-8")
+            done = cli_here("analyze", study.path)
+            assert done.returncode == 0, done.stderr
+        else:
+            study.set(**settings)
+            load_study(study.path)
 
 
 @pytest.mark.parametrize("kind", CONFIGS)
