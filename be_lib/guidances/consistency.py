@@ -114,17 +114,22 @@ def _pk_faults(guidance: Guidance) -> Faults:
             yield place, f"one study could count as both {one.food} studies; give each its own `strength` or `dose_mg`"
 
 
-def inconsistencies(guidance: Guidance, written: Collection[Location]) -> Faults:
-    """Find the rules that conflict or could never apply. `written` are the places that the file itself has."""
+def never_applied(guidance: Guidance, written: Collection[Location]) -> Faults:
+    """Find the rules that could never apply. `written` are the places that the file itself has."""
+    for name, test in guidance.tests.items():
+        place, other = ("tests", name, "at_greater_distance_of"), test.at_greater_distance_of
+        if other and other not in guidance.tests and place in written:
+            yield place, "there is no such test" + suggestion(other, guidance.tests)
+    yield from _routes_never_applied(guidance)
+    yield from _rules_never_applied(guidance, written)
+
+
+def inconsistencies(guidance: Guidance) -> Faults:
+    """Find the rules that conflict."""
     datasets: dict[str, str] = {}
     for name, test in guidance.tests.items():
         yield from _test_faults(("tests", name), test)
         if datasets.setdefault(test.dataset, name) != name:
             yield ("tests", name, "dataset"), f"the test {datasets[test.dataset]} has this name too; choose another"
-        place, other = ("tests", name, "at_greater_distance_of"), test.at_greater_distance_of
-        if other and other not in guidance.tests and place in written:
-            yield place, "there is no such test" + suggestion(other, guidance.tests)
     yield from _route_faults(guidance)
-    yield from _routes_never_applied(guidance)
-    yield from _rules_never_applied(guidance, written)
     yield from _pk_faults(guidance)

@@ -12,7 +12,7 @@ from be_lib.common.limits import UnreadableError
 from be_lib.config.common import as_spelt_in
 from be_lib.config.study import Study, read_file
 from be_lib.config.yaml_file import Location, YamlFile, read_yaml, validate
-from be_lib.guidances.consistency import inconsistencies, misspelt_names
+from be_lib.guidances.consistency import inconsistencies, misspelt_names, never_applied
 from be_lib.guidances.model import Guidance, Route, strength_key
 
 _FOLDER = Path(__file__).parent
@@ -55,7 +55,7 @@ def _shipped(name: str) -> YamlFile:
 
 def _checked(file: YamlFile) -> Guidance:
     guidance, problems = validate(file, Guidance)
-    raise_problems(problems or [file.problem(*fault) for fault in inconsistencies(guidance, file.rows)])
+    raise_problems(problems or [file.problem(*fault) for fault in inconsistencies(guidance)])
     return guidance
 
 
@@ -64,9 +64,21 @@ def shipped_guidance(name: str) -> Guidance:
     return _checked(_shipped(name))
 
 
+def read_guidance(label: str, data: bytes) -> tuple[Guidance, list[Problem]]:
+    """Return the guidance that a user's file holds, and its rules that could never apply. Raises InputError.
+
+    Those rules do not stop a study, so that a stored guidance still opens. They raise a query.
+    """
+    file = _resolved(read_yaml(label, data, what="a guidance file", advice=_TO_START))
+    guidance = _checked(file)
+    return guidance, [file.problem(*fault) for fault in never_applied(guidance, file.rows)]
+
+
 def guidance_in(label: str, data: bytes) -> Guidance:
     """Return the guidance that a user's file holds, or raise InputError with each fault's row."""
-    return _checked(_resolved(read_yaml(label, data, what="a guidance file", advice=_TO_START)))
+    guidance, problems = read_guidance(label, data)
+    raise_problems(problems)
+    return guidance
 
 
 def guidance_named(name_or_path: str) -> Guidance:
@@ -96,7 +108,7 @@ def load_guidance(study: Study) -> Guidance:
         data = study.file(path)
         if data is None:
             raise InputError(study.problems)
-        return guidance_in(study.label(path), data)
+        return read_guidance(study.label(path), data)[0]
     if name is None or name in shipped_ids():
         return shipped_guidance(name or NO_GUIDANCE)
     raise InputError(study.problem(("guidance",), "unknown guidance" + suggestion(name, shipped_ids()), name))

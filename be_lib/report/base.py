@@ -320,7 +320,7 @@ class Report(Generic[ResultT]):
         """Input hashes, each interpretation made in reading the files, and software versions."""
         notes = self._result.interpretations
         files = [[name, hashlib.sha256(data).hexdigest()] for name, data in self._result.study.files.items()]
-        title = "Input files, as stored in the revision's inputs folder"
+        title = "Source files"
         tables = [Table("inputs", title, texts("File", "SHA-256"), files)]
         if notes:
             files_by_text: dict[str, list[str]] = {}

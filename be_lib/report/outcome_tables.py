@@ -46,11 +46,14 @@ def comparison_table(outcome: Outcome, comparisons: Iterable[Comparison], links:
     return Table("verdicts", "Summary of results", columns, rows, style="summary", links=row_links)
 
 
+def _mark(check: Check) -> str:
+    if check.required:
+        return "\u00a0*"
+    return " (for information)" if check.flag else ""
+
+
 def checklist_table(checks: Sequence[Check]) -> Table:
-    rows = [
-        [check.requirement + ("\u00a0*" if check.required else ""), check.message, verdicts.status_word(check)]
-        for check in checks
-    ]
+    rows = [[check.requirement + _mark(check), check.message, verdicts.status_word(check)] for check in checks]
     columns = [*texts("Requirement", "Finding"), Column("Status", "verdict")]
     return Table("checklist", "Requirements and findings", columns, rows)
 
@@ -65,8 +68,8 @@ def checks_not_run_table(data_checks: Sequence[DataCheckStatus]) -> Iterator[Tab
     if rows:
         yield Table(
             "checks-not-run",
-            "Data checks that could not be run",
-            texts("What was not available", "Checks that need it"),
+            "Data checks not performed",
+            texts("Applies only to a study with", "Checks"),
             rows,
         )
 

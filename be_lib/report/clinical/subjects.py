@@ -134,7 +134,7 @@ def adverse_events(result: ClinicalResult) -> Table:
     rows = [row if len(row) == 1 else [*row, next(differences)] for row in people.count_rows(categories)]
     title = "Subjects with adverse events, safety population"
     groups = result.by_arm(result.members(SAFETY))
-    return arm_table("adverse-events", title, groups, rows, numbers("Test − reference (points)"))
+    return arm_table("adverse-events", title, groups, rows, numbers("Test − reference (percentage points)"))
 
 
 def discontinued_subjects(result: ClinicalResult) -> Iterator[Table]:

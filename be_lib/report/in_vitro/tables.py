@@ -125,7 +125,7 @@ def batch_means_table(study: InVitroResult, test: TestResult) -> Table:
         cells = cells_by_heading.setdefault(f"{row['variable']}, {where}" if where else row["variable"], {})
         cells[row["product"], row["batch"]] = precisions[row["variable"]].average(row["mean"])
     rows = [[heading, *(cells.get(batch, MISSING) for batch in batches)] for heading, cells in cells_by_heading.items()]
-    columns = [Column(batch, "number", f"{PRODUCT_NAMES[product]} lots") for product, batch in batches]
+    columns = [Column(batch, "number", f"{PRODUCT_NAMES[product]} batches") for product, batch in batches]
     title = f"{test.title}: means by batch"
     return Table(exhibit_id(test, "lots"), title, [Column("Mean"), *columns], rows, style="summary")
 

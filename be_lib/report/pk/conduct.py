@@ -23,7 +23,7 @@ def _disposition(study: PkStudy) -> Table:
         columns = [Column("Group"), *numbers("With data", "Analysed")]
         rows = [[study.products.get(g.sequence or "", "All"), str(g.with_data), str(g.analysed)] for g in groups]
     else:
-        columns = [Column("Sequence"), *numbers("With data", "With every period", "Lacking a period", "Analysed")]
+        columns = [Column("Sequence"), *numbers("With data", "Completed", "Did not complete", "Analysed")]
         rows = [
             [g.sequence or "All", str(g.with_data), str(g.with_every_period), str(g.lacking_a_period), str(g.analysed)]
             for g in groups

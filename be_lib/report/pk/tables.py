@@ -125,7 +125,7 @@ def tmax_table(study: PkStudy) -> Iterator[Table]:
     ]
     if rows:
         title = with_unit("Tmax", study.pairs[0].unit("tmax"))
-        yield Table("tmax", f"{title}, by ranks", columns, rows, style="summary")
+        yield Table("tmax", f"{title}: nonparametric analysis", columns, rows, style="summary")
 
 
 def variants(id: str, title: str, items: Sequence[Assessment], main_name: str) -> Table:

@@ -14,10 +14,10 @@ from be_lib.studies.clinical.result import ClinicalResult
 class Timing(StrEnum):
     """When a medication was taken, against the baseline visit on day 1."""
 
-    BEFORE = "Before baseline only"
+    BEFORE = "Before day 1 only"
     DURING = "During the study only"
     BOTH = "Both"
-    UNKNOWN = "Dates do not say"
+    UNKNOWN = "Unknown"
 
 
 @dataclass(frozen=True)

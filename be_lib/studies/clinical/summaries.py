@@ -89,7 +89,9 @@ def population_counts(result: ClinicalResult) -> list[Category]:
     subjects = result.subjects
     groups = result.by_arm(subjects)
     members = [count_where(f"{each.label} population", subjects[each.member_column], groups) for each in POPULATIONS]
-    return members + _by_reason(first_reasons(subjects, PP), ExclusionReason, groups, "Outside PP, by first reason")
+    return members + _by_reason(
+        first_reasons(subjects, PP), ExclusionReason, groups, "Excluded from PP, by first reason"
+    )
 
 
 def site_counts(result: ClinicalResult) -> list[Category]:

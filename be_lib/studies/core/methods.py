@@ -78,10 +78,10 @@ DIFFERENCE_WITH_INTERVAL = Shape(
     criterion_if_not_judged="For information",
 )
 # difference, p_value
-DIFFERENCE_FROM_PLACEBO = Shape("difference_from_placebo", "{difference}, {p}", "p < {alpha}, benefit")
+DIFFERENCE_FROM_PLACEBO = Shape("difference_from_placebo", "{difference}, {p}", "Superior, p < {alpha}")
 # These two print a difference of proportions in percentage points.
 DIFFERENCE_OF_RATES = Shape("difference_of_rates", "T − R {points}, {confidence} CI {ratio_interval}", "{ratio_limits}")
-RATE_ABOVE_PLACEBO = Shape("rate_above_placebo", "{points}, {p}", "p < {alpha}, benefit")
+RATE_ABOVE_PLACEBO = Shape("rate_above_placebo", "{points}, {p}", "Superior, p < {alpha}")
 # f2, lower, limit
 SIMILARITY = Shape("similarity", "f2 {f2}", "f2 ≥ {f2_limit}")
 SIMILARITY_WITH_LOWER_LIMIT = Shape(
@@ -128,12 +128,17 @@ METHODS = (
     ),
     Method("nti", "NTI (FDA)", INTERVAL_BOUND_AND_SD_RATIO, "NTI: narrow therapeutic index."),
     Method("abel", "ABEL (EMA)", RATIO_WITH_EXPANDING_LIMITS, "ABEL: average bioequivalence with expanding limits."),
-    Method("hodges_lehmann", "Hodges-Lehmann", DIFFERENCE_WITH_INTERVAL, "Tmax is compared as a difference of times."),
+    Method(
+        "hodges_lehmann",
+        "Hodges-Lehmann",
+        DIFFERENCE_WITH_INTERVAL,
+        "Tmax: the result is test minus reference, in units of time.",
+    ),
     Method("fieller", "Fieller", RATIO_THAT_MAY_BE_UNBOUNDED),
     Method("superiority", "ANCOVA", DIFFERENCE_FROM_PLACEBO),
     Method("wald_yates", "Wald, Yates", DIFFERENCE_OF_RATES, "Differences of rates are in percentage points."),
     Method("fisher", "Fisher's exact", RATE_ABOVE_PLACEBO),
-    Method("recorded", "Recorded finding", MET_OR_NOT),
+    Method("recorded", "Qualitative", MET_OR_NOT),
     Method("study", "Study", COUNT_OF_PASSES),
 )
 assert len({method.id for method in METHODS}) == len(METHODS), "two methods have the same id"

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from be_lib.guidances.loader import shipped_guidance, shipped_ids
+from be_lib.guidances.loader import read_guidance, shipped_guidance, shipped_ids
 from be_lib.studies.core.needs import DOSING_DATES, GUIDANCE, Need, with_setting
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
@@ -14,6 +14,14 @@ DEPARTURE = QueryKind(
     needs=(GUIDANCE,),
     rule="A requirement of the guidance is not met, and is not one that makes the study incomplete.",
     reason="A sponsor may depart from a guidance, with a justification.",
+)
+RULE_NEVER_APPLIED = QueryKind(
+    "rule_never_applied",
+    "every_study",
+    title="Rules of the guidance that cannot apply",
+    needs=(GUIDANCE,),
+    rule="Your own guidance file has a rule that could never be applied, such as a route that no study could choose.",
+    reason="The study would seem to meet a requirement that was never checked.",
 )
 ALTERED_GUIDANCE = QueryKind(
     "altered_guidance",
@@ -48,6 +56,17 @@ def unmet_requirements(result: StudyResult) -> Observations:
     for check in result.outcome.checks:
         if check.status == "not_met" and not (check.required or check.flag):
             yield DEPARTURE.query(check.id, found=check.found, requirement=check.requirement, details=check.message)
+
+
+def rules_never_applied(result: StudyResult) -> Observations:
+    """Query the rules of a user's guidance file that could never be applied."""
+    path = result.study.config.guidance_path
+    data = result.study.file(path) if path else None
+    if path and data:
+        _, problems = read_guidance(path, data)
+        if problems:
+            keys = [problem.cause.partition(":")[0] for problem in problems]
+            yield RULE_NEVER_APPLIED.query(found=keys, keys=keys, fixes=list(map(str, problems)))
 
 
 def altered_guidance(result: StudyResult) -> Observations:
@@ -89,4 +108,4 @@ def dosed_on_other_days(result: StudyResult) -> Observations:
         yield DATES_UNLIKE_DATA.query(*recorded, stated=stated, recorded=recorded)
 
 
-DATA_CHECKS = (unmet_requirements, altered_guidance, analysed_before_dosing, dosed_on_other_days)
+DATA_CHECKS = (unmet_requirements, rules_never_applied, altered_guidance, analysed_before_dosing, dosed_on_other_days)

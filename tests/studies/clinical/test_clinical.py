@@ -230,11 +230,11 @@ def test_bad_diaries_are_refused_by_name(trial, column, value, cause):
 @pytest.mark.parametrize(
     ("start", "end", "timing"),
     [
-        ("2026-04-01", "2026-04-13", "Before baseline only"),
+        ("2026-04-01", "2026-04-13", "Before day 1 only"),
         ("2026-04-14", "2026-04-14", "During the study only"),
         ("2026-04-13", "2026-04-14", "Both"),
         ("2021", "", "Both"),
-        ("2026-04", "", "Dates do not say"),
+        ("2026-04", "", "Unknown"),
     ],
 )
 def test_medication_timing(start, end, timing):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import simulate
+import yaml
 from faults import drop, fault, put, row_numbers, scale, source
 from helpers import Study
 from scipy.stats import lognorm
@@ -261,6 +262,13 @@ def lots_that_differ_between_tests(study, near):
 def guidance_altered_under_its_own_name(study, near):
     rules = study.folder / "rules.yaml"
     rules.write_text(rules.read_text().replace("fewer-tests", "mine" if near else "fluticasone-nasal-2015"))
+
+
+@fault(priming, "provisional", {"rule_never_applied/routes": {"keys": ["routes"]}}, says="remove its dash")
+def a_route_that_cannot_be_chosen(study, near):
+    rules = yaml.safe_load((study.folder / "rules.yaml").read_text())
+    rules["routes"].append({"tests": ["repriming"], **({"option": "other"} if near else {})})
+    (study.folder / "rules.yaml").write_text(yaml.safe_dump(rules))
 
 
 @fault(priming, "incomplete", {"marked_records/priming.T.T2401.5/decides": {"records": 1}})
