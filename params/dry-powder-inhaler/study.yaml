@@ -11,7 +11,7 @@ product:
   sponsor: Simulated sponsor
 
 analysis:
-  impactor_by_condition:     # an impactor's cuts depend on the flow; ngi-N is known from 30 to 100 L/min
+  impactor_by_condition:     # an impactor's cut-offs depend on the flow; ngi-N is known from 30 to 100 L/min
     30 L/min: ngi-30
     60 L/min: ngi-60
     90 L/min: ngi-90

@@ -7,6 +7,6 @@ study:
   simulated: true
 
 data:
-  measurements:              # product, batch, container, value; stage is optional
+  measurements:              # product, batch, container, value; stage (the life stage) is optional
     path: measurements.csv
     scale: log               # FDA's values are natural logs already. Remove this line for your own data.

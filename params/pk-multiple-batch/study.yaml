@@ -13,7 +13,7 @@ data:
   # batch_screening: screening.csv     # for a targeted batch instead: product, batch, value
 
 analysis:
-  batch_model: fixed         # or random, superbatch. This one decides; the others are shown beside it.
+  batch_model: fixed         # or random, superbatch. This one is primary; the others are sensitivity analyses.
 
 answers:                     # to this study's queries; remove them for your own data
   time_far_from_nominal/020.1.30.5: >-

@@ -13,7 +13,7 @@ data:
 analysis:
   compare: [[A, C], [B, C]]  # each pair with its test first
   deciding_analytes: [parent]
-  partial_auc: [[0, 4]]      # decides too, unless decide_on leaves it out
+  partial_auc: [[0, 4]]      # a primary parameter too, unless decide_on omits it
 
 design:
   lloq_pg_ml: {parent: 500, metabolite: 1}

@@ -12,7 +12,7 @@ product:
 
 data:
   outcomes: outcomes.csv     # a row for each subject and visit
-  subjects: subjects.csv     # its columns may instead stand among the outcomes
+  subjects: subjects.csv     # or put these columns in the table of outcomes
   adverse_events: adverse_events.csv   # this and the deviations are optional
   deviations: deviations.csv
 

@@ -14,16 +14,16 @@ product:
 data:                        # under FDA's variable names
   subjects: subjects.csv
   diary: diary.csv
-  adverse_events: adverse_events.csv   # this and the rest are optional
+  adverse_events: adverse_events.csv   # this table and those below are optional
   concomitant_medications: concomitant_medications.csv
   deviations: deviations.csv
   randomization: randomization.csv
   products: products.csv
 
-conduct:                     # all optional; what is not given is left out of the report
+conduct:                     # all optional; the report omits what you do not give
   sites:
     - {name: Simulated clinics 01 to 06, role: clinical}
-  first_consent_date: "2026-03-23"   # for ts.xpt, in a package
+  first_consent_date: "2026-03-23"   # for ts.xpt, in the data package for FDA
   dosing_dates: ["2026-04-06", "2026-05-09"]
 
 design:
