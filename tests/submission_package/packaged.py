@@ -79,7 +79,7 @@ def run_r(program):
 
 def assert_reproduced(program):
     done = run_r(program)
-    assert (done.returncode, done.stderr) == (0, ""), done.stdout
+    assert (done.returncode, done.stderr) == (0, ""), done.stdout + done.stderr
     assert "Values that differ: 0." in done.stdout and "Values checked: 0." not in done.stdout
     return done.stdout
 

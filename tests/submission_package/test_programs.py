@@ -36,6 +36,10 @@ def main_comparisons(study):
     return {(item.id, name): value for item in main for name, value in item.values.items() if value is not None}
 
 
+def without(settings, *keys):
+    return {key: value for key, value in settings.items() if key not in keys}
+
+
 def assert_pk_reads_back(study, package):
     """Analyse ADPC, and then ADPP, without the settings that each has applied already."""
     expected = main_comparisons(study)
@@ -43,13 +47,13 @@ def assert_pk_reads_back(study, package):
     of_parameters = [rule for rule in config.get("exclude", ()) if "parameter" in rule]
     for table, name, exclude, applied in (
         ("concentrations", "adpc.xpt", of_parameters, ["dose_time"]),
-        ("parameters", "adpp.xpt", None, ["baseline", "lambda_z"]),
+        ("parameters", "adpp.xpt", [], ["dose_time", "baseline", "lambda_z"]),
     ):
         for path in package.folder.rglob(name):
             tables = {table: str(path), "demographics": str(path.with_name("adsl.xpt"))}
-            study.set(data=None, analysis=config.get("analysis", {})).set(data=tables, exclude=exclude)
-            found = main_comparisons(study.set(analysis=dict.fromkeys(["dose_time", *applied])))
-            assert found == pytest.approx(expected, rel=1e-9), name
+            analysis = without(config.get("analysis", {}), *applied)
+            study.path.write_text(yaml.safe_dump(config | {"data": tables, "analysis": analysis, "exclude": exclude}))
+            assert main_comparisons(study) == pytest.approx(expected, rel=1e-9), name
 
 
 def assert_clinical_reads_back(study, package):
@@ -59,13 +63,14 @@ def assert_clinical_reads_back(study, package):
         return {key: value for key, value in main_comparisons(study).items() if key[0].count("/") == 1}
 
     expected = of_the_main_analysis()
-    scores = [{"id": id, "kind": "continuous", "derive": "change", "better": "lower"} for id in ("rtnss", "itnss")]
-    endpoints = yaml.safe_load(study.path.read_bytes())["analysis"].get("endpoints", scores)
+    config = without(yaml.safe_load(study.path.read_bytes()), "guidance", "exclude", "design")
+    analysis = without(config.get("analysis", {}), "per_protocol", "population_flags")
     codes = dataset_in(package, "adeff")["PARAMCD"].unique()
-    endpoints = [each | {"column": code, "baseline": None} for each, code in zip(endpoints, codes, strict=True)]
+    scores = [{"id": code.lower(), "kind": "continuous", "derive": "change", "better": "lower"} for code in codes]
+    pairs = zip(analysis.get("endpoints", scores), codes, strict=True)
+    analysis["endpoints"] = [without(endpoint, "baseline") | {"column": code} for endpoint, code in pairs]
     tables = {"subjects": str(file_in(package, "adsl.xpt")), "outcomes": str(file_in(package, "adeff.xpt"))}
-    study.set(data=None, guidance=None, exclude=None).set(data=tables)
-    study.set(analysis={"endpoints": endpoints, "per_protocol": None, "population_flags": None})
+    study.path.write_text(yaml.safe_dump(config | {"data": tables, "analysis": analysis}))
     assert of_the_main_analysis() == pytest.approx(expected, rel=1e-9)
 
 
