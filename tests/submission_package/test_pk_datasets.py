@@ -91,6 +91,15 @@ def test_the_time_of_the_dose_comes_from_the_table_of_doses(study):
     assert (len(times), times["1", 1], times["4", 2]) == (13, "2026-02-02T08:01:00", "2026-02-16T09:04:00")
 
 
+@pytest.mark.slow
+def test_a_dose_in_the_data_is_never_replaced_by_the_configs(study):
+    table = samples()
+    table["dose (mg)"] = table["subject"].map({1: "", 2: "not given"}).fillna("10")
+    own = package_of(study("pk", {"concentrations": table}, design={"dose_mg": 5}))
+    assert dataset_in(own, "adpc").groupby("SUBJID")["DOSEA"].max().dropna().to_dict() == dict.fromkeys("34567", 10)
+    assert any("ADPC.DOSEA in 24 of 78 records" in line for line in own.missing)
+
+
 def test_adpp_flags_the_values_of_each_comparison(package):
     adpp = dataset_in(package, "adpp")
     by_code = dict(list(adpp.groupby("PARAMCD")))

@@ -183,7 +183,7 @@ def test_an_untidy_steady_state(example):
         ("005", 108, value, "BLQ"),
     ):
         table.loc[(table["subject"] == subject) & (table[nominal].astype(float) == due), column] = cell
-    analysis = {"auc_method": "linear_up_log_down", "partial_auc": [[0, 3.3]], "decide_on": ["ctau", "cmin", "auc_tau"]}
+    analysis = {"auc_method": "linear_up_log_down", "partial_auc": [[0, 3.3]], "decide_on": ["ctau", "auc_tau"]}
     checked(own.write("concentrations", table).set(analysis=analysis))
 
 
@@ -217,6 +217,15 @@ def test_observed_visits_with_a_binary_primary_endpoint(example):
     ]
     own = example("topical-gel").set(analysis={"endpoints": endpoints, "missing_data": "observed"})
     assert checked(own).count("verdict") == 9
+
+
+def test_an_early_termination_is_carried_forward(example):
+    own = example("topical-gel")
+    table = own.read("outcomes")
+    last_of_a_dropout = ~table["subject"].duplicated(keep="last") & (table["visit"] == "Week 8")
+    assert last_of_a_dropout.any()
+    table.loc[last_of_a_dropout, "visit"] = "Early termination"
+    checked(own.write("outcomes", table))
 
 
 def test_a_row_for_each_subject_with_no_site_or_placebo(study):

@@ -25,6 +25,7 @@ _NOT_A_DROPOUT = re.compile(
     "(?:study|treatment|period[0-9]*)?complet(?:ed?|er)(?:the)?(?:study|treatment|period[0-9]*|(?:as)?perprotocol)?"
     "|screen(?:ing)?failure|informedconsentobtained|randomi[sz]ed"
 )
+_TROUGHS = ("cmin", "ctrough")
 _FOR_A_BLQ = re.compile("loq|blq|bql")
 
 
@@ -52,19 +53,19 @@ def _has_flagged_values(headers: Sequence[str], _found: Found) -> bool:
     return {"paramcd", "aval", "anl01fl"} <= set(map(fold, headers))
 
 
-def _empty_unflagged_zeros(sheet: Sheet, _headers: Sequence[str], _found: Found) -> None:
+def _empty_harmless_zeros(sheet: Sheet, _headers: Sequence[str], _found: Found) -> None:
     place = list(map(fold, sheet.headers)).index("aval")
     values = sheet.columns[place]
-    are_left_out = [
-        cell_text(value) == "0" and flag in NO for value, flag in zip(values, _values(sheet, "anl01fl")[0], strict=True)
-    ]
-    if any(are_left_out):
-        sheet.columns[place] = ["" if left_out else value for value, left_out in zip(values, are_left_out, strict=True)]
-        sheet.notes.append(f"Read as missing, since ANL01FL leaves them out: {counted(sum(are_left_out), 'zero')}.")
+    records = zip(values, _values(sheet, "anl01fl")[0], _values(sheet, "paramcd")[0], strict=True)
+    are_harmless = [cell_text(value) == "0" and (flag in NO or code in _TROUGHS) for value, flag, code in records]
+    if any(are_harmless):
+        sheet.columns[place] = ["" if harmless else value for value, harmless in zip(values, are_harmless, strict=True)]
+        zeros = counted(sum(are_harmless), "zero")
+        sheet.cautions.append(f"Read as missing, since they are troughs or ANL01FL leaves them out: {zeros}.")
 
 
-UNFLAGGED_ZEROS = Convention(_has_flagged_values, _empty_unflagged_zeros)
-"""A parameter of zero has no logarithm, and is refused. ADPP may hold one in a record that is not analysed."""
+HARMLESS_ZEROS = Convention(_has_flagged_values, _empty_harmless_zeros)
+"""A parameter of zero has no logarithm, and is refused. ADPP may hold one as a trough, or outside the analysis."""
 
 
 def _has_arms(headers: Sequence[str], found: Found) -> bool:

@@ -183,7 +183,7 @@ _PARAMETERS = TableSpec(
     _PROFILE,
     tuple(column.name for column in _columns_of(SINGLE_DOSE_PARAMETERS)),
     log_scale_ok=True,
-    conventions=(cdisc.UNFLAGGED_ZEROS, *_BY_CONTENT),
+    conventions=(cdisc.HARMLESS_ZEROS, *_BY_CONTENT),
     standard_columns=BESIDE_PARAMETERS,
     harmless=_IN_OUR_DATASETS | _FLAGS_OF_FURTHER_ANALYSES,
 )

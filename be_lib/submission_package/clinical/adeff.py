@@ -60,10 +60,11 @@ def parameter_codes(result: ClinicalResult) -> dict[str, str]:
 
 
 def visit_numbers(visits: Visits) -> dict[str, float]:
-    """Return AVISITN by visit. Screening, which has no number, comes one before the first that has."""
+    """Return AVISITN by visit. Screening and early termination, which have no number, come first and last."""
     positions = positions_of(visits.in_order)
-    first = min(filter(math.isfinite, positions.values()), default=0)
-    return {visit: position if math.isfinite(position) else first - 1 for visit, position in positions.items()}
+    numbers = list(filter(math.isfinite, positions.values())) or [0]
+    in_place_of = {-math.inf: min(numbers) - 1, math.inf: max(numbers) + 1}
+    return {visit: in_place_of.get(position, position) for visit, position in positions.items()}
 
 
 def _of_measurement(result: OutcomesResult, measurement: Measurement) -> EndpointRecords:
@@ -85,7 +86,7 @@ def _of_measurement(result: OutcomesResult, measurement: Measurement) -> Endpoin
         AVISIT=frame["visit"].map(visits.names),
         AVISITN=frame["visit"].map(visit_numbers(visits)),
         AVALU=measurement.unit,
-        is_after_baseline=frame["visit"].isin(visits.after(result.measurements.baseline_visit)),
+        is_after_baseline=frame["visit"].isin([*visits.after(result.measurements.baseline_visit), *visits.on_leaving]),
     )
     as_numbers = ", with 1 for Y and 0 for N" if endpoint.is_binary else ""
     meaning = f"{measurement.settings.measurement} in the table of outcomes{as_numbers}, unless DTYPE says otherwise."

@@ -51,7 +51,13 @@ _TIMES = (
     ),
     derived("PCRFTDT", "Reference Date of Dose for Analyte", "The date of PCRFTDTM.", "date"),
     derived("PCRFTTM", "Reference Time of Dose for Analyte", "The time of PCRFTDTM.", "time"),
-    copied("DOSEA", "Actual Treatment Dose", "The data's dose, or else the config's.", "float", how_to_supply=_DOSE),
+    copied(
+        "DOSEA",
+        "Actual Treatment Dose",
+        "The data's dose. If they have none, the config's.",
+        "float",
+        how_to_supply=_DOSE,
+    ),
     copied("DOSEU", "Treatment Dose Units", "The data's unit of dose, or else the config's.", how_to_supply=_DOSE),
 )
 _RESULTS = (
@@ -89,7 +95,7 @@ def _dose(study: PkStudy, stated: str) -> tuple[float | None, str]:
     """Return the amount and unit of a dose. `stated` is the text in the data, such as "200" or "0.2 mg"."""
     if match := _AMOUNT.fullmatch(stated):
         return float(match[1]), cdisc_unit(match[2] or study.table.units.get("dose_given"))
-    dose = study.config.design.dose_mg
+    dose = None if "dose_given" in study.table else study.config.design.dose_mg
     return dose, "mg" if dose else ""
 
 
