@@ -123,7 +123,8 @@ def _add_study(revision: StoredRevision, parts: _Parts) -> None:
     files[f"{programs}/{PROGRAM}"] = program_text(revision, data.program)
     placed = [layout.data_file(revision.id, data.section, name, content) for name, content in files.items()]
     parts.files += placed
-    if refused := [file.path.partition(f"{layout.SDTM}/")[2] for file in placed if not layout.is_allowed(file.path)]:
+    refused = [file.path.partition(f"{layout.SDTM}/")[2] for file in placed if not layout.is_allowed(file.path)]
+    if refused:
         rule = f"lower-case letters, digits and hyphens, in a path of at most {layout.MAX_PATH} characters"
         parts.missing += _about(revision, [f"Rename {listed(refused)} in the sponsor's SDTM. An eCTD allows {rule}."])
 
@@ -132,7 +133,8 @@ def _with_links_moved(report: bytes, reports: Mapping[str, str]) -> bytes:
     """Point a filing's links at its studies' reports in the package, and remove those to any that is not there."""
     with pikepdf.open(io.BytesIO(report)) as pdf:
         links = [link for page in pdf.pages for link in page.obj.get("/Annots", pikepdf.Array()).as_list()]
-        for link in (link for link in links if "/A" in link and link.A.get("/S") == pikepdf.Name.GoToR):
+        to_other_files = [link for link in links if "/A" in link and link.A.get("/S") == pikepdf.Name.GoToR]
+        for link in to_other_files:
             study = posixpath.basename(posixpath.dirname(str(link.A.F)))
             if study in reports:
                 link.A.F = posixpath.relpath(f"/{reports[study]}", f"/{layout.SUMMARY.folder}")

@@ -41,7 +41,9 @@ def _definition_faults(files: Mapping[str, bytes], ours: Collection[str]) -> Ite
     if define is None:
         also = f" It must describe {' and '.join(ours)} too." if ours else ""
         yield f"Criterion 1736: the SDTM folder has no define.xml.{also} {_SUPPLY}"
-    elif undescribed := [name for name in ours if not re.search(rf"\b{re.escape(name)}".encode(), define, re.I)]:
+        return
+    undescribed = [name for name in ours if not re.search(rf"\b{re.escape(name)}".encode(), define, re.I)]
+    if undescribed:
         yield f"The sponsor's SDTM define.xml does not describe {' or '.join(undescribed)}, which be-report wrote."
 
 

@@ -39,7 +39,9 @@ def _profiles(comparison: Comparison, test: TestResult, measure: MeasureResult, 
         "minutes_per_unit": round(float(measure.values["time"].max() / test.kept.frame["time"].max()), 6),
     }
     caveat = _BOOTSTRAP if comparison.method == "f2_bootstrap" else ""
-    return Refit(comparison, raw.name, "similarity", arguments, ("f2", "times", "n_test", "n_reference"), caveat)
+    return Refit(
+        comparison, raw.name, "similarity", arguments, ("f2", "times", "n_test", "n_reference"), not_reproduced=caveat
+    )
 
 
 def _measure(comparison: Comparison, measure: MeasureResult, dataset: str) -> Refit:

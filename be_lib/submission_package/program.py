@@ -84,7 +84,7 @@ def primary_comparisons(revision: StoredRevision) -> list[Comparison]:
 
 
 def not_refitted(comparison: Comparison, reason: str) -> Refit:
-    return Refit(comparison, "None", None, {}, (), reason)
+    return Refit(comparison, "None", None, {}, (), not_reproduced=reason)
 
 
 def program_text(revision: StoredRevision, program: Program) -> bytes:

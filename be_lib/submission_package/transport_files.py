@@ -4,6 +4,7 @@ import datetime
 import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import pandas as pd
 import pyreadstat
@@ -77,7 +78,7 @@ def written_datasets(datasets: Sequence[Dataset], date: datetime.date) -> list[W
     declared = [_as_declared(dataset) for dataset in datasets]
     fields = [_cdisc_fields(dataset) for dataset in declared]
     widths: dict[str, int] = {}
-    for field in (field for of_dataset in fields for field in of_dataset):
+    for field in chain.from_iterable(fields):
         widths[field.name] = max(widths.get(field.name, 1), _width(field))
     written = []
     for dataset, of_dataset in zip(declared, fields, strict=True):
@@ -93,7 +94,8 @@ def lacking_values(datasets: Sequence[Dataset]) -> list[str]:
     """List the required variables that lack values, with those that one addition to the inputs would fill together."""
     by_remedy: dict[str, list[str]] = {}
     for dataset in datasets:
-        for variable in (variable for variable in dataset.variables if variable.how_to_supply):
+        required = [variable for variable in dataset.variables if variable.how_to_supply]
+        for variable in required:
             empty = _are_empty(dataset.frame.reindex(columns=[variable.name])[variable.name])
             extent = "" if empty.all() else f" in {empty.sum():,} of {counted(len(empty), 'record')}"
             if empty.any():
@@ -106,7 +108,8 @@ def rewritten_text(datasets: Sequence[Dataset]) -> Iterator[str]:
     """Yield a note on the variables whose text a transport file cannot hold as it was typed."""
     names = []
     for dataset in datasets:
-        for variable in (variable for variable in dataset.variables if variable.name in dataset.frame):
+        present = [variable for variable in dataset.variables if variable.name in dataset.frame]
+        for variable in present:
             if any(isinstance(text, str) and escaped(text) != text for text in dataset.frame[variable.name].unique()):
                 names.append(f"{dataset.name.upper()}.{variable.name}")
     if names:

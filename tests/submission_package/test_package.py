@@ -168,6 +168,17 @@ def test_the_sponsors_own_files_are_held_to_the_criteria(six):
         package_of(six)
 
 
+@pytest.mark.slow
+def test_an_sdtm_folder_from_elsewhere_is_stored_with_the_revision(six, tmp_path):
+    elsewhere = (with_sdtm(six, dm=dm_of(range(1, 7))).folder / "sdtm").rename(tmp_path / "From the clinic")
+    first = six.set(sdtm="../From the clinic").run(draft=True)
+    theirs = (elsewhere / "dm.xpt").read_bytes()
+    shutil.rmtree(elsewhere)
+    package = be_lib.package(first.folder, tmp_path / "package")
+    assert file_in(package, "dm.xpt").read_bytes() == theirs
+    assert package.warnings[0] == "S1 is a draft, and its report is watermarked."
+
+
 def test_impossible_settings_for_a_package_are_refused(six):
     assert "must name a folder of its own" in six.set(sdtm="nowhere").problems()
     assert "must name a folder of its own" in with_sdtm(six, dm=dm_of([1])).set(sdtm=".").problems()

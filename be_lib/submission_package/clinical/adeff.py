@@ -89,7 +89,9 @@ def _of_measurement(result: OutcomesResult, measurement: Measurement) -> Endpoin
         is_after_baseline=frame["visit"].isin([*visits.after(result.measurements.baseline_visit), *visits.on_leaving]),
     )
     as_numbers = ", with 1 for Y and 0 for N" if endpoint.is_binary else ""
-    meaning = f"{measurement.settings.measurement} in the table of outcomes{as_numbers}, unless DTYPE says otherwise."
+    meaning = (
+        f"The measurement {measurement.settings.measurement} in the outcomes{as_numbers}, unless DTYPE says otherwise."
+    )
     return EndpointRecords(endpoint, frame, meaning, measurement.settings.derive)
 
 

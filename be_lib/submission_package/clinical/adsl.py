@@ -54,7 +54,7 @@ def _variables(result: ClinicalResult) -> Iterator[Variable]:
         rule = f"Y if the subject is in the report's {population.label} population. {reasons} says why any is not."
         yield population_flag(flag, _FLAG_LABELS[population], rule)
         source = "Each rule of the report, or decision of the sponsor, that excludes the subject."
-        yield derived(reasons, f"Reason Not in {population.label} Population", source)
+        yield derived(reasons, f"Reason Not in {population.label} Population", source, is_kept_if_empty=True)
     ends = {"COMPLETED": "Completed", "DISCONTINUED": "Discontinued"}
     yield derived("EOSSTT", "End of Study Status", "As recorded, or DISCONTINUED if there is a reason.", codes=ends)
     yield copied("DCSREAS", "Reason for Discontinuation from Study", _SOURCE)

@@ -53,7 +53,9 @@ def _tmax_model(pair: PairResult) -> Model:
     return "shift_in_tmax", arguments, ("difference", "lower", "upper"), ""
 
 
-def _refit(study: PkStudy, pair: PairResult, comparison: Comparison, parameter: str, model: Model, flag: str) -> Refit:
+def _refit(
+    study: PkStudy, pair: PairResult, comparison: Comparison, parameter: str, model: Model, *, flag: str
+) -> Refit:
     given = {profile.treatment: study.products[profile.given] for profile in pair.profiles}
     code = parameter_codes(study)[parameter]
     selection = [code, given["T"], given["R"], flag, *filter(None, [pair.scope.analyte])]
@@ -62,7 +64,12 @@ def _refit(study: PkStudy, pair: PairResult, comparison: Comparison, parameter: 
     function, arguments, quantities, caveat = model
     data = Name(f"values_of({', '.join(map(as_r, selection))})")
     return Refit(
-        comparison, f"ADPP with {' and '.join(conditions)}", function, {"data": data, **arguments}, quantities, caveat
+        comparison,
+        f"ADPP with {' and '.join(conditions)}",
+        function,
+        {"data": data, **arguments},
+        quantities,
+        not_reproduced=caveat,
     )
 
 
@@ -75,7 +82,7 @@ def _refits(revision: StoredRevision, study: PkStudy) -> Iterator[Refit]:
     for comparison in primary_comparisons(revision):
         if comparison.id in models:
             pair, parameter, model = models[comparison.id]
-            yield _refit(study, pair, comparison, parameter, model, flags.get(pair.scope.pair or "", MAIN_FLAG))
+            yield _refit(study, pair, comparison, parameter, model, flag=flags.get(pair.scope.pair or "", MAIN_FLAG))
         else:
             yield not_refitted(comparison, "This program does not have its method.")
 
