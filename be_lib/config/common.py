@@ -60,7 +60,7 @@ def _row_numbers(value: Any) -> Any:
             raise ValueError(f"write the range {item} with its first row first")
         numbers += range(int(match[1]), int(match[2]) + 1) if match else [item]
         if len(numbers) > 2 * MAX_ROWS:
-            raise ValueError("these are more rows than a table may have; `last_row` ends a table")
+            raise ValueError("this is more rows than a table may have; to skip everything after a row, use `last_row`")
     return numbers
 
 

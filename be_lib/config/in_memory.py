@@ -39,7 +39,7 @@ def _plain(value: Any, keys: tuple[str, ...] = ()) -> Any:
         if value is None or isinstance(value, str | int | float):
             return value
     where = ".".join(filter(None, keys))
-    raise InputError(Problem("the config", f"{where}: a {type(value).__name__} cannot stand here"))
+    raise InputError(Problem("the config", f"{where}: a {type(value).__name__} cannot be used here"))
 
 
 @dataclass

@@ -111,7 +111,7 @@ class PkExclusion(Model):
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
         if self.parameter and self.time is not None:
-            raise ValueError("an exclusion is of a sample (`time`) or of a `parameter`, not of both")
+            raise ValueError("an exclusion names either a sample (`time`) or a `parameter`; remove one of the two")
         return self
 
 

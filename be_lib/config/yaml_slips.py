@@ -8,7 +8,7 @@ BACKSLASHES = (
     "between double quotes, a backslash changes the letter after it. Put a Windows path in single quotes, as "
     "'C:\\Users\\me\\data.csv', or write it with /"
 )
-_TAB = "this line has a tab, where only spaces may stand; replace it with spaces"
+_TAB = "this line has a tab, where only spaces are allowed; replace it with spaces"
 _QUOTE_IT = "put the whole value in single quotes"
 _INDENT = (
     "this line is not in line with those above it; lines under one heading need the same number of spaces in front"

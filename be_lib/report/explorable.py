@@ -128,7 +128,7 @@ class StudyOutcome(Outcome):
             unanswered = with_changes(study, {"answers": None})
             raised = {query.id for query in analyze_study(unanswered).outcome.queries}
             for id in sorted(answers.keys() - raised):
-                logging.getLogger("be_lib").warning("The query %s no longer arises, so its answer is left out.", id)
+                logging.getLogger("be_lib").warning("The query %s no longer arises, so its answer is not used.", id)
             study = with_changes(unanswered, {"answers": {id: text for id, text in answers.items() if id in raised}})
         result = analyze_study(study)
         return explorable(result.outcome, study, result)

@@ -162,7 +162,13 @@ class Store:
         target = self.path(number)
         replaces_a_draft = number is None and of_any_length(target).exists()
         if replaces_a_draft and not of_any_length(target / MANIFEST).is_file():
-            raise InputError(Problem(str(target), "this folder is not a draft of ours, so it will not be replaced"))
+            raise InputError(
+                Problem(
+                    str(target),
+                    "this folder is not a draft written by be-report, so it will not be replaced; move it, "
+                    "or choose another --out",
+                )
+            )
         for name, data in files.items():
             write_file(staging / name, data, durably=True)
         if replaces_a_draft:

@@ -63,7 +63,7 @@ class LinearModel:
         count = len(next(iter(given.values())))
         rows = np.hstack([given.get(name, np.zeros((count, term.shape[1]))) for name, term in self._terms.items()])
         if not np.allclose(rows @ self._row_space.T @ self._row_space, rows, atol=1e-7):
-            raise NotEstimableError("the treatment effect cannot be told apart from the model's other effects")
+            raise NotEstimableError("the treatment effect cannot be separated from the model's other effects")
         if self.error.df < 1:
             raise NotEstimableError("too few subjects: the model has no degrees of freedom for error")
         return rows @ self._coefficients, rows @ self._unscaled_covariance @ rows.T * self.error.mean_square

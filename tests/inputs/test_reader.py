@@ -42,7 +42,7 @@ def test_numbers_that_the_file_or_config_settles(read, values, source, expected)
     [
         (column(["1,234", "7"]), ["row 2", "'1,234'", "decimal: <choose point or comma>"]),
         (column(["1.234", "7"], ";"), ["decimal: <choose point or comma>"]),
-        (column(["4,5", "5,25", "5.123"], ";"), ["row 4", "is the mark a slip"]),
+        (column(["4,5", "5,25", "5.123"], ";"), ["row 4", "is it a typing error"]),
         (column(["4.5", "5.25", "5,5"]), ["row 4", "decimal mark is '.'"]),
         (column(["ND"]), ["not a number"]),
         (column(["1e400"]), ["too large"]),
@@ -243,7 +243,7 @@ def test_day_and_month_order_is_asked_unless_a_date_settles_it(six):
 def test_sheets(read):
     rows = [HEADER.split(","), [1, "T", 0, 5]]
     assert list(read(workbook([["Read me"]], Plasma=rows), "c.xlsx").table().frame["subject"]) == ["1"]
-    assert "could be meant (Sheet, Urine)" in read(workbook(rows, Urine=rows), "c.xlsx").problems()
+    assert "could hold this table (Sheet, Urine)" in read(workbook(rows, Urine=rows), "c.xlsx").problems()
     assert "did you mean" in read(workbook(rows, urine=rows), "c.xlsx", sheet="urin").problems()
 
 

@@ -60,7 +60,7 @@ def test_an_error_names_the_row_by_its_label(frame, value, cause):
 
 def test_a_dict_is_checked_as_a_config_is(frame):
     assert "did you mean 'analysis'" in problems(config(frame, analyses={}))
-    assert "guidance: a DataFrame cannot stand here" in problems(config(frame, guidance=frame))
+    assert "guidance: a DataFrame cannot be used here" in problems(config(frame, guidance=frame))
     assert "data.parameters" in problems(config(frame["cmax"]))
 
 

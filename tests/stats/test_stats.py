@@ -137,7 +137,7 @@ def test_balanced_cohorts_give_the_papers_tables_two_and_three(rng):
 
 
 def test_cohorts_confounded_with_sequence_are_refused():
-    with pytest.raises(NotEstimableError, match="cannot be told apart"):
+    with pytest.raises(NotEstimableError, match="cannot be separated"):
         crossover([1, 2, 3, 5], [1, 3, 2, 4], [1, 1, 0, 0], cohort=["a", "a", "b", "b"])
 
 

@@ -88,7 +88,7 @@ def _without_titles(sheet: Sheet, body: Rows) -> Rows:
     titles = [number for number, row in body if len(row) - row.count("") == 1 and is_title(row)]
     if not titles or sum(map(bool, sheet.headers)) < 4:
         return body
-    cause = "this row is a remark, not data; if it says something of the rows below it, give that in a column"
+    cause = "this row is a remark, not data; if it describes the rows below it, put that information in a column"
     remedy = Remedy({"skip_rows": ranges(titles)}, "if not")
     sheet.bad_rows += [UnreadableError(cause, number, remedies=[remedy]) for number in titles]
     return [(number, row) for number, row in body if number not in titles]

@@ -113,9 +113,12 @@ class CellReader:
         if grouped:
             plain = [v for cell, v in values.items() if cell not in grouped and isinstance(v, float) and v > 0]
         ceiling = 20 * max(plain, default=math.inf)
-        cause = "read as thousands, like the file's other numbers, this dwarfs its column; is the mark a slip?"
+        cause = (
+            "if its comma or point separates thousands, as elsewhere in the file, "
+            "this is far larger than the rest of its column; is it a typing error?"
+        )
         error = BadCellError(
-            cause, Remedy({"decimal": "point" if self.decimal == "." else "comma"}, "if it is no slip")
+            cause, Remedy({"decimal": "point" if self.decimal == "." else "comma"}, "if it is not a typing error")
         )
         return {cell: error for cell in grouped if float(values[cell]) > ceiling}
 
@@ -207,7 +210,7 @@ class CellReader:
         try:
             iso = dates.read_date(text, self.date_order)
         except dates.AmbiguousDateError:
-            raise BadCellError("the file does not settle whether day or month comes first", _DATE_ORDER) from None
+            raise BadCellError("the file does not show whether day or month comes first", _DATE_ORDER) from None
         if iso is None:
             raise BadCellError("this is not a date")
         return iso
@@ -238,7 +241,7 @@ class CellReader:
             return self._in_unit(cell, self._number("", text[:-1].strip(), column), "%", column)
         if ("," in text or self.decimal != ".") and numbers.is_ambiguous(text):
             if self.decimal is None:
-                cause = "the file does not settle whether this mark is a decimal mark or groups thousands"
+                cause = "the file does not show whether this mark is a decimal mark or groups thousands"
                 raise BadCellError(cause, _DECIMAL)
             if self.decimal not in text:
                 self.note(f"In {column.name}, numbers such as {re.sub('[0-9]', '9', text)} were read as thousands.")

@@ -47,7 +47,7 @@ def _resembling(column: ColumnSpec, header: str, spec: TableSpec) -> _Fault:
     as_logs = Remedy(options | {"scale": "log"}, "if it is its natural log, and all the table's values are logs too")
     is_usable = spec.log_scale_ok and not names_other_logs(header)
     leave_out = Remedy({"ignore": [header]}, "to go without it")
-    cause = f"is this {column.name}, as logs? It is best to give the original values"
+    cause = f"is this the logarithm of {column.name}? It is best to give the original values"
     return cause, header, [as_logs, leave_out] if is_usable else [leave_out]
 
 
@@ -131,6 +131,6 @@ def headers_of_logs(sheet: Sheet, match: Match, spec: TableSpec, source: Source)
     elif len(logged) < len(measured):
         cause = "the header says these are logs, and other columns are not; give the original values"
     else:
-        cause = "the header says these are logs, which must not be logged again"
+        cause = "the header says these are logs, which must not be log-transformed a second time"
         remedies = [Remedy({"scale": "log"}, "if they are natural logs")]
     return [UnreadableError(cause, sheet.header_row, logged[0], remedies)]

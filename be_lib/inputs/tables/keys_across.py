@@ -59,7 +59,7 @@ def _ask_about_strays(
     last = chosen[-1].index
     for column in strays:
         if not any(row[column.index] for row in heading.rows.values()) and column.index < last:
-            cause = f"column number {column.index + 1} stands among the columns of values, with no header"
+            cause = f"column number {column.index + 1} is among the columns of values, but has no header"
             raise UnreadableError(cause, sheet.header_row)
     headers = list(dict.fromkeys(column.header for column in strays if column.header))
     numbered = [header for header in headers if re.search("[0-9]", header) and keys != ["stage"]]

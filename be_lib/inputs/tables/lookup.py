@@ -15,7 +15,8 @@ def add_looked_up_columns(sheet: Sheet, key_sheet: Grid) -> None:
     shared = [index for index, header in enumerate(headers) if fold(header) in ours]
     if top is None or len(shared) != 1:
         cause = (
-            f"`lookup` needs exactly one header that this sheet and {key_sheet.sheet!r} share; they share {len(shared)}"
+            f"`lookup` needs exactly one header that is in both this sheet and {key_sheet.sheet!r}; "
+            f"they have {len(shared)} in common"
         )
         raise UnreadableError(cause, sheet.header_row)
     link = headers[shared[0]]

@@ -49,7 +49,9 @@ def several_things(sheet: Sheet, match: Match, spec: TableSpec) -> UnreadableErr
         for index in match.candidates.get(column.name, []):
             if len(values := _values(sheet.columns[index])) > 1:
                 header, second = sheet.headers[index], list(map(cell_text, sheet.columns[index])).index(values[1])
-                cause = f"the file holds several {column.name}s ({listed(values)}), and an analysis is of one"
+                cause = (
+                    f"the file holds several {column.name}s ({listed(values)}), and only one can be analysed at a time"
+                )
                 remedy = _keep_one(header, values, each_is_right=True)
                 return UnreadableError(cause, sheet.rows[second], header, [remedy])
     return None

@@ -24,7 +24,10 @@ def _choose_sheet(book: workbooks.Workbook, spec: TableSpec, source: Source) -> 
     fitting = [grid for grid in fitting if not grid.hidden.sheet] or fitting
     if len(fitting) > 1:
         names = tuple(str(grid.sheet) for grid in fitting)
-        cause = f"several sheets could be meant ({', '.join(names)}); name one, or list a source for each that belongs"
+        cause = (
+            f"several sheets could hold this table ({', '.join(names)}); name one, "
+            f"or list a source for each sheet that should be read"
+        )
         is_in_names = any(place.where == "sheet" for place in source.places.values())
         raise UnreadableError(
             cause, remedies=[Remedy({"sheet": list(names) if is_in_names else Choice("the sheet", names)})]

@@ -48,8 +48,8 @@ def bounded_interval(fits: Sequence[FittedComparison]) -> Iterator[Check]:
         is_a_primary_ratio = fit.is_primary and fit.is_equivalence
         if is_a_primary_ratio and isinstance(fit.model, Ancova) and fit.model.ratio_interval.lower is None:
             message = (
-                f"The interval is unbounded: the reference's mean {fit.endpoint.value_name} cannot be told from zero, "
-                "so any ratio is possible."
+                f"The interval is unbounded: the reference's mean {fit.endpoint.value_name} does not differ "
+                "significantly from zero, so any ratio is possible."
             )
             yield check(
                 "bounded_interval", "A bounded interval for the ratio", met=False, message=message, required=True
@@ -117,7 +117,10 @@ def minimum_age(subjects: pd.DataFrame, min_age: int) -> Check:
     younger = (rows["age"] < min_age).sum()
     unknown = rows["subject"][rows["age"].isna()].tolist()
     if unknown:
-        message = f"{younger} younger. No age for {listed(unknown)}; they were not excluded for it."
+        message = (
+            f"Randomized subjects under {min_age}: {younger or 'none'}. "
+            f"No age is given for {listed(unknown)}; they were not excluded for that."
+        )
         return check("adults", requirement, None, message)
     return flag("adults", requirement, not younger, f"Randomized subjects under {min_age}: {younger or 'none'}.")
 
@@ -182,6 +185,8 @@ def arms_as_randomized(subjects: pd.DataFrame, schedule: InputTable | None) -> I
     scheduled = scheduled_arms(subjects, schedule)
     if scheduled is not None:
         departures = departures_from_schedule(subjects, scheduled)
-        message = f"Not so for {listed(departures)}." if departures else "Every subject received the arm assigned."
-        requirement = "Each subject's arm is that of the randomization schedule"
+        message = (
+            f"The arm differs for {listed(departures)}." if departures else "Every subject received the arm assigned."
+        )
+        requirement = "Each subject's arm matches the randomization schedule"
         yield check("randomization", requirement, not departures, message, found=departures.values())

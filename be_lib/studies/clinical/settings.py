@@ -38,7 +38,7 @@ def _problems_with_outcomes(study: Study, config: ClinicalConfig, guidance: Guid
     for place in _given(config, _ONLY_FOR_DIARIES):
         yield study.problem(place, "this is for a study of symptom diaries, and cannot go with `outcomes`")
     if "population_flags" in config.analysis.model_fields_set and config.analysis.population_flags == "derived":
-        cause = "with `outcomes`, the columns pp and mitt decide; remove this line"
+        cause = "with `outcomes`, the columns pp and mitt define the populations; remove this line"
         yield study.problem(("analysis", "population_flags"), cause)
     if not endpoints_in_force(config, guidance):
         cause = "say what is to be analysed, as in `endpoints: [{id: success, kind: binary, column: success}]`"

@@ -43,7 +43,7 @@ _ROUTE_OF_ADMINISTRATION = re.compile("nasal|inhal|oral|topical|ophthalmic|injec
 FACTS_DISAGREE = QueryKind(
     "facts_disagree",
     "every_study",
-    title="Facts that are stated in two ways",
+    title="Contradictory statements",
     needs=(
         Need(
             "a table of products, or subjects' details in two tables",
@@ -63,7 +63,7 @@ REFERENCE_LIKE_TEST = QueryKind(
     "reference_like_test",
     "every_study",
     title="A reference that may be the sponsor's own",
-    needs=(with_column("the lots' manufacturers", "manufacturer", PRODUCTS_TABLE),),
+    needs=(with_column("the batches' manufacturers", "manufacturer", PRODUCTS_TABLE),),
     rule="In the `products` table, the reference's manufacturer is the test's or the sponsor, or the test has the "
     "reference's brand name.",
     reason="The study may compare the sponsor's product with itself.",
@@ -71,12 +71,12 @@ REFERENCE_LIKE_TEST = QueryKind(
 DATES_UNLIKE_DAYS = QueryKind(
     "dates_unlike_days",
     "every_study",
-    title="Dates that do not fit their study days",
+    title="Dates inconsistent with study days",
     needs=(with_column("dates beside study days", "dosedtc"),),
     only_in=("clinical_endpoint",),
     rule=f"On at least {MIN_DAYS_THAT_ARE_OFF} of a subject's study days, a date is over {MAX_DAYS_OFF} day from where "
     "the subject's other dates put it. Unless they are most, the analysis is repeated without such subjects.",
-    reason="Doses and scores are counted by study day. An entry after midnight, or a slip or two, is ordinary.",
+    reason="Doses and scores are counted by study day. An entry after midnight, or one or two wrong dates, is common.",
 )
 
 
@@ -187,7 +187,7 @@ def statements_on_lots(result: StudyResult, source: str, *, is_of_one_strength: 
         for column in columns:
             value = plain(row[column.name])
             differ = differ_by_column.get(column.name) or _DIFFER_BY_KIND.get(column.kind, _texts_differ)
-            where = f"{source} for lot {row['batch']}"
+            where = f"{source} for batch {row['batch']}"
             if column.name == "name" and row["product"] != "R":
                 continue
             if column.name == "strength" and is_of_one_strength and is_one_pair and row["product"] != "P":
@@ -265,7 +265,7 @@ def facts_that_disagree(result: StudyResult) -> Observations:
     # A filing's statements are held against those of its studies.
     if config.study.type != "submission":
         on_lots = statements_on_lots(result, "the products table", is_of_one_strength=True)
-        conflicts = conflicts_among([*statements_in_config(config.product, "the config"), *on_lots])
+        conflicts = conflicts_among([*statements_in_config(config.product, "the study description"), *on_lots])
     yield from query_about(conflicts, "products")
     if not any(later.about == _PRODUCTS["R"] for _, later in conflicts):
         yield from _reference_like_test(result)

@@ -46,14 +46,15 @@ UNBALANCED = QueryKind(
         ),
     ),
     only_in=("in_vitro", "pk", "clinical_endpoint"),
-    rule="Something that is recorded about subjects, periods or containers falls on one product, with an odds ratio "
-    f"over {MIN_ODDS_RATIO}. Examples are sex, weight, dates, medications, deviations, repeated assays and actuations. "
-    f"Fisher's exact test is used, with a level of {ALPHA} shared among the tables and then among their tests. Numbers "
-    "and dates are cut at their quartiles. Serious adverse events are rare, so for them a level of "
-    f"{ALPHA_IF_RARE} is enough if {MIN_FRACTION_IF_RARE:.0%} of a product's subjects or periods have one, "
-    "and no others do. If few subjects have what was found, the analysis is repeated without them.",
-    reason="Its effect cannot be told from the product's. The tests are discrete and overlap, so about 1 sound study "
-    "in 2,000 is queried. What belongs to the product is exempt, and placebo may differ in what a treatment affects.",
+    rule="A recorded characteristic of subjects, periods or containers is unbalanced between the products, with an "
+    f"odds ratio over {MIN_ODDS_RATIO}. Examples are sex, weight, dates, medications, deviations, repeated assays and "
+    f"actuations. Fisher's exact test is used, with a level of {ALPHA} divided among the tables and then among their "
+    "tests. Numbers and dates are cut at their quartiles. Serious adverse events are rare, so for them a level of "
+    f"{ALPHA_IF_RARE} is enough if {MIN_FRACTION_IF_RARE:.0%} of a product's subjects or periods have one, and no "
+    "others do. If few subjects have what was found, the analysis is repeated without them.",
+    reason="Its effect cannot be separated from that of the product. The tests are discrete and overlap, so about 1 "
+    "sound study in 2,000 is queried. What belongs to the product is exempt, and placebo may differ in what a "
+    "treatment affects.",
 )
 
 

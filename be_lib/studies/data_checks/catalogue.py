@@ -31,13 +31,15 @@ _OPENING = """\
 
 # Queries
 
-A query's id starts with its kind. [Verdicts](verdicts.md) says what a query is, and how to answer one.
+Use this page to look up why a query was raised. A query's id starts with its kind, which is in the first column.
+[Verdicts](verdicts.md) says what a query is, and how to answer one.
 
-Any open query makes a pass provisional. It makes the pass incomplete if its sensitivity analysis fails what the main
-analysis passes, and also in the cases in the last column.
+A pass is provisional while any query is unanswered. It is incomplete if an unanswered query's sensitivity analysis
+changes the conclusion, that is, fails a comparison that the main analysis passes. The last column lists the other
+cases in which an unanswered query makes a pass incomplete.
 
-A value is called far if it lies outside the prediction interval of the other values, at a level that about 1 sound
-study in 200 exceeds anywhere.
+On this page, an outlier is a value outside the prediction interval of the other values. Unless a rule gives another
+level, the interval is so wide that only about 1 valid study in 200 has any outlier by chance.
 """
 
 

@@ -26,7 +26,7 @@ RULE_NEVER_APPLIED = QueryKind(
 ALTERED_GUIDANCE = QueryKind(
     "altered_guidance",
     "every_study",
-    title="Altered copy of a shipped guidance",
+    title="Altered copy of a guidance",
     needs=(GUIDANCE,),
     rule="Your own guidance file has the name of a shipped one, but other rules.",
     reason="The report would cite a guidance that it did not apply.",
@@ -38,7 +38,7 @@ DATES_OUT_OF_ORDER = QueryKind(
     needs=(DOSING_DATES, with_setting("stated dates of analysis", "conduct.analysis_dates")),
     only_in=("pk", "clinical_endpoint"),
     rule="The analysis of the samples begins or ends before the dosing does.",
-    reason="The report would state both as fact.",
+    reason="The report would make two statements that contradict each other.",
 )
 DATES_UNLIKE_DATA = QueryKind(
     "dates_unlike_data",
@@ -47,7 +47,7 @@ DATES_UNLIKE_DATA = QueryKind(
     needs=(DOSING_DATES, Need("dates of dosing in the data", lambda result: result.days_of_dosing())),
     only_in=("pk", "clinical_endpoint"),
     rule="The data record doses outside `conduct.dosing_dates`.",
-    reason="The report would state both as fact.",
+    reason="The report would make two statements that contradict each other.",
 )
 
 

@@ -17,10 +17,10 @@ COPIED_VALUES = QueryKind(
     "every_study",
     title="Copied values",
     needs=(_TWO_SETS_OF_DATA,),
-    rule="Two products, batches, containers, subjects, tests or studies share a run of at least 4 values. Two diaries "
-    "match for a week, through 20 changes of score.",
-    reason="The run must be so long that rounding would give it less than once in 100,000. Priming may repeat the "
-    "content test.",
+    rule="Two products, batches, containers, subjects, tests or studies have an identical run of at least 4 values. "
+    "Or two diaries match for a week that includes 20 changes of score.",
+    reason="The run must be so long that rounding alone would produce it less than once in 100,000. The priming "
+    "test may legitimately repeat values of the content test.",
     overturns_if="If the values enter a primary comparison",
 )
 

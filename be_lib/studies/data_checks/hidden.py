@@ -12,7 +12,7 @@ from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
 from be_lib.studies.core.scenario import repeat_under_config
 
-_WHY = "Whoever checked the workbook saw another study than was analysed."
+_WHY = "A person who checked the workbook did not see all of its data."
 _WORKBOOK = Need("data in a workbook", lambda result: any(table.hidden for table in result.tables.values()))
 HIDDEN_ROWS = QueryKind(
     "hidden_rows",
@@ -44,7 +44,7 @@ STRUCK_OUT = QueryKind(
     title="Struck-out cells",
     needs=(_WORKBOOK,),
     rule="A workbook has struck-out cells among the data.",
-    reason="Someone meant to take them out, but they are analysed.",
+    reason="They may have been meant for exclusion, but they are analysed.",
 )
 
 

@@ -29,9 +29,10 @@ ROWS_LEFT_OUT = QueryKind(
     "rows_left_out",
     "every_study",
     title="Effect of skipped rows",
-    rule=f"`where`, `skip_rows` or `last_row` leaves out rows of data. {_IF_IT_MATTERS}",
-    reason="Footers, summaries, other products, and rows that only repeat the data or that another table reads do not "
-    "count. Nor does choosing an analyte, specimen, test, study or strength, unless a subject's period goes with it.",
+    rule=f"`where`, `skip_rows` or `last_row` excludes rows of data. {_IF_IT_MATTERS}",
+    reason="Footers, summaries, other products, and rows that only repeat the data or that another table reads do "
+    "not count. Nor does choosing an analyte, specimen, test, study or strength, unless that also excludes a "
+    "subject's period.",
 )
 MARKED_RECORDS = QueryKind(
     "marked_records",
@@ -45,13 +46,13 @@ EVERYTHING_BACK = QueryKind(
     "every_study",
     title="Joint effect of all exclusions",
     rule="Data are excluded in several ways, and including them all changes the conclusion.",
-    reason="Two exclusions may each be harmless, and matter together.",
+    reason="Two exclusions may each be harmless alone, but matter together.",
 )
 UNUSED_COLUMN = QueryKind(
     "unused_column",
     "every_study",
     title="Effect of ignored columns",
-    rule="`ignore` or `columns` sets aside a column that would be read, and reading it changes the conclusion.",
+    rule="`ignore` or `columns` skips a column that would normally be read, and reading it changes the conclusion.",
     reason="The other data checks are also run with that column.",
 )
 RECODED_VALUES = QueryKind(
@@ -59,16 +60,17 @@ RECODED_VALUES = QueryKind(
     "every_study",
     title="Effect of recoded values",
     rule="`codes` blanks or changes values, gives a code such as T or R another meaning, calls a filter an "
-    "accessory, or joins two conditions. Taking them as written changes the conclusion, or cannot be done.",
-    reason="A value such as ND that is made missing is tried as BLQ.",
+    "accessory, or joins two conditions. Analysing the values as recorded changes the conclusion, or cannot be done.",
+    reason="A value such as ND that is made missing is read as BLQ in the sensitivity analysis.",
 )
 NOT_LOGS = QueryKind(
     "not_logs",
     "every_study",
     title="Values wrongly taken for logarithms",
     only_in=("in_vitro", "pk"),
-    rule="`scale: log` is set, the headers do not say so, and the values fail if they are taken as they stand.",
-    reason="Small values that are read as logs become so alike that any product passes.",
+    rule="`scale: log` is set, the headers do not say so, and the comparison fails if they are read as original "
+    "values.",
+    reason="Small values that are read as logarithms become so alike that any product passes.",
 )
 
 _NEVER_ANALYSED = ("nothing_quantifiable",)
@@ -137,7 +139,7 @@ def rows_and_records(result: StudyResult) -> Observations:
         if not analyses[-1].failure:
             yield from _queries_under(result, including, "With the skipped rows included:", _NEVER_ANALYSED)
     if marked:
-        label = "with the records marked as excluded"
+        label = "including the records marked as excluded"
         analyses.append(repeat_under_config(result, "marked_records", label, config, unmark=True))
         yield from MARKED_RECORDS.query_if_conclusion_changes(analyses[-1], found=marked, records=len(marked))
     is_queried = result.outcome.passing_only_by_exclusion or any(a.changes_conclusion or a.failure for a in analyses)
@@ -168,7 +170,7 @@ def ignored_columns(result: StudyResult) -> Observations:
                 with_it, column.table, header, table=column.table, header=header
             )
         if not (with_it.changes_conclusion or with_it.failure):
-            yield from _queries_under(result, config, f"Column {header} was set aside. With it:")
+            yield from _queries_under(result, config, f"Column {header} was not used. When it is used:")
 
 
 def recoded_values(result: StudyResult) -> Observations:
@@ -202,7 +204,7 @@ def values_taken_for_logs(result: StudyResult) -> Observations:
     """Query values that only the config calls logs, if they fail when taken as original values."""
     if tables := _only_said_to_be_logs(result):
         config = result.study.config.with_tables(tables)
-        as_original = repeat_under_config(result, "not_logs", "taken as original values", config)
+        as_original = repeat_under_config(result, "not_logs", "with the values read as original values", config)
         if as_original.changes_conclusion:
             yield from NOT_LOGS.query_with(as_original, found=tables, tables=list(tables))
 

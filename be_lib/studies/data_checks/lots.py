@@ -17,51 +17,52 @@ from be_lib.studies.core.subject_columns import batches_used
 MAX_ASSAY_DIFFERENCE = 5
 """In points of the label claim: FDA's limit between the test and reference lots of a pharmacokinetic study."""
 
-_ASSAYS = Need("the assays of both lots", lambda result: _products_with_an_assay(result) >= {"T", "R"})
+_ASSAYS = Need("the assays of both batches", lambda result: _products_with_an_assay(result) >= {"T", "R"})
 _DAY_OF_USE = Need("the study's dates", lambda result: result.last_day_of_use())
-_STATED_LOTS = Need("lots stated in the config", lambda result: result.config.design.batches != Batches())
+_STATED_LOTS = Need("stated batch numbers", lambda result: result.config.design.batches != Batches())
 LOT_NOT_LISTED = QueryKind(
     "lot_not_listed",
     "every_study",
-    title="Lots that are not in the table of products",
+    title="Batches that are not in the table of products",
     needs=(with_table(PRODUCTS_TABLE), LOT_NUMBERS),
     only_in=("in_vitro", "pk", "clinical_endpoint"),
-    rule="A lot in the data is not in the `products` table.",
-    reason="The report would describe other lots than were used.",
+    rule="A batch in the data is not in the `products` table.",
+    reason="The report would describe batches other than those that were used.",
 )
 EXPIRED_LOT = QueryKind(
     "expired_lot",
     "every_study",
-    title="Expired lots",
-    needs=(with_column("the lots' expiry dates", "expiry", PRODUCTS_TABLE), _DAY_OF_USE),
-    rule="A lot expired before the last dose or, in vitro, before the last analysis.",
+    title="Expired batches",
+    needs=(with_column("the batches' expiry dates", "expiry", PRODUCTS_TABLE), _DAY_OF_USE),
+    rule="A batch expired before the last dose or, in vitro, before the last analysis.",
     reason="An expiry that is given as a month runs to the end of that month.",
 )
 LOT_MADE_LATER = QueryKind(
     "lot_made_later",
     "every_study",
-    title="Lots manufactured after the study",
-    needs=(with_column("the lots' dates of manufacture", "manufactured", PRODUCTS_TABLE), _DAY_OF_USE),
-    rule="A lot was manufactured after the study's last use of the products.",
-    reason="The report would state both dates as fact.",
+    title="Batches manufactured after the study",
+    needs=(with_column("the batches' manufacture dates", "manufactured", PRODUCTS_TABLE), _DAY_OF_USE),
+    rule="A batch was manufactured after the study's last use of the products.",
+    reason="The report would give two dates that contradict each other.",
 )
 ASSAYS_APART = QueryKind(
     "assays_apart",
     "every_study",
-    title="Assays of test and reference lots far apart",
+    title="Difference in assay between test and reference batches",
     needs=(_ASSAYS,),
     only_in=("pk",),
-    rule=f"In a PK study, the assays of the test and reference lots differ by over {MAX_ASSAY_DIFFERENCE} points.",
+    rule=f"In a PK study, the assays of the test and reference batches differ by over {MAX_ASSAY_DIFFERENCE}% of the "
+    "label claim.",
     reason="A difference in content can hide or mimic a difference in exposure.",
 )
 LOTS_DIFFER = QueryKind(
     "lots_differ",
     "every_study",
-    title="Stated lots unlike those in the data",
-    needs=(_STATED_LOTS, with_column("lot numbers in the data", "batch", "concentrations", "parameters", "subjects")),
+    title="Stated batches that differ from the data",
+    needs=(_STATED_LOTS, with_column("batch numbers in the data", "batch", "concentrations", "parameters", "subjects")),
     only_in=("pk", "clinical_endpoint"),
-    rule="The lots under `design.batches` are not those in the data.",
-    reason="The report would name lots that were not used.",
+    rule="The batches under `design.batches` are not those in the data.",
+    reason="The report would name batches that were not used.",
 )
 
 

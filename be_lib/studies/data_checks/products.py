@@ -19,19 +19,19 @@ CODES_POOLED = QueryKind(
     "every_study",
     title="Two treatments read as one",
     only_in=("in_vitro", "pk", "clinical_endpoint"),
-    rule="`codes` makes two treatment codes one product.",
+    rule="`codes` maps two treatment codes to one product.",
     reason="A product that fails can hide behind one that passes. A replicate design may code its first and second "
-    "doses apart, and that is not queried.",
+    "doses separately, and that is not queried.",
     always_overturns=True,
 )
 SHARED_LOT = QueryKind(
     "shared_lot",
     "every_study",
-    title="One lot under two products",
+    title="One batch listed for two products",
     needs=(LOT_NUMBERS,),
     only_in=("in_vitro", "pk", "clinical_endpoint"),
-    rule="One lot number stands under two products.",
-    reason="A product may be compared with itself. Batches that are only counted 1, 2, 3 name no lot.",
+    rule="The same batch number is listed for two products.",
+    reason="A product may be compared with itself. Serial numbers such as 1, 2, 3 are not taken as batch numbers.",
     always_overturns=True,
 )
 OTHER_GUIDANCE = QueryKind(
@@ -39,14 +39,14 @@ OTHER_GUIDANCE = QueryKind(
     "every_study",
     title="Guidance for another drug",
     needs=(GUIDANCE, with_setting("the product's name", "product.name")),
-    rule="The product is named as another inhaled drug than the one that the shipped guidance is for.",
-    reason="The study would be judged by the wrong rules.",
+    rule="The product is named as an inhaled drug other than the one that the shipped guidance is for.",
+    reason="The study would be assessed under the wrong rules.",
 )
 COLUMN_FOR_ANOTHER = QueryKind(
     "column_for_another",
     "every_study",
     title="One measure read from the column of another",
-    rule="`columns` reads one number from the column of another.",
+    rule="`columns` reads one measure from the column of another.",
     reason="A value may be compared with itself.",
     always_overturns=True,
 )

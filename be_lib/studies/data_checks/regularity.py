@@ -56,7 +56,7 @@ TOO_REGULAR = QueryKind(
 CLIPPED_VALUES = QueryKind(
     "clipped_values",
     "every_study",
-    title="Values cut off at the top",
+    title="Values truncated at an upper limit",
     only_in=("in_vitro", "pk"),
     rule=f"At least {MIN_VALUES_AT_CEILING} measurements have exactly the highest value, and that is over "
     f"{MIN_FOLD_OVER_NEXT_VALUES} times as many as have any of the next {NEXT_VALUES} values.",

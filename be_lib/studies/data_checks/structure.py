@@ -31,20 +31,19 @@ HOURS_FAR_APART = 2
 UNEXPECTED_EFFECT = QueryKind(
     "unexpected_effect",
     "every_study",
-    title="Large effects of what should have none",
+    title="Unexpected effects of period, batch or other factors",
     only_in=("in_vitro", "pk", "clinical_endpoint"),
-    rule=f"Something that should have no effect has a large one, by a t-test at a level of {ALPHA} for all such tests "
+    rule=f"A factor that should have no effect has a large one, by a t-test at a level of {ALPHA} for all such tests "
     f"together, or as two clusters with a gap of {MIN_GAP_IN_SDS} SDs. In PK: the test/reference ratio shifts "
     f"{MODERATE_FOLD}-fold along the order of the subjects, or {LARGE_FOLD}-fold by their demographics; one period is "
-    f"{FOLD_BETWEEN_PERIODS} times the others; exposure differs {VERY_LARGE_FOLD}-fold by sequence, group or "
-    "order of subjects; "
-    f"or the products' half-lives are {MODERATE_FOLD}-fold apart, or their Tmax {VERY_LARGE_FOLD}-fold "
-    f"({LARGE_FOLD}-fold if that is {HOURS_FAR_APART} h or more). "
-    f"In vitro: a product's values differ {LARGE_FOLD}-fold by batch, life stage, order of "
-    f"containers or cluster, or {MODERATE_FOLD}-fold if the conclusion changes without that difference. In a clinical "
-    "study: the difference between test and reference shifts by 1 SD along the order of the subjects.",
-    reason="One mean then describes no part of the data, and a scaled limit is widened. Small effects of periods and "
-    "batches are ordinary. About 1 sound study in 1,000 is queried.",
+    f"{FOLD_BETWEEN_PERIODS} times the others; exposure differs {VERY_LARGE_FOLD}-fold by sequence, group or order of "
+    f"subjects; or the products' half-lives are {MODERATE_FOLD}-fold apart, or their Tmax {VERY_LARGE_FOLD}-fold "
+    f"({LARGE_FOLD}-fold if that is {HOURS_FAR_APART} h or more). In vitro: a product's values differ "
+    f"{LARGE_FOLD}-fold by batch, life stage, order of containers or cluster, or {MODERATE_FOLD}-fold if the "
+    "conclusion changes without that difference. In a clinical study: the difference between test and reference "
+    "shifts by 1 SD along the order of the subjects.",
+    reason="The overall mean then represents no part of the data, and a scaled limit is widened. Small effects of "
+    "periods and batches are ordinary. About 1 sound study in 1,000 is queried.",
 )
 
 

@@ -38,7 +38,7 @@ UNKNOWN_COLUMNS = QueryKind(
     only_in=("in_vitro", "pk", "clinical_endpoint"),
     rule="An [unknown column](reading-files.md#other-columns) marks a minority of the rows, or separates the test from "
     "the reference.",
-    reason="It may hold the one fact that matters.",
+    reason="It may mark exclusions, or a difference in how the products were tested.",
 )
 
 _COMMENT = re.compile("comment|remark|^notes?$|^memo$|^observations?$")

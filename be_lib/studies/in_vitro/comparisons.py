@@ -93,7 +93,7 @@ def dose_ratio_comparisons(tests: Sequence[TestResult], limits: tuple[float, flo
     if low is None:
         raise InputError(problem("the ratio between strengths needs this strength's `nebulization`"))
     if any(test.condition for test in tests if high.name in test.determinations):
-        raise InputError(problem("the ratio between strengths is of one condition; choose it by `where`"))
+        raise InputError(problem("the ratio between strengths needs a single condition; choose one with `where`"))
     if high.unit and low.unit and conversion(high.unit, low.unit) != 1:
         raise InputError(problem(f"this is in {high.unit}, but this strength in {low.unit}", high.name))
     logs = [logs_by_container(dose.values, product).mean(axis=1) for product in PRODUCT_NAMES for dose in (high, low)]

@@ -77,7 +77,7 @@ def small_particles(test: TestData) -> pd.DataFrame:
         raise InputError(table.whole_problem(f"the {impactor.label} has no cut as small as {limit} µm"))
     sampled = impactor.as_sampled(table.frame["site"])
     if cut not in sampled.cutoffs_um:
-        cause = f"a group lies on both sides of the cut at {cut:g} µm; part it there"
+        cause = f"a group lies on both sides of the cut at {cut:g} µm; split the group there"
         raise InputError(table.whole_problem(cause, "site"))
     is_small = table.frame["site"].isin(sampled.sites_below(cut))
     rows = table.frame.assign(small=table.frame["mass"].where(is_small, 0))

@@ -98,7 +98,7 @@ def checked_samples(test: TestData) -> pd.DataFrame:
     raise_problems(list(_profile_problems(test, profiles)))
     if not _unit_of_time(table) and _may_be_hours(list(map(float, profiles.columns))):
         remedy = Remedy({"units": {"time": Choice("the unit of time", ("min", "h"))}})
-        cause = "the conditions of f2 go by minutes, and these times may be hours"
+        cause = "the rules for f2 need times in minutes, and these times may be hours"
         raise InputError(table.settled_by(table.whole_problem(cause, "time"), remedy))
     return _samples(table)[[*CONTAINER_KEY, "time", "dissolved"]]
 

@@ -88,7 +88,11 @@ class Impactor:
                 raise SiteError(group, "a group runs from a higher stage down to a lower one")
             for other in covered:
                 if other != group and set(covered[other]) & set(positions):
-                    raise SiteError(group, f"this holds {other}, which is given too; a mass must count once")
+                    raise SiteError(
+                        group,
+                        f"this holds {other}, which is also given separately; remove one, "
+                        f"so that the mass is counted once",
+                    )
         names = [*self.stages, self.finals[0]]
         for group, positions in groups.items():
             names[positions.start : positions.stop] = [group] * len(positions)

@@ -66,7 +66,7 @@ def contents_that_are_logs(test: TestData, config: InVitroConfig) -> list[Proble
         if is_log and all(abs(log(typical / amount)) > near for amount in (claim, claim / 1000)):
             cause = (
                 f"these values are near {typical:.3g}, the log of the label's {claim:g} µg. Give the original values, "
-                "or write `scale: log` for natural logs; if they are no logs, write `scale: original`"
+                "or write `scale: log` for natural logs; if they are not logs, write `scale: original`"
             )
             return [table.whole_problem(cause, "content")]
     return []

@@ -67,7 +67,7 @@ def _diameters_in_several_units(table: InputTable) -> list[Problem]:
     if all(conversion(one, other) == 1 for one, other in pairwise(units.values())):
         return []
     found = ", ".join(f"{name} is in {unit}" for name, unit in units.items())
-    return [table.whole_problem(f"the diameters must share a unit: {found}")]
+    return [table.whole_problem(f"the diameters must be in the same unit: {found}")]
 
 
 def _empty_cells(test: TestData) -> Iterator[Problem]:
@@ -170,7 +170,7 @@ def measure_problems(test: TestData, determinations: pd.DataFrame) -> Iterator[P
             is_positive = determinations[name] > 0
             advice = "exclude it with a reason"
             if "site" in table and not is_positive.any():
-                advice = "no run has it, so give the stages on both sides of it apart"
+                advice = "no run has it, so give the stages on either side of it separately"
             for position in np.flatnonzero(~is_positive):
                 row = determinations.iloc[position]
                 why = "is zero, which has no logarithm" if row[name] == 0 else "would need extrapolation"

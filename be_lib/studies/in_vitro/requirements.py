@@ -160,7 +160,7 @@ def _every_test_is_done(guidance: Guidance, route: Route, wanted: list[str], tes
     absent = [guidance.tests[name].title.lower() for name in wanted if name not in done]
     message = f"Missing: {listed(absent)}." if absent else f"None is missing, of {counted(len(wanted), 'test')}."
     if len(wanted) < len(route.tests):
-        message += " Repriming is not required, since the label has none."
+        message += " Repriming is not required, since the label has no repriming instructions."
     return check("required_tests", "Every test that the guidance asks for", not absent, message, required=True)
 
 
@@ -212,7 +212,7 @@ def _same_batches(tests: Sequence[TestResult]) -> Iterator[Check]:
         in_all = batches_in(frames, set.intersection)
         in_some = [batch for product in in_any for batch in in_any[product] if batch not in in_all[product]]
         in_some = list(dict.fromkeys(in_some))
-        message = f"Not in every test: {listed(in_some)}." if in_some else "Each batch went through every test."
+        message = f"Not in every test: {listed(in_some)}." if in_some else "Every batch was used in every test."
         yield check("same_batches", "The same batches are in every test", not in_some, message, found=in_some)
 
 

@@ -36,7 +36,9 @@ def _check_terminal_windows(reader: TableReader, config: PkConfig, analyte: Prof
         if any(window is of_analyte for of_analyte in analyte.options.lambda_z):
             profile = next(profile for profile in analyte.profiles if profile.is_named_by(window))
             if profile.window is not window or not (profile.nca and profile.nca.terminal):
-                cause = "the window must be the profile's only one, and hold three or more positive values that fall"
+                cause = (
+                    "give only one window for a profile, with three or more positive, declining concentrations in it"
+                )
                 reader.problems.append(reader.study.problem(("analysis", "lambda_z", number), cause, window.subject))
 
 

@@ -54,7 +54,7 @@ def _mistyped_analytes(table: InputTable) -> list[Problem]:
         lacking_them = [other for other in counts.index if other != name and not records[name] & records[other]]
         meant = get_close_matches(name, lacking_them, n=1, cutoff=0)
         if meant and counts[meant[0]] > counts[name]:
-            cause = f"this analyte is in only {counted(counts[name], 'row')}; is it a slip for {meant[0]!r}?"
+            cause = f"this analyte is in only {counted(counts[name], 'row')}; is it a misspelling of {meant[0]!r}?"
             problems += table.problems_where(frame["analyte"] == name, "analyte", cause)
     return problems
 
@@ -85,7 +85,7 @@ def with_units(reader: TableReader, table: InputTable) -> InputTable:
     names = names_in(table)
     has_several = len(names) > 1
     if "specimen" in table:
-        _refuse_mixture(reader, table, "specimen", "an analysis is of one")
+        _refuse_mixture(reader, table, "specimen", "only one specimen can be analysed at a time")
     if "unit" in table:
         for analyte in names if has_several else [None]:
             _refuse_mixture(reader, table, "unit", "give all in one unit", analyte)

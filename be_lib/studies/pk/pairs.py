@@ -67,7 +67,7 @@ def resolved_pairs(reader: TableReader, key: str, given: Sequence[Pair], treatme
         if test is None or reference is None:
             cause = f"the data have no treatment {pair[test is not None]!r}; they have {listed(treatments.names)}"
         elif test == reference or (test, reference) in found or (reference, test) in found:
-            cause = "each pair is of two treatments, and stands once"
+            cause = "each pair must name two different treatments, and be listed only once"
         elif PRODUCT.code_for(test) == "R" and PRODUCT.code_for(reference) != "R":
             cause = "write the test first, and the reference second"
         else:
@@ -92,7 +92,7 @@ def table_of(reader: TableReader, table: InputTable, pair: Pair, treatments: Tre
     frame = frame[frame["sequence"].isin(kept) & frame["treatment"].isin(pair)].reset_index(drop=True)
     cause = None if len(frame) else f"no sequence has both {pair[0]} and {pair[1]}"
     if any(OTHER in orders[name] and len(orders[name].replace(OTHER, "")) > 2 for name in kept):
-        cause = "among three treatments or more, one that a subject has twice is not supported"
+        cause = "a design with three or more treatments is not supported if a subject receives one of them twice"
     if cause:
         raise InputError(reader.study.problem(("analysis", "compare"), cause))
     frame = frame.assign(given=frame["treatment"], order=frame["sequence"])

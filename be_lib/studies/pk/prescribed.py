@@ -131,4 +131,10 @@ def which_study_check(config: PkConfig, studies: Sequence[RequiredPkStudy]) -> I
     else:
         keys = dict.fromkeys(key for study in studies for key in _agreements(config, study))
         stated = [config.design.fasting, config.product.strength, config.design.dose_mg]
-        yield check(id, requirement, met=False, message=f"By its config ({listed(keys)}), it is none.", found=stated)
+        yield check(
+            id,
+            requirement,
+            met=False,
+            message=f"As described ({listed(keys)}), this study is none of them.",
+            found=stated,
+        )

@@ -48,8 +48,9 @@ def log_problems(table: InputTable, config: PkConfig) -> list[Problem]:
     if all(source.scale == "log" or source.states_original_scale for source in config.tables()[table.name]):
         return []
     cause = (
-        "these values are as small and as alike as logs, and logged again they would pass any product. Give the "
-        "original values, or write `scale: log` for natural logs; if they are no logs, write `scale: original`"
+        "these values are so small and vary so little that they seem to be logs, "
+        "and log-transforming them twice would make any product pass. Give the "
+        "original values, or write `scale: log` for natural logs; if they are not logs, write `scale: original`"
     )
     return [table.whole_problem(cause, name) for name in _logged_columns(table, config.analysis)[:1]]
 

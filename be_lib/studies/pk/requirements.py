@@ -143,7 +143,7 @@ def cohort_check(pair: PairResult) -> Check:
     dosed = {(profile.treatment, profile.batch, profile.cohort) for profile in pair.main[0].used if profile.batch}
     cohorts_per_batch = Counter((treatment, batch) for treatment, batch, _ in dosed)
     shared = sorted(batch for (_, batch), cohorts in cohorts_per_batch.items() if cohorts > 1)
-    message = "No batch is in two cohorts." if dosed else "The data name no batches."
+    message = "No batch is in two cohorts." if dosed else "The data give no batch numbers."
     if shared:
         message = f"In several cohorts: {listed(shared)}."
     requirement = "Each cohort has its own batch of each product"
@@ -244,11 +244,18 @@ def _sampling_notes(profiles: Sequence[Profile], options: PkAnalysis) -> Iterato
         ends.append(options.dosing_interval)
     early = [p for p in profiles if p.samples and any(map(p.samples.is_slightly_early_for, ends))]
     if early:
-        yield _note("early_last_sample", "The last sample reaches the end of its area", early, "It stands at the end.")
+        yield _note(
+            "early_last_sample",
+            "The last sample is at the end of the AUC interval",
+            early,
+            "It was treated as if drawn at the end.",
+        )
     extrapolated = [profile for profile in profiles if profile.extended]
     if extrapolated:
         how = "It was drawn early, inside the sampling window, and the area was extrapolated to its end by λz."
-        yield _note("extrapolated_to_end", "The last sample is within 2% of the end of its area", extrapolated, how)
+        yield _note(
+            "extrapolated_to_end", "The last sample is within 2% of the end of the AUC interval", extrapolated, how
+        )
 
 
 def _analyte_checks(analyte: ProfileSet) -> Iterator[Check]:

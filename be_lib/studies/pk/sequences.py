@@ -105,7 +105,11 @@ def _with_sequence_from_treatments(reader: TableReader, table: InputTable, treat
         if table.lacks_rows:
             reader.raise_problems()
         raise InputError(
-            table.problems_where(unknown, "subject", "missing periods hide this subject's sequence; add the column")
+            table.problems_where(
+                unknown,
+                "subject",
+                "this subject's sequence cannot be derived, because periods are missing; add a sequence column",
+            )
         )
     reader.note(table, "Sequences were derived from each subject's treatments by period.")
     return _assign(table, sequence=sequences)

@@ -35,7 +35,7 @@ def _contradictions(config: PkConfig) -> Iterator[tuple[str, str]]:
     elif options.limits != BE_LIMITS and approach_named(options.approach).is_scaled:
         yield "limits", f"{options.approach} sets its own limits; remove these, or the `approach`"
     if options.tmax_limits and not options.tmax_limits[0] < 0 < options.tmax_limits[1]:
-        yield "tmax_limits", "these bound test less reference, in the unit of time, such as [-0.5, 0.5]"
+        yield "tmax_limits", "these are limits for test minus reference, in the unit of time, such as [-0.5, 0.5]"
     if any(start >= end for start, end in options.partial_auc):
         yield "partial_auc", "each area is a start and a later end, such as [[0, 5], [5, 24]]"
     if options.deciding_pairs and not options.compare:
@@ -124,9 +124,9 @@ def _resolved(
 
 def _check_what_is_primary(reader: TableReader, options: PkAnalysis, table: InputTable) -> None:
     if "tmax" in options.decide_on and not options.tmax_limits:
-        _refuse(reader, "decide_on", "Tmax decides only against `tmax_limits`, such as [-0.5, 0.5]")
+        _refuse(reader, "decide_on", "Tmax can be primary only with `tmax_limits`, such as [-0.5, 0.5]")
     elif primary_parameters(options) == ["tmax"]:
-        _refuse(reader, "decide_on", "Tmax cannot decide alone")
+        _refuse(reader, "decide_on", "Tmax cannot be the only primary parameter")
     if not set(options.deciding_pairs) <= set(options.compare):
         _refuse(reader, "deciding_pairs", "each of these must be a pair of `compare`")
     if "concentration" not in table:

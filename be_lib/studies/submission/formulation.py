@@ -78,7 +78,7 @@ def inactive_ingredients(reader: TableReader, table: InputTable | None, toleranc
         cause = f"test is in {test_unit}, but reference in {reference_unit}"
         reader.problems.append(table.whole_problem(cause, "reference"))
     is_total = frame["ingredient"].map(fold).isin(["total", "sum"])
-    cause = "a total is no ingredient; name its row under `skip_rows`"
+    cause = "a total is not an ingredient; name its row under `skip_rows`"
     reader.problems += table.problems_where(is_total, "ingredient", cause)
     if not reader.problems:
         is_in_neither = (frame[["test", "reference"]].fillna(0) == 0).all(axis=1)

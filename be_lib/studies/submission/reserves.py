@@ -118,7 +118,7 @@ def _check_that_some_are_held(reserves: Sequence[Reserve]) -> Check:
     """Check that every batch has reserves, as the regulation asks, where the guidance does not say how many."""
     none_held = [reserve for reserve in reserves if not reserve.held]
     if none_held:
-        message = f"None are held of: {listed((reserve.label for reserve in none_held), 4, '; ')}."
+        message = f"No reserve samples are held for: {listed((reserve.label for reserve in none_held), 4, '; ')}."
         scopes = [reserve.scope for reserve in none_held]
         return check("reserve_samples", _REQUIREMENT, met=False, message=message, found=scopes)
     message = "This guidance gives no number of units; see 21 CFR 320.38 and 320.63."

@@ -167,7 +167,7 @@ def slipped_decimal_in_the_reference(study, near):
     priming,
     "fail",
     {"extreme_value/priming/T/T2401/5/501": {"extremes": [extreme("T2401", "5", "Content", 501, row=6)]}},
-    says="changes passes: Priming",
+    says="the one affected comparison passes: Priming",
 )
 def slipped_decimal_in_the_test(study, near):
     put(study, "priming", BAD_BOTTLE, **{CONTENT: "55.1" if near else "501"})
@@ -439,7 +439,7 @@ def retest_in_place_of_the_first_result(study, near):
     priming,
     "incomplete",
     {"everything_back/priming.T.T2401.5+priming.container_T2402/6/decides": {}},
-    says="With all excluded data included, this fails: Priming",
+    says="With all excluded data included, this comparison fails: Priming",
 )
 def two_ways_that_decide_only_together(study, near):
     other = "batch == 'T2402' and container == '6'"
@@ -555,7 +555,7 @@ def another_drug(study, near):
     priming,
     "incomplete",
     {"mixed_scales/priming/content/1e+03/decides": {"lower": about(50), "higher": about(50_000)}},
-    says="With the lower values alone, this fails",
+    says="With the lower values alone, this comparison fails",
 )
 def two_units_in_one_table(study, near):
     if not near:

@@ -93,7 +93,7 @@ def logs_by_header(study, near):
     source(study, P, columns=names, **({"scale": "log"} if near else {}))
 
 
-@fault(listed, "refused", says="as small and as alike as logs")
+@fault(listed, "refused", says="so small and vary so little that they seem to be logs")
 def logs_by_size(study, near):
     if near:
         scale(study, P, "subject != ''", 0.005, *BOTH)
@@ -223,7 +223,7 @@ def groups_that_disagree(study, near):
     listed,
     "provisional",
     GROUPS_DISAGREE | {"unexpected_effect/auc_last/ratio/subject_order/13/0.68": {}},
-    says="set aside",
+    says="was not used. When it is used",
 )
 def groups_that_are_ignored(study, near):
     groups_that_disagree(study, near)
@@ -579,7 +579,7 @@ def dropouts_on_one_product(study, near):
     given(("T", "R"), 72, between=0.05),
     "incomplete",
     {"pooled_variance/decides": {}},
-    says="With unequal variances, these fail: Cmax, AUC0-t",
+    says="With unequal variances, these comparisons fail: Cmax, AUC0-t",
 )
 def pooled_variance_that_decides(study, near):
     drop(study, P, "treatment == 'T' and subject > '23'").set(data={"randomization": None})
@@ -669,7 +669,7 @@ def value_under_the_limit_of_quantification(study, near):
     listed,
     "provisional",
     {"facts_disagree/dose/study.dose=2_x_200_µg": {}},
-    says="the config gives “0.2 mg”",
+    says="the study description gives “0.2 mg”",
     traceless=("design", "design.dose_mg", "parameters.dose"),
 )
 def dose_that_is_not_the_stated_one(study, near):
@@ -820,7 +820,7 @@ def two_stages_at_the_full_alpha(study, near):
     listed,
     "provisional",
     {"two_stages/Stage": {"header": "Stage"}},
-    says="With an alpha of 0.0294, the results that change pass",
+    says="With an alpha of 0.0294, the affected comparisons pass",
     traceless=("parameters.Stage",),
 )
 def second_stage_too_small_for_the_model(study, near):
@@ -851,7 +851,7 @@ def endogenous(study, test, reference):
     sampled,
     "incomplete",
     {"baseline_subtracted/decides": {}},
-    says="Without baseline correction, these fail: Cmax, AUC0-t",
+    says="Without baseline correction, these comparisons fail: Cmax, AUC0-t",
 )
 def pass_rests_on_subtracting_baselines(study, near):
     endogenous(study, 2 if near else 20, 2)
@@ -861,7 +861,7 @@ def pass_rests_on_subtracting_baselines(study, near):
     sampled,
     "provisional",
     {"departure/baseline_correction": {}},
-    says="it is turned off",
+    says="but none was applied",
     traceless=("analysis", "analysis.baseline"),
 )
 def baseline_correction_turned_off(study, near):

@@ -35,7 +35,7 @@ def lot_that_is_not_listed(study, near):
     listed,
     "provisional",
     {"expired_lot/R2601": {"table": "products"}},
-    says="last use of the products, on 2026-03-16: R2601 (2026-02).",
+    says="last used on 2026-03-16, after the expiry date of a batch: R2601 (2026-02).",
     traceless=(*STATED_FACTS, "products.expiry"),
 )
 def lot_that_had_expired(study, near):
@@ -46,7 +46,7 @@ def lot_that_had_expired(study, near):
     listed,
     "provisional",
     {"lot_made_later/R2601": {"table": "products"}},
-    says="last use of the products, on 2026-03-16: R2601 (2026-04).",
+    says="last used on 2026-03-16, before the manufacture date of a batch: R2601 (2026-04).",
     traceless=(*STATED_FACTS, "products.manufactured"),
 )
 def lot_made_after_the_study(study, near):
@@ -78,7 +78,8 @@ def both_lots_subpotent(study, near):
     listed,
     "provisional",
     {"facts_disagree/products/product.strength=100_mcg": {}},
-    says="the config gives “50 µg per spray” under strength, but the products table for lot R2601 gives “100 mcg”",
+    says="the study description gives “50 µg per spray” under strength, "
+    "but the products table for batch R2601 gives “100 mcg”",
     traceless=("data.products", "products.strength", "product", "product.strength"),
 )
 def lot_of_another_strength(study, near):
@@ -209,7 +210,7 @@ def exclusion_with_a_placeholder_for_a_reason(study, near):
     scaling,
     "incomplete",
     {"recoded_values/parameters.treatment_R+parameters.treatment_T/decides": {}},
-    says="With the values as in the files, these fail",
+    says="With the values as in the files, these comparisons fail",
 )
 def codes_that_swap_the_products(study, near):
     table = study.read(P)

@@ -153,7 +153,7 @@ def study_taken_out(filing, near):
         drop(drop(filing, "reserve_samples", "study == 'BUD-500'"), "formulation", f"not {HIGHEST}")
 
 
-@fault(one_strength, "refused", says="a total is no ingredient")
+@fault(one_strength, "refused", says="a total is not an ingredient")
 def total_among_the_ingredients(filing, near):
     with_ingredient(with_ingredient(filing, "Total", "9.5", "9.6"), "Excipients:", "", "")
     source(filing, "formulation", skip_rows=[7, 8] if near else [])

@@ -46,7 +46,7 @@ def test_small_particles_by_hand(small, impactor, masses, expected):
 @pytest.mark.parametrize(
     ("impactor", "masses", "cause"),
     [
-        ("andersen-28.3", {"Stage 0": 5, "Stage 1": 1, "Stage 1 to filter": 3}, "a mass must count once"),
+        ("andersen-28.3", {"Stage 0": 5, "Stage 1": 1, "Stage 1 to filter": 3}, "the mass is counted once"),
         ("andersen-28.3", {"Stages 0-2": 5, "Stage 3 to filter": 3}, "both sides of the cut at 9"),
         ("ngi-30", {">9 µm": 5, "<9 µm": 3}, "has no cut at 9 µm"),
         ("andersen-28.3", {"Stage 0": 5, "Stages 1-3": 3, "Filter": 1}, "has no mass for stage 4"),

@@ -213,7 +213,7 @@ def test_optional_spray_pattern_columns(nasal):
 def test_diameters_must_share_a_unit(nasal):
     nasal.only("spray_pattern")
     assert (
-        "must share a unit"
+        "must be in the same unit"
         in nasal.edit("spray_pattern", lambda t: t.rename(columns={"dmin (mm)": "dmin (cm)"})).problems()
     )
 
@@ -247,7 +247,7 @@ def test_every_problem_is_listed_at_once_with_its_place(nasal):
 
 @pytest.mark.parametrize(
     ("site", "cause"),
-    [("stage 8", "has no such site"), ("stages 1-7", "a mass must count once"), ("cone", "no mass for stage 2")],
+    [("stage 8", "has no such site"), ("stages 1-7", "the mass is counted once"), ("cone", "no mass for stage 2")],
 )
 def test_a_misnamed_site_cannot_change_the_mass(nasal, site, cause):
     assert cause in nasal.only("small_particles").cell("small_particles", 7, "site", site).problems()

@@ -206,7 +206,7 @@ def test_times_from_the_first_dose_alone_are_named_as_the_cause(example):
 def test_a_mistyped_analyte_is_named(example):
     adpc = adnca(example)[1].assign(PARAMCD="DRUG")
     adpc.loc[40, "PARAMCD"] = "DRGU"
-    with pytest.raises(be_lib.InputError, match=r"row 40.*slip for 'DRUG'") as caught:
+    with pytest.raises(be_lib.InputError, match=r"row 40.*misspelling of 'DRUG'") as caught:
         analysed({"concentrations": adpc})
     assert len(caught.value.problems) == 1
 

@@ -15,7 +15,9 @@ def doses_in_doubt(result: ClinicalResult) -> Observations:
     if not events:
         return
     in_pp = subjects["in_pp"] & ~subjects["subject"].isin([event.subject for event in events])
-    without_them = repeat_with(result, "without_doses_in_doubt", "without those whose doses are in doubt", in_pp=in_pp)
+    without_them = repeat_with(
+        result, "without_doses_in_doubt", "without the subjects whose doses are in doubt", in_pp=in_pp
+    )
     wrong_products = [event for event in events if WRONG_PRODUCT.search(event.words)]
     if without_them.changes_conclusion or without_them.failure:
         yield from query_doses(events, without_them)

@@ -49,8 +49,8 @@ VIOLATORS_IN_PER_PROTOCOL = QueryKind(
             lambda result: result.records_completion or result.subjects["has_violation"].any(),
         ),
     ),
-    rule="The conclusion changes without the per-protocol subjects who have a recorded violation, or who left for "
-    "another reason than lack of effect.",
+    rule="The conclusion changes without the per-protocol subjects who have a recorded violation, or who left for a "
+    "reason other than lack of effect.",
     reason="Subjects who do not keep to the protocol make any two products look alike.",
 )
 FAILURES_NOT_COUNTED = QueryKind(
@@ -65,15 +65,15 @@ FAILURES_NOT_COUNTED = QueryKind(
     ),
     rule="A subject who left for lack of effect is outside the PP population, or a reason for leaving reads like lack "
     "of effect and is not marked so. The conclusion changes when they count as treatment failures in that population.",
-    reason="To exclude those whom a product failed flatters it.",
+    reason="Excluding treatment failures makes a product look more effective than it is.",
 )
 UNEVEN_EXCLUSIONS = QueryKind(
     "uneven_exclusions",
     "outcomes",
-    title="One-sided exclusions",
+    title="Exclusions unbalanced between the products",
     rule="Test or reference has more of the randomized subjects who are not in the comparison for equivalence "
     f"(p < {IMBALANCE_ALPHA}).",
-    reason="The study is blind, so exclusions and missing values should fall evenly.",
+    reason="The study is blinded, so exclusions and missing values should be balanced.",
 )
 MANY_EXCLUSIONS = QueryKind(
     "many_exclusions",
@@ -110,7 +110,9 @@ def outside_mitt(result: OutcomesResult) -> Observations:
     excluded = ~subjects["in_mitt"] & subjects["is_eligible"] & has_primary_value(result)
     if excluded.any() and Arm.PLACEBO in result.arms:
         in_mitt = subjects["in_mitt"] | excluded
-        analysis = repeat_with(result, "outside_mitt", "with the subjects outside the mITT population", in_mitt=in_mitt)
+        analysis = repeat_with(
+            result, "outside_mitt", "with the subjects outside the mITT population included", in_mitt=in_mitt
+        )
         yield from OUTSIDE_MITT.query_if_conclusion_changes(analysis, **about(result, excluded))
 
 
@@ -130,7 +132,7 @@ def violators_in_per_protocol(result: OutcomesResult) -> Observations:
     departed = (subjects["has_violation"] | subjects["discontinued"]) & ~subjects["had_no_effect"]
     violators = departed & subjects["in_pp"] & subjects["is_on_active_product"]
     if violators.any():
-        label = "without the per-protocol subjects who had a violation or left"
+        label = "without the per-protocol subjects who had a violation or discontinued"
         analysis = repeat_with(result, "without_violators", label, in_pp=subjects["in_pp"] & ~violators)
         yield from VIOLATORS_IN_PER_PROTOCOL.query_if_conclusion_changes(analysis, **about(result, violators))
 

@@ -92,8 +92,8 @@ ARMS_DISAGREE = QueryKind(
     "outcomes",
     title="Treatments that differ between tables",
     needs=(Need("treatments in two tables", lambda result: _has_two_sources_of_arms(result)),),
-    rule="The outcomes give a subject another treatment than the table of subjects does. The analysis is repeated with "
-    "those treatments.",
+    rule="The table of outcomes and the table of subjects give a subject different treatments. The analysis is "
+    "repeated with those treatments.",
     reason="Either table may be wrong, or one may have the planned treatment and the other the actual one.",
 )
 
@@ -215,7 +215,9 @@ def arms_unlike_the_subjects(result: OutcomesResult) -> Observations:
     differs = subjects["subject"].isin(list(other_arm)) & subjects["is_randomized"]
     if differs.any():
         changed = subjects["arm"].mask(differs, subjects["subject"].map(other_arm))
-        analysis = repeat_with(result, "arms_of_outcomes", "with the treatments that the outcomes give", arm=changed)
+        analysis = repeat_with(
+            result, "arms_of_outcomes", "with the treatments as given in the table of outcomes", arm=changed
+        )
         yield from ARMS_DISAGREE.query_with(analysis, **about(result, differs))
 
 

@@ -48,7 +48,7 @@ MISSING_SCORES = QueryKind(
 POPULATION_FLAGS = QueryKind(
     "population_flags",
     "rhinitis",
-    title="Population flags unlike the rules",
+    title="Population flags that differ from the rules",
     needs=(_SPONSORS_FLAGS,),
     rule="The sponsor's mITT or PP flags differ from the rules, and the conclusion changes with whichever of the two "
     "`population_flags` did not choose.",
@@ -80,10 +80,10 @@ NO_REASON_FOR_LEAVING = QueryKind(
 UNEVEN_DROPOUTS = QueryKind(
     "uneven_dropouts",
     "clinical",
-    title="One-sided dropouts",
+    title="Dropouts unbalanced between the products",
     needs=(DISPOSITION,),
     rule=f"Test or reference has more of the dropouts outside the PP population (p < {IMBALANCE_ALPHA}).",
-    reason="The study is blind, so dropouts should fall evenly.",
+    reason="The study is blinded, so dropouts should be balanced.",
 )
 
 
@@ -116,7 +116,7 @@ def sponsors_flags(result: ClinicalResult) -> Observations:
         is_member = subjects[population.member_column]
         other_members[population.member_column] = is_member.mask(disputed, ~is_member) & subjects["is_eligible"]
     used_flags = result.config.analysis.population_flags == "sponsor"
-    label = "with the populations that the rules give" if used_flags else "with the sponsor's population flags"
+    label = "with the populations derived by rule" if used_flags else "with the sponsor's population flags"
     analysis = repeat_with(result, "other_flags", label, **other_members)
     disputed = subjects["subject"].isin([item.subject for item in disagreements])
     yield from POPULATION_FLAGS.query_if_conclusion_changes(analysis, **about(result, disputed))
@@ -139,12 +139,12 @@ def excluded_from_per_protocol(result: ClinicalResult, already_tried: pd.Series)
     )
     for_safety = excluded & subjects["discontinuation"].isin(SAFETY_REASONS)
     if for_safety.any():
-        analysis = repeat_with(result, "safety_dropouts", "with the safety dropouts", in_pp=in_pp | for_safety)
+        analysis = repeat_with(result, "safety_dropouts", "with the safety dropouts included", in_pp=in_pp | for_safety)
         yield from SAFETY_DROPOUTS.query_if_conclusion_changes(analysis, **about(result, for_safety))
         if analysis.changes_conclusion:
             return
     if (excluded & ~for_safety & ~already_tried).any():
-        label = "with the subjects outside the PP population"
+        label = "with the subjects outside the PP population included"
         analysis = repeat_with(result, "outside_per_protocol", label, in_pp=in_pp | excluded)
         details = about(result, excluded, reasons.map(exclusion_codes))
         yield from OUTSIDE_PER_PROTOCOL.query_if_conclusion_changes(analysis, **details)

@@ -69,8 +69,8 @@ THIN_BASELINE = QueryKind(
     rule=f"Any baseline has at most 1 score, or over {MAX_FRACTION_OF_THIN_BASELINES:.0%} of them (and more than "
     f"{THIN_BASELINES_ALWAYS_ALLOWED}) have at most {MAX_SCORES_IN_THIN_BASELINE}. The analysis is repeated without "
     "those subjects, unless they are the majority.",
-    reason="Entry and every change are judged against the baseline, but single scores do go missing.",
-    overturns_if="If several have no baseline score, unless most baselines are thin",
+    reason="Eligibility and every change from baseline depend on these scores, but a few missing scores are common.",
+    overturns_if="If several have no baseline score, unless most baselines have few scores",
 )
 SCORES_MISSING_UNEVENLY = QueryKind(
     "scores_missing_unevenly",
@@ -78,7 +78,7 @@ SCORES_MISSING_UNEVENLY = QueryKind(
     title="Scores missing on one product",
     rule=f"Completers on test or reference have on average at least {MIN_DIFFERENCE_IN_SCORE_COUNTS} score fewer than "
     f"those on the other, at baseline or under treatment (p < {IMBALANCE_ALPHA}).",
-    reason="The study is blind, so scores should go missing evenly.",
+    reason="The study is blinded, so missing scores should be balanced.",
 )
 
 
@@ -144,7 +144,9 @@ def thin_baselines(result: RhinitisResult) -> Observations:
         yield THIN_BASELINE.query(**details)
         return
     members = {column: subjects[column] & ~thin for column in ("in_pp", "in_mitt")}
-    analysis = repeat_with(result, "without_thin_baselines", "without the thin baselines", **members)
+    analysis = repeat_with(
+        result, "without_thin_baselines", "without the subjects who have few baseline scores", **members
+    )
     # With no baseline at all a subject is in no comparison, and no sensitivity analysis can show the effect of that.
     yield from THIN_BASELINE.query_with(analysis, overturns=bool((counts[thin] == 0).sum() > 1), **details)
 

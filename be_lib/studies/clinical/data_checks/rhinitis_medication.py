@@ -36,7 +36,7 @@ RESCUE_DATE_UNKNOWN = QueryKind(
     title="Rescue treatment on an unknown day",
     needs=(_OTHER_TREATMENT,),
     rule="A subject had additional treatment on an unknown day, and stayed in the study.",
-    reason="The later scores may be its effect. Whoever left on being treated gave no later score.",
+    reason="The later scores may be its effect. A subject who discontinued at that treatment has no later scores.",
 )
 TREATED_THROUGHOUT = QueryKind(
     "treated_throughout",
@@ -173,7 +173,7 @@ def treated_throughout(result: RhinitisResult) -> Observations:
     ongoing = [item.subject for item in _rhinitis_medications(result) if item.timing is Timing.BOTH]
     treated = subjects["subject"].isin(ongoing) & subjects["in_pp"]
     if treated.any():
-        label = "without those otherwise treated"
+        label = "without the subjects who had another treatment"
         analysis = repeat_with(result, "without_other_treatment", label, in_pp=subjects["in_pp"] & ~treated)
         yield from TREATED_THROUGHOUT.query_with(analysis, **about(result, treated))
 

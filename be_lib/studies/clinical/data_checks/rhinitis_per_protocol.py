@@ -21,7 +21,7 @@ GUIDANCE_RULES = PerProtocolRules()
 PER_PROTOCOL_RULES = QueryKind(
     "per_protocol_rules",
     "rhinitis",
-    title="Per-protocol rules unlike the guidance's",
+    title="Per-protocol rules that differ from the guidance",
     rule="A rule under `per_protocol` is looser than the guidance's, or the rules differ otherwise and the conclusion "
     "changes under the guidance's.",
     reason="The guidance gives its figures as examples, so a protocol may set others, with a justification.",
@@ -41,7 +41,8 @@ ENTRY_CRITERIA = QueryKind(
     title="Many subjects outside the entry criteria",
     rule=f"Over {MAX_FRACTION_AGAINST_ENTRY_CRITERIA:.0%} of those randomized are too young, or over "
     f"{MAX_FRACTION_AGAINST_ENTRY_CRITERIA:.0%} are placebo responders.",
-    reason="The populations deal with a few. Many mean that the study was not of the guidance's patients.",
+    reason="A few are simply excluded from the populations. Many suggest that the study did not enrol the patients "
+    "whom the guidance describes.",
 )
 
 

@@ -23,20 +23,20 @@ SMALL_SITES = QueryKind(
     needs=(_SITES,),
     rule=f"Some sites are under {MIN_FRACTION_OF_MEDIAN_SITE:.0%} of the size of the median subject's site, and the "
     "conclusion changes when they are pooled.",
-    reason="Sites weigh equally in the means, whatever their size.",
+    reason="Sites are weighted equally in the means, whatever their size.",
 )
 SITES_POOLED = QueryKind(
     "sites_pooled",
     "clinical",
     title="Effect of pooling sites",
     needs=(_SITES,),
-    rule="Sites are pooled by `pool_sites_below`, and the conclusion changes with every site apart.",
+    rule="Sites are pooled by `pool_sites_below`, and the conclusion changes when no sites are pooled.",
     reason="Pooling changes the weight of each subject in the means.",
 )
 SITES_DISAGREE = QueryKind(
     "sites_disagree",
     "clinical",
-    title="Sites that disagree",
+    title="Treatment-by-site interaction",
     needs=(_SITES,),
     rule=f"Among the subjects who are compared for equivalence, treatment × site has p < {subgroups.ALPHA}.",
     reason="Codes that were swapped at one site make two different products look alike.",
@@ -61,7 +61,7 @@ def sites_pooled_by_the_config(result: ClinicalResult) -> Observations:
     recorded = result.subjects["siteid"]
     if (recorded != result.subjects["site"]).any():
         min_size = result.config.analysis.pool_sites_below
-        analysis = repeat_with(result, "sites_apart", "with every site apart", site=recorded)
+        analysis = repeat_with(result, "sites_apart", "with no sites pooled", site=recorded)
         yield from SITES_POOLED.query_if_conclusion_changes(analysis, min_size, min_size=min_size)
 
 

@@ -34,7 +34,7 @@ MEASURE_TURNED_OFF = QueryKind(
     "in_vitro",
     title="Pattern areas that were not compared",
     needs=(with_column("areas of patterns", "area"),),
-    rule="`spray_pattern: manual` is set though the table holds areas, and judging by area changes the conclusion.",
+    rule="`spray_pattern: manual` is set though the table holds areas, and comparing the areas changes the conclusion.",
     reason="The guidance compares Dmax only where the analysis was manual and gave no area.",
 )
 UNEQUAL_BATCHES = QueryKind(
@@ -45,7 +45,7 @@ UNEQUAL_BATCHES = QueryKind(
     rule=f"One batch has at least {UNEQUAL_BATCH_FOLD} times as many containers as another of its product, and the "
     f"conclusion changes with the batches cut to one size ({MIN_CONTAINERS_IN_A_CUT_BATCH} at least) or, for a ratio "
     "of means, pooled.",
-    reason="PBE weighs all containers equally, and a ratio of means all batches.",
+    reason="PBE weights all containers equally, and a ratio of means all batches.",
 )
 WIDE_LIMITS = QueryKind(
     "wide_limits",
@@ -102,7 +102,9 @@ def areas_turned_off(result: InVitroResult) -> Observations:
         if result.config.analysis.spray_pattern == "manual" and "area" in test.kept:
             automated = test.options.model_copy(update={"spray_pattern": "automated"})
             by_area = analyse_test(replace(test, options=automated))
-            analysis = repeat_with(result, MEASURE_TURNED_OFF.id_of(test.id, "area"), "judged by area", by_area)
+            analysis = repeat_with(
+                result, MEASURE_TURNED_OFF.id_of(test.id, "area"), "with the areas compared", by_area
+            )
             yield from MEASURE_TURNED_OFF.query_if_conclusion_changes(analysis, test.id, "area", title=test.title)
 
 
@@ -123,7 +125,7 @@ def _weighted_the_other_way(result: InVitroResult, test: TestResult) -> Sensitiv
     smallest = by_batch["container"].transform("size").groupby(containers["product"]).transform("min")
     first = containers[by_batch.cumcount() < smallest.clip(lower=MIN_CONTAINERS_IN_A_CUT_BATCH)]
     rows = test.kept.frame.merge(first, on=CONTAINER_KEY)
-    return repeat_on_rows(result, id, "with the larger batches cut to size", test, rows)
+    return repeat_on_rows(result, id, "with the larger batches reduced in size", test, rows)
 
 
 def unequal_batches(result: InVitroResult) -> Observations:
@@ -170,7 +172,7 @@ def _query_column_as_condition(result: InVitroResult, table: InputTable, header:
     sources = tuple(_with_condition_from(source, header) for source in result.config.tables()[table.name])
     config = result.config.with_tables({table.name: sources})
     id = CONDITIONS_POOLED.id_of(table.name, header)
-    analysis = repeat_under_config(result, id, f"with each {header} apart", config)
+    analysis = repeat_under_config(result, id, f"with each {header} analysed separately", config)
     if analysis.changes_conclusion or (analysis.failure and _LIKELY_CONDITION.search(fold(header))):
         yield from CONDITIONS_POOLED.query_with(analysis, table.name, header, table=table.name, header=header)
 

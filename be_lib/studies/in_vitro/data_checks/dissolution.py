@@ -26,7 +26,7 @@ _IF_PRIMARY = "If f2 is a primary comparison"
 LITTLE_DISSOLVED = QueryKind(
     "little_dissolved",
     "in_vitro",
-    title="Little dissolved",
+    title="Very low dissolution",
     needs=(PROFILES,),
     rule=f"The mean dissolution of all units never reaches {MIN_HIGHEST_MEAN}%, except in an "
     "[acid stage](methods.md#dissolution).",
@@ -44,8 +44,8 @@ DISSOLUTION_UNFINISHED = QueryKind(
     rule=f"Neither product's mean reaches {MIN_WHEN_COMPLETE}%. Either no other condition's does, or sampling stops "
     f"before {LONG_ENOUGH_MINUTES} minutes while most units of a product gain over {MAX_CHANGE_ON_A_PLATEAU} points in "
     "the last third of the time.",
-    reason="Profiles that are close while they are low may part later. A drug may be poorly soluble in one medium of "
-    "several.",
+    reason="Profiles that are close while they are low may diverge later. A drug may be poorly soluble in one medium "
+    "of several.",
 )
 ODD_PROFILE = QueryKind(
     "odd_profile",
@@ -71,7 +71,7 @@ SIMILAR_BY_PLATEAU = QueryKind(
     needs=(PROFILES,),
     rule=f"The profiles are similar, but f2 is under {SIMILAR_FROM} while they rise: from when either mean passes "
     f"{MAX_CHANGE_ON_A_PLATEAU}% until both are within {MAX_CHANGE_ON_A_PLATEAU} points of their last value.",
-    reason="Each sample at which both profiles are level raises f2.",
+    reason="Each sample at which both profiles are flat raises f2.",
     overturns_if=_IF_PRIMARY,
 )
 
@@ -177,7 +177,7 @@ def similar_only_by_fdas_rule(result: InVitroResult) -> Observations:
         f2 = _f2_over(test, 0, stop)
         if f2 < SIMILAR_FROM:
             expectation = f"{test.title}: similar up to the first product's {NEARLY_ALL}%"
-            yield flag(f"either_at_85/{test.id}", expectation, met=False, message=f"There, f2 is {f2:.1f}.")
+            yield flag(f"either_at_85/{test.id}", expectation, met=False, message=f"Up to that time, f2 is {f2:.1f}.")
 
 
 DATA_CHECKS = (incomplete_dissolution, batches_that_differ, similar_only_by_plateaus, similar_only_by_fdas_rule)

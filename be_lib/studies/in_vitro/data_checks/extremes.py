@@ -38,19 +38,19 @@ EXTREME_VALUE = QueryKind(
     "in_vitro",
     title="Extreme values",
     needs=(SINGLE_VALUES,),
-    rule=f"A value is far, and over {EXTREME_FOLD} times from its product's median. A mass on an impactor's deposition "
-    f"site must be {EXTREME_FOLD_ON_A_SITE} times from it, and it or the median at least "
+    rule=f"A value is an outlier, and over {EXTREME_FOLD} times from its product's median. A mass on an impactor's "
+    f"deposition site must be {EXTREME_FOLD_ON_A_SITE} times from it, and it or the median at least "
     f"{MIN_FRACTION_OF_SIZED_MASS:.0%} of the sized mass. The analysis is repeated without those containers.",
-    reason="One value in 30 must be 1.7 times off to lift σR over 0.1. Traces on an impactor scatter widely.",
+    reason="One value in 30 must be off by a factor of 1.7 to raise σR over 0.1. Traces on an impactor scatter widely.",
 )
 REFERENCE_OUTLIERS = QueryKind(
     "reference_outliers",
     "in_vitro",
     title="Reference outliers that widen the limit",
     needs=(PBE, unless_raised("extreme_value")),
-    rule=f"Under reference scaling, reference values are {OUTLIER_FOLD} times from their median, and far at a level of "
-    f"1 study in {1 / OUTLIER_FALSE_ALARMS_PER_MEASURE:.0f}. They make up {1 - MAX_FRACTION_OF_VARIANCE_LEFT:.0%} of "
-    "the reference's variance, and the conclusion changes without them.",
+    rule=f"Under reference scaling, reference values are {OUTLIER_FOLD} times from their median, and are outliers at "
+    f"a level of 1 study in {1 / OUTLIER_FALSE_ALARMS_PER_MEASURE:.0f}. They make up "
+    f"{1 - MAX_FRACTION_OF_VARIANCE_LEFT:.0%} of the reference's variance, and the conclusion changes without them.",
     reason="They widen the scaled limit.",
 )
 SCATTERED_REFERENCE = QueryKind(

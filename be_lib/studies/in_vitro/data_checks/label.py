@@ -26,7 +26,7 @@ _CONTENT_AND_CLAIM = Need(
 CONTENT_UNLIKE_LABEL = QueryKind(
     "content_unlike_label",
     "in_vitro",
-    title="Content unlike the label claim",
+    title="Content inconsistent with the label claim",
     needs=(_CONTENT_AND_CLAIM,),
     rule=f"A product's median content is outside {MIN_FRACTION_OF_LABEL:.0%} to {MAX_FRACTION_OF_LABEL:.0%} of the "
     f"label claim, or the median mass delivered is over {MAX_FRACTION_OF_LABEL:.0%} of what a container holds. Of "
@@ -36,13 +36,13 @@ CONTENT_UNLIKE_LABEL = QueryKind(
 CLAIM_UNLIKE_STRENGTH = QueryKind(
     "claim_unlike_strength",
     "in_vitro",
-    title="Label claim unlike the strength",
+    title="Label claim inconsistent with the strength",
     needs=(
         with_setting("a label claim", "product.label_claim_ug"),
         with_setting("the product's strength", "product.strength"),
     ),
     rule="`product.label_claim_ug` is not an amount that `product.strength` names.",
-    reason="A claim that is set to suit the data would make any mass balance pass.",
+    reason="A label claim that is chosen to fit the data would make any mass balance pass.",
 )
 
 

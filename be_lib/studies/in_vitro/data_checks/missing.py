@@ -32,7 +32,7 @@ MISSING_CONTAINERS = QueryKind(
     needs=(SINGLE_VALUES,),
     rule="A batch skips a container's number, or a container a spray's number, that most others have. Or a container "
     "lacks a distance, or one product has fewer sprays than the other.",
-    reason="Deleted results cannot be put back into the analysis. A batch that only stops sooner is not queried, since "
+    reason="The effect of deleted results cannot be assessed. A batch that only stops sooner is not queried, since "
     "batches of different sizes are ordinary.",
 )
 NO_FINAL_STAGE = QueryKind(

@@ -48,8 +48,9 @@ MAY_BE_LOGS = QueryKind(
     title="Values that may be logarithms",
     needs=(SINGLE_VALUES,),
     rule=f"All values are from {RANGE_OF_LOGS[0]} to {RANGE_OF_LOGS[1]}, the reference's CV is under "
-    f"{MAX_CV_OF_LOGS:.0%}, there is no label claim to go by, and the comparison fails if they are taken as logs.",
-    reason="Logs that are logged again make any two products look alike. The signs are too uncertain for a refusal.",
+    f"{MAX_CV_OF_LOGS:.0%}, there is no label claim to compare them with, and the comparison fails if they are read "
+    "as logarithms.",
+    reason="Log-transforming twice makes any two products look alike. The evidence is too weak to refuse the data.",
     always_overturns=True,
 )
 
@@ -141,7 +142,7 @@ def values_that_may_be_logs(result: InVitroResult) -> Observations:
         suspects = [measure for measure in test.measures if _looks_like_logs(measure)]
         if suspects:
             as_logs = replace(test, measures=tuple(map(_back_transformed, suspects)))
-            analysis = repeat_with(result, MAY_BE_LOGS.id_of(test.id), "taken as logs", as_logs)
+            analysis = repeat_with(result, MAY_BE_LOGS.id_of(test.id), "with the values read as logarithms", as_logs)
             if analysis.changes_conclusion:
                 yield from MAY_BE_LOGS.query_with(analysis, test.id, title=test.title)
 

@@ -24,10 +24,10 @@ SUPPORTIVE_FAILURE = QueryKind(
 DESCRIBED_DIFFERS = QueryKind(
     "described_differs",
     "in_vitro",
-    title="Differences in MMAD and other described measures",
+    title="Differences in MMAD and other descriptive measures",
     needs=(with_table("aerodynamic_size"),),
-    rule="A measure of aerodynamic size that is only described, such as MMAD, would fail PBE, or can be derived for "
-    "most runs of one product only.",
+    rule="A measure of aerodynamic size that is only descriptive, such as MMAD, would fail PBE, or can be derived "
+    "for most runs of one product only.",
     reason="Two aerosols can have the same fine-particle mass, and nothing else in common. A failure is not queried if "
     f"the means are within {MAX_DIFFERENCE_OF_LIKE_MEANS:.0%} and the criterion's estimate is met, since the study was "
     "not sized for this measure.",

@@ -26,10 +26,10 @@ TOO_FEW_FOR_SCALING = QueryKind(
 OTHER_METHOD = QueryKind(
     "other_method",
     "pk",
-    title="Method unlike the guidance's",
+    title="Method that differs from the guidance",
     needs=(GUIDANCE,),
     rule="The `approach` is not the guidance's, and the guidance's changes the conclusion or cannot be applied.",
-    reason="Under a guidance that names no approach, EMA's expanding limits are held against the unscaled limits.",
+    reason="Under a guidance that names no approach, EMA's expanding limits are compared with the unscaled limits.",
     overturns_if="If the guidance's approach is `nti`",
 )
 POOLED_VARIANCE = QueryKind(

@@ -69,7 +69,7 @@ def descriptions_that_disagree(study: PkStudy) -> Observations:
         people = study.tables["demographics"].frame
         dosed = people[people["subject"].isin(study.table.frame["subject"])]
         if unlike := ", ".join(subjects_unlike(population, dosed)):
-            in_config = Statement("the study", "population", population, "the config")
+            in_config = Statement("the study", "population", population, "the study description")
             in_data = Statement("the study", "population", unlike, "the demographics table")
             yield from query_about([(in_config, in_data)], "population")
 

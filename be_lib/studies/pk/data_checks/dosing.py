@@ -62,7 +62,7 @@ UNEQUAL_DOSES = QueryKind(
     needs=(_AMOUNTS,),
     rule="In the `doses` table, `EXDOSE` varies. Or a dose column in the main table differs by over "
     f"{MAX_DOSE_DIFFERENCE:.0%} between a subject's products, or between the arms of a parallel study.",
-    reason="Nothing is corrected for the dose. One that was weighed, or corrected for its lot's assay, differs by "
+    reason="Nothing is corrected for the dose. One that was weighed, or corrected for its batch's assay, differs by "
     "less, and a dose by body weight differs only between subjects.",
     always_overturns=True,
 )
@@ -71,7 +71,7 @@ OTHER_INTERVAL = QueryKind(
     "pk",
     title="Doses given at another interval",
     needs=(STEADY_STATE, _EACH_DOSE),
-    rule=f"In the `doses` table, the median wait between doses is over {MAX_INTERVAL_DIFFERENCE:.0%} from "
+    rule=f"In the `doses` table, the median time between doses is over {MAX_INTERVAL_DIFFERENCE:.0%} from "
     "`dosing_interval`.",
     reason="AUCτ would cover another interval than the study's.",
     always_overturns=True,
@@ -81,8 +81,8 @@ DOSES_MISSED = QueryKind(
     "pk",
     title="Missed doses",
     needs=(STEADY_STATE, _EACH_DOSE, unless_raised("other_interval")),
-    rule="In the `doses` table of a study at steady state, a subject has fewer doses in a row than the others. A wait "
-    f"of over {INTERVALS_WITH_ROOM_FOR_A_DOSE} intervals ends a row.",
+    rule="In the `doses` table of a study at steady state, a subject has fewer consecutive doses than the others. A "
+    f"gap of over {INTERVALS_WITH_ROOM_FOR_A_DOSE} intervals ends a run of doses.",
     reason="Steady state may not have held.",
 )
 TROUGHS_RISE = QueryKind(
@@ -97,7 +97,7 @@ TROUGHS_RISE = QueryKind(
 INTERVAL_UNLIKE_SAMPLES = QueryKind(
     "interval_unlike_samples",
     "pk",
-    title="Dosing interval unlike the samples",
+    title="Dosing interval inconsistent with the samples",
     needs=(STEADY_STATE, CONCENTRATIONS),
     rule="At steady state, most profiles have no sample at the time of the dose, or Cτ and the pre-dose value "
     f"typically differ over {MAX_FOLD_ACROSS_INTERVAL}-fold.",
@@ -196,7 +196,7 @@ def dose_unlike_the_config(study: PkStudy) -> Observations:
     dose = f"{doses.pop()} {study.table.units.get('dose_given', '')}".strip()
     mg = _amount(dose)
     if amounts_ug(dose) and isinstance(mg, float) and abs(mg / stated - 1) > MAX_DOSE_DIFFERENCE:
-        in_config = Statement("the study", "dose", f"{stated:g} mg", "the config")
+        in_config = Statement("the study", "dose", f"{stated:g} mg", "the study description")
         in_data = Statement("the study", "dose", dose, f"the {study.table.name} table")
         yield from query_about([(in_config, in_data)], "dose")
 
@@ -250,7 +250,7 @@ def rising_troughs(result: ProfileSet) -> Observations:
         return
     troughs = troughs_of(result)
     if len(troughs.columns) < 2:
-        yield flag("troughs", "Troughs show steady state", None, "There are under two samples before a dose.")
+        yield flag("troughs", "Troughs show steady state", None, "There are fewer than two pre-dose samples.")
         return
     latest = troughs.iloc[:, -TROUGHS_COMPARED:].where(troughs > 0)
     last_to_first = (latest.iloc[:, -1] / latest.iloc[:, 0]).dropna()

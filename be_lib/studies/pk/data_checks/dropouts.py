@@ -37,7 +37,7 @@ PERIOD_MISSING = QueryKind(
 MANY_DROPOUTS = QueryKind(
     "many_dropouts",
     "pk",
-    title="Many or one-sided dropouts",
+    title="Many or unbalanced dropouts",
     needs=(CROSSOVER,),
     rule=f"Over {MAX_FRACTION_OF_DROPOUTS:.0%} of the subjects lack a period, or the first period that they lack is "
     f"more often of one product than chance explains (p < {P_FOR_UNEVEN_DROPOUTS}).",
@@ -75,7 +75,7 @@ ANALYTE_MISSING = QueryKind(
     title="Periods that lack an analyte",
     needs=(Need("several analytes", lambda study: len(study.analytes) > 1),),
     rule="A subject's period has data for one analyte, and none for another that is primary.",
-    reason="A dropout leaves every analyte at once.",
+    reason="A dropout would lack every analyte.",
 )
 DROPOUT_WITH_DATA = QueryKind(
     "dropout_with_data",
@@ -83,7 +83,7 @@ DROPOUT_WITH_DATA = QueryKind(
     title="Dropouts with later data",
     needs=(with_column("the periods in which dropouts left", "period", "dropouts"),),
     rule="A subject in the `dropouts` table has data from a later period than the one in which they left.",
-    reason="The report would state both as fact.",
+    reason="The report would make two statements that contradict each other.",
 )
 
 

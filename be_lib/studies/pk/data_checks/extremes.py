@@ -44,11 +44,11 @@ EXTREME_VALUE = QueryKind(
     "extreme_value",
     "pk",
     title="Extreme values",
-    rule=f"A parameter is far, and {EXTREME_FOLD} times from the subject's other values (from its product's, if the "
-    f"subject has no other); or, in a table of parameters, Cmax/AUC0-t is. Or a sample is far, {EXTREME_FOLD} times "
-    f"off the line between its neighbours, and {FOLD_BEYOND_NEIGHBOURS} times beyond both ({FOLD_FOR_PEAK_AFTER_LAG} "
-    "times, if it is the first after a lag).",
-    reason="A slipped decimal point is 10 times off, and highly variable drugs reach 3.",
+    rule=f"A parameter is an outlier, and {EXTREME_FOLD} times from the subject's other values (from its product's, "
+    "if the subject has no other); or, in a table of parameters, Cmax/AUC0-t is. Or a sample is an outlier, "
+    f"{EXTREME_FOLD} times off the line between its neighbours, and {FOLD_BEYOND_NEIGHBOURS} times beyond both "
+    f"({FOLD_FOR_PEAK_AFTER_LAG} times, if it is the first after a lag).",
+    reason="A misplaced decimal point gives a 10-fold error, while highly variable drugs can vary 3-fold.",
 )
 REFERENCE_OUTLIERS = QueryKind(
     "reference_outliers",

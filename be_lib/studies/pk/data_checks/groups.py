@@ -32,8 +32,8 @@ COHORT_WEIGHTS = QueryKind(
     title="Effect of the batch model",
     needs=(SEVERAL_BATCHES,),
     rule="With several batches, the fixed batch effect or the superbatch changes the conclusion of the `batch_model`.",
-    reason="The models weight the cohorts differently. The random batch effect is not held against a study, since it "
-    "fails for want of batches.",
+    reason="The models weight the cohorts differently. The random batch effect is not queried, since it can fail "
+    "merely because there are few batches.",
 )
 GROUP_WEIGHTS = QueryKind(
     "group_weights",
@@ -45,16 +45,16 @@ GROUP_WEIGHTS = QueryKind(
 GROUPS_DISAGREE = QueryKind(
     "groups_disagree",
     "pk",
-    title="Groups that disagree",
+    title="Treatment-by-group interaction",
     needs=(GROUPS,),
     rule=f"Two groups' ratios are over {MAX_FOLD_BETWEEN_RATIOS} times apart, and treatment × group has "
     f"p < {subgroups.ALPHA}. Each group's result is shown.",
-    reason="One ratio may describe neither. A level of 0.05 would use up every false alarm that is allowed.",
+    reason="One ratio may describe neither. A level of 0.05 would raise too many false alarms.",
 )
 COHORTS_DISAGREE = QueryKind(
     "cohorts_disagree",
     "pk",
-    title="Cohorts that disagree",
+    title="Treatment-by-cohort interaction",
     needs=(SEVERAL_BATCHES,),
     rule=f"Two cohorts' ratios are over {MAX_FOLD_BETWEEN_RATIOS} times apart, treatment × cohort has "
     f"p < {subgroups.ALPHA}, and the SD between batches is over {MAX_SD_BETWEEN_BATCHES}.",
@@ -66,7 +66,7 @@ SMALL_SEQUENCE = QueryKind(
     title="Very unequal sequences",
     needs=(CROSSOVER,),
     rule=f"A sequence of a crossover has under {MIN_FRACTION_OF_LARGEST_SEQUENCE:.0%} of the largest one's subjects.",
-    reason="Sequences weigh equally in the analysis.",
+    reason="Sequences are weighted equally in the analysis.",
 )
 
 

@@ -49,7 +49,7 @@ MAY_BE_LOGS = QueryKind(
     needs=(CONCENTRATIONS,),
     rule=f"The reference's peaks are all under {LARGEST_LOG}, with a CV under {CV_UNLIKE_PEOPLE:.0%}, and most of its "
     f"profiles end above {MIN_CLAST_TO_CMAX_OF_LOGS:.0%} of Cmax. `scale: original` overrules it.",
-    reason="Logs that are logged again pass any product, but these signs are too uncertain for a refusal.",
+    reason="Log-transforming twice makes any product pass. The evidence is too weak to refuse the data.",
     always_overturns=True,
 )
 BLQ_WITHIN_PROFILE = QueryKind(
@@ -57,16 +57,16 @@ BLQ_WITHIN_PROFILE = QueryKind(
     "pk",
     title="BLQ values in the middle of a profile",
     needs=(CONCENTRATIONS,),
-    rule=f"A BLQ stands between values that are both over {FOLD_FAR_ABOVE_LIMIT} times the limit of quantification, or "
-    f"over {FOLD_ABOVE_LIMIT} times it and {MIN_FRACTION_OF_CMAX:.0%} of Cmax. The limit is the lowest quantified "
-    "value, unless a lower one is stated.",
-    reason="It counts as zero, so the result with it skipped is shown. Assay noise does not reach so far. Where no "
-    "profile falls to the limit, the lowest value overstates it, and the fraction of Cmax tells instead.",
+    rule=f"A BLQ value lies between values that are both over {FOLD_FAR_ABOVE_LIMIT} times the limit of "
+    f"quantification, or over {FOLD_ABOVE_LIMIT} times it and {MIN_FRACTION_OF_CMAX:.0%} of Cmax. The limit is the "
+    "lowest quantified value, unless a lower one is stated.",
+    reason="It counts as zero, so the result with it treated as missing is shown. Assay noise does not reach so far. "
+    "Where no profile falls to the limit, the lowest value overstates it, and the fraction of Cmax is used instead.",
 )
 LIMIT_UNLIKE_DATA = QueryKind(
     "limit_unlike_data",
     "pk",
-    title="Limit of quantification unlike the data",
+    title="Limit of quantification inconsistent with the data",
     needs=(CONCENTRATIONS, _STATED_LIMIT),
     rule=f"At least {MIN_BLQ_SAMPLES_TO_JUDGE_LIMIT} samples after dosing are BLQ, and none is quantified under "
     f"{FOLD_FAR_ABOVE_LIMIT} times the stated limit of quantification.",
@@ -75,11 +75,11 @@ LIMIT_UNLIKE_DATA = QueryKind(
 INCURRED_UNLIKE_DATA = QueryKind(
     "incurred_unlike_data",
     "pk",
-    title="Incurred samples unlike the data",
+    title="Incurred samples inconsistent with the data",
     needs=(CONCENTRATIONS, with_table("incurred_samples")),
     rule=f"An incurred sample's original value is over {MAX_ROUNDING_IN_LISTING:.0%} from the concentration that was "
     "analysed.",
-    reason="A listing may round what it quotes.",
+    reason="A smaller difference may be due to rounding.",
 )
 
 
@@ -144,7 +144,7 @@ def blq_within_a_profile(result: PairResult) -> Observations:
     if not blqs:
         return
     keys = [SampleKey(*profile.key, time) for profile, time in blqs]
-    skipped = repeat_without_samples(result, "blq_skipped", "with those BLQ samples skipped", keys)
+    skipped = repeat_without_samples(result, "blq_skipped", "with those BLQ samples treated as missing", keys)
     yield skipped
     already_queried = {profile.key for profile in seriously_incomplete(result)}
     if skipped.changes_conclusion or any(profile.key not in already_queried for profile, _ in blqs):

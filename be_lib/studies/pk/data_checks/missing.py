@@ -38,7 +38,7 @@ MISSING_AT_PEAK = QueryKind(
     "pk",
     title="Samples missing at the peak",
     needs=(CONCENTRATIONS, SCHEDULE),
-    rule="At a profile's peak, 3 consecutive samples are missing, or a BLQ stands between values over "
+    rule="At a profile's peak, 3 consecutive samples are missing, or a BLQ value lies between values over "
     f"{MIN_HEIGHT_NEAR_PEAK:.0%} of Cmax; or most of its samples are missing. Two samples are enough if more profiles "
     f"lack two than the study's lone gaps explain (p < {P_FOR_PATTERN_OF_GAPS}). One is enough if the study's gaps "
     f"cluster at the peak, or if the median curve is under {MAX_HEIGHT_BESIDE_SHARP_PEAK:.0%} of its peak on both "
@@ -69,7 +69,7 @@ NOTHING_QUANTIFIABLE = QueryKind(
     title="Profiles with nothing quantifiable",
     needs=(CONCENTRATIONS,),
     rule="A profile has no quantifiable concentration after dosing, however it is excluded.",
-    reason="It may be the product failing, and no analysis can include it.",
+    reason="It may show a failure of the product, and no analysis can include it.",
     overturns_if="If there are several, and at least two thirds are of one product",
 )
 ZERO_PARAMETER = QueryKind(
@@ -78,13 +78,13 @@ ZERO_PARAMETER = QueryKind(
     title="Primary parameters of zero",
     needs=(CONCENTRATIONS,),
     rule="A primary partial area or trough is zero.",
-    reason="A zero has no logarithm, and may be the product failing.",
+    reason="A zero has no logarithm, and may show a failure of the product.",
     overturns_if="If it is zero in several profiles",
 )
 AREA_CUT_SHORT = QueryKind(
     "area_cut_short",
     "pk",
-    title="Sampling that ends before a primary area does",
+    title="Sampling that ends before the end of a primary AUC",
     needs=(CONCENTRATIONS,),
     rule=f"The samples end before a primary area does, in over {MAX_FRACTION_CUT_SHORT:.0%} of the subjects and in "
     "more than one.",

@@ -55,7 +55,7 @@ TWO_STAGES = QueryKind(
 PARTIAL_AREA_UNUSED = QueryKind(
     "partial_area_unused",
     "pk",
-    title="Partial areas that were not compared",
+    title="Partial AUCs that were not compared",
     needs=(PARAMETERS,),
     rule="A table of parameters has a column such as `AUC0-2` or `pAUC`, which `partial_auc` does not name.",
     reason=f"Its comparison is shown, if the header gives its span. {_IF_IGNORED}",

@@ -32,7 +32,7 @@ PREDOSE_RULE = QueryKind(
 PREDOSE_KEPT = QueryKind(
     "predose_kept",
     "pk",
-    title="Carry-over that was kept",
+    title="Uncorrected carry-over",
     needs=(CONCENTRATIONS, SINGLE_DOSE, PREDOSE_SAMPLES),
     rule=f"Profiles with a pre-dose value over {USUAL_PREDOSE_LIMIT:.0%} of Cmax are analysed uncorrected, and none is "
     "in period 1. If one is, they are queried if subtracting baselines, or applying the usual pre-dose rule, changes "
@@ -61,7 +61,7 @@ BASELINE_DEPARTURE = QueryKind(
     "pk",
     title="Departures from the guidance",
     needs=(GUIDANCE,),
-    rule="The guidance asks for baseline correction, and the config turns it off.",
+    rule="The guidance asks for baseline correction, and the config disables it.",
     reason="The result with baselines subtracted is shown.",
 )
 NO_BASELINE = QueryKind(
@@ -90,7 +90,7 @@ def excluded_for_predose(result: PairResult) -> Observations:
     excluded = _excluded_by(ExclusionRule.PREDOSE, result)
     if not excluded:
         return
-    label = "with the periods that the pre-dose rule drops"
+    label = "including the periods that the pre-dose rule excludes"
     with_them = repeat_on(result, "predose_kept", label, result.under(predose_limit=None).rederived())
     yield with_them
     affected = len(by_subject(excluded))

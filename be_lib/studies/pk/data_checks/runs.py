@@ -30,7 +30,7 @@ _OTHER_PERCENTAGE = re.compile(
 FAILED_RUNS = QueryKind(
     "failed_runs",
     "pk",
-    title="Analytical runs that fail their acceptance rules",
+    title="Analytical runs that fail their acceptance criteria",
     needs=(
         with_table("standards"),
         unless_raised("quality_controls"),

@@ -106,7 +106,7 @@ DATES_UNLIKE_SAMPLING = QueryKind(
     ),
     rule="`conduct.dosing_dates` leave too little time to sample each period before the next, or "
     "`conduct.analysis_dates` end before the last sample is due.",
-    reason="The report would state both as fact.",
+    reason="The report would make two statements that contradict each other.",
 )
 
 

@@ -43,7 +43,7 @@ AUC_INF_FAILS = QueryKind(
     title="AUC to infinity failing alone",
     needs=(AUC_INF,),
     rule="AUC0-∞ fails, while the primary parameters pass.",
-    reason="FDA looks at it too, and sampling may have ended before the products' difference showed.",
+    reason="FDA also reviews it, and sampling may have ended before a difference between the products appeared.",
 )
 AUC_INF_ABSENT = QueryKind(
     "auc_inf_absent",
@@ -52,7 +52,7 @@ AUC_INF_ABSENT = QueryKind(
     needs=(PARAMETERS, _AUC_INF_OR_SLOPE),
     rule=f"A table of parameters has AUC0-∞ or a terminal slope, but AUC0-∞ is blank in over {MAX_FRACTION_BLANK:.0%} "
     f"of the profiles, or in at least {MIN_BLANKS_ON_ONE_PRODUCT} that are all of one product.",
-    reason="Its comparison then leaves those profiles out.",
+    reason="Those profiles are then missing from its comparison.",
 )
 AUC_INF_UNDER_AUC_LAST = QueryKind(
     "auc_inf_under_auc_last",
@@ -60,12 +60,12 @@ AUC_INF_UNDER_AUC_LAST = QueryKind(
     title="AUC to infinity under AUC0-t",
     needs=(AUC_INF,),
     rule="AUC0-∞ is less than AUC0-t in most profiles of a product.",
-    reason="That cannot be. In fewer profiles it is only a note.",
+    reason="That is impossible. In fewer profiles it is only a note.",
 )
 PARTIAL_AREA_TOO_LARGE = QueryKind(
     "partial_area_too_large",
     "pk",
-    title="Partial areas larger than the whole",
+    title="Partial AUCs larger than the total AUC",
     needs=(PARAMETERS, with_setting("partial areas", "analysis.partial_auc")),
     rule=f"In a table of parameters, a partial area is over {MAX_RATIO_FROM_ROUNDING - 1:.0%} larger than AUC0-t, or "
     "than AUCτ at steady state.",
@@ -88,7 +88,7 @@ TERMINAL_FIT = QueryKind(
 CHOSEN_WINDOWS = QueryKind(
     "chosen_windows",
     "pk",
-    title="Effect of terminal phases chosen by hand",
+    title="Effect of manually selected terminal phases",
     needs=(CONCENTRATIONS, AUC_INF),
     rule="AUC0-∞ passes with the terminal windows under `lambda_z`, but fails or cannot be compared with windows that "
     "are chosen by rule.",
@@ -230,7 +230,7 @@ def chosen_windows(result: PairResult) -> Observations:
     if not (auc_inf and auc_inf.passed and result.options.lambda_z):
         return
     changed = result.under(lambda_z=()).rederived()
-    label = "with every terminal window by rule"
+    label = "with every terminal phase selected by rule"
     scenario = Scenario("windows_by_rule", label, lambda: [changed.assess("auc_inf").comparison()])
     by_rule = run_sensitivity_analysis(result, scenario)
     yield by_rule

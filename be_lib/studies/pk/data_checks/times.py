@@ -38,7 +38,7 @@ TIME_FAR_FROM_NOMINAL = QueryKind(
     rule=f"An actual time is off its nominal time by over {TOLERATED_FRACTION_OF_NOMINAL:.0%}, and by over "
     f"{60 * TOLERATED_HOURS:g} minutes (if times have no unit, by over {TOLERATED_FRACTION_OF_LAST_TIME:.0%} of the "
     "last time).",
-    reason="It moves the AUC. It is only a note if the `deviations` table has that subject and period, and the "
+    reason="It affects the AUC. It is only a note if the `deviations` table has that subject and period, and the "
     "conclusion holds without the sample.",
 )
 SEVERAL_DOSES = QueryKind(
@@ -46,7 +46,7 @@ SEVERAL_DOSES = QueryKind(
     "pk",
     title="Several doses in a single-dose analysis",
     needs=(CONCENTRATIONS, SINGLE_DOSE, SCHEDULE),
-    rule=f"With no `dosing_interval`, sampling turns {FOLD_DENSER_AFTER_DOSE} times denser late in the profile, and "
+    rule=f"With no `dosing_interval`, sampling becomes {FOLD_DENSER_AFTER_DOSE} times denser late in the profile, and "
     f"most profiles then rise by over {FOLD_RISE_AFTER_DOSE - 1:.0%}.",
     reason="That is the pattern of troughs before a later dose. Sampling is dense after a patch is removed too, but "
     "then nothing rises.",
@@ -104,7 +104,9 @@ def _described(result: PairResult, samples: pd.DataFrame) -> list[OffTimeSample]
 def _repeat_without(result: PairResult, samples: pd.DataFrame) -> SensitivityAnalysis:
     rows = samples[["subject", "period", result.table.key[-1]]].to_numpy()
     keys = [SampleKey(subject, int(period), time) for subject, period, time in rows]
-    return repeat_without_samples(result, "without_off_time_samples", "without the samples drawn off time", keys)
+    return repeat_without_samples(
+        result, "without_off_time_samples", "without the samples drawn far from their nominal times", keys
+    )
 
 
 def _repeat_at_nominal_times(result: PairResult, samples: pd.DataFrame) -> SensitivityAnalysis:

@@ -44,7 +44,7 @@ def _refuse_contradictions(reader: TableReader, settings: InVitroPlanningAnalysi
     elif not settings.pilot and not (settings.sigma_test and settings.sigma_reference):
         refuse("sigma_reference" if settings.sigma_test else "sigma_test", "give both sigmas, or a `pilot` study")
     elif "within_share" in stated and settings.life_stages == 1:
-        refuse("within_share", "this is of the variance between life stages, and `life_stages` is 1")
+        refuse("within_share", "this describes the variance between life stages, but `life_stages` is 1")
     reader.raise_problems()
 
 

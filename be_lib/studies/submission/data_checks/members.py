@@ -18,7 +18,7 @@ _NAMED_PRODUCTS = Need(
     lambda result: all(study.study.config.product.name for study in _results_by_id(result).values()),
 )
 _LOTS_OF_TWO_STUDIES = Need(
-    "lot numbers in two studies",
+    "batch numbers in two studies",
     lambda result: sum(bool(study.batches()) for study in _results_by_id(result).values()) > 1,
 )
 OTHER_PRODUCT = QueryKind(
@@ -33,19 +33,20 @@ OTHER_PRODUCT = QueryKind(
 SHARED_LOT = QueryKind(
     "shared_lot",
     "submission",
-    title="One lot under two products",
+    title="One batch listed for two products",
     needs=(_LOTS_OF_TWO_STUDIES,),
-    rule="A lot is the test product in one study, and the reference product in another.",
-    reason="One of the studies may have its products swapped. Batches that are only counted 1, 2, 3 name no lot.",
+    rule="A batch is the test product in one study, and the reference product in another.",
+    reason="One of the studies may have its products swapped. Serial numbers such as 1, 2, 3 are not taken as batch "
+    "numbers.",
     always_overturns=True,
 )
 LOT_OF_TWO_STRENGTHS = QueryKind(
     "lot_of_two_strengths",
     "submission",
-    title="One lot under two strengths",
+    title="One batch listed for two strengths",
     needs=(Need("studies of several strengths", lambda result: len(result.strengths) > 1),),
-    rule="In vitro studies of two strengths share a lot.",
-    reason="A lot has one strength.",
+    rule="In vitro studies of two strengths list the same batch.",
+    reason="A batch has only one strength.",
 )
 
 

@@ -12,10 +12,10 @@ _EVERY_STUDY = Need(
 ABSENT_STUDY = QueryKind(
     "absent_study",
     "submission",
-    title="Studies that only the reserve samples show",
+    title="Studies with reserve samples but not in the filing",
     needs=(with_table("reserve_samples"), _EVERY_STUDY),
     rule="Reserve samples are held for a study that is not in the filing.",
-    reason="A study that failed may have been taken out.",
+    reason="A study that failed may have been omitted.",
 )
 ABSENT_STRENGTH = QueryKind(
     "absent_strength",
@@ -23,7 +23,7 @@ ABSENT_STRENGTH = QueryKind(
     title="Strengths with no study",
     needs=(with_table("formulation"), unless_raised("absent_study")),
     rule="The formulation gives a strength that has no study in the filing, and `absent_study` is not raised.",
-    reason="A study that failed may have been taken out.",
+    reason="A study that failed may have been omitted.",
 )
 INGREDIENT_ABSENT = QueryKind(
     "ingredient_absent",
@@ -39,7 +39,7 @@ ACTIVE_DIFFERS = QueryKind(
     title="Active ingredients that differ",
     needs=(with_column("the active ingredient's amounts", "active", "formulation"),),
     rule="A row of the formulation that is marked `active` would miss Q1 or Q2.",
-    reason="The mark takes it out of both.",
+    reason="An ingredient that is marked active is excluded from both comparisons.",
     always_overturns=True,
 )
 
