@@ -78,5 +78,6 @@ def workings(result: ClinicalResult) -> list[Table]:
     for fit, model in _fits(result, of_equivalence=True):
         figures = (*model.means, model.se, model.continuity_correction, *model.interval())
         rows.append([analysis_name(result, fit), *(fixed(figure, 6) for figure in figures)])
-    columns = [Column("Endpoint"), *numbers("Test", "Reference", "SE", "Correction", "Lower limit", "Upper limit")]
+    columns = [Column("Endpoint"), *numbers("Test", "Reference", group="Rate"), *numbers("SE", "Correction")]
+    columns += numbers("Lower", "Upper", group="90% CI")
     return [Table("rate-intervals", "Intervals for the differences of rates", columns, rows)] if rows else []

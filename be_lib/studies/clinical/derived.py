@@ -94,7 +94,8 @@ def _baseline_tables(result: ClinicalResult) -> dict[str, list[Record]]:
     groups = {}
     for population in EFFICACY_POPULATIONS:
         groups[population.id], body_sizes = summaries.demographic_groups(result, population)
-    for endpoint in (each for each in result.endpoints if each.has_baseline):
+    with_baselines = [endpoint for endpoint in result.endpoints if endpoint.has_baseline]
+    for endpoint in with_baselines:
         for id, arms in groups.items():
             by_arm = summaries_of(endpoint.baseline_column, arms)
             tables["baseline_summary"] += summary_records(by_arm, endpoint=endpoint.id, population=id)

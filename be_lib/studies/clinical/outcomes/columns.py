@@ -163,9 +163,10 @@ def outcomes_spec(
     If `arms_are_known` from the table of subjects, a treatment here is only held against them, and needs no `codes`.
     """
     measurements: dict[str, ColumnSpec] = {}
-    for column in (column for endpoint in endpoints for column in _measurement_columns(endpoint)):
-        if column.required or column.name not in measurements:
-            measurements[column.name] = column
+    for endpoint in endpoints:
+        for column in _measurement_columns(endpoint):
+            if column.required or column.name not in measurements:
+                measurements[column.name] = column
     values = tuple(dict.fromkeys(endpoint.measurement for endpoint in endpoints))
     treatment = replace(TREATMENT, kind="text", choices={}, required=False) if arms_are_known else TREATMENT
     about_subjects = [treatment if column is TREATMENT else column for column in ABOUT_SUBJECTS]
