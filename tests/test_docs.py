@@ -108,3 +108,10 @@ def test_links_lead_somewhere(page):
     folder = ROOT if page == "README.md" else ROOT / "docs"
     targets = re.findall(r"\]\(([^)#]+)", PAGES[page]) + re.findall(r'src="([^"]+)"', PAGES[page])
     assert [target for target in targets if not (folder / target).is_file()] == []
+    sections = re.findall(r"\]\((?:docs/)?([\w-]+\.md)#([\w-]+)\)", PAGES[page])
+    assert [(name, anchor) for name, anchor in sections if anchor not in anchors_in(PAGES[name])] == []
+
+
+def anchors_in(text):
+    headings = re.findall(r"(?m)^#+ (.*)", text)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}

@@ -211,7 +211,7 @@ def _read_all(kind: type, stored: Iterable[Mapping[str, Any]]) -> tuple[Any, ...
 
 @dataclass(frozen=True)
 class Outcome:
-    """A study's verdict and every number behind it. Release 1.0 raised no queries, so its are not `screened`."""
+    """A study's verdict, its comparisons and its derived tables. Release 1.0 raised no queries, so its are not `screened`."""
 
     study_id: str
     study_type: str

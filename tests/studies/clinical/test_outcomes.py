@@ -171,6 +171,7 @@ def test_the_rules_narrow_the_pp_population_but_keep_treatment_failures(outcomes
         (["Week 2", "Day 8", "Day -7", "1 month"], ["Day -7", "Day 8", "Week 2", "1 month"]),
         (["Visit-10", "Visit-2", "End"], ["Visit-2", "Visit-10"]),
         (["Week 8 (end of treatment)", "Week 2", "4 weeks post-treatment"], ["Week 2", "Week 8 (end of treatment)"]),
+        (["1.2E+01", "4E+00"], ["4E+00", "1.2E+01"]),
         (["2 h", "30 min", "0"], ["0", "30 min", "2 h"]),
         (["Week 4", "Unscheduled 1", "Week 8"], ["Week 4", "Week 8"]),
     ],

@@ -42,6 +42,9 @@ def positions_of(labels: Iterable[str]) -> dict[str, float]:
     for label in labels:
         if fold(label) in _BEFORE_TREATMENT:
             positions[label] = _BEFORE_TREATMENT[fold(label)]
+        elif (number := number_in(label)) is not None:
+            positions[label] = number
+            words[label] = ""
         elif match := _NUMBERED.match(label.replace("−", "-")):
             positions[label] = float(match["number"].replace(",", "."))
             words[label] = _counted_in(match)
