@@ -66,17 +66,19 @@ class PkAnalysis(Model):
     auc_inf_decisive: bool = False
     lambda_z: tuple[TerminalWindow, ...] = ()
     compare: _Pairs = Field(default=(), description="Pairs of treatments, each with its test first.")
-    deciding_pairs: _Pairs = Field(default=(), description="By default, all of `compare`.")
-    deciding_analytes: Texts = Field(default=(), description="By default, all.")
-    partial_auc: _Spans = Field(default=(), description="Each a start and an end, from the dose.")
-    truncate_at: Positive | None = Field(default=None, description="The area to this time decides, not AUC0-t.")
+    deciding_pairs: _Pairs = Field(default=(), description="The primary pairs; by default, all of `compare`.")
+    deciding_analytes: Texts = Field(default=(), description="The primary analytes; by default, all.")
+    partial_auc: _Spans = Field(default=(), description="The start and end of each partial AUC, from the dose.")
+    truncate_at: Positive | None = Field(default=None, description="The AUC to this time replaces AUC0-t.")
     dosing_interval: Positive | None = Field(default=None, description="For a study at steady state.")
     dose_time: _Time = Field(default=0, description="When that interval starts, on the data's clock.")
-    decide_on: Texts = Field(default=(), description="The parameters that decide.")
-    alpha: Annotated[float, Field(ge=0.0001, le=0.25)] = Field(default=ALPHA, description="Of each one-sided test.")
+    decide_on: Texts = Field(default=(), description="The primary parameters.")
+    alpha: Annotated[float, Field(ge=0.0001, le=0.25)] = Field(
+        default=ALPHA, description="The level of each one-sided test."
+    )
     limits: tuple[Positive, Positive] = BE_LIMITS
     tmax_limits: tuple[float, float] | None = Field(
-        default=None, description="On test less reference; Tmax then decides."
+        default=None, description="For test minus reference. Tmax is then a primary parameter."
     )
 
 

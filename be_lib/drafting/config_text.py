@@ -46,8 +46,8 @@ _DEFAULTS = {
     "pk": """\
   # approach: abe          # average bioequivalence; a replicate design may instead use rsabe, nti or abel
   # auc_method: linear     # or linear_up_log_down
-  # predose_limit: 0.05    # a period is left out if its pre-dose value is over this share of Cmax; null keeps all
-  # deciding_analytes: [parent]    # of several; by default all decide
+  # predose_limit: 0.05    # a period is excluded if its pre-dose value exceeds this fraction of Cmax; null keeps all
+  # deciding_analytes: [parent]    # the primary analytes; by default, all
   # partial_auc: [[0, 5]]  # further areas; truncate_at: 72 takes the place of AUC0-t
   # dosing_interval: 12    # at steady state, with the last dose's time as dose_time""",
     "clinical_endpoint": "  # missing_data: observed # or locf",

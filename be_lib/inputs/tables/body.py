@@ -26,7 +26,7 @@ def _matching(sheet: Sheet, body: Rows, spec: TableSpec, source: Source) -> Rows
                 raise UnreadableError(cause, number, sheet.headers[at])
         blank = [number for number, row in body if is_blank(row[at : at + 1])]
         if blank:
-            sheet.cautions.append(f"{len(blank)} rows, from row {blank[0]}, have no {name}, so `where` left them out.")
+            sheet.cautions.append(f"{len(blank)} rows, from row {blank[0]}, have no {name}, so `where` excluded them.")
         present = dict.fromkeys(cell_text(row[at]) for _, row in body if at < len(row))
         if body and not spec.is_listing and not wanted & set(map(as_code, present)):
             cause = (

@@ -258,7 +258,7 @@ class SourceReader:
                 self._state_unit(known[name], unit)
         for name, value in self.source.constants.items():
             raw |= {name: (value,) * len(rows)} if name in known else {}
-            self.notes.append(f"Every row has {name} {value}.")
+            self.notes.append(f"The config gives {name} as {value} for every row.")
         for name, place in self.source.places.items():
             if place.where == "product" and "product" in raw and name not in raw:
                 raw[name] = raw["product"]

@@ -211,7 +211,10 @@ def _read_all(kind: type, stored: Iterable[Mapping[str, Any]]) -> tuple[Any, ...
 
 @dataclass(frozen=True)
 class Outcome:
-    """A study's verdict, its comparisons and its derived tables. Release 1.0 raised no queries, so its are not `screened`."""
+    """A study's verdict, its comparisons and its derived tables.
+
+    `screened` is false for a revision of release 1.0, which had no data checks.
+    """
 
     study_id: str
     study_type: str

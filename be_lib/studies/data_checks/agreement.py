@@ -54,8 +54,8 @@ FACTS_DISAGREE = QueryKind(
             ),
         ),
     ),
-    rule="The config, the tables or the studies of a filing state [one fact](verdicts.md#facts-that-are-stated-twice) "
-    "in two ways that cannot both be true.",
+    rule="The config, the tables or the studies of a filing state "
+    "[one fact](data-checks.md#facts-that-are-stated-twice) in two ways that cannot both be true.",
     reason="The study may be of another product, or a table of another study. A shorter form of a name agrees, and so "
     f"do numbers within {MAX_RELATIVE_DIFFERENCE:.0%}.",
 )

@@ -66,7 +66,7 @@ DOSE_IN_DOUBT = QueryKind(
     needs=(Need("a record of deviations or adverse events", lambda result: any(_records_in(result))),),
     only_in=("pk", "clinical_endpoint"),
     rule="An adverse event, deviation or comment says that an analysed subject had the wrong product or amount, or "
-    "[lost a dose](verdicts.md#dosing-events), as by vomiting. The analysis is repeated without those subjects.",
+    "[lost a dose](data-checks.md#dosing-events), as by vomiting. The analysis is repeated without those subjects.",
     reason="The analysis counts the dose as given. Wrong amounts are ordinary in a clinical endpoint study, so there "
     "they are queried only if the conclusion changes.",
 )

@@ -57,7 +57,7 @@ OUT_OF_RANGE = QueryKind(
     "every_study",
     title="Values outside their possible range",
     needs=(Need("a column whose values have known limits", _has_bounds),),
-    rule="A value is outside [what its column can hold](verdicts.md#ranges), alone or relative to another.",
+    rule="A value is outside [what its column can hold](data-checks.md#ranges), alone or relative to another.",
     reason="A column, a unit or a label may be wrong. A bound that noise can cross is queried only if over half of a "
     f"batch or product, and at least {MIN_VALUES_THAT_ARE_MOST} values, cross it.",
 )

@@ -158,7 +158,7 @@ def required_tests(guidance: Guidance, route: Route, config: InVitroConfig) -> l
 def _every_test_is_done(guidance: Guidance, route: Route, wanted: list[str], tests: Sequence[TestResult]) -> Check:
     done = {test.name for test in tests}
     absent = [guidance.tests[name].title.lower() for name in wanted if name not in done]
-    message = f"Missing: {listed(absent)}." if absent else f"None is missing, of {counted(len(wanted), 'test')}."
+    message = f"Missing: {listed(absent)}." if absent else "No required test is missing."
     if len(wanted) < len(route.tests):
         message += " Repriming is not required, since the label has no repriming instructions."
     return check("required_tests", "Every test that the guidance asks for", not absent, message, required=True)

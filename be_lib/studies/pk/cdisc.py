@@ -82,7 +82,7 @@ def _drop_screen_failures(sheet: Sheet, _headers: Sequence[str], _found: Found) 
     if not all(dosed):
         keep_rows(sheet, dosed)
         sheet.notes.append(
-            f"Left out, as never treated according to their arm: {counted(dosed.count(False), 'subject')}."
+            f"Excluded, as never treated according to their arm: {counted(dosed.count(False), 'subject')}."
         )
 
 

@@ -291,7 +291,7 @@ def with_doses(reader: TableReader, table: InputTable, doses: InputTable, option
     is_placed = pd.Series([period is not None for period in found], frame.index)
     reader.problems += table.problems_where(~is_placed & frame["concentration"].notna(), "sampled_at", _NO_DOSE_FITS)
     if empty := int((~is_placed & frame["concentration"].isna()).sum()):
-        reader.note(table, f"Left out, with neither a value nor a dose that fits: {counted(empty, 'record')}.")
+        reader.note(table, f"Excluded, with neither a value nor a dose that fits: {counted(empty, 'record')}.")
 
     periods = [period for period in found if period]
     frame = frame[is_placed]

@@ -74,7 +74,7 @@ def _leave_out_events(opened: OpenSheet, is_event: list[bool]) -> None:
         _count_times_from_doses(opened, is_event)
         keep_rows(opened.sheet, [not event for event in is_event])
         opened.sheet.notes.append(
-            f"Left out, as doses or other events and not samples: {counted(sum(is_event), 'row')}."
+            f"Excluded, as doses or other events and not samples: {counted(sum(is_event), 'row')}."
         )
 
 

@@ -52,7 +52,7 @@ ODD_PROFILE = QueryKind(
     "in_vitro",
     title="Impossible dissolution profiles",
     needs=(PROFILES,),
-    rule="A dissolution profile falls, or rises too far over 100%. See [ranges](verdicts.md#ranges).",
+    rule="A dissolution profile falls, or rises too far over 100%. See [ranges](data-checks.md#ranges).",
     reason="The amount dissolved can only rise, and only to about the label claim.",
 )
 BATCHES_DISSOLVE_APART = QueryKind(
