@@ -120,7 +120,7 @@ def _add_study(revision: StoredRevision, parts: _Parts) -> None:
     files = _cdisc_files(revision, data, parts) if data.adam else {}
     files |= _legacy_files(revision, data, parts)
     programs = layout.ADAM_PROGRAMS if data.adam else layout.LEGACY_PROGRAMS
-    files[f"{programs}/{PROGRAM}"] = program_text(revision, data.program)
+    files[f"{programs}/{PROGRAM}"] = program_text(revision, data.program, data.adam)
     placed = [layout.data_file(revision.id, data.section, name, content) for name, content in files.items()]
     parts.files += placed
     refused = [file.path.partition(f"{layout.SDTM}/")[2] for file in placed if not layout.is_allowed(file.path)]

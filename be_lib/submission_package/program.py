@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from be_lib.datasets.transport import escaped
+from be_lib.studies.core.dataset import Dataset
 from be_lib.studies.core.outcome import Comparison
 from be_lib.submission_package.stored import StoredRevision
 from be_lib.submission_package.templates import filled
@@ -87,7 +88,8 @@ def not_refitted(comparison: Comparison, reason: str) -> Refit:
     return Refit(comparison, "None", None, {}, (), not_reproduced=reason)
 
 
-def program_text(revision: StoredRevision, program: Program) -> bytes:
+def program_text(revision: StoredRevision, program: Program, adam: Sequence[Dataset]) -> bytes:
     functions = {refit.function for refit in program.refits}
     facts = {"revision": revision, "refits": program.refits, "functions": functions, "Name": Name, **program.facts}
+    facts["keys_by_dataset"] = {dataset.name: dataset.keys for dataset in adam}
     return filled(program.template, facts, finalize=as_r).encode("ascii")

@@ -1,6 +1,7 @@
 """Each kind of study: its R program reproduces the report, its definitions hold, and its datasets read back."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import simulate
 import yaml
@@ -81,7 +82,7 @@ def checked(study):
         assert_valid(define)
         assert_describes_its_files(define)
     printed = assert_reproduced(file_in(package, "reproduce.r"))
-    assert "not derived here" not in printed
+    assert "not derived here" not in printed and "This program does not check:" in printed
     if any(package.folder.rglob("adpp.xpt")):
         assert_pk_reads_back(study, package)
     if any(package.folder.rglob("adeff.xpt")):
@@ -259,6 +260,13 @@ ALTERATIONS = {
         ("adpc", "NRRLT == 12", "ARRLT", slightly_more),
         ("adpp", "PARAMCD == 'CMAX'", "AVAL", slightly_more),
         ("adpp", "PARAMCD == 'AUCLST'", "ANL01FL", lambda _: ""),
+        ("adpp", "PARAMCD == 'LAMZ' and TRTA == 'Test'", "TRTA", lambda _: "Reference"),
+        ("adpp", "TRTSEQA == 'TR'", "TRTSEQA", lambda _: "RT"),
+        ("adpc", "NRRLT == 12 and TRTA == 'Test'", "TRTA", lambda _: "Reference"),
+        ("adpc", "ANL01FL == 'Y'", "ANL01FL", lambda _: ""),
+        ("adpc", "ANL02FL == 'Y'", "ANL02FL", lambda _: ""),
+        ("adpc", "ANL01FL == 'Y'", "NCAXFL", lambda _: "Y"),
+        ("adsl", "PKFL == 'Y'", "PKFL", lambda _: "N"),
     ],
     "clinical-endpoint": [
         ("addiary", "PARAMCD == 'RTNSS' and ADY == 5 and TRTA == 'Test'", "ITCH", lambda score: 3 - score)
@@ -266,6 +274,7 @@ ALTERATIONS = {
     "topical-gel": [
         ("adeff", "ANL02FL == 'Y' and DTYPE == ''", "AVAL", lambda count: count + 1),
         ("adsl", "PPROTFL == 'Y' and TRT01A == 'Test'", "PPROTFL", lambda _: "N"),
+        ("adeff", "TRTA == 'Test'", "TRTA", lambda _: "Reference"),
     ],
     "nasal-spray": [(name, "VALUE > 0", "VALUE", slightly_more) for name in ("sac", "plume1")],
     "dissolution": [("dissraw", "TIME > 0", "DISSOLVD", slightly_more)],
@@ -282,3 +291,15 @@ def test_an_altered_value_fails(example, name):
         done = run_r(file_in(package, "reproduce.r"))
         assert (done.returncode, done.stderr, "DIFFERS" in done.stdout) == (1, "", True), alteration
         path.write_bytes(original)
+
+
+def test_a_repeated_record_fails(six):
+    package = package_of(six)
+    rewrite(file_in(package, "adpp.xpt"), lambda frame: pd.concat([frame, frame.head(1)]))
+    done = run_r(file_in(package, "reproduce.r"))
+    assert done.returncode == 1 and "S1 S1-001 1 CMAX  DIFFERS" in done.stdout
+
+
+def test_an_in_vitro_program_says_that_it_does_not_check_the_raw_measurements(example):
+    printed = assert_reproduced(file_in(package_of(example("nasal-spray")), "reproduce.r"))
+    assert "in the datasets named *raw" in printed.partition("This program does not check:")[2]

@@ -40,7 +40,7 @@ def _variables(study: PkStudy, sequences: dict[str, str], periods: range) -> lis
 
 def subject_level_of(study: PkStudy, dm: pd.DataFrame) -> Dataset:
     """Return ADSL, with everyone who has data or is listed as enrolled."""
-    with_data = by_subject(study.profiles)
+    with_data = by_subject([profile for analyte in study.analytes for profile in analyte.profiles])
     everyone = sorted([*with_data, *absent_subjects(study.tables, study.profiles)], key=natural_key)
     plans = study.randomized_to | {subject: periods[0].plan for subject, periods in with_data.items()}
     join = treatments_in(study.config, [study.table]).join
