@@ -31,7 +31,9 @@ _EVENT = (
         how_to_supply="give each event's MedDRA preferred term in a column `MedDRA term` of the adverse events",
     ),
     copied("AEBODSYS", "Body System or Organ Class", _SOURCE, how_to_supply="give each event's `body_system`"),
-    derived("AESEV", "Severity/Intensity", f"{_SOURCE} Mild, moderate and severe are put in capitals."),
+    derived(
+        "AESEV", "Severity/Intensity", f"{_SOURCE} Mild, moderate and severe are put in capitals.", terms=_SEVERITIES
+    ),
     copied("AESER", "Serious Event", _SOURCE, codes=YES_OR_NO, how_to_supply="say of each event if it is `serious`"),
     copied("AEREL", "Causality", _SOURCE),
     copied("AEACN", "Action Taken with Study Treatment", _SOURCE),
@@ -52,8 +54,10 @@ def _terms(table: InputTable) -> dict[str, pd.Series]:
     return {"AETERM": reported.mask(reported == "", terms), "AEDECOD": coded}
 
 
-def adae(table: InputTable, treatments: pd.Series, names: Mapping[str, str], subject_level: Dataset) -> Dataset:
-    """Return ADAE. `treatments` has the code of each event's treatment, and `names` each code's name."""
+def adae(
+    table: InputTable, planned: pd.Series | None, actual: pd.Series, names: Mapping[str, str], subject_level: Dataset
+) -> Dataset:
+    """Return ADAE. `planned` and `actual` have the code of each event's treatment, and `names` each code's name."""
     frame = table.frame
     events = frame.reindex(columns=["severity", *_AS_RECORDED.values()], fill_value="")
     records = pd.DataFrame(
@@ -61,7 +65,8 @@ def adae(table: InputTable, treatments: pd.Series, names: Mapping[str, str], sub
             "subject": frame["subject"],
             "ASEQ": frame.groupby("subject").cumcount() + 1,
             "APERIOD": frame.get("period"),
-            "TRTA": treatments.map(names).fillna(""),
+            "TRTP": "" if planned is None else planned.map(names).fillna(""),
+            "TRTA": actual.map(names).fillna(""),
             **_terms(table),
             **{name: events[column] for name, column in _AS_RECORDED.items()},
             "AESEV": events["severity"].map(lambda text: standard_term(text, _SEVERITIES)),
@@ -75,9 +80,15 @@ def adae(table: InputTable, treatments: pd.Series, names: Mapping[str, str], sub
         derived("ASEQ", "Analysis Sequence Number", "Numbers the subject's events.", "integer"),
         copied("APERIOD", "Period", _SOURCE, "integer"),
         derived(
+            "TRTP",
+            "Planned Treatment",
+            "The treatment recorded with the event, or else that planned for its period. The report counts by this.",
+            codes=as_codes(names.values()),
+        ),
+        derived(
             "TRTA",
             "Actual Treatment",
-            "The treatment recorded with the event, or else that of its subject and period.",
+            "The treatment of the event, if it is recorded with the event or the data show that the subject took it.",
             codes=as_codes(names.values()),
         ),
         *_EVENT,

@@ -16,6 +16,7 @@ from be_lib.common.version import __version__
 from be_lib.datasets.files import data_files
 from be_lib.studies.core.outcome import PLANS
 from be_lib.submission_package import in_vitro, layout, sdtm
+from be_lib.submission_package.against_dm import disagreements, renamed_arms
 from be_lib.submission_package.clinical import study as clinical
 from be_lib.submission_package.criteria import sdtm_faults
 from be_lib.submission_package.define import define_files
@@ -27,7 +28,7 @@ from be_lib.submission_package.program import PROGRAM, program_text
 from be_lib.submission_package.stored import StoredRevision, open_revision
 from be_lib.submission_package.study_data import StudyData
 from be_lib.submission_package.templates import filled
-from be_lib.submission_package.transport_files import lacking_values, rewritten_text, written_datasets
+from be_lib.submission_package.transport_files import lacking_values, other_terms, rewritten_text, written_datasets
 
 CONTENTS = "contents.txt"
 _REPORT, _SUMMARY_TABLES = "report.pdf", "summary-tables.docx"
@@ -73,7 +74,7 @@ def _about(revision: StoredRevision, lines: Iterable[str]) -> list[str]:
     return [tidy(f"{revision.id}: {line}") for line in lines]
 
 
-def _cdisc_files(revision: StoredRevision, data: StudyData, parts: _Parts) -> dict[str, bytes]:
+def _cdisc_files(revision: StoredRevision, data: StudyData, dm: pd.DataFrame, parts: _Parts) -> dict[str, bytes]:
     """Return the SDTM and ADaM folders' files. A file of the sponsor's takes the place of ours."""
     subject_level = data.adam[0].frame
     theirs = revision.result.study.sdtm_files()
@@ -83,8 +84,10 @@ def _cdisc_files(revision: StoredRevision, data: StudyData, parts: _Parts) -> di
     analysis = written[: len(data.adam)]
     ours = {item.file_name: item.data for item in written[len(data.adam) :]}
 
-    faults = sdtm_faults(revision.id, theirs | ours, list(ours), subject_level["USUBJID"])
-    parts.missing += _about(revision, [*faults, *lacking_values([*data.adam, *tabulations])])
+    parts.missing += _about(revision, sdtm_faults(revision.id, theirs | ours, list(ours)))
+    parts.missing += _about(revision, disagreements(subject_level, dm))
+    parts.missing += _about(revision, [*lacking_values([*data.adam, *tabulations]), *other_terms(data.adam)])
+    parts.notes += _about(revision, renamed_arms(subject_level, dm))
     parts.notes += _about(revision, rewritten_text([*data.adam, *tabulations]))
     replaced = [f"{dataset.name}.xpt" for dataset in candidates if f"{dataset.name}.xpt" not in ours]
     parts.notes += _about(revision, (f"The sponsor's {name} stands in place of be-report's." for name in replaced))
@@ -117,7 +120,7 @@ def _add_study(revision: StoredRevision, parts: _Parts) -> None:
     parts.warnings += revision.warnings()
     _add_summary_tables(revision, parts)
 
-    files = _cdisc_files(revision, data, parts) if data.adam else {}
+    files = _cdisc_files(revision, data, dm, parts) if data.adam else {}
     files |= _legacy_files(revision, data, parts)
     programs = layout.ADAM_PROGRAMS if data.adam else layout.LEGACY_PROGRAMS
     files[f"{programs}/{PROGRAM}"] = program_text(revision, data.program, data.adam)

@@ -1,15 +1,20 @@
-"""A study's SDTM folder against FDA's technical rejection criteria, and against its ADSL.
+"""A study's SDTM folder against FDA's technical rejection criteria.
 
 The numbers are those of FDA's validation criteria. The ADaM half of 1736 is met by what every package holds.
 """
 
 import datetime
+import io
 import re
 from collections.abc import Collection, Iterator, Mapping
+from xml.etree import ElementTree
 
 import pandas as pd
+import pikepdf
 
-from be_lib.common.phrases import counted, listed
+from be_lib.common.file_kinds import XPORT_START
+from be_lib.common.limits import UnreadableError
+from be_lib.inputs.formats.sas import read_sas
 from be_lib.submission_package.sdtm import read_dataset
 
 _SUPPLY = "Put the sponsor's SDTM in a folder, and name that in the config as `sdtm`."
@@ -47,12 +52,33 @@ def _definition_faults(files: Mapping[str, bytes], ours: Collection[str]) -> Ite
         yield f"The sponsor's SDTM define.xml does not describe {' or '.join(undescribed)}, which be-report wrote."
 
 
-def sdtm_faults(id: str, files: Mapping[str, bytes], ours: Collection[str], subjects: pd.Series) -> Iterator[str]:
-    """Yield what the SDTM folder lacks. We wrote `ours` among its `files`. `subjects` is ADSL's USUBJID."""
+def _why_unreadable(name: str, data: bytes) -> str:
+    """Return why a file does not open as the kind that its name says; "" if it does, or is of another kind."""
+    kind = name.lower().rpartition(".")[2]
+    if kind == "xpt" and not data.startswith(XPORT_START):
+        return "it is not a SAS transport file"
+    try:
+        if kind == "xpt":
+            read_sas(data, None)
+        elif kind in ("xml", "xsl"):
+            ElementTree.fromstring(data)
+        elif kind == "pdf":
+            pikepdf.open(io.BytesIO(data)).close()
+    except UnreadableError as error:
+        return error.cause
+    except (ElementTree.ParseError, LookupError, ValueError) as error:  # the last two are for an unknown encoding
+        return f"it is not readable XML ({error})"
+    except (pikepdf.PdfError, pikepdf.PasswordError):
+        return "it is not a PDF, or is damaged, or needs a password"
+    return ""
+
+
+def sdtm_faults(id: str, files: Mapping[str, bytes], ours: Collection[str]) -> Iterator[str]:
+    """Yield what the SDTM folder lacks. We wrote `ours` among its `files`."""
     yield from _trial_summary_faults(id, read_dataset(files, "ts.xpt"), is_ours="ts.xpt" in ours)
-    dm = read_dataset(files, "dm.xpt")
-    if dm.columns.empty:
+    if read_dataset(files, "dm.xpt").columns.empty:
         yield f"Criterion 1736: the SDTM folder has no dm.xpt. {_SUPPLY}"
-    elif len(absent := subjects[~subjects.isin(list(dm.get("USUBJID", ())))]):
-        yield f"The sponsor's dm.xpt lacks {counted(len(absent), 'subject')} of ADSL: {listed(absent)}."
+    for name, data in files.items():
+        if name not in ours and (cause := _why_unreadable(name, data)):
+            yield f"{name} in the sponsor's SDTM does not open: {cause}."
     yield from _definition_faults(files, ours)

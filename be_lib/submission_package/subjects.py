@@ -48,13 +48,23 @@ _DEMOGRAPHICS = (
     ),
     copied("SUBJID", "Subject Identifier for the Study", _SOURCE),
     copied("SITEID", "Study Site Identifier", _SOURCE, how_to_supply=_from_subjects("SITEID")),
-    copied("AGE", "Age", _SOURCE, "float", how_to_supply=_from_subjects("age")),
+    copied(
+        "AGE",
+        "Age",
+        _SOURCE,
+        "float",
+        how_to_supply=f"{_from_subjects('age')}; an age in the sponsor's dm.xpt is used only if its AGEU is YEARS",
+    ),
     assigned("AGEU", "Age Units", "Ages are in years.", codes={"YEARS": "Years"}),
     copied(
         "SEX", "Sex", _SOURCE, codes={"F": "Female", "M": "Male", "U": "Unknown"}, how_to_supply=_from_subjects("sex")
     ),
     derived(
-        "RACE", "Race", f"{_SOURCE} One of CDISC's terms is put in capitals.", how_to_supply=_from_subjects("race")
+        "RACE",
+        "Race",
+        f"{_SOURCE} One of CDISC's terms is put in capitals.",
+        how_to_supply=_from_subjects("race"),
+        terms=_RACES,
     ),
 )
 

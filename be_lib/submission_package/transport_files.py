@@ -9,7 +9,7 @@ from itertools import chain
 import pandas as pd
 import pyreadstat
 
-from be_lib.common.phrases import counted
+from be_lib.common.phrases import counted, listed
 from be_lib.datasets.transport import Field, escaped, fields_of, transport_file, unique_name
 from be_lib.studies.core.dataset import Dataset, Variable
 
@@ -96,7 +96,8 @@ def lacking_values(datasets: Sequence[Dataset]) -> list[str]:
     for dataset in datasets:
         required = [variable for variable in dataset.variables if variable.how_to_supply]
         for variable in required:
-            empty = _are_empty(dataset.frame.reindex(columns=[variable.name])[variable.name])
+            records = dataset.frame.reindex(columns=[variable.name, "PARAMCD"])
+            empty = _are_empty(records[variable.name]) & ~records["PARAMCD"].isin(variable.not_required_for)
             extent = "" if empty.all() else f" in {empty.sum():,} of {counted(len(empty), 'record')}"
             if empty.any():
                 name = f"{dataset.name.upper()}.{variable.name}{extent}"
@@ -104,14 +105,26 @@ def lacking_values(datasets: Sequence[Dataset]) -> list[str]:
     return [f"No value for {', '.join(names)}: {remedy}." for remedy, names in by_remedy.items()]
 
 
+def other_terms(datasets: Sequence[Dataset]) -> Iterator[str]:
+    """Yield a line for each variable that has values outside CDISC's terms."""
+    for dataset in datasets:
+        for variable in (variable for variable in dataset.variables if variable.terms):
+            if others := sorted(set(dataset.frame[variable.name]) - {"", *variable.terms}):
+                name = f"{dataset.name.upper()}.{variable.name}"
+                terms = ", ".join(variable.terms)
+                yield f"{name} has values that are not CDISC's terms: {listed(others)}. Use one of {terms}."
+
+
 def rewritten_text(datasets: Sequence[Dataset]) -> Iterator[str]:
     """Yield a note on the variables whose text a transport file cannot hold as it was typed."""
     names = []
     for dataset in datasets:
-        present = [variable for variable in dataset.variables if variable.name in dataset.frame]
-        for variable in present:
-            if any(isinstance(text, str) and escaped(text) != text for text in dataset.frame[variable.name].unique()):
-                names.append(f"{dataset.name.upper()}.{variable.name}")
+        taken: set[str] = set()
+        for variable in dataset.variables:
+            in_file = unique_name(variable.sas_name or variable.name, taken)
+            values = set(dataset.frame.get(variable.name, ()))
+            if any(isinstance(text, str) and escaped(text) != text for text in values):
+                names.append(f"{dataset.name.upper()}.{in_file}")
     if names:
         yield (
             "A transport file holds only printable ASCII, so any other character is written as its Unicode number, "

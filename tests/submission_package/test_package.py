@@ -24,6 +24,8 @@ from packaged import (
 import be_lib
 from be_lib.submission_package import folder as writing
 from be_lib.submission_package import layout
+from be_lib.submission_package.against_dm import disagreements, renamed_arms
+from be_lib.submission_package.criteria import sdtm_faults
 
 FIXTURES = ROOT / "tests/fixtures"
 AWKWARD = 'Müller\'s "B" <b> & \\ {{ 1 }}'
@@ -142,7 +144,7 @@ def dm_of(subjects):
 
 def test_the_sponsors_sdtm_is_passed_on_and_names_the_subjects(six):
     with_sdtm(six, dm=dm_of(range(1, 7)), PP={"USUBJID": ["theirs"]}).set(conduct={"first_consent_date": "2026-01-19"})
-    (six.folder / "sdtm/define.xml").write_text('<leaf href="dm.xpt"/><leaf href="pp.xpt"/>')
+    (six.folder / "sdtm/define.xml").write_text('<ODM><leaf href="dm.xpt"/><leaf href="pp.xpt"/></ODM>')
     theirs = files_in(six.folder / "sdtm")
     (six.folder / "sdtm/Thumbs.db").write_bytes(b"")
     package = package_of(six)
@@ -153,7 +155,8 @@ def test_the_sponsors_sdtm_is_passed_on_and_names_the_subjects(six):
     assert list(first[["STUDYID", "USUBJID", "SITEID", "AGE", "RACE"]]) == ["ACME", "ACME-1", "7", 30, "ASIAN"]
     summary = dataset_in(package, "ts")[["STUDYID", "TSPARMCD", "TSVAL"]].to_numpy().tolist()
     assert summary == [["ACME", "SSTDTC", "2026-01-19"], ["ACME", "SPREFID", "S1"]]
-    undescribed, misnamed = package.missing
+    undescribed, no_unit, misnamed = package.missing
+    assert "No value for ADPP.AVALU" in no_unit
     assert "does not describe ts.xpt" in undescribed and "Rename PP.xpt" in misnamed
     assert package.notes == ("S1: The sponsor's pp.xpt stands in place of be-report's.",)
 
@@ -177,6 +180,65 @@ def test_an_sdtm_folder_from_elsewhere_is_stored_with_the_revision(six, tmp_path
     package = be_lib.package(first.folder, tmp_path / "package")
     assert file_in(package, "dm.xpt").read_bytes() == theirs
     assert package.warnings[0] == "S1 is a draft, and its report is watermarked."
+
+
+def test_each_disagreement_with_dm_is_listed():
+    ids = list("1234567")
+    adsl = pd.DataFrame({"USUBJID": ids, "SEX": "F", "RACE": "ASIAN", "AGE": 30.0, "ARM": ["TR"] * 3 + ["RT"] * 4})
+    rows = [
+        ("1", "M", "Asian", "30.6", "YEARS", "A then B"),
+        ("2", "F", "WHITE", "360", "MONTHS", "A then B"),
+        ("3", "F", "", "31", "YEARS", "R-T"),
+        ("4", "F", "ASIAN", "30", "MONTHS", "A then B"),
+        ("5", "F", "ASIAN", "", "", "R-T"),
+        ("6", "F", "ASIAN", "30", "YEARS", "Screen Failure"),
+        ("8", "F", "ASIAN", "30", "YEARS", "R-T"),
+        ("9", "F", "ASIAN", "30", "YEARS", "Screen Failure"),
+    ]
+    dm = pd.DataFrame(rows, columns=["USUBJID", "SEX", "RACE", "AGE", "AGEU", "ARM"])
+    assert [line.partition(": ")[2].partition(".")[0] for line in disagreements(adsl, dm)] == [
+        "7",
+        "8",
+        "1 (F against M)",
+        "2 (ASIAN against WHITE)",
+        "3 (30 against 31 YEARS), 4 (30 against 30 MONTHS)",
+        "3 (TR against R-T), 4 (RT against A then B), 6 (RT against Screen Failure)",
+    ]
+    assert [note.partition(": ")[2] for note in renamed_arms(adsl, dm)] == ["A then B as TR."]
+
+
+@pytest.mark.slow
+def test_a_disagreement_with_dm_changes_no_value(six):
+    with_sdtm(six, dm=dm_of(range(1, 7)) | {"AGEU": "MONTHS"})
+    six.write("demographics", pd.DataFrame({"subject": [f"00{n}" for n in range(1, 7)], "sex": "M"}))
+    package = package_of(six.set(data={"demographics": "demographics.csv"}))
+    missing = " ".join(package.missing)
+    assert "ADSL.SEX differs from the sponsor's dm.xpt for 6 subjects: ACME-1 (M against F)" in missing
+    assert "used only if its AGEU is YEARS" in missing and set(dataset_in(package, "adsl")["SEX"]) == {"M"}
+
+
+def test_each_file_that_does_not_open_is_listed(small):
+    kinds = {"xpt": "adsl.xpt", "xml": "define.xml", "pdf": "adrg.pdf"}
+    whole = {kind: file_in(small[2], name).read_bytes() for kind, name in kinds.items()}
+    files = {"notes.txt": b"junk"}
+    for kind, data in whole.items():
+        files |= {f"whole.{kind}": data, f"junk.{kind.upper()}": b"junk", f"cut.{kind}": data[:10]}
+    files["short.xpt"] = whole["xpt"][:-1]
+    listed = {line.split()[0] for line in sdtm_faults("S1", files, ()) if "does not open" in line}
+    assert listed == {name for name in files if not name.startswith(("whole", "notes"))}
+
+
+@pytest.mark.slow
+def test_rewritten_text_is_named_by_its_variable_in_the_file(example):
+    own = example("dissolution").edit("dissolution", lambda table: table.replace("pH 4.5", "37 °C"))
+    (note,) = package_of(own).notes
+    assert note.endswith("in DISSRAW.COND.")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["pk-2x2", "clinical-endpoint"])
+def test_these_examples_lack_only_the_sponsors_sdtm(example, name):
+    assert [line.split(": ")[1] for line in package_of(example(name)).missing] == ["Criterion 1736"] * 2
 
 
 def test_impossible_settings_for_a_package_are_refused(six):

@@ -33,6 +33,8 @@ def samples():
 def package(tmp_path_factory):
     people = pd.DataFrame({"subject": range(1, 9), "age": 30, "race": "White", "TR01SDTM": "2026-02-02T08:30"})
     events = "subject,period,preferred term,severity,start\n2,1,Headache,Mild,2026-02\n2,2,Nausea,Grade 2,2026-02-16\n"
+    events += "5,2,Rash,Mild,\n8,,Faint,Mild,\n"
+    people.loc[7, "race"] = "Métis"
     tables = {"concentrations": samples(), "demographics": people, "adverse_events": events}
     exclude = [
         {"subject": 7, "reason": "Vomited"},
@@ -127,8 +129,31 @@ def test_pp_has_only_sdtms_variables_and_terms(package):
 
 def test_adae_has_each_events_treatment_and_imputes_no_date(package):
     adae = pyreadstat.read_xport(file_in(package, "adae.xpt"))[0]
-    assert adae[["TRTA", "AEDECOD", "AESEV", "AESTDTC"]].to_numpy().tolist() == [
-        ["Reference", "Headache", "MILD", "2026-02"],
-        ["Test", "Nausea", "Grade 2", "2026-02-16"],
+    assert adae[["SAFFL", "TRTP", "TRTA", "AEDECOD", "AESEV", "AESTDTC"]].to_numpy().tolist() == [
+        ["Y", "Reference", "Reference", "Headache", "MILD", "2026-02"],
+        ["Y", "Test", "Test", "Nausea", "Grade 2", "2026-02-16"],
+        ["Y", "Reference", "", "Rash", "MILD", ""],
+        ["N", "", "", "Faint", "MILD", ""],
     ]
     assert pd.isna(adae["ASTDT"][0]) and adae["ASTDT"][1] == datetime.date(2026, 2, 16)
+
+
+def test_values_outside_cdiscs_terms_are_listed(package):
+    missing = " ".join(package.missing)
+    assert "ADSL.RACE has values that are not CDISC's terms: Métis." in missing
+    assert "ADAE.AESEV has values that are not CDISC's terms: Grade 2." in missing
+
+
+@pytest.mark.slow
+def test_adsl_has_a_subject_who_is_only_in_the_demographics(study):
+    schedule = pd.DataFrame({"subject": range(1, 8), "sequence": ["TR", "RT"] * 3 + ["TR"]})
+    people = pd.DataFrame({"subject": range(1, 9), "age": 30})
+    own = package_of(study("pk", {"concentrations": samples(), "randomization": schedule, "demographics": people}))
+    assert list(dataset_in(own, "adsl").iloc[-1][["SUBJID", "AGE", "ARM", "SAFFL"]]) == ["8", 30, "", "N"]
+
+
+@pytest.mark.slow
+def test_a_parameter_that_has_no_unit_needs_none(example):
+    own = package_of(example("pk-steady-state"))
+    assert set(dataset_in(own, "adpp").query("AVALU == ''")["PARAMCD"]) == {"SWING"}
+    assert not any("AVALU" in line for line in own.missing)

@@ -35,6 +35,10 @@ class Variable:
     """By PARAMCD."""
     how_to_supply: str = ""
     """For a variable that the standard requires: what the user must add to the inputs if it has no values."""
+    not_required_for: Sequence[str] = ()
+    """The values of PARAMCD whose records need no value."""
+    terms: Sequence[str] = ()
+    """CDISC's terms, for a variable that keeps any other text as the user typed it."""
     is_kept_if_empty: bool = False
 
 

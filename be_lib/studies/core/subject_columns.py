@@ -31,7 +31,7 @@ def _read_age_unit(opened: OpenSheet, place: int) -> None:
         return
     in_years = {}
     for row, (age, unit) in enumerate(zip(opened.texts(opened.places["age"]), opened.texts(place), strict=True)):
-        number, per_year = number_in(age), _IN_A_YEAR.get(fold(unit).removesuffix("s"))
+        number, per_year = number_in(age), IN_A_YEAR.get(fold(unit).removesuffix("s"))
         if number is not None and per_year:
             in_years[row] = round(number / per_year, 6)
     if in_years:
@@ -41,7 +41,7 @@ def _read_age_unit(opened: OpenSheet, place: int) -> None:
         opened.sheet.notes.append(f"By column {opened.sheet.headers[place]!r}, ages were converted to years.")
 
 
-_IN_A_YEAR = {"month": 12, "week": 365.25 / 7, "day": 365.25, "hour": 365.25 * 24}
+IN_A_YEAR = {"month": 12, "week": 365.25 / 7, "day": 365.25, "hour": 365.25 * 24}
 AGE_UNIT = StandardColumn("ageu", "ageu|ageunits?", _read_age_unit)
 AGE = ColumnSpec("age", "Age", required=False, blank_ok=True, minimum=0, maximum=130, is_fixed=True)
 SEX = ColumnSpec("sex", "Sex", "code", required=False, blank_ok=True, aliases=("gender",), choices=SEXES, is_fixed=True)

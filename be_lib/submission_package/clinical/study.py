@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from be_lib.studies.clinical.definitions import SAFETY
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.clinical.rhinitis.result import RhinitisResult
 from be_lib.submission_package.adverse_events import adae
@@ -25,6 +26,6 @@ def study_data(revision: StoredRevision, dm: pd.DataFrame) -> StudyData:
         legacy = result.datasets()
     events = result.tables.get("adverse_events")
     if events and len(events.frame):
-        arms = events.frame["subject"].map(result.subjects.set_index("subject")["arm"])
-        adam.append(adae(events, arms, arm_names(result), subject_level))
+        arms = events.frame["subject"].map(result.members(SAFETY).set_index("subject")["arm"])
+        adam.append(adae(events, None, arms, arm_names(result), subject_level))
     return StudyData(CLINICAL_REPORTS, program_of(revision, result), adam=adam, legacy=legacy)

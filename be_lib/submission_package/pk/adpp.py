@@ -139,6 +139,18 @@ def _value_variable(study: PkStudy, definitions: dict[str, str]) -> Variable:
     return derived("AVAL", "Analysis Value", derivation, "float", derivation_by_parameter=definitions)
 
 
+def _unit_variable(study: PkStudy, parameters: dict[str, Parameter]) -> Variable:
+    of_samples = "state the units of time and concentration, as in `time (h)` and `concentration (ng/mL)`"
+    of_parameters = "state each parameter's unit, as in `auc_last (h*ng/mL)`"
+    return derived(
+        "AVALU",
+        "Analysis Value Unit",
+        "From the units in the study's data.",
+        how_to_supply=of_samples if "concentration" in study.table else of_parameters,
+        not_required_for=[code for code, parameter in parameters.items() if not parameter.unit_rule],
+    )
+
+
 def adpp(study: PkStudy, subject_level: Dataset) -> Dataset:
     analyses = analyses_of(study)
     codes = parameter_codes(study)
@@ -152,7 +164,7 @@ def adpp(study: PkStudy, subject_level: Dataset) -> Dataset:
         assigned("PARAMCD", "Parameter Code", "PP.PPTESTCD. A partial area's code has its times.", codes=names),
         assigned("PARAM", "Parameter", "PP.PPTEST. A partial area's name has its times."),
         _value_variable(study, {code: p.definition or p.cdisc_name for code, p in parameters.items()}),
-        derived("AVALU", "Analysis Value Unit", "From the units of time and concentration in the study's data."),
+        _unit_variable(study, parameters),
         *periods.EXCLUSION_VARIABLES,
         *(record_flag(flag, f"Analysis Flag {flag[3:5]}", analysis.rule) for flag, analysis in analyses.items()),
         derived("ANL01RS", "Reason Not Analysed", f"Why a value that is not excluded lacks {MAIN_FLAG}."),
