@@ -118,6 +118,7 @@ def _add_study(revision: StoredRevision, parts: _Parts) -> None:
     parts.reports[revision.folder.name] = report.path
     parts.files.append(report)
     parts.warnings += revision.warnings()
+    parts.notes += _about(revision, data.notes)
     _add_summary_tables(revision, parts)
 
     files = _cdisc_files(revision, data, dm, parts) if data.adam else {}

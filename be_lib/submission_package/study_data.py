@@ -20,3 +20,4 @@ class StudyData:
     adam: Sequence[Dataset] = ()
     sdtm: Sequence[Dataset] = ()
     legacy: Sequence[Dataset] = ()
+    notes: Sequence[str] = ()

@@ -241,6 +241,20 @@ def test_these_examples_lack_only_the_sponsors_sdtm(example, name):
     assert [line.split(": ")[1] for line in package_of(example(name)).missing] == ["Criterion 1736"] * 2
 
 
+@pytest.mark.slow
+def test_a_clinical_subject_who_was_not_dosed_or_is_only_in_the_demographics(study):
+    rows = [f"{n},{'TR'[n % 2]},{'N' if n == 1 else 'Y'},{'' if n == 1 else n % 5 + 3}" for n in range(1, 13)]
+    tables = {
+        "outcomes": "\n".join(["subject,treatment,SAFFL,pain", *rows]),
+        "demographics": pd.DataFrame({"subject": range(1, 14), "age": 30}),
+        "adverse_events": "subject,term\n1,Faint\n2,Rash\n",
+    }
+    endpoints = [{"id": "pain", "kind": "continuous", "better": "lower"}]
+    package = package_of(study("clinical_endpoint", tables, analysis={"endpoints": endpoints}))
+    assert dataset_in(package, "adae")[["SAFFL", "TRTA"]].to_numpy().tolist() == [["N", ""], ["Y", "Test"]]
+    assert [note.endswith("only in the demographics: 13.") for note in package.notes] == [True]
+
+
 def test_impossible_settings_for_a_package_are_refused(six):
     assert "must name a folder of its own" in six.set(sdtm="nowhere").problems()
     assert "must name a folder of its own" in with_sdtm(six, dm=dm_of([1])).set(sdtm=".").problems()

@@ -1,5 +1,7 @@
 """A clinical study's part of the package: ADSL, ADEFF, ADDIARY, ADAE and the facts for its program."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from be_lib.studies.clinical.definitions import SAFETY
@@ -15,6 +17,14 @@ from be_lib.submission_package.stored import StoredRevision
 from be_lib.submission_package.study_data import StudyData
 
 
+def _left_out(result: ClinicalResult) -> Iterator[str]:
+    """Yield a note on the subjects who are in the demographics, and not among the report's subjects."""
+    table = result.tables.get("demographics")
+    known = set(result.subjects["subject"])
+    if table and (others := [subject for subject in table.frame["subject"] if subject not in known]):
+        yield f"ADSL has the report's subjects, so it leaves out those only in the demographics: {', '.join(others)}."
+
+
 def study_data(revision: StoredRevision, dm: pd.DataFrame) -> StudyData:
     result = revision.result
     assert isinstance(result, ClinicalResult)
@@ -28,4 +38,6 @@ def study_data(revision: StoredRevision, dm: pd.DataFrame) -> StudyData:
     if events and len(events.frame):
         arms = events.frame["subject"].map(result.members(SAFETY).set_index("subject")["arm"])
         adam.append(adae(events, None, arms, arm_names(result), subject_level))
-    return StudyData(CLINICAL_REPORTS, program_of(revision, result), adam=adam, legacy=legacy)
+    return StudyData(
+        CLINICAL_REPORTS, program_of(revision, result), adam=adam, legacy=legacy, notes=list(_left_out(result))
+    )

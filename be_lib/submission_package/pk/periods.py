@@ -30,7 +30,7 @@ def treatments_taken(study: PkStudy, events: pd.DataFrame) -> pd.Series:
         taken |= set(map(tuple, doses.frame.reindex(columns=["subject", "period"]).dropna().to_numpy()))
     periods = events.reindex(columns=["period"])["period"]
     keys = zip(events["subject"], periods.fillna(1) if study.design.is_parallel else periods, strict=True)
-    given = study.treatments_given(events).where([key in taken for key in keys], "")
+    given = study.treatments_given(events).where(pd.Series([key in taken for key in keys], events.index), "")
     stated = events.get("treatment", pd.Series("", events.index))
     return stated.where(stated != "", given)
 
