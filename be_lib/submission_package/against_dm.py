@@ -70,10 +70,12 @@ def disagreements(adsl: pd.DataFrame, dm: pd.DataFrame) -> Iterator[str]:
     if dm.columns.empty:
         return
     theirs = _of_dm(dm)
-    if absent := [id for id in adsl["USUBJID"] if id not in set(theirs["USUBJID"])]:
+    absent = [id for id in adsl["USUBJID"] if id not in set(theirs["USUBJID"])]
+    if absent:
         yield f"The sponsor's dm.xpt lacks {counted(len(absent), 'subject')} of ADSL: {', '.join(absent)}."
     enrolled = theirs["USUBJID"][~theirs["failed_screening"].astype(bool)]
-    if absent := [id for id in enrolled if id and id not in set(adsl["USUBJID"])]:
+    absent = [id for id in enrolled if id and id not in set(adsl["USUBJID"])]
+    if absent:
         yield f"ADSL lacks {counted(len(absent), 'subject')} of the sponsor's dm.xpt: {', '.join(absent)}."
     records = _in_both(adsl, dm)
     for name in _COMPARED:
@@ -85,5 +87,6 @@ def disagreements(adsl: pd.DataFrame, dm: pd.DataFrame) -> Iterator[str]:
 def renamed_arms(adsl: pd.DataFrame, dm: pd.DataFrame) -> Iterator[str]:
     """Yield a note on the arms that DM names otherwise, since only the sponsor can tell that they are the same."""
     meanings = _arm_meanings(_in_both(adsl, dm)) if len(dm) else {}
-    if pairs := [f"{theirs} as {ours}" for theirs, ours in meanings.items() if fold(theirs) != fold(ours)]:
+    pairs = [f"{theirs} as {ours}" for theirs, ours in meanings.items() if fold(theirs) != fold(ours)]
+    if pairs:
         yield f"The sponsor's dm.xpt names the arms otherwise than ADSL. Check how we read them: {'; '.join(pairs)}."

@@ -108,7 +108,8 @@ def lacking_values(datasets: Sequence[Dataset]) -> list[str]:
 def other_terms(datasets: Sequence[Dataset]) -> Iterator[str]:
     """Yield a line for each variable that has values outside CDISC's terms."""
     for dataset in datasets:
-        for variable in (variable for variable in dataset.variables if variable.terms):
+        with_terms = [variable for variable in dataset.variables if variable.terms]
+        for variable in with_terms:
             if others := sorted(set(dataset.frame[variable.name]) - {"", *variable.terms}):
                 name = f"{dataset.name.upper()}.{variable.name}"
                 terms = ", ".join(variable.terms)

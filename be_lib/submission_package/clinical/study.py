@@ -21,7 +21,8 @@ def _left_out(result: ClinicalResult) -> Iterator[str]:
     """Yield a note on the subjects who are in the demographics, and not among the report's subjects."""
     table = result.tables.get("demographics")
     known = set(result.subjects["subject"])
-    if table and (others := [subject for subject in table.frame["subject"] if subject not in known]):
+    others = [subject for subject in table.frame["subject"] if subject not in known] if table else []
+    if others:
         yield f"ADSL has the report's subjects, so it leaves out those only in the demographics: {', '.join(others)}."
 
 
