@@ -19,6 +19,11 @@ _COLOURS = {
     "Incomplete": "bold yellow",
     "Error": "bold red",
 }
+_PLAN_HEADINGS = {
+    "power_as_planned": "Power with the config's subjects",
+    "implied_limit": "True ratio for the type I error",
+    "type_one_error": "Type I error",
+}
 
 
 def say(text: str, style: str = "", *, error: bool = False) -> None:
@@ -43,11 +48,15 @@ def _shown(value: object) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
+def _heading(key: str) -> str:
+    return _PLAN_HEADINGS.get(key, key.replace("_", " ").capitalize())
+
+
 def _show_plan(outcome: Outcome) -> None:
     for name in PLAN_TABLES[outcome.study_type]:
         if rows := outcome.derived.get(name):
             cells = [list(map(_shown, row.values())) for row in rows]
-            title, *headings = (key.replace("_", " ").capitalize() for key in (name, *rows[0]))
+            title, *headings = (_heading(key) for key in (name, *rows[0]))
             show_table(title, headings, cells)
 
 

@@ -16,7 +16,7 @@ from be_lib.drafting.summary import Understood
 from be_lib.guidances.loader import shipped_ids
 
 _WIDTH = 116
-_PICK_A_LINE = Choice("your choice by taking the # off its lines above, and then delete this line")
+_PICK_A_LINE = Choice("your choice: remove the # from one option above, then delete this line")
 _KEEP_ONE_STUDY = Choice("your choice by deleting any source of another study and then this line")
 _HINTS = {
     "pk": """\

@@ -155,8 +155,17 @@ def test_a_column_headed_unit_that_holds_a_percent_sign_is_not_the_tablet(talk, 
     assert numbers_of(talk(rows, "'Replicate'").path) == twin("dissolution")
 
 
-def test_spaces_in_unknown_headers_are_not_the_delimiter(tmp_path):
+@pytest.mark.parametrize(("delimiter", "decimal"), [(";", ","), (",", ".")])
+def test_spaces_in_unknown_headers_are_not_the_delimiter(tmp_path, delimiter, decimal):
     wide = tablets().pivot(index=["product", "batch", "container"], columns="time", values="value").add_suffix(" min")
-    wide.rename_axis(["Producto", "Lote", "Vaso"]).to_csv(tmp_path / "lab.csv", sep=";", decimal=",")
+    wide.rename_axis(["Producto", "Lote", "Vaso"]).to_csv(tmp_path / "lab.csv", sep=delimiter, decimal=decimal)
     draft = drafted([tmp_path / "lab.csv"], tmp_path / "study.yaml", lambda _choice: None)
     assert draft.content["data"]["dissolution"][0]["columns"] == {"product": "Producto"}
+
+
+def test_a_known_word_inside_an_unknown_header_does_not_make_spaces_the_delimiter(tmp_path):
+    (tmp_path / "lab.csv").write_text(
+        "Volunteer No,Order,Study Period,Drug Given,Hours post dose\n1,TR,1,T,0\n1,TR,1,T,1\n1,TR,2,R,0\n1,TR,2,R,1\n"
+    )
+    draft = drafted([tmp_path / "lab.csv"], tmp_path / "study.yaml", lambda _choice: None)
+    assert draft.found.unknown[0].top.delimiter == ","

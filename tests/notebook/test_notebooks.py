@@ -38,10 +38,10 @@ def test_own_exhibits_are_numbered_listed_and_cited(six):
     cells = "report.contents()", own, plot, swap, "report.subjects()", cite, "'unused'"
     folder = six.with_cells(*cells, keep=4).run().folder
     text = pdf_text(folder / "report.pdf")
-    assert [text.count(caption) for caption in ("Table 2. Weights", "Figure 1. A line", "Table 3. Own count")] == [
+    assert [text.count(caption) for caption in ("Table 2. Weights", "Figure 2. A line", "Table 3. Own count")] == [
         2
     ] * 3
-    assert ("See Table 2, Figure 1 and Table 3." in text, "<A> 70.25 Dry." in text) == (True, True)
+    assert ("See Table 2, Figure 2 and Table 3." in text, "<A> 70.25 Dry." in text) == (True, True)
     assert (folder / "report.html").read_text("utf-8").count("<img") == 1
     assert pd.read_csv(folder / "tables/disposition.csv")["Mine"].tolist() == ["replaced"]
     assert "Table 2. Weights" in [p.text for p in docx.Document(folder / "report.docx").paragraphs]

@@ -314,7 +314,9 @@ def test_records_that_contradict_each_other(example, name, change, kind):
 
 def test_a_mark_in_the_file_is_the_sponsors_exclusion(six):
     six.edit("parameters", lambda t: t.assign(excluded=["Vomited", *[""] * 11]))
-    assert "Excluded by the sponsor: Marked as excluded in the file: Vomited (1)" in words_of(six, "summary")
+    assert "Excluded by the sponsor: Marked as excluded in the file: Vomited (one exclusion)" in words_of(
+        six, "summary"
+    )
     assert [row[-1] for row in table_of(six, "exclusions", "exclusions")] == ["Sponsor", "Analysis rule"]
     assert "Data from subject 001 were not included in the comparison" in words_of(six, "subjects")
 

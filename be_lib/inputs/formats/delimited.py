@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 from be_lib.common.limits import MAX_COLUMNS, UnreadableError, check_size
 from be_lib.inputs.formats.grid import Grid
@@ -43,6 +43,15 @@ def _grid(records: Iterator[tuple[int, list[str]]], delimiter: str) -> Grid:
     return Grid(rows, numbers, "text", delimiter)
 
 
+def _has_a_header(lines: list[str], delimiter: str) -> bool:
+    """Whether the first line with three or more cells is all words, and the next line has as many cells."""
+    rows = [line.split(delimiter) for line in lines]
+    for row, below in pairwise(rows):
+        if len(row) > 2:
+            return len(below) == len(row) and all(any(map(str.isalpha, cell)) for cell in row)
+    return False
+
+
 def read_delimited(text: str, delimiter: str | None, score: Callable[[Grid], tuple[int, int]]) -> Grid:
     """Read delimited text. Without a stated delimiter, take the one under which `score` finds the best header."""
     check_size(max(text.count("\n"), text.count("\r")), 1)
@@ -59,7 +68,8 @@ def read_delimited(text: str, delimiter: str | None, score: Callable[[Grid], tup
         mark = max(merits, key=lambda candidate: merits[candidate])
         known, width = merits[mark]
         # Spaces also part the words of a header or title, so they win only where nothing else makes a table.
-        makes_a_table = known > 0 or (width > 2 and mark != ",")
+        # Commas also mark decimals, so they need a header of their own.
+        makes_a_table = known > 0 or (width > 2 and (mark != "," or _has_a_header(head.splitlines(), mark)))
         return " " if not makes_a_table and " " in head and merit(" ")[0] > 0 else mark
 
     chosen = _NAMES.get(delimiter, delimiter) if delimiter else best()

@@ -131,7 +131,7 @@ class Discontinuation(StrEnum):
 class ExclusionReason(StrEnum):
     """Why a subject is outside a population."""
 
-    DISCONTINUED = "Discontinued for a reason that excludes"
+    DISCONTINUED = "Discontinued prematurely"
     LOST_TO_FOLLOW_UP = "Lost to follow-up"
     MOVED = "Moved out of the area"
     TOO_FEW_DOSES = "Too few doses"

@@ -19,7 +19,7 @@ MAX_ASSAY_DIFFERENCE = 5
 
 _ASSAYS = Need("the assays of both batches", lambda result: _products_with_an_assay(result) >= {"T", "R"})
 _DAY_OF_USE = Need("the study's dates", lambda result: result.last_day_of_use())
-_STATED_LOTS = Need("stated batch numbers", lambda result: result.config.design.batches != Batches())
+_STATED_LOTS = Need("batch numbers from the protocol", lambda result: result.config.design.batches != Batches())
 LOT_NOT_LISTED = QueryKind(
     "lot_not_listed",
     "every_study",
@@ -59,7 +59,7 @@ LOTS_DIFFER = QueryKind(
     "lots_differ",
     "every_study",
     title="Stated batches that differ from the data",
-    needs=(_STATED_LOTS, with_column("batch numbers in the data", "batch", "concentrations", "parameters", "subjects")),
+    needs=(with_column("each subject's batch", "batch", "concentrations", "parameters", "subjects"), _STATED_LOTS),
     only_in=("pk", "clinical_endpoint"),
     rule="The batches under `design.batches` are not those in the data.",
     reason="The report would name batches that were not used.",

@@ -51,7 +51,7 @@ ONE_OUTCOME_ONLY = QueryKind(
     "one_outcome_only",
     "outcomes",
     title="An arm with no successes or no failures",
-    needs=(Need("a binary endpoint", lambda result: any(item.is_binary for item in result.primary_endpoints)),),
+    needs=(Need("a primary binary endpoint", lambda result: any(item.is_binary for item in result.primary_endpoints)),),
     rule="On a primary binary endpoint, the test or reference arm of the PP population has only successes, or none.",
     reason="Wald's interval takes that arm's variance to be zero. One of two codes may have been read as missing.",
 )
