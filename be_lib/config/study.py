@@ -254,6 +254,12 @@ class _Collector:
         return Member(name, study)
 
 
+def _ids_that_share_a_folder(members: tuple[Member, ...]) -> list[str]:
+    loaded = [member.study for member in members if member.study]
+    names = [study.folder_name for study in loaded]
+    return [study.config.study.id for study in loaded if names.count(study.folder_name) > 1]
+
+
 def _load(
     path: Path,
     data: bytes,
@@ -274,10 +280,7 @@ def _load(
         if role:
             raise InputError(file.problem(("study", "type"), "a submission cannot hold another submission"))
         members = tuple(collector.add_member(path, "filed") for path in config.studies)
-        loaded = [member.study for member in members if member.study]
-        names = [study.folder_name for study in loaded]
-        alike = [study.config.study.id for study in loaded if names.count(study.folder_name) > 1]
-        if alike:
+        if alike := _ids_that_share_a_folder(members):
             cause = "each study needs an id of its own, which differs in more than case and punctuation"
             problems.append(file.problem(("studies",), cause, ", ".join(alike)))
     if role == "pilot" and config.study.type != "in_vitro":

@@ -97,7 +97,7 @@ class PlanningReport(Report[PlanningResult]):
     def _title_lines(self) -> list[tuple[str, str | None]]:
         plan = self._result.plan
         return [
-            ("Subjects", str(plan.settings.subjects)),
+            ("Subjects assumed", str(plan.settings.subjects)),
             ("True ratio", f"{plan.ratio:g}"),
             ("Residual σe²", _variance(plan.settings.residual_variance)),
             ("Approach", plan.settings.approach.upper())

@@ -209,11 +209,22 @@ def values_taken_for_logs(result: StudyResult) -> Observations:
             yield from NOT_LOGS.query_with(as_original, found=tables, tables=list(tables))
 
 
+def _source_of(exclusion: Exclusion) -> str:
+    """Name whose data were excluded, such as "subject 107 in period 2"."""
+    place = {name: exclusion.key.get(name) for name in ("subject", "period", "container", "batch")}
+    return " in ".join(f"{name} {value}" for name, value in place.items() if value is not None)
+
+
 def excluded_data(outcome: Outcome, with_all_data: SensitivityAnalysis) -> Observations:
     """Query the config's `exclude`, if the analysis without it changes the conclusion or cannot be made."""
-    reasons = list(dict.fromkeys(item.reason for item in _excluded_by_the_config(outcome)))
+    exclusions = _excluded_by_the_config(outcome)
+    reasons = list(dict.fromkeys(item.reason for item in exclusions))
     yield from EXCLUDED_DATA.query_if_conclusion_changes(
-        with_all_data, found=_excluded_names(outcome), reasons=reasons, effect_is_known=not with_all_data.failure
+        with_all_data,
+        found=_excluded_names(outcome),
+        sources=list(dict.fromkeys(map(_source_of, exclusions))),
+        reasons=reasons,
+        effect_is_known=not with_all_data.failure,
     )
 
 

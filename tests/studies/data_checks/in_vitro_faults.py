@@ -392,7 +392,12 @@ def exclusion_that_cannot_be_undone(study, near):
 @fault(
     impactor,
     "incomplete",
-    {"excluded_data/small_particles.T.T2401.5/decides": {"reasons": ["Leak"]}},
+    {
+        "excluded_data/small_particles.T.T2401.5/decides": {
+            "reasons": ["Leak"],
+            "sources": ["container 5 in batch T2401"],
+        }
+    },
     says="mass balance",
 )
 def exclusion_that_saves_the_mass_balance(study, near):
