@@ -79,7 +79,11 @@ def test_each_example_runs_from_init(tmp_path, name):
     comparisons = json.loads((folder / "results.json").read_bytes())["comparisons"]
     for comparison in comparisons:
         if comparison["id"].rpartition("/")[0] in (other["id"] for other in comparisons):
-            assert ("sensitivity analys" in page, comparison["decisive"]) == (True, False)
+            assert not comparison["decisive"]
+            if comparison["verdict"]:
+                assert "sensitivity analys" in page
+            else:
+                assert percent(comparison["values"]["ratio"]) in html.text
             continue
         assert comparison["label"] in page
         assert "ratio" not in comparison["values"] or percent(comparison["values"]["ratio"]) in page

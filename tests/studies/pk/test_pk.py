@@ -210,7 +210,7 @@ def test_targeted_batch(six):
     )
     pages = pdf_pages(six.set(design={"batches": {"test": "c", "reference": "z"}}).run().pdf)
     assert "Test: median c, dosed c; Reference: median z, dosed z. Met" in " ".join(pages)
-    assert "only the batches dosed" in pages[0]
+    assert "support conclusions about the batches dosed" in pages[0]
 
 
 class TestReplicate:
