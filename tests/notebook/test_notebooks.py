@@ -42,7 +42,7 @@ def test_own_exhibits_are_numbered_listed_and_cited(six):
         2
     ] * 3
     assert ("See Table 2, Figure 2 and Table 3." in text, "<A> 70.25 Dry." in text) == (True, True)
-    assert (folder / "report.html").read_text("utf-8").count("<img") == 1
+    assert (folder / "report.html").read_text("utf-8").count("<img") == 2  # page 1 has a forest plot
     assert pd.read_csv(folder / "tables/disposition.csv")["Mine"].tolist() == ["replaced"]
     assert "Table 2. Weights" in [p.text for p in docx.Document(folder / "report.docx").paragraphs]
 
