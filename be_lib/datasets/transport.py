@@ -104,7 +104,9 @@ def fields_of(dataset: Dataset) -> Iterator[Field]:
                 cause = "SAS transport cannot hold this number"
                 raise InputError(Problem(f"{dataset.name}.xpt", cause, row + 1, variable.name, str(values[row])))
             sas_format = SAS_FORMATS.get(variable.kind or "")
-            yield Field(name, variable.name, variable.label, values.astype(float), variable.codes, sas_format)
+            yield Field(
+                name, variable.name, variable.label, values.astype(float), variable.codes, sas_format=sas_format
+            )
             continue
         distinct = {text: escaped(text) for text in values.unique()}
         if any(text != written for text, written in distinct.items()):
