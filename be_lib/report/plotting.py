@@ -13,12 +13,15 @@ import matplotlib
 import matplotlib.style
 from matplotlib import figure as figures
 from matplotlib.axes import Axes
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from be_lib.report import figure_spool
 from be_lib.report.blocks import FULL_WIDTH, Figure, data_uri
 
 WIDTH = FULL_WIDTH / 72
+_LEFT_MARGIN = 0.02
+"""The report's font is a little wider than the one that figures are laid out in, and long labels grow to the left."""
 INK, BLUE, ORANGE, GREY = "#1c2330", "#17477a", "#c2611a", "#767d87"
 MARKS: dict[str, dict[str, Any]] = {
     "T": {"color": BLUE, "marker": "o", "linestyle": "-"},
@@ -80,7 +83,8 @@ class Canvas(figures.Figure):
 def canvas(height: float, *, automatic_layout: bool = True) -> Iterator[Canvas]:
     """Yield a figure as wide as the text, which none of the user's matplotlib settings reach."""
     with _report_style():
-        yield Canvas(figsize=(WIDTH, height), layout="constrained" if automatic_layout else None)
+        layout = ConstrainedLayoutEngine(rect=(_LEFT_MARGIN, 0, 1 - _LEFT_MARGIN, 1)) if automatic_layout else None
+        yield Canvas(figsize=(WIDTH, height), layout=layout)
 
 
 def finished(figure: Canvas, id: str, title: str) -> Figure:
