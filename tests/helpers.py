@@ -29,7 +29,7 @@ SIX_SUBJECTS = [("TR", 100, 110), ("TR", 120, 105), ("TR", 80, 95), ("RT", 90, 1
 
 
 def cli(*arguments, env=None, **options):
-    environment = os.environ | {"PYTHONUTF8": "1"} | (env or {})
+    environment = os.environ | (env or {})
     command = [*COMMAND, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, encoding="utf-8", env=environment, **options)
 

@@ -266,9 +266,10 @@ def main() -> None:
     # The matrices are small: threads would only slow the start and vary the last digits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)
+    # Windows gives redirected output a code page that lacks ∞, σ and most of the world's letters.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, _stop)
     try:
