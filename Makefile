@@ -10,7 +10,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 .PHONY: report test test-slow test-all test-lowest lab-test lint wheel-check benchmark false-alarms data-check-cost schema docs
 
 report: $(FOR_REPORTS)
-	$(BIN)/be-report run params/fluticasone-submission/study.yaml --out reports/fluticasone-submission --jobs 2
+	$(BIN)/be-report run params/fluticasone-submission/study.yaml --out reports/fluticasone-submission
 
 test: MARKED = not slow
 test-slow: MARKED = slow

@@ -5,11 +5,13 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 from unittest import mock
 
 import nbformat
 import pandas as pd
+import psutil
 import pypdfium2
 import pytest
 import yaml
@@ -25,7 +27,15 @@ REFERENCE = ROOT.parent / "shared" / "reference"
 TRAPS = REFERENCE.parent / "traps"
 needs_reference = pytest.mark.skipif(not REFERENCE.is_dir(), reason="the public reference data is not in ../shared")
 COMMAND = [sys.executable, "-m", "be_lib"]
+PATIENCE = 120
+"""The seconds after which a test stops waiting for another process, and fails."""
 SIX_SUBJECTS = [("TR", 100, 110), ("TR", 120, 105), ("TR", 80, 95), ("RT", 90, 100), ("RT", 130, 115), ("RT", 70, 78)]
+FAILING = [
+    (order, (first + more) * (2 if order == "TR" else 1), (second + more) * (1 if order == "TR" else 2))
+    for order, first, second in SIX_SUBJECTS
+    for more in (0, 7)
+]
+"""Twelve subjects, with about twice the exposure on the test product."""
 
 
 def cli(*arguments, env=None, **options):
@@ -46,6 +56,20 @@ def cli_here(*arguments, cwd="."):
     ):
         main()
     return subprocess.CompletedProcess(arguments, ended.value.code or 0, out.getvalue(), err.getvalue())
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 class Study:

@@ -4,7 +4,6 @@ import gc
 import io
 import json
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -14,16 +13,19 @@ from typing import Annotated
 import typer
 
 import be_lib
+from be_lib.cli.exits import MISMATCH, Stopped, report_error, stop_on_signals
 from be_lib.cli.progress import shown_progress
-from be_lib.common.errors import BeReportError, InputError
-from be_lib.common.paths import is_litter, shown
+from be_lib.common.errors import BeReportError
+from be_lib.common.paths import is_litter
 
-FAILED, BAD_INPUT, MISMATCH = 1, 2, 3
 _MAX_LINES = 1000
 _MAX_DIFFERENCES = 15
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The study's YAML file.")]
+ConfigPaths = Annotated[
+    list[Path], typer.Argument(metavar="CONFIG...", help="Each study's YAML file. Wildcards such as */study.yaml work.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 
 
@@ -51,13 +53,6 @@ def _print_lines(heading: str, lines: Sequence[object], *, most: int = _MAX_LINE
     print(heading, *(f"  {line}" for line in [*lines[:most], *more]), sep="\n")
 
 
-def _report_error(error: BaseException) -> int:
-    """Print an error, and return the exit status for it."""
-    words = f"{shown(error.filename)}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
-    print(*(error.lines() if isinstance(error, BeReportError) else [f"Error: {words}"]), sep="\n", file=sys.stderr)
-    return BAD_INPUT if isinstance(error, InputError) else FAILED
-
-
 @app.command()
 def new(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="One study's data files.")],
@@ -71,14 +66,24 @@ def new(
 
 @app.command()
 def run(
-    config: ConfigPath,
+    configs: ConfigPaths,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Where revisions go. Default: reports/<study id> beside the config."),
+        typer.Option(
+            metavar="DIR",
+            help="Where revisions go; with several configs, in a folder for each study. "
+            "Default: reports/<study id> beside the config.",
+        ),
     ] = None,
     draft: Annotated[bool, typer.Option("--draft", help="Replace DIR/draft, watermarked, and use no number.")] = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Rewrite DIR/preview/report.html after each save, and make no revision.")
+    ] = False,
     reason: Annotated[str | None, typer.Option(metavar="TEXT", help="Why this revision is made.")] = None,
-    jobs: Annotated[int, typer.Option(min=1, metavar="N", help="Studies of a submission to run at once.")] = 1,
+    jobs: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Studies to run at once. Default: what the cores and memory allow."),
+    ] = None,
     require_pass: Annotated[
         bool, typer.Option("--require-pass", help="Exit with 3 unless the verdict is a pass.")
     ] = False,
@@ -89,43 +94,40 @@ def run(
         int, typer.Option(min=1, metavar="SECONDS", help="Time limit for each notebook cell.")
     ] = 600,
 ) -> None:
-    """Execute the notebook and write a revision."""
-    with shown_progress() as progress:
-        revision = be_lib.run(
-            config, out, draft=draft, reason=reason, jobs=jobs, cell_timeout=cell_timeout, progress=progress
-        )
-    from be_lib.cli import terminal
+    """Execute each study's notebook, and write a revision."""
+    from be_lib.cli.folders import configs_named
+    from be_lib.cli.runs import Required, run_one, run_several
+    from be_lib.publish.jobs import jobs_that_fit
+    from be_lib.publish.revision import RunOptions
 
-    terminal.show_outcome(revision.outcome)
-    if not revision.created:
-        terminal.say(f"Nothing has changed since {revision.folder.name}, so nothing was written.")
-    terminal.say(f"Report: {revision.pdf}", "bold")
-    if revision.errors:
-        raise typer.Exit(max(map(_report_error, revision.errors)))
-    if require_pass and revision.outcome.verdict not in ("pass", None):
-        raise typer.Exit(MISMATCH)
-    if require_ready and revision.outcome.ready is False:
-        raise typer.Exit(MISMATCH)
+    configs = configs_named(configs)
+    options = RunOptions(draft or watch, reason, jobs or jobs_that_fit(), cell_timeout)
+    required = Required(passing=require_pass, ready=require_ready)
+    if watch:
+        if len(configs) > 1:
+            raise typer.BadParameter("a preview is of one study, so give one config", param_hint="--watch")
+        if require_pass or require_ready:
+            cause = "a preview has no exit status to set, so leave out --require-pass and --require-ready"
+            raise typer.BadParameter(cause, param_hint="--watch")
+        from be_lib.cli.watch import watch_and_preview
+
+        watch_and_preview(configs[0], out, options)
+    elif len(configs) == 1:
+        raise typer.Exit(run_one(configs[0], out, options, required))
+    else:
+        raise typer.Exit(run_several(configs, out, options, required))
 
 
 @app.command()
-def analyze(config: ConfigPath, as_json: AsJson = False) -> None:
+def analyze(configs: ConfigPaths, as_json: AsJson = False) -> None:
     """The same checks and numbers, with no notebook and no files."""
-    from be_lib.cli import terminal
-    from be_lib.config.study import load_study
-    from be_lib.guidances.loader import superseded_warning
-    from be_lib.studies.analyze import analyze_study
+    from be_lib.cli.analysis import analyse_one, analyse_several
+    from be_lib.cli.folders import configs_named
 
-    result = analyze_study(load_study(config))
-    for caution in filter(None, [*result.cautions(), superseded_warning(result.guidance)]):
-        terminal.say(caution, error=True)
-    if as_json:
-        print(result.outcome.to_json(), end="")
-    else:
-        terminal.show_outcome(result.outcome)
-    problems = [problem for study in getattr(result, "studies", ()) for problem in study.problems]
-    if problems:
-        raise InputError(problems)
+    configs = configs_named(configs)
+    if len(configs) == 1:
+        raise typer.Exit(analyse_one(configs[0], as_json=as_json))
+    raise typer.Exit(analyse_several(configs, as_json=as_json))
 
 
 @app.command()
@@ -251,17 +253,6 @@ def validate(
         raise typer.Exit(MISMATCH)
 
 
-class _Stopped(BaseException):
-    """Ctrl-C or a termination signal. Not KeyboardInterrupt, which typer turns into an exit status of its own."""
-
-
-def _stop(_signal: int, _frame: object) -> None:
-    # A second signal must not cut the clean-up short.
-    for name in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(name, signal.SIG_IGN)
-    raise _Stopped
-
-
 def main() -> None:
     # The matrices are small: threads would only slow the start and vary the last digits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -270,14 +261,13 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    for name in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(name, _stop)
+    stop_on_signals()
     try:
         app(prog_name="be-report")
-    except _Stopped:
+    except Stopped:
         sys.exit("Interrupted. No partial revision was left.")
     except (BeReportError, OSError) as error:
-        sys.exit(_report_error(error))
+        sys.exit(report_error(error))
     finally:
         # Nothing is left to collect that matters, and a last sweep over pandas and friends takes a while.
         gc.freeze()

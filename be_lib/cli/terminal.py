@@ -19,6 +19,7 @@ _COLOURS = {
     "Incomplete": "bold yellow",
     "Error": "bold red",
 }
+VERDICT_HEADINGS = ("Verdict", "Open queries")
 _PLAN_HEADINGS = {
     "power_as_planned": "Power with the config's subjects",
     "implied_limit": "True ratio for the type I error",
@@ -60,7 +61,17 @@ def _show_plan(outcome: Outcome) -> None:
             show_table(title, headings, cells)
 
 
+def verdict_cells(outcome: Outcome | None) -> list[str]:
+    """Return a study's cells under `VERDICT_HEADINGS`. It has no outcome if it stopped with an error."""
+    if outcome is None:
+        return ["Error", MISSING]
+    if outcome.verdict is None:
+        return ["None (a plan)", MISSING]
+    return [verdicts.standing(outcome.verdict, outcome.ready), str(len(outcome.open_queries))]
+
+
 def show_outcome(outcome: Outcome) -> None:
+    """Print a study's comparisons and its verdict, or a plan's tables."""
     if outcome.verdict is None:
         _show_plan(outcome)
         return
@@ -68,6 +79,14 @@ def show_outcome(outcome: Outcome) -> None:
         rows = [verdicts.comparison_row(item, outcome) for item in outcome.comparisons if item.decisive == is_primary]
         if rows:
             show_table(title, verdicts.HEADINGS, rows)
+    show_verdict(outcome)
+
+
+def show_verdict(outcome: Outcome) -> None:
+    """Print the verdict, after the requirements not met and the open queries."""
+    if outcome.verdict is None:
+        say("This is a plan, so it has no verdict.")
+        return
     not_met = [check for check in outcome.checks if check.status == "not_met"]
     for check in not_met:
         if check.required:

@@ -18,7 +18,6 @@ from jupyter_client.manager import KernelManager
 
 from be_lib.common.paths import write_file
 from be_lib.report import figure_spool
-from be_lib.revisions.recipe import Recipe
 
 _LONGEST_SOCKET_PATH = 90
 
@@ -50,6 +49,7 @@ class Kernel(KernelManager):
 
     def launch(self) -> None:
         write_file(self.folder / "matplotlibrc", b"svg.hashsalt: be-report\n")
+        self.workspace.mkdir(exist_ok=True)
         environment = {name: value for name, value in os.environ.items() if name != "PYTHONSTARTUP"}
         environment |= {
             "IPYTHONDIR": str(self.folder / "ipython"),
@@ -105,11 +105,11 @@ class Kernels:
         self._cancelled = False
 
     @contextmanager
-    def start(self, recipe: Recipe) -> Iterator[Kernel]:
+    def start(self, study_type: str) -> Iterator[Kernel]:
+        """Start a kernel that loads the code of this type of study, and close it afterwards."""
         with tempfile.TemporaryDirectory(prefix="be-report-", ignore_cleanup_errors=True) as folder:
-            kernel = Kernel(Path(folder), recipe.study.config.study.type)
+            kernel = Kernel(Path(folder), study_type)
             try:
-                kernel.write(recipe.inputs)
                 with self._lock:
                     self.raise_if_cancelled()
                     self._live.add(kernel)

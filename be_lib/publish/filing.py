@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from be_lib.common.errors import BeReportError, InputError
 from be_lib.common.paths import of_any_length
 from be_lib.config.study import Member, Study
+from be_lib.publish.jobs import run_at_once
 from be_lib.publish.revision import Revision, Run
 from be_lib.revisions.manifest import MANIFEST, read_manifest
 from be_lib.revisions.store import Store, folder_for
@@ -60,15 +61,15 @@ def run_filed_studies(
         return runs
     # The largest first, so that no long study starts last.
     by_size = sorted(members, key=_input_bytes, reverse=True)
-    with ThreadPoolExecutor(filing.options.jobs) as pool:
-        try:
-            running = {member: pool.submit(_run_member, member, filing, run_steps, kernels) for member in by_size}
-            pool.submit(when_a_job_is_free).result()
-            for member in members:
-                runs.add(*running[member].result())
-        except BaseException:
-            kernels.cancel()
-            raise
+    finished: dict[Member, tuple[FiledStudy, Path | BeReportError]] = {}
+
+    def run_member(member: Member) -> None:
+        finished[member] = _run_member(member, filing, run_steps, kernels)
+
+    tasks = [partial(run_member, member) for member in by_size]
+    run_at_once([*tasks, when_a_job_is_free], filing.options.jobs, cancel=kernels.cancel)
+    for member in members:
+        runs.add(*finished[member])
     return runs
 
 

@@ -4,7 +4,7 @@ import datetime
 import html
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from be_lib.common import paths
@@ -12,7 +12,7 @@ from be_lib.common.errors import BeReportError
 from be_lib.common.phrases import listed
 from be_lib.common.text import printable
 from be_lib.config.study import Study
-from be_lib.report.explorable import StudyOutcome, explorable
+from be_lib.report.explorable import StudyOutcome, explorable, study_behind
 from be_lib.report.revision import RevisionInfo, report_date
 from be_lib.revisions.manifest import RESULTS, Manifest, read_manifest
 from be_lib.revisions.recipe import Recipe
@@ -29,7 +29,7 @@ class RunOptions:
     reason: str | None
     jobs: int
     cell_timeout: int
-    progress: Callable[[str], None]
+    progress: Callable[[str], None] = lambda _message: None
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,10 @@ class Revision:
     @property
     def pdf(self) -> Path:
         return self.folder / "report.pdf"
+
+    def without_result(self) -> "Revision":
+        """Return a copy that does not hold the study's tables in memory."""
+        return replace(self, outcome=explorable(self.outcome, study_behind(self.outcome)))
 
     def _state(self) -> str:
         errors = "".join(f"\n{line}" for error in self.errors for line in error.lines())

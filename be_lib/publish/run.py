@@ -26,8 +26,9 @@ if TYPE_CHECKING:
 _ONE_ANALYSIS = threading.Lock()
 
 
-def run_study(study: Study, out: Path, options: RunOptions) -> Revision:
-    revision, result = _run_steps(Run.of(study, out, options))
+def run_study(study: Study, out: Path, options: RunOptions, kernels: Kernels | None = None) -> Revision:
+    """Run one study. With `kernels`, another thread can cancel the run."""
+    revision, result = _run_steps(Run.of(study, out, options), kernels)
     if result:
         from be_lib.guidances.loader import superseded_warning
 
@@ -51,14 +52,15 @@ def _run_steps(run: Run, kernels: Kernels | None = None) -> tuple[Revision, Stud
     kernels = kernels or Kernels()
     with ExitStack() as stack:
         # 2. Run a filing's studies, and start the kernel, which loads during the analysis.
-        start_kernel = cache(lambda: stack.enter_context(kernels.start(run.recipe)))
+        start_kernel = cache(lambda: stack.enter_context(kernels.start(run.study.config.study.type)))
         filed = run_filed_studies(run, _run_steps, kernels, when_a_job_is_free=start_kernel)
         kernel = start_kernel()
 
         # 3. Analyse.
         result = _analyse(run, filed)
 
-        from be_lib.publish.revision_files import check_notebook_and_font, revision_files
+        from be_lib.publish.notebook_steps import check_notebook_and_font
+        from be_lib.publish.revision_files import revision_files
 
         check_notebook_and_font(run.recipe)
 

@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -190,17 +190,25 @@ def _named_for_an_old_id(study: Study, parent: Path) -> Path | None:
     return None
 
 
-def folder_for(study: Study, parent: Path) -> Path:
-    """Return the folder with the study's latest revision, or else the first of its names that no other study has."""
-    owners = {name: Store(parent / name).latest_study() for name in study.folder_names()}
-    for name, owner in owners.items():
+def existing_folder(study: Study, parent: Path) -> Path | None:
+    """Return the folder in `parent` that has the study's latest revision, if there is one."""
+    for name in study.folder_names():
+        owner = Store(parent / name).latest_study()
         if owner and study.is_known_as(owner):
             return parent / name
-    if renamed := _named_for_an_old_id(study, parent):
-        return renamed
-    first, second, *_ = owners
-    if owners[first]:
+    return _named_for_an_old_id(study, parent)
+
+
+def folder_for(study: Study, parent: Path, promised: Collection[Path] = ()) -> Path:
+    """Return the folder with the study's latest revision, or else the first of its names that no other study has.
+
+    `promised` are the resolved folders that other studies of a batch are about to get.
+    """
+    if existing := existing_folder(study, parent):
+        return existing
+    first, second, *_ = study.folder_names()
+    if owner := Store(parent / first).latest_study():
         logging.getLogger("be_lib").warning(
-            "%s holds study %s. If that is this study's old id, write it as study.former_id.", first, owners[first]
+            "%s holds study %s. If that is this study's old id, write it as study.former_id.", first, owner
         )
-    return parent / (second if owners[first] else first)
+    return parent / (second if owner or (parent / first).resolve() in promised else first)

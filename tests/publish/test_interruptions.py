@@ -5,31 +5,15 @@ import re
 import signal
 import subprocess
 import sys
-import time
 
 import psutil
 import pytest
-from helpers import COMMAND, cli, files_in
+from helpers import COMMAND, PATIENCE, cli, files_in, is_gone, wait_for
 
 import be_lib
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and resource limits")
-PATIENCE = 120
 pytestmark = pytest.mark.slow
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def is_gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 class Rerun:

@@ -1,0 +1,41 @@
+"""The configs that a command is given, and the folder that a study's output goes to."""
+
+import glob
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from be_lib.common.errors import InputError, Problem
+from be_lib.common.paths import is_litter
+from be_lib.config.study import Study
+from be_lib.revisions.store import Store, existing_folder, folder_for
+
+
+def _matches(argument: Path) -> list[Path]:
+    """Return the files that a name with * or ? stands for. Windows leaves that to each program."""
+    if not re.search(r"[*?]", str(argument)) or argument.exists():
+        return [argument]
+    pattern = str(argument).replace("[", "[[]")
+    found = sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207 (Path.glob takes no absolute pattern)
+    if not found:
+        raise InputError(Problem(str(argument), "no file has a name like this"))
+    return list(map(Path, found))
+
+
+def configs_named(arguments: Sequence[Path]) -> list[Path]:
+    """Return each config once, in the order given. An editor's lock files, which a wildcard may catch, are none."""
+    paths = [path for argument in arguments for path in _matches(argument)]
+    distinct: dict[Path, Path] = {}
+    for path in [path for path in paths if not is_litter(path.name)] or paths:
+        distinct.setdefault(path.resolve(), path)
+    return list(distinct.values())
+
+
+def folder_of_one_study(study: Study, config: Path, out: Path | None) -> Path:
+    """Return the folder for a study that is run alone.
+
+    If `out` is that of a batch which the study was in, its revisions go on there, and no second history is started.
+    """
+    if out is None:
+        return folder_for(study, config.parent / "reports")
+    return out if Store(out).latest() else existing_folder(study, out) or out
