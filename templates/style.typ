@@ -24,6 +24,15 @@
   } else { text(size: 9pt, features: ("c2sc",), baseline: 1.9pt, piece.text) }
 }
 
+// Names a table that began on an earlier page, just above it. Done from within the table, this would set it twice.
+#let continued-table() = {
+  let end = query(selector(<table-end>).after(here())).at(0, default: none)
+  if end != none and locate(label(end.value.anchor)).page() < here().page() {
+    let name = text(top-edge: 0.66em, number-width: "tabular", strong(end.value.label + " (continued)"))
+    place(bottom + left, dy: page.header-ascent - 11pt, block(height: 0pt, align(top, name)))
+  }
+}
+
 #let report(info, fonts, body) = {
   set document(title: info.study + ": " + info.title, author: info.authors)
   set text(font: fonts, size: 10.5pt, fill: ink, lang: "en", hyphenate: false, ligatures: false, overhang: false)
@@ -32,11 +41,13 @@
   set page(
     paper: "us-letter",
     margin: (left: 1in, right: 0.75in, top: 1in, bottom: 0.85in),
+    header-ascent: 21.6pt,
     header: context if counter(page).get().first() > 1 {
       set text(size: 9pt)
       let name = (info.study + " · " + info.title).clusters()
       let short = if name.len() > 85 { name.slice(0, 84).join() + "…" } else { name.join() }
       grid(columns: (1fr, auto), column-gutter: 1em, short, info.version + ", " + info.date)
+      continued-table()
     },
     footer: context {
       set text(size: 9pt)
@@ -182,11 +193,11 @@
       block(width: 100%, stroke: (bottom: 0.4pt + ink), outset: (bottom: 3.3pt), strong(cell.text))
     } else { strong(cell.text) },
   ))
-  // An empty first row, which on each later page names the table in the margin above.
-  let continued = table.cell(colspan: item.widths.len(), inset: 0pt, align: left, if not item.keep_together and item.anchor != none and item.label != "" {
-    context if here().page() > locate(label(item.anchor)).page() { place(dy: -11pt, strong(item.label + " (continued)")) }
-  })
-  let depth = item.header.len() + 1
+  // An empty last row, from which a page's header can tell that the table is still running.
+  let end = if not item.keep_together and item.anchor != none and item.label != "" {
+    (table.cell(colspan: item.widths.len(), inset: 0pt, stroke: none, [#metadata((anchor: item.anchor, label: item.label))<table-end>]),)
+  }
+  let depth = item.header.len()
   table(
     columns: item.widths.map(width => width * 1pt),
     align: item.aligns.map(kind => (left: left, number: right).at(kind, default: center)),
@@ -194,8 +205,9 @@
       (left: 0pt, right: margin * 1pt, y: space)
     } else { (left: 3.5pt, right: 2.5pt, y: space) }),
     stroke: (x, y) => if y >= depth { (bottom: hairline) },
-    table.header(continued, table.hline(stroke: 0.8pt + ink), ..header, table.hline(stroke: 0.5pt + ink)),
+    table.header(table.hline(stroke: 0.8pt + ink), ..header, table.hline(stroke: 0.5pt + ink)),
     ..item.rows.map(row => table-row(row, item)).flatten(),
+    ..end,
     table.hline(stroke: 0.8pt + ink),
   )
   notes(item.notes)

@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from be_lib.datasets.transport import RULES, Field, fields_of, transport_file
+from be_lib.datasets.transport import RULES, Field, fields_of, renamed, transport_file
 from be_lib.render.csv_files import dataset_csv
 from be_lib.render.document import PageInfo
 from be_lib.render.rendering import Rendering
@@ -45,15 +45,17 @@ def data_files(
         return {}
     files = {}
     described = []
-    # With observed data, a clinical study's modified datasets are its raw ones, and share their fields and CSV.
-    prepared: dict[int, tuple[list[Field], bytes]] = {}
+    # With observed data, a clinical study's modified datasets are its raw ones, so their records are written once.
+    written: dict[int, tuple[list[Field], bytes, bytes]] = {}
     for dataset in datasets:
-        if id(dataset.frame) not in prepared:
-            prepared[id(dataset.frame)] = list(fields_of(dataset)), dataset_csv(dataset) if with_csv else b""
-        fields, csv = prepared[id(dataset.frame)]
+        if id(dataset.frame) not in written:
+            fields = list(fields_of(dataset))
+            transport = transport_file(dataset, fields, datetime.date.fromisoformat(page.date))
+            written[id(dataset.frame)] = fields, transport, dataset_csv(dataset) if with_csv else b""
+        fields, transport, csv = written[id(dataset.frame)]
         if with_csv:
             files[f"tables/data-{dataset.name}.csv"] = csv
-        files[f"datasets/{dataset.name}.xpt"] = transport_file(dataset, fields, datetime.date.fromisoformat(page.date))
+        files[f"datasets/{dataset.name}.xpt"] = renamed(transport, dataset)
         described.append((dataset, fields))
     define = Rendering.of_blocks(
         _definitions(described, page, with_csv=with_csv), replace(page, title=_TITLE), templates

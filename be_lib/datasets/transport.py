@@ -38,6 +38,8 @@ _SYMBOLS = str.maketrans(
 )
 # The four times of creation and modification, which pyreadstat takes from the clock.
 _TIMESTAMP_OFFSETS = (144, 160, 464, 480)
+_NAME_OFFSET = 408
+_LABEL_OFFSET = 512
 _TO_ESCAPE = re.compile(r"[^ -~]|<(?=U\+)")
 SAS_FORMATS = {"date": "DATE9.", "time": "TIME8.", "datetime": "DATETIME20."}
 
@@ -156,4 +158,12 @@ def transport_file(dataset: Dataset, fields: list[Field], date: datetime.date) -
     month = MONTHS[date.month - 1][:3].upper()
     for offset in _TIMESTAMP_OFFSETS:
         data[offset : offset + 16] = f"{date.day:02}{month}{date.year % 100:02}:00:00:00".encode()
+    return bytes(data)
+
+
+def renamed(file: bytes, dataset: Dataset) -> bytes:
+    """Return a transport file under the name and label of another dataset that has the same records."""
+    data = bytearray(file)
+    data[_NAME_OFFSET : _NAME_OFFSET + _NAME_LENGTH] = dataset.name.upper().ljust(_NAME_LENGTH).encode()
+    data[_LABEL_OFFSET : _LABEL_OFFSET + _LABEL_LENGTH] = _short_label(dataset.label).ljust(_LABEL_LENGTH).encode()
     return bytes(data)

@@ -72,14 +72,11 @@ def _execute_and_render(
             from be_lib.render.rendering import Rendering
             from be_lib.render.report_files import missing_characters, report_files
             from be_lib.render.word.report import Pictures
-            from be_lib.report.verdicts import conclusion
 
             page = page_of(run.study, info)
             pictures = Pictures(page.font)
             typography = typography_of(result, info)
             datasets = data_files(result.datasets(), page, recipe.templates)
-            if result.outcome.verdict:
-                conclusion(result.outcome)  # compiles the words that the terminal prints at the end
             _draw_until_done(running, kernel, pictures, typography)
             executed = running.result()
         finally:

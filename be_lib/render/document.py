@@ -101,11 +101,17 @@ def _words_of(block: JsonBlock) -> Iterator[str]:
         yield from (*block["notes"], *{cell for row in block["rows"] for cell in row})
 
 
+def _stands_in(text: str, word: str) -> bool:
+    """Return whether the word is in the text, other than as part of a longer one."""
+    # A pattern that starts with the word itself is searched for many times faster.
+    return bool(re.search(rf"{re.escape(word)}(?<!\w{re.escape(word)})(?![\w-])", text))
+
+
 def _keep_abbreviations_in_use(document: Document) -> None:
     tables = [block for block in document.blocks if block["kind"] == "table" and block["id"] == _ABBREVIATIONS]
     for table in tables:
         text = "\n".join(words for block in document.blocks for words in _words_of(block))
-        table["rows"] = [row for row in table["rows"] if re.search(rf"(?<!\w){re.escape(row[0])}(?![\w-])", text)]
+        table["rows"] = [row for row in table["rows"] if _stands_in(text, row[0])]
 
 
 def _with_citations(prose: JsonBlock, lookup: Lookup) -> JsonBlock:

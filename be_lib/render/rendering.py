@@ -9,6 +9,7 @@ from jinja2 import Environment, FunctionLoader, Undefined
 from nbconvert.exporters.templateexporter import TemplateExporter
 from nbformat import NotebookNode
 
+from be_lib.common.compiled_templates import CompiledTemplates
 from be_lib.render import pdf
 from be_lib.render.cell_outputs import notebook_blocks, with_prose_parsed
 from be_lib.render.document import Document, PageInfo, assemble
@@ -18,9 +19,7 @@ from be_lib.render.table_layout import header_rows, row_padding
 from be_lib.render.typography import Typography
 from be_lib.render.typst_source import Code, literal
 from be_lib.report.blocks import Block, JsonBlock, as_json
-from be_lib.report.templating import IN_MEMORY, CompiledTemplates, faults_located
-
-_COMPILED = {is_html: CompiledTemplates() for is_html in (True, False)}
+from be_lib.report.templating import IN_MEMORY, faults_located
 
 
 class _NotToBePrinted(Undefined):
@@ -44,7 +43,7 @@ class _Exporter(TemplateExporter):
             undefined=_NotToBePrinted,
             autoescape=is_html,
             finalize=None if is_html else literal,
-            bytecode_cache=_COMPILED[is_html],
+            bytecode_cache=CompiledTemplates("html" if is_html else "typst"),
             trim_blocks=True,
             lstrip_blocks=True,
         )

@@ -8,6 +8,7 @@ from typing import Any, Literal, ParamSpec
 
 from jinja2 import Environment, FileSystemLoader
 
+from be_lib.common.compiled_templates import CompiledTemplates
 from be_lib.common.resources import TEMPLATES
 from be_lib.report.markdown import preview_html
 
@@ -142,7 +143,13 @@ def as_json(block: Block) -> JsonBlock:
 
 @cache
 def _macros() -> Any:
-    environment = Environment(loader=FileSystemLoader(TEMPLATES), autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment = Environment(
+        loader=FileSystemLoader(TEMPLATES),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        bytecode_cache=CompiledTemplates("notebook"),
+    )
     return environment.get_template("blocks.html.j2").module
 
 

@@ -67,16 +67,20 @@ def _report_style() -> Iterator[None]:
         yield
 
 
+def _as_svg(figure: figures.Figure) -> str:
+    buffer = io.StringIO()
+    figure.savefig(buffer, format="svg", metadata=NO_METADATA)
+    svg = buffer.getvalue().replace("'STIXGeneral'", "'Libertinus Serif', 'Times New Roman', serif")
+    # A hundredth of a point is finer than print, and halves the file.
+    return _GEOMETRY.sub(lambda match: _LONG_NUMBER.sub("", match[0]), svg[svg.index("<svg") :])
+
+
 class Canvas(figures.Figure):
     """One of the report's figures. It shows in a notebook without pyplot."""
 
     def _repr_svg_(self) -> str:
-        buffer = io.StringIO()
         with _report_style():
-            self.savefig(buffer, format="svg", metadata=NO_METADATA)
-        svg = buffer.getvalue().replace("'STIXGeneral'", "'Libertinus Serif', 'Times New Roman', serif")
-        # A hundredth of a point is finer than print, and halves the file.
-        return _GEOMETRY.sub(lambda match: _LONG_NUMBER.sub("", match[0]), svg[svg.index("<svg") :])
+            return _as_svg(self)
 
 
 @contextmanager
@@ -88,12 +92,12 @@ def canvas(height: float, *, automatic_layout: bool = True) -> Iterator[Canvas]:
 
 
 def finished(figure: Canvas, id: str, title: str) -> Figure:
-    """Return a drawn canvas as one of the report's figures."""
+    """Return a drawn canvas as one of the report's figures. Call this within `canvas`, whose style it needs."""
     # Left to itself, saving would draw the figure once only to lay it out.
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)
-    svg = figure._repr_svg_().encode()
+    svg = _as_svg(figure).encode()
     figure_spool.offer(svg)
     return Figure(title, data_uri("image/svg+xml", svg), FULL_WIDTH, id=id, drawing=figure)
 

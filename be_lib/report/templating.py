@@ -1,4 +1,4 @@
-"""What every use of Jinja shares: templates compiled once, and errors that give the file and line."""
+"""What every use of Jinja shares: errors that give the file and line."""
 
 import re
 import traceback
@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 
 from jinja2 import TemplateNotFound, TemplateSyntaxError
-from jinja2.bccache import Bucket, BytecodeCache
 
 from be_lib.common.errors import BeReportError
 from be_lib.common.resources import shipped_templates
@@ -16,19 +15,6 @@ IN_MEMORY = "template:"
 """Starts the file name that a loader gives a template, so that its frames can be told from Python's."""
 _NO_ATTRIBUTE = re.compile(r"'(?:[\w.]+\.)?(\w+) object' has no attribute")
 _CITATION = re.compile(r"\]\(#[^)]*\)|cite\([^)]*\)")
-
-
-class CompiledTemplates(BytecodeCache):
-    """A cache of compiled templates, for environments that are set up alike. Compiling takes longer than filling in."""
-
-    def __init__(self) -> None:
-        self._code: dict[str, bytes] = {}
-
-    def load_bytecode(self, bucket: Bucket) -> None:
-        bucket.bytecode_from_string(self._code.get(bucket.key, b""))
-
-    def dump_bytecode(self, bucket: Bucket) -> None:
-        self._code[bucket.key] = bucket.bytecode_to_string()
 
 
 def _ids_in(text: str) -> list[str]:

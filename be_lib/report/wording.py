@@ -14,6 +14,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined, meta, nodes
 from markdown_it.tree import SyntaxTreeNode
 from markupsafe import Markup
 
+from be_lib.common.compiled_templates import CompiledTemplates
 from be_lib.common.errors import BeReportError
 from be_lib.common.phrases import counted
 from be_lib.common.resources import TEMPLATES
@@ -30,7 +31,7 @@ from be_lib.report.markdown import (
     slug,
     table_rows,
 )
-from be_lib.report.templating import IN_MEMORY, CompiledTemplates, check_ids, faults_located
+from be_lib.report.templating import IN_MEMORY, check_ids, faults_located
 
 SUFFIX = ".md.j2"
 _TAG_ENDS_A_LINE_OF_TEXT = re.compile(r"^(?![ \t]*\{%(?:(?!%\}).)*%\}[ \t]*$)(.*[^-+])%\}[ \t]*$", re.MULTILINE)
@@ -167,9 +168,6 @@ def _with_newer_macros(copied: str, shipped: str) -> str:
     return "\n".join([copied, *lacking])
 
 
-_COMPILED = CompiledTemplates()
-
-
 class Wording:
     """The templates of a report's sections.
 
@@ -184,7 +182,7 @@ class Wording:
             undefined=StrictUndefined,
             autoescape=True,
             finalize=_as_markdown,
-            bytecode_cache=_COMPILED,
+            bytecode_cache=CompiledTemplates("wording"),
             trim_blocks=True,
             lstrip_blocks=True,
         )

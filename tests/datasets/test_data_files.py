@@ -9,7 +9,7 @@ from helpers import Study, pdf_text
 
 import be_lib
 from be_lib.common.short_names import short_name
-from be_lib.datasets.transport import fields_of, transport_file
+from be_lib.datasets.transport import fields_of, renamed, transport_file
 from be_lib.render.csv_files import inert
 from be_lib.studies.core.dataset import Dataset, Variable
 
@@ -125,3 +125,13 @@ def test_figures_are_left_alone(text):
 )
 def test_long_names_are_shortened_by_meaning(name, short):
     assert short_name(name) == short
+
+
+def test_a_renamed_transport_file_is_the_one_that_pyreadstat_writes_under_that_name():
+    def written(name, label):
+        dataset = Dataset(name, label, [Variable("score", "Score")], pd.DataFrame({"score": [1.0, 2.5]}))
+        return dataset, transport_file(dataset, list(fields_of(dataset)), datetime.date(2026, 1, 5))
+
+    _, first = written("subjects", "A label that is longer than the forty characters allowed")
+    other, second = written("ae", "Events")
+    assert renamed(first, other) == second

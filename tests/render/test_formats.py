@@ -17,6 +17,7 @@ from be_lib.common.resources import shipped_templates
 from be_lib.render.rendering import Rendering
 from be_lib.render.word.report import Pictures, whole_report
 from be_lib.render.word.summary_tables import summary_tables
+from be_lib.report.blocks import Paragraph, Table, texts
 
 COPIED = ROOT / "tests/fixtures/release-1.0.0/customized"
 
@@ -132,3 +133,17 @@ def test_headings_and_cells_write_a_formula_in_a_line_and_refuse_a_citation():
     assert (heading["text"], table["rows"]) == ("On λz", [["sWR²/(n−1)"]])
     with pytest.raises(be_lib.NotebookError, match="Move it into a paragraph"):
         rendering("|a|\n|-|\n|see [](#a)|")
+
+
+def test_a_table_is_named_on_each_later_page_that_it_reaches_and_on_no_other():
+    def listing(name, rows):
+        return Table(name, name, texts("Row"), [[f"{name}{number}x"] for number in range(rows)])
+
+    # One of these lengths ends exactly at the foot of a page.
+    for rows in range(100, 104):
+        blocks = [listing("First", rows), listing("Second", 70), *[Paragraph("Words. " * 60)] * 12]
+        pages = pypdf.PdfReader(io.BytesIO(Rendering.of_blocks(blocks, PAGE, shipped_templates()).pdf())).pages
+        for text in (page.extract_text() for page in pages):
+            for name in ("First", "Second"):
+                goes_on = bool(re.search(rf"{name}\d+x", text)) and f"{name}0x" not in text
+                assert (f"{name} (continued)" in text) == goes_on, (rows, name)

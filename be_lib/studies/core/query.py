@@ -36,7 +36,11 @@ def _environment() -> "Environment":
     # Imported here, since most studies raise no query.
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-    environment = Environment(loader=FileSystemLoader(QUERY_TEMPLATES), undefined=StrictUndefined)
+    from be_lib.common.compiled_templates import CompiledTemplates
+
+    environment = Environment(
+        loader=FileSystemLoader(QUERY_TEMPLATES), undefined=StrictUndefined, bytecode_cache=CompiledTemplates("queries")
+    )
     environment.globals["what_to_do"] = _WHAT_TO_DO
     environment.filters |= {"counted": counted, "listed": listed, "spoken": spoken, "plain": plain, "number": format}
     return environment
