@@ -270,7 +270,7 @@ def clinical_study(randomized: int, *, seed: int = 5) -> Tables:
             )
         if arm and rng.random() < 0.06:
             options = [
-                ["Paracetamol", "Headache", onset, over],
+                ["Paracetamol", "Chronic back pain (medical history)", onset, over],
                 ["Levothyroxine", "Hypothyroidism", "2021-06", ""],
                 ["Amoxicillin", "Dental infection", "2026-01-12", "2026-01-19"],
             ]

@@ -237,6 +237,23 @@ class _Collector:
             except UnreadableError as error:
                 self.problems.append(Problem(f"{path}/{file}", error.cause))
 
+    def add_files_of(self, config: Config) -> None:
+        """Add the files that a config names, with its templates and its SDTM."""
+        for path in config.file_paths():
+            # A notebook opens the extra files by their paths.
+            self.add_file(path, must_stay=path in config.extra_files)
+        if config.templates:
+            self.add_templates(config.templates)
+        if config.sdtm:
+            self.add_sdtm(config.sdtm)
+
+    def add_other_studies(self, config: Config) -> tuple[tuple[Member, ...], Member | None]:
+        """Add and return the studies of a filing, and the pilot of a plan."""
+        filed = config.studies if isinstance(config, SubmissionConfig) else ()
+        members = tuple(self.add_member(path, "filed") for path in filed)
+        pilot = config.analysis.pilot if isinstance(config, InVitroPlanningConfig) else None
+        return members, self.add_member(pilot, "pilot") if pilot else None
+
     def add_member(self, path: str, role: Role) -> Member:
         on_disk, name = self.place(path)
         try:
@@ -270,32 +287,22 @@ def _load(
     is_a_dict: bool = False,
 ) -> Study:
     file, config, problems = _parse_config(path.name, data, is_a_dict=is_a_dict)
-    name, named = path.name if confined else portable_name(path.name), config.file_paths()
+    name = path.name if confined else portable_name(path.name)
     # The inputs of a revision have an `external` folder already.
     texts = (stored_name(node.value) for node in file.nodes.values() if isinstance(node.value, str))
     own_folders = {place for text in texts if text.startswith("external/") for place in _places_in(text)}
     collector = _Collector(path, confined, memory, own_folders, {name: data})
-    members: tuple[Member, ...] = ()
-    if isinstance(config, SubmissionConfig):
-        if role:
-            raise InputError(file.problem(("study", "type"), "a submission cannot hold another submission"))
-        members = tuple(collector.add_member(path, "filed") for path in config.studies)
-        if alike := _ids_that_share_a_folder(members):
-            cause = "each study needs an id of its own, which differs in more than case and punctuation"
-            problems.append(file.problem(("studies",), cause, ", ".join(alike)))
+    if role and isinstance(config, SubmissionConfig):
+        raise InputError(file.problem(("study", "type"), "a submission cannot hold another submission"))
     if role == "pilot" and config.study.type != "in_vitro":
         raise InputError(file.problem(("study", "type"), "a pilot is a study of type in_vitro"))
-    pilot_path = isinstance(config, InVitroPlanningConfig) and config.analysis.pilot
-    pilot = collector.add_member(pilot_path, "pilot") if pilot_path else None
-    # A notebook opens the extra files by their paths.
-    for file_path in named:
-        collector.add_file(file_path, must_stay=file_path in config.extra_files)
-    if config.templates:
-        collector.add_templates(config.templates)
-    if config.sdtm:
-        if config.study.type not in ("pk", "clinical_endpoint"):
-            problems.append(file.problem(("sdtm",), "this belongs in the config of a PK or clinical endpoint study"))
-        collector.add_sdtm(config.sdtm)
+    members, pilot = collector.add_other_studies(config)
+    collector.add_files_of(config)
+    if alike := _ids_that_share_a_folder(members):
+        cause = "each study needs an id of its own, which differs in more than case and punctuation"
+        problems.append(file.problem(("studies",), cause, ", ".join(alike)))
+    if config.sdtm and config.study.type not in ("pk", "clinical_endpoint"):
+        problems.append(file.problem(("sdtm",), "this belongs in the config of a PK or clinical endpoint study"))
     if collector.moved:
         data = file.with_paths_replaced(collector.moved).encode()
         file, config, _ = _parse_config(path.name, data, is_a_dict=is_a_dict)

@@ -7,7 +7,7 @@ from be_lib.common.text import fold
 from be_lib.config.layout import MEASURE, column_letters
 from be_lib.drafting.parts import Part
 from be_lib.drafting.view import FileColumn, View
-from be_lib.inputs.tables.headers import match_columns, split_unit
+from be_lib.inputs.tables.headers import match_columns, split_unit, unit_in
 from be_lib.inputs.tables.labels import level_in, read_name
 from be_lib.inputs.tables.specs import ColumnSpec, TableSpec
 
@@ -18,6 +18,9 @@ _NOT_A_STUDY_SAMPLE = re.compile(
     "(?:calibration)?(?:standard|std)|cal(?:ibrator)?|qc|qualitycontrol|.*blank|solvent|sst"
 )
 _A_STUDY_SAMPLE = re.compile("unknown|unk|(?:study|subject)?sample|subject|analyte")
+_QUALIFIER_OF_A_NAME = re.compile("^(?:study|trial)(?=.)|(?<=.)(?:code|name|label|number|num|no|id)$")
+_FROM_THE_DOSE = re.compile("(?:post|after|since|from)dos(?:e|ing)")
+_UNIT_OF_TIME = re.compile(r"(?<![a-z])(?:(?P<h>hours?|hrs?)|(?P<min>minutes?|mins?))(?![a-z])", re.IGNORECASE)
 _AT_STEADY_STATE = re.compile("(.+?)(?:ss|steadystate)")
 
 
@@ -66,6 +69,37 @@ def _is_free_for(key: ColumnSpec, column: FileColumn, view: View) -> bool:
         return True
     held = view.spec.by_name[column.ours]
     return bool(key.choices) and not held.choices and fold(column.header) not in held.spellings
+
+
+def _without_qualifiers(header: str, key: ColumnSpec) -> str:
+    """Return a header without the words that add nothing, as in "Treatment Code" or "Time post dose".
+
+    A unit may stand for the word time, as in "Hours post dose".
+    """
+    name = split_unit(header)[0]
+    if key.kind == "time":
+        return _FROM_THE_DOSE.sub("", fold(_UNIT_OF_TIME.sub("time", name))).replace("timetime", "time")
+    return _QUALIFIER_OF_A_NAME.sub("", fold(name))
+
+
+def _with_keys_known_by_qualified_names(view: View) -> View:
+    """Read a key from the one unused column whose header is a name of that key with a qualifier."""
+    for key in view.absent_keys:
+        unused = [column for column in view.file_columns if not column.ours and _is_free_for(key, column, view)]
+        found = [column for column in unused if _without_qualifiers(column.header, key) in key.spellings]
+        if len(found) == 1 and (key.name in view.spec.key or key.kind == "time"):
+            view = view.with_options(columns={key.name: found[0].header})
+    return view
+
+
+def _with_units_of_time_in_words(view: View) -> View:
+    """State the unit of a time whose header has it as a word, such as "Hours post dose"."""
+    for column in view.file_columns:
+        key = view.spec.by_name.get(column.ours or "")
+        units = {match.lastgroup for match in _UNIT_OF_TIME.finditer(column.header)}
+        if key and key.kind == "time" and column.holds_numbers and len(units) == 1 and not unit_in(column.header, key):
+            view = view.with_options(units={key.name: units.pop()})
+    return view
 
 
 def _with_keys_known_by_values(view: View) -> View:
@@ -150,6 +184,8 @@ def view_of(part: Part, table: str, spec: TableSpec) -> View:
         _with_key_sheet,
         _with_study_samples_only,
         _with_keys_known_by_values,
+        _with_keys_known_by_qualified_names,
+        _with_units_of_time_in_words,
         _with_conditions_known_by_header,
         _with_keys_in_cells,
         _with_keys_in_titles,

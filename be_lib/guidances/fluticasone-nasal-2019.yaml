@@ -2,9 +2,9 @@
 extends: fluticasone-nasal-2015
 id: fluticasone-nasal-2019
 title: FDA draft guidance on fluticasone propionate nasal spray
-version: undated text, inferred to be 2019
+version: undated version
 superseded:  # The dates are second hand.
-  version: undated text, inferred to be 2019
+  version: undated version
   revised: [June 2020, May 2023, December 2025]
 routes:
   - option: clinical

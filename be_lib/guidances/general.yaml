@@ -30,7 +30,7 @@ tests:
     kind: small_particles
     size_limit_um: 9.0
     measures:
-      mass: {label: Mass per actuation}
+      mass: {label: Small-particle mass per actuation}
   spray_pattern:
     title: Spray pattern
     dataset: spat

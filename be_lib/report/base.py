@@ -29,6 +29,7 @@ from be_lib.report.blocks import (
     texts,
 )
 from be_lib.report.changes import change_facts, change_tables, input_change_tables
+from be_lib.report.data_checks import data_check_tables
 from be_lib.report.facts import stated_outcome
 from be_lib.report.formatting import confidence
 from be_lib.report.markdown import current_id, slug
@@ -74,7 +75,7 @@ class Report(Generic[ResultT]):
     def __repr__(self) -> str:
         return f"<The report of {self.outcome.study_id}; each of its methods shows a section>"
 
-    # The report of each type of study overrides some of the next seven methods.
+    # The report of each type of study overrides some of the next eight methods.
 
     def _title_lines(self) -> list[tuple[str, str | None]]:
         """Return the lines that this type of study adds to the title block."""
@@ -86,6 +87,10 @@ class Report(Generic[ResultT]):
 
     def _cautions(self) -> Iterable[Block]:
         """Return what page 1 must add for its verdict not to mislead."""
+        return ()
+
+    def _first_page_figures(self) -> Iterable[Figure]:
+        """Return a further figure for page 1, which is asked for only if there is room."""
         return ()
 
     def _laboratory_work(self) -> Iterable[Block]:
@@ -230,15 +235,21 @@ class Report(Generic[ResultT]):
         yield self._title()
         yield Conclusion(verdicts.standing(outcome.verdict, outcome.ready), verdicts.conclusion(outcome, self._wording))
         tables = [outcome_tables.comparison_table(outcome, comparisons, self._links())] if outcome.comparisons else []
+        figures = first_page.forest_plot(outcome, comparisons)
+        if first_page.has_room_for_a_figure(outcome, comparisons):
+            figures += self._first_page_figures()
+        by_sponsor = [exclusion for exclusion in outcome.exclusions if exclusion.by == "user"]
         yield from self._common_section(
             "summary",
-            [*tables, *first_page.forest_plot(outcome, len(comparisons))],
+            [*tables, *figures],
             headline=verdicts.headline(outcome),
             methods={comparison.method for comparison in comparisons},
             not_shown=len(Report._first_page_comparisons(self)) - len(comparisons),
             bound_confidence=bound_confidence,
             method_notes=verdicts.method_notes(comparisons, bound_confidence),
-            excluded=Counter(exclusion.reason for exclusion in outcome.exclusions if exclusion.by == "user"),
+            excluded=Counter(exclusion.reason for exclusion in by_sponsor),
+            sponsors_exclusions=by_sponsor,
+            revisions=self._result.guidance.later_revisions,
         )
         yield from self._cautions()
 
@@ -302,18 +313,16 @@ class Report(Generic[ResultT]):
 
     @section
     def exclusions(self) -> Iterator[Block]:
-        made_by = Counter(item.by for item in self.outcome.exclusions)
+        made_by = Counter("user" if item.is_the_sponsors else "rule" for item in self.outcome.exclusions)
         tables = outcome_tables.exclusion_tables(self.outcome, self._names())
         yield from self._common_section("exclusions", tables, by_sponsor=made_by["user"], by_rule=made_by["rule"])
 
     @section
     def data_checks(self) -> Iterator[Block]:
-        """The data checks that raised a query, that found nothing, and that could not be run."""
-        titles: dict[str, list[str]] = {"passed": [], "raised": [], "not_run": []}
-        for item in self.outcome.data_checks:
-            titles[item.status].append(item.title or item.id)
-        tables = outcome_tables.checks_not_run_table(self.outcome.data_checks)
-        yield from self._common_section("data_checks", tables, **titles)
+        """The data checks by topic: how many were run, what they raised, and what the others needed."""
+        statuses = Counter(item.status for item in self.outcome.data_checks)
+        counts = {"total": statuses.total(), "not_run": statuses["not_run"]}
+        yield from self._common_section("data_checks", data_check_tables(self.outcome), **counts)
 
     @section
     def provenance(self) -> Iterator[Block]:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from be_lib.common.phrases import spoken
 from be_lib.report.blocks import Blocks, Column, Row, Table, numbers, texts
 from be_lib.report.formatting import MISSING, decimals_for, fixed
 from be_lib.report.verdicts import standing, verdict_word
@@ -26,6 +27,46 @@ _HEADLINE_VALUES = {
     "passed": "Comparisons passed",
     "subjects": "Subjects",
 }
+_SUBJECTS_OF_TABLES = {
+    "the pharmacokinetic parameters": ("nca", "parameter_summary", "subject_ratios"),
+    "the mean concentrations": ("concentration_summary", "trough_summary"),
+    "the deviations in sampling time": ("time_deviations",),
+    "the bioanalytical summaries": (
+        "standards_summary", "reanalysis_summary", "incurred_sample_summary", "laboratory_summary",
+    ),
+    "the details of the statistical models": (
+        "anova", "models", "model_terms", "proportions", "pbe_terms", "pbe_parts", "pbe_variances",
+    ),
+    "the results by batch": ("batch_summary", "batch_means", "percent_of_label", "cohort_ratios"),
+    "the deposition profiles": ("deposition_summary",),
+    "the dissolution profiles": ("dissolution_summary",),
+    "the numbers of subjects": (
+        "disposition", "study_counts", "comparison_sizes", "cohort_sizes", "population_counts", "site_counts",
+        "discontinuation_counts", "placebo_responders",
+    ),
+    "the subjects' endpoints or populations": ("subjects",),
+    "the summaries of the endpoints": ("endpoint_summary", "visit_summary", "symptom_changes", "daily_means"),
+    "the results by site": ("site_comparisons", "treatment_by_site", "site_summary"),
+    "the demographics": ("demographic_summary", "demographic_counts"),
+    "the baseline values": ("baseline_summary",),
+    "the summary of compliance": ("compliance_summary", "compliance_counts"),
+    "the protocol deviations": ("deviation_summary", "deviation_counts"),
+    "the concomitant medication": ("medication_counts",),
+    "the adverse events": ("adverse_event_summary", "adverse_event_counts", "adverse_event_differences"),
+    "the counts of missing values": ("missing_values", "missing_data_counts"),
+    "the counts of exclusions": ("exclusion_counts",),
+    "the estimates of power": ("power", "further_power", "power_curves", "power_by_subjects", "tests", "all_tests"),
+    "the sample sizes": ("sample_size", "smallest_designs"),
+    "the list of studies": ("studies",),
+}  # fmt: skip
+"""What a reader calls the tables under `derived`, where their keys would not do."""
+
+
+def _subject_of(name: str) -> str:
+    """Say what a derived table is about. In a filing, its name starts with its study's."""
+    study, _, table = name.rpartition(": ")
+    known = (subject for subject, tables in _SUBJECTS_OF_TABLES.items() if table in tables)
+    return next(known, f"the {spoken(table)}") + (f" of {study}" if study else "")
 
 
 def _before_and_after(before: float | None, after: float | None) -> list[str]:
@@ -113,7 +154,7 @@ def change_facts(changes: Changes) -> dict[str, object]:
         "before": standing(changes.verdict_before, changes.ready_before).lower() if changes.verdict_before else None,
         "after": standing(changes.verdict_after, changes.ready_after).lower(),
         "results_changed": len(changes.results),
-        "derived_changed": changes.derived,
+        "derived_changed": list(dict.fromkeys(map(_subject_of, changes.derived))),
         "unreadable": changes.unreadable,
         "studies_added": [change.name for change in changes.studies if change.before is None],
         "studies_removed": [change.name for change in changes.studies if change.after is None],

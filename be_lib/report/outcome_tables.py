@@ -10,7 +10,6 @@ from be_lib.stats.linear_model import AnovaRow
 from be_lib.studies.core.outcome import (
     Check,
     Comparison,
-    DataCheckStatus,
     Outcome,
     Query,
     Record,
@@ -22,7 +21,6 @@ _SCOPE_COLUMNS = (
     *("subject", "period", "product", "batch", "container"),
     *("time", "parameter", "population"),
 )
-_BY = {"user": "Sponsor", "rule": "Analysis rule"}
 
 
 def comparison_columns() -> list[Column]:
@@ -56,22 +54,6 @@ def checklist_table(checks: Sequence[Check]) -> Table:
     rows = [[check.requirement + _mark(check), check.message, verdicts.status_word(check)] for check in checks]
     columns = [*texts("Requirement", "Finding"), Column("Status", "verdict")]
     return Table("checklist", "Requirements and findings", columns, rows)
-
-
-def checks_not_run_table(data_checks: Sequence[DataCheckStatus]) -> Iterator[Table]:
-    """Yield the table of the data checks that were not run, if any, with a row for each thing that the study lacks."""
-    titles: dict[str, list[str]] = {}
-    for item in data_checks:
-        if item.status == "not_run":
-            titles.setdefault(item.lacks[0].upper() + item.lacks[1:], []).append(item.title)
-    rows = [[lacks, ". ".join(titles[lacks])] for lacks in sorted(titles)]
-    if rows:
-        yield Table(
-            "checks-not-run",
-            "Data checks not performed",
-            texts("Applies only to a study with", "Checks"),
-            rows,
-        )
 
 
 def _query_name(outcome: Outcome, query: Query) -> str:
@@ -113,21 +95,21 @@ def exclusion_tables(outcome: Outcome, names: Mapping[str, str]) -> Iterator[Tab
         for key in scope.keys() & {"test", "parameter", "population"}:
             scope[key] = ", ".join(names.get(name, name.replace("_", " ")) for name in str(scope[key]).split(", "))
     keys = [key for key in _SCOPE_COLUMNS if any(key in scope for scope in scopes)]
-    rows = [
-        [*(plain(scope.get(key, "All" if "product" in scope else MISSING)) for key in keys), item.reason, _BY[item.by]]
-        for item, scope in zip(exclusions, scopes, strict=True)
-    ]
+    rows = []
+    for item, scope in zip(exclusions, scopes, strict=True):
+        cells = [plain(scope.get(key, "All" if "product" in scope else MISSING)) for key in keys]
+        rows.append([*cells, item.reason, "Sponsor" if item.is_the_sponsors else "Analysis rule"])
     if rows:
         columns = texts(*map(str.capitalize, keys), "Reason", "Excluded by")
         yield Table("exclusions", "Exclusions and their reasons", columns, rows)
 
 
-def anova_table(id: str, title: str, anova: Sequence[AnovaRow], *, total: bool = False) -> Table:
+def anova_table(id: str, title: str, anova: Sequence[AnovaRow], total_df: int | None = None) -> Table:
     """Return the analysis of variance. A total has only its df, since adjusted sums of squares need not add up."""
     rows = []
     for row in anova:
         f_test = ["", ""] if row.f is None else [fixed(row.f, 2), p_value(row.p_value)]
         rows.append([row.source, str(row.df), fixed(row.sum_of_squares, 6), fixed(row.mean_square, 6), *f_test])
-    if total:
-        rows.append(["Total", str(sum(row.df for row in anova)), "", "", "", ""])
+    if total_df is not None:
+        rows.append(["Total", str(total_df), "", "", "", ""])
     return Table(id, title, [Column("Source"), *numbers("df", "Sum of squares", "Mean square", "F", "p")], rows)

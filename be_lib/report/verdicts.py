@@ -57,7 +57,7 @@ def _printed_values(comparison: Comparison) -> dict[str, object]:
         "f2": item.f2,
         "f2_lower": item.f2_lower,
         "f2_limit": f"{values.get('limit') or 0:g}",
-        "met": "Met" if comparison.verdict == "pass" else "Not met",
+        "met": "Confirmed" if comparison.verdict == "pass" else "Not confirmed",
         "passes": passes if values.get("comparisons") else "No result",
     }
 

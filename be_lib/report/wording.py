@@ -84,6 +84,12 @@ def _in_sentence(name: str) -> str:
     return re.sub(r"\b(?!Dm(?:ax|in))[A-Z](?=[a-z]{2})(?![^(]*\))", lambda letter: letter[0].lower(), name)
 
 
+def _as_noun(label: str) -> str:
+    """Make a label fit within a sentence. One with a second capital, such as "IGA success", is a name and stays."""
+    is_plain = re.match(r"[A-Z][a-z]", label) and label[1:] == label[1:].lower()
+    return label.lower() if is_plain else label
+
+
 def _in_brackets(reason: str) -> str:
     """Make a sentence fit between brackets: "Withdrew consent." becomes "withdrew consent"."""
     text = reason.strip().removesuffix(".")
@@ -94,6 +100,7 @@ FILTERS: dict[str, Callable[..., str]] = {
     "counted": _count,
     "series": _series,
     "sentence": _sentence,
+    "as_noun": _as_noun,
     "in_brackets": _in_brackets,
     "opening": lambda text: text[:1].upper() + text[1:],
     "in_sentence": _in_sentence,

@@ -32,10 +32,18 @@ class Version:
     filed: Mapping[str, Outcome]
 
 
+def _is_a_template_in_use(name: str, checksum: str, manifest: Manifest) -> bool:
+    """Return whether an input is the user's copy of a template, which goes by the template's name."""
+    return any(
+        f"/{name}".endswith(f"/{template}") and checksum == used for template, used in manifest.templates.items()
+    )
+
+
 def made_from(manifest: Manifest) -> dict[str, str]:
     """Return the start of each file's hash, and each package's version, by name."""
-    hashed = {name.removeprefix("inputs/"): value for name, value in manifest.inputs.items()}
-    hashed |= {f"template {name}": value for name, value in manifest.templates.items() if value not in hashed.values()}
+    inputs = {name.removeprefix("inputs/"): value for name, value in manifest.inputs.items()}
+    hashed = {name: value for name, value in inputs.items() if not _is_a_template_in_use(name, value, manifest)}
+    hashed |= {f"template {name}": value for name, value in manifest.templates.items()}
     hashed |= {"notebook": manifest.notebook, "guidance": manifest.guidance, _CODE: manifest.library}
     return {name: value[:12] for name, value in hashed.items()} | manifest.packages
 

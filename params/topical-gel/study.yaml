@@ -22,11 +22,11 @@ design:
 analysis:
   endpoints:
     - id: inflammatory
-      label: Inflammatory lesions
+      label: Inflammatory lesion count
       kind: continuous
       derive: percent_reduction        # or value, change, reduction or percent_change
     - id: non_inflammatory
-      label: Non-inflammatory lesions
+      label: Non-inflammatory lesion count
       kind: continuous
       derive: percent_reduction
     - id: success

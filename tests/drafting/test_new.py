@@ -7,6 +7,7 @@ import sys
 
 import pandas as pd
 import pytest
+import yaml
 from helpers import COMMAND, REFERENCE, Study, cli_here, needs_reference
 from sheets import gives_the_known_answer, samples, workbook
 
@@ -222,3 +223,42 @@ def test_sheets_that_repeat_each_other_cost_no_other_table_a_sheet(tmp_path):
     (tmp_path / "lab.xlsx").write_bytes(workbook([], **sheets))
     data = drafted([tmp_path / "lab.xlsx"], tmp_path / "study.yaml", lambda _choice: None).content["data"]
     assert {name: len(sources) for name, sources in data.items()} == {"droplet_size": 2, "priming": 1, "repriming": 1}
+
+
+def profiles_headed(*headers):
+    rows = [
+        (subject, period, "AB"[(subject + period) % 2], time, level + subject / 7 + period / 3)
+        for subject in range(1, 7)
+        for period in (1, 2)
+        for time, level in ((0.5, 4), (1, 9), (2, 6), (4, 3), (8, 1))
+    ]
+    return pd.DataFrame(rows, columns=["Subject", *headers, "Conc (ng/mL)"])
+
+
+def drafted_source(path):
+    write_draft([path], path.parent / "study.yaml")
+    return yaml.safe_load((path.parent / "study.yaml").read_text("utf-8"))["data"]["concentrations"]
+
+
+@pytest.mark.parametrize(
+    ("headers", "units"),
+    [
+        (("Study Period", "Treatment Code", "Hours post dose"), {"time": "h"}),
+        (("period_no", "Product name", "Minutes after dosing"), {"time": "min"}),
+        (("Trial Period Number", "Study Treatment", "Time post-dose (h)"), None),
+    ],
+)
+def test_a_known_name_may_have_a_qualifier(file, headers, units):
+    source = drafted_source(file("levels.csv", profiles_headed(*headers)))
+    assert source["columns"] == dict(zip(("period", "treatment", "time"), headers, strict=True))
+    assert source.get("units") == units
+
+
+@pytest.mark.parametrize(
+    ("header", "others"),
+    [("Time code", {}), ("Hours since first dose", {}), ("Hours post dose", {"Minutes post dose": 60})],
+)
+def test_a_qualifier_that_may_change_the_meaning_is_asked_about(file, header, others):
+    table = profiles_headed("Period", "Treatment", header)
+    table = table.assign(**{name: table[header] * factor for name, factor in others.items()})
+    assert OPEN.fullmatch(drafted_source(file("levels.csv", table))["columns"]["time"])

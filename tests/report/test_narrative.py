@@ -314,11 +314,23 @@ def test_records_that_contradict_each_other(example, name, change, kind):
 
 def test_a_mark_in_the_file_is_the_sponsors_exclusion(six):
     six.edit("parameters", lambda t: t.assign(excluded=["Vomited", *[""] * 11]))
-    assert "Excluded by the sponsor: Marked as excluded in the file: Vomited (one exclusion)" in words_of(
-        six, "summary"
-    )
+    expected = "Excluded by the sponsor: data from subject 001 (marked as excluded in the file: Vomited)."
+    assert expected in words_of(six, "summary")
     assert [row[-1] for row in table_of(six, "exclusions", "exclusions")] == ["Sponsor", "Analysis rule"]
     assert "Data from subject 001 were not included in the comparison" in words_of(six, "subjects")
+
+
+def test_page_one_names_a_subject_whom_the_sponsor_excluded(six):
+    six.set(exclude=[{"subject": "002", "reason": "Vomited."}])
+    assert "Excluded by the sponsor: subject 002 (vomited). The appendix" in words_of(six, "summary")
+
+
+def test_an_event_goes_under_a_treatment_only_if_that_was_taken(six):
+    six.edit("parameters", lambda table: table.drop(index=1))
+    six.write("events", "subject,period,term\n001,2,Rash").set(data={"adverse_events": "events.csv"})
+    assert table_of(six, "adverse_events", "adverse-events")[0] == ["Any event", "0", "0", "1"]
+    six.write("events", "subject,period,treatment,term\n001,2,R,Rash")
+    assert table_of(six, "adverse_events", "adverse-events")[0] == ["Any event", "0", "1 (16.7%)"]
 
 
 def test_listings_are_counted_as_a_reader_would(six):
@@ -331,11 +343,12 @@ def test_listings_are_counted_as_a_reader_would(six):
     }
     for name, text in tables.items():
         six.write(name, text).set(data={name: f"{name}.csv"})
-    assert table_of(six, "adverse_events", "adverse-events")[2] == ["Headache", "2 (28.6%)", "0", "0"]
+    # Subject 007 was randomized to the test product, but nothing shows that it was taken.
+    assert table_of(six, "adverse_events", "adverse-events")[2] == ["Headache", "1 (16.7%)", "0", "1"]
     words = words_of(six, "subjects", "adverse_events")
     expected = [
         "One subject had one protocol deviation",
         "Sex was not recorded for three",
-        "not recorded for one event",
+        "Two events could not be assigned to a treatment",
     ]
     assert [part for part in expected if part not in words] == []

@@ -8,8 +8,10 @@ import yaml
 from helpers import ROOT, Study, cli, cli_here, files_in, pdf_pages, pdf_text
 
 import be_lib
-from be_lib.revisions.differences import derived_changes
-from be_lib.revisions.manifest import hashes, read_manifest
+from be_lib.revisions.compare import made_from
+from be_lib.revisions.differences import derived_changes, value_changes
+from be_lib.revisions.manifest import Manifest, hashes, read_manifest
+from be_lib.studies.core.differences import ValueChange
 from be_lib.studies.core.outcome import Outcome
 
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
@@ -229,8 +231,19 @@ def test_a_change_that_reaches_no_comparison_is_reported(six):
     six.write("dm", "subject,age\n" + "".join(f"00{n},30\n" for n in range(1, 7))).set(data={"demographics": "dm.csv"})
     old = six.with_cells("report.changes()", keep=4).run().folder
     new = six.cell("dm", 2, "age", "31").edit("parameters", lambda table: table[::-1]).run().folder
-    sentences = "No comparison changed. These derived tables changed: demographic summary."
+    sentences = "No comparison changed. There were changes in the demographics."
     changes = be_lib.diff(old, new)
     assert changes.derived == ("demographic_summary",)
     assert sentences in repr(changes)
     assert sentences in pdf_text(new / "report.pdf")
+
+
+def test_a_copied_template_is_compared_with_the_one_that_it_replaces():
+    def made(inputs, synopsis):
+        templates = {"pk/synopsis.md.j2": synopsis}
+        fields = {"notebook": "n", "guidance": "g", "library": "l", "packages": {}}
+        return made_from(Manifest.model_construct(inputs=inputs, templates=templates, **fields))
+
+    shipped, copy = made({}, "aa"), "inputs/wording/pk/synopsis.md.j2"
+    assert made({copy: "aa"}, "aa") == shipped
+    assert value_changes(shipped, made({copy: "bb"}, "bb")) == (ValueChange("template pk/synopsis.md.j2", "aa", "bb"),)

@@ -33,6 +33,16 @@ _UNIT_COLUMNS = ("subject", "batch", "container", "spray", "site")
 _PRODUCT_COLUMNS = ("product", "treatment", "extrt")
 
 
+def _constant_in_words(name: str, value: object, column: ColumnSpec | None, unit: str | None) -> str:
+    """Say that every row has a value which the file does not hold. A code is spelt out, if it has a word."""
+    code = column and column.code_for(str(value))
+    words = [word for word in column.choices[code] if len(word) > 3] if column and code else []
+    called = column.label.lower() if column else name
+    unit = unit or (column.unit if column else None)
+    amount = f"{value} {unit}" if unit and str(value)[-1:].isdigit() else value
+    return f"The sponsor specified the {called} as {words[0].lower() if words else amount} for all rows."
+
+
 def _not_used(columns: Sequence[str | int]) -> str:
     names = listed(map(repr, columns), 40)
     return f"Column {names} was not used." if len(columns) == 1 else f"Columns {names} were not used."
@@ -258,7 +268,7 @@ class SourceReader:
                 self._state_unit(known[name], unit)
         for name, value in self.source.constants.items():
             raw |= {name: (value,) * len(rows)} if name in known else {}
-            self.notes.append(f"The config gives {name} as {value} for every row.")
+            self.notes.append(_constant_in_words(name, value, known.get(name), self.source.units.get(name)))
         for name, place in self.source.places.items():
             if place.where == "product" and "product" in raw and name not in raw:
                 raw[name] = raw["product"]

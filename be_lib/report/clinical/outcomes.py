@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from be_lib.common.criteria import SUCCESS_RATE_LIMITS
+from be_lib.common.phrases import spoken
 from be_lib.common.resources import OUTCOMES_TEMPLATES, TEMPLATES
 from be_lib.report import people
 from be_lib.report.blocks import Block, Exhibit, Table
@@ -40,6 +41,13 @@ class StatedEndpoint:
     means: tuple[float, float] | None
     interaction: str | None
 
+    @property
+    def quantity(self) -> str:
+        """The words before its label that say what is analysed, such as "change from baseline in"."""
+        if self.is_binary:
+            return "rate of"
+        return "" if self.derive == "value" else f"{spoken(self.derive)} from baseline in"
+
 
 def _stated(result: OutcomesResult, measurement: Measurement) -> StatedEndpoint:
     endpoint = measurement.endpoint
@@ -69,14 +77,14 @@ def _exhibits_of(result: OutcomesResult, measurement: Measurement) -> Iterator[E
         if endpoint.is_binary:
             yield efficacy.means_plot("by-visit", title, by_visit, "Rate (%)", scale=100)
         else:
-            yield efficacy.means_plot("by-visit", title, by_visit, with_unit("Mean measurement", measurement.unit))
+            yield efficacy.means_plot("by-visit", title, by_visit, with_unit("Mean", measurement.unit))
     overall = next(fit for fit in result.fits if fit.id == f"{endpoint.id}/equivalence")
     yield from sites.exhibits(result, overall)
 
 
 class OutcomesReport(ClinicalReport[OutcomesResult]):
-    _FIRST_BOX_OF_FLOW_CHART = "In the study's records"
-    _BASELINE_VALUE = "{}: measurement at baseline"
+    _FIRST_BOX_OF_FLOW_CHART = "Enrolled"
+    _BASELINE_VALUE = "{} at baseline"
 
     def _section(self, name: str, exhibits: Iterable[Exhibit] = (), **facts: Any) -> list[Block]:
         """A section with no template of its own has the words of any clinical study."""

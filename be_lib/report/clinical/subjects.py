@@ -57,7 +57,7 @@ def count_tables(
 def _discontinuation_text(counts: summaries.Disposition, reasons: Counter[str]) -> str:
     commonest = dict(reasons.most_common(_REASONS_IN_FLOW_CHART))
     lines = [f"Completed: {counts.completed}", f"Discontinued: {counts.discontinued}"]
-    lines += [f"{reason.replace(' treatment ', ' ')}: {count}" for reason, count in commonest.items()]
+    lines += [f"{reason}: {count}" for reason, count in commonest.items()]
     if others := counts.discontinued - sum(commonest.values()):
         lines.append(f"Other reasons: {others}")
     return "\n".join(lines)

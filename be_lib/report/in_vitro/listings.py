@@ -59,7 +59,7 @@ def _every_spray(test: TestResult) -> Table:
     noun = test.definition.replicate_name
     sprays = f"{noun.capitalize()} " + (rows.groupby(key).cumcount() + 1).astype(str)
     wide = _side_by_side(rows, key, sprays, test.column_labels | derived)
-    return _listing(exhibit_id(test, f"{noun}s"), f"{test.title}: every {noun}", *wide)
+    return _listing(exhibit_id(test, f"{noun}s"), f"{test.title}: individual {noun}s", *wide)
 
 
 def _deposition_by_site(test: TestResult) -> Table:

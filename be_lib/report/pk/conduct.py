@@ -51,7 +51,7 @@ def _protocol_deviations(study: PkStudy) -> Iterator[Table]:
     frame = deviations_in(study.tables)
     if frame is None or frame.empty:
         return
-    frame = frame.assign(product=study.treatments_given(frame))
+    frame = frame.assign(product=study.treatments_planned(frame))
     titles = dict(study.products)
     if (frame["product"] == "").any():
         titles[""] = _NOT_ASSIGNED

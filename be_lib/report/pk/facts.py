@@ -51,6 +51,8 @@ class DesignFacts:
     kind: str
     is_parallel: bool
     is_replicate: bool
+    is_two_by_two: bool
+    is_multiway: bool
     models_cohorts: bool
     treatments: Sequence[str]
     analytes: Sequence[AnalyteFacts]
@@ -108,6 +110,8 @@ def _design(result: PkStudy, counts: subjects.StudyCounts) -> DesignFacts:
         kind=result.design.id,
         is_parallel=result.design.is_parallel,
         is_replicate=result.design.is_replicate,
+        is_two_by_two=result.design.is_two_by_two,
+        is_multiway=result.design.is_multiway,
         models_cohorts=result.design.models_cohorts,
         treatments=list(result.products) if result.options.compare else [],
         analytes=[

@@ -144,6 +144,13 @@ class PkReport(Report[PkStudy]):
         if self._result.has_several_batches or screened_batches(self._result):
             yield from self._section("cautions")
 
+    def _first_page_figures(self) -> Iterator[Figure]:
+        """Yield the mean profiles of a study with one analyte and one pair of treatments."""
+        analyte = self._result.analytes[0]
+        means = concentration_summaries(analyte) if len(self._result.pairs) == 1 else None
+        if means:
+            yield replace(summaries.mean_curves(analyte, means, height=2.0), id="mean-profiles")
+
     def _for_each_analyte(
         self, template: str, contents: Callable[[ProfileSet], _Contents], level: int = 3
     ) -> Iterator[Block]:
@@ -232,7 +239,7 @@ class PkReport(Report[PkStudy]):
         result = self._result
         with_cohorts = "fixed" if result.options.batch_model == "superbatch" else None
         shown = [item for item in result.assessments if item.variant in (None, UNSCALED, with_cohorts)]
-        details = [table for item in shown for table in tables.model_details(result, item)]
+        details = [table for item in shown for table in tables.model_details(item)]
         residuals = [figure for pair in result.primary_pairs for figure in _residual_figures(pair, shown)]
         yield from self._section(
             "models",

@@ -142,13 +142,13 @@ def peaks(analyte: ProfileSet, summaries: SummariesByTime) -> dict[str, tuple[st
     return found
 
 
-def mean_curves(analyte: ProfileSet, summaries: SummariesByTime) -> Figure:
+def mean_curves(analyte: ProfileSet, summaries: SummariesByTime, height: float = 2.8) -> Figure:
     marks = marks_of(analyte.products)
     time_title = "Nominal time from the dose" if analyte.is_at_steady_state else "Nominal time"
     every_mean = _all_means(summaries)
     positive = every_mean[every_mean > 0]
     lowest_power = np.floor(np.log10(positive.min()))
-    with canvas(2.8) as figure:
+    with canvas(height) as figure:
         linear, semilog = figure.subplots(1, 2)
         for treatment, by_time in summaries.items():
             means = _means(by_time)

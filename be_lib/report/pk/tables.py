@@ -27,7 +27,6 @@ from be_lib.stats.scaled import RSABE_SWITCH
 from be_lib.studies.core.dataset import with_unit
 from be_lib.studies.core.outcome import pass_or_fail
 from be_lib.studies.pk.assessment import UNSCALED, VARIANTS, Assessment, Scope
-from be_lib.studies.pk.design import TWO_BY_TWO
 from be_lib.studies.pk.parameters import label_of
 from be_lib.studies.pk.result import PkStudy
 
@@ -261,15 +260,13 @@ def model_facts(study: PkStudy, item: Assessment) -> ModelFacts:
     )
 
 
-def model_details(study: PkStudy, item: Assessment) -> Iterator[Table]:
+def model_details(item: Assessment) -> Iterator[Table]:
     """Yield the table of a comparison's model, and the terms of its scaled bound if that was used."""
     fit = item.fit
     id = _id(item)
     if isinstance(fit, MixedFit):
         yield _mixed_model_table(item, fit, id)
     elif fit:
-        in_one_group = len({profile.group for profile in study.analysed}) <= 1
-        has_total = study.design == TWO_BY_TWO or (study.design.is_parallel and in_one_group)
-        yield anova_table(f"anova-{id}", f"Analysis of variance of ln {item.label}", fit.anova, total=has_total)
+        yield anova_table(f"anova-{id}", f"Analysis of variance of ln {item.label}", fit.anova, item.total_df)
     if item.bound and item.contrast and item.within_reference and item.approach.is_scaled:
         yield _scaled_bound_table(item, id)

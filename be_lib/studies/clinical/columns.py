@@ -11,6 +11,7 @@ from be_lib.inputs.tables.specs import BATCH, ColumnSpec, TableSpec
 from be_lib.inputs.tables.standard_columns import OpenSheet, StandardColumn
 from be_lib.inputs.tables.table import InputTable
 from be_lib.inputs.tables.table_reader import TableReader
+from be_lib.studies.clinical.definitions import Discontinuation
 from be_lib.studies.clinical.fda_codes import DISCONTINUATION_BY_CODE, EXTRT, STUDYID, SUBJID
 from be_lib.studies.clinical.outcomes.columns import outcomes_spec
 from be_lib.studies.clinical.outcomes.reading import read_outcomes
@@ -61,7 +62,8 @@ SUBJECTS = TableSpec(
             "code",
             required=False,
             blank_ok=True,
-            choices={code: (reason.value,) for code, reason in DISCONTINUATION_BY_CODE.items()},
+            choices={code: (reason.value,) for code, reason in DISCONTINUATION_BY_CODE.items()}
+            | {"G": (Discontinuation.LACK_OF_EFFECT.value, "Unsatisfactory treatment response")},
             resembles="discont|withdraw",
             depends_on="product",
         ),
@@ -83,7 +85,11 @@ _MEDICATION = affected_by_treatment(
     ColumnSpec("medication", "Medication", "text", aliases=("cmtrt", "drug"), fallbacks=("cmdecod",), sas_name="CMTRT"),
     optional("reason", "Reason for use", "text", "cmindc", "indication"),
     optional("start", "Start date", "date", "cmstdtc", "start date"),
-    replace(optional("end", "Stop date", "date", "cmendtc", "stop", "end date", "stop date"), bounds=NOT_BEFORE_START),
+    replace(
+        optional("end", "Stop date", "date"),
+        aliases=("cmendtc", "stop", "end date", "stop date"),
+        bounds=NOT_BEFORE_START,
+    ),
 )
 
 

@@ -82,11 +82,11 @@ class PlannedComparison:
     control: Arm
 
 
-EQUIVALENCE = PlannedComparison("equivalence", "equivalence", PP, Arm.TEST, control=Arm.REFERENCE)
+EQUIVALENCE = PlannedComparison("equivalence", "(test vs reference)", PP, Arm.TEST, control=Arm.REFERENCE)
 PLANNED_COMPARISONS = (
     EQUIVALENCE,
-    PlannedComparison("test_vs_placebo", "test against placebo", MITT, Arm.TEST, control=Arm.PLACEBO),
-    PlannedComparison("reference_vs_placebo", "reference against placebo", MITT, Arm.REFERENCE, control=Arm.PLACEBO),
+    PlannedComparison("test_vs_placebo", "(test vs placebo)", MITT, Arm.TEST, control=Arm.PLACEBO),
+    PlannedComparison("reference_vs_placebo", "(reference vs placebo)", MITT, Arm.REFERENCE, control=Arm.PLACEBO),
 )
 
 
@@ -121,7 +121,7 @@ class Discontinuation(StrEnum):
     NON_COMPLIANCE = "Non-compliance with treatment"
     UNBLINDED = "Treatment unblinded"
     MOVED = "Subject moved out of area"
-    LACK_OF_EFFECT = "Unsatisfactory treatment response"
+    LACK_OF_EFFECT = "Lack of efficacy"
     WITHDREW_CONSENT = "Withdrew consent"
     VIOLATION = "Protocol violation"
     OTHER = "Other event"
@@ -147,7 +147,7 @@ class ExclusionReason(StrEnum):
     NEVER_TREATED = "Never treated"
     NOT_RANDOMIZED = "Not randomized"
     BY_CONFIG = "Excluded by the sponsor"
-    BY_SPONSORS_FLAG = "Excluded by the sponsor's flag"
+    BY_SPONSORS_FLAG = "Sponsor's decision"
 
 
 ExclusionReasons = tuple[ExclusionReason, ...]

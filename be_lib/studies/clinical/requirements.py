@@ -89,14 +89,19 @@ def endpoints_of_the_guidance(analysed: Sequence[EndpointSettings], rules: Clini
 def three_arms(subjects: pd.DataFrame) -> Check:
     sizes = {arm: (subjects["arm"] == arm).sum() for arm in Arm}
     in_words = ", ".join(f"{arm.word} {size}" for arm, size in sizes.items())
-    return check("three_arms", "Test, reference and placebo arms", all(sizes.values()), f"Randomized: {in_words}.")
+    return check(
+        "three_arms",
+        "Test, reference and placebo arms",
+        all(sizes.values()),
+        f"The numbers randomized were: {in_words}.",
+    )
 
 
 def several_sites(subjects: pd.DataFrame) -> Check:
     sites = set(randomized(subjects)["siteid"]) - {""}
     if not sites:
         return check("multicenter", "Several sites", None, "No SITEID column; one site was assumed.")
-    return check("multicenter", "Several sites", len(sites) > 1, f"{counted(len(sites), 'site')}.")
+    return check("multicenter", "Several sites", len(sites) > 1, f"The study had {counted(len(sites), 'site')}.")
 
 
 def blinding_and_dose(design: ClinicalDesign, rules: ClinicalRules | None) -> Iterator[Check]:
@@ -116,13 +121,11 @@ def minimum_age(subjects: pd.DataFrame, min_age: int) -> Check:
     requirement = f"Subjects aged {min_age} or more"
     younger = (rows["age"] < min_age).sum()
     unknown = rows["subject"][rows["age"].isna()].tolist()
+    message = f"Of the subjects randomized, {younger or 'none'} {'were' if younger > 1 else 'was'} under {min_age}."
     if unknown:
-        message = (
-            f"Randomized subjects under {min_age}: {younger or 'none'}. "
-            f"No age is given for {listed(unknown)}; they were not excluded for that."
-        )
+        message += f" No age is given for {listed(unknown)}; they were not excluded for that."
         return check("adults", requirement, None, message)
-    return flag("adults", requirement, not younger, f"Randomized subjects under {min_age}: {younger or 'none'}.")
+    return flag("adults", requirement, not younger, message)
 
 
 def disposition_recorded(subjects: pd.DataFrame) -> Iterator[Check]:

@@ -38,7 +38,7 @@ class ClinicalResult(StudyResult):
 
     @property
     def records_completion(self) -> bool:
-        """Whether the study is taken to say who completed it, and not only who left for lack of effect."""
+        """Whether the study is taken to say who completed it, and not only who left for lack of efficacy."""
         return True
 
     def members(self, population: Population) -> pd.DataFrame:

@@ -6,7 +6,7 @@ Beside the columns that were read (see `columns`; an absent one is blank), it ha
 - `is_randomized`, `is_on_active_product`, and `is_eligible`: randomized, and not under the config's `exclude`.
 - `site`: the site in the model, after any pooling. `siteid` is the site as recorded.
 - `discontinued`, and `discontinuation`: a Discontinuation, or blank.
-- `had_additional_treatment`, and `had_no_effect`: needed that, or left for lack of effect.
+- `had_additional_treatment`, and `had_no_effect`: needed that, or left for lack of efficacy.
 - `has_violation`.
 - `rescue_marks`: for each violation, whether it is marked as the rescue treatment: Y, N or blank.
 - `day_one`: the date of the first day of treatment, or blank.
@@ -190,13 +190,18 @@ def population_exclusions(subjects: pd.DataFrame, excluded: Mapping[str, str]) -
         if subject in excluded:
             names = ", ".join(population.label for population in EFFICACY_POPULATIONS)
             yield Exclusion(excluded[subject], "user", subject, population=names)
-        populations_by_text: dict[str, list[str]] = {}
+        populations_by_reasons: dict[ExclusionReasons, list[str]] = {}
         for population, reasons in zip(POPULATIONS, reasons_by_population, strict=True):
-            text = "; ".join(reason.value for reason in reasons if reason is not ExclusionReason.BY_CONFIG)
-            if text:
-                populations_by_text.setdefault(text, []).append(population.label)
-        for text, labels in populations_by_text.items():
-            yield Exclusion(text, "rule", subject, population=", ".join(labels))
+            others = tuple(reason for reason in reasons if reason is not ExclusionReason.BY_CONFIG)
+            if others:
+                populations_by_reasons.setdefault(others, []).append(population.label)
+        for reasons, labels in populations_by_reasons.items():
+            # The sponsor's flag says who decided. It stands as the reason only if no other is recorded.
+            causes = [reason for reason in reasons if reason is not ExclusionReason.BY_SPONSORS_FLAG]
+            is_marked = ExclusionReason.BY_SPONSORS_FLAG in reasons
+            yield Exclusion(
+                "; ".join(causes or reasons), "rule", subject, population=", ".join(labels), is_marked=is_marked
+            )
 
 
 def with_products(exclusions: Iterable[Exclusion], subjects: pd.DataFrame) -> list[Exclusion]:

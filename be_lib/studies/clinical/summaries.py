@@ -122,7 +122,7 @@ def deviation_counts(result: ClinicalResult) -> list[Category]:
     groups = result.by_arm(result.subjects)
     categories = [count_where("Any violation", result.subjects["has_violation"], groups)]
     if listing is not None and len(listing):
-        categories.append(Category("Any listed deviation", count_among(listing["subject"], groups)))
+        categories.append(Category("Any deviation", count_among(listing["subject"], groups)))
         for deviation, subjects in listing.groupby("deviation")["subject"]:
             categories.append(Category(str(deviation), count_among(subjects, groups), "By deviation"))
     return categories

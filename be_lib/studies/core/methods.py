@@ -78,10 +78,10 @@ DIFFERENCE_WITH_INTERVAL = Shape(
     criterion_if_not_judged="For information",
 )
 # difference, p_value
-DIFFERENCE_FROM_PLACEBO = Shape("difference_from_placebo", "{difference}, {p}", "Superior, p < {alpha}")
+DIFFERENCE_FROM_PLACEBO = Shape("difference_from_placebo", "Difference {difference}, {p}", "Superior, p < {alpha}")
 # These two print a difference of proportions in percentage points.
 DIFFERENCE_OF_RATES = Shape("difference_of_rates", "T − R {points}, {confidence} CI {ratio_interval}", "{ratio_limits}")
-RATE_ABOVE_PLACEBO = Shape("rate_above_placebo", "{points}, {p}", "Superior, p < {alpha}")
+RATE_ABOVE_PLACEBO = Shape("rate_above_placebo", "Difference {points}, {p}", "Superior, p < {alpha}")
 # f2, lower, limit
 SIMILARITY = Shape("similarity", "f2 {f2}", "f2 ≥ {f2_limit}")
 SIMILARITY_WITH_LOWER_LIMIT = Shape(
@@ -91,7 +91,7 @@ SIMILARITY_WITH_LOWER_LIMIT = Shape(
 COUNT_OF_PASSES = Shape("count_of_passes", "{passes}", "Complete; all pass")
 # These print no values.
 RAPID_DISSOLUTION = Shape("rapid_dissolution", "Both 85% in 15 min", "Both 85% in 15 min")
-MET_OR_NOT = Shape("met_or_not", "{met}", "Met")
+MET_OR_NOT = Shape("met_or_not", "{met}", "Sponsor's judgement")
 UNKNOWN = Shape("unknown", "–", "–")
 
 

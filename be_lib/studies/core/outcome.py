@@ -22,6 +22,11 @@ PLANS = tuple(PLAN_TABLES)
 NO_ANSWER_YET = "<your answer>"
 Verdict = Literal["pass", "fail", "incomplete"]
 Status = Literal["met", "not_met", "not_assessed"]
+Topic = Literal[
+    "files", "completeness", "values", "patterns", "records", "products", "dosing", "sampling", "laboratory",
+    "parameters", "medication", "populations", "exclusions", "analysis", "guidance",
+]  # fmt: skip
+"""What a data check is about. `report/data_checks.py` has the words for each."""
 Record = Mapping[str, str | float | int | bool | None]
 
 
@@ -114,7 +119,7 @@ class DataCheckStatus:
 
     id: str
     status: Literal["passed", "raised", "not_run"]
-    title: str = field(default="", compare=False)
+    topic: Topic | None = field(default=None, compare=False)
     lacks: str = field(default="", compare=False)
 
 
@@ -142,6 +147,15 @@ class Exclusion:
     condition: str | None = None
     kind: str | None = field(default=None, compare=False)
     is_marked: bool = field(default=False, compare=False)
+
+    @property
+    def is_the_sponsors(self) -> bool:
+        """Whether the sponsor decided it: in the config, or by a mark or a population flag in the data."""
+        return self.by == "user" or self.is_marked
+
+    @property
+    def is_of_a_whole_subject(self) -> bool:
+        return self.scope.keys() - {"product", "population"} == {"subject"}
 
     @property
     def scope(self) -> dict[str, str | float]:
@@ -177,7 +191,7 @@ def flag(id: str, expectation: str, met: bool | None, message: str) -> Check:
 def stated_check(id: str, requirement: str, stated: float | bool | None, met: bool, key: str, *, said: str) -> Check:
     """Return the record of a requirement that only the config can show to be met. `said` words that statement."""
     if stated is None:
-        return check(id, requirement, None, f"Not stated in the config ({key}).")
+        return check(id, requirement, None, f"Not stated ({key}).")
     shown = ("yes" if stated else "no") if isinstance(stated, bool) else f"{stated:g}"
     return check(id, requirement, met, said.format(shown), found=[shown])
 

@@ -15,7 +15,7 @@ from be_lib.common.resources import QUERY_TEMPLATES
 from be_lib.config.common import StudyType
 from be_lib.inputs.tables.table import plain
 from be_lib.studies.core.needs import Need
-from be_lib.studies.core.outcome import Check, Exclusion, Query, SensitivityAnalysis
+from be_lib.studies.core.outcome import Check, Exclusion, Query, SensitivityAnalysis, Topic
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -85,17 +85,17 @@ class QueryKind:
     thresholds, and `reason` says why there. An open query makes a pass incomplete if its sensitivity analysis changes
     the conclusion, if the kind `always_overturns`, or in the case that `overturns_if` describes.
 
-    `title` names the check in the report's list of checks. It is listed as not run unless the study has all that it
+    The report's appendix counts the check under its `topic`. It counts as not run unless the study has all that it
     `needs`. A kind for every study may yet apply `only_in` some types of study.
     """
 
     id: str
     area: Area
     rule: str
+    topic: Topic
     reason: str = ""
     always_overturns: bool = False
     overturns_if: str = ""
-    title: str = ""
     needs: tuple[Need, ...] = ()
     only_in: tuple[StudyType, ...] = ()
 

@@ -43,7 +43,7 @@ _ROUTE_OF_ADMINISTRATION = re.compile("nasal|inhal|oral|topical|ophthalmic|injec
 FACTS_DISAGREE = QueryKind(
     "facts_disagree",
     "every_study",
-    title="Contradictory statements",
+    topic="records",
     needs=(
         Need(
             "a table of products, or subjects' details in two tables",
@@ -62,7 +62,7 @@ FACTS_DISAGREE = QueryKind(
 REFERENCE_LIKE_TEST = QueryKind(
     "reference_like_test",
     "every_study",
-    title="A reference that may be the sponsor's own",
+    topic="products",
     needs=(with_column("the batches' manufacturers", "manufacturer", PRODUCTS_TABLE),),
     rule="In the `products` table, the reference's manufacturer is the test's or the sponsor, or the test has the "
     "reference's brand name.",
@@ -71,7 +71,7 @@ REFERENCE_LIKE_TEST = QueryKind(
 DATES_UNLIKE_DAYS = QueryKind(
     "dates_unlike_days",
     "every_study",
-    title="Dates inconsistent with study days",
+    topic="records",
     needs=(with_column("dates beside study days", "dosedtc"),),
     only_in=("clinical_endpoint",),
     rule=f"On at least {MIN_DAYS_THAT_ARE_OFF} of a subject's study days, a date is over {MAX_DAYS_OFF} day from where "

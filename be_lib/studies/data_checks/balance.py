@@ -38,7 +38,7 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 UNBALANCED = QueryKind(
     "unbalanced",
     "every_study",
-    title="Balance between the products",
+    topic="patterns",
     needs=(
         Need(
             "details of the subjects or containers",

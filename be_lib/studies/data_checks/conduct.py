@@ -1,8 +1,10 @@
 """How the study was run: its departures from the guidance, and its dates."""
 
+import json
 from typing import Any
 
 from be_lib.guidances.loader import read_guidance, shipped_guidance, shipped_ids
+from be_lib.guidances.model import Guidance
 from be_lib.studies.core.needs import DOSING_DATES, GUIDANCE, Need, with_setting
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
@@ -10,7 +12,7 @@ from be_lib.studies.core.result import StudyResult
 DEPARTURE = QueryKind(
     "departure",
     "every_study",
-    title="Departures from the guidance",
+    topic="guidance",
     needs=(GUIDANCE,),
     rule="A requirement of the guidance is not met, and is not one that makes the study incomplete.",
     reason="A sponsor may depart from a guidance, with a justification.",
@@ -18,7 +20,7 @@ DEPARTURE = QueryKind(
 RULE_NEVER_APPLIED = QueryKind(
     "rule_never_applied",
     "every_study",
-    title="Rules of the guidance that cannot apply",
+    topic="guidance",
     needs=(GUIDANCE,),
     rule="Your own guidance file has a rule that could never be applied, such as a route that no study could choose.",
     reason="The study would seem to meet a requirement that was never checked.",
@@ -26,7 +28,7 @@ RULE_NEVER_APPLIED = QueryKind(
 ALTERED_GUIDANCE = QueryKind(
     "altered_guidance",
     "every_study",
-    title="Altered copy of a guidance",
+    topic="guidance",
     needs=(GUIDANCE,),
     rule="Your own guidance file has the name of a shipped one, but other rules.",
     reason="The report would cite a guidance that it did not apply.",
@@ -34,7 +36,7 @@ ALTERED_GUIDANCE = QueryKind(
 DATES_OUT_OF_ORDER = QueryKind(
     "dates_out_of_order",
     "every_study",
-    title="Samples analysed before dosing",
+    topic="records",
     needs=(DOSING_DATES, with_setting("stated dates of analysis", "conduct.analysis_dates")),
     only_in=("pk", "clinical_endpoint"),
     rule="The analysis of the samples begins or ends before the dosing does.",
@@ -43,7 +45,7 @@ DATES_OUT_OF_ORDER = QueryKind(
 DATES_UNLIKE_DATA = QueryKind(
     "dates_unlike_data",
     "every_study",
-    title="Doses outside the stated dates",
+    topic="records",
     needs=(DOSING_DATES, Need("dates of dosing in the data", lambda result: result.days_of_dosing())),
     only_in=("pk", "clinical_endpoint"),
     rule="The data record doses outside `conduct.dosing_dates`.",
@@ -69,25 +71,28 @@ def rules_never_applied(result: StudyResult) -> Observations:
             yield RULE_NEVER_APPLIED.query(found=keys, keys=keys, fixes=list(map(str, problems)))
 
 
+def _rules_of(guidance: Guidance) -> dict[str, Any]:
+    """Return a guidance's content, without the wording in which an earlier release's copy of it differs."""
+    added_since: dict[str, Any] = {
+        "tests": {"__all__": {"replicate_name"}},
+        "clinical": {"symptom_diaries"},
+        "superseded": True,
+    }
+    text = guidance.model_dump_json(exclude=added_since)
+    text = text.replace('"undated text, inferred to be 2019"', '"undated version"')
+    text = text.replace('"Mass per actuation"', '"Small-particle mass per actuation"')
+    return dict(json.loads(text))
+
+
 def altered_guidance(result: StudyResult) -> Observations:
     """Query a user's guidance file that has the id or title of a shipped guidance, but differs from it."""
     if not result.study.config.guidance_path:
         return
     applied = result.guidance
-    # The copy in an earlier release's revision lacks these, which add no rule.
-    wording: dict[str, Any] = {
-        "tests": {"__all__": {"replicate_name"}},
-        "clinical": {"symptom_diaries"},
-        "superseded": True,
-    }
+    applied_rules = _rules_of(applied)
     for shipped in map(shipped_guidance, shipped_ids()):
         if applied.id == shipped.id or applied.citation == shipped.citation:
-            shipped_rules = shipped.model_dump(exclude=wording)
-            changed = [
-                key
-                for key, rule in applied.model_dump(exclude=wording).items()
-                if key != "id" and rule != shipped_rules[key]
-            ]
+            changed = [key for key, rule in _rules_of(shipped).items() if key != "id" and rule != applied_rules[key]]
             if changed:
                 yield ALTERED_GUIDANCE.query(shipped.id, found=changed, guidance=shipped.id, changed=changed)
 

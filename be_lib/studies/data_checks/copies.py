@@ -15,7 +15,7 @@ _TWO_SETS_OF_DATA = Need(
 COPIED_VALUES = QueryKind(
     "copied_values",
     "every_study",
-    title="Copied values",
+    topic="patterns",
     needs=(_TWO_SETS_OF_DATA,),
     rule="Two products, batches, containers, subjects, tests or studies have an identical run of at least 4 values. "
     "Or two diaries match for a week that includes 20 changes of score.",

@@ -62,7 +62,7 @@ _TIME_FROM_DOSE = re.compile(r"\b(pre|post)[- ]?dos(?:e|ing)\b")
 DOSE_IN_DOUBT = QueryKind(
     "dose_in_doubt",
     "every_study",
-    title="Recorded events that may affect a dose",
+    topic="records",
     needs=(Need("a record of deviations or adverse events", lambda result: any(_records_in(result))),),
     only_in=("pk", "clinical_endpoint"),
     rule="An adverse event, deviation or comment says that an analysed subject had the wrong product or amount, or "

@@ -17,7 +17,7 @@ _WORKBOOK = Need("data in a workbook", lambda result: any(table.hidden for table
 HIDDEN_ROWS = QueryKind(
     "hidden_rows",
     "every_study",
-    title="Hidden rows",
+    topic="files",
     needs=(_WORKBOOK,),
     rule="A workbook has rows that are hidden or filtered out.",
     reason=_WHY,
@@ -25,7 +25,7 @@ HIDDEN_ROWS = QueryKind(
 HIDDEN_COLUMNS = QueryKind(
     "hidden_columns",
     "every_study",
-    title="Hidden columns",
+    topic="files",
     needs=(_WORKBOOK,),
     rule="A workbook has hidden columns that hold data.",
     reason=_WHY,
@@ -33,7 +33,7 @@ HIDDEN_COLUMNS = QueryKind(
 HIDDEN_SHEETS = QueryKind(
     "hidden_sheets",
     "every_study",
-    title="Hidden sheets",
+    topic="files",
     needs=(_WORKBOOK,),
     rule="A workbook has hidden sheets that hold data.",
     reason=_WHY,
@@ -41,7 +41,7 @@ HIDDEN_SHEETS = QueryKind(
 STRUCK_OUT = QueryKind(
     "struck_out",
     "every_study",
-    title="Struck-out cells",
+    topic="files",
     needs=(_WORKBOOK,),
     rule="A workbook has struck-out cells among the data.",
     reason="They may have been meant for exclusion, but they are analysed.",

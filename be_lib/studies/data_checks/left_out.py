@@ -21,14 +21,14 @@ _IF_IT_MATTERS = "Including them changes the conclusion, or cannot be done."
 EXCLUDED_DATA = QueryKind(
     "excluded_data",
     "every_study",
-    title="Effect of the sponsor's exclusions",
+    topic="exclusions",
     only_in=("in_vitro", "pk", "clinical_endpoint"),
     rule=f"The config has data under `exclude`. {_IF_IT_MATTERS}",
 )
 ROWS_LEFT_OUT = QueryKind(
     "rows_left_out",
     "every_study",
-    title="Effect of skipped rows",
+    topic="exclusions",
     rule=f"`where`, `skip_rows` or `last_row` excludes rows of data. {_IF_IT_MATTERS}",
     reason="Footers, summaries, other products, and rows that only repeat the data or that another table reads do "
     "not count. Nor does choosing an analyte, specimen, test, study or strength, unless that also excludes a "
@@ -37,28 +37,28 @@ ROWS_LEFT_OUT = QueryKind(
 MARKED_RECORDS = QueryKind(
     "marked_records",
     "every_study",
-    title="Effect of records marked as excluded",
+    topic="exclusions",
     only_in=("in_vitro", "pk", "clinical_endpoint"),
     rule=f"A file marks records as excluded. {_IF_IT_MATTERS}",
 )
 EVERYTHING_BACK = QueryKind(
     "everything_back",
     "every_study",
-    title="Joint effect of all exclusions",
+    topic="exclusions",
     rule="Data are excluded in several ways, and including them all changes the conclusion.",
     reason="Two exclusions may each be harmless alone, but matter together.",
 )
 UNUSED_COLUMN = QueryKind(
     "unused_column",
     "every_study",
-    title="Effect of ignored columns",
+    topic="exclusions",
     rule="`ignore` or `columns` skips a column that would normally be read, and reading it changes the conclusion.",
     reason="The other data checks are also run with that column.",
 )
 RECODED_VALUES = QueryKind(
     "recoded_values",
     "every_study",
-    title="Effect of recoded values",
+    topic="exclusions",
     rule="`codes` blanks or changes values, gives a code such as T or R another meaning, calls a filter an "
     "accessory, or joins two conditions. Analysing the values as recorded changes the conclusion, or cannot be done.",
     reason="A value such as ND that is made missing is read as BLQ in the sensitivity analysis.",
@@ -66,7 +66,7 @@ RECODED_VALUES = QueryKind(
 NOT_LOGS = QueryKind(
     "not_logs",
     "every_study",
-    title="Values wrongly taken for logarithms",
+    topic="values",
     only_in=("in_vitro", "pk"),
     rule="`scale: log` is set, the headers do not say so, and the comparison fails if they are read as original "
     "values.",

@@ -23,7 +23,7 @@ _STATED_LOTS = Need("batch numbers from the protocol", lambda result: result.con
 LOT_NOT_LISTED = QueryKind(
     "lot_not_listed",
     "every_study",
-    title="Batches that are not in the table of products",
+    topic="products",
     needs=(with_table(PRODUCTS_TABLE), LOT_NUMBERS),
     only_in=("in_vitro", "pk", "clinical_endpoint"),
     rule="A batch in the data is not in the `products` table.",
@@ -32,7 +32,7 @@ LOT_NOT_LISTED = QueryKind(
 EXPIRED_LOT = QueryKind(
     "expired_lot",
     "every_study",
-    title="Expired batches",
+    topic="products",
     needs=(with_column("the batches' expiry dates", "expiry", PRODUCTS_TABLE), _DAY_OF_USE),
     rule="A batch expired before the last dose or, in vitro, before the last analysis.",
     reason="An expiry that is given as a month runs to the end of that month.",
@@ -40,7 +40,7 @@ EXPIRED_LOT = QueryKind(
 LOT_MADE_LATER = QueryKind(
     "lot_made_later",
     "every_study",
-    title="Batches manufactured after the study",
+    topic="products",
     needs=(with_column("the batches' manufacture dates", "manufactured", PRODUCTS_TABLE), _DAY_OF_USE),
     rule="A batch was manufactured after the study's last use of the products.",
     reason="The report would give two dates that contradict each other.",
@@ -48,7 +48,7 @@ LOT_MADE_LATER = QueryKind(
 ASSAYS_APART = QueryKind(
     "assays_apart",
     "every_study",
-    title="Difference in assay between test and reference batches",
+    topic="products",
     needs=(_ASSAYS,),
     only_in=("pk",),
     rule=f"In a PK study, the assays of the test and reference batches differ by over {MAX_ASSAY_DIFFERENCE}% of the "
@@ -58,7 +58,7 @@ ASSAYS_APART = QueryKind(
 LOTS_DIFFER = QueryKind(
     "lots_differ",
     "every_study",
-    title="Stated batches that differ from the data",
+    topic="products",
     needs=(with_column("each subject's batch", "batch", "concentrations", "parameters", "subjects"), _STATED_LOTS),
     only_in=("pk", "clinical_endpoint"),
     rule="The batches under `design.batches` are not those in the data.",

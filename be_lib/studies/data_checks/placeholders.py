@@ -10,7 +10,7 @@ from be_lib.studies.core.result import StudyResult
 NO_REASON_GIVEN = QueryKind(
     "no_reason_given",
     "every_study",
-    title="Placeholders in place of reasons",
+    topic="records",
     only_in=("in_vitro", "pk", "clinical_endpoint"),
     rule="A `reason` in the config, such as that of an exclusion, is a [placeholder](verdicts.md#placeholders).",
     reason="The report would print it as the sponsor's justification.",

@@ -17,7 +17,7 @@ from be_lib.studies.core.result import StudyResult
 CODES_POOLED = QueryKind(
     "codes_pooled",
     "every_study",
-    title="Two treatments read as one",
+    topic="products",
     only_in=("in_vitro", "pk", "clinical_endpoint"),
     rule="`codes` maps two treatment codes to one product.",
     reason="A product that fails can hide behind one that passes. A replicate design may code its first and second "
@@ -27,7 +27,7 @@ CODES_POOLED = QueryKind(
 SHARED_LOT = QueryKind(
     "shared_lot",
     "every_study",
-    title="One batch listed for two products",
+    topic="products",
     needs=(LOT_NUMBERS,),
     only_in=("in_vitro", "pk", "clinical_endpoint"),
     rule="The same batch number is listed for two products.",
@@ -37,7 +37,7 @@ SHARED_LOT = QueryKind(
 OTHER_GUIDANCE = QueryKind(
     "other_guidance",
     "every_study",
-    title="Guidance for another drug",
+    topic="guidance",
     needs=(GUIDANCE, with_setting("the product's name", "product.name")),
     rule="The product is named as an inhaled drug other than the one that the shipped guidance is for.",
     reason="The study would be assessed under the wrong rules.",
@@ -45,7 +45,7 @@ OTHER_GUIDANCE = QueryKind(
 COLUMN_FOR_ANOTHER = QueryKind(
     "column_for_another",
     "every_study",
-    title="One measure read from the column of another",
+    topic="files",
     rule="`columns` reads one measure from the column of another.",
     reason="A value may be compared with itself.",
     always_overturns=True,

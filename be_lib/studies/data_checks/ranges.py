@@ -55,7 +55,7 @@ def _has_bounds(result: StudyResult) -> bool:
 OUT_OF_RANGE = QueryKind(
     "out_of_range",
     "every_study",
-    title="Values outside their possible range",
+    topic="values",
     needs=(Need("a column whose values have known limits", _has_bounds),),
     rule="A value is outside [what its column can hold](data-checks.md#ranges), alone or relative to another.",
     reason="A column, a unit or a label may be wrong. A bound that noise can cross is queried only if over half of a "

@@ -38,7 +38,7 @@ NEXT_VALUES = 5
 TOO_REGULAR = QueryKind(
     "too_regular",
     "every_study",
-    title="Too little variability",
+    topic="patterns",
     only_in=("in_vitro", "pk", "clinical_endpoint"),
     rule=f"Variation is under half of the least that real data show, at a level of {ALPHA} for all such tests "
     f"together. That least is a CV of {LEAST_CV_WITHIN_SUBJECTS:.0%} within subjects, {LEAST_CV_BETWEEN_SUBJECTS:.0%} "
@@ -56,7 +56,7 @@ TOO_REGULAR = QueryKind(
 CLIPPED_VALUES = QueryKind(
     "clipped_values",
     "every_study",
-    title="Values truncated at an upper limit",
+    topic="patterns",
     only_in=("in_vitro", "pk"),
     rule=f"At least {MIN_VALUES_AT_CEILING} measurements have exactly the highest value, and that is over "
     f"{MIN_FOLD_OVER_NEXT_VALUES} times as many as have any of the next {NEXT_VALUES} values.",

@@ -23,7 +23,7 @@ from be_lib.studies.core.scenario import repeat_under_config
 OTHER_READING = QueryKind(
     "other_reading",
     "every_study",
-    title="Effect of relabelling or selecting data",
+    topic="exclusions",
     rule="A setting [relabels the data or selects a subset](data-checks.md#relabelling-and-narrowing), and the "
     "conclusion changes when they are read the other way.",
     reason="A file may hold one analyte that passes and another that fails. A reading that cannot be analysed is not "

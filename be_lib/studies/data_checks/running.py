@@ -58,11 +58,11 @@ def _statuses(result: StudyResult) -> tuple[DataCheckStatus, ...]:
     statuses: dict[str, DataCheckStatus] = {}
     for kind in kinds_for(result.study.config.study.type, result.subtype):
         if kind.id in raised:
-            statuses[kind.id] = DataCheckStatus(kind.id, "raised", kind.title)
+            statuses[kind.id] = DataCheckStatus(kind.id, "raised", kind.topic)
         elif lacks := next((need.name for need in kind.needs if not need.is_met(result)), ""):
-            statuses[kind.id] = DataCheckStatus(kind.id, "not_run", kind.title, lacks)
+            statuses[kind.id] = DataCheckStatus(kind.id, "not_run", kind.topic, lacks)
         else:
-            statuses[kind.id] = DataCheckStatus(kind.id, "passed", kind.title)
+            statuses[kind.id] = DataCheckStatus(kind.id, "passed", kind.topic)
     return tuple(statuses.values())
 
 

@@ -31,7 +31,7 @@ HOURS_FAR_APART = 2
 UNEXPECTED_EFFECT = QueryKind(
     "unexpected_effect",
     "every_study",
-    title="Unexpected effects of period, batch or other factors",
+    topic="patterns",
     only_in=("in_vitro", "pk", "clinical_endpoint"),
     rule=f"A factor that should have no effect has a large one, by a t-test at a level of {ALPHA} for all such tests "
     f"together, or as two clusters with a gap of {MIN_GAP_IN_SDS} SDs. In PK: the test/reference ratio shifts "

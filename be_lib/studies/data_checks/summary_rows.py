@@ -22,7 +22,7 @@ LAST_UNITS_SEARCHED = 4
 SUMMARY_ROWS = QueryKind(
     "summary_rows",
     "every_study",
-    title="Summary rows among the individual data",
+    topic="files",
     only_in=("in_vitro", "pk"),
     rule=f"One of the last {LAST_UNITS_SEARCHED} subjects or containers of a product or batch is the mean of those "
     "before it.",

@@ -26,7 +26,7 @@ SAME_NUMBER = 0.01
 SECOND_CANDIDATE = QueryKind(
     "second_candidate",
     "every_study",
-    title="A second column of results that disagrees",
+    topic="files",
     only_in=("in_vitro", "pk", "clinical_endpoint"),
     rule="An unused column could have been read as the result or the treatment, and reading it changes the conclusion.",
     reason="`PCSTRESN` beside `AVAL` is an example. The same numbers in another unit agree.",
@@ -34,7 +34,7 @@ SECOND_CANDIDATE = QueryKind(
 UNKNOWN_COLUMNS = QueryKind(
     "unknown_columns",
     "every_study",
-    title="Unexplained columns that mark records or products",
+    topic="files",
     only_in=("in_vitro", "pk", "clinical_endpoint"),
     rule="An [unknown column](reading-files.md#other-columns) marks a minority of the rows, or separates the test from "
     "the reference.",

@@ -23,6 +23,10 @@ _MAX_RUNS_NAMED = 5
 _MAX_SHORTFALLS_NAMED = 6
 
 
+def _joined(words: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+
+
 def _life_stages(test: TestResult) -> Iterator[Check]:
     wanted = test.definition.stages
     if not wanted:
@@ -31,7 +35,7 @@ def _life_stages(test: TestResult) -> Iterator[Check]:
     if "stage" in test.kept:
         found = list(test.kept.frame["stage"].unique())
         met: bool | None = set(wanted) <= set(found)
-        message = f"Measured at: {', '.join(life_stage_name(stage).lower() for stage in found)}."
+        message = f"Measured at the {_joined([life_stage_name(stage).lower() for stage in found])} of life."
     else:
         # One value per container cannot be two life stages.
         met = False if len(wanted) > 1 else None
@@ -44,7 +48,7 @@ def _distances_of(test: TestResult | None) -> list[float]:
 
 
 def _measured_at(distances: list[float]) -> str:
-    return f"Measured at {', '.join(map(plain, distances))} cm." if distances else _NO_COLUMN.format("distance")
+    return f"Measured at {_joined(list(map(plain, distances)))} cm." if distances else _NO_COLUMN.format("distance")
 
 
 def _distances(test: TestResult) -> Iterator[Check]:
@@ -97,7 +101,7 @@ def _actuations(test: TestResult) -> Iterator[Check]:
         elif most == 1:
             message = "Each determination used one actuation."
         else:
-            message = f"Up to {most} were used per determination."
+            message = f"Up to {most} actuations were used per determination."
         yield check("actuations", requirement, most <= limit if most else None, message, found=[most])
 
 
@@ -120,7 +124,7 @@ def _supporting_records(test: TestResult, tests: Sequence[TestResult], config: I
         requirement = f"supporting records for over {100 * fraction:g}% of observations"
         if supplied is None:
             met = None
-            message = "Not stated in the config (design.supporting_records)."
+            message = "Not stated (design.supporting_records)."
         else:
             met = denoise(supplied / total) > fraction
             message = f"Records are supplied for {supplied} of {total}."
@@ -161,7 +165,7 @@ def _every_test_is_done(guidance: Guidance, route: Route, wanted: list[str], tes
     message = f"Missing: {listed(absent)}." if absent else "No required test is missing."
     if len(wanted) < len(route.tests):
         message += " Repriming is not required, since the label has no repriming instructions."
-    return check("required_tests", "Every test that the guidance asks for", not absent, message, required=True)
+    return check("required_tests", "All tests that the guidance recommends", not absent, message, required=True)
 
 
 def _at_least(id: str, minimum: int, what: str, counts: Mapping[str, int]) -> Check:
@@ -169,7 +173,7 @@ def _at_least(id: str, minimum: int, what: str, counts: Mapping[str, int]) -> Ch
     named = "; ".join(short[:_MAX_SHORTFALLS_NAMED])
     if len(short) > _MAX_SHORTFALLS_NAMED:
         named += f"; and {len(short) - _MAX_SHORTFALLS_NAMED} more"
-    message = f"{named}." if short else f"The fewest in any test is {min(counts.values())}."
+    message = f"{named}." if short else f"Every test had at least {min(counts.values())}."
     return check(id, f"At least {minimum} {what}", not short, message, required=True)
 
 

@@ -129,6 +129,13 @@ class Assessment:
         return None if variance is None else lognormal_cv(variance)
 
     @property
+    def total_df(self) -> int | None:
+        """The total of the ANOVA's degrees of freedom, in the designs whose table has every term of the model."""
+        in_one_group = len({profile.group for profile in self.used}) <= 1
+        has_total = self.design.is_two_by_two or (self.design.is_parallel and in_one_group)
+        return sum(row.df for row in self.fit.anova) if self.fit and has_total else None
+
+    @property
     def batch_cv(self) -> float | None:
         variance = self.fit.batch_variance if isinstance(self.fit, CrossoverFit) else None
         return None if variance is None else lognormal_cv(variance)

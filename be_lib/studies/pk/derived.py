@@ -123,6 +123,8 @@ def _terms_of(item: Assessment) -> dict[str, float | None]:
     if item.fit and item.estimate:
         terms["difference"] = item.estimate.difference
         terms["t_lower"], terms["t_upper"] = (t for t, _ in item.estimate.one_sided_tests(item.limits))
+    if item.total_df is not None:
+        terms["total_df"] = item.total_df
     if item.batch_cv is not None:
         terms["batch_cv"] = item.batch_cv
     if isinstance(item.fit, MixedFit):

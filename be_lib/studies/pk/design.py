@@ -29,6 +29,8 @@ class StudyDesign:
     """Whether the model can have an effect for each cohort of batches. If not, batches are pooled."""
     is_parallel: bool = False
     is_replicate: bool = False
+    is_two_by_two: bool = False
+    is_multiway: bool = False
 
 
 def replicate_data(profiles: Sequence[Profile], parameter: str) -> ReplicateData:
@@ -82,6 +84,7 @@ TWO_BY_TWO = StudyDesign(
     fit=_fit_two_by_two,
     needs_both_periods=True,
     models_cohorts=True,
+    is_two_by_two=True,
 )
 PARALLEL = StudyDesign(
     id="parallel",
@@ -105,6 +108,7 @@ MULTIWAY = StudyDesign(
     summary_label="Crossover ({sequences})",
     noun="crossover of several treatments",
     fit=_fit_multiway,
+    is_multiway=True,
     needs_both_periods=True,
 )
 

@@ -97,7 +97,7 @@ def reanalysed_samples(analyte: ProfileSet) -> list[Reanalysed]:
     if "reanalysis" not in analyte.tables:
         return []
     frame = analyte.tables["reanalysis"].frame
-    frame = frame.assign(treatment=analyte.treatments_given(frame), reason=one_spelling(frame["reason"]))
+    frame = frame.assign(treatment=analyte.treatments_planned(frame), reason=one_spelling(frame["reason"]))
     treatments = [*analyte.products, ""] if (frame["treatment"] == "").any() else list(analyte.products)
     totals = {treatment: _count_samples(analyte, treatment) for treatment in treatments}
     by_reason = [(str(reason), rows) for reason, rows in frame.groupby("reason")]

@@ -127,7 +127,7 @@ def which_study_check(config: PkConfig, studies: Sequence[RequiredPkStudy]) -> I
         yield check(id, requirement, met=True, message=f"This study is: {study_name(matching[0])}.")
     elif possible:
         unstated = [key for key, fits in _agreements(config, possible[0]).items() if fits is None]
-        yield check(id, requirement, None, f"Not stated in the config ({listed(unstated)}).")
+        yield check(id, requirement, None, f"Not stated ({listed(unstated)}).")
     else:
         keys = dict.fromkeys(key for study in studies for key in _agreements(config, study))
         stated = [config.design.fasting, config.product.strength, config.design.dose_mg]

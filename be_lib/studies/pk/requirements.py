@@ -44,7 +44,7 @@ def subjects_check(pair: PairResult) -> Check:
         message = f"{on_test} on the test and {on_reference} on the reference; {MIN_SUBJECTS} needed on each."
         met = min(on_test, on_reference) >= MIN_SUBJECTS
         return check("minimum_subjects", f"{requirement} in each arm", met, message, required=True)
-    message = f"{counted(evaluable, 'evaluable subject')}; {MIN_SUBJECTS} needed."
+    message = f"The study had {counted(evaluable, 'evaluable subject')}."
     return check("minimum_subjects", requirement, evaluable >= MIN_SUBJECTS, message, required=True)
 
 
@@ -195,7 +195,7 @@ def _targeted_batch_check(screened: Sequence[ScreenedBatch], dosed: Mapping[str,
 
 def _note(id: str, expectation: str, profiles: Sequence[Profile], handling: str = "Kept in the analysis.") -> Check:
     """Return a note that names the profiles that miss an expectation."""
-    message = "None found."
+    message = "No such profile was found."
     if profiles:
         message = f"{counted(len(profiles), 'profile')}: {listed(profile.name for profile in profiles)}. {handling}"
     return flag(id, expectation, not profiles, message)
@@ -271,7 +271,7 @@ def _analyte_checks(analyte: ProfileSet) -> Iterator[Check]:
     laboratory = laboratory_facts(analyte)
     if laboratory.incurred:
         requirement = f"Two thirds of incurred sample repeats within {incurred_limit(analyte):.0%}"
-        message = f"{laboratory.incurred_within} of {laboratory.incurred} agreed."
+        message = f"{laboratory.incurred_within} of {laboratory.incurred} repeats agreed."
         found = [f"{laboratory.incurred_within}of{laboratory.incurred}"]
         yield check("incurred_samples", requirement, laboratory.incurred_is_met, message, found=found)
 

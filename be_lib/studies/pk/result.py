@@ -121,15 +121,15 @@ class ProfileSet(StudyResult):
         meanings = {labels[profile.subject]: profile.plan for profile in self.profiles}
         return {subject: meanings[label] for subject, label in labels.items() if label in meanings}
 
-    def treatments_given(self, rows: pd.DataFrame) -> pd.Series:
-        """Return the treatment of each row's subject and period; "" where that is not known."""
+    def treatments_planned(self, rows: pd.DataFrame) -> pd.Series:
+        """Return the treatment planned for each row's subject and period; "" where that is not known."""
         periods = rows.reindex(columns=["period"])["period"]
         if self.design.is_parallel:
             periods = periods.fillna(1)
         by_period = self.randomized_to | {profile.subject: profile.plan for profile in self.profiles}
         keys = zip(rows["subject"], periods, strict=True)
-        given = [by_period.get(subject, {}).get(period, "") for subject, period in keys]
-        return pd.Series(given, rows.index, dtype="str")
+        planned = [by_period.get(subject, {}).get(period, "") for subject, period in keys]
+        return pd.Series(planned, rows.index, dtype="str")
 
     def series(self) -> list[Series]:
         return [

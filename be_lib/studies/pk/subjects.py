@@ -196,11 +196,31 @@ def demographic_groups(study: PkStudy) -> tuple[Groups, dict[str, str]]:
     return groups, sizes
 
 
+def _periods_dosed(study: PkStudy) -> set[tuple[str, int]]:
+    """Return each subject and period that has data, or a record of a dose."""
+    dosed = {profile.key for analyte in study.analytes for profile in analyte.profiles}
+    if doses := study.tables.get("doses"):
+        dosed |= set(map(tuple, _subjects_and_periods(study, doses.frame).dropna().to_numpy()))
+    return dosed
+
+
+def _subjects_and_periods(study: PkStudy, rows: pd.DataFrame) -> pd.DataFrame:
+    keys = rows.reindex(columns=["subject", "period"])
+    return keys.fillna({"period": 1}) if study.design.is_parallel else keys
+
+
 def adverse_events(study: PkStudy) -> pd.DataFrame:
-    """Return the adverse events, each with its treatment: the one stated, else that of its period, else ""."""
+    """Return the adverse events, each with the treatment taken: the one stated, else that of its period, else "".
+
+    A treatment that was only planned gets no event. Nor does the one before it, since a subject may have been dosed
+    and have left before any sample.
+    """
     events = study.tables["adverse_events"].frame
+    dosed = _periods_dosed(study)
+    was_dosed = [tuple(key) in dosed for key in _subjects_and_periods(study, events).to_numpy()]
+    taken = study.treatments_planned(events).where(pd.Series(was_dosed, events.index, dtype=bool), "")
     stated = events.get("treatment", pd.Series("", events.index))
-    return events.assign(treatment=stated.where(stated != "", study.treatments_given(events)))
+    return events.assign(treatment=stated.where(stated != "", taken))
 
 
 def adverse_event_counts(study: PkStudy) -> list[Category]:

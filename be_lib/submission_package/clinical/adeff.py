@@ -1,7 +1,7 @@
 """ADEFF: each subject's endpoints, with the record that each comparison analyses."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -37,7 +37,7 @@ FORMULAS = {
     "percent_reduction": "100 * (BASE - AVAL) / BASE",
 }
 """By an endpoint's `derive`. Each is also an expression in R."""
-_IMPUTATIONS = {"LOCF": "Last observation carried forward", "FAILURE": "A failure, for lack of effect"}
+_IMPUTATIONS = {"LOCF": "Last observation carried forward", "FAILURE": "A failure, for lack of efficacy"}
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ def _as_analysed(result: ClinicalResult, records: EndpointRecords) -> pd.DataFra
 
 
 def with_arms(
-    result: ClinicalResult, subject_level: Dataset, records: pd.DataFrame, *names: str
+    result: ClinicalResult, subject_level: Dataset, records: pd.DataFrame, *, names: Sequence[str] = ()
 ) -> tuple[list[Variable], pd.DataFrame]:
     """Copy the identifiers, these variables and the treatments from ADSL."""
     variables, records = with_subject_variables(subject_level, records, *names)
@@ -184,7 +184,8 @@ def adeff(result: ClinicalResult, subject_level: Dataset) -> Dataset:
     codes = parameter_codes(result)
     by_code = {codes[records.endpoint.id]: records for records in records_of(result)}
     frame = pd.concat(_as_analysed(result, records) for records in by_code.values()).sort_index(kind="stable")
-    shared, frame = with_arms(result, subject_level, frame.reset_index(drop=True), "SITEGR1", "MITTFL", "PPROTFL")
+    from_adsl = ("SITEGR1", "MITTFL", "PPROTFL")
+    shared, frame = with_arms(result, subject_level, frame.reset_index(drop=True), names=from_adsl)
     labels = {code: records.endpoint.label for code, records in by_code.items()}
     variables = [
         *shared,

@@ -58,7 +58,7 @@ def _variables(result: ClinicalResult) -> Iterator[Variable]:
     ends = {"COMPLETED": "Completed", "DISCONTINUED": "Discontinued"}
     yield derived("EOSSTT", "End of Study Status", "As recorded, or DISCONTINUED if there is a reason.", codes=ends)
     yield copied("DCSREAS", "Reason for Discontinuation from Study", _SOURCE)
-    rule = "Y if the subject left for lack of effect, or needed additional treatment."
+    rule = "Y if the subject left for lack of efficacy, or needed additional treatment."
     yield derived("LOEFL", "Lack of Effect Flag", rule, codes=YES_OR_NO)
 
 

@@ -4,8 +4,6 @@ import datetime
 from collections.abc import Mapping
 from statistics import median_low
 
-import pandas as pd
-
 from be_lib.inputs.parsing import dates
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import InputTable
@@ -21,18 +19,6 @@ _SOURCE = "The study's table of concentrations or parameters."
 
 def rosters(study: PkStudy) -> list[InputTable]:
     return [study.tables[name] for name in ("demographics", "randomization") if name in study.tables]
-
-
-def treatments_taken(study: PkStudy, events: pd.DataFrame) -> pd.Series:
-    """Return each event's treatment if it is stated, or if the subject has data or a dose in that period; else ""."""
-    taken = {profile.key for analyte in study.analytes for profile in analyte.profiles}
-    if doses := study.tables.get("doses"):
-        taken |= set(map(tuple, doses.frame.reindex(columns=["subject", "period"]).dropna().to_numpy()))
-    periods = events.reindex(columns=["period"])["period"]
-    keys = zip(events["subject"], periods.fillna(1) if study.design.is_parallel else periods, strict=True)
-    given = study.treatments_given(events).where(pd.Series([key in taken for key in keys], events.index), "")
-    stated = events.get("treatment", pd.Series("", events.index))
-    return stated.where(stated != "", given)
 
 
 def analyte_name(study: PkStudy, analyte: ProfileSet) -> str:

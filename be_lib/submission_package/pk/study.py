@@ -10,7 +10,7 @@ from be_lib.submission_package.layout import PK_REPORTS
 from be_lib.submission_package.pk.adpc import adpc
 from be_lib.submission_package.pk.adpp import adpp
 from be_lib.submission_package.pk.adsl import subject_level_of
-from be_lib.submission_package.pk.periods import analyte_name, dose_times, treatments_taken
+from be_lib.submission_package.pk.periods import analyte_name, dose_times
 from be_lib.submission_package.pk.refits import program_of
 from be_lib.submission_package.stored import StoredRevision
 from be_lib.submission_package.study_data import StudyData
@@ -27,7 +27,8 @@ def study_data(revision: StoredRevision, dm: pd.DataFrame) -> StudyData:
     adam.append(adpp(study, subject_level))
     events = study.tables.get("adverse_events")
     if events and len(events.frame):
-        planned, actual = adverse_events(study)["treatment"], treatments_taken(study, events.frame)
+        actual = adverse_events(study)["treatment"]
+        planned = actual.where(actual != "", study.treatments_planned(events.frame))
         adam.append(adae(events, planned, actual, study.products, subject_level))
     pp = sdtm.pp(study, subject_level, dosed_at, analyte_name(study, study.analytes[0]))
     return StudyData(PK_REPORTS, program_of(revision, study, subject_level), adam=adam, sdtm=[pp])

@@ -73,7 +73,9 @@ def test_missing_final_values(outcomes, missing_data, third):
     )
     # The second left for lack of effect, the third for another reason, and the fourth has only a baseline.
     assert found[1:4] == [(25, 0, True), third, (None, None, False)]
-    assert "everyone with a final value" in next(item.message for item in outcome.checks if item.id == "populations")
+    assert "every subject with a final value" in next(
+        item.message for item in outcome.checks if item.id == "populations"
+    )
 
 
 @pytest.mark.parametrize("visit", ["Early termination,", "99,EARLY TERMINATION"])

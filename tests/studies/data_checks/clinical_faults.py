@@ -166,7 +166,7 @@ def two_arms_as_one(study, near):
     study.set(data={"subjects": {"path": "subjects.csv", "codes": {"extrt": {"D": "A"}}}})
 
 
-@fault(trial, "fail", says="rTNSS equivalence fails")
+@fault(trial, "fail", says="rTNSS (test vs reference) fails")
 def rescued_dropouts_stay_per_protocol(study, near):
     leave(study if near else get_no_relief(study), "G", who=f"SUBJID in {AND_THEIR_MATCHES}")
     listing(study, "deviations", deviation="Took a tablet", violation="Y", is_rescue="Y")

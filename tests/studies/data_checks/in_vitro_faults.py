@@ -234,7 +234,7 @@ def half_of_the_reference_in_another_unit(study, near):
     priming,
     "provisional",
     {"departure/actuations/priming/5": {"requirement": "Priming: one actuation"}},
-    says="Up to 5 were used",
+    says="Up to 5 actuations were used",
 )
 def too_many_actuations(study, near):
     put(study, "priming", "product != ''", actuations="1" if near else "5")

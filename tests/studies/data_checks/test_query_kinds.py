@@ -8,6 +8,7 @@ from all_faults import CATALOGUE
 from helpers import ROOT
 
 from be_lib.common.resources import QUERY_TEMPLATES
+from be_lib.report.data_checks import TOPICS
 from be_lib.studies.data_checks.catalogue import RETIRED, manual_page, query_kinds
 
 
@@ -33,6 +34,5 @@ def test_every_fault_asserts_a_querys_facts_or_what_is_said():
     assert [name for name, fault in CATALOGUE.items() if not (fault.says or any(fault.queries.values()))] == []
 
 
-def test_each_kind_has_a_title_for_the_list_of_checks():
-    untitled = [kind.id for kind in query_kinds() if not kind.title]
-    assert untitled == [], "give each a `title`, and say in `needs` which table, column or setting it cannot do without"
+def test_the_report_has_words_for_each_topic_of_a_check():
+    assert {kind.topic for kind in query_kinds()} == set(TOPICS)

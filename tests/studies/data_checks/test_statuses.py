@@ -6,6 +6,7 @@ from faults import put
 from pk_faults import listed
 from shared_faults import with_lots
 
+from be_lib.report.data_checks import data_check_tables
 from be_lib.studies.core.outcome import Outcome
 
 
@@ -26,3 +27,13 @@ def test_only_the_checks_of_the_study_type_are_listed_and_they_are_read_back(tmp
     ids = [item.id for item in outcome.data_checks]
     assert ("assays_apart" in ids, "odd_profile" in ids, len(set(ids))) == (True, False, len(ids))
     assert Outcome.from_json(outcome.to_json()).data_checks == outcome.data_checks
+
+
+def test_the_appendix_counts_every_check_and_names_each_query_under_its_topic(tmp_path):
+    outcome = put(with_lots(listed(tmp_path)), "products", "product == 'R'", expiry="2026-01").analyze()
+    summary, not_run = ({row[0]: row[1:] for row in table.rows} for table in data_check_tables(outcome))
+    assert [query.kind for query in outcome.queries] == ["expired_lot"]
+    assert [topic for topic, row in summary.items() if row[-1] == "Query 1"] == ["Products and batches"]
+    assert summary["Bioanalysis"][1:] == ["0 of 6", "Not run"]
+    assert "a table of standards" in not_run["Bioanalysis"][1].lower()
+    assert sum(int(row[1].split(" of ")[1]) for row in summary.values()) == len(outcome.data_checks)

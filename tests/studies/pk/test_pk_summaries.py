@@ -46,6 +46,10 @@ def terms_of(outcome, comparison):
     return table_of(outcome, "model_terms", "comparison", "term")["value"][comparison]
 
 
+def test_the_total_df_is_one_less_than_the_number_of_values(six):
+    assert terms_of(six.analyze(), "cmax")["total_df"] == 2 * 6 - 1
+
+
 def assert_summarizes(summary, groups):
     expected = groups.agg(IN_PANDAS)
     assert list(summary.index) == list(expected.index)

@@ -14,7 +14,7 @@ from be_lib.studies.data_checks.lots import lots_unlike_those_stated
 NO_ARM = QueryKind(
     "no_arm",
     "clinical",
-    title="Treated subjects with no arm",
+    topic="records",
     rule="A subject who was treated, completed the study, or has an arm in the randomization schedule or another "
     "listing has no arm in the subject table.",
     reason="Such a subject is in no analysis.",
@@ -23,7 +23,7 @@ NO_ARM = QueryKind(
 SCHEDULE_UNCHECKED = QueryKind(
     "schedule_unchecked",
     "clinical",
-    title="Incomplete randomization schedule",
+    topic="records",
     needs=(Need("a randomization schedule", lambda result: "randomization" in result.tables),),
     rule="The randomization schedule has no column for the subject, or none for the arm.",
     reason="It would hide a subject with no arm, or with the wrong one.",
@@ -31,7 +31,7 @@ SCHEDULE_UNCHECKED = QueryKind(
 DEPARTURE_FROM_SCHEDULE = QueryKind(
     "departure",
     "clinical",
-    title="Departures from the guidance",
+    topic="guidance",
     rule="A subject's arm is not that of the randomization schedule. The analysis is repeated with the arms as "
     "scheduled.",
     reason="Either table may be wrong, or the subject may have been given another product.",

@@ -28,21 +28,21 @@ _SOUNDS_LIKE_NO_EFFECT = re.compile(
 OUTSIDE_MITT = QueryKind(
     "outside_mitt",
     "outcomes",
-    title="Effect of exclusions from the mITT population",
+    topic="populations",
     needs=(Need("a placebo arm", lambda result: Arm.PLACEBO in result.arms),),
     rule="The conclusion changes when every randomized subject with a value is included in the mITT population.",
 )
 PER_PROTOCOL_ONLY = QueryKind(
     "per_protocol_only",
     "outcomes",
-    title="Per-protocol subjects outside the mITT population",
+    topic="populations",
     rule="A subject is in the PP population, but not in the mITT population. The analysis is repeated without them.",
     reason="The PP population is a part of the mITT population, so one of the two flags is wrong.",
 )
 VIOLATORS_IN_PER_PROTOCOL = QueryKind(
     "violators_in_per_protocol",
     "outcomes",
-    title="Violations within the PP population",
+    topic="populations",
     needs=(
         Need(
             "a record of violations or dropouts",
@@ -50,27 +50,27 @@ VIOLATORS_IN_PER_PROTOCOL = QueryKind(
         ),
     ),
     rule="The conclusion changes without the per-protocol subjects who have a recorded violation, or who left for a "
-    "reason other than lack of effect.",
+    "reason other than lack of efficacy.",
     reason="Subjects who do not keep to the protocol make any two products look alike.",
 )
 FAILURES_NOT_COUNTED = QueryKind(
     "failures_not_counted",
     "outcomes",
-    title="Dropouts for lack of effect",
+    topic="populations",
     needs=(
         Need(
             "reasons for leaving",
             lambda result: (result.subjects[["add_trt", "reason_for_leaving"]] != "").any(axis=None),
         ),
     ),
-    rule="A subject who left for lack of effect is outside the PP population, or a reason for leaving reads like lack "
-    "of effect and is not marked so. The conclusion changes when they count as treatment failures in that population.",
+    rule="A subject who left for lack of efficacy is outside the PP population, or a reason for leaving reads like "
+    "that and is not marked so. The conclusion changes when they count as treatment failures in that population.",
     reason="Excluding treatment failures makes a product look more effective than it is.",
 )
 UNEVEN_EXCLUSIONS = QueryKind(
     "uneven_exclusions",
     "outcomes",
-    title="Exclusions unbalanced between the products",
+    topic="populations",
     rule="Test or reference has more of the randomized subjects who are not in the comparison for equivalence "
     f"(p < {IMBALANCE_ALPHA}).",
     reason="The study is blinded, so exclusions and missing values should be balanced.",
@@ -78,7 +78,7 @@ UNEVEN_EXCLUSIONS = QueryKind(
 MANY_EXCLUSIONS = QueryKind(
     "many_exclusions",
     "outcomes",
-    title="Many exclusions",
+    topic="populations",
     rule=f"Over {MAX_FRACTION_EXCLUDED:.0%} of those randomized to test and reference are not in the comparison for "
     "equivalence.",
     reason="The limit is our judgement: such studies commonly exclude a fifth.",
@@ -86,7 +86,7 @@ MANY_EXCLUSIONS = QueryKind(
 
 
 def failures_not_counted(result: OutcomesResult) -> Observations:
-    """Query dropouts for lack of effect who are not failures in the PP population, if the conclusion rests on that."""
+    """Query dropouts for lack of efficacy who are not failures in the PP population, if the conclusion needs that."""
     subjects = result.subjects
     sounds_like_it = subjects["reason_for_leaving"].map(lambda text: bool(_SOUNDS_LIKE_NO_EFFECT.search(text)))
     had_no_effect = subjects["had_no_effect"] | (sounds_like_it & subjects["discontinued"])
@@ -94,13 +94,13 @@ def failures_not_counted(result: OutcomesResult) -> Observations:
     if not_counted.any():
         missing_data, _ = missing_data_methods(result.config.analysis.missing_data)
         columns = result.measurements.subject_columns(missing_data, had_no_effect)
-        label = "with every dropout for lack of effect as a treatment failure"
+        label = "with every dropout for lack of efficacy as a treatment failure"
         analysis = repeat_with(result, "as_failures", label, in_pp=subjects["in_pp"] | not_counted, **columns)
         yield from FAILURES_NOT_COUNTED.query_if_conclusion_changes(analysis, **about(result, not_counted))
 
 
 def outside_per_protocol(result: OutcomesResult) -> Observations:
-    """Query exclusions from the PP population that the conclusion depends on, beyond those for lack of effect."""
+    """Query exclusions from the PP population that the conclusion depends on, beyond those for lack of efficacy."""
     yield from populations.excluded_from_per_protocol(result, already_tried=result.subjects["had_no_effect"])
 
 

@@ -29,7 +29,7 @@ IQR_OF_A_NORMAL = 1.349
 NO_OUTCOME = QueryKind(
     "no_outcome",
     "outcomes",
-    title="Per-protocol subjects with no value",
+    topic="completeness",
     rule="A subject on the test or reference product is in the PP population, but has no value of a primary endpoint. "
     "For a binary endpoint, the analysis is repeated with those subjects as failures.",
     reason="Deleting a subject's final value would otherwise remove the subject unseen.",
@@ -37,7 +37,7 @@ NO_OUTCOME = QueryKind(
 ZERO_BASELINE = QueryKind(
     "zero_baseline",
     "outcomes",
-    title="Baselines of zero",
+    topic="values",
     needs=(
         Need(
             "an endpoint that is a percentage of baseline",
@@ -50,7 +50,7 @@ ZERO_BASELINE = QueryKind(
 ONE_OUTCOME_ONLY = QueryKind(
     "one_outcome_only",
     "outcomes",
-    title="An arm with no successes or no failures",
+    topic="values",
     needs=(Need("a primary binary endpoint", lambda result: any(item.is_binary for item in result.primary_endpoints)),),
     rule="On a primary binary endpoint, the test or reference arm of the PP population has only successes, or none.",
     reason="Wald's interval takes that arm's variance to be zero. One of two codes may have been read as missing.",
@@ -59,7 +59,7 @@ _CONTINUOUS = Need("a continuous endpoint", lambda result: not all(item.is_binar
 MISSING_VALUE_CODE = QueryKind(
     "missing_value_code",
     "outcomes",
-    title="Codes for missing values",
+    topic="values",
     needs=(_CONTINUOUS,),
     rule="A measurement is 99, 999, −99 or the like, and lies beyond all the others by more than their range.",
     reason="Such a number often stands for a value that was not measured.",
@@ -67,7 +67,7 @@ MISSING_VALUE_CODE = QueryKind(
 RATIO_HIDES_A_DIFFERENCE = QueryKind(
     "ratio_hides_a_difference",
     "outcomes",
-    title="Final values that hide a difference in effect",
+    topic="analysis",
     needs=(
         Need(
             "an endpoint that is a final value with a baseline",
@@ -82,7 +82,7 @@ RATIO_HIDES_A_DIFFERENCE = QueryKind(
 LATER_VISIT = QueryKind(
     "later_visit",
     "outcomes",
-    title="Effect of the choice of final visit",
+    topic="analysis",
     needs=(Need("a row for each visit", lambda result: "visit" in result.tables["outcomes"]),),
     rule="The data go on after `final_visit`, and the conclusion changes at the last visit that most attended.",
     reason="The protocol should have fixed the visit.",
@@ -90,7 +90,7 @@ LATER_VISIT = QueryKind(
 ARMS_DISAGREE = QueryKind(
     "arms_disagree",
     "outcomes",
-    title="Treatments that differ between tables",
+    topic="records",
     needs=(Need("treatments in two tables", lambda result: _has_two_sources_of_arms(result)),),
     rule="The table of outcomes and the table of subjects give a subject different treatments. The analysis is "
     "repeated with those treatments.",

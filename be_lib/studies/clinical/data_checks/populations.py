@@ -39,7 +39,7 @@ _OTHER_HANDLING = Need(
 MISSING_SCORES = QueryKind(
     "missing_scores",
     "clinical",
-    title="Effect of the handling of missing data",
+    topic="analysis",
     needs=(_OTHER_HANDLING,),
     rule="The conclusion changes under the other setting of `missing_data`: LOCF in place of observed data, or the "
     "reverse.",
@@ -48,7 +48,7 @@ MISSING_SCORES = QueryKind(
 POPULATION_FLAGS = QueryKind(
     "population_flags",
     "rhinitis",
-    title="Population flags that differ from the rules",
+    topic="populations",
     needs=(_SPONSORS_FLAGS,),
     rule="The sponsor's mITT or PP flags differ from the rules, and the conclusion changes with whichever of the two "
     "`population_flags` did not choose.",
@@ -56,7 +56,7 @@ POPULATION_FLAGS = QueryKind(
 SAFETY_DROPOUTS = QueryKind(
     "safety_dropouts",
     "clinical",
-    title="Effect of safety dropouts",
+    topic="populations",
     needs=(DISPOSITION,),
     rule="The conclusion changes when those who left for an adverse event, or died, are included in the PP population.",
     reason="The guidance would keep them in it.",
@@ -64,7 +64,7 @@ SAFETY_DROPOUTS = QueryKind(
 OUTSIDE_PER_PROTOCOL = QueryKind(
     "outside_per_protocol",
     "clinical",
-    title="Effect of exclusions from the PP population",
+    topic="populations",
     needs=(unless_raised("safety_dropouts"),),
     rule="The conclusion changes when everyone whom the per-protocol rules exclude is included, and did not with the "
     "safety dropouts alone.",
@@ -72,15 +72,15 @@ OUTSIDE_PER_PROTOCOL = QueryKind(
 NO_REASON_FOR_LEAVING = QueryKind(
     "no_reason_for_leaving",
     "clinical",
-    title="Dropouts with no reason",
+    topic="populations",
     needs=(DISPOSITION,),
     rule="A dropout has no reason, and is not recorded as having needed additional treatment.",
-    reason="It would hide those who left for lack of effect, who belong in the PP population.",
+    reason="It would hide those who left for lack of efficacy, who belong in the PP population.",
 )
 UNEVEN_DROPOUTS = QueryKind(
     "uneven_dropouts",
     "clinical",
-    title="Dropouts unbalanced between the products",
+    topic="populations",
     needs=(DISPOSITION,),
     rule=f"Test or reference has more of the dropouts outside the PP population (p < {IMBALANCE_ALPHA}).",
     reason="The study is blinded, so dropouts should be balanced.",

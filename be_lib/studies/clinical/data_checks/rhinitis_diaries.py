@@ -32,7 +32,7 @@ _SPANS_SEARCHED_FOR_COPIES = ((0, 27), (1, 15), (7, 21), (13, 27))
 NO_DIARY = QueryKind(
     "no_diary",
     "rhinitis",
-    title="Completers with no diary",
+    topic="completeness",
     rule="A randomized subject who did not discontinue has no score in the treatment period.",
     reason="The diary may be cut short, and the subject is in no comparison.",
     always_overturns=True,
@@ -40,16 +40,16 @@ NO_DIARY = QueryKind(
 NO_DIARY_AFTER_FAILURE = QueryKind(
     "no_diary_after_failure",
     "rhinitis",
-    title="Treatment failures with no diary",
+    topic="completeness",
     needs=(DISPOSITION,),
-    rule="A subject who left for lack of effect, or after additional treatment, has no score in the treatment period.",
+    rule="A subject who left for lack of efficacy, or after additional treatment, has no on-treatment score.",
     reason="Such a subject belongs in the comparison, and cannot enter it.",
     overturns_if="If there are several",
 )
 NO_DIARY_AFTER_LEAVING = QueryKind(
     "no_diary_after_leaving",
     "rhinitis",
-    title="Other dropouts with no diary",
+    topic="completeness",
     needs=(DISPOSITION,),
     rule=f"Other dropouts with no score in the treatment period are over {MAX_FRACTION_WITH_NO_DIARY:.0%} of those "
     f"randomized, fall on one product (p < {IMBALANCE_ALPHA}), or took over {MAX_DOSES_WITH_NO_DIARY} doses.",
@@ -58,14 +58,14 @@ NO_DIARY_AFTER_LEAVING = QueryKind(
 DIARY_ENDS_EARLY = QueryKind(
     "diary_ends_early",
     "rhinitis",
-    title="Diaries that end early",
+    topic="completeness",
     rule=f"A completer's diary ends by day {LAST_DAY_OF_SHORT_DIARY}, or most end before day {TREATMENT_DAYS}.",
     reason="A subject may miss the last day or two.",
 )
 THIN_BASELINE = QueryKind(
     "thin_baseline",
     "rhinitis",
-    title="Baselines with few scores",
+    topic="completeness",
     rule=f"Any baseline has at most 1 score, or over {MAX_FRACTION_OF_THIN_BASELINES:.0%} of them (and more than "
     f"{THIN_BASELINES_ALWAYS_ALLOWED}) have at most {MAX_SCORES_IN_THIN_BASELINE}. The analysis is repeated without "
     "those subjects, unless they are the majority.",
@@ -75,7 +75,7 @@ THIN_BASELINE = QueryKind(
 SCORES_MISSING_UNEVENLY = QueryKind(
     "scores_missing_unevenly",
     "rhinitis",
-    title="Scores missing on one product",
+    topic="completeness",
     rule=f"Completers on test or reference have on average at least {MIN_DIFFERENCE_IN_SCORE_COUNTS} score fewer than "
     f"those on the other, at baseline or under treatment (p < {IMBALANCE_ALPHA}).",
     reason="The study is blinded, so missing scores should be balanced.",

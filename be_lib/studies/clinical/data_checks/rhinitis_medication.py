@@ -24,7 +24,7 @@ _OTHER_TREATMENT = Need(
 SCORES_AFTER_RESCUE = QueryKind(
     "scores_after_rescue",
     "rhinitis",
-    title="Effect of scores after rescue treatment",
+    topic="medication",
     needs=(with_table("concomitant_medications"),),
     rule="Scores were given after rescue or another treatment of the rhinitis, and the conclusion changes when the "
     "last score before its day is carried forward.",
@@ -33,7 +33,7 @@ SCORES_AFTER_RESCUE = QueryKind(
 RESCUE_DATE_UNKNOWN = QueryKind(
     "rescue_date_unknown",
     "rhinitis",
-    title="Rescue treatment on an unknown day",
+    topic="medication",
     needs=(_OTHER_TREATMENT,),
     rule="A subject had additional treatment on an unknown day, and stayed in the study.",
     reason="The later scores may be its effect. A subject who discontinued at that treatment has no later scores.",
@@ -41,7 +41,7 @@ RESCUE_DATE_UNKNOWN = QueryKind(
 TREATED_THROUGHOUT = QueryKind(
     "treated_throughout",
     "rhinitis",
-    title="Other treatment of the rhinitis throughout",
+    topic="medication",
     needs=(with_table("concomitant_medications"),),
     rule="A subject in the PP population had another treatment of the rhinitis from before day 1, which is not known "
     "to have ended by then. The analysis is repeated without such subjects.",

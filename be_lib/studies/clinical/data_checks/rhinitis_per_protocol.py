@@ -21,7 +21,7 @@ GUIDANCE_RULES = PerProtocolRules()
 PER_PROTOCOL_RULES = QueryKind(
     "per_protocol_rules",
     "rhinitis",
-    title="Per-protocol rules that differ from the guidance",
+    topic="guidance",
     rule="A rule under `per_protocol` is looser than the guidance's, or the rules differ otherwise and the conclusion "
     "changes under the guidance's.",
     reason="The guidance gives its figures as examples, so a protocol may set others, with a justification.",
@@ -29,16 +29,16 @@ PER_PROTOCOL_RULES = QueryKind(
 VIOLATION_OR_RESCUE = QueryKind(
     "violation_or_rescue",
     "rhinitis",
-    title="Violations that may be rescue treatment",
+    topic="populations",
     needs=(with_column("a record of violations", "violation"),),
-    rule="A violation after a lack of effect has no `is_rescue` mark, and the conclusion changes when it is read the "
+    rule="A violation after lack of efficacy has no `is_rescue` mark, and the conclusion changes when it is read the "
     "other way.",
     reason="Rescue treatment keeps such a subject in the PP population, and any other violation does not.",
 )
 ENTRY_CRITERIA = QueryKind(
     "entry_criteria",
     "rhinitis",
-    title="Many subjects outside the entry criteria",
+    topic="populations",
     rule=f"Over {MAX_FRACTION_AGAINST_ENTRY_CRITERIA:.0%} of those randomized are too young, or over "
     f"{MAX_FRACTION_AGAINST_ENTRY_CRITERIA:.0%} are placebo responders.",
     reason="A few are simply excluded from the populations. Many suggest that the study did not enrol the patients "
@@ -79,7 +79,7 @@ def rules_unlike_the_guidance(result: RhinitisResult) -> Observations:
 
 
 def _in_pp_if_marked(result: RhinitisResult, mark: str) -> pd.Series:
-    """Return who would be per protocol if each unmarked violation after a lack of effect had this `is_rescue` mark."""
+    """Return who would be per protocol if each unmarked violation after lack of efficacy had this `is_rescue` mark."""
     subjects = result.subjects
     settings = result.config.analysis
     goes_by_flag = (subjects["pp"] != "") & (settings.population_flags == "sponsor")
@@ -93,7 +93,7 @@ def _in_pp_if_marked(result: RhinitisResult, mark: str) -> pd.Series:
 
 
 def violations_that_may_be_rescue(result: RhinitisResult) -> Observations:
-    """Query an unmarked violation after a lack of effect, if reading it the other way changes the conclusion."""
+    """Query an unmarked violation after lack of efficacy, if reading it the other way changes the conclusion."""
     for mark, id, label in (
         ("Y", "as_rescue", "with those violations taken as rescue treatment"),
         ("N", "not_as_rescue", "with those violations not taken as rescue treatment"),

@@ -19,7 +19,7 @@ _SITES = Need("several sites", lambda result: len(result.sites("site")) > 1)
 SMALL_SITES = QueryKind(
     "small_sites",
     "clinical",
-    title="Effect of small sites",
+    topic="analysis",
     needs=(_SITES,),
     rule=f"Some sites are under {MIN_FRACTION_OF_MEDIAN_SITE:.0%} of the size of the median subject's site, and the "
     "conclusion changes when they are pooled.",
@@ -28,7 +28,7 @@ SMALL_SITES = QueryKind(
 SITES_POOLED = QueryKind(
     "sites_pooled",
     "clinical",
-    title="Effect of pooling sites",
+    topic="analysis",
     needs=(_SITES,),
     rule="Sites are pooled by `pool_sites_below`, and the conclusion changes when no sites are pooled.",
     reason="Pooling changes the weight of each subject in the means.",
@@ -36,7 +36,7 @@ SITES_POOLED = QueryKind(
 SITES_DISAGREE = QueryKind(
     "sites_disagree",
     "clinical",
-    title="Treatment-by-site interaction",
+    topic="analysis",
     needs=(_SITES,),
     rule=f"Among the subjects who are compared for equivalence, treatment × site has p < {subgroups.ALPHA}.",
     reason="Codes that were swapped at one site make two different products look alike.",

@@ -75,12 +75,12 @@ def with_endpoints_and_populations(
 def _populations_given(subjects: pd.DataFrame) -> Check:
     """Note a population that no column gives."""
     absent = [population for population in EFFICACY_POPULATIONS if not populations.is_flagged(subjects, population)]
-    message = "The sponsor's flags gave both."
+    message = "The sponsor's data assign subjects to both populations."
     if absent:
         columns = " or ".join(population.id for population in absent)
         names = " and ".join(population.label for population in absent)
-        message = f"There is no column {columns}, so everyone with a final value was taken to be in {names}."
-    return flag("populations", "The mITT and PP populations are flagged", not absent, message)
+        message = f"The data have no column {columns}, so every subject with a final value was included in {names}."
+    return flag("populations", "The mITT and PP populations are identified", not absent, message)
 
 
 def _checklist(result: OutcomesResult, not_estimable: Sequence[Check]) -> Iterator[Check]:

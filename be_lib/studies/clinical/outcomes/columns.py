@@ -40,7 +40,8 @@ def _subject_flag(name: str, label: str, *aliases: str, resembles: str | None = 
 
 ABOUT_SUBJECTS = (
     replace(
-        optional("site", "Site", "id", "siteid", "site no", "site number", "center", "centre"),
+        optional("site", "Site", "id"),
+        aliases=("siteid", "site no", "site number", "center", "centre"),
         resembles="^site(?!gr)|^cent(er|re)",
         is_fixed=True,
     ),
@@ -51,7 +52,7 @@ ABOUT_SUBJECTS = (
     _subject_flag("mitt", "In the mITT population", "mittfl", resembles="^mitt|modifieditt"),
     _subject_flag("safety", "In the safety population", "saffl"),
     replace(
-        flag("lack_of_effect", "Left for lack of effect", "lack of efficacy", "loe", "loefl"),
+        flag("lack_of_effect", "Left for lack of efficacy", "lack of efficacy", "loe", "loefl"),
         resembles="lackof|noeffect|treatmentfailure|rescue",
         depends_on="product",
         sas_name="LOEFL",

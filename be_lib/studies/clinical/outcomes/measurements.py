@@ -90,7 +90,7 @@ class Measurements:
     def subject_columns(self, missing_data: Variant, had_no_effect: pd.Series) -> dict[str, pd.Series]:
         """Return each endpoint's baseline, final value, imputation and analysed value, for the subject table.
 
-        Whatever the handling of missing data, a subject who left for lack of effect is a failure on a binary
+        Whatever the handling of missing data, a subject who left for lack of efficacy is a failure on a binary
         endpoint, and has the last value carried forward on a continuous one.
         """
         columns = {}

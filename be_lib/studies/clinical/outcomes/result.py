@@ -26,7 +26,10 @@ from be_lib.studies.core.outcome import Record
 from be_lib.studies.core.result import Series
 
 _YES_NO = {code: spellings[0] for code, spellings in YES_NO.items()}
-_IMPUTATIONS = {CARRIED_FORWARD: "Last observation carried forward", COUNTED_AS_FAILURE: "Failure, for lack of effect"}
+_IMPUTATIONS = {
+    CARRIED_FORWARD: "Last observation carried forward",
+    COUNTED_AS_FAILURE: "Failure, for lack of efficacy",
+}
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class OutcomesResult(ClinicalResult):
             Variable("reason_for_leaving", "Reason for discontinuation", "DCSREAS"),
             subjects["discontinuation"].map(str),
         )
-        yield Variable("lack_of_effect", "Left for lack of effect", "LOEFL", _YES_NO), yes_or_no("had_no_effect")
+        yield Variable("lack_of_effect", "Left for lack of efficacy", "LOEFL", _YES_NO), yes_or_no("had_no_effect")
         for population in POPULATIONS:
             name = f"the {population.label} population"
             yield Variable(population.id, f"In {name}", codes=_YES_NO), yes_or_no(population.member_column)

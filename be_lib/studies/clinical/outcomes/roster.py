@@ -16,13 +16,13 @@ from be_lib.studies.core.subject_columns import is_violation
 
 _FLAGS = tuple(population.id for population in POPULATIONS)
 _STANDARD_REASONS = {fold(reason): reason for reason in Discontinuation} | {
-    "lackofefficacy": Discontinuation.LACK_OF_EFFECT,
+    "unsatisfactorytreatmentresponse": Discontinuation.LACK_OF_EFFECT,
     "lackofeffect": Discontinuation.LACK_OF_EFFECT,
     "withdrawalbysubject": Discontinuation.WITHDREW_CONSENT,
     "protocoldeviation": Discontinuation.VIOLATION,
     "noncompliancewithstudydrug": Discontinuation.NON_COMPLIANCE,
 }
-"""Our own terms, and CDISC's. Any other text counts as another reason."""
+"""Our own terms, FDA's and CDISC's. Any other text counts as another reason."""
 _NO_REASON = ("", "completed", "none", "na", "notapplicable")
 
 

@@ -67,7 +67,7 @@ def _non_compliance(subject: RhinitisSubject, rules: PerProtocolRules) -> Iterat
 
 
 def _is_treatment_failure(subject: RhinitisSubject, rules: PerProtocolRules) -> bool:
-    """Return whether the subject left for a reason in `keep_reasons`. Rescue counts as leaving for lack of effect."""
+    """Return whether the subject left for a reason in `keep_reasons`. Rescue counts as leaving for lack of efficacy."""
     kept_reasons = discontinuations_coded(rules.keep_reasons)
     was_rescued = subject.had_additional_treatment or "Y" in subject.rescue_marks
     return subject.discontinuation in kept_reasons or (was_rescued and Discontinuation.LACK_OF_EFFECT in kept_reasons)
@@ -115,5 +115,8 @@ def no_placebo_responders(subjects: pd.DataFrame, min_baseline: float) -> Check:
     responders = int(is_placebo_responder(randomized(subjects), min_baseline).sum())
     message = f"No randomized subject had a baseline under {min_baseline:g}."
     if responders:
-        message = f"{responders} randomized with a baseline under {min_baseline:g}; such subjects stay in mITT."
+        message = (
+            f"Of the subjects randomized, {responders} had a baseline under {min_baseline:g}. "
+            "This did not exclude a subject from the mITT population."
+        )
     return flag("placebo_responders", "Placebo responders not randomized", not responders, message)

@@ -32,7 +32,7 @@ _POSSIBLE_CONDITION = re.compile("position|strength|speed|temperature|humidity|d
 MEASURE_TURNED_OFF = QueryKind(
     "measure_turned_off",
     "in_vitro",
-    title="Pattern areas that were not compared",
+    topic="analysis",
     needs=(with_column("areas of patterns", "area"),),
     rule="`spray_pattern: manual` is set though the table holds areas, and comparing the areas changes the conclusion.",
     reason="The guidance compares Dmax only where the analysis was manual and gave no area.",
@@ -40,7 +40,7 @@ MEASURE_TURNED_OFF = QueryKind(
 UNEQUAL_BATCHES = QueryKind(
     "unequal_batches",
     "in_vitro",
-    title="Effect of unequal batch sizes",
+    topic="analysis",
     needs=(SINGLE_VALUES,),
     rule=f"One batch has at least {UNEQUAL_BATCH_FOLD} times as many containers as another of its product, and the "
     f"conclusion changes with the batches cut to one size ({MIN_CONTAINERS_IN_A_CUT_BATCH} at least) or, for a ratio "
@@ -50,7 +50,7 @@ UNEQUAL_BATCHES = QueryKind(
 WIDE_LIMITS = QueryKind(
     "wide_limits",
     "in_vitro",
-    title="Wide limits for the dose ratio",
+    topic="guidance",
     needs=(Need("a dose ratio between strengths", lambda result: result.dose_ratio),),
     rule=f"`dose_ratio_limits` reach beyond {BE_LIMITS[0]:.2f} to {BE_LIMITS[1]:.2f}.",
     reason="No limit in the guidance is wider than that.",
@@ -59,7 +59,7 @@ WIDE_LIMITS = QueryKind(
 CONDITIONS_POOLED = QueryKind(
     "conditions_pooled",
     "in_vitro",
-    title="Pooled test conditions",
+    topic="analysis",
     needs=(Need("a study that does not fail", lambda result: result.outcome.verdict != "fail"),),
     rule="An unused column has a header such as Orientation, pH, Flow, Test or Unit, and one of its values fails when "
     "analysed alone. If the header clearly names a condition, it is also raised when they cannot be analysed apart.",

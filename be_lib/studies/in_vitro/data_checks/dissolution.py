@@ -26,7 +26,7 @@ _IF_PRIMARY = "If f2 is a primary comparison"
 LITTLE_DISSOLVED = QueryKind(
     "little_dissolved",
     "in_vitro",
-    title="Very low dissolution",
+    topic="values",
     needs=(PROFILES,),
     rule=f"The mean dissolution of all units never reaches {MIN_HIGHEST_MEAN}%, except in an "
     "[acid stage](methods.md#dissolution).",
@@ -36,7 +36,7 @@ LITTLE_DISSOLVED = QueryKind(
 DISSOLUTION_UNFINISHED = QueryKind(
     "dissolution_unfinished",
     "in_vitro",
-    title="Dissolution that ends well short of the label claim",
+    topic="values",
     needs=(
         PROFILES,
         unless_raised("little_dissolved"),
@@ -50,7 +50,7 @@ DISSOLUTION_UNFINISHED = QueryKind(
 ODD_PROFILE = QueryKind(
     "odd_profile",
     "in_vitro",
-    title="Impossible dissolution profiles",
+    topic="values",
     needs=(PROFILES,),
     rule="A dissolution profile falls, or rises too far over 100%. See [ranges](data-checks.md#ranges).",
     reason="The amount dissolved can only rise, and only to about the label claim.",
@@ -58,7 +58,7 @@ ODD_PROFILE = QueryKind(
 BATCHES_DISSOLVE_APART = QueryKind(
     "batches_dissolve_apart",
     "in_vitro",
-    title="Batches that dissolve differently",
+    topic="patterns",
     needs=(PROFILES,),
     rule=f"The pooled profiles are similar, but f2 is under {SIMILAR_FROM} for a test and a reference batch.",
     reason="A fast batch and a slow one can average to the reference.",
@@ -67,7 +67,7 @@ BATCHES_DISSOLVE_APART = QueryKind(
 SIMILAR_BY_PLATEAU = QueryKind(
     "similar_by_plateau",
     "in_vitro",
-    title="Similarity that rests on plateaus",
+    topic="analysis",
     needs=(PROFILES,),
     rule=f"The profiles are similar, but f2 is under {SIMILAR_FROM} while they rise: from when either mean passes "
     f"{MAX_CHANGE_ON_A_PLATEAU}% until both are within {MAX_CHANGE_ON_A_PLATEAU} points of their last value.",

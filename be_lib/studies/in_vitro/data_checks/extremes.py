@@ -36,7 +36,7 @@ MAX_SIGMA_RATIO = 4
 EXTREME_VALUE = QueryKind(
     "extreme_value",
     "in_vitro",
-    title="Extreme values",
+    topic="values",
     needs=(SINGLE_VALUES,),
     rule=f"A value is an outlier, and over {EXTREME_FOLD} times from its product's median. A mass on an impactor's "
     f"deposition site must be {EXTREME_FOLD_ON_A_SITE} times from it, and it or the median at least "
@@ -46,7 +46,7 @@ EXTREME_VALUE = QueryKind(
 REFERENCE_OUTLIERS = QueryKind(
     "reference_outliers",
     "in_vitro",
-    title="Reference outliers that widen the limit",
+    topic="values",
     needs=(PBE, unless_raised("extreme_value")),
     rule=f"Under reference scaling, reference values are {OUTLIER_FOLD} times from their median, and are outliers at "
     f"a level of 1 study in {1 / OUTLIER_FALSE_ALARMS_PER_MEASURE:.0f}. They make up "
@@ -56,7 +56,7 @@ REFERENCE_OUTLIERS = QueryKind(
 SCATTERED_REFERENCE = QueryKind(
     "scattered_reference",
     "in_vitro",
-    title="Reference far more variable than the test",
+    topic="patterns",
     needs=(PBE,),
     rule=f"σR is over {MAX_REFERENCE_SIGMA}, and over {MAX_SIGMA_RATIO} times σT.",
     reason="When half of the values are wrong, as in another unit, none stands out, and the scaled limit is very wide.",

@@ -26,7 +26,7 @@ _CONTENT_AND_CLAIM = Need(
 CONTENT_UNLIKE_LABEL = QueryKind(
     "content_unlike_label",
     "in_vitro",
-    title="Content inconsistent with the label claim",
+    topic="products",
     needs=(_CONTENT_AND_CLAIM,),
     rule=f"A product's median content is outside {MIN_FRACTION_OF_LABEL:.0%} to {MAX_FRACTION_OF_LABEL:.0%} of the "
     f"label claim, or the median mass delivered is over {MAX_FRACTION_OF_LABEL:.0%} of what a container holds. Of "
@@ -36,7 +36,7 @@ CONTENT_UNLIKE_LABEL = QueryKind(
 CLAIM_UNLIKE_STRENGTH = QueryKind(
     "claim_unlike_strength",
     "in_vitro",
-    title="Label claim inconsistent with the strength",
+    topic="products",
     needs=(
         with_setting("a label claim", "product.label_claim_ug"),
         with_setting("the product's strength", "product.strength"),

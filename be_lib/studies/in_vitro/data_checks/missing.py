@@ -28,7 +28,7 @@ _NEXT_GENERATION_IMPACTOR = Need(
 MISSING_CONTAINERS = QueryKind(
     "missing_containers",
     "in_vitro",
-    title="Missing containers, replicates or distances",
+    topic="completeness",
     needs=(SINGLE_VALUES,),
     rule="A batch skips a container's number, or a container a spray's number, that most others have. Or a container "
     "lacks a distance, or one product has fewer sprays than the other.",
@@ -38,7 +38,7 @@ MISSING_CONTAINERS = QueryKind(
 NO_FINAL_STAGE = QueryKind(
     "no_final_stage",
     "in_vitro",
-    title="Missing final stage of an impactor",
+    topic="completeness",
     needs=(_NEXT_GENERATION_IMPACTOR,),
     rule="The table of a Next Generation Impactor has no micro-orifice collector (MOC), or at 15 L/min no filter. One "
     "site may be named `MOC + filter`.",
@@ -47,7 +47,7 @@ NO_FINAL_STAGE = QueryKind(
 HIGH_LIMIT = QueryKind(
     "high_limit",
     "in_vitro",
-    title="High limit of quantification on an impactor",
+    topic="completeness",
     needs=(with_column("masses on an impactor", "mass"),),
     rule=f"A mass such as <25 counts as zero, and its limit is over {MAX_LIMIT_AS_FRACTION_OF_SIZED_MASS:.0%} of what "
     "the impactor's stages and filter hold.",

@@ -33,7 +33,7 @@ _MEASURES_SMALL_BY_NATURE = ("ovality", "span")
 MIXED_SCALES = QueryKind(
     "mixed_scales",
     "in_vitro",
-    title="Values on two scales",
+    topic="values",
     needs=(SINGLE_VALUES,),
     rule=f"In both products, the values form two groups whose medians are over {MIN_FOLD_BETWEEN_CLUSTERS} times "
     f"apart, with a gap of {MIN_GAP_IN_SDS} SDs or of {CLEAR_GAP_FOLD}-fold. Each group has at least "
@@ -45,7 +45,7 @@ MIXED_SCALES = QueryKind(
 MAY_BE_LOGS = QueryKind(
     "may_be_logs",
     "in_vitro",
-    title="Values that may be logarithms",
+    topic="values",
     needs=(SINGLE_VALUES,),
     rule=f"All values are from {RANGE_OF_LOGS[0]} to {RANGE_OF_LOGS[1]}, the reference's CV is under "
     f"{MAX_CV_OF_LOGS:.0%}, there is no label claim to compare them with, and the comparison fails if they are read "

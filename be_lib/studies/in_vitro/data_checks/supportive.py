@@ -17,14 +17,14 @@ MIN_FRACTION_OF_RUNS = 0.5
 SUPPORTIVE_FAILURE = QueryKind(
     "supportive_failure",
     "in_vitro",
-    title="Failing supportive tests",
+    topic="analysis",
     rule="A test fails that the guidance does not ask for, and that is therefore not primary.",
     reason="It is still evidence that the products differ.",
 )
 DESCRIBED_DIFFERS = QueryKind(
     "described_differs",
     "in_vitro",
-    title="Differences in MMAD and other descriptive measures",
+    topic="analysis",
     needs=(with_table("aerodynamic_size"),),
     rule="A measure of aerodynamic size that is only descriptive, such as MMAD, would fail PBE, or can be derived "
     "for most runs of one product only.",

@@ -18,7 +18,7 @@ _USUAL_SPECIMENS = ("plasma", "serum", "blood")
 TOO_FEW_FOR_SCALING = QueryKind(
     "too_few_for_scaling",
     "pk",
-    title="Too few subjects for scaling",
+    topic="guidance",
     needs=(SCALING,),
     rule=f"The `approach` is `rsabe`, and under {MIN_SUBJECTS_FOR_SCALING} subjects are evaluable.",
     reason="That is the figure in FDA's Statistical Approaches to Establishing Bioequivalence.",
@@ -26,7 +26,7 @@ TOO_FEW_FOR_SCALING = QueryKind(
 OTHER_METHOD = QueryKind(
     "other_method",
     "pk",
-    title="Method that differs from the guidance",
+    topic="guidance",
     needs=(GUIDANCE,),
     rule="The `approach` is not the guidance's, and the guidance's changes the conclusion or cannot be applied.",
     reason="Under a guidance that names no approach, EMA's expanding limits are compared with the unscaled limits.",
@@ -35,7 +35,7 @@ OTHER_METHOD = QueryKind(
 POOLED_VARIANCE = QueryKind(
     "pooled_variance",
     "pk",
-    title="Effect of a pooled variance",
+    topic="analysis",
     needs=(Need("a parallel design", lambda study: study.design.is_parallel),),
     rule="A parallel study has `variance: pooled`, and Welch's interval changes the conclusion or cannot be made.",
     reason="The two arms' variances may not be equal.",
@@ -43,21 +43,21 @@ POOLED_VARIANCE = QueryKind(
 LOOSER_CRITERIA = QueryKind(
     "looser_criteria",
     "pk",
-    title="Criteria looser than FDA's",
+    topic="guidance",
     rule=f"`alpha` is over {ALPHA}, or `limits` are wider than {BE_LIMITS[0]:.0%} to {BE_LIMITS[1]:.0%}.",
     reason="Those are FDA's criteria, and the result under them is shown.",
 )
 UNDER_AGE = QueryKind(
     "under_age",
     "pk",
-    title="Subjects under age",
+    topic="guidance",
     needs=(GUIDANCE, with_column("the subjects' ages", "age", "demographics")),
     rule=f"The study is under a guidance, and a subject is under {ADULT_AGE}.",
 )
 OTHER_SPECIMEN = QueryKind(
     "other_specimen",
     "pk",
-    title="Specimen other than blood, plasma or serum",
+    topic="guidance",
     needs=(GUIDANCE, with_column("the name of the specimen", "specimen")),
     rule="The study is under a guidance, and the specimen is not blood, plasma or serum.",
     reason="The guidance measures the drug in plasma.",
@@ -65,7 +65,7 @@ OTHER_SPECIMEN = QueryKind(
 FAILS_BUT_NOT_PRIMARY = QueryKind(
     "fails_but_does_not_decide",
     "pk",
-    title="Failing parameters that were made secondary",
+    topic="guidance",
     rule="The primary comparisons pass, but Cmax or an area fails that would be primary were it not for `decide_on`, "
     "`truncate_at` or `deciding_analytes`.",
     reason="A pair of treatments that is not primary is another product, and is only shown.",

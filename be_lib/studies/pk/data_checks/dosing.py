@@ -50,7 +50,7 @@ _TWO_TROUGHS = Need(
 DOSE_NOT_GIVEN = QueryKind(
     "dose_not_given",
     "pk",
-    title="Doses not given",
+    topic="dosing",
     needs=(_AMOUNTS_OR_OCCURRENCE,),
     rule="In the `doses` table, a dose is 0, or `EXOCCUR` is N.",
     reason="The analysis counts it as given.",
@@ -58,7 +58,7 @@ DOSE_NOT_GIVEN = QueryKind(
 UNEQUAL_DOSES = QueryKind(
     "unequal_doses",
     "pk",
-    title="Unequal doses",
+    topic="dosing",
     needs=(_AMOUNTS,),
     rule="In the `doses` table, `EXDOSE` varies. Or a dose column in the main table differs by over "
     f"{MAX_DOSE_DIFFERENCE:.0%} between a subject's products, or between the arms of a parallel study.",
@@ -69,7 +69,7 @@ UNEQUAL_DOSES = QueryKind(
 OTHER_INTERVAL = QueryKind(
     "other_interval",
     "pk",
-    title="Doses given at another interval",
+    topic="dosing",
     needs=(STEADY_STATE, _EACH_DOSE),
     rule=f"In the `doses` table, the median time between doses is over {MAX_INTERVAL_DIFFERENCE:.0%} from "
     "`dosing_interval`.",
@@ -79,7 +79,7 @@ OTHER_INTERVAL = QueryKind(
 DOSES_MISSED = QueryKind(
     "doses_missed",
     "pk",
-    title="Missed doses",
+    topic="dosing",
     needs=(STEADY_STATE, _EACH_DOSE, unless_raised("other_interval")),
     rule="In the `doses` table of a study at steady state, a subject has fewer consecutive doses than the others. A "
     f"gap of over {INTERVALS_WITH_ROOM_FOR_A_DOSE} intervals ends a run of doses.",
@@ -88,7 +88,7 @@ DOSES_MISSED = QueryKind(
 TROUGHS_RISE = QueryKind(
     "troughs_rise",
     "pk",
-    title="Rising troughs",
+    topic="dosing",
     needs=(STEADY_STATE, CONCENTRATIONS, _TWO_TROUGHS),
     rule=f"A product's last trough is over {MAX_RATIO_OF_TROUGHS - 1:.0%} above the first of the last "
     f"{TROUGHS_COMPARED}, within subjects, at p < {P_FOR_RISING_TROUGHS}.",
@@ -97,7 +97,7 @@ TROUGHS_RISE = QueryKind(
 INTERVAL_UNLIKE_SAMPLES = QueryKind(
     "interval_unlike_samples",
     "pk",
-    title="Dosing interval inconsistent with the samples",
+    topic="dosing",
     needs=(STEADY_STATE, CONCENTRATIONS),
     rule="At steady state, most profiles have no sample at the time of the dose, or Cτ and the pre-dose value "
     f"typically differ over {MAX_FOLD_ACROSS_INTERVAL}-fold.",
@@ -106,7 +106,7 @@ INTERVAL_UNLIKE_SAMPLES = QueryKind(
 SAMPLES_AFTER_INTERVAL = QueryKind(
     "samples_after_interval",
     "pk",
-    title="Effect of samples after the dosing interval",
+    topic="dosing",
     needs=(STEADY_STATE, CONCENTRATIONS, SCHEDULE),
     rule=f"Sampling goes on for at least {MIN_INTERVALS_SAMPLED_FOR_QUERY} times `dosing_interval`, and the longer "
     "interval changes the conclusion or cannot be analysed.",

@@ -28,7 +28,7 @@ MIN_SKIPPED_TEST_PERIODS = 3
 PERIOD_MISSING = QueryKind(
     "period_missing",
     "pk",
-    title="Skipped periods",
+    topic="completeness",
     needs=(CROSSOVER,),
     rule=f"A subject has data for a later period but none for the first. Or at least {MIN_SKIPPED_TEST_PERIODS} "
     "periods were skipped by subjects who returned, and all of them are of the test product.",
@@ -37,7 +37,7 @@ PERIOD_MISSING = QueryKind(
 MANY_DROPOUTS = QueryKind(
     "many_dropouts",
     "pk",
-    title="Many or unbalanced dropouts",
+    topic="completeness",
     needs=(CROSSOVER,),
     rule=f"Over {MAX_FRACTION_OF_DROPOUTS:.0%} of the subjects lack a period, or the first period that they lack is "
     f"more often of one product than chance explains (p < {P_FOR_UNEVEN_DROPOUTS}).",
@@ -46,7 +46,7 @@ MANY_DROPOUTS = QueryKind(
 LEFT_WITHIN_PERIOD = QueryKind(
     "left_within_period",
     "pk",
-    title="Periods begun without a profile",
+    topic="completeness",
     needs=(CROSSOVER,),
     rule="A period after the first has a pre-dose sample or an adverse event, but no profile. It is not queried if the "
     "`dropouts` table gives a reason for leaving by then.",
@@ -55,7 +55,7 @@ LEFT_WITHIN_PERIOD = QueryKind(
 BLANK_PARAMETERS = QueryKind(
     "blank_parameters",
     "pk",
-    title="Blank primary parameters",
+    topic="completeness",
     needs=(PARAMETERS,),
     rule="In a table of parameters, a profile lacks a primary parameter other than AUC0-∞, though it has others.",
     reason="A profile that has a Cmax has an AUC0-t, and the reverse.",
@@ -63,7 +63,7 @@ BLANK_PARAMETERS = QueryKind(
 SUBJECTS_WITHOUT_DATA = QueryKind(
     "subjects_without_data",
     "pk",
-    title="Enrolled subjects without data",
+    topic="completeness",
     needs=(Need("a list of the subjects enrolled", lambda study: roster_in(study.tables)),),
     rule="An enrolled subject has no data in any period. One for whom the `dropouts` table gives a reason is not "
     f"queried, unless over {MAX_FRACTION_OF_DROPOUTS:.0%} of the subjects have no data.",
@@ -72,7 +72,7 @@ SUBJECTS_WITHOUT_DATA = QueryKind(
 ANALYTE_MISSING = QueryKind(
     "analyte_missing",
     "pk",
-    title="Periods that lack an analyte",
+    topic="completeness",
     needs=(Need("several analytes", lambda study: len(study.analytes) > 1),),
     rule="A subject's period has data for one analyte, and none for another that is primary.",
     reason="A dropout would lack every analyte.",
@@ -80,7 +80,7 @@ ANALYTE_MISSING = QueryKind(
 DROPOUT_WITH_DATA = QueryKind(
     "dropout_with_data",
     "pk",
-    title="Dropouts with later data",
+    topic="records",
     needs=(with_column("the periods in which dropouts left", "period", "dropouts"),),
     rule="A subject in the `dropouts` table has data from a later period than the one in which they left.",
     reason="The report would make two statements that contradict each other.",

@@ -43,7 +43,7 @@ MAX_PROFILES_QUERIED_SEPARATELY = 4
 EXTREME_VALUE = QueryKind(
     "extreme_value",
     "pk",
-    title="Extreme values",
+    topic="values",
     rule=f"A parameter is an outlier, and {EXTREME_FOLD} times from the subject's other values (from its product's, "
     "if the subject has no other); or, in a table of parameters, Cmax/AUC0-t is. Or a sample is an outlier, "
     f"{EXTREME_FOLD} times off the line between its neighbours, and {FOLD_BEYOND_NEIGHBOURS} times beyond both "
@@ -53,7 +53,7 @@ EXTREME_VALUE = QueryKind(
 REFERENCE_OUTLIERS = QueryKind(
     "reference_outliers",
     "pk",
-    title="Reference outliers that widen the limit",
+    topic="values",
     needs=(SCALING, unless_raised("extreme_value")),
     rule=f"Under scaling, a reference value is {REFERENCE_OUTLIER_FOLD} times off, and further than 1 sound study in "
     f"{1 / REFERENCE_OUTLIERS_PER_STUDY:g} shows. Excluding it changes the conclusion, or cannot be done.",

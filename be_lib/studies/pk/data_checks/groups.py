@@ -29,7 +29,7 @@ MIN_FRACTION_OF_LARGEST_SEQUENCE = 0.25
 COHORT_WEIGHTS = QueryKind(
     "cohort_weights",
     "pk",
-    title="Effect of the batch model",
+    topic="analysis",
     needs=(SEVERAL_BATCHES,),
     rule="With several batches, the fixed batch effect or the superbatch changes the conclusion of the `batch_model`.",
     reason="The models weight the cohorts differently. The random batch effect is not queried, since it can fail "
@@ -38,14 +38,14 @@ COHORT_WEIGHTS = QueryKind(
 GROUP_WEIGHTS = QueryKind(
     "group_weights",
     "pk",
-    title="Effect of pooling groups",
+    topic="analysis",
     needs=(GROUPS,),
     rule="The subjects are in several groups, and pooling them changes the conclusion or cannot be done.",
 )
 GROUPS_DISAGREE = QueryKind(
     "groups_disagree",
     "pk",
-    title="Treatment-by-group interaction",
+    topic="analysis",
     needs=(GROUPS,),
     rule=f"Two groups' ratios are over {MAX_FOLD_BETWEEN_RATIOS} times apart, and treatment × group has "
     f"p < {subgroups.ALPHA}. Each group's result is shown.",
@@ -54,7 +54,7 @@ GROUPS_DISAGREE = QueryKind(
 COHORTS_DISAGREE = QueryKind(
     "cohorts_disagree",
     "pk",
-    title="Treatment-by-cohort interaction",
+    topic="analysis",
     needs=(SEVERAL_BATCHES,),
     rule=f"Two cohorts' ratios are over {MAX_FOLD_BETWEEN_RATIOS} times apart, treatment × cohort has "
     f"p < {subgroups.ALPHA}, and the SD between batches is over {MAX_SD_BETWEEN_BATCHES}.",
@@ -63,7 +63,7 @@ COHORTS_DISAGREE = QueryKind(
 SMALL_SEQUENCE = QueryKind(
     "small_sequence",
     "pk",
-    title="Very unequal sequences",
+    topic="patterns",
     needs=(CROSSOVER,),
     rule=f"A sequence of a crossover has under {MIN_FRACTION_OF_LARGEST_SEQUENCE:.0%} of the largest one's subjects.",
     reason="Sequences are weighted equally in the analysis.",

@@ -45,7 +45,7 @@ _STATED_LIMIT = Need(
 MAY_BE_LOGS = QueryKind(
     "may_be_logs",
     "pk",
-    title="Concentrations that may be logarithms",
+    topic="values",
     needs=(CONCENTRATIONS,),
     rule=f"The reference's peaks are all under {LARGEST_LOG}, with a CV under {CV_UNLIKE_PEOPLE:.0%}, and most of its "
     f"profiles end above {MIN_CLAST_TO_CMAX_OF_LOGS:.0%} of Cmax. `scale: original` overrules it.",
@@ -55,7 +55,7 @@ MAY_BE_LOGS = QueryKind(
 BLQ_WITHIN_PROFILE = QueryKind(
     "blq_within_profile",
     "pk",
-    title="BLQ values in the middle of a profile",
+    topic="laboratory",
     needs=(CONCENTRATIONS,),
     rule=f"A BLQ value lies between values that are both over {FOLD_FAR_ABOVE_LIMIT} times the limit of "
     f"quantification, or over {FOLD_ABOVE_LIMIT} times it and {MIN_FRACTION_OF_CMAX:.0%} of Cmax. The limit is the "
@@ -66,7 +66,7 @@ BLQ_WITHIN_PROFILE = QueryKind(
 LIMIT_UNLIKE_DATA = QueryKind(
     "limit_unlike_data",
     "pk",
-    title="Limit of quantification inconsistent with the data",
+    topic="laboratory",
     needs=(CONCENTRATIONS, _STATED_LIMIT),
     rule=f"At least {MIN_BLQ_SAMPLES_TO_JUDGE_LIMIT} samples after dosing are BLQ, and none is quantified under "
     f"{FOLD_FAR_ABOVE_LIMIT} times the stated limit of quantification.",
@@ -75,7 +75,7 @@ LIMIT_UNLIKE_DATA = QueryKind(
 INCURRED_UNLIKE_DATA = QueryKind(
     "incurred_unlike_data",
     "pk",
-    title="Incurred samples inconsistent with the data",
+    topic="laboratory",
     needs=(CONCENTRATIONS, with_table("incurred_samples")),
     rule=f"An incurred sample's original value is over {MAX_ROUNDING_IN_LISTING:.0%} from the concentration that was "
     "analysed.",

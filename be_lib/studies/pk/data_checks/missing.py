@@ -36,7 +36,7 @@ MAX_FRACTION_CUT_SHORT = 0.10
 MISSING_AT_PEAK = QueryKind(
     "missing_at_peak",
     "pk",
-    title="Samples missing at the peak",
+    topic="completeness",
     needs=(CONCENTRATIONS, SCHEDULE),
     rule="At a profile's peak, 3 consecutive samples are missing, or a BLQ value lies between values over "
     f"{MIN_HEIGHT_NEAR_PEAK:.0%} of Cmax; or most of its samples are missing. Two samples are enough if more profiles "
@@ -48,7 +48,7 @@ MISSING_AT_PEAK = QueryKind(
 STOPS_EARLY = QueryKind(
     "stops_early",
     "pk",
-    title="Profiles that stop early",
+    topic="completeness",
     needs=(CONCENTRATIONS, SCHEDULE),
     rule=f"A profile ends at over {MAX_HEIGHT_AT_EARLY_END:.0%} of its Cmax, and lacks at least its last 3 samples. "
     f"Two are enough if more profiles lack two than the study's lone gaps explain (p < {P_FOR_PATTERN_OF_GAPS}).",
@@ -57,7 +57,7 @@ STOPS_EARLY = QueryKind(
 MISSING_SAMPLES = QueryKind(
     "missing_samples",
     "pk",
-    title="Effect of single missing samples",
+    topic="completeness",
     needs=(CONCENTRATIONS, SCHEDULE),
     rule="Fewer samples are missing near the peak or at the end than `missing_at_peak` or `stops_early` needs, and "
     "excluding those subjects changes the conclusion or cannot be done.",
@@ -66,7 +66,7 @@ MISSING_SAMPLES = QueryKind(
 NOTHING_QUANTIFIABLE = QueryKind(
     "nothing_quantifiable",
     "pk",
-    title="Profiles with nothing quantifiable",
+    topic="completeness",
     needs=(CONCENTRATIONS,),
     rule="A profile has no quantifiable concentration after dosing, however it is excluded.",
     reason="It may show a failure of the product, and no analysis can include it.",
@@ -75,7 +75,7 @@ NOTHING_QUANTIFIABLE = QueryKind(
 ZERO_PARAMETER = QueryKind(
     "zero_parameter",
     "pk",
-    title="Primary parameters of zero",
+    topic="parameters",
     needs=(CONCENTRATIONS,),
     rule="A primary partial area or trough is zero.",
     reason="A zero has no logarithm, and may show a failure of the product.",
@@ -84,7 +84,7 @@ ZERO_PARAMETER = QueryKind(
 AREA_CUT_SHORT = QueryKind(
     "area_cut_short",
     "pk",
-    title="Sampling that ends before the end of a primary AUC",
+    topic="completeness",
     needs=(CONCENTRATIONS,),
     rule=f"The samples end before a primary area does, in over {MAX_FRACTION_CUT_SHORT:.0%} of the subjects and in "
     "more than one.",

@@ -38,7 +38,7 @@ _IF_IGNORED = "A column under `ignore` is queried only if that changes the concl
 STEADY_STATE_COLUMNS = QueryKind(
     "steady_state_columns",
     "pk",
-    title="Steady-state columns in a single-dose analysis",
+    topic="analysis",
     needs=(SINGLE_DOSE,),
     rule="The table has a column of a study at steady state, such as `AUC_TAU` or `Ctau`, and the config has no "
     "`dosing_interval`.",
@@ -47,7 +47,7 @@ STEADY_STATE_COLUMNS = QueryKind(
 TWO_STAGES = QueryKind(
     "two_stages",
     "pk",
-    title="A two-stage design analysed as one stage",
+    topic="analysis",
     rule=f"A column such as `Stage` puts the subjects in stages, and `alpha` is not under {ALPHA}. With a lower "
     "`alpha`, it is queried if a term for the stage changes the conclusion.",
     reason=f"The result with that term and an alpha of {POCOCK_ALPHA} is shown. {_IF_IGNORED}",
@@ -55,7 +55,7 @@ TWO_STAGES = QueryKind(
 PARTIAL_AREA_UNUSED = QueryKind(
     "partial_area_unused",
     "pk",
-    title="Partial AUCs that were not compared",
+    topic="analysis",
     needs=(PARAMETERS,),
     rule="A table of parameters has a column such as `AUC0-2` or `pAUC`, which `partial_auc` does not name.",
     reason=f"Its comparison is shown, if the header gives its span. {_IF_IGNORED}",

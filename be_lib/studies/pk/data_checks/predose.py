@@ -22,7 +22,7 @@ MIN_SUBJECTS_FOR_CARRY_OVER_QUERY = 3
 PREDOSE_RULE = QueryKind(
     "predose_rule",
     "pk",
-    title="Effect of the pre-dose rule",
+    topic="dosing",
     needs=(CONCENTRATIONS, SINGLE_DOSE, PREDOSE_SAMPLES),
     rule="The pre-dose rule excludes a period while baselines are subtracted, or excludes periods of at least "
     f"{MIN_SUBJECTS_FOR_CARRY_OVER_QUERY} subjects who are over {MAX_FRACTION_WITH_CARRY_OVER:.0%} of all. Fewer are "
@@ -32,7 +32,7 @@ PREDOSE_RULE = QueryKind(
 PREDOSE_KEPT = QueryKind(
     "predose_kept",
     "pk",
-    title="Uncorrected carry-over",
+    topic="dosing",
     needs=(CONCENTRATIONS, SINGLE_DOSE, PREDOSE_SAMPLES),
     rule=f"Profiles with a pre-dose value over {USUAL_PREDOSE_LIMIT:.0%} of Cmax are analysed uncorrected, and none is "
     "in period 1. If one is, they are queried if subtracting baselines, or applying the usual pre-dose rule, changes "
@@ -43,7 +43,7 @@ PREDOSE_KEPT = QueryKind(
 NO_PREDOSE_SAMPLE = QueryKind(
     "no_predose_sample",
     "pk",
-    title="Missing pre-dose samples",
+    topic="dosing",
     needs=(CONCENTRATIONS, CROSSOVER, SINGLE_DOSE),
     rule="In a single-dose study, a period after the first has no pre-dose sample, or only one that is excluded.",
     reason="Carry-over cannot be checked.",
@@ -51,7 +51,7 @@ NO_PREDOSE_SAMPLE = QueryKind(
 BASELINE_SUBTRACTED = QueryKind(
     "baseline_subtracted",
     "pk",
-    title="Effect of baseline correction",
+    topic="dosing",
     needs=(CONCENTRATIONS, SINGLE_DOSE),
     rule="Baselines are subtracted though no guidance asks for it, and the uncorrected data change the conclusion.",
 )
@@ -59,7 +59,7 @@ BASELINE_SUBTRACTED = QueryKind(
 BASELINE_DEPARTURE = QueryKind(
     "departure",
     "pk",
-    title="Departures from the guidance",
+    topic="guidance",
     needs=(GUIDANCE,),
     rule="The guidance asks for baseline correction, and the config disables it.",
     reason="The result with baselines subtracted is shown.",
@@ -67,7 +67,7 @@ BASELINE_DEPARTURE = QueryKind(
 NO_BASELINE = QueryKind(
     "no_baseline",
     "pk",
-    title="Missing baselines",
+    topic="dosing",
     needs=(Need("baseline correction", lambda study: study.subtracts_baseline),),
     rule="Baselines are subtracted, and a profile has no pre-dose sample, or only one that is excluded.",
     reason="That profile is excluded. If no profile has one, nothing is subtracted.",

@@ -30,7 +30,7 @@ _OTHER_PERCENTAGE = re.compile(
 FAILED_RUNS = QueryKind(
     "failed_runs",
     "pk",
-    title="Analytical runs that fail their acceptance criteria",
+    topic="laboratory",
     needs=(
         with_table("standards"),
         unless_raised("quality_controls"),
@@ -47,7 +47,7 @@ FAILED_RUNS = QueryKind(
 QUALITY_CONTROLS = QueryKind(
     "quality_controls",
     "pk",
-    title="Biased or imprecise quality controls",
+    topic="laboratory",
     needs=(with_table("standards"),),
     rule=f"Over all runs, a level of quality control has a bias or a CV over {_CHROMATOGRAPHIC.max_error:.0%}, or "
     f"{_LIGAND_BINDING.max_error:.0%} in a ligand binding assay. Any failed runs are then named in this query.",
@@ -56,7 +56,7 @@ QUALITY_CONTROLS = QueryKind(
 POOR_VALIDATION = QueryKind(
     "poor_validation",
     "pk",
-    title="A method whose validation is inaccurate or imprecise",
+    topic="laboratory",
     needs=(
         Need(
             "a method's stated accuracy or precision, in percent",

@@ -30,7 +30,7 @@ MAX_HOURS_WITH_NO_UNIT = 240
 SAMPLING_TOO_SHORT = QueryKind(
     "sampling_too_short",
     "pk",
-    title="Sampling that ends near the peak",
+    topic="sampling",
     needs=(
         CONCENTRATIONS,
         SINGLE_DOSE,
@@ -43,7 +43,7 @@ SAMPLING_TOO_SHORT = QueryKind(
 PEAK_NOT_SAMPLED = QueryKind(
     "peak_not_sampled",
     "pk",
-    title="Peaks that were not sampled",
+    topic="sampling",
     needs=(
         CONCENTRATIONS,
         *map(unless_raised, ("no_accumulation", "sampling_too_short")),
@@ -55,7 +55,7 @@ PEAK_NOT_SAMPLED = QueryKind(
 FEW_SAMPLES = QueryKind(
     "few_samples",
     "pk",
-    title="Too few samples",
+    topic="sampling",
     needs=(
         CONCENTRATIONS,
         *map(unless_raised, ("no_accumulation", "sampling_too_short", "peak_not_sampled")),
@@ -67,7 +67,7 @@ FEW_SAMPLES = QueryKind(
 LOW_AUC_COVERAGE = QueryKind(
     "low_auc_coverage",
     "pk",
-    title="AUC0-t that covers too little of AUC to infinity",
+    topic="sampling",
     needs=(
         AUC_INF,
         *map(unless_raised, ("sampling_too_short", "peak_not_sampled", "few_samples", "auc_inf_fails", "terminal_fit")),
@@ -79,7 +79,7 @@ LOW_AUC_COVERAGE = QueryKind(
 NO_ACCUMULATION = QueryKind(
     "no_accumulation",
     "pk",
-    title="Troughs of zero at steady state",
+    topic="sampling",
     needs=(
         CONCENTRATIONS,
         STEADY_STATE,
@@ -90,7 +90,7 @@ NO_ACCUMULATION = QueryKind(
 TRUNCATED_EARLY = QueryKind(
     "truncated_early",
     "pk",
-    title="An AUC that is truncated early",
+    topic="sampling",
     needs=(SINGLE_DOSE,),
     rule=f"`truncate_at` is under {USUAL_TRUNCATION_HOURS} hours, and neither AUC0-t nor AUC0-∞ is primary. "
     "Both are then compared too. An area that the guidance names is not queried.",
@@ -99,7 +99,7 @@ TRUNCATED_EARLY = QueryKind(
 DATES_UNLIKE_SAMPLING = QueryKind(
     "dates_unlike_sampling",
     "pk",
-    title="Dates that leave no time for the samples",
+    topic="records",
     needs=(
         CONCENTRATIONS,
         DOSING_DATES,

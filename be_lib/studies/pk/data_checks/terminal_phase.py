@@ -40,7 +40,7 @@ _AUC_INF_OR_SLOPE = Need(
 AUC_INF_FAILS = QueryKind(
     "auc_inf_fails",
     "pk",
-    title="AUC to infinity failing alone",
+    topic="parameters",
     needs=(AUC_INF,),
     rule="AUC0-∞ fails, while the primary parameters pass.",
     reason="FDA also reviews it, and sampling may have ended before a difference between the products appeared.",
@@ -48,7 +48,7 @@ AUC_INF_FAILS = QueryKind(
 AUC_INF_ABSENT = QueryKind(
     "auc_inf_absent",
     "pk",
-    title="AUC to infinity left blank",
+    topic="parameters",
     needs=(PARAMETERS, _AUC_INF_OR_SLOPE),
     rule=f"A table of parameters has AUC0-∞ or a terminal slope, but AUC0-∞ is blank in over {MAX_FRACTION_BLANK:.0%} "
     f"of the profiles, or in at least {MIN_BLANKS_ON_ONE_PRODUCT} that are all of one product.",
@@ -57,7 +57,7 @@ AUC_INF_ABSENT = QueryKind(
 AUC_INF_UNDER_AUC_LAST = QueryKind(
     "auc_inf_under_auc_last",
     "pk",
-    title="AUC to infinity under AUC0-t",
+    topic="parameters",
     needs=(AUC_INF,),
     rule="AUC0-∞ is less than AUC0-t in most profiles of a product.",
     reason="That is impossible. In fewer profiles it is only a note.",
@@ -65,7 +65,7 @@ AUC_INF_UNDER_AUC_LAST = QueryKind(
 PARTIAL_AREA_TOO_LARGE = QueryKind(
     "partial_area_too_large",
     "pk",
-    title="Partial AUCs larger than the total AUC",
+    topic="parameters",
     needs=(PARAMETERS, with_setting("partial areas", "analysis.partial_auc")),
     rule=f"In a table of parameters, a partial area is over {MAX_RATIO_FROM_ROUNDING - 1:.0%} larger than AUC0-t, or "
     "than AUCτ at steady state.",
@@ -76,7 +76,7 @@ PARTIAL_AREA_TOO_LARGE = QueryKind(
 TERMINAL_FIT = QueryKind(
     "terminal_fit",
     "pk",
-    title="Unreliable terminal fits",
+    topic="parameters",
     needs=(AUC_INF,),
     rule=f"An AUC0-∞ that is compared is over {MAX_EXTRAPOLATED:.0%} extrapolated, or over "
     f"{MAX_EXTRAPOLATED_ON_FLAT_FIT:.0%} on a fit with an adjusted R² under {R_SQUARED_OF_FLAT_FIT}. If AUC0-∞ is not "
@@ -88,7 +88,7 @@ TERMINAL_FIT = QueryKind(
 CHOSEN_WINDOWS = QueryKind(
     "chosen_windows",
     "pk",
-    title="Effect of manually selected terminal phases",
+    topic="parameters",
     needs=(CONCENTRATIONS, AUC_INF),
     rule="AUC0-∞ passes with the terminal windows under `lambda_z`, but fails or cannot be compared with windows that "
     "are chosen by rule.",

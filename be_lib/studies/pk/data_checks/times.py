@@ -33,7 +33,7 @@ _BOTH_TIMES = Need(
 TIME_FAR_FROM_NOMINAL = QueryKind(
     "time_far_from_nominal",
     "pk",
-    title="Samples far from their nominal times",
+    topic="sampling",
     needs=(CONCENTRATIONS, _BOTH_TIMES),
     rule=f"An actual time is off its nominal time by over {TOLERATED_FRACTION_OF_NOMINAL:.0%}, and by over "
     f"{60 * TOLERATED_HOURS:g} minutes (if times have no unit, by over {TOLERATED_FRACTION_OF_LAST_TIME:.0%} of the "
@@ -44,7 +44,7 @@ TIME_FAR_FROM_NOMINAL = QueryKind(
 SEVERAL_DOSES = QueryKind(
     "several_doses",
     "pk",
-    title="Several doses in a single-dose analysis",
+    topic="dosing",
     needs=(CONCENTRATIONS, SINGLE_DOSE, SCHEDULE),
     rule=f"With no `dosing_interval`, sampling becomes {FOLD_DENSER_AFTER_DOSE} times denser late in the profile, and "
     f"most profiles then rise by over {FOLD_RISE_AFTER_DOSE - 1:.0%}.",

@@ -24,7 +24,7 @@ _LOTS_OF_TWO_STUDIES = Need(
 OTHER_PRODUCT = QueryKind(
     "other_product",
     "submission",
-    title="Studies of another product",
+    topic="products",
     needs=(_NAMED_PRODUCTS,),
     rule="A study's product name, reference product, strength, sponsor or label claim does not fit the filing's. A "
     "shorter form of the same name fits.",
@@ -33,7 +33,7 @@ OTHER_PRODUCT = QueryKind(
 SHARED_LOT = QueryKind(
     "shared_lot",
     "submission",
-    title="One batch listed for two products",
+    topic="products",
     needs=(_LOTS_OF_TWO_STUDIES,),
     rule="A batch is the test product in one study, and the reference product in another.",
     reason="One of the studies may have its products swapped. Serial numbers such as 1, 2, 3 are not taken as batch "
@@ -43,7 +43,7 @@ SHARED_LOT = QueryKind(
 LOT_OF_TWO_STRENGTHS = QueryKind(
     "lot_of_two_strengths",
     "submission",
-    title="One batch listed for two strengths",
+    topic="products",
     needs=(Need("studies of several strengths", lambda result: len(result.strengths) > 1),),
     rule="In vitro studies of two strengths list the same batch.",
     reason="A batch has only one strength.",

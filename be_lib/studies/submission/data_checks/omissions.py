@@ -12,7 +12,7 @@ _EVERY_STUDY = Need(
 ABSENT_STUDY = QueryKind(
     "absent_study",
     "submission",
-    title="Studies with reserve samples but not in the filing",
+    topic="completeness",
     needs=(with_table("reserve_samples"), _EVERY_STUDY),
     rule="Reserve samples are held for a study that is not in the filing.",
     reason="A study that failed may have been omitted.",
@@ -20,7 +20,7 @@ ABSENT_STUDY = QueryKind(
 ABSENT_STRENGTH = QueryKind(
     "absent_strength",
     "submission",
-    title="Strengths with no study",
+    topic="completeness",
     needs=(with_table("formulation"), unless_raised("absent_study")),
     rule="The formulation gives a strength that has no study in the filing, and `absent_study` is not raised.",
     reason="A study that failed may have been omitted.",
@@ -28,7 +28,7 @@ ABSENT_STRENGTH = QueryKind(
 INGREDIENT_ABSENT = QueryKind(
     "ingredient_absent",
     "submission",
-    title="Ingredients listed for one strength only",
+    topic="completeness",
     needs=(with_table("formulation"),),
     rule="The formulation lists an inactive ingredient for one strength, but not for another.",
     reason="An ingredient that has no row is not compared.",
@@ -36,7 +36,7 @@ INGREDIENT_ABSENT = QueryKind(
 ACTIVE_DIFFERS = QueryKind(
     "active_differs",
     "submission",
-    title="Active ingredients that differ",
+    topic="products",
     needs=(with_column("the active ingredient's amounts", "active", "formulation"),),
     rule="A row of the formulation that is marked `active` would miss Q1 or Q2.",
     reason="An ingredient that is marked active is excluded from both comparisons.",

@@ -1,0 +1,33 @@
+"""Page 1 says what was measured and against which guidance, and uses the room that it has."""
+
+from documents import table_of, words_of
+from helpers import Study
+
+import be_lib
+from be_lib.common.resources import PACKAGE
+
+
+def test_a_simple_pk_study_shows_its_mean_profiles_and_that_its_guidance_is_superseded(tmp_path):
+    study = Study.example("pk-2x2", tmp_path)
+    blocks = be_lib.open_report(study.path).summary().blocks
+    assert [block.id for block in blocks if hasattr(block, "drawing")] == ["primary-ratios", "mean-profiles"]
+    assert "have been revised in June 2020, May 2023 and December 2025" in words_of(study, "summary")
+
+
+def test_a_clinical_verdict_says_what_was_measured_and_a_flag_is_the_sponsors_exclusion(tmp_path):
+    study = Study.example("topical-gel", tmp_path)
+    measured = "the percent reduction from baseline in inflammatory lesion count and non-inflammatory lesion count."
+    assert f"equivalent to the reference in {measured}" in words_of(study, "summary")
+    rows = table_of(study, "exclusions", "exclusions")
+    assert {tuple(row[-2:]) for row in rows} == {
+        ("Discontinued prematurely", "Sponsor"),
+        ("Protocol violation", "Sponsor"),
+    }
+
+
+def test_a_copy_of_a_guidance_in_a_released_wording_is_not_altered(tmp_path):
+    text = (PACKAGE / "guidances/fluticasone-nasal-2019.yaml").read_text("utf-8")
+    text = text.replace("undated version", "undated text, inferred to be 2019")
+    study = Study.example("pk-2x2", tmp_path).set(guidance="copy.yaml")
+    (study.path.parent / "copy.yaml").write_text(text, encoding="utf-8")
+    assert study.analyze().queries == ()
