@@ -10,7 +10,7 @@ from be_lib.studies.core.outcome import Comparison, Outcome
 _MAX_LINES = 21
 """About as many as page 1 holds, below its title and verdict, beside the plot's axis and the notes."""
 _LINES_FOR_A_NOTICE = 3
-_LINES_FOR_A_FIGURE = 12
+_LINES_FOR_A_FIGURE = 14
 _LONGEST_LABEL_ON_ONE_LINE = 40
 
 

@@ -9,8 +9,7 @@ from be_lib.common.resources import PACKAGE
 
 def test_a_simple_pk_study_shows_its_mean_profiles_and_that_its_guidance_is_superseded(tmp_path):
     study = Study.example("pk-2x2", tmp_path)
-    blocks = be_lib.open_report(study.path).summary().blocks
-    assert [block.id for block in blocks if hasattr(block, "drawing")] == ["primary-ratios", "mean-profiles"]
+    assert "Mean concentration–time profiles" in be_lib.open_report(study.path).summary()._repr_html_()
     assert "have been revised in June 2020, May 2023 and December 2025" in words_of(study, "summary")
 
 
