@@ -8,7 +8,7 @@ from pathlib import Path
 from be_lib.common.errors import InputError, Problem
 from be_lib.common.paths import is_litter
 from be_lib.config.study import Study
-from be_lib.revisions.store import Store, existing_folder, folder_for
+from be_lib.revisions.store import folder_for, holds_studies
 
 
 def _matches(argument: Path) -> list[Path]:
@@ -34,8 +34,8 @@ def configs_named(arguments: Sequence[Path]) -> list[Path]:
 def folder_of_one_study(study: Study, config: Path, out: Path | None) -> Path:
     """Return the folder for a study that is run alone.
 
-    If `out` is that of a batch which the study was in, its revisions go on there, and no second history is started.
+    If `out` already holds a folder for each study, this study's is there too, so that it keeps one history.
     """
     if out is None:
         return folder_for(study, config.parent / "reports")
-    return out if Store(out).latest() else existing_folder(study, out) or out
+    return folder_for(study, out) if holds_studies(out) else out

@@ -61,7 +61,7 @@ def run_several(configs: Sequence[Path], out: Path | None, options: RunOptions, 
         terminal.say(heading, "bold", error=item.error is not None)
         if item.error:
             statuses.append(report_error(item.error))
-            rows.append([item.name, *terminal.verdict_cells(None), "none", str(item.config)])
+            rows.append([item.name, *terminal.verdict_cells(None), "none written", str(item.config)])
         elif revision := item.revision:
             terminal.show_verdict(revision.outcome)
             statuses.append(_report_status(revision, required))

@@ -21,6 +21,8 @@ from be_lib.publish.saves import saved_versions
 if TYPE_CHECKING:
     from be_lib.studies.core.result import StudyResult
 
+_PREVIEW = "preview/report.html"
+
 
 class _Round:
     """The making of one preview. Its kernel is started ahead and used once, so no round sees an earlier one's state."""
@@ -38,16 +40,18 @@ class _Previews:
     """Makes each preview in the background, so that a later save can cut it short."""
 
     def __init__(self, config: Path, out: Path | None, options: RunOptions) -> None:
-        self._config = config
-        self._out = out
+        self._config = config.absolute()
+        self._out = out.absolute() if out else None
         self._options = options
         self._background = ThreadPoolExecutor(1)
         self._path: Path | None = None
+        self._last_save_is_shown = False
         self._next: _Round | None = None
         self._running: tuple[_Round, Future[None]] | None = None
 
     def start(self, version: Study | InputError) -> None:
         self._stop_the_running_round()
+        self._last_save_is_shown = False
         terminal.say(f"\n{time.strftime('%H:%M:%S')} Reading {self._config}", "dim")
         if isinstance(version, InputError):
             self._show_error(version)
@@ -69,6 +73,14 @@ class _Previews:
         self._background.shutdown()
         if self._next:
             self._next.close()
+        if not self._last_save_is_shown:
+            self._mark_out_of_date("The watch was stopped before the last save had been previewed.")
+
+    def _mark_out_of_date(self, reason: str) -> None:
+        from be_lib.publish.preview import mark_out_of_date
+
+        if self._path:
+            mark_out_of_date(self._path, reason)
 
     def _preview_or_error(self, study: Study, this_round: _Round) -> None:
         try:
@@ -85,23 +97,25 @@ class _Previews:
 
     def _preview(self, study: Study, this_round: _Round) -> StudyResult:
         """Write the preview, and return the study's result."""
-        from be_lib.publish.preview import PREVIEW, preview_html, write_preview
+        from be_lib.publish.preview import preview_html, write_preview
 
         run = Run.of(study, folder_of_one_study(study, self._config, self._out), self._options)
         run.store.refuse_another_study(study)
-        self._path = run.store.folder / PREVIEW
+        path = run.store.folder / _PREVIEW
+        if path != self._path:
+            self._mark_out_of_date(f"The study's preview is now {path}")
+            self._path = path
         result = analyse_aloud(study)
         this_round.kernels.raise_if_cancelled()
         page = preview_html(run, result, this_round.kernel)
         this_round.kernels.raise_if_cancelled()
-        write_preview(self._path, page)
+        write_preview(path, page)
+        self._last_save_is_shown = True
         return result
 
     def _show_error(self, error: Exception) -> None:
-        from be_lib.publish.preview import mark_out_of_date
-
-        if self._path:
-            mark_out_of_date(self._path, "\n".join(error_lines(error)))
+        self._mark_out_of_date("\n".join(["The files as last saved could not be used.", *error_lines(error)]))
+        self._last_save_is_shown = True
         report_error(error)
         _say_that_it_waits()
 

@@ -10,6 +10,7 @@ from itertools import permutations
 from pathlib import Path
 
 from be_lib.common.errors import InputError, Problem
+from be_lib.config.folder_names import readable_name
 from be_lib.config.study import Study, load_study
 from be_lib.notebook.kernel import Kernels
 from be_lib.publish.jobs import run_at_once
@@ -59,8 +60,8 @@ def _working_on(item: BatchStudy) -> Iterator[None]:
 def _refuse_one_studys_folder(out: Path) -> None:
     if owner := Store(out).latest_study():
         cause = (
-            f"this folder holds the revisions of study {owner}. With several configs, --out must be the folder "
-            "that holds a folder for each study"
+            f"this folder holds the revisions of study {owner}. With several configs, --out holds a folder for each "
+            f"study. Choose another --out, or move those revisions into {out / readable_name(owner)}"
         )
         raise InputError(Problem(str(out), cause))
 
@@ -76,6 +77,20 @@ def _refuse_shared_ids(batch: Sequence[BatchStudy]) -> None:
             one.error = InputError(one.study.problem(("study", "id"), cause, one.name))
 
 
+def _warn_of_filed_studies(batch: Sequence[BatchStudy]) -> None:
+    """Warn of a study that is run both alone and within a filing, since each keeps a history of it."""
+    for filing, alone in permutations(batch, 2):
+        members = [member.study for member in filing.study.members if member.study] if filing.study else []
+        if any(member.is_known_as(alone.name) for member in members):
+            logging.getLogger("be_lib").warning(
+                "Study %s is also part of the filing %s, which numbers its own revisions of it. To keep one history, "
+                "leave %s out of the batch: the filing runs it.",
+                alone.name,
+                filing.name,
+                alone.config,
+            )
+
+
 def _loaded(configs: Sequence[Path], out: Path | None) -> list[BatchStudy]:
     """Read each config with its files, and choose its folder."""
     batch = [BatchStudy(config) for config in configs]
@@ -86,6 +101,7 @@ def _loaded(configs: Sequence[Path], out: Path | None) -> list[BatchStudy]:
             item.folder = folder_for(item.study, out or item.config.parent / "reports", promised)
             promised.add(item.folder.resolve())
     _refuse_shared_ids(batch)
+    _warn_of_filed_studies(batch)
     return batch
 
 

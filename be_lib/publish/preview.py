@@ -22,11 +22,10 @@ from be_lib.publish.typed_text import typography_of
 from be_lib.render.rendering import Rendering
 from be_lib.studies.core.result import StudyResult
 
-PREVIEW = "preview/report.html"
 _NOTICE = (
     '<div id="out-of-date" style="position: sticky; top: 0; z-index: 9; max-height: 40vh; overflow: auto; '
     'padding: 1em; background: #a8201a; color: white; font-family: sans-serif; white-space: pre-wrap">'
-    "<strong>This preview is out of date: the files as last saved could not be used.</strong>\n{}</div>"
+    "<strong>This preview is out of date.</strong>\n{}</div>"
 )
 _PLACE_OF_THE_NOTICE = re.compile(r'(<body[^>]*>)(?:<div id="out-of-date".*?</div>)?', re.DOTALL)
 
@@ -54,10 +53,10 @@ def write_preview(path: Path, page: bytes) -> None:
             of_any_length(aside).unlink()
 
 
-def mark_out_of_date(path: Path, error: str) -> None:
-    """Put the error at the top of any earlier preview, so that its verdict is not taken for the current one."""
+def mark_out_of_date(path: Path, reason: str) -> None:
+    """Put a notice at the top of any earlier preview, so that its verdict is not taken for the current one."""
     with suppress(OSError):
         page = of_any_length(path).read_bytes().decode(errors="replace")
-        notice = _NOTICE.format(html.escape(error))
+        notice = _NOTICE.format(html.escape(reason))
         marked, found = _PLACE_OF_THE_NOTICE.subn(lambda match: match[1] + notice, page, count=1)
         write_preview(path, (marked if found else f"<body>{notice}{page}").encode(errors="replace"))

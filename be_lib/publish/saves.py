@@ -14,7 +14,7 @@ from be_lib.config.study import Study, load_study
 from be_lib.revisions.recipe import Recipe
 
 _QUIET_MILLISECONDS = 150
-_RETRY_MILLISECONDS = 500
+_RETRY_MILLISECONDS = 1000
 
 
 def _paths_named_by(study: Study) -> Iterator[Path]:
@@ -30,10 +30,10 @@ def _paths_named_by(study: Study) -> Iterator[Path]:
 
 def _folders_to_watch(config: Path, study: Study | None) -> set[Path]:
     """Return the folders that hold the study's files, or the nearest that exist, and those within a named folder."""
-    named = [config.absolute(), *(_paths_named_by(study) if study else ())]
+    named = [config, *(_paths_named_by(study) if study else ())]
     folders = set()
     for path in [*named, *(path.resolve() for path in named)]:
-        folders.add(next((parent for parent in path.parents if parent.is_dir()), Path.cwd()))
+        folders.add(next((parent for parent in path.parents if parent.is_dir()), Path(path.anchor)))
         if path.is_dir():
             folders |= {path, *path.glob("[!.]*/")}
     return folders
@@ -89,6 +89,7 @@ def _after_each_change(folders: set[Path]) -> Iterator[bool]:
 
 def saved_versions(config: Path) -> Iterator[Study | InputError]:
     """Yield the study as it is now, and then each time that it changes. An unreadable config gives its error."""
+    config = config.absolute()  # the current folder may itself be replaced
     version = _read(config)
     yield version
     identity = _identity(version)
@@ -100,6 +101,9 @@ def saved_versions(config: Path) -> Iterator[Study | InputError]:
             if not has_changed and not _problems_in(version):
                 continue
             version = _read(config)
+            # A file may be missing only for the moment of its saving, so a problem must last until the next try.
+            if has_changed and _problems_in(version):
+                continue
             study = version if isinstance(version, Study) else study
             if (latest := _identity(version)) != identity:
                 identity = latest

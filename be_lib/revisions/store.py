@@ -190,13 +190,12 @@ def _named_for_an_old_id(study: Study, parent: Path) -> Path | None:
     return None
 
 
-def existing_folder(study: Study, parent: Path) -> Path | None:
-    """Return the folder in `parent` that has the study's latest revision, if there is one."""
-    for name in study.folder_names():
-        owner = Store(parent / name).latest_study()
-        if owner and study.is_known_as(owner):
-            return parent / name
-    return _named_for_an_old_id(study, parent)
+def holds_studies(folder: Path) -> bool:
+    """Return whether a folder has no revisions of its own, but has a study's folder in it, as after a batch."""
+    if Store(folder).latest():
+        return False
+    inside = [path for path in folder.glob("[!.]*/") if any(path.glob("rev-*"))]
+    return any(path.name in folder_names.all_names(id) for path in inside for id in Store(path).studies())
 
 
 def folder_for(study: Study, parent: Path, promised: Collection[Path] = ()) -> Path:
@@ -204,11 +203,15 @@ def folder_for(study: Study, parent: Path, promised: Collection[Path] = ()) -> P
 
     `promised` are the resolved folders that other studies of a batch are about to get.
     """
-    if existing := existing_folder(study, parent):
-        return existing
-    first, second, *_ = study.folder_names()
-    if owner := Store(parent / first).latest_study():
+    owners = {name: Store(parent / name).latest_study() for name in study.folder_names()}
+    for name, owner in owners.items():
+        if owner and study.is_known_as(owner):
+            return parent / name
+    if renamed := _named_for_an_old_id(study, parent):
+        return renamed
+    first, second, *_ = owners
+    if owners[first]:
         logging.getLogger("be_lib").warning(
-            "%s holds study %s. If that is this study's old id, write it as study.former_id.", first, owner
+            "%s holds study %s. If that is this study's old id, write it as study.former_id.", first, owners[first]
         )
-    return parent / (second if owner or (parent / first).resolve() in promised else first)
+    return parent / (second if owners[first] or (parent / first).resolve() in promised else first)

@@ -13,7 +13,7 @@ from helpers import COMMAND, FAILING, SIX_SUBJECTS, Study, cli, cli_here, files_
 import be_lib
 from be_lib.cli.exits import worst
 from be_lib.cli.folders import configs_named
-from be_lib.publish import jobs
+from be_lib.publish import batch, jobs
 
 
 @pytest.fixture
@@ -78,6 +78,15 @@ def test_two_configs_of_one_study_are_both_refused(named, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_study_that_a_filing_of_the_batch_also_runs_is_warned_of(named, tmp_path, caplog):
+    filing = tmp_path / "filing.yaml"
+    filing.write_text(
+        "study: {id: F, type: submission}\nguidance: fluticasone-nasal-2015\nstudies: [A/study/study.yaml]"
+    )
+    batch._loaded([filing, named("A").path, named("B").path], None)
+    assert [message.partition(",")[0] for message in caplog.messages] == ["Study A is also part of the filing F"]
+
+
 @pytest.mark.parametrize("flags", [["other.yaml"], ["--require-pass"]])
 def test_what_a_preview_cannot_do_is_refused(flags):
     done = cli_here("run", "study.yaml", "--watch", *flags)
@@ -108,10 +117,11 @@ def test_a_batch_from_first_run_to_correction(named, tmp_path):
     states = [cells[2] for cells in last_table(done.stdout).values()]
     assert (done.returncode, states) == (3, ["rev-001, unchanged", *["rev-001, new"] * 2, "rev-001, unchanged"])
 
-    # One study, run alone into the batch's folder, keeps its history.
+    # One study, run alone into the batch's folder, keeps its history, and a new one gets a folder.
     failing.cell("parameters", 3, "cmax", "111")
     assert cli("run", failing.path, "--out", out).returncode == 0
-    assert (be_lib.verify(out / "d/rev-002"), list(out.glob("rev-*"))) == ([], [])
+    assert cli("run", named("E").path, "--out", out).returncode == 0
+    assert (be_lib.verify(out / "d/rev-002"), be_lib.verify(out / "e/rev-001"), list(out.glob("rev-*"))) == ([], [], [])
 
     done = cli_here("run", everything, "--out", out / "a")
     assert (done.returncode, "holds the revisions of study A" in done.stderr) == (2, True)

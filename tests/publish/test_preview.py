@@ -6,7 +6,9 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import Future
+from pathlib import Path
 
 import nbformat
 import psutil
@@ -44,6 +46,7 @@ def as_excel_saves(path, data):
     path.with_name(f"~${path.name}").write_bytes(b"owner")
     path.with_name("8F3A21C0").write_bytes(data)
     path.rename(path.with_name("5B7E90D4.tmp"))
+    time.sleep(0.4)
     path.with_name("8F3A21C0").rename(path)
     path.with_name("5B7E90D4.tmp").unlink()
 
@@ -62,7 +65,7 @@ def keeping_size_and_time(path, data):
 def test_each_way_of_saving_is_seen(six):
     table = six.folder / "parameters.csv"
     saves = Saves(six.path)
-    for number, save in enumerate([type(table).write_bytes, as_excel_saves, by_replacing, keeping_size_and_time]):
+    for number, save in enumerate([Path.write_bytes, as_excel_saves, by_replacing, keeping_size_and_time]):
         data = f"version {number}".encode()
         assert saves.after(lambda: save(table, data)).files["parameters.csv"] == data  # noqa: B023 (called at once)
 
@@ -98,6 +101,19 @@ def test_files_are_followed_wherever_the_config_points(six, tmp_path):
     if sys.platform != "win32":  # there a watched folder is not free for its name to be used again
         assert holds(saves.after(lambda: (shutil.rmtree(elsewhere.parent), deliver(b"third"))), b"third")
         assert holds(saves.after(lambda: deliver(b"fourth")), b"fourth")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not let the current folder be moved")
+def test_the_study_is_followed_when_its_whole_folder_is_replaced(six, tmp_path, monkeypatch):
+    monkeypatch.chdir(six.folder)
+    saves = Saves(Path("study.yaml"))
+    saves.after(lambda: six.write("parameters", "first"))
+
+    def replace_the_folder():
+        shutil.copytree(six.folder.rename(tmp_path / "old"), six.folder)
+        six.write("parameters", "second")
+
+    assert saves.after(replace_the_folder).files["parameters.csv"] == b"second"
 
 
 def test_a_broken_config_is_an_error_until_it_is_mended(six):
@@ -186,11 +202,22 @@ def test_each_save_is_previewed(watching, six):
 def test_a_save_cuts_short_a_notebook_that_hangs(watching, six, tmp_path):
     watching.printed()
     started = tmp_path / "started"
-    six.with_cells(f"import pathlib, time\n\npathlib.Path({str(started)!r}).touch()\ntime.sleep(600)", keep=4)
-    wait_for(started.exists)
+
+    def hang():
+        six.with_cells(f"import pathlib, time\n\npathlib.Path({str(started)!r}).touch()\ntime.sleep(600)", keep=4)
+        wait_for(started.exists)
+
+    hang()
     six.with_cells(keep=4)
     printed = watching.printed()
     assert ("Preview: " in printed, "Error" in printed) == (True, False)
+
+    if sys.platform != "win32":
+        started.unlink()
+        hang()
+        watching.send_signal(signal.SIGINT)
+        assert watching.wait(PATIENCE) == 0
+        assert "stopped before the last save" in (six.out / "preview/report.html").read_text("utf-8")
 
 
 @pytest.mark.slow
