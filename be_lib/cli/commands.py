@@ -16,7 +16,7 @@ import be_lib
 from be_lib.cli.exits import MISMATCH, Stopped, report_error, stop_on_signals
 from be_lib.cli.progress import shown_progress
 from be_lib.common.errors import BeReportError
-from be_lib.common.paths import is_litter
+from be_lib.common.paths import IS_WINDOWS, is_litter
 
 _MAX_LINES = 1000
 _MAX_DIFFERENCES = 15
@@ -59,8 +59,10 @@ def new(
     out: Annotated[Path, typer.Option(metavar="CONFIG", help="The config to write.")] = Path("study.yaml"),
 ) -> None:
     """Draft a commented config from your data files."""
+    from be_lib.cli.folders import files_named
     from be_lib.cli.new import write_draft
 
+    files = [file for argument in files for file in files_named(argument)]
     write_draft([file for file in files if not is_litter(file.name)] or files, out)
 
 
@@ -253,6 +255,15 @@ def validate(
         raise typer.Exit(MISMATCH)
 
 
+def _arguments() -> list[str]:
+    """Return the arguments as typed, but for a leading ~ in a path, which Windows's shells leave to each program.
+
+    Left to itself on Windows, typer takes every argument for a pattern: `lot [2]` then names the folder `lot 2`.
+    """
+    in_home = ("~/", "~\\") if IS_WINDOWS else ()
+    return [str(Path.home()) + word[1:] if word.startswith(in_home) else word for word in sys.argv[1:]]
+
+
 def main() -> None:
     # The matrices are small: threads would only slow the start and vary the last digits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -263,7 +274,7 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     stop_on_signals()
     try:
-        app(prog_name="be-report")
+        app(_arguments(), prog_name="be-report")
     except Stopped:
         sys.exit("Interrupted. No partial revision was left.")
     except (BeReportError, OSError) as error:

@@ -11,7 +11,7 @@ from be_lib.config.study import Study
 from be_lib.revisions.store import folder_for, holds_studies
 
 
-def _matches(argument: Path) -> list[Path]:
+def files_named(argument: Path) -> list[Path]:
     """Return the files that a name with * or ? stands for. Windows leaves that to each program."""
     if not re.search(r"[*?]", str(argument)) or argument.exists():
         return [argument]
@@ -24,7 +24,7 @@ def _matches(argument: Path) -> list[Path]:
 
 def configs_named(arguments: Sequence[Path]) -> list[Path]:
     """Return each config once, in the order given. An editor's lock files, which a wildcard may catch, are none."""
-    paths = [path for argument in arguments for path in _matches(argument)]
+    paths = [path for argument in arguments for path in files_named(argument)]
     distinct: dict[Path, Path] = {}
     for path in [path for path in paths if not is_litter(path.name)] or paths:
         distinct.setdefault(path.resolve(), path)
