@@ -3,6 +3,7 @@
 import json
 import logging
 import re
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -22,6 +23,8 @@ _STYLER_ID = re.compile(r"\bT_[0-9a-f]{5}(?![0-9a-z])")
 _SVG_DATE = re.compile(r"<dc:date>.*?</dc:date>")
 # Errors come back as exceptions; papermill's log would only repeat them.
 logging.getLogger("papermill").addHandler(logging.NullHandler())
+# On Windows zmq starts a thread to wait on its sockets, which works, and says so on every run.
+warnings.filterwarnings("ignore", "Proactor event loop does not implement add_reader", RuntimeWarning)
 
 
 class CellError(NotebookError):

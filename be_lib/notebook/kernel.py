@@ -20,6 +20,11 @@ from be_lib.common.paths import write_file
 from be_lib.report import figure_spool
 
 _LONGEST_SOCKET_PATH = 90
+_PYTHON = getattr(sys, "_base_executable", sys.executable) if sys.platform == "win32" else sys.executable
+"""On Windows a virtual environment's python.exe is a launcher, which would stand between us and the kernel and hold its
+folder open. As multiprocessing does, we start the real Python, and name the environment in `__PYVENV_LAUNCHER__`."""
+_ONE_AT_A_TIME = threading.Lock()
+"""On Windows, kernels that are launched together inherit each other's logs, which then cannot be deleted."""
 
 
 class Kernel(KernelManager):
@@ -40,7 +45,7 @@ class Kernel(KernelManager):
 
     @property
     def kernel_spec(self) -> KernelSpec:
-        argv = [sys.executable, "-m", "be_lib.notebook.kernel_main", "-f", "{connection_file}"]
+        argv = [_PYTHON, "-m", "be_lib.notebook.kernel_main", "-f", "{connection_file}"]
         return KernelSpec(argv=[*argv, "--HistoryManager.enabled=False"], language="python", display_name="be-report")
 
     def client(self, **options: Any) -> Any:
@@ -62,7 +67,9 @@ class Kernel(KernelManager):
             "BE_REPORT_KERNEL_ANALYSIS": str(self._analysis),
             figure_spool.VARIABLE: str(self.figures),
         }
-        with (self.folder / "kernel.log").open("wb") as log:
+        if sys.executable != _PYTHON:
+            environment["__PYVENV_LAUNCHER__"] = sys.executable
+        with _ONE_AT_A_TIME, (self.folder / "kernel.log").open("wb") as log:
             self.start_kernel(cwd=str(self.workspace), env=environment, stdin=subprocess.PIPE, stdout=log, stderr=log)
 
     def write(self, files: Mapping[str, bytes]) -> None:
@@ -76,7 +83,7 @@ class Kernel(KernelManager):
             write_file(self._analysis, pickle.dumps(result, pickle.HIGHEST_PROTOCOL))
 
     def log_tail(self) -> str:
-        return (self.folder / "kernel.log").read_text(errors="replace")[-1500:].strip()
+        return (self.folder / "kernel.log").read_text("utf-8", errors="replace")[-1500:].strip()
 
     def kill(self) -> None:
         """End the kernel, from any thread. A notebook that is running then ends with a dead kernel."""

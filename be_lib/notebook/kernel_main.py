@@ -6,27 +6,42 @@ import shutil
 import signal
 import sys
 import threading
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 
-def _exit_with_parent(folder: str) -> None:
-    """End this process when its parent ends, however it died. The parent holds our stdin open until then."""
+def _watch_on_parent() -> Callable[[], object]:
+    """Return a function that returns when this process's parent has ended, however it died."""
+    if sys.platform == "win32":
+        import _winapi
+
+        # A blocked read of stdin would stall imports. The handle is taken from ipykernel, which would not clean up.
+        parent = int(os.environ.pop("JPY_PARENT_PID"))
+        return partial(_winapi.WaitForSingleObject, parent, _winapi.INFINITE)
+    # The parent holds our stdin open until it ends.
     pipe = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    return partial(os.read, pipe, 1)
 
-    def watch() -> None:
-        os.read(pipe, 1)
-        shutil.rmtree(folder, ignore_errors=True)
-        if sys.platform != "win32":
-            os.killpg(os.getpid(), signal.SIGKILL)
 
-    threading.Thread(target=watch, daemon=True).start()
+def _exit_after(wait: Callable[[], object], folder: Path) -> None:
+    """Wait, then delete the kernel's folder, which holds a copy of the study's data, and end this process."""
+    wait()
+    if sys.platform == "win32":
+        # Windows deletes neither a working folder nor the open log.
+        os.chdir(folder.parent)
+        for stream in (1, 2):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    shutil.rmtree(folder, ignore_errors=True)
+    if sys.platform != "win32":
+        os.killpg(os.getpid(), signal.SIGKILL)
+    os._exit(1)
 
 
 def main() -> None:
-    # On Windows a blocked read of stdin stalls imports, and ipykernel's own watch on its parent does this job.
-    if sys.platform != "win32":
-        _exit_with_parent(os.environ["BE_REPORT_KERNEL_FOLDER"])
+    folder = Path(os.environ["BE_REPORT_KERNEL_FOLDER"])
+    threading.Thread(target=_exit_after, args=(_watch_on_parent(), folder), daemon=True).start()
     # Done here, while the parent is still analysing; collecting garbage meanwhile would only cost time.
     gc.disable()
     sys.modules["debugpy"] = None  # type: ignore[assignment]  # nobody can attach a debugger, and it is slow to load

@@ -98,6 +98,7 @@ def with_fault_on_third_write(fault, arguments):
     return subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True)
 
 
+@pytest.mark.windows
 def test_a_kill_while_the_revision_is_being_written(rerun):
     assert with_fault_on_third_write("os._exit(9)", rerun.arguments("1")).returncode == 9
     assert (rerun.study.out / ".staging").is_dir()
@@ -125,6 +126,7 @@ def test_writes_that_the_system_refuses(rerun):
     rerun.assert_nothing_lost()
 
 
+@pytest.mark.windows
 def test_two_runs_at_once_make_one_revision(six):
     command = [*COMMAND, "run", six.with_cells("import time\n\ntime.sleep(2)", keep=4).path, "--out", six.out]
     processes = [subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) for _ in range(2)]
@@ -132,6 +134,7 @@ def test_two_runs_at_once_make_one_revision(six):
     assert [be_lib.verify(folder) for folder in six.out.glob("rev-*")] == [[]]
 
 
+@pytest.mark.windows
 def test_other_kernels_and_startup_files_play_no_part(six, tmp_path):
     spec, startup = tmp_path / "kernels/python3/kernel.json", tmp_path / "profile_default/startup/mine.py"
     for path, text in ((spec, '{"argv": ["false"], "language": "python", "display_name": "x"}'), (startup, "mine = 1")):
@@ -139,4 +142,5 @@ def test_other_kernels_and_startup_files_play_no_part(six, tmp_path):
         path.write_text(text)
     six.with_cells(f"import sys\n\nassert sys.prefix == {sys.prefix!r} and 'mine' not in dir()", keep=4)
     env = {"JUPYTER_PATH": str(tmp_path), "IPYTHONDIR": str(tmp_path), "PYTHONSTARTUP": str(startup)}
-    assert cli("run", six.path, "--out", six.out, env=env).returncode == 0
+    done = cli("run", six.path, "--out", six.out, env=env)
+    assert (done.returncode, "Warning" in done.stderr) == (0, False), done.stderr
