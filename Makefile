@@ -7,7 +7,7 @@ FOR_DEVELOPMENT := $(VENV)/.installed-for-development
 # The matrices are small, and tests and benchmarks run a process on each core.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: report test test-slow test-all test-lowest lab-test lint wheel-check benchmark false-alarms data-check-cost schema docs
+.PHONY: report test test-slow test-all test-lowest test-windows lab-test lint wheel-check benchmark false-alarms data-check-cost schema docs
 
 report: $(FOR_REPORTS)
 	$(BIN)/be-report run params/fluticasone-submission/study.yaml --out reports/fluticasone-submission
@@ -24,6 +24,10 @@ test-lowest:
 	mkdir -p .venv-lowest
 	sed -n 's/^  "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > .venv-lowest/lowest.txt
 	$(MAKE) test-all VENV=.venv-lowest CONSTRAINTS=.venv-lowest/lowest.txt
+
+# Needs micromamba on the PATH, and installs Wine with apt if it is missing.
+test-windows: $(FOR_DEVELOPMENT)
+	$(BIN)/python .ci/check_windows.py $(OPTIONS)
 
 # Needs Chromium on the PATH.
 lab-test: $(FOR_DEVELOPMENT)

@@ -94,6 +94,7 @@ def test_what_a_preview_cannot_do_is_refused(flags):
 
 
 @pytest.mark.slow
+@pytest.mark.windows
 def test_a_batch_from_first_run_to_correction(named, tmp_path):
     out = tmp_path / "out"
     good, failing = named("A"), named("D", FAILING)
@@ -115,7 +116,9 @@ def test_a_batch_from_first_run_to_correction(named, tmp_path):
     bad_notebook.with_cells(keep=4)
     done = cli("run", everything, "--out", out, "--require-pass")
     states = [cells[2] for cells in last_table(done.stdout).values()]
-    assert (done.returncode, states) == (3, ["rev-001, unchanged", *["rev-001, new"] * 2, "rev-001, unchanged"])
+    assert (done.returncode, states) == (3, ["rev-001, unchanged", *["rev-001, new"] * 2, "rev-001, unchanged"]), (
+        done.stderr
+    )
 
     # One study, run alone into the batch's folder, keeps its history, and a new one gets a folder.
     failing.cell("parameters", 3, "cmax", "111")

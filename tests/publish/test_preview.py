@@ -166,6 +166,7 @@ def watching(six, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.windows
 def test_each_save_is_previewed(watching, six):
     preview = six.out / "preview/report.html"
     assert "Verdict: " in watching.printed()
@@ -199,6 +200,7 @@ def test_each_save_is_previewed(watching, six):
 
 
 @pytest.mark.slow
+@pytest.mark.windows
 def test_a_save_cuts_short_a_notebook_that_hangs(watching, six, tmp_path):
     watching.printed()
     started = tmp_path / "started"
@@ -222,6 +224,7 @@ def test_a_save_cuts_short_a_notebook_that_hangs(watching, six, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["kill"] if sys.platform == "win32" else ["SIGINT", "SIGTERM", "kill"])
+@pytest.mark.windows
 def test_nothing_is_left_behind(watching, name):
     watching.printed()
     kernels = psutil.Process(watching.pid).children(recursive=True)
