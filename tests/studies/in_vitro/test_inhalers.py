@@ -163,7 +163,7 @@ def test_nor_does_a_study_with_replicates_and_queries_whose_guidance_names_no_no
     own = study("in_vitro", {"single_actuation_content": doses})
     revision = under_rules(own, "tests: {single_actuation_content: {averages_sprays: true}}").run()
     assert len(revision.outcome.queries) == 1
-    assert "every replicate" in pdf_text(revision.pdf)
+    assert "individual replicates" in pdf_text(revision.pdf)
     assert words_of_sprays(revision) == []
 
 
