@@ -30,7 +30,7 @@ SET_UP = ROOT / ".venv-windows"
 CONDA = SET_UP / "python"
 PREFIX = SET_UP / "wine"
 VENV = SET_UP / "venv"
-ON_LINUX = [sys.executable, "-m", "be_lib"]
+ON_LINUX = ["env", f"PYTHONPATH={ROOT}", sys.executable, "-m", "be_lib"]
 ON_WINDOWS = ["wine", VENV / "Scripts/be-report.exe"]
 WINDOWS_PYTHON = ["wine", VENV / "Scripts/python.exe"]
 PIP = [sys.executable, "-m", "pip", "--quiet"]

@@ -56,7 +56,7 @@ class Viewer:
 
     def guarded(self, real):
         def call(path, *others, **options):
-            if self.file and self.file.is_relative_to(path) and self.attempts_left > 0:
+            if self.file and self.file.is_relative_to(paths.shown(path)) and self.attempts_left > 0:
                 self.attempts_left -= 1
                 raise PermissionError(errno.EACCES, "Access is denied", str(path))
             return real(path, *others, **options)
