@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import permutations
@@ -13,12 +12,10 @@ from be_lib.common.errors import InputError, Problem
 from be_lib.config.folder_names import readable_name
 from be_lib.config.study import Study, load_study
 from be_lib.notebook.kernel import Kernels
-from be_lib.publish.jobs import run_at_once
+from be_lib.publish.jobs import STUDY_AT_HAND, run_at_once
 from be_lib.publish.revision import Revision, RunOptions
 from be_lib.publish.run import run_study
 from be_lib.revisions.store import Store, folder_for
-
-_STUDY_AT_HAND: ContextVar[str] = ContextVar("study_at_hand", default="")
 
 
 @dataclass
@@ -36,25 +33,16 @@ class BatchStudy:
         return self.study.config.study.id if self.study else str(self.config)
 
 
-def _name_the_study(warning: logging.LogRecord) -> bool:
-    if name := _STUDY_AT_HAND.get():
-        warning.msg, warning.args = f"{name}: {warning.getMessage()}", ()
-    return True
-
-
-logging.getLogger("be_lib").addFilter(_name_the_study)
-
-
 @contextmanager
 def _working_on(item: BatchStudy) -> Iterator[None]:
     """Start each warning with the study's name, and keep any error for the end of the batch."""
-    token = _STUDY_AT_HAND.set(item.name)
+    token = STUDY_AT_HAND.set(item.name)
     try:
         yield
     except Exception as error:
         item.error = error
     finally:
-        _STUDY_AT_HAND.reset(token)
+        STUDY_AT_HAND.reset(token)
 
 
 def _refuse_one_studys_folder(out: Path) -> None:

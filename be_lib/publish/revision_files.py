@@ -2,9 +2,8 @@
 
 import shutil
 from collections.abc import Mapping
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from contextlib import suppress
-from contextvars import copy_context
 from typing import TYPE_CHECKING
 
 from nbformat import NotebookNode
@@ -14,6 +13,7 @@ from be_lib.common.paths import portable_path
 from be_lib.guidances.loader import guidance_file
 from be_lib.notebook.execute import CellError, notebook_bytes
 from be_lib.notebook.kernel import Kernel, Kernels
+from be_lib.publish.jobs import threads
 from be_lib.publish.notebook_steps import execute_notebook, manifest_of, page_of, supply_kernel, with_changes
 from be_lib.publish.revision import Run
 from be_lib.report import figure_spool
@@ -64,9 +64,9 @@ def _execute_and_render(
     To save time, this thread loads the renderers and writes the datasets while the kernel runs the notebook.
     """
     recipe = run.recipe
-    with ThreadPoolExecutor(1) as background:
+    with threads(1) as background:
         try:
-            running = background.submit(copy_context().run, execute_notebook, run, kernel)
+            running = background.submit(execute_notebook, run, kernel)
             from be_lib.datasets.files import data_files
             from be_lib.publish.typed_text import typography_of
             from be_lib.render.rendering import Rendering
