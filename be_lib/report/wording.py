@@ -42,6 +42,7 @@ _SPACE_BEFORE_A_STOP = re.compile(r"(?<=\S)[ \n]+(?=[.,;](?:\s|$))")
 _NOTHING = "\x00"
 _NUMBER_WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _MAX_NAMED = 8
+_NAMED_INSTRUMENT = re.compile(r"\S+ (?:score|scale|index|test|grade|criteri)")
 _MACRO_NAME = re.compile(r"\{%[-+]?\s*macro\s+(\w+)")
 _MACRO = re.compile(r"(\{% macro (\w+).*?\{% endmacro %\})", re.DOTALL)
 _CITATION = re.compile(r"(?<=\[\]\(#)(\??)([a-z0-9,-]+)")
@@ -85,9 +86,9 @@ def _in_sentence(name: str) -> str:
 
 
 def _as_noun(label: str) -> str:
-    """Make a label fit within a sentence. One with a second capital, such as "IGA success", is a name and stays."""
+    """Make a label fit within a sentence. What may be a name, such as "IGA success" or "Nugent score", stays."""
     is_plain = re.match(r"[A-Z][a-z]", label) and label[1:] == label[1:].lower()
-    return label.lower() if is_plain else label
+    return label.lower() if is_plain and not _NAMED_INSTRUMENT.match(label) else label
 
 
 def _in_brackets(reason: str) -> str:

@@ -5,6 +5,7 @@ from helpers import Study
 
 import be_lib
 from be_lib.common.resources import PACKAGE
+from be_lib.report.wording import FILTERS
 
 
 def test_a_simple_pk_study_shows_its_mean_profiles_and_that_its_guidance_is_superseded(tmp_path):
@@ -30,3 +31,8 @@ def test_a_copy_of_a_guidance_in_a_released_wording_is_not_altered(tmp_path):
     study = Study.example("pk-2x2", tmp_path).set(guidance="copy.yaml")
     (study.path.parent / "copy.yaml").write_text(text, encoding="utf-8")
     assert study.analyze().queries == ()
+
+
+def test_a_label_loses_its_capital_in_a_sentence_unless_it_may_be_a_name():
+    labels = ["Lesion count", "IGA success", "Nugent score", "Amsel criteria met"]
+    assert list(map(FILTERS["as_noun"], labels)) == ["lesion count", *labels[1:]]
