@@ -21,9 +21,10 @@ _COLOURS = {
 }
 VERDICT_HEADINGS = ("Verdict", "Open queries")
 _PLAN_HEADINGS = {
-    "power_as_planned": "Power with the config's subjects",
+    "power_as_planned": "Power with the subjects assumed",
     "implied_limit": "True ratio for the type I error",
     "type_one_error": "Type I error",
+    "monte_carlo_error": "Monte Carlo error",
 }
 
 
@@ -54,7 +55,9 @@ def _heading(key: str) -> str:
 
 
 def _show_plan(outcome: Outcome) -> None:
-    for name in PLAN_TABLES[outcome.study_type]:
+    """Print a plan's tables. The sample size and what it assumes come last, where they stay on the screen."""
+    last = ("assumptions", "sample_size")
+    for name in (*(name for name in PLAN_TABLES[outcome.study_type] if name not in last), *last):
         if rows := outcome.derived.get(name):
             cells = [list(map(_shown, row.values())) for row in rows]
             title, *headings = (_heading(key) for key in (name, *rows[0]))

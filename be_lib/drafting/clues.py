@@ -19,7 +19,7 @@ _NOT_A_STUDY_SAMPLE = re.compile(
 )
 _A_STUDY_SAMPLE = re.compile("unknown|unk|(?:study|subject)?sample|subject|analyte")
 _QUALIFIER_OF_A_NAME = re.compile("^(?:study|trial)(?=.)|(?<=.)(?:code|name|label|number|num|no|id)$")
-_FROM_THE_DOSE = re.compile("(?:post|after|since|from)dos(?:e|ing)")
+_QUALIFIER_OF_A_TIME = re.compile("^sampl(?:e|ing)|(?:post|after|since|from)dos(?:e|ing)")
 _UNIT_OF_TIME = re.compile(r"(?<![a-z])(?:(?P<h>hours?|hrs?)|(?P<min>minutes?|mins?))(?![a-z])", re.IGNORECASE)
 _AT_STEADY_STATE = re.compile("(.+?)(?:ss|steadystate)")
 
@@ -78,7 +78,7 @@ def _without_qualifiers(header: str, key: ColumnSpec) -> str:
     """
     name = split_unit(header)[0]
     if key.kind == "time":
-        return _FROM_THE_DOSE.sub("", fold(_UNIT_OF_TIME.sub("time", name))).replace("timetime", "time")
+        return _QUALIFIER_OF_A_TIME.sub("", fold(_UNIT_OF_TIME.sub("time", name))).replace("timetime", "time")
     return _QUALIFIER_OF_A_NAME.sub("", fold(name))
 
 
@@ -86,6 +86,8 @@ def _with_keys_known_by_qualified_names(view: View) -> View:
     """Read a key from the one unused column whose header is a name of that key with a qualifier."""
     for key in view.absent_keys:
         unused = [column for column in view.file_columns if not column.ours and _is_free_for(key, column, view)]
+        if key.kind == "time":
+            unused = [column for column in unused if column.holds_numbers]  # and so is no time of day
         found = [column for column in unused if _without_qualifiers(column.header, key) in key.spellings]
         if len(found) == 1 and (key.name in view.spec.key or key.kind == "time"):
             view = view.with_options(columns={key.name: found[0].header})

@@ -33,7 +33,7 @@ tests:
   priming: {max_actuations: 1, only_stages: [B]}
   repriming: {max_actuations: 1, only_if_in_label: true}
 findings:
-  spray_shape: {label: Spray shape is similar at both distances, decisive: true, test: spray_pattern}
+  spray_shape: {label: Test and reference have a similar spray shape at each distance, decisive: true, test: spray_pattern}
   number_of_doses: {label: Device delivers the same number of doses}
   device_shape_and_size: {label: Device is similar in shape and size}
   operating_principles: {label: Device has similar external operating principles}

@@ -315,7 +315,11 @@ class Report(Generic[ResultT]):
     def exclusions(self) -> Iterator[Block]:
         made_by = Counter("user" if item.is_the_sponsors else "rule" for item in self.outcome.exclusions)
         tables = outcome_tables.exclusion_tables(self.outcome, self._names())
-        yield from self._common_section("exclusions", tables, by_sponsor=made_by["user"], by_rule=made_by["rule"])
+        subjects = {item.subject for item in self.outcome.exclusions}
+        counts = {"by_sponsor": made_by["user"], "by_rule": made_by["rule"]}
+        yield from self._common_section(
+            "exclusions", tables, **counts, concerned=0 if None in subjects else len(subjects)
+        )
 
     @section
     def data_checks(self) -> Iterator[Block]:

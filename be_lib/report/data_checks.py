@@ -50,5 +50,5 @@ def data_check_tables(outcome: Outcome) -> Iterator[Table]:
         columns = [*texts("Topic", "Checked for"), Column("Checks run", "center"), Column("Outcome")]
         yield Table("data-checks", "Data checks and their outcomes", columns, summary)
     if not_run:
-        columns = [Column("Topic"), Column("Checks", "center"), Column("Would have required")]
-        yield Table("checks-not-run", "Data checks that were not run", columns, not_run)
+        columns = [Column("Topic"), Column("Checks", "center"), Column("They apply only to a study with")]
+        yield Table("checks-not-run", "Data checks that did not apply, or lacked the data to be run", columns, not_run)

@@ -244,6 +244,7 @@ def drafted_source(path):
     ("headers", "units"),
     [
         (("Study Period", "Treatment Code", "Hours post dose"), {"time": "h"}),
+        (("Period No.", "Formulation ID", "Sampling Time (hr)"), None),
         (("period_no", "Product name", "Minutes after dosing"), {"time": "min"}),
         (("Trial Period Number", "Study Treatment", "Time post-dose (h)"), None),
     ],

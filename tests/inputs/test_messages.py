@@ -142,3 +142,9 @@ def test_slips_in_a_config_are_explained(six, lines, row, words):
     six.path.write_text(f"study: {{id: S, type: pk}}\n{lines}\n", encoding="utf-8")
     problem = problems_of(six)[0]
     assert (problem.row, words in problem.cause, re.findall("token|scalar|mapping", problem.cause)) == (row, True, [])
+
+
+def test_samples_with_no_time_column_are_not_called_duplicates(read):
+    rows = [f"1,TR,{period},{product},{hour},{hour + 1}" for period, product in ((1, "T"), (2, "R")) for hour in (0, 1)]
+    problems = read("\n".join(["Patient ID,sequence,period,treatment,Drawn,conc", *rows])).problems()
+    assert ("column 'time': this column is missing" in problems, "duplicate" in problems) == (True, False)

@@ -38,7 +38,7 @@ def row_of(comparison):
         ("rsabe", SCALED, "pass", ("Bound -0.0100", f"Bound ≤ 0; ratio {LIMITS}")),
         ("nti", SCALED | NO_INTERVAL, None, ("Did not converge", LIMITS)),
         ("dose_ratio", {"lower": 0.95, "upper": 1.15}, None, (INTERVAL, "None stated")),
-        ("hodges_lehmann", {"difference": 0.5} | NO_INTERVAL, None, ("T − R 0.50, no interval", "For information")),
+        ("hodges_lehmann", {"difference": 0.5} | NO_INTERVAL, None, ("T − R = 0.50, no interval", "For information")),
         ("study", {"comparisons": 0, "passed": 0}, None, ("No result", "Complete; all pass")),
     ],
 )

@@ -43,7 +43,9 @@ def _missing(column: ColumnSpec, spare: Sequence[str], sheet: Sheet) -> _Fault:
 def _resembling(column: ColumnSpec, header: str, spec: TableSpec) -> _Fault:
     options: dict[str, object] = {"columns": {column.name: header}}
     if not names_logs(header):
-        return f"is this {column.name}?", header, [Remedy(options, f"if it is {column.label}"), _leave_out(header)]
+        meaning = "" if fold(column.label) == fold(column.name) else f' ("{column.label}")'
+        mapped = Remedy(options, f"if it is the {column.name} column")
+        return f"is this {column.name}{meaning}?", header, [mapped, _leave_out(header)]
     as_logs = Remedy(options | {"scale": "log"}, "if it is its natural log, and all the table's values are logs too")
     is_usable = spec.log_scale_ok and not names_other_logs(header)
     leave_out = Remedy({"ignore": [header]}, "to go without it")

@@ -153,7 +153,7 @@ class TableSpec:
 
 PRODUCTS = {
     "T": ("Test", "test product", "tst", "generic"),
-    "R": ("Reference", "ref", "rld", "reference product", "innovator"),
+    "R": ("Reference", "ref", "rld", "reference product", "innovator", "brand"),
 }
 YES_NO = {"Y": ("Yes", "true", "1"), "N": ("No", "false", "0")}
 SEXES = {"F": ("Female", "woman"), "M": ("Male", "man"), "U": ("Unknown",)}
@@ -179,7 +179,10 @@ SUBJECT = ColumnSpec(
     "Subject",
     "id",
     aliases=("subj", "subjid", "subject id", "subject no", "subject number", "subj no", "volunteer", "patient"),
-    fallbacks=("usubjid", "id", "sub"),
+    fallbacks=(
+        *("usubjid", "id", "sub"),
+        *(f"{who} {what}" for who in ("patient", "volunteer", "participant") for what in ("id", "no", "number")),
+    ),
 )
 EXCLUSION_FLAG = ColumnSpec(
     "exclusion_flag",

@@ -29,7 +29,7 @@ def analysis_name(result: ClinicalResult, fit: FittedComparison) -> str:
     """Return the endpoint with its handling of missing data, if the study has two of those."""
     chosen_method, other_method = missing_data_methods(result.config.analysis.missing_data)
     variant = fit.variant or (chosen_method if any(other.variant == other_method for other in result.fits) else None)
-    return f"{fit.endpoint.label}, {variant.label}" if variant else fit.endpoint.label
+    return f"{fit.endpoint.result_label}, {variant.label}" if variant else fit.endpoint.result_label
 
 
 def comparison_tables(

@@ -52,7 +52,9 @@ def superiority(result: ClinicalResult) -> list[Table]:
         Column("Difference (95% CI)", "center"),
         *numbers("p"),
     ]
-    return comparison_tables("superiority-of-rates", "Superiority of rates to placebo, mITT population", columns, rows)
+    return comparison_tables(
+        "superiority-of-rates", "Superiority to placebo in binary endpoints, mITT population", columns, rows
+    )
 
 
 def difference_plot(result: ClinicalResult) -> list[Figure]:

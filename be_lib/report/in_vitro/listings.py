@@ -16,7 +16,13 @@ from be_lib.studies.in_vitro.result import InVitroResult, TestResult
 from be_lib.studies.in_vitro.sites import site_title
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY
 
-_KEY_TITLES = {"product": "Product", "batch": "Batch", "container": "Container", "distance_cm": "cm", "stage": "Stage"}
+_KEY_TITLES = {
+    "product": "Product",
+    "batch": "Batch",
+    "container": "Container",
+    "distance_cm": "cm",
+    "stage": "Life stage",
+}
 _DERIVED_FOR_EACH_SPRAY = {"span": "Span", "ovality": "Ovality ratio"}
 _OF_EACH_RUN = {"actuations": "Actuations", "recovered": "Recovered per actuation (µg)"}
 

@@ -17,14 +17,20 @@ class Endpoint:
     primary: bool
     value_name: str = "value"
     has_baseline: bool = True
+    derived_as: str = ""
+    """How the analysed value follows from the measurement that `label` names, such as "percent reduction"."""
 
     @property
     def is_binary(self) -> bool:
         return self.kind == "binary"
 
     @property
+    def result_label(self) -> str:
+        return f"{self.label}, {self.derived_as}" if self.derived_as else self.label
+
+    @property
     def value_label(self) -> str:
-        return self.label if self.value_name == "value" else f"{self.value_name.capitalize()} in {self.label}"
+        return self.result_label if self.value_name == "value" else f"{self.value_name.capitalize()} in {self.label}"
 
     @property
     def baseline_column(self) -> str:

@@ -23,7 +23,7 @@ _SENSITIVITY = "Test and reference are each superior to placebo"
 def study_sensitivity(fits: Sequence[FittedComparison]) -> Check:
     """Require both active products to be superior to placebo on each primary endpoint."""
     failed = {fit.planned.arm for fit in fits if fit.is_primary and not fit.is_equivalence and not fit.passed}
-    message = "Both were superior to placebo, so the study could have detected a difference."
+    message = "Both were superior to placebo, which demonstrates the sensitivity of the study."
     if failed:
         products = " and the ".join(arm.word for arm in Arm if arm in failed)
         message = f"The {products} product was not shown to be superior to placebo, so the study lacks sensitivity."
@@ -189,7 +189,9 @@ def arms_as_randomized(subjects: pd.DataFrame, schedule: InputTable | None) -> I
     if scheduled is not None:
         departures = departures_from_schedule(subjects, scheduled)
         message = (
-            f"The arm differs for {listed(departures)}." if departures else "Every subject received the arm assigned."
+            f"The treatment received differs for {listed(departures)}."
+            if departures
+            else "Every subject received the assigned treatment."
         )
         requirement = "Each subject's arm matches the randomization schedule"
         yield check("randomization", requirement, not departures, message, found=departures.values())

@@ -72,16 +72,18 @@ INTERVAL_BOUND_AND_SD_RATIO = Shape(
 # difference, lower, upper, limit_lower, limit_upper
 DIFFERENCE_WITH_INTERVAL = Shape(
     "difference_with_interval",
-    "T − R {difference}, {confidence} CI {difference_interval}",
+    "T − R = {difference}, {confidence} CI {difference_interval}",
     "{difference_limits}",
-    result_without_interval="T − R {difference}, no interval",
+    result_without_interval="T − R = {difference}, no interval",
     criterion_if_not_judged="For information",
 )
 # difference, p_value
 DIFFERENCE_FROM_PLACEBO = Shape("difference_from_placebo", "Difference {difference}, {p}", "Superior, p < {alpha}")
 # These two print a difference of proportions in percentage points.
-DIFFERENCE_OF_RATES = Shape("difference_of_rates", "T − R {points}, {confidence} CI {ratio_interval}", "{ratio_limits}")
-RATE_ABOVE_PLACEBO = Shape("rate_above_placebo", "Difference {points}, {p}", "Superior, p < {alpha}")
+DIFFERENCE_OF_RATES = Shape(
+    "difference_of_rates", "T − R = {points} points, {confidence} CI {ratio_interval}", "{ratio_limits}"
+)
+RATE_ABOVE_PLACEBO = Shape("rate_above_placebo", "Difference {points} points, {p}", "Superior, p < {alpha}")
 # f2, lower, limit
 SIMILARITY = Shape("similarity", "f2 {f2}", "f2 ≥ {f2_limit}")
 SIMILARITY_WITH_LOWER_LIMIT = Shape(

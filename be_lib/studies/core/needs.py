@@ -46,6 +46,6 @@ def unless_raised(kind: str) -> Need:
     )
 
 
-GUIDANCE = with_setting("a guidance", "guidance")
+GUIDANCE = with_setting("a product-specific guidance", "guidance")
 DOSING_DATES = with_setting("stated dates of dosing", "conduct.dosing_dates")
 LOT_NUMBERS = Need("the numbers of the batches used", lambda result: {"T", "R"} <= result.batches().keys())

@@ -58,7 +58,7 @@ def _distances(test: TestResult) -> Iterator[Check]:
         in_range = all(near <= denoise(distance) <= far for distance in distances)
         far_apart = all(denoise(b - a) >= rule.separation_cm for a, b in pairwise(distances))
         met = len(distances) == rule.count and in_range and far_apart
-        requirement = f"{rule.count} distances in {near:g} to {far:g} cm, {rule.separation_cm:g} cm or more apart"
+        requirement = f"{rule.count} distances between {near:g} and {far:g} cm, {rule.separation_cm:g} cm or more apart"
         yield check("distances", requirement, met, _measured_at(distances), required=True)
 
 
@@ -127,7 +127,7 @@ def _supporting_records(test: TestResult, tests: Sequence[TestResult], config: I
             message = "Not stated (design.supporting_records)."
         else:
             met = denoise(supplied / total) > fraction
-            message = f"Records are supplied for {supplied} of {total}."
+            message = f"Records are supplied for {supplied} of {total} observations."
         yield check("supporting_records", requirement, met, message, found=[supplied])
 
 

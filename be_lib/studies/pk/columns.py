@@ -51,11 +51,14 @@ def _read_concentrations(
             table = with_doses(reader, table, doses, config.analysis)
         return cdisc.as_measured(reader, table)
 
+    earlier = len(reader.problems)
     table = reader.read("concentrations", spec, prepare)
     if table is None:
         return None
     if "time" not in table and "nominal_time" not in table:
-        reader.problems.append(_no_time_problem(table))
+        # Without times, every sample of a profile has seemed a duplicate of its first.
+        others = [problem for problem in reader.problems[earlier:] if problem.kind != "duplicate"]
+        reader.problems[earlier:] = [*others, _no_time_problem(table)]
         return None
     return with_times(reader, analytes.with_units(reader, table))
 

@@ -208,7 +208,8 @@ def _coverage_notes(profiles: Sequence[Profile]) -> Iterator[Check]:
     low = sum(p.parameters["auc_last"] < MIN_AUC_COVERAGE * p.parameters["auc_inf"] for p in with_both)
     enough = 1 - MAX_FRACTION_WITH_LOW_COVERAGE
     expectation = f"AUC0-t covers {MIN_AUC_COVERAGE:.0%} of AUC0-∞ in at least {enough:.0%} of profiles"
-    message = f"Coverage was under {MIN_AUC_COVERAGE:.0%} in {low} of the {len(with_both)} profiles with an AUC0-∞."
+    covered = f"{len(with_both) - low} of the {len(with_both)} profiles with an AUC0-∞"
+    message = f"Coverage was at least {MIN_AUC_COVERAGE:.0%} in {covered}."
     yield flag("auc_coverage", expectation, low / len(with_both) <= MAX_FRACTION_WITH_LOW_COVERAGE, message)
 
 

@@ -346,7 +346,9 @@ def test_a_deciding_tmax_needs_twelve_subjects_and_no_blanks(study):
     table.loc[:17, "tmax"] = np.nan
     outcome = study("pk", {"parameters": table}, analysis={"tmax_limits": [-0.5, 0.5]}).analyze()
     assert (outcome.verdict, kinds(outcome)) == ("incomplete", ["blank_parameters"])
-    assert next(c.message for c in outcome.checks if c.id == "minimum_subjects").startswith("11 evaluable")
+    assert (
+        next(c.message for c in outcome.checks if c.id == "minimum_subjects") == "The study had 11 evaluable subjects."
+    )
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,7 @@ ARMS_DISAGREE = QueryKind(
     "arms_disagree",
     "outcomes",
     topic="records",
-    needs=(Need("treatments in two tables", lambda result: _has_two_sources_of_arms(result)),),
+    needs=(Need("a second record of each subject's treatment", lambda result: _has_two_sources_of_arms(result)),),
     rule="The table of outcomes and the table of subjects give a subject different treatments. The analysis is "
     "repeated with those treatments.",
     reason="Either table may be wrong, or one may have the planned treatment and the other the actual one.",

@@ -45,6 +45,7 @@ class Measurement:
             better=settings.direction_of_benefit,
             primary=settings.primary,
             has_baseline=has_baseline,
+            derived_as="" if settings.derive == "value" else settings.derive.replace("percent_", "% "),
         )
 
     @property

@@ -117,6 +117,6 @@ def no_placebo_responders(subjects: pd.DataFrame, min_baseline: float) -> Check:
     if responders:
         message = (
             f"Of the subjects randomized, {responders} had a baseline under {min_baseline:g}. "
-            "This did not exclude a subject from the mITT population."
+            "A low baseline was not a reason for exclusion from the mITT population."
         )
     return flag("placebo_responders", "Placebo responders not randomized", not responders, message)

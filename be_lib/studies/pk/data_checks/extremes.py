@@ -267,6 +267,7 @@ def _queries_on(result: PairResult, extremes: Sequence[ExtremeValue]) -> Observa
             profiles=list(dict.fromkeys(extreme.profile_name for extreme in named)),
             extremes=named,
             dose_time=result.options.dose_time,
+            units={name: result.unit(name) or "" for name in ("time", "concentration")},
             widens_limit=bool(of_reference) and result.approach.is_scaled,
         )
 

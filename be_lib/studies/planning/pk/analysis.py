@@ -215,6 +215,13 @@ def analyze(reader: TableReader, guidance: Guidance) -> PlanningResult:
     sample_sizes = tuple(_sample_sizes(plan))
     smallest_designs = tuple(_smallest_design(plan, approach, batches) for approach, batches in plan.cases())
     derived: dict[str, list[Record]] = {
+        "assumptions": [
+            {
+                "true_ratio": plan.ratio,
+                "target_power": plan.settings.target_power,
+                "subjects_assumed": plan.settings.subjects,
+            }
+        ],
         "power": [case._asdict() | asdict(chances[case]) for case in stated_cases],
         "sample_size": [asdict(size) for size in sample_sizes],
         "smallest_designs": [asdict(design) for design in smallest_designs],
