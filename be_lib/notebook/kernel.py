@@ -1,12 +1,15 @@
 """A kernel of this environment's own Python, in a private folder, that cannot outlive its run."""
 
+import math
 import os
 import pickle
+import queue
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -27,6 +30,22 @@ _ONE_AT_A_TIME = threading.Lock()
 """On Windows, kernels that are launched together inherit each other's logs, which then cannot be deleted."""
 
 
+class _Client(AsyncKernelClient):
+    async def wait_for_ready(self, timeout: float | None = None) -> None:
+        """Wait until the kernel answers on both channels.
+
+        Jupyter's own client then waits 0.2 s more for stray messages, which nbclient ignores anyway.
+        """
+        deadline = time.monotonic() + (timeout or math.inf)
+        while time.monotonic() < deadline and await self.is_alive():
+            self.kernel_info()
+            with suppress(queue.Empty):
+                await self.get_shell_msg(timeout=1)
+                await self.get_iopub_msg(timeout=0.2)
+                return
+        raise RuntimeError("it did not answer")
+
+
 class Kernel(KernelManager):
     """The kernel of one notebook. Its spec is built here, so that no other installed kernel can take its place."""
 
@@ -35,7 +54,7 @@ class Kernel(KernelManager):
         # Kernels that start together race for TCP ports.
         local = sys.platform != "win32" and len(socket.encode()) < _LONGEST_SOCKET_PATH
         address = {"transport": "ipc", "ip": socket} if local else {}
-        super().__init__(connection_file=str(folder / "kernel.json"), client_factory=AsyncKernelClient, **address)
+        super().__init__(connection_file=str(folder / "kernel.json"), client_factory=_Client, **address)
         self.folder = folder
         self.workspace = folder / "work"
         self.figures = folder / "figures"

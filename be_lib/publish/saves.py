@@ -13,7 +13,7 @@ from be_lib.common.errors import InputError
 from be_lib.config.study import Study, load_study
 from be_lib.revisions.recipe import Recipe
 
-_QUIET_MILLISECONDS = 150
+_QUIET_MILLISECONDS = 60
 _RETRY_MILLISECONDS = 1000
 
 
