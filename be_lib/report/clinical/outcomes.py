@@ -114,7 +114,7 @@ class OutcomesReport(ClinicalReport[OutcomesResult]):
         if "compliance" not in self._result.subjects:
             return []
         groups = self._result.by_arm(self._result.members(MITT))
-        rows = people.summary_rows("Doses taken (% of those planned)", "compliance", groups)
+        rows = people.summary_rows("Doses used (% of those planned)", "compliance", groups)
         return [arm_table("compliance", "Compliance, mITT population", groups, rows)]
 
     def _efficacy(self) -> Iterable[Block]:

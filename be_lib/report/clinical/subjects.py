@@ -14,12 +14,12 @@ from be_lib.report.formatting import percent
 from be_lib.report.plotting import GREY, canvas, finished
 from be_lib.studies.clinical import summaries
 from be_lib.studies.clinical.columns import Listing
-from be_lib.studies.clinical.definitions import MITT, SAFETY, Arm, Population
+from be_lib.studies.clinical.definitions import MITT, SAFETY, Arm, Discontinuation, Population
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.clinical.subjects import randomized
 from be_lib.studies.core.demographics import Category, Groups, People, described
 
-_REASONS_IN_FLOW_CHART = 3
+_LINES_FOR_REASONS = 4
 _ARM_LABELS = {"": "None"} | {arm.value: arm.label for arm in Arm}
 
 
@@ -54,11 +54,17 @@ def count_tables(
     return [arm_table(id, title, result.by_arm(subjects), people.count_rows(categories))] if categories else []
 
 
-def _discontinuation_text(counts: summaries.Disposition, reasons: Counter[str]) -> str:
-    commonest = dict(reasons.most_common(_REASONS_IN_FLOW_CHART))
+def _reasons_to_name(subjects: pd.DataFrame) -> list[str]:
+    """Return the reasons for leaving that the flow chart names in every arm: all that fit, adverse events first."""
+    commonest = [reason for reason, _ in summaries.reasons_for_leaving(subjects).most_common()]
+    reasons = sorted(commonest, key=lambda reason: reason != Discontinuation.ADVERSE_EVENT)
+    return reasons if len(reasons) <= _LINES_FOR_REASONS else reasons[: _LINES_FOR_REASONS - 1]
+
+
+def _discontinuation_text(counts: summaries.Disposition, reasons: Counter[str], named: Sequence[str]) -> str:
     lines = [f"Completed: {counts.completed}", f"Discontinued: {counts.discontinued}"]
-    lines += [f"{reason}: {count}" for reason, count in commonest.items()]
-    if others := counts.discontinued - sum(commonest.values()):
+    lines += [f"{reason}: {reasons[reason]}" for reason in named]
+    if others := counts.discontinued - sum(reasons[reason] for reason in named):
         lines.append(f"Other reasons: {others}")
     return "\n".join(lines)
 
@@ -67,6 +73,7 @@ def flow_chart(result: ClinicalResult, first_box: str) -> Figure:
     subjects = result.subjects
     places = np.linspace(50, 250, len(result.arms))
     everyone = summaries.disposition(subjects)
+    named = _reasons_to_name(subjects[subjects["arm"].isin(result.arms)])
     with canvas(3.7, automatic_layout=False) as figure:
         axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 300), ylim=(0, 266))
         axes.set_axis_off()
@@ -88,7 +95,7 @@ def flow_chart(result: ClinicalResult, first_box: str) -> Figure:
             counts = summaries.disposition(rows)
             box(x, 172, 22, f"{arm.label}: {counts.randomized}")
             if result.records_completion:
-                box(x, 138, 78, _discontinuation_text(counts, summaries.reasons_for_leaving(rows)))
+                box(x, 138, 78, _discontinuation_text(counts, summaries.reasons_for_leaving(rows), named))
             box(x, 48, 45, f"Safety: {counts.safety}\nmITT: {counts.mitt}\nPer protocol: {counts.pp}")
         return finished(figure, "flow", "Disposition of subjects")
 

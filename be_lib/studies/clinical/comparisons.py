@@ -43,7 +43,8 @@ class FittedComparison:
 
     @property
     def label(self) -> str:
-        return f"{self.endpoint.label} {self.planned.label}" + (f", {self.variant.label}" if self.variant else "")
+        comparison = f"{self.endpoint.result_label} {self.planned.label}"
+        return f"{comparison}, {self.variant.label}" if self.variant else comparison
 
     @property
     def is_primary(self) -> bool:

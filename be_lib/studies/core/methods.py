@@ -134,7 +134,6 @@ METHODS = (
         "hodges_lehmann",
         "Hodges-Lehmann",
         DIFFERENCE_WITH_INTERVAL,
-        "Tmax: the result is test minus reference, in the unit of the sampling times.",
     ),
     Method("fieller", "Fieller", RATIO_THAT_MAY_BE_UNBOUNDED),
     Method("superiority", "ANCOVA", DIFFERENCE_FROM_PLACEBO),

@@ -25,6 +25,12 @@ RULE_NEVER_APPLIED = QueryKind(
     rule="Your own guidance file has a rule that could never be applied, such as a route that no study could choose.",
     reason="The study would seem to meet a requirement that was never checked.",
 )
+_REWORDED = {
+    "undated text, inferred to be 2019": "undated version",
+    "Mass per actuation": "Small-particle mass per actuation",
+    "Spray shape is similar at both distances": "Test and reference have a similar spray shape at each distance",
+}
+"""The words of the shipped guidances that copies from an earlier release have otherwise."""
 ALTERED_GUIDANCE = QueryKind(
     "altered_guidance",
     "every_study",
@@ -46,7 +52,7 @@ DATES_UNLIKE_DATA = QueryKind(
     "dates_unlike_data",
     "every_study",
     topic="records",
-    needs=(DOSING_DATES, Need("dates of dosing in the data", lambda result: result.days_of_dosing())),
+    needs=(DOSING_DATES, Need("each subject's dates of dosing", lambda result: result.days_of_dosing())),
     only_in=("pk", "clinical_endpoint"),
     rule="The data record doses outside `conduct.dosing_dates`.",
     reason="The report would make two statements that contradict each other.",
@@ -79,8 +85,8 @@ def _rules_of(guidance: Guidance) -> dict[str, Any]:
         "superseded": True,
     }
     text = guidance.model_dump_json(exclude=added_since)
-    text = text.replace('"undated text, inferred to be 2019"', '"undated version"')
-    text = text.replace('"Mass per actuation"', '"Small-particle mass per actuation"')
+    for earlier, today in _REWORDED.items():
+        text = text.replace(f'"{earlier}"', f'"{today}"')
     return dict(json.loads(text))
 
 

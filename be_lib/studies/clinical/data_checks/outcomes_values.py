@@ -70,7 +70,7 @@ RATIO_HIDES_A_DIFFERENCE = QueryKind(
     topic="analysis",
     needs=(
         Need(
-            "an endpoint that is a final value with a baseline",
+            "an endpoint that is analysed as its final value, and not as a change",
             lambda result: any(_final_values_with_baselines(result)),
         ),
     ),

@@ -140,7 +140,10 @@ def excluded_from_per_protocol(result: ClinicalResult, already_tried: pd.Series)
     for_safety = excluded & subjects["discontinuation"].isin(SAFETY_REASONS)
     if for_safety.any():
         analysis = repeat_with(
-            result, "safety_dropouts", "including the subjects who discontinued for safety", in_pp=in_pp | for_safety
+            result,
+            "safety_dropouts",
+            "with those who discontinued for safety reasons added to the PP population",
+            in_pp=in_pp | for_safety,
         )
         yield from SAFETY_DROPOUTS.query_if_conclusion_changes(analysis, **about(result, for_safety))
         if analysis.changes_conclusion:
