@@ -8,6 +8,7 @@ from pathlib import Path
 from be_lib.common.errors import InputError, Problem
 from be_lib.common.paths import is_litter
 from be_lib.config.study import Study
+from be_lib.revisions.manifest import is_inside_a_revision
 from be_lib.revisions.store import folder_for, holds_studies
 
 
@@ -17,6 +18,9 @@ def files_named(argument: Path) -> list[Path]:
         return [argument]
     pattern = str(argument).replace("[", "[[]")
     found = sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207 (Path.glob takes no absolute pattern)
+    if "**" in pattern:
+        # A search of every folder would also find the copies that revisions keep.
+        found = [name for name in found if not is_inside_a_revision(Path(name))]
     if not found:
         raise InputError(Problem(str(argument), "no file has a name like this"))
     return list(map(Path, found))

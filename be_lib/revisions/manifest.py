@@ -107,12 +107,19 @@ class Manifest(BaseModel):
         return faults
 
 
+def is_inside_a_revision(path: Path) -> bool:
+    """Return whether a path is in a finished revision. That is known by what it holds, since it may be renamed."""
+    folders = map(of_any_length, [path.resolve(), *path.resolve().parents])
+    return any(
+        (folder / MANIFEST).is_file() and all((folder / name).exists() for name in ("inputs", REVISION_INFO))
+        for folder in folders
+    )
+
+
 def refuse_inside_a_revision(folder: Path, advice: str) -> None:
-    """Refuse a folder inside a finished revision. That is known by what it holds, since it may have been renamed."""
-    for parent in map(of_any_length, [folder.resolve(), *folder.resolve().parents]):
-        if (parent / MANIFEST).is_file() and all((parent / name).exists() for name in ("inputs", REVISION_INFO)):
-            cause = f"this is inside a finished revision, which must not change; {advice}"
-            raise InputError(Problem(str(folder), cause))
+    if is_inside_a_revision(folder):
+        cause = f"this is inside a finished revision, which must not change; {advice}"
+        raise InputError(Problem(str(folder), cause))
 
 
 def read_manifest(folder: Path) -> Manifest:

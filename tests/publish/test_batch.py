@@ -40,6 +40,14 @@ def test_wildcards_are_expanded_in_order_and_each_config_counts_once(tmp_path):
     assert found == [folder / "b.yaml", folder / "a.yaml"]
 
 
+def test_a_search_of_every_folder_leaves_out_the_configs_that_revisions_keep(tmp_path):
+    revision = tmp_path / "a/reports/a/rev-001"
+    (revision / "inputs").mkdir(parents=True)
+    for name in ("inputs/study.yaml", "manifest.json", "revision.json", "../../../study.yaml"):
+        (revision / name).touch()
+    assert configs_named([tmp_path / "**/study.yaml"]) == [tmp_path / "a/study.yaml"]
+
+
 @pytest.mark.parametrize("command", ["run", "analyze"])
 def test_a_wildcard_that_matches_nothing_is_an_error(tmp_path, command):
     done = cli_here(command, "*.yml", cwd=tmp_path)

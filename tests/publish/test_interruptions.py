@@ -80,7 +80,7 @@ def test_ctrl_c_in_a_submission_stops_its_studies(rerun, tmp_path):
     config = tmp_path / "filing.yaml"
     config.write_text("study: {id: F, type: submission}\nguidance: fluticasone-nasal-2015\nstudies: [study/study.yaml]")
     with subprocess.Popen(
-        [*COMMAND, "run", config, "--out", tmp_path / "filing"], stderr=subprocess.DEVNULL
+        [*COMMAND, "run", config, "--out", tmp_path / "filing", "--jobs", "1"], stderr=subprocess.DEVNULL
     ) as process:
         rerun.wait_for_kernel()
         kernels = psutil.Process(process.pid).children()
