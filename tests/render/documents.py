@@ -58,7 +58,7 @@ SLIPS = re.compile(
     r"|\bNone\b(?! found| is)|\bnan\b|–%|\(\)| [.,;](?: |$)|\.\.|,,|  |\b([a-z]+) \1\b|\{\{|\{%|\*\*|\]\(|\\\\"
 )
 # A paragraph may also end by leading into a formula.
-WHOLE = re.compile(r"(?:[^a-z]|x\b|but |[mri][A-Z]).*(?:[.:]|\b(?:is|has|to|on|which|x))|x")
+WHOLE = re.compile(r"(?:[^a-z]|x\b|but |[mri][A-Z]).*(?:[.:]”?|\b(?:is|has|to|on|which|x))|x")
 
 
 def slips_in(document):
