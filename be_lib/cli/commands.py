@@ -16,7 +16,7 @@ import be_lib
 from be_lib.cli.exits import MISMATCH, Stopped, report_error, stop_on_signals
 from be_lib.cli.progress import shown_progress
 from be_lib.common.errors import BeReportError
-from be_lib.common.paths import IS_WINDOWS, is_litter
+from be_lib.common.paths import IS_WINDOWS
 
 _MAX_LINES = 1000
 _MAX_DIFFERENCES = 15
@@ -62,8 +62,7 @@ def new(
     from be_lib.cli.folders import files_named
     from be_lib.cli.new import write_draft
 
-    files = [file for argument in files for file in files_named(argument)]
-    write_draft([file for file in files if not is_litter(file.name)] or files, out)
+    write_draft(files_named(files), out)
 
 
 @app.command()

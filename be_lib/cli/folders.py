@@ -1,4 +1,4 @@
-"""The configs that a command is given, and the folder that a study's output goes to."""
+"""The files that a command is given, and the folder that a study's output goes to."""
 
 import glob
 import re
@@ -12,7 +12,7 @@ from be_lib.revisions.manifest import is_inside_a_revision
 from be_lib.revisions.store import folder_for, holds_studies
 
 
-def files_named(argument: Path) -> list[Path]:
+def _matches(argument: Path) -> list[Path]:
     """Return the files that a name with * or ? stands for. Windows leaves that to each program."""
     if not re.search(r"[*?]", str(argument)) or argument.exists():
         return [argument]
@@ -26,11 +26,16 @@ def files_named(argument: Path) -> list[Path]:
     return list(map(Path, found))
 
 
+def files_named(arguments: Sequence[Path]) -> list[Path]:
+    """Return the files that the arguments name, without the lock files and the like that a wildcard may catch."""
+    paths = [path for argument in arguments for path in _matches(argument)]
+    return [path for path in paths if not is_litter(path.name)] or paths
+
+
 def configs_named(arguments: Sequence[Path]) -> list[Path]:
-    """Return each config once, in the order given. An editor's lock files, which a wildcard may catch, are none."""
-    paths = [path for argument in arguments for path in files_named(argument)]
+    """Return each config once, in the order given."""
     distinct: dict[Path, Path] = {}
-    for path in [path for path in paths if not is_litter(path.name)] or paths:
+    for path in files_named(arguments):
         distinct.setdefault(path.resolve(), path)
     return list(distinct.values())
 

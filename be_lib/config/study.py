@@ -65,10 +65,14 @@ class Study:
         return folder_names.comparable(id) in map(folder_names.comparable, self._ids())
 
     @property
+    def other_studies(self) -> list[Member]:
+        """The studies of a filing, or the pilot of a plan."""
+        return [member for member in (*self.members, self.pilot) if member]
+
+    @property
     def is_simulated(self) -> bool:
-        return self.config.study.simulated or any(
-            m.study.is_simulated for m in (*self.members, self.pilot) if m and m.study
-        )
+        others = [member.study for member in self.other_studies if member.study]
+        return self.config.study.simulated or any(other.is_simulated for other in others)
 
     def with_failures(self, failures: Mapping[str, str]) -> "Study":
         """A submission in which the notebooks of these studies, by config path, did not run."""

@@ -87,7 +87,8 @@ def _with_keys_known_by_qualified_names(view: View) -> View:
     for key in view.absent_keys:
         unused = [column for column in view.file_columns if not column.ours and _is_free_for(key, column, view)]
         if key.kind == "time":
-            unused = [column for column in unused if column.holds_numbers]  # and so is no time of day
+            # "Sample time" may also head a time of day, such as 08:30.
+            unused = [column for column in unused if column.holds_numbers]
         found = [column for column in unused if _without_qualifiers(column.header, key) in key.spellings]
         if len(found) == 1 and (key.name in view.spec.key or key.kind == "time"):
             view = view.with_options(columns={key.name: found[0].header})

@@ -95,7 +95,7 @@ def _can_hand_over(study: Study, info: RevisionInfo) -> bool:
 
     Otherwise it may hold paths of this computer, and the notebook analyses the stored copy.
     """
-    studies = [member.study for member in (*study.members, study.pilot) if member]
+    studies = [member.study for member in study.other_studies]
     if not study.members:
         studies.append(study)
     return not info.failures and all(each and not each.written_as for each in studies)

@@ -19,7 +19,7 @@ _RETRY_MILLISECONDS = 1000
 
 def _paths_named_by(study: Study) -> Iterator[Path]:
     """Yield each file and folder that a study is read from, whether or not it exists."""
-    members = [member for member in (*study.members, study.pilot) if member]
+    members = study.other_studies
     config = study.config
     for name in filter(None, [*config.file_paths(), config.templates, config.sdtm, *(m.path for m in members)]):
         yield study.folder / study.label(name).replace("\\", "/")
@@ -51,7 +51,7 @@ def _problems_in(version: Study | InputError) -> list[str]:
     if isinstance(version, InputError):
         return [str(version)]
     problems = list(map(str, version.problems))
-    for member in filter(None, (*version.members, version.pilot)):
+    for member in version.other_studies:
         problems += _problems_in(member.study or InputError(member.problems))
     return problems
 

@@ -18,7 +18,7 @@ class Endpoint:
     value_name: str = "value"
     has_baseline: bool = True
     derived_as: str = ""
-    """How the analysed value follows from the measurement that `label` names, such as "percent reduction"."""
+    """How the analysed value follows from the measurement that `label` names, such as "% reduction"."""
 
     @property
     def is_binary(self) -> bool:

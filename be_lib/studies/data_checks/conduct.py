@@ -30,7 +30,7 @@ _REWORDED = {
     "Mass per actuation": "Small-particle mass per actuation",
     "Spray shape is similar at both distances": "Test and reference have a similar spray shape at each distance",
 }
-"""The words of the shipped guidances that copies from an earlier release have otherwise."""
+"""Wording of the shipped guidances that has changed since a release. A user's copy from then is not an altered one."""
 ALTERED_GUIDANCE = QueryKind(
     "altered_guidance",
     "every_study",

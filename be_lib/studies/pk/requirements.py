@@ -127,10 +127,11 @@ def _baseline_check(study: PkStudy) -> Check:
     requirement = "Baseline-corrected AUC and Cmax"
     if "concentration" in study.table:
         profiles = [profile for analyte in study.analytes for profile in analyte.profiles]
-        message = "No baseline was subtracted."
-        if study.subtracts_baseline and any(profile.samples and profile.samples.baseline for profile in profiles):
+        if not study.subtracts_baseline:
+            message = "No baseline was subtracted."
+        elif any(profile.samples and profile.samples.baseline for profile in profiles):
             message = "Each period's baseline was subtracted."
-        elif study.subtracts_baseline:
+        else:
             message = "No period had a baseline above zero, so the correction changed no value."
         return check(id, requirement, study.subtracts_baseline, message)
     corrected = study.config.design.baseline_corrected
