@@ -29,7 +29,7 @@ def analyse_aloud(study: Study) -> StudyResult:
 
 def report_filed_studies(result: StudyResult) -> int:
     """Print any bad input in a filing's studies, and return the exit status for it."""
-    problems = [problem for study in getattr(result, "studies", ()) for problem in study.problems]
+    problems = result.filed_problems()
     return report_error(InputError(problems)) if problems else FINISHED
 
 

@@ -9,6 +9,15 @@ def listed(items: Iterable[object], most: int = 8, separator: str = ", ") -> str
     return separator.join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
+def series(items: Iterable[object], most: int = 8) -> str:
+    """Join items as "A, B and C", or with semicolons if they hold commas or an "and"."""
+    names = [str(item) for item in items]
+    names = names if len(names) <= most + 1 else [*names[:most], f"{len(names) - most} more"]
+    if len(names) > 1 and any(", " in name or " and " in name for name in names):
+        return f"{'; '.join(names[:-1])}; and {names[-1]}"
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
+
+
 def spoken(name: str) -> str:
     """Return a table's or column's name as it stands in a report's sentence."""
     return name.replace("_", " ")

@@ -31,14 +31,27 @@ class EndpointSettings(Model):
         return self.column or self.id
 
     @property
+    def is_binary(self) -> bool:
+        return self.kind == "binary"
+
+    @property
+    def is_from_baseline(self) -> bool:
+        """Whether a change or a reduction is analysed, and not the final value itself."""
+        return self.derive != "value"
+
+    @property
+    def is_percentage(self) -> bool:
+        return self.derive.startswith("percent")
+
+    @property
     def direction_of_benefit(self) -> Direction:
         return self.better or "higher"
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
-        if self.kind == "binary" and (self.derive != "value" or self.baseline):
+        if self.is_binary and (self.is_from_baseline or self.baseline):
             raise ValueError("a binary endpoint is a column of Y and N, so it takes neither `derive` nor `baseline`")
-        if self.kind == "continuous" and not (self.better or self.derive.endswith("reduction")):
+        if not self.is_binary and not (self.better or self.derive.endswith("reduction")):
             raise ValueError(
                 f"say which {self.derive.replace('_', ' ')} is better: add `better: higher` or `better: lower`"
             )

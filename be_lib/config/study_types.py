@@ -222,6 +222,10 @@ class ClinicalAnalysis(Model):
     population_flags: Literal["derived", "sponsor"] = "derived"
     per_protocol: PerProtocolRules = Field(default_factory=PerProtocolRules)
 
+    @property
+    def uses_sponsors_flags(self) -> bool:
+        return self.population_flags == "sponsor"
+
 
 class ClinicalDesign(Model):
     dose_mg: Positive | None = None

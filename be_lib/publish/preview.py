@@ -34,7 +34,7 @@ def preview_html(run: Run, result: StudyResult, kernel: Kernel) -> bytes:
     """Execute the notebook, and return the HTML that a draft of this study would have."""
     check_notebook_and_font(run.recipe)
     info = run.next_revision(failures={})
-    filed = {study.id: study.result.outcome for study in getattr(result, "studies", ()) if study.result}
+    filed = {each.outcome.study_id: each.outcome for each in result.filed_results()}
     info = with_changes(info, run, result, manifest_of(run, result, info), filed)
     supply_kernel(kernel, run, result, info)
     executed = execute_notebook(run, kernel)

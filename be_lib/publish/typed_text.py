@@ -31,7 +31,7 @@ def _names_and_cells(result: StudyResult) -> Iterator[str]:
 
 def typography_of(result: StudyResult, revision: RevisionInfo) -> Typography:
     """Return the typography for a study's report, or a filing's."""
-    results = [result, *(filed.result for filed in getattr(result, "studies", ()) if filed.result)]
+    results = [result, *result.filed_results()]
     settings = [model.model_dump() for each in results for model in (each.study.config, each.guidance)]
     return Typography(
         sentences=_strings_in([asdict(revision), settings]),

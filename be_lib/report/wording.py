@@ -16,7 +16,7 @@ from markupsafe import Markup
 
 from be_lib.common.compiled_templates import CompiledTemplates
 from be_lib.common.errors import BeReportError
-from be_lib.common.phrases import counted
+from be_lib.common.phrases import counted, series
 from be_lib.common.resources import TEMPLATES
 from be_lib.report.blocks import Block, Exhibit, Figure, Heading, Paragraph, Prose, Table, texts
 from be_lib.report.formatting import fixed, in_words, percent
@@ -41,7 +41,6 @@ _SPACE_BEFORE_A_STOP = re.compile(r"(?<=\S)[ \n]+(?=[.,;](?:\s|$))")
 # Holds the place of an empty value, so that a line of it alone does not split a paragraph.
 _NOTHING = "\x00"
 _NUMBER_WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
-_MAX_NAMED = 8
 _NAMED_INSTRUMENT = re.compile(r"\S+ (?:score|scale|index|test|grade|criteri)")
 _MACRO_NAME = re.compile(r"\{%[-+]?\s*macro\s+(\w+)")
 _MACRO = re.compile(r"(\{% macro (\w+).*?\{% endmacro %\})", re.DOTALL)
@@ -64,15 +63,6 @@ def _count(number: int, noun: str = "", plural: str | None = None) -> str:
     digits, _, rest = counted(number, noun, plural).partition(" ")
     word = _NUMBER_WORDS[number] if number < len(_NUMBER_WORDS) else digits
     return f"{word} {rest}" if noun else word
-
-
-def _series(items: Iterable[object], most: int = _MAX_NAMED) -> str:
-    """Join items as "A, B and C", or with semicolons if they hold commas or an "and"."""
-    names = [str(item) for item in items]
-    names = names if len(names) <= most + 1 else [*names[:most], f"{len(names) - most} more"]
-    if len(names) > 1 and any(", " in name or " and " in name for name in names):
-        return f"{'; '.join(names[:-1])}; and {names[-1]}"
-    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
 
 
 def _sentence(text: str) -> str:
@@ -99,7 +89,7 @@ def _in_brackets(reason: str) -> str:
 
 FILTERS: dict[str, Callable[..., str]] = {
     "counted": _count,
-    "series": _series,
+    "series": series,
     "sentence": _sentence,
     "as_noun": _as_noun,
     "in_brackets": _in_brackets,

@@ -12,8 +12,9 @@ from be_lib.report.blocks import Block, Column, Table, numbers, section, texts
 from be_lib.report.facts import stated_outcome
 from be_lib.report.formatting import MISSING, beside_limit, fixed
 from be_lib.studies.core.dataset import with_unit
+from be_lib.studies.core.packages import TYPES_OF_STUDY
 from be_lib.studies.core.result import PRODUCT_NAMES
-from be_lib.studies.submission.filed import STUDY_NAMES, FiledStudy, batches_of
+from be_lib.studies.submission.filed import FiledStudy, batches_of
 from be_lib.studies.submission.formulation import Ingredient
 from be_lib.studies.submission.reserves import PRODUCTS
 from be_lib.studies.submission.result import SubmissionResult
@@ -134,13 +135,13 @@ class SubmissionReport(Report[SubmissionResult]):
     def batches(self) -> Iterator[Block]:
         studies = self._result.studies
         performed = {study.type for study in studies if not study.is_plan}
-        used = {kind: batches_of(studies, kind) for kind in STUDY_NAMES if kind in performed}
+        used = {kind: batches_of(studies, kind) for kind in TYPES_OF_STUDY if kind in performed}
         rows = [
             [name, batch, *("Used" if batch in batches.get(product, ()) else MISSING for batches in used.values())]
             for product, name in PRODUCT_NAMES.items()
             for batch in dict.fromkeys(batch for batches in used.values() for batch in batches.get(product, ()))
         ]
-        columns = [*texts("Product", "Batch"), *(Column(STUDY_NAMES[kind], "center") for kind in used)]
+        columns = [*texts("Product", "Batch"), *(Column(TYPES_OF_STUDY[kind].label, "center") for kind in used)]
         table = Table("batches", "Batches by study", columns, rows, style="summary")
         yield from self._section("batches", [table] if rows else [])
 

@@ -12,17 +12,13 @@ class Endpoint:
 
     id: str
     label: str
-    kind: Literal["binary", "continuous"]
     better: Literal["higher", "lower"]
     primary: bool
+    is_binary: bool = False
     value_name: str = "value"
     has_baseline: bool = True
     derived_as: str = ""
     """How the analysed value follows from the measurement that `label` names, such as "% reduction"."""
-
-    @property
-    def is_binary(self) -> bool:
-        return self.kind == "binary"
 
     @property
     def result_label(self) -> str:

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 Observation = Query | SensitivityAnalysis | Check | Exclusion
 Observations = Iterator[Observation]
 Area = Literal["every_study", "in_vitro", "pk", "clinical", "rhinitis", "outcomes", "submission"]
+SINGLE_STUDIES: tuple[StudyType, ...] = ("in_vitro", "pk", "clinical_endpoint")
+"""The types of study that have measurements of their own, as a filing and a plan do not."""
 
 CHANGES_CONCLUSION = "/decides"
 """Ends the id of a query whose sensitivity analysis fails what passed, so that an earlier answer does not cover it."""
@@ -98,6 +100,9 @@ class QueryKind:
     overturns_if: str = ""
     needs: tuple[Need, ...] = ()
     only_in: tuple[StudyType, ...] = ()
+
+    def applies_to(self, study_type: StudyType) -> bool:
+        return not self.only_in or study_type in self.only_in
 
     def id_of(self, *place: object, found: Iterable[object] = ()) -> str:
         return query_id(self.id, *place, found=found)

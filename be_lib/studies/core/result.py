@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
+from be_lib.common.errors import Problem
 from be_lib.config.study import Study
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.tables.table import InputTable, Interpretation
@@ -32,6 +33,7 @@ class Series:
 class StudyResult:
     subtype: ClassVar[str] = ""
     """Where a type of study comes in kinds, the one whose queries and report apply."""
+    is_filing: ClassVar[bool] = False
 
     study: Study
     guidance: Guidance
@@ -66,6 +68,14 @@ class StudyResult:
         notes = [f"Note: {file}: {' '.join(texts)}" for file, texts in by_file.items()]
         return [*notes, *self.warnings]
 
+    def filed_results(self) -> list["StudyResult"]:
+        """Return the result of each of a filing's studies that ran."""
+        return []
+
+    def filed_problems(self) -> list[Problem]:
+        """Return the bad input that kept any of a filing's studies from running."""
+        return []
+
     def datasets(self) -> list[Dataset]:
         """Return the individual data that go with the report."""
         return []
@@ -87,9 +97,8 @@ class StudyResult:
 
     def last_day_of_use(self) -> str | None:
         """Return the day on which the products were last given or tested, as an ISO date, if that is known."""
-        conduct = self.study.config.conduct
-        dates = conduct.analysis_dates if self.study.config.study.type == "in_vitro" else conduct.dosing_dates
-        return max((str(days[1]) for days in (dates, self.days_of_dosing()) if days), default=None)
+        spans = (self.study.config.conduct.dosing_dates, self.days_of_dosing())
+        return max((str(last) for _, last in filter(None, spans)), default=None)
 
 
 def outcome_of(

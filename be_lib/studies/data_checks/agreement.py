@@ -14,6 +14,7 @@ import pandas as pd
 
 from be_lib.common.text import fold
 from be_lib.config.common import Product
+from be_lib.config.pk import PkConfig
 from be_lib.config.study_types import ClinicalConfig, SubjectExclusion
 from be_lib.inputs.parsing.dates import date_span, is_exact
 from be_lib.inputs.tables.specs import ColumnSpec
@@ -49,7 +50,7 @@ FACTS_DISAGREE = QueryKind(
             "a table of products, or subjects' details in two tables",
             lambda result: (
                 PRODUCTS_TABLE in result.tables
-                or result.outcome.study_type == "submission"
+                or result.is_filing
                 or any(_statements_on_subjects(result.tables.values()))
             ),
         ),
@@ -175,7 +176,7 @@ def statements_on_lots(result: StudyResult, source: str, *, is_of_one_strength: 
     config = result.study.config
     lots = lots_used(result)
     # With several treatments, the table's T and R may each stand for more than one product.
-    is_one_pair = not getattr(getattr(config, "analysis", None), "compare", None)
+    is_one_pair = not (isinstance(config, PkConfig) and config.analysis.compare)
     differ_by_column: dict[str, Callable[[str, str], bool]] = {
         "name": partial(_brands_differ, product=config.product),
         "strength": strengths_differ,
@@ -263,7 +264,7 @@ def facts_that_disagree(result: StudyResult) -> Observations:
     config = result.study.config
     conflicts = []
     # A filing's statements are held against those of its studies.
-    if config.study.type != "submission":
+    if not result.is_filing:
         on_lots = statements_on_lots(result, "the products table", is_of_one_strength=True)
         conflicts = conflicts_among([*statements_in_config(config.product, "the study description"), *on_lots])
     yield from query_about(conflicts, "products")

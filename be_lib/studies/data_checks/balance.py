@@ -20,7 +20,7 @@ from be_lib.stats.patterns import Codes, Flags, excess_p
 from be_lib.studies.core.demographics import stated_unit
 from be_lib.studies.core.needs import Need
 from be_lib.studies.core.outcome import SensitivityAnalysis
-from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.core.query import SINGLE_STUDIES, Observations, QueryKind
 from be_lib.studies.core.subject_columns import BODY_SIZES
 from be_lib.studies.data_checks import unused_columns
 
@@ -45,7 +45,7 @@ UNBALANCED = QueryKind(
             lambda result: any(_has_details(table) for table in result.tables.values()),
         ),
     ),
-    only_in=("in_vitro", "pk", "clinical_endpoint"),
+    only_in=SINGLE_STUDIES,
     rule="A recorded characteristic of subjects, periods or containers is unbalanced between the products, with an "
     f"odds ratio over {MIN_ODDS_RATIO}. Examples are sex, weight, dates, medications, deviations, repeated assays and "
     f"actuations. Fisher's exact test is used, with a level of {ALPHA} divided among the tables and then among their "

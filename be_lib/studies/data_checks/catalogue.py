@@ -6,10 +6,8 @@ from functools import cache
 from importlib import import_module
 
 from be_lib.config.common import StudyType
+from be_lib.studies.core.packages import TYPES_OF_STUDY
 from be_lib.studies.core.query import Area, QueryKind
-
-RETIRED: tuple[str, ...] = ()
-"""Kinds that a release raised and this one does not. Users' stored answers may still name them."""
 
 _AREAS: dict[Area, tuple[str, str]] = {
     "every_study": ("Every study", "be_lib.studies.data_checks"),
@@ -19,12 +17,6 @@ _AREAS: dict[Area, tuple[str, str]] = {
     "rhinitis": ("Clinical endpoint, from symptom diaries", "be_lib.studies.clinical.data_checks"),
     "outcomes": ("Clinical endpoint, from a table of outcomes", "be_lib.studies.clinical.data_checks"),
     "submission": ("Filing", "be_lib.studies.submission.data_checks"),
-}
-_AREA_OF_TYPE: dict[StudyType, Area] = {
-    "in_vitro": "in_vitro",
-    "pk": "pk",
-    "clinical_endpoint": "clinical",
-    "submission": "submission",
 }
 _OPENING = """\
 <!-- Written by `make docs` from the QueryKind records in be_lib/studies. Edit those, and not this page. -->
@@ -56,11 +48,11 @@ def query_kinds(*areas: Area) -> tuple[QueryKind, ...]:
 
 def kinds_for(study_type: StudyType, subtype: str = "") -> list[QueryKind]:
     """Return the kinds of query that apply to a type of study. None applies to a plan."""
-    if study_type not in _AREA_OF_TYPE:
+    area = TYPES_OF_STUDY[study_type].area
+    if area is None:
         return []
-    areas: tuple[Area, Area] = ("every_study", _AREA_OF_TYPE[study_type])
-    kinds = [kind for kind in query_kinds(*areas) if kind.area in (*areas, subtype)]
-    return [kind for kind in kinds if not kind.only_in or study_type in kind.only_in]
+    kinds = [kind for kind in query_kinds("every_study", area) if kind.area in ("every_study", area, subtype)]
+    return [kind for kind in kinds if kind.applies_to(study_type)]
 
 
 def manual_page() -> str:

@@ -13,7 +13,7 @@ from be_lib.inputs.tables.lookalikes import names_logs
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.studies.core.outcome import Exclusion, Outcome, Query, SensitivityAnalysis, flag
 from be_lib.studies.core.packages import module_of
-from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.core.query import SINGLE_STUDIES, Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
 from be_lib.studies.core.scenario import repeat_under_config, result_under
 
@@ -22,7 +22,7 @@ EXCLUDED_DATA = QueryKind(
     "excluded_data",
     "every_study",
     topic="exclusions",
-    only_in=("in_vitro", "pk", "clinical_endpoint"),
+    only_in=SINGLE_STUDIES,
     rule=f"The config has data under `exclude`. {_IF_IT_MATTERS}",
 )
 ROWS_LEFT_OUT = QueryKind(
@@ -38,7 +38,7 @@ MARKED_RECORDS = QueryKind(
     "marked_records",
     "every_study",
     topic="exclusions",
-    only_in=("in_vitro", "pk", "clinical_endpoint"),
+    only_in=SINGLE_STUDIES,
     rule=f"A file marks records as excluded. {_IF_IT_MATTERS}",
 )
 EVERYTHING_BACK = QueryKind(

@@ -10,7 +10,7 @@ from be_lib.config.common import Batches
 from be_lib.inputs.tables.identifiers import matching_id
 from be_lib.studies.core.needs import LOT_NUMBERS, Need, with_column, with_table
 from be_lib.studies.core.product_columns import LOTS, PRODUCTS_TABLE
-from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.core.query import SINGLE_STUDIES, Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
 from be_lib.studies.core.subject_columns import batches_used
 
@@ -25,7 +25,7 @@ LOT_NOT_LISTED = QueryKind(
     "every_study",
     topic="products",
     needs=(with_table(PRODUCTS_TABLE), LOT_NUMBERS),
-    only_in=("in_vitro", "pk", "clinical_endpoint"),
+    only_in=SINGLE_STUDIES,
     rule="A batch in the data is not in the `products` table.",
     reason="The report would describe batches other than those that were used.",
 )
@@ -107,7 +107,7 @@ def lots_not_listed(result: StudyResult) -> Observations:
 def assays_apart(result: StudyResult) -> Observations:
     """Query test and reference lots of a pharmacokinetic study whose assays differ by more than FDA's limit."""
     lots = lots_used(result)
-    if result.study.config.study.type != "pk" or "assay" not in lots:
+    if not ASSAYS_APART.applies_to(result.study.config.study.type) or "assay" not in lots:
         return
     test, reference = (lots.loc[lots["product"] == product, ["batch", "assay"]].dropna() for product in "TR")
     pairs = test.merge(reference, how="cross", suffixes=("_test", "_reference"))

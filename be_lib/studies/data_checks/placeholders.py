@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 from be_lib.common.placeholders import is_placeholder
 from be_lib.config.common import Model
-from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.core.query import SINGLE_STUDIES, Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
 
 NO_REASON_GIVEN = QueryKind(
     "no_reason_given",
     "every_study",
     topic="records",
-    only_in=("in_vitro", "pk", "clinical_endpoint"),
+    only_in=SINGLE_STUDIES,
     rule="A `reason` in the config, such as that of an exclusion, is a [placeholder](verdicts.md#placeholders).",
     reason="The report would print it as the sponsor's justification.",
 )

@@ -11,14 +11,14 @@ from be_lib.guidances.loader import shipped_ids
 from be_lib.inputs.tables.headers import split_unit
 from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.needs import GUIDANCE, LOT_NUMBERS, with_setting
-from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.core.query import SINGLE_STUDIES, Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
 
 CODES_POOLED = QueryKind(
     "codes_pooled",
     "every_study",
     topic="products",
-    only_in=("in_vitro", "pk", "clinical_endpoint"),
+    only_in=SINGLE_STUDIES,
     rule="`codes` maps two treatment codes to one product.",
     reason="A product that fails can hide behind one that passes. A replicate design may code its first and second "
     "doses separately, and that is not queried.",
@@ -29,7 +29,7 @@ SHARED_LOT = QueryKind(
     "every_study",
     topic="products",
     needs=(LOT_NUMBERS,),
-    only_in=("in_vitro", "pk", "clinical_endpoint"),
+    only_in=SINGLE_STUDIES,
     rule="The same batch number is listed for two products.",
     reason="A product may be compared with itself. Serial numbers such as 1, 2, 3 are not taken as batch numbers.",
     always_overturns=True,

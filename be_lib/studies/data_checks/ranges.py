@@ -10,6 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from be_lib.common.bounds import Bound
+from be_lib.config.pk import PkConfig
 from be_lib.inputs.parsing.dates import date_span
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.specs import ColumnSpec
@@ -48,8 +49,8 @@ def _has_bounds(result: StudyResult) -> bool:
             bounds = [bound for bound in column.bounds if bound.query == OUT_OF_RANGE.id]
             if any(_can_be_applied(bound, table, column.name) for bound in bounds):
                 return True
-    design = getattr(result.study.config, "design", None)
-    return bool(getattr(design, "lloq_pg_ml", None))
+    config = result.study.config
+    return isinstance(config, PkConfig) and bool(config.design.lloq_pg_ml)
 
 
 OUT_OF_RANGE = QueryKind(

@@ -14,7 +14,7 @@ from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.stats.distributions import Floats
 from be_lib.stats.patterns import low_variance_p
 from be_lib.studies.core.outcome import Query
-from be_lib.studies.core.query import QueryKind
+from be_lib.studies.core.query import SINGLE_STUDIES, QueryKind
 from be_lib.studies.core.result import StudyResult
 
 ALPHA = 0.001
@@ -39,7 +39,7 @@ TOO_REGULAR = QueryKind(
     "too_regular",
     "every_study",
     topic="patterns",
-    only_in=("in_vitro", "pk", "clinical_endpoint"),
+    only_in=SINGLE_STUDIES,
     rule=f"Variation is under half of the least that real data show, at a level of {ALPHA} for all such tests "
     f"together. That least is a CV of {LEAST_CV_WITHIN_SUBJECTS:.0%} within subjects, {LEAST_CV_BETWEEN_SUBJECTS:.0%} "
     f"between them, and {LEAST_CV_OF_AN_ASSAY:.0%} about a constant ratio between two profiles. In vitro it is "

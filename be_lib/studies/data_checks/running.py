@@ -11,17 +11,17 @@ from be_lib.config.study import Study
 from be_lib.studies.core.outcome import Check, DataCheckStatus, Exclusion, Query, SensitivityAnalysis
 from be_lib.studies.core.query import CHANGES_CONCLUSION, Observation
 from be_lib.studies.core.result import StudyResult
-from be_lib.studies.data_checks.catalogue import RETIRED, kinds_for, query_kinds
+from be_lib.studies.data_checks.catalogue import kinds_for, query_kinds
 
 DataCheck = Callable[[Any], Iterable[Observation]]
 
 
 def _answer_problems(study: Study, raised: Collection[str]) -> Iterator[Problem]:
-    for id in study.config.answers:
-        if id in raised:
-            continue
+    """Refuse each answer whose id starts with no known kind of query."""
+    unmatched = [id for id in study.config.answers if id not in raised]
+    for id in unmatched:
         kind = id.partition("/")[0]
-        known = [*(kind.id for kind in query_kinds()), *RETIRED]
+        known = [each.id for each in query_kinds()]
         if kind not in known:
             close = get_close_matches(kind, known, n=1)
             advice = f"did you mean {close[0]!r}?" if close else "copy the id that the terminal prints"

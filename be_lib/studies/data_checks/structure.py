@@ -13,7 +13,7 @@ import numpy as np
 from be_lib.stats.distributions import Floats
 from be_lib.stats.patterns import Codes, Flags, group_means, interaction_of, shift_of, two_clusters
 from be_lib.studies.core.outcome import Query, SensitivityAnalysis
-from be_lib.studies.core.query import QueryKind
+from be_lib.studies.core.query import SINGLE_STUDIES, QueryKind
 
 ALPHA = 0.002
 MIN_UNITS_ON_EACH_SIDE = 4
@@ -32,7 +32,7 @@ UNEXPECTED_EFFECT = QueryKind(
     "unexpected_effect",
     "every_study",
     topic="patterns",
-    only_in=("in_vitro", "pk", "clinical_endpoint"),
+    only_in=SINGLE_STUDIES,
     rule=f"A factor that should have no effect has a large one, by a t-test at a level of {ALPHA} for all such tests "
     f"together, or as two clusters with a gap of {MIN_GAP_IN_SDS} SDs. In PK: the test/reference ratio shifts "
     f"{MODERATE_FOLD}-fold along the order of the subjects, or {LARGE_FOLD}-fold by their demographics; one period is "

@@ -12,7 +12,7 @@ from be_lib.inputs.tables.headers import split_unit
 from be_lib.inputs.tables.specs import PRODUCT, ColumnSpec
 from be_lib.inputs.tables.standard_columns import NO, YES, number_in
 from be_lib.inputs.tables.table import InputTable
-from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.core.query import SINGLE_STUDIES, Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
 from be_lib.studies.core.scenario import repeat_under_config
 from be_lib.studies.data_checks.cdisc_names import is_cdisc_variable
@@ -27,7 +27,7 @@ SECOND_CANDIDATE = QueryKind(
     "second_candidate",
     "every_study",
     topic="files",
-    only_in=("in_vitro", "pk", "clinical_endpoint"),
+    only_in=SINGLE_STUDIES,
     rule="An unused column could have been read as the result or the treatment, and reading it changes the conclusion.",
     reason="`PCSTRESN` beside `AVAL` is an example. The same numbers in another unit agree.",
 )
@@ -35,7 +35,7 @@ UNKNOWN_COLUMNS = QueryKind(
     "unknown_columns",
     "every_study",
     topic="files",
-    only_in=("in_vitro", "pk", "clinical_endpoint"),
+    only_in=SINGLE_STUDIES,
     rule="An [unknown column](reading-files.md#other-columns) marks a minority of the rows, or separates the test from "
     "the reference.",
     reason="It may mark exclusions, or a difference in how the products were tested.",

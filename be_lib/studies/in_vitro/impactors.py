@@ -40,10 +40,8 @@ class Impactor:
     finals: tuple[str, ...]
     id: str | None = None
     """Its name in a config, unless the config gives it by its cuts."""
-
-    @property
-    def is_ngi(self) -> bool:
-        return bool(self.id and self.id.startswith("ngi"))
+    expected_finals: tuple[str, ...] = ()
+    """Those of a Next Generation Impactor's `finals` whose absence from a table is queried."""
 
     def cut_at_or_below(self, size_um: float) -> float | None:
         return next((cut for cut in self.cutoffs_um if cut <= size_um), None)
@@ -111,7 +109,9 @@ def known_impactor(id: str) -> Impactor:
     scaled = tuple(cut * (60 / float(flow)) ** x for cut, x in zip(_NGI_CUTS_AT_60, _NGI_EXPONENTS, strict=True))
     cuts = _PUBLISHED_NGI_CUTS.get(float(flow), scaled)
     stages = tuple(f"stage {number}" for number in range(1, 8))
-    return Impactor(f"Next Generation Impactor at {flow} L/min", stages, cuts, FINAL_SITES, id)
+    # The micro-orifice collector (MOC) alone is usual, but at 15 L/min a filter goes with it.
+    expected_finals = FINAL_SITES if flow == "15" else ("moc",)
+    return Impactor(f"Next Generation Impactor at {flow} L/min", stages, cuts, FINAL_SITES, id, expected_finals)
 
 
 def ngi_at(flow: float) -> str | None:

@@ -38,6 +38,8 @@ class TestKind:
     is_for_information: Callable[[TestResult], bool] = lambda _test: False
     """Whether the data show that the test's comparisons say nothing, even if the guidance asks for them."""
     uses_impactor: bool = False
+    sizes_whole_dose: bool = False
+    """The impactor collects all that is delivered, and the measures describe that aerosol's distribution of sizes."""
     deposits_little: bool = False
     """A nasal spray leaves a hundredth of its dose on the impactor's stages, which only a log axis shows."""
     is_per_actuation: bool = False
@@ -86,6 +88,7 @@ AERODYNAMIC = TestKind(
     table_spec=specs.impactor_table,
     derive=determinations.aerodynamic_sizes,
     uses_impactor=True,
+    sizes_whole_dose=True,
 )
 DOSE_RATIO = TestKind("dose_ratio", is_of_higher_strength=True)
 DISSOLUTION = TestKind(

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from be_lib.common.phrases import counted, listed
+from be_lib.common.phrases import counted, listed, series, spoken
 from be_lib.common.rounding import denoise, round_half_up
 from be_lib.config.study_types import InVitroConfig
 from be_lib.guidances.model import Guidance, Route
@@ -23,10 +23,6 @@ _MAX_RUNS_NAMED = 5
 _MAX_SHORTFALLS_NAMED = 6
 
 
-def _joined(words: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
-
-
 def _life_stages(test: TestResult) -> Iterator[Check]:
     wanted = test.definition.stages
     if not wanted:
@@ -35,7 +31,7 @@ def _life_stages(test: TestResult) -> Iterator[Check]:
     if "stage" in test.kept:
         found = list(test.kept.frame["stage"].unique())
         met: bool | None = set(wanted) <= set(found)
-        message = f"Measured at the {_joined([life_stage_name(stage).lower() for stage in found])} of life."
+        message = f"Measured at the {series(life_stage_name(stage).lower() for stage in found)} of life."
     else:
         # One value per container cannot be two life stages.
         met = False if len(wanted) > 1 else None
@@ -48,7 +44,9 @@ def _distances_of(test: TestResult | None) -> list[float]:
 
 
 def _measured_at(distances: list[float]) -> str:
-    return f"Measured at {_joined(list(map(plain, distances)))} cm." if distances else _NO_COLUMN.format("distance")
+    if not distances:
+        return _NO_COLUMN.format("distance")
+    return f"Measured at {series(map(plain, distances), most=len(distances))} cm."
 
 
 def _distances(test: TestResult) -> Iterator[Check]:
@@ -68,7 +66,7 @@ def _at_the_greater_distance(test: TestResult, tests: Sequence[TestResult]) -> I
         distances = _distances_of(test)
         others = _distances_of(next((other for other in tests if other.name == name), None))
         met = [denoise(distance) for distance in distances] == [denoise(others[-1])] if distances and others else None
-        other_test = name.replace("_", " ")
+        other_test = spoken(name)
         greater = f"{plain(others[-1])} cm" if others else "not known"
         message = f"{_measured_at(distances)} The greater {other_test} distance is {greater}."
         yield check("distances", f"width at the greater {other_test} distance", met, message, required=True)

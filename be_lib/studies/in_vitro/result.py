@@ -293,6 +293,10 @@ class InVitroResult(StudyResult):
     def batches(self) -> dict[str, list[str]]:
         return batches_in([test.table.frame for test in self.tests if not test.kind.is_of_higher_strength], set.union)
 
+    def last_day_of_use(self) -> str | None:
+        dates = self.config.conduct.analysis_dates
+        return str(dates[1]) if dates else None
+
     def batches_in_every_test(self) -> dict[str, list[str]]:
         done = [test for test in self.tests if not test.kind.is_of_higher_strength]
         required = [test for test in done if test.name in self.route.tests] or done

@@ -9,16 +9,9 @@ from be_lib.common.phrases import listed
 from be_lib.config.study import Member
 from be_lib.studies.analyze import analyze_study
 from be_lib.studies.core.outcome import PLANS
+from be_lib.studies.core.packages import TYPES_OF_STUDY
 from be_lib.studies.core.result import PRODUCT_NAMES, StudyResult
 from be_lib.studies.in_vitro.result import InVitroResult
-
-STUDY_NAMES = {
-    "in_vitro": "In vitro",
-    "pk": "Pharmacokinetic",
-    "clinical_endpoint": "Clinical endpoint",
-    "pk_planning": "Planning",
-    "in_vitro_planning": "Planning",
-}
 
 
 @dataclass(frozen=True)
@@ -59,7 +52,7 @@ class FiledStudy:
 
     @property
     def label(self) -> str:
-        kind = f"{STUDY_NAMES[self.type]} study" if self.type else "Study"
+        kind = f"{TYPES_OF_STUDY[self.type].label} study" if self.type else "Study"
         return f"{kind} {self.id}" + (f" ({self.strength})" if self.strength else "")
 
 

@@ -7,14 +7,13 @@ from math import isclose, nan
 from be_lib.common.phrases import counted, listed
 from be_lib.guidances.model import Guidance, RequiredPkStudy, Route
 from be_lib.studies.core.outcome import Check, Outcome, check, flag
+from be_lib.studies.core.packages import TYPES_OF_STUDY
 from be_lib.studies.core.result import PRODUCT_NAMES
 from be_lib.studies.in_vitro.requirements import required_tests
 from be_lib.studies.in_vitro.result import InVitroResult
 from be_lib.studies.pk.prescribed import is_the_study, study_name
 from be_lib.studies.pk.result import PkStudy
-from be_lib.studies.submission.filed import STUDY_NAMES, FiledStudy, batches_of, in_vitro_results
-
-_SHORT_NAMES = {"in_vitro": "in vitro", "pk": "PK", "clinical_endpoint": "clinical"}
+from be_lib.studies.submission.filed import FiledStudy, batches_of, in_vitro_results
 
 
 def _absent_tests(results: Sequence[InVitroResult], guidance: Guidance, route: Route) -> list[str]:
@@ -37,7 +36,7 @@ def _presence(
 ) -> Check:
     """Require a study of one type. An in vitro study must be at `strength`, and have every required test."""
     id = f"required_study/{study_type}"
-    requirement = f"{STUDY_NAMES[study_type]} study"
+    requirement = f"{TYPES_OF_STUDY[study_type].label} study"
     present = [study for study in studies if study.type == study_type and study.result]
     if study_type == "in_vitro":
         present = [study for study in present if study.strength == strength]
@@ -55,7 +54,8 @@ def _presence(
 
 def _pk_presence(studies: Sequence[FiledStudy], wanted: RequiredPkStudy, results: Mapping[str, PkStudy]) -> Check:
     name = study_name(wanted)
-    id, requirement = f"required_study/pk/{name}", f"{STUDY_NAMES['pk']} study: {name}"
+    id = f"required_study/pk/{name}"
+    requirement = f"{TYPES_OF_STUDY['pk'].label} study: {name}"
     present = [study_id for study_id, result in results.items() if is_the_study(result.config, wanted)]
     if present:
         return check(id, requirement, met=True, message=f"Present: {listed(present)}.", required=True)
@@ -181,15 +181,17 @@ def _batches_are_among(studies: Sequence[FiledStudy], dosed_in: str, tested_in: 
         if product in tested:
             name = PRODUCT_NAMES[product].lower()
             untraced += [f"{name} {batch}" for batch in dosed[product] if batch not in tested[product]]
-    by_type = ((dosed_in, dosed), (tested_in, tested))
-    unknown = [_SHORT_NAMES[study_type] for study_type, batches in by_type if len(batches) < len(PRODUCT_NAMES)]
+    dosed_name = TYPES_OF_STUDY[dosed_in].short_name
+    tested_name = TYPES_OF_STUDY[tested_in].short_name
+    by_name = {dosed_name: dosed, tested_name: tested}
+    unknown = [name for name, batches in by_name.items() if len(batches) < len(PRODUCT_NAMES)]
     if untraced:
         met, message = False, f"Not among them: {listed(untraced)}."
     elif unknown:
         met, message = None, f"The {' and '.join(unknown)} batches are not known (a batch column, or design.batches)."
     else:
         met, message = True, f"Test {listed(dosed['T'])}; reference {listed(dosed['R'])}."
-    requirement = f"The {_SHORT_NAMES[dosed_in]} batches are among the {_SHORT_NAMES[tested_in]} batches"
+    requirement = f"The {dosed_name} batches are among the {tested_name} batches"
     if source:
         requirement += f" ({source})"
     id = f"batch_tracing/{dosed_in}/{tested_in}"

@@ -9,7 +9,7 @@ from helpers import ROOT
 
 from be_lib.common.resources import QUERY_TEMPLATES
 from be_lib.report.data_checks import TOPICS
-from be_lib.studies.data_checks.catalogue import RETIRED, manual_page, query_kinds
+from be_lib.studies.data_checks.catalogue import manual_page, query_kinds
 
 
 def test_the_manuals_list_of_queries_is_up_to_date():
@@ -27,7 +27,7 @@ def test_a_kind_has_its_wording_and_a_faulty_study(kind):
 
 def test_a_stored_answer_can_name_any_kind_that_was_released():
     released = Path(__file__).with_name("released_kinds.txt").read_text().split()
-    assert set(released) - {kind.id for kind in query_kinds()} - set(RETIRED) == set()
+    assert set(released) - {kind.id for kind in query_kinds()} == set()
 
 
 def test_every_fault_asserts_a_querys_facts_or_what_is_said():

@@ -41,7 +41,7 @@ ZERO_BASELINE = QueryKind(
     needs=(
         Need(
             "an endpoint that is a percentage of baseline",
-            lambda result: any(item.settings.derive.startswith("percent") for item in result.measurements.each),
+            lambda result: any(item.settings.is_percentage for item in result.measurements.each),
         ),
     ),
     rule="A primary endpoint is a percentage of baseline, and a subject who would be analysed has a baseline of 0.",
@@ -159,7 +159,7 @@ def missing_value_codes(result: OutcomesResult) -> Observations:
 
 
 def _final_values_with_baselines(result: OutcomesResult) -> list[Endpoint]:
-    as_measured = [item.endpoint for item in result.measurements.each if item.settings.derive == "value"]
+    as_measured = [item.endpoint for item in result.measurements.each if not item.settings.is_from_baseline]
     return [endpoint for endpoint in as_measured if endpoint.primary and endpoint.has_baseline]
 
 

@@ -115,7 +115,7 @@ def sponsors_flags(result: ClinicalResult) -> Observations:
         disputed = subjects["subject"].isin([item.subject for item in disagreements if item.population == population])
         is_member = subjects[population.member_column]
         other_members[population.member_column] = is_member.mask(disputed, ~is_member) & subjects["is_eligible"]
-    used_flags = result.config.analysis.population_flags == "sponsor"
+    used_flags = result.config.analysis.uses_sponsors_flags
     label = "with the populations derived by rule" if used_flags else "with the sponsor's population flags"
     analysis = repeat_with(result, "other_flags", label, **other_members)
     disputed = subjects["subject"].isin([item.subject for item in disagreements])

@@ -82,7 +82,7 @@ def _in_pp_if_marked(result: RhinitisResult, mark: str) -> pd.Series:
     """Return who would be per protocol if each unmarked violation after lack of efficacy had this `is_rescue` mark."""
     subjects = result.subjects
     settings = result.config.analysis
-    goes_by_flag = (subjects["pp"] != "") & (settings.population_flags == "sponsor")
+    goes_by_flag = (subjects["pp"] != "") & settings.uses_sponsors_flags
     is_unmarked = subjects["rescue_marks"].map(lambda marks: "" in marks)
     in_doubt = subjects[subjects["is_eligible"] & ~goes_by_flag & subjects["had_no_effect"] & is_unmarked]
     in_pp = subjects["in_pp"].copy()

@@ -133,11 +133,11 @@ def baseline_name(endpoint: EndpointSettings) -> str:
 
 def _measurement_columns(endpoint: EndpointSettings) -> Iterator[ColumnSpec]:
     measured = ColumnSpec(endpoint.measurement, endpoint.measurement, blank_ok=True, depends_on="product")
-    if endpoint.kind == "binary":
+    if endpoint.is_binary:
         yield replace(measured, canonical=_as_0_or_1)
         return
     # A percentage of a negative amount would have the wrong sign.
-    measured = replace(measured, minimum=0 if endpoint.derive.startswith("percent") else None)
+    measured = replace(measured, minimum=0 if endpoint.is_percentage else None)
     yield measured
     name = baseline_name(endpoint)
     is_named = endpoint.baseline is not None

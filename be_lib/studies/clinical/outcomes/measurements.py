@@ -37,15 +37,14 @@ class Measurement:
     @property
     def endpoint(self) -> Endpoint:
         settings = self.settings
-        has_baseline = bool(self.baseline.notna().any())
         return Endpoint(
             settings.id,
             settings.name,
-            settings.kind,
             better=settings.direction_of_benefit,
             primary=settings.primary,
-            has_baseline=has_baseline,
-            derived_as="" if settings.derive == "value" else settings.derive.replace("percent_", "% "),
+            is_binary=settings.is_binary,
+            has_baseline=bool(self.baseline.notna().any()),
+            derived_as=settings.derive.replace("percent_", "% ") if settings.is_from_baseline else "",
         )
 
     @property

@@ -67,7 +67,7 @@ def _baseline_column(
     reader: TableReader, table: InputTable, endpoint: EndpointSettings, subjects: pd.Series
 ) -> pd.Series:
     name = baseline_name(endpoint)
-    if name not in table or endpoint.kind == "binary":
+    if name not in table or endpoint.is_binary:
         return pd.Series(np.nan, subjects.index)
     return subjects.map(one_for_each_subject(reader, table, name)).astype(float)
 
@@ -149,9 +149,9 @@ def measurements_in(
     baselines = {endpoint.id: _baseline_column(reader, table, endpoint, subjects) for endpoint in endpoints}
     stated_baseline = _stated_visit(reader, analysis, "baseline_visit", visits)
     for endpoint in endpoints:
-        if endpoint.kind == "continuous" and stated_baseline and baselines[endpoint.id].isna().all():
+        if not endpoint.is_binary and stated_baseline and baselines[endpoint.id].isna().all():
             baselines[endpoint.id] = observed[endpoint.id][stated_baseline]
-        if endpoint.derive != "value" and baselines[endpoint.id].isna().all():
+        if endpoint.is_from_baseline and baselines[endpoint.id].isna().all():
             cause = f"{endpoint.id} has no baseline: name its column as the endpoint's `baseline`, or its visit here"
             raise _ask_for_visit(reader, "baseline_visit", cause, visits)
     baseline_visit = stated_baseline or _last_visit_before_treatment(visits, observed, baselines)

@@ -40,7 +40,7 @@ def _read(
     excluded = excluded_in_config(reader, tables["subjects"], config) if "subjects" in tables else {}
     reader.raise_problems()
     has_flags = any(population.id in tables["subjects"] for population in POPULATIONS)
-    if config.analysis.population_flags == "sponsor" and not has_flags:
+    if config.analysis.uses_sponsors_flags and not has_flags:
         raise InputError(study.problem(("analysis", "population_flags"), "the subject table has no pp, mitt or safety"))
     diary.note_days_outside_the_study(reader, tables["diary"])
     if "deviations" in tables and "violation" not in tables["deviations"]:
@@ -64,7 +64,7 @@ def _checklist(result: RhinitisResult, not_estimable: Sequence[Check]) -> Iterat
     yield per_protocol.no_placebo_responders(subjects, rules.min_baseline)
     yield from requirements.disposition_recorded(subjects)
     yield from diary.instantaneous_scores_supplied(result.diaries, config.design)
-    use_flags = config.analysis.population_flags == "sponsor"
+    use_flags = config.analysis.uses_sponsors_flags
     yield from requirements.population_flags_agree(subjects, result.disagreements, use_flags=use_flags)
     yield from requirements.arms_as_randomized(subjects, result.tables.get("randomization"))
     yield from requirements.flagged_subjects_are_listed(result.roster, result.tables)
@@ -82,7 +82,7 @@ def _exclusions(result: RhinitisResult, excluded: Mapping[str, str]) -> list[Exc
 def analyze(reader: TableReader, guidance: Guidance, config: ClinicalConfig) -> RhinitisResult:
     tables, excluded = _read(reader, guidance, config)
     chosen_method, other_method = missing_data_methods(config.analysis.missing_data)
-    use_flags = config.analysis.population_flags == "sponsor"
+    use_flags = config.analysis.uses_sponsors_flags
 
     # Derive the subject table.
     subjects = subject_table(tables["subjects"].frame, tables, config)

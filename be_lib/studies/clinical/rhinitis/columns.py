@@ -11,8 +11,8 @@ from be_lib.studies.clinical.definitions import Endpoint
 from be_lib.studies.clinical.fda_codes import EXTRT, STUDYID, SUBJID
 from be_lib.studies.core.subject_columns import optional
 
-RTNSS = Endpoint("rtnss", "rTNSS", kind="continuous", better="lower", primary=True, value_name="change")
-ITNSS = Endpoint("itnss", "iTNSS", kind="continuous", better="lower", primary=False, value_name="change")
+RTNSS = Endpoint("rtnss", "rTNSS", better="lower", primary=True, value_name="change")
+ITNSS = Endpoint("itnss", "iTNSS", better="lower", primary=False, value_name="change")
 
 SYMPTOMS = {"runny_s": "Runny nose", "sneeze_s": "Sneezing", "itch_s": "Nasal itching", "conge_s": "Congestion"}
 MAX_SYMPTOM_SCORE = 3

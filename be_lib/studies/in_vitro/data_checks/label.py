@@ -11,7 +11,6 @@ from be_lib.studies.core.label_claim import claims_ug, volume_ml
 from be_lib.studies.core.needs import Need, with_setting
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.in_vitro.impactors import flow_in
-from be_lib.studies.in_vitro.kinds import AERODYNAMIC
 from be_lib.studies.in_vitro.label_claim import claims_for, labelled_amounts
 from be_lib.studies.in_vitro.refusals import determination_key
 from be_lib.studies.in_vitro.result import InVitroResult, TestResult
@@ -81,7 +80,7 @@ def _contents_off_the_label(result: InVitroResult, test: TestResult) -> Iterator
 def _median_delivered_ug(test: TestResult) -> float | None:
     """Return the median mass that one container delivered, or None if the test does not measure that."""
     frame = test.kept.frame
-    if test.kind is AERODYNAMIC and "actuations" not in frame:
+    if test.kind.sizes_whole_dose and "actuations" not in frame:
         return float(frame.groupby(determination_key(test.kept))["mass"].sum().median())
     factor = conversion(test.kept.units.get("delivered_dose", "ug"), "ug")
     return factor * frame["delivered_dose"].median() if factor and "delivered_dose" in frame else None

@@ -23,7 +23,7 @@ _COLLECTOR_WITH_FILTER = re.compile("moc.*filter|filter.*moc|internal filter")
 
 _NEXT_GENERATION_IMPACTOR = Need(
     "a Next Generation Impactor",
-    lambda result: any(test.impactor and test.impactor.is_ngi for test in result.tests),
+    lambda result: any(test.impactor and test.impactor.expected_finals for test in result.tests),
 )
 MISSING_CONTAINERS = QueryKind(
     "missing_containers",
@@ -120,14 +120,13 @@ def missing_containers(result: InVitroResult) -> Observations:
 def no_collector_or_filter(result: InVitroResult) -> Observations:
     """Query a Next Generation Impactor that has no micro-orifice collector (MOC), or at 15 L/min no filter.
 
-    They hold the finest particles. At higher flows the MOC alone is usual. A site whose name says both is both.
+    They hold the finest particles. A site whose name says both is both.
     """
     for test in result.single_value_tests:
-        if not (test.impactor and test.impactor.is_ngi and "site" in test.kept):
+        if not (test.impactor and test.impactor.expected_finals and "site" in test.kept):
             continue
-        needed = FINAL_SITES if test.impactor.id == "ngi-15" else ("moc",)
         sites = set(test.kept.frame["site"])
-        absent = [site for site in needed if site not in sites]
+        absent = [site for site in test.impactor.expected_finals if site not in sites]
         if not absent or not sites & set(FINAL_SITES):  # A group of stages may reach down to the filter.
             continue
         if not any(map(_COLLECTOR_WITH_FILTER.search, texts_in_files(result.study, test.table))):

@@ -17,7 +17,6 @@ from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
 from be_lib.studies.in_vitro.comparisons import comparisons_with, is_primary, repeat_with
 from be_lib.studies.in_vitro.data_checks.label import is_held_against_the_label
 from be_lib.studies.in_vitro.data_checks.needs import SINGLE_VALUES
-from be_lib.studies.in_vitro.kinds import AERODYNAMIC
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY
 
@@ -118,7 +117,7 @@ def _scale_is_known(result: InVitroResult, test: TestResult) -> bool:
     """Return whether the config or the label shows a test's scale. Aerodynamic sizes are derived, so never logs."""
     sources = result.config.tables().get(test.name, ())
     is_stated = all(source.scale == "log" or source.states_original_scale for source in sources)
-    return is_stated or test.kind is AERODYNAMIC or is_held_against_the_label(result, test)
+    return is_stated or test.kind.sizes_whole_dose or is_held_against_the_label(result, test)
 
 
 def _looks_like_logs(measure: MeasureResult) -> bool:

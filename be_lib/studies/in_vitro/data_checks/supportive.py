@@ -5,7 +5,6 @@ from typing import NamedTuple
 from be_lib.studies.core.needs import with_table
 from be_lib.studies.core.query import Observations, QueryKind, roughly
 from be_lib.studies.in_vitro.comparisons import is_primary
-from be_lib.studies.in_vitro.kinds import AERODYNAMIC
 from be_lib.studies.in_vitro.methods import pbe_of
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY
@@ -72,7 +71,7 @@ def _difference_in(measure: MeasureResult) -> DescribedDifference | None:
 def described_measures_that_differ(result: InVitroResult) -> Observations:
     """Query the measures of a primary aerodynamic test that are only described, if they differ between products."""
     for test in result.single_value_tests:
-        if test.kind is not AERODYNAMIC or not is_primary(result, test):
+        if not (test.kind.sizes_whole_dose and is_primary(result, test)):
             continue
         described = [measure for measure in test.measures if not measure.results]
         differences = {}
