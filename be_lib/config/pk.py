@@ -122,3 +122,7 @@ class PkConfig(Config):
     analysis: PkAnalysis = Field(default_factory=PkAnalysis)
     design: PkDesign = Field(default_factory=PkDesign)
     exclude: tuple[PkExclusion, ...] = ()
+
+    def with_analysis(self, **settings: object) -> Self:
+        """Return a copy with these settings of `analysis` changed."""
+        return self.model_copy(update={"analysis": self.analysis.model_copy(update=settings)})

@@ -9,6 +9,7 @@ from be_lib.common.errors import Problem, raise_problems, suggestion
 from be_lib.config.common import Source
 from be_lib.config.layout import MEASURE, OTHER, VALUE
 from be_lib.config.study import Study, stored_name
+from be_lib.config.yaml_file import Location
 from be_lib.inputs.formats.stored_frames import HEADER_ROW
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.cells import BLQ
@@ -33,18 +34,23 @@ class TableReader:
     def raise_problems(self) -> None:
         raise_problems(self.problems)
 
+    def refuse(self, location: Location, cause: str, value: str | None = None) -> None:
+        """Add a problem with the setting at this place in the config."""
+        self.problems.append(self.study.problem(location, cause, value))
+
     def note(self, table: InputTable, text: str, *, caution: bool = False) -> None:
         files = dict.fromkeys(stored_name(source.path) for source in self.study.config.tables()[table.name])
         self.interpretations.append(Interpretation(", ".join(files), text, caution=caution))
 
     def read(
-        self, name: str, spec: TableSpec, prepare: Callable[[InputTable], InputTable] | None = None
+        self, name: str, spec: TableSpec, prepare: Callable[[InputTable], InputTable | None] | None = None
     ) -> InputTable | None:
         """Read one table.
 
         Return None if the config has none or its columns cannot be had; bad cells only add problems.
 
-        `prepare` may settle which records there are, before they are held against each other.
+        `prepare` may settle which records there are, before they are held against each other. It returns None if a
+        column that tells them apart is missing, so that they are not all reported as duplicates.
         """
         sources = self.study.config.tables().get(name, ())
         parts = [self._read_source(name, spec, source, position) for position, source in enumerate(sources)]
@@ -57,7 +63,10 @@ class TableReader:
         for column in frame.columns.difference([c.name for c in spec.columns if c.kind in NUMERIC_KINDS]):
             frame[column] = frame[column].fillna("") if frame[column].hasnans else frame[column]
         table = _table_of(name, spec, frame, [reader for reader, _ in readable])
-        table = (prepare(table) if prepare else table).with_key(spec.key)
+        prepared = prepare(table) if prepare else table
+        if prepared is None:
+            return None
+        table = prepared.with_key(spec.key)
         if self.unmark and not spec.is_listing:
             table = table.unmarked()
         duplicates = table.duplicates()

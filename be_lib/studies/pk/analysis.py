@@ -39,7 +39,7 @@ def _check_terminal_windows(reader: TableReader, config: PkConfig, analyte: Prof
                 cause = (
                     "give only one window for a profile, with three or more positive, declining concentrations in it"
                 )
-                reader.problems.append(reader.study.problem(("analysis", "lambda_z", number), cause, window.subject))
+                reader.refuse(("analysis", "lambda_z", number), cause, window.subject)
 
 
 def _analyte(reader: TableReader, whole: ProfileSet, name: str | None) -> ProfileSet:

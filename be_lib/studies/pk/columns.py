@@ -45,22 +45,17 @@ def _no_time_problem(table: InputTable) -> Problem:
 def _read_concentrations(
     reader: TableReader, spec: TableSpec, doses: InputTable | None, config: PkConfig
 ) -> InputTable | None:
-    def prepare(table: InputTable) -> InputTable:
+    def prepare(table: InputTable) -> InputTable | None:
         table = analytes.in_one_spelling(reader, table)
         if doses:
             table = with_doses(reader, table, doses, config.analysis)
+        if "time" not in table and "nominal_time" not in table:
+            reader.problems.append(_no_time_problem(table))
+            return None
         return cdisc.as_measured(reader, table)
 
-    earlier = len(reader.problems)
     table = reader.read("concentrations", spec, prepare)
-    if table is None:
-        return None
-    if "time" not in table and "nominal_time" not in table:
-        # Without times, every sample of a profile has seemed a duplicate of its first.
-        others = [problem for problem in reader.problems[earlier:] if problem.kind != "duplicate"]
-        reader.problems[earlier:] = [*others, _no_time_problem(table)]
-        return None
-    return with_times(reader, analytes.with_units(reader, table))
+    return with_times(reader, analytes.with_units(reader, table)) if table else None
 
 
 def _read_parameters(reader: TableReader, spec: TableSpec, config: PkConfig) -> InputTable | None:

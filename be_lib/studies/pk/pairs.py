@@ -50,7 +50,7 @@ def offer_compare(reader: TableReader, guidance: Guidance) -> None:
     if not unknown:
         return
     name = str(unknown[0].remedies[0].location[1])
-    comparing = config.model_copy(update={"analysis": config.analysis.model_copy(update={"compare": (("T", "R"),)})})
+    comparing = config.with_analysis(compare=(("T", "R"),))
     table = TableReader(reader.study).read(name, specs_under(comparing, guidance)[name])
     codes = set(table.frame["treatment"]) - {""} if table and "treatment" in table else set()
     offered = with_pairs_offered(unknown[0], sorted(codes, key=natural_key))
@@ -73,7 +73,7 @@ def resolved_pairs(reader: TableReader, key: str, given: Sequence[Pair], treatme
         else:
             found.append((test, reference))
             continue
-        reader.problems.append(reader.study.problem(("analysis", key, number), cause))
+        reader.refuse(("analysis", key, number), cause)
     return tuple(found)
 
 

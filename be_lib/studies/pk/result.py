@@ -49,9 +49,7 @@ class ProfileSet(StudyResult):
 
     def under(self, **settings: object) -> Self:
         """Return a copy with these settings of `analysis` changed. Its profiles stay, unless it is then `rederived`."""
-        return replace(
-            self, config=self.config.model_copy(update={"analysis": self.options.model_copy(update=settings)})
-        )
+        return replace(self, config=self.config.with_analysis(**settings))
 
     def rederived(self) -> Self:
         """Return a copy whose profiles are derived afresh from its table, config and baseline."""

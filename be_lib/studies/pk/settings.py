@@ -59,10 +59,6 @@ def refuse_contradictions(reader: TableReader, config: PkConfig) -> None:
         raise InputError(problems)
 
 
-def _refuse(reader: TableReader, key: str, cause: str) -> None:
-    reader.problems.append(reader.study.problem(("analysis", key), cause))
-
-
 def _parameter(reader: TableReader, text: str, options: PkAnalysis, table: InputTable, location: Location) -> str:
     """Return the id of the parameter that the text names, by its id or its label."""
     everything = options.model_copy(update={"decide_on": tuple(parameter.id for parameter in PARAMETERS)})
@@ -73,7 +69,7 @@ def _parameter(reader: TableReader, text: str, options: PkAnalysis, table: Input
     if len(found) == 1:
         return found[0]
     cause = f"this study has no such parameter{suggestion(text, known)}"
-    reader.problems.append(reader.study.problem(location, cause, text))
+    reader.refuse(location, cause, text)
     return text
 
 
@@ -83,7 +79,7 @@ def _analyte(reader: TableReader, text: str, table: InputTable, location: Locati
         return name
     names = analytes.names_in(table)
     cause = f"the analytes are {listed(names)}" if names else "the table names no analytes"
-    reader.problems.append(reader.study.problem(location, cause, text))
+    reader.refuse(location, cause, text)
     return text
 
 
@@ -118,24 +114,24 @@ def _resolved(
             names["parameter"] = _parameter(reader, rule.parameter, options, table, (*location, i))
         resolved.append(rule.model_copy(update=names))
         if cause := _fault_of(resolved[-1], table):
-            reader.problems.append(reader.study.problem((*location, i), cause, rule.subject))
+            reader.refuse((*location, i), cause, rule.subject)
     return tuple(resolved)
 
 
 def _check_what_is_primary(reader: TableReader, options: PkAnalysis, table: InputTable) -> None:
     if "tmax" in options.decide_on and not options.tmax_limits:
-        _refuse(reader, "decide_on", "Tmax can be primary only with `tmax_limits`, such as [-0.5, 0.5]")
+        reader.refuse(("analysis", "decide_on"), "Tmax can be primary only with `tmax_limits`, such as [-0.5, 0.5]")
     elif primary_parameters(options) == ["tmax"]:
-        _refuse(reader, "decide_on", "Tmax cannot be the only primary parameter")
+        reader.refuse(("analysis", "decide_on"), "Tmax cannot be the only primary parameter")
     if not set(options.deciding_pairs) <= set(options.compare):
-        _refuse(reader, "deciding_pairs", "each of these must be a pair of `compare`")
+        reader.refuse(("analysis", "deciding_pairs"), "each of these must be a pair of `compare`")
     if "concentration" not in table:
         for id, span in partial_areas(options).items():
             if id not in table:
                 key = "truncate_at" if span == (0, options.truncate_at) else "partial_auc"
-                _refuse(reader, key, _NEEDS_COLUMN.format(id))
+                reader.refuse(("analysis", key), _NEEDS_COLUMN.format(id))
         if options.tmax_limits and "tmax" not in table:
-            _refuse(reader, "tmax_limits", _NEEDS_COLUMN.format("tmax"))
+            reader.refuse(("analysis", "tmax_limits"), _NEEDS_COLUMN.format("tmax"))
 
 
 def resolved_config(reader: TableReader, config: PkConfig, table: InputTable, treatments: Treatments) -> PkConfig:
@@ -206,12 +202,12 @@ def check_against_design(reader: TableReader, table: InputTable, design: StudyDe
     elif cohorts == 1 and design.models_cohorts and has_several_batches(table) and options.batch_model is None:
         ask("the study has several batches, so state fixed or superbatch", "fixed", "superbatch")
     elif cohorts == 1 and options.batch_model == "random":
-        _refuse(reader, "batch_model", "the random batch effect needs at least two cohorts")
+        reader.refuse(("analysis", "batch_model"), "the random batch effect needs at least two cohorts")
     if approach_named(options.approach).is_scaled and not design.is_replicate:
         name = design.noun.removesuffix(" design")
         cause = f"{options.approach} needs a replicate design, with the reference given twice; this is {name}"
-        _refuse(reader, "approach", cause)
+        reader.refuse(("analysis", "approach"), cause)
     if "concentration" not in table and options.baseline == "subtract":
-        _refuse(reader, "baseline", "a baseline can be subtracted only from concentrations")
+        reader.refuse(("analysis", "baseline"), "a baseline can be subtracted only from concentrations")
     if "concentration" not in table and options.auc_inf_decisive and "auc_inf" not in table:
-        _refuse(reader, "auc_inf_decisive", "the table has no auc_inf")
+        reader.refuse(("analysis", "auc_inf_decisive"), "the table has no auc_inf")

@@ -93,7 +93,7 @@ def _config_with(study: PkStudy, columns: Mapping[str, str], **settings: object)
         sources.append(source.model_copy(update={"columns": {**source.columns, **columns}, "ignore": ignore}))
     config = study.study.config.with_tables({study.table.name: tuple(sources)})
     assert isinstance(config, PkConfig)
-    return config.model_copy(update={"analysis": config.analysis.model_copy(update=settings)})
+    return config.with_analysis(**settings)
 
 
 def _are_ignored(study: PkStudy, headers: Sequence[str]) -> bool:

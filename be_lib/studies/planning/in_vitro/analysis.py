@@ -34,17 +34,16 @@ _GIVEN_BY_A_PILOT = ("sigma_test", "sigma_reference", "life_stages", "within_sha
 
 
 def _refuse_contradictions(reader: TableReader, settings: InVitroPlanningAnalysis) -> None:
-    def refuse(key: str, cause: str) -> None:
-        reader.problems.append(reader.study.problem(("analysis", key), cause))
-
     stated = settings.model_fields_set
     given_twice = [key for key in _GIVEN_BY_A_PILOT if key in stated]
     if settings.pilot and given_twice:
-        refuse(given_twice[0], "the `pilot` gives this for each of its tests; keep one of the two")
+        reader.refuse(("analysis", given_twice[0]), "the `pilot` gives this for each of its tests; keep one of the two")
     elif not settings.pilot and not (settings.sigma_test and settings.sigma_reference):
-        refuse("sigma_reference" if settings.sigma_test else "sigma_test", "give both sigmas, or a `pilot` study")
+        missing = "sigma_reference" if settings.sigma_test else "sigma_test"
+        reader.refuse(("analysis", missing), "give both sigmas, or a `pilot` study")
     elif "within_share" in stated and settings.life_stages == 1:
-        refuse("within_share", "this describes the variance between life stages, but `life_stages` is 1")
+        cause = "this describes the variance between life stages, but `life_stages` is 1"
+        reader.refuse(("analysis", "within_share"), cause)
     reader.raise_problems()
 
 

@@ -41,7 +41,7 @@ _SINGLE_BATCH: list[tuple[Approach, int]] = [("fixed", 1)]
 
 
 def _refuse(reader: TableReader, key: str, cause: str, value: float | None = None) -> None:
-    reader.problems.append(reader.study.problem(("analysis", key), cause, None if value is None else str(value)))
+    reader.refuse(("analysis", key), cause, None if value is None else str(value))
 
 
 def _planning_ratio(settings: PlanningAnalysis, ratios: tuple[float, ...], usual: float) -> float:
