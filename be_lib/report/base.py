@@ -313,13 +313,10 @@ class Report(Generic[ResultT]):
 
     @section
     def exclusions(self) -> Iterator[Block]:
-        made_by = Counter("user" if item.is_the_sponsors else "rule" for item in self.outcome.exclusions)
         tables = outcome_tables.exclusion_tables(self.outcome, self._names())
-        subjects = {item.subject for item in self.outcome.exclusions}
-        counts = {"by_sponsor": made_by["user"], "by_rule": made_by["rule"]}
-        yield from self._common_section(
-            "exclusions", tables, **counts, concerned=0 if None in subjects else len(subjects)
-        )
+        [counts] = self._result.derived_rows("exclusion_summary") or [{"by_sponsor": 0, "by_rule": 0, "subjects": 0}]
+        by_whom = {"by_sponsor": counts["by_sponsor"], "by_rule": counts["by_rule"]}
+        yield from self._common_section("exclusions", tables, **by_whom, concerned=counts["subjects"] or 0)
 
     @section
     def data_checks(self) -> Iterator[Block]:

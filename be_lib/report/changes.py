@@ -35,16 +35,19 @@ _SUBJECTS_OF_TABLES = {
         "standards_summary", "reanalysis_summary", "incurred_sample_summary", "laboratory_summary",
     ),
     "the details of the statistical models": (
-        "anova", "models", "model_terms", "proportions", "pbe_terms", "pbe_parts", "pbe_variances",
+        "anova", "models", "model_terms", "proportions", "pbe_terms", "pbe_criteria", "pbe_parts", "pbe_variances",
     ),
-    "the results by batch": ("batch_summary", "batch_means", "percent_of_label", "cohort_ratios"),
+    "the results by batch": (
+        "batch_summary", "batch_means", "batch_geometric_means", "percent_of_label", "cohort_ratios",
+    ),
+    "the numbers of containers": ("container_counts",),
     "the deposition profiles": ("deposition_summary",),
     "the dissolution profiles": ("dissolution_summary",),
     "the numbers of subjects": (
         "disposition", "study_counts", "comparison_sizes", "cohort_sizes", "population_counts", "site_counts",
         "discontinuation_counts", "placebo_responders",
     ),
-    "the subjects' endpoints or populations": ("subjects",),
+    "the subjects' endpoints or populations": ("subjects", "flag_disagreements"),
     "the summaries of the endpoints": ("endpoint_summary", "visit_summary", "symptom_changes", "daily_means"),
     "the results by site": ("site_comparisons", "treatment_by_site", "site_summary"),
     "the demographics": ("demographic_summary", "demographic_counts"),
@@ -54,8 +57,9 @@ _SUBJECTS_OF_TABLES = {
     "the concomitant medication": ("medication_counts",),
     "the adverse events": ("adverse_event_summary", "adverse_event_counts", "adverse_event_differences"),
     "the counts of missing values": ("missing_values", "missing_data_counts"),
-    "the counts of exclusions": ("exclusion_counts",),
+    "the counts of exclusions": ("exclusion_counts", "exclusion_summary"),
     "the estimates of power": ("power", "further_power", "power_curves", "power_by_subjects", "tests", "all_tests"),
+    "the assumptions": ("assumptions", "variances"),
     "the sample sizes": ("sample_size", "smallest_designs"),
     "the list of studies": ("studies",),
 }  # fmt: skip

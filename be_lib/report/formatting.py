@@ -116,8 +116,8 @@ class Precision:
         return fixed(value, self._decimals_at(value, extra=0))
 
 
-def count_and_percent(count: int, total: int) -> str:
-    return f"{count} ({percent(count / total, 1)}%)" if count and total else "0"
+def count_and_percent(count: int, fraction: float | None) -> str:
+    return f"{count} ({percent(fraction, 1)}%)" if fraction else str(count)
 
 
 def in_words(date: datetime.date) -> str:

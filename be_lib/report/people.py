@@ -1,60 +1,67 @@
-"""The tables about subjects that pharmacokinetic and clinical reports both have."""
+"""The tables about subjects that pharmacokinetic and clinical reports both have, from the rows under `derived`."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.report.blocks import Column, Row, Table, texts
 from be_lib.report.formatting import count_and_percent, fixed
-from be_lib.stats.descriptive import Summary
-from be_lib.studies.core.demographics import Category, Groups, demographic_counts, summaries_of
+from be_lib.studies.core.result import StudyResult
+
+Records = Sequence[Mapping[str, Any]]
+GroupSizes = Mapping[str, int]
+"""The number of subjects in each group, in the order of a table's columns."""
 
 
-def centered(groups: Groups) -> list[Column]:
+def centered(sizes: GroupSizes) -> list[Column]:
     """Return a column for each group, headed by its name and size."""
-    return [Column(f"{title} (N = {len(frame)})", "center") for title, frame in groups.items()]
+    return [Column(f"{title} (N = {size})", "center") for title, size in sizes.items()]
 
 
-def _mean_and_sd(summary: Summary, decimals: int) -> str:
-    return f"{fixed(summary.mean, decimals)} ({fixed(summary.sd, decimals)})"
+def _mean_and_sd(summary: Mapping[str, Any], decimals: int) -> str:
+    return f"{fixed(summary['mean'], decimals)} ({fixed(summary['sd'], decimals)})"
 
 
-def _median_and_range(summary: Summary, decimals: int) -> str:
-    extremes = f"{fixed(summary.minimum, decimals)} to {fixed(summary.maximum, decimals)}"
-    return f"{fixed(summary.median, decimals)} ({extremes})"
+def _median_and_range(summary: Mapping[str, Any], decimals: int) -> str:
+    extremes = f"{fixed(summary['minimum'], decimals)} to {fixed(summary['maximum'], decimals)}"
+    return f"{fixed(summary['median'], decimals)} ({extremes})"
 
 
-def summary_rows(label: str, column: str, groups: Groups, decimals: int = 1) -> Iterator[Row]:
-    """Yield the rows that summarize a column in each group, unless it has no value."""
-    summaries = summaries_of(column, groups).values()
-    counts = [summary.n for summary in summaries]
+def summary_rows(label: str, summaries: Records, sizes: GroupSizes, decimals: int = 1) -> Iterator[Row]:
+    """Yield the rows that print a variable's summary in each group, unless it has no value."""
+    counts = [summary["n"] for summary in summaries]
     if any(counts):
         yield [label]
-        if counts != [len(frame) for frame in groups.values()]:
+        if counts != list(sizes.values()):
             yield ["With a value", *map(str, counts)]
         yield ["Mean (SD)", *(_mean_and_sd(summary, decimals) for summary in summaries)]
         yield ["Median (range)", *(_median_and_range(summary, decimals) for summary in summaries)]
 
 
-def count_rows(categories: Iterable[Category]) -> Iterator[Row]:
-    """Yield each category's counts and percentages, with a subheading wherever the heading changes."""
-    heading = ""
-    for category in categories:
-        if category.heading != heading:
-            heading = category.heading
-            yield [heading]
-        counts = category.counts.values()
-        yield [category.label, *(count_and_percent(n, out_of) if out_of else str(n) for n, out_of in counts)]
+def count_rows(counts: Records, n_groups: int) -> Iterator[Row]:
+    """Yield a row for each category, with a subheading wherever the heading changes.
+
+    `counts` has a record for each group within each category, as `count_records` writes them.
+    """
+    heading = None
+    for start in range(0, len(counts), n_groups):
+        by_group = counts[start : start + n_groups]
+        if by_group[0]["heading"] != heading:
+            heading = by_group[0]["heading"]
+            yield [heading or ""]
+        yield [by_group[0]["category"], *(count_and_percent(count["n"], count["fraction"]) for count in by_group)]
 
 
-def demographic_rows(groups: Groups, races: Mapping[str, str], sizes: Mapping[str, str]) -> Iterator[Row]:
-    """Yield the rows for age, sex, race and body size. `races` label the codes of race, and `sizes` those columns."""
-    if all("age" in frame for frame in groups.values()):
-        yield from summary_rows("Age (years)", "age", groups)
-    yield from count_rows(demographic_counts(groups, races))
-    for name, label in sizes.items():
-        yield from summary_rows(label, name, groups)
+def demographic_rows(
+    result: StudyResult, sizes: GroupSizes, body_sizes: Mapping[str, str], **key: str
+) -> Iterator[Row]:
+    """Yield the rows for age, sex, race and each of the `body_sizes`, by its label. `key` may name a population."""
+    yield from summary_rows("Age (years)", result.derived_rows("demographic_summary", variable="age", **key), sizes)
+    yield from count_rows(result.derived_rows("demographic_counts", **key), len(sizes))
+    for name, label in body_sizes.items():
+        yield from summary_rows(label, result.derived_rows("demographic_summary", variable=name, **key), sizes)
 
 
 def listing(id: str, title: str, table: InputTable, extra: Mapping[str, pd.Series] | None = None) -> Table:

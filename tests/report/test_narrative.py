@@ -247,7 +247,7 @@ def test_demographics_events_and_ratios_by_hand(six):
     in_gut = outcome.frame("adverse_event_counts").query("heading == 'Gut' and category == 'Any event'")
     assert in_gut[["treatment", "n", "out_of", "fraction"]].to_numpy().tolist() == [["T", 2, 6, 2 / 6], ["R", 0, 6, 0]]
     assert outcome.derived["adverse_event_summary"] == [
-        {"count": 4, "subjects": 2, "serious": None, "unassigned": 0, "outside": 0}
+        {"count": 4, "subjects": 2, "serious": None, "unassigned": 0, "outside": 0, "commonest_subjects": 1}
     ]
     assert table_of(six, "listings", "individual-ratios")[3] == ["004", "RT", "100.0", "90.0", "1.111"]
 
@@ -318,6 +318,7 @@ def test_a_mark_in_the_file_is_the_sponsors_exclusion(six):
     assert expected in words_of(six, "summary")
     assert [row[-1] for row in table_of(six, "exclusions", "exclusions")] == ["Sponsor", "Analysis rule"]
     assert "Data from subject 001 were not included in the comparison" in words_of(six, "subjects")
+    assert six.analyze().derived["exclusion_summary"] == [{"by_sponsor": 1, "by_rule": 1, "subjects": 1}]
 
 
 def test_page_one_names_a_subject_whom_the_sponsor_excluded(six):

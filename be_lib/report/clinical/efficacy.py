@@ -9,13 +9,13 @@ from be_lib.common.criteria import BE_LIMITS
 from be_lib.report.blocks import Column, Figure, Row, Table, numbers, texts
 from be_lib.report.formatting import fixed, interval, p_value, percent
 from be_lib.report.outcome_tables import anova_table
+from be_lib.report.people import Records
 from be_lib.report.plotting import GUIDE, Interval, canvas, finished, forest, points
 from be_lib.report.verdicts import verdict_word
 from be_lib.stats.ancova import Ancova
 from be_lib.studies.clinical.comparisons import FittedComparison
 from be_lib.studies.clinical.definitions import Arm, missing_data_methods
 from be_lib.studies.clinical.result import ClinicalResult
-from be_lib.studies.clinical.summaries import SummaryByArm
 from be_lib.studies.core.outcome import pass_or_fail
 
 _MAX_CHARACTERS_ALONG_AXIS = 90
@@ -113,15 +113,16 @@ def ratio_plot(result: ClinicalResult) -> tuple[list[Figure], list[str]]:
     return figures, undrawn
 
 
-def means_plot(id: str, title: str, groups: Mapping[str, SummaryByArm], axis_label: str, scale: float = 1) -> Figure:
-    """Draw each arm's mean with its standard error, in each of the named groups. A `scale` of 100 gives percentages."""
-    arms = [arm for arm in Arm if all(arm.word in by_arm for by_arm in groups.values())]
+def means_plot(id: str, title: str, summaries: Records, group_key: str, axis_label: str, *, scale: float = 1) -> Figure:
+    """Draw each arm's mean with its standard error, in each group, such as a site. A `scale` of 100 is for rates."""
+    groups = list(dict.fromkeys(summary[group_key] or "All" for summary in summaries))
+    arms = [arm for arm in Arm if any(summary["arm"] == arm.word for summary in summaries)]
     with canvas(2.6) as figure:
         axes = figure.subplots()
         for offset, arm in zip(0.2 * (np.arange(len(arms)) - (len(arms) - 1) / 2), arms, strict=True):
-            summaries = [by_arm[arm.word] for by_arm in groups.values()]
-            means = scale * np.array([summary.mean for summary in summaries], dtype=float)
-            errors = scale * np.array([summary.se for summary in summaries], dtype=float)
+            of_arm = [summary for summary in summaries if summary["arm"] == arm.word]
+            means = scale * np.array([summary["mean"] for summary in of_arm], dtype=float)
+            errors = scale * np.array([summary["se"] for summary in of_arm], dtype=float)
             places = np.arange(len(groups)) + offset
             axes.errorbar(places, means, errors, label=arm.label, elinewidth=0.7, **points(arm))
         axes.axhline(0, **GUIDE)

@@ -11,10 +11,10 @@ from be_lib.report import people
 from be_lib.report.blocks import Block, Exhibit, Table
 from be_lib.report.clinical import efficacy, rates, sites
 from be_lib.report.clinical.sections import ClinicalReport
-from be_lib.report.clinical.subjects import arm_table, count_tables
+from be_lib.report.clinical.subjects import arm_sizes, arm_table, count_tables
 from be_lib.report.markdown import slug
 from be_lib.report.wording import SUFFIX
-from be_lib.studies.clinical.definitions import MITT, POPULATIONS, Arm
+from be_lib.studies.clinical.definitions import MITT, POPULATIONS
 from be_lib.studies.clinical.outcomes.measurements import Measurement
 from be_lib.studies.clinical.outcomes.populations import is_flagged
 from be_lib.studies.clinical.outcomes.result import OutcomesResult
@@ -71,13 +71,13 @@ def _stated(result: OutcomesResult, measurement: Measurement) -> StatedEndpoint:
 def _exhibits_of(result: OutcomesResult, measurement: Measurement) -> Iterator[Exhibit]:
     """Yield a primary endpoint's figure by visit, and its results by site."""
     endpoint = measurement.endpoint
-    by_visit = result.visit_summaries(measurement)
-    if len(by_visit) > 1:
+    by_visit = result.derived_rows("visit_summary", endpoint=endpoint.id)
+    if len({summary["visit"] for summary in by_visit}) > 1:
         title = f"{endpoint.label}: observed values by visit"
         if endpoint.is_binary:
-            yield efficacy.means_plot("by-visit", title, by_visit, "Rate (%)", scale=100)
+            yield efficacy.means_plot("by-visit", title, by_visit, "visit", "Rate (%)", scale=100)
         else:
-            yield efficacy.means_plot("by-visit", title, by_visit, with_unit("Mean", measurement.unit))
+            yield efficacy.means_plot("by-visit", title, by_visit, "visit", with_unit("Mean", measurement.unit))
     overall = next(fit for fit in result.fits if fit.id == f"{endpoint.id}/equivalence")
     yield from sites.exhibits(result, overall)
 
@@ -100,7 +100,6 @@ class OutcomesReport(ClinicalReport[OutcomesResult]):
             **super()._facts(),
             "endpoints": [_stated(result, measurement) for measurement in measurements.each],
             "rate_limits": SUCCESS_RATE_LIMITS,
-            "has_placebo": Arm.PLACEBO in result.arms,
             "baseline_visit": names.get(measurements.baseline_visit or ""),
             "visits": [names[visit] for visit in measurements.on_treatment if visit],
             "can_carry_forward": measurements.can_carry_forward,
@@ -111,11 +110,10 @@ class OutcomesReport(ClinicalReport[OutcomesResult]):
         }
 
     def _compliance_tables(self) -> list[Table]:
-        if "compliance" not in self._result.subjects:
-            return []
-        groups = self._result.by_arm(self._result.members(MITT))
-        rows = people.summary_rows("Doses used (% of those planned)", "compliance", groups)
-        return [arm_table("compliance", "Compliance, mITT population", groups, rows)]
+        summaries = self._result.derived_rows("compliance_summary")
+        sizes = arm_sizes(self._result, MITT)
+        rows = people.summary_rows("Doses used (% of those planned)", summaries, sizes)
+        return [arm_table("compliance", "Compliance, mITT population", sizes, rows)] if summaries else []
 
     def _efficacy(self) -> Iterable[Block]:
         result = self._result
@@ -128,7 +126,7 @@ class OutcomesReport(ClinicalReport[OutcomesResult]):
             *rates.superiority(result),
             *ratio_plots,
             *rates.difference_plot(result),
-            *count_tables(result, "missing-data", title, result.members(MITT), result.missing_data_counts()),
+            *count_tables("missing-data", title, result.derived_rows("missing_data_counts")),
         ]
         for measurement in result.measurements.each:
             if measurement.settings.primary:

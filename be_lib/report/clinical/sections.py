@@ -10,11 +10,11 @@ from be_lib.report.clinical import efficacy, rates, subjects
 from be_lib.report.clinical.subjects import count_tables
 from be_lib.studies.clinical import summaries
 from be_lib.studies.clinical.columns import ADVERSE_EVENTS, DEVIATIONS, MEDICATIONS
-from be_lib.studies.clinical.definitions import POPULATIONS, SAFETY, Arm
+from be_lib.studies.clinical.definitions import POPULATIONS, Arm
 from be_lib.studies.clinical.medication import medication_timings
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.clinical.subjects import EFFICACY_POPULATIONS
-from be_lib.studies.core.demographics import deviations_in
+from be_lib.studies.core.demographics import Count
 
 ResultT = TypeVar("ResultT", bound=ClinicalResult)
 
@@ -31,10 +31,10 @@ class ClinicalReport(Report[ResultT]):
         raise NotImplementedError
 
     def _title_lines(self) -> list[tuple[str, str | None]]:
-        counts = summaries.disposition(self._result.subjects)
+        counts = self._facts_once["subjects"]
         sizes = f"{counts.randomized:,} randomized; mITT {counts.mitt:,}; PP {counts.pp:,}"
         sites = counted(len(self._result.sites("siteid")), "site")
-        arms = "Three arms" if Arm.PLACEBO in self._result.arms else "Two arms"
+        arms = "Three arms" if self._facts_once["has_placebo"] else "Two arms"
         has_sites = any(self._result.sites("siteid"))
         return [("Design", f"{arms}, {sites}" if has_sites else arms), ("Subjects", sizes)]
 
@@ -46,6 +46,7 @@ class ClinicalReport(Report[ResultT]):
             "rules": result.config.analysis.per_protocol,
             "sites": len([site for site in result.sites("siteid") if site]),
             "model_sites": len(result.sites("site")),
+            "has_placebo": Arm.PLACEBO in result.arms,
             "subjects": subjects.subject_facts(result),
             "events": summaries.adverse_event_summary(result),
         }
@@ -61,13 +62,13 @@ class ClinicalReport(Report[ResultT]):
     @section
     def disposition(self) -> Iterator[Block]:
         result = self._result
-        populations = summaries.population_counts(result)
-        discontinuations = summaries.discontinuation_counts(result)
+        populations = result.derived_rows("population_counts")
+        discontinuations = result.derived_rows("discontinuation_counts")
         exhibits: list[Exhibit] = [
             subjects.flow_chart(result, self._FIRST_BOX_OF_FLOW_CHART),
-            *count_tables(result, "populations", "Analysis populations", result.subjects, populations),
+            *count_tables("populations", "Analysis populations", populations),
             subjects.populations_by_site(result),
-            *count_tables(result, "discontinuations", "Discontinuations, by reason", result.subjects, discontinuations),
+            *count_tables("discontinuations", "Discontinuations, by reason", discontinuations),
             *subjects.flag_disagreements(result),
         ]
         yield from self._section("disposition", exhibits, disagreements=len(result.disagreements))
@@ -86,13 +87,12 @@ class ClinicalReport(Report[ResultT]):
 
     @section
     def deviations(self) -> Iterator[Block]:
-        counts = summaries.deviation_counts(self._result)
+        result = self._result
         tables = count_tables(
-            self._result, "deviations", "Subjects with protocol deviations", self._result.subjects, counts
+            "deviations", "Subjects with protocol deviations", result.derived_rows("deviation_counts")
         )
-        listing = deviations_in(self._result.tables)
-        count = None if listing is None else len(listing)
-        yield from self._section("deviations", tables, is_supplied=bool(tables), listed=count)
+        listed = next((row["count"] for row in result.derived_rows("deviation_summary")), None)
+        yield from self._section("deviations", tables, is_supplied=bool(tables), listed=listed)
 
     @section
     def efficacy(self) -> Iterator[Block]:
@@ -102,34 +102,26 @@ class ClinicalReport(Report[ResultT]):
     @section
     def adverse_events(self) -> Iterator[Block]:
         result = self._result
-        if events := summaries.adverse_event_summary(result):
+        if events := self._facts_once["events"]:
             tables = [subjects.adverse_events(result)]
-            outside = events.outside
         else:
             title = "Subjects with adverse events, from the subject table"
-            tables = count_tables(
-                result, "flag-ae", title, result.members(SAFETY), summaries.adverse_event_counts(result)
-            )
-            outside = 0
-        yield from self._section("adverse_events", tables, outside=outside)
+            tables = count_tables("flag-ae", title, result.derived_rows("adverse_event_counts"))
+        yield from self._section("adverse_events", tables, outside=events.outside if events else 0)
 
     @section
     def concomitant_medication(self) -> Iterator[Block]:
         result = self._result
-        counts = summaries.medication_counts(result)
-        if medications := result.tables.get(MEDICATIONS.table):
-            users = summaries.affected(result, medications.frame)
-            title = "Subjects with concomitant medication, safety population"
+        counts = result.derived_rows("medication_counts")
+        if MEDICATIONS.table in result.tables:
+            with_any = counts[: len(result.arms)]
+            users = {count["arm"]: Count(count["n"], count["out_of"]) for count in with_any}
             has_users = any(count.n for count in users.values())
-            tables = (
-                count_tables(result, "concomitant-medication", title, result.members(SAFETY), counts)
-                if has_users
-                else []
-            )
+            title = "Subjects with concomitant medication, safety population"
+            tables = count_tables("concomitant-medication", title, counts) if has_users else []
         else:
             users = {}
-            title = "Subjects with concomitant medication, from the subject table"
-            tables = count_tables(result, "flag-cm", title, result.members(SAFETY), counts)
+            tables = count_tables("flag-cm", "Subjects with concomitant medication, from the subject table", counts)
         yield from self._section("concomitant_medication", tables, affected=users)
 
     @section

@@ -1,7 +1,6 @@
 """The table and the figure of test minus reference at each site."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from be_lib.report.blocks import Column, Exhibit, Figure, Table, numbers
 from be_lib.report.clinical.efficacy import difference_cell
 from be_lib.report.formatting import fixed, p_statement, percent
 from be_lib.report.plotting import GUIDE, canvas, draw_interval, finished
-from be_lib.studies.clinical.comparisons import FittedComparison, SiteComparison, compare_by_site
+from be_lib.studies.clinical.comparisons import FittedComparison, SiteComparison
 from be_lib.studies.clinical.definitions import Endpoint
 from be_lib.studies.clinical.result import ClinicalResult
 
@@ -58,7 +57,10 @@ def _plot(endpoint: Endpoint, sites: Sequence[SiteComparison]) -> Figure:
 
 def exhibits(result: ClinicalResult, overall: FittedComparison) -> Iterator[Exhibit]:
     """Yield a table and a plot of test minus reference at each site, ending with the `overall` comparison."""
-    sites = [replace(site, site=f"Site {site.site}") for site in compare_by_site(result.subjects, overall.endpoint)]
+    sites = []
+    for row in result.derived_rows("site_comparisons", endpoint=overall.endpoint.id):
+        figures = {name: value for name, value in row.items() if name not in ("endpoint", "site")}
+        sites.append(SiteComparison(f"Site {row['site']}", **figures))
     if sites:
         sites.append(SiteComparison.from_model("All sites", overall.model))
         yield _table(overall.endpoint, sites)

@@ -17,14 +17,13 @@ from be_lib.studies.core.outcome import Comparison
 from be_lib.studies.core.result import PRODUCT_NAMES
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.sites import site_title
-from be_lib.studies.in_vitro.summaries import batch_geometric_means
 
 _MAX_BATCHES_WITH_UPRIGHT_LABELS = 10
 _MARGINS = {"left": 0.09, "right": 0.995, "bottom": 0.25, "top": 0.97}
 _TICKS_OF_A_NARROW_AXIS = (60, 70, 90, 111, 140)
 
 
-def containers(measure: MeasureResult) -> Figure:
+def containers(study: InVitroResult, measure: MeasureResult) -> Figure:
     """Plot each container's values, batch by batch, with its life stages joined and a bar at the batch's mean."""
     values = measure.values.dropna(subset="value")
     batches = dict(rows_by_each(values, ["product", "batch"]))
@@ -45,7 +44,8 @@ def containers(measure: MeasureResult) -> Figure:
         for product, rows in rows_by(values, "product"):
             axes.plot(x[rows.index], rows["value"], **points(product))
         centres = np.arange(len(batches))
-        axes.hlines(batch_geometric_means(measure), centres - 0.4, centres + 0.4, color=INK, linewidth=1, zorder=3)
+        means = [row["geometric_mean"] or 0 for row in study.derived_rows("batch_geometric_means", measure=measure.id)]
+        axes.hlines(means, centres - 0.4, centres + 0.4, color=INK, linewidth=1, zorder=3)
         if has_many_batches:
             axes.set_xticks(centres, [f"{batch[:24]} ({product})" for product, batch in batches], rotation=90)
         else:

@@ -22,7 +22,7 @@ def _measure_exhibits(study: InVitroResult, test: TestResult) -> Iterator[Exhibi
         elif measure.results:
             yield tables.comparison_table(measure, study.outcome.comparison(measure.id))
         if measure.values["value"].notna().any():
-            yield figures.containers(measure)
+            yield figures.containers(study, measure)
         yield tables.batch_summary_table(study, measure)
 
 

@@ -87,10 +87,11 @@ def _time_deviations(study: PkStudy) -> Iterator[Table]:
 def _demographics(study: PkStudy) -> Iterator[Table]:
     if "demographics" not in study.tables:
         return
-    groups, sizes = subjects.demographic_groups(study)
-    rows = list(people.demographic_rows(groups, {}, sizes))
+    groups, body_sizes = subjects.demographic_groups(study)
+    sizes = {name: len(members) for name, members in groups.items()}
+    rows = list(people.demographic_rows(study, sizes, body_sizes))
     if rows:
-        yield Table("demographics", "Demographics", [Column(""), *people.centered(groups)], rows, style="summary")
+        yield Table("demographics", "Demographics", [Column(""), *people.centered(sizes)], rows, style="summary")
 
 
 def subject_tables(study: PkStudy) -> Iterator[Table]:
@@ -105,12 +106,12 @@ def adverse_event_tables(study: PkStudy) -> Iterator[Table]:
     events = subjects.adverse_events(study)
     if events.empty:
         return
-    categories = subjects.adverse_event_counts(study)
+    counts = study.derived_rows("adverse_event_counts")
+    exposed = {count["treatment"]: count["out_of"] for count in counts}
     columns = [Column("Adverse event")]
-    for treatment, count in categories[0].counts.items():
-        title = f"{study.products[treatment]} (N = {count.out_of})" if treatment else _NOT_ASSIGNED
-        columns.append(Column(title, "center"))
-    rows = list(people.count_rows(categories))
+    for treatment, size in exposed.items():
+        columns.append(Column(f"{study.products[treatment]} (N = {size})" if treatment else _NOT_ASSIGNED, "center"))
+    rows = list(people.count_rows(counts, len(exposed)))
     yield Table("adverse-events", "Subjects with adverse events", columns, rows, style="summary", strong_rows=[0])
     table = study.tables["adverse_events"]
     extra = {} if "treatment" in table else {"Treatment": events["treatment"]}

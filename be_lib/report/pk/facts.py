@@ -123,7 +123,7 @@ def _design(result: PkStudy, counts: subjects.StudyCounts) -> DesignFacts:
         partial_areas=list(map(label_of, partial_areas(result.options))),
         extrapolates_areas=any(profile.extended for analyte in result.analytes for profile in analyte.profiles),
         sequences=subjects.sequences_of(result),
-        periods=len(result.profiles[0].plan),
+        periods=counts.periods,
         groups=counts.groups,
         cohorts=counts.cohorts,
         has_several_batches=result.has_several_batches,
@@ -132,7 +132,7 @@ def _design(result: PkStudy, counts: subjects.StudyCounts) -> DesignFacts:
         has_actual_times=subjects.has_actual_times(result) or "nominal_time" not in frame,
         subtracts_baseline=result.subtracts_baseline,
         times=counts.nominal_times,
-        last_time=float(frame["nominal_time"].max()) if "nominal_time" in frame else None,
+        last_time=counts.last_nominal_time,
         time_unit=result.unit("time"),
         concentration_unit=result.analytes[0].unit("concentration"),
     )

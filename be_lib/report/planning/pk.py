@@ -10,7 +10,6 @@ from be_lib.report.blocks import Block, Column, Conclusion, Figure, Row, Table, 
 from be_lib.report.formatting import MISSING, fixed, percent
 from be_lib.report.plotting import BLUE, GREY, GUIDE, INK, ORANGE, canvas, finished, marks_of
 from be_lib.stats.batch_power import BATCH_APPROACHES, Approach
-from be_lib.stats.descriptive import lognormal_cv
 from be_lib.stats.power import DESIGNS
 from be_lib.stats.scaled_power import SIMULATIONS
 from be_lib.studies.planning.pk.result import (
@@ -57,8 +56,12 @@ def _one_batch(variance: float) -> _Curve:
     return "fixed", 1, variance
 
 
-def _variance(value: float) -> str:
-    return f"{value:.6g} (CV {percent(lognormal_cv(value), 1)}%)"
+def _cv(result: PlanningResult, variance: float) -> str:
+    return percent(result.derived_rows("variances", variance=variance)[0]["cv"], 1)
+
+
+def _with_cv(result: PlanningResult, variance: float) -> str:
+    return f"{variance:.6g} (CV {_cv(result, variance)}%)"
 
 
 def _scaled_sample_sizes(result: PlanningResult) -> Table:
@@ -99,10 +102,10 @@ class PlanningReport(Report[PlanningResult]):
         return [
             ("Subjects assumed", str(plan.settings.subjects)),
             ("True ratio", f"{plan.ratio:g}"),
-            ("Residual σe²", _variance(plan.settings.residual_variance)),
+            ("Residual σe²", _with_cv(self._result, plan.settings.residual_variance)),
             ("Approach", plan.settings.approach.upper())
             if plan.is_scaled
-            else ("Batch σb²", _variance(plan.batch_variance)),
+            else ("Batch σb²", _with_cv(self._result, plan.batch_variance)),
         ]
 
     def _smallest_designs(self) -> Table:
@@ -172,7 +175,7 @@ class PlanningReport(Report[PlanningResult]):
         if plan.is_scaled:
             return
         rows = [
-            [plain(float(variance)), percent(lognormal_cv(variance), 1), *self._probabilities("fixed", 1, variance)]
+            [plain(float(variance)), _cv(self._result, variance), *self._probabilities("fixed", 1, variance)]
             for variance in plan.settings.batch_variances
         ]
         columns = [*numbers("σb²", "CV (%)", group="Between batches"), *self._probability_columns()]
@@ -218,7 +221,7 @@ class PlanningReport(Report[PlanningResult]):
                 for a, count in plan.cases()
             ]
             columns = [Column("Approach"), *numbers("Batches"), *self._probability_columns()]
-            title = f"Several batches, σb² = {_variance(each)}"
+            title = f"Several batches, σb² = {_with_cv(self._result, each)}"
             yield Table(f"multiple-batches-{each:g}", title, columns, rows, style="summary", stub=2)
 
     @section

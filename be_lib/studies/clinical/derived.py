@@ -121,6 +121,9 @@ def summary_tables(result: ClinicalResult) -> dict[str, list[Record]]:
         **_baseline_tables(result),
         "disposition": [{"arm": arm, **asdict(summaries.disposition(rows))} for arm, rows in arms.items()],
         "population_counts": count_records(summaries.population_counts(result), "arm"),
+        "flag_disagreements": [
+            {"subject": item.subject, "population": item.population.id} for item in result.disagreements
+        ],
         "site_counts": count_records(summaries.site_counts(result), "arm"),
         "discontinuation_counts": count_records(summaries.discontinuation_counts(result), "arm"),
         "deviation_summary": [] if deviations is None else [{"count": len(deviations)}],

@@ -1,6 +1,5 @@
 """Descriptive statistics of any clinical endpoint study, by arm."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
@@ -45,9 +44,10 @@ def site_summaries(result: ClinicalResult, endpoint: Endpoint) -> dict[str, Summ
 
 @dataclass(frozen=True)
 class Disposition:
-    """The numbers of subjects. All but `entered` are of those who were randomized."""
+    """The numbers of subjects. All after `not_randomized` are of those who were randomized."""
 
     entered: int
+    not_randomized: int
     randomized: int
     completed: int
     discontinued: int
@@ -61,16 +61,13 @@ def disposition(subjects: pd.DataFrame) -> Disposition:
     rows = randomized(subjects)
     return Disposition(
         entered=len(subjects),
+        not_randomized=len(subjects) - len(rows),
         randomized=len(rows),
         completed=int((~rows["discontinued"]).sum()),
         discontinued=int(rows["discontinued"].sum()),
         with_violation=int(rows["has_violation"].sum()),
         **{population.id: int(rows[population.member_column].sum()) for population in POPULATIONS},
     )
-
-
-def reasons_for_leaving(subjects: pd.DataFrame) -> Counter[str]:
-    return Counter(subjects["discontinuation"][subjects["discontinued"]])
 
 
 def count_where(label: str, chosen: pd.Series, groups: Groups, heading: str = "") -> Category:

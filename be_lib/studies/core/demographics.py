@@ -164,7 +164,8 @@ class Events:
     outside: int = 0
 
     def record(self) -> Record:
-        return {name: getattr(self, name) for name in ("count", "subjects", "serious", "unassigned", "outside")}
+        numbers = ("count", "subjects", "serious", "unassigned", "outside", "commonest_subjects")
+        return {name: getattr(self, name) for name in numbers}
 
 
 def events_in(events: pd.DataFrame, affected: Mapping[str, Count], unassigned: int = 0) -> Events:

@@ -33,3 +33,14 @@ def exclusion_counts(exclusions: Sequence[Exclusion]) -> list[Record]:
         for reason, excluded in units.items()
         for product in products
     ]
+
+
+def exclusion_summary(exclusions: Sequence[Exclusion]) -> Record:
+    """Count the exclusions by who made them. `subjects` counts those concerned, if every exclusion is of a subject."""
+    by_sponsor = sum(item.is_the_sponsors for item in exclusions)
+    subjects = {item.subject for item in exclusions}
+    return {
+        "by_sponsor": by_sponsor,
+        "by_rule": len(exclusions) - by_sponsor,
+        "subjects": None if None in subjects else len(subjects),
+    }

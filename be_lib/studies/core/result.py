@@ -12,7 +12,7 @@ from be_lib.inputs.tables.table import InputTable, Interpretation
 from be_lib.stats.distributions import Floats
 from be_lib.stats.linear_model import AnovaRow
 from be_lib.studies.core.dataset import Dataset
-from be_lib.studies.core.exclusion_counts import exclusion_counts
+from be_lib.studies.core.exclusion_counts import exclusion_counts, exclusion_summary
 from be_lib.studies.core.outcome import Check, Comparison, Exclusion, Outcome, Record
 
 PRODUCT_NAMES = {"T": "Test", "R": "Reference"}
@@ -48,6 +48,8 @@ class StudyResult:
         derived = {**self.outcome.derived, **self.summarize()}
         if counts := exclusion_counts(self.outcome.exclusions):
             derived["exclusion_counts"] = counts
+        if self.outcome.exclusions:
+            derived["exclusion_summary"] = [exclusion_summary(self.outcome.exclusions)]
         return replace(self, outcome=replace(self.outcome, derived=derived))
 
     def derived_rows(self, table: str, **key: object) -> list[Mapping[str, Any]]:

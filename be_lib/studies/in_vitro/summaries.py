@@ -27,7 +27,14 @@ _MIN_SIGMA_FOR_A_RATIO = 1e-12
 
 def _pbe_terms(measure: MeasureResult, pbe: PbeResult) -> Iterator[Record]:
     for term in pbe.distinct_terms():
-        yield {"comparison": measure.id, "term": term.name, "e": term.e, "h": term.h, "u": term.u, "df": term.df}
+        figures = {name: getattr(term, name) for name in ("e", "h", "u", "df", "quantile")}
+        yield {"comparison": measure.id, "term": term.name, **figures}
+
+
+def _pbe_criteria(measure: MeasureResult, pbe: PbeResult) -> Iterator[Record]:
+    for scaling, criterion in (("reference", pbe.reference_scaled), ("constant", pbe.constant_scaled)):
+        figures = {name: getattr(criterion, name) for name in ("estimate", "upper_bound", "u")}
+        yield {"comparison": measure.id, "scaling": scaling, **figures}
 
 
 def _pbe_parts(measure: MeasureResult, pbe: PbeResult) -> Record:
@@ -104,10 +111,16 @@ def _batch_summary(measure: MeasureResult) -> Iterator[Record]:
             yield from (*batches, pooled)
 
 
-def batch_geometric_means(measure: MeasureResult) -> list[float]:
-    """Return each batch's geometric mean over all life stages, for the batches that have values."""
-    batches = rows_by_each(measure.values.dropna(subset="value"), ["product", "batch"])
-    return [summarize(rows["value"]).geometric_mean or 0 for _, rows in batches]
+def _batch_geometric_means(measure: MeasureResult) -> Iterator[Record]:
+    """Yield each batch's geometric mean over all life stages, for the batches that have values."""
+    for (product, batch), rows in rows_by_each(measure.values.dropna(subset="value"), ["product", "batch"]):
+        mean = summarize(rows["value"]).geometric_mean
+        yield {"measure": measure.id, "product": product, "batch": batch, "geometric_mean": mean}
+
+
+def _container_counts(test: TestResult) -> Iterator[Record]:
+    for product, containers in zip(PRODUCT_NAMES, test.containers, strict=True):
+        yield {"test": test.id, "product": product, "containers": containers}
 
 
 def variables_of(test: TestResult, product: Product) -> dict[str, pd.Series]:
@@ -173,9 +186,12 @@ def summaries_of(tests: Sequence[TestResult], product: Product) -> dict[str, lis
     by_pbe = [(measure, measure.pbe) for measure in measures if measure.pbe]
     return {
         "pbe_terms": [row for measure, pbe in by_pbe for row in _pbe_terms(measure, pbe)],
+        "pbe_criteria": [row for measure, pbe in by_pbe for row in _pbe_criteria(measure, pbe)],
         "pbe_parts": [_pbe_parts(measure, pbe) for measure, pbe in by_pbe],
         "pbe_variances": [row for measure, pbe in by_pbe for row in _pbe_variances(measure, pbe)],
         "batch_summary": [row for measure in measures for row in _batch_summary(measure)],
+        "batch_geometric_means": [row for measure in measures for row in _batch_geometric_means(measure)],
+        "container_counts": [row for test in tests for row in _container_counts(test)],
         "missing_values": [{"measure": measure.id, "n": measure.lacking} for measure in measures if measure.lacking],
         "batch_means": [row for test in single_value_tests for row in _batch_means(test, product)],
         "percent_of_label": [row for test in tests for row in _label_summary(test, product)],

@@ -143,7 +143,9 @@ class StudyCounts:
     """The fewest evaluable subjects in any primary comparison."""
     groups: int
     cohorts: int
+    periods: int
     nominal_times: int | None
+    last_nominal_time: float | None
     dropouts: int
     marked_records: int
     periods_excluded_by_rule: int
@@ -162,7 +164,9 @@ def study_counts(study: PkStudy) -> StudyCounts:
         evaluable=min(item.evaluable for item in study.primary or study.main),
         groups=frame["group"].nunique() if "group" in frame else 1,
         cohorts=len(cohort_sizes(study.pairs[0])),
+        periods=len(study.profiles[0].plan),
         nominal_times=frame["nominal_time"].nunique() if "nominal_time" in frame else None,
+        last_nominal_time=float(frame["nominal_time"].max()) if "nominal_time" in frame else None,
         dropouts=len(dropouts(study)),
         marked_records=sum(item.is_marked for item in study.outcome.exclusions),
         periods_excluded_by_rule=len(periods_excluded_by_rule(study)),

@@ -103,6 +103,7 @@ def test_the_results_hold_the_curves(study):
 def test_a_scaled_plan_holds_its_power_by_the_number_of_subjects(study):
     settings = {"approach": "rsabe", "cv": 0.45, "design": "2x2x4", "subjects": 12}
     derived = study("pk_planning", {}, analysis=settings).analyze().derived
+    assert [row["cv"] for row in derived["variances"]] == [pytest.approx(0.45)]
     [size] = derived["sample_size"]
     assert derived["power_by_subjects"][0] == {
         "design": "2x2x4",

@@ -96,5 +96,9 @@ class RhinitisResult(ClinicalResult):
         every_dose, long_gap = self.dosing_counts()
         for arm, rows in groups.items():
             counts = {"every_dose": every_dose.counts[arm].n, "long_gap": long_gap.counts[arm].n}
-            tables["compliance_counts"].append({"arm": arm, "subjects": len(rows), **counts})
+            fractions = {
+                "every_dose_fraction": every_dose.counts[arm].fraction,
+                "long_gap_fraction": long_gap.counts[arm].fraction,
+            }
+            tables["compliance_counts"].append({"arm": arm, "subjects": len(rows), **counts, **fractions})
         return {**tables, "placebo_responders": [self.placebo_responders()._asdict()]}

@@ -11,6 +11,7 @@ from be_lib.config.study_types import PlanningAnalysis, PlanningConfig
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.stats.batch_power import BATCH_APPROACHES, Approach, BatchDesign
+from be_lib.stats.descriptive import lognormal_cv
 from be_lib.stats.power import (
     DESIGNS,
     monte_carlo_error,
@@ -204,6 +205,13 @@ def _power_by_subjects(plan: Plan, sample_sizes: Sequence[SampleSize]) -> Iterat
             yield {"design": size.design, "subjects": subjects, "probability": study.power(subjects, plan.ratio)}
 
 
+def _variances_as_cvs(plan: Plan) -> list[Record]:
+    """Return each variance that the plan assumes, on the log scale, with its coefficient of variation."""
+    between_batches = [] if plan.is_scaled else [plan.batch_variance, *plan.settings.batch_variances]
+    variances = dict.fromkeys([plan.settings.residual_variance, *between_batches])
+    return [{"variance": variance, "cv": lognormal_cv(variance)} for variance in variances]
+
+
 def analyze(reader: TableReader, guidance: Guidance) -> PlanningResult:
     study = reader.study
     assert isinstance(study.config, PlanningConfig)
@@ -222,6 +230,7 @@ def analyze(reader: TableReader, guidance: Guidance) -> PlanningResult:
                 "subjects_assumed": plan.settings.subjects,
             }
         ],
+        "variances": _variances_as_cvs(plan),
         "power": [case._asdict() | asdict(chances[case]) for case in stated_cases],
         "sample_size": [asdict(size) for size in sample_sizes],
         "smallest_designs": [asdict(design) for design in smallest_designs],
