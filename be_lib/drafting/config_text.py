@@ -8,9 +8,9 @@ from be_lib.common.errors import Problem
 from be_lib.common.remedies import Choice, choices_in
 from be_lib.common.text import printable
 from be_lib.config.advice import merged, on_one_line
-from be_lib.drafting.clues import view_of
+from be_lib.drafting.column_places import examples
 from be_lib.drafting.draft import Draft
-from be_lib.drafting.locations import examples
+from be_lib.drafting.evident_settings import view_of
 from be_lib.drafting.recognition import STUDY_TYPES
 from be_lib.drafting.summary import Understood
 from be_lib.guidances.loader import shipped_ids

@@ -11,11 +11,10 @@ from be_lib.common.remedies import Ask, Choice
 from be_lib.common.text import fold
 from be_lib.config.endpoints import Derive, Direction
 from be_lib.config.study import read_file
-from be_lib.drafting.locations import examples
-from be_lib.drafting.table_names import likeness
-from be_lib.drafting.view import FileColumn, View
-from be_lib.inputs.tables.headers import split_unit
-from be_lib.inputs.tables.opening import open_grid
+from be_lib.drafting.column_places import examples
+from be_lib.drafting.table_view import FileColumn, View, likeness
+from be_lib.inputs.tables.layouts.opening import open_grid
+from be_lib.inputs.tables.units import split_unit
 from be_lib.studies.clinical.columns import LISTINGS
 from be_lib.studies.clinical.outcomes.columns import TREATMENT, is_binary_value
 from be_lib.studies.data_checks.cdisc_names import is_cdisc_variable

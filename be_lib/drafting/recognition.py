@@ -9,12 +9,10 @@ from be_lib.common.phrases import listed, spoken
 from be_lib.common.remedies import Ask, Choice
 from be_lib.config.common import StudyType
 from be_lib.config.layout import MEASURE
-from be_lib.drafting.clues import is_spelt_by_values, view_of
-from be_lib.drafting.evidence import is_a_main_table, is_evident, only_value_column
-from be_lib.drafting.missing_columns import fraction_repeated
-from be_lib.drafting.parts import Part
-from be_lib.drafting.table_names import likeness
-from be_lib.drafting.view import View
+from be_lib.drafting.evident_settings import is_spelt_by_values, view_of
+from be_lib.drafting.file_parts import Part
+from be_lib.drafting.main_tables import is_a_main_table, is_evident, only_value_column
+from be_lib.drafting.table_view import View, fraction_repeated, likeness
 from be_lib.guidances.loader import NO_GUIDANCE, shipped_guidance
 from be_lib.inputs.formats.grid import cell_text
 from be_lib.inputs.tables.specs import TableSpec

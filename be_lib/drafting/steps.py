@@ -6,13 +6,13 @@ from typing import Any
 
 from be_lib.common.remedies import Ask, Choice
 from be_lib.config.study import load_study
+from be_lib.drafting.column_questions import sources_of
 from be_lib.drafting.draft import Draft
 from be_lib.drafting.endpoints import endpoints_in, whole
-from be_lib.drafting.interview import sources_of
-from be_lib.drafting.parts import parts_of, path_from
+from be_lib.drafting.file_parts import parts_of, path_from
 from be_lib.drafting.pooling import ask_about_pooling
-from be_lib.drafting.questions import settle
 from be_lib.drafting.recognition import Recognized, catalogue, catalogue_for, recognized
+from be_lib.drafting.trial_analyses import settle
 from be_lib.guidances.loader import shipped_guidance, shipped_ids
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from be_lib.config.study import Study
-from be_lib.inputs.tables.cells import BLQ
+from be_lib.inputs.parsing.cell_kinds import BLQ
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.studies.core.differences import DataChange, ResultChange, ValueChange, same_number
 from be_lib.studies.core.outcome import PLAN_TABLES, Outcome, Record, as_stored

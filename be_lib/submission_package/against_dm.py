@@ -8,7 +8,7 @@ import pandas as pd
 
 from be_lib.common.phrases import counted
 from be_lib.common.text import fold
-from be_lib.inputs.tables.standard_columns import number_in
+from be_lib.inputs.parsing.cell_kinds import number_in
 from be_lib.inputs.tables.table import plain
 from be_lib.studies.core.subject_columns import IN_A_YEAR
 

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 import pandas as pd
 
 from be_lib.common.text import fold
+from be_lib.inputs.parsing.cell_kinds import number_in
 from be_lib.inputs.tables.identifiers import matching_id
-from be_lib.inputs.tables.standard_columns import number_in
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.studies.core.dataset import Dataset, Variable
 from be_lib.submission_package.variables import assigned, copied, derived, from_adsl, standard_term

@@ -70,7 +70,7 @@ def test_every_example_is_drafted(new, name):
 
 def test_a_filing_is_drafted_from_its_studies_configs(tmp_path, monkeypatch):
     folder = EXAMPLES / "budesonide-submission"
-    monkeypatch.setattr("be_lib.drafting.questions.analysis_problems", lambda study: ())
+    monkeypatch.setattr("be_lib.drafting.trial_analyses.analysis_problems", lambda study: ())
     write_draft([*sorted(folder.glob("*/study.yaml")), *folder.glob("*.csv")], tmp_path / "study.yaml")
     study = load_study(tmp_path / "study.yaml")
     assert (study.config.guidance, len(study.members)) == ("budesonide-inhalation-2012", 3)

@@ -10,7 +10,7 @@ from sheets import gives_the_known_answer, samples, workbook
 
 from be_lib.config.study import load_study
 from be_lib.guidances.loader import NO_GUIDANCE, shipped_guidance
-from be_lib.inputs.tables.labels import parts_of, read_header, read_name
+from be_lib.inputs.tables.layouts.keys_in_text import parts_of, read_header, read_name
 from be_lib.studies.analyze import read_study_tables
 from be_lib.studies.in_vitro.columns import table_specs
 from be_lib.studies.pk.specs import PARAMETERS_OF_ANY_DOSING

@@ -10,14 +10,14 @@ from be_lib.common.text import as_code, fold, narrow
 from be_lib.config.common import Source
 from be_lib.inputs.formats.grid import BROKEN, NOTHING_SHOWN, Cell, Grid, Shown, SpecialMissing, cell_text
 from be_lib.inputs.parsing import dates, durations, numbers
-from be_lib.inputs.tables.cell_errors import (
+from be_lib.inputs.parsing.cell_kinds import BLQ, BLQ_TEXT, MISSING
+from be_lib.inputs.tables.bad_cells import (
     BadCellError,
     FootnoteError,
     UnknownCodeError,
     with_one_remedy_for_codes,
     with_one_remedy_for_footnotes,
 )
-from be_lib.inputs.tables.cells import BLQ, BLQ_TEXT, MISSING
 from be_lib.inputs.tables.specs import MARKS, NUMERIC_KINDS, ColumnSpec
 
 _MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}

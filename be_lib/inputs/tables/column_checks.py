@@ -8,9 +8,9 @@ from be_lib.common.remedies import Choice, Remedy
 from be_lib.common.text import fold
 from be_lib.config.common import Source
 from be_lib.inputs.formats.grid import Sheet
-from be_lib.inputs.tables.headers import Match, split_unit
-from be_lib.inputs.tables.lookalikes import names_logs, names_other_logs
+from be_lib.inputs.tables.column_matching import Match
 from be_lib.inputs.tables.specs import ColumnSpec, TableSpec
+from be_lib.inputs.tables.units import names_logs, names_other_logs, split_unit
 
 # A cause, the column that it is about, and what settles it.
 _Fault = tuple[str, str, Sequence[Remedy]]

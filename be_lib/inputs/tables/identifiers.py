@@ -1,11 +1,19 @@
 """Identifiers that are spelt in more than one way, such as 001 and 1."""
 
+import re
 import string
 from collections.abc import Collection, Iterator
 
 from be_lib.common.errors import Problem
 from be_lib.common.text import without_decimal_zeros
 from be_lib.inputs.tables.table import InputTable
+
+_SUBJECT_WORD = re.compile(r"^(?:subject|subj|sub|volunteer|vol|id)\.?[ _#]+(?:no\.? ?)?(?=.*[0-9])", re.IGNORECASE)
+
+
+def without_subject_word(name: str) -> str:
+    """Return 1 for "Subject 1"."""
+    return _SUBJECT_WORD.sub("", name)
 
 
 def matching_id(wanted: str, known: Collection[str], *, zeros_lost: bool) -> str | None:

@@ -13,7 +13,7 @@ from be_lib.common.phrases import listed
 from be_lib.common.remedies import Choice, Remedy
 from be_lib.common.text import fold
 from be_lib.inputs.formats.grid import BROKEN, Cell, Sheet, cell_text
-from be_lib.inputs.tables.headers import Match
+from be_lib.inputs.tables.column_matching import Match
 from be_lib.inputs.tables.specs import TableSpec
 
 WHAT_WAS_MEASURED = re.compile(

@@ -16,18 +16,16 @@ from be_lib.config.common import Source
 from be_lib.config.study import stored_name
 from be_lib.inputs.formats.grid import Cell, Grid, Sheet, cell_text
 from be_lib.inputs.parsing import numbers
-from be_lib.inputs.tables.cell_errors import BadCellError, with_advice_on_empty_cells
+from be_lib.inputs.tables.bad_cells import BadCellError, with_advice_on_empty_cells
 from be_lib.inputs.tables.cell_reader import CellReader
 from be_lib.inputs.tables.column_checks import column_faults, headers_of_logs, wrong_header
-from be_lib.inputs.tables.extra_columns import units_in_column, without_repeated_columns
-from be_lib.inputs.tables.headers import Match, match_columns, split_unit, unit_in
-from be_lib.inputs.tables.lookalikes import names_logs, names_other_logs, statistic_labels
-from be_lib.inputs.tables.marks import marked
+from be_lib.inputs.tables.column_matching import Match, match_columns, without_repeated_columns
+from be_lib.inputs.tables.layouts.steps import read_sheet
 from be_lib.inputs.tables.mixtures import repeats_explained, several_things
-from be_lib.inputs.tables.sheets import read_sheet
 from be_lib.inputs.tables.specs import NUMERIC_KINDS, PART, ColumnSpec, TableSpec
-from be_lib.inputs.tables.spellings import Spellings
-from be_lib.inputs.tables.statistics_rows import rows_of_statistics
+from be_lib.inputs.tables.summary_rows import rows_of_statistics, statistic_labels
+from be_lib.inputs.tables.table import HiddenData, Spellings, marked
+from be_lib.inputs.tables.units import names_logs, names_other_logs, split_unit, unit_in, units_in_column
 
 _UNIT_COLUMNS = ("subject", "batch", "container", "spray", "site")
 _PRODUCT_COLUMNS = ("product", "treatment", "extrt")
@@ -61,19 +59,6 @@ def _limits_in(cells: Sequence[Cell]) -> list[float]:
     """Return the limits that cells such as "<0.05" state."""
     found = (re.search(r"< ?([0-9]*[.,]?[0-9]+)", cell) for cell in cells if isinstance(cell, str))
     return [float(match[1].replace(",", ".")) for match in found if match]
-
-
-@dataclass(frozen=True)
-class HiddenData:
-    """The data that one source's workbook keeps out of sight. `rows` and `struck_rows` are among those read."""
-
-    position: int
-    file: str
-    sheet: str
-    rows: tuple[int, ...]
-    columns: tuple[str, ...]
-    sheets: tuple[str, ...]
-    struck_rows: tuple[int, ...]
 
 
 @dataclass
@@ -230,7 +215,7 @@ class SourceReader:
 
     def _states_unit(self, sheet: Sheet, index: int, match: Match) -> bool:
         """Read a column as the unit of the columns that it fits, and return whether it is one."""
-        stated = units_in_column(sheet, index, match, self.spec)
+        stated = units_in_column(sheet, index, match.candidates, self.spec)
         for column, unit in stated:
             self._state_unit(column, unit)
             self.notes.append(f"Column {sheet.headers[index]!r} gives {unit} as the unit of {column.name}.")

@@ -6,21 +6,13 @@ Each is read into our own columns before any cell is typed. One whose values do 
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 from be_lib.common.text import as_code
 from be_lib.inputs.formats.grid import Cell, Sheet, cell_text
-from be_lib.inputs.parsing.numbers import read_number
 
 YES = frozenset({"y", "yes", "1", "true", "x", "*"})
 NO = frozenset({"", ".", "-", "n", "no", "0", "false", "na", "n/a", "nan"})
 _EXCLUDED = "Excluded"
-
-
-@lru_cache(maxsize=100_000)
-def number_in(cell: Cell) -> float | None:
-    """Return a cell's number, whichever its decimal mark."""
-    return read_number(cell_text(cell).replace(",", "."), ".")
 
 
 @dataclass

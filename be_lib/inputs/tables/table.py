@@ -1,19 +1,79 @@
-"""A table as it was read: checked, typed, and in an order that no file's row order changes."""
+"""The marks by which a file excludes its own records."""
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+import math
+from collections import Counter
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from be_lib.common.errors import Problem
 from be_lib.common.remedies import Remedy
-from be_lib.common.text import natural_key
-from be_lib.inputs.tables.marks import marks_in
-from be_lib.inputs.tables.source_reader import HiddenData
+from be_lib.common.text import as_code, fold, natural_key
+from be_lib.inputs.formats.grid import Cell, cell_text
 from be_lib.inputs.tables.specs import MARKS, NUMERIC_KINDS, PART, TableSpec
-from be_lib.inputs.tables.spellings import Spellings
 
+_NOT_MARKED = {"", "n", "no", "0", "false", "na", "none", "nan", "include", "included", "keep"}
+_MARKED = {"y", "yes", "1", "true", "x", "exclude", "excluded"}
 BOOKKEEPING = ["_file", "_row", "_code"]
+
+
+def _mark(flag: str, reason: str) -> str:
+    if fold(as_code(flag)) in _NOT_MARKED and flag != "*":
+        return ""
+    given = [text for text in (reason, flag) if fold(as_code(text)) not in _MARKED | _NOT_MARKED]
+    return f"Marked as excluded in the file: {given[0] if given else 'no reason given'}"
+
+
+def marks_in(frame: pd.DataFrame) -> pd.Series:
+    """Return, for each row, the reason that the file marks it as excluded; "" if it does not."""
+    if "exclusion_flag" not in frame and "exclusion_reason" not in frame:
+        return pd.Series("", frame.index)
+    flags = frame["exclusion_flag" if "exclusion_flag" in frame else "exclusion_reason"]
+    reasons = frame.get("exclusion_reason", flags)
+    return pd.Series([_mark(*pair) for pair in zip(flags, reasons, strict=True)], frame.index, dtype="str")
+
+
+def marked(frame: pd.DataFrame) -> pd.Series:
+    return marks_in(frame) != ""
+
+
+def _key(number: float) -> float | None:
+    """Return the number as a key. NaN equals nothing, so it becomes None."""
+    return None if math.isnan(number) else number
+
+
+class Spellings:
+    """Rows are kept only for a number that was typed in several ways, as BLQ and <0.5."""
+
+    def __init__(self, rows: Sequence[int], cells: Sequence[Cell], numbers: Mapping[Cell, float]) -> None:
+        keys = {cell: _key(number) for cell, number in numbers.items()}
+        ways = Counter(keys.values())
+        self._only = {key: cell for cell, key in keys.items() if ways[key] == 1}
+        self._by_row: dict[tuple[int, float | None], Cell | None] = {}
+        varied = {cell for cell, key in keys.items() if ways[key] > 1}
+        if varied:
+            for row, cell in zip(rows, cells, strict=True):
+                if cell in varied and self._by_row.setdefault((row, keys[cell]), cell) != cell:
+                    self._by_row[row, keys[cell]] = None
+
+    def of(self, row: int, number: float) -> str | None:
+        """Return how this number was typed in this row, or None if that is not known."""
+        cell = self._only.get(_key(number), self._by_row.get((row, _key(number))))
+        return None if cell is None else cell_text(cell)
+
+
+@dataclass(frozen=True)
+class HiddenData:
+    """The data that one source's workbook keeps out of sight. `rows` and `struck_rows` are among those read."""
+
+    position: int
+    file: str
+    sheet: str
+    rows: tuple[int, ...]
+    columns: tuple[str, ...]
+    sheets: tuple[str, ...]
+    struck_rows: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -156,3 +216,15 @@ class InputTable:
         shared = [name for name in self.columns if name not in (*values, PART)]
         joined = self.frame.groupby(shared, sort=False, dropna=False, as_index=False).first()
         return replace(self, frame=joined[self.frame.columns.drop(PART)])
+
+
+def rows_by(frame: pd.DataFrame, column: str) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield each value of the column with its rows, in the order of the table."""
+    for value, rows in frame.groupby(column, sort=False):
+        yield str(value), rows
+
+
+def rows_by_each(frame: pd.DataFrame, columns: list[str]) -> Iterator[tuple[tuple[str, ...], pd.DataFrame]]:
+    """Yield each combination of the columns' values with its rows, in the order of the table."""
+    for values, rows in frame.groupby(columns, sort=False):
+        yield tuple(str(value) for value in values), rows

@@ -11,10 +11,15 @@ from be_lib.config.layout import MEASURE, OTHER, VALUE
 from be_lib.config.study import Study, stored_name
 from be_lib.config.yaml_file import Location
 from be_lib.inputs.formats.stored_frames import HEADER_ROW
+from be_lib.inputs.parsing.cell_kinds import BLQ
 from be_lib.inputs.parsing.numbers import conversion
-from be_lib.inputs.tables.cells import BLQ
-from be_lib.inputs.tables.identifiers import case_slips, matching_id, same_but_for_zeros, same_number
-from be_lib.inputs.tables.lookalikes import without_subject_word
+from be_lib.inputs.tables.identifiers import (
+    case_slips,
+    matching_id,
+    same_but_for_zeros,
+    same_number,
+    without_subject_word,
+)
 from be_lib.inputs.tables.source_reader import SourceReader
 from be_lib.inputs.tables.specs import NUMERIC_KINDS, PART, TableSpec
 from be_lib.inputs.tables.table import InputTable, Interpretation

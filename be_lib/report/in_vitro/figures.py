@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from be_lib.inputs.tables.frames import rows_by, rows_by_each
+from be_lib.inputs.tables.table import rows_by, rows_by_each
 from be_lib.report.blocks import Figure
 from be_lib.report.in_vitro.tables import exhibit_id, mass_unit
 from be_lib.report.plotting import BLUE, GUIDE, INK, MARKS, ORANGE, canvas, finished, log_axis, points, ratio_ticks

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from be_lib.common.text import fold
-from be_lib.inputs.tables.headers import split_unit
 from be_lib.inputs.tables.specs import SEXES
 from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.units import split_unit
 from be_lib.stats.descriptive import Summary, summarize
 from be_lib.studies.core.dataset import with_unit
 from be_lib.studies.core.outcome import Record

@@ -8,8 +8,9 @@ import pandas as pd
 from be_lib.common.bounds import Bound
 from be_lib.common.text import as_code, fold, natural_key, without_decimal_zeros
 from be_lib.config.common import Batches
+from be_lib.inputs.parsing.cell_kinds import number_in
 from be_lib.inputs.tables.specs import SEXES, YES_NO, ColumnSpec, Kind
-from be_lib.inputs.tables.standard_columns import OpenSheet, StandardColumn, number_in
+from be_lib.inputs.tables.standard_columns import OpenSheet, StandardColumn
 
 
 def optional(name: str, label: str, kind: Kind = "text", *aliases: str, sas_name: str | None = None) -> ColumnSpec:

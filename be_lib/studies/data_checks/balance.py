@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from be_lib.common.text import as_code, fold
-from be_lib.inputs.tables.headers import split_unit
 from be_lib.inputs.tables.specs import ColumnSpec
 from be_lib.inputs.tables.table import InputTable, plain
+from be_lib.inputs.tables.units import split_unit
 from be_lib.stats.distributions import Floats
 from be_lib.stats.patterns import Codes, Flags, excess_p
 from be_lib.studies.core.demographics import stated_unit

@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 
 from be_lib.common.phrases import ranges
-from be_lib.inputs.tables.left_out import with_source
-from be_lib.inputs.tables.left_out_rows import units_of
-from be_lib.inputs.tables.source_reader import HiddenData
-from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.left_out.rows import units_of
+from be_lib.inputs.tables.left_out.sources import with_source
+from be_lib.inputs.tables.table import HiddenData, InputTable
 from be_lib.studies.core.needs import Need
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from be_lib.common.phrases import listed, spoken
 from be_lib.config.common import Config, Sources
-from be_lib.inputs.tables.left_out import LeftOut
-from be_lib.inputs.tables.left_out_columns import columns_left_out
-from be_lib.inputs.tables.left_out_rows import rows_left_out
-from be_lib.inputs.tables.left_out_values import values_recoded
-from be_lib.inputs.tables.lookalikes import names_logs
+from be_lib.inputs.tables.left_out.columns import columns_left_out
+from be_lib.inputs.tables.left_out.rows import rows_left_out
+from be_lib.inputs.tables.left_out.sources import LeftOut
+from be_lib.inputs.tables.left_out.values import values_recoded
 from be_lib.inputs.tables.table import InputTable, plain
+from be_lib.inputs.tables.units import names_logs
 from be_lib.studies.core.outcome import Exclusion, Outcome, Query, SensitivityAnalysis, flag
 from be_lib.studies.core.packages import module_of
 from be_lib.studies.core.query import SINGLE_STUDIES, Observations, QueryKind

@@ -8,8 +8,8 @@ import pandas as pd
 
 from be_lib.common.text import fold, natural_key
 from be_lib.guidances.loader import shipped_ids
-from be_lib.inputs.tables.headers import split_unit
 from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.units import split_unit
 from be_lib.studies.core.needs import GUIDANCE, LOT_NUMBERS, with_setting
 from be_lib.studies.core.query import SINGLE_STUDIES, Observations, QueryKind
 from be_lib.studies.core.result import StudyResult

@@ -12,9 +12,9 @@ from be_lib.common.phrases import spoken
 from be_lib.common.text import fold
 from be_lib.config.common import Config, Source
 from be_lib.config.layout import column_index, column_letters
-from be_lib.inputs.tables.left_out import with_source
-from be_lib.inputs.tables.left_out_rows import end_of_table_above, other_choices, sheets_alike
-from be_lib.inputs.tables.left_out_values import codes_that_relabel
+from be_lib.inputs.tables.left_out.rows import end_of_table_above, other_choices, sheets_alike
+from be_lib.inputs.tables.left_out.sources import with_source
+from be_lib.inputs.tables.left_out.values import codes_that_relabel
 from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult

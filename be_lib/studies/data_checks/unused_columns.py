@@ -8,10 +8,11 @@ import pandas as pd
 
 from be_lib.common.phrases import spoken
 from be_lib.common.text import as_code, fold
-from be_lib.inputs.tables.headers import split_unit
+from be_lib.inputs.parsing.cell_kinds import number_in
 from be_lib.inputs.tables.specs import PRODUCT, ColumnSpec
-from be_lib.inputs.tables.standard_columns import NO, YES, number_in
+from be_lib.inputs.tables.standard_columns import NO, YES
 from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.units import split_unit
 from be_lib.studies.core.query import SINGLE_STUDIES, Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
 from be_lib.studies.core.scenario import repeat_under_config

@@ -8,7 +8,7 @@ from be_lib.common.remedies import Choice, Remedy
 from be_lib.config.study_types import InVitroConfig
 from be_lib.guidances.model import Guidance
 from be_lib.inputs.parsing.numbers import PER_ACTUATION
-from be_lib.inputs.tables.cell_errors import fill_down_remedy
+from be_lib.inputs.tables.bad_cells import fill_down_remedy
 from be_lib.inputs.tables.column_checks import which_header
 from be_lib.inputs.tables.specs import TableSpec
 from be_lib.inputs.tables.table import InputTable

@@ -8,9 +8,8 @@ import pandas as pd
 from be_lib.common.errors import InputError, raise_problems
 from be_lib.config.study_types import ContainerExclusion
 from be_lib.guidances.model import InVitroTest
-from be_lib.inputs.tables.frames import rows_by_each
 from be_lib.inputs.tables.identifiers import matching_id
-from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table import InputTable, rows_by_each
 from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.core.outcome import Comparison, Exclusion
 from be_lib.studies.core.product_columns import PRODUCTS_TABLE

@@ -14,7 +14,7 @@ import pandas as pd
 
 from be_lib.common.rounding import within_limits
 from be_lib.guidances.model import Measure
-from be_lib.inputs.tables.frames import rows_by
+from be_lib.inputs.tables.table import rows_by
 from be_lib.stats.descriptive import mean_of_batch_geometric_means
 from be_lib.stats.dissolution import SIMILAR_FROM, Similarity, similarity
 from be_lib.stats.distributions import Floats

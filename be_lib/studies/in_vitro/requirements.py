@@ -9,8 +9,7 @@ from be_lib.common.phrases import counted, listed, series, spoken
 from be_lib.common.rounding import denoise, round_half_up
 from be_lib.config.study_types import InVitroConfig
 from be_lib.guidances.model import Guidance, Route
-from be_lib.inputs.tables.frames import rows_by
-from be_lib.inputs.tables.table import plain
+from be_lib.inputs.tables.table import plain, rows_by
 from be_lib.studies.core.outcome import Check, check
 from be_lib.studies.core.result import PRODUCT_NAMES
 from be_lib.studies.in_vitro.impactors import known_impactor

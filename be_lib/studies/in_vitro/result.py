@@ -12,9 +12,8 @@ import pandas as pd
 from be_lib.common.text import natural_key
 from be_lib.config.study_types import USUAL_IMPACTORS, InVitroAnalysis, InVitroConfig
 from be_lib.guidances.model import InVitroTest, Measure, Route
-from be_lib.inputs.tables.frames import rows_by_each
 from be_lib.inputs.tables.specs import ColumnSpec
-from be_lib.inputs.tables.table import InputTable, plain
+from be_lib.inputs.tables.table import InputTable, plain, rows_by_each
 from be_lib.stats.dissolution import Similarity
 from be_lib.stats.pbe import PbeResult
 from be_lib.studies.core.dataset import Dataset, Variable, dataset_of, with_unit

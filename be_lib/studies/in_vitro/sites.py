@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 
 from be_lib.common.text import fold
-from be_lib.inputs.tables.headers import split_unit
+from be_lib.inputs.tables.units import split_unit
 
 FINAL_SITES = ("moc", "filter")
 _LAST_STAGE = 7

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from be_lib.config.common import Product
-from be_lib.inputs.tables.frames import rows_by, rows_by_each
+from be_lib.inputs.tables.table import rows_by, rows_by_each
 from be_lib.stats.descriptive import summarize
 from be_lib.stats.pbe import PbeResult
 from be_lib.studies.core.dataset import with_unit

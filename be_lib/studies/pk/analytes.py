@@ -7,8 +7,7 @@ from difflib import get_close_matches
 from be_lib.common.errors import InputError, Problem
 from be_lib.common.phrases import counted, listed
 from be_lib.common.text import natural_key
-from be_lib.inputs.tables.frames import rows_by
-from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.table import InputTable, rows_by
 from be_lib.inputs.tables.table_reader import TableReader
 
 LABORATORY_TABLES = ("standards", "reanalysis", "incurred_samples")

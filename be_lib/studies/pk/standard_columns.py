@@ -2,19 +2,11 @@
 
 from be_lib.common.phrases import counted
 from be_lib.common.text import as_code, fold
+from be_lib.inputs.parsing.cell_kinds import BLQ_TEXT, number_in, stands_for_a_number
 from be_lib.inputs.parsing.numbers import conversion, read_hours
-from be_lib.inputs.tables.cells import BLQ_TEXT, stands_for_a_number
-from be_lib.inputs.tables.headers import split_unit
 from be_lib.inputs.tables.sheet_edits import keep_rows
-from be_lib.inputs.tables.standard_columns import (
-    NO,
-    RECORD_FLAGS,
-    YES,
-    OpenSheet,
-    StandardColumn,
-    number_in,
-    read_inclusion_flag,
-)
+from be_lib.inputs.tables.standard_columns import NO, RECORD_FLAGS, YES, OpenSheet, StandardColumn, read_inclusion_flag
+from be_lib.inputs.tables.units import split_unit
 
 _UNIT_OF = {
     "aval": "avalu",

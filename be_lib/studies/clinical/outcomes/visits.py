@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from be_lib.common.text import fold
-from be_lib.inputs.tables.standard_columns import number_in
+from be_lib.inputs.parsing.cell_kinds import number_in
 
 _NUMBERED = re.compile(r"(?P<before>\D*?)(?P<number>(?:(?<!\S)-)?\d+(?:[.,]\d+)?)\s*(?P<unit>[^\W\d]*)(?P<rest>.*)")
 _BEFORE_TREATMENT = {"screening": -math.inf, "baseline": 0.0, "randomization": 0.0, "randomisation": 0.0}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from be_lib.inputs.parsing.numbers import conversion
-from be_lib.inputs.tables.frames import rows_by_each
+from be_lib.inputs.tables.table import rows_by_each
 from be_lib.studies.core.label_claim import claims_ug, volume_ml
 from be_lib.studies.core.needs import Need, with_setting
 from be_lib.studies.core.query import Observations, QueryKind

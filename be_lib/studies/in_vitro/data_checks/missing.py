@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from be_lib.inputs.tables.left_out_values import texts_in_files
+from be_lib.inputs.tables.left_out.values import texts_in_files
 from be_lib.studies.core.needs import Need, with_column
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.data_checks.left_out import rows_kept_out

@@ -7,9 +7,10 @@ from be_lib.common.criteria import ALPHA
 from be_lib.common.text import as_code, fold
 from be_lib.config.common import Config
 from be_lib.config.pk import PkConfig
-from be_lib.inputs.tables.headers import split_unit
-from be_lib.inputs.tables.standard_columns import NO, number_in
+from be_lib.inputs.parsing.cell_kinds import number_in
+from be_lib.inputs.tables.standard_columns import NO
 from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.units import split_unit
 from be_lib.studies.core.outcome import Query, SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import repeat_under_config
