@@ -285,10 +285,6 @@ class Guidance(Model):
         """The reported dates of the texts that supersede this one."""
         return self.superseded.revised if self.superseded and self.superseded.version == self.version else ()
 
-    def is_same_as(self, other: "Guidance") -> bool:
-        """Return whether the two have the same name and rules. A notice of later texts is no rule."""
-        return self.model_copy(update={"superseded": other.superseded}) == other
-
     @property
     def required_tests(self) -> list[str]:
         """The names of the tests that any route asks for."""

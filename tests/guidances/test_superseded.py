@@ -3,8 +3,11 @@
 import pytest
 from helpers import cli, cli_here, pdf_text
 
+from be_lib.config.study import load_study
 from be_lib.guidances.commented import commented_file
 from be_lib.guidances.loader import guidance_in, shipped_guidance, shipped_ids
+from be_lib.studies.analyze import without_data_checks
+from be_lib.studies.core.same_guidance import was_applied
 
 NAME = "fluticasone-nasal-2019"
 NOTICE = "has been superseded"
@@ -37,8 +40,9 @@ def test_the_notice_changes_no_result(example):
     silent = cli_here("analyze", study.set(guidance="mine.yaml").path, "--json")
     assert [(done.returncode, done.stderr.count(NOTICE)) for done in (with_notice, silent)] == [(0, 1), (0, 0)]
     assert with_notice.stdout == silent.stdout
-    assert without.is_same_as(shipped_guidance(NAME))
-    assert not without.model_copy(update={"min_batches": 2}).is_same_as(shipped_guidance(NAME))
+    result = without_data_checks(load_study(study.path))
+    assert was_applied(shipped_guidance(NAME), result)
+    assert not was_applied(without.model_copy(update={"min_batches": 2}), result)
 
 
 @pytest.mark.slow

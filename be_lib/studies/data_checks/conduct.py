@@ -1,13 +1,10 @@
 """How the study was run: its departures from the guidance, and its dates."""
 
-import json
-from typing import Any
-
 from be_lib.guidances.loader import read_guidance, shipped_guidance, shipped_ids
-from be_lib.guidances.model import Guidance
 from be_lib.studies.core.needs import DOSING_DATES, GUIDANCE, Need, with_setting
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
+from be_lib.studies.core.same_guidance import rules_unlike
 
 DEPARTURE = QueryKind(
     "departure",
@@ -25,12 +22,6 @@ RULE_NEVER_APPLIED = QueryKind(
     rule="Your own guidance file has a rule that could never be applied, such as a route that no study could choose.",
     reason="The study would seem to meet a requirement that was never checked.",
 )
-_REWORDED = {
-    "undated text, inferred to be 2019": "undated version",
-    "Mass per actuation": "Small-particle mass per actuation",
-    "Spray shape is similar at both distances": "Test and reference have a similar spray shape at each distance",
-}
-"""Wording of the shipped guidances that has changed since a release. A user's copy from then is not an altered one."""
 ALTERED_GUIDANCE = QueryKind(
     "altered_guidance",
     "every_study",
@@ -77,28 +68,14 @@ def rules_never_applied(result: StudyResult) -> Observations:
             yield RULE_NEVER_APPLIED.query(found=keys, keys=keys, fixes=list(map(str, problems)))
 
 
-def _rules_of(guidance: Guidance) -> dict[str, Any]:
-    """Return a guidance's content, without the wording in which an earlier release's copy of it differs."""
-    added_since: dict[str, Any] = {
-        "tests": {"__all__": {"replicate_name"}},
-        "clinical": {"symptom_diaries"},
-        "superseded": True,
-    }
-    text = guidance.model_dump_json(exclude=added_since)
-    for earlier, today in _REWORDED.items():
-        text = text.replace(f'"{earlier}"', f'"{today}"')
-    return dict(json.loads(text))
-
-
 def altered_guidance(result: StudyResult) -> Observations:
     """Query a user's guidance file that has the id or title of a shipped guidance, but differs from it."""
     if not result.study.config.guidance_path:
         return
     applied = result.guidance
-    applied_rules = _rules_of(applied)
     for shipped in map(shipped_guidance, shipped_ids()):
         if applied.id == shipped.id or applied.citation == shipped.citation:
-            changed = [key for key, rule in _rules_of(shipped).items() if key != "id" and rule != applied_rules[key]]
+            changed = rules_unlike(shipped, result)
             if changed:
                 yield ALTERED_GUIDANCE.query(shipped.id, found=changed, guidance=shipped.id, changed=changed)
 

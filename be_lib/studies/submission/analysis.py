@@ -11,6 +11,7 @@ from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.core.findings import assess_findings, unknown_findings
 from be_lib.studies.core.outcome import Comparison, Record, pass_or_fail
 from be_lib.studies.core.result import outcome_of
+from be_lib.studies.core.same_guidance import was_applied
 from be_lib.studies.submission.columns import read_tables
 from be_lib.studies.submission.filed import FiledStudy, file_study, in_vitro_results
 from be_lib.studies.submission.formulation import Ingredient, inactive_ingredients, sameness_checks
@@ -25,7 +26,7 @@ def _option(config: SubmissionConfig, guidance: Guidance, studies: Sequence[File
         return config.analysis.option
     results = in_vitro_results(studies)
     at_highest_strength = [result for result in results if not result.route.lower_strength] or results
-    return next((result.route.option for result in at_highest_strength if result.guidance.is_same_as(guidance)), None)
+    return next((result.route.option for result in at_highest_strength if was_applied(guidance, result)), None)
 
 
 def _strengths(filing: Study, stated: Sequence[str], guidance: Guidance, studies: Sequence[FiledStudy]) -> list[str]:

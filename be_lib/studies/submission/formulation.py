@@ -100,6 +100,7 @@ def _completeness(ingredients: Sequence[Ingredient], strengths: Sequence[str]) -
 
 
 def _q1_check(ingredients: Sequence[Ingredient], strengths: Sequence[str]) -> Check:
+    """Require each inactive ingredient to be in both products."""
     met, message = _completeness(ingredients, strengths)
     in_one_only = [ingredient.label for ingredient in ingredients if not ingredient.in_both]
     if in_one_only:
@@ -108,6 +109,7 @@ def _q1_check(ingredients: Sequence[Ingredient], strengths: Sequence[str]) -> Ch
 
 
 def _q2_check(ingredients: Sequence[Ingredient], strengths: Sequence[str], tolerance: float) -> Check:
+    """Require the test's amount of each inactive ingredient to be within the tolerance of the reference's."""
     met, message = _completeness(ingredients, strengths)
     outside = [ingredient.label for ingredient in ingredients if not ingredient.within_tolerance]
     unquantified = [ingredient.label for ingredient in ingredients if ingredient.is_unquantified]

@@ -9,6 +9,7 @@ from be_lib.guidances.model import Guidance, RequiredPkStudy, Route
 from be_lib.studies.core.outcome import Check, Outcome, check, flag
 from be_lib.studies.core.packages import TYPES_OF_STUDY
 from be_lib.studies.core.result import PRODUCT_NAMES
+from be_lib.studies.core.same_guidance import was_applied
 from be_lib.studies.in_vitro.requirements import required_tests
 from be_lib.studies.in_vitro.result import InVitroResult
 from be_lib.studies.pk.prescribed import is_the_study, study_name
@@ -53,6 +54,7 @@ def _presence(
 
 
 def _pk_presence(studies: Sequence[FiledStudy], wanted: RequiredPkStudy, results: Mapping[str, PkStudy]) -> Check:
+    """Require a PK study whose config states the food, strength and dose that the guidance asks for."""
     name = study_name(wanted)
     id = f"required_study/pk/{name}"
     requirement = f"{TYPES_OF_STUDY['pk'].label} study: {name}"
@@ -128,7 +130,7 @@ def _unmet_requirements(
     unmet = [item.requirement for item in result.outcome.checks if item.required and item.status == "not_met"]
     if unmet:
         yield not_met("study", "is complete", f"Not met: {'; '.join(unmet)}.")
-    if not result.guidance.is_same_as(guidance) and not study.is_plan:
+    if not was_applied(guidance, result) and not study.is_plan:
         applied = result.outcome.guidance or "no guidance"
         if applied == guidance.id:
             applied = f"a file that is also called {applied}, but differs"

@@ -47,16 +47,16 @@ def _units_in(rows: pd.DataFrame) -> int:
 
 
 def _by_shipment(result: ClinicalResult, held: pd.DataFrame, per_product: int, per_shipment: int) -> Iterator[Reserve]:
-    """Yield a clinical study's requirements for each product: a total, and a number from each shipment to each site."""
+    """Yield a clinical study's requirements for each arm: a total, and a number from each shipment to each site."""
     study = result.outcome.study_id
     study_rows = held[held["study"] == study]
-    # A shipment that reached a site for one product is taken to have brought all three.
+    # A shipment that reached a site for one product is taken to have brought the others too.
     shipments = []
     for site in sorted({*result.sites("siteid"), *study_rows["site"]} - {""}, key=natural_key):
         names = study_rows["shipment"][study_rows["site"] == site].unique().tolist()
         shipments += [(site, name) for name in names or [""]]
     is_given_by_site = study_rows.empty or (study_rows["site"] != "").any()
-    for product in PRODUCTS:
+    for product in [arm.value for arm in result.arms]:
         dosed_batches = result.batches().get(product, study_rows["batch"])
         rows = study_rows[(study_rows["product"] == product) & study_rows["batch"].isin(dosed_batches)]
         yield Reserve(study, product, "All sites", max(per_product, per_shipment * len(shipments)), _units_in(rows))

@@ -10,7 +10,13 @@ import statsmodels.formula.api as smf
 from helpers import pdf_text, statuses
 
 import be_lib
+from be_lib.config.study import load_study
+from be_lib.guidances.loader import guidance_file, shipped_guidance
+from be_lib.guidances.model import ReserveRules
+from be_lib.studies.analyze import without_data_checks
 from be_lib.studies.clinical.outcomes.visits import positions_of
+from be_lib.studies.submission.filed import FiledStudy
+from be_lib.studies.submission.reserves import reserve_requirements
 from be_lib.validation.shipped import STUDIES
 
 LESIONS = {"id": "lesions", "kind": "continuous", "derive": "percent_reduction"}
@@ -307,6 +313,17 @@ def test_outcomes_do_not_stand_in_for_a_guidances_diaries_unasked(outcomes):
         guidance="fluticasone-nasal-2019", design={"double_blind": True, "dose_mg": 0.2}
     )
     assert [query.id for query in study.analyze().queries] == ["departure/symptom_diaries"]
+    copy = guidance_file(shipped_guidance("fluticasone-nasal-2019"))
+    (study.folder / "copy.yaml").write_bytes(copy.replace(b"  symptom_diaries: true\n", b""))
+    queries = study.set(guidance="copy.yaml").analyze().queries
+    assert [query.id for query in queries] == ["altered_guidance/fluticasone-nasal-2019/clinical"]
+
+
+def test_a_study_with_no_placebo_arm_needs_no_reserves_of_placebo(outcomes):
+    study = outcomes(case("subject").query("treatment != 'P'"), SUCCESS)
+    filed = FiledStudy(None, without_data_checks(load_study(study.path)))
+    reserves = reserve_requirements([filed], None, ReserveRules(clinical_per_product=50))
+    assert [(item.product, item.needed) for item in reserves if item.scope == "All sites"] == [("T", 50), ("R", 50)]
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ from documents import words_of
 from helpers import Study, cli, files_in, other_sizes, statuses
 
 import be_lib
+from be_lib.guidances.loader import guidance_file, shipped_guidance
 
 
 @pytest.fixture
@@ -120,6 +121,14 @@ def test_particle_size_replaces_the_clinical_study_where_allowed(filing):
 def test_a_study_under_another_guidance_is_not_enough(filing):
     member(filing, "pk").set(guidance="mometasone-nasal-2015")
     assert filing.analyze().verdict == "incomplete"
+
+
+@pytest.mark.slow
+def test_a_released_copy_of_the_filings_guidance_is_enough(filing):
+    pk = member(filing, "pk").set(guidance="copy.yaml")
+    copy = guidance_file(shipped_guidance("fluticasone-nasal-2015"))
+    (pk.folder / "copy.yaml").write_bytes(copy.replace(b"Small-particle mass per", b"Mass per"))
+    assert filing.analyze().verdict == "pass"
 
 
 @pytest.mark.parametrize(

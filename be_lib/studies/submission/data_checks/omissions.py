@@ -46,8 +46,7 @@ ACTIVE_DIFFERS = QueryKind(
 
 def _studies_with_only_reserves(result: SubmissionResult) -> list[str]:
     reserves = result.tables.get("reserve_samples")
-    every_id_is_known = all(study.member.study for study in result.studies)
-    if not (reserves and every_id_is_known):
+    if not (reserves and _EVERY_STUDY.is_met(result)):
         return []
     return sorted(set(reserves.frame["study"]) - {study.id for study in result.studies})
 
