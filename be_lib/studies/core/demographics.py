@@ -94,6 +94,13 @@ def stated_unit(table: InputTable, column: str) -> str | None:
     return table.units.get(column) or split_unit(headers.get(column, ""))[1]
 
 
+def as_numbers(values: pd.Series) -> pd.Series:
+    """Return a column as numbers, even if it was read as text with decimal commas. Any other text gives NaN."""
+    if pd.api.types.is_numeric_dtype(values):
+        return values
+    return pd.to_numeric(values.astype(str).str.replace(",", "."), errors="coerce")
+
+
 def with_body_sizes(frame: pd.DataFrame, table: InputTable) -> tuple[pd.DataFrame, dict[str, str]]:
     """Return the subjects with weight, height and BMI as numbers, and the label of each of those columns.
 
@@ -101,7 +108,7 @@ def with_body_sizes(frame: pd.DataFrame, table: InputTable) -> tuple[pd.DataFram
     """
     given = [name for name in BODY_SIZES if name in table]
     units = {name: stated_unit(table, name) for name in given}
-    sizes = {name: pd.to_numeric(frame[name].astype(str).str.replace(",", "."), errors="coerce") for name in units}
+    sizes = {name: as_numbers(frame[name]) for name in given}
     kg = _KILOGRAMS.get(fold(units.get("weight") or ""))
     metres = _METRES.get(fold(units.get("height") or ""))
     if kg and metres and "bmi" not in sizes:
@@ -122,6 +129,7 @@ class People:
 
 
 def described(frame: pd.DataFrame) -> People:
+    """Return the sexes and ages in a table with a row for each subject."""
     age = summarize(frame["age"]) if "age" in frame and frame["age"].notna().any() else None
     lacking_age = len(frame) - age.n if age else 0
     sexes = list(frame.get("sex", ()))

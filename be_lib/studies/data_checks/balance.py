@@ -11,13 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from be_lib.common.text import as_code, fold
+from be_lib.common.text import as_code
 from be_lib.inputs.tables.specs import ColumnSpec
 from be_lib.inputs.tables.table import InputTable, plain
-from be_lib.inputs.tables.units import split_unit
 from be_lib.stats.distributions import Floats
 from be_lib.stats.patterns import Codes, Flags, excess_p
-from be_lib.studies.core.demographics import stated_unit
+from be_lib.studies.core.demographics import as_numbers, stated_unit
 from be_lib.studies.core.needs import Need
 from be_lib.studies.core.outcome import SensitivityAnalysis
 from be_lib.studies.core.query import SINGLE_STUDIES, Observations, QueryKind
@@ -114,7 +113,7 @@ def _traits_in(blank: Trait, values: pd.Series, unit_of_row: Codes, kind: str) -
     """Yield a column's traits, from each unit's mean number, its first date, or the labels that it has."""
     units = len(blank.has)
     if kind in ("number", "integer", "time"):
-        means = pd.to_numeric(values, errors="coerce").groupby(unit_of_row).mean().reindex(range(units))
+        means = as_numbers(values).groupby(unit_of_row).mean().reindex(range(units))
         yield from _at_quartiles(blank, means.to_numpy(dtype=float), lambda cut: f"{cut:.4g}")
         return
     codes, texts = pd.factorize(values, use_na_sentinel=False)
@@ -135,14 +134,14 @@ def _traits_in(blank: Trait, values: pd.Series, unit_of_row: Codes, kind: str) -
 
 def _is_a_circumstance(header: str) -> bool:
     """Whether a header names something of the person or the laboratory, which no product can affect."""
-    name = fold(split_unit(header)[0])
+    name = unused_columns.folded_name(header)
     of_the_laboratory = unused_columns.OF_THE_LABORATORY.search(name) or _CONDITION_OF_TESTING.search(name)
     return bool(of_the_laboratory or unused_columns.OF_THE_PERSON.fullmatch(name))
 
 
 def _kind_of_unknown(header: str, values: pd.Series, lots: pd.Series) -> str | None:
     """Return how to read a column that declares nothing; None if it may be a measurement, or describes the lot."""
-    name = fold(split_unit(header)[0])
+    name = unused_columns.folded_name(header)
     texts = pd.Series(values[values != ""].unique())
     if texts.empty or unused_columns.OF_THE_PRODUCT.search(name):
         return None
@@ -152,7 +151,7 @@ def _kind_of_unknown(header: str, values: pd.Series, lots: pd.Series) -> str | N
         is_of_people = unused_columns.OF_THE_PERSON.fullmatch(name) or (is_date and lots.nunique() <= len("TRP"))
         if not is_of_people:
             return None
-    if pd.to_numeric(texts, errors="coerce").notna().mean() > 0.5:
+    if as_numbers(texts).notna().mean() > 0.5:
         return "number" if _is_a_circumstance(header) else None
     return "date" if is_date else "text"
 

@@ -15,7 +15,7 @@ from be_lib.inputs.parsing.dates import date_span
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.specs import ColumnSpec
 from be_lib.inputs.tables.table import InputTable, plain
-from be_lib.studies.core.demographics import stated_unit
+from be_lib.studies.core.demographics import as_numbers, stated_unit
 from be_lib.studies.core.needs import Need
 from be_lib.studies.core.outcome import Query
 from be_lib.studies.core.product_columns import LAST_USE, PRODUCTS_TABLE
@@ -107,10 +107,7 @@ def _change_from_the_highest_before(table: InputTable, column: str, along: str) 
 def _numbers_to_judge(table: InputTable, column: str, bound: Bound) -> pd.Series:
     """Return what a bound's `low` and `high` apply to in each row: the value, or its ratio, change or sum; or NaN."""
     frame, unit = table.frame, table.units.get(column)
-    values = frame[column]
-    if not pd.api.types.is_numeric_dtype(values):
-        values = pd.to_numeric(values.astype(str).str.replace(",", "."), errors="coerce")
-    values = values * _factor_for(bound, table, column)
+    values = as_numbers(frame[column]) * _factor_for(bound, table, column)
     if bound.from_age:
         values = values.where(frame["age"] >= bound.from_age) if "age" in table else values * nan
     if bound.relative_to:

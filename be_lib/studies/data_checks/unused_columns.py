@@ -67,6 +67,11 @@ class UnknownColumn:
     marked_rows: tuple[int, int] | None = None
 
 
+def folded_name(header: str) -> str:
+    """Return a header's letters and digits without its unit: "bodyweight" for "Body weight (kg)"."""
+    return fold(split_unit(header)[0])
+
+
 def _data_tables(result: StudyResult) -> list[InputTable]:
     """Return the tables of subjects or containers. A listing keeps all its columns."""
     tables = [table for table in result.tables.values() if not table.spec.is_listing]
@@ -79,10 +84,9 @@ def _unused_headers(table: InputTable) -> list[str]:
 
 def _rival_of(header: str, table: InputTable) -> ColumnSpec | None:
     """Return the measurement or treatment for which this unused column is another candidate."""
-    name = fold(split_unit(header)[0])
     for column in table.spec.columns:
         matters = column.is_measurement or column.name == "treatment"
-        if matters and column.name in table and name in {*column.spellings, *map(fold, column.fallbacks)}:
+        if matters and column.name in table and folded_name(header) in column.all_spellings:
             return column
     return None
 
@@ -190,7 +194,7 @@ def _separates_the_products(header: str, values: pd.Series, rows: pd.DataFrame) 
 
 
 def _is_exempt(header: str, table: InputTable) -> bool:
-    name = fold(split_unit(header)[0])
+    name = folded_name(header)
     return bool(
         name in table.spec.harmless or is_cdisc_variable(name) or _COMMENT.search(name) or _rival_of(header, table)
     )
@@ -200,7 +204,8 @@ def _unknown_columns_in(table: InputTable) -> Iterator[UnknownColumn]:
     headers = [header for header in _unused_headers(table) if not _is_exempt(header, table)]
     rows = _analysed_rows(table) if headers else table.frame
     for header in headers:
-        texts, name = table.unused_column(header)[rows.index], fold(split_unit(header)[0])
+        name = folded_name(header)
+        texts = table.unused_column(header)[rows.index]
         values = texts.map({text: as_code(text) for text in texts.unique()})
         if values.nunique() < 2:
             continue

@@ -52,6 +52,8 @@ def on(arm, value, otherwise):
         ("ACTARM", ARMS, {}, []),
         ("Kit", [f"K{n}" for n in range(60)], {}, []),
         ("Bottle mass", (on("T", 30, 20) + NOISE).astype(str), {}, []),
+        ("Bottle mass", on("T", "30,5", [f"20,{n % 3}" for n in range(60)]), {}, []),
+        ("weight", [f"{95 if n < 20 else 60},{n}" for n in range(60)], {"kind": "text"}, ["T"]),
     ],
 )
 def test_a_column_is_tested_for_balance_by_what_it_declares(name, values, declared, products):
