@@ -57,16 +57,16 @@ def bounded_interval(fits: Sequence[FittedComparison]) -> Iterator[Check]:
             return
 
 
-def _departure(own: EndpointSettings | None, asked: EndpointSettings) -> str:
+def _departure(used: EndpointSettings | None, asked: EndpointSettings) -> str:
     """Return how the study's endpoint differs from the guidance's, or nothing if it does not."""
-    if own is None:
+    if used is None:
         return "The study does not analyse it."
-    if (own.kind, own.derive) != (asked.kind, asked.derive):
-        ours, theirs = (f"{each.kind}, as a {spoken(each.derive)}" for each in (own, asked))
+    if (used.kind, used.derive) != (asked.kind, asked.derive):
+        ours, theirs = (f"{each.kind}, as a {spoken(each.derive)}" for each in (used, asked))
         return f"The study analyses it as {ours}, and the guidance as {theirs}."
-    if own.direction_of_benefit != asked.direction_of_benefit:
-        return f"The study takes {own.direction_of_benefit} values to be better, and the guidance does not."
-    return "It is secondary in the study." if asked.primary and not own.primary else ""
+    if used.direction_of_benefit != asked.direction_of_benefit:
+        return f"The study takes {used.direction_of_benefit} values to be better, and the guidance does not."
+    return "It is secondary in the study." if asked.primary and not used.primary else ""
 
 
 def endpoints_of_the_guidance(analysed: Sequence[EndpointSettings], rules: ClinicalRules) -> Iterator[Check]:
@@ -87,6 +87,7 @@ def endpoints_of_the_guidance(analysed: Sequence[EndpointSettings], rules: Clini
 
 
 def three_arms(subjects: pd.DataFrame) -> Check:
+    """Require subjects to have been randomized to each of test, reference and placebo."""
     sizes = {arm: (subjects["arm"] == arm).sum() for arm in Arm}
     in_words = ", ".join(f"{arm.word} {size}" for arm, size in sizes.items())
     return check(
@@ -98,6 +99,7 @@ def three_arms(subjects: pd.DataFrame) -> Check:
 
 
 def several_sites(subjects: pd.DataFrame) -> Check:
+    """Require more than one site to have randomized a subject."""
     sites = set(randomized(subjects)["siteid"]) - {""}
     if not sites:
         return check("multicenter", "Several sites", None, "No SITEID column; one site was assumed.")
@@ -105,6 +107,7 @@ def several_sites(subjects: pd.DataFrame) -> Check:
 
 
 def blinding_and_dose(design: ClinicalDesign, rules: ClinicalRules | None) -> Iterator[Check]:
+    """Require the config to state a double-blind study, and the guidance's daily dose if it gives one."""
     blind = design.double_blind
     said = "The study was double-blind." if blind else "The study was not double-blind."
     yield stated_check("double_blind", "Double-blind", blind, bool(blind), "design.double_blind", said=said)
@@ -129,6 +132,7 @@ def minimum_age(subjects: pd.DataFrame, min_age: int) -> Check:
 
 
 def disposition_recorded(subjects: pd.DataFrame) -> Iterator[Check]:
+    """Require the subject table to say who completed the study or discontinued."""
     if not ((subjects["completd"] != "") | subjects["discontinued"]).any():
         yield check("disposition", "Discontinuations identified", None, "The subject table does not say who completed.")
 
@@ -136,6 +140,7 @@ def disposition_recorded(subjects: pd.DataFrame) -> Iterator[Check]:
 def population_flags_agree(
     subjects: pd.DataFrame, disagreements: Sequence[FlagDisagreement], *, use_flags: bool
 ) -> Iterator[Check]:
+    """Note whether the sponsor's population flags, if there are any, agree with the rules."""
     flags = subjects[[population.id for population in POPULATIONS]]
     if (flags != "").any(axis=None):
         used = "the sponsor's" if use_flags else "the derived"

@@ -60,6 +60,7 @@ def _problems_with_diaries(study: Study, config: ClinicalConfig) -> Iterator[Pro
 
 
 def settings_problems(study: Study, config: ClinicalConfig, guidance: Guidance) -> Iterator[Problem]:
+    """Refuse each setting that does not fit this kind of clinical study, and each that it needs and lacks."""
     if config.guidance and guidance.clinical is None:
         yield study.problem(("guidance",), "this guidance gives no clinical endpoint design", guidance.id)
     elif config.data.outcomes:

@@ -16,7 +16,7 @@ Beside the columns that were read (see `columns`; an absent one is blank), it ha
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -145,6 +145,7 @@ def excluded_in_config(reader: TableReader, subjects: InputTable, config: Clinic
 
 
 def flag_disagreements(subjects: pd.DataFrame, by_rule: ReasonsByPopulation) -> Iterator[FlagDisagreement]:
+    """Yield each subject whom a sponsor's flag includes in a population against the rules, or excludes from it."""
     for population in POPULATIONS:
         rows = zip(subjects["subject"].tolist(), subjects[population.id].tolist(), by_rule[population], strict=True)
         for subject, flag, reasons in rows:
@@ -183,7 +184,7 @@ def with_populations(
     return subjects
 
 
-def population_exclusions(subjects: pd.DataFrame, excluded: Mapping[str, str]) -> Iterator[Exclusion]:
+def _population_exclusions(subjects: pd.DataFrame, excluded: Mapping[str, str]) -> Iterator[Exclusion]:
     """Yield each subject's exclusions. Populations that exclude a subject for the same reasons are named together."""
     columns = ["subject", *(population.reasons_column for population in POPULATIONS)]
     for subject, *reasons_by_population in subjects[columns].to_numpy():
@@ -204,9 +205,11 @@ def population_exclusions(subjects: pd.DataFrame, excluded: Mapping[str, str]) -
             )
 
 
-def with_products(exclusions: Iterable[Exclusion], subjects: pd.DataFrame) -> list[Exclusion]:
+def all_exclusions(subjects: pd.DataFrame, excluded: Mapping[str, str], *others: Exclusion) -> tuple[Exclusion, ...]:
+    """Return the exclusions from the populations and then the `others`, each with its subject's product."""
     products = dict(subjects[["subject", "arm"]].to_numpy())
-    return [replace(item, product=str(products[item.subject]) or None) for item in exclusions]
+    exclusions = (*_population_exclusions(subjects, excluded), *others)
+    return tuple(replace(item, product=str(products[item.subject]) or None) for item in exclusions)
 
 
 def commonest_exclusion(subjects: pd.DataFrame, population: Population) -> ExclusionReasons:

@@ -130,11 +130,7 @@ METHODS = (
     ),
     Method("nti", "NTI (FDA)", INTERVAL_BOUND_AND_SD_RATIO, "NTI: narrow therapeutic index."),
     Method("abel", "ABEL (EMA)", RATIO_WITH_EXPANDING_LIMITS, "ABEL: average bioequivalence with expanding limits."),
-    Method(
-        "hodges_lehmann",
-        "Hodges-Lehmann",
-        DIFFERENCE_WITH_INTERVAL,
-    ),
+    Method("hodges_lehmann", "Hodges-Lehmann", DIFFERENCE_WITH_INTERVAL),
     Method("fieller", "Fieller", RATIO_THAT_MAY_BE_UNBOUNDED),
     Method("superiority", "ANCOVA", DIFFERENCE_FROM_PLACEBO),
     Method("wald_yates", "Wald, Yates", DIFFERENCE_OF_RATES, "Differences of rates are in percentage points."),

@@ -108,7 +108,8 @@ def is_violation(text: str) -> bool:
 def batches_used(stated: Batches, products: Iterable[str], batches: pd.Series | None) -> dict[str, list[str]]:
     """Return the batches of each product, from the config and from a table's batch column."""
     found = {"T": set(stated.test), "R": set(stated.reference), "P": set(stated.placebo)}
-    for product, batch in zip(products, batches, strict=True) if batches is not None else ():
-        if product and batch:
-            found[product].add(batch)
+    if batches is not None:
+        for product, batch in zip(products, batches, strict=True):
+            if product and batch:
+                found[product].add(batch)
     return {product: sorted(names, key=natural_key) for product, names in found.items() if names}

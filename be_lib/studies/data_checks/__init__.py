@@ -11,6 +11,7 @@ from be_lib.studies.data_checks import (
     ranges,
     regularity,
     relabelling,
+    study_days,
     summary_rows,
     unused_columns,
 )
@@ -19,6 +20,7 @@ DATA_CHECKS = (
     *products.DATA_CHECKS,
     *lots.DATA_CHECKS,
     *agreement.DATA_CHECKS,
+    *study_days.DATA_CHECKS,
     *ranges.DATA_CHECKS,
     *regularity.DATA_CHECKS,
     *left_out.DATA_CHECKS,

@@ -91,7 +91,8 @@ def _free_text(table: InputTable) -> list[pd.Series]:
     """Return the columns that may tell of an event: a listing's own words, and any table's remarks."""
     if table.name in _LISTINGS_OF_EVENTS:
         names = [name for name in table.columns if name not in table.spec.by_name or name in ("term", "deviation")]
-        names += ["reason"] * (table.name == "dropouts")
+        if table.name == "dropouts":
+            names.append("reason")
     else:
         names = [name for name in table.columns if _HEADER_OF_REMARKS.search(fold(name))]
     unused = [header for header in table.unused if _HEADER_OF_REMARKS.search(fold(header))]

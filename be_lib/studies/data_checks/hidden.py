@@ -59,7 +59,9 @@ def _query_rows(
     label: str,
 ) -> Observations:
     """Query these rows of a table, and repeat the analysis without them."""
-    sources, places, names = result.study.config.tables()[table.name], [], []
+    sources = result.study.config.tables()[table.name]
+    places = []
+    names = []
     for hidden, rows in rows_by_source.items():
         source = sources[hidden.position]
         skipping = source.model_copy(update={"skip_rows": (*source.skip_rows, *rows)})

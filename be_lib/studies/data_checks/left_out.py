@@ -124,7 +124,8 @@ def rows_and_records(result: StudyResult) -> Observations:
 
     Query each way of excluding data that changes the conclusion.
     """
-    config, rows = result.study.config, rows_kept_out(result)
+    config = result.study.config
+    rows = rows_kept_out(result)
     marked = [name for table in result.tables.values() for name in _marked_records(table)]
     excluded = _excluded_names(result.outcome)
     analyses = []
@@ -159,7 +160,8 @@ def ignored_columns(result: StudyResult) -> Observations:
     """Repeat the analysis and the data checks with each column that the config sets aside and we would have read."""
     columns = [item for table in result.tables.values() for item in columns_left_out(result.study, table)]
     for column in columns:
-        header, config = column.names[0], _config_including(result, [column])
+        header = column.names[0]
+        config = _config_including(result, [column])
         id = UNUSED_COLUMN.id_of(column.table, header)
         with_it = repeat_under_config(result, id, f"with column {header} of {spoken(column.table)}", config)
         if with_it.failure and not column.is_measured:

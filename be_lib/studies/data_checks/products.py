@@ -2,17 +2,16 @@
 
 import re
 from collections.abc import Collection, Mapping
-from typing import Any
 
 import pandas as pd
 
 from be_lib.common.text import fold, natural_key
 from be_lib.guidances.loader import shipped_ids
 from be_lib.inputs.tables.table import InputTable
-from be_lib.inputs.tables.units import split_unit
 from be_lib.studies.core.needs import GUIDANCE, LOT_NUMBERS, with_setting
 from be_lib.studies.core.query import SINGLE_STUDIES, Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
+from be_lib.studies.data_checks.unused_columns import folded_name
 
 CODES_POOLED = QueryKind(
     "codes_pooled",
@@ -90,13 +89,9 @@ def codes_pooled(result: StudyResult) -> Observations:
         if "_code" in table and (table.name == "randomization" or not table.spec.is_listing):
             has_own_names = "treatment" in table and not table.spec.by_name["treatment"].choices
             for product, codes in _pooled_codes(table).items():
-                facts: dict[str, Any] = {
-                    "codes": codes,
-                    "product": product,
-                    "has_own_names": has_own_names,
-                    "is_pk": is_pk,
-                }
-                yield CODES_POOLED.query(product, found=codes, **facts)
+                yield CODES_POOLED.query(
+                    product, found=codes, codes=codes, product=product, has_own_names=has_own_names, is_pk=is_pk
+                )
 
 
 def are_serial_numbers(batches: Collection[str]) -> bool:
@@ -136,7 +131,7 @@ def another_drugs_guidance(result: StudyResult) -> Observations:
 def _misdirected(table: InputTable, headers: Mapping[str, str]) -> list[tuple[str, str]]:
     """Return each number, with its header, that is read from another's column or from the same column as another."""
     numbers = [column for column in table.spec.columns if column.kind == "number" and not column.unit]
-    read = {column.name: fold(split_unit(headers[column.name])[0]) for column in numbers if column.name in headers}
+    read = {column.name: folded_name(headers[column.name]) for column in numbers if column.name in headers}
     owners = {spelling: column.name for column in numbers for spelling in column.spellings}
     twice = [name for name in read if list(headers.values()).count(headers[name]) > 1]
     under_other_headers = [name for name in read if fold(headers[name]) != fold(name)]

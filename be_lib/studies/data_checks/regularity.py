@@ -140,13 +140,9 @@ def clipped_values(table: InputTable, *place: str, is_primary: bool = True) -> l
             values = table.frame[column.name].to_numpy(dtype=float)
             if count := _count_at_ceiling(values):
                 highest = plain(float(np.nanmax(values)))
-                facts: dict[str, Any] = {
-                    "table": table.name,
-                    "column": column.label,
-                    "count": count,
-                    "highest": highest,
-                }
-                return [CLIPPED_VALUES.query(*place, column.name, highest, count, overturns=is_primary, **facts)]
+                facts: dict[str, Any] = {"table": table.name, "column": column.label, "count": count}
+                place = (*place, column.name, highest, str(count))
+                return [CLIPPED_VALUES.query(*place, overturns=is_primary, highest=highest, **facts)]
     return []
 
 

@@ -50,7 +50,7 @@ def _shadowed_columns(table: InputTable, source: Source) -> Iterator[tuple[str, 
             if column.name not in stated or column.is_measurement or column.name == "treatment":
                 continue
             for header in table.unused:
-                if fold(header.partition("(")[0]) in {*column.spellings, *map(fold, column.fallbacks)}:
+                if fold(header.partition("(")[0]) in column.all_spellings:
                     constants = {name: value for name, value in source.constants.items() if name != column.name}
                     change = {"columns": {**source.columns, column.name: header}, "constants": constants}
                     yield setting, f"with the {spoken(column.name)} read from column {header}", dict(change)

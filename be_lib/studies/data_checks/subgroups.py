@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from be_lib.stats.distributions import Floats
+from be_lib.stats.ancova import treatment_by_site_p
 from be_lib.stats.linear_model import LinearModel, effects, indicators
 
 ALPHA = 0.002
@@ -22,33 +22,28 @@ class Disagreement:
     p_value: float
 
 
-def _interaction_p(subjects: pd.DataFrame, treatment: Floats, other_terms: list[Floats]) -> float | None:
-    """Return the p-value of treatment × subgroup, or None if it cannot be tested."""
-    terms = {
-        "Others": np.column_stack(other_terms),
-        "Treatment": treatment,
-        "Interaction": effects(subjects["subgroup"].to_numpy(dtype=str)) * treatment[:, None],
-    }
-    rows = LinearModel(subjects["value"].to_numpy(dtype=float), terms).anova("Interaction")
-    return rows[0].p_value if rows else None
-
-
-def _in_parallel_arms(subjects: pd.DataFrame, subgroups: Floats) -> tuple[pd.Series, float | None]:
+def _in_parallel_arms(subjects: pd.DataFrame) -> tuple[pd.Series, float | None]:
     """Fit value ~ subgroup + baseline + treatment + treatment × subgroup."""
     is_test = subjects["arm"] == "T"
-    other_terms = [subgroups]
-    if "baseline" in subjects and subjects["baseline"].notna().all():
-        other_terms.append(subjects["baseline"].to_numpy(dtype=float))
+    has_baselines = "baseline" in subjects and subjects["baseline"].notna().all()
+    baseline = subjects["baseline"] if has_baselines else None
+    p_value = treatment_by_site_p(subjects["value"], is_test, subjects["subgroup"].to_numpy(dtype=str), baseline)
     test, reference = (subjects[rows].groupby("subgroup")["value"].mean() for rows in (is_test, ~is_test))
-    return (test - reference).dropna(), _interaction_p(subjects, np.where(is_test, 1.0, -1.0), other_terms)
+    return (test - reference).dropna(), p_value
 
 
-def _in_a_crossover(subjects: pd.DataFrame, subgroups: Floats) -> tuple[pd.Series, float | None]:
+def _in_a_crossover(subjects: pd.DataFrame) -> tuple[pd.Series, float | None]:
     """Fit difference ~ sequence(subgroup) + subgroup, so that each subgroup may have its own period effects."""
+    subgroups = subjects["subgroup"].to_numpy(dtype=str)
     sequences = effects(subjects["sequence"].to_numpy(dtype=str))
-    other_terms = [sequences * members[:, None] for members in subgroups.T]
+    terms = {
+        "Sequence": np.column_stack([sequences * members[:, None] for members in indicators(subgroups).T]),
+        "Treatment": np.ones(len(subjects)),
+        "Interaction": effects(subgroups),
+    }
+    rows = LinearModel(subjects["value"].to_numpy(dtype=float), terms).anova("Interaction")
     by_sequence = subjects.groupby(["subgroup", "sequence"])["value"].mean()
-    return by_sequence.groupby("subgroup").mean(), _interaction_p(subjects, np.ones(len(subjects)), other_terms)
+    return by_sequence.groupby("subgroup").mean(), rows[0].p_value if rows else None
 
 
 def disagreement(subjects: pd.DataFrame, *, min_range: float = 0) -> Disagreement | None:
@@ -61,7 +56,7 @@ def disagreement(subjects: pd.DataFrame, *, min_range: float = 0) -> Disagreemen
         return None
     subjects = subjects.astype({"value": float})
     fit = _in_parallel_arms if "arm" in subjects else _in_a_crossover
-    by_subgroup, p_value = fit(subjects, indicators(subjects["subgroup"].to_numpy(dtype=str)))
+    by_subgroup, p_value = fit(subjects)
     if p_value is None or p_value >= ALPHA or by_subgroup.max() - by_subgroup.min() <= min_range:
         return None
     return Disagreement({str(name): effect for name, effect in by_subgroup.items()}, p_value)

@@ -41,6 +41,7 @@ def _means_among(matrix: Floats, units: Codes) -> Iterator[tuple[float, int]]:
 
 
 def _summary_rows(table: InputTable) -> pd.DataFrame | None:
+    """Return the rows of the subjects or containers that are the mean of those before them, if there are any."""
     values = [c.name for c in table.spec.columns if (c.is_measurement or c.name == "dissolved") and c.name in table]
     if not values or not ("subject" in table or "container" in table):
         return None

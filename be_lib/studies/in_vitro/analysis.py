@@ -6,11 +6,9 @@ from functools import partial
 
 import pandas as pd
 
-from be_lib.common.errors import InputError, Problem, suggestion
-from be_lib.common.phrases import listed
-from be_lib.common.remedies import Choice, Remedy
+from be_lib.common.errors import InputError, suggestion
 from be_lib.common.text import natural_key
-from be_lib.config.study_types import KNOWN_IMPACTORS, USUAL_IMPACTORS, InVitroAnalysis, InVitroConfig
+from be_lib.config.study_types import InVitroAnalysis, InVitroConfig
 from be_lib.guidances.loader import choose_route, strength_in
 from be_lib.guidances.model import Guidance, InVitroTest, Route
 from be_lib.inputs.tables.table import InputTable
@@ -27,7 +25,8 @@ from be_lib.studies.in_vitro.exclusions import (
     comparisons_with_excluded_data,
     is_at_other_life_stage,
 )
-from be_lib.studies.in_vitro.impactors import flow_in, flows_of, impactor_under, ngi_at
+from be_lib.studies.in_vitro.impactor_settings import check_impactors, condition_in, require_an_impactor
+from be_lib.studies.in_vitro.impactors import impactor_under
 from be_lib.studies.in_vitro.kinds import kind_of
 from be_lib.studies.in_vitro.label_claim import contents_that_are_logs
 from be_lib.studies.in_vitro.refusals import row_problems
@@ -42,12 +41,12 @@ def analyze(reader: TableReader, guidance: Guidance) -> InVitroResult:
     assert isinstance(config, InVitroConfig)
     _check_config(reader, guidance, config)
     tables = read_tables(reader, guidance)
-    _require_an_impactor(reader, guidance, config, tables)
+    require_an_impactor(reader, guidance, config, tables)
     strength = strength_in(guidance, study, config.product.strength, ("product", "strength"))
     route = choose_route(guidance, study, config.analysis.option, strength)
 
     data, exclusions = _prepare_tests(reader, guidance, route, config, tables)
-    _check_impactors(reader, data, config.analysis)
+    check_impactors(reader, data, config.analysis)
     tests = _analyse_tests(reader, data, config)
     findings, finding_checks = assess_findings(guidance, route.findings, config.findings)
 
@@ -71,6 +70,7 @@ def analyze(reader: TableReader, guidance: Guidance) -> InVitroResult:
 
 
 def _check_config(reader: TableReader, guidance: Guidance, config: InVitroConfig) -> None:
+    """Refuse a config that has no test, or that names an unknown finding or table."""
     study = reader.study
     reader.problems += unknown_findings(study, guidance, config.findings)
     if set(config.data) == {PRODUCTS_TABLE} and PRODUCTS_TABLE not in guidance.tests:
@@ -121,6 +121,7 @@ def _is_primary(name: str, guidance: Guidance, route: Route, config: InVitroConf
 def _by_condition(
     table: InputTable, reasons: pd.Series, definition: InVitroTest, options: InVitroAnalysis, is_primary: bool
 ) -> Iterator[TestData]:
+    """Yield a test's data under each of its conditions, with the rows that are excluded from it."""
     frame = table.frame
     kind = kind_of(definition)
     key = tuple(column for column in table.key if column != "condition")
@@ -142,81 +143,12 @@ def _by_condition(
             kind=kind,
             options=options,
             is_primary=is_primary,
-            impactor=impactor_under(options, _condition_in(rows)) if has_runs else None,
+            impactor=impactor_under(options, condition_in(rows)) if has_runs else None,
             table=replace(table, frame=rows, key=key),
             excluded=reasons_of[condition],
             kept=replace(table, frame=kept_of[condition], key=key),
             kept_in_all_conditions=kept_in_all_conditions,
         )
-
-
-def _condition_in(rows: pd.DataFrame) -> str:
-    """Return the condition that the rows name, even if it is the test's only one."""
-    return str(rows["condition"].iloc[0]) if "condition" in rows else ""
-
-
-def _flow_problem(reader: TableReader, table: InputTable, flows: Mapping[str, float | None], cause: str) -> Problem:
-    """Return a problem that asks for the impactor of each condition. Its remedy keeps those of other conditions."""
-    config = reader.study.config
-    assert isinstance(config, InVitroConfig)
-    stated = config.analysis.model_dump(mode="json")["impactor_by_condition"]
-    impactors = {name: stated[name] for name in stated if name.casefold() not in map(str.casefold, flows)}
-    # Only an NGI has a micro-orifice collector.
-    is_ngi = "site" in table and (table.frame["site"] == "moc").any()
-    for condition, flow in flows.items():
-        ngi = ngi_at(flow) if flow else None
-        choice = Choice(f"the impactor for {condition}", (ngi,) if ngi else USUAL_IMPACTORS)
-        impactors[condition] = ngi if ngi and is_ngi else choice
-    remedy = Remedy({"impactor_by_condition": impactors}, location=("analysis",))
-    return replace(reader.study.problem(("analysis", "impactor_by_condition"), cause), remedies=(remedy,))
-
-
-def _require_an_impactor(
-    reader: TableReader, guidance: Guidance, config: InVitroConfig, tables: Mapping[str, InputTable]
-) -> None:
-    """Ask for the impactor if the config states none: for each flow, if a table's conditions are flows."""
-    names = [name for name, test in guidance.tests.items() if name in config.data and kind_of(test).uses_impactor]
-    if not names or config.analysis.impactor or config.analysis.impactor_by_condition:
-        return
-    readable = [tables[name] for name in names if name in tables]
-    for table in readable:
-        flows = flows_of(list(dict.fromkeys(table.frame.get("condition", ()))), ())
-        if flows and all(flows.values()):
-            reader.problems.append(_flow_problem(reader, table, flows, "state the impactor at each flow"))
-            return
-    choice = Choice("the impactor, with its flow in L/min", (*USUAL_IMPACTORS, "ngi-60", "ngi-90"))
-    advice = f"state it: {KNOWN_IMPACTORS}, or your own by its cuts"
-    reader.problems.append(reader.study.open_choice("analysis", "impactor", advice, choice))
-
-
-def _impactor_fits_condition(test: TestData, flow: float | None) -> bool:
-    """Say whether the test's impactor can be right for its condition, since an impactor's cuts hold at one flow."""
-    by_condition = test.options.impactor_by_condition
-    if test.impactor is None:
-        return not by_condition  # With none stated at all, it has been asked for.
-    if not flow:
-        return True
-    if impactor_flow := flow_in(test.impactor.label):
-        return flow == impactor_flow
-    return test.condition is None or test.condition.casefold() in map(str.casefold, by_condition)
-
-
-def _check_impactors(reader: TableReader, tests: Sequence[TestData], options: InVitroAnalysis) -> None:
-    setting = ("analysis", "impactor_by_condition")
-    runs = [
-        (_condition_in(test.table.frame), test) for test in tests if test.kind.uses_impactor and len(test.table.frame)
-    ]
-    flows = flows_of([condition for condition, _ in runs], [test.impactor for _, test in runs])
-    misfits = {condition: test for condition, test in runs if not _impactor_fits_condition(test, flows[condition])}
-    if misfits:
-        cause = f"the cuts depend on the flow; give the impactor that is right for {listed(map(repr, misfits))}"
-        table = next(iter(misfits.values())).table
-        reader.problems.append(_flow_problem(reader, table, {name: flows[name] for name in misfits}, cause))
-    frames = [test.table.frame for test in tests if not test.kind.is_profile]
-    in_the_data = {condition.casefold() for frame in frames for condition in frame.get("condition", ())}
-    for condition in options.impactor_by_condition:
-        if condition.casefold() not in in_the_data:
-            reader.problems.append(reader.study.problem((*setting, condition), "no row of the data has this condition"))
 
 
 def _analyse_tests(reader: TableReader, tests: Sequence[TestData], config: InVitroConfig) -> list[TestResult]:

@@ -63,6 +63,7 @@ def analyse_test(test: TestData) -> TestResult:
 
 
 def comparisons_of(test: TestResult, *, with_batch_pairs: bool = True) -> Iterator[Comparison]:
+    """Yield a comparison for each measure that is compared, and for each pair of batches that its method compares."""
     is_primary = test.is_primary and not test.kind.is_for_information(test)
     for measure in test.measures:
         for found in measure.results:

@@ -73,6 +73,7 @@ def is_acid_stage(test: TestData) -> bool:
 
 
 def _profile_problems(test: TestData, profiles: pd.DataFrame) -> Iterator[Problem]:
+    """Refuse a unit that lacks a time, a product with no unit, and values that look like fractions."""
     table = test.kept
     under = f" under the condition {test.condition}" if test.condition else ""
     containers = table.frame[CONTAINER_KEY].drop_duplicates()

@@ -111,7 +111,8 @@ def known_impactor(id: str) -> Impactor:
     stages = tuple(f"stage {number}" for number in range(1, 8))
     # The micro-orifice collector (MOC) alone is usual, but at 15 L/min a filter goes with it.
     expected_finals = FINAL_SITES if flow == "15" else ("moc",)
-    return Impactor(f"Next Generation Impactor at {flow} L/min", stages, cuts, FINAL_SITES, id, expected_finals)
+    label = f"Next Generation Impactor at {flow} L/min"
+    return Impactor(label, stages, cuts, FINAL_SITES, id=id, expected_finals=expected_finals)
 
 
 def ngi_at(flow: float) -> str | None:

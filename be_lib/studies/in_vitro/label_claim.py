@@ -53,11 +53,15 @@ def percent_of_label(test: TestResult, product: Product) -> dict[str, pd.Series]
     return {CONTENT: 100 * rows["content"] / amounts[0]} if len(amounts) == 1 and is_of_one_actuation else {}
 
 
+def scale_is_stated(test: TestData, config: InVitroConfig) -> bool:
+    """Return whether the config says, for each of a test's files, if it holds logs or original values."""
+    return all(source.scale == "log" or source.states_original_scale for source in config.tables().get(test.name, ()))
+
+
 def contents_that_are_logs(test: TestData, config: InVitroConfig) -> list[Problem]:
     """Refuse contents that are near the log of the label claim, unless the config states their scale."""
     table = test.kept
-    sources = config.tables().get(test.name, ())
-    if "content" not in table or all(source.scale == "log" or source.states_original_scale for source in sources):
+    if "content" not in table or scale_is_stated(test, config):
         return []
     typical = table.frame["content"][table.frame["product"] == "R"].median()
     near = _MAX_LOG_DISTANCE_FROM_CLAIM

@@ -37,6 +37,7 @@ def determination_key(table: InputTable) -> list[str]:
 
 
 def disordered_percentiles(table: InputTable) -> list[Problem]:
+    """Refuse a row whose D10, D50 and D90 do not rise in that order."""
     d10 = table.frame.get("d10", 0)
     d50 = table.frame["d50"]
     d90 = table.frame.get("d90", float("inf"))
@@ -57,6 +58,7 @@ def contradictory_diameters(table: InputTable) -> list[Problem]:
 
 
 def impossible_spray_patterns(table: InputTable) -> list[Problem]:
+    """Refuse an ovality ratio that is under 1, or that contradicts its diameters."""
     if "ovality" in table and not ("dmax" in table and "dmin" in table):
         return table.problems_where(table.frame["ovality"] < 1, "ovality", "Dmax/Dmin cannot be below 1")
     return contradictory_diameters(table)
@@ -90,6 +92,7 @@ def _missing_levels(
 
 
 def _missing_life_stages(table: InputTable) -> list[Problem]:
+    """Refuse a container that lacks a life stage which others have."""
     if "stage" not in table:
         return []
     container = [column for column in table.key if column in (*CONTAINER_KEY, "distance_cm")]
@@ -112,6 +115,7 @@ def _site_problems(table: InputTable, impactor: Impactor) -> list[Problem]:
 
 
 def _too_few_containers(test: TestData) -> Iterator[Problem]:
+    """Refuse a test that has fewer than two containers of either product, at any distance."""
     table = test.kept
     frame = table.frame
     under = f" under the condition {frame['condition'].iloc[0]}" if "condition" in table and len(frame) else ""

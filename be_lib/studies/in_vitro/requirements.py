@@ -23,6 +23,7 @@ _MAX_SHORTFALLS_NAMED = 6
 
 
 def _life_stages(test: TestResult) -> Iterator[Check]:
+    """Require a measurement at each life stage that the guidance names."""
     wanted = test.definition.stages
     if not wanted:
         return
@@ -49,6 +50,7 @@ def _measured_at(distances: list[float]) -> str:
 
 
 def _distances(test: TestResult) -> Iterator[Check]:
+    """Require the guidance's number of distances, each within its range and far enough from the others."""
     if rule := test.definition.distances:
         distances = _distances_of(test)
         near, far = rule.range_cm
@@ -90,6 +92,7 @@ def mass_balance(test: TestResult, limits: tuple[float, float], claim: float | N
 
 
 def _actuations(test: TestResult) -> Iterator[Check]:
+    """Require each determination to use no more actuations than the guidance allows."""
     if limit := test.definition.max_actuations:
         most = int(test.kept.frame["actuations"].max()) if "actuations" in test.kept else None
         requirement = "one actuation" if limit == 1 else f"at most {limit} actuations"
@@ -103,6 +106,7 @@ def _actuations(test: TestResult) -> Iterator[Check]:
 
 
 def _sprays(test: TestResult) -> Iterator[Check]:
+    """Require each mean to be of no more sprays than the guidance allows."""
     if limit := test.definition.max_sprays:
         table = test.kept
         most = int(table.frame.groupby(determination_key(table)).size().max()) if "spray" in table else None
@@ -115,6 +119,7 @@ def _sprays(test: TestResult) -> Iterator[Check]:
 
 
 def _supporting_records(test: TestResult, tests: Sequence[TestResult], config: InVitroConfig) -> Iterator[Check]:
+    """Require supporting records for more than the guidance's fraction of the observations."""
     if fraction := test.definition.supporting_records_over:
         supplied = config.design.supporting_records.get(test.name)
         total = sum(len(other.table.frame) for other in tests if other.name == test.name)
@@ -129,6 +134,7 @@ def _supporting_records(test: TestResult, tests: Sequence[TestResult], config: I
 
 
 def _impactor(test: TestResult) -> Iterator[Check]:
+    """Require the guidance's impactor, with the deposition on its induction port measured."""
     if wanted := test.definition.impactor:
         has_port = "site" in test.kept and bool(test.kept.frame["site"].str.contains("port|throat|inlet|^ip$").any())
         message = "It was measured." if has_port else "It is not among the sites measured."
@@ -152,11 +158,13 @@ def guidance_rules(test: TestResult, tests: Sequence[TestResult], config: InVitr
 
 
 def required_tests(guidance: Guidance, route: Route, config: InVitroConfig) -> list[str]:
+    """Return the route's tests, without repriming if the label has no instructions for it."""
     in_label = config.design.repriming_in_label
     return [name for name in route.tests if in_label or not guidance.tests[name].only_if_in_label]
 
 
 def _every_test_is_done(guidance: Guidance, route: Route, wanted: list[str], tests: Sequence[TestResult]) -> Check:
+    """Require a table for each of the `wanted` tests."""
     done = {test.name for test in tests}
     absent = [guidance.tests[name].title.lower() for name in wanted if name not in done]
     message = f"Missing: {listed(absent)}." if absent else "No required test is missing."
@@ -166,6 +174,7 @@ def _every_test_is_done(guidance: Guidance, route: Route, wanted: list[str], tes
 
 
 def _at_least(id: str, minimum: int, what: str, counts: Mapping[str, int]) -> Check:
+    """Require each of the `counts` to reach a minimum, and name those that do not."""
     short = [f"{where}: {count}" for where, count in counts.items() if count < minimum]
     named = "; ".join(short[:_MAX_SHORTFALLS_NAMED])
     if len(short) > _MAX_SHORTFALLS_NAMED:
@@ -175,6 +184,7 @@ def _at_least(id: str, minimum: int, what: str, counts: Mapping[str, int]) -> Ch
 
 
 def _sample_sizes(guidance: Guidance, tests: Sequence[TestResult]) -> Iterator[Check]:
+    """Require the guidance's numbers of batches, and of units from each, in every test and at every distance."""
     batches: dict[str, int] = {}
     containers: dict[str, int] = {}
     for test in tests:
@@ -196,6 +206,7 @@ def _as_compared(condition: str) -> str:
 
 
 def _every_condition_is_tested(tests: Sequence[TestResult]) -> Iterator[Check]:
+    """Require data under each condition that the guidance names for a test, such as a pH or a flow."""
     with_conditions = {test.name: test for test in tests if test.definition.conditions}
     for name, test in with_conditions.items():
         wanted = test.definition.conditions
@@ -207,6 +218,7 @@ def _every_condition_is_tested(tests: Sequence[TestResult]) -> Iterator[Check]:
 
 
 def _same_batches(tests: Sequence[TestResult]) -> Iterator[Check]:
+    """Require the same batches in each of these tests."""
     frames = [test.kept.frame for test in tests if not test.kind.is_of_higher_strength]
     if len(frames) > 1:
         in_any = batches_in(frames, set.union)

@@ -38,6 +38,10 @@ def is_pre_separator(site: str) -> bool:
     return bool(_PRE_SEPARATOR.search(site))
 
 
+def _words_of(text: str) -> str:
+    return " ".join(text.lower().replace("_", " ").split())
+
+
 def _size(text: str) -> float:
     return float(text.replace(",", "."))
 
@@ -58,7 +62,7 @@ def _listed_stages(words: str) -> str | None:
 
 def _group_name(text: str) -> str | None:
     """Return our name for a group of stages, such as "stage 3 to filter", "over 9 µm" or "4.7 to 9 µm"."""
-    words = " ".join(text.lower().replace("_", " ").split())
+    words = _words_of(text)
     if stages := _listed_stages(words):
         return stages
     if ends := _STAGE_RANGE.fullmatch(words):
@@ -74,7 +78,7 @@ def _group_name(text: str) -> str | None:
 
 def custom_site_name(text: str) -> str:
     """Return our name for a site of an impactor that the config describes. Stage -1 is not stage 1."""
-    words = " ".join(text.lower().replace("_", " ").replace("−", "-").split())
+    words = _words_of(text).replace("−", "-")
     return "stage " + re.sub(f"^{_STAGE_WORD}(?![a-z]) ?", "", words)
 
 
@@ -88,7 +92,7 @@ def _single_site(text: str) -> str:
         return "moc"
     if _NOT_ONE_SITE.search(name) and not name.startswith("accessory"):
         raise ValueError("this is not one site, nor a group such as `stage 1 to filter` or `under 9 µm`")
-    accessory = " ".join(text.lower().replace("_", " ").split())
+    accessory = _words_of(text)
     if not _ACCESSORY.search(accessory):
         raise ValueError(
             "this is neither a stage nor a known accessory, and may be a filter or a total; say which site it is: "

@@ -6,7 +6,6 @@ only the subject table.
 
 from be_lib.studies.clinical.data_checks import (
     arms,
-    dosing_events,
     outcomes_populations,
     outcomes_values,
     patterns,
@@ -32,7 +31,7 @@ _BY_SUBTYPE: dict[str, tuple[DataCheck, ...]] = {
         rhinitis_per_protocol.excluded_by_the_rules,
         populations.unusual_dropouts,
         rhinitis_per_protocol.many_entry_violations,
-        patterns.too_regular,
+        rhinitis_diaries.too_regular,
     ),
     "outcomes": (
         *outcomes_values.DATA_CHECKS,
@@ -50,7 +49,6 @@ def _of_its_subtype(result: ClinicalResult) -> Observations:
 
 DATA_CHECKS = (
     *arms.DATA_CHECKS,
-    dosing_events.doses_in_doubt,
     _of_its_subtype,
     *sites.DATA_CHECKS,
     *patterns.DATA_CHECKS,

@@ -1,4 +1,4 @@
-"""Whether everyone who was treated has an arm, and the right one."""
+"""Whether everyone who was treated has an arm, and was given the product and the batch that it stands for."""
 
 from collections.abc import Iterator
 
@@ -9,6 +9,7 @@ from be_lib.studies.clinical.requirements import departures_from_schedule, sched
 from be_lib.studies.clinical.result import ClinicalResult
 from be_lib.studies.core.needs import Need
 from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.data_checks.dosing_events import WRONG_AMOUNT, WRONG_PRODUCT, query_doses, recorded_events
 from be_lib.studies.data_checks.lots import lots_unlike_those_stated
 
 NO_ARM = QueryKind(
@@ -94,4 +95,31 @@ def stated_lots(result: ClinicalResult) -> Observations:
         yield from lots_unlike_those_stated(stated, result.subjects["arm"], result.subjects["batch"])
 
 
-DATA_CHECKS = (subjects_with_no_arm, schedule_that_cannot_be_checked, arms_unlike_the_schedule, stated_lots)
+def doses_in_doubt(result: ClinicalResult) -> Observations:
+    """Query per-protocol subjects who had the wrong product, or the wrong amount if the conclusion rests on them."""
+    subjects = result.subjects
+    per_protocol = set(subjects["subject"][subjects["in_pp"]])
+    recorded = [event for event in recorded_events(result) if event.subject in per_protocol]
+    events = [event for event in recorded if WRONG_PRODUCT.search(event.words) or WRONG_AMOUNT.search(event.words)]
+    if not events:
+        return
+    in_pp = subjects["in_pp"] & ~subjects["subject"].isin([event.subject for event in events])
+    without_them = repeat_with(
+        result, "without_doses_in_doubt", "without the subjects whose doses are in doubt", in_pp=in_pp
+    )
+    wrong_products = [event for event in events if WRONG_PRODUCT.search(event.words)]
+    if without_them.changes_conclusion or without_them.failure:
+        yield from query_doses(events, without_them)
+    elif wrong_products:
+        yield from query_doses(wrong_products, without_them)
+    else:
+        yield without_them
+
+
+DATA_CHECKS = (
+    subjects_with_no_arm,
+    schedule_that_cannot_be_checked,
+    arms_unlike_the_schedule,
+    stated_lots,
+    doses_in_doubt,
+)

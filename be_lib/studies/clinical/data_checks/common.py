@@ -42,6 +42,14 @@ def falls_on_one_product(result: ClinicalResult, chosen: pd.Series) -> bool:
     return balance.falls_on_one_product(chosen.to_numpy(dtype=bool), result.subjects["arm"], IMBALANCE_ALPHA / 2)
 
 
+def arms_and_sites(subjects: pd.DataFrame) -> Iterator[tuple[str, pd.Index]]:
+    """Yield each arm and then each site of these randomized subjects, as a query names it, with its rows' index."""
+    for arm, rows in subjects.groupby(subjects["arm"].map(lambda arm: Arm(arm).word)):
+        yield f"the {arm} arm", rows.index
+    for site, rows in subjects.groupby("siteid"):
+        yield f"site {site}", rows.index
+
+
 def about(result: ClinicalResult, chosen: pd.Series, details: Iterable[object] | None = None) -> dict[str, Any]:
     """Return what a query needs to name the chosen subjects: `found` for its id, and the facts `subjects` and `arms`.
 

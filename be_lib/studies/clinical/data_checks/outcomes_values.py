@@ -11,7 +11,7 @@ from be_lib.common.criteria import ALPHA, BE_LIMITS
 from be_lib.common.text import as_code
 from be_lib.inputs.tables.table import plain
 from be_lib.studies.clinical.comparisons import analysed_rows, compare
-from be_lib.studies.clinical.data_checks.common import about, repeat_with
+from be_lib.studies.clinical.data_checks.common import about, arms_and_sites, repeat_with
 from be_lib.studies.clinical.definitions import EQUIVALENCE, Arm, Endpoint
 from be_lib.studies.clinical.outcomes.columns import TREATMENT
 from be_lib.studies.clinical.outcomes.populations import has_zero_baseline
@@ -125,9 +125,10 @@ def missing_values(result: OutcomesResult) -> Observations:
 
 def arms_with_one_outcome(result: OutcomesResult) -> Observations:
     """Query an active arm in which a primary binary endpoint has only one of its two values."""
-    for endpoint in result.primary_endpoints:
+    binary = [endpoint for endpoint in result.primary_endpoints if endpoint.is_binary]
+    for endpoint in binary:
         rows = analysed_rows(result.subjects, endpoint, EQUIVALENCE)
-        for arm in (Arm.TEST, Arm.REFERENCE) if endpoint.is_binary else ():
+        for arm in (Arm.TEST, Arm.REFERENCE):
             values = rows["value"][rows["arm"] == arm]
             if values.nunique() == 1:
                 value = "Y" if values.iloc[0] else "N"
@@ -233,18 +234,17 @@ def copied_arms(result: OutcomesResult) -> Observations:
 def _spreads(result: OutcomesResult) -> Iterator[Spread]:
     """Yield the SD of each primary continuous endpoint in each arm and site, against that of the other subjects."""
     members = result.subjects[result.subjects["is_randomized"]]
-    for endpoint in result.primary_endpoints:
+    continuous = [endpoint for endpoint in result.primary_endpoints if not endpoint.is_binary]
+    for endpoint in continuous:
         rows = members.dropna(subset=endpoint.value_column)
-        values = rows[endpoint.value_column]
-        by_arm = rows["arm"].map(lambda arm: f"the {Arm(arm).word} arm")
-        for places in (by_arm, "site " + rows["siteid"]) if not endpoint.is_binary else ():
-            for name, own in values.groupby(places):
-                others = values.drop(own.index)
-                if min(len(own), len(others)) >= MIN_SUBJECTS_FOR_A_SPREAD:
-                    # One wild value among the others must not make these subjects look alike.
-                    usual_sd = min(others.std(), (others.quantile(0.75) - others.quantile(0.25)) / IQR_OF_A_NORMAL)
-                    least = 2 * LEAST_FRACTION_OF_OTHER_PRODUCTS_CV * usual_sd
-                    yield Spread("outcomes", endpoint.label, own.std(), len(own) - 1, least, names=(str(name),))
+        for name, index in arms_and_sites(rows):
+            values = rows[endpoint.value_column].loc[index]
+            others = rows[endpoint.value_column].drop(index)
+            if min(len(values), len(others)) >= MIN_SUBJECTS_FOR_A_SPREAD:
+                # One wild value among the others must not make these subjects look alike.
+                usual_sd = min(others.std(), (others.quantile(0.75) - others.quantile(0.25)) / IQR_OF_A_NORMAL)
+                least = 2 * LEAST_FRACTION_OF_OTHER_PRODUCTS_CV * usual_sd
+                yield Spread("outcomes", endpoint.label, values.std(), len(values) - 1, least, names=(name,))
 
 
 def too_regular(result: OutcomesResult) -> Observations:

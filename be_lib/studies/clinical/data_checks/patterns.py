@@ -1,8 +1,5 @@
-"""What a clinical study hands to the general checks of balance, structure and regularity."""
+"""What a clinical study hands to the general checks of balance and structure."""
 
-from collections.abc import Iterator
-
-import numpy as np
 import pandas as pd
 
 from be_lib.stats.patterns import Flags
@@ -11,16 +8,11 @@ from be_lib.studies.clinical.data_checks.common import repeat_with
 from be_lib.studies.clinical.data_checks.sites import sites_that_disagree
 from be_lib.studies.clinical.definitions import EQUIVALENCE, Arm
 from be_lib.studies.clinical.result import ClinicalResult
-from be_lib.studies.clinical.rhinitis.diary import TREATMENT_PERIOD
-from be_lib.studies.clinical.rhinitis.result import RhinitisResult
 from be_lib.studies.clinical.subjects import randomized
 from be_lib.studies.core.outcome import SensitivityAnalysis
 from be_lib.studies.core.query import Observations
-from be_lib.studies.data_checks import balance, regularity, structure
-from be_lib.studies.data_checks.regularity import LEAST_SD_OF_SCORES, Spread
+from be_lib.studies.data_checks import balance, structure
 from be_lib.studies.data_checks.structure import Response
-
-MIN_SCORES_FOR_A_SPREAD = 10
 
 
 def unbalanced(result: ClinicalResult) -> Observations:
@@ -64,34 +56,6 @@ def unexpected_effects(result: ClinicalResult) -> Observations:
     # Subjects are often numbered by site, so sites that disagree would be the same cause.
     if effects and not any(sites_that_disagree(result)):
         yield from structure.one_query_for_each_kind(effects)
-
-
-def _spreads(result: RhinitisResult) -> Iterator[Spread]:
-    """Yield, for each arm and site, the variation within most of its diaries, and that between their changes."""
-    scores = result.diaries.reflective
-    enough = scores.treatment.count >= MIN_SCORES_FOR_A_SPREAD
-    usable = enough & result.subjects["is_randomized"].to_numpy() & ~np.isnan(scores.change)
-    within = np.nanstd(scores.totals[usable, TREATMENT_PERIOD], axis=1, ddof=1)
-    changes = scores.change[usable]
-    subjects = result.subjects[usable]
-    for places in (subjects["arm"].map(lambda arm: f"the {Arm(arm).word} arm"), "site " + subjects["siteid"]):
-        for name, rows in places.groupby(places).indices.items():
-            if len(rows) > 1:
-                most = float(np.quantile(within[rows], 0.75))
-                yield Spread("diaries", "", most, df=len(rows) - 1, least=LEAST_SD_OF_SCORES, names=(str(name),))
-                yield Spread(
-                    "changes",
-                    "",
-                    changes[rows].std(ddof=1),
-                    df=len(rows) - 1,
-                    least=LEAST_SD_OF_SCORES,
-                    names=(str(name),),
-                )
-
-
-def too_regular(result: RhinitisResult) -> Observations:
-    """Query an arm or a site whose diaries hardly vary, from day to day or from subject to subject."""
-    yield from regularity.too_regular(list(_spreads(result)))
 
 
 DATA_CHECKS = (unbalanced, unexpected_effects)

@@ -1,4 +1,6 @@
-"""Diaries that are absent, cut short, thin at baseline, or copies."""
+"""Diaries that are absent, cut short, thin at baseline, copies, or too regular."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ from be_lib.studies.clinical.data_checks.common import (
     DISPOSITION,
     IMBALANCE_ALPHA,
     about,
+    arms_and_sites,
     falls_on_one_product,
     repeat_with,
 )
@@ -16,7 +19,9 @@ from be_lib.studies.clinical.definitions import Arm
 from be_lib.studies.clinical.rhinitis.diary import BASELINE_SCORES, DAYS, TREATMENT_DAYS, TREATMENT_PERIOD
 from be_lib.studies.clinical.rhinitis.result import RhinitisResult
 from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.data_checks import regularity
 from be_lib.studies.data_checks.copies import copy_query
+from be_lib.studies.data_checks.regularity import LEAST_SD_OF_SCORES, Spread
 
 MAX_FRACTION_WITH_NO_DIARY = 0.10
 MAX_DOSES_WITH_NO_DIARY = 7
@@ -26,6 +31,7 @@ MAX_FRACTION_OF_THIN_BASELINES = 0.02
 THIN_BASELINES_ALWAYS_ALLOWED = 2
 MIN_DIFFERENCE_IN_SCORE_COUNTS = 1
 MIN_SCORE_CHANGES_FOR_COPY = 20
+MIN_SCORES_FOR_A_SPREAD = 10
 # Of the 27 scoring times under treatment: all, and each of three overlapping weeks.
 _SPANS_SEARCHED_FOR_COPIES = ((0, 27), (1, 15), (7, 21), (13, 27))
 
@@ -200,6 +206,25 @@ def copied_diaries(result: RhinitisResult) -> Observations:
                 pairs[f"{first}={subject}"] = f"subjects {first} and {subject}"
     if pairs:
         yield copy_query((), "the diary", pairs)
+
+
+def _spreads(result: RhinitisResult) -> Iterator[Spread]:
+    """Yield, for each arm and site, the variation within most of its diaries, and that between their changes."""
+    scores = result.diaries.reflective
+    enough = scores.treatment.count >= MIN_SCORES_FOR_A_SPREAD
+    usable = enough & result.subjects["is_randomized"].to_numpy() & ~np.isnan(scores.change)
+    for name, members in arms_and_sites(result.subjects[usable]):
+        if len(members) > 1:
+            rows = result.subjects.index.get_indexer(members)
+            within = np.nanstd(scores.totals[rows, TREATMENT_PERIOD], axis=1, ddof=1)
+            sds = {"diaries": float(np.quantile(within, 0.75)), "changes": scores.change[rows].std(ddof=1)}
+            for level, sd in sds.items():
+                yield Spread(level, "", sd, df=len(rows) - 1, least=LEAST_SD_OF_SCORES, names=(name,))
+
+
+def too_regular(result: RhinitisResult) -> Observations:
+    """Query an arm or a site whose diaries hardly vary, from day to day or from subject to subject."""
+    yield from regularity.too_regular(list(_spreads(result)))
 
 
 DATA_CHECKS = (missing_diaries, diaries_cut_short, thin_baselines, scores_missing_in_one_arm, copied_diaries)

@@ -75,13 +75,12 @@ def _parameter_names(sheet: Sheet, places: dict[str, int], measurements: Sequenc
 
 def _add_baselines(sheet: Sheet, base: int, subjects: Sequence[str], names: Sequence[str], name: str) -> None:
     """Add a column with each subject's BASE of one parameter, on all of that subject's rows."""
-    rows = zip(subjects, names, sheet.columns[base], strict=True)
-    own = [
-        (subject, cell if named == name and cell_text(cell) not in _NO_VALUE else None) for subject, named, cell in rows
-    ]
-    by_subject = {subject: cell for subject, cell in own if cell is not None}
+    rows = zip(names, sheet.columns[base], strict=True)
+    given = [cell if named == name and cell_text(cell) not in _NO_VALUE else None for named, cell in rows]
+    by_row = list(zip(subjects, given, strict=True))
+    by_subject = {subject: cell for subject, cell in by_row if cell is not None}
     if by_subject:
-        cells = [by_subject.get(subject, "") if cell is None else cell for subject, cell in own]
+        cells = [by_subject.get(subject, "") if cell is None else cell for subject, cell in by_row]
         add_column(sheet, base_of(name), cells, [sheet.headers[base]] * len(cells))
 
 

@@ -22,11 +22,10 @@ from be_lib.studies.clinical.outcomes.roster import recorded_subjects
 from be_lib.studies.clinical.settings import endpoints_in_force
 from be_lib.studies.clinical.subjects import (
     EFFICACY_POPULATIONS,
+    all_exclusions,
     excluded_in_config,
-    population_exclusions,
     subject_table,
     with_populations,
-    with_products,
 )
 from be_lib.studies.core.outcome import Check, flag
 from be_lib.studies.core.result import outcome_of
@@ -57,19 +56,6 @@ def _with_columns_for_the_rules(
         return subjects
     days = by_visit(observed_records(outcomes), "day", subjects["subject"], measurements.visits)
     return subjects.assign(final_day=days[measurements.final_visit])
-
-
-def with_endpoints_and_populations(
-    subjects: pd.DataFrame,
-    measurements: Measurements,
-    config: ClinicalConfig,
-    missing_data: Variant,
-    excluded: Collection[str],
-) -> pd.DataFrame:
-    subjects = subjects.assign(**measurements.subject_columns(missing_data, subjects["had_no_effect"]))
-    endpoints = [measurement.endpoint for measurement in measurements.each]
-    reasons = populations.exclusion_reasons(subjects, endpoints, config.analysis.per_protocol)
-    return with_populations(subjects, reasons, use_flags=False, excluded=excluded)
 
 
 def _populations_given(subjects: pd.DataFrame) -> Check:
@@ -115,19 +101,23 @@ def analyze(reader: TableReader, guidance: Guidance, config: ClinicalConfig) -> 
     reader.raise_problems()
     recorded["has_treatment_data"] = measurements.has_treatment_data()
     recorded = _with_columns_for_the_rules(reader, recorded, config, outcomes, measurements)
+    endpoints = tuple(measurement.endpoint for measurement in measurements.each)
+
+    def derived_under(missing_data: Variant, without: Collection[str]) -> pd.DataFrame:
+        rows = recorded.assign(**measurements.subject_columns(missing_data, recorded["had_no_effect"]))
+        reasons = populations.exclusion_reasons(rows, endpoints, config.analysis.per_protocol)
+        return with_populations(rows, reasons, use_flags=False, excluded=without)
+
     chosen_method, other_method = missing_data_methods(config.analysis.missing_data)
-    subjects = with_endpoints_and_populations(recorded, measurements, config, chosen_method, excluded)
+    subjects = derived_under(chosen_method, without=excluded)
     analyses: dict[Variant | None, pd.DataFrame] = {None: subjects}
     if measurements.can_carry_forward:
-        analyses[other_method] = with_endpoints_and_populations(recorded, measurements, config, other_method, excluded)
+        analyses[other_method] = derived_under(other_method, without=excluded)
     if excluded:
-        analyses[WITH_EXCLUDED_SUBJECTS] = with_endpoints_and_populations(
-            recorded, measurements, config, chosen_method, ()
-        )
+        analyses[WITH_EXCLUDED_SUBJECTS] = derived_under(chosen_method, without=())
 
     # Analyse it.
     arms = _arms(reader, subjects, config)
-    endpoints = tuple(measurement.endpoint for measurement in measurements.each)
     fits, not_estimable = compare_all(analyses, endpoints, arms, outcomes)
     result = OutcomesResult(
         study=reader.study,
@@ -144,11 +134,7 @@ def analyze(reader: TableReader, guidance: Guidance, config: ClinicalConfig) -> 
         disagreements=(),
         measurements=measurements,
     )
-    exclusions = [
-        *population_exclusions(subjects, excluded),
-        *populations.members_with_no_value(subjects, endpoints),
-        *populations.marked_records(outcomes),
-    ]
-    checks = tuple(_checklist(result, not_estimable))
-    outcome = replace(result.outcome, checks=checks, exclusions=tuple(with_products(exclusions, subjects)))
+    with_no_value = populations.members_with_no_value(subjects, endpoints)
+    exclusions = all_exclusions(subjects, excluded, *with_no_value, *populations.marked_records(outcomes))
+    outcome = replace(result.outcome, checks=tuple(_checklist(result, not_estimable)), exclusions=exclusions)
     return replace(result, outcome=outcome, summarize=result.summary_tables)

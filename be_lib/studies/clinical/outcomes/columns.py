@@ -171,9 +171,9 @@ def outcomes_spec(
     values = tuple(dict.fromkeys(endpoint.measurement for endpoint in endpoints))
     treatment = replace(TREATMENT, kind="text", choices={}, required=False) if arms_are_known else TREATMENT
     about_subjects = [treatment if column is TREATMENT else column for column in ABOUT_SUBJECTS]
-    own = _unless_taken((*about_subjects, *_ABOUT_RECORDS, *([_DAY] if needs_days else [])), measurements.values())
+    others = _unless_taken((*about_subjects, *_ABOUT_RECORDS, *([_DAY] if needs_days else [])), measurements.values())
     return TableSpec(
-        (SUBJECT, *measurements.values(), *own),
+        (SUBJECT, *measurements.values(), *others),
         ("subject", "visit", "derivation"),
         values=values,
         conventions=(ARMS, row_for_each_parameter(values)),

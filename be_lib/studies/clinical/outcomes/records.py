@@ -42,10 +42,15 @@ def _stated_visit(reader: TableReader, analysis: ClinicalAnalysis, key: str, vis
     return stated and visits.find(stated)
 
 
+def _records_derived_as(table: InputTable, kinds: Sequence[str]) -> pd.DataFrame:
+    """Return the records whose DTYPE is one of these, unless the file excludes them."""
+    derivations = table.frame.get("derivation", pd.Series("", table.frame.index))
+    return table.frame[(table.marks == "") & derivations.map(fold).isin(kinds)]
+
+
 def observed_records(table: InputTable) -> pd.DataFrame:
     """Return the records that the file neither excludes nor imputed."""
-    kinds = table.frame.get("derivation", pd.Series("", table.frame.index))
-    return table.frame[(table.marks == "") & kinds.map(fold).isin(_NOT_IMPUTED)]
+    return _records_derived_as(table, _NOT_IMPUTED)
 
 
 def by_visit(rows: pd.DataFrame, column: str, subjects: pd.Series, visits: Visits) -> pd.DataFrame:
@@ -89,6 +94,7 @@ def _last_visit_before_treatment(
 def _visits_on_treatment(
     reader: TableReader, final: str | None, baseline: str | None, visits: Visits
 ) -> tuple[str, ...]:
+    """Return the visits after baseline up to the final one, which must be stated unless there is only one."""
     later = visits.after(baseline)
     if final is None and len(later) != 1:
         raise _ask_for_visit(reader, "final_visit", "say at which visit the endpoints are judged", visits)
@@ -158,8 +164,7 @@ def measurements_in(
     final_visit = _stated_visit(reader, analysis, "final_visit", visits)
     on_treatment = _visits_on_treatment(reader, final_visit, baseline_visit, visits)
 
-    is_locf = table.frame.get("derivation", pd.Series("", table.frame.index)).map(fold).isin(("locf", "lov"))
-    carried = table.frame[is_locf & (table.marks == "")]
+    carried = _records_derived_as(table, ("locf", "lov"))
     each = [
         Measurement(
             endpoint,

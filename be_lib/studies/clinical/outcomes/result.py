@@ -89,9 +89,10 @@ class OutcomesResult(ClinicalResult):
     def series(self) -> list[Series]:
         """Return each arm's final values of each continuous endpoint, in the order of its subjects."""
         found = {}
-        for measurement in self.measurements.each:
+        continuous = [measurement for measurement in self.measurements.each if not measurement.settings.is_binary]
+        for measurement in continuous:
             name = measurement.settings.measurement
-            for arm in self.arms if not measurement.endpoint.is_binary else ():
+            for arm in self.arms:
                 values = measurement.observed[self.measurements.final_visit][self.subjects["arm"] == arm].dropna()
                 found[name, arm] = Series("outcomes", name, arm.value, "", values.to_numpy())
         return list(found.values())

@@ -1,6 +1,6 @@
 """A rhinitis study, from its tables to its result."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from be_lib.common.errors import InputError
@@ -11,23 +11,17 @@ from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.clinical import requirements
 from be_lib.studies.clinical.columns import read_tables
 from be_lib.studies.clinical.comparisons import compare_all
-from be_lib.studies.clinical.definitions import (
-    POPULATIONS,
-    WITH_EXCLUDED_SUBJECTS,
-    Arm,
-    missing_data_methods,
-)
+from be_lib.studies.clinical.definitions import POPULATIONS, WITH_EXCLUDED_SUBJECTS, Arm, missing_data_methods
 from be_lib.studies.clinical.rhinitis import diary, per_protocol
 from be_lib.studies.clinical.rhinitis.result import RhinitisResult
 from be_lib.studies.clinical.subjects import (
+    all_exclusions,
     excluded_in_config,
     flag_disagreements,
-    population_exclusions,
     subject_table,
     with_populations,
-    with_products,
 )
-from be_lib.studies.core.outcome import Check, Exclusion
+from be_lib.studies.core.outcome import Check
 from be_lib.studies.core.result import outcome_of
 
 
@@ -70,15 +64,6 @@ def _checklist(result: RhinitisResult, not_estimable: Sequence[Check]) -> Iterat
     yield from requirements.flagged_subjects_are_listed(result.roster, result.tables)
 
 
-def _exclusions(result: RhinitisResult, excluded: Mapping[str, str]) -> list[Exclusion]:
-    exclusions = [
-        *population_exclusions(result.subjects, excluded),
-        *diary.members_with_no_score(result.subjects, result.diaries),
-        *diary.marked_records(result.tables["diary"]),
-    ]
-    return with_products(exclusions, result.subjects)
-
-
 def analyze(reader: TableReader, guidance: Guidance, config: ClinicalConfig) -> RhinitisResult:
     tables, excluded = _read(reader, guidance, config)
     chosen_method, other_method = missing_data_methods(config.analysis.missing_data)
@@ -113,6 +98,8 @@ def analyze(reader: TableReader, guidance: Guidance, config: ClinicalConfig) -> 
         disagreements=tuple(flag_disagreements(subjects, by_rule)),
         diaries=diaries,
     )
-    checks = tuple(_checklist(result, not_estimable))
-    outcome = replace(result.outcome, checks=checks, exclusions=tuple(_exclusions(result, excluded)))
+    exclusions = all_exclusions(
+        subjects, excluded, *diary.members_with_no_score(subjects, diaries), *diary.marked_records(tables["diary"])
+    )
+    outcome = replace(result.outcome, checks=tuple(_checklist(result, not_estimable)), exclusions=exclusions)
     return replace(result, outcome=outcome, summarize=result.summary_tables)

@@ -100,6 +100,7 @@ def per_protocol_reasons(subject: RhinitisSubject, rules: PerProtocolRules) -> E
 
 
 def exclusion_reasons(subjects: pd.DataFrame, rules: PerProtocolRules) -> ReasonsByPopulation:
+    """Return the reasons that exclude each subject from each population. Safety and mITT have all who were dosed."""
     everyone = each_subject(subjects)
     untreated = [_untreated(subject) for subject in everyone]
     return {SAFETY: untreated, MITT: untreated, PP: [per_protocol_reasons(subject, rules) for subject in everyone]}

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from be_lib.stats.dissolution import FEWEST_TIMES, NEARLY_ALL, SIMILAR_FROM, similarity
 from be_lib.stats.distributions import Floats
@@ -37,10 +38,7 @@ DISSOLUTION_UNFINISHED = QueryKind(
     "dissolution_unfinished",
     "in_vitro",
     topic="values",
-    needs=(
-        PROFILES,
-        unless_raised("little_dissolved"),
-    ),
+    needs=(PROFILES, unless_raised("little_dissolved")),
     rule=f"Neither product's mean reaches {MIN_WHEN_COMPLETE}%. Either no other condition's does, or sampling stops "
     f"before {LONG_ENOUGH_MINUTES} minutes while most units of a product gain over {MAX_CHANGE_ON_A_PLATEAU} points in "
     "the last third of the time.",
@@ -90,8 +88,8 @@ def _f2_over(test: TestResult, start: int, stop: int) -> float:
     return similarity(values.columns.to_numpy(), values.loc["T"].to_numpy(), values.loc["R"].to_numpy()).f2
 
 
-def _highest_mean(test: TestResult) -> float:
-    return float(profiles_of(test).groupby("product").mean().to_numpy().max())
+def _mean_profiles(test: TestResult) -> pd.DataFrame:
+    return profiles_of(test).groupby("product").mean()
 
 
 def _is_still_rising(unit: Floats, minutes: Floats) -> bool:
@@ -103,7 +101,7 @@ def _is_still_rising(unit: Floats, minutes: Floats) -> bool:
 def incomplete_dissolution(result: InVitroResult) -> Observations:
     """Query a test in which little dissolves, or that stops or levels off well short of the label claim."""
     tests = judged_by_f2(result)
-    highest = {test.id: _highest_mean(test) for test in tests}
+    highest = {test.id: float(_mean_profiles(test).to_numpy().max()) for test in tests}
     for test in tests:
         if highest[test.id] >= MIN_WHEN_COMPLETE:
             continue
@@ -141,7 +139,7 @@ def similar_only_by_plateaus(result: InVitroResult) -> Observations:
     """Query similar profiles that fail f2 without the samples before any release and those on the final plateau."""
     for test in _found_similar(result):
         pooled = test.similarities[None]
-        means = profiles_of(test).groupby("product").mean().iloc[:, : pooled.times]
+        means = _mean_profiles(test).iloc[:, : pooled.times]
         either_has_started = (means > MAX_CHANGE_ON_A_PLATEAU).any()
         still_to_dissolve = means.rsub(means.iloc[:, -1], axis=0)
         both_have_ended = (still_to_dissolve <= MAX_CHANGE_ON_A_PLATEAU).all()
@@ -170,7 +168,7 @@ def similar_only_by_fdas_rule(result: InVitroResult) -> Observations:
     """
     for test in _found_similar(result):
         pooled = test.similarities[None]
-        either_has_ended = (profiles_of(test).groupby("product").mean() >= NEARLY_ALL).any()
+        either_has_ended = (_mean_profiles(test) >= NEARLY_ALL).any()
         stop = int(either_has_ended.to_numpy().argmax()) + 1
         if pooled.is_rapid or not FEWEST_TIMES <= stop < pooled.times:
             continue

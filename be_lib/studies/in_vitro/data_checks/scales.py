@@ -17,6 +17,7 @@ from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
 from be_lib.studies.in_vitro.comparisons import comparisons_with, is_primary, repeat_with
 from be_lib.studies.in_vitro.data_checks.label import is_held_against_the_label
 from be_lib.studies.in_vitro.data_checks.needs import SINGLE_VALUES
+from be_lib.studies.in_vitro.label_claim import scale_is_stated
 from be_lib.studies.in_vitro.result import InVitroResult, MeasureResult, TestResult
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY
 
@@ -115,12 +116,11 @@ def values_on_two_scales(result: InVitroResult) -> Observations:
 
 def _scale_is_known(result: InVitroResult, test: TestResult) -> bool:
     """Return whether the config or the label shows a test's scale. Aerodynamic sizes are derived, so never logs."""
-    sources = result.config.tables().get(test.name, ())
-    is_stated = all(source.scale == "log" or source.states_original_scale for source in sources)
-    return is_stated or test.kind.sizes_whole_dose or is_held_against_the_label(result, test)
+    return scale_is_stated(test, result.config) or test.kind.sizes_whole_dose or is_held_against_the_label(result, test)
 
 
 def _looks_like_logs(measure: MeasureResult) -> bool:
+    """Return whether all the values are as small as logs, and those of the reference as alike."""
     values = measure.values["value"]
     reference = values[measure.values["product"] == "R"]
     is_small = measure.name not in _MEASURES_SMALL_BY_NATURE and values.between(*RANGE_OF_LOGS).all()
