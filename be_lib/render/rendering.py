@@ -14,11 +14,11 @@ from be_lib.render import pdf
 from be_lib.render.cell_outputs import notebook_blocks, with_prose_parsed
 from be_lib.render.document import Document, PageInfo, assemble
 from be_lib.render.fonts import font_list
-from be_lib.render.subscripts import END, START
 from be_lib.render.table_layout import header_rows, row_padding
 from be_lib.render.typography import Typography
 from be_lib.render.typst_source import Code, literal
 from be_lib.report.blocks import Block, JsonBlock, as_json
+from be_lib.report.subscripts import END, START
 from be_lib.report.templating import IN_MEMORY, faults_located
 
 

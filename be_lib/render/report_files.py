@@ -12,8 +12,7 @@ from be_lib.render.fonts import without_glyph
 from be_lib.render.rendering import Rendering
 from be_lib.render.word.report import Pictures, whole_report
 from be_lib.render.word.summary_tables import summary_tables
-
-_SVG = "data:image/svg+xml;base64,"
+from be_lib.report.blocks import SVG_URI
 
 
 def report_files(rendering: Rendering, pictures: Pictures) -> dict[str, bytes]:
@@ -38,7 +37,9 @@ def _texts(document: Document) -> Iterator[tuple[str, str]]:
     for block in document.blocks:
         section = block["name"] if block["kind"] == "heading" else section
         source = block.get("source", "")
-        drawn = base64.b64decode(source.removeprefix(_SVG)).decode(errors="ignore") if source.startswith(_SVG) else ""
+        drawn = (
+            base64.b64decode(source.removeprefix(SVG_URI)).decode(errors="ignore") if source.startswith(SVG_URI) else ""
+        )
         text = json.dumps(block | {"source": drawn, "logo": None}, ensure_ascii=False, default=str)
         yield block["name"] if block.get("label") else section, text
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import groupby, pairwise
 
-from be_lib.render.subscripts import END, START
 from be_lib.report.blocks import JsonBlock
+from be_lib.report.subscripts import END, START
 
 PORTRAIT, LANDSCAPE = 486, 666
 _BOLD = 1.08

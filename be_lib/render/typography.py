@@ -7,15 +7,14 @@ from functools import cache
 
 from markdown_it.token import Token
 
-from be_lib.render.subscripts import END, START, SYMBOL, marked
-from be_lib.report.blocks import JsonBlock, data_uri
+from be_lib.report.blocks import SVG_URI, JsonBlock, data_uri
+from be_lib.report.subscripts import END, START, SYMBOL, marked
 
 # A negative number, or one with a negative exponent, that is no part of a date, a range or a name.
 _WITH_MINUS = re.compile(
     r"(?<![^\s(\[=<>≤≥])(?:-[0-9]+(?:\.[0-9]+)?(?:e[-+][0-9]+)?|[0-9]+(?:\.[0-9]+)?e-[0-9]+)(?![\w-]|[./:]\w)"
 )
 _LIKE_AN_ID = re.compile(r"\w[0-9]+")
-_SVG = "data:image/svg+xml;base64,"
 _SVG_TEXT = re.compile(r"(<text [^>]*>)([^<]+)")
 _TEXT_KEYS = {
     "heading": ("label",),
@@ -71,7 +70,7 @@ class Typography:
             text = self.text(element[2]).replace(START, '<tspan baseline-shift="-1.9">').replace(END, "</tspan>")
             return element[1] + text
 
-        svg = base64.b64decode(source.removeprefix(_SVG)).decode()
+        svg = base64.b64decode(source.removeprefix(SVG_URI)).decode()
         return data_uri("image/svg+xml", _SVG_TEXT.sub(label, svg).encode())
 
     def block(self, block: JsonBlock) -> JsonBlock:
@@ -82,7 +81,7 @@ class Typography:
             changes["tokens"] = _tokens(block["tokens"], set_text)
         elif block["kind"] == "table":
             changes |= _table(block, cache(set_text))
-        elif block["kind"] == "figure" and block["source"].startswith(_SVG) and not block.get("from_user"):
+        elif block["kind"] == "figure" and block["source"].startswith(SVG_URI) and not block.get("from_user"):
             changes["source"] = self.figure(block["source"])
         return block | changes
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from markdown_it.tree import SyntaxTreeNode
 
-from be_lib.render.subscripts import MARKED, START
 from be_lib.report.markdown import MATH
 from be_lib.report.mathematics import BRACES, EMPTY, Node, parsed
+from be_lib.report.subscripts import MARKED, START
 
 _SPECIAL = re.compile('[\\\\"\x00-\x1f\x7f\x85\u2028\u2029]')
 _WRAPPERS = {"strong": "strong", "em": "emph", "s": "strike", "blockquote": "quote.with(block: true)"}

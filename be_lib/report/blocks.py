@@ -12,6 +12,8 @@ from be_lib.common.compiled_templates import CompiledTemplates
 from be_lib.common.resources import TEMPLATES
 from be_lib.report.markdown import preview_html
 
+SVG_URI = "data:image/svg+xml;base64,"
+"""What the `source` of a drawn figure starts with."""
 MIME_TYPE = "application/vnd.be-report.blocks+json"
 SIMULATED_NOTICE = "Simulated data, for illustration. This is not a real study."
 _PREVIEW_STYLE = (

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from be_lib.config.common import Config
 from be_lib.inputs.tables.table import plain
 from be_lib.report.blocks import Row, Table, texts
-from be_lib.report.formatting import MISSING, in_words
+from be_lib.report.formatting import MISSING, capitalized, in_words
 from be_lib.studies.core.dataset import with_unit
 from be_lib.studies.core.product_columns import LOTS, PRODUCTS_TABLE
 from be_lib.studies.core.result import StudyResult
@@ -32,7 +32,7 @@ def study_information(config: Config, title: str) -> Iterator[Table]:
     conduct = config.conduct
     details = [("Sponsor", config.product.sponsor)]
     for site in conduct.sites:
-        role = f"{site.role[0].upper()}{site.role[1:]} site" if site.role else "Site"
+        role = f"{capitalized(site.role)} site" if site.role else "Site"
         investigator = site.investigator and f"investigator {site.investigator}"
         details.append((role, "; ".join(filter(None, [site.name, site.address, investigator]))))
     details.append(("Dates of dosing", _span(conduct.dosing_dates)))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from be_lib.report.blocks import Column, Table, texts
+from be_lib.report.formatting import capitalized
 from be_lib.studies.core.outcome import DataCheckStatus, Outcome, Topic
 
 TOPICS: dict[Topic, tuple[str, str]] = {
@@ -44,8 +45,7 @@ def data_check_tables(outcome: Outcome) -> Iterator[Table]:
             run = f"{len(checks) - len(lacking)} of {len(checks)}"
             summary.append([name, purpose, run, _outcome_cell(checks, outcome)])
         if lacking:
-            needs = "; ".join(dict.fromkeys(lacking))
-            not_run.append([name, str(len(lacking)), needs[0].upper() + needs[1:]])
+            not_run.append([name, str(len(lacking)), capitalized("; ".join(dict.fromkeys(lacking)))])
     if summary:
         columns = [*texts("Topic", "Checked for"), Column("Checks run", "center"), Column("Outcome")]
         yield Table("data-checks", "Data checks and their outcomes", columns, summary)

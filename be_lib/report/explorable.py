@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from be_lib.config.study import Study
-    from be_lib.report.base import Report
+    from be_lib.report.sections import Report
     from be_lib.studies.core.result import StudyResult
 
 _MAX_COMPARISONS_IN_REPR = 5

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from be_lib.common.criteria import BE_LIMITS, NTI_SD_RATIO_LIMIT
 from be_lib.common.rounding import within_limits
 from be_lib.report.formatting import beside_limit, confidence, p_statement
-from be_lib.studies.core.methods import RATIO, method_named
+from be_lib.studies.core.methods import DIFFERENCE_FROM_PLACEBO, MET_OR_NOT, RATE_ABOVE_PLACEBO, RATIO, method_named
 from be_lib.studies.core.outcome import Check, Comparison, Outcome, Query, SensitivityAnalysis
 
 
@@ -22,6 +22,8 @@ class StatedComparison:
     method: str
     method_label: str
     shape: str
+    is_against_placebo: bool
+    is_qualitative: bool
     decisive: bool
     verdict: str | None
     ratio: float | None
@@ -57,6 +59,8 @@ def stated(comparison: Comparison) -> StatedComparison:
         method=method.id,
         method_label=method.label,
         shape=method.shape.id,
+        is_against_placebo=method.shape in (DIFFERENCE_FROM_PLACEBO, RATE_ABOVE_PLACEBO),
+        is_qualitative=method.shape is MET_OR_NOT,
         decisive=comparison.decisive,
         verdict=comparison.verdict,
         ratio=ratio,
@@ -99,6 +103,7 @@ class StatedOutcome:
     """
 
     type: str
+    is_filing: bool
     verdict: str | None
     ready: bool | None
     outstanding: int
@@ -115,6 +120,19 @@ class StatedOutcome:
     open_queries: Sequence[StatedQuery]
     answered: Sequence[StatedQuery]
 
+    @property
+    def noun(self) -> str:
+        """What the report is of."""
+        return "filing" if self.is_filing else "study"
+
+
+def repeated_by(comparison: Comparison, outcome: Outcome) -> Comparison | None:
+    """Return the comparison that this one repeats in another way, if any: `cmax` for `cmax/all_data`."""
+    if comparison.decisive:
+        return None
+    repeated_id = comparison.id.rpartition("/")[0]
+    return next((other for other in outcome.comparisons if other.id == repeated_id), None)
+
 
 def stated_outcome(outcome: Outcome) -> StatedOutcome:
     def numbered(query: Query) -> StatedQuery:
@@ -123,22 +141,19 @@ def stated_outcome(outcome: Outcome) -> StatedOutcome:
         number = outcome.queries.index(query) + 1
         return StatedQuery(number, query.id, query.finding, overturns=query.overturns, failing=failing)
 
-    comparisons = [stated(comparison) for comparison in outcome.comparisons]
-    by_id = {item.id: item for item in comparisons}
-    primary = [item for item in comparisons if item.decisive]
-    others = [item for item in comparisons if not item.decisive]
-    # The id of a variant is that of the comparison which it repeats, then "/" and the variant's name.
-    repeats = {item.id: by_id.get(item.id.rpartition("/")[0]) for item in others}
+    primary = [stated(item) for item in outcome.comparisons if item.decisive]
+    others = [(item, repeated_by(item, outcome)) for item in outcome.comparisons if not item.decisive]
     not_met = [check for check in outcome.checks if check.status == "not_met"]
     return StatedOutcome(
         type=outcome.study_type,
+        is_filing=outcome.is_of_a_filing,
         verdict=outcome.verdict,
         ready=outcome.ready,
         outstanding=len(outcome.outstanding),
         deciding=primary,
         failed=[item for item in primary if item.verdict == "fail"],
-        supportive=[item for item in others if repeats[item.id] is None],
-        sensitivity=[item for item in others if repeats[item.id] in primary and item.verdict],
+        supportive=[stated(item) for item, main in others if main is None],
+        sensitivity=[stated(item) for item, main in others if main and main.decisive and item.verdict],
         dependent=[stated(comparison) for comparison in outcome.passing_only_by_exclusion],
         requirements=[check for check in outcome.checks if not check.flag],
         unmet=[check for check in not_met if check.required],

@@ -1,4 +1,4 @@
-"""Numbers as text. A missing one is a dash."""
+"""Numbers and dates as text. A missing number is a dash."""
 
 import datetime
 import math
@@ -118,6 +118,11 @@ class Precision:
 
 def count_and_percent(count: int, fraction: float | None) -> str:
     return f"{count} ({percent(fraction, 1)}%)" if fraction else str(count)
+
+
+def capitalized(text: str) -> str:
+    """Give text an opening capital. Unlike `str.capitalize`, leave its other letters as they are."""
+    return text[:1].upper() + text[1:]
 
 
 def in_words(date: datetime.date) -> str:

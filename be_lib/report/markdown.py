@@ -18,9 +18,10 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 from be_lib.common.errors import NotebookError
 from be_lib.report.mathematics import MathError, as_line, as_mathml, parsed
 
-# As in Pandoc, "$5 to $10" is no formula.
 _FORMER_IDS = {"sensitivity": "second-analyses", "queries-and-second-analyses": "queries"}
+"""The ids that tables and sections had in earlier releases, which a copied notebook may cite."""
 PARSER = MarkdownIt("commonmark", {"html": False}).enable(["table", "strikethrough"])
+# As in Pandoc, "$5 to $10" is no formula.
 PARSER.use(dollarmath_plugin, allow_labels=False, allow_space=False, allow_digits=False, double_inline=True)
 MATH = {"math_inline": False, "math_inline_double": True, "math_block": True}
 """Whether each kind of formula stands on a line of its own."""

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from be_lib.config.study import Study
-from be_lib.report.base import Report
 from be_lib.report.revision import RevisionInfo, report_date
+from be_lib.report.sections import Report
 from be_lib.studies.analyze import analyze_study
 from be_lib.studies.core.packages import module_of
 from be_lib.studies.core.result import StudyResult

@@ -5,17 +5,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from be_lib.inputs.tables.table import plain
 from be_lib.report import verdicts
 from be_lib.report.blocks import Column, Row, Table, numbers, texts
+from be_lib.report.conduct import PRODUCT_WORDS
 from be_lib.report.formatting import MISSING, fixed, p_value
 from be_lib.stats.linear_model import AnovaRow
-from be_lib.studies.core.outcome import (
-    Check,
-    Comparison,
-    Outcome,
-    Query,
-    Record,
-)
+from be_lib.studies.core.outcome import Check, Comparison, Outcome, Query, Record
 
-_PRODUCTS = {"T": "Test", "R": "Reference", "P": "Placebo", "T, R": "Both"}
+_PRODUCTS = PRODUCT_WORDS | {"T, R": "Both"}
 _SCOPE_COLUMNS = (
     *("test", "condition", "analyte", "pair"),
     *("subject", "period", "product", "batch", "container"),
@@ -38,7 +33,7 @@ def comparison_table(outcome: Outcome, comparisons: Iterable[Comparison], links:
         rows.insert(n_primary, ["Secondary results"])
         row_links.insert(n_primary, "")
     columns = comparison_columns()
-    if outcome.study_type == "submission":  # A study has no method and no ratio.
+    if outcome.is_of_a_filing:  # A study has no method and no ratio.
         del columns[1:3]
         rows = [[*row[:1], *row[3:]] for row in rows]
     return Table("verdicts", "Summary of results", columns, rows, style="summary", links=row_links)

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from be_lib.common.phrases import listed
 from be_lib.report import verdicts
 from be_lib.report.blocks import Column, Row, Table, texts
-from be_lib.report.formatting import MISSING, percent
+from be_lib.report.facts import repeated_by
+from be_lib.report.formatting import MISSING, capitalized, percent
 from be_lib.studies.core.outcome import Comparison, Outcome
 
 
@@ -48,20 +49,14 @@ def _fails(comparison: Comparison | None) -> bool:
     return comparison is not None and comparison.verdict == "fail"
 
 
-def is_a_repeat(comparison: Comparison, outcome: Outcome) -> bool:
-    """Return whether a comparison repeats another in some other way."""
-    repeated_id = comparison.id.rpartition("/")[0]
-    return not comparison.decisive and any(other.id == repeated_id for other in outcome.comparisons)
-
-
 def sensitivity_analyses(outcome: Outcome) -> list[StatedAnalysis]:
     primary = {comparison.id: comparison for comparison in outcome.comparisons if comparison.decisive}
     made_by_checks = {analysis.id for analysis in outcome.second_analyses}
     repeats: dict[str, list[tuple[Comparison, Comparison | None]]] = {}
     for comparison in outcome.comparisons:
-        repeated_id, _, variant = comparison.id.rpartition("/")
-        if repeated_id in primary and comparison.verdict and not comparison.decisive and variant not in made_by_checks:
-            main = primary[repeated_id]
+        main = repeated_by(comparison, outcome)
+        variant = comparison.id.rpartition("/")[2]
+        if main and main.decisive and comparison.verdict and variant not in made_by_checks:
             repeats.setdefault(comparison.label.removeprefix(main.label).lstrip(",: "), []).append((comparison, main))
     analyses = [StatedAnalysis(label, results) for label, results in repeats.items()]
     for analysis in outcome.second_analyses:
@@ -83,7 +78,7 @@ def _result_cells(comparison: Comparison) -> list[str]:
 
 
 def _rows(analysis: StatedAnalysis) -> Iterator[Row]:
-    change = analysis.label[0].upper() + analysis.label[1:]
+    change = capitalized(analysis.label)
     if analysis.queries:
         change += f" ({listed(f'query {number}' for number in analysis.queries)})"
     for own, main in analysis.results:

@@ -19,7 +19,7 @@ from be_lib.common.errors import BeReportError
 from be_lib.common.phrases import counted, series
 from be_lib.common.resources import TEMPLATES
 from be_lib.report.blocks import Block, Exhibit, Figure, Heading, Paragraph, Prose, Table, texts
-from be_lib.report.formatting import fixed, in_words, percent
+from be_lib.report.formatting import capitalized, fixed, in_words, percent
 from be_lib.report.markdown import (
     IF_PRESENT,
     PARSER,
@@ -31,6 +31,7 @@ from be_lib.report.markdown import (
     slug,
     table_rows,
 )
+from be_lib.report.subscripts import SYMBOL
 from be_lib.report.templating import IN_MEMORY, check_ids, faults_located
 
 SUFFIX = ".md.j2"
@@ -41,7 +42,8 @@ _SPACE_BEFORE_A_STOP = re.compile(r"(?<=\S)[ \n]+(?=[.,;](?:\s|$))")
 # Holds the place of an empty value, so that a line of it alone does not split a paragraph.
 _NOTHING = "\x00"
 _NUMBER_WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
-_NAMED_INSTRUMENT = re.compile(r"\S+ (?:score|scale|index|test|grade|criteri)")
+_CAPITALIZED = re.compile(r"\b[A-Z][a-z]+\b")
+_NAMED_FOR_SOMEONE = re.compile(r"\S+ (?:score|scale|index|test|grade|criteri)")
 _MACRO_NAME = re.compile(r"\{%[-+]?\s*macro\s+(\w+)")
 _MACRO = re.compile(r"(\{% macro (\w+).*?\{% endmacro %\})", re.DOTALL)
 _CITATION = re.compile(r"(?<=\[\]\(#)(\??)([a-z0-9,-]+)")
@@ -70,31 +72,30 @@ def _sentence(text: str) -> str:
     return text if text.rstrip().endswith((".", "!", "?", "。")) else f"{text.rstrip()}."
 
 
-def _in_sentence(name: str) -> str:
-    """Put a heading's words in lower case. Symbols such as D50, Dmax and MMAD keep their capitals."""
-    return re.sub(r"\b(?!Dm(?:ax|in))[A-Z](?=[a-z]{2})(?![^(]*\))", lambda letter: letter[0].lower(), name)
+def _may_open_with_a_name(phrase: str) -> bool:
+    """Return whether a phrase's capital may be its own: that of a symbol, an abbreviation, or a name.
+
+    A name is told by a further capitalized word, as in "Stevens-Johnson syndrome", or by what it is the name of, as
+    in "Nugent score". In doubt the capital stays, which is the lesser slip.
+    """
+    words = re.split(r"[(.;]", SYMBOL.sub("#", phrase))[0]
+    is_ordinary = _CAPITALIZED.match(words) and len(_CAPITALIZED.findall(words)) == 1
+    return not is_ordinary or bool(_NAMED_FOR_SOMEONE.match(words))
 
 
-def _as_noun(label: str) -> str:
-    """Make a label fit within a sentence. What may be a name, such as "IGA success" or "Nugent score", stays."""
-    is_plain = re.match(r"[A-Z][a-z]", label) and label[1:] == label[1:].lower()
-    return label.lower() if is_plain and not _NAMED_INSTRUMENT.match(label) else label
-
-
-def _in_brackets(reason: str) -> str:
-    """Make a sentence fit between brackets: "Withdrew consent." becomes "withdrew consent"."""
-    text = reason.strip().removesuffix(".")
-    return text[0].lower() + text[1:] if re.match(r"(?!Cm|Tm|Dm)[A-Z][a-z]+\b", text) else text
+def _in_sentence(label: str) -> str:
+    """Lower the capital that opens a label, and one after a colon, unless it may be that of a name."""
+    phrases = label.split(": ")
+    return ": ".join(text if _may_open_with_a_name(text) else text[0].lower() + text[1:] for text in phrases)
 
 
 FILTERS: dict[str, Callable[..., str]] = {
     "counted": _count,
     "series": series,
     "sentence": _sentence,
-    "as_noun": _as_noun,
-    "in_brackets": _in_brackets,
-    "opening": lambda text: text[:1].upper() + text[1:],
+    "opening": capitalized,
     "in_sentence": _in_sentence,
+    "in_brackets": lambda reason: _in_sentence(reason.strip().removesuffix(".")),
     "percent": lambda ratio, decimals=2: f"{percent(ratio, decimals)}%",
     "fixed": fixed,
     "date": in_words,

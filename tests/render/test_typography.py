@@ -19,13 +19,13 @@ from be_lib.config.study import load_study
 from be_lib.publish.typed_text import typography_of
 from be_lib.render.csv_files import table_csv
 from be_lib.render.rendering import Rendering
-from be_lib.render.subscripts import END, START
 from be_lib.render.typography import Typography
 from be_lib.render.word.report import whole_report
 from be_lib.render.word.summary_tables import summary_tables
 from be_lib.report.blocks import Blocks, Heading, Prose, Table, data_uri, numbers, texts
 from be_lib.report.formatting import Precision
 from be_lib.report.revision import RevisionInfo
+from be_lib.report.subscripts import END, START
 from be_lib.studies.analyze import analyze_study
 
 

@@ -35,4 +35,8 @@ def test_a_copy_of_a_guidance_in_a_released_wording_is_not_altered(tmp_path):
 
 def test_a_label_loses_its_capital_in_a_sentence_unless_it_may_be_a_name():
     labels = ["Lesion count", "IGA success", "Nugent score", "Amsel criteria met"]
-    assert list(map(FILTERS["as_noun"], labels)) == ["lesion count", *labels[1:]]
+    assert list(map(FILTERS["in_sentence"], labels)) == ["lesion count", *labels[1:]]
+    names = ["Dmax at 3 cm", "Cavg was low", "D50", "Stevens-Johnson syndrome", "Pari LC Plus nebulizer", ""]
+    assert list(map(FILTERS["in_sentence"], names)) == names
+    assert FILTERS["in_sentence"]("Dissolution (Acid Stage): Low Cmax") == "dissolution (Acid Stage): low Cmax"
+    assert FILTERS["in_brackets"]("Missed PK samples. Moved away. ") == "missed PK samples. Moved away"

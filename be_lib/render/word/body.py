@@ -6,11 +6,11 @@ from xml.sax.saxutils import escape
 
 from markdown_it.tree import SyntaxTreeNode
 
-from be_lib.render.subscripts import END, START
 from be_lib.render.table_layout import header_rows, is_subheading
 from be_lib.render.word.formulas import word_math
 from be_lib.report.blocks import JsonBlock
 from be_lib.report.markdown import MATH, plain_text
+from be_lib.report.subscripts import END, START
 
 _EMPHASES = {"strong": "bold", "em": "italic", "s": "struck"}
 _MAX_LIST_LEVELS = 3

@@ -86,11 +86,10 @@ class OutcomesReport(ClinicalReport[OutcomesResult]):
     _FIRST_BOX_OF_FLOW_CHART = "Enrolled"
     _BASELINE_VALUE = "{} at baseline"
 
-    def _section(self, name: str, exhibits: Iterable[Exhibit] = (), **facts: Any) -> list[Block]:
+    def _template(self, name: str) -> str:
         """A section with no template of its own has the words of any clinical study."""
-        if not (TEMPLATES / OUTCOMES_TEMPLATES / f"{name}{SUFFIX}").is_file():
-            return super()._section(name, exhibits, **facts)
-        return self._wording.blocks(f"{OUTCOMES_TEMPLATES}/{name}", map(self._as_shown, exhibits), **facts)
+        own = f"{OUTCOMES_TEMPLATES}/{name}"
+        return own if (TEMPLATES / f"{own}{SUFFIX}").is_file() else super()._template(name)
 
     def _facts(self) -> Mapping[str, Any]:
         result = self._result

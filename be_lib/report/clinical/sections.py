@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, ClassVar, TypeVar
 
 from be_lib.common.phrases import counted
-from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Exhibit, Table, section
 from be_lib.report.clinical import efficacy, rates, subjects
 from be_lib.report.clinical.subjects import count_tables
+from be_lib.report.sections import Report
 from be_lib.studies.clinical import summaries
 from be_lib.studies.clinical.columns import ADVERSE_EVENTS, DEVIATIONS, MEDICATIONS
 from be_lib.studies.clinical.definitions import POPULATIONS, Arm

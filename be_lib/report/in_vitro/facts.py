@@ -119,6 +119,7 @@ def facts_of(study: InVitroResult) -> dict[str, Any]:
         "methods_used": {measure.method.id for measure in measures},
         "uses_pbe": any(measure.pbe for measure in measures),
         "uses_one_sided_pbe": any(measure.method.is_one_sided for measure in measures),
+        "one_sided_methods": [method.id for method in IN_VITRO_METHODS if method.is_one_sided],
         "by_ratio_of_means": [measure.variable for measure in measures if measure.method.is_ratio_of_means],
         "other_methods": other_methods,
         "is_any_compared": any(measure.results for measure in measures),

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Exhibit, section
 from be_lib.report.facts import stated
 from be_lib.report.in_vitro import figures, pbe_tables, tables
 from be_lib.report.in_vitro.dissolution import dissolution_exhibits
 from be_lib.report.in_vitro.facts import facts_of
 from be_lib.report.in_vitro.listings import listings_of
+from be_lib.report.sections import Report
 from be_lib.studies.in_vitro.result import InVitroResult, TestResult
 
 
@@ -60,9 +60,7 @@ class InVitroReport(Report[InVitroResult]):
 
     @section
     def overview(self) -> Iterator[Block]:
-        comparisons = [
-            item for item in self.outcome.comparisons if "ratio" in item.values and "/all_data" not in item.id
-        ]
+        comparisons = [item for item in self._main_comparisons() if "ratio" in item.values]
         ratio_name = "Ratio" if self._facts_once["other_methods"] else "Geometric mean ratio"
         exhibits = [figures.overview(comparisons, ratio_name)] if comparisons else []
         has_intervals = any(comparison.values.get("lower") for comparison in comparisons)

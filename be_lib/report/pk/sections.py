@@ -6,13 +6,13 @@ from typing import Any, get_args
 
 from be_lib.common.phrases import listed
 from be_lib.config.pk import BatchModel
-from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Column, Exhibit, Figure, Heading, Table, section, texts
 from be_lib.report.facts import stated
 from be_lib.report.formatting import confidence
 from be_lib.report.pk import batches, conduct, figures, listings, panels, summaries, tables
 from be_lib.report.pk.facts import facts_of, typical_values
 from be_lib.report.plotting import Interval, forest
+from be_lib.report.sections import Report
 from be_lib.report.wording import named_for
 from be_lib.studies.core.outcome import Comparison
 from be_lib.studies.pk import subjects
@@ -128,7 +128,7 @@ class PkReport(Report[PkStudy]):
 
     def _first_page_comparisons(self) -> Sequence[Comparison]:
         """If the comparisons are too many for page 1, omit the secondary ones that pass."""
-        main = super()._first_page_comparisons()
+        main = self._main_comparisons()
         if len(main) <= MAX_COMPARISONS_ON_PAGE_ONE:
             return main
         return [item for item in main if item.decisive or item.verdict == "fail"]

@@ -9,6 +9,7 @@ from be_lib.report.blocks import Column, Row, Table, numbers, texts
 from be_lib.report.formatting import (
     MISSING,
     beside_limit,
+    capitalized,
     confidence,
     decimals_for,
     degrees,
@@ -138,7 +139,7 @@ def variants(id: str, title: str, items: Sequence[Assessment], main_name: str) -
         cells = [MISSING] * 3
         if estimate:
             cells = [percent(estimate.ratio), interval(estimate.lower, estimate.upper), degrees(estimate.df)]
-        rows.append([item.main_label, name[0].upper() + name[1:], str(item.subjects()), *cells, _outcome(item)])
+        rows.append([item.main_label, capitalized(name), str(item.subjects()), *cells, _outcome(item)])
     columns = [*texts("Parameter", "Analysis"), *numbers("Subjects", "Ratio (%)")]
     columns += [Column(_interval_title(items[0]), "center"), *numbers("df"), _OUTCOME]
     main = [place for place, item in enumerate(items) if item.variant is None]

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
-from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Column, Conclusion, Figure, Table, numbers, section
 from be_lib.report.formatting import fixed, percent
 from be_lib.report.plotting import GUIDE, canvas, finished, marks_of
+from be_lib.report.sections import Report
 from be_lib.stats.pbe import SIGMA_T0, THETA_P
 from be_lib.stats.pbe_power import SIMULATIONS
 from be_lib.studies.planning.in_vitro.result import MAX_CURVES, InVitroPlan, Ratio

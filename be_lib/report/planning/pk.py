@@ -5,10 +5,10 @@ from typing import Any
 
 from be_lib.common.criteria import BE_LIMITS, MIN_SUBJECTS
 from be_lib.inputs.tables.table import plain
-from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Column, Conclusion, Figure, Row, Table, numbers, section
 from be_lib.report.formatting import MISSING, fixed, percent
 from be_lib.report.plotting import BLUE, GREY, GUIDE, INK, ORANGE, canvas, finished, marks_of
+from be_lib.report.sections import Report
 from be_lib.stats.batch_power import BATCH_APPROACHES, Approach
 from be_lib.stats.power import DESIGNS
 from be_lib.stats.scaled_power import SIMULATIONS

@@ -7,10 +7,10 @@ from typing import Any
 from be_lib.common.phrases import listed
 from be_lib.inputs.tables.table import plain
 from be_lib.report import outcome_tables, verdicts
-from be_lib.report.base import Report
 from be_lib.report.blocks import Block, Column, Table, numbers, section, texts
 from be_lib.report.facts import stated_outcome
 from be_lib.report.formatting import MISSING, beside_limit, fixed
+from be_lib.report.sections import Report
 from be_lib.studies.core.dataset import with_unit
 from be_lib.studies.core.packages import TYPES_OF_STUDY
 from be_lib.studies.core.result import PRODUCT_NAMES

@@ -243,6 +243,10 @@ class Outcome:
     data_checks: tuple[DataCheckStatus, ...] = ()
 
     @property
+    def is_of_a_filing(self) -> bool:
+        return self.study_type == "submission"
+
+    @property
     def verdict(self) -> Verdict | None:
         if self.study_type in PLANS:
             return None
