@@ -204,7 +204,10 @@ class Report(BaseReport[ResultT]):
             tables.append(sensitivity.sensitivity_table(analyses))
         notes = sum(check.flag for check in outcome.checks)
         yield from self._common_section("superseded", revisions=self._result.guidance.later_revisions)
-        yield from self._common_section("checklist", tables, further=notes, second_analyses=outcome.second_analyses)
+        in_config = [item for item in outcome.exclusions if item.by == "user" and not item.is_marked]
+        yield from self._common_section(
+            "checklist", tables, further=notes, second_analyses=outcome.second_analyses, excluded_in_config=in_config
+        )
 
     @section
     def conclusions(self) -> Iterator[Block]:

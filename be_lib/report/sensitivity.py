@@ -23,6 +23,7 @@ class StatedAnalysis:
     requirements that only it does not meet, and `queries` the numbers of those that it bears on.
     """
 
+    id: str
     label: str
     results: Sequence[tuple[Comparison, Comparison | None]]
     unmet: Sequence[str] = ()
@@ -52,16 +53,18 @@ def _fails(comparison: Comparison | None) -> bool:
 def sensitivity_analyses(outcome: Outcome) -> list[StatedAnalysis]:
     primary = {comparison.id: comparison for comparison in outcome.comparisons if comparison.decisive}
     made_by_checks = {analysis.id for analysis in outcome.second_analyses}
-    repeats: dict[str, list[tuple[Comparison, Comparison | None]]] = {}
+    repeats: dict[tuple[str, str], list[tuple[Comparison, Comparison | None]]] = {}
     for comparison in outcome.comparisons:
         main = repeated_by(comparison, outcome)
         variant = comparison.id.rpartition("/")[2]
         if main and main.decisive and comparison.verdict and variant not in made_by_checks:
-            repeats.setdefault(comparison.label.removeprefix(main.label).lstrip(",: "), []).append((comparison, main))
-    analyses = [StatedAnalysis(label, results) for label, results in repeats.items()]
+            label = comparison.label.removeprefix(main.label).lstrip(",: ")
+            repeats.setdefault((variant, label), []).append((comparison, main))
+    analyses = [StatedAnalysis(id, label, results) for (id, label), results in repeats.items()]
     for analysis in outcome.second_analyses:
         compared = {comparison.label for comparison in analysis.comparisons}
         stated = StatedAnalysis(
+            analysis.id,
             analysis.label,
             results=[(comparison, primary.get(comparison.id)) for comparison in analysis.comparisons],
             unmet=[name for name in analysis.turns if name not in compared],

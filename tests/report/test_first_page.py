@@ -14,10 +14,15 @@ def test_a_simple_pk_study_shows_its_mean_profiles_and_that_its_guidance_is_supe
     assert "have been revised in June 2020, May 2023 and December 2025" in words_of(study, "summary")
 
 
+def test_a_pk_study_with_only_parameters_shows_each_subjects_ratio(six):
+    assert "Individual test/reference ratios" in be_lib.open_report(six.path).summary()._repr_html_()
+
+
 def test_a_clinical_verdict_says_what_was_measured_and_a_flag_is_the_sponsors_exclusion(tmp_path):
     study = Study.example("topical-gel", tmp_path)
     measured = "the percent reduction from baseline in inflammatory lesion count and non-inflammatory lesion count."
     assert f"equivalent to the reference in {measured}" in words_of(study, "summary")
+    assert "Another added those whom any per-protocol criterion had excluded." in words_of(study, "methods")
     rows = table_of(study, "exclusions", "exclusions")
     assert {tuple(row[-2:]) for row in rows} == {
         ("Discontinued prematurely", "Sponsor"),

@@ -81,6 +81,8 @@ def test_each_sensitivity_analysis_is_listed_once_and_says_whether_the_conclusio
     own = study("pk", {"parameters": parameter_table(subjects)}, exclude=[{"subject": "001", "reason": "Vomited"}])
     rows = [[row[0].partition(" (query")[0], *row[-2:]] for row in table_of(own, "checklist", "second-analyses")]
     assert rows == [["None (main analysis)", "Pass", ""], ["With the excluded data", "Fail", "No"]]
+    [note] = document_of(own, "checklist").tables[-1]["notes"]
+    assert note.endswith("“The excluded data” means subject 001.")
     assert own.analyze().table("sensitivity").equals(own.analyze().table("second-analyses"))
 
 

@@ -12,12 +12,20 @@ from be_lib.studies.core.methods import method_named
 from be_lib.studies.in_vitro.dissolution import is_acid_stage, most_released, profiles_of
 from be_lib.studies.in_vitro.label_claim import CONTENT, MASS_BALANCE
 from be_lib.studies.in_vitro.methods import IN_VITRO_METHODS
-from be_lib.studies.in_vitro.result import DOSE_RATIO_ID, InVitroResult, MeasureResult, TestResult
+from be_lib.studies.in_vitro.result import DOSE_RATIO_ID, InVitroResult, MeasureResult, TestResult, at_distance
 from be_lib.studies.in_vitro.sites import is_pre_separator
 from be_lib.studies.in_vitro.specs import life_stage_name
 
 
-def _measure_facts(study: InVitroResult, measure: MeasureResult) -> dict[str, Any]:
+def _full_name(test: TestResult, measure: MeasureResult) -> str:
+    """Return a measure's name for a sentence: "Plume angle" for "Angle", if the guidance gives it that alias."""
+    qualified = f"{test.definition.title.split()[0]} {measure.definition.label.lower()}"
+    if qualified.lower() in measure.definition.aliases:
+        return qualified + at_distance(measure.distance)
+    return measure.variable
+
+
+def _measure_facts(study: InVitroResult, test: TestResult, measure: MeasureResult) -> dict[str, Any]:
     """`comparison` is None for a measure that is only described. `lacking` counts the runs with no value.
 
     `largest_part` names the test product's largest component of a PBE bound that fails.
@@ -30,6 +38,7 @@ def _measure_facts(study: InVitroResult, measure: MeasureResult) -> dict[str, An
     return {
         "id": exhibit_id(measure),
         "variable": measure.variable,
+        "full_name": _full_name(test, measure),
         "method": measure.method.id,
         "comparison": stated(study.outcome.comparison(measure.id)) if measure.results else None,
         "is_reference_scaled": bool(pbe and pbe.is_reference_scaled),
@@ -72,7 +81,7 @@ def _test_facts(study: InVitroResult, test: TestResult) -> dict[str, Any]:
         "title": test.title,
         "kind": test.kind.id,
         "is_of_higher_strength": test.kind.is_of_higher_strength,
-        "measures": [_measure_facts(study, measure) for measure in test.measures],
+        "measures": [_measure_facts(study, test, measure) for measure in test.measures],
         "containers": test.containers,
         "stages": [life_stage_name(stage).lower() for stage in dict.fromkeys(rows.get("stage", ()))],
         "distances": [plain(cm) for cm in sorted(rows["distance_cm"].unique())] if "distance_cm" in rows else [],
@@ -107,9 +116,10 @@ def _dissolution_facts(study: InVitroResult, test: TestResult) -> dict[str, Any]
 def facts_of(study: InVitroResult) -> dict[str, Any]:
     """`other_methods` are those in use that bring their wording with them."""
     measures = [measure for test in study.single_value_tests for measure in test.measures]
+    names = {each.id: _full_name(test, each) for test in study.single_value_tests for each in test.measures}
     other_methods = []
     for method in IN_VITRO_METHODS:
-        variables = [measure.variable for measure in measures if measure.method == method]
+        variables = [names[measure.id] for measure in measures if measure.method == method]
         if variables and method.description:
             label = method_named(method.id).label
             other_methods.append({"label": label, "description": method.description, "variables": variables})
@@ -120,7 +130,7 @@ def facts_of(study: InVitroResult) -> dict[str, Any]:
         "uses_pbe": any(measure.pbe for measure in measures),
         "uses_one_sided_pbe": any(measure.method.is_one_sided for measure in measures),
         "one_sided_methods": [method.id for method in IN_VITRO_METHODS if method.is_one_sided],
-        "by_ratio_of_means": [measure.variable for measure in measures if measure.method.is_ratio_of_means],
+        "by_ratio_of_means": [names[measure.id] for measure in measures if measure.method.is_ratio_of_means],
         "other_methods": other_methods,
         "is_any_compared": any(measure.results for measure in measures),
         "dose_ratio_id": DOSE_RATIO_ID,

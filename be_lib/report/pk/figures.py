@@ -18,8 +18,8 @@ from be_lib.studies.pk.profiles import values_of
 from be_lib.studies.pk.result import ProfileSet
 
 
-def subject_ratios(items: Sequence[Assessment], limits: tuple[float, float]) -> Figure:
-    with canvas(2.3) as figure:
+def subject_ratios(items: Sequence[Assessment], limits: tuple[float, float], height: float) -> Figure:
+    with canvas(height) as figure:
         panels = figure.subplots(1, len(items), sharey=True, squeeze=False)[0]
         shown = [70.0, 143.0]
         for axes, item in zip(panels, items, strict=True):
@@ -36,8 +36,8 @@ def subject_ratios(items: Sequence[Assessment], limits: tuple[float, float]) -> 
         return finished(figure, "subject-ratios", "Individual test/reference ratios")
 
 
-def group_values(result: ProfileSet, items: Sequence[Assessment]) -> Figure:
-    with canvas(2.3) as figure:
+def group_values(result: ProfileSet, items: Sequence[Assessment], height: float) -> Figure:
+    with canvas(height) as figure:
         for axes, item in zip(figure.subplots(1, len(items), squeeze=False)[0], items, strict=True):
             for x, product in enumerate(PRODUCT_NAMES):
                 values = values_of(item.used, item.parameter, product)

@@ -25,6 +25,7 @@ from be_lib.studies.pk.summaries import concentration_summaries, trough_summarie
 
 MAX_COMPARISONS_ON_PAGE_ONE = 20
 MAX_PANELS = 4
+_HEIGHT_ON_PAGE_ONE = 2.0
 _Contents = tuple[Iterable[Exhibit], Mapping[str, Any]]
 """A section's tables and figures, and the facts that only its template needs."""
 
@@ -68,12 +69,12 @@ def _comparison_exhibits(study: PkStudy) -> Iterator[Exhibit]:
         yield tables.within_subject(study)
 
 
-def _subject_figures(pair: PairResult) -> Iterator[Figure]:
+def _subject_figures(pair: PairResult, height: float = 2.3) -> Iterator[Figure]:
     items = sorted(pair.main, key=lambda item: not item.decisive)[:MAX_PANELS]
     if pair.design.is_parallel:
-        yield figures.group_values(pair, items)
+        yield figures.group_values(pair, items, height)
     else:
-        yield figures.subject_ratios(items, pair.options.limits)
+        yield figures.subject_ratios(items, pair.options.limits, height)
     if pair.design.is_replicate:
         yield figures.replicate_agreement(items)
 
@@ -145,11 +146,14 @@ class PkReport(Report[PkStudy]):
             yield from self._section("cautions")
 
     def _first_page_figures(self) -> Iterator[Figure]:
-        """Yield the mean profiles of a study with one analyte and one pair of treatments."""
+        """Yield the mean profiles, or without those the subjects' values, if there is one analyte and one pair."""
+        if len(self._result.pairs) > 1:
+            return
         analyte = self._result.analytes[0]
-        means = concentration_summaries(analyte) if len(self._result.pairs) == 1 else None
-        if means:
-            yield replace(summaries.mean_curves(analyte, means, height=2.0), id="mean-profiles")
+        if means := concentration_summaries(analyte):
+            yield replace(summaries.mean_curves(analyte, means, _HEIGHT_ON_PAGE_ONE), id="mean-profiles")
+        else:
+            yield replace(next(_subject_figures(self._result.pairs[0], _HEIGHT_ON_PAGE_ONE)), id="individual-results")
 
     def _for_each_analyte(
         self, template: str, contents: Callable[[ProfileSet], _Contents], level: int = 3
