@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+import zlib
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -57,6 +58,7 @@ _STYLE: dict[str, Any] = {
 }
 NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
 _LONG_NUMBER = re.compile(r"(?<=\d\.\d\d)\d+")
+_CLIP_ID = re.compile(r'(?:(?<=url\(#)|(?<=<clipPath id="))p[0-9a-f]{10}')
 _GEOMETRY = re.compile(r' (?:d|x|y)="[^"]*"')
 
 
@@ -67,12 +69,23 @@ def _report_style() -> Iterator[None]:
         yield
 
 
+def with_stable_ids(svg: str) -> str:
+    """Name a picture's clipping areas by its content and their order.
+
+    matplotlib names them by their unrounded corners, whose last bits its automatic layout leaves to chance.
+    """
+    content = zlib.crc32(_CLIP_ID.sub("", svg).encode())
+    places = {id: place for place, id in enumerate(dict.fromkeys(_CLIP_ID.findall(svg)))}
+    return _CLIP_ID.sub(lambda id: f"p{content:08x}-{places[id[0]]}", svg)
+
+
 def _as_svg(figure: figures.Figure) -> str:
     buffer = io.StringIO()
     figure.savefig(buffer, format="svg", metadata=NO_METADATA)
     svg = buffer.getvalue().replace("'STIXGeneral'", "'Libertinus Serif', 'Times New Roman', serif")
     # A hundredth of a point is finer than print, and halves the file.
-    return _GEOMETRY.sub(lambda match: _LONG_NUMBER.sub("", match[0]), svg[svg.index("<svg") :])
+    rounded = _GEOMETRY.sub(lambda match: _LONG_NUMBER.sub("", match[0]), svg[svg.index("<svg") :])
+    return with_stable_ids(rounded)
 
 
 class Canvas(figures.Figure):

@@ -14,7 +14,7 @@ from be_lib.common.errors import BeReportError
 from be_lib.common.text import printable
 from be_lib.report.blocks import Column, Exhibit, Figure, Table, data_uri
 from be_lib.report.formatting import MISSING, decimals_as_given, fixed
-from be_lib.report.plotting import NO_METADATA, WIDTH, Canvas
+from be_lib.report.plotting import NO_METADATA, WIDTH, Canvas, with_stable_ids
 
 _MAX_HEIGHT_IN_POINTS = 560
 _MAX_RELATIVE_ROUNDING = 0.005
@@ -59,7 +59,7 @@ def _figure(drawing: Drawing, id: str, caption: str, note: str) -> Figure:
         with matplotlib.rc_context({"svg.fonttype": "path", "svg.hashsalt": "be-report"}):
             buffer = io.StringIO()
             drawing.savefig(buffer, format="svg", metadata=NO_METADATA, bbox_inches="tight")
-        svg = buffer.getvalue()
+        svg = with_stable_ids(buffer.getvalue())
     # Left open, pyplot would show it a second time at the end of the cell.
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close(drawing)
