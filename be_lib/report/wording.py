@@ -72,21 +72,16 @@ def _sentence(text: str) -> str:
     return text if text.rstrip().endswith((".", "!", "?", "。")) else f"{text.rstrip()}."
 
 
-def _may_open_with_a_name(phrase: str) -> bool:
-    """Return whether a phrase's capital may be its own: that of a symbol, an abbreviation, or a name.
+def _lowered(phrase: str) -> str:
+    """Lower the capital that opens a phrase, unless it may be that of a symbol, an abbreviation or a name.
 
     A name is told by a further capitalized word, as in "Stevens-Johnson syndrome", or by what it is the name of, as
     in "Nugent score". In doubt the capital stays, which is the lesser slip.
     """
-    words = re.split(r"[(.;]", SYMBOL.sub("#", phrase))[0]
-    is_ordinary = _CAPITALIZED.match(words) and len(_CAPITALIZED.findall(words)) == 1
-    return not is_ordinary or bool(_NAMED_FOR_SOMEONE.match(words))
-
-
-def _in_sentence(label: str) -> str:
-    """Lower the capital that opens a label, and one after a colon, unless it may be that of a name."""
-    phrases = label.split(": ")
-    return ": ".join(text if _may_open_with_a_name(text) else text[0].lower() + text[1:] for text in phrases)
+    words = re.split(r"[(.:;]", SYMBOL.sub("#", phrase))[0]
+    opens_with_a_word = _CAPITALIZED.match(words)
+    may_be_a_name = len(_CAPITALIZED.findall(words)) > 1 or _NAMED_FOR_SOMEONE.match(words)
+    return phrase[0].lower() + phrase[1:] if opens_with_a_word and not may_be_a_name else phrase
 
 
 FILTERS: dict[str, Callable[..., str]] = {
@@ -94,8 +89,8 @@ FILTERS: dict[str, Callable[..., str]] = {
     "series": series,
     "sentence": _sentence,
     "opening": capitalized,
-    "in_sentence": _in_sentence,
-    "in_brackets": lambda reason: _in_sentence(reason.strip().removesuffix(".")),
+    "in_sentence": lambda label: ": ".join(map(_lowered, label.split(": "))),
+    "in_brackets": lambda reason: _lowered(reason.strip().removesuffix(".")),
     "percent": lambda ratio, decimals=2: f"{percent(ratio, decimals)}%",
     "fixed": fixed,
     "date": in_words,

@@ -1,7 +1,7 @@
 """Page 1 says what was measured and against which guidance, and uses the room that it has."""
 
 from documents import table_of, words_of
-from helpers import Study
+from helpers import SIX_SUBJECTS, Study, parameter_table
 
 import be_lib
 from be_lib.common.resources import PACKAGE
@@ -14,8 +14,10 @@ def test_a_simple_pk_study_shows_its_mean_profiles_and_that_its_guidance_is_supe
     assert "have been revised in June 2020, May 2023 and December 2025" in words_of(study, "summary")
 
 
-def test_a_pk_study_with_only_parameters_shows_each_subjects_ratio(six):
-    assert "Individual test/reference ratios" in be_lib.open_report(six.path).summary()._repr_html_()
+def test_a_pk_study_with_only_parameters_shows_each_subjects_ratio(study):
+    subjects = [(order, first + n, second + n) for n, (order, first, second) in enumerate(SIX_SUBJECTS * 2)]
+    own = study("pk", {"parameters": parameter_table(subjects)})
+    assert "Individual test/reference ratios" in be_lib.open_report(own.path).summary()._repr_html_()
 
 
 def test_a_clinical_verdict_says_what_was_measured_and_a_flag_is_the_sponsors_exclusion(tmp_path):

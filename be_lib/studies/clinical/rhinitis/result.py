@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import pandas as pd
+
 from be_lib.inputs.parsing.dates import is_exact
 from be_lib.stats.distributions import Floats
 from be_lib.studies.clinical import derived
@@ -15,9 +17,9 @@ from be_lib.studies.clinical.rhinitis.columns import REFLECTIVE, SYMPTOMS, Sympt
 from be_lib.studies.clinical.rhinitis.datasets import fda_datasets
 from be_lib.studies.clinical.rhinitis.diary import DAYS, TREATMENT_DAYS, Diaries, SymptomScores
 from be_lib.studies.clinical.rhinitis.per_protocol import is_placebo_responder
-from be_lib.studies.clinical.summaries import SummaryByArm, count_where
+from be_lib.studies.clinical.summaries import SummaryByArm
 from be_lib.studies.core.dataset import Dataset
-from be_lib.studies.core.demographics import Category, summaries_of
+from be_lib.studies.core.demographics import Count, summaries_of
 from be_lib.studies.core.outcome import Record
 
 
@@ -67,13 +69,14 @@ class RhinitisResult(ClinicalResult):
         """Summarize the observed total scores of each of the DAYS, in order."""
         return self._summaries({str(day): self.diaries.observed[scale].mean_on(day) for day in DAYS})
 
-    def dosing_counts(self) -> tuple[Category, Category]:
-        """Count the members of the mITT population who took every dose, and those with too long a gap in dosing."""
-        groups = self.by_arm(self.members(MITT))
+    def _compliance_counts(self, arm: str, members: pd.DataFrame) -> Record:
+        """Count the members of an arm who took every dose, and those with too long a gap in dosing."""
         max_gap = self.config.analysis.per_protocol.max_gap_days
-        every_dose = count_where("Every dose", self.subjects["doses"] == TREATMENT_DAYS, groups)
-        long_gap = count_where(f"A gap of over {max_gap} days", self.subjects["longest_gap"] > max_gap, groups)
-        return every_dose, long_gap
+        every_dose = Count(int((members["doses"] == TREATMENT_DAYS).sum()), len(members))
+        long_gap = Count(int((members["longest_gap"] > max_gap).sum()), len(members))
+        counts = {"subjects": len(members), "every_dose": every_dose.n, "long_gap": long_gap.n}
+        fractions = {"every_dose_fraction": every_dose.fraction, "long_gap_fraction": long_gap.fraction}
+        return {"arm": arm, **counts, **fractions}
 
     def placebo_responders(self) -> Responders:
         is_responder = is_placebo_responder(self.subjects, self.config.analysis.per_protocol.min_baseline)
@@ -93,12 +96,5 @@ class RhinitisResult(ClinicalResult):
         groups = self.by_arm(self.members(MITT))
         for name in ("doses", "treatment_scores"):
             tables["compliance_summary"] += derived.summary_records(summaries_of(name, groups), variable=name)
-        every_dose, long_gap = self.dosing_counts()
-        for arm, rows in groups.items():
-            counts = {"every_dose": every_dose.counts[arm].n, "long_gap": long_gap.counts[arm].n}
-            fractions = {
-                "every_dose_fraction": every_dose.counts[arm].fraction,
-                "long_gap_fraction": long_gap.counts[arm].fraction,
-            }
-            tables["compliance_counts"].append({"arm": arm, "subjects": len(rows), **counts, **fractions})
+        tables["compliance_counts"] = [self._compliance_counts(arm, members) for arm, members in groups.items()]
         return {**tables, "placebo_responders": [self.placebo_responders()._asdict()]}
