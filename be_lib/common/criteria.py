@@ -8,5 +8,7 @@ SUCCESS_RATE_LIMITS = (-0.20, 0.20)
 NTI_SD_RATIO_LIMIT = 2.5
 # Evaluable subjects in a crossover, or in each parallel group, in the same Statistical Approaches.
 MIN_SUBJECTS = 12
+# Evaluable subjects for reference scaling of a highly variable drug, in the same Statistical Approaches.
+MIN_SUBJECTS_FOR_SCALING = 24
 # Of each one-sided test of equivalence, and of the two-sided test against placebo.
 ALPHA = 0.05

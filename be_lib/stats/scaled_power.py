@@ -13,7 +13,7 @@ import numpy as np
 from numpy.random import Generator as Random
 from numpy.typing import NDArray
 
-from be_lib.common.criteria import ALPHA, BE_LIMITS, NTI_SD_RATIO_LIMIT
+from be_lib.common.criteria import ALPHA, BE_LIMITS, MIN_SUBJECTS_FOR_SCALING, NTI_SD_RATIO_LIMIT
 from be_lib.stats import scaled
 from be_lib.stats.distributions import Floats, chi2_quantile, f_quantile, t_quantile
 from be_lib.stats.power import DESIGNS
@@ -139,7 +139,9 @@ class ScaledRule:
 
 
 SCALED_RULES = {
-    "rsabe": ScaledRule(ScaledPlan._rsabe_passes, _rsabe_limit, usual_ratio=0.90, expected_subjects=24),
+    "rsabe": ScaledRule(
+        ScaledPlan._rsabe_passes, _rsabe_limit, usual_ratio=0.90, expected_subjects=MIN_SUBJECTS_FOR_SCALING
+    ),
     "nti": ScaledRule(ScaledPlan._nti_passes, _nti_limit, usual_ratio=0.975, limits_sd_ratio=True),
     "abel": ScaledRule(ScaledPlan._abel_passes, _abel_limit, usual_ratio=0.90, expands_limits=True),
 }

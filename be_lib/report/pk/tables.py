@@ -37,7 +37,7 @@ _RowsByScope = dict[Scope, list[list[str]]]
 
 def _in_fda_order(study: PkStudy) -> list[Assessment]:
     """Return the main comparisons with Cmax last within each analyte and pair, as in FDA's summary tables."""
-    return [item for pair in study.pairs for item in sorted(pair.main, key=lambda item: item.parameter == "cmax")]
+    return [item for pair in study.pairs for item in sorted(pair.main, key=lambda item: item.is_of_peak)]
 
 
 def _interval_title(item: Assessment) -> str:

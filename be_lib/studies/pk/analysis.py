@@ -25,6 +25,7 @@ from be_lib.studies.pk.treatments import Treatments
 
 
 def _baseline(table: InputTable, options: PkAnalysis, guidance: Guidance) -> Baseline:
+    """Return the config's baseline correction, or else the guidance's. Only single-dose concentrations can have one."""
     if "concentration" not in table or options.dosing_interval:
         return "none"
     return options.baseline or (guidance.pk.baseline if guidance.pk else "none")
@@ -100,6 +101,7 @@ def _compare_each_pair(reader: TableReader, analyte: ProfileSet, treatments: Tre
 
 
 def _as_one_study(whole: ProfileSet, each_analyte: Sequence[ProfileSet], results: Sequence[PairResult]) -> PkStudy:
+    """Join the analytes and the pairs that have any comparison. The study takes the first primary pair's design."""
     compared = sorted((pair for pair in results if pair.main), key=lambda pair: not pair.scope.is_primary)
     design = compared[0].design
     assessments = tuple(item for pair in compared for item in pair.assessments)

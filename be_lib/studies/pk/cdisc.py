@@ -75,10 +75,10 @@ def _has_arms(headers: Sequence[str], found: Found) -> bool:
 def _drop_screen_failures(sheet: Sheet, _headers: Sequence[str], _found: Found) -> None:
     """Leave out the subjects whose arm says that they were never treated. Since SDTM 3.3, ARMNRS says so."""
     reasons = next(iter(_values(sheet, "armnrs")), [""] * len(sheet.rows))
-    arms = zip(*_values(sheet, "armcd", "actarmcd"), strict=True)
-    dosed = [
-        not (set(own) & set(_NEVER_DOSED) or (why and not all(own))) for own, why in zip(arms, reasons, strict=True)
-    ]
+    dosed = []
+    for reason, *arms in zip(reasons, *_values(sheet, "armcd", "actarmcd"), strict=True):
+        says_why_no_arm = reason and not all(arms)
+        dosed.append(not says_why_no_arm and not any(arm in _NEVER_DOSED for arm in arms))
     if not all(dosed):
         keep_rows(sheet, dosed)
         sheet.notes.append(
@@ -132,10 +132,7 @@ def with_population_flags(reader: TableReader, main: InputTable, tables: Mapping
     excluded = main.frame["subject"][added.notna()].unique()
     if not len(excluded):
         return main
-    reader.note(
-        main,
-        f"A population flag in the list of subjects excludes {listed(excluded)}.",
-    )
+    reader.note(main, f"A population flag in the list of subjects excludes {listed(excluded)}.")
     earlier = main.frame.get("exclusion_reason", pd.Series("", main.frame.index))
     flags = main.frame.get("exclusion_flag", earlier).mask(added.notna(), "Y")
     return replace(main, frame=main.frame.assign(exclusion_flag=flags, exclusion_reason=added.fillna(earlier)))
@@ -157,18 +154,20 @@ def offer_arms(reader: TableReader, main: InputTable, tables: Mapping[str, Input
 def as_measured(reader: TableReader, table: InputTable) -> InputTable:
     """Undo what ADaM's DTYPE marks as derived: an imputed BLQ is a BLQ, and any other imputed value is missing.
 
-    ADaM marks by DTYPE what it derived. A copy stays only where its original is in another profile.
+    Of several records of one sample, only the least derived stays. So a copy stays only if it is in another profile
+    than its original.
     """
     if "derivation" not in table:
         return table
     frame = table.frame.drop(columns="derivation")
     kinds = table.frame["derivation"].map(fold)
     key = [frame[name] for name in table.spec.record_key(frame) if name != "sampled_at"]
-    # Of a sample's records, the one that is least derived.
+    # 0 for a measured record, 1 for an imputed one, 2 for a copy, and 3 for an imputed copy.
     rank = pd.Series([2 * ("copy" in kind) + (kind not in ("", "copy")) for kind in kinds], frame.index)
     # A record that the file excludes does not displace the one that was derived in its place.
-    least = rank.mask(table.marks != "").groupby(key, dropna=False).transform("min")
-    repeats = rank > least.fillna(rank.groupby(key, dropna=False).transform("min"))
+    least_of_unmarked = rank.mask(table.marks != "").groupby(key, dropna=False).transform("min")
+    least_of_all = rank.groupby(key, dropna=False).transform("min")
+    repeats = rank > least_of_unmarked.fillna(least_of_all)
     is_blq = ~repeats & kinds.str.contains(_FOR_A_BLQ)
     imputed = ~repeats & ~is_blq & ~kinds.isin(["", "copy"]) & ~frame["blq"]
     for rows, what in (

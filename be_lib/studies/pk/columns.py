@@ -15,10 +15,9 @@ from be_lib.inputs.tables.table import InputTable
 from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.core.unique_ids import by_unique_ids
 from be_lib.studies.pk import analytes, cdisc, pairs
-from be_lib.studies.pk.doses import with_doses
 from be_lib.studies.pk.exclusions import roster_in
 from be_lib.studies.pk.parameters import compared
-from be_lib.studies.pk.sample_times import with_times
+from be_lib.studies.pk.sample_times import with_doses, with_times
 from be_lib.studies.pk.sequences import with_cohorts, with_design
 from be_lib.studies.pk.specs import BY_PERIOD, SUBJECT_TABLES, specs_under, table_specs
 

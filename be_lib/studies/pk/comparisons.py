@@ -8,11 +8,13 @@ from itertools import product
 from be_lib.common.errors import InputError, NotEstimableError
 from be_lib.studies.core.outcome import Check, check, flag
 from be_lib.studies.core.result import outcome_of
-from be_lib.studies.pk.assessment import ABE, ALL_DATA, UNCORRECTED, UNSCALED, Assessment
+from be_lib.studies.pk.approaches import ABE
+from be_lib.studies.pk.assessment import ALL_DATA, UNCORRECTED, UNSCALED, Assessment
+from be_lib.studies.pk.design import BATCH_MODELS
 from be_lib.studies.pk.exclusions import exclusions_of
-from be_lib.studies.pk.parameters import compared, label_of, primary_parameters
+from be_lib.studies.pk.parameters import TMAX, can_give, compared, label_of, primary_parameters
 from be_lib.studies.pk.profiles import ExclusionRule, Profile
-from be_lib.studies.pk.requirements import cohort_check, in_scope, subjects_check
+from be_lib.studies.pk.requirements import cohort_check, subjects_check
 from be_lib.studies.pk.result import PairResult
 from be_lib.studies.pk.tmax import TmaxComparison
 
@@ -23,11 +25,9 @@ def _has_cohorts(pair: PairResult) -> bool:
 
 def _variants(pair: PairResult) -> dict[str, PairResult]:
     """Return the pair as it is under each variant of the analysis that applies to this study."""
-    variants = {}
+    variants: dict[str, PairResult] = {}
     if _has_cohorts(pair):
-        for model in ("fixed", "superbatch", "random"):
-            if model != pair.options.batch_model:
-                variants[model] = pair.under(batch_model=model)
+        variants = {id: pair.under(batch_model=id) for id in BATCH_MODELS if id != pair.options.batch_model}
     if pair.approach.reports_contrast:
         variants[UNSCALED] = pair.under(approach=ABE.method.id)
     if pair.subtracts_baseline and pair.scope.is_primary:
@@ -45,6 +45,7 @@ def _unmet(item: Assessment, id: str, requirement: str, message: str) -> Check:
 
 
 def _model_checks(item: Assessment) -> Iterator[Check]:
+    """Require that the model converged, and that period effects cancel in a scaled estimate."""
     if item.failure:
         yield _unmet(item, "converged", f"The model for {item.label} converged", f"No result: {item.failure}.")
     if item.approach.is_scaled and item.contrast and not item.contrast.free_of_periods:
@@ -81,7 +82,7 @@ def _assess_all(pair: PairResult, variants: Mapping[str, PairResult]) -> tuple[l
     """
     assessments: list[Assessment] = []
     checks: list[Check] = []
-    parameters = compared(pair.options, None if "concentration" in pair.table else pair.table)
+    parameters = compared(pair.options, pair.table)
 
     def attempt(parameter: str, variant: str | None) -> None:
         is_main = variant is None and pair.scope.is_primary
@@ -107,15 +108,15 @@ def _assess_all(pair: PairResult, variants: Mapping[str, PairResult]) -> tuple[l
 
 def _main_tmax(pair: PairResult) -> tuple[TmaxComparison | None, list[Check]]:
     """Compare Tmax if the data have it. If that is impossible, refuse the study for a primary Tmax, or give a note."""
-    if "concentration" not in pair.table and "tmax" not in pair.table:
+    if not can_give(pair.table, TMAX.id):
         return None, []
     try:
         return pair.assess_tmax(), []
     except NotEstimableError as error:
         if pair.options.tmax_limits and pair.scope.is_primary:
-            cause = f"{pair.scope.label_of('Tmax')} cannot be compared: {error}"
+            cause = f"{pair.scope.label_of(TMAX.label)} cannot be compared: {error}"
             raise InputError(pair.table.whole_problem(cause)) from None
-        return None, [_not_estimable_note(pair, "tmax", None, error)]
+        return None, [_not_estimable_note(pair, TMAX.id, None, error)]
 
 
 def compare_pair(pair: PairResult) -> PairResult:
@@ -130,9 +131,9 @@ def compare_pair(pair: PairResult) -> PairResult:
         if tmax.limits and ALL_DATA in variants:
             comparisons.append(variants[ALL_DATA].assess_tmax().comparison(ALL_DATA))
     if pair.scope.is_primary:
-        checks.insert(0, in_scope(subjects_check(pair), pair.scope))
+        checks.insert(0, pair.scope.named_in(subjects_check(pair)))
         if pair.main and _has_cohorts(pair):
-            checks.append(in_scope(cohort_check(pair), pair.scope))
+            checks.append(pair.scope.named_in(cohort_check(pair)))
     exclusions = exclusions_of(pair.table, pair.profiles, pair.config.exclude, pair.main)
     outcome = outcome_of(pair.study, pair.guidance, comparisons, [*checks, *tmax_notes], exclusions)
     return replace(pair, outcome=outcome)

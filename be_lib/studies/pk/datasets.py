@@ -58,13 +58,6 @@ def constant_in(analyte: ProfileSet, column: str) -> str:
     return next(filter(None, analyte.table.frame.get(column, ())), "")
 
 
-def exclusion_reason(analyte: ProfileSet, profile: Profile, parameter: str | None = None) -> str:
-    """Return why the period is excluded or, failing that, this parameter of it; "" if neither is."""
-    rules = [rule for rule in analyte.config.exclude if parameter and rule.parameter == parameter]
-    reasons = (rule.reason for rule in rules if profile.is_named_by(rule))
-    return profile.excluded_by_user or profile.excluded or next(reasons, "")
-
-
 def _shared_unit(analytes: Sequence[ProfileSet], name: str) -> str | None:
     units = {analyte.unit(name) for analyte in analytes}
     return units.pop() if len(units) == 1 else "unit of the analyte"
@@ -81,7 +74,7 @@ def _parameters(analytes: Sequence[ProfileSet], design: Sequence[str]) -> Datase
         for profile in analyte.profiles:
             row = {name: analyte_name if name == "analyte" else getattr(profile, name) for name in design}
             row |= {id: profile.values.get(id, np.nan) for id in usual_first}
-            row["excluded"] = exclusion_reason(analyte, profile)
+            row["excluded"] = profile.exclusion_reason or ""
             row["compared"] = " ".join(dict.fromkeys(id for id, keys in used if profile.key in keys))
             rows.append(row)
     variables = [
@@ -99,7 +92,7 @@ def _samples(analyte: ProfileSet) -> pd.DataFrame:
     marks = analyte.sample_exclusions
     values = frame["concentration"]
     keys = list(zip(frame["subject"], frame["period"], strict=True))
-    reasons = {profile.key: exclusion_reason(analyte, profile) for profile in analyte.profiles}
+    reasons = {profile.key: profile.exclusion_reason or "" for profile in analyte.profiles}
     points = {(profile.key, time) for profile in analyte.profiles for time in profile.terminal_times}
     fitted = np.array([point in points for point in zip(keys, frame["time"], strict=True)])
     return counted_from(-analyte.options.dose_time, analyte.table).frame.assign(
@@ -163,7 +156,7 @@ def _pp_records(analyte: ProfileSet) -> Iterator[dict[str, object]]:
         "PPSPEC": constant_in(analyte, "specimen").upper(),
     }
     for profile, parameter in product(analyte.profiles, analyte.parameters):
-        reason = exclusion_reason(analyte, profile, parameter.id)
+        reason = profile.exclusion_reason or analyte.why_excluded(profile, parameter.id)
         record = {
             **shared,
             "USUBJID": profile.subject,
@@ -195,6 +188,6 @@ def datasets_of(study: PkStudy) -> list[Dataset]:
     design = [name for name in _DESIGN_COLUMNS if name in table]
     if len(analytes) > 1:
         design.insert(0, "analyte")
-    concentrations = [_concentrations(analytes, design)] if "concentration" in table else []
+    concentrations = [_concentrations(analytes, design)] if study.has_concentrations else []
     listings = [dataset_of(study.tables[key], *names) for key, names in _LISTINGS.items() if key in study.tables]
     return [*concentrations, _parameters(analytes, design), pp_of(analytes), *listings]

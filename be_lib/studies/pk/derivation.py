@@ -15,8 +15,9 @@ from be_lib.inputs.tables.table import InputTable
 from be_lib.stats.distributions import Floats
 from be_lib.stats.intervals import dosing_interval, extrapolated_area, partial_area, value_at
 from be_lib.stats.nca import nca
-from be_lib.studies.pk.parameters import PARAMETERS, Curve, parameters_of, partial_areas
+from be_lib.studies.pk.parameters import CMAX, PARAMETERS, TMAX, Curve, parameters_of, partial_areas
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, Samples
+from be_lib.studies.pk.sample_times import time_column
 
 MAX_FRACTION_BEFORE_DOSE = 0.05
 """At steady state, a sample due within this fraction of the interval before the dose counts as drawn at the dose."""
@@ -57,7 +58,7 @@ def _with_single_dose_parameters(profile: Profile, samples: Samples, options: Pk
     result = nca(samples.times, samples.values, auc_method=options.auc_method, window=window)
     if (samples.nominal > 0).sum() == 1:
         lacks = {parameter.id: "a single sample after dosing gives no AUC" for parameter in parameters_of(options)}
-        return replace(profile, parameters={"cmax": result.cmax, "tmax": result.tmax}, lacks=lacks)
+        return replace(profile, parameters={CMAX.id: result.cmax, TMAX.id: result.tmax}, lacks=lacks)
     curve = Curve(samples.times, samples.values, options.auc_method)
     values = {p.id: p.after_single_dose(result, curve) for p in PARAMETERS if p.after_single_dose}
     return replace(profile, parameters={id: value for id, value in values.items() if value is not None}, nca=result)
@@ -123,12 +124,10 @@ def _with_parameters(
     """Apply the rules of exclusion, subtract any baseline, and derive the parameters."""
     if not (samples.nominal > 0).any():
         profile = profile.excluded_for(ExclusionRule.NO_SAMPLES, "Every sample after dosing is missing")
-    if options.predose_limit and samples.predose and not options.dosing_interval:
-        peak = samples.values.max()
-        if denoise(samples.predose / peak) > options.predose_limit:
-            percent = round_half_up(100 * samples.predose / peak, 2)
-            reason = f"Pre-dose value is {percent}% of Cmax, over {100 * options.predose_limit:g}%"
-            profile = profile.excluded_for(ExclusionRule.PREDOSE, reason)
+    if options.predose_limit and not options.dosing_interval and samples.predose_to_cmax > options.predose_limit:
+        percent = round_half_up(100 * samples.predose_to_cmax, 2)
+        reason = f"Pre-dose value is {percent}% of Cmax, over {100 * options.predose_limit:g}%"
+        profile = profile.excluded_for(ExclusionRule.PREDOSE, reason)
     if baseline == "subtract" and samples.baseline:
         # A value equal to the baseline must become zero, not a speck of rounding error with a logarithm.
         above = samples.values - samples.baseline
@@ -172,6 +171,11 @@ def _empty_profile(row: Mapping[str, Any]) -> Profile:
     )
 
 
+def sampling_window_in(table: InputTable, config: PkConfig) -> float:
+    """Return the protocol's sampling window in the table's unit of time, by default hours; 0 if it has none."""
+    return (config.design.sampling_window_min or 0) * (conversion("min", table.units.get("time", "h")) or 0)
+
+
 def build_profiles(table: InputTable, config: PkConfig, baseline: Baseline) -> list[Profile]:
     """Return a profile for each subject and period of one analyte's table, which must be sorted by them."""
     columns = {name: table.frame[name].to_numpy() for name in table.columns}
@@ -180,8 +184,7 @@ def build_profiles(table: InputTable, config: PkConfig, baseline: Baseline) -> l
     earliest_predose = -np.inf
     if tau := config.analysis.dosing_interval:
         earliest_predose = -MAX_FRACTION_BEFORE_DOSE * tau if "nominal_time" in table else 0
-    # Times are in hours unless the table says otherwise.
-    sampling_window = (config.design.sampling_window_min or 0) * (conversion("min", table.units.get("time", "h")) or 0)
+    sampling_window = sampling_window_in(table, config)
     starts = np.flatnonzero(~table.frame.duplicated(["subject", "period"]))
     profiles = []
     for start, end in zip(starts, [*starts[1:], len(table.frame)], strict=True):
@@ -196,7 +199,7 @@ def build_profiles(table: InputTable, config: PkConfig, baseline: Baseline) -> l
             profile = profile.excluded_for(ExclusionRule.MARKED_IN_FILE, marks[start])
         if "concentration" in columns:
             times = columns["time"][start:end]
-            nominal = columns["nominal_time"][start:end] if "nominal_time" in columns else times
+            nominal = columns[time_column(table)][start:end]
             is_excluded = is_marked | np.isin(nominal, [rule.time for rule in exclusions if rule.time is not None])
             samples = _samples(nominal, times, columns["concentration"][start:end], is_excluded, earliest_predose)
             profile = _with_parameters(profile, samples, config.analysis, baseline, sampling_window)

@@ -17,7 +17,7 @@ from be_lib.studies.core.result import anova_records
 from be_lib.studies.pk import laboratory, subjects, summaries
 from be_lib.studies.pk.analytes import LABORATORY_TABLES
 from be_lib.studies.pk.assessment import Assessment
-from be_lib.studies.pk.parameters import SINGLE_DOSE_PARAMETERS, parameters_of
+from be_lib.studies.pk.parameters import SINGLE_DOSE_PARAMETERS, TMAX, parameters_of
 from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
 
 _STATISTICS = ("n", "mean", "sd", "cv", "geometric_mean", "median", "minimum", "maximum")
@@ -60,7 +60,7 @@ def _nca(analyte: ProfileSet) -> Iterator[Record]:
             "tlast": profile.nca.tlast if profile.nca else None,
             "clast": profile.nca.clast if profile.nca else None,
             "lambda_z_reason": profile.no_fit_reason,
-            "excluded": profile.excluded_by_user or profile.excluded,
+            "excluded": profile.exclusion_reason,
         }
 
 
@@ -155,7 +155,7 @@ def _comparison_rows(item: Assessment) -> _Rows:
 
 def _pair_rows(pair: PairResult) -> _Rows:
     if pair.tmax:
-        id = pair.scope.id_of("tmax")
+        id = pair.scope.id_of(TMAX.id)
         yield "model_terms", {"comparison": id, "term": "median_test", "value": pair.tmax.median_test}
         yield "model_terms", {"comparison": id, "term": "median_reference", "value": pair.tmax.median_reference}
     for cohort, size in subjects.cohort_sizes(pair).items():

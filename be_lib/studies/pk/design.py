@@ -8,10 +8,19 @@ import numpy as np
 from be_lib.common.errors import NotEstimableError
 from be_lib.config.pk import PkAnalysis
 from be_lib.stats.average import AverageFit, parallel, parallel_in_groups
+from be_lib.stats.batch_power import BATCH_APPROACHES, BatchApproach
 from be_lib.stats.crossover import crossover
+from be_lib.stats.distributions import Floats
 from be_lib.stats.replicate import ReplicateData, method_a
-from be_lib.studies.pk.profiles import Profile, by_subject, values_of
+from be_lib.studies.pk.profiles import Profile, are_test, by_subject, logs_of, one_per_subject, values_of
 from be_lib.studies.pk.treatments import OTHER
+
+BATCH_MODELS: dict[str, BatchApproach] = {id: model for id, model in BATCH_APPROACHES.items() if not model.screens}
+"""The models for several batches, as `analysis.batch_model` names them."""
+
+
+def batch_model_of(options: PkAnalysis) -> BatchApproach:
+    return BATCH_MODELS[options.batch_model or "fixed"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,21 +54,20 @@ def replicate_data(profiles: Sequence[Profile], parameter: str) -> ReplicateData
     return ReplicateData(np.array(sequences), logs, np.array(groups))
 
 
-def _logs(profiles: Sequence[Profile], parameter: str, treatment: str) -> list[float]:
-    return [float(np.log(value)) for value in values_of(profiles, parameter, treatment)]
+def _logs(profiles: Sequence[Profile], parameter: str, treatment: str) -> Floats:
+    return np.log(values_of(profiles, parameter, treatment))
 
 
 def _fit_parallel(profiles: Sequence[Profile], parameter: str, options: PkAnalysis) -> AverageFit:
     pooled = options.variance == "pooled"
     groups = [profile.group or "" for profile in profiles]
     if len(set(groups)) > 1:
-        logs = np.log([profile.parameters[parameter] for profile in profiles])
-        return parallel_in_groups(logs, [profile.treatment == "T" for profile in profiles], groups, pooled=pooled)
+        return parallel_in_groups(logs_of(profiles, parameter), are_test(profiles), groups, pooled=pooled)
     return parallel(_logs(profiles, parameter, "T"), _logs(profiles, parameter, "R"), pooled=pooled)
 
 
 def _fit_two_by_two(profiles: Sequence[Profile], parameter: str, options: PkAnalysis) -> AverageFit:
-    first_periods = [periods[0] for periods in by_subject(profiles).values()]
+    first_periods = one_per_subject(profiles)
     return crossover(
         _logs(profiles, parameter, "T"),
         _logs(profiles, parameter, "R"),

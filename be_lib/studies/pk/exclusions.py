@@ -9,6 +9,7 @@ from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.outcome import Exclusion
 from be_lib.studies.pk.assessment import Assessment, Scope
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, absent_periods, by_subject
+from be_lib.studies.pk.sample_times import time_column
 
 _UNPAIRED = "No usable value in the other period"
 _NOT_SCALED = "Not in the scaled estimate, which needs every period"
@@ -36,7 +37,7 @@ def _marked_records(table: InputTable, profiles: Sequence[Profile]) -> Iterator[
     marks = table.marks
     for _, row in table.frame.assign(mark=marks)[marks != ""].iterrows():
         if (row["subject"], row["period"]) not in whole_periods:
-            time = float(row[table.key[-1]]) if "concentration" in table else None
+            time = float(row[time_column(table)]) if "concentration" in table else None
             yield Exclusion(row["mark"], "user", row["subject"], int(row["period"]), time, is_marked=True)
 
 
@@ -94,7 +95,7 @@ def _with_product(item: Exclusion, periods: Sequence[Profile]) -> Exclusion:
     if item.period and periods:
         return replace(item, product=periods[0].plan[item.period])
     given = sorted({profile.treatment for profile in periods}, key=natural_key)
-    return replace(item, product=", ".join(given[::-1] if given == ["R", "T"] else given) or None)
+    return replace(item, product="T, R" if given == ["R", "T"] else ", ".join(given) or None)
 
 
 def study_exclusions(

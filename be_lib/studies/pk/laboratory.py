@@ -24,11 +24,15 @@ class Assay:
     max_error_at_lowest: float
     max_error_at_highest: float
     max_incurred_difference: float
+    anchor_points: int = 0
+    """How many levels of standard may lie beyond each end of the range, to steady the curve."""
 
 
 ASSAYS = {
     "chromatographic": Assay(0.15, max_error_at_lowest=0.20, max_error_at_highest=0.15, max_incurred_difference=0.20),
-    "ligand_binding": Assay(0.20, max_error_at_lowest=0.25, max_error_at_highest=0.25, max_incurred_difference=0.30),
+    "ligand_binding": Assay(
+        0.20, max_error_at_lowest=0.25, max_error_at_highest=0.25, max_incurred_difference=0.30, anchor_points=2
+    ),
 }
 """By `design.assay`. The limits are those of ICH M10, as recalled."""
 
@@ -40,8 +44,12 @@ def methods_of(analyte: ProfileSet) -> list[MethodValidation]:
     return [method for method in methods if not name or analyte_key(method.analyte) == analyte_key(name)]
 
 
+def assay_of(analyte: ProfileSet) -> Assay:
+    return ASSAYS[analyte.config.design.assay]
+
+
 def incurred_limit(analyte: ProfileSet) -> float:
-    return ASSAYS[analyte.config.design.assay].max_incurred_difference
+    return assay_of(analyte).max_incurred_difference
 
 
 @dataclass(frozen=True)

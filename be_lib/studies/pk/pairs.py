@@ -25,9 +25,11 @@ def treatments_in(config: PkConfig, tables: Sequence[InputTable]) -> Treatments:
     """
     if not config.analysis.compare:
         return Treatments()
-    named = next((table.frame["treatment"] for table in tables if "treatment" in table), None)
-    names = set(named if named is not None else (name for pair in config.analysis.compare for name in pair))
-    if named is None and all(len(name) == 1 for name in names):
+    for table in tables:
+        if "treatment" in table:
+            return Treatments(tuple(sorted(set(table.frame["treatment"]), key=natural_key)))
+    names = {name for pair in config.analysis.compare for name in pair}
+    if all(len(name) == 1 for name in names):
         labels = {label for table in tables if "sequence" in table for label in table.frame["sequence"].unique()}
         names = {letter for label in labels if label.isupper() for letter in label if letter.isalpha()} or names
     return Treatments(tuple(sorted(names, key=natural_key)))
@@ -65,7 +67,8 @@ def resolved_pairs(reader: TableReader, key: str, given: Sequence[Pair], treatme
     for number, pair in enumerate(given):
         test, reference = map(treatments.named, pair)
         if test is None or reference is None:
-            cause = f"the data have no treatment {pair[test is not None]!r}; they have {listed(treatments.names)}"
+            unknown = pair[0] if test is None else pair[1]
+            cause = f"the data have no treatment {unknown!r}; they have {listed(treatments.names)}"
         elif test == reference or (test, reference) in found or (reference, test) in found:
             cause = "each pair must name two different treatments, and be listed only once"
         elif PRODUCT.code_for(test) == "R" and PRODUCT.code_for(reference) != "R":

@@ -62,6 +62,12 @@ class Parameter:
     """Whether test and reference are compared on its log-transformed values."""
     is_compared_on_request: bool = False
     """The same, but only if `decide_on` names it."""
+    is_peak: bool = False
+    """EMA widens the limits for the peak alone, and FDA's summary tables list it after the areas."""
+    is_whole_area: bool = False
+    """Whether it is the area under a whole single-dose profile, for which a truncated area may stand in."""
+    needs_terminal_fit: bool = False
+    """Whether a sound profile may lack it, because its terminal phase gives no fit."""
     is_percent: bool = False
     """Whether the report shows it in percent. It is stored as a fraction."""
     is_percent_in_cdisc: bool = False
@@ -103,6 +109,7 @@ CMAX = Parameter(
     after_single_dose=lambda nca, _: nca.cmax,
     at_steady_state=lambda interval, _: interval.cmax,
     is_compared=True,
+    is_peak=True,
     headers=("max conc",),
     similar_headers="cma",
 )
@@ -117,53 +124,57 @@ TMAX = Parameter(
     at_steady_state=lambda interval, _: interval.tmax,
     headers=(),
 )
+AUC_LAST = Parameter(
+    id="auc_last",
+    label="AUC0-t",
+    unit_rule=_AREA,
+    cdisc_code="AUCLST",
+    cdisc_name="AUC to Last Nonzero Conc",
+    definition="The area under the curve from the dose to the last positive concentration.",
+    sas_name="AUCT",
+    after_single_dose=lambda nca, _: nca.auc_last,
+    is_compared=True,
+    is_whole_area=True,
+    headers=("auct", "auc0t", "auc0last", "auclst", "AUC to last nonzero conc"),
+    similar_headers="auc(?!.*(?:inf|extr|ratio)|i$|if|pe|pb|res)",
+    bounds=(_HOLDS_ITS_PEAK,),
+)
+AUC_INF = Parameter(
+    id="auc_inf",
+    label="AUC0-∞",
+    unit_rule=_AREA,
+    cdisc_code="AUCIFO",
+    cdisc_name="AUC Infinity Obs",
+    definition="AUC0-t plus the last positive concentration divided by lambda z.",
+    sas_name="AUCI",
+    after_single_dose=lambda nca, _: nca.auc_inf,
+    is_compared=True,
+    is_whole_area=True,
+    needs_terminal_fit=True,
+    headers=("auci", "auc0inf", "aucifo", "aucinf obs", "AUC infinity obs"),
+    similar_headers="auc(?!.*(?:extr|ratio))(?:.*inf|i$|if)",
+    bounds=(
+        Bound("is less than AUC0-t", low=1, relative_to=("auc_last",), for_most=True, query="auc_inf_under_auc_last"),
+    ),
+)
+AUC_TAU = Parameter(
+    id="auc_tau",
+    label="AUCτ",
+    unit_rule=_AREA,
+    cdisc_code="AUCTAU",
+    cdisc_name="AUC Over Dosing Interval",
+    definition="The area under the curve from the dose to the end of the dosing interval.",
+    sas_name="AUCTAU",
+    at_steady_state=lambda interval, _: interval.auc_tau,
+    is_compared=True,
+    headers=("auc0tau", "aucτ", "auctau"),
+)
 _EXPOSURE = (
     CMAX,
     TMAX,
-    Parameter(
-        id="auc_last",
-        label="AUC0-t",
-        unit_rule=_AREA,
-        cdisc_code="AUCLST",
-        cdisc_name="AUC to Last Nonzero Conc",
-        definition="The area under the curve from the dose to the last positive concentration.",
-        sas_name="AUCT",
-        after_single_dose=lambda nca, _: nca.auc_last,
-        is_compared=True,
-        headers=("auct", "auc0t", "auc0last", "auclst", "AUC to last nonzero conc"),
-        similar_headers="auc(?!.*(?:inf|extr|ratio)|i$|if|pe|pb|res)",
-        bounds=(_HOLDS_ITS_PEAK,),
-    ),
-    Parameter(
-        id="auc_inf",
-        label="AUC0-∞",
-        unit_rule=_AREA,
-        cdisc_code="AUCIFO",
-        cdisc_name="AUC Infinity Obs",
-        definition="AUC0-t plus the last positive concentration divided by lambda z.",
-        sas_name="AUCI",
-        after_single_dose=lambda nca, _: nca.auc_inf,
-        is_compared=True,
-        headers=("auci", "auc0inf", "aucifo", "aucinf obs", "AUC infinity obs"),
-        similar_headers="auc(?!.*(?:extr|ratio))(?:.*inf|i$|if)",
-        bounds=(
-            Bound(
-                "is less than AUC0-t", low=1, relative_to=("auc_last",), for_most=True, query="auc_inf_under_auc_last"
-            ),
-        ),
-    ),
-    Parameter(
-        id="auc_tau",
-        label="AUCτ",
-        unit_rule=_AREA,
-        cdisc_code="AUCTAU",
-        cdisc_name="AUC Over Dosing Interval",
-        definition="The area under the curve from the dose to the end of the dosing interval.",
-        sas_name="AUCTAU",
-        at_steady_state=lambda interval, _: interval.auc_tau,
-        is_compared=True,
-        headers=("auc0tau", "aucτ", "auctau"),
-    ),
+    AUC_LAST,
+    AUC_INF,
+    AUC_TAU,
     Parameter(
         id="ctau",
         label="Cτ",
@@ -229,6 +240,7 @@ LAMBDA_Z = Parameter(
     definition="Minus the slope of the line through the logs of the concentrations in the terminal phase.",
     sas_name="LAMZ",
     after_single_dose=lambda nca, _: nca.terminal.lambda_z if nca.terminal else None,
+    needs_terminal_fit=True,
     headers=("kel", "ke"),
 )
 _TERMINAL_PHASE = (
@@ -241,6 +253,7 @@ _TERMINAL_PHASE = (
         definition="The part of AUC0-inf that lies after the last positive concentration.",
         sas_name="AUCEXTR",
         after_single_dose=lambda nca, _: nca.extrapolated,
+        needs_terminal_fit=True,
         is_percent=True,
         is_percent_in_cdisc=True,
         is_in_study_summary=False,
@@ -255,14 +268,18 @@ _TERMINAL_PHASE = (
         definition="The natural log of 2, divided by lambda z.",
         sas_name="LAMZHL",
         after_single_dose=lambda nca, _: nca.terminal.half_life if nca.terminal else None,
+        needs_terminal_fit=True,
         headers=("thalf", "t1/2"),
         fallback_headers=("hl lambda z", "half-life lambda z"),
     ),
 )
 PARAMETERS = (*_EXPOSURE, *_TERMINAL_PHASE)
 SINGLE_DOSE_PARAMETERS = tuple(parameter for parameter in PARAMETERS if parameter.after_single_dose)
-USUAL_PARAMETERS = ("cmax", "auc_last", "auc_inf")
-"""The ids of the three that the guidances ask for after a single dose."""
+WHOLE_AREAS = tuple(parameter.id for parameter in PARAMETERS if parameter.is_whole_area)
+FROM_TERMINAL_FIT = tuple(parameter.id for parameter in PARAMETERS if parameter.needs_terminal_fit)
+USUAL_PARAMETERS = (CMAX.id, *WHOLE_AREAS)
+"""Those that the guidances ask for after a single dose."""
+USUALLY_PRIMARY = (CMAX.id, AUC_LAST.id)
 
 
 def partial_area_name(start: float, end: float) -> str:
@@ -311,8 +328,8 @@ def partial_areas(options: PkAnalysis) -> dict[str, tuple[float, float]]:
 def main_area(options: PkAnalysis) -> str:
     """Return the id of the area that measures the extent of absorption."""
     if options.dosing_interval:
-        return "auc_tau"
-    return partial_area_name(0, options.truncate_at) if options.truncate_at else "auc_last"
+        return AUC_TAU.id
+    return partial_area_name(0, options.truncate_at) if options.truncate_at else AUC_LAST.id
 
 
 def parameters_of(options: PkAnalysis) -> list[Parameter]:
@@ -329,24 +346,26 @@ def primary_parameters(options: PkAnalysis) -> list[str]:
 
     Unless `decide_on` names them, they are Cmax, the main area and every partial area.
     """
-    ids = list(options.decide_on or ("cmax", main_area(options), *partial_areas(options)))
+    ids = list(options.decide_on or (CMAX.id, main_area(options), *partial_areas(options)))
     if options.auc_inf_decisive:
-        ids.append("auc_inf")
+        ids.append(AUC_INF.id)
     if options.tmax_limits:
-        ids.append("tmax")
+        ids.append(TMAX.id)
     return list(dict.fromkeys(ids))
 
 
-def compared(options: PkAnalysis, columns: Container[str] | None = None) -> list[str]:
-    """Return the ids of the parameters that are compared after log transformation.
+def can_give(columns: Container[str], id: str) -> bool:
+    """Whether a table can give a parameter: from its concentrations, or from a column of its own."""
+    return "concentration" in columns or id in columns
 
-    If the parameters were supplied in a table, `columns` limits them to those that it has.
-    """
-    ids = [
-        parameter.id
+
+def compared(options: PkAnalysis, columns: Container[str] | None = None) -> list[str]:
+    """Return the ids of the parameters that are compared after log transformation, of those that `columns` can give."""
+    chosen = [
+        parameter
         for parameter in parameters_of(options)
         if parameter.is_compared or (parameter.is_compared_on_request and parameter.id in options.decide_on)
     ]
-    if options.truncate_at and "auc_inf" not in primary_parameters(options):
-        ids.remove("auc_inf")  # sampling was not meant to reach the terminal phase
-    return [id for id in ids if columns is None or id in columns]
+    if options.truncate_at:  # then sampling was not meant to reach the terminal phase
+        chosen = [p for p in chosen if not p.needs_terminal_fit or p.id in primary_parameters(options)]
+    return [parameter.id for parameter in chosen if columns is None or can_give(columns, parameter.id)]

@@ -11,7 +11,14 @@ from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.label_claim import amounts_ug
 from be_lib.studies.core.outcome import Check, check
 from be_lib.studies.pk.analytes import names_in
-from be_lib.studies.pk.parameters import compared, parameter_named, partial_area_name, partial_areas
+from be_lib.studies.pk.parameters import (
+    USUALLY_PRIMARY,
+    WHOLE_AREAS,
+    compared,
+    parameter_named,
+    partial_area_name,
+    partial_areas,
+)
 
 
 def _span_of(id: str) -> tuple[float, float] | None:
@@ -24,7 +31,7 @@ def required_parameters(rules: PkRules | None, table: InputTable) -> list[str]:
     unit = table.units.get("time") or table.units.get("nominal_time") or "h"
     per_hour = conversion("h", unit) or 1
     ids = []
-    for id in (rules and rules.parameters) or ("cmax", "auc_last"):
+    for id in (rules and rules.parameters) or USUALLY_PRIMARY:
         span = _span_of(id)
         ids.append(partial_area_name(span[0] * per_hour, span[1] * per_hour) if span else id)
     return list(dict.fromkeys(ids))
@@ -34,7 +41,7 @@ def with_areas(options: PkAnalysis, ids: Sequence[str]) -> PkAnalysis:
     """Return the settings with the partial areas among these parameters. With no whole area, the longest stands in."""
     spans = [span for span in map(_span_of, ids) if span]
     longest = (0, max((end for _, end in spans), default=0))
-    if longest in spans and not ({"auc_last", "auc_inf"} & set(ids) or options.truncate_at or options.dosing_interval):
+    if longest in spans and not (set(WHOLE_AREAS) & set(ids) or options.truncate_at or options.dosing_interval):
         options = options.model_copy(update={"truncate_at": longest[1]})
     further = [span for span in spans if span not in partial_areas(options).values()]
     return options.model_copy(update={"partial_auc": (*options.partial_auc, *further)})
@@ -54,7 +61,7 @@ def with_guidance_defaults(config: PkConfig, rules: PkRules | None, table: Input
         required = required_parameters(rules, table)
         primary = tuple(dict.fromkeys([*required, *partial_areas(options)]))
         prescribed = with_areas(options, required).model_copy(update={"decide_on": primary})
-        if set(required) <= set(compared(prescribed, None if "concentration" in table else table)):
+        if set(required) <= set(compared(prescribed, table)):
             options = prescribed
     analytes = names_in(table)
     primary = tuple(name for name in analytes if not is_supportive(name, rules))
@@ -131,10 +138,5 @@ def which_study_check(config: PkConfig, studies: Sequence[RequiredPkStudy]) -> I
     else:
         keys = dict.fromkeys(key for study in studies for key in _agreements(config, study))
         stated = [config.design.fasting, config.product.strength, config.design.dose_mg]
-        yield check(
-            id,
-            requirement,
-            met=False,
-            message=f"As described ({listed(keys)}), this study is none of them.",
-            found=stated,
-        )
+        message = f"As described ({listed(keys)}), this study is none of them."
+        yield check(id, requirement, met=False, message=message, found=stated)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
 import numpy as np
+from numpy.typing import NDArray
 
 from be_lib.common.rounding import denoise
 from be_lib.config.pk import PkExclusion, TerminalWindow
@@ -44,6 +45,11 @@ class Samples:
     troughs: tuple[tuple[float, float], ...]
     predose_is_excluded: bool
     """Whether `predose` is None only because the file or the config excludes the sample."""
+
+    @property
+    def predose_to_cmax(self) -> float:
+        """The pre-dose value as a fraction of the highest that was measured; 0 if there is none."""
+        return denoise(self.predose / self.measured.max()) if self.predose else 0
 
     def is_slightly_early_for(self, end: float) -> bool:
         """Whether the last sample was due at `end`, and is early by so little that it counts as on time."""
@@ -103,8 +109,12 @@ class Profile:
         return {period: treatment for period, treatment in enumerate(treatments, 1) if treatment != OTHER}
 
     @property
+    def exclusion_reason(self) -> str | None:
+        return self.excluded_by_user or self.excluded
+
+    @property
     def included(self) -> bool:
-        return not (self.excluded or self.excluded_by_user)
+        return not self.exclusion_reason
 
     @property
     def values(self) -> dict[str, float]:
@@ -149,6 +159,18 @@ def by_subject(profiles: Sequence[Profile]) -> dict[str, list[Profile]]:
     for profile in profiles:
         subjects[profile.subject].append(profile)
     return subjects
+
+
+def one_per_subject(profiles: Sequence[Profile]) -> list[Profile]:
+    return [periods[0] for periods in by_subject(profiles).values()]
+
+
+def are_test(profiles: Sequence[Profile]) -> NDArray[np.bool_]:
+    return np.array([profile.treatment == "T" for profile in profiles])
+
+
+def logs_of(profiles: Sequence[Profile], parameter: str) -> Floats:
+    return np.log([profile.parameters[parameter] for profile in profiles])
 
 
 def values_of(profiles: Sequence[Profile], parameter: str, treatment: str) -> list[float]:

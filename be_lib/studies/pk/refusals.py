@@ -10,14 +10,14 @@ from be_lib.common.text import fold
 from be_lib.config.pk import PkAnalysis, PkConfig
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.stats.distributions import Floats
-from be_lib.studies.pk.parameters import compared, main_area
+from be_lib.studies.pk.parameters import CMAX, compared, main_area
+from be_lib.studies.pk.sample_times import time_column
 
 LARGEST_LOG = 20
 CV_UNLIKE_PEOPLE = 0.10
 MAX_CV_OF_LOGGED_AREAS = 0.20
 MIN_RATIO_OF_LOG_AUC_TO_LOG_CMAX = 1.1
 MIN_VALUES_TO_JUDGE_SCALE = 8
-STEADY_STATE = "If there were several doses, give `analysis.dosing_interval`, and the last dose's time as `dose_time`."
 MIN_SAMPLES_IN_INTERVAL = 3
 
 
@@ -35,9 +35,9 @@ def _logged_columns(table: InputTable, options: PkAnalysis) -> list[str]:
     small = [name for name in columns if table.frame[name].max() < LARGEST_LOG]
     if any(cv[name] < 2 * min((cv[other] for other in small), default=0) for name in columns if name not in small):
         return []  # a column that cannot be logs varies as little, so the subjects are just alike
-    if {"cmax", area} <= set(small):
-        spread_alike = columns[area].std() < 2 * columns["cmax"].std()
-        is_larger = columns[area].mean() > MIN_RATIO_OF_LOG_AUC_TO_LOG_CMAX * columns["cmax"].mean()
+    if {CMAX.id, area} <= set(small):
+        spread_alike = columns[area].std() < 2 * columns[CMAX.id].std()
+        is_larger = columns[area].mean() > MIN_RATIO_OF_LOG_AUC_TO_LOG_CMAX * columns[CMAX.id].mean()
         if spread_alike and is_larger and cv[area] < MAX_CV_OF_LOGGED_AREAS:
             return small
     return [name for name in small if cv[name] < CV_UNLIKE_PEOPLE]
@@ -78,7 +78,7 @@ def _late_start_problems(table: InputTable) -> list[Problem]:
 
     A single profile that starts late has only lost samples, which a data check queries.
     """
-    column = table.key[-1]
+    column = time_column(table)
     for period, rows in table.frame.groupby("period"):
         times = rows[column].to_numpy()
         by_subject = rows.groupby("subject", sort=False).indices
@@ -87,7 +87,8 @@ def _late_start_problems(table: InputTable) -> list[Problem]:
             first = rows.index[late[0][0]]
             cause = (
                 f"the samples of period {plain(period)} start at {plain(times[late[0][0]])}, so a zero at time 0 "
-                f"would be invented. Count times from each period's dose. {STEADY_STATE}"
+                "would be invented. Count times from each period's dose. If there were several doses, give "
+                "`analysis.dosing_interval`, and the last dose's time as `dose_time`."
             )
             return [table.settled_by(table.problem(first, column, cause), *_time_after_dose(table, column))]
     return []
@@ -98,7 +99,7 @@ def time_problems(table: InputTable, options: PkAnalysis) -> list[Problem]:
     tau = options.dosing_interval
     if not tau:
         return _late_start_problems(table)
-    times = table.frame[table.key[-1]]
+    times = table.frame[time_column(table)]
     for period, inside in ((times > 0) & (times <= tau)).groupby(table.frame["period"]):
         if inside.groupby(table.frame["subject"]).sum().median() < MIN_SAMPLES_IN_INTERVAL:
             start = options.dose_time
@@ -108,5 +109,5 @@ def time_problems(table: InputTable, options: PkAnalysis) -> list[Problem]:
                 f"{start:g} and {start + tau:g}; its times run from {as_given.min():g} to {as_given.max():g}. "
                 "Check `dose_time` and `dosing_interval`"
             )
-            return [table.whole_problem(cause, table.key[-1])]
+            return [table.whole_problem(cause, time_column(table))]
     return []

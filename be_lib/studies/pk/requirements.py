@@ -1,34 +1,24 @@
-"""The guidances' requirements of a pharmacokinetic study, and notes on its profiles. None of them excludes data."""
+"""The guidances' requirements of a pharmacokinetic study. None of them excludes data."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from be_lib.common.criteria import MIN_SUBJECTS
 from be_lib.common.phrases import counted, listed
-from be_lib.config.pk import PkAnalysis, PkConfig
+from be_lib.config.pk import PkConfig
 from be_lib.guidances.model import PkRules
 from be_lib.studies.core.outcome import Check, check, flag, stated_check
 from be_lib.studies.core.result import PRODUCT_NAMES
 from be_lib.studies.pk.analytes import names_in
-from be_lib.studies.pk.assessment import Approach, Assessment, Scope, approach_named
-from be_lib.studies.pk.design import TWO_BY_TWO
+from be_lib.studies.pk.approaches import approach_named
+from be_lib.studies.pk.assessment import Approach, Assessment
+from be_lib.studies.pk.design import batch_model_of
 from be_lib.studies.pk.laboratory import incurred_limit, laboratory_facts
-from be_lib.studies.pk.parameters import label_of, main_area, partial_areas, primary_parameters
+from be_lib.studies.pk.notes import notes_on
+from be_lib.studies.pk.parameters import AUC_INF, TMAX, label_of, primary_parameters
 from be_lib.studies.pk.prescribed import analytes_check, required_parameters, which_study_check
-from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
-
-MIN_AUC_COVERAGE = 0.80
-MAX_FRACTION_WITH_LOW_COVERAGE = 0.20
-MIN_FRACTION_OF_MEAN_EXPOSURE = 0.05
-
-
-def in_scope(item: Check, scope: Scope) -> Check:
-    """Add the analyte and pair to a check's id and wording."""
-    return replace(item, id="/".join(filter(None, (item.id, scope.id))), requirement=scope.label_of(item.requirement))
 
 
 def subjects_check(pair: PairResult) -> Check:
@@ -52,11 +42,11 @@ def _completeness_checks(main: Sequence[Assessment], config: PkConfig, required:
     """Require that the primary parameters were compared. Under a guidance, these must include the `required`."""
     compared = {item.parameter: item for item in main}
     if not any(item.decisive for item in main):
-        key = "auc_inf_decisive" if list(compared) == ["auc_inf"] else "decide_on"
+        key = "auc_inf_decisive" if list(compared) == [AUC_INF.id] else "decide_on"
         message = f"Only {' and '.join(map(label_of, compared))} was given; to make it primary, set analysis.{key}."
         yield check("deciding_parameter", "At least one primary parameter", met=False, message=message, required=True)
     if not config.guidance:
-        absent = [label_of(id) for id in primary_parameters(config.analysis) if id not in (*compared, "tmax")]
+        absent = [label_of(id) for id in primary_parameters(config.analysis) if id not in (*compared, TMAX.id)]
         if absent:
             yield check("required_parameters", f"Comparison of {' and '.join(absent)}", None, "Not in the table.")
         return
@@ -98,7 +88,7 @@ def _guidance_checks(rules: PkRules, study: PkStudy) -> Iterator[Check]:
     yield from analytes_check(rules, _analytes_in(study.pairs, study), _analytes_in(study.primary_pairs, study))
     if rules.two_way_crossover:
         message = f"The data are from a {study.design.noun}."
-        yield check("design", "Two-way crossover", study.design == TWO_BY_TWO, message, found=[study.design.id])
+        yield check("design", "Two-way crossover", study.design.is_two_by_two, message, found=[study.design.id])
     if rules.approach:
         yield from _design_for_scaling(approach_named(rules.approach), study)
     if rules.dose_mg:
@@ -116,7 +106,7 @@ def _guidance_checks(rules: PkRules, study: PkStudy) -> Iterator[Check]:
                 lloq = analyte.config.design.only_lloq
                 met = (lloq or 0) <= rules.max_lloq_pg_ml
                 found = stated_check("quantification_limit", requirement, lloq, met, "design.lloq_pg_ml", said=said)
-                yield in_scope(found, analyte.scope)
+                yield analyte.scope.named_in(found)
     if rules.baseline == "subtract":
         yield _baseline_check(study)
 
@@ -125,7 +115,7 @@ def _baseline_check(study: PkStudy) -> Check:
     """Check that the baseline was subtracted: by us from concentrations, or by whoever computed the parameters."""
     id = "baseline_correction"
     requirement = "Baseline-corrected AUC and Cmax"
-    if "concentration" in study.table:
+    if study.has_concentrations:
         profiles = [profile for analyte in study.analytes for profile in analyte.profiles]
         if not study.subtracts_baseline:
             message = "No baseline was subtracted."
@@ -152,7 +142,7 @@ def cohort_check(pair: PairResult) -> Check:
         message = f"In several cohorts: {listed(shared)}."
     requirement = "Each cohort has its own batch of each product"
     met = not shared if dosed else None
-    if pair.options.batch_model == "random":
+    if batch_model_of(pair.options).is_random:
         return check("cohort_batches", requirement, met, message, found=shared)
     return flag("cohort_batches", requirement, met, message)
 
@@ -197,82 +187,8 @@ def _targeted_batch_check(screened: Sequence[ScreenedBatch], dosed: Mapping[str,
     return check("targeted_batch", requirement, met if is_known else None, "; ".join(findings) + ".", found=batches)
 
 
-def _note(id: str, expectation: str, profiles: Sequence[Profile], handling: str = "Kept in the analysis.") -> Check:
-    """Return a note that names the profiles that miss an expectation."""
-    message = "No such profile was found."
-    if profiles:
-        message = f"{counted(len(profiles), 'profile')}: {listed(profile.name for profile in profiles)}. {handling}"
-    return flag(id, expectation, not profiles, message)
-
-
-def _coverage_notes(profiles: Sequence[Profile]) -> Iterator[Check]:
-    with_both = [p for p in profiles if "auc_last" in p.parameters and "auc_inf" in p.parameters]
-    if not with_both:
-        return
-    low = sum(p.parameters["auc_last"] < MIN_AUC_COVERAGE * p.parameters["auc_inf"] for p in with_both)
-    enough = 1 - MAX_FRACTION_WITH_LOW_COVERAGE
-    expectation = f"AUC0-t covers {MIN_AUC_COVERAGE:.0%} of AUC0-∞ in at least {enough:.0%} of profiles"
-    covered = f"{len(with_both) - low} of the {len(with_both)} profiles with an AUC0-∞"
-    message = f"Coverage was at least {MIN_AUC_COVERAGE:.0%} in {covered}."
-    yield flag("auc_coverage", expectation, low / len(with_both) <= MAX_FRACTION_WITH_LOW_COVERAGE, message)
-
-
-def _with_low_exposure(profiles: Sequence[Profile], area: str) -> list[Profile]:
-    """Return the profiles whose area is far below the geometric mean of the other subjects on the same treatment."""
-    low = []
-    for treatment in sorted({profile.treatment for profile in profiles}, reverse=True):
-        treated = [profile for profile in profiles if profile.treatment == treatment and profile.has(area)]
-        logs = np.log([profile.parameters[area] for profile in treated])
-        subjects = np.array([profile.subject for profile in treated])
-        for profile, log_area in zip(treated, logs, strict=True):
-            others = logs[subjects != profile.subject]
-            if others.size and log_area - others.mean() < np.log(MIN_FRACTION_OF_MEAN_EXPOSURE):
-                low.append(profile)
-    return low
-
-
-def peaks_at_first_sample(profile: Profile) -> bool:
-    if not profile.samples or "tmax" not in profile.values:
-        return False
-    after_dose = profile.samples.times[profile.samples.nominal > 0]
-    return bool(len(after_dose) > 1 and profile.values["tmax"] <= after_dose.min())
-
-
-def _sampling_notes(profiles: Sequence[Profile], options: PkAnalysis) -> Iterator[Check]:
-    peaking_first = list(filter(peaks_at_first_sample, profiles))
-    yield _note("cmax_at_first_sample", "No Cmax at the first sample after dosing", peaking_first)
-    out_of_order = [p for p in profiles if p.samples and (np.diff(p.samples.nominal) < 0).any()]
-    if out_of_order:
-        yield _note("sample_order", "Actual times follow the order of nominal times", out_of_order)
-    ends = [end for _, end in partial_areas(options).values()]
-    if options.dosing_interval:
-        ends.append(options.dosing_interval)
-    early = [p for p in profiles if p.samples and any(map(p.samples.is_slightly_early_for, ends))]
-    if early:
-        yield _note(
-            "early_last_sample",
-            "The last sample is at the end of the AUC interval",
-            early,
-            "It was treated as if drawn at the end.",
-        )
-    extrapolated = [profile for profile in profiles if profile.extended]
-    if extrapolated:
-        how = "It was drawn early, inside the sampling window, and the area was extrapolated to its end by λz."
-        yield _note(
-            "extrapolated_to_end", "The last sample is within 2% of the end of the AUC interval", extrapolated, how
-        )
-
-
-def _analyte_checks(analyte: ProfileSet) -> Iterator[Check]:
-    """Yield the notes on coverage of AUC0-∞, very low exposure and sampling times. Then check the incurred samples."""
-    area = main_area(analyte.options)
-    if area == "auc_last":
-        yield from _coverage_notes(analyte.analysed)
-    if any(area in profile.parameters for profile in analyte.analysed):
-        expectation = f"No {label_of(area)} under {MIN_FRACTION_OF_MEAN_EXPOSURE:.0%} of its product's geometric mean"
-        yield _note("low_exposure", expectation, _with_low_exposure(analyte.analysed, area))
-    if any(profile.samples for profile in analyte.analysed):
-        yield from _sampling_notes(analyte.analysed, analyte.options)
+def _incurred_samples_check(analyte: ProfileSet) -> Iterator[Check]:
+    """Check that two thirds of the incurred samples' repeats are within the assay's limit of their originals."""
     laboratory = laboratory_facts(analyte)
     if laboratory.incurred:
         requirement = f"Two thirds of incurred sample repeats within {incurred_limit(analyte):.0%}"
@@ -292,6 +208,7 @@ def study_checks(study: PkStudy) -> Iterator[Check]:
     if paired and others:
         yield flag("uncompared", "Every treatment is in a comparison", met=False, message=f"In none: {listed(others)}.")
     for analyte in study.analytes:
-        yield from (in_scope(item, analyte.scope) for item in _analyte_checks(analyte))
+        for item in (*notes_on(analyte), *_incurred_samples_check(analyte)):
+            yield analyte.scope.named_in(item)
     if screened := screened_batches(study):
         yield _targeted_batch_check(screened, study.batches())

@@ -1,26 +1,29 @@
 """The results of a pharmacokinetic study: of the whole, of each analyte, and of each pair of treatments."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from be_lib.common.text import natural_key
 from be_lib.config.pk import Baseline, PkAnalysis, PkConfig, PkExclusion
+from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.dataset import Dataset
 from be_lib.studies.core.result import Series, StudyResult
 from be_lib.studies.core.subject_columns import batches_used
-from be_lib.studies.pk.assessment import Approach, Assessment, Scope, approach_named, assess
+from be_lib.studies.pk.approaches import approach_named, assess
+from be_lib.studies.pk.assessment import Approach, Assessment, Scope
 from be_lib.studies.pk.derivation import build_profiles
 from be_lib.studies.pk.design import TWO_BY_TWO, StudyDesign
-from be_lib.studies.pk.parameters import Parameter, main_area, parameters_of, unit_of
+from be_lib.studies.pk.parameters import AUC_INF, CMAX, TMAX, Parameter, main_area, parameters_of, unit_of
 from be_lib.studies.pk.profiles import Profile, values_of
-from be_lib.studies.pk.sample_times import Schedule, schedule_of
+from be_lib.studies.pk.sample_times import time_column
+from be_lib.studies.pk.schedule import Schedule, schedule_of
 from be_lib.studies.pk.sequences import has_several_batches
 from be_lib.studies.pk.tmax import TmaxComparison, compare_tmax
 
@@ -59,6 +62,9 @@ class ProfileSet(StudyResult):
         """Return a copy with these rules in place of the config's `exclude`, and with the profiles that follow."""
         return replace(self, config=self.config.model_copy(update={"exclude": tuple(rules)})).rederived()
 
+    def without_subjects(self, subjects: Container[str]) -> Self:
+        return replace(self, profiles=tuple(profile for profile in self.profiles if profile.subject not in subjects))
+
     @property
     def main(self) -> list[Assessment]:
         return [assessment for assessment in self.assessments if assessment.variant is None]
@@ -67,11 +73,32 @@ class ProfileSet(StudyResult):
     def primary(self) -> list[Assessment]:
         return [assessment for assessment in self.assessments if assessment.decisive]
 
+    @property
+    def auc_inf(self) -> Assessment | None:
+        """The main comparison of AUC0-∞, if it is made."""
+        return next((item for item in self.main if item.parameter == AUC_INF.id), None)
+
     @cached_property
     def analysed(self) -> list[Profile]:
         """The profiles whose subject and period enter any main comparison."""
         used = {profile.key for assessment in self.main for profile in assessment.used}
         return [profile for profile in self.profiles if profile.key in used]
+
+    @property
+    def analysed_rows(self) -> pd.DataFrame:
+        """The table's rows of the profiles that are `analysed`."""
+        periods = pd.MultiIndex.from_frame(self.table.frame[["subject", "period"]])
+        return self.table.frame[periods.isin([profile.key for profile in self.analysed])]
+
+    @property
+    def has_concentrations(self) -> bool:
+        """False if the parameters were computed elsewhere."""
+        return "concentration" in self.table
+
+    @property
+    def hours_per_unit(self) -> float:
+        """The hours in the data's unit of time. Times with no unit are taken as hours."""
+        return conversion(self.unit(TMAX.id) or "h", "h") or 1
 
     @property
     def approach(self) -> Approach:
@@ -93,7 +120,7 @@ class ProfileSet(StudyResult):
 
     @cached_property
     def schedule(self) -> Schedule | None:
-        return schedule_of(self.table, self.profiles) if "concentration" in self.table else None
+        return schedule_of(self.table, self.profiles) if self.has_concentrations else None
 
     @cached_property
     def sample_exclusions(self) -> pd.Series:
@@ -103,9 +130,14 @@ class ProfileSet(StudyResult):
         for rule in self.config.exclude:
             if rule.time is not None:
                 in_period = rule.period is None or frame["period"] == rule.period
-                at_time = frame[self.table.key[-1]] == rule.time
+                at_time = frame[time_column(self.table)] == rule.time
                 reasons[(frame["subject"] == rule.subject) & in_period & at_time] = rule.reason
         return reasons
+
+    def why_excluded(self, profile: Profile, parameter: str) -> str:
+        """Return the config's reason for excluding this one parameter of a profile; "" if it gives none."""
+        rules = [rule for rule in self.config.exclude if rule.parameter == parameter]
+        return next((rule.reason for rule in rules if profile.is_named_by(rule)), "")
 
     @property
     def randomized_to(self) -> dict[str, dict[int, str]]:
@@ -119,20 +151,21 @@ class ProfileSet(StudyResult):
         meanings = {labels[profile.subject]: profile.plan for profile in self.profiles}
         return {subject: meanings[label] for subject, label in labels.items() if label in meanings}
 
+    def periods_named_in(self, rows: pd.DataFrame) -> list[tuple[str, Any]]:
+        """Return each row's subject and period. A period that is not given is NaN, or 1 in a parallel study."""
+        periods = rows.reindex(columns=["period"])["period"]
+        return list(zip(rows["subject"], periods.fillna(1) if self.design.is_parallel else periods, strict=True))
+
     def treatments_planned(self, rows: pd.DataFrame) -> pd.Series:
         """Return the treatment planned for each row's subject and period; "" where that is not known."""
-        periods = rows.reindex(columns=["period"])["period"]
-        if self.design.is_parallel:
-            periods = periods.fillna(1)
         by_period = self.randomized_to | {profile.subject: profile.plan for profile in self.profiles}
-        keys = zip(rows["subject"], periods, strict=True)
-        planned = [by_period.get(subject, {}).get(period, "") for subject, period in keys]
+        planned = [by_period.get(subject, {}).get(period, "") for subject, period in self.periods_named_in(rows)]
         return pd.Series(planned, rows.index, dtype="str")
 
     def series(self) -> list[Series]:
         return [
             Series(self.table.name, parameter, treatment, "", np.array(values_of(self.profiles, parameter, treatment)))
-            for parameter, treatment in product(("cmax", main_area(self.options)), self.products)
+            for parameter, treatment in product((CMAX.id, main_area(self.options)), self.products)
         ]
 
     def unit(self, name: str) -> str | None:

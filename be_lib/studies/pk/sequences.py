@@ -11,7 +11,7 @@ from be_lib.common.text import natural_key, without_decimal_zeros
 from be_lib.inputs.tables.column_checks import which_header
 from be_lib.inputs.tables.table import InputTable
 from be_lib.inputs.tables.table_reader import TableReader
-from be_lib.studies.pk.design import TWO_BY_TWO, design_of
+from be_lib.studies.pk.design import design_of
 from be_lib.studies.pk.treatments import Treatments, with_pairs_offered
 
 
@@ -104,13 +104,8 @@ def _with_sequence_from_treatments(reader: TableReader, table: InputTable, treat
     if unknown.any():
         if table.lacks_rows:
             reader.raise_problems()
-        raise InputError(
-            table.problems_where(
-                unknown,
-                "subject",
-                "this subject's sequence cannot be derived, because periods are missing; add a sequence column",
-            )
-        )
+        cause = "this subject's sequence cannot be derived, because periods are missing; add a sequence column"
+        raise InputError(table.problems_where(unknown, "subject", cause))
     reader.note(table, "Sequences were derived from each subject's treatments by period.")
     return _assign(table, sequence=sequences)
 
@@ -129,11 +124,18 @@ def _with_periods(reader: TableReader, table: InputTable, treatments: Treatments
     periods = []
     for sequence, given, turn in zip(sequences, table.frame["treatment"], turns, strict=True):
         its_periods = [period for period, treatment in enumerate(sequence, 1) if treatment == given]
-        # A row that fits no period is then refused, as being at odds with its sequence.
-        periods.append(
-            its_periods[int(turn) - 1] if turn <= len(its_periods) else len(sequence) + 1 if its_periods else 1
-        )
+        if turn <= len(its_periods):
+            periods.append(its_periods[int(turn) - 1])
+        else:  # a period that `_contradictions` will refuse: one past the last, or one of another treatment
+            periods.append(len(sequence) + 1 if its_periods else 1)
     return _assign(table, period=pd.Series(periods, table.frame.index, dtype=float))
+
+
+def _treatments_by_sequence(frame: pd.DataFrame, treatments: Treatments) -> pd.Series:
+    """Return the treatment that each row's sequence gives its period; "" if the sequence has no such period."""
+    plans = {name: dict(enumerate(treatments.split(name), 1)) for name in frame["sequence"].unique()}
+    rows = zip(frame["sequence"], frame["period"], strict=True)
+    return pd.Series([plans[sequence].get(period, "") for sequence, period in rows], frame.index, dtype="str")
 
 
 def _contradictions(table: InputTable, expected: pd.Series, treatments: Treatments) -> list[Problem]:
@@ -180,7 +182,7 @@ def _without_groups_that_are_sequences(reader: TableReader, table: InputTable) -
     if frame.groupby("group")["sequence"].nunique().max() != 1:
         return table
     header = next(iter(table.headers.values())).get("group", "group")
-    if design_of(frame["sequence"]) == TWO_BY_TWO:
+    if design_of(frame["sequence"]).is_two_by_two:
         remedy = Remedy({"ignore": [header]}, "if this is the sequence")
         reader.problems.append(table.settled_by(table.whole_problem("no group has both sequences", "group"), remedy))
         return table
@@ -206,13 +208,7 @@ def with_design(
         table = replace(table, frame=table.frame.drop(columns="administration"))
         table = table.with_key(table.spec.key)
         reader.problems += table.duplicates()
-    pairs = zip(table.frame["sequence"], table.frame["period"], strict=True)
-    planned = {
-        (name, n): given
-        for name in table.frame["sequence"].unique()
-        for n, given in enumerate(treatments.split(name), 1)
-    }
-    expected = pd.Series([planned.get(pair, "") for pair in pairs], table.frame.index, dtype="str")
+    expected = _treatments_by_sequence(table.frame, treatments)
     if "treatment" not in table:
         reader.note(table, "Treatments were derived from sequence and period.")
         table = _assign(table, treatment=expected)
@@ -228,7 +224,7 @@ def with_design(
 
 def with_cohorts(reader: TableReader, table: InputTable) -> InputTable:
     """In a 2x2 crossover, check that each cohort has one batch of each product, or derive cohorts from the batches."""
-    if "batch" in table and design_of(table.frame["sequence"]) == TWO_BY_TWO:
+    if "batch" in table and design_of(table.frame["sequence"]).models_cohorts:
         if "cohort" in table:
             reader.problems += table.conflicts(["cohort", "treatment"], "batch")
         elif has_several_batches(table):

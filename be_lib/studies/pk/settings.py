@@ -14,10 +14,20 @@ from be_lib.inputs.tables.identifiers import matching_id
 from be_lib.inputs.tables.table import InputTable
 from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.pk import analytes
-from be_lib.studies.pk.assessment import approach_named
-from be_lib.studies.pk.design import StudyDesign
+from be_lib.studies.pk.approaches import approach_named
+from be_lib.studies.pk.design import StudyDesign, batch_model_of
 from be_lib.studies.pk.pairs import resolved_pairs
-from be_lib.studies.pk.parameters import PARAMETERS, compared, label_of, partial_areas, primary_parameters
+from be_lib.studies.pk.parameters import (
+    AUC_INF,
+    PARAMETERS,
+    TMAX,
+    can_give,
+    compared,
+    label_of,
+    partial_areas,
+    primary_parameters,
+)
+from be_lib.studies.pk.sample_times import time_column
 from be_lib.studies.pk.sequences import has_several_batches
 from be_lib.studies.pk.treatments import Treatments
 
@@ -62,8 +72,7 @@ def refuse_contradictions(reader: TableReader, config: PkConfig) -> None:
 def _parameter(reader: TableReader, text: str, options: PkAnalysis, table: InputTable, location: Location) -> str:
     """Return the id of the parameter that the text names, by its id or its label."""
     everything = options.model_copy(update={"decide_on": tuple(parameter.id for parameter in PARAMETERS)})
-    known = [*compared(everything), "tmax"]
-    known = [name for name in known if "concentration" in table or name in table]
+    known = [name for name in (*compared(everything), TMAX.id) if can_give(table, name)]
     exact = [name for name in known if text.casefold() in (name, label_of(name).casefold())]
     found = exact or [name for name in known if fold(text) in (fold(name), fold(label_of(name)))]
     if len(found) == 1:
@@ -96,12 +105,12 @@ def _fault_of(rule: PkExclusion | TerminalWindow, table: InputTable) -> str | No
             return "name the period"
         if time is None and not rule.analyte and "analyte" in table.key:
             return "name the analyte"
-        if time is not None and len(rows) and not (rows[table.key[-1]] == time).any():
-            return f"this profile has no sample at {table.key[-1]} {time:g}"
+        if time is not None and len(rows) and not (rows[time_column(table)] == time).any():
+            return f"this profile has no sample at {time_column(table)} {time:g}"
     return "this matches no subject and period in the data" if rows.empty else None
 
 
-def _resolved(
+def _resolved_rules(
     reader: TableReader, table: InputTable, options: PkAnalysis, given: Sequence[RuleT], location: Location
 ) -> tuple[RuleT, ...]:
     """Return the rules with their names spelt as in the table. One that matches nothing is refused."""
@@ -119,19 +128,19 @@ def _resolved(
 
 
 def _check_what_is_primary(reader: TableReader, options: PkAnalysis, table: InputTable) -> None:
-    if "tmax" in options.decide_on and not options.tmax_limits:
+    """Refuse a primary pair or parameter that the other settings or the table cannot support."""
+    if TMAX.id in options.decide_on and not options.tmax_limits:
         reader.refuse(("analysis", "decide_on"), "Tmax can be primary only with `tmax_limits`, such as [-0.5, 0.5]")
-    elif primary_parameters(options) == ["tmax"]:
+    elif primary_parameters(options) == [TMAX.id]:
         reader.refuse(("analysis", "decide_on"), "Tmax cannot be the only primary parameter")
     if not set(options.deciding_pairs) <= set(options.compare):
         reader.refuse(("analysis", "deciding_pairs"), "each of these must be a pair of `compare`")
-    if "concentration" not in table:
-        for id, span in partial_areas(options).items():
-            if id not in table:
-                key = "truncate_at" if span == (0, options.truncate_at) else "partial_auc"
-                reader.refuse(("analysis", key), _NEEDS_COLUMN.format(id))
-        if options.tmax_limits and "tmax" not in table:
-            reader.refuse(("analysis", "tmax_limits"), _NEEDS_COLUMN.format("tmax"))
+    for id, span in partial_areas(options).items():
+        if not can_give(table, id):
+            key = "truncate_at" if span == (0, options.truncate_at) else "partial_auc"
+            reader.refuse(("analysis", key), _NEEDS_COLUMN.format(id))
+    if options.tmax_limits and not can_give(table, TMAX.id):
+        reader.refuse(("analysis", "tmax_limits"), _NEEDS_COLUMN.format(TMAX.id))
 
 
 def resolved_config(reader: TableReader, config: PkConfig, table: InputTable, treatments: Treatments) -> PkConfig:
@@ -146,9 +155,9 @@ def resolved_config(reader: TableReader, config: PkConfig, table: InputTable, tr
         "decide_on": tuple(
             _parameter(reader, name, options, table, ("analysis", "decide_on")) for name in options.decide_on
         ),
-        "lambda_z": _resolved(reader, table, options, options.lambda_z, ("analysis", "lambda_z")),
+        "lambda_z": _resolved_rules(reader, table, options, options.lambda_z, ("analysis", "lambda_z")),
     }
-    exclude = _resolved(reader, table, options, config.exclude, ("exclude",))
+    exclude = _resolved_rules(reader, table, options, config.exclude, ("exclude",))
     design = config.design
     if isinstance(limits := design.lloq_pg_ml, dict):
         by_name = {_analyte(reader, name, table, ("design", "lloq_pg_ml")): limit for name, limit in limits.items()}
@@ -195,13 +204,14 @@ def check_against_design(reader: TableReader, table: InputTable, design: StudyDe
         reader.problems.append(reader.study.open_choice("analysis", "batch_model", cause, choice))
 
     cohorts = table.frame["cohort"].nunique() if "cohort" in table else 1
-    if has_several_batches(table) and not design.models_cohorts and options.batch_model != "superbatch":
+    model = batch_model_of(options)
+    if has_several_batches(table) and not design.models_cohorts and not model.pools:
         ask("the study has several batches, which this design can only pool: state superbatch", "superbatch")
     elif cohorts > 1 and options.batch_model is None:
         ask(f"the study has {cohorts} cohorts of batches, so state fixed, random or superbatch", *get_args(BatchModel))
     elif cohorts == 1 and design.models_cohorts and has_several_batches(table) and options.batch_model is None:
         ask("the study has several batches, so state fixed or superbatch", "fixed", "superbatch")
-    elif cohorts == 1 and options.batch_model == "random":
+    elif cohorts == 1 and model.is_random:
         reader.refuse(("analysis", "batch_model"), "the random batch effect needs at least two cohorts")
     if approach_named(options.approach).is_scaled and not design.is_replicate:
         name = design.noun.removesuffix(" design")
@@ -209,5 +219,5 @@ def check_against_design(reader: TableReader, table: InputTable, design: StudyDe
         reader.refuse(("analysis", "approach"), cause)
     if "concentration" not in table and options.baseline == "subtract":
         reader.refuse(("analysis", "baseline"), "a baseline can be subtracted only from concentrations")
-    if "concentration" not in table and options.auc_inf_decisive and "auc_inf" not in table:
+    if options.auc_inf_decisive and not can_give(table, AUC_INF.id):
         reader.refuse(("analysis", "auc_inf_decisive"), "the table has no auc_inf")

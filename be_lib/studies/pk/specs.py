@@ -28,7 +28,7 @@ from be_lib.studies.pk.time_parts import TIME_IN_PARTS
 def _columns_of(parameters: Iterable[Parameter]) -> list[ColumnSpec]:
     """Return a column for each parameter that a table can supply. One that is log-transformed must be over 0."""
     columns = []
-    for parameter in sorted(parameters, key=lambda parameter: parameter is LAMBDA_Z):
+    for parameter in sorted(parameters, key=lambda parameter: parameter == LAMBDA_Z):
         if parameter.headers is None:
             continue
         is_logged = parameter.is_compared or parameter.is_compared_on_request
@@ -173,13 +173,7 @@ _CONCENTRATIONS = TableSpec(
     harmless=_IN_OUR_DATASETS,
 )
 _PARAMETERS = TableSpec(
-    (
-        *_DESIGN,
-        *_columns_of(SINGLE_DOSE_PARAMETERS),
-        replace(_ANALYTE, fallbacks=("ppcat",)),
-        _DOSE_GIVEN,
-        *MARKS,
-    ),
+    (*_DESIGN, *_columns_of(SINGLE_DOSE_PARAMETERS), replace(_ANALYTE, fallbacks=("ppcat",)), _DOSE_GIVEN, *MARKS),
     _PROFILE,
     tuple(column.name for column in _columns_of(SINGLE_DOSE_PARAMETERS)),
     log_scale_ok=True,
@@ -200,13 +194,7 @@ SUBJECT_TABLES = {
         conventions=(cdisc.SCREEN_FAILURES, *conventions.ADAM_TREATMENTS, conventions.SEQUENCE_IN_PERIODS),
     ),
     "demographics": TableSpec(
-        (
-            SUBJECT,
-            AGE,
-            SEX,
-            RACE,
-            *body_size_columns("number"),
-        ),
+        (SUBJECT, AGE, SEX, RACE, *body_size_columns("number")),
         ("subject",),
         is_listing=True,
         conventions=(cdisc.SCREEN_FAILURES,),

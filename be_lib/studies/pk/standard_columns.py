@@ -26,19 +26,20 @@ def _profile_of_each_row(opened: OpenSheet) -> list[tuple[str, ...]]:
 
 def _read_dose(opened: OpenSheet, place: int) -> None:
     """Read each profile's dose. NONMEM gives it in a row of its own, with no concentration, which is left out."""
-    texts, unit = opened.texts(place), split_unit(opened.sheet.headers[place])[1]
+    texts = opened.texts(place)
+    header, unit = split_unit(opened.sheet.headers[place])
     if "dose_given" in opened.places or not any(texts):
         return
     is_stated = [as_code(text) not in NO for text in texts]
-    if fold(split_unit(opened.sheet.headers[place])[0]) == "amt" and not all(is_stated):
+    if fold(header) == "amt" and not all(is_stated):
         profiles = _profile_of_each_row(opened)
         doses = {profile: text for profile, text, stated in zip(profiles, texts, is_stated, strict=True) if stated}
         opened.add("dose_given", [doses.get(profile, "") for profile in profiles], unit)
-        if "concentration" in opened.places:
+        # With an EVID column, that says which rows are doses.
+        if "concentration" in opened.places and "evid" not in map(fold, opened.sheet.open_headers):
             values = opened.texts(opened.places["concentration"])
-            has_evid = any(fold(header) == "evid" for header in opened.sheet.open_headers)
             is_dose = [stated and as_code(value) in NO for stated, value in zip(is_stated, values, strict=True)]
-            _leave_out_events(opened, [False] * len(texts) if has_evid else is_dose)
+            _leave_out_events(opened, is_dose)
     else:
         opened.add("dose_given", texts, unit)
     opened.used(place, "was read as the dose")
@@ -48,12 +49,14 @@ def _count_times_from_doses(opened: OpenSheet, is_event: list[bool]) -> None:
     """Count each profile's times from its one dose row, where the file's clock runs on through a subject's periods."""
     if "time" not in opened.places or "nominal_time" in opened.places:
         return
-    profiles, times = _profile_of_each_row(opened), list(map(number_in, opened.texts(opened.places["time"])))
+    profiles = _profile_of_each_row(opened)
+    times = list(map(number_in, opened.texts(opened.places["time"])))
     events = [(profile, time) for profile, time, event in zip(profiles, times, is_event, strict=True) if event]
     dosed_at = dict(events)
     has_one_dose_each = len(events) == len(dosed_at) == len(set(profiles)) and None not in times
-    runs_on = len({(profile[0], time) for profile, time in events}) > len({profile[0] for profile in profiles})
-    if has_one_dose_each and runs_on:
+    subjects = {profile[0] for profile in profiles}
+    clock_runs_on = len({(profile[0], time) for profile, time in events}) > len(subjects)
+    if has_one_dose_each and clock_runs_on:
         after = [
             round((time or 0) - (dosed_at[profile] or 0), 9) for profile, time in zip(profiles, times, strict=True)
         ]
@@ -77,19 +80,15 @@ def _read_event(opened: OpenSheet, place: int) -> None:
         _leave_out_events(opened, [code not in ("", ".", "0") for code in codes])
 
 
-def _as_blq(opened: OpenSheet, place: int, is_blq: list[bool]) -> None:
-    rows = [row for row, below in enumerate(is_blq) if below]
-    opened.overwrite("concentration", dict.fromkeys(rows, "BLQ"))
-    opened.used(place, f"marks {counted(len(rows), 'sample')} as below the limit of quantification")
-
-
 def _read_blq_flag(opened: OpenSheet, place: int) -> None:
     texts = opened.texts(place)
     is_blq = [as_code(text) in YES or bool(BLQ_TEXT.fullmatch(text)) or text == "<" for text in texts]
     is_a_flag = all(below or as_code(text) in NO for text, below in zip(texts, is_blq, strict=True))
     # A column of ones holds the limit itself.
     if "concentration" in opened.places and is_a_flag and not all(is_blq):
-        _as_blq(opened, place, is_blq)
+        rows = [row for row, below in enumerate(is_blq) if below]
+        opened.overwrite("concentration", dict.fromkeys(rows, "BLQ"))
+        opened.used(place, f"marks {counted(len(rows), 'sample')} as below the limit of quantification")
 
 
 def _read_blq_in_other_result(opened: OpenSheet, place: int) -> None:
@@ -123,7 +122,9 @@ def _read_missing_flag(opened: OpenSheet, place: int) -> None:
     is_flagged = opened.yes_or_no(place)
     if is_flagged is None or "concentration" not in opened.places:
         return
-    true_zeros, measured, placeholders = _zeros_before_the_dose(opened, is_flagged), [], []
+    true_zeros = _zeros_before_the_dose(opened, is_flagged)
+    measured = []
+    placeholders = []
     for row, value in enumerate(opened.texts(opened.places["concentration"])):
         if not is_flagged[row] or stands_for_a_number(value) or row in true_zeros:
             continue
@@ -143,15 +144,16 @@ def _same_numbers(opened: OpenSheet, one: int, other: int) -> bool:
 
 def _read_cdisc_unit(opened: OpenSheet, place: int) -> None:
     """Read a CDISC unit, if it is that of the result that is analysed or of a copy with the same numbers."""
-    if "concentration" not in opened.places:
+    if "concentration" not in opened.places or not any(opened.texts(place)):
         return
-    headers, result = [fold(header) for header in opened.sheet.headers], opened.places["concentration"]
+    headers = [fold(header) for header in opened.sheet.headers]
+    result = opened.places["concentration"]
     is_its_own = _UNIT_OF.get(headers[result]) == headers[place]
     copies = [index for index, header in enumerate(headers) if _UNIT_OF.get(header) == headers[place]]
     fits = all(_same_numbers(opened, result, copy) for copy in copies)
-    if is_its_own and any(opened.texts(place)) and "unit" in opened.places:
+    if is_its_own and "unit" in opened.places:
         opened.overwrite("unit", dict(enumerate(opened.texts(place))))
-    elif (is_its_own or fits) and any(opened.texts(place)) and "unit" not in opened.places:
+    elif (is_its_own or fits) and "unit" not in opened.places:
         opened.add("unit", opened.texts(place))
     else:
         return
@@ -160,23 +162,27 @@ def _read_cdisc_unit(opened: OpenSheet, place: int) -> None:
 
 def _in_hours(text: str, unit: str | None) -> float | None:
     """Return a time in hours. It may carry its own unit, as "+5 min" does."""
-    number, factor = number_in(text), conversion(unit or "", "h")
+    number = number_in(text)
     if number is None:
         return read_hours(text.removeprefix("+"))
-    return number * factor if factor else None if number else 0
+    if number == 0:  # in any unit
+        return 0
+    factor = conversion(unit or "", "h")
+    return number * factor if factor else None
 
 
 def _read_time_deviation(opened: OpenSheet, place: int) -> None:
     """Add each deviation to its nominal time, to give the actual time. Without a unit, nothing is added."""
-    sheet, texts = opened.sheet, opened.texts(place)
+    sheet = opened.sheet
     name = next((name for name in ("time", "nominal_time") if name in opened.places), None)
     unit = opened.units.get("time_deviation") or split_unit(sheet.headers[place])[1]
-    deviations = [0 if as_code(text) in NO else _in_hours(text, unit) for text in texts]
+    deviations = [0 if as_code(text) in NO else _in_hours(text, unit) for text in opened.texts(place)]
     if name is None or None in deviations:
         return
     stated_unit = opened.units.get(name) or split_unit(sheet.headers[opened.places[name]])[1]
-    time_unit, written = stated_unit or "h", opened.texts(opened.places[name])
-    hours, per_hour = [_in_hours(text, time_unit) for text in written], conversion("h", time_unit)
+    written = opened.texts(opened.places[name])
+    hours = [_in_hours(text, stated_unit or "h") for text in written]
+    per_hour = conversion("h", stated_unit or "h")
     pairs = [(time, late or 0) for time, late in zip(hours, deviations, strict=True) if time is not None]
     # Nominal times repeat from one profile to the next, and actual times do not.
     if len({round(time - late, 2) for time, late in pairs}) < len({round(time, 2) for time, _ in pairs}):

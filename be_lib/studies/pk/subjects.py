@@ -200,19 +200,6 @@ def demographic_groups(study: PkStudy) -> tuple[Groups, dict[str, str]]:
     return groups, sizes
 
 
-def _periods_dosed(study: PkStudy) -> set[tuple[str, int]]:
-    """Return each subject and period that has data, or a record of a dose."""
-    dosed = {profile.key for analyte in study.analytes for profile in analyte.profiles}
-    if doses := study.tables.get("doses"):
-        dosed |= set(map(tuple, _subjects_and_periods(study, doses.frame).dropna().to_numpy()))
-    return dosed
-
-
-def _subjects_and_periods(study: PkStudy, rows: pd.DataFrame) -> pd.DataFrame:
-    keys = rows.reindex(columns=["subject", "period"])
-    return keys.fillna({"period": 1}) if study.design.is_parallel else keys
-
-
 def adverse_events(study: PkStudy) -> pd.DataFrame:
     """Return the adverse events, each with the treatment taken: the one stated, else that of its period, else "".
 
@@ -220,8 +207,10 @@ def adverse_events(study: PkStudy) -> pd.DataFrame:
     and have left before any sample.
     """
     events = study.tables["adverse_events"].frame
-    dosed = _periods_dosed(study)
-    was_dosed = [tuple(key) in dosed for key in _subjects_and_periods(study, events).to_numpy()]
+    dosed = {profile.key for profile in study.profiles}
+    if "doses" in study.tables:
+        dosed.update(study.periods_named_in(study.tables["doses"].frame))
+    was_dosed = [key in dosed for key in study.periods_named_in(events)]
     taken = study.treatments_planned(events).where(pd.Series(was_dosed, events.index, dtype=bool), "")
     stated = events.get("treatment", pd.Series("", events.index))
     return events.assign(treatment=stated.where(stated != "", taken))

@@ -2,15 +2,20 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from math import log
+from statistics import fmean
 
+import numpy as np
 import pandas as pd
 
 from be_lib.stats.descriptive import Summary, geometric_mean, summarize
+from be_lib.stats.distributions import Floats
 from be_lib.studies.pk.assessment import Assessment
 from be_lib.studies.pk.derivation import MAX_FRACTION_BEFORE_DOSE
 from be_lib.studies.pk.parameters import LAMBDA_Z, Parameter
-from be_lib.studies.pk.profiles import by_subject, values_of
+from be_lib.studies.pk.profiles import Profile, by_subject, logs_of, values_of
 from be_lib.studies.pk.result import ProfileSet
+from be_lib.studies.pk.sample_times import time_column
 
 MAX_TIMES_TO_SUMMARIZE = 60
 SummariesByTime = dict[str, dict[float, Summary]]
@@ -20,7 +25,7 @@ SummariesByTime = dict[str, dict[float, Summary]]
 def parameter_summaries(analyte: ProfileSet) -> dict[Parameter, dict[str, Summary]]:
     """Summarize each parameter that has any value, by treatment. λz comes last."""
     summaries = {}
-    for parameter in sorted(analyte.parameters, key=lambda parameter: parameter is LAMBDA_Z):
+    for parameter in sorted(analyte.parameters, key=lambda parameter: parameter == LAMBDA_Z):
         by_treatment = {name: summarize(values_of(analyte.analysed, parameter.id, name)) for name in analyte.products}
         if any(summary.n for summary in by_treatment.values()):
             summaries[parameter] = by_treatment
@@ -29,7 +34,7 @@ def parameter_summaries(analyte: ProfileSet) -> dict[Parameter, dict[str, Summar
 
 def has_common_times(analyte: ProfileSet) -> bool:
     """Whether the profiles were sampled at the same times, so that they can be averaged and listed side by side."""
-    samples_per_time = analyte.table.frame.groupby(analyte.table.key[-1]).size()
+    samples_per_time = analyte.table.frame.groupby(time_column(analyte.table)).size()
     are_shared = "nominal_time" in analyte.table or samples_per_time.median() >= len(analyte.profiles) / 2
     return bool(are_shared and len(samples_per_time) <= MAX_TIMES_TO_SUMMARIZE)
 
@@ -39,7 +44,7 @@ def concentration_summaries(analyte: ProfileSet) -> SummariesByTime:
 
     The result is empty if the profiles have no common times.
     """
-    if "concentration" not in analyte.table or not has_common_times(analyte):
+    if not analyte.has_concentrations or not has_common_times(analyte):
         return {}
     summaries = {}
     for treatment in analyte.products:
@@ -74,7 +79,7 @@ def troughs_of(analyte: ProfileSet) -> pd.DataFrame:
 
 def trough_summaries(analyte: ProfileSet) -> SummariesByTime:
     """Summarize the troughs before each dose. The result is empty unless at least two doses have them."""
-    if not (analyte.is_at_steady_state and "concentration" in analyte.table and analyte.analysed):
+    if not (analyte.is_at_steady_state and analyte.has_concentrations and analyte.analysed):
         return {}
     troughs = troughs_of(analyte)
     if len(troughs.columns) < 2:
@@ -108,3 +113,20 @@ def subject_ratios(item: Assessment) -> dict[str, SubjectRatio]:
         )
         for subject, periods in by_subject(item.used).items()
     }
+
+
+def values_compared(item: Assessment) -> tuple[list[Profile], Floats]:
+    """Return a profile of each subject, and the subject's log value or, in a crossover, log of test over reference.
+
+    A crossover's subjects who lack either product are left out.
+    """
+    if item.design.is_parallel:
+        return list(item.used), logs_of(item.used, item.parameter)
+    subjects = []
+    ratios = []
+    for periods in by_subject(item.used).values():
+        test, reference = (values_of(periods, item.parameter, product) for product in "TR")
+        if test and reference:
+            subjects.append(periods[0])
+            ratios.append(fmean(map(log, test)) - fmean(map(log, reference)))
+    return subjects, np.array(ratios)

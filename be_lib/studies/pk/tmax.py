@@ -12,6 +12,7 @@ from be_lib.studies.core.methods import method_named
 from be_lib.studies.core.outcome import Comparison, pass_or_fail
 from be_lib.studies.pk.assessment import Scope
 from be_lib.studies.pk.design import StudyDesign
+from be_lib.studies.pk.parameters import TMAX
 from be_lib.studies.pk.profiles import Profile, by_subject, values_of
 
 HODGES_LEHMANN = method_named("hodges_lehmann")
@@ -22,6 +23,7 @@ class TmaxComparison:
     """`test` and `reference` hold a Tmax for each subject who is compared."""
 
     scope: Scope
+    used: tuple[Profile, ...]
     shift: Shift
     test: tuple[float, ...]
     reference: tuple[float, ...]
@@ -50,8 +52,8 @@ class TmaxComparison:
         if self.alpha != ALPHA:
             values["alpha"] = self.alpha
         return Comparison(
-            self.scope.id_of("tmax", variant),
-            self.scope.label_of("Tmax", variant),
+            self.scope.id_of(TMAX.id, variant),
+            self.scope.label_of(TMAX.label, variant),
             method=HODGES_LEHMANN.id,
             decisive=bool(self.limits) and self.scope.is_primary and not variant,
             verdict=pass_or_fail(self.passed),
@@ -65,15 +67,16 @@ def compare_tmax(profiles: Sequence[Profile], design: StudyDesign, options: PkAn
     In a crossover, half of each subject's period difference is compared between the subjects who had the test first
     and those who had the reference first, so that a period effect cancels.
     """
-    usable = [profile for profile in profiles if profile.included and "tmax" in profile.parameters]
+    used = [profile for profile in profiles if profile.included and TMAX.id in profile.parameters]
     if design.is_parallel:
-        test = values_of(usable, "tmax", "T")
-        reference = values_of(usable, "tmax", "R")
+        test = values_of(used, TMAX.id, "T")
+        reference = values_of(used, TMAX.id, "R")
         shift = hodges_lehmann(test, reference, options.alpha)
     else:
-        subjects = [periods for periods in by_subject(usable).values() if len({p.treatment for p in periods}) == 2]
-        test = [mean(values_of(periods, "tmax", "T")) for periods in subjects]
-        reference = [mean(values_of(periods, "tmax", "R")) for periods in subjects]
+        subjects = [periods for periods in by_subject(used).values() if len({p.treatment for p in periods}) == 2]
+        used = [profile for periods in subjects for profile in periods]
+        test = [mean(values_of(periods, TMAX.id, "T")) for periods in subjects]
+        reference = [mean(values_of(periods, TMAX.id, "R")) for periods in subjects]
         test_first = []
         reference_first = []
         for periods, on_test, on_reference in zip(subjects, test, reference, strict=True):
@@ -83,4 +86,12 @@ def compare_tmax(profiles: Sequence[Profile], design: StudyDesign, options: PkAn
             else:
                 reference_first.append(-half_difference)
         shift = hodges_lehmann(test_first, reference_first, options.alpha)
-    return TmaxComparison(scope, shift, tuple(test), tuple(reference), limits=options.tmax_limits, alpha=options.alpha)
+    return TmaxComparison(
+        scope,
+        tuple(used),
+        shift,
+        test=tuple(test),
+        reference=tuple(reference),
+        limits=options.tmax_limits,
+        alpha=options.alpha,
+    )

@@ -12,6 +12,7 @@ from be_lib.studies.core.dataset import Dataset, Variable, with_unit
 from be_lib.studies.pk.datasets import cdisc_unit, constant_in
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.result import PkStudy, ProfileSet
+from be_lib.studies.pk.sample_times import time_column
 from be_lib.submission_package.pk import periods
 from be_lib.submission_package.sdtm import TO_SUPPLY_DOSE_TIMES
 from be_lib.submission_package.subjects import with_subject_variables
@@ -109,7 +110,7 @@ def _records(
 ) -> Iterator[dict[str, object]]:
     """Yield a record for each of one analyte's samples."""
     frame = analyte.table.frame
-    frame = frame.assign(reason=analyte.sample_exclusions, due=frame.get("nominal_time", frame["time"]))
+    frame = frame.assign(reason=analyte.sample_exclusions, due=frame[time_column(analyte.table)])
     is_usable = frame["concentration"].notna() & (frame["reason"] == "")
     last_predose = frame[is_usable & (frame["due"] <= 0)].groupby(["subject", "period"])["time"].max().to_dict()
     profiles = {profile.key: profile for profile in analyte.profiles}

@@ -44,13 +44,7 @@ def _named(pair: PairResult, parameter: str, profiles: Iterable[Profile]) -> set
 def _compared(pair: PairResult) -> set[Value]:
     """Return the values in the pair's main comparisons, that of Tmax included."""
     values = {value for item in pair.main for value in _named(pair, item.parameter, item.used)}
-    with_tmax = [
-        profile for profile in pair.profiles if pair.tmax and profile.included and TMAX.id in profile.parameters
-    ]
-    for profiles in by_subject(with_tmax).values():
-        if pair.design.is_parallel or len({profile.treatment for profile in profiles}) == 2:
-            values |= _named(pair, TMAX.id, profiles)
-    return values
+    return values | _named(pair, TMAX.id, pair.tmax.used if pair.tmax else ())
 
 
 def _summarized(analyte: ProfileSet, compared: Iterable[Value]) -> set[Value]:
@@ -106,12 +100,10 @@ def _records(study: PkStudy, analyte: ProfileSet, analyses: dict[str, Analysis])
     name = constant_in(analyte, "analyte")
     parameters = analyte.parameters
     for profile in analyte.profiles:
-        rules = [rule for rule in analyte.config.exclude if profile.is_named_by(rule)]
         for parameter in parameters:
             value = analyte.scope.analyte, profile.key, parameter.id
             flags = {flag: flagged(value in analysis.values) for flag, analysis in analyses.items()}
-            reason = next((rule.reason for rule in rules if rule.parameter == parameter.id), "")
-            exclusion = periods.exclusion_values(profile, reason)
+            exclusion = periods.exclusion_values(profile, analyte.why_excluded(profile, parameter.id))
             yield {
                 **periods.period_values(study, name, profile),
                 **exclusion,
@@ -129,7 +121,7 @@ def _name_of(parameter: Parameter) -> str:
 
 
 def _value_variable(study: PkStudy, definitions: dict[str, str]) -> Variable:
-    if "concentration" not in study.table:
+    if not study.has_concentrations:
         return copied("AVAL", "Analysis Value", "The table of parameters.", "float")
     baseline = ", less ADPC.BASE" if study.subtracts_baseline else ""
     derivation = (
@@ -146,7 +138,7 @@ def _unit_variable(study: PkStudy, parameters: dict[str, Parameter]) -> Variable
         "AVALU",
         "Analysis Value Unit",
         "From the units in the study's data.",
-        how_to_supply=of_samples if "concentration" in study.table else of_parameters,
+        how_to_supply=of_samples if study.has_concentrations else of_parameters,
         not_required_for=[code for code, parameter in parameters.items() if not parameter.unit_rule],
     )
 

@@ -50,7 +50,7 @@ def _dosed_by_other_tables(study: PkStudy) -> list[str]:
 
 def subject_level_of(study: PkStudy, dm: pd.DataFrame) -> Dataset:
     """Return ADSL, with everyone who has data or is in the demographics or the randomization."""
-    with_data = by_subject([profile for analyte in study.analytes for profile in analyte.profiles])
+    with_data = by_subject(study.profiles)
     enrolled = [subject for roster in rosters(study) for subject in roster.frame["subject"]]
     everyone = sorted(dict.fromkeys([*with_data, *enrolled]), key=natural_key)
     plans = study.randomized_to | {subject: periods[0].plan for subject, periods in with_data.items()}

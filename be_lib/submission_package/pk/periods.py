@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from statistics import median_low
 
 from be_lib.inputs.parsing import dates
-from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.dataset import Variable
 from be_lib.studies.pk.datasets import constant_in
@@ -86,13 +85,13 @@ def _moment(text: str) -> str:
     return f"{day}T{clock}" if day and clock else ""
 
 
-def _from_samples(table: InputTable) -> dict[tuple[str, int], str]:
+def _from_samples(study: PkStudy) -> dict[tuple[str, int], str]:
     """Return the dose that each period's times were counted from, in a study that has a table of doses."""
-    hours_per_unit = conversion(table.units.get("time", "h"), "h") or 1
-    timed = table.frame[table.frame["sampled_at"].map(dates.has_time_of_day).astype(bool)]
+    frame = study.table.frame
+    timed = frame[frame["sampled_at"].map(dates.has_time_of_day).astype(bool)]
     found: dict[tuple[str, int], list[str]] = {}
     for subject, period, moment, time in timed[["subject", "period", "sampled_at", "time"]].to_numpy():
-        elapsed = datetime.timedelta(seconds=round(time * hours_per_unit * 3600))
+        elapsed = datetime.timedelta(seconds=round(time * study.hours_per_unit * 3600))
         found.setdefault((subject, int(period)), []).append(
             (datetime.datetime.fromisoformat(moment) - elapsed).isoformat()
         )
@@ -105,7 +104,7 @@ def dose_times(study: PkStudy) -> Mapping[tuple[str, int], str]:
     It comes from the table of doses, or from ADaM's variables beside the samples or in a list of subjects.
     """
     if "sampled_at" in study.table:
-        return _from_samples(study.table)
+        return _from_samples(study)
     frame = study.table.frame
     texts: dict[tuple[str, int], str] = {}
     for period in {profile.period for profile in study.profiles}:

@@ -1,12 +1,14 @@
 """The facts for a pharmacokinetic study's R program: its settings, and the model of each primary comparison."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
-from be_lib.inputs.parsing.numbers import conversion
 from be_lib.studies.core.dataset import Dataset
 from be_lib.studies.core.outcome import Comparison
 from be_lib.studies.pk.assessment import Assessment
 from be_lib.studies.pk.datasets import constant_in
+from be_lib.studies.pk.derivation import sampling_window_in
+from be_lib.studies.pk.design import batch_model_of
 from be_lib.studies.pk.parameters import TMAX, partial_areas
 from be_lib.studies.pk.result import PairResult, PkStudy
 from be_lib.submission_package.pk.adpp import MAIN_FLAG, analyses_of, parameter_codes
@@ -19,30 +21,39 @@ _MIXED_MODEL = (
     "The interval of FDA's mixed model, and so the verdict: R's base and recommended packages cannot fit that model "
     "with Satterthwaite's degrees of freedom."
 )
-Model = tuple[str, dict[str, object], tuple[str, ...], str]
-"""The program's function, its further arguments, the quantities that it reproduces, and what it cannot."""
+
+
+class Model(NamedTuple):
+    """A function of the R program, its further arguments, the quantities that it reproduces, and what it cannot."""
+
+    function: str
+    arguments: dict[str, object]
+    quantities: tuple[str, ...] = _INTERVAL
+    not_reproduced: str = ""
 
 
 def _replicate_model(pair: PairResult, item: Assessment) -> Model:
     if item.approach.expands_limits:
-        return "expanding_limits", {"widens": item.parameter == "cmax"}, (*_INTERVAL, "swr", "limit_upper"), ""
+        return Model("expanding_limits", {"widens": item.is_of_peak}, (*_INTERVAL, "swr", "limit_upper"))
     if item.approach.reports_contrast:
-        return "reference_scaled", {}, (*_INTERVAL[:4], "swr", "upper_bound"), ""
+        return Model("reference_scaled", {}, ("ratio", "lower", "upper", "df", "swr", "upper_bound"))
     if item.approach.limits_sd_ratio:
-        return "narrow_index", {}, (*_CONTRAST, "swt", "sd_ratio_upper"), _MIXED_MODEL
-    supporting = _CONTRAST if item.contrast else ("swr",) if pair.approach.is_scaled else ()
-    return "without_mixed_model", {}, ("n_test", "n_reference", *supporting), _MIXED_MODEL
+        return Model("narrow_index", {}, (*_CONTRAST, "swt", "sd_ratio_upper"), _MIXED_MODEL)
+    of_scaling: tuple[str, ...] = ("swr",) if pair.approach.is_scaled else ()
+    supporting = _CONTRAST if item.contrast else of_scaling
+    return Model("without_mixed_model", {}, ("n_test", "n_reference", *supporting), _MIXED_MODEL)
 
 
 def _model(pair: PairResult, item: Assessment) -> Model:
     if pair.design.is_replicate:
         return _replicate_model(pair, item)
     if pair.design.is_parallel:
-        return "parallel_groups", {}, _INTERVAL, ""
+        return Model("parallel_groups", {})
     has_cohorts = pair.design.models_cohorts and len({profile.cohort for profile in item.used}) > 1
-    if has_cohorts and pair.options.batch_model != "superbatch":
-        return "batch_cohorts", {"random": pair.options.batch_model == "random"}, _INTERVAL, ""
-    return "crossover", {}, _INTERVAL, ""
+    batch_model = batch_model_of(pair.options)
+    if has_cohorts and not batch_model.pools:
+        return Model("batch_cohorts", {"random": batch_model.is_random})
+    return Model("crossover", {})
 
 
 def _tmax_model(pair: PairResult) -> Model:
@@ -50,7 +61,7 @@ def _tmax_model(pair: PairResult) -> Model:
     arguments: dict[str, object] = {"limits": pair.options.tmax_limits}
     if not pair.design.is_parallel:
         arguments["test_first"] = sorted(test_first)
-    return "shift_in_tmax", arguments, ("difference", "lower", "upper"), ""
+    return Model("shift_in_tmax", arguments, ("difference", "lower", "upper"))
 
 
 def _refit(
@@ -61,16 +72,10 @@ def _refit(
     selection = [code, given["T"], given["R"], flag, *filter(None, [pair.scope.analyte])]
     conditions = [f"PARAMCD = {code}", f"{flag} = Y"]
     conditions += [f"ANALYTE = {pair.scope.analyte}"] if pair.scope.analyte else []
-    function, arguments, quantities, caveat = model
     data = Name(f"values_of({', '.join(map(as_r, selection))})")
-    return Refit(
-        comparison,
-        f"ADPP with {' and '.join(conditions)}",
-        function,
-        {"data": data, **arguments},
-        quantities,
-        not_reproduced=caveat,
-    )
+    source = f"ADPP with {' and '.join(conditions)}"
+    arguments = {"data": data, **model.arguments}
+    return Refit(comparison, source, model.function, arguments, model.quantities, not_reproduced=model.not_reproduced)
 
 
 def _refits(revision: StoredRevision, study: PkStudy) -> Iterator[Refit]:
@@ -100,11 +105,10 @@ def _windows(study: PkStudy, subject_level: Dataset) -> Iterator[Mapping[str, ob
 def program_of(revision: StoredRevision, study: PkStudy, subject_level: Dataset) -> Program:
     options = study.options
     codes = parameter_codes(study)
-    minute = conversion("min", study.table.units.get("time", "h")) or 0
     facts = {
         "options": options,
         "design": study.design,
-        "has_samples": "concentration" in study.table,
+        "has_samples": study.has_concentrations,
         "has_nominal_times": "nominal_time" in study.table,
         "has_groups": "group" in study.table,
         "has_cohorts": "cohort" in study.table,
@@ -112,7 +116,7 @@ def program_of(revision: StoredRevision, study: PkStudy, subject_level: Dataset)
         "subtracts_baseline": study.subtracts_baseline,
         "periods": len(study.pairs[0].profiles[0].sequence),
         "partial_areas": {codes[id]: span for id, span in partial_areas(options).items()},
-        "sampling_window": (study.config.design.sampling_window_min or 0) * minute,
+        "sampling_window": sampling_window_in(study.table, study.config),
         "windows": list(_windows(study, subject_level)),
     }
     return Program("pk.r.j2", list(_refits(revision, study)), facts)

@@ -22,7 +22,7 @@ def study_data(revision: StoredRevision, dm: pd.DataFrame) -> StudyData:
     subject_level = subject_level_of(study, dm)
     dosed_at = dose_times(study)
     adam = [subject_level]
-    if "concentration" in study.table:
+    if study.has_concentrations:
         adam.append(adpc(study, subject_level, dosed_at))
     adam.append(adpp(study, subject_level))
     events = study.tables.get("adverse_events")

@@ -308,7 +308,7 @@ def test_a_scaled_plan_has_a_whole_report(study, approach):
 )
 def test_simulated_statistics_agree_with_simulated_subjects(approach, design, sequences):
     from be_lib.config.pk import PkAnalysis
-    from be_lib.studies.pk.assessment import assess
+    from be_lib.studies.pk.approaches import assess
     from be_lib.studies.pk.design import REPLICATE
     from be_lib.studies.pk.profiles import Profile
 

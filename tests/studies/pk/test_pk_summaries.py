@@ -9,7 +9,7 @@ import pytest
 
 import be_lib
 from be_lib.config.pk import PkApproach
-from be_lib.studies.pk.assessment import APPROACHES
+from be_lib.studies.pk.approaches import APPROACHES
 from be_lib.studies.pk.parameters import PARAMETERS, parameter_named, unit_of
 
 STATISTICS = ["n", "mean", "sd", "median", "minimum", "maximum"]

@@ -16,6 +16,7 @@ from be_lib.studies.pk.data_checks import (
     predose,
     runs,
     sampling,
+    steady_state,
     terminal_phase,
     times,
 )
@@ -30,6 +31,7 @@ DATA_CHECKS = (
     *times.DATA_CHECKS,
     *terminal_phase.DATA_CHECKS,
     *sampling.DATA_CHECKS,
+    *steady_state.DATA_CHECKS,
     *dosing.DATA_CHECKS,
     *dosing_events.DATA_CHECKS,
     *other_designs.DATA_CHECKS,

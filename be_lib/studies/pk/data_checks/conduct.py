@@ -1,18 +1,17 @@
 """The study's method, criteria, subjects and specimen, held against what FDA and the guidance expect."""
 
-from be_lib.common.criteria import ALPHA, BE_LIMITS
+from be_lib.common.criteria import ALPHA, BE_LIMITS, MIN_SUBJECTS_FOR_SCALING
 from be_lib.studies.core.needs import GUIDANCE, Need, with_column
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.data_checks.lots import lots_unlike_those_stated
-from be_lib.studies.pk.assessment import ABE, RSABE, approach_named
+from be_lib.studies.pk.approaches import ABE, approach_named
 from be_lib.studies.pk.data_checks.needs import SCALING
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
-from be_lib.studies.pk.data_checks.shared import repeat_on
-from be_lib.studies.pk.parameters import primary_parameters
+from be_lib.studies.pk.data_checks.sensitivity import repeat_on
+from be_lib.studies.pk.parameters import USUALLY_PRIMARY, primary_parameters
 from be_lib.studies.pk.prescribed import is_supportive
 from be_lib.studies.pk.result import PairResult, PkStudy
 
-MIN_SUBJECTS_FOR_SCALING = 24
 ADULT_AGE = 18
 _USUAL_SPECIMENS = ("plasma", "serum", "blood")
 TOO_FEW_FOR_SCALING = QueryKind(
@@ -74,9 +73,10 @@ FAILS_BUT_NOT_PRIMARY = QueryKind(
 
 def too_few_for_scaling(result: PairResult) -> Observations:
     """Query FDA's reference scaling on fewer evaluable subjects than FDA expects."""
-    subjects = min((item.evaluable for item in result.primary), default=MIN_SUBJECTS_FOR_SCALING)
-    if result.approach == RSABE and subjects < MIN_SUBJECTS_FOR_SCALING:
-        yield TOO_FEW_FOR_SCALING.query(subjects, subjects=subjects, minimum=MIN_SUBJECTS_FOR_SCALING)
+    expected = result.approach.expected_subjects
+    subjects = min((item.evaluable for item in result.primary), default=expected)
+    if subjects < expected:
+        yield TOO_FEW_FOR_SCALING.query(subjects, subjects=subjects, minimum=expected)
 
 
 def method_unlike_the_guidance(result: PairResult) -> Observations:
@@ -148,7 +148,7 @@ def specimen_unlike_the_guidance(study: PkStudy) -> Observations:
 
 def failing_but_not_primary(study: PkStudy) -> Observations:
     """Query a failing comparison that only the config keeps from being primary, if the primary ones pass."""
-    usually_primary = {"cmax", "auc_last", *primary_parameters(study.under(decide_on=()).options)}
+    usually_primary = {*USUALLY_PRIMARY, *primary_parameters(study.under(decide_on=()).options)}
     primary_pairs = {pair.scope.pair for pair in study.primary_pairs}
     failing = [item for item in study.main if item.passed is False and not item.decisive]
     demoted = [item for item in failing if item.parameter in usually_primary and item.scope.pair in primary_pairs]

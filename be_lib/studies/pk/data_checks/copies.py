@@ -9,8 +9,8 @@ from be_lib.stats.copies import same_rows, same_runs
 from be_lib.studies.core.query import Observations
 from be_lib.studies.core.result import PRODUCT_NAMES
 from be_lib.studies.data_checks.copies import copied_series, copy_query
+from be_lib.studies.pk.data_checks.naming import id_of, name_of, worded
 from be_lib.studies.pk.data_checks.scopes import for_each_analyte
-from be_lib.studies.pk.data_checks.shared import id_of, name_of, worded
 from be_lib.studies.pk.parameters import compared, label_of
 from be_lib.studies.pk.profiles import Profile, by_subject
 from be_lib.studies.pk.result import ProfileSet
@@ -27,7 +27,7 @@ def _copied_profiles(result: ProfileSet) -> dict[str, str]:
     profiles = result.profiles
     if result.schedule:
         pairs = same_rows(result.schedule.values, width=SAMPLES_IN_A_RUN)
-    elif "concentration" in result.table:
+    elif result.has_concentrations:
         measured = [profile.samples.measured if profile.samples else np.empty(0) for profile in profiles]
         pairs = list(same_runs([values[values > 0] for values in measured]))
     else:
@@ -73,7 +73,7 @@ def _copied_columns(result: ProfileSet) -> dict[str, str]:
 def copied_values(result: ProfileSet) -> Observations:
     """Query profiles that share their values. Failing that, in a table of parameters, query subjects or columns."""
     copies = _copied_profiles(result)
-    if not copies and "concentration" not in result.table:
+    if not copies and not result.has_concentrations:
         copies = _copied_subjects(result) or _copied_columns(result)
     if copies:
         yield copy_query((), f"the {result.table.name}", copies)

@@ -5,12 +5,12 @@ from datetime import date
 from math import inf
 from statistics import median
 
-from be_lib.inputs.parsing.numbers import conversion
 from be_lib.studies.core.query import Observations
 from be_lib.studies.data_checks.dosing_events import WRONG_AMOUNT, WRONG_PRODUCT, Event, query_doses, recorded_events
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
-from be_lib.studies.pk.data_checks.shared import repeat_without_subjects
-from be_lib.studies.pk.profiles import Profile
+from be_lib.studies.pk.data_checks.sensitivity import repeat_without_subjects
+from be_lib.studies.pk.parameters import TMAX
+from be_lib.studies.pk.profiles import Profile, by_subject
 from be_lib.studies.pk.result import PairResult
 
 TMAX_MULTIPLES_FOR_ABSORPTION = 2
@@ -54,14 +54,15 @@ def _hours_after_dose(event: Event, study: PairResult, profile: Profile) -> floa
 
 def _hours_of_absorption(result: PairResult, product: str) -> float:
     """Return how long vomiting can cost a part of the dose: twice the median Tmax, or a day under modified release."""
-    peaks = [profile.parameters["tmax"] for profile in result.analysed if "tmax" in profile.parameters]
+    peaks = [profile.parameters[TMAX.id] for profile in result.analysed if TMAX.id in profile.parameters]
     if not peaks:
         return HOURS_OF_MODIFIED_RELEASE
-    hours = TMAX_MULTIPLES_FOR_ABSORPTION * median(peaks) * (conversion(result.unit("tmax") or "h", "h") or 1)
+    hours = TMAX_MULTIPLES_FOR_ABSORPTION * median(peaks) * result.hours_per_unit
     return max(hours, HOURS_OF_MODIFIED_RELEASE) if _MODIFIED_RELEASE.search(product) else hours
 
 
 def _puts_in_doubt(event: Event, result: PairResult, profile: Profile) -> bool:
+    """Whether a record tells of the wrong product or amount, or of a dose lost to vomiting or sneezing."""
     words = event.words
     if WRONG_PRODUCT.search(words) or WRONG_AMOUNT.search(words):
         return True
@@ -78,9 +79,7 @@ def _puts_in_doubt(event: Event, result: PairResult, profile: Profile) -> bool:
 
 def doses_in_doubt(result: PairResult) -> Observations:
     """Query each analysed period with a record of the wrong product or amount, or of a dose that was lost."""
-    analysed: dict[str, list[Profile]] = {}
-    for profile in result.analysed:
-        analysed.setdefault(profile.subject, []).append(profile)
+    analysed = by_subject(result.analysed)
     events = []
     in_doubt: list[Profile] = []
     for event in recorded_events(result):

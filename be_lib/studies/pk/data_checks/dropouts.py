@@ -13,11 +13,13 @@ from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import repeat_as_variant
 from be_lib.studies.data_checks.left_out import excluded_data
 from be_lib.studies.pk.assessment import ALL_DATA, VARIANTS
+from be_lib.studies.pk.data_checks.naming import about
 from be_lib.studies.pk.data_checks.needs import CROSSOVER, PARAMETERS
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
-from be_lib.studies.pk.data_checks.shared import about, repeat_without_subjects
+from be_lib.studies.pk.data_checks.sensitivity import repeat_without_subjects
 from be_lib.studies.pk.exclusions import absent_subjects, roster_in
-from be_lib.studies.pk.profiles import ExclusionRule, Profile, by_subject
+from be_lib.studies.pk.parameters import FROM_TERMINAL_FIT, TMAX
+from be_lib.studies.pk.profiles import ExclusionRule, Profile, by_subject, one_per_subject
 from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
 from be_lib.studies.pk.treatments import treatments_by_period
 
@@ -133,8 +135,8 @@ def _lost_periods(result: PairResult) -> list[Profile]:
 
 def _falls_on_one_product(lost: Sequence[Profile], everyone: Sequence[Profile]) -> bool:
     """Whether the first period that subjects lost is of one product more often than chance would have it."""
-    first_lost = Counter(periods[0].treatment for periods in by_subject(lost).values())
-    planned = Counter(product for periods in by_subject(everyone).values() for product in periods[0].plan.values())
+    first_lost = Counter(profile.treatment for profile in one_per_subject(lost))
+    planned = Counter(product for profile in one_per_subject(everyone) for product in profile.plan.values())
     return any(
         binomial_tail(count, first_lost.total(), planned[product] / planned.total()) < P_FOR_UNEVEN_DROPOUTS
         for product, count in first_lost.items()
@@ -189,11 +191,11 @@ def left_within_a_period(result: PairResult) -> Observations:
 
 def parameters_left_blank(result: PairResult) -> Observations:
     """Query each profile in a table of parameters that has some of them, but lacks a primary one other than AUC0-∞."""
-    if "concentration" in result.table:
+    if result.has_concentrations:
         return
-    needed = {item.parameter for item in result.primary} - {"auc_inf"}
+    needed = {item.parameter for item in result.primary} - set(FROM_TERMINAL_FIT)
     if result.options.tmax_limits:
-        needed.add("tmax")
+        needed.add(TMAX.id)
     with_values = [profile for profile in result.profiles if profile.included and profile.values]
     incomplete = [profile for profile in with_values if not needed.issubset(profile.values)]
     if incomplete:

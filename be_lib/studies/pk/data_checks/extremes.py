@@ -1,8 +1,4 @@
-"""Concentrations and parameters far outside the rest, as from a slipped decimal point.
-
-Everything is judged on the log scale. An array of concentrations has a row for each profile and a column for each
-planned time after dosing, with 0 for a sample below the limit of quantification (BLQ) and NaN for a missing one.
-"""
+"""Concentrations and parameters far outside the rest on the log scale, as from a slipped decimal point."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -17,25 +13,17 @@ from be_lib.studies.core.needs import unless_raised
 from be_lib.studies.core.outcome import Query, SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.pk.data_checks.missing import seriously_incomplete
+from be_lib.studies.pk.data_checks.naming import ProfileName, about, id_of, name_of
 from be_lib.studies.pk.data_checks.needs import SCALING
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
-from be_lib.studies.pk.data_checks.shared import (
-    ProfileName,
-    SampleKey,
-    about,
-    id_of,
-    name_of,
-    repeat_on,
-    repeat_without_samples,
-)
-from be_lib.studies.pk.parameters import label_of, main_area
-from be_lib.studies.pk.profiles import Profile, by_subject
+from be_lib.studies.pk.data_checks.sensitivity import SampleKey, repeat_on, repeat_without_samples
+from be_lib.studies.pk.parameters import AUC_LAST, CMAX, USUAL_PARAMETERS, label_of, main_area
+from be_lib.studies.pk.profiles import Profile, are_test, logs_of, one_per_subject
 from be_lib.studies.pk.result import PairResult
+from be_lib.studies.pk.spikes import FOLD_BEYOND_NEIGHBOURS, FOLD_FOR_PEAK_AFTER_LAG, spikes_and_dips
 
 EXTREME_FOLD = 4
 FALSE_ALARMS_PER_STUDY = 0.003
-FOLD_BEYOND_NEIGHBOURS = 2.5
-FOLD_FOR_PEAK_AFTER_LAG = 8
 REFERENCE_OUTLIER_FOLD = 2.5
 REFERENCE_OUTLIERS_PER_STUDY = 0.05
 MAX_PROFILES_QUERIED_SEPARATELY = 4
@@ -88,55 +76,6 @@ class ExtremeValue:
         return name_of(self.profile)
 
 
-def _logs_of(concentrations: Floats) -> Floats:
-    return np.asarray(np.log(np.where(concentrations > 0, concentrations, np.nan)))
-
-
-def _logs_of_previous_samples(concentrations: Floats) -> Floats:
-    """Return, for each sample, the log of the one before it. It is NaN if that is BLQ, or there is none.
-
-    A missed sample is estimated: it lies as far from the study's median curve as the last one that was drawn.
-    """
-    logs = pd.DataFrame(_logs_of(concentrations))
-    median_curve = logs.median()
-    # A BLQ is minus infinity while distances are carried forward, so that none is carried past it.
-    distance = (logs - median_curve).mask(concentrations == 0, -np.inf)
-    carried_forward = distance.ffill(axis=1).replace(-np.inf, np.nan)
-    with_estimates = logs.fillna(carried_forward + median_curve)
-    return with_estimates.shift(1, axis=1).to_numpy()
-
-
-def _spikes_and_dips(concentrations: Floats) -> NDArray[np.bool_]:
-    """Mark the samples that stand out from those on either side, by far more than other profiles' do at that time."""
-    logs = _logs_of(concentrations)
-    before = _logs_of_previous_samples(concentrations)
-    after = np.fliplr(_logs_of_previous_samples(np.fliplr(concentrations)))
-    lower_neighbour = np.fmin(before, after)  # with one neighbour, both are that one
-    higher_neighbour = np.fmax(before, after)
-    has_both_neighbours = ~np.isnan(before) & ~np.isnan(after)
-
-    margin = np.log(FOLD_BEYOND_NEIGHBOURS)
-    is_spike = logs > higher_neighbour + margin
-    # A low first or last value is a lag or a tail.
-    is_dip = has_both_neighbours & (logs < lower_neighbour - margin)
-    # After a lag the first quantifiable sample is often the peak, and a sharp one.
-    follows_a_lag = np.isnan(before)
-    follows_a_lag[:, 0] = False
-    is_spike &= ~follows_a_lag | (logs > after + np.log(FOLD_FOR_PEAK_AFTER_LAG))
-    stands_out = is_spike | is_dip
-
-    off_the_line = logs - (lower_neighbour + higher_neighbour) / 2
-    chance_per_sample = FALSE_ALARMS_PER_STUDY / logs.size
-    is_extreme = np.zeros_like(stands_out)
-    for column in np.flatnonzero(stands_out.any(axis=0)):
-        is_far = far_out(off_the_line[:, column], fold=EXTREME_FOLD, chance=chance_per_sample)
-        # Next to a dip, a sound first or last sample looks like a spike.
-        neighbour_stands_out = stands_out[:, max(column - 1, 0) : column + 2].sum(axis=1) > 1
-        only_looks_so = neighbour_stands_out & ~has_both_neighbours[:, column]
-        is_extreme[:, column] = stands_out[:, column] & is_far & ~only_looks_so
-    return np.asarray(is_extreme)
-
-
 def _quantified_neighbours(concentrations: Floats, position: int) -> list[float]:
     """Return the nearest sample that was drawn on each side of one in a profile, unless it is BLQ."""
     drawn = np.flatnonzero(~np.isnan(concentrations))
@@ -149,7 +88,7 @@ def _extreme_samples(result: PairResult) -> Iterator[ExtremeValue]:
     schedule = result.schedule
     if not schedule:
         return
-    is_extreme = _spikes_and_dips(schedule.values)
+    is_extreme = spikes_and_dips(schedule.values, fold=EXTREME_FOLD, chance=FALSE_ALARMS_PER_STUDY)
     for column, planned_time in enumerate(schedule.times):
         for row in np.flatnonzero(is_extreme[:, column]):
             profile = result.profiles[row]
@@ -161,8 +100,8 @@ def _extreme_samples(result: PairResult) -> Iterator[ExtremeValue]:
 
 
 def _logs_minus_product_median(profiles: Sequence[Profile], parameter: str) -> Floats:
-    logs = np.log([profile.parameters[parameter] for profile in profiles])
-    is_test = np.array([profile.treatment == "T" for profile in profiles])
+    logs = logs_of(profiles, parameter)
+    is_test = are_test(profiles)
     return np.asarray(logs - np.where(is_test, np.median(logs[is_test]), np.median(logs[~is_test])))
 
 
@@ -194,7 +133,7 @@ def _outlying_profiles(result: PairResult, parameter: str, fold: float, chance_p
     def is_far_among(distances: Floats, peers: NDArray[np.bool_]) -> NDArray[np.bool_]:
         return far_out(np.where(peers, distances, np.nan), fold=fold, chance=chance_per_study / len(profiles))
 
-    is_test = np.array([profile.treatment == "T" for profile in profiles])
+    is_test = are_test(profiles)
     is_far = is_sole_value & (is_far_among(from_product, is_test) | is_far_among(from_product, ~is_test))
     # Only a replicate design can show that one product varies more within subjects than the other.
     if result.design.is_replicate:
@@ -202,7 +141,7 @@ def _outlying_profiles(result: PairResult, parameter: str, fold: float, chance_p
     else:
         is_far |= is_far_among(from_subject, np.ones_like(is_test))
     furthest_first = sorted(np.flatnonzero(is_far), key=lambda row: -abs(np.nan_to_num(from_subject[row])))
-    return [periods[0] for periods in by_subject([profiles[row] for row in furthest_first]).values()]
+    return one_per_subject([profiles[row] for row in furthest_first])
 
 
 def _extreme_parameter(result: PairResult, profile: Profile, parameter: str) -> ExtremeValue:
@@ -219,22 +158,22 @@ def _cmax_out_of_proportion_to_auc(result: PairResult) -> Iterator[ExtremeValue]
     That ratio varies little, even where both parameters vary much.
     """
     included = [profile for profile in result.profiles if profile.included]
-    profiles = [profile for profile in included if {"cmax", "auc_last"}.issubset(profile.parameters)]
+    profiles = [profile for profile in included if {CMAX.id, AUC_LAST.id}.issubset(profile.parameters)]
     if {profile.treatment for profile in profiles} != {"T", "R"}:
         return
-    cmax = _logs_minus_product_median(profiles, "cmax")
-    auc = _logs_minus_product_median(profiles, "auc_last")
+    cmax = _logs_minus_product_median(profiles, CMAX.id)
+    auc = _logs_minus_product_median(profiles, AUC_LAST.id)
     is_far = far_out(cmax - auc, fold=EXTREME_FOLD, chance=FALSE_ALARMS_PER_STUDY / len(profiles))
     for row in np.flatnonzero(is_far):
-        yield _extreme_parameter(result, profiles[row], "cmax" if abs(cmax[row]) > abs(auc[row]) else "auc_last")
+        yield _extreme_parameter(result, profiles[row], CMAX.id if abs(cmax[row]) > abs(auc[row]) else AUC_LAST.id)
 
 
 def _extreme_parameters(result: PairResult) -> list[ExtremeValue]:
     parameters = [item.parameter for item in result.primary]
     extremes: list[ExtremeValue] = []
-    if "concentration" in result.table:
+    if result.has_concentrations:
         # An early area or a trough varies many times over by nature, and its samples are checked one by one.
-        stable = ("cmax", "auc_last", "auc_inf", main_area(result.options))
+        stable = (*USUAL_PARAMETERS, main_area(result.options))
         parameters = [parameter for parameter in parameters if parameter in stable]
     else:
         extremes += _cmax_out_of_proportion_to_auc(result)

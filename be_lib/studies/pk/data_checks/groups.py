@@ -18,9 +18,11 @@ from be_lib.studies.data_checks import subgroups
 from be_lib.studies.pk.assessment import VARIANTS, Assessment
 from be_lib.studies.pk.data_checks.needs import CROSSOVER, GROUPS, SEVERAL_BATCHES
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
-from be_lib.studies.pk.data_checks.shared import repeat_on, values_compared
-from be_lib.studies.pk.profiles import by_subject
+from be_lib.studies.pk.data_checks.sensitivity import repeat_on
+from be_lib.studies.pk.design import BATCH_MODELS
+from be_lib.studies.pk.profiles import one_per_subject
 from be_lib.studies.pk.result import PairResult
+from be_lib.studies.pk.summaries import values_compared
 
 MAX_FOLD_BETWEEN_RATIOS = 1.2
 MAX_SD_BETWEEN_BATCHES = 0.25
@@ -73,7 +75,8 @@ SMALL_SEQUENCE = QueryKind(
 def weights_of_cohorts(result: PairResult) -> Observations:
     """Query the choice of batch model, if the fixed effect or the superbatch changes the conclusion."""
     chosen = result.options.batch_model or "fixed"
-    analyses = [repeat_as_variant(result, model, f"as {VARIANTS[model]}") for model in ("fixed", "superbatch")]
+    not_random = [id for id, model in BATCH_MODELS.items() if not model.is_random]
+    analyses = [repeat_as_variant(result, id, f"as {VARIANTS[id]}") for id in not_random]
     changing = [analysis for analysis in analyses if analysis.changes_conclusion]
     if changing:
         yield from changing
@@ -164,7 +167,7 @@ def cohorts_that_disagree(result: PairResult) -> Observations:
 
 def small_sequence(result: PairResult) -> Observations:
     """Query a crossover in which one sequence has far fewer subjects than another."""
-    sizes = Counter(periods[0].sequence for periods in by_subject(result.analysed).values())
+    sizes = Counter(profile.sequence for profile in one_per_subject(result.analysed))
     if not result.design.is_parallel and min(sizes.values()) < MIN_FRACTION_OF_LARGEST_SEQUENCE * max(sizes.values()):
         ids = [f"{sequence}_{size}" for sequence, size in sizes.items()]
         yield SMALL_SEQUENCE.query(found=ids, sizes=dict(sorted(sizes.items())))

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from be_lib.common.bounds import Bound
 from be_lib.inputs.parsing.numbers import conversion
@@ -15,13 +14,16 @@ from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.data_checks.agreement import Conflict, Statement, conflicts_among, query_about, strengths_differ
 from be_lib.studies.data_checks.ranges import range_queries
 from be_lib.studies.pk.data_checks.missing import seriously_incomplete
+from be_lib.studies.pk.data_checks.naming import id_of, name_of
 from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS
 from be_lib.studies.pk.data_checks.scopes import for_each_analyte, for_each_pair
-from be_lib.studies.pk.data_checks.shared import SampleKey, id_of, name_of, repeat_without_samples
-from be_lib.studies.pk.laboratory import methods_of
+from be_lib.studies.pk.data_checks.sensitivity import SampleKey, repeat_without_samples
+from be_lib.studies.pk.laboratory import assay_of, methods_of
+from be_lib.studies.pk.parameters import CMAX
 from be_lib.studies.pk.profiles import Profile, Samples
 from be_lib.studies.pk.refusals import CV_UNLIKE_PEOPLE, LARGEST_LOG
 from be_lib.studies.pk.result import PairResult, ProfileSet
+from be_lib.studies.pk.sample_times import time_column
 
 MIN_CLAST_TO_CMAX_OF_LOGS = 0.15
 FOLD_FAR_ABOVE_LIMIT = 3
@@ -31,8 +33,6 @@ MIN_BLQ_SAMPLES_TO_JUDGE_LIMIT = 10
 MIN_FRACTION_OF_LIMIT = 0.9
 """A value at the limit of quantification may be rounded to just under it."""
 MAX_ROUNDING_IN_LISTING = 0.05
-ANCHOR_POINTS = {"chromatographic": 0, "ligand_binding": 2}
-"""By `design.assay`, how many levels of standard may lie beyond each end of the range, to steady the curve."""
 _RANGE = re.compile(r"([0-9]*\.?[0-9]+) ?(?:\S+/\S+ )?(?:to|-|–) ?([0-9]*\.?[0-9]+) ?(\S+)")
 _MILLILITRES = {"ml": 1, "dl": 100, "l": 1000}
 
@@ -134,7 +134,7 @@ def blq_within_a_profile(result: PairResult) -> Observations:
 
     If its profile is queried for missing samples already, it is queried again only if the conclusion changes.
     """
-    if "concentration" not in result.table:
+    if not result.has_concentrations:
         return
     limit = _limit_of_quantification(result)
     blqs: list[tuple[Profile, float]] = []
@@ -191,13 +191,14 @@ def _levels_of_standards(result: ProfileSet) -> list[float]:
 
 def _standards_beyond_the_range(result: ProfileSet) -> list[Conflict]:
     """Return a conflict if calibration standards, other than anchor points, lie outside the validated range."""
-    stated, levels = _stated_range(result), _levels_of_standards(result)
+    stated = _stated_range(result)
     if not stated:
         return []
+    levels = _levels_of_standards(result)
     low, high = stated
     below = sum(level < low * (1 - MAX_ROUNDING_IN_LISTING) for level in levels)
     above = sum(level > high * (1 + MAX_ROUNDING_IN_LISTING) for level in levels)
-    if max(below, above) <= ANCHOR_POINTS[result.config.design.assay]:
+    if max(below, above) <= assay_of(result).anchor_points:
         return []
     in_config = Statement("the assay", "range", f"{low:g} to {high:g} pg/mL", "conduct.methods")
     in_table = Statement("the assay", "range", f"{levels[0]:g} to {levels[-1]:g} pg/mL", "the standards table")
@@ -235,35 +236,39 @@ def limits_that_disagree(result: ProfileSet) -> Observations:
     yield from query_about([*conflicts_among(statements), *_standards_beyond_the_range(result)], "assay")
 
 
-def values_out_of_range(result: PairResult) -> Observations:
-    """Query analysed values that cross their bounds. A stated limit of quantification bounds every concentration."""
-    table = result.table
-    name = "concentration" if "concentration" in table else "cmax"
-    columns = dict(table.spec.by_name)
+def _bottom_of_the_assay(result: PairResult, name: str) -> list[Bound]:
+    """Return the stated limit of quantification as a bound, unless the values were corrected for a baseline."""
     limit = min(_stated_limits(result).values(), default=None)
     to_pg = _pg_per_ml(result.unit(name))
-    if limit and to_pg and not result.config.design.baseline_corrected:
-        otherwise = f"is under the stated limit of quantification, {limit / to_pg:g} {result.unit(name)}"
-        bound = Bound(otherwise, low=MIN_FRACTION_OF_LIMIT * limit / to_pg)
-        columns[name] = replace(columns[name], bounds=(*columns[name].bounds, bound))
-    if top := _top_of_the_assay(result, name):
-        columns[name] = replace(columns[name], bounds=(*columns[name].bounds, *top))
-    if not any(column.bounds for column in columns.values()):
+    if not (limit and to_pg) or result.config.design.baseline_corrected:
+        return []
+    otherwise = f"is under the stated limit of quantification, {limit / to_pg:g} {result.unit(name)}"
+    return [Bound(otherwise, low=MIN_FRACTION_OF_LIMIT * limit / to_pg)]
+
+
+def values_out_of_range(result: PairResult) -> Observations:
+    """Query analysed values that cross their bounds. The assay's stated range bounds every concentration, or Cmax."""
+    name = "concentration" if result.has_concentrations else CMAX.id
+    of_assay = (*_bottom_of_the_assay(result, name), *_top_of_the_assay(result, name))
+    columns = [
+        replace(column, bounds=(*column.bounds, *of_assay)) if column.name == name else column
+        for column in result.table.spec.by_name.values()
+    ]
+    if not any(column.bounds for column in columns):
         return
-    periods = pd.MultiIndex.from_frame(table.frame[["subject", "period"]])
-    rows = table.frame[periods.isin([profile.key for profile in result.analysed])]
-    if name == "concentration":
+    rows = result.analysed_rows
+    if result.has_concentrations:
         rows = rows[(rows[name] > 0) & (result.sample_exclusions[rows.index] == "")]
-    yield from range_queries("", replace(table, frame=rows), columns.values())
+    yield from range_queries("", replace(result.table, frame=rows), columns)
 
 
 def incurred_samples_unlike_the_data(result: ProfileSet) -> Observations:
     """Query incurred samples whose original value is not the concentration that was analysed."""
-    if "incurred_samples" not in result.tables or "concentration" not in result.table:
+    if "incurred_samples" not in result.tables or not result.has_concentrations:
         return
     as_read = result.tables[result.table.name]
     key = ["subject", "period", "time"]
-    analysed = as_read.frame.assign(time=as_read.frame[as_read.key[-1]])[[*key, "concentration"]]
+    analysed = as_read.frame.assign(time=as_read.frame[time_column(as_read)])[[*key, "concentration"]]
     matched = result.tables["incurred_samples"].frame[[*key, "original"]].merge(analysed, on=key)
     matched = matched[matched["concentration"] > 0]
     ratios = matched["original"] / matched["concentration"]

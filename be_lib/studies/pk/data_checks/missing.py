@@ -15,12 +15,14 @@ from numpy.typing import NDArray
 
 from be_lib.stats.distributions import Floats, binomial_tail
 from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.pk.data_checks.naming import about, note
 from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS, SCHEDULE
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
-from be_lib.studies.pk.data_checks.shared import about, note, repeat_without_subjects
+from be_lib.studies.pk.data_checks.sensitivity import repeat_without_subjects
 from be_lib.studies.pk.parameters import USUAL_PARAMETERS
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, by_subject
 from be_lib.studies.pk.result import PairResult
+from be_lib.studies.pk.sample_times import time_column
 
 Mask = NDArray[np.bool_]
 
@@ -235,11 +237,11 @@ def missing_samples(result: PairResult) -> Observations:
 
 def nothing_quantifiable(result: PairResult) -> Observations:
     """Query any profile with no quantifiable concentration after dosing, even one that the config excludes."""
-    if "concentration" not in result.table:
+    if not result.has_concentrations:
         return
     # From the table and not the profiles, so that excluding samples hides nothing.
     frame = result.table.frame
-    highest = frame[frame[result.table.key[-1]] > 0].groupby(["subject", "period"])["concentration"].max()
+    highest = frame[frame[time_column(result.table)] > 0].groupby(["subject", "period"])["concentration"].max()
     never_quantified = set(highest.index[highest == 0])
     empty = [
         profile
@@ -258,7 +260,7 @@ def nothing_quantifiable(result: PairResult) -> Observations:
 
 def parameters_not_estimable(result: PairResult) -> Observations:
     """Query a primary partial area or steady-state parameter that is zero, or that many profiles end too soon for."""
-    if "concentration" not in result.table:
+    if not result.has_concentrations:
         return
     names = [item.parameter for item in result.primary if item.parameter not in USUAL_PARAMETERS]
     profiles = [profile for profile in result.profiles if profile.included and profile.parameters]

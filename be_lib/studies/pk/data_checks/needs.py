@@ -11,7 +11,7 @@ STEADY_STATE = with_setting("dosing to steady state", "analysis.dosing_interval"
 SCALING = Need("a reference-scaled analysis", lambda study: study.approach.is_scaled)
 SEVERAL_BATCHES = Need("several batches of each product", lambda study: study.has_several_batches)
 GROUPS = Need("several groups of subjects", lambda study: len({profile.group for profile in study.analysed}) > 1)
-AUC_INF = Need("a comparison of AUC to infinity", lambda study: any(item.parameter == "auc_inf" for item in study.main))
+AUC_INF_COMPARED = Need("a comparison of AUC to infinity", lambda study: study.auc_inf)
 PREDOSE_SAMPLES = Need(
     "pre-dose samples",
     lambda study: any(profile.samples and profile.samples.predose is not None for profile in study.profiles),

@@ -15,7 +15,7 @@ from be_lib.studies.core.outcome import Query, SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import repeat_under_config
 from be_lib.studies.pk.data_checks.needs import PARAMETERS, SINGLE_DOSE
-from be_lib.studies.pk.parameters import partial_area_name
+from be_lib.studies.pk.parameters import AUC_TAU, partial_area_name
 from be_lib.studies.pk.result import PkStudy
 
 POCOCK_ALPHA = 0.0294
@@ -135,8 +135,8 @@ def steady_state_columns(study: PkStudy) -> Observations:
         return
     interval = _interval_in(table, headers)
     areas = [header for header in headers if _is_named(header, _AREA_OVER_INTERVAL)]
-    columns = {"auc_tau": areas[0]} if areas and "concentration" not in table else {}
-    can_be_analysed = bool(interval if "concentration" in table else columns)
+    columns = {AUC_TAU.id: areas[0]} if areas and not study.has_concentrations else {}
+    can_be_analysed = bool(interval if study.has_concentrations else columns)
     if can_be_analysed:
         config = _config_with(study, columns, dosing_interval=interval or _ANY_INTERVAL, auc_inf_decisive=False)
         analysis = repeat_under_config(study, "at_steady_state", "at steady state", config)
@@ -185,7 +185,7 @@ def _span_in(header: str) -> tuple[float, float] | None:
 
 def partial_areas_not_compared(study: PkStudy) -> Observations:
     """Query each partial area in a table of parameters that the config does not ask to compare."""
-    if "concentration" in study.table:
+    if study.has_concentrations:
         return
     options = study.options
     for header in _unused_headers(study):

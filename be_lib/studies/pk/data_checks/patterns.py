@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.specs import ColumnSpec
 from be_lib.inputs.tables.table import InputTable
 from be_lib.stats.distributions import Floats
@@ -26,17 +25,20 @@ from be_lib.studies.pk.data_checks.copies import copied_values
 from be_lib.studies.pk.data_checks.extremes import extreme_values
 from be_lib.studies.pk.data_checks.laboratory import concentrations_that_may_be_logs
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
-from be_lib.studies.pk.data_checks.shared import repeat_without_subjects, values_compared
+from be_lib.studies.pk.data_checks.sensitivity import repeat_without_subjects
 from be_lib.studies.pk.laboratory import incurred_differences, incurred_limit
-from be_lib.studies.pk.parameters import label_of
-from be_lib.studies.pk.profiles import Profile, by_subject, values_of
+from be_lib.studies.pk.parameters import TMAX, label_of
+from be_lib.studies.pk.profiles import Profile, are_test, by_subject, logs_of, values_of
 from be_lib.studies.pk.result import PairResult
+from be_lib.studies.pk.spikes import quantified_logs
+from be_lib.studies.pk.summaries import values_compared
 
 MAX_FRACTION_OF_REFERENCE_OUTLIERS = 0.25
 MIN_SAMPLES_FOR_A_MULTIPLE = 8
 
 
 def _units(profiles: Sequence[Profile], *, by_period: bool) -> pd.DataFrame:
+    """Return the product and batch of each profile, indexed as the check of balance needs."""
     rows = [(*profile.key, profile.treatment, profile.treatment + (profile.batch or "")) for profile in profiles]
     units = pd.DataFrame(rows, columns=["subject", "period", "product", "lot"])
     return units.set_index(["subject", "period"] if by_period else "subject")
@@ -47,7 +49,7 @@ def _with_derived(table: InputTable, column: ColumnSpec, values: pd.Series) -> I
     return replace(table, spec=spec, frame=table.frame.assign(**{column.name: values}))
 
 
-def _with_what_follows(table: InputTable, result: PairResult) -> InputTable:
+def _with_derived_columns(table: InputTable, result: PairResult) -> InputTable:
     """Add what a pair of columns shows and neither does alone: how late a sample was, or that a repeat failed."""
     frame = table.frame
     if "nominal_time" in table and "time" in table:
@@ -61,7 +63,10 @@ def _with_what_follows(table: InputTable, result: PairResult) -> InputTable:
 
 
 def unbalanced(result: PairResult) -> Observations:
-    """Query what falls on one product's subjects or, in a crossover, its periods. Dropouts have their own check."""
+    """Query anything recorded that is more common on one product's subjects or periods than chance explains.
+
+    Dropouts have their own check.
+    """
     is_crossover = not result.design.is_parallel
     units = _units(result.profiles, by_period=is_crossover)
     main = result.tables[result.table.name]
@@ -70,21 +75,14 @@ def unbalanced(result: PairResult) -> Observations:
     def repeat_without(chosen: Flags) -> SensitivityAnalysis:
         return repeat_without_subjects(result, "without_unbalanced", compress(result.profiles, chosen))
 
-    tables = [(_with_what_follows(table, result), units) for table in (main, *others)]
+    tables = [(_with_derived_columns(table, result), units) for table in (main, *others)]
     yield from balance.unbalanced(tables, "period" if is_crossover else "subject", repeat_without)
 
 
-def _logs(profiles: Sequence[Profile], parameter: str) -> Floats:
-    return np.log([profile.parameters[parameter] for profile in profiles])
-
-
 def _strata(profiles: Sequence[Profile], *attributes: str) -> Codes:
+    """Number the profiles so that those alike in these attributes, such as "sequence", have the same number."""
     names = [str([getattr(profile, name) for name in attributes]) for profile in profiles]
     return np.unique(names, return_inverse=True)[1]
-
-
-def _is_test(profiles: Sequence[Profile]) -> Flags:
-    return np.array([profile.treatment == "T" for profile in profiles])
 
 
 def _response(what: str, item: Assessment, values: Floats, *, min_fold: float, **details: Any) -> Response:
@@ -112,7 +110,7 @@ def _ratio_responses(result: PairResult, item: Assessment) -> Iterator[Response]
     strata = _strata(subjects, "group", "cohort", *(() if is_parallel else ("sequence",)))
     values = values - group_means(values, strata)
     ratios = partial(
-        _response, "ratio", item, values, strata=strata, is_test=_is_test(subjects) if is_parallel else None
+        _response, "ratio", item, values, strata=strata, is_test=are_test(subjects) if is_parallel else None
     )
     yield ratios(min_fold=structure.MODERATE_FOLD, divisions=_along_the_subjects(subjects))
     divisions = _by_demographics(result, subjects)
@@ -123,7 +121,7 @@ def _exposure_response(item: Assessment) -> Response:
     """Return each subject's mean, which should not follow the sequence, the group or the order of the subjects."""
     each_subject = list(by_subject(item.used).values())
     subjects = [periods[0] for periods in each_subject]
-    means = np.array([_logs(periods, item.parameter).mean() for periods in each_subject])
+    means = np.array([logs_of(periods, item.parameter).mean() for periods in each_subject])
     divisions = structure.by_level("group", [profile.group for profile in subjects]) + _along_the_subjects(subjects)
     if item.design.is_parallel:
         strata = _strata(subjects, "treatment")
@@ -137,7 +135,7 @@ def _period_response(item: Assessment) -> Response:
     """Return the values without the effect of the product, which within a subject should not follow the period."""
     profiles = sorted(item.used, key=lambda profile: profile.period)
     product_effect = item.estimate.difference if item.estimate else 0
-    values = _logs(profiles, item.parameter) - product_effect * _is_test(profiles)
+    values = logs_of(profiles, item.parameter) - product_effect * are_test(profiles)
     periods = structure.by_level("period", [profile.period for profile in profiles])
     subjects = _strata(profiles, "subject")
     return _response("level", item, values, min_fold=structure.FOLD_BETWEEN_PERIODS, divisions=periods, strata=subjects)
@@ -148,7 +146,7 @@ def _replicate_response(item: Assessment) -> Response:
     references = by_subject([profile for profile in item.used if profile.treatment == "R"])
     pairs = [periods for periods in references.values() if len(periods) == 2]
     subjects = [first for first, _ in pairs]
-    ratios = _logs([second for _, second in pairs], item.parameter) - _logs(subjects, item.parameter)
+    ratios = logs_of([second for _, second in pairs], item.parameter) - logs_of(subjects, item.parameter)
     return _response(
         "replicates",
         item,
@@ -168,8 +166,8 @@ def _between_products(result: PairResult, parameter: str, min_fold: float) -> It
             parameter,
             "",
             label_of(parameter),
-            _logs(profiles, parameter),
-            divisions=[Division("product", "T", _is_test(profiles))],
+            logs_of(profiles, parameter),
+            divisions=[Division("product", "T", are_test(profiles))],
             strata=_strata(profiles, "group" if result.design.is_parallel else "subject"),
             min_shift=log(min_fold),
         )
@@ -177,9 +175,8 @@ def _between_products(result: PairResult, parameter: str, min_fold: float) -> It
 
 def _fold_for_tmax(result: PairResult) -> float:
     """Return the ratio of Tmax that is queried. A smaller one is enough if the medians are hours apart."""
-    test, reference = (values_of(result.analysed, "tmax", product) for product in "TR")
-    to_hours = conversion(result.unit("tmax") or "h", "h") or 1
-    hours_apart = to_hours * abs(median(test) - median(reference)) if test and reference else 0
+    test, reference = (values_of(result.analysed, TMAX.id, product) for product in "TR")
+    hours_apart = result.hours_per_unit * abs(median(test) - median(reference)) if test and reference else 0
     return structure.LARGE_FOLD if round(hours_apart, 1) >= structure.HOURS_FAR_APART else structure.VERY_LARGE_FOLD
 
 
@@ -194,12 +191,15 @@ def _is_of_outliers(result: PairResult, effect: Effect) -> bool:
 
 
 def unexpected_effects(result: PairResult) -> Observations:
-    """Query a ratio that differs among the subjects, a period or subjects far from the others, and other kinetics."""
+    """Query a large effect of something that should have none, such as the period or the order of the subjects.
+
+    Half-life and Tmax, which no criterion judges, should likewise not differ much between the products.
+    """
     if regularity.clipped_values(result.table):
         return  # That distorts Cmax and Tmax, and has its own query.
     responses = list(_between_products(result, "half_life", structure.MODERATE_FOLD))
     if not result.options.tmax_limits:
-        responses += _between_products(result, "tmax", _fold_for_tmax(result))
+        responses += _between_products(result, TMAX.id, _fold_for_tmax(result))
     for item in result.primary:
         responses += _ratio_responses(result, item)
         responses.append(_exposure_response(item))
@@ -234,7 +234,7 @@ def _spreads_of(item: Assessment) -> Iterator[Spread]:
 def _spreads_about_a_multiple(result: PairResult) -> Iterator[Spread]:
     """Yield the variation of pairs of profiles about a constant ratio between them."""
     if result.schedule:
-        logs = np.log(np.where(result.schedule.values > 0, result.schedule.values, np.nan))
+        logs = quantified_logs(result.schedule.values)
         names = [profile.name for profile in result.profiles]
         for one, other, sd, df in similar_rows(logs, min_columns=MIN_SAMPLES_FOR_A_MULTIPLE):
             yield Spread(

@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from be_lib.common.rounding import denoise
 from be_lib.config.pk import PkAnalysis
 from be_lib.studies.core.needs import GUIDANCE, Need
 from be_lib.studies.core.outcome import SensitivityAnalysis
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.scenario import repeat_as_variant
+from be_lib.studies.pk.assessment import UNCORRECTED, VARIANTS
+from be_lib.studies.pk.data_checks.naming import ProfileName, about, name_of
 from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS, CROSSOVER, PREDOSE_SAMPLES, SINGLE_DOSE
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
-from be_lib.studies.pk.data_checks.shared import ProfileName, about, name_of, repeat_on
+from be_lib.studies.pk.data_checks.sensitivity import repeat_on
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, by_subject
 from be_lib.studies.pk.result import PairResult
 
@@ -107,14 +108,9 @@ def excluded_for_predose(result: PairResult) -> Observations:
         )
 
 
-def _has_high_predose(profile: Profile) -> bool:
-    samples = profile.samples
-    return bool(samples and samples.predose and denoise(samples.predose / samples.measured.max()) > USUAL_PREDOSE_LIMIT)
-
-
 def kept_despite_predose(result: PairResult) -> Observations:
     """Query profiles that the usual pre-dose rule would exclude, if they look like carry-over or if they matter."""
-    kept = [profile for profile in result.analysed if _has_high_predose(profile)]
+    kept = [p for p in result.analysed if p.samples and p.samples.predose_to_cmax > USUAL_PREDOSE_LIMIT]
     if not kept or result.subtracts_baseline or result.is_at_steady_state:
         return
     analyses = [_with_baselines_subtracted(result)]
@@ -144,9 +140,9 @@ def no_predose_sample(result: PairResult) -> Observations:
 def baseline_unlike_the_guidance(result: PairResult) -> Observations:
     """Query a baseline correction that the guidance asks for and is not made, or that it does not and that matters."""
     is_asked_for = bool(result.guidance.pk and result.guidance.pk.baseline == "subtract")
-    is_possible = "concentration" in result.table and not result.is_at_steady_state
+    is_possible = result.has_concentrations and not result.is_at_steady_state
     if result.subtracts_baseline and not is_asked_for:
-        uncorrected = repeat_as_variant(result, "uncorrected", "without baseline correction")
+        uncorrected = repeat_as_variant(result, UNCORRECTED, VARIANTS[UNCORRECTED])
         if uncorrected.changes_conclusion:
             yield from BASELINE_SUBTRACTED.query_with(uncorrected)
     elif is_asked_for and is_possible and not result.subtracts_baseline:

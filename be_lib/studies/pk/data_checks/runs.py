@@ -12,7 +12,7 @@ from be_lib.inputs.tables.table import plain
 from be_lib.studies.core.needs import Need, unless_raised, with_table
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.pk.data_checks.scopes import for_each_analyte
-from be_lib.studies.pk.laboratory import ASSAYS, Assay, methods_of, standard_levels
+from be_lib.studies.pk.laboratory import ASSAYS, Assay, assay_of, methods_of, standard_levels
 from be_lib.studies.pk.result import ProfileSet
 
 MIN_FRACTION_OF_STANDARDS = Fraction(3, 4)
@@ -31,10 +31,7 @@ FAILED_RUNS = QueryKind(
     "failed_runs",
     "pk",
     topic="laboratory",
-    needs=(
-        with_table("standards"),
-        unless_raised("quality_controls"),
-    ),
+    needs=(with_table("standards"), unless_raised("quality_controls")),
     rule=f"In a run, under {MIN_FRACTION_OF_STANDARDS} of the standards, or under {MIN_LEVELS_OF_STANDARDS} of their "
     f"levels, are within {_CHROMATOGRAPHIC.max_error:.0%} of nominal ({_CHROMATOGRAPHIC.max_error_at_lowest:.0%} at "
     f"the lowest). Or under {MIN_FRACTION_OF_CONTROLS} of the quality controls are, or under half at any level, "
@@ -82,7 +79,7 @@ def stated_errors(text: str) -> list[float]:
 
 def poor_validation(result: ProfileSet) -> Observations:
     """Query a validation whose stated accuracy or precision would not be accepted at any level."""
-    limit = ASSAYS[result.config.design.assay].max_error_at_lowest
+    limit = assay_of(result).max_error_at_lowest
     poor = [
         (name, text)
         for method in methods_of(result)
@@ -142,7 +139,7 @@ def analytical_runs(result: ProfileSet) -> Observations:
     """Query levels of quality control that are poor over all runs, or else each run that fails its acceptance rules."""
     if "standards" not in result.tables:
         return
-    assay = ASSAYS[result.config.design.assay]
+    assay = assay_of(result)
     failed = failed_runs(result.tables["standards"].frame, assay)
     if poor := list(_poor_levels(result, assay)):
         yield QUALITY_CONTROLS.query(found=map(plain, poor), levels=poor, runs=failed, limit=assay.max_error)

@@ -12,8 +12,7 @@ from typing import TypeVar
 from be_lib.studies.core.outcome import Exclusion, Query, SensitivityAnalysis
 from be_lib.studies.core.query import CHANGES_CONCLUSION, Observations, query_id
 from be_lib.studies.pk.assessment import Scope
-from be_lib.studies.pk.data_checks.shared import worded
-from be_lib.studies.pk.requirements import in_scope
+from be_lib.studies.pk.data_checks.naming import worded
 from be_lib.studies.pk.result import PairResult, PkStudy, ProfileSet
 
 AnalyteOrPair = TypeVar("AnalyteOrPair", bound=ProfileSet)
@@ -56,7 +55,7 @@ def _run_on_each(data_check: Callable[[AnalyteOrPair], Observations], results: I
             elif isinstance(observed, SensitivityAnalysis):
                 yield replace(observed, id=scope.id_of(observed.id), label=scope.label_of(observed.label))
             else:
-                yield in_scope(observed, scope)
+                yield scope.named_in(observed)
     yield from map(_merged, by_finding.values())
 
 

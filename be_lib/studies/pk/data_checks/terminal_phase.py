@@ -6,16 +6,23 @@ from math import inf
 from statistics import median
 from typing import NamedTuple
 
-from be_lib.inputs.parsing.numbers import conversion
 from be_lib.studies.core.needs import Need, with_setting
 from be_lib.studies.core.query import Observations, QueryKind, roughly
-from be_lib.studies.core.scenario import Scenario, run_sensitivity_analysis
 from be_lib.studies.pk.assessment import Assessment
 from be_lib.studies.pk.data_checks.missing import seriously_incomplete
-from be_lib.studies.pk.data_checks.needs import AUC_INF, CONCENTRATIONS, PARAMETERS
+from be_lib.studies.pk.data_checks.naming import about, note
+from be_lib.studies.pk.data_checks.needs import AUC_INF_COMPARED, CONCENTRATIONS, PARAMETERS
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
-from be_lib.studies.pk.data_checks.shared import about, note
-from be_lib.studies.pk.parameters import compared, label_of, partial_areas
+from be_lib.studies.pk.data_checks.sensitivity import repeat_on
+from be_lib.studies.pk.parameters import (
+    AUC_INF,
+    AUC_LAST,
+    AUC_TAU,
+    FROM_TERMINAL_FIT,
+    compared,
+    label_of,
+    partial_areas,
+)
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.result import PairResult
 
@@ -34,14 +41,13 @@ MAX_RATIO_FROM_EXTRAPOLATION = 1.25
 RATIOS_THAT_SPAN_THE_PROFILE = (0.9, 1.05)
 
 _AUC_INF_OR_SLOPE = Need(
-    "AUC to infinity or a terminal slope",
-    lambda study: any(name in study.table for name in ("auc_inf", "lambda_z", "half_life")),
+    "AUC to infinity or a terminal slope", lambda study: any(name in study.table for name in FROM_TERMINAL_FIT)
 )
 AUC_INF_FAILS = QueryKind(
     "auc_inf_fails",
     "pk",
     topic="parameters",
-    needs=(AUC_INF,),
+    needs=(AUC_INF_COMPARED,),
     rule="AUC0-∞ fails, while the primary parameters pass.",
     reason="FDA also reviews it, and sampling may have ended before a difference between the products appeared.",
 )
@@ -58,7 +64,7 @@ AUC_INF_UNDER_AUC_LAST = QueryKind(
     "auc_inf_under_auc_last",
     "pk",
     topic="parameters",
-    needs=(AUC_INF,),
+    needs=(AUC_INF_COMPARED,),
     rule="AUC0-∞ is less than AUC0-t in most profiles of a product.",
     reason="That is impossible. In fewer profiles it is only a note.",
 )
@@ -77,7 +83,7 @@ TERMINAL_FIT = QueryKind(
     "terminal_fit",
     "pk",
     topic="parameters",
-    needs=(AUC_INF,),
+    needs=(AUC_INF_COMPARED,),
     rule=f"An AUC0-∞ that is compared is over {MAX_EXTRAPOLATED:.0%} extrapolated, or over "
     f"{MAX_EXTRAPOLATED_ON_FLAT_FIT:.0%} on a fit with an adjusted R² under {R_SQUARED_OF_FLAT_FIT}. If AUC0-∞ is not "
     f"primary, that is only a note in one profile, or in up to {MAX_FRACTION_UNRELIABLE:.0%} of them, provided that it "
@@ -89,7 +95,7 @@ CHOSEN_WINDOWS = QueryKind(
     "chosen_windows",
     "pk",
     topic="parameters",
-    needs=(CONCENTRATIONS, AUC_INF),
+    needs=(CONCENTRATIONS, AUC_INF_COMPARED),
     rule="AUC0-∞ passes with the terminal windows under `lambda_z`, but fails or cannot be compared with windows that "
     "are chosen by rule.",
     reason="If AUC0-∞ is not primary, the query never makes a pass incomplete.",
@@ -107,25 +113,21 @@ def _truncation_to_offer(result: PairResult) -> Truncation | None:
     """Return the advice to truncate the AUC, if sampling may have run to 72 h, as for a drug with a long half-life."""
     if result.options.truncate_at:
         return None
-    if "concentration" not in result.table:
+    if not result.has_concentrations:
         return Truncation(USUAL_TRUNCATION_HOURS, needs_column=True)
-    end = USUAL_TRUNCATION_HOURS * (conversion("h", result.unit("time") or "h") or 1)
+    end = USUAL_TRUNCATION_HOURS / result.hours_per_unit
     last_time = median(profile.samples.times[-1] for profile in result.analysed if profile.samples)
     return Truncation(end, needs_column=False) if last_time >= MIN_FRACTION_OF_TRUNCATION_SAMPLED * end else None
 
 
-def _auc_inf_comparison(result: PairResult) -> Assessment | None:
-    return next((item for item in result.main if item.parameter == "auc_inf"), None)
-
-
 def _fraction_extrapolated(profile: Profile) -> float:
     areas = profile.parameters
-    return 1 - areas["auc_last"] / areas["auc_inf"] if {"auc_last", "auc_inf"}.issubset(areas) else 0
+    return 1 - areas[AUC_LAST.id] / areas[AUC_INF.id] if {AUC_LAST.id, AUC_INF.id}.issubset(areas) else 0
 
 
 def auc_inf_fails_alone(result: PairResult) -> Observations:
     """Query an AUC0-∞ that fails while the primary parameters pass."""
-    auc_inf = _auc_inf_comparison(result)
+    auc_inf = result.auc_inf
     if auc_inf and auc_inf.estimate and auc_inf.passed is False and all(item.passed for item in result.primary):
         ratio = auc_inf.estimate.ratio
         yield AUC_INF_FAILS.query(roughly(ratio), ratio=ratio, truncation=_truncation_to_offer(result))
@@ -133,10 +135,10 @@ def auc_inf_fails_alone(result: PairResult) -> Observations:
 
 def auc_inf_left_blank(result: PairResult) -> Observations:
     """Query an AUC0-∞ that is often blank, or only for one product, in a table that shows that it was computed."""
-    was_computed = any(name in result.table for name in ("auc_inf", "lambda_z", "half_life"))
-    if "concentration" in result.table or not was_computed or "auc_inf" not in compared(result.options):
+    was_computed = _AUC_INF_OR_SLOPE.is_met(result)
+    if result.has_concentrations or not was_computed or AUC_INF.id not in compared(result.options):
         return
-    blank = [profile for profile in result.analysed if "auc_inf" not in profile.values]
+    blank = [profile for profile in result.analysed if AUC_INF.id not in profile.values]
     is_one_sided = len(blank) >= MIN_BLANKS_ON_ONE_PRODUCT and len({profile.treatment for profile in blank}) == 1
     if is_one_sided or len(blank) > MAX_FRACTION_BLANK * len(result.analysed):
         yield AUC_INF_ABSENT.query(**about(blank), truncation=_truncation_to_offer(result))
@@ -156,9 +158,9 @@ def _usually_equals(partial: str, whole: str, profiles: Sequence[Profile]) -> bo
 
 def partial_area_over_the_whole(result: PairResult) -> Observations:
     """Query a supplied partial area that is larger than AUC0-t, or than AUCτ at steady state."""
-    if "concentration" in result.table:
+    if result.has_concentrations:
         return
-    whole = "auc_tau" if result.is_at_steady_state else "auc_last"
+    whole = AUC_TAU.id if result.is_at_steady_state else AUC_LAST.id
     for partial, span in partial_areas(result.options).items():
         profiles = [profile for profile in result.analysed if {partial, whole}.issubset(profile.parameters)]
         if not profiles:
@@ -169,7 +171,7 @@ def partial_area_over_the_whole(result: PairResult) -> Observations:
         too_large = []
         for profile in profiles:
             areas = profile.parameters
-            if areas[partial] > min(max_ratio * areas[whole], MAX_RATIO_FROM_ROUNDING * areas.get("auc_inf", inf)):
+            if areas[partial] > min(max_ratio * areas[whole], MAX_RATIO_FROM_ROUNDING * areas.get(AUC_INF.id, inf)):
                 too_large.append(profile)
         if too_large:
             is_most = len(too_large) > len(profiles) / 2
@@ -183,6 +185,7 @@ def _has_r_squared_under(limit: float, profile: Profile) -> bool:
 
 
 def has_unreliable_auc_inf(profile: Profile) -> bool:
+    """Whether AUC0-∞ is over 50% extrapolated, or over 20% on a fit that is nearly flat."""
     is_flat = _has_r_squared_under(R_SQUARED_OF_FLAT_FIT, profile)
     return _fraction_extrapolated(profile) > (MAX_EXTRAPOLATED_ON_FLAT_FIT if is_flat else MAX_EXTRAPOLATED)
 
@@ -192,13 +195,14 @@ def _are_few_and_harmless(unreliable: Sequence[Profile], auc_inf: Assessment, re
     if auc_inf.decisive or not auc_inf.passed or len(unreliable) > max(1, MAX_FRACTION_UNRELIABLE * len(auc_inf.used)):
         return False
     subjects = {profile.subject for profile in unreliable}
-    others = tuple(profile for profile in result.profiles if profile.subject not in subjects)
-    return bool(replace(result, profiles=others).assess("auc_inf", is_primary=False).passed)
+    label = "without the subjects whose AUC0-∞ is unreliable"
+    without_them = repeat_on(result, "without_unreliable", label, result.without_subjects(subjects), only=[AUC_INF.id])
+    return not (without_them.changes_conclusion or without_them.failure)
 
 
 def poor_terminal_fits(result: PairResult) -> Observations:
     """Query each unreliable AUC0-∞ that enters a comparison, unless missing samples explain it. Note poor fits."""
-    auc_inf = _auc_inf_comparison(result)
+    auc_inf = result.auc_inf
     unreliable = list(filter(has_unreliable_auc_inf, auc_inf.used)) if auc_inf else []
     if unreliable:
         explained = {profile.key for profile in seriously_incomplete(result)}
@@ -209,7 +213,7 @@ def poor_terminal_fits(result: PairResult) -> Observations:
         yield TERMINAL_FIT.query(
             **about(unreliable),
             most_extrapolated=max(map(_fraction_extrapolated, unreliable)),
-            has_concentrations="concentration" in result.table,
+            has_concentrations=result.has_concentrations,
             truncation=_truncation_to_offer(result),
         )
     queried = {profile.key for profile in unreliable}
@@ -226,13 +230,12 @@ def poor_terminal_fits(result: PairResult) -> Observations:
 
 def chosen_windows(result: PairResult) -> Observations:
     """Query terminal windows that were chosen by hand, if AUC0-∞ passes only with them."""
-    auc_inf = _auc_inf_comparison(result)
+    auc_inf = result.auc_inf
     if not (auc_inf and auc_inf.passed and result.options.lambda_z):
         return
     changed = result.under(lambda_z=()).rederived()
     label = "with every terminal phase selected by rule"
-    scenario = Scenario("windows_by_rule", label, lambda: [changed.assess("auc_inf").comparison()])
-    by_rule = run_sensitivity_analysis(result, scenario)
+    by_rule = repeat_on(result, "windows_by_rule", label, changed, only=[AUC_INF.id])
     yield by_rule
     if by_rule.changes_conclusion or by_rule.failure:
         chosen = [profile for profile in result.profiles if profile.window]

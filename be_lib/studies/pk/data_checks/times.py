@@ -14,10 +14,12 @@ from be_lib.studies.core.needs import Need
 from be_lib.studies.core.outcome import SensitivityAnalysis, flag
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.core.subject_columns import is_violation
+from be_lib.studies.pk.data_checks.naming import worded
 from be_lib.studies.pk.data_checks.needs import CONCENTRATIONS, SCHEDULE, SINGLE_DOSE
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
-from be_lib.studies.pk.data_checks.shared import SampleKey, repeat_on, repeat_without_samples, worded
+from be_lib.studies.pk.data_checks.sensitivity import SampleKey, repeat_on, repeat_without_samples
 from be_lib.studies.pk.result import PairResult
+from be_lib.studies.pk.sample_times import time_column
 
 TOLERATED_FRACTION_OF_NOMINAL = 0.25
 TOLERATED_HOURS = 0.25
@@ -75,8 +77,7 @@ def _samples_off_time(result: PairResult) -> pd.DataFrame:
     tolerated = np.maximum(TOLERATED_FRACTION_OF_NOMINAL * intended, always_tolerated)
     # A pre-dose sample may be drawn at any time before the dose.
     is_off = (frame["time"].clip(lower=0) - intended.clip(lower=0)).abs() > tolerated
-    periods = pd.MultiIndex.from_frame(frame[["subject", "period"]])
-    in_analysed_profile = periods.isin([profile.key for profile in result.analysed])
+    in_analysed_profile = frame.index.isin(result.analysed_rows.index)
     is_analysed = frame["concentration"].notna() & (result.sample_exclusions == "") & in_analysed_profile
     return frame.assign(intended=intended)[is_off & is_analysed]
 
@@ -85,12 +86,10 @@ def _with_a_recorded_deviation(result: PairResult, samples: pd.DataFrame) -> pd.
     """Return those of the samples for whose subject and period the deviations table has an entry."""
     recorded = []
     if "deviations" in result.tables:
-        rows = result.tables["deviations"].frame.reindex(columns=["subject", "period", "deviation"])
-        if result.design.is_parallel:
-            rows = rows.fillna({"period": 1})
+        rows = result.tables["deviations"].frame
         rows = rows[[is_violation(text) and not is_placeholder(text) for text in rows["deviation"]]]
-        recorded = list(zip(rows["subject"], rows["period"], strict=True))
-    return samples[[key in recorded for key in zip(samples["subject"], samples["period"], strict=True)]]
+        recorded = result.periods_named_in(rows)
+    return samples[[key in recorded for key in result.periods_named_in(samples)]]
 
 
 def _described(result: PairResult, samples: pd.DataFrame) -> list[OffTimeSample]:
@@ -102,7 +101,7 @@ def _described(result: PairResult, samples: pd.DataFrame) -> list[OffTimeSample]
 
 
 def _repeat_without(result: PairResult, samples: pd.DataFrame) -> SensitivityAnalysis:
-    rows = samples[["subject", "period", result.table.key[-1]]].to_numpy()
+    rows = samples[["subject", "period", time_column(result.table)]].to_numpy()
     keys = [SampleKey(subject, int(period), time) for subject, period, time in rows]
     return repeat_without_samples(
         result, "without_off_time_samples", "without the samples drawn far from their nominal times", keys
@@ -118,7 +117,7 @@ def _repeat_at_nominal_times(result: PairResult, samples: pd.DataFrame) -> Sensi
 
 def times_far_from_nominal(result: PairResult) -> Observations:
     """Query a sample whose actual time is far from its nominal time."""
-    if "concentration" not in result.table:
+    if not result.has_concentrations:
         return
     off_time = _samples_off_time(result)
     if off_time.empty:

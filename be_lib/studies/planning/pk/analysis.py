@@ -220,6 +220,7 @@ def analyze(reader: TableReader, guidance: Guidance) -> PlanningResult:
     further_cases = [case for case in dict.fromkeys(_further_cases(plan)) if case not in stated_cases]
     curve_cases = [] if plan.is_scaled else list(dict.fromkeys(_curve_cases(plan)))
     chances = {case: _chance_of_passing(plan.settings, case) for case in stated_cases + further_cases + curve_cases}
+    rows = {case: case._asdict() | asdict(chance) for case, chance in chances.items()}
     sample_sizes = tuple(_sample_sizes(plan))
     smallest_designs = tuple(_smallest_design(plan, approach, batches) for approach, batches in plan.cases())
     derived: dict[str, list[Record]] = {
@@ -231,15 +232,15 @@ def analyze(reader: TableReader, guidance: Guidance) -> PlanningResult:
             }
         ],
         "variances": _variances_as_cvs(plan),
-        "power": [case._asdict() | asdict(chances[case]) for case in stated_cases],
+        "power": [rows[case] for case in stated_cases],
         "sample_size": [asdict(size) for size in sample_sizes],
         "smallest_designs": [asdict(design) for design in smallest_designs],
     }
     if plan.is_scaled:
         derived["power_by_subjects"] = list(_power_by_subjects(plan, sample_sizes))
     else:
-        derived["further_power"] = [case._asdict() | asdict(chances[case]) for case in further_cases]
-        derived["power_curves"] = [case._asdict() | asdict(chances[case]) for case in curve_cases]
+        derived["further_power"] = [rows[case] for case in further_cases]
+        derived["power_curves"] = [rows[case] for case in curve_cases]
     return PlanningResult(
         study=study,
         guidance=guidance,
