@@ -5,10 +5,12 @@ from datetime import date
 from math import inf
 from statistics import median
 
+from be_lib.inputs.parsing.dates import date_span, is_exact
 from be_lib.studies.core.query import Observations
 from be_lib.studies.data_checks.dosing_events import WRONG_AMOUNT, WRONG_PRODUCT, Event, query_doses, recorded_events
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
 from be_lib.studies.pk.data_checks.sensitivity import repeat_without_subjects
+from be_lib.studies.pk.doses import in_hours
 from be_lib.studies.pk.parameters import TMAX
 from be_lib.studies.pk.profiles import Profile, by_subject
 from be_lib.studies.pk.result import PairResult
@@ -33,6 +35,22 @@ _BEFORE_THE_DOSE = re.compile(r"predose|(?:before|prior to) (?:the )?dos|screeni
 _HOURS_IN = {"m": 1 / 60, "h": 1, "d": 24}
 
 
+def _days_of_dosing(result: PairResult, profile: Profile) -> list[date]:
+    """Return the day of each of a profile's doses. If they state no period, it is that of the samples that follow."""
+    doses = result.tables["doses"].frame
+    doses = doses[doses["subject"] == profile.subject]
+    if "period" in doses:
+        in_period = doses["period"] == profile.period
+    else:
+        samples = result.tables[result.table.name].frame
+        samples = samples[samples["subject"] == profile.subject]
+        last_drawn = samples["sampled_at"].map(in_hours).groupby(samples["period"]).max()
+        dosed = doses["dosed_at"].map(in_hours)
+        is_earlier = dosed < last_drawn[last_drawn.index < profile.period].max()
+        in_period = ~is_earlier & ~(dosed > last_drawn.loc[profile.period])
+    return [date.fromisoformat(moment[:10]) for moment in doses["dosed_at"][in_period]]
+
+
 def _hours_after_dose(event: Event, study: PairResult, profile: Profile) -> float | None:
     """Return the soonest after this profile's dose that an event can have begun, or None if nothing says."""
     words = event.words
@@ -43,11 +61,10 @@ def _hours_after_dose(event: Event, study: PairResult, profile: Profile) -> floa
         return min(float(match["number"]) * _HOURS_IN[match["unit"][0]] for match in stated)
     if _BEFORE_THE_DOSE.search(words) and not study.is_at_steady_state:
         return inf
-    if "doses" not in study.tables or len(event.date) < len("2026-01-01"):
+    if "doses" not in study.tables or not is_exact(event.date):
         return None
-    doses = study.tables["doses"].frame
-    dosed_on = doses["dosed_at"][(doses["subject"] == profile.subject) & (doses["period"] == profile.period)].str[:10]
-    days = [(date.fromisoformat(event.date[:10]) - date.fromisoformat(day)).days for day in dosed_on]
+    onset = date.fromisoformat(date_span(event.date)[0])
+    days = [(onset - day).days for day in _days_of_dosing(study, profile)]
     # A dose is taken to be given by noon, so the next day begins at least 12 hours later.
     return min((max(24 * day - 12, 0) for day in days if day >= 0), default=inf) if days else None
 

@@ -269,7 +269,9 @@ def incurred_samples_unlike_the_data(result: ProfileSet) -> Observations:
     as_read = result.tables[result.table.name]
     key = ["subject", "period", "time"]
     analysed = as_read.frame.assign(time=as_read.frame[time_column(as_read)])[[*key, "concentration"]]
-    matched = result.tables["incurred_samples"].frame[[*key, "original"]].merge(analysed, on=key)
+    incurred = result.tables["incurred_samples"].frame
+    incurred = incurred.assign(period=[period for _, period in result.periods_named_in(incurred)])
+    matched = incurred[[*key, "original"]].merge(analysed, on=key)
     matched = matched[matched["concentration"] > 0]
     ratios = matched["original"] / matched["concentration"]
     # The two tables may be in different units, which differ by a power of 1000.

@@ -87,7 +87,7 @@ def _with_a_recorded_deviation(result: PairResult, samples: pd.DataFrame) -> pd.
     recorded = []
     if "deviations" in result.tables:
         rows = result.tables["deviations"].frame
-        rows = rows[[is_violation(text) and not is_placeholder(text) for text in rows["deviation"]]]
+        rows = rows.loc[[is_violation(text) and not is_placeholder(text) for text in rows["deviation"]]]
         recorded = result.periods_named_in(rows)
     return samples[[key in recorded for key in result.periods_named_in(samples)]]
 

@@ -1,0 +1,60 @@
+"""Data checks that read the clinic's records, on tables that leave out what is optional."""
+
+import pandas as pd
+import pytest
+from helpers import SIX_SUBJECTS, parameter_table
+
+SHAPE = {0: 0, 1: 1, 2: 0.5, 4: 0.125, 6: 0.03125}
+DOSED_ON = {1: "2026-03-02", 2: "2026-03-09"}
+
+
+def samples():
+    profiles = parameter_table(SIX_SUBJECTS)
+    rows = profiles.merge(pd.DataFrame({"nominal_time": SHAPE.keys(), "height": SHAPE.values()}), how="cross")
+    return rows.assign(concentration=rows["cmax"] * rows["height"]).drop(columns=["cmax", "height"])
+
+
+def queries_of(kind, study):
+    return [query.id.removesuffix("/decides") for query in study.analyze().queries if query.kind == kind]
+
+
+@pytest.mark.parametrize(
+    ("record", "expected"),
+    [
+        ({"adverse_events": "subject,term,onset\n001,Vomiting,2026-03-02"}, ["dose_in_doubt/001"]),
+        ({"adverse_events": "subject,period,term,onset\n001,2,Vomiting,2026-03-09"}, ["dose_in_doubt/001.2"]),
+        ({"adverse_events": "subject,period,term,onset\n001,1,Vomiting,2026-03-09"}, []),
+        ({"adverse_events": "subject,term,onset\n001,Vomiting,2026-03-05"}, []),
+        ({"deviations": "subject,period,deviation,start\n001,1,Vomited,the first day"}, ["dose_in_doubt/001.1"]),
+    ],
+)
+def test_vomiting_is_dated_against_doses_that_state_no_period(study, record, expected):
+    table = samples()
+    day = table["period"].map(DOSED_ON)
+    table["sampled_at"] = day + (8 + table["nominal_time"]).map("T{:02}:00".format)
+    doses = pd.DataFrame({"subject": table["subject"], "dosed_at": day + "T08:00"}).drop_duplicates()
+    assert queries_of("dose_in_doubt", study("pk", {"concentrations": table, "doses": doses, **record})) == expected
+
+
+def test_a_late_sample_is_queried_beside_an_empty_table_of_deviations(study):
+    table = samples().assign(time=lambda rows: rows["nominal_time"])
+    table.loc[4, "time"] = 9
+    late = study("pk", {"concentrations": table, "deviations": "subject,period,deviation\n"})
+    assert queries_of("time_far_from_nominal", late) == ["time_far_from_nominal/001.1.9"]
+
+
+def test_an_unreliable_auc_inf_is_queried_if_nothing_can_be_compared_without_it(study):
+    table = parameter_table(SIX_SUBJECTS)
+    table["auc_last"] = 1000 + table["cmax"] / 10
+    table["auc_inf"] = 1.1 * table["auc_last"]
+    # Subject 001 is the only one of its sequence with an AUC0-∞, and in period 1 that is 51% extrapolated.
+    table.loc[0, "auc_last"] = 0.49 * table.loc[0, "auc_inf"]
+    table.loc[table["subject"].isin(["002", "003"]), "auc_inf"] = None
+    assert queries_of("terminal_fit", study("pk", {"parameters": table})) == ["terminal_fit/001.1"]
+
+
+def test_incurred_samples_of_a_parallel_study_need_no_period(study):
+    table = samples().query("period == 1").drop(columns=["sequence", "period"])
+    incurred = "subject,time,original,repeat\n001,1,100,101\n002,1,120,118\n003,1,160,158"  # 003 has 80
+    parallel = study("pk", {"concentrations": table, "incurred_samples": incurred})
+    assert queries_of("incurred_unlike_data", parallel) == ["incurred_unlike_data/003.1.1"]
