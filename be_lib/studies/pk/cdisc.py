@@ -17,6 +17,7 @@ from be_lib.inputs.tables.specs import Convention, Found
 from be_lib.inputs.tables.standard_columns import NO, YES
 from be_lib.inputs.tables.table import InputTable
 from be_lib.inputs.tables.table_reader import TableReader
+from be_lib.studies.pk.exclusions import ROSTERS
 from be_lib.studies.pk.standard_columns import POPULATION_FLAG
 
 _NEVER_DOSED = ("scrnfail", "notassgn", "nottrt")
@@ -122,7 +123,7 @@ DISPOSITION = Convention(_has_reasons, _keep_dropouts)
 def with_population_flags(reader: TableReader, main: InputTable, tables: Mapping[str, InputTable]) -> InputTable:
     """Mark as excluded the records of each subject whom a list of subjects, such as ADSL, keeps out of the PK set."""
     reasons: dict[str, str] = {}
-    for roster in filter(None, map(tables.get, ("randomization", "demographics"))):
+    for roster in filter(None, map(tables.get, ROSTERS)):
         for header in filter(lambda name: POPULATION_FLAG.fits(fold(name)), roster.columns):
             codes = roster.frame[header].map(as_code)
             if set(codes) <= YES | NO and codes.isin(YES).any():

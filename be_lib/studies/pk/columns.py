@@ -15,14 +15,13 @@ from be_lib.inputs.tables.table import InputTable
 from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.core.unique_ids import by_unique_ids
 from be_lib.studies.pk import analytes, cdisc, pairs
-from be_lib.studies.pk.exclusions import roster_in
+from be_lib.studies.pk.exclusions import ROSTERS, roster_in
 from be_lib.studies.pk.parameters import compared
 from be_lib.studies.pk.sample_times import with_doses, with_times
 from be_lib.studies.pk.sequences import with_cohorts, with_design
 from be_lib.studies.pk.specs import BY_PERIOD, SUBJECT_TABLES, specs_under, table_specs
 
 __all__ = ["read_tables", "table_specs"]
-_ROSTERS = ("randomization", "demographics")
 _NO_ROSTER = "; if they left before any sample, list everyone in a `randomization` or `demographics` table"
 
 
@@ -72,11 +71,11 @@ def _linked(
 ) -> tuple[InputTable, dict[str, InputTable]]:
     """Match the subjects of every table with the list of those enrolled, and spell them as it does."""
     tables = {name: by_unique_ids(reader, table, main) for name, table in given.items()}
-    for name in _ROSTERS:
+    for name in ROSTERS:
         if name in tables:
             main = reader.link(main, "subject", tables[name])
     roster = roster_in(tables) or main
-    listings = [name for name in SUBJECT_TABLES if name in tables and name not in _ROSTERS]
+    listings = [name for name in SUBJECT_TABLES if name in tables and name not in ROSTERS]
     for name in listings:
         tables[name] = reader.link(tables[name], "subject", roster, advice=_NO_ROSTER if roster is main else "")
     return main, tables

@@ -11,13 +11,14 @@ from be_lib.studies.pk.assessment import Assessment, Scope
 from be_lib.studies.pk.profiles import ExclusionRule, Profile, absent_periods, by_subject
 from be_lib.studies.pk.sample_times import time_column
 
+ROSTERS = ("randomization", "demographics")
+"""The tables that list everyone who was enrolled."""
 _UNPAIRED = "No usable value in the other period"
 _NOT_SCALED = "Not in the scaled estimate, which needs every period"
 
 
 def roster_in(tables: Mapping[str, InputTable]) -> InputTable | None:
-    """Return the table that lists everyone who was enrolled."""
-    return tables.get("randomization") or tables.get("demographics")
+    return next((tables[name] for name in ROSTERS if name in tables), None)
 
 
 def absent_subjects(tables: Mapping[str, InputTable], profiles: Sequence[Profile]) -> list[str]:

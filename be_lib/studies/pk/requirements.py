@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from be_lib.common.criteria import MIN_SUBJECTS
-from be_lib.common.phrases import counted, listed
+from be_lib.common.phrases import counted, listed, series
 from be_lib.config.pk import PkConfig
 from be_lib.guidances.model import PkRules
 from be_lib.studies.core.outcome import Check, check, flag, stated_check
@@ -60,8 +60,7 @@ def _completeness_checks(main: Sequence[Assessment], config: PkConfig, required:
             message = f"The settings under `analysis` give no comparison of {' or '.join(absent)}."
     elif secondary:
         message = f"The analysis treats {' and '.join(secondary)} as secondary."
-    *others, last = map(label_of, required)
-    requirement = f"{', '.join(others)} and {last}" if others else last
+    requirement = series(map(label_of, required), most=len(required))
     yield check("required_parameters", requirement, not (absent or secondary), message, required=True)
 
 

@@ -25,14 +25,21 @@ _AMOUNT_HEADERS = ("exdose", "dose", "dosemg", "amount")
 _OCCURRENCE_HEADERS = ("exoccur", "ecoccur")
 _DOSE_TEXT = re.compile(r"(?:([0-9]+) ?[x×*] ?)?([0-9]*[.,]?[0-9]+) ?([a-zµμ]*)", re.IGNORECASE)
 
+
+def _has_a_record_for_each_dose(study: PkStudy) -> bool:
+    """Whether the table of doses has more records than there are periods, and none of them spans several days."""
+    if "doses" not in study.tables:
+        return False
+    doses = study.tables["doses"].frame
+    spans_days = doses.get("last_dosed_at", doses["dosed_at"]).str[:10] > doses["dosed_at"].str[:10]
+    return not spans_days.any() and len(doses) > len(study.profiles)
+
+
 _AMOUNTS_OR_OCCURRENCE = Need(
     "a table of doses with their amounts", lambda study: _doses_have(study, *_AMOUNT_HEADERS, *_OCCURRENCE_HEADERS)
 )
 _AMOUNTS = Need("the amounts dosed", lambda study: "dose_given" in study.table or _doses_have(study, *_AMOUNT_HEADERS))
-_EACH_DOSE = Need(
-    "a record of each dose",
-    lambda study: "doses" in study.tables and _has_a_record_for_each_dose(study.tables["doses"], study),
-)
+_EACH_DOSE = Need("a record of each dose", _has_a_record_for_each_dose)
 DOSE_NOT_GIVEN = QueryKind(
     "dose_not_given",
     "pk",
@@ -83,11 +90,6 @@ def _column_as_text(doses: InputTable, *spellings: str) -> pd.Series:
 
 def _doses_have(study: PkStudy, *spellings: str) -> bool:
     return "doses" in study.tables and bool((_column_as_text(study.tables["doses"], *spellings) != "").any())
-
-
-def _has_a_record_for_each_dose(doses: InputTable, study: PkStudy) -> bool:
-    a_record_spans_days = (_column_as_text(doses, "lastdosedat").str[:10] > doses.frame["dosed_at"].str[:10]).any()
-    return not a_record_spans_days and len(doses.frame) > len(study.profiles)
 
 
 def doses_not_given_or_unequal(study: PkStudy) -> Observations:
@@ -172,16 +174,13 @@ def _subjects_who_missed_doses(study: PkStudy, subjects: pd.Series, follows_a_br
 
 
 def doses_off_schedule(study: PkStudy) -> Observations:
-    """At steady state, query doses that were given at another interval than is analysed, or that were missed.
-
-    This needs a table of doses with a record for each dose.
-    """
-    doses = study.tables.get("doses")
+    """At steady state, query doses that were given at another interval than is analysed, or that were missed."""
     interval = study.options.dosing_interval
-    if not (doses and interval and _has_a_record_for_each_dose(doses, study)):
+    if not (interval and _has_a_record_for_each_dose(study)):
         return
+    doses = study.tables["doses"].frame
     interval_hours = interval * study.hours_per_unit
-    in_order = doses.frame.assign(hour=doses.frame["dosed_at"].map(in_hours)).sort_values("hour")
+    in_order = doses.assign(hour=doses["dosed_at"].map(in_hours)).sort_values("hour")
     waits = in_order.groupby("subject")["hour"].diff()
     if abs(waits.median() / interval_hours - 1) > MAX_INTERVAL_DIFFERENCE:
         yield OTHER_INTERVAL.query(f"{interval_hours:g}", given=waits.median(), analysed=interval_hours)
