@@ -11,7 +11,7 @@ import yaml
 
 from be_lib.common.errors import Problem
 from be_lib.common.remedies import Remedy, choices_in, with_answers
-from be_lib.config.common import sources_in
+from be_lib.config.common import as_list, sources_in
 from be_lib.config.study import Study
 from be_lib.config.yaml_file import NULLS
 
@@ -29,7 +29,7 @@ def _scalar(text: str) -> str:
 
 
 def on_one_line(value: Any) -> str:
-    """YAML that reads back as `value`."""
+    """Return one line of YAML that reads back as `value`."""
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{on_one_line(key)}: {on_one_line(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
@@ -38,17 +38,17 @@ def on_one_line(value: Any) -> str:
 
 
 def merged(own: Any, added: Any) -> Any:
-    """Mappings merge key by key, and a list grows."""
+    """Return a setting with more added to it: mappings merge key by key, and a list grows."""
     if isinstance(own, Mapping) and isinstance(added, Mapping):
         return {**own, **{key: merged(own.get(key), item) for key, item in added.items()}}
     if isinstance(added, list) and own is not None:
-        kept = own if isinstance(own, list) else [own]
+        kept = as_list(own)
         return [*kept, *(item for item in added if item not in kept)]
     return added
 
 
 def with_remedy(content: Mapping[str, Any], remedy: Remedy) -> dict[str, Any]:
-    """A config's content with the remedy in it. One that names a table, and no source of it, goes into each."""
+    """Return a config's content with the remedy in it. A remedy for a whole table goes into each of its sources."""
     changed = copy.deepcopy(dict(content))
     section, *rest = remedy.location
     if not rest:
@@ -71,7 +71,7 @@ def _line(study: Study, remedy: Remedy) -> str:
 
 
 def _spelt_out(remedy: Remedy) -> list[Remedy]:
-    """A line for each option, where each is right in its own way and they are few."""
+    """Return a remedy for each option of an open choice, if each is right in its own way and they are few."""
     for choice in choices_in(remedy.options):
         if choice.each_is_right and len(choice.options) <= _MOST_LINES_OFFERED:
             return [
@@ -93,7 +93,7 @@ def _advice(study: Study, remedies: Iterable[Remedy]) -> str:
 
 
 def with_advice(study: Study, problem: Problem) -> Problem:
-    """With its cause followed by the line that settles it, if there is one."""
+    """Return the problem with the config line that settles it, if there is one, after its cause."""
     if not problem.remedies:
         return problem
     sentence = problem.cause if problem.cause.endswith("?") else f"{problem.cause}."

@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, Self, get_args, get_origin
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -21,7 +21,7 @@ from be_lib.common.limits import MAX_ROWS
 from be_lib.common.phrases import ranges
 from be_lib.common.placeholders import is_placeholder
 from be_lib.common.text import fold
-from be_lib.config.layout import MEASURE, Place, column_index, column_letters, place_in
+from be_lib.config.layout import MEASURE, Place, Where, column_index, column_letters, place_in
 
 StudyType = Literal["in_vitro", "in_vitro_planning", "pk", "pk_planning", "clinical_endpoint", "submission"]
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
@@ -146,13 +146,24 @@ class Source(Model):
     def places(self) -> dict[str, Place]:
         return {name: place_in(text) for name, text in self.layout.items()}
 
+    def keys_placed(self, where: Where) -> list[str]:
+        """Return the keys that `layout` puts in one kind of place, such as the title."""
+        return [name for name, place in self.places.items() if place.where == where]
+
+    @property
+    def column_span(self) -> str:
+        return f"{self.first_column or 'A'} to {self.last_column or 'the last'}"
+
+    def with_settings(self, **settings: object) -> Self:
+        return self.model_copy(update=settings)
+
     @property
     def holds_one_measure(self) -> bool:
         return MEASURE in self.constants or self.layout.get(MEASURE, "").startswith(("sheet", "file"))
 
     @property
     def states_original_scale(self) -> bool:
-        """Writing out the default settles it for values that only look like logs."""
+        """Whether the config writes out `scale: original`, which settles it for values that only look like logs."""
         return self.scale == "original" and "scale" in self.model_fields_set
 
 
@@ -260,7 +271,7 @@ class Finding(Model):
 
     @property
     def is_recorded(self) -> bool:
-        """A statement such as "TBD" cannot show that a requirement is met. One that is not met stands regardless."""
+        """Whether it counts: a statement such as "TBD" cannot show that a requirement is met."""
         return not (self.met and is_placeholder(self.statement))
 
 
@@ -271,6 +282,8 @@ class Batches(Model):
 
 
 class Config(Model):
+    takes_sdtm: ClassVar[bool] = False
+
     study: StudyInfo
     guidance: Text | None = Field(default=None, description="A shipped id, or the path of a guidance file.")
     product: Product = Field(default_factory=Product)

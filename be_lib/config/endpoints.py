@@ -7,6 +7,8 @@ from pydantic import AfterValidator, Field, StringConstraints, model_validator
 from be_lib.config.common import Model, Text
 
 Derive = Literal["value", "change", "reduction", "percent_change", "percent_reduction"]
+REDUCTIONS = ("reduction", "percent_reduction")
+"""Of these, higher is better unless the config says otherwise."""
 Direction = Literal["higher", "lower"]
 
 
@@ -51,7 +53,7 @@ class EndpointSettings(Model):
     def _fits_its_kind(self) -> Self:
         if self.is_binary and (self.is_from_baseline or self.baseline):
             raise ValueError("a binary endpoint is a column of Y and N, so it takes neither `derive` nor `baseline`")
-        if not self.is_binary and not (self.better or self.derive.endswith("reduction")):
+        if not self.is_binary and not (self.better or self.derive in REDUCTIONS):
             raise ValueError(
                 f"say which {self.derive.replace('_', ' ')} is better: add `better: higher` or `better: lower`"
             )

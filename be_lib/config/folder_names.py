@@ -9,7 +9,7 @@ _LONGEST = 60
 
 
 def comparable(id: str) -> str:
-    """As Windows and macOS compare names."""
+    """Return a name in the form in which Windows and macOS compare names."""
     return unicodedata.normalize("NFC", id).casefold()
 
 
@@ -18,7 +18,7 @@ def first_release_name(id: str) -> str:
 
 
 def readable_name(id: str) -> str:
-    """With its letters in any script."""
+    """Return the id as a folder's name, keeping its letters in any script."""
     kept = (c if unicodedata.category(c)[0] in "LMN" else "-" for c in unicodedata.normalize("NFC", id).lower())
     return portable_name(re.sub("-+", "-", "".join(kept)).strip("-")[:_LONGEST] or "study")
 
@@ -28,7 +28,7 @@ def unique_name(id: str) -> str:
 
 
 def ascii_name(id: str) -> str:
-    """For a folder within a filing, whose links and eCTD rules want plain letters."""
+    """Return the name of a study's folder within a filing, whose links and eCTD rules want plain letters."""
     plain = first_release_name(id)
     return plain if plain == readable_name(id) and len(id) <= _LONGEST else unique_name(id)
 

@@ -23,7 +23,7 @@ def _duration(value: datetime.timedelta) -> str:
 
 
 def _cell(value: Any) -> str | float:
-    """Never a missing value. What is neither number nor text is written as a file would have it."""
+    """Return a value that is not missing as a number, or else as the text that a file would have."""
     if isinstance(value, str):
         return value
     if isinstance(value, bool) or type(value).__name__ == "bool":
@@ -34,16 +34,13 @@ def _cell(value: Any) -> str | float:
         return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, numbers.Integral):
         return int(value) if abs(int(value)) < _EXACT_INTEGERS else str(value)
-    # By its digits, so that a 32-bit 0.1 is 0.1.
-    return (
-        float(str(value))
-        if isinstance(value, numbers.Real) and math.isfinite(value) and "/" not in str(value)
-        else str(value)
-    )
+    if isinstance(value, numbers.Real) and math.isfinite(value) and "/" not in str(value):
+        return float(str(value))  # by its digits, so that a 32-bit 0.1 is 0.1
+    return str(value)
 
 
 def _as_read(frame: pd.DataFrame) -> pd.DataFrame:
-    """A table from `outcome.data` has 0 and a flag for what was below quantification."""
+    """Write BLQ back into a table from `outcome.data`, which has 0 and a flag for it."""
     if not {"blq", "concentration"} <= set(frame.columns) or frame["blq"].dtype.name not in ("bool", "boolean"):
         return frame
     is_below = frame["blq"].fillna(False).astype(bool)

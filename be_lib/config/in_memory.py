@@ -13,6 +13,7 @@ import yaml
 
 from be_lib.common.errors import InputError, Problem
 from be_lib.common.limits import MAX_YAML_DEPTH, UnreadableError
+from be_lib.config.common import as_list
 from be_lib.config.frame_file import frame_file, has_row_numbers
 from be_lib.config.study import Study, study_from
 
@@ -24,7 +25,7 @@ def _is_a_frame(value: object) -> bool:
 
 
 def _plain(value: Any, keys: tuple[str, ...] = ()) -> Any:
-    """What YAML can hold."""
+    """Return a value as the plain types that YAML can hold, or refuse it. `keys` lead to it in the config."""
     if len(keys) <= MAX_YAML_DEPTH and not _is_a_frame(value):
         is_a_table = keys[:1] == ("data",) and len(keys) == 2
         value = value.tolist() if hasattr(value, "tolist") and not is_a_table else value
@@ -55,6 +56,7 @@ class _Files:
         return next(name for name in names if self.folder / name not in self.memory)
 
     def source(self, table: str, source: Any) -> Any:
+        """Return a table's source with any DataFrame replaced by the name of its file."""
         options = dict(source) if isinstance(source, Mapping) else {"path": source}
         frame = options.get("path")
         if frame is None or not _is_a_frame(frame):
@@ -75,7 +77,7 @@ class _Files:
         return options | {"path": name} | ({"units": units} if units else {})
 
     def member(self, study: Any) -> Any:
-        """A filing's study stands beside it, so that its paths start where the filing's do."""
+        """Store a filing's study as a file beside its config, so that the paths of both start in one folder."""
         if not isinstance(study, Mapping):
             return study
         name = self._free_name("filed-study", ".yaml")
@@ -97,7 +99,10 @@ class _Files:
 
 
 def study_of(config: Mapping[str, Any], base: Study | None = None) -> Study:
-    """Paths start from the working directory; with a `base`, from its folder, and its files stay as it read them."""
+    """Return the study that a dict describes.
+
+    Paths start from the working directory; with a `base`, from its folder, and its files stay as it read them.
+    """
     folder = base.folder if base else Path.cwd()
     files = _Files(folder, {folder / name: data for name, data in base.files.items()} if base else {})
     study = study_from(folder / (base.name if base else _CONFIG), files.text(config), files.memory)
@@ -106,17 +111,16 @@ def study_of(config: Mapping[str, Any], base: Study | None = None) -> Study:
 
 def _changed(own: Any, change: Any, *, is_a_table: bool = False) -> Any:
     if is_a_table and isinstance(change, Mapping) and "path" not in change and own is not None:
-        sources = own if isinstance(own, list) else [own]
-        return [_changed({"path": source} if isinstance(source, str) else source, change) for source in sources]
+        return [_changed({"path": source} if isinstance(source, str) else source, change) for source in as_list(own)]
     if is_a_table or not (isinstance(own, Mapping) and isinstance(change, Mapping)):
         return change
     return {**own, **{key: _changed(own.get(key), item) for key, item in change.items()}}
 
 
 def _say_what_no_longer_applies(name: str, own: Any, change: Any) -> None:
-    """A table from `outcome.data` has its sources' options applied already, and any other may need them."""
-    sources = own if isinstance(own, list) else [own]
-    options = {key for source in sources if isinstance(source, Mapping) for key in source} & {"codes", "where", "scale"}
+    """Warn that a replaced table loses its options. One from `outcome.data` has had them applied already."""
+    sources = [source for source in as_list(own) if isinstance(source, Mapping)]
+    options = {key for source in sources for key in source} & {"codes", "where", "scale"}
     is_as_read = _is_a_frame(change) and "units" in change.attrs
     if options and not is_as_read and (_is_a_frame(change) or isinstance(change, str | os.PathLike)):
         logging.getLogger("be_lib").warning(
@@ -125,7 +129,10 @@ def _say_what_no_longer_applies(name: str, own: Any, change: Any) -> None:
 
 
 def with_changes(study: Study, changes: Mapping[str, Any]) -> Study:
-    """Mappings merge key by key, and anything else replaces. Options with no path go into each of a table's sources."""
+    """Return the study with some of its config changed.
+
+    Mappings merge key by key, and anything else replaces. Options with no path go into each of a table's sources.
+    """
     own, others = study.yaml.content, {key: item for key, item in changes.items() if key != "data"}
     content = _changed(own, others)
     if "data" in changes:

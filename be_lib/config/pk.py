@@ -98,7 +98,7 @@ class PkDesign(Model):
 
     @property
     def only_lloq(self) -> float | None:
-        """In the config of one analyte."""
+        """The limit of quantification, unless the config gives one for each analyte."""
         return None if isinstance(self.lloq_pg_ml, dict) else self.lloq_pg_ml
 
 
@@ -118,6 +118,8 @@ class PkExclusion(Model):
 
 
 class PkConfig(Config):
+    takes_sdtm = True
+
     data: PkData
     analysis: PkAnalysis = Field(default_factory=PkAnalysis)
     design: PkDesign = Field(default_factory=PkDesign)

@@ -51,11 +51,11 @@ class Study:
 
     @property
     def folder_name(self) -> str:
-        """Within a filing's revision."""
+        """The name of its folder within a filing's revision."""
         return folder_names.ascii_name(self.config.study.id)
 
     def folder_names(self) -> list[str]:
-        """Those that its history may have. A new one takes the first, or the second if that is another study's."""
+        """Return the names that its folder may have. A new folder takes the first, or the second if that is taken."""
         return list(dict.fromkeys(name for id in self._ids() for name in folder_names.all_names(id)))
 
     def _ids(self) -> list[str]:
@@ -89,7 +89,7 @@ class Study:
         return self.yaml.problem(location, cause, value)
 
     def open_choice(self, section: str, key: str, cause: str, choice: Choice) -> Problem:
-        """A setting that the data need, and that only a person can give."""
+        """Return the problem that a setting is missing which the data need, and which only a person can give."""
         remedy = Remedy({key: choice}, location=(section,))
         return replace(self.problem((section, key), cause), remedies=(remedy,))
 
@@ -171,7 +171,10 @@ class _Collector:
     problems: list[Problem] = field(default_factory=list)
 
     def _can_keep(self, name: str) -> bool:
-        """Windows and macOS take Data.csv and data.csv for one file, and Lab/ and lab/ for one folder."""
+        """Whether every system can store a file under this name, beside those gathered so far.
+
+        Windows and macOS take Data.csv and data.csv for one file, and Lab/ and lab/ for one folder.
+        """
         spellings = {folder_names.comparable(place): place for file in self.files for place in _places_in(file)}
         is_alone = all(spellings.get(folder_names.comparable(place), place) == place for place in _places_in(name))
         return name == "." or (is_alone and name == portable_path(name) and len(name) <= LONGEST_NAME)
@@ -305,7 +308,7 @@ def _load(
     if alike := _ids_that_share_a_folder(members):
         cause = "each study needs an id of its own, which differs in more than case and punctuation"
         problems.append(file.problem(("studies",), cause, ", ".join(alike)))
-    if config.sdtm and config.study.type not in ("pk", "clinical_endpoint"):
+    if config.sdtm and not config.takes_sdtm:
         problems.append(file.problem(("sdtm",), "this belongs in the config of a PK or clinical endpoint study"))
     if collector.moved:
         data = file.with_paths_replaced(collector.moved).encode()

@@ -241,6 +241,8 @@ class SubjectExclusion(Model):
 
 
 class ClinicalConfig(Config):
+    takes_sdtm = True
+
     data: ClinicalData
     analysis: ClinicalAnalysis = Field(default_factory=ClinicalAnalysis)
     design: ClinicalDesign = Field(default_factory=ClinicalDesign)

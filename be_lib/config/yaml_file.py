@@ -18,8 +18,9 @@ from be_lib.config.common import AS_A_NAME, AS_A_SECTION
 
 Location = tuple[str | int, ...]
 ModelT = TypeVar("ModelT", bound=BaseModel)
-_NUMBERS = {"float_parsing": "a plain number such as 0.05", "int_parsing": "a whole number"}
 _FIXES = {
+    "float_parsing": "write a plain number such as 0.05 here, with no unit or % sign",
+    "int_parsing": "write a whole number here, with no unit or % sign",
     "bool_parsing": "write true or false here",
     "tuple_type": "input should be a list; put it in square brackets, with commas between its items",
 }
@@ -160,13 +161,26 @@ def _remove(content: Any, location: Location) -> None:
     content.pop(location[-1], None)
 
 
-def _not_a_section(value: str | None) -> str:
-    hint = "; each colon needs a space after it" if value and ":" in value else ""
-    return f"expected keys and values here{hint}"
+def _in_plain_words(error: Mapping[str, Any], file: YamlFile, model: type[BaseModel]) -> Problem:
+    """Return one of pydantic's errors as a problem at its line of the file."""
+    kind, location = error["type"], error["loc"]
+    value = error["input"] if isinstance(error["input"], str) else None
+    if kind == "extra_forbidden":
+        cause = "unknown key" + suggestion(str(location[-1]), _keys_at(model, location[:-1]))
+        if error["input"] is None:
+            cause += ". If a comma cut it from the value before it, put that value in quotes; write 0,2 as 0.2"
+        return file.problem(location, cause)
+    if kind == "missing":
+        return file.problem(location, "a value is missing" if isinstance(location[-1], int) else "this key is required")
+    if kind in ("model_type", "dict_type"):
+        hint = "; each colon needs a space after it" if value and ":" in value else ""
+        return file.problem(location, f"expected keys and values here{hint}", value)
+    message = error["msg"].removeprefix("Value error, ")
+    return file.problem(location, _FIXES.get(kind, message[0].lower() + message[1:]), value)
 
 
 def validate(file: YamlFile, model: type[ModelT]) -> tuple[ModelT, list[Problem]]:
-    """The model, and any unknown keys: those alone do not stop the search for other problems."""
+    """Return the checked model, and a problem for each unknown key. Any other problem is raised."""
     try:
         return model.model_validate(file.content), []
     except ValidationError as failure:
@@ -175,28 +189,7 @@ def validate(file: YamlFile, model: type[ModelT]) -> tuple[ModelT, list[Problem]
         error["loc"] = tuple(step for step in error["loc"] if step not in (AS_A_NAME, AS_A_SECTION, "[key]"))
     # A list whose items were all refused is also said to be too short.
     errors = [e for e in errors if e["type"] != "too_short" or not e["input"]]
-    problems = []
-    for error in errors:
-        location, value = error["loc"], error["input"] if isinstance(error["input"], str) else None
-        if error["type"] == "extra_forbidden":
-            cause = "unknown key" + suggestion(str(location[-1]), _keys_at(model, location[:-1]))
-            if error["input"] is None:
-                cause += ". If a comma cut it from the value before it, put that value in quotes; write 0,2 as 0.2"
-            problems.append(file.problem(location, cause))
-        elif error["type"] == "missing":
-            is_in_a_list = isinstance(location[-1], int)
-            problems.append(file.problem(location, "a value is missing" if is_in_a_list else "this key is required"))
-        elif error["type"] in _NUMBERS:
-            problems.append(
-                file.problem(location, f"write {_NUMBERS[error['type']]} here, with no unit or % sign", value)
-            )
-        elif error["type"] in _FIXES:
-            problems.append(file.problem(location, _FIXES[error["type"]], value))
-        elif error["type"] in ("model_type", "dict_type"):
-            problems.append(file.problem(location, _not_a_section(value), value))
-        else:
-            message = error["msg"].removeprefix("Value error, ")
-            problems.append(file.problem(location, message[0].lower() + message[1:], value))
+    problems = [_in_plain_words(error, file, model) for error in errors]
     if any(error["type"] != "extra_forbidden" for error in errors):
         raise InputError(problems)
     for error in errors:

@@ -41,7 +41,7 @@ _PATH = re.compile(
 
 
 def explained(error: yaml.MarkedYAMLError, text: str) -> tuple[str, int | None]:
-    """The cause, and its row."""
+    """Return the cause of a YAML error in plain words, and its row."""
     words = " ".join(filter(None, [error.context, error.problem]))
     mark = error.problem_mark
     if mark and text[mark.index : mark.index + 1] == "\t":
@@ -52,6 +52,6 @@ def explained(error: yaml.MarkedYAMLError, text: str) -> tuple[str, int | None]:
 
 
 def is_mangled_path(node: yaml.ScalarNode, text: str) -> bool:
-    """In "C:\\new\\test.csv", YAML finds a new line and a tab, and no fault."""
+    """Whether double quotes changed a Windows path: in "C:\\new\\test.csv", YAML finds a new line and a tab."""
     written = text[node.start_mark.index + 1 : node.end_mark.index - 1]
     return node.style == '"' and bool(_PATH.fullmatch(written) and _LONE_BACKSLASH.search(written))

@@ -15,7 +15,7 @@ from be_lib.inputs.tables.layouts.heading import Heading
 from be_lib.inputs.tables.layouts.keys_across import leading_keys, value_columns
 from be_lib.inputs.tables.layouts.keys_in_text import AXES, as_level, part_of, parts_of
 from be_lib.inputs.tables.specs import ColumnSpec
-from be_lib.inputs.tables.summary_rows import summary_labels
+from be_lib.inputs.tables.summary_rows import summary_headers
 
 _VALUES_SHOWN = 4
 _FEWEST_COLUMNS_ACROSS = 4
@@ -25,18 +25,25 @@ _NAMES = {"sheet": "the sheets' names", "title": "the lines above the tables", "
 
 @dataclass(frozen=True)
 class Location:
-    """`what` names it in a question, and `values` are what stands there. `options` would read a key from it."""
+    """A place, such as "row 2", or one `part` of its labels. `options` are the settings that would read a key there."""
 
-    what: str
+    whole: str
     values: Sequence[str]
     options: dict[str, Any]
+    part: int | None = None
     is_a_name: bool = False
     is_in_heading: bool = False
 
     @property
-    def whole(self) -> str:
-        """What it is a part of."""
-        return re.sub("^(?:the last part|part [0-9]+) of ", "", self.what)
+    def what(self) -> str:
+        """What a question calls it."""
+        if self.part is None:
+            return self.whole
+        return f"the last part of {self.whole}" if self.part == LAST_PART else f"part {self.part} of {self.whole}"
+
+    def overlaps(self, other: "Location") -> bool:
+        """Whether the two are the same place, or one is a part of the other."""
+        return self.whole == other.whole and (self.part == other.part or None in (self.part, other.part))
 
     def __str__(self) -> str:
         return f"{self.what}: {examples(self.values)}" if self.values else self.what
@@ -64,12 +71,6 @@ def _column(header: str) -> str:
     return header if re.fullmatch("column [A-Z]+", header) else f"column {header!r}"
 
 
-def _described(place: Place, what: str) -> str:
-    if place.part is None:
-        return what
-    return f"{'the last part' if place.part == LAST_PART else f'part {place.part}'} of {what}"
-
-
 def _are_across(columns: Sequence[FileColumn]) -> list[FileColumn]:
     """Return the columns of numbers whose headers differ only in a number, as those of times or subjects do."""
     shapes = {column.index: re.sub("[0-9.,]+|^column [A-Z]+$", "", column.header) for column in columns}
@@ -80,7 +81,7 @@ def _are_across(columns: Sequence[FileColumn]) -> list[FileColumn]:
 
 def _in_columns(view: View, name: str) -> Iterator[Location]:
     across = _are_across(view.file_columns)
-    consumed = view.sheet.consumed if view.sheet and view.heading and view.heading.has_keys_across else set()
+    consumed = view.sheet.consumed if view.sheet and view.heading and view.heading.keys_across else set()
     for column in view.file_columns:
         if column in across or (column.index in consumed and column.holds_numbers and len(view.part.blocks) == 1):
             continue
@@ -91,7 +92,7 @@ def _in_columns(view: View, name: str) -> Iterator[Location]:
         for place, values in _with_parts(column.distinct, Place("column", column=column.header)):
             has_parts = not column.holds_numbers and column.ours not in (*AXES, "nominal_time")
             if place.part and has_parts and place not in view.source.places.values():
-                yield Location(_described(place, what), values, {"layout": {name: str(place)}})
+                yield Location(what, values, {"layout": {name: str(place)}}, place.part)
             elif not place.part and (may_be_shared or not (column.ours or is_taken)):
                 yield Location(what, values, {"columns": {name: column.header}})
 
@@ -99,7 +100,7 @@ def _in_columns(view: View, name: str) -> Iterator[Location]:
 def _labels_over_values(heading: Heading, number: int, of_values: Collection[int]) -> list[str]:
     """Return a row's labels over the columns of values, without those that name a statistic or a column of ours."""
     labels = [label for index, label in heading.labels(number).items() if label and index in of_values]
-    statistics = summary_labels([*labels, "1"])
+    statistics = summary_headers(labels)
     return [label for label in labels if label not in statistics and not heading.names_a_column(label)]
 
 
@@ -107,7 +108,7 @@ def _in_heading(view: View, heading: Heading, name: str) -> Iterator[Location]:
     keys = leading_keys({column.index: (column.header, column.cells) for column in view.file_columns})
     of_values = {column.index for column in view.file_columns if column.holds_numbers} - keys
     # A key that the config places in a row stops the search for others there, so those found so far are written too.
-    found = {key: str(place) for key, place in heading.placed.items() if place.is_across and key != OTHER}
+    found = {key: str(heading.placed[key]) for key in heading.keys_across if key != OTHER}
     left_over = {column.name for column in value_columns(heading) if column.is_whole and column.index in of_values}
     has_text_left = len({text for text in left_over if not heading.column_named(text)}) > 1
     for number in heading.rows:
@@ -118,7 +119,7 @@ def _in_heading(view: View, heading: Heading, name: str) -> Iterator[Location]:
             is_free = place not in taken if place.part else (not taken or has_text_left)
             if is_free and len(set(values)) > 1:
                 options = {"layout": {**found, name: str(place)}}
-                yield Location(_described(place, what), values, options, is_in_heading=True)
+                yield Location(what, values, options, place.part, is_in_heading=True)
 
 
 def _in_titles(view: View, name: str) -> Iterator[Location]:
@@ -126,8 +127,7 @@ def _in_titles(view: View, name: str) -> Iterator[Location]:
     taken = [place for key, place in view.source.places.items() if key != OTHER and place.part]
     for place, values in _with_parts(titles, Place("title")):
         if place not in taken and len(set(values)) > 1:
-            what = _described(place, "the tables' titles")
-            yield Location(what, values, {"layout": {name: str(place)}}, is_a_name=True)
+            yield Location("the tables' titles", values, {"layout": {name: str(place)}}, place.part, is_a_name=True)
 
 
 def _as_constant(text: str, name: str, view: View) -> str | Choice:
@@ -144,7 +144,7 @@ def _in_names(view: View, views: Sequence[View], name: str) -> Iterator[Location
             continue
         for place, values in _with_parts(names, Place("sheet")):
             options = {"constants": {name: _as_constant(values[position], name, view)}}
-            yield Location(_described(place, what), values, options, is_a_name=True)
+            yield Location(what, values, options, place.part, is_a_name=True)
 
 
 def _could_hold(location: Location, name: str, key: ColumnSpec | None) -> bool:

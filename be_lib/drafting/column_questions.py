@@ -6,14 +6,12 @@ from dataclasses import dataclass, field
 
 from be_lib.common.phrases import spoken
 from be_lib.common.remedies import Ask, Choice
-from be_lib.common.text import fold
 from be_lib.config.layout import MEASURE
 from be_lib.drafting.column_places import Location, columns_of_values, examples, locations_of
 from be_lib.drafting.evident_settings import is_spelt_by_values, with_keys_in_names
 from be_lib.drafting.recognition import Assigned
 from be_lib.drafting.table_view import View, fraction_repeated
 from be_lib.inputs.tables.layouts.keys_in_text import AXES, UNITS_OF_STUDY, read_name
-from be_lib.inputs.tables.units import split_unit
 
 _NOT_IN_THE_FILE = "it is not in the file"
 _NONE_OF_THESE = "none of these"
@@ -52,18 +50,18 @@ def _design_needed(view: View, given_elsewhere: Collection[str]) -> Iterator[str
             yield name
 
 
-def measures_needed(view: View, *, was_asked: bool) -> Iterator[str]:
+def _measures_needed(view: View, *, was_asked: bool) -> Iterator[str]:
     """Yield the measures that may stand under headers that we do not know; and first, if none can, their names."""
     spec = view.spec
     if view.source.holds_one_measure:
         return
     if len(spec.values) > 1 and not view.values and not view.spare_numbers:
         yield MEASURE
-    replaced = {name for column in spec.columns if column.name in view.present for name in column.instead_of}
-    absent = [spec.by_name[name] for name in spec.values if name not in view.present | replaced]
+    lacking = {column.name for column in spec.absent(view.present)}
+    absent = [spec.by_name[name] for name in spec.values if name in lacking]
     # The analysis itself asks about a header that resembles an optional measure's.
     patterns = [column.resembles for column in absent if column.resembles and not column.required]
-    spare = [fold(split_unit(column.header)[0]) for column in view.spare_numbers]
+    spare = [column.name for column in view.spare_numbers]
     has_others = not all(any(re.search(pattern, header) for pattern in patterns) for header in spare)
     for column in absent:
         is_derived = column.instead_of and view.present >= set(column.instead_of)
@@ -72,9 +70,9 @@ def measures_needed(view: View, *, was_asked: bool) -> Iterator[str]:
             yield column.name
 
 
-def keys_needed(view: View, given_elsewhere: Collection[str], *, was_asked: bool) -> Iterator[str]:
+def _keys_needed(view: View, given_elsewhere: Collection[str], *, was_asked: bool) -> Iterator[str]:
     """Yield the keys to ask about. A time or site comes first, since it says what the headers' numbers are not."""
-    across = [name for name, place in view.heading.placed.items() if place.is_across] if view.heading else []
+    across = view.heading.keys_across if view.heading else []
     # In a sheet that we did not recognize, headers that are bare numbers could be anything.
     guessed = [name for name in across if name in (*UNITS_OF_STUDY, *AXES) and name not in view.source.layout]
     keys = [column.name for column in view.spec.key_columns if column.required]
@@ -87,7 +85,7 @@ def keys_needed(view: View, given_elsewhere: Collection[str], *, was_asked: bool
         yield from (name for name in _design_needed(view, given_elsewhere) if name in view.spec.by_name)
 
 
-def has_columns_to_spare(view: View) -> bool:
+def _has_columns_to_spare(view: View) -> bool:
     """Whether there are more columns of measurements than the table has measures, so that their headers hold a key."""
     measured = [column for column in view.spare_numbers if len(column.distinct) > len(column.cells) / 2]
     has_twins = len(view.values) < sum(column.ours in view.values for column in view.columns)
@@ -124,7 +122,7 @@ class _Interview:
     views: list[View]
     ask: Ask
     asked: set[tuple[int, str]] = field(default_factory=set)
-    explained: set[str] = field(default_factory=set)
+    explained: list[Location] = field(default_factory=list)
     declined: set[str] = field(default_factory=set)
 
     def _locations(self, name: str, view: View) -> list[Location]:
@@ -132,19 +130,19 @@ class _Interview:
             return columns_of_values(name, view)
         return [*locations_of(name, view, self.views), *_without_a_place(name, view, self.views)]
 
-    def _reading(self, name: str, what: str | None, positions: Iterable[int]) -> list[View]:
+    def _reading(self, name: str, chosen: Location, positions: Iterable[int]) -> list[View]:
         """Return the views with a column read from a place, in those of the `positions` that have the place."""
         views = list(self.views)
         for position in positions:
             for location in self._locations(name, self.views[position]):
-                if location.what == what:
+                if location.what == chosen.what:
                     views[position] = views[position].with_options(**location.options)
         return views
 
-    def _where(self, name: str, view: View, label: str) -> str | None:
+    def _where(self, name: str, view: View, label: str) -> Location | None:
         """Ask for a column's place, and return it. With no answer, the analysis will offer the spare columns."""
         locations = {str(location): location for location in self._locations(name, view)}
-        constants = [each.what for each in locations.values() if not each.values and "constants" in each.options]
+        constants = [each for each in locations.values() if not each.values and "constants" in each.options]
         answer = None
         if len(locations) > len(constants):
             is_required = name in view.spec.by_name and view.spec.by_name[name].required
@@ -153,7 +151,7 @@ class _Interview:
             answer = self.ask(Choice(f"In {label}, where is the {_in_words(name, view)}?", options))
         if answer is None and constants and name in ("product", "treatment"):
             return constants[0]
-        return locations[answer].what if answer in locations else None
+        return locations.get(answer or "")
 
     def ask_for_each(self, needed: Callable[[View], Iterable[str]]) -> None:
         while True:
@@ -164,36 +162,37 @@ class _Interview:
             first, name = still_open[0]
             lacking = [position for position, other in still_open if other == name]
             label = self.views[first].part.label + (" and those like it" if len(lacking) > 1 else "")
-            what = self._where(name, self.views[first], label)
-            views = self._reading(name, what, lacking)
-            served = [position for position in lacking if what is None or views[position] is not self.views[position]]
+            location = self._where(name, self.views[first], label)
+            if location is None:
+                views, served = self.views, lacking
+            else:
+                views = self._reading(name, location, lacking)
+                served = [position for position in lacking if views[position] is not self.views[position]]
+                self.explained.append(location)
             self.asked |= {(position, name) for position in (first, *served)}
-            self.explained.add(what or "")
             self.views = with_keys_in_names(views)
 
     def ask_which_measure(self) -> None:
         """Ask what a lone column of numbers holds, in a table that may have any of several measures."""
         view = self.views[0]
-        names = list(measures_needed(view, was_asked=True))
+        names = list(_measures_needed(view, was_asked=True))
         if view.values or len(view.spare_numbers) != 1 or len(names) < 2 or len(self.views) > 1:
             return
         (location,), labels = self._locations(names[0], view), {_in_words(name, view): name for name in names}
         answer = self.ask(Choice(f"In {view.part.label}, what is in {location}?", tuple(labels)))
         self.asked |= {(0, name) for name in names}
         if answer:
-            self.views = self._reading(labels[answer], location.what, [0])
+            self.views = self._reading(labels[answer], location, [0])
 
     def _is_explained(self, location: Location) -> bool:
         """Whether a key was read from a place, from a part of it, or from the whole of which it is a part."""
         view = self.views[0]
-        has_parts_in_use = location.what == location.whole and any(w.endswith(location.whole) for w in self.explained)
-        in_titles = [name for name, place in view.source.places.items() if place.where == "title"]
+        in_titles = view.source.keys_placed("title")
         keys = [key for key in view.spec.key_columns if key.name in (*in_titles, *view.source.constants)]
         rests = {read_name(value, keys).rest for value in location.values}
         is_all_read = location.is_a_name and len({rest for rest in rests if not view.measure_named_by(rest)}) < 2
         constants = [{other.source.constants.get(name) for other in self.views} for name in view.source.constants]
-        is_in_use = bool({location.what, location.whole} & self.explained) or set(location.values) in constants
-        return is_in_use or has_parts_in_use or is_all_read
+        return any(map(location.overlaps, self.explained)) or set(location.values) in constants or is_all_read
 
     def _unexplained(self) -> Iterator[tuple[Location, list[str]]]:
         """Yield each place whose text varies and gives no key yet, with the keys that it could give."""
@@ -207,18 +206,18 @@ class _Interview:
                 if 1 < len(set(location.values)) <= _MOST_LEVELS and not self._is_explained(location):
                     found.setdefault(location.what, (location, []))[1].append(name)
         still_open = [each for what, each in found.items() if what not in self.declined]
-        yield from sorted(still_open, key=lambda each: each[0].what != each[0].whole)
+        yield from sorted(still_open, key=lambda each: each[0].part is not None)
 
     def _tells_records_apart(self, location: Location, name: str) -> bool:
         if location.is_in_heading:
-            return has_columns_to_spare(self.views[0])
+            return _has_columns_to_spare(self.views[0])
         before = fraction_repeated(self.views)
-        after = fraction_repeated(self._reading(name, location.what, range(len(self.views))))
+        after = fraction_repeated(self._reading(name, location, range(len(self.views))))
         return before > _NOTABLY_REPEATED and (after < before or before == 1)
 
     def ask_what_tells_records_apart(self) -> None:
         """Ask which key each further column, label or name gives, for as long as records repeat without it."""
-        while fraction_repeated(self.views) > _NOTABLY_REPEATED or has_columns_to_spare(self.views[0]):
+        while fraction_repeated(self.views) > _NOTABLY_REPEATED or _has_columns_to_spare(self.views[0]):
             helpful = (each for each in self._unexplained() if self._tells_records_apart(each[0], each[1][0]))
             location, names = next(helpful, (None, []))
             if location is None:
@@ -226,9 +225,11 @@ class _Interview:
             options = {_in_words(name, self.views[0]): name for name in names}
             question = f"What is told apart by {location.what} ({examples(location.values)})?"
             name = options.get(self.ask(Choice(question, (*options, _NONE_OF_THESE))) or "")
-            (self.explained if name else self.declined).add(location.what)
-            if name:
-                self.views = self._reading(name, location.what, range(len(self.views)))
+            if name is None:
+                self.declined.add(location.what)
+            else:
+                self.explained.append(location)
+                self.views = self._reading(name, location, range(len(self.views)))
 
 
 def sources_of(table: Assigned, given_elsewhere: Collection[str], ask: Ask) -> list[dict[str, object]]:
@@ -238,8 +239,8 @@ def sources_of(table: Assigned, given_elsewhere: Collection[str], ask: Ask) -> l
     """
     interview = _Interview(with_keys_in_names(table.views), ask)
     if table.was_asked or table.views[0].spec.values:
-        interview.ask_for_each(lambda view: keys_needed(view, given_elsewhere, was_asked=table.was_asked))
+        interview.ask_for_each(lambda view: _keys_needed(view, given_elsewhere, was_asked=table.was_asked))
         interview.ask_what_tells_records_apart()
         interview.ask_which_measure()
-        interview.ask_for_each(lambda view: measures_needed(view, was_asked=table.was_asked))
+        interview.ask_for_each(lambda view: _measures_needed(view, was_asked=table.was_asked))
     return [dict(view.options) for view in interview.views]

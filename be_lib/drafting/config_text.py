@@ -85,13 +85,11 @@ def _alternatives(problems: Sequence[Problem], source: Mapping[str, Any], indent
             instead = ", in place of the line above of that name" if remedy.options.keys() & source.keys() else ""
             yield from _comment(f"{remedy.when[:1].upper()}{remedy.when[1:]}{instead}:", indent)
             if remedy.location == ("analysis",):
-                yield from (
-                    f"{indent}#   under `analysis`, write {key}: {on_one_line(value)}"
-                    for key, value in remedy.options.items()
-                )
-                continue
-            for key, value in remedy.options.items():
-                yield f"{indent}# {key}: {on_one_line(merged(source.get(key), value))}"
+                for key, value in remedy.options.items():
+                    yield f"{indent}#   under `analysis`, write {key}: {on_one_line(value)}"
+            else:
+                for key, value in remedy.options.items():
+                    yield f"{indent}# {key}: {on_one_line(merged(source.get(key), value))}"
     if problems:
         yield from _setting("undecided", _PICK_A_LINE, indent)
 
@@ -161,13 +159,10 @@ def _lines_of_unknown_study(draft: Draft) -> Iterator[str]:
     yield from ["", "# The main tables of each type, and the columns that they need:"]
     for kind in STUDY_TYPES:
         for name, spec in draft.specs[kind].items():
-            needed = [column.name for column in spec.columns if column.required]
-            columns = _PK_COLUMNS.get(name) or ", ".join(dict.fromkeys([*needed, *spec.values]))
-            yield from (
-                _comment(f"{kind}, {name}: {columns}")
-                if spec.values or name in ("subjects", "diary", "outcomes")
-                else ()
-            )
+            if spec.values or name in ("subjects", "diary", "outcomes"):
+                needed = [column.name for column in spec.columns if column.required]
+                columns = _PK_COLUMNS.get(name) or ", ".join(dict.fromkeys([*needed, *spec.values]))
+                yield from _comment(f"{kind}, {name}: {columns}")
     yield "data:"
     for number, part in enumerate(draft.found.unknown, 1):
         yield f"  {on_one_line(Choice(f'the name of table {number}'))}:"

@@ -19,6 +19,8 @@ from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.clinical.outcomes.reading import read_outcomes
 from be_lib.studies.pk.specs import specs_under
 
+_TableRead = tuple[InputTable | None, TableReader | None]
+
 
 @dataclass
 class Draft:
@@ -36,13 +38,20 @@ class Draft:
     pooled: dict[str, Choice] = field(default_factory=dict)
     undecided: list[Problem] = field(default_factory=list)
     remaining: list[Problem] = field(default_factory=list)
+    _already_read: dict[tuple[str, str], _TableRead] = field(default_factory=dict)
 
     @property
     def open_choices(self) -> list[Choice]:
         return list(dict.fromkeys([*self.names.values(), *self.pooled.values(), *choices_in(self.content)]))
 
-    def read(self, name: str) -> tuple[InputTable | None, TableReader | None]:
-        """Return one table of the trial study, if it can be read, and its reader."""
+    def read(self, name: str) -> _TableRead:
+        """Return one table of the trial study, if it can be read, and its reader. No trial reads a table twice."""
+        key = self.trial_text(), name
+        if key not in self._already_read:
+            self._already_read[key] = self._read(name)
+        return self._already_read[key]
+
+    def _read(self, name: str) -> _TableRead:
         try:
             study = self.trial()
         except InputError:

@@ -8,11 +8,10 @@ from typing import Any, get_args
 
 from be_lib.common.limits import UnreadableError
 from be_lib.common.remedies import Ask, Choice
-from be_lib.common.text import fold
-from be_lib.config.endpoints import Derive, Direction
+from be_lib.config.endpoints import REDUCTIONS, Derive, Direction
 from be_lib.config.study import read_file
 from be_lib.drafting.column_places import examples
-from be_lib.drafting.table_view import FileColumn, View, likeness
+from be_lib.drafting.table_view import FileColumn, View, name_likeness
 from be_lib.inputs.tables.layouts.opening import open_grid
 from be_lib.inputs.tables.units import split_unit
 from be_lib.studies.clinical.columns import LISTINGS
@@ -29,20 +28,18 @@ def _is_binary(column: FileColumn) -> bool:
     return all(map(is_binary_value, column.distinct))
 
 
-def _name(column: FileColumn) -> str:
-    return fold(split_unit(column.header)[0])
-
-
 def _measurements(view: View) -> list[FileColumn]:
     """Return the columns of numbers, or of yes and no, that we have no other use for."""
-    spare = [column for column in view.columns if not column.ours and not is_cdisc_variable(_name(column))]
+    spare = [column for column in view.columns if not column.ours and not is_cdisc_variable(column.name)]
     return [column for column in spare if len(column.distinct) > 1 and (column.holds_numbers or _is_binary(column))]
 
 
 def holds_outcomes(view: View) -> bool:
     """Whether a part has subjects' measurements, and something that only a clinical endpoint study has."""
-    is_named_otherwise = any(likeness(view.part, name) for name in ("subjects", *(each.table for each in LISTINGS)))
-    if is_named_otherwise or any(_name(column) in _OF_ANOTHER_DESIGN for column in view.file_columns):
+    is_named_otherwise = any(
+        name_likeness(view.part, name) for name in ("subjects", *(each.table for each in LISTINGS))
+    )
+    if is_named_otherwise or any(column.name in _OF_ANOTHER_DESIGN for column in view.file_columns):
         return False
     arms = view.column("treatment")
     has_placebo = arms is not None and "P" in map(TREATMENT.code_for, arms.distinct)
@@ -52,10 +49,10 @@ def holds_outcomes(view: View) -> bool:
 
 def _baseline_of(column: FileColumn, measurements: list[FileColumn]) -> FileColumn | None:
     """Return the column whose header is this one's with a word for baseline, as lesions_baseline is."""
-    stem = _FINAL.sub("", _name(column))
-    baselines = [other for other in measurements if other is not column and _BASELINE.search(_name(other))]
-    stems = {_BASELINE.sub("", _name(other)): other for other in baselines}
-    return stems.get(_name(column)) or stems.get(stem) or (stems.get("") if not _is_binary(column) else None)
+    stem = _FINAL.sub("", column.name)
+    baselines = [other for other in measurements if other is not column and _BASELINE.search(other.name)]
+    stems = {_BASELINE.sub("", other.name): other for other in baselines}
+    return stems.get(column.name) or stems.get(stem) or (stems.get("") if not _is_binary(column) else None)
 
 
 def _id_for(column: FileColumn, number: int) -> str:
@@ -71,10 +68,10 @@ def _how_derived(header: str, ask: Ask, *, has_baseline: bool) -> dict[str, Any]
     if not has_baseline:
         return {"better": better}
     answer = ask(derive)
-    return {"derive": answer or derive} | ({} if (answer or "").endswith("reduction") else {"better": better})
+    return {"derive": answer or derive} | ({} if answer in REDUCTIONS else {"better": better})
 
 
-def whole(view: View, folder: Path) -> View:
+def with_every_row(view: View, folder: Path) -> View:
     """Return the view of every row, and not only of the first. ADaM may be sorted by parameter."""
     try:
         grid, *_ = open_grid(read_file(folder / view.part.path), view.spec, view.source)
@@ -87,7 +84,7 @@ def endpoints_in(view: View, ask: Ask) -> Iterator[dict[str, Any]]:
     """Yield an endpoint for each measurement that the user does not decline. It is primary unless they say not."""
     measurements = _measurements(view)
     baselines = {column.header: _baseline_of(column, measurements) for column in measurements}
-    has_adam_baselines = any(_name(column) == "base" for column in view.file_columns)
+    has_adam_baselines = any(column.name == "base" for column in view.file_columns)
     for number, column in enumerate(measurements, 1):
         if column in baselines.values():
             continue

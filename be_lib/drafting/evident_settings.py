@@ -56,6 +56,7 @@ def _with_plain_header(view: View) -> View:
 
 
 def _with_borrowed_headers(view: View) -> View:
+    """Read a column that has no header by the header that it has on a neighbouring sheet."""
     for index, header in view.part.borrowed_headers.items():
         for name in match_columns([header], view.spec, view.source).candidates:
             view = view.with_options(columns={name: f"column {column_letters(index)}"})
@@ -107,6 +108,7 @@ def _with_units_of_time_in_words(view: View) -> View:
 
 
 def _with_keys_known_by_values(view: View) -> View:
+    """Read a key from the one free column whose values spell it, as Test and Reference spell the product."""
     for key in view.absent_keys:
         spelling_it = [column for column in view.file_columns if _is_spelt_by(column.distinct, key)]
         free = [column for column in spelling_it if _is_free_for(key, column, view)]
@@ -143,7 +145,7 @@ def _with_conditions_known_by_header(view: View) -> View:
     if "condition" not in view.spec.key or "condition" in view.present:
         return view
     for column in view.file_columns:
-        if not column.ours and len(column.distinct) > 1 and _A_CONDITION.fullmatch(fold(split_unit(column.header)[0])):
+        if not column.ours and len(column.distinct) > 1 and _A_CONDITION.fullmatch(column.name):
             return view.with_options(columns={"condition": column.header})
     return view
 
@@ -161,7 +163,7 @@ def _with_study_samples_only(view: View) -> View:
 def _with_measures_known_by_names(view: View) -> View:
     """Read Cmax_ss as Cmax; and give the values the measure that the titles, the sheet or the file name."""
     for column in view.spare_numbers:
-        match = _AT_STEADY_STATE.fullmatch(fold(split_unit(column.header)[0]))
+        match = _AT_STEADY_STATE.fullmatch(column.name)
         name = match and view.measure_named_by("auctau" if match[1] == "auc" else match[1])
         if name and name not in view.present:
             view = view.with_options(columns={name: column.header})
@@ -175,6 +177,7 @@ def _with_measures_known_by_names(view: View) -> View:
 
 
 def _with_keys_in_titles(view: View) -> View:
+    """Read the keys that the title of each of a sheet's tables states."""
     stated = stated_by_each(view.part.titles, view.absent_keys) if view.part.has_several_tables else {}
     return view.with_options(layout=dict.fromkeys(stated, "title")) if stated else view
 
@@ -202,7 +205,7 @@ def view_of(part: Part, table: str, spec: TableSpec) -> View:
 def is_spelt_by_values(view: View, name: str) -> bool:
     """Whether the values of one of our columns are plainly that key's, whatever the column's header."""
     column, key = view.column(name), view.spec.by_name[name]
-    if view.heading and name in view.heading.placed and view.heading.placed[name].is_across:
+    if view.heading and name in view.heading.keys_across:
         labels = view.heading.labels(view.heading.row_of(view.heading.placed[name])).values()
         readings = {label: read_name(label, [key]) for label in labels if label}
         return len({reading.values.get(name) for reading in readings.values()} - {None}) > 1

@@ -13,7 +13,7 @@ from be_lib.config.common import Source
 from be_lib.config.layout import OTHER, column_letters
 from be_lib.config.study import read_file
 from be_lib.inputs.formats.delimited import read_delimited
-from be_lib.inputs.formats.grid import Grid, cell_text, is_blank
+from be_lib.inputs.formats.grid import Grid, cell_text, is_blank, sheet_label
 from be_lib.inputs.formats.sas import read_sas
 from be_lib.inputs.formats.stored_frames import read_frame
 from be_lib.inputs.tables.layouts.find_heading import find_header
@@ -45,7 +45,7 @@ class Part:
 
     @property
     def label(self) -> str:
-        label = f"{self.path} [{self.sheet}]" if self.sheet else self.path
+        label = sheet_label(self.path, self.sheet)
         if not self.is_one_of_several:
             return label
         return f"{label}, from cell {column_letters(self.blocks[0].left)}{self.blocks[0].lines[0].number}"
@@ -117,7 +117,7 @@ def _limits(blocks: Sequence[Block], others: Sequence[Block], grid: Grid) -> dic
     """Return the settings that keep the other tables of a sheet, and any notes beside them, apart from these."""
     top, bottom = blocks[0].lines[0].number, max(block.lines[-1].number for block in blocks)
     left, right = min(block.left for block in blocks), max(block.right for block in blocks)
-    rows = [row for number, row in zip(grid.numbers, grid.rows, strict=True) if top <= number <= bottom]
+    rows = [row for number, row in grid.numbered_rows() if top <= number <= bottom]
     in_these_columns = [block for block in others if block.left <= right and block.right >= left]
     limits: dict[str, object] = {}
     if any(block.lines[-1].number < top for block in in_these_columns):
@@ -182,7 +182,9 @@ def _is_a_document(file: Path) -> bool:
     return file.suffix.lower() in (".pdf", ".doc", ".docx", ".png", ".jpg", ".jpeg") and file.is_file()
 
 
-def parts_of(files: Sequence[Path], folder: Path, specs: Sequence[TableSpec]) -> tuple[list[Part], dict[str, str]]:
+def parts_of_files(
+    files: Sequence[Path], folder: Path, specs: Sequence[TableSpec]
+) -> tuple[list[Part], dict[str, str]]:
     """Return each sheet or file that may be a table, and the files that cannot, with the reason.
 
     `folder` is the config's.

@@ -13,7 +13,6 @@ from be_lib.inputs.parsing.durations import as_hours
 from be_lib.inputs.parsing.numbers import read_hours
 from be_lib.inputs.tables.layouts.keys_across import value_columns
 from be_lib.inputs.tables.specs import SUBJECT
-from be_lib.inputs.tables.units import split_unit
 
 FALL_AFTER_A_PEAK = 0.7
 """A mean concentration ends below this fraction of its peak, and a percentage dissolved does not."""
@@ -26,7 +25,7 @@ _COULD_HOLD_ANYTHING = ("aval", "avalc", "c")
 def only_value_column(view: View) -> FileColumn | None:
     """Return the column of a table's one measure or, failing that, the only column of measurements that is left."""
     spare = [column for column in view.spare_numbers if len(column.distinct) > len(column.cells) / 5]
-    by_header = [column for column in spare if fold(split_unit(column.header)[0]) in ("result", "value")]
+    by_header = [column for column in spare if column.name in ("result", "value")]
     spare = by_header or spare
     return view.column(*view.spec.values) or (spare[0] if len(spare) == 1 else None)
 
@@ -56,7 +55,7 @@ def _rises_to_a_percentage(view: View) -> bool:
 
 def names_a_measure(view: View) -> bool:
     """Whether the file itself names a measure of the table. Columns that were stacked may be of anything."""
-    if view.heading and view.heading.has_keys_across and not (view.sheet and view.sheet.parts):
+    if view.heading and view.heading.keys_across and not (view.sheet and view.sheet.parts):
         return any(view.measure_named_by(column.name) for column in value_columns(view.heading))
     return bool(view.values)
 
@@ -66,6 +65,7 @@ def _is_a_crossover(view: View) -> bool:
 
 
 def _are_concentrations(view: View) -> bool:
+    """Whether values over time rise and fall, belong to a crossover, or are headed as subjects' concentrations."""
     has_times = bool({"time", "nominal_time"} & view.present)
     times = view.column("nominal_time", "time")
     if (times and len(times.distinct) < 3) or (_rises_to_a_percentage(view) and not _is_a_crossover(view)):
@@ -79,6 +79,7 @@ def _are_concentrations(view: View) -> bool:
 
 
 def _are_parameters(view: View) -> bool:
+    """Whether a header names a PK parameter, or a crossover has a few rows of measurements for each subject."""
     if names_a_measure(view):
         return any(view.spec.by_name[name].is_measurement for name in view.values)
     in_headers = {view.measure_named_by(column.header) for column in view.spare_numbers}
@@ -97,6 +98,7 @@ def _has_subjects(view: View) -> bool:
 
 
 def _is_an_in_vitro_test(view: View) -> bool:
+    """Whether the part has this test's profile, deposition sites, or named measures of containers or batches."""
     has_units = "container" in view.present or ("batch" in view.present and not _has_subjects(view))
     if "time" in view.spec.key:
         is_named = names_a_measure(view) and "time" in view.present

@@ -6,6 +6,7 @@ from be_lib.common.errors import Problem
 from be_lib.common.remedies import Ask, Choice
 from be_lib.config.layout import MEASURE
 from be_lib.drafting.draft import Draft
+from be_lib.inputs.formats.grid import sheet_label
 from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.product_columns import PRODUCTS_TABLE
 
@@ -17,9 +18,7 @@ def keep_one_source(draft: Draft, problems: Sequence[Problem]) -> bool:
     repeating = {problem.file for problem in problems if problem.kind == "duplicate" and problem.likewise}
     for name, sources in draft.content["data"].items():
         paths, sheets = ({source.get(key): None for source in sources} for key in ("path", "sheet"))
-        labels = [
-            f"{source['path']} [{source['sheet']}]" if "sheet" in source else source["path"] for source in sources
-        ]
+        labels = [sheet_label(source["path"], source.get("sheet")) for source in sources]
         is_repeated = any(file == label or file.startswith(f"{label} [") for file in repeating for label in labels)
         if len(sources) > 1 and is_repeated and (len(paths) == 1 or len(sheets) == 1):
             key, options = ("sheet", sheets) if len(paths) == 1 else ("path", paths)
@@ -42,11 +41,8 @@ def _may_be_separate_studies(draft: Draft, name: str) -> bool:
     if name == PRODUCTS_TABLE or len(draft.content["data"][name]) < 2:
         return False
     table, _ = draft.read(name)
-    if (
-        table is None
-        or table.spec.is_listing
-        or any(source.get("constants", {}).get(MEASURE) for source in draft.content["data"][name])
-    ):
+    holds_a_measure_each = any(source.get("constants", {}).get(MEASURE) for source in draft.content["data"][name])
+    if table is None or table.spec.is_listing or holds_a_measure_each:
         return False
     keys = _what_tells_sources_apart(table)
     held = table.frame[["_file", *keys]].drop_duplicates()

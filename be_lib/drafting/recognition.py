@@ -12,7 +12,7 @@ from be_lib.config.layout import MEASURE
 from be_lib.drafting.evident_settings import is_spelt_by_values, view_of
 from be_lib.drafting.file_parts import Part
 from be_lib.drafting.main_tables import is_a_main_table, is_evident, only_value_column
-from be_lib.drafting.table_view import View, fraction_repeated, likeness
+from be_lib.drafting.table_view import View, fraction_repeated, name_likeness
 from be_lib.guidances.loader import NO_GUIDANCE, shipped_guidance
 from be_lib.inputs.formats.grid import cell_text
 from be_lib.inputs.tables.specs import TableSpec
@@ -77,17 +77,15 @@ class Fit:
     def absent(self) -> int:
         """The number of needed columns that it lacks. The product may be said by the name of a file or sheet."""
         spec, present = self.view.spec, self.view.present
-        replaced = {name for column in spec.columns if column.name in present for name in column.instead_of}
         needed = {column.name for column in spec.columns if column.required} - {"product", *spec.values}
-        needed_values = {name for name in spec.values if spec.by_name[name].required} - present - replaced
-        lacks_values = (
-            bool(spec.values) and not self.view.source.holds_one_measure and (needed_values or not self.view.values)
-        )
+        lacks_a_needed_measure = any(column.required and column.name in spec.values for column in spec.absent(present))
+        needs_values = spec.values and not self.view.source.holds_one_measure
+        lacks_values = needs_values and (lacks_a_needed_measure or not self.view.values)
         return len(needed - present) + bool(lacks_values)
 
     @cached_property
     def likeness(self) -> int:
-        return likeness(self.view.part, self.view.table)
+        return name_likeness(self.view.part, self.view.table)
 
     @cached_property
     def repeats_records(self) -> bool:
@@ -162,6 +160,7 @@ class Recognized:
 
 
 def _best(fits: Sequence[Fit]) -> list[Fit]:
+    """Return the tables that a part fits best. A main table, or one that the part is named for, goes before others."""
     fits = [fit for fit in fits if is_a_main_table(fit.view) or fit.likeness] or fits
     best = [fit for fit in fits if fit.rank == max(fit.rank for fit in fits)]
     by_name = [fit for fit in best if fit.likeness and fit.likeness == max(fit.likeness for fit in best)]
@@ -214,14 +213,14 @@ def _evident_type(fits: Mapping[StudyType, Mapping[Part, Sequence[Fit]]]) -> Stu
     return leaders[0] if len(leaders) == 1 else None
 
 
-def first_headers(part: Part) -> str:
+def _first_headers(part: Part) -> str:
     row = max(part.top.rows[:10], key=lambda cells: sum(bool(cell_text(cell)) for cell in cells))
     return listed(part.first_line.values() or filter(None, map(cell_text, row)), 12)
 
 
 def _not_a_table(part: Part) -> Problem:
     cause = (
-        f"this holds no table of results; its headers seem to be {first_headers(part)}. Give the file with the "
+        f"this holds no table of results; its headers seem to be {_first_headers(part)}. Give the file with the "
         "study's measurements, or start from an example with `be-report init`"
     )
     return Problem(part.label, cause)
@@ -237,11 +236,11 @@ def _ask_which_tables(
     }
     answers: dict[str, str | None] = {}
     for part in parts:
-        alike = [other for other in parts if first_headers(other) == first_headers(part)]
+        alike = [other for other in parts if _first_headers(other) == _first_headers(part)]
         label = part.label if len(alike) <= _MOST_PARTS_ASKED_APART else f"{alike[0].label} and those like it"
         if label not in answers:
             answers[label] = ask(
-                Choice(f"Which table is in {label}, with the headers {first_headers(part)}?", (*options, _NOT_NEEDED))
+                Choice(f"Which table is in {label}, with the headers {_first_headers(part)}?", (*options, _NOT_NEEDED))
             )
         if name := options.get(answers[label] or ""):
             # Unless other tests have the same columns, sheets with the same headers are of the same table.
@@ -258,7 +257,7 @@ def _with_a_measure_each(table: Assigned) -> None:
 
 def _asked_type(parts: Sequence[Part], ask: Ask) -> StudyType | None:
     largest = max(parts, key=lambda part: len(part.top.rows))
-    question = f"What type of study is in {largest.label}, with the headers {first_headers(largest)}?"
+    question = f"What type of study is in {largest.label}, with the headers {_first_headers(largest)}?"
     answer = ask(Choice(question, tuple(STUDY_TYPES.values())))
     return next((kind for kind, text in STUDY_TYPES.items() if text == answer), None)
 

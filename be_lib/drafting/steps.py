@@ -8,8 +8,8 @@ from be_lib.common.remedies import Ask, Choice
 from be_lib.config.study import load_study
 from be_lib.drafting.column_questions import sources_of
 from be_lib.drafting.draft import Draft
-from be_lib.drafting.endpoints import endpoints_in, whole
-from be_lib.drafting.file_parts import parts_of, path_from
+from be_lib.drafting.endpoints import endpoints_in, with_every_row
+from be_lib.drafting.file_parts import parts_of_files, path_from
 from be_lib.drafting.pooling import ask_about_pooling
 from be_lib.drafting.recognition import Recognized, catalogue, catalogue_for, recognized
 from be_lib.drafting.trial_analyses import settle
@@ -33,35 +33,38 @@ def _guidance(found: Recognized, studies: Sequence[Path], folder: Path) -> str |
     return Choice("the guidance", tuple(ids))
 
 
-def _first_draft(files: Sequence[Path], path: Path, ask: Ask) -> Draft:
-    studies = [file for file in files if file.suffix.lower() in (".yaml", ".yml")]
-    specs, data_files = catalogue(), [file for file in files if file not in studies]
-    parts, documents = parts_of(
-        data_files, path.parent, [spec for tables in specs.values() for spec in tables.values()]
-    )
-    specs = catalogue_for(parts, specs)
-    found = recognized(parts, specs, ask, "submission" if studies else None)
-    found.unused.update(documents)
-    name = files[0].stem if len(files) == 1 else files[0].resolve().parent.name
-    content: dict[str, Any] = {"study": {"id": name or "study", "type": found.type}}
-    if guidance := _guidance(found, studies, path.parent):
-        content["guidance"] = guidance
-    if found.type == "submission":
-        content["studies"] = [path_from(path.parent, study) for study in studies] or [
-            Choice("the path of a study's config")
-        ]
+def _data_section(found: Recognized, ask: Ask) -> dict[str, list[dict[str, object]]]:
+    """Return each table's sources. A column that the randomization or the doses give is not asked for again."""
     randomization = found.tables.get("randomization")
     given_elsewhere = set(found.tables)
     if randomization:
         given_elsewhere |= {"sequence"} if randomization.was_asked else randomization.views[0].present
     if "doses" in found.tables:
         given_elsewhere |= {"treatment", "period"}
-    content["data"] = {
+    return {
         name: sources_of(table, () if table is randomization else given_elsewhere, ask)
         for name, table in found.tables.items()
     }
+
+
+def _first_draft(files: Sequence[Path], path: Path, ask: Ask) -> Draft:
+    """Recognize the study and its tables, and ask where their columns stand. Nothing is analysed yet."""
+    folder, specs = path.parent, catalogue()
+    studies = [file for file in files if file.suffix.lower() in (".yaml", ".yml")]
+    every_spec = [spec for tables in specs.values() for spec in tables.values()]
+    parts, documents = parts_of_files([file for file in files if file not in studies], folder, every_spec)
+    specs = catalogue_for(parts, specs)
+    found = recognized(parts, specs, ask, "submission" if studies else None)
+    found.unused.update(documents)
+    name = files[0].stem if len(files) == 1 else files[0].resolve().parent.name
+    content: dict[str, Any] = {"study": {"id": name or "study", "type": found.type}}
+    if guidance := _guidance(found, studies, folder):
+        content["guidance"] = guidance
+    if found.type == "submission":
+        content["studies"] = [path_from(folder, study) for study in studies] or [Choice("the path of a study's config")]
+    content["data"] = _data_section(found, ask)
     if outcomes := found.tables.get("outcomes"):
-        content["analysis"] = {"endpoints": list(endpoints_in(whole(outcomes.views[0], path.parent), ask))}
+        content["analysis"] = {"endpoints": list(endpoints_in(with_every_row(outcomes.views[0], folder), ask))}
     names = {
         name: Choice(f"the test in {table.views[0].part.label}", table.candidates)
         for name, table in found.tables.items()

@@ -14,9 +14,9 @@ from be_lib.config.common import Source
 from be_lib.config.layout import OTHER, column_letters
 from be_lib.drafting.file_parts import Part
 from be_lib.guidances.loader import NO_GUIDANCE, shipped_guidance
-from be_lib.inputs.formats.grid import Cell, Sheet, cell_text
+from be_lib.inputs.formats.grid import Sheet
 from be_lib.inputs.parsing.cell_kinds import kind_of_cell
-from be_lib.inputs.tables.column_matching import match_columns
+from be_lib.inputs.tables.column_matching import match_columns, match_sheet
 from be_lib.inputs.tables.layouts.find_heading import as_read, heading_in
 from be_lib.inputs.tables.layouts.heading import Heading
 from be_lib.inputs.tables.layouts.keys_in_text import measure_in, read_name
@@ -24,6 +24,7 @@ from be_lib.inputs.tables.layouts.several_tables import grid_of
 from be_lib.inputs.tables.layouts.steps import table_in, within_columns
 from be_lib.inputs.tables.specs import ColumnSpec, TableSpec
 from be_lib.inputs.tables.summary_rows import summary_labels
+from be_lib.inputs.tables.units import folded_name
 from be_lib.studies.clinical.columns import LISTINGS
 
 _OTHER_NAMES = {
@@ -54,7 +55,7 @@ def _names_of(table: str) -> list[str]:
     return [fold(name) for name in (table, *_OTHER_NAMES.get(table, ()), datasets.get(table, table))]
 
 
-def likeness(part: Part, table: str) -> int:
+def name_likeness(part: Part, table: str) -> int:
     """Return how well the sheet's name, its title or the file's name suggests a table; 0 if none does.
 
     The longest match counts, so that repriming is not taken for priming.
@@ -76,6 +77,10 @@ class FileColumn:
     cells: Sequence[str]
     ours: str | None = None
 
+    @property
+    def name(self) -> str:
+        return folded_name(self.header)
+
     @cached_property
     def distinct(self) -> list[str]:
         """Its values, without labels such as Mean."""
@@ -89,16 +94,10 @@ class FileColumn:
         return numbers > len(self.distinct) / 2
 
 
-def _texts(cells: Sequence[Cell]) -> list[str]:
-    distinct = {cell: cell_text(cell) for cell in set(cells)}
-    return [distinct[cell] for cell in cells]
-
-
 def _as_named(index: int, headers: Sequence[str]) -> str:
     """Return how a config would name a column: by its header if that is its alone, and else by its letters."""
-    return (
-        headers[index] if headers[index] and headers.count(headers[index]) == 1 else f"column {column_letters(index)}"
-    )
+    is_unique = headers[index] and headers.count(headers[index]) == 1
+    return headers[index] if is_unique else f"column {column_letters(index)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,12 +168,12 @@ class View:
         if self.sheet is None:
             return []
         headers = self.sheet.open_headers
-        match = match_columns(headers, self.spec, self.source, self.sheet.empty_columns)
+        match = match_sheet(self.sheet, self.spec, self.source)
         ours = {index: name for name, places in match.candidates.items() for index in places}
         closed = {*self.sheet.consumed, *self.sheet.empty_columns, *match.ignored}
         return [
-            FileColumn(index, _as_named(index, headers), _texts(cells), ours.get(index))
-            for index, cells in enumerate(self.sheet.columns)
+            FileColumn(index, _as_named(index, headers), self.sheet.texts(index), ours.get(index))
+            for index in range(len(self.sheet.columns))
             if index not in closed or index in ours
         ]
 
@@ -191,30 +190,23 @@ class View:
         columns = self.file_columns if self.sheet is None else self.columns
         names = {*(column.ours for column in columns), *self.source.constants, *self.source.layout}
         if self.heading and self.sheet is None:
-            names |= {
-                *self.heading.placed,
-                *(self.spec.values if self.heading.has_keys_across and len(self.spec.values) == 1 else ()),
-            }
+            names |= set(self.heading.placed)
+            if self.heading.keys_across and len(self.spec.values) == 1:
+                names |= set(self.spec.values)
         # A lone T beside R is the test product, and not the time.
-        names -= (
-            {"time"} if self.heading and "time" not in self.heading.fixed and self._has_column("T", "time") else set()
-        )
+        has_a_lone_t = any(column.header == "T" and column.ours == "time" for column in self.columns)
+        if has_a_lone_t and self.heading and "time" not in self.heading.fixed:
+            names.discard("time")
         return frozenset(name for name in self.spec.by_name if name in names)
-
-    def _has_column(self, header: str, ours: str) -> bool:
-        return any((column.header, column.ours) == (header, ours) for column in self.columns)
 
     @property
     def is_named_as_its_table(self) -> bool:
-        return likeness(self.part, self.table) > 0
+        return name_likeness(self.part, self.table) > 0
 
     @property
     def absent_keys(self) -> list[ColumnSpec]:
-        return (
-            [key for key in self.heading.absent_keys if key.name not in self.present and not key.beside]
-            if self.heading
-            else []
-        )
+        keys = self.heading.absent_keys if self.heading else []
+        return [key for key in keys if key.name not in self.present and not key.beside]
 
     @property
     def keys_in_its_name(self) -> set[str]:

@@ -8,7 +8,7 @@ from typing import Any
 from be_lib.common.errors import suggestion
 from be_lib.common.text import analyte_key
 from be_lib.config.yaml_file import Location
-from be_lib.guidances.model import METHOD_OPTIONS, Guidance, InVitroTest, strength_key
+from be_lib.guidances.model import Guidance, InVitroTest, strength_key
 
 Faults = Iterator[tuple[Location, str]]
 
@@ -36,6 +36,7 @@ def misspelt_names(content: Mapping[str, Any], inherited: Mapping[str, Any]) -> 
 
 
 def _test_faults(place: Location, test: InVitroTest) -> Faults:
+    """Find a test that lacks what its kind or a method needs, or has a measure or method that its kind cannot take."""
     kind = test.kind_option
     if not test.measures:
         yield (*place, "measures"), "give at least one measure, such as {value: {label: Value}}"
@@ -43,7 +44,7 @@ def _test_faults(place: Location, test: InVitroTest) -> Faults:
         yield place, f"a test of kind {kind.id} needs `size_limit_um`"
     for name, measure in test.measures.items():
         here = (*place, "measures", name)
-        method = next(option for option in METHOD_OPTIONS if option.id == measure.method)
+        method = measure.method_option
         if kind.measures and name not in kind.measures:
             yield here, f"a test of kind {kind.id} has no such measure" + suggestion(name, kind.measures)
         elif (method.id == "f2") != kind.is_compared_by_f2:
@@ -53,6 +54,7 @@ def _test_faults(place: Location, test: InVitroTest) -> Faults:
 
 
 def _route_faults(guidance: Guidance) -> Faults:
+    """Find each test or finding that a route names and the guidance does not define."""
     for number, route in enumerate(guidance.routes):
         for key, section in (("tests", "tests"), ("findings", "findings"), ("submission_findings", "findings")):
             defined = getattr(guidance, section)
@@ -84,9 +86,8 @@ def _rules_never_applied(guidance: Guidance, written: Collection[Location]) -> F
     for name, test in guidance.tests.items():
         for id, measure in test.measures.items():
             place = ("tests", name, "measures", id)
-            uses_limits = any(option.needs_limits for option in METHOD_OPTIONS if option.id == measure.method)
             is_method_forgotten = (*place, "limits") in written and (*place, "method") not in written
-            if measure.limits and not uses_limits and is_method_forgotten:
+            if measure.limits and not measure.method_option.needs_limits and is_method_forgotten:
                 cause = f"the {measure.method} method uses no limits; add `method: ratio`, or remove them"
                 yield (*place, "limits"), cause
     reserves, place = guidance.reserve_samples, ("reserve_samples", "clinical_per_shipment")
@@ -95,6 +96,7 @@ def _rules_never_applied(guidance: Guidance, written: Collection[Location]) -> F
 
 
 def _pk_faults(guidance: Guidance) -> Faults:
+    """Find the PK rules that contradict each other, and two required studies that one study could meet."""
     rules, studies, place = guidance.pk, guidance.pk_studies, ("pk", "studies")
     if rules is None:
         return

@@ -26,7 +26,7 @@ def shipped_ids() -> list[str]:
 
 
 def _merged(base: Any, changes: Any) -> Any:
-    """Mappings merge key by key, and null removes a key; anything else replaces."""
+    """Return inherited rules with a file's changes: mappings merge, null removes a key, anything else replaces."""
     if not (isinstance(base, dict) and isinstance(changes, dict)):
         return changes
     both = {key: _merged(base.get(key), changes[key]) if key in changes else base[key] for key in base | changes}
@@ -136,7 +136,7 @@ def strength_in(guidance: Guidance, study: Study, strength: str | None, location
 
 
 def choose_route(guidance: Guidance, study: Study, option: str | None, strength: str | None) -> Route:
-    """Without an option, the guidance's first; without a strength, the highest."""
+    """Return the route for an option and a strength; by default, the first option and the highest strength."""
     lower = strength in guidance.strengths[1:]
     for route in guidance.routes:
         if route.lower_strength == lower and (option is None or option.lower() == (route.option or "").lower()):

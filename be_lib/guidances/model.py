@@ -145,6 +145,10 @@ class Measure(Model):
         default=None, description="Compared only if images were analysed so: automated or manual."
     )
 
+    @property
+    def method_option(self) -> MethodOption:
+        return next(option for option in METHOD_OPTIONS if option.id == self.method)
+
 
 class Distances(Model):
     count: Count = Field(description="How many distances.")
@@ -313,5 +317,5 @@ class Guidance(Model):
 
 
 def strength_key(strength: str) -> str:
-    """The same for spellings that differ only in case and spaces."""
+    """Return a strength in the form in which two are compared: without regard to case and spaces."""
     return "".join(strength.lower().split())

@@ -7,6 +7,7 @@ import struct
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
+from be_lib.config.layout import column_index
 from be_lib.inputs.formats.grid import Cell
 
 _ADDRESS = re.compile(r"\$?([A-Z]{1,3})\$?([0-9]{1,7})")
@@ -22,13 +23,6 @@ _OPERATORS: dict[type, Callable[..., float]] = {
 _ROUNDING = 1e-9
 _FORMULA, _BEGIN, _END = 0x0006, 0x0809, 0x000A
 _EMPTY_TEXT = 3
-
-
-def column_number(letters: str) -> int:
-    number = 0
-    for letter in letters.upper():
-        number = 26 * number + ord(letter) - ord("A") + 1
-    return number
 
 
 @dataclass(frozen=True)
@@ -75,7 +69,7 @@ def _result(formula: str, rows: Sequence[Sequence[Cell]]) -> float | None:
     """Return what plain arithmetic on numbers and this sheet's cells comes to, or None for any other formula."""
 
     def cell(address: re.Match[str]) -> str:
-        value = rows[int(address[2]) - 1][column_number(address[1]) - 1]
+        value = rows[int(address[2]) - 1][column_index(address[1])]
         return f"({value})" if isinstance(value, float) else "?"
 
     try:

@@ -1,11 +1,12 @@
 """A file's cells, before any of them means anything."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from be_lib.common.limits import UnreadableError
+from be_lib.common.remedies import Remedy
 from be_lib.common.text import tidy
 
 
@@ -82,6 +83,9 @@ class Grid:
         """A SAS dataset or a DataFrame has its names first, and nothing above or below its rows."""
         return self.origin in ("sas", "frame")
 
+    def numbered_rows(self) -> Iterator[tuple[int, Sequence[Cell]]]:
+        return zip(self.numbers, self.rows, strict=True)
+
 
 @dataclass
 class Sheet:
@@ -120,6 +124,20 @@ class Sheet:
         """With those of the consumed columns blank."""
         return ["" if index in self.consumed else header for index, header in enumerate(self.headers)]
 
+    def texts(self, index: int) -> list[str]:
+        """Return the text of each cell of a column. A long column has few distinct cells, so each is tidied once."""
+        distinct = {cell: cell_text(cell) for cell in set(self.columns[index])}
+        return [distinct[cell] for cell in self.columns[index]]
+
+    def error(self, cause: str, column: str | None = None, remedies: Sequence[Remedy] = ()) -> UnreadableError:
+        """Return an error in the header. A SAS dataset's names are in no row, so its error names none."""
+        return UnreadableError(cause, self.header_row or None, column, remedies)
+
+
+def sheet_label(file: str, sheet: str | None) -> str:
+    """Return what messages call a file, or one sheet of it."""
+    return f"{file} [{sheet}]" if sheet else file
+
 
 def cell_text(cell: Cell) -> str:
     """Return a cell as its spreadsheet shows it: subject 1, stored as 1.0, is "1"."""
@@ -135,9 +153,9 @@ def cell_text(cell: Cell) -> str:
 
 
 def is_blank(row: Sequence[Cell]) -> bool:
-    if row and (
-        type(row[0]) is float or (isinstance(row[0], str) and row[0].isalnum())
-    ):  # most rows of a long table end here
+    first = row[0] if row else ""
+    # Most rows of a long table end here.
+    if type(first) is float or (isinstance(first, str) and first.isalnum()):
         return False
     return not any(cell != "" and cell_text(cell) for cell in row)
 

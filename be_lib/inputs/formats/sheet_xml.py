@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element, iterparse
 
 from be_lib.common.limits import check_size
-from be_lib.inputs.formats.formulas import Formula, Formulas, column_number
+from be_lib.config.layout import column_index
+from be_lib.inputs.formats.formulas import Formula, Formulas
 
 _EXCEL_COLUMNS = 16_384
 _ADDRESS = re.compile(r"\$?([A-Za-z]{1,3})\$?([0-9]+)")
-_FILLED_COLUMN = re.compile(rb'<c r="([A-Z]+)[^>/]*>')
+_FILLED_COLUMN = re.compile(rb'<c r="([A-Z]{1,3})[^>/]*>')
 _ROW_NUMBER = re.compile(rb'<row r="([0-9]+)')
 
 
@@ -21,7 +22,7 @@ def is_true(flag: str | None) -> bool:
 
 def corners(area: str) -> list[tuple[int, int]]:
     """Return the row and column of each address in a range such as B2:D9."""
-    return [(int(row), column_number(letters)) for letters, row in _ADDRESS.findall(area)]
+    return [(int(row), column_index(letters) + 1) for letters, row in _ADDRESS.findall(area)]
 
 
 @dataclass
@@ -61,7 +62,7 @@ def _without_ordinary_rows(xml: bytes, styles: Collection[int], found: Survey) -
     row = f'<row r="([0-9]{{1,7}})"{settings}>(?:{empty}){{0,2000}}{filled}(?:{filled}|{empty}){{0,2000}}</row>'
 
     def measure(run: re.Match[bytes]) -> bytes:
-        columns = [column_number(letters.decode()) for letters in set(_FILLED_COLUMN.findall(run[0]))]
+        columns = [column_index(letters.decode()) + 1 for letters in set(_FILLED_COLUMN.findall(run[0]))]
         found.reach(max(map(int, _ROW_NUMBER.findall(run[0]))), max(columns))
         found.formulas.has_results |= b"<f" in run[0]
         return b'<row r="%b"/>' % run[1]

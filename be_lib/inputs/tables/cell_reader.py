@@ -18,9 +18,9 @@ from be_lib.inputs.tables.bad_cells import (
     with_one_remedy_for_codes,
     with_one_remedy_for_footnotes,
 )
-from be_lib.inputs.tables.specs import MARKS, NUMERIC_KINDS, ColumnSpec
+from be_lib.inputs.tables.specs import MARKS, ColumnSpec
 
-_MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
+_DECIMAL_MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
 
 _CELL_FORMULA = re.compile(r"=.*(?<![A-Za-z])\$?[A-Z]{1,3}\$?[0-9]+(?![0-9A-Za-z]).*")
 _DECIMAL = Remedy({"decimal": Choice("the decimal mark", ("point", "comma"))})
@@ -42,14 +42,17 @@ class CellReader:
 
     @classmethod
     def for_file(
-        cls, source: Source, grid: Grid, distinct: Sequence[tuple[ColumnSpec, Sequence[Cell]]], units: dict[str, str]
+        cls, source: Source, grid: Grid, distinct: Mapping[ColumnSpec, Sequence[Cell]], units: dict[str, str]
     ) -> "CellReader":
-        def texts(kinds: Sequence[str]) -> list[str]:
-            return [cell_text(c) for column, cells in distinct if column.kind in kinds for c in cells if type(c) is str]
-
-        reader = cls(source, grid.origin, _MARKS.get(source.decimal or ""), source.date_order, units)
+        """Settle the decimal mark and the order of dates, from the config or else from each column's cells."""
+        numeric: list[str] = []
+        written_dates: list[str] = []
+        for column, cells in distinct.items():
+            if column.is_numeric or column.kind in ("date", "moment"):
+                texts = numeric if column.is_numeric else written_dates
+                texts += [cell_text(cell) for cell in cells if type(cell) is str]
+        reader = cls(source, grid.origin, _DECIMAL_MARKS.get(source.decimal or ""), source.date_order, units)
         if reader.decimal is None:
-            numeric = texts(NUMERIC_KINDS)
             if evidence := numbers.decimal_evidence(numeric):
                 reader.decimal = max(evidence, key=lambda mark: evidence[mark])
             # Semicolons suggest a decimal-comma locale, where 1.234 may be a thousand and more.
@@ -57,7 +60,7 @@ class CellReader:
                 reader.decimal = "."
             if reader.decimal == ",":
                 reader.note("Commas in numbers were read as decimal marks.")
-        if reader.date_order is None and len(orders := dates.order_evidence(texts(("date", "moment")))) == 1:
+        if reader.date_order is None and len(orders := dates.order_evidence(written_dates)) == 1:
             reader.date_order = orders.pop()
             first = "day" if reader.date_order == "dmy" else "month"
             reader.note(f"Dates were read with the {first} first, as some of them can only be.")
@@ -81,7 +84,7 @@ class CellReader:
                 values[cell] = self._read(cell, column)
             except BadCellError as error:
                 errors[cell] = error
-        if column.kind in NUMERIC_KINDS and not self.source.decimal:
+        if column.is_numeric and not self.source.decimal:
             errors |= self._unlikely_thousands(values)
         errors = with_one_remedy_for_footnotes(errors | self._unlike_the_rest(values), column)
         return values, with_one_remedy_for_codes(errors, column)
@@ -129,21 +132,18 @@ class CellReader:
             recoded = self._recode(text, codes, column)
             cell, text = cell if recoded == text else recoded, recoded
         self._refuse_broken(cell, text, column)
-        numeric = column.kind in NUMERIC_KINDS
-        text = narrow(text) if numeric else text
+        text = narrow(text) if column.is_numeric else text
         if isinstance(cell, Shown):
             self.note(
                 f"In {column.name}, cells whose format adds to their number were read as the workbook shows them."
             )
-        is_missing = isinstance(cell, SpecialMissing) or (
-            column.kind not in ("id", "text") and text.casefold() in MISSING
-        )
-        if text == "" or is_missing:
+        says_missing = column.kind not in ("id", "text") and text.casefold() in MISSING
+        if text == "" or says_missing or isinstance(cell, SpecialMissing):
             if not column.blank_ok:
                 raise BadCellError("a value is required here; if the row is not data, name it under `skip_rows`")
             if text:
                 self.note(f"In {column.name}, {text!r} was read as missing.")
-            return math.nan if numeric else ""
+            return math.nan if column.is_numeric else ""
         if column.canonical:
             try:
                 text = column.canonical(text)
@@ -157,7 +157,7 @@ class CellReader:
                 f"{value if math.isfinite(value) else 'present, with no amount'}."
             )
             return value
-        if numeric:
+        if column.is_numeric:
             # A period shown as "Period 1" has become its number by now.
             as_typed = text if column.canonical and isinstance(cell, Shown) else cell
             return self._checked(self._number(as_typed, text, column), column)

@@ -10,10 +10,7 @@ from be_lib.config.common import Source
 from be_lib.inputs.formats.grid import Sheet
 from be_lib.inputs.tables.column_matching import Match
 from be_lib.inputs.tables.specs import ColumnSpec, TableSpec
-from be_lib.inputs.tables.units import names_logs, names_other_logs, split_unit
-
-# A cause, the column that it is about, and what settles it.
-_Fault = tuple[str, str, Sequence[Remedy]]
+from be_lib.inputs.tables.units import folded_name, names_logs, names_other_logs
 
 
 def _found(headers: Sequence[str]) -> str:
@@ -24,11 +21,7 @@ def which_header(name: str, headers: Sequence[str]) -> Choice:
     return Choice(f"the header of the {name} column", tuple(dict.fromkeys(filter(None, headers))), may_be_none=True)
 
 
-def _leave_out(header: str) -> Remedy:
-    return Remedy({"ignore": [header]}, "if not")
-
-
-def _missing(column: ColumnSpec, spare: Sequence[str], sheet: Sheet) -> _Fault:
+def _missing(column: ColumnSpec, spare: Sequence[str], sheet: Sheet) -> UnreadableError:
     named = Remedy({"columns": {column.name: which_header(column.name, spare)}}, "if the file has it")
     value = Choice(f"the {column.name} of this file's rows", tuple(column.choices))
     constant = Remedy({"constants": {column.name: value}}, "if it is the same in every row")
@@ -37,54 +30,58 @@ def _missing(column: ColumnSpec, spare: Sequence[str], sheet: Sheet) -> _Fault:
         remedies.append(Remedy({"layout": {"batch": "product"}}, "if there is one batch of each product"))
     if column.name in ("product", "batch"):
         remedies.append(constant)
-    return f"this column is missing; found {_found(sheet.headers)}", column.name, remedies
+    return sheet.error(f"this column is missing; found {_found(sheet.headers)}", column.name, remedies)
 
 
-def _resembling(column: ColumnSpec, header: str, spec: TableSpec) -> _Fault:
+def _resembling(column: ColumnSpec, header: str, sheet: Sheet, spec: TableSpec) -> UnreadableError:
     options: dict[str, object] = {"columns": {column.name: header}}
     if not names_logs(header):
         meaning = "" if fold(column.label) == fold(column.name) else f' ("{column.label}")'
         mapped = Remedy(options, f"if it is the {column.name} column")
-        return f"is this {column.name}{meaning}?", header, [mapped, _leave_out(header)]
+        return sheet.error(f"is this {column.name}{meaning}?", header, [mapped, Remedy({"ignore": [header]}, "if not")])
     as_logs = Remedy(options | {"scale": "log"}, "if it is its natural log, and all the table's values are logs too")
     is_usable = spec.log_scale_ok and not names_other_logs(header)
     leave_out = Remedy({"ignore": [header]}, "to go without it")
     cause = f"is this the logarithm of {column.name}? It is best to give the original values"
-    return cause, header, [as_logs, leave_out] if is_usable else [leave_out]
+    return sheet.error(cause, header, [as_logs, leave_out] if is_usable else [leave_out])
 
 
 def absent_columns(match: Match, spec: TableSpec, source: Source) -> list[ColumnSpec]:
     """Return the columns that the table must have and the sheet lacks."""
-    present = {*match.candidates, *source.constants}
-    present |= {name for name, place in source.places.items() if place.where == "product"}
+    present = {*match.candidates, *source.constants, *source.keys_placed("product")}
     # The other measures may come from other sources.
     present |= set(spec.values if source.holds_one_measure else ())
-    replaced = {name for column in spec.columns if column.name in present for name in column.instead_of}
-    return [column for column in spec.columns if column.required and column.name not in present | replaced]
+    return [column for column in spec.absent(present) if column.required]
 
 
-def _own_columns(sheet: Sheet, spare: Sequence[str], match: Match, spec: TableSpec, source: Source) -> Iterator[_Fault]:
+def column_faults(
+    sheet: Sheet, spare: Sequence[str], match: Match, spec: TableSpec, source: Source
+) -> Iterator[UnreadableError]:
+    """Find each column that is missing, in doubt, or unused though it seems to matter.
+
+    `spare` are the headers of columns that hold data, and are neither used nor ignored on purpose.
+    """
     asked, absent = set(), absent_columns(match, spec, source)
     for column in spec.columns:
         name, candidates = column.name, [sheet.headers[index] for index in match.candidates.get(column.name, [])]
-        in_file = bool(candidates)
         if len(set(candidates)) > 1:
             remedy = Remedy({"columns": {name: which_header(name, candidates)}})
-            yield f"{' and '.join(map(repr, candidates))} both fit this column", name, [remedy]
+            yield sheet.error(f"{' and '.join(map(repr, candidates))} both fit this column", name, [remedy])
         elif len(candidates) > 1:
-            yield f"two columns are headed {candidates[0]!r}; rename one", name, ()
-        elif name in source.constants and in_file:
-            yield "the config gives this column as a constant, but the file has it too", name, ()
-        elif name in source.columns and not in_file:
+            yield sheet.error(f"two columns are headed {candidates[0]!r}; rename one", name)
+        elif name in source.constants and candidates:
+            yield sheet.error("the config gives this column as a constant, but the file has it too", name)
+        elif name in source.columns and not candidates:
             cause = f"no such column, which the config names for {name}; found {_found(sheet.headers)}"
-            yield cause, source.columns[name], ()
+            yield sheet.error(cause, source.columns[name])
         elif column in absent:
             yield _missing(column, spare, sheet)
-        elif not (in_file or name in source.constants or column.required or spec.is_listing) and column.resembles:
+        elif not (candidates or name in source.constants or column.required or spec.is_listing) and column.resembles:
             for header in spare:
-                if header not in asked and re.search(column.resembles, fold(split_unit(header)[0])):
+                if header not in asked and re.search(column.resembles, folded_name(header)):
                     asked.add(header)
-                    yield _resembling(column, header, spec)
+                    yield _resembling(column, header, sheet, spec)
+    yield from sheet.column_faults
 
 
 def wrong_header(sheet: Sheet, match: Match, spec: TableSpec, source: Source) -> UnreadableError | None:
@@ -101,26 +98,12 @@ def wrong_header(sheet: Sheet, match: Match, spec: TableSpec, source: Source) ->
         Remedy({"header_row": Choice("the number of the row with the headers")}, "if the headers are in another row"),
         Remedy({"columns": {name: which_header(name, headers) for name in absent}}, "if these are the headers"),
     ]
-    return UnreadableError(
-        cause, sheet.header_row or None, absent[0], remedies[1:] if sheet.grid.is_only_a_table else remedies
-    )
-
-
-def column_faults(
-    sheet: Sheet, spare: Sequence[str], match: Match, spec: TableSpec, source: Source
-) -> list[UnreadableError]:
-    """Find each column that is missing, in doubt, or unused though it seems to matter.
-
-    `spare` are the headers of columns that hold data, and are neither used nor ignored on purpose.
-    """
-    faults = _own_columns(sheet, spare, match, spec, source)
-    errors = [UnreadableError(cause, sheet.header_row or None, column, remedies) for cause, column, remedies in faults]
-    return [*errors, *sheet.column_faults]
+    return sheet.error(cause, absent[0], remedies[1:] if sheet.grid.is_only_a_table else remedies)
 
 
 def headers_of_logs(sheet: Sheet, match: Match, spec: TableSpec, source: Source) -> list[UnreadableError]:
     """Return an error if headers say that the values are logs. Logged again, they are so alike that anything passes."""
-    columns = {found[0]: name for name, found in match.candidates.items() if found}
+    columns = match.names_by_place
     measured = [sheet.open_headers[index] for index, name in columns.items() if spec.by_name[name].is_measurement]
     logged = [header for header in measured if names_logs(header)]
     if not logged or source.states_original_scale:
@@ -135,4 +118,4 @@ def headers_of_logs(sheet: Sheet, match: Match, spec: TableSpec, source: Source)
     else:
         cause = "the header says these are logs, which must not be log-transformed a second time"
         remedies = [Remedy({"scale": "log"}, "if they are natural logs")]
-    return [UnreadableError(cause, sheet.header_row, logged[0], remedies)]
+    return [sheet.error(cause, logged[0], remedies)]

@@ -3,19 +3,25 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
-from be_lib.common.limits import UnreadableError
 from be_lib.common.phrases import listed
 from be_lib.common.text import as_code, fold, tidy
 from be_lib.config.common import Source
 from be_lib.config.layout import column_index
 from be_lib.inputs.formats.grid import Cell, Sheet, cell_text
 from be_lib.inputs.tables.specs import Found, TableSpec
-from be_lib.inputs.tables.units import split_unit
+from be_lib.inputs.tables.units import folded_name, split_unit
+
+
+@lru_cache(maxsize=10_000)
+def _spellings_of(header: str) -> frozenset[str]:
+    """Return a header as it is compared with our columns' names: folded, with and without its unit."""
+    return frozenset((fold(header), folded_name(header)))
 
 
 def _fits(header: str, spellings: set[str]) -> bool:
-    return fold(header) in spellings or fold(split_unit(header)[0]) in spellings
+    return not _spellings_of(header).isdisjoint(spellings)
 
 
 def named(headers: Sequence[str], wanted: str) -> list[int]:
@@ -25,12 +31,16 @@ def named(headers: Sequence[str], wanted: str) -> list[int]:
     return exact or [i for i, header in enumerate(headers) if fold(wanted) and _fits(header, {fold(wanted)})]
 
 
+def ignored_in(headers: Sequence[str], source: Source) -> set[int]:
+    return {index for name in source.ignore for index in named(headers, name)}
+
+
 def only_column(sheet: Sheet, header: str, setting: str) -> int:
     """Return the place of the column that a setting names, or refuse the sheet unless it has exactly one."""
     found = named(sheet.open_headers, header)
     if len(found) != 1:
         cause = f"{setting} needs one column named {header!r}; the file has {len(found)}"
-        raise UnreadableError(cause, sheet.header_row)
+        raise sheet.error(cause)
     return found[0]
 
 
@@ -55,10 +65,15 @@ class Match:
     def used(self) -> set[int]:
         return {index for indexes in self.candidates.values() for index in indexes}
 
+    @property
+    def names_by_place(self) -> dict[int, str]:
+        """Each of our columns' names, by the place of the first header that fits it."""
+        return {indexes[0]: name for name, indexes in self.candidates.items()}
+
 
 def match_columns(headers: Sequence[str], spec: TableSpec, source: Source, empty: Sequence[int] = ()) -> Match:
     """Match headers to our columns: by the config first, then known spellings, then fallbacks."""
-    ignored = {index for name in source.ignore for index in named(headers, name)}
+    ignored = ignored_in(headers, source)
     headers = ["" if index in ignored else header for index, header in enumerate(headers)]
     stated = {
         ours: found
@@ -66,7 +81,9 @@ def match_columns(headers: Sequence[str], spec: TableSpec, source: Source, empty
         if ours in spec.by_name and (found := named(headers, theirs))
     }
     match = Match(stated, ignored=ignored)
-    folded = {fold(name) for header in headers for name in (header, split_unit(header)[0])}
+    folded = frozenset[str]().union(*map(_spellings_of, headers))
+    if not stated and folded.isdisjoint(spec.all_spellings):  # as for most rows, in the search for the header
+        return match
     open_columns = [c for c in spec.columns if c.name not in source.columns and not folded.isdisjoint(c.all_spellings)]
     for use_fallbacks in (False, True):
         for column in open_columns:
@@ -87,6 +104,11 @@ def match_columns(headers: Sequence[str], spec: TableSpec, source: Source, empty
     return match
 
 
+def match_sheet(sheet: Sheet, spec: TableSpec, source: Source) -> Match:
+    """Match the columns that reshaping has not consumed. An empty column is never taken as a fallback."""
+    return match_columns(sheet.open_headers, spec, source, sheet.empty_columns)
+
+
 def convention_view(headers: Sequence[str], spec: TableSpec, source: Source) -> tuple[list[str], Found]:
     """Return what a convention goes by: the headers that are not ignored, and which of our columns the sheet has."""
     match = match_columns(headers, spec, source)
@@ -94,16 +116,15 @@ def convention_view(headers: Sequence[str], spec: TableSpec, source: Source) -> 
     return ["" if i in match.ignored else header for i, header in enumerate(headers)], found | match.candidates
 
 
-def without_repeated_columns(sheet: Sheet, match: Match) -> None:
+def drop_repeated_columns(sheet: Sheet, match: Match) -> None:
     """Read only the fuller of two columns that fit one name, if the other merely repeats it."""
     for name, places in match.candidates.items():
         if len(places) < 2 or len({split_unit(sheet.headers[place])[1] for place in places}) > 1:
             continue
-        texts = {place: [as_code(cell_text(cell)) for cell in sheet.columns[place]] for place in places}
+        texts = {place: list(map(as_code, sheet.texts(place))) for place in places}
         fullest = min(places, key=lambda place: texts[place].count(""))
-        if all(
-            text in ("", other) for place in places for text, other in zip(texts[place], texts[fullest], strict=True)
-        ):
+        pairs = (pair for place in places for pair in zip(texts[place], texts[fullest], strict=True))
+        if all(text in ("", other) for text, other in pairs):
             match.candidates[name] = [fullest]
             sheet.consumed |= set(places) - {fullest}
             sheet.notes.append(f"Columns {listed(repr(sheet.headers[place]) for place in places)} agree.")

@@ -48,7 +48,7 @@ def several_things(sheet: Sheet, match: Match, spec: TableSpec) -> UnreadableErr
             continue
         for index in match.candidates.get(column.name, []):
             if len(values := _values(sheet.columns[index])) > 1:
-                header, second = sheet.headers[index], list(map(cell_text, sheet.columns[index])).index(values[1])
+                header, second = sheet.headers[index], sheet.texts(index).index(values[1])
                 cause = (
                     f"the file holds several {column.name}s ({listed(values)}), and only one can be analysed at a time"
                 )
@@ -76,7 +76,7 @@ def repeats_explained(
         if not sheet.headers[index]:
             continue
         if 1 < len(_values(sheet.columns[index])) <= min(_MOST_VALUES, len(sheet.rows) / 3):
-            by_row = dict(zip(sheet.rows, map(cell_text, sheet.columns[index]), strict=True))
+            by_row = dict(zip(sheet.rows, sheet.texts(index), strict=True))
             left[index] = good[key].assign(_other=good["_row"].map(by_row)).duplicated().sum()
     helping = [index for index in left if left[index] <= 0.75 * repeats.sum()]
     if not helping:

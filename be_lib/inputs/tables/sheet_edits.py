@@ -68,7 +68,7 @@ def spread(sheet: Sheet, names: int, values: int, units: Sequence[str]) -> None:
     """Make a column of each name in the column `names`, holding the `values` of its rows. Each row has its unit."""
     rows_of: dict[str, list[int]] = {}
     spellings: dict[str, str] = {}
-    for row, name in enumerate(map(cell_text, sheet.columns[names])):
+    for row, name in enumerate(sheet.texts(names)):
         if name in BROKEN or not name:
             cause = BROKEN.get(name, "a value is required here; if the row is not data, name it under `skip_rows`")
             raise UnreadableError(cause, sheet.rows[row], sheet.headers[names])

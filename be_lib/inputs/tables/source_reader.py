@@ -14,20 +14,19 @@ from be_lib.common.remedies import Remedy
 from be_lib.common.text import fold
 from be_lib.config.common import Source
 from be_lib.config.study import stored_name
-from be_lib.inputs.formats.grid import Cell, Grid, Sheet, cell_text
+from be_lib.inputs.formats.grid import Cell, Sheet, cell_text, sheet_label
 from be_lib.inputs.parsing import numbers
 from be_lib.inputs.tables.bad_cells import BadCellError, with_advice_on_empty_cells
 from be_lib.inputs.tables.cell_reader import CellReader
 from be_lib.inputs.tables.column_checks import column_faults, headers_of_logs, wrong_header
-from be_lib.inputs.tables.column_matching import Match, match_columns, without_repeated_columns
+from be_lib.inputs.tables.column_matching import Match, drop_repeated_columns, match_sheet
 from be_lib.inputs.tables.layouts.steps import read_sheet
 from be_lib.inputs.tables.mixtures import repeats_explained, several_things
-from be_lib.inputs.tables.specs import NUMERIC_KINDS, PART, ColumnSpec, TableSpec
-from be_lib.inputs.tables.summary_rows import rows_of_statistics, statistic_labels
+from be_lib.inputs.tables.specs import PART, ColumnSpec, TableSpec
+from be_lib.inputs.tables.summary_rows import statistic_labels, summary_rows
 from be_lib.inputs.tables.table import HiddenData, Spellings, marked
-from be_lib.inputs.tables.units import names_logs, names_other_logs, split_unit, unit_in, units_in_column
+from be_lib.inputs.tables.units import folded_name, names_logs, names_other_logs, unit_in, units_in_column
 
-_UNIT_COLUMNS = ("subject", "batch", "container", "spray", "site")
 _PRODUCT_COLUMNS = ("product", "treatment", "extrt")
 
 
@@ -105,10 +104,9 @@ class SourceReader:
             return None
 
     def _read(self, sheet: Sheet, *, strictly: bool = True) -> pd.DataFrame | None:
-        headers = sheet.open_headers
-        empty = sheet.empty_columns
-        match = match_columns(headers, self.spec, self.source, empty)
-        without_repeated_columns(sheet, match)
+        match = match_sheet(sheet, self.spec, self.source)
+        headers, empty = sheet.open_headers, sheet.empty_columns
+        drop_repeated_columns(sheet, match)
         self._describe(sheet)
         if error := wrong_header(sheet, match, self.spec, self.source):
             raise error
@@ -116,15 +114,16 @@ class SourceReader:
             raise sheet.bad_rows[0]
         if strictly and (error := several_things(sheet, match, self.spec)):
             raise error
+        closed = match.used | sheet.consumed
         others = [
-            i for i in range(len(headers)) if i not in match.used | sheet.consumed and (headers[i] or i not in empty)
+            index for index, header in enumerate(headers) if index not in closed and (header or index not in empty)
         ]
         others = [i for i in others if i in match.ignored or not self._states_unit(sheet, i, match)]
         spare = [index for index in others if index not in match.ignored and index not in empty]
         self.unused = [headers[index] for index in spare]
-        faults = column_faults(sheet, self.unused, match, self.spec, self.source)
+        faults = list(column_faults(sheet, self.unused, match, self.spec, self.source))
         self._refuse([*sheet.bad_rows, *faults])
-        frame = self._typed(sheet.grid, *self._select(sheet, match), sheet.rows)
+        frame = self._typed(sheet, *self._select(sheet, match))
         frame = self._with_parts(frame, sheet, match) if sheet.parts else frame
         self._refuse(headers_of_logs(sheet, match, self.spec, self.source))
         self._refuse_summaries(frame)
@@ -146,13 +145,13 @@ class SourceReader:
                 sheets=tuple(sheet.hidden_sheets),
                 struck_rows=tuple(sheet.struck_rows),
             )
-            self.label += f" [{self.sheet}]"
+            self.label = sheet_label(self.label, self.sheet)
         self.notes += sheet.notes
         self.cautions += sheet.cautions
 
     def _with_parts(self, frame: pd.DataFrame, sheet: Sheet, match: Match) -> pd.DataFrame:
         """Note which value each row holds, where a record has a row for each, and drop the values that are not ours."""
-        ours = {found[0]: name for name, found in match.candidates.items()}
+        ours = match.names_by_place
         unused = [sheet.headers[index] for index in dict.fromkeys(sheet.parts) if index not in ours]
         if unused:
             self.notes.append(f"The rows of these were not used: {listed(unused, 30)}.")
@@ -162,16 +161,16 @@ class SourceReader:
     def _note_others(
         self, frame: pd.DataFrame, sheet: Sheet, others: list[int], spare: list[int], match: Match
     ) -> None:
+        """Note the columns that are not ours, and keep their text for the data checks. A listing shows them."""
         not_used, cells = [], {}
         for index in others:
             header = sheet.headers[index]
             if self.spec.is_listing and header and header not in frame and index not in match.ignored:
-                frame[header] = [cell_text(cell) for cell in sheet.columns[index]]
+                frame[header] = sheet.texts(index)
                 continue
             not_used.append(header or index + 1)
             if index in spare:
-                texts = {cell: cell_text(cell) for cell in set(sheet.columns[index])}
-                cells[header or f"number {index + 1}"] = [texts[cell] for cell in sheet.columns[index]]
+                cells[header or f"number {index + 1}"] = sheet.texts(index)
         if not_used:
             (self.cautions if cells else self.notes).append(_not_used(not_used))
         self.unused_cells = pd.DataFrame(cells, index=sheet.rows).groupby(level=0).first()
@@ -189,18 +188,19 @@ class SourceReader:
                 Problem(self.label, error.cause, error.row, error.column, kind=kind, remedies=remedies)
             )
 
+    def _refuse_header(self, cause: str, header: str | None) -> None:
+        self.problems.append(Problem(self.label, cause, self.header_row or None, header))
+
     def _refuse_summaries(self, frame: pd.DataFrame) -> None:
-        for name in _UNIT_COLUMNS:
-            if name not in frame or name not in self.spec.by_name or self.spec.by_name[name].kind != "id":
-                continue
-            is_summary = rows_of_statistics(frame, name, self.spec)
-            if rows := sorted(set(frame["_row"][is_summary])):
-                frame.loc[is_summary, "_bad"] = True
-                self.problems = [problem for problem in self.problems if problem.row not in rows]
-                cause, label = f"this is a summary of other rows, not a {name}", frame[name][is_summary].iloc[0]
-                remedies = self._located([Remedy({"skip_rows": ranges(rows)})])
-                header = self.headers.get(name, name)
-                self.problems.append(Problem(self.label, cause, rows[0], header, label, remedies=remedies))
+        """Refuse the rows that have a statistic, such as Mean, in place of a subject or container."""
+        for name, is_summary in summary_rows(frame, self.spec):
+            rows = sorted(set(frame["_row"][is_summary]))
+            frame.loc[is_summary, "_bad"] = True
+            self.problems = [problem for problem in self.problems if problem.row not in rows]
+            cause, label = f"this is a summary of other rows, not a {name}", frame[name][is_summary].iloc[0]
+            remedies = self._located([Remedy({"skip_rows": ranges(rows)})])
+            header = self.headers.get(name, name)
+            self.problems.append(Problem(self.label, cause, rows[0], header, label, remedies=remedies))
 
     def _refuse_statistics(self) -> None:
         """Refuse as summaries the rows that have Mean for their product, or Cmax for their time."""
@@ -222,19 +222,19 @@ class SourceReader:
         return bool(stated)
 
     def _state_unit(self, column: ColumnSpec, unit: str | None) -> None:
-        if not unit or column.kind not in NUMERIC_KINDS or fold(unit) == "originaldata":
+        if not unit or not column.is_numeric or fold(unit) == "originaldata":
             return
         if column.is_duration and fold(unit) in ("mmss", "minsec", "mss"):
             cause = "6.40 would be read as 6.4 minutes; give decimal minutes, or write 6:40 under a header of mm:ss"
-            self.problems.append(Problem(self.label, cause, self.header_row, self.headers.get(column.name)))
+            self._refuse_header(cause, self.headers.get(column.name))
         elif names_logs(unit):
             in_header = unit in self.headers.get(column.name, "") and column.is_measurement
             if not in_header and (self.source.scale != "log" or names_other_logs(unit)):
                 cause = "the unit says these are logs; give original values, or natural logs with `scale: log`"
-                self.problems.append(Problem(self.label, cause, self.header_row, column.name))
+                self._refuse_header(cause, column.name)
         elif numbers.conversion(unit, self.units.setdefault(column.name, unit)) != 1:
             cause = f"this column is said to be in both {self.units[column.name]} and {unit}"
-            self.problems.append(Problem(self.label, cause, self.header_row, column.name))
+            self._refuse_header(cause, column.name)
 
     def _select(self, sheet: Sheet, match: Match) -> tuple[dict[str, Sequence[Cell]], dict[str, Sequence[str]]]:
         """Return our columns' cells; for those made of several, also each cell's header."""
@@ -246,7 +246,7 @@ class SourceReader:
             header, origins = headers[index], set(cell_headers.get(name, ()))
             self.headers[name] = origins.pop() if len(origins) == 1 and not sheet.parts else header
             self._state_unit(known[name], unit_in(header, known[name]))
-            if fold(split_unit(header)[0]) != fold(name) != fold(header):
+            if folded_name(header) != fold(name) != fold(header):
                 self.notes.append(f"Column {header!r} was read as {known[name].called or name}.")
         for name, unit in self.source.units.items():
             if name in known:
@@ -254,48 +254,42 @@ class SourceReader:
         for name, value in self.source.constants.items():
             raw |= {name: (value,) * len(rows)} if name in known else {}
             self.notes.append(_constant_in_words(name, value, known.get(name), self.source.units.get(name)))
-        for name, place in self.source.places.items():
-            if place.where == "product" and "product" in raw and name not in raw:
+        for name in self.source.keys_placed("product"):
+            if "product" in raw and name not in raw:
                 raw[name] = raw["product"]
                 self.notes.append(f"Each product has one {name}, which is named after it.")
         return raw, cell_headers
 
     def _typed(
-        self, grid: Grid, raw: dict[str, Sequence[Cell]], cell_headers: dict[str, Sequence[str]], rows: list[int]
+        self, sheet: Sheet, raw: dict[str, Sequence[Cell]], cell_headers: dict[str, Sequence[str]]
     ) -> pd.DataFrame:
+        """Return our columns' values, and report each cell that has none."""
         # Each distinct cell is read once: a diary of 50,000 rows has few of them.
-        distinct = [
-            (column, list(dict.fromkeys(raw[column.name]))) for column in self.spec.columns if column.name in raw
-        ]
-        reader = CellReader.for_file(self.source, grid, distinct, self.units)
-        frame = pd.DataFrame({"_row": rows, "_bad": False})
-        for column, cells in distinct:
-            name, numeric = column.name, column.kind in NUMERIC_KINDS
-            values, errors = reader.read_all(cells, column)
-            blank = math.nan if numeric else ""
-            frame[name] = pd.Series([values.get(cell, blank) for cell in raw[name]], dtype=float if numeric else "str")
-            errors = with_advice_on_empty_cells(errors, raw[name], rows, column)
+        distinct = {column: list(dict.fromkeys(raw[column.name])) for column in self.spec.columns if column.name in raw}
+        reader = CellReader.for_file(self.source, sheet.grid, distinct, self.units)
+        frame = pd.DataFrame({"_row": sheet.rows, "_bad": False})
+        for column, distinct_cells in distinct.items():
+            name, cells = column.name, raw[column.name]
+            values, errors = reader.read_all(distinct_cells, column)
+            blank, dtype = (math.nan, "float64") if column.is_numeric else ("", "str")
+            frame[name] = pd.Series([values.get(cell, blank) for cell in cells], dtype=dtype)
             if errors:
-                places = [(i, cell) for i, cell in enumerate(raw[name]) if cell in errors]
-                header = self.headers.get(name, name)
-                self._report(
-                    [(rows[i], cell_headers[name][i] if name in cell_headers else header, cell) for i, cell in places],
-                    errors,
-                )
-                if name in self.spec.key or not numeric:
-                    frame.loc[[i for i, _ in places], "_bad"] = True
+                headers = cell_headers.get(name) or [self.headers.get(name, name)] * len(cells)
+                self._report(with_advice_on_empty_cells(errors, cells, sheet.rows, column), sheet.rows, headers, cells)
+                if name in self.spec.key or not column.is_numeric:
+                    frame.loc[[cell in errors for cell in cells], "_bad"] = True
             if name in _PRODUCT_COLUMNS and name in self.source.codes:
-                own = {cell: column.code_for(cell_text(cell)) == value for cell, value in values.items()}
-                frame["_code"] = ["" if own.get(cell, True) else cell_text(cell).upper() for cell in raw[name]]
-            if column.kind == "id" and any(isinstance(cell, float) for cell in cells):
+                is_ours = {cell: column.code_for(cell_text(cell)) == value for cell, value in values.items()}
+                frame["_code"] = ["" if is_ours.get(cell, True) else cell_text(cell).upper() for cell in cells]
+            if column.kind == "id" and any(isinstance(cell, float) for cell in distinct_cells):
                 self.stored_as_numbers.add(name)
             factor = self._conversion(column) if column.unit and name in self.units else 1
-            if limits := _limits_in(cells) if "blq" in column.words else []:
+            if "blq" in column.words and (limits := _limits_in(distinct_cells)):
                 self.highest_limits[name] = factor * max(limits)
-            if numeric:
+            if column.is_numeric:
                 frame[name] *= factor
                 read = {cell: factor * value for cell, value in values.items() if isinstance(value, int | float)}
-                self.as_typed[name] = Spellings(rows, raw[name], read)
+                self.as_typed[name] = Spellings(sheet.rows, cells, read)
         self.notes += reader.notes
         return frame
 
@@ -306,18 +300,19 @@ class SourceReader:
         factor = numbers.conversion(amount, str(column.unit))
         if factor is None:
             cause = f"this column must be in {column.unit}, and {stated} cannot be converted to it"
-            self.problems.append(
-                Problem(self.label, cause, self.header_row, self.headers.get(column.name, column.name))
-            )
+            self._refuse_header(cause, self.headers.get(column.name, column.name))
         elif factor != 1:
             self.notes.append(f"{column.name} was converted from {stated} to {self.units[column.name]}.")
         return factor or 1
 
-    def _report(self, places: list[tuple[int, str, Cell]], errors: dict[Cell, BadCellError]) -> None:
+    def _report(
+        self, errors: dict[Cell, BadCellError], rows: Sequence[int], headers: Sequence[str], cells: Sequence[Cell]
+    ) -> None:
         remedies = {error: self._located(error.remedies) for error in errors.values()}
-        for row, header, cell in places:
-            error = errors[cell]
-            problem = Problem(
-                self.label, error.cause, row, header, cell_text(cell), kind=error.kind, remedies=remedies[error]
-            )
-            self.problems.append(problem)
+        for row, header, cell in zip(rows, headers, cells, strict=True):
+            if error := errors.get(cell):
+                self.problems.append(
+                    Problem(
+                        self.label, error.cause, row, header, cell_text(cell), kind=error.kind, remedies=remedies[error]
+                    )
+                )

@@ -1,6 +1,6 @@
 """What a study type expects of a table."""
 
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -11,44 +11,46 @@ from be_lib.inputs.formats.grid import Sheet
 from be_lib.inputs.tables.standard_columns import StandardColumn
 
 Kind = Literal["id", "text", "code", "number", "integer", "time", "concentration", "date", "moment"]
-NUMERIC_KINDS = ("number", "integer", "time", "concentration")
 PART = "_part"
 """Where a file has a row for each value of a record: the column that the row gives."""
 
 
 @dataclass(frozen=True)
 class ColumnSpec:
-    """A `required` column must exist; with `blank_ok` its cells may be empty.
-
-    `aliases` are other headers for it. `fallbacks` count, in order, only if no such header is there. `choices` gives
-    each code's spellings. Values are converted to `unit`, if it is set and the file states another. `canonical`
-    gives a cell's one spelling, or raises ValueError with the reason that it has none. `words` are what may stand
-    for a number, by their folded spelling. If an optional column is absent, an unused header in which the pattern
-    `resembles` is found, once folded, is asked about. A column is used `instead_of` others only if one of them is
-    absent. One that `is_single` says what was measured, and a table is of one thing. A duration may be written 6:40.
-    Text that `is_a_name` tells records apart. A `moment` is a date, with its time of day if the file gives it.
-    """
+    """One column of a table: how a file may head it, and how its cells are read."""
 
     name: str
     label: str
     kind: Kind = "number"
+    """A `moment` is a date, with its time of day if the file gives it."""
     required: bool = True
     blank_ok: bool = False
     aliases: tuple[str, ...] = ()
+    """Other headers for it."""
     fallbacks: tuple[str, ...] = ()
+    """Headers that count, in order, only if the file has neither its name nor an alias."""
     choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Each code, with its other spellings."""
     positive: bool = False
     minimum: float | None = None
     maximum: float | None = None
     unit: str | None = None
+    """Values are converted to it, if the file states another."""
     sas_name: str | None = None
     resembles: str | None = None
+    """A pattern. If this optional column is absent, we ask about an unused header that has it, once folded."""
     words: Mapping[str, float] = field(default_factory=dict)
+    """What may stand for a number, by its folded spelling."""
     canonical: Callable[[str], str] | None = None
+    """Returns a cell's one spelling, or raises ValueError with the reason that it has none."""
     instead_of: tuple[str, ...] = ()
+    """It is used only if one of these columns is absent, as the span is for D10 and D90."""
     is_single: bool = False
+    """It says what was measured, such as the specimen, so all its cells must agree."""
     is_duration: bool = False
+    """It may be written 6:40."""
     is_a_name: bool = False
+    """It is text that tells records apart."""
     bounds: tuple[Bound, ...] = ()
     """What its values can be. Unlike `minimum` and `maximum`, these raise a query and refuse nothing."""
     is_fixed: bool = False
@@ -73,6 +75,10 @@ class ColumnSpec:
 
     def __hash__(self) -> int:
         return hash(self.name)
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind in ("number", "integer", "time", "concentration")
 
     @property
     def is_measurement(self) -> bool:
@@ -144,6 +150,15 @@ class TableSpec:
     def known_names(self) -> list[str]:
         """Those that a source's `columns` and `units` may name."""
         return [*self.by_name, *(column.name for column in self.standard_columns)]
+
+    @cached_property
+    def all_spellings(self) -> set[str]:
+        return {spelling for column in self.columns for spelling in column.all_spellings}
+
+    def absent(self, present: Collection[str]) -> list[ColumnSpec]:
+        """Return the columns that are not `present`, and that no present column stands instead of."""
+        replaced = {name for column in self.columns if column.name in present for name in column.instead_of}
+        return [column for column in self.columns if column.name not in present and column.name not in replaced]
 
     def record_key(self, present: Container[str]) -> list[str]:
         """Return the columns that a repeat of a record shares with it. A sample drawn again has another actual time."""

@@ -8,7 +8,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from be_lib.common.text import as_code
-from be_lib.inputs.formats.grid import Cell, Sheet, cell_text
+from be_lib.inputs.formats.grid import Cell, Sheet
+from be_lib.inputs.tables.sheet_edits import add_column
 
 YES = frozenset({"y", "yes", "1", "true", "x", "*"})
 NO = frozenset({"", ".", "-", "n", "no", "0", "false", "na", "n/a", "nan"})
@@ -24,9 +25,7 @@ class OpenSheet:
     units: Mapping[str, str]
 
     def texts(self, place: int) -> list[str]:
-        cells = self.sheet.columns[place]
-        distinct = {cell: cell_text(cell) for cell in set(cells)}
-        return [distinct[cell] for cell in cells]
+        return self.sheet.texts(place)
 
     def yes_or_no(self, place: int) -> list[bool] | None:
         """Return whether each cell says yes, or None if any says neither yes nor no."""
@@ -35,8 +34,7 @@ class OpenSheet:
 
     def add(self, name: str, cells: Sequence[Cell], unit: str | None = None) -> None:
         self.places[name] = len(self.sheet.headers)
-        self.sheet.headers.append(f"{name} ({unit})" if unit else name)
-        self.sheet.columns.append(list(cells))
+        add_column(self.sheet, f"{name} ({unit})" if unit else name, list(cells))
 
     def overwrite(self, name: str, cells_by_row: Mapping[int, Cell]) -> None:
         """Replace some cells of one of our columns. Rows count from 0."""

@@ -1,7 +1,7 @@
 """The rows of means and other statistics that stand among a table's subjects or containers."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import pandas as pd
 
@@ -17,6 +17,7 @@ _SUMMARY_WORD = re.compile(
 _SUMMARY_ABBREVIATION = re.compile("sd|std|se|sem|g?cv|geocv|gm|gsd|n|min|max|av|ave|all")
 _EVERYONE = re.compile("x\u0304|all [a-z]+s", re.IGNORECASE)
 _PARAMETER = re.compile("[ct]max|auc.*|t12|halflife|kel?|lambdaz|sd|g?cv|sem")
+_UNIT_COLUMNS = ("subject", "batch", "container", "spray", "site")
 _FEWEST_NUMBERED = 3
 _MOSTLY = 0.8
 _ROUNDING = 0.001
@@ -41,9 +42,14 @@ def summary_labels(identifiers: Collection[str]) -> set[str]:
     )
 
 
+def summary_headers(labels: Collection[str]) -> set[str]:
+    """Return the labels that name a statistic, where even an abbreviation such as SD cannot be anyone's initials."""
+    return summary_labels([*labels, "1"])  # as if among numbered identifiers
+
+
 def statistic_labels(texts: Collection[str]) -> set[str]:
     """Return the texts that name a statistic or a PK parameter, in a column where no identifier is expected."""
-    return summary_labels([*texts, "1"]) | {text for text in texts if _PARAMETER.fullmatch(fold(text))}
+    return summary_headers(texts) | {text for text in texts if _PARAMETER.fullmatch(fold(text))}
 
 
 def _is_a_statistic_of(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str], values: list[str]) -> bool:
@@ -59,7 +65,7 @@ def _is_a_statistic_of(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]
     return False
 
 
-def rows_of_statistics(frame: pd.DataFrame, unit: str, spec: TableSpec) -> pd.Series:
+def _rows_of_statistics(frame: pd.DataFrame, unit: str, spec: TableSpec) -> pd.Series:
     """Return which rows hold a statistic in place of a `unit`, such as a container.
 
     Their label is one that we know, such as Mean. Or, where the units are numbered, it is a word and no one's
@@ -80,3 +86,12 @@ def rows_of_statistics(frame: pd.DataFrame, unit: str, spec: TableSpec) -> pd.Se
         rows = frame["_row"][is_summary]
         is_summary |= frame[unit].isin(words) & frame["_row"].isin([*(rows - 1), *(rows + 1)])
     return is_summary
+
+
+def summary_rows(frame: pd.DataFrame, spec: TableSpec) -> Iterator[tuple[str, pd.Series]]:
+    """Yield each column of identifiers that has a statistic among them, such as Mean, and which rows those are."""
+    for name in _UNIT_COLUMNS:
+        if name in frame and name in spec.by_name and spec.by_name[name].kind == "id":
+            is_summary = _rows_of_statistics(frame, name, spec)
+            if is_summary.any():
+                yield name, is_summary

@@ -11,7 +11,7 @@ from be_lib.common.errors import Problem
 from be_lib.common.remedies import Remedy
 from be_lib.common.text import as_code, fold, natural_key
 from be_lib.inputs.formats.grid import Cell, cell_text
-from be_lib.inputs.tables.specs import MARKS, NUMERIC_KINDS, PART, TableSpec
+from be_lib.inputs.tables.specs import MARKS, PART, TableSpec
 
 _NOT_MARKED = {"", "n", "no", "0", "false", "na", "none", "nan", "include", "included", "keep"}
 _MARKED = {"y", "yes", "1", "true", "x", "exclude", "excluded"}
@@ -88,19 +88,13 @@ class Interpretation:
 def plain(value: object) -> str:
     """Return a value of a table as text, with no invented decimals."""
     if isinstance(value, float):
-        return "" if value != value else f"{value:.15g}"
+        return "" if math.isnan(value) else f"{value:.15g}"
     return str(value)
 
 
 @dataclass(frozen=True)
 class InputTable:
-    """`frame` has the columns found, plus BOOKKEEPING; a concentration column brings the flag `blq`.
-
-    `rows_read` has, by file, the numbers of its rows in the table; `unused` are the files' other headers, and
-    `unused_cells` has their text, by file and row number. With
-    `lacks_rows`, some were unreadable, so that nothing is to be said of what is absent. `as_typed` has, by file and
-    column, the cell that each number was read from. `highest_limits` are those that a column's zeros were under.
-    """
+    """`frame` has the columns found, plus BOOKKEEPING; a concentration column brings the flag `blq`."""
 
     name: str
     spec: TableSpec
@@ -108,14 +102,21 @@ class InputTable:
     key: tuple[str, ...]
     units: Mapping[str, str] = field(default_factory=dict)
     headers: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """By file, each column's header there."""
     stored_as_numbers: frozenset[str] = frozenset()
+    """The columns of identifiers that a workbook stored as numbers, and so without any leading zeros."""
     rows_read: Mapping[str, Collection[int]] = field(default_factory=dict)
+    """By file, the numbers of its rows that are in the table."""
     unused: tuple[str, ...] = ()
     unused_cells: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """By file and row number, the text of the `unused` columns."""
     hidden: tuple[HiddenData, ...] = ()
     lacks_rows: bool = False
+    """Some rows were unreadable, so nothing may be said of what is absent."""
     highest_limits: Mapping[str, float] = field(default_factory=dict)
+    """By column, the highest limit in a cell such as "<0.05"."""
     as_typed: Mapping[str, Mapping[str, Spellings]] = field(default_factory=dict)
+    """By file and column, the cell that each number was read from."""
 
     def __contains__(self, column: object) -> bool:
         return column in self.frame
@@ -175,7 +176,7 @@ class InputTable:
     def ordered(self, by: Sequence[str]) -> "InputTable":
         def rank(values: pd.Series) -> pd.Series:
             column = self.spec.by_name[str(values.name)]
-            if column.kind in NUMERIC_KINDS:
+            if column.is_numeric:
                 return values
             levels = list(column.choices) or sorted(values.unique(), key=natural_key)
             return values.map({level: place for place, level in enumerate(levels)})

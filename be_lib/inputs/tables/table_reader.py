@@ -10,6 +10,7 @@ from be_lib.config.common import Source
 from be_lib.config.layout import MEASURE, OTHER, VALUE
 from be_lib.config.study import Study, stored_name
 from be_lib.config.yaml_file import Location
+from be_lib.inputs.formats.grid import sheet_label
 from be_lib.inputs.formats.stored_frames import HEADER_ROW
 from be_lib.inputs.parsing.cell_kinds import BLQ
 from be_lib.inputs.parsing.numbers import conversion
@@ -21,15 +22,12 @@ from be_lib.inputs.tables.identifiers import (
     without_subject_word,
 )
 from be_lib.inputs.tables.source_reader import SourceReader
-from be_lib.inputs.tables.specs import NUMERIC_KINDS, PART, TableSpec
+from be_lib.inputs.tables.specs import PART, TableSpec
 from be_lib.inputs.tables.table import InputTable, Interpretation
 
 
 class TableReader:
-    """Reads a study's tables, gathering every problem and interpretation on the way.
-
-    With `unmark`, the records that a file marks as excluded are read like any other.
-    """
+    """With `unmark`, the records that a file marks as excluded are read like any other."""
 
     def __init__(self, study: Study, *, unmark: bool = False) -> None:
         self.study, self.unmark = study, unmark
@@ -65,7 +63,7 @@ class TableReader:
             return None
         _restore_leading_zeros(readable)
         frame = pd.concat([frame.assign(_file=reader.label) for reader, frame in readable], ignore_index=True)
-        for column in frame.columns.difference([c.name for c in spec.columns if c.kind in NUMERIC_KINDS]):
+        for column in frame.columns.difference([c.name for c in spec.columns if c.is_numeric]):
             frame[column] = frame[column].fillna("") if frame[column].hasnans else frame[column]
         table = _table_of(name, spec, frame, [reader for reader, _ in readable])
         prepared = prepare(table) if prepare else table
@@ -128,7 +126,7 @@ class TableReader:
         reader = SourceReader(name, spec, source, self.study.label(source.path), position)
         frame = reader.read(data)
         self.problems += [replace(p, row=None) if p.row == HEADER_ROW else p for p in reader.problems]
-        file = stored_name(source.path) + (f" [{reader.sheet}]" if reader.sheet else "")
+        file = sheet_label(stored_name(source.path), reader.sheet)
         notes = reader.notes + (["The values were read as natural logarithms."] if source.scale == "log" else [])
         self.interpretations += [Interpretation(file, text) for text in notes]
         self.interpretations += [Interpretation(file, text, caution=True) for text in reader.cautions]
@@ -137,21 +135,16 @@ class TableReader:
     def _agree(self, parts: list[tuple[SourceReader, pd.DataFrame]], spec: TableSpec) -> bool:
         """Whether several files can be one table: the same columns, in the same units."""
         before = len(self.problems)
-        present = {name for _, frame in parts for name in frame}
-        replaced = {name for column in spec.columns if column.name in present for name in column.instead_of}
+        absent = spec.absent({str(name) for _, frame in parts for name in frame})
         for column in spec.columns:
             having = [reader for reader, frame in parts if column.name in frame]
             stating = [reader for reader in having if column.name in reader.units]
-            if column.required and column.name not in present | replaced:
+            if column.required and column in absent:
                 self.problems.append(Problem(parts[0][0].label, "no source has this measure", column=column.name))
+            is_needed_in_each = having and (column.is_numeric or not column.blank_ok)
             for reader, frame in parts:
-                is_a_part = PART in frame and column.name in spec.values
-                if (
-                    having
-                    and not is_a_part
-                    and column.name not in frame
-                    and (not column.blank_ok or column.kind in NUMERIC_KINDS)
-                ):
+                has_a_row_per_measure = PART in frame and column.name in spec.values
+                if is_needed_in_each and column.name not in frame and not has_a_row_per_measure:
                     cause = f"this column is missing, though {having[0].label} has it"
                     self.problems.append(Problem(reader.label, cause, column=column.name))
             for reader in stating[1:]:

@@ -37,6 +37,11 @@ def split_unit(header: str) -> tuple[str, str | None]:
     return header, None
 
 
+def folded_name(header: str) -> str:
+    """Return a header without its unit, in small letters and digits alone: "Conc. (pg/mL)" gives conc."""
+    return fold(split_unit(header)[0])
+
+
 def unit_in(header: str, column: ColumnSpec) -> str | None:
     """Return the unit that a header states. What is in the brackets of "AUC(0-t)" is part of the name."""
     name, unit = split_unit(header)
@@ -60,6 +65,11 @@ def with_units_row(headers: Sequence[str], row: Sequence[Cell]) -> list[str] | N
     return [f"{name} ({unit})" if unit and split_unit(name)[1] != unit else name for name, unit in pairs]
 
 
+def _can_be_in(unit: str, column: ColumnSpec) -> bool:
+    usual = column.unit or ("h" if column.kind == "time" else "")
+    return bool(usual and conversion(without_per_actuation(unit), usual))
+
+
 def units_in_column(sheet: Sheet, index: int, found: Found, spec: TableSpec) -> list[tuple[ColumnSpec, str]]:
     """Return each of our columns whose unit stands in a column such as "Time unit", with that unit.
 
@@ -74,13 +84,8 @@ def units_in_column(sheet: Sheet, index: int, found: Found, spec: TableSpec) -> 
         return []
     present = [spec.by_name[name] for name in names]
     units = {cell_text(cell) for cell in set(sheet.columns[index])} - {""}
-    return [
-        (column, unit)
-        for unit in sorted(_CDISC_UNITS.get(unit, unit) for unit in units)
-        for column in present
-        if (kind := column.unit or ("h" if column.kind == "time" else ""))
-        and conversion(without_per_actuation(unit), kind)
-    ]
+    stated = sorted(_CDISC_UNITS.get(unit, unit) for unit in units)
+    return [(column, unit) for unit in stated for column in present if _can_be_in(unit, column)]
 
 
 def names_logs(header: str) -> bool:

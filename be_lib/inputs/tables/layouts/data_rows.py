@@ -16,7 +16,7 @@ from be_lib.inputs.tables.column_checks import absent_columns
 from be_lib.inputs.tables.column_matching import match_columns, named
 from be_lib.inputs.tables.layouts.find_keys import with_keys_found
 from be_lib.inputs.tables.layouts.heading import Heading
-from be_lib.inputs.tables.specs import NUMERIC_KINDS, TableSpec
+from be_lib.inputs.tables.specs import TableSpec
 from be_lib.inputs.tables.units import with_units_row
 
 Rows = list[tuple[int, Sequence[Cell]]]
@@ -45,7 +45,7 @@ def _looks_like_data(row: Sequence[Cell], usual: dict[int, str]) -> bool:
     return unlike <= _MOST_UNLIKE * len(usual) or has_them_all
 
 
-def repeats(row: Sequence[Cell], header: Sequence[Cell]) -> bool:
+def _repeats_header(row: Sequence[Cell], header: Sequence[Cell]) -> bool:
     """Whether the row is the header again, but for case and spaces."""
     if not (row and header) or (
         row[0] != header[0] and not (isinstance(row[0], str) and fold(row[0]) == fold(str(header[0])))
@@ -71,7 +71,7 @@ def _is_other_header(body: Rows, place: int, usual: dict[int, str]) -> bool:
 
 
 @dataclass(frozen=True)
-class TableEnd:
+class _TableEnd:
     """`length` rows are the table. Of the rows below, `doubtful` look like more of it and `working` do not."""
 
     length: int
@@ -79,7 +79,7 @@ class TableEnd:
     doubtful: list[int]
 
 
-def table_end(body: Rows, header: Sequence[Cell], names_our_columns: _Test) -> TableEnd | None:
+def _table_end(body: Rows, header: Sequence[Cell], names_our_columns: _Test) -> _TableEnd | None:
     """Find where a table ends: at another table's header, or a title after an empty row. None is the last row."""
     first_number = next((column for column, cell in enumerate(body[0][1]) if kind_of_cell(cell) == "number"), None)
     if first_number is None:
@@ -90,7 +90,7 @@ def table_end(body: Rows, header: Sequence[Cell], names_our_columns: _Test) -> T
         # Most rows of a long table end here.
         if not after_gap and (not isinstance(cell, str) or cell[:1].isdigit()):
             continue
-        if repeats(row, header) or not (
+        if _repeats_header(row, header) or not (
             is_title(row) or _is_a_note(row) or sum(isinstance(c, str) and c[:1].isalpha() for c in row) > 1
         ):
             continue
@@ -101,17 +101,17 @@ def table_end(body: Rows, header: Sequence[Cell], names_our_columns: _Test) -> T
 
 def _end_at(
     body: Rows, place: int, header: Sequence[Cell], names_our_columns: _Test, *, after_gap: bool
-) -> TableEnd | None:
+) -> _TableEnd | None:
     has_title = is_title(body[place][1]) or (after_gap and _is_a_note(body[place][1]))
     start = place + 1 if has_title and place + 1 < len(body) else place
     if not (has_title and after_gap) and "number" in map(kind_of_cell, body[start][1]):
         return None
     usual = _usual_kinds(body[:place])
-    has_header = not repeats(body[start][1], header) and _is_other_header(body, start, usual)
+    has_header = not _repeats_header(body[start][1], header) and _is_other_header(body, start, usual)
     if not has_header and not (has_title and after_gap):
         return None
     below = body[start + 1 :] if has_header else body[place:]
-    doubtful = (number for number, row in below if not repeats(row, header) and _looks_like_data(row, usual))
+    doubtful = (number for number, row in below if not _repeats_header(row, header) and _looks_like_data(row, usual))
     if not has_header and next(doubtful, None):
         return None  # a remark between the table's rows
     alike, is_under_ours = set(doubtful), False
@@ -121,10 +121,10 @@ def _end_at(
             is_under_ours = names_our_columns(row)
         elif is_under_ours and "number" in kinds:
             alike.add(number)
-    return TableEnd(place, [number for number, _ in body[place:] if number not in alike], sorted(alike))
+    return _TableEnd(place, [number for number, _ in body[place:] if number not in alike], sorted(alike))
 
 
-def _matching(sheet: Sheet, body: Rows, spec: TableSpec, source: Source) -> Rows:
+def _kept_by_where(sheet: Sheet, body: Rows, spec: TableSpec, source: Source) -> Rows:
     for name, values in source.where.items():
         if len(found := named(sheet.headers, name)) != 1:
             raise UnreadableError(f"`where` needs one column named {name!r}; the file has {len(found)}")
@@ -140,7 +140,7 @@ def _matching(sheet: Sheet, body: Rows, spec: TableSpec, source: Source) -> Rows
             cause = (
                 f"`where` leaves no row: none has {' or '.join(values)}; the column has {listed(filter(None, present))}"
             )
-            raise UnreadableError(cause, sheet.header_row or None, sheet.headers[at])
+            raise sheet.error(cause, sheet.headers[at])
         body = [(number, row) for number, row in body if at < len(row) and as_code(cell_text(row[at])) in wanted]
         sheet.notes.append(f"{len(body)} of {total} rows have {name} {' or '.join(values)}; only they were used.")
     return body
@@ -168,9 +168,9 @@ def _up_to_its_end(sheet: Sheet, body: Rows, header: Sequence[Cell], spec: Table
         absent = [column.name for column in absent_columns(match, spec, source)]
         if across:
             return set(absent) <= {*across, *spec.values}
-        return not absent and any(column.kind in NUMERIC_KINDS for column in found)
+        return not absent and any(column.is_numeric for column in found)
 
-    end = table_end(body, header, names_our_columns)
+    end = _table_end(body, header, names_our_columns)
     if end is None:
         return body
     last, first_below = body[end.length - 1][0], body[end.length][0]
@@ -202,7 +202,7 @@ def _without_titles(sheet: Sheet, body: Rows) -> Rows:
     return [(number, row) for number, row in body if number not in titles]
 
 
-def body_of(sheet: Sheet, start: int, spec: TableSpec, source: Source) -> Rows:
+def data_rows(sheet: Sheet, start: int, spec: TableSpec, source: Source) -> Rows:
     """Return the table's rows, each with its number. `start` is the index of the heading's last row."""
     grid, notes, header = sheet.grid, sheet.notes, sheet.grid.rows[start]
     if skipped := set(source.skip_rows):
@@ -217,13 +217,13 @@ def body_of(sheet: Sheet, start: int, spec: TableSpec, source: Source) -> Rows:
         sheet.headers, body = with_units, body[1:]
     if body and source.last_row is None and not grid.is_only_a_table and not spec.is_listing:
         body = _up_to_its_end(sheet, body, header, spec, source)
-    again = {number for number, row in body if repeats(row, header)}
+    again = {number for number, row in body if _repeats_header(row, header)}
     if again:
         notes.append(f"Rows {', '.join(map(str, sorted(again)))} repeat the header, and were skipped.")
         body = [(number, row) for number, row in body if number not in again]
-    body = _matching(sheet, body, spec, source)
+    body = _kept_by_where(sheet, body, spec, source)
     if not body and not spec.is_listing:
-        raise UnreadableError("there are no data rows", sheet.header_row)
+        raise sheet.error("there are no data rows")
     if len(spec.key) > 1 and not spec.is_listing and not sheet.doubtful:
         body = _without_titles(sheet, body)
     return _without_overlong(sheet, body) if grid.origin == "text" and not sheet.doubtful else body

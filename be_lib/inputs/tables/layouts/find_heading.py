@@ -26,15 +26,17 @@ def _score(row: Sequence[Cell], spec: TableSpec, source: Source, to_beat: int) -
     headers = [cell_text(cell)[:200] for cell in row]
     width = sum(map(bool, headers))
     found = match_columns(headers, spec, source).candidates
+    if not found:
+        return 0, width
     names_a_key = any(len(headers[places[0]]) > 1 for name, places in found.items() if name not in spec.values)
     # A row of data may hold a T, or the name of its measure.
     is_data = not names_a_key and any(number_in(text) is not None for text in headers)
-    if width < 2 < len(spec.columns) or not found or is_data:
+    if width < 2 < len(spec.columns) or is_data:
         return 0, width
     view = convention_view(headers, spec, source)
     gives_more = any(convention.fits(*view) for convention in spec.conventions)
     if names_a_key and len(found) >= to_beat and found.keys().isdisjoint(spec.values):
-        gives_more |= with_keys_found(Heading({1: headers}, 1, spec, source)).has_keys_across
+        gives_more |= bool(with_keys_found(Heading({1: headers}, 1, spec, source)).keys_across)
     return len(found) + gives_more, width
 
 
@@ -120,19 +122,18 @@ def _without_data_rows(heading: Heading) -> Heading:
 
 def as_read(heading: Heading) -> Heading:
     """Return the rows that head the table: the header alone, unless other rows give keys or complete its names."""
-    whole, alone = (
-        _without_data_rows(heading),
-        replace(heading, rows={heading.header_row: heading.rows[heading.header_row]}),
-    )
-    found_in_whole, found_alone = (
-        match_columns(each.headers, each.spec, each.source).candidates for each in (whole, alone)
-    )
+    whole = _without_data_rows(heading)
+    if heading.keys_across:
+        return whole
+    alone = replace(heading, rows={heading.header_row: heading.rows[heading.header_row]})
+    found_in_whole = match_columns(whole.headers, heading.spec, heading.source).candidates
+    found_alone = match_columns(alone.headers, heading.spec, heading.source).candidates
     has_a_gap = any(header and not own for header, own in zip(whole.headers, alone.headers, strict=True))
     lacks_values = found_alone.keys().isdisjoint(heading.spec.values)
     is_completed = len(found_in_whole) > len(found_alone) and (lacks_values or max(whole.rows) > heading.header_row)
     is_tall = is_completed or (has_a_gap and max(whole.rows) > heading.header_row)
     may_be_tall = heading.spec.values and (found_alone or heading.source.header_row is None)
-    return whole if heading.has_keys_across or (may_be_tall and is_tall) else alone
+    return whole if may_be_tall and is_tall else alone
 
 
 def heading_in(grid: Grid, spec: TableSpec, source: Source) -> Heading:

@@ -63,7 +63,7 @@ def _lone_measures(heading: Heading) -> list[str]:
 
 def with_keys_found(heading: Heading) -> Heading:
     """Return the heading with the keys that plainly run across it, beside those that the config places."""
-    lone_measures = [] if heading.has_keys_across else _lone_measures(heading)
+    lone_measures = [] if heading.keys_across else _lone_measures(heading)
     if not heading.spec.values or any(split_unit(header)[0].isalnum() for header in lone_measures):
         return heading
     found = heading

@@ -13,7 +13,7 @@ from be_lib.inputs.parsing.numbers import is_unit
 from be_lib.inputs.tables.column_matching import headers_in, match_columns, named
 from be_lib.inputs.tables.layouts.keys_in_text import AXES, NOT_NEEDED, UNITS_OF_STUDY, level_in
 from be_lib.inputs.tables.specs import PRODUCT, ColumnSpec, TableSpec
-from be_lib.inputs.tables.summary_rows import summary_labels
+from be_lib.inputs.tables.summary_rows import summary_headers
 from be_lib.inputs.tables.units import split_unit
 
 _FEWEST_NUMBERED_UNITS = 6
@@ -39,6 +39,8 @@ class Heading:
     first_column: int = 0
     first_cells: Sequence[str] = ()
     placed: Mapping[str, Place] = field(default_factory=dict)
+    _names: dict[str, str | None] = field(default_factory=lambda: {"": None}, compare=False)
+    """What `column_named` has found. Copies of a heading share it."""
 
     def row_of(self, place: Place) -> int:
         return place.row or self._lowest_headers
@@ -66,10 +68,6 @@ class Heading:
             self._names[text] = next(iter(match_columns([text], self.spec, self.source).candidates), None)
         return self._names[text]
 
-    @cached_property
-    def _names(self) -> dict[str, str | None]:
-        return {"": None}
-
     def is_known(self, text: str) -> bool:
         """Whether a text can be what is left of a header once its keys are taken out: a column's name, or a unit."""
         name, unit = split_unit(text)
@@ -91,7 +89,7 @@ class Heading:
         captions = {}
         for number, name in names.items():
             cells = self.rows[number][self.first_column + 1 :]
-            labels = [text for text in cells if text and not summary_labels([text, "1"])]
+            labels = [text for text in cells if text and not summary_headers([text])]
             if not name or not labels or name in (*self.spec.values, *self.source.columns):
                 continue
             if name in self.placed:
@@ -176,14 +174,14 @@ class Heading:
 
     def keys_in(self, number: int) -> list[str]:
         """Return the names of the keys that run across a row."""
-        return [name for name, place in self.placed.items() if place.is_across and self.row_of(place) == number]
+        return [name for name in self.keys_across if self.row_of(self.placed[name]) == number]
 
     def placing(self, names: Sequence[str], place: Place) -> "Heading":
         return replace(self, placed={**self.placed, **dict.fromkeys(names, place)})
 
     @property
-    def has_keys_across(self) -> bool:
-        return any(place.is_across for place in self.placed.values())
+    def keys_across(self) -> list[str]:
+        return [name for name, place in self.placed.items() if place.is_across]
 
     @property
     def absent_keys(self) -> list[ColumnSpec]:

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from be_lib.common.limits import UnreadableError
 from be_lib.common.phrases import listed
 from be_lib.common.remedies import Choice, Remedy
 from be_lib.common.text import fold
@@ -16,7 +15,7 @@ from be_lib.inputs.parsing.numbers import conversion, is_unit
 from be_lib.inputs.tables.layouts.heading import Heading
 from be_lib.inputs.tables.layouts.keys_in_text import UNITS_OF_STUDY, Reading, read_header, with_the_rest_given
 from be_lib.inputs.tables.sheet_edits import add_column, stack, with_unit
-from be_lib.inputs.tables.summary_rows import summary_labels
+from be_lib.inputs.tables.summary_rows import summary_headers
 from be_lib.inputs.tables.units import split_unit
 
 _COMPARISON = re.compile(r"(?<![a-z])(?:ratio|diff(?:erence)?|t(?:est)? ?/ ?r(?:ef[a-z]*)?)(?![a-z])", re.IGNORECASE)
@@ -118,7 +117,7 @@ def value_columns(heading: Heading) -> list[ValueColumn]:
 
 def _is_a_summary(heading: Heading, index: int) -> bool:
     labels = [row[index] for number, row in heading.rows.items() if heading.keys_in(number)]
-    return bool(summary_labels([*labels, "1"])) or any(map(_COMPARISON.search, labels))
+    return bool(summary_headers(labels)) or any(map(_COMPARISON.search, labels))
 
 
 def _holds_numbers(cells: Sequence[Cell]) -> bool:
@@ -146,13 +145,13 @@ def _ask_about_strays(
     sheet: Sheet, heading: Heading, strays: Sequence[ValueColumn], chosen: Sequence[ValueColumn]
 ) -> None:
     """Refuse a column of numbers that may be one more time, subject or site, since leaving it out would lose data."""
-    keys = [name for name, place in heading.placed.items() if place.is_across and name not in (MEASURE, OTHER)]
+    keys = [name for name in heading.keys_across if name not in (MEASURE, OTHER)]
     any_name = any(name in _MAY_HAVE_ANY_NAME for name in keys) or not all(column.is_recognized for column in chosen)
     last = chosen[-1].index
     for column in strays:
         if not any(row[column.index] for row in heading.rows.values()) and column.index < last:
             cause = f"column number {column.index + 1} is among the columns of values, but has no header"
-            raise UnreadableError(cause, sheet.header_row)
+            raise sheet.error(cause)
     headers = list(dict.fromkeys(column.header for column in strays if column.header))
     numbered = [header for header in headers if re.search("[0-9]", header) and keys != ["stage"]]
     unknown = headers if any_name else numbered
@@ -162,7 +161,7 @@ def _ask_about_strays(
         others = f" The same goes for {listed(map(repr, unknown[1:]))}" if unknown[1:] else ""
         cause = f"is this a {' and '.join(keys)}?{others}"
         remedies.append(Remedy({"ignore": unknown}, "if not"))
-        sheet.column_faults.append(UnreadableError(cause, sheet.header_row or None, unknown[0], remedies))
+        sheet.column_faults.append(sheet.error(cause, unknown[0], remedies))
 
 
 def _without_summaries(sheet: Sheet, heading: Heading, columns: Sequence[ValueColumn]) -> list[ValueColumn]:
@@ -200,7 +199,7 @@ def _chosen(sheet: Sheet, heading: Heading) -> list[ValueColumn]:
         measured = [column for column in of_numbers if column.is_whole and column.index not in keys]
         chosen = [column for column in columns if column in chosen or column in measured]
     if not chosen:
-        raise UnreadableError("no column's heading gives what `layout` says that it does", sheet.header_row)
+        raise sheet.error("no column's heading gives what `layout` says that it does")
     _ask_about_strays(sheet, heading, [column for column in of_numbers if column not in chosen], chosen)
     return chosen
 
@@ -231,12 +230,12 @@ def _groups(sheet: Sheet, heading: Heading, columns: Sequence[ValueColumn]) -> d
         if (first := group.setdefault(headers[column.name], column.index)) != column.index:
             cause = f"this and {sheet.headers[first]!r} are the same {' and '.join(keys)}"
             advice = "; if something else tells them apart, say where it stands under `layout`"
-            raise UnreadableError(cause + advice, sheet.header_row or None, column.header)
+            raise sheet.error(cause + advice, column.header)
     own_keys = [header for name, header in headers.items() if heading.column_named(name) in heading.spec.key]
     for group in groups.values():
         if own_keys and len(group) < len(headers):
             cause = f"each sample needs a column for each of {listed(headers.values())}, as the others have"
-            raise UnreadableError(cause, sheet.header_row or None, sheet.headers[max(group.values())])
+            raise sheet.error(cause, sheet.headers[max(group.values())])
     return groups
 
 
@@ -248,7 +247,7 @@ def _ask_about_sample_numbers(sheet: Sheet, heading: Heading, columns: Sequence[
         codes = {column.header: Choice(f"the time of column {column.header}") for column in columns}
         cause = f"{columns[0].header} to {columns[-1].header} may be sample numbers rather than times"
         remedy = Remedy({"codes": {"time": codes}})
-        sheet.column_faults.append(UnreadableError(cause, sheet.header_row or None, columns[0].header, [remedy]))
+        sheet.column_faults.append(sheet.error(cause, columns[0].header, [remedy]))
 
 
 def _header_of_key(name: str, heading: Heading) -> str:

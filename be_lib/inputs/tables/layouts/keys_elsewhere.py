@@ -13,7 +13,7 @@ from be_lib.inputs.tables.sheet_edits import add_column, origins_of
 from be_lib.inputs.tables.specs import TableSpec
 
 
-def values_in_label(label: str, places: Mapping[str, Place], spec: TableSpec, source: Source) -> dict[str, str]:
+def _values_in_label(label: str, places: Mapping[str, Place], spec: TableSpec, source: Source) -> dict[str, str]:
     """Return the value that a title, a name or a compound cell gives each of the keys that stand there."""
 
     def is_a_measure(text: str) -> bool:
@@ -29,8 +29,7 @@ def values_in_label(label: str, places: Mapping[str, Place], spec: TableSpec, so
 def fill_down(sheet: Sheet, spec: TableSpec, source: Source) -> None:
     """Give each empty cell the value above it, in the columns that `layout` says are filled down."""
     found = match_columns(sheet.open_headers, spec, source).candidates
-    filled_down = [name for name, place in source.places.items() if place.where == "fill down"]
-    for name in filled_down:
+    for name in source.keys_placed("fill down"):
         for index in found.get(name, ()):
             cells: list[Cell] = []
             for cell in sheet.columns[index]:
@@ -49,8 +48,8 @@ def add_keys_from_labels(sheet: Sheet, spec: TableSpec, source: Source, names: M
             by_place.setdefault(Place(place.where, column=place.column), {})[name] = place
     for place, keys in by_place.items():
         index = only_column(sheet, place.column, "`layout`") if place.column else None
-        labels = [names[place.where]] * len(sheet.rows) if index is None else list(map(cell_text, sheet.columns[index]))
-        values = {label: values_in_label(label, keys, spec, source) for label in set(labels)}
+        labels = [names[place.where]] * len(sheet.rows) if index is None else sheet.texts(index)
+        values = {label: _values_in_label(label, keys, spec, source) for label in set(labels)}
         origins = [f"the {place.where}"] * len(labels) if index is None else origins_of(sheet, index)
         for name in keys:
             add_column(sheet, name, [values[label][name] for label in labels], origins)
@@ -71,14 +70,14 @@ def add_looked_up_columns(sheet: Sheet, key_sheet: Grid) -> None:
             f"`lookup` needs exactly one header that is in both this sheet and {key_sheet.sheet!r}; "
             f"they have {len(shared)} in common"
         )
-        raise UnreadableError(cause, sheet.header_row)
+        raise sheet.error(cause)
     link = headers[shared[0]]
     by_code: dict[str, list[str]] = {}
     for cells in rows[top + 1 :]:
         row = [*cells, *[""] * (len(headers) - len(cells))]
         if row[shared[0]] and by_code.setdefault(as_code(row[shared[0]]), row) != row:
             raise UnreadableError(f"sheet {key_sheet.sheet!r} has two different rows for {row[shared[0]]}", column=link)
-    codes = [as_code(cell_text(cell)) for cell in sheet.columns[ours[fold(link)]]]
+    codes = list(map(as_code, sheet.texts(ours[fold(link)])))
     # A code that the other sheet lacks leaves empty cells, which are refused where a value is needed.
     for index, header in enumerate(headers):
         if header and index not in shared:

@@ -28,10 +28,8 @@ def _choose_sheet(book: workbooks.Workbook, spec: TableSpec, source: Source) -> 
             f"several sheets could hold this table ({', '.join(names)}); name one, "
             f"or list a source for each sheet that should be read"
         )
-        is_in_names = any(place.where == "sheet" for place in source.places.values())
-        raise UnreadableError(
-            cause, remedies=[Remedy({"sheet": list(names) if is_in_names else Choice("the sheet", names)})]
-        )
+        sheet = list(names) if source.keys_placed("sheet") else Choice("the sheet", names)
+        raise UnreadableError(cause, remedies=[Remedy({"sheet": sheet})])
     if not fitting:
         raise UnreadableError("the sheet is empty")
     notes = ["This is the one sheet with the table's columns; the others were not used."] if len(filled) > 1 else []

@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 
-from be_lib.common.limits import UnreadableError
 from be_lib.common.phrases import listed
 from be_lib.common.remedies import Choice, Remedy
-from be_lib.common.text import fold
 from be_lib.config.common import Source
 from be_lib.config.layout import MEASURE, VALUE
 from be_lib.inputs.formats.grid import Sheet, cell_text
 from be_lib.inputs.parsing.cell_kinds import kind_of_cell
 from be_lib.inputs.tables.column_checks import which_header
-from be_lib.inputs.tables.column_matching import match_columns, only_column
+from be_lib.inputs.tables.column_matching import match_columns, match_sheet, only_column
 from be_lib.inputs.tables.sheet_edits import add_column, spread
 from be_lib.inputs.tables.specs import TableSpec
-from be_lib.inputs.tables.units import split_unit
+from be_lib.inputs.tables.units import folded_name, split_unit
 
 _MEASURE_HEADERS = ("pptestcd", "paramcd", "parameter", "param", "pkparameter", "parametername", "pptest", "variable")
 _VALUE_HEADERS = ("ppstresn", "aval", "ppstresc", "pporres", VALUE, "estimate", "result")
@@ -23,7 +21,7 @@ _UNIT_HEADERS = ("ppstresu", "avalu", "pporresu", "unit", "units")
 
 def _first_headed(names: Sequence[str], headers: Sequence[str]) -> int | None:
     """Return the place of the header that matches the earliest of the names."""
-    folded = [fold(split_unit(header)[0]) for header in headers]
+    folded = [folded_name(header) for header in headers]
     return next((folded.index(name) for name in names if name in folded), None)
 
 
@@ -66,7 +64,7 @@ def _column_of_values(sheet: Sheet, spare: Sequence[str], spec: TableSpec, sourc
     if len(candidates) != 1:
         remedy = Remedy({"columns": {VALUE: which_header(VALUE, [sheet.headers[index] for index in candidates])}})
         cause = "each row names its measure, but it is not clear which column holds the value"
-        raise UnreadableError(cause, sheet.header_row or None, VALUE, [remedy] if candidates else [])
+        raise sheet.error(cause, VALUE, [remedy] if candidates else [])
     return candidates[0]
 
 
@@ -89,21 +87,20 @@ def _without_units_of_analytes(sheet: Sheet, names: int, analytes: int, units: S
 
 def spread_measures(sheet: Sheet, spec: TableSpec, source: Source) -> None:
     """Give each measure a column, where the file has a row for each, as SDTM's PP does."""
-    match = match_columns(sheet.open_headers, spec, source, sheet.empty_columns)
+    match = match_sheet(sheet, spec, source)
     closed = {*match.used, *match.ignored, *sheet.empty_columns}
     spare = ["" if index in closed else header for index, header in enumerate(sheet.open_headers)]
     names = _column_of_measures(sheet, spare, spec, source)
     if names is None:
-        if len(spec.values) > 1 and VALUE in map(
-            fold, (split_unit(h)[0] for i, h in enumerate(spare) if i in sheet.origins)
-        ):
+        has_unnamed_values = any(folded_name(spare[index]) == VALUE for index in sheet.origins)
+        if len(spec.values) > 1 and has_unnamed_values:
             remedy = Remedy({"constants": {MEASURE: Choice("the measure that these columns hold", spec.values)}})
-            raise UnreadableError("nothing names the measure", sheet.header_row or None, MEASURE, [remedy])
+            raise sheet.error("nothing names the measure", MEASURE, [remedy])
         return
     spare = ["" if index == names else header for index, header in enumerate(spare)]
     values, units = _column_of_values(sheet, spare, spec, source), _first_headed(_UNIT_HEADERS, spare)
     in_header = split_unit(sheet.headers[values])[1] or ""
-    unit_cells = [in_header] * len(sheet.rows) if units is None else list(map(cell_text, sheet.columns[units]))
+    unit_cells = [in_header] * len(sheet.rows) if units is None else sheet.texts(units)
     sheet.notes.append(
         f"Each row was read as one measure: {sheet.headers[names]!r} names it, and {sheet.headers[values]!r} is its "
         "value."

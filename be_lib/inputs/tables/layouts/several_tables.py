@@ -182,7 +182,7 @@ def _with_title_under_heading(block: Block, following: Block | None) -> Block:
 def blocks_in(grid: Grid) -> list[Block]:
     """Return the tables of a sheet, from the top and from the left."""
     lines = []
-    for number, row in zip(grid.numbers, grid.rows, strict=True):
+    for number, row in grid.numbered_rows():
         cells = {column: cell for column, cell in enumerate(row) if cell_text(cell)}
         if set(map(cell_text, cells.values())) - {"."}:
             lines.append(Line(number, cells))

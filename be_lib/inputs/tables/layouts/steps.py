@@ -1,4 +1,7 @@
-"""From a file to a sheet with one column for each of a table's keys and measures, whatever the file's layout."""
+"""From a file to a sheet with one column for each of a table's keys and measures, whatever the file's layout.
+
+`read_sheet` opens the file, `table_in` lists the steps for a sheet, and `_one_table` those for each table on it.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,12 +11,17 @@ from pathlib import PureWindowsPath
 from be_lib.common.limits import UnreadableError
 from be_lib.common.phrases import ranges
 from be_lib.common.remedies import Remedy
-from be_lib.common.text import fold
 from be_lib.config.common import Source
 from be_lib.config.layout import column_index, column_letters
 from be_lib.inputs.formats.grid import Grid, Sheet, is_blank
-from be_lib.inputs.tables.column_matching import convention_view, headers_in, match_columns, named
-from be_lib.inputs.tables.layouts.data_rows import body_of
+from be_lib.inputs.tables.column_matching import (
+    convention_view,
+    headers_in,
+    ignored_in,
+    match_sheet,
+    named,
+)
+from be_lib.inputs.tables.layouts.data_rows import data_rows
 from be_lib.inputs.tables.layouts.find_heading import as_read, heading_in
 from be_lib.inputs.tables.layouts.keys_across import stack_keys_across
 from be_lib.inputs.tables.layouts.keys_elsewhere import add_keys_from_labels, add_looked_up_columns, fill_down
@@ -23,7 +31,7 @@ from be_lib.inputs.tables.layouts.several_tables import Block, Line, blocks_in, 
 from be_lib.inputs.tables.sheet_edits import joined
 from be_lib.inputs.tables.specs import TableSpec
 from be_lib.inputs.tables.standard_columns import OpenSheet
-from be_lib.inputs.tables.units import split_unit
+from be_lib.inputs.tables.units import folded_name
 
 
 def within_columns(grid: Grid, source: Source) -> Grid:
@@ -39,7 +47,7 @@ def within_columns(grid: Grid, source: Source) -> Grid:
 
 def _note_what_is_hidden(sheet: Sheet, source: Source) -> None:
     hidden = sheet.grid.hidden
-    ignored = {index for name in source.ignore for index in named(sheet.headers, name)}
+    ignored = ignored_in(sheet.headers, source)
     sheet.struck_rows = sorted({row for row, column in hidden.struck_out if column not in ignored} & set(sheet.rows))
     sheet.hidden_columns = [
         header or f"number {index + 1}"
@@ -53,15 +61,14 @@ def _one_table(grid: Grid, spec: TableSpec, source: Source, names: Mapping[str, 
     heading = as_read(heading_in(grid, spec, source))
     top = min(number for number in heading.rows if heading.keys_in(number) or number >= heading.header_row)
     first, last = grid.numbers.index(top), grid.numbers.index(max(heading.rows))
-    is_one_row = len(heading.rows) == 1 and not heading.has_keys_across
-    sheet = Sheet(
-        grid, heading.header_row, headers_in(grid.rows[first], source) if is_one_row else list(heading.headers)
-    )
+    is_one_row = len(heading.rows) == 1 and not heading.keys_across
+    headers = headers_in(grid.rows[first], source) if is_one_row else list(heading.headers)
+    sheet = Sheet(grid, heading.header_row, headers)
     if grid.has_merged_rows:
         sheet.notes.append("A cell merged over several rows was read as the value of each.")
     if not all(map(is_blank, grid.rows[:first])):
         sheet.notes.append(f"The header is row {grid.numbers[first]}; the rows above it were not used.")
-    body = body_of(sheet, last, spec, source)
+    body = data_rows(sheet, last, spec, source)
     sheet.rows = [number for number, _ in body]
     sheet.columns = list(zip_longest(*(row for _, row in body), fillvalue=""))
     sheet.columns += [("",) * len(body)] * (len(sheet.headers) - len(sheet.columns))
@@ -72,15 +79,15 @@ def _one_table(grid: Grid, spec: TableSpec, source: Source, names: Mapping[str, 
     for convention in spec.conventions:
         if convention.fits(*(view := convention_view(sheet.open_headers, spec, source))):
             convention.apply(sheet, *view)
-    if heading.has_keys_across:
+    if heading.keys_across:
         stack_keys_across(sheet, heading)
     return sheet
 
 
-def blocks_within(grid: Grid, source: Source) -> list[Block]:
+def _blocks_within(grid: Grid, source: Source) -> list[Block]:
     """Return the tables that lie between the source's `header_row` and `last_row`, with the titles above them."""
     last_row = source.last_row or max(grid.numbers, default=0)
-    rows = [row if number <= last_row else () for number, row in zip(grid.numbers, grid.rows, strict=True)]
+    rows = [row if number <= last_row else () for number, row in grid.numbered_rows()]
     blocks = []
     for block in blocks_in(replace(grid, rows=rows)):
         titles = tuple(line for line in block.titles if line.number not in source.skip_rows)
@@ -94,7 +101,7 @@ def _moved_down(source: Source, rows: int) -> Source:
     """Return the source for a table that stands so many rows below the one whose rows the config names."""
     places = {name: replace(place, row=place.row and place.row + rows) for name, place in source.places.items()}
     layout = {name: str(place) for name, place in places.items()}
-    return source.model_copy(update={"layout": layout, "header_row": source.header_row and source.header_row + rows})
+    return source.with_settings(layout=layout, header_row=source.header_row and source.header_row + rows)
 
 
 def _another_table(block: Block, first: Block) -> UnreadableError:
@@ -109,7 +116,7 @@ def _another_table(block: Block, first: Block) -> UnreadableError:
 
 def _tables_under_titles(grid: Grid, spec: TableSpec, source: Source, names: Mapping[str, str]) -> Sheet:
     """Read all the tables of a sheet as one, each with the keys that its title gives."""
-    blocks = blocks_within(grid, source)
+    blocks = _blocks_within(grid, source)
     if not blocks:
         raise UnreadableError("no table was found")
     alike = [block for block in blocks if blocks[0].is_like(block)]
@@ -136,11 +143,11 @@ def _read_standard_columns(sheet: Sheet, spec: TableSpec, source: Source) -> Non
             places = named(headers, source.columns[standard.name])
             if not places:
                 cause = f"no such column, which the config names for {standard.name}"
-                raise UnreadableError(cause, sheet.header_row or None, source.columns[standard.name])
+                raise sheet.error(cause, source.columns[standard.name])
         else:
-            places = [place for place, header in enumerate(headers) if standard.fits(fold(split_unit(header)[0]))]
+            places = [place for place, header in enumerate(headers) if standard.fits(folded_name(header))]
         for place in places:
-            match = match_columns(sheet.open_headers, spec, source, sheet.empty_columns)
+            match = match_sheet(sheet, spec, source)
             ours = {name: found[0] for name, found in match.candidates.items()}
             is_taken = place in match.used | match.ignored and place != ours.get(standard.name)
             if not is_taken:
@@ -151,11 +158,10 @@ def table_in(grid: Grid, spec: TableSpec, source: Source, key_sheet: Grid | None
     """`key_sheet` is the one that the source names under `lookup`."""
     part = within_columns(grid, source)
     names = {"sheet": grid.sheet or "", "file": PureWindowsPath(source.path).stem}
-    has_titles = any(place.where == "title" for place in source.places.values())
-    sheet = (_tables_under_titles if has_titles else _one_table)(part, spec, source, names)
+    read = _tables_under_titles if source.keys_placed("title") else _one_table
+    sheet = read(part, spec, source, names)
     if part is not grid:
-        span = f"{source.first_column or 'A'} to {source.last_column or 'the last'}"
-        sheet.notes.append(f"Only columns {span} were read.")
+        sheet.notes.append(f"Only columns {source.column_span} were read.")
     if key_sheet:
         add_looked_up_columns(sheet, key_sheet)
     spread_measures(sheet, spec, source)
@@ -165,7 +171,7 @@ def table_in(grid: Grid, spec: TableSpec, source: Source, key_sheet: Grid | None
 
 def read_sheet(data: bytes, spec: TableSpec, source: Source) -> Sheet:
     grid, notes, hidden_sheets = open_grid(data, spec, source)
-    key_sheet = open_grid(data, spec, source.model_copy(update={"sheet": source.lookup}))[0] if source.lookup else None
+    key_sheet = open_grid(data, spec, source.with_settings(sheet=source.lookup))[0] if source.lookup else None
     sheet = table_in(grid, spec, source, key_sheet)
     sheet.notes[:0], sheet.hidden_sheets = notes, hidden_sheets
     return sheet

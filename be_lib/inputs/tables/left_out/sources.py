@@ -6,7 +6,7 @@ from be_lib.config.common import Source, Sources
 from be_lib.config.study import Study
 from be_lib.inputs.formats.grid import Sheet
 from be_lib.inputs.tables.layouts.steps import read_sheet
-from be_lib.inputs.tables.specs import TableSpec
+from be_lib.inputs.tables.table import InputTable
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,8 @@ class LeftOut:
     is_measured: bool = True
 
 
-def sheet_of(study: Study, spec: TableSpec, source: Source) -> Sheet:
-    return read_sheet(study.file(source.path) or b"", spec, source)
+def sheet_of(study: Study, table: InputTable, source: Source) -> Sheet:
+    return read_sheet(study.file(source.path) or b"", table.spec, source)
 
 
 def with_source(sources: Sources, position: int, source: Source) -> Sources:

@@ -10,7 +10,7 @@ from be_lib.inputs.formats.grid import Sheet, cell_text
 from be_lib.inputs.parsing.cell_kinds import BLQ_TEXT
 from be_lib.inputs.parsing.numbers import read_number
 from be_lib.inputs.tables.left_out.sources import LeftOut, sheet_of, with_source
-from be_lib.inputs.tables.specs import NUMERIC_KINDS, ColumnSpec
+from be_lib.inputs.tables.specs import ColumnSpec
 from be_lib.inputs.tables.table import InputTable
 
 _NOT_DETECTED = re.compile("nd|nq|notdetected|notquantifi(?:ed|able)|undetect(?:ed|able)")
@@ -30,7 +30,7 @@ def _hides_a_value(column: ColumnSpec, theirs: str, ours: str | None) -> bool:
     if column.name == "site" and column.canonical:
         # A filter that is called an accessory no longer counts as small particles.
         return fold(theirs) in ("filter", "moc") and "accessor" in (ours or "accessory").lower()
-    if column.kind in NUMERIC_KINDS:
+    if column.is_numeric:
         in_range = number is not None and (column.minimum or 0) <= number <= (column.maximum or number)
         return ours is None and in_range
     meaning = column.code_for(theirs)
@@ -49,7 +49,7 @@ def _texts_in(sheet: Sheet) -> set[str]:
 
 def texts_in_files(study: Study, table: InputTable) -> set[str]:
     """Return every header and cell of a table's files, in lower case."""
-    sheets = [sheet_of(study, table.spec, source) for source in study.config.tables()[table.name]]
+    sheets = [sheet_of(study, table, source) for source in study.config.tables()[table.name]]
     return {text for sheet in sheets for text in (*_texts_in(sheet), *map(as_code, sheet.headers))}
 
 
@@ -64,7 +64,7 @@ def values_recoded(study: Study, table: InputTable) -> LeftOut | None:
             if _hides_a_value(table.spec.by_name[name], theirs, ours)
         ]
         conditions = source.codes.get("condition", {})
-        texts = _texts_in(sheet_of(study, table.spec, source)) if hidden or conditions else set()
+        texts = _texts_in(sheet_of(study, table, source)) if hidden or conditions else set()
         merged = [("condition", theirs) for theirs in conditions if _joins_another(theirs, conditions, texts)]
         hidden = [(name, theirs) for name, theirs in (*hidden, *merged) if as_code(theirs) in texts]
         if hidden:
@@ -74,7 +74,7 @@ def values_recoded(study: Study, table: InputTable) -> LeftOut | None:
             }
             for name, theirs in hidden:
                 codes[name] |= {theirs: "BLQ"} if _stands_for_blq(table.spec.by_name[name], theirs) else {}
-            sources = with_source(sources, position, source.model_copy(update={"codes": codes}))
+            sources = with_source(sources, position, source.with_settings(codes=codes))
             names += [f"{name} {theirs}" for name, theirs in hidden]
     return LeftOut(table.name, "values", tuple(names), sources) if names else None
 
