@@ -1,4 +1,11 @@
-"""The steps of `be-report new`, from the files to a settled draft."""
+"""The steps of `be-report new`, from the files to a settled draft.
+
+1. `file_parts` cuts the files into parts that may each be a table.
+2. `recognition` decides the type of study and the table of each part. It sees a part as each table in turn
+   (`table_view`), with the settings that need no question (`evident_settings`), and applies `main_tables`.
+3. `column_questions` asks where each missing column stands, and offers the `column_places`.
+4. `trial_analyses` tries the analysis and takes up its remedies, and `pooling` asks whether sources are one study.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path

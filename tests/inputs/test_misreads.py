@@ -235,3 +235,8 @@ def test_special_missing_values_are_asked_about(read, tmp_path):
     whole[start : start + 8] = b"B" + bytes(7)
     assert "row 1, column 'CONC', value '.B': this is a SAS special missing" in read(bytes(whole), "c.xpt").problems()
     assert read(bytes(whole), "c.xpt", codes={"concentration": {".B": "BLQ"}}).table().frame["blq"][0]
+
+
+def test_an_error_in_the_names_of_a_sas_dataset_cites_no_row(read, tmp_path):
+    said = read(transport(tmp_path), "c.xpt", units={"concentration": "ln ng/mL"}).problems()
+    assert "c.xpt, column 'concentration': the unit says these are logs" in said

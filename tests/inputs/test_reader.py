@@ -184,7 +184,7 @@ def test_each_interpretation_and_unused_column_is_recorded(six):
         "';'",
         "header is row 2",
         "'Subj' was read as subject",
-        "'RLD' was read as R",
+        "'RLD' was read as reference (R)",
         "decimal marks",
         "'analyst' was not used",
     ):

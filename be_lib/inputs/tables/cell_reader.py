@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from be_lib.common.phrases import spoken
 from be_lib.common.remedies import Choice, Remedy
 from be_lib.common.text import as_code, fold, narrow
 from be_lib.config.common import Source
@@ -68,6 +69,9 @@ class CellReader:
 
     def note(self, text: str) -> None:
         self.notes[text] = None
+
+    def _note_in(self, column: ColumnSpec, text: str) -> None:
+        self.note(f"In the {spoken(column.name)} column, {text}.")
 
     def read_all(
         self, cells: Sequence[Cell], column: ColumnSpec
@@ -134,15 +138,13 @@ class CellReader:
         self._refuse_broken(cell, text, column)
         text = narrow(text) if column.is_numeric else text
         if isinstance(cell, Shown):
-            self.note(
-                f"In {column.name}, cells whose format adds to their number were read as the workbook shows them."
-            )
+            self._note_in(column, "cells whose format adds to their number were read as the workbook shows them")
         says_missing = column.kind not in ("id", "text") and text.casefold() in MISSING
         if text == "" or says_missing or isinstance(cell, SpecialMissing):
             if not column.blank_ok:
                 raise BadCellError("a value is required here; if the row is not data, name it under `skip_rows`")
             if text:
-                self.note(f"In {column.name}, {text!r} was read as missing.")
+                self._note_in(column, f"{text!r} was read as missing")
             return math.nan if column.is_numeric else ""
         if column.canonical:
             try:
@@ -152,10 +154,8 @@ class CellReader:
         word = "blq" if "blq" in column.words and BLQ_TEXT.fullmatch(text) else fold(text)
         if word in column.words:
             value = column.words[word]
-            self.note(
-                f"In {column.name}, {text!r} was read as "
-                f"{value if math.isfinite(value) else 'present, with no amount'}."
-            )
+            meaning = value if math.isfinite(value) else "present, with no amount"
+            self._note_in(column, f"{text!r} was read as {meaning}")
             return value
         if column.is_numeric:
             # A period shown as "Period 1" has become its number by now.
@@ -189,13 +189,17 @@ class CellReader:
         key = text if text in codes else next((code for code in codes if as_code(code) == as_code(text)), None)
         if key is None:
             return text
-        self.note(f"In {column.name}, {text!r} was read as {codes[key] or 'missing'}.")
-        return codes[key] or ""
+        recoded = codes[key] or ""
+        meaning = f"{column.meaning_of(recoded)} ({recoded})" if recoded in column.choices else recoded
+        self._note_in(column, f"{text!r} was read as {meaning or 'missing'}")
+        return recoded
 
     def _code(self, text: str, column: ColumnSpec) -> str:
         if code := column.code_for(text):
+            meaning = column.meaning_of(code)
             if text != code:
-                self.note(f"In {column.name}, {text!r} was read as {code}.")
+                how = f"is coded as {code}" if fold(text) == fold(meaning) else f"was read as {meaning} ({code})"
+                self._note_in(column, f"{text!r} {how}")
             return code
         raise UnknownCodeError(f"this is not a known spelling of {', '.join(column.choices)}", tuple(column.choices))
 
@@ -206,7 +210,7 @@ class CellReader:
         if dates.is_day_count(text):
             if self.origin == "sas":
                 raise BadCellError("this number has no SAS date format")
-            self.note(f"In {column.name}, numbers were read as Excel's day counts.")
+            self._note_in(column, "numbers were read as Excel's day counts")
         try:
             iso = dates.read_date(text, self.date_order)
         except dates.AmbiguousDateError:
@@ -231,7 +235,7 @@ class CellReader:
         if isinstance(cell, float | int):
             return float(cell)
         if column.kind == "concentration" and BLQ_TEXT.fullmatch(text):
-            self.note(f"In {column.name}, {text!r} was read as below the limit of quantification.")
+            self._note_in(column, f"{text!r} was read as below the limit of quantification")
             return BLQ
         if isinstance(cell, Shown):
             return self._as_shown(cell, column)
@@ -244,11 +248,11 @@ class CellReader:
                 cause = "the file does not show whether this mark is a decimal mark or groups thousands"
                 raise BadCellError(cause, _DECIMAL)
             if self.decimal not in text:
-                self.note(f"In {column.name}, numbers such as {re.sub('[0-9]', '9', text)} were read as thousands.")
+                self._note_in(column, f"numbers such as {re.sub('[0-9]', '9', text)} were read as thousands")
         value = numbers.read_number(text, self.decimal or ".")
         if value is None and column.kind == "time" and (hours := numbers.read_hours(text)) is not None:
             unit = self.units.setdefault(column.name, "h") if hours else "h"
-            self.note(f"In {column.name}, {text!r} was read as {hours:.6g} h.")
+            self._note_in(column, f"{text!r} was read as {hours:.6g} h")
             value = hours * factor if (factor := numbers.conversion("h", unit)) else None
         if value is None and column.unit and (match := re.fullmatch(rf"(.*?) ?{column.unit}", text)):
             value = numbers.read_number(match[1], self.decimal or ".")
@@ -297,13 +301,13 @@ class CellReader:
             raise BadCellError(
                 f"in a column of {unit}, this may be hours and minutes or minutes and seconds; give numbers"
             )
-        self.note(f"In {column.name}, times such as 0:15 were read as hours and minutes since the dose.")
+        self._note_in(column, "times such as 0:15 were read as hours and minutes since the dose")
         return hours
 
     def _duration(self, cell: Cell, hours: float, column: ColumnSpec) -> float:
         is_short = durations.has_two_parts(cell)
         self._forms[cell] = "m:ss" if is_short else "h:mm:ss"
-        self.note(f"In {column.name}, times such as 6:40 were read as minutes and seconds.")
+        self._note_in(column, "times such as 6:40 were read as minutes and seconds")
         return self._in_unit(cell, hours if is_short else 60 * hours, "min", column)
 
     def _checked(self, value: float, column: ColumnSpec) -> float:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from be_lib.common.errors import Problem
 from be_lib.common.limits import UnreadableError
-from be_lib.common.phrases import listed, ranges
+from be_lib.common.phrases import listed, ranges, spoken
 from be_lib.common.remedies import Remedy
 from be_lib.common.text import fold
 from be_lib.config.common import Source
@@ -30,14 +30,15 @@ from be_lib.inputs.tables.units import folded_name, names_logs, names_other_logs
 _PRODUCT_COLUMNS = ("product", "treatment", "extrt")
 
 
-def _constant_in_words(name: str, value: object, column: ColumnSpec | None, unit: str | None) -> str:
-    """Say that every row has a value which the file does not hold. A code is spelt out, if it has a word."""
-    code = column and column.code_for(str(value))
-    words = [word for word in column.choices[code] if len(word) > 3] if column and code else []
+def _constant_in_words(name: str, value: str, column: ColumnSpec | None, unit: str | None) -> str:
+    """Say that every row has a value which the file does not hold."""
     called = column.label.lower() if column else name
     unit = unit or (column.unit if column else None)
-    amount = f"{value} {unit}" if unit and str(value)[-1:].isdigit() else value
-    return f"The sponsor specified the {called} as {words[0].lower() if words else amount} for all rows."
+    if column and (code := column.code_for(value)):
+        value = column.meaning_of(code)
+    elif unit and value[-1:].isdigit():
+        value = f"{value} {unit}"
+    return f"The sponsor specified the {called} as {value} for all rows."
 
 
 def _not_used(columns: Sequence[str | int]) -> str:
@@ -154,7 +155,7 @@ class SourceReader:
         ours = match.names_by_place
         unused = [sheet.headers[index] for index in dict.fromkeys(sheet.parts) if index not in ours]
         if unused:
-            self.notes.append(f"The rows of these were not used: {listed(unused, 30)}.")
+            self.notes.append(f"The rows of these measures were not used: {listed(unused, 30)}.")
         frame[PART] = [ours.get(index, "") for index in sheet.parts]
         return frame[frame[PART] != ""]
 
@@ -302,7 +303,9 @@ class SourceReader:
             cause = f"this column must be in {column.unit}, and {stated} cannot be converted to it"
             self._refuse_header(cause, self.headers.get(column.name, column.name))
         elif factor != 1:
-            self.notes.append(f"{column.name} was converted from {stated} to {self.units[column.name]}.")
+            self.notes.append(
+                f"The {spoken(column.name)} column was converted from {stated} to {self.units[column.name]}."
+            )
         return factor or 1
 
     def _report(

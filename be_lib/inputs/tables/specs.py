@@ -30,7 +30,7 @@ class ColumnSpec:
     fallbacks: tuple[str, ...] = ()
     """Headers that count, in order, only if the file has neither its name nor an alias."""
     choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """Each code, with its other spellings."""
+    """Each code, with its other spellings. The first says what it means."""
     positive: bool = False
     minimum: float | None = None
     maximum: float | None = None
@@ -91,6 +91,11 @@ class ColumnSpec:
             if fold(as_code(text)) in map(fold, (code, *spellings)) and not text.startswith("-"):
                 return code
         return None
+
+    def meaning_of(self, code: str) -> str:
+        """Return what one of `choices` stands for in a sentence, such as "reference" for R."""
+        word = next(iter(self.choices[code]), code)
+        return word[0].lower() + word[1:] if word[1:].islower() else word
 
     def is_named_by(self, text: str) -> bool:
         """Whether a text is one of the column's headers. A single letter is too little."""

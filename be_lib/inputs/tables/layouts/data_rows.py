@@ -1,7 +1,7 @@
 """The rows under a heading that are the table's data, and where they end if notes or working stand below."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
@@ -124,6 +124,12 @@ def _end_at(
     return _TableEnd(place, [number for number, _ in body[place:] if number not in alike], sorted(alike))
 
 
+def _skipped(numbers: Collection[int]) -> str:
+    """Say that rows were skipped, as in "Rows 3, 7-9 were skipped"."""
+    named_rows = ", ".join(ranges(numbers))
+    return f"Row {named_rows} was skipped" if len(numbers) == 1 else f"Rows {named_rows} were skipped"
+
+
 def _kept_by_where(sheet: Sheet, body: Rows, spec: TableSpec, source: Source) -> Rows:
     for name, values in source.where.items():
         if len(found := named(sheet.headers, name)) != 1:
@@ -206,7 +212,7 @@ def data_rows(sheet: Sheet, start: int, spec: TableSpec, source: Source) -> Rows
     """Return the table's rows, each with its number. `start` is the index of the heading's last row."""
     grid, notes, header = sheet.grid, sheet.notes, sheet.grid.rows[start]
     if skipped := set(source.skip_rows):
-        notes.append(f"Rows {', '.join(ranges(skipped))} were skipped.")
+        notes.append(f"{_skipped(skipped)}.")
     below = zip(grid.numbers[start + 1 :], grid.rows[start + 1 :], strict=True)
     body = [(number, row) for number, row in below if number not in skipped and not is_a_spacer(row)]
     if source.last_row is not None:
@@ -219,7 +225,7 @@ def data_rows(sheet: Sheet, start: int, spec: TableSpec, source: Source) -> Rows
         body = _up_to_its_end(sheet, body, header, spec, source)
     again = {number for number, row in body if _repeats_header(row, header)}
     if again:
-        notes.append(f"Rows {', '.join(map(str, sorted(again)))} repeat the header, and were skipped.")
+        notes.append(f"{_skipped(again)} for repeating the header.")
         body = [(number, row) for number, row in body if number not in again]
     body = _kept_by_where(sheet, body, spec, source)
     if not body and not spec.is_listing:
