@@ -2,10 +2,15 @@
 
 import re
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import pandas as pd
 
+from be_lib.common.errors import Problem
+from be_lib.common.phrases import ranges
+from be_lib.common.remedies import Remedy
 from be_lib.common.text import fold
+from be_lib.inputs.tables.source_findings import SourceFindings
 from be_lib.inputs.tables.specs import TableSpec
 
 _SUMMARY_WORD = re.compile(
@@ -88,10 +93,34 @@ def _rows_of_statistics(frame: pd.DataFrame, unit: str, spec: TableSpec) -> pd.S
     return is_summary
 
 
-def summary_rows(frame: pd.DataFrame, spec: TableSpec) -> Iterator[tuple[str, pd.Series]]:
+def _summary_rows(frame: pd.DataFrame, spec: TableSpec) -> Iterator[tuple[str, pd.Series]]:
     """Yield each column of identifiers that has a statistic among them, such as Mean, and which rows those are."""
     for name in _UNIT_COLUMNS:
         if name in frame and name in spec.by_name and spec.by_name[name].kind == "id":
             is_summary = _rows_of_statistics(frame, name, spec)
             if is_summary.any():
                 yield name, is_summary
+
+
+def refuse_summaries(findings: SourceFindings, frame: pd.DataFrame) -> None:
+    """Refuse the rows that have a statistic, such as Mean, in place of a subject or container."""
+    for name, is_summary in _summary_rows(frame, findings.spec):
+        rows = sorted(set(frame["_row"][is_summary]))
+        frame.loc[is_summary, "_bad"] = True
+        findings.problems = [problem for problem in findings.problems if problem.row not in rows]
+        cause, label = f"this is a summary of other rows, not a {name}", frame[name][is_summary].iloc[0]
+        remedies = findings.located([Remedy({"skip_rows": ranges(rows)})])
+        header = findings.headers.get(name, name)
+        findings.problems.append(Problem(findings.label, cause, rows[0], header, label, remedies=remedies))
+
+
+def refuse_statistics(findings: SourceFindings) -> None:
+    """Refuse as summaries the rows that have Mean for their product, or Cmax for their time."""
+    headers = {header for name, header in findings.headers.items() if name in findings.spec.key}
+    faults = [problem for problem in findings.problems if problem.column in headers and problem.value and problem.row]
+    # Those that `refuse_summaries` found have their remedy.
+    labels = statistic_labels({str(problem.value) for problem in faults if not problem.remedies or problem.kind})
+    if first := next((problem for problem in faults if problem.value in labels), None):
+        rows = {problem.row or 0 for problem in faults if problem.value in labels}
+        remedies = findings.located([Remedy({"skip_rows": ranges(rows)})])
+        findings.problems = [replace(first, cause="this row is a summary of others", kind=None, remedies=remedies)]

@@ -21,7 +21,8 @@ from be_lib.inputs.tables.identifiers import (
     same_number,
     without_subject_word,
 )
-from be_lib.inputs.tables.source_reader import SourceReader
+from be_lib.inputs.tables.source_findings import SourceFindings
+from be_lib.inputs.tables.source_reader import read_source
 from be_lib.inputs.tables.specs import PART, TableSpec
 from be_lib.inputs.tables.table import InputTable, Interpretation
 
@@ -62,10 +63,10 @@ class TableReader:
         if not parts or len(readable) < len(parts) or not self._agree(readable, spec):
             return None
         _restore_leading_zeros(readable)
-        frame = pd.concat([frame.assign(_file=reader.label) for reader, frame in readable], ignore_index=True)
+        frame = pd.concat([frame.assign(_file=findings.label) for findings, frame in readable], ignore_index=True)
         for column in frame.columns.difference([c.name for c in spec.columns if c.is_numeric]):
             frame[column] = frame[column].fillna("") if frame[column].hasnans else frame[column]
-        table = _table_of(name, spec, frame, [reader for reader, _ in readable])
+        table = _table_of(name, spec, frame, [findings for findings, _ in readable])
         prepared = prepare(table) if prepare else table
         if prepared is None:
             return None
@@ -102,7 +103,7 @@ class TableReader:
 
     def _read_source(
         self, name: str, spec: TableSpec, source: Source, position: int
-    ) -> tuple[SourceReader, pd.DataFrame] | None:
+    ) -> tuple[SourceFindings, pd.DataFrame] | None:
         ours = list(spec.by_name)
         nameable = {
             "columns": [*spec.known_names, MEASURE, VALUE],
@@ -123,38 +124,38 @@ class TableReader:
         data = self.study.file(source.path)
         if unknown or data is None:
             return None
-        reader = SourceReader(name, spec, source, self.study.label(source.path), position)
-        frame = reader.read(data)
-        self.problems += [replace(p, row=None) if p.row == HEADER_ROW else p for p in reader.problems]
-        file = sheet_label(stored_name(source.path), reader.sheet)
-        notes = reader.notes + (["The values were read as natural logarithms."] if source.scale == "log" else [])
+        findings = SourceFindings(name, spec, source, self.study.label(source.path), position)
+        frame = read_source(findings, data)
+        self.problems += [replace(p, row=None) if p.row == HEADER_ROW else p for p in findings.problems]
+        file = sheet_label(stored_name(source.path), findings.sheet)
+        notes = findings.notes + (["The values were read as natural logarithms."] if source.scale == "log" else [])
         self.interpretations += [Interpretation(file, text) for text in notes]
-        self.interpretations += [Interpretation(file, text, caution=True) for text in reader.cautions]
-        return None if frame is None else (reader, frame)
+        self.interpretations += [Interpretation(file, text, caution=True) for text in findings.cautions]
+        return None if frame is None else (findings, frame)
 
-    def _agree(self, parts: list[tuple[SourceReader, pd.DataFrame]], spec: TableSpec) -> bool:
+    def _agree(self, parts: list[tuple[SourceFindings, pd.DataFrame]], spec: TableSpec) -> bool:
         """Whether several files can be one table: the same columns, in the same units."""
         before = len(self.problems)
         absent = spec.absent({str(name) for _, frame in parts for name in frame})
         for column in spec.columns:
-            having = [reader for reader, frame in parts if column.name in frame]
-            stating = [reader for reader in having if column.name in reader.units]
+            having = [findings for findings, frame in parts if column.name in frame]
+            stating = [findings for findings in having if column.name in findings.units]
             if column.required and column in absent:
                 self.problems.append(Problem(parts[0][0].label, "no source has this measure", column=column.name))
             is_needed_in_each = having and (column.is_numeric or not column.blank_ok)
-            for reader, frame in parts:
+            for findings, frame in parts:
                 has_a_row_per_measure = PART in frame and column.name in spec.values
                 if is_needed_in_each and column.name not in frame and not has_a_row_per_measure:
                     cause = f"this column is missing, though {having[0].label} has it"
-                    self.problems.append(Problem(reader.label, cause, column=column.name))
-            for reader in stating[1:]:
-                if conversion(ours := reader.units[column.name], theirs := stating[0].units[column.name]) != 1:
+                    self.problems.append(Problem(findings.label, cause, column=column.name))
+            for findings in stating[1:]:
+                if conversion(ours := findings.units[column.name], theirs := stating[0].units[column.name]) != 1:
                     cause = f"this is in {ours}, but in {theirs} in {stating[0].label}"
-                    self.problems.append(Problem(reader.label, cause, column=column.name))
+                    self.problems.append(Problem(findings.label, cause, column=column.name))
         return len(self.problems) == before
 
 
-def _table_of(name: str, spec: TableSpec, rows: pd.DataFrame, readers: Sequence[SourceReader]) -> InputTable:
+def _table_of(name: str, spec: TableSpec, rows: pd.DataFrame, sources: Sequence[SourceFindings]) -> InputTable:
     frame = rows[~rows["_bad"]].drop(columns="_bad")
     for column in spec.columns:
         if column.kind == "concentration" and column.name in frame:
@@ -165,41 +166,42 @@ def _table_of(name: str, spec: TableSpec, rows: pd.DataFrame, readers: Sequence[
         spec,
         frame,
         (),
-        units={column: unit for reader in readers for column, unit in reader.units.items()},
-        headers={reader.label: reader.headers for reader in readers},
-        stored_as_numbers=frozenset(column for reader in readers for column in reader.stored_as_numbers),
+        units={column: unit for findings in sources for column, unit in findings.units.items()},
+        headers={findings.label: findings.headers for findings in sources},
+        stored_as_numbers=frozenset(column for findings in sources for column in findings.stored_as_numbers),
         rows_read={str(file): numbers for file, numbers in frame.groupby("_file")["_row"].unique().items()},
-        unused=tuple(dict.fromkeys(header for reader in readers for header in reader.unused)),
-        unused_cells=_unused_cells_by_file(readers),
-        hidden=tuple(reader.hidden for reader in readers if reader.hidden),
+        unused=tuple(dict.fromkeys(header for findings in sources for header in findings.unused)),
+        unused_cells=_unused_cells_by_file(sources),
+        hidden=tuple(findings.hidden for findings in sources if findings.hidden),
         lacks_rows=len(frame) < len(rows),
-        highest_limits=dict(sorted(item for reader in readers for item in reader.highest_limits.items())),
-        as_typed={reader.label: reader.as_typed for reader in readers},
+        highest_limits=dict(sorted(item for findings in sources for item in findings.highest_limits.items())),
+        as_typed={findings.label: findings.as_typed for findings in sources},
     )
 
 
-def _unused_cells_by_file(readers: Sequence[SourceReader]) -> dict[str, pd.DataFrame]:
+def _unused_cells_by_file(sources: Sequence[SourceFindings]) -> dict[str, pd.DataFrame]:
     """Several sources may read parts of one sheet."""
     cells: dict[str, pd.DataFrame] = {}
-    for reader in readers:
-        earlier = cells.get(reader.label)
-        cells[reader.label] = reader.unused_cells if earlier is None else earlier.combine_first(reader.unused_cells)
+    for findings in sources:
+        earlier = cells.get(findings.label)
+        unused = findings.unused_cells
+        cells[findings.label] = unused if earlier is None else earlier.combine_first(unused)
     return cells
 
 
-def _keep_analytes_units_apart(parts: Sequence[tuple[SourceReader, pd.DataFrame]]) -> None:
+def _keep_analytes_units_apart(parts: Sequence[tuple[SourceFindings, pd.DataFrame]]) -> None:
     """Move the unit into a column, where each analyte has a file and a unit of its own."""
-    units = {reader.units.get("concentration") for reader, _ in parts} - {None}
+    units = {findings.units.get("concentration") for findings, _ in parts} - {None}
     if len(units) > 1 and all("analyte" in frame for _, frame in parts):
-        for reader, frame in parts:
-            if "concentration" in reader.units:
-                frame["unit"] = reader.units.pop("concentration")
+        for findings, frame in parts:
+            if "concentration" in findings.units:
+                frame["unit"] = findings.units.pop("concentration")
 
 
-def _restore_leading_zeros(parts: Sequence[tuple[SourceReader, pd.DataFrame]]) -> None:
+def _restore_leading_zeros(parts: Sequence[tuple[SourceFindings, pd.DataFrame]]) -> None:
     """Spell subject 1 as 001, where a workbook stored it as a number and another file of the table has the zeros."""
-    for reader, frame in parts:
-        for column in sorted(reader.stored_as_numbers):
+    for findings, frame in parts:
+        for column in sorted(findings.stored_as_numbers):
             known = {
                 name
                 for other, rows in parts

@@ -17,7 +17,8 @@ from be_lib.inputs.tables.column_matching import match_columns, named
 from be_lib.inputs.tables.layouts.opening import open_workbook
 from be_lib.inputs.tables.left_out.sources import LeftOut, sheet_of, with_source
 from be_lib.inputs.tables.mixtures import WHAT_WAS_MEASURED
-from be_lib.inputs.tables.source_reader import SourceReader
+from be_lib.inputs.tables.source_findings import SourceFindings
+from be_lib.inputs.tables.source_reader import read_records
 from be_lib.inputs.tables.specs import TableSpec
 from be_lib.inputs.tables.table import InputTable
 
@@ -48,11 +49,11 @@ def _repeats_under_own_header(data: bytes, table: InputTable, source: Source, sh
     if not headers:
         return set()
     below = source.with_settings(header_row=headers[-1], last_row=sheet.grid.numbers[-1], columns={})
-    reader = SourceReader(table.name, table.spec, below, source.path)
-    records = reader.records(data)
+    findings = SourceFindings(table.name, table.spec, below, source.path)
+    records = read_records(findings, data)
     if records is None:
         return set()
-    is_new = ~_is_in_table(records, table) | records["_row"].isin({problem.row for problem in reader.problems})
+    is_new = ~_is_in_table(records, table) | records["_row"].isin({problem.row for problem in findings.problems})
     return set(records["_row"]) - set(records["_row"][is_new])
 
 
@@ -93,14 +94,14 @@ def _rows_in_use(study: Study, tables: Mapping[str, InputTable], source: Source,
 
 def _data_rows(study: Study, table: InputTable, source: Source) -> pd.DataFrame:
     """Return the rows that belong to a unit and hold something: no title, footer, summary or row of another product."""
-    reader = SourceReader(table.name, table.spec, source, source.path)
-    frame = reader.records(study.file(source.path) or b"")
+    findings = SourceFindings(table.name, table.spec, source, source.path)
+    frame = read_records(findings, study.file(source.path) or b"")
     if frame is None:
         return table.frame[:0]
     values = [c.name for c in table.spec.columns if c.is_measurement and c.name in frame]
     if "ingredient" in frame:
         frame, values = frame[~frame["ingredient"].map(fold).isin(["total", "sum"])], ["test", "reference"]
-    unreadable = frame["_row"].isin({problem.row for problem in reader.problems})
+    unreadable = frame["_row"].isin({problem.row for problem in findings.problems})
     holds_something = frame[values].notna().any(axis=1) | unreadable if values else True
     return frame[~frame["_bad"] & holds_something]
 
