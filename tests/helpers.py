@@ -141,7 +141,7 @@ class Study:
         return without_data_checks(load_study(self.path)).outcome
 
     def values(self, id):
-        return self.analyze().comparison(id).values
+        return self.without_data_checks().comparison(id).values
 
     def problems(self):
         with pytest.raises(be_lib.InputError) as caught:

@@ -203,10 +203,10 @@ def only(example, name, table, **source):
     return own.set(guidance=None, findings=None, design=None)
 
 
-def numbers(study):
+def numbers(outcome):
     return {
         f"{item.id} {name}": value
-        for item in study.analyze().comparisons
+        for item in outcome.comparisons
         for name, value in item.values.items()
         if isinstance(value, float)
     }
@@ -245,8 +245,8 @@ def renamed(pattern):
 )
 def test_layouts_of_in_vitro_tests(example, table, change):
     own = only(example, "nasal-spray", table)
-    plain = numbers(own)
-    assert numbers(own.edit(table, change)) == pytest.approx(plain, rel=1e-9)
+    plain = numbers(own.without_data_checks())
+    assert numbers(own.edit(table, change).analyze()) == pytest.approx(plain, rel=1e-9)
 
 
 def test_mass_balance_from_masses_per_actuation(example):

@@ -8,7 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import xlwt
-from helpers import REFERENCE, SIX_SUBJECTS, cli, needs_reference, parameter_table, statuses
+from helpers import REFERENCE, SIX_SUBJECTS, cli_here, needs_reference, parameter_table, statuses
 from sheets import HEADER, rewritten, workbook
 
 from be_lib.common import limits
@@ -115,7 +115,7 @@ def test_a_column_that_resembles_an_absent_one_is_asked_about(six):
 
 
 def test_unused_columns_and_near_identical_subjects_are_pointed_out(six):
-    done = cli(
+    done = cli_here(
         "analyze", six.edit("parameters", lambda t: t.assign(analyst="kl")).cell("parameters", 2, "subject", "1").path
     )
     assert (
@@ -196,7 +196,7 @@ def table_values():
 
 
 def test_units_are_converted_or_refused(example):
-    nasal = example("nasal-spray")
+    nasal = example("nasal-spray").only("spray_pattern", "small_particles")
     clean = nasal.values("spray_pattern/area/3cm")
     nasal.edit(
         "spray_pattern",

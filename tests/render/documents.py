@@ -26,7 +26,10 @@ def assembled(report, *sections):
     notebook = nbformat.read(NOTEBOOKS / f"{report.outcome.study_type}.ipynb", as_version=4)
     if sections:
         notebook.cells = [nbformat.v4.new_code_cell(f"report.{name}()") for name in sections]
-    with mock.patch("matplotlib.figure.Figure.savefig", blank):
+    with (
+        mock.patch("matplotlib.figure.Figure.savefig", blank),
+        mock.patch("matplotlib.layout_engine.ConstrainedLayoutEngine.execute"),
+    ):
         for cell in notebook.cells:
             is_shown = cell.cell_type == "code" and "remove-cell" not in cell.metadata.get("tags", ())
             if is_shown and (call := re.fullmatch(r"report\.(\w+)\(\)", cell.source)):

@@ -158,8 +158,9 @@ def test_the_summary_by_batch_by_hand(study):
         for batch, values in (("a", (2, 8)), ("b", (9, 11)))
         for i, value in enumerate(values)
     )
-    folder = study("in_vitro", {"measurements": "product,batch,container,value\n" + rows}).run().folder
-    table = pd.read_csv(folder / "tables/measurements-value-batches.csv").iloc[:, 2:].fillna(0)
+    outcome = study("in_vitro", {"measurements": "product,batch,container,value\n" + rows}).analyze()
+    printed = outcome.table("measurements-value-batches").iloc[:, 2:]
+    table = printed.apply(pd.to_numeric, errors="coerce").fillna(0)
     assert list(table.iloc[0]) == [2, 10, 8, 84.85, 0, 0, 0, 0]
     assert list(table.iloc[2]) == [4, 15, 12.6, 0, 47.14, 51.64, 2, 2]
 

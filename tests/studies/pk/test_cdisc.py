@@ -5,6 +5,8 @@ import pytest
 from helpers import cli_here
 
 import be_lib
+from be_lib.config.in_memory import study_of
+from be_lib.studies.analyze import without_data_checks
 
 START = pd.Timestamp("2026-03-02T08:00")
 
@@ -14,9 +16,14 @@ def plain(example, name):
     return table.astype({"period": int, "nominal_time": float, "time": float})
 
 
+def config_of(tables, analysis):
+    return {"study": {"id": "S", "type": "pk"}, "data": tables, "analysis": analysis}
+
+
 def analysed(tables, **analysis):
-    outcome = be_lib.analyze({"study": {"id": "S", "type": "pk"}, "data": tables, "analysis": analysis})
-    return outcome.frame("comparisons").set_index("id")[["ratio", "lower", "upper", "df"]]
+    outcome = without_data_checks(study_of(config_of(tables, analysis))).outcome
+    intervals = pd.DataFrame.from_dict({item.id: item.values for item in outcome.comparisons}, orient="index")
+    return intervals.reindex(columns=["ratio", "lower", "upper", "df"])
 
 
 def moment(table, hours):
@@ -93,7 +100,7 @@ def test_adam_records_that_were_derived(example):
 
 
 def outcome_of(tables, **analysis):
-    return be_lib.analyze({"study": {"id": "S", "type": "pk"}, "data": tables, "analysis": analysis})
+    return be_lib.analyze(config_of(tables, analysis))
 
 
 def kinds(tables, **analysis):

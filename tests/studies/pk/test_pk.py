@@ -3,7 +3,10 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from documents import assembled
 from helpers import SIX_SUBJECTS, parameter_table, pdf_pages, statuses
+
+import be_lib
 
 SHAPE = {0: 0, 1: 1, 2: 0.5, 4: 0.125, 6: 0.03125}
 
@@ -302,10 +305,10 @@ class TestReplicate:
 
     def test_a_fit_that_did_not_converge_is_no_result(self, study):
         repeated = [(sequence * 2, a, b, a, b) for sequence, a, b in SIX_SUBJECTS * 2]
-        revision = study("pk", {"parameters": parameter_table(repeated)}).run()
-        comparison = revision.outcome.comparison("cmax")
-        assert (revision.outcome.verdict, comparison.verdict, comparison.values["ratio"]) == ("incomplete", None, None)
-        assert "Did not converge" in pdf_pages(revision.pdf)[0]
+        report = be_lib.open_report(study("pk", {"parameters": parameter_table(repeated)}).path)
+        comparison = report.outcome.comparison("cmax")
+        assert (report.outcome.verdict, comparison.verdict, comparison.values["ratio"]) == ("incomplete", None, None)
+        assert "Did not converge" in str(assembled(report, "summary").tables[0]["rows"])
 
     @pytest.mark.parametrize(
         ("approach", "named", "absent"),
