@@ -14,10 +14,9 @@ from be_lib.common.text import printable
 from be_lib.config.study import Study
 from be_lib.report.explorable import StudyOutcome, explorable, study_behind
 from be_lib.report.revision import RevisionInfo, report_date
-from be_lib.revisions.manifest import RESULTS, Manifest, read_manifest
+from be_lib.revisions.manifest import Manifest, read_manifest, read_results
 from be_lib.revisions.recipe import Recipe
 from be_lib.revisions.store import Store
-from be_lib.studies.core.outcome import Outcome
 
 _MAX_NAMED_IN_A_WARNING = 20
 _LOG = logging.getLogger("be_lib")
@@ -114,8 +113,7 @@ def unchanged_revision(run: Run, failures: Mapping[str, str]) -> Revision | None
     if manifest is None or _has_gained_a_font(manifest, run.study.config.report.font):
         return None
     folder = run.store.path(run.store.latest())
-    outcome = Outcome.from_json(paths.of_any_length(folder / RESULTS).read_bytes())
-    return Revision(folder, explorable(outcome, run.study), created=False)
+    return Revision(folder, explorable(read_results(folder), run.study), created=False)
 
 
 def _has_gained_a_font(manifest: Manifest, font: str | None) -> bool:

@@ -10,7 +10,7 @@ from be_lib.config.study import Study, load_study
 from be_lib.inputs.tables.table import InputTable
 from be_lib.revisions import differences
 from be_lib.revisions.differences import value_changes
-from be_lib.revisions.manifest import RESULTS, Fault, Manifest, in_filed_studies, read_manifest
+from be_lib.revisions.manifest import RESULTS, Fault, Manifest, in_filed_studies, read_manifest, read_results
 from be_lib.studies.analyze import read_study_tables
 from be_lib.studies.core.differences import Changes, DataChange, StudyChange, ValueChange
 from be_lib.studies.core.outcome import Outcome
@@ -48,13 +48,6 @@ def made_from(manifest: Manifest) -> dict[str, str]:
     return {name: value[:12] for name, value in hashed.items()} | manifest.packages
 
 
-def _stored_outcome(folder: Path) -> Outcome:
-    try:
-        return Outcome.from_json(of_any_length(folder / RESULTS).read_bytes())
-    except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(Problem(str(folder / RESULTS), "this is missing or unreadable")) from None
-
-
 def filed_outcomes(files: Mapping[str, bytes]) -> dict[str, Outcome]:
     """Return the outcome of each study among a filing's files, by study id."""
     outcomes = [Outcome.from_json(files[name]) for name in in_filed_studies(files, RESULTS)]
@@ -79,7 +72,7 @@ def _read_version(folder: Path) -> tuple[Version, list[Fault]]:
     except InputError:
         tables = None
     filed = {name: of_any_length(folder / name).read_bytes() for name in filed_results}
-    return Version(study, tables, _stored_outcome(folder), made_from(manifest), filed_outcomes(filed)), faults
+    return Version(study, tables, read_results(folder), made_from(manifest), filed_outcomes(filed)), faults
 
 
 def stored_version(folder: Path) -> Version:

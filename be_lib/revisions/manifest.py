@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from be_lib.common.errors import InputError, Problem
 from be_lib.common.paths import is_litter, of_any_length, patiently
+from be_lib.studies.core.outcome import Outcome
 
 MANIFEST = "manifest.json"
 RESULTS = "results.json"
@@ -135,3 +136,10 @@ def read_manifest(folder: Path) -> Manifest:
     if PurePosixPath(manifest.config.replace("\\", "/")).parts[:-1] != ("inputs",):
         raise InputError(Problem(str(path), "its config is not in the inputs folder", value=manifest.config))
     return manifest
+
+
+def read_results(folder: Path) -> Outcome:
+    try:
+        return Outcome.from_json(of_any_length(folder / RESULTS).read_bytes())
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(Problem(str(folder / RESULTS), "this is missing or unreadable")) from None

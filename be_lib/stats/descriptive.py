@@ -1,5 +1,6 @@
 """Descriptive statistics. What the values cannot give is None."""
 
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -46,7 +47,7 @@ def summarize(values: ArrayLike) -> Summary:
         mean=float(x.mean()),
         sd=float(x.std(ddof=1)) if x.size > 1 else None,
         geometric_mean=geometric_mean(x),
-        median=float(np.median(x)),
+        median=statistics.median(x.tolist()),
         minimum=float(x.min()),
         maximum=float(x.max()),
         geometric_cv=lognormal_cv(logs.var(ddof=1)) if logs.size > 1 else None,

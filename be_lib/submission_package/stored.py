@@ -10,7 +10,7 @@ from be_lib.common.phrases import listed
 from be_lib.config.common import Config
 from be_lib.render.document import PageInfo
 from be_lib.report import verdicts
-from be_lib.revisions.manifest import RESULTS, Manifest, read_manifest
+from be_lib.revisions.manifest import Manifest, read_manifest, read_results
 from be_lib.revisions.verify import Verification, verification
 from be_lib.studies.core.outcome import PLANS, Outcome
 from be_lib.studies.core.result import StudyResult
@@ -80,8 +80,7 @@ def _stored(folder: Path, found: Verification) -> StoredRevision:
         cause = f"this revision does not verify, so it cannot be packaged: {listed(found.faults, 3, '; ')}"
         raise InputError(Problem(shown(folder), cause))
     studies = [_stored(folder / "studies" / name, of_study) for name, of_study in found.filed_studies.items()]
-    reported = Outcome.from_json(of_any_length(folder / RESULTS).read_bytes())
-    return StoredRevision(folder, read_manifest(folder), reported, found.result, tuple(studies))
+    return StoredRevision(folder, read_manifest(folder), read_results(folder), found.result, tuple(studies))
 
 
 def open_revision(folder: Path) -> StoredRevision:
