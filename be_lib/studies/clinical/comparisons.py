@@ -148,7 +148,7 @@ def analysed_rows(subjects: pd.DataFrame, endpoint: Endpoint, planned: PlannedCo
     names = {"arm": "arm", "site": "site", endpoint.value_column: "value"}
     if endpoint.has_baseline:
         names[endpoint.baseline_column] = "baseline"
-    return subjects.loc[enters, list(names)].rename(columns=names)
+    return subjects[list(names)][enters].rename(columns=names)
 
 
 def _model_of(rows: pd.DataFrame, endpoint: Endpoint, arm: Arm) -> Model:

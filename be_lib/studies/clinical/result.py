@@ -48,6 +48,11 @@ class ClinicalResult(StudyResult):
         """Return these rows of the subject table under "test", "reference" and any "placebo", and all under "total"."""
         return {arm.word: rows[rows["arm"] == arm] for arm in self.arms} | {"total": randomized(rows)}
 
+    def groups(self, population: Population | None, *columns: str) -> Groups:
+        """Return a population, or with None everyone, by arm. Each group has `subject`, `arm` and these columns."""
+        rows = self.subjects[["subject", "arm", *columns]]
+        return self.by_arm(rows[self.subjects[population.member_column]] if population else rows)
+
     def sites(self, column: str) -> list[str]:
         return sites_in(self.subjects, column)
 

@@ -99,7 +99,7 @@ def randomized(subjects: pd.DataFrame) -> pd.DataFrame:
 
 def sites_in(subjects: pd.DataFrame, column: str) -> list[str]:
     """Return the sites that randomized anyone: as recorded (`siteid`) or as analysed (`site`)."""
-    return sorted(set(randomized(subjects)[column]), key=natural_key)
+    return sorted(set(randomized(subjects[["arm", column]])[column]), key=natural_key)
 
 
 def subject_table(recorded: pd.DataFrame, tables: Mapping[str, InputTable], config: ClinicalConfig) -> pd.DataFrame:

@@ -84,7 +84,7 @@ def _by_reason(reasons: pd.Series, in_order: Iterable[str], groups: Groups, head
 
 def population_counts(result: ClinicalResult) -> list[Category]:
     subjects = result.subjects
-    groups = result.by_arm(subjects)
+    groups = result.groups(None)
     members = [count_where(f"{each.label} population", subjects[each.member_column], groups) for each in POPULATIONS]
     return members + _by_reason(
         first_reasons(subjects, PP), ExclusionReason, groups, "Excluded from PP, by first reason"
@@ -93,18 +93,19 @@ def population_counts(result: ClinicalResult) -> list[Category]:
 
 def site_counts(result: ClinicalResult) -> list[Category]:
     """Count the subjects of each site as recorded: among those randomized, and in the mITT and PP populations."""
-    populations = {"Randomized": result.subjects, MITT.label: result.members(MITT), PP.label: result.members(PP)}
+    populations = {"Randomized": None, MITT.label: MITT, PP.label: PP}
     at_sites = result.subjects.groupby("siteid")["subject"]
+    sites = result.sites("siteid")
     categories = []
-    for heading, members in populations.items():
-        groups = result.by_arm(members)
-        for site in result.sites("siteid"):
+    for heading, population in populations.items():
+        groups = result.groups(population)
+        for site in sites:
             categories.append(Category(site or "All", count_among(at_sites.get_group(site), groups), heading))
     return categories
 
 
 def discontinuation_counts(result: ClinicalResult) -> list[Category]:
-    groups = result.by_arm(result.subjects)
+    groups = result.groups(None)
     by_reason = _by_reason(result.subjects["discontinuation"], Discontinuation, groups)
     if not result.records_completion:
         return by_reason
@@ -116,7 +117,7 @@ def deviation_counts(result: ClinicalResult) -> list[Category]:
     listing = demographics.deviations_in(result.tables)
     if listing is None and (result.subjects["violation"] == "").all():
         return []
-    groups = result.by_arm(result.subjects)
+    groups = result.groups(None)
     categories = [count_where("Any violation", result.subjects["has_violation"], groups)]
     if listing is not None and len(listing):
         categories.append(Category("Any deviation", count_among(listing["subject"], groups)))
@@ -128,7 +129,7 @@ def deviation_counts(result: ClinicalResult) -> list[Category]:
 def _flagged(result: ClinicalResult, column: str, label: str) -> list[Category]:
     """Count the subjects with a Y in a column of the subject table, for a study that has no listing of the details."""
     flags = result.subjects[column]
-    return [count_where(label, flags == "Y", result.by_arm(result.members(SAFETY)))] if (flags != "").any() else []
+    return [count_where(label, flags == "Y", result.groups(SAFETY))] if (flags != "").any() else []
 
 
 def adverse_event_counts(result: ClinicalResult) -> list[Category]:
@@ -136,7 +137,7 @@ def adverse_event_counts(result: ClinicalResult) -> list[Category]:
     if ADVERSE_EVENTS.table not in result.tables:
         return _flagged(result, "ae", "Any event")
     events = result.tables[ADVERSE_EVENTS.table].frame
-    groups = result.by_arm(result.members(SAFETY))
+    groups = result.groups(SAFETY)
 
     def count(chosen: pd.DataFrame) -> dict[str, Count]:
         return count_among(chosen["subject"], groups)
@@ -160,7 +161,7 @@ def rate_difference(category: Category) -> float | None:
 
 def affected(result: ClinicalResult, listing: pd.DataFrame) -> dict[str, Count]:
     """Count the subjects of each arm of the safety population who have a row in a listing."""
-    counts = count_among(listing["subject"], result.by_arm(result.members(SAFETY)))
+    counts = count_among(listing["subject"], result.groups(SAFETY))
     return {arm.word: counts[arm.word] for arm in result.arms}
 
 
@@ -180,7 +181,7 @@ def medication_counts(result: ClinicalResult) -> list[Category]:
         return _flagged(result, "cm", "Any medication")
     medications = result.tables[MEDICATIONS.table].frame
     subjects = medications["subject"]
-    groups = result.by_arm(result.members(SAFETY))
+    groups = result.groups(SAFETY)
     timings = medication_timings(result)
     categories = [Category("Any medication", count_among(subjects, groups))]
     for timing in Timing:

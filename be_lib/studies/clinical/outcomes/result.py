@@ -108,7 +108,7 @@ class OutcomesResult(ClinicalResult):
 
     def missing_data_counts(self) -> list[Category]:
         """Count the members of the mITT population by how each endpoint's value came about."""
-        groups = self.by_arm(self.members(MITT))
+        groups = self.groups(MITT)
         categories = []
         for endpoint in self.endpoints:
             has_value = self.subjects[endpoint.value_column].notna()
@@ -130,11 +130,11 @@ class OutcomesResult(ClinicalResult):
             for visit, by_arm in self.visit_summaries(measurement).items():
                 tables["visit_summary"] += derived.summary_records(by_arm, endpoint=endpoint.id, visit=visit or None)
             for population in EFFICACY_POPULATIONS:
-                by_arm = summaries_of(endpoint.value_column, self.by_arm(self.members(population)))
+                by_arm = summaries_of(endpoint.value_column, self.groups(population, endpoint.value_column))
                 tables["endpoint_summary"] += derived.summary_records(
                     by_arm, endpoint=endpoint.id, population=population.id
                 )
         if "compliance" in self.subjects:
-            by_arm = summaries_of("compliance", self.by_arm(self.members(MITT)))
+            by_arm = summaries_of("compliance", self.groups(MITT, "compliance"))
             tables["compliance_summary"] = derived.summary_records(by_arm, variable="compliance")
         return {**tables, "missing_data_counts": count_records(self.missing_data_counts(), "arm")}

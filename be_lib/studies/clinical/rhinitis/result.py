@@ -93,7 +93,7 @@ class RhinitisResult(ClinicalResult):
                 for arm, summary in arms.items():
                     names: Record = {"endpoint": scale.endpoint.id, "day": int(day), "arm": arm}
                     tables["daily_means"].append({**names, "n": summary.n, "mean": summary.mean})
-        groups = self.by_arm(self.members(MITT))
+        groups = self.groups(MITT, "doses", "treatment_scores", "longest_gap")
         for name in ("doses", "treatment_scores"):
             tables["compliance_summary"] += derived.summary_records(summaries_of(name, groups), variable=name)
         tables["compliance_counts"] = [self._compliance_counts(arm, members) for arm, members in groups.items()]
