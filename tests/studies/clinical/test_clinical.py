@@ -6,6 +6,8 @@ from statsmodels.stats.anova import anova_lm
 
 import be_lib
 from be_lib.common.resources import EXAMPLES
+from be_lib.config.study import load_study
+from be_lib.studies.analyze import without_data_checks
 from be_lib.studies.clinical import derived
 from be_lib.studies.clinical.comparisons import compare, compare_by_site, interaction_p
 from be_lib.studies.clinical.definitions import PLANNED_COMPARISONS, Endpoint
@@ -45,7 +47,7 @@ def trial(study):
 
 
 def subject_x(study):
-    return next(row for row in study.without_data_checks().derived["subjects"] if row["subject"] == "X")
+    return without_data_checks(load_study(study.path)).subjects.set_index("subject").loc["X"]
 
 
 def left(reason):
@@ -89,7 +91,7 @@ GONE_AFTER_DAY_5 = {"undosed": range(6, 15), "unscored": TREATMENT[9:]}
 )
 def test_per_protocol_rule_at_its_boundary(trial, about, conduct, in_pp):
     row = subject_x(trial(about, **conduct))
-    assert (row["pp"], row["mitt"], row["safety"]) == (in_pp, True, True)
+    assert (row["in_pp"], row["in_mitt"], row["in_safety"]) == (in_pp, True, True)
 
 
 @pytest.mark.parametrize(
@@ -97,12 +99,12 @@ def test_per_protocol_rule_at_its_boundary(trial, about, conduct, in_pp):
 )
 def test_safety_and_mitt_need_an_arm_and_one_dose(trial, about, undosed, treated):
     row = subject_x(trial(about, undosed=undosed))
-    assert (row["mitt"], row["safety"]) == (treated, treated)
+    assert (row["in_mitt"], row["in_safety"]) == (treated, treated)
 
 
 def test_a_subject_with_no_treatment_score_is_counted_but_not_analysed(trial):
     study = trial(unscored=TREATMENT)
-    assert (subject_x(study)["mitt"], study.values("rtnss/test_vs_placebo")["n_active"]) == (True, 6)
+    assert (subject_x(study)["in_mitt"], study.values("rtnss/test_vs_placebo")["n_active"]) == (True, 6)
     assert any("no treatment-period score" in exclusion.reason for exclusion in study.analyze().exclusions)
 
 
@@ -117,7 +119,10 @@ def test_locf_carries_treatment_scores_only(trial):
     assert subject_x(trial(**conduct))["rtnss_change"] == pytest.approx(5 - 9)
     beside = trial(**conduct).values("rtnss/test_vs_placebo/locf")
     study = trial(analysis={"missing_data": "locf"}, **conduct)
-    assert (subject_x(study)["rtnss_change"], subject_x(study)["pp"]) == (pytest.approx((8 + 25 * 2) / 26 - 9), False)
+    assert (subject_x(study)["rtnss_change"], subject_x(study)["in_pp"]) == (
+        pytest.approx((8 + 25 * 2) / 26 - 9),
+        False,
+    )
     assert study.values("rtnss/test_vs_placebo") == beside
 
     tables = study.run().folder / "tables"
@@ -150,11 +155,11 @@ def test_locf_carries_treatment_scores_only(trial):
 
 
 def test_sponsor_flags_are_compared_and_may_override(trial):
-    assert (subject_x(trial({"pp": "N"}))["pp"], statuses(trial({"pp": "N"}).analyze())["population_flags"]) == (
+    assert (subject_x(trial({"pp": "N"}))["in_pp"], statuses(trial({"pp": "N"}).analyze())["population_flags"]) == (
         True,
         "not_met",
     )
-    assert not subject_x(trial({"pp": "N"}, analysis={"population_flags": "sponsor"}))["pp"]
+    assert not subject_x(trial({"pp": "N"}, analysis={"population_flags": "sponsor"}))["in_pp"]
 
 
 def test_the_deviations_listing_records_violations(trial):
@@ -249,14 +254,14 @@ def six_subjects(**changes):
 
 @pytest.mark.parametrize(("better", "passed"), [("higher", True), ("lower", False)])
 def test_superiority_goes_by_the_endpoints_direction(better, passed):
-    endpoint = Endpoint("x", "X", kind="continuous", better=better, primary=True)
+    endpoint = Endpoint("x", "X", is_binary=False, better=better, primary=True)
     fit = compare(six_subjects(), endpoint, PLANNED_COMPARISONS[1])
     assert (fit.id, fit.model.difference, fit.passed) == ("x/test_vs_placebo", pytest.approx(10), passed)
 
 
 def test_a_site_with_too_few_subjects_has_only_its_counts():
     subjects = six_subjects(arm=list("TTTRRR"), site=list("111112"))
-    endpoint = Endpoint("x", "X", kind="continuous", better="higher", primary=True)
+    endpoint = Endpoint("x", "X", is_binary=False, better="higher", primary=True)
     counts = [(site.site, site.n_test, site.n_reference, site.df) for site in compare_by_site(subjects, endpoint)]
     assert (counts, interaction_p(subjects, endpoint)) == ([("1", 3, 2, 2), ("2", 0, 1, None)], None)
 
@@ -329,7 +334,7 @@ def test_diary_summaries_by_hand(trial):
         return outcome.frame(table).query("arm == 'test'")
 
     assert list(of_test_arm("compliance_summary")["mean"]) == pytest.approx([(6 * 14 + 10) / 7, (6 * 27 + 24) / 7])
-    assert of_test_arm("compliance_counts").to_numpy().tolist() == [["test", 7, 6, 1]]
+    assert of_test_arm("compliance_counts").to_numpy().tolist() == [["test", 7, 6, 1, 6 / 7, 1 / 7]]
     by_day = of_test_arm("daily_means").set_index("day").loc[[-1, 2, 3]]
     assert list(by_day["n"]) == [7, 6, 7]
     assert list(by_day["mean"]) == pytest.approx([(51 + 9) / 7, 21 / 6, (21 + 4) / 7])
@@ -369,7 +374,7 @@ def test_counts_of_subjects_by_hand(trial):
     differences = outcome.frame("adverse_event_differences")["difference"]
     assert list(differences) == pytest.approx([3 / 7 - 1 / 6, 2 / 7 - 1 / 6, 1 / 7])
     assert outcome.derived["adverse_event_summary"] == [
-        {"count": 5, "subjects": 4, "serious": None, "unassigned": 0, "outside": 0}
+        {"count": 5, "subjects": 4, "serious": None, "unassigned": 0, "outside": 0, "commonest_subjects": 3}
     ]
     assert counts("discontinuation_counts") == [["Discontinued", 1, 7], ["Withdrew consent", 1, 7]]
     assert [n for _, n, _ in counts("population_counts")] == [7, 7, 6, 1, 0]
@@ -378,7 +383,7 @@ def test_counts_of_subjects_by_hand(trial):
     assert counts("deviation_counts", "arm == 'reference'")[-1] == ["Late visit", 1, 6]
     ages = counts("demographic_counts", "arm == 'test' and population == 'mitt' and n > 0")
     assert ages == [["18 to 40", 6, 7], ["41 to 64", 1, 7]]
-    assert list(outcome.derived["disposition"][-1].values()) == ["total", 19, 19, 18, 1, 1, 19, 19, 17]
+    assert list(outcome.derived["disposition"][-1].values()) == ["total", 19, 0, 19, 18, 1, 1, 19, 19, 17]
     assert outcome.derived["placebo_responders"] == [{"not_randomized": 0, "randomized": 0}]
 
 
