@@ -1,5 +1,6 @@
 """Finding a study's guidance, and the route through it that the study takes."""
 
+from copy import deepcopy
 from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
@@ -45,10 +46,11 @@ def _resolved(file: YamlFile) -> YamlFile:
     # A guidance never inherits its name: a report must not cite a text that it did not apply.
     inherited = {key: value for key, value in _shipped(parent).content.items() if key not in _NOT_INHERITED}
     raise_problems([file.problem(*fault) for fault in misspelt_names(file.content, inherited)])
-    file.content = _merged(inherited, file.content)
+    file.content = _merged(deepcopy(inherited), file.content)
     return file
 
 
+@cache
 def _shipped(name: str) -> YamlFile:
     return _resolved(read_yaml(f"{name}.yaml", (_FOLDER / f"{name}.yaml").read_bytes()))
 

@@ -146,7 +146,7 @@ def stated_outcome(outcome: Outcome) -> StatedOutcome:
     not_met = [check for check in outcome.checks if check.status == "not_met"]
     return StatedOutcome(
         type=outcome.study_type,
-        is_filing=outcome.is_of_a_filing,
+        is_filing=outcome.is_filing,
         verdict=outcome.verdict,
         ready=outcome.ready,
         outstanding=len(outcome.outstanding),

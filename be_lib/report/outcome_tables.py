@@ -33,7 +33,7 @@ def comparison_table(outcome: Outcome, comparisons: Iterable[Comparison], links:
         rows.insert(n_primary, ["Secondary results"])
         row_links.insert(n_primary, "")
     columns = comparison_columns()
-    if outcome.is_of_a_filing:  # A study has no method and no ratio.
+    if outcome.is_filing:  # A study has no method and no ratio.
         del columns[1:3]
         rows = [[*row[:1], *row[3:]] for row in rows]
     return Table("verdicts", "Summary of results", columns, rows, style="summary", links=row_links)

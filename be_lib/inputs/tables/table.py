@@ -1,4 +1,4 @@
-"""The marks by which a file excludes its own records."""
+"""A table as it was read: checked, typed, and in an order that no file's row order changes."""
 
 import math
 from collections import Counter

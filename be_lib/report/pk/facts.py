@@ -12,7 +12,7 @@ from be_lib.report.verdicts import standing
 from be_lib.stats.scaled import ABEL_CAP_CV, ABEL_SLOPE, ABEL_SWITCH_CV, RSABE_SWITCH
 from be_lib.studies.core.demographics import Events, People
 from be_lib.studies.pk import subjects
-from be_lib.studies.pk.assessment import VARIANTS
+from be_lib.studies.pk.design import batch_model_of
 from be_lib.studies.pk.laboratory import laboratory_facts
 from be_lib.studies.pk.parameters import TMAX, label_of, main_area, parameters_of, partial_areas, primary_parameters
 from be_lib.studies.pk.profiles import Profile
@@ -65,6 +65,7 @@ class DesignFacts:
     cohorts: int
     has_several_batches: bool
     batch_model: str
+    concludes_only_on_batches_dosed: bool
     from_concentrations: bool
     has_actual_times: bool
     subtracts_baseline: bool
@@ -106,6 +107,7 @@ class TypicalValue:
 
 def _design(result: PkStudy, counts: subjects.StudyCounts) -> DesignFacts:
     frame = result.analytes[0].table.frame
+    batch_model = batch_model_of(result.options)
     return DesignFacts(
         kind=result.design.id,
         is_parallel=result.design.is_parallel,
@@ -127,7 +129,8 @@ def _design(result: PkStudy, counts: subjects.StudyCounts) -> DesignFacts:
         groups=counts.groups,
         cohorts=counts.cohorts,
         has_several_batches=result.has_several_batches,
-        batch_model=VARIANTS[result.options.batch_model or "fixed"],
+        batch_model=batch_model.label.lower(),
+        concludes_only_on_batches_dosed=result.has_several_batches and not batch_model.is_random,
         from_concentrations="concentration" in frame,
         has_actual_times=subjects.has_actual_times(result) or "nominal_time" not in frame,
         subtracts_baseline=result.subtracts_baseline,

@@ -17,6 +17,7 @@ from be_lib.report.wording import named_for
 from be_lib.studies.core.outcome import Comparison
 from be_lib.studies.pk import subjects
 from be_lib.studies.pk.assessment import UNSCALED, Assessment
+from be_lib.studies.pk.design import batch_model_of
 from be_lib.studies.pk.laboratory import incurred_limit, laboratory_facts
 from be_lib.studies.pk.parameters import label_of
 from be_lib.studies.pk.requirements import screened_batches
@@ -241,7 +242,7 @@ class PkReport(Report[PkStudy]):
     def models(self) -> Iterator[Block]:
         """Each model's table, the terms of any scaled bound, and residual plots."""
         result = self._result
-        with_cohorts = "fixed" if result.options.batch_model == "superbatch" else None
+        with_cohorts = "fixed" if batch_model_of(result.options).pools else None
         shown = [item for item in result.assessments if item.variant in (None, UNSCALED, with_cohorts)]
         details = [table for item in shown for table in tables.model_details(item)]
         residuals = [figure for pair in result.primary_pairs for figure in _residual_figures(pair, shown)]

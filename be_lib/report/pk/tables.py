@@ -28,6 +28,7 @@ from be_lib.stats.scaled import RSABE_SWITCH
 from be_lib.studies.core.dataset import with_unit
 from be_lib.studies.core.outcome import pass_or_fail
 from be_lib.studies.pk.assessment import UNSCALED, VARIANTS, Assessment, Scope
+from be_lib.studies.pk.design import BATCH_MODELS, batch_model_of
 from be_lib.studies.pk.parameters import label_of
 from be_lib.studies.pk.result import PkStudy
 
@@ -253,9 +254,10 @@ def _is_fully_correlated(fit: MixedFit) -> bool:
 
 def model_facts(study: PkStudy, item: Assessment) -> ModelFacts:
     p = item.fit.group_by_treatment_p if isinstance(item.fit, CrossoverFit) else None
+    batch_model = BATCH_MODELS.get(item.variant or "", batch_model_of(study.options))
     return ModelFacts(
         _id(item),
-        has_random_batches=(item.variant or study.options.batch_model) == "random",
+        has_random_batches=batch_model.is_random,
         is_on_boundary=isinstance(item.fit, MixedFit) and _is_fully_correlated(item.fit),
         group_by_treatment_p=None if p is None else p_statement(p),
     )

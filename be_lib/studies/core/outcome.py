@@ -243,7 +243,7 @@ class Outcome:
     data_checks: tuple[DataCheckStatus, ...] = ()
 
     @property
-    def is_of_a_filing(self) -> bool:
+    def is_filing(self) -> bool:
         return self.study_type == "submission"
 
     @property

@@ -33,7 +33,6 @@ class Series:
 class StudyResult:
     subtype: ClassVar[str] = ""
     """Where a type of study comes in kinds, the one whose queries and report apply."""
-    is_filing: ClassVar[bool] = False
 
     study: Study
     guidance: Guidance

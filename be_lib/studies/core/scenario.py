@@ -33,13 +33,12 @@ def run_sensitivity_analysis(result: StudyResult, scenario: Scenario) -> Sensiti
     """Run a scenario, once only, and hold its primary comparisons against those of the main analysis."""
     key = (scenario.id, scenario.label)
     if key not in result.already_run:
-        result.already_run[key] = _run(result, scenario)
+        result.already_run[key] = _run(result.outcome, scenario)
     analysis: SensitivityAnalysis = result.already_run[key]
     return analysis
 
 
-def _run(result: StudyResult, scenario: Scenario) -> SensitivityAnalysis:
-    main = result.outcome
+def _run(main: Outcome, scenario: Scenario) -> SensitivityAnalysis:
     try:
         analysed = scenario.analyse()
         comparisons = list(analysed.comparisons if isinstance(analysed, Outcome) else analysed)
@@ -53,7 +52,7 @@ def _run(result: StudyResult, scenario: Scenario) -> SensitivityAnalysis:
         missed_before = _missed_criteria(main)
         newly_failing += [text for id, text in _missed_criteria(analysed).items() if id not in missed_before]
     # A filing's study has no verdict while it is incomplete, which is reported elsewhere.
-    unfinished = [item.label for item in changed if item.verdict is None and not result.is_filing]
+    unfinished = [item.label for item in changed if item.verdict is None and not main.is_filing]
     failure = f"no result for {listed(unfinished)}" if unfinished else None
     return SensitivityAnalysis(scenario.id, scenario.label, tuple(changed), tuple(newly_failing), failure)
 

@@ -44,7 +44,7 @@ FACTS_DISAGREE = QueryKind(
             "a table of products, or subjects' details in two tables",
             lambda result: (
                 PRODUCTS_TABLE in result.tables
-                or result.is_filing
+                or result.outcome.is_filing
                 or any(_statements_on_subjects(result.tables.values()))
             ),
         ),
@@ -250,7 +250,7 @@ def facts_that_disagree(result: StudyResult) -> Observations:
     config = result.study.config
     conflicts = []
     # A filing's statements are held against those of its studies.
-    if not result.is_filing:
+    if not result.outcome.is_filing:
         on_lots = statements_on_lots(result, "the products table", is_of_one_strength=True)
         conflicts = conflicts_among([*statements_in_config(config.product, "the study description"), *on_lots])
     yield from query_about(conflicts, "products")

@@ -9,7 +9,7 @@ from be_lib.studies.core.outcome import Query
 from be_lib.studies.core.query import QueryKind
 from be_lib.studies.core.result import Series
 
-_TWO_SETS_OF_DATA = Need("two studies", lambda result: not result.is_filing or len(result.studies) > 1)
+_TWO_SETS_OF_DATA = Need("two studies", lambda result: not result.outcome.is_filing or len(result.studies) > 1)
 COPIED_VALUES = QueryKind(
     "copied_values",
     "every_study",

@@ -15,8 +15,6 @@ from be_lib.studies.submission.reserves import Reserve
 class SubmissionResult(StudyResult):
     """`route` is what the guidance asks at the highest strength. `ingredients` are the inactive ones."""
 
-    is_filing = True
-
     config: SubmissionConfig
     route: Route
     strengths: tuple[str, ...]

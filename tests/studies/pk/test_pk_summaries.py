@@ -144,7 +144,7 @@ def test_the_counts_in_the_reports_sentences_by_hand():
     assert counts == {
         **{"enrolled": 13, "evaluable": 11, "groups": 1, "cohorts": 1, "nominal_times": 6, "dropouts": 2},
         **{"marked_records": 0, "periods_excluded_by_rule": 1, "samples_off_time": 1},
-        **{"deviations": 3, "subjects_with_deviations": 2, "periods": 2, "last_nominal_time": 6},
+        **{"deviations": 3, "subjects_with_deviations": 2, "periods": 2, "last_nominal_time": 12},
     }
     assert [tuple(row.values()) for row in derived["time_deviations"]] == [("2", 1, "T", 4, 4.5, 0.5)]
     assert derived["comparison_sizes"][0] == {"comparison": "cmax", "subjects": 11, "evaluable": 11}
