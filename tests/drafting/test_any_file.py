@@ -14,17 +14,16 @@ from be_lib.cli.new import write_draft
 from be_lib.drafting.config_text import config_text
 from be_lib.drafting.steps import drafted
 
-SEEDS = [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 7))]
-
 
 @pytest.fixture(scope="module")
 def twin(tmp_path_factory):
     return cache(lambda table: numbers_of(KINDS[table].tidy_twin(tmp_path_factory.mktemp(table)).path))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("make", [lab_file, pytest.param(german_lab_file, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", range(1, 7))
+@pytest.mark.parametrize("make", [lab_file, german_lab_file])
 @pytest.mark.parametrize("table", KINDS)
+@pytest.mark.slow
 def test_a_generated_layout_is_drafted_to_the_result_of_its_tidy_twin(tmp_path, twin, table, make, seed):
     file, files, questions = make(table, seed), [tmp_path / "lab.xlsx"], []
     file.save(files[0])

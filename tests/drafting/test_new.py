@@ -122,6 +122,7 @@ def test_which_is_the_test_is_left_open(new, file):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.slow
 def test_it_asks_at_a_terminal(file, tmp_path):
     file("c.csv", lettered())
     ours, theirs = os.openpty()

@@ -35,6 +35,7 @@ def test_a_table_with_a_row_for_each_subject(tmp_path):
     assert outcome.comparison("success/equivalence").values["difference"] == pytest.approx(0.003890221156)
 
 
+@pytest.mark.slow
 def test_adam_datasets(tmp_path):
     table = pd.read_csv(STUDIES / "endpoints-by-visit/outcomes.csv", dtype=str).rename(columns={"subject": "USUBJID"})
     names = {"site": "SITEID", "treatment": "TRT01A", "pp": "PPROTFL", "mitt": "MITTFL", "lack_of_effect": "LOEFL"}

@@ -28,6 +28,8 @@ def blocks_of(shown):
     return notebook_blocks(nbformat.v4.new_notebook(cells=[cell]))
 
 
+@pytest.mark.slow
+@pytest.mark.windows
 def test_own_exhibits_are_numbered_listed_and_cited(six):
     own = (
         "import pandas as pd\n\nreport.exhibit(pd.DataFrame({'Site': ['<A>'], 'kg': [70.25]}), 'Weights', note='Dry.')"

@@ -20,6 +20,8 @@ def test_a_copy_of_the_result_gives_the_same_report(example, name):
     assert copy.blocks == original.blocks
 
 
+@pytest.mark.slow
+@pytest.mark.windows
 def test_a_notebook_that_opens_other_data_gets_their_own_analysis(six):
     cell = """
 import pathlib, be_lib

@@ -84,6 +84,8 @@ def test_what_changes_no_report_is_no_save(six):
     assert version.result(PATIENCE).config.study.title == "New"
 
 
+@pytest.mark.slow
+@pytest.mark.windows
 def test_files_are_followed_wherever_the_config_points(six, tmp_path):
     saves = Saves(six.path)
     elsewhere = tmp_path / "lab/batch 2/pk.csv"
@@ -116,6 +118,8 @@ def test_the_study_is_followed_when_its_whole_folder_is_replaced(six, tmp_path, 
     assert saves.after(replace_the_folder).files["parameters.csv"] == b"second"
 
 
+@pytest.mark.slow
+@pytest.mark.windows
 def test_a_broken_config_is_an_error_until_it_is_mended(six):
     config = six.path.read_bytes()
     saves = Saves(six.path)

@@ -165,6 +165,7 @@ def test_the_summary_by_batch_by_hand(study):
     assert list(table.iloc[2]) == [4, 15, 12.6, 0, 47.14, 51.64, 2, 2]
 
 
+@pytest.mark.slow
 def test_cells_added_to_a_copied_notebook_arrive_whole(six):
     picture = io.BytesIO()
     Image.new("RGB", (40, 30), "red").save(picture, "PNG")

@@ -130,6 +130,8 @@ def test_a_folder_of_the_first_release_stays_with_its_latest_study(six, tmp_path
     assert fasting.folder_name.isascii()
 
 
+@pytest.mark.slow
+@pytest.mark.windows
 def test_another_studys_folder_is_refused_unless_the_id_was_its_own(short):
     shutil.copytree(FORMAT_1, short.out)
     with pytest.raises(be_lib.InputError, match="holds the revisions of study"):
@@ -147,6 +149,7 @@ def can_be_stored_on_windows(names):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can make these names")
+@pytest.mark.slow
 def test_inputs_get_names_that_windows_can_store(short):
     table = short.read("parameters")
     names = ["Data.csv", "data.csv", "Lab/a.csv", "lab/b.csv", "aux/CON.csv", "d" * 200 + "/what?:.csv"]

@@ -82,6 +82,8 @@ def test_only_a_real_change_makes_a_revision(six, monkeypatch):
     )
 
 
+@pytest.mark.slow
+@pytest.mark.windows
 def test_what_is_stored_is_what_was_analysed(six):
     before = (six.folder / "parameters.csv").read_bytes()
     six.with_cells(
@@ -227,6 +229,8 @@ def test_derived_tables_that_changed_are_named(tables, same_code, changed):
     assert derived_changes(before, Outcome("S1", "pk", None, derived=tables), same_code=same_code) == changed
 
 
+@pytest.mark.slow
+@pytest.mark.windows
 def test_a_change_that_reaches_no_comparison_is_reported(six):
     six.write("dm", "subject,age\n" + "".join(f"00{n},30\n" for n in range(1, 7))).set(data={"demographics": "dm.csv"})
     old = six.with_cells("report.changes()", keep=4).run().folder

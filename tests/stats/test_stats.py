@@ -206,6 +206,7 @@ def test_method_a_with_missing_periods_agrees_with_statsmodels(rng):
 
 
 @pytest.mark.parametrize("sequences", [["TRTR", "RTRT"], ["TRR", "RTR", "RRT"], ["TRT", "RTR"]])
+@pytest.mark.slow
 def test_mixed_model_converges_and_ignores_units_order_and_labels(rng, sequences):
     for _ in range(8):
         data = replicate(rng, sequences)

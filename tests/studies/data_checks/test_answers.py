@@ -101,6 +101,7 @@ def test_ids_stay_as_stored_answers_have_them(tmp_path, name, id):
     assert study.analyze().outstanding == (id,)
 
 
+@pytest.mark.slow
 def test_a_query_does_not_depend_on_where_the_file_lay(slipped, tmp_path):
     (slipped.folder / "priming.csv").rename(tmp_path / "priming.csv")
     folder = slipped.set(data={"priming": str(tmp_path / "priming.csv")}).with_cells(keep=4).run().folder
@@ -145,6 +146,7 @@ def test_from_a_provisional_pass_to_a_ready_one(tmp_path):
     assert "from provisional pass to pass" in text
 
 
+@pytest.mark.slow
 def test_the_terminal_fit_can_be_redone_from_the_dataset(tmp_path):
     sample = {"subject": "01", "period": 1, "time": 16, "reason": "Haemolysed"}
     study = built("pk.flat_tails", tmp_path, near=True).set(exclude=[sample]).with_cells(keep=4)
@@ -178,5 +180,6 @@ def test_the_known_answer_studies_raise_no_query(folder):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_a_clean_study_raises_no_query(tmp_path, kind):
     assert be_lib.analyze(KINDS[kind](2).write(tmp_path)).queries == ()

@@ -129,6 +129,7 @@ def test_a_missed_period_does_not_shift_the_later_ones(example):
         analysed(files, compare=pairs)
 
 
+@pytest.mark.slow
 def test_new_takes_the_arms_from_dm_and_asks_for_the_pairs(example, tmp_path):
     for name, frame in zip(("pc", "ex", "dm"), three_treatments(example)[1].values(), strict=True):
         frame[frame["USUBJID"] <= "S-006"].to_csv(tmp_path / f"{name}.csv", index=False)

@@ -297,6 +297,7 @@ def test_pp_has_the_standard_codes_and_reads_back(example):
 
 
 @pytest.mark.parametrize("approach", ["rsabe", "nti", "abel"])
+@pytest.mark.slow
 def test_a_scaled_plan_has_a_whole_report(study, approach):
     own = study("pk_planning", {}, analysis={"approach": approach, "cv": 0.35, "design": "2x2x4"})
     assert ("80% power needs" in words_of(own, "summary"), slips_in(document_of(own))) == (True, [])
@@ -306,6 +307,7 @@ def test_a_scaled_plan_has_a_whole_report(study, approach):
 @pytest.mark.parametrize(
     ("approach", "design", "sequences"), [("abel", "2x4x4", "TRTR RTRT TRRT RTTR"), ("rsabe", "2x2x3", "TRT RTR")]
 )
+@pytest.mark.slow
 def test_simulated_statistics_agree_with_simulated_subjects(approach, design, sequences):
     from be_lib.config.pk import PkAnalysis
     from be_lib.studies.pk.approaches import assess

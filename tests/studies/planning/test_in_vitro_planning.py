@@ -15,6 +15,7 @@ SIGMAS = {"sigma_test": 0.12, "sigma_reference": 0.10}
 @pytest.mark.parametrize(
     ("ratio", "stages", "one_sided"), [(1.05, 1, False), (1.05, 3, False), (0.85, 1, True), (0.97, 2, True)]
 )
+@pytest.mark.slow
 def test_power_agrees_with_analysing_simulated_containers(study, ratio, stages, one_sided):
     random, studies, share = np.random.default_rng(5), 1500, 0.5 if stages > 1 else 0
 

@@ -118,6 +118,7 @@ def test_particle_size_replaces_the_clinical_study_where_allowed(filing):
 
 
 @pytest.mark.usefixtures("members_analysed_once")
+@pytest.mark.slow
 def test_a_study_under_another_guidance_is_not_enough(filing):
     member(filing, "pk").set(guidance="mometasone-nasal-2015")
     assert filing.analyze().verdict == "incomplete"
@@ -196,6 +197,7 @@ def test_errors_cost_no_other_study_and_unchanged_studies_are_reused(filing):
 
 
 @pytest.mark.usefixtures("members_analysed_once")
+@pytest.mark.slow
 def test_in_vitro_tests_with_no_batch_in_common_trace_nothing(filing):
     member(filing, "in-vitro").edit("repriming", lambda table: table.replace("T24", "T25", regex=True))
     found = statuses(filing.analyze())
