@@ -19,7 +19,7 @@ PRODUCT_NAMES = {"T": "Test", "R": "Reference"}
 
 
 @dataclass(frozen=True)
-class Series:
+class ValuesInOrder:
     """Values of independent units, in order, to be searched for copies."""
 
     table: str
@@ -85,7 +85,7 @@ class StudyResult:
         """Return the tables whose values are to be held to their bounds, without any rows that are excluded."""
         return self.tables
 
-    def series(self) -> list[Series]:
+    def values_to_search_for_copies(self) -> list[ValuesInOrder]:
         return []
 
     def batches(self) -> dict[str, list[str]]:

@@ -9,6 +9,7 @@ from be_lib.common.bounds import Bound
 from be_lib.common.text import as_code, fold, natural_key, without_decimal_zeros
 from be_lib.config.common import Batches
 from be_lib.inputs.parsing.cell_kinds import number_in
+from be_lib.inputs.tables.identifiers import matching_id
 from be_lib.inputs.tables.specs import SEXES, YES_NO, ColumnSpec, Kind
 from be_lib.inputs.tables.standard_columns import OpenSheet, StandardColumn
 
@@ -105,11 +106,29 @@ def is_violation(text: str) -> bool:
     return fold(as_code(text)) not in _NO_VIOLATION
 
 
-def batches_used(stated: Batches, products: Iterable[str], batches: pd.Series | None) -> dict[str, list[str]]:
-    """Return the batches of each product, from the config and from a table's batch column."""
-    found = {"T": set(stated.test), "R": set(stated.reference), "P": set(stated.placebo)}
+def same_batch(batch: str, known: Iterable[str]) -> str | None:
+    """Return a batch as `known` spells it, or None. Case does not count, nor do leading zeros that Excel drops."""
+    by_folded = {name.casefold(): name for name in known}
+    return by_folded.get(matching_id(batch.casefold(), by_folded, zeros_lost=True) or "")
+
+
+def batches_stated(stated: Batches) -> dict[str, set[str]]:
+    return {"T": set(stated.test), "R": set(stated.reference), "P": set(stated.placebo)}
+
+
+def batches_in_data(stated: Batches, products: Iterable[str], batches: pd.Series | None) -> dict[str, set[str]]:
+    """Return the batches of each product in a table's batch column, spelt as the config spells them."""
+    in_config = batches_stated(stated)
+    found: dict[str, set[str]] = {product: set() for product in in_config}
     if batches is not None:
-        for product, batch in zip(products, batches, strict=True):
+        for product, batch in set(zip(products, batches, strict=True)):
             if product and batch:
-                found[product].add(batch)
+                found[product].add(same_batch(batch, in_config[product]) or batch)
+    return found
+
+
+def batches_used(stated: Batches, products: Iterable[str], batches: pd.Series | None) -> dict[str, list[str]]:
+    """Return the batches of each product that has any, from the config and from a table's batch column."""
+    in_data = batches_in_data(stated, products, batches)
+    found = {product: names | in_data[product] for product, names in batches_stated(stated).items()}
     return {product: sorted(names, key=natural_key) for product, names in found.items() if names}

@@ -7,7 +7,7 @@ from be_lib.stats.copies import same_runs
 from be_lib.studies.core.needs import Need
 from be_lib.studies.core.outcome import Query
 from be_lib.studies.core.query import QueryKind
-from be_lib.studies.core.result import Series
+from be_lib.studies.core.result import ValuesInOrder
 
 _TWO_SETS_OF_DATA = Need("two studies", lambda result: not result.outcome.is_filing or len(result.studies) > 1)
 COPIED_VALUES = QueryKind(
@@ -23,7 +23,7 @@ COPIED_VALUES = QueryKind(
 )
 
 
-def copied_series(series: Sequence[Series]) -> list[tuple[int, int, int]]:
+def copied_series(series: Sequence[ValuesInOrder]) -> list[tuple[int, int, int]]:
     """Return each pair of series of one measure that share a run: their two positions, and the length of the run."""
     by_measure = defaultdict(list)
     for position, item in enumerate(series):

@@ -7,12 +7,11 @@ import pandas as pd
 
 from be_lib.common.rounding import denoise
 from be_lib.config.common import Batches
-from be_lib.inputs.tables.identifiers import matching_id
 from be_lib.studies.core.needs import LOT_NUMBERS, Need, with_column, with_table
 from be_lib.studies.core.product_columns import LOTS, PRODUCTS_TABLE
 from be_lib.studies.core.query import SINGLE_STUDIES, Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
-from be_lib.studies.core.subject_columns import batches_used
+from be_lib.studies.core.subject_columns import batches_in_data, batches_stated, same_batch
 
 MAX_ASSAY_DIFFERENCE = 5
 """In points of the label claim: FDA's limit between the test and reference lots of a pharmacokinetic study."""
@@ -73,8 +72,7 @@ def _products_table(result: StudyResult) -> pd.DataFrame | None:
 
 def _as_listed(lot: str, product: str, listing: pd.DataFrame) -> str | None:
     """Return the lot as the table of products spells it, or None if that table lacks it."""
-    known = {name.casefold(): name for name in listing["batch"][listing["product"] == product]}
-    return known.get(matching_id(lot.casefold(), known, zeros_lost=True) or "")
+    return same_batch(lot, listing["batch"][listing["product"] == product])
 
 
 def lots_used(result: StudyResult) -> pd.DataFrame:
@@ -119,12 +117,11 @@ def assays_apart(result: StudyResult) -> Observations:
 
 def lots_unlike_those_stated(stated: Batches, products: pd.Series, batches: pd.Series | None) -> Observations:
     """Query lots that are in the config or in the data, but not in both. `products` and `batches` are by row."""
-    in_config = batches_used(stated, [], None)
-    in_data = batches_used(Batches(), products, batches)
+    in_data = batches_in_data(stated, products, batches)
     differing = []
-    for product in in_config:
-        if product in in_data:
-            differing += sorted(set(in_config[product]) ^ set(in_data[product]))
+    for product, in_config in batches_stated(stated).items():
+        if in_config and in_data[product]:
+            differing += sorted(in_config ^ in_data[product])
     if differing:
         yield LOTS_DIFFER.query(found=differing, lots=differing)
 

@@ -111,12 +111,15 @@ def _testable(response: Response) -> list[Division]:
     return [division for division in response.divisions if MIN_UNITS_ON_EACH_SIDE <= division.members.sum() <= most]
 
 
-def _largest_effect(response: Response, alpha: float) -> Effect | None:
-    """Return the most significant of the large effects, with Bonferroni's correction; failing that, two clusters."""
+def _clearest_effect(response: Response, alpha: float) -> Effect | None:
+    """Return the most significant of the large effects; failing that, any two clusters.
+
+    `alpha` is this response's part of the overall level. It is divided again among the divisions (Bonferroni).
+    """
     divisions = _testable(response)
     effects = []
     for division in divisions:
-        if response.is_test is None:
+        if response.is_test is None:  # not a study of parallel arms
             shift, p_value = shift_of(response.values, division.members, response.strata)
         else:
             centred = response.values - group_means(response.values, response.strata)
@@ -134,10 +137,10 @@ def _largest_effect(response: Response, alpha: float) -> Effect | None:
 
 
 def large_effects(responses: Sequence[Response]) -> Iterator[Effect]:
-    """Yield the largest effect on each response that has one. The responses share the level of the tests."""
+    """Yield the clearest large effect on each response that has one. The responses share the level of the tests."""
     tested = sum(bool(response.divisions) for response in responses)
     for response in responses:
-        if effect := _largest_effect(response, ALPHA / max(tested, 1)):
+        if effect := _clearest_effect(response, ALPHA / max(tested, 1)):
             yield effect
 
 

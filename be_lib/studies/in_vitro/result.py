@@ -19,7 +19,7 @@ from be_lib.stats.pbe import PbeResult
 from be_lib.studies.core.dataset import Dataset, Variable, dataset_of, with_unit
 from be_lib.studies.core.outcome import Comparison
 from be_lib.studies.core.product_columns import LOTS
-from be_lib.studies.core.result import PRODUCT_NAMES, Series, StudyResult
+from be_lib.studies.core.result import PRODUCT_NAMES, StudyResult, ValuesInOrder
 from be_lib.studies.in_vitro.impactors import Impactor
 from be_lib.studies.in_vitro.methods import InVitroMethod, MethodResult, method_of
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY, life_stage_name
@@ -206,14 +206,14 @@ class TestResult(TestData):
         wide = frame.set_index([*CONTAINER_KEY, *within_container])[values].unstack(within_container)
         return pd.DataFrame(wide).loc[pd.MultiIndex.from_frame(frame[CONTAINER_KEY].drop_duplicates())]
 
-    def series(self) -> Iterator[Series]:
+    def values_to_search_for_copies(self) -> Iterator[ValuesInOrder]:
         """Yield each column of `cells`, batch by batch, for the search for copied values."""
         for (product, batch), rows in rows_by_each(self.cells, ["product", "batch"]):
             names = rows.columns.get_level_values(0)
             sites = rows.columns.get_level_values(-1)
             for name, site, values in zip(names, sites, rows.to_numpy().T, strict=True):
                 measured = f"{name} {site}" if "site" in self.kept else name
-                yield Series(self.id, measured, product, batch, values[values > 0])
+                yield ValuesInOrder(self.id, measured, product, batch, values[values > 0])
 
 
 def _as_measured(conditions: Sequence[TestResult]) -> Dataset:
@@ -286,8 +286,10 @@ class InVitroResult(StudyResult):
         lots = {name: table for name, table in self.tables.items() if table.spec == LOTS}
         return {test.id: test.kept for test in self.tests} | lots
 
-    def series(self) -> list[Series]:
-        return [series for test in self.single_value_tests_of_this_strength for series in test.series()]
+    def values_to_search_for_copies(self) -> list[ValuesInOrder]:
+        return [
+            series for test in self.single_value_tests_of_this_strength for series in test.values_to_search_for_copies()
+        ]
 
     def batches(self) -> dict[str, list[str]]:
         return batches_in([test.table.frame for test in self.tests if not test.kind.is_of_higher_strength], set.union)

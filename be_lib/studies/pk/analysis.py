@@ -92,12 +92,14 @@ def _cut_to_pair(reader: TableReader, analyte: ProfileSet, pair: pairs.Pair, tre
 
 
 def _compare_each_pair(reader: TableReader, analyte: ProfileSet, treatments: Treatments) -> Iterator[PairResult]:
+    """Compare each pair of treatments that the config names. If it names none, the data are of just T and R."""
     named_pairs = [_cut_to_pair(reader, analyte, pair, treatments) for pair in analyte.options.compare]
     for pair in named_pairs or [analyte]:
         design = design_of(pair.table.frame["sequence"].unique())
         settings.check_against_design(reader, pair.table, design, pair.options)
         reader.raise_problems()
-        yield compare_pair(PairResult(**vars(replace(pair, design=design))))
+        not_yet_compared = PairResult(**vars(pair))
+        yield compare_pair(replace(not_yet_compared, design=design))
 
 
 def _as_one_study(whole: ProfileSet, each_analyte: Sequence[ProfileSet], results: Sequence[PairResult]) -> PkStudy:

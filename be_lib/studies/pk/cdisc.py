@@ -27,7 +27,8 @@ _NOT_A_DROPOUT = re.compile(
     "|screen(?:ing)?failure|informedconsentobtained|randomi[sz]ed"
 )
 _TROUGHS = ("cmin", "ctrough")
-_FOR_A_BLQ = re.compile("loq|blq|bql")
+_FOR_A_BLQ = re.compile("llo[qd]|blo?q|bql|(?:^|copy|half|below)lo[qd]")
+"""A DTYPE such as HALFLLOQ or LLOD. ULOQ is not one: it stands for a value above the upper limit."""
 
 
 def _values(sheet: Sheet, *names: str) -> list[list[str]]:
@@ -152,19 +153,25 @@ def offer_arms(reader: TableReader, main: InputTable, tables: Mapping[str, Input
         raise InputError(replace(problem, remedies=(Remedy({"randomization": places}, location=("data",)),)))
 
 
+def _how_far_derived(kind: str) -> int:
+    """Rank a DTYPE: first a measured record, then an imputed one, a copy, and an imputed copy."""
+    if "copy" in kind:
+        return 2 if kind == "copy" else 3
+    return 1 if kind else 0
+
+
 def as_measured(reader: TableReader, table: InputTable) -> InputTable:
     """Undo what ADaM's DTYPE marks as derived: an imputed BLQ is a BLQ, and any other imputed value is missing.
 
-    Of several records of one sample, only the least derived stays. So a copy stays only if it is in another profile
-    than its original.
+    Of several records of one sample, only the least derived stays. A copy therefore stays only in another profile
+    than its original's, as when a 24 h sample is also the pre-dose sample of the next dose.
     """
     if "derivation" not in table:
         return table
     frame = table.frame.drop(columns="derivation")
     kinds = table.frame["derivation"].map(fold)
     key = [frame[name] for name in table.spec.record_key(frame) if name != "sampled_at"]
-    # 0 for a measured record, 1 for an imputed one, 2 for a copy, and 3 for an imputed copy.
-    rank = pd.Series([2 * ("copy" in kind) + (kind not in ("", "copy")) for kind in kinds], frame.index)
+    rank = kinds.map(_how_far_derived)
     # A record that the file excludes does not displace the one that was derived in its place.
     least_of_unmarked = rank.mask(table.marks != "").groupby(key, dropna=False).transform("min")
     least_of_all = rank.groupby(key, dropna=False).transform("min")

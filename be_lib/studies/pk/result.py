@@ -14,7 +14,7 @@ from be_lib.config.pk import Baseline, PkAnalysis, PkConfig, PkExclusion
 from be_lib.inputs.parsing.numbers import conversion
 from be_lib.inputs.tables.table import InputTable
 from be_lib.studies.core.dataset import Dataset
-from be_lib.studies.core.result import Series, StudyResult
+from be_lib.studies.core.result import StudyResult, ValuesInOrder
 from be_lib.studies.core.subject_columns import batches_used
 from be_lib.studies.pk.approaches import approach_named, assess
 from be_lib.studies.pk.assessment import Approach, Assessment, Scope
@@ -162,9 +162,11 @@ class ProfileSet(StudyResult):
         planned = [by_period.get(subject, {}).get(period, "") for subject, period in self.periods_named_in(rows)]
         return pd.Series(planned, rows.index, dtype="str")
 
-    def series(self) -> list[Series]:
+    def values_to_search_for_copies(self) -> list[ValuesInOrder]:
         return [
-            Series(self.table.name, parameter, treatment, "", np.array(values_of(self.profiles, parameter, treatment)))
+            ValuesInOrder(
+                self.table.name, parameter, treatment, "", np.array(values_of(self.profiles, parameter, treatment))
+            )
             for parameter, treatment in product((CMAX.id, main_area(self.options)), self.products)
         ]
 
@@ -211,8 +213,8 @@ class PkStudy(ProfileSet):
     def has_several_batches(self) -> bool:
         return any(has_several_batches(pair.table) for pair in self.pairs)
 
-    def series(self) -> list[Series]:
-        return [series for analyte in self.analytes for series in analyte.series()]
+    def values_to_search_for_copies(self) -> list[ValuesInOrder]:
+        return [series for analyte in self.analytes for series in analyte.values_to_search_for_copies()]
 
     def tables_in_use(self) -> dict[str, InputTable]:
         """Return all but the main table, which is judged one pair of treatments at a time."""

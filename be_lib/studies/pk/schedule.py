@@ -18,13 +18,13 @@ MIN_FRACTION_OF_SAMPLES_ON_SCHEDULE = 0.9
 
 @dataclass(frozen=True)
 class Schedule:
-    """The planned times after dosing. `values` has a row for each profile and a column for each of those times.
+    """The planned times after dosing. `concentrations` has a row for each profile and a column for each time.
 
-    The values are as measured: 0 below the limit of quantification, and NaN where the sample is missing.
+    They are as measured: 0 below the limit of quantification, and NaN where the sample is missing.
     """
 
     times: Floats
-    values: Floats
+    concentrations: Floats
 
 
 def _nearest(times: Floats, planned: Floats) -> NDArray[np.intp]:

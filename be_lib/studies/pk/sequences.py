@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from be_lib.common.errors import InputError, Problem
+from be_lib.common.phrases import listed
 from be_lib.common.remedies import Choice, Remedy
 from be_lib.common.text import natural_key, without_decimal_zeros
 from be_lib.inputs.tables.column_checks import which_header
@@ -90,7 +91,10 @@ def _with_sequence_letters(reader: TableReader, table: InputTable, treatments: T
 
 
 def _with_sequence_from_treatments(reader: TableReader, table: InputTable, treatments: Treatments) -> InputTable:
-    """Derive each subject's sequence from their treatments. Without periods, the study is parallel."""
+    """Derive each subject's sequence from their treatments by period. Without periods, the study is parallel.
+
+    A subject who lacks a period gets the one complete sequence that fits, and is refused if none or several do.
+    """
     if "treatment" not in table:
         raise InputError(_no_treatment_problem(table))
     if "period" not in table:
@@ -106,7 +110,12 @@ def _with_sequence_from_treatments(reader: TableReader, table: InputTable, treat
             reader.raise_problems()
         cause = "this subject's sequence cannot be derived, because periods are missing; add a sequence column"
         raise InputError(table.problems_where(unknown, "subject", cause))
-    reader.note(table, "Sequences were derived from each subject's treatments by period.")
+    note = "Sequences were derived from each subject's treatments by period."
+    periods = table.frame.groupby("subject", sort=False)["period"].nunique()
+    incomplete = list(periods.index[periods < table.frame["period"].max()])
+    if incomplete:
+        note += f" Where a period is missing, the only sequence that fits was taken: for {listed(incomplete)}."
+    reader.note(table, note)
     return _assign(table, sequence=sequences)
 
 

@@ -25,10 +25,11 @@ def _absent_tests(results: Sequence[InVitroResult], guidance: Guidance, route: R
 
 
 def _absence(studies: Sequence[FiledStudy], study_type: str, id: str, requirement: str, remark: str = "") -> Check:
-    """Return the check of a required study that was not found. It may be one that did not run."""
+    """Report a required study as missing; or as not assessed, if one that failed to run might be that study."""
     did_not_run = [study.id for study in studies if study.result is None and study.type in (study_type, None)]
     if did_not_run:
-        return check(id, requirement, None, f"Not known, because {listed(did_not_run)} did not run.", required=True)
+        message = f"Not known, because {listed(did_not_run)} did not run."
+        return check(id, requirement, met=None, message=message, required=True)
     return check(id, requirement, met=False, message=f"Missing. {remark}".strip(), required=True)
 
 

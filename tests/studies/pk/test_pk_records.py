@@ -58,3 +58,28 @@ def test_incurred_samples_of_a_parallel_study_need_no_period(study):
     incurred = "subject,time,original,repeat\n001,1,100,101\n002,1,120,118\n003,1,160,158"  # 003 has 80
     parallel = study("pk", {"concentrations": table, "incurred_samples": incurred})
     assert queries_of("incurred_unlike_data", parallel) == ["incurred_unlike_data/003.1.1"]
+
+
+@pytest.mark.parametrize(
+    ("dtype", "auc"), [("HALFLLOQ", 128.125), ("LLOD", 128.125), ("ULOQ", 234.375), ("LOCF", 234.375)]
+)
+def test_only_a_value_below_the_lower_limit_is_read_as_blq(study, dtype, auc):
+    """The first profile is 0, 100, 50, 12.5 and 3.125 at 0, 1, 2, 4 and 6 h, and its value at 2 h was derived."""
+    table = samples().assign(DTYPE="")
+    table.loc[2, "DTYPE"] = dtype
+    first = study("pk", {"concentrations": table}).analyze().derived["nca"][0]
+    assert first["auc_last"] == pytest.approx(auc)
+
+
+@pytest.mark.parametrize(("in_data", "expected"), [("123", []), ("00123", []), ("124", ["lots_differ/00123+124"])])
+def test_a_batch_that_lost_its_leading_zeros_is_the_one_stated(study, in_data, expected):
+    table = parameter_table(SIX_SUBJECTS)
+    table["batch"] = table["treatment"].map({"T": in_data, "R": "r7"})
+    stated = {"batches": {"test": "00123", "reference": "R7"}}
+    assert queries_of("lots_differ", study("pk", {"parameters": table}, design=stated)) == expected
+
+
+def test_a_sequence_that_was_completed_is_noted(study):
+    table = parameter_table([*SIX_SUBJECTS, ("TR", 100, None)]).drop(columns="sequence")
+    notes = study("pk", {"parameters": table}).analyze().table("interpretations")["Interpretation"]
+    assert "the only sequence that fits was taken: for 007." in " ".join(notes)

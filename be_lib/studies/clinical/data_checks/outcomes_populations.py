@@ -116,7 +116,7 @@ def outside_mitt(result: OutcomesResult) -> Observations:
         yield from OUTSIDE_MITT.query_if_conclusion_changes(analysis, **about(result, excluded))
 
 
-def per_protocol_only(result: OutcomesResult) -> Observations:
+def in_pp_but_not_mitt(result: OutcomesResult) -> Observations:
     """Query subjects who are in the PP population and not in the mITT population."""
     subjects = result.subjects
     only_in_pp = subjects["in_pp"] & ~subjects["in_mitt"]
@@ -160,7 +160,7 @@ DATA_CHECKS = (
     failures_not_counted,
     outside_per_protocol,
     outside_mitt,
-    per_protocol_only,
+    in_pp_but_not_mitt,
     violators_in_per_protocol,
     unusual_exclusions,
 )

@@ -224,7 +224,7 @@ def arms_unlike_the_subjects(result: OutcomesResult) -> Observations:
 
 def copied_arms(result: OutcomesResult) -> Observations:
     """Query a long run of final values that comes twice, in two arms or in one."""
-    series = result.series()
+    series = result.values_to_search_for_copies()
     for one, other, _ in copied_series(series):
         first, second = Arm(series[one].product), Arm(series[other].product)
         who = f"subjects within the {first.word} arm" if first == second else f"the {first.word} and {second.word} arms"

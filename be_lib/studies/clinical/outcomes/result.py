@@ -23,7 +23,7 @@ from be_lib.studies.clinical.summaries import SummaryByArm, count_where
 from be_lib.studies.core.dataset import Dataset, Variable, dataset_of
 from be_lib.studies.core.demographics import Category, count_records, summaries_of
 from be_lib.studies.core.outcome import Record
-from be_lib.studies.core.result import Series
+from be_lib.studies.core.result import ValuesInOrder
 
 _YES_NO = {code: spellings[0] for code, spellings in YES_NO.items()}
 _IMPUTATIONS = {
@@ -86,15 +86,15 @@ class OutcomesResult(ClinicalResult):
         as_collected = dataset_of(self.tables["outcomes"], "outcomes", "Outcomes, as collected")
         return [as_analysed, as_collected, *super().datasets()]
 
-    def series(self) -> list[Series]:
-        """Return each arm's final values of each continuous endpoint, in the order of its subjects."""
-        found = {}
+    def values_to_search_for_copies(self) -> list[ValuesInOrder]:
+        """Return each arm's observed final values of each continuous measurement, in the order of its subjects."""
+        found = {}  # by measurement, since several endpoints may be derived from one
         continuous = [measurement for measurement in self.measurements.each if not measurement.settings.is_binary]
         for measurement in continuous:
             name = measurement.settings.measurement
             for arm in self.arms:
                 values = measurement.observed[self.measurements.final_visit][self.subjects["arm"] == arm].dropna()
-                found[name, arm] = Series("outcomes", name, arm.value, "", values.to_numpy())
+                found[name, arm] = ValuesInOrder("outcomes", name, arm.value, "", values.to_numpy())
         return list(found.values())
 
     def visit_summaries(self, measurement: Measurement) -> dict[str, SummaryByArm]:

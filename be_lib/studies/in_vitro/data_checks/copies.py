@@ -59,7 +59,7 @@ def _products_are_identical(by_container: pd.DataFrame, min_distinct_values: int
 def _copied_batches(result: InVitroResult) -> dict[tuple[str, ...], Pairs]:
     """Return the pairs of batches that share a run of values, by the ids of the one or two tests that hold them."""
     test_names = {test.id: test.name for test in result.single_value_tests}
-    series = [item for test in result.single_value_tests for item in test.series()]
+    series = [item for test in result.single_value_tests for item in test.values_to_search_for_copies()]
     counts: Counter[_BatchPair] = Counter()
     measures: dict[_BatchPair, set[str]] = defaultdict(set)
     for i, j, count in copied_series(series):

@@ -106,8 +106,8 @@ def unexpected_effects(result: InVitroResult) -> Observations:
             yield effect.query([analysis])
 
 
-def _by_batch(measure: MeasureResult) -> dict[tuple[str, str], Floats]:
-    """Return the log of each container's mean, by product and batch."""
+def _log_container_means(measure: MeasureResult) -> dict[tuple[str, str], Floats]:
+    """Return the log of each container's mean of its positive values, for each batch with two or more containers."""
     containers = defaultdict(list)
     columns = [measure.values[name].tolist() for name in (*CONTAINER_KEY, "value")]
     for product, batch, container, value in zip(*columns, strict=True):
@@ -121,7 +121,7 @@ def _by_batch(measure: MeasureResult) -> dict[tuple[str, str], Floats]:
 
 def _spreads_of(measure: MeasureResult, *, is_profile: bool) -> Iterator[Spread]:
     """Yield the variation between each batch's containers, and of pairs of batches about a constant ratio."""
-    batches = _by_batch(measure)
+    batches = _log_container_means(measure)
     if not batches or (is_profile and measure.values["value"].max() <= MIN_PERCENT_DISSOLVED):
         return
     hidden = rounding_sd(np.exp(np.concatenate(list(batches.values()))).round(9))

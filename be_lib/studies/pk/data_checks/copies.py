@@ -26,7 +26,7 @@ def _copied_profiles(result: ProfileSet) -> dict[str, str]:
     """Find pairs of profiles that share a run of concentrations or, in a table of parameters, their parameters."""
     profiles = result.profiles
     if result.schedule:
-        pairs = same_rows(result.schedule.values, width=SAMPLES_IN_A_RUN)
+        pairs = same_rows(result.schedule.concentrations, width=SAMPLES_IN_A_RUN)
     elif result.has_concentrations:
         measured = [profile.samples.measured if profile.samples else np.empty(0) for profile in profiles]
         pairs = list(same_runs([values[values > 0] for values in measured]))
@@ -54,7 +54,7 @@ def _copied_subjects(result: ProfileSet) -> dict[str, str]:
 
 def _copied_columns(result: ProfileSet) -> dict[str, str]:
     """Find a run of one parameter's values that stands twice, or a Cmax that is mostly equal to AUC0-t."""
-    series = result.series()
+    series = result.values_to_search_for_copies()
     copies = {}
     for i, j, count in copied_series(series):
         one, other = series[i], series[j]

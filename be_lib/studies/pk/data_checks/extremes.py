@@ -88,15 +88,15 @@ def _extreme_samples(result: PairResult) -> Iterator[ExtremeValue]:
     schedule = result.schedule
     if not schedule:
         return
-    is_extreme = spikes_and_dips(schedule.values, fold=EXTREME_FOLD, chance=FALSE_ALARMS_PER_STUDY)
+    is_extreme = spikes_and_dips(schedule.concentrations, fold=EXTREME_FOLD, chance=FALSE_ALARMS_PER_STUDY)
     for column, planned_time in enumerate(schedule.times):
         for row in np.flatnonzero(is_extreme[:, column]):
             profile = result.profiles[row]
             if profile.included and profile.samples:
                 nominal_times = profile.samples.nominal
                 time = float(nominal_times[np.abs(nominal_times - planned_time).argmin()])
-                neighbours = _quantified_neighbours(schedule.values[row], column)
-                yield ExtremeValue(profile, schedule.values[row, column], neighbours, time=time)
+                neighbours = _quantified_neighbours(schedule.concentrations[row], column)
+                yield ExtremeValue(profile, schedule.concentrations[row, column], neighbours, time=time)
 
 
 def _logs_minus_product_median(profiles: Sequence[Profile], parameter: str) -> Floats:

@@ -102,7 +102,7 @@ class _Affected(NamedTuple):
 
 
 class _IncompleteProfiles(NamedTuple):
-    """No profile is in more than one list."""
+    """No profile is in more than one list. `lack_little` have lesser gaps near the peak or at the end."""
 
     stop_early: list[Profile]
     lack_peak: list[Profile]
@@ -193,12 +193,12 @@ def _early_ends(heights: Floats) -> _Affected:
 
 
 def _incomplete_profiles(result: PairResult) -> _IncompleteProfiles:
-    """Sort the analysed profiles that lack samples by how much it matters."""
+    """Sort the analysed profiles that lack samples near the peak or at the end, by how much that matters."""
     analysed = {profile.key for profile in result.analysed}
     profiles = []
     rows = []
     if result.schedule:
-        for profile, concentrations in zip(result.profiles, result.schedule.values, strict=True):
+        for profile, concentrations in zip(result.profiles, result.schedule.concentrations, strict=True):
             if profile.key in analysed and (concentrations > 0).any():
                 profiles.append(profile)
                 rows.append(concentrations / np.nanmax(concentrations))

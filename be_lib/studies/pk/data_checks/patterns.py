@@ -234,7 +234,7 @@ def _spreads_of(item: Assessment) -> Iterator[Spread]:
 def _spreads_about_a_multiple(result: PairResult) -> Iterator[Spread]:
     """Yield the variation of pairs of profiles about a constant ratio between them."""
     if result.schedule:
-        logs = quantified_logs(result.schedule.values)
+        logs = quantified_logs(result.schedule.concentrations)
         names = [profile.name for profile in result.profiles]
         for one, other, sd, df in similar_rows(logs, min_columns=MIN_SAMPLES_FOR_A_MULTIPLE):
             yield Spread(

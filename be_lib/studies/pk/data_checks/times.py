@@ -155,7 +155,7 @@ def several_doses(result: PairResult) -> Observations:
     """Query a single-dose analysis in which sampling turns dense again late in the profile, and most profiles rise."""
     if not result.schedule or result.is_at_steady_state:
         return
-    time = time_of_later_dose(result.schedule.times, result.schedule.values)
+    time = time_of_later_dose(result.schedule.times, result.schedule.concentrations)
     if time is not None:
         yield SEVERAL_DOSES.query(f"{time:g}", time=time)
 

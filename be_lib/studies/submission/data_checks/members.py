@@ -124,7 +124,7 @@ def studies_that_share_values(result: SubmissionResult) -> Observations:
     studies = _results_by_id(result)
     if len(studies) < 2:
         return
-    all_series = [(id, series) for id, study in studies.items() for series in study.series()]
+    all_series = [(id, series) for id, study in studies.items() for series in study.values_to_search_for_copies()]
     by_studies: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
     for i, j, count in copied_series([series for _, series in all_series]):
         one, series = all_series[i]
