@@ -51,7 +51,7 @@ class TableReader:
     ) -> InputTable | None:
         """Read one table.
 
-        Return None if the config has none or its columns cannot be had; bad cells only add problems.
+        Return None if the config has none, or its columns or all its rows are unreadable. Bad cells only add problems.
 
         `prepare` may settle which records there are, before they are held against each other. It returns None if a
         column that tells them apart is missing, so that they are not all reported as duplicates.
@@ -67,6 +67,8 @@ class TableReader:
         for column in frame.columns.difference([c.name for c in spec.columns if c.is_numeric]):
             frame[column] = frame[column].fillna("") if frame[column].hasnans else frame[column]
         table = _table_of(name, spec, frame, [findings for findings, _ in readable])
+        if table.lacks_rows and table.frame.empty:
+            return None
         prepared = prepare(table) if prepare else table
         if prepared is None:
             return None

@@ -138,7 +138,8 @@ def typed_columns(findings: SourceFindings, sheet: Sheet, match: Match) -> pd.Da
         if errors:
             headers = cell_headers.get(name) or [findings.headers.get(name, name)] * len(cells)
             _report(findings, with_advice_on_empty_cells(errors, cells, sheet.rows, column), sheet.rows, headers, cells)
-            if name in findings.spec.key or not column.is_numeric:
+            # Later steps can take a NaN only in a column that may be blank. Any other fault costs the whole row.
+            if name in findings.spec.key or not (column.is_numeric and column.blank_ok):
                 frame.loc[[cell in errors for cell in cells], "_bad"] = True
         if name in _PRODUCT_COLUMNS and name in findings.source.codes:
             is_ours = {cell: column.code_for(cell_text(cell)) == value for cell, value in values.items()}
