@@ -78,22 +78,30 @@ class MethodOption:
     """A value of `method:`. Its arithmetic is in `studies/in_vitro/methods.py`.
 
     `label`, `note` and `shape` say how it is printed. The shapes are `_IN_VITRO_SHAPES` in `studies/core/methods.py`.
+    `rule` follows a measure's name where `be-report guidance` prints the rules.
     """
 
     id: str
     label: str
     shape: str
+    rule: str
     note: str = ""
     needs_limits: bool = False
 
 
 _PBE_NOTE = "PBE: population bioequivalence, judged by its 95% upper confidence bound."
 METHOD_OPTIONS = (
-    MethodOption("pbe", "PBE", "upper_bound", _PBE_NOTE),
-    MethodOption("pbe_one_sided", "One-sided PBE", "upper_bound", _PBE_NOTE),
-    MethodOption("ratio", "Ratio of means", "ratio", needs_limits=True),
-    MethodOption("described", "Described", "unknown"),
-    MethodOption("f2", "f2", "similarity"),
+    MethodOption("pbe", "PBE", "upper_bound", "must pass population bioequivalence (PBE)", _PBE_NOTE),
+    MethodOption(
+        "pbe_one_sided",
+        "One-sided PBE",
+        "upper_bound",
+        "must pass one-sided population bioequivalence (PBE), in which a lower test mean is allowed",
+        _PBE_NOTE,
+    ),
+    MethodOption("ratio", "Ratio of means", "ratio", "is compared by the ratio of geometric means", needs_limits=True),
+    MethodOption("described", "Described", "unknown", "is described, and has no criterion"),
+    MethodOption("f2", "f2", "similarity", "must have similar profiles, by the factor f2"),
 )
 
 

@@ -111,7 +111,8 @@ def _keep_abbreviations_in_use(document: Document) -> None:
     tables = [block for block in document.blocks if block["kind"] == "table" and block["id"] == _ABBREVIATIONS]
     for table in tables:
         text = "\n".join(words for block in document.blocks for words in _words_of(block))
-        table["rows"] = [row for row in table["rows"] if _stands_in(text, row[0])]
+        in_use = [row for row in table["rows"] if _stands_in(text, row[0])]
+        table["rows"] = sorted(in_use, key=lambda row: row[0].casefold())
 
 
 def _with_citations(prose: JsonBlock, lookup: Lookup) -> JsonBlock:

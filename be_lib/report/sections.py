@@ -30,6 +30,7 @@ from be_lib.report.facts import repeated_by
 from be_lib.report.formatting import confidence
 from be_lib.report.revision import software_versions
 from be_lib.studies.core.outcome import Comparison
+from be_lib.studies.pk.parameters import PARAMETERS
 
 
 @dataclasses.dataclass(frozen=True)
@@ -164,7 +165,7 @@ class Report(BaseReport[ResultT]):
     @section
     def abbreviations(self) -> Iterator[Block]:
         """The table of abbreviations. The finished report keeps only those that it uses."""
-        yield from self._common_section("abbreviations")
+        yield from self._common_section("abbreviations", pk_parameters=PARAMETERS)
 
     @section
     def changes(self) -> Iterator[Block]:

@@ -1,7 +1,8 @@
 """An in vitro report speaks of the methods that its study used, and of no other."""
 
+import pandas as pd
 import pytest
-from documents import document_of
+from documents import document_of, words_of
 from helpers import two_products
 
 from be_lib.report.in_vitro.figures import overview
@@ -32,3 +33,10 @@ def test_the_overview_draws_any_interval_and_has_a_panel_of_bounds_only_for_pbe(
 def test_each_kind_of_test_has_its_wording(kind):
     template = b'{% import "in_vitro/derivations.md.j2" as derivations %}{{ derivations[kind] is defined }}'
     assert Wording({"sentence.md.j2": template}).text("sentence", kind=kind) == "True"
+
+
+def test_a_measure_that_is_compared_under_two_conditions_is_named_once(study):
+    plumes = two_products([{"angle": 30 + i, "width": 20 + i % 3} for i in range(6)])
+    table = pd.concat([plumes.assign(condition="upright"), plumes.assign(condition="tilted")])
+    said = words_of(study("in_vitro", {"plume_geometry": table}), "synopsis")
+    assert "For plume angle and plume width, the ratio of geometric means was compared" in said

@@ -164,6 +164,14 @@ def test_only_abbreviations_in_use_are_listed(six):
     (table,) = [table for table in document_of(six).tables if table["id"] == "abbreviations"]
     listed = {row[0] for row in table["rows"]}
     assert ({"Cmax", "CI"} <= listed, listed & {"PBE", "AUC0-∞", "rTNSS"}) == (True, set())
+    in_order = [row[0] for row in table["rows"]]
+    assert in_order.index("CI") < in_order.index("Cmax") < in_order.index("SD")
+
+
+def test_the_methods_explain_the_parameters_that_the_study_has(example):
+    sentence = "The half-life is ln 2 divided by λz."
+    assert sentence in words_of(example("pk-2x2").only("concentrations"), "methods")
+    assert sentence not in words_of(example("pk-steady-state"), "methods")
 
 
 def test_a_section_with_nothing_to_say_is_left_out(six):

@@ -1,5 +1,6 @@
 """What the templates of an in vitro report may speak of."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from be_lib.inputs.tables.table import plain
@@ -117,9 +118,14 @@ def facts_of(study: InVitroResult) -> dict[str, Any]:
     """`other_methods` are those in use that bring their wording with them."""
     measures = [measure for test in study.single_value_tests for measure in test.measures]
     names = {each.id: _full_name(test, each) for test in study.single_value_tests for each in test.measures}
+
+    def names_of(chosen: Iterable[MeasureResult]) -> list[str]:
+        """Name each measure once, though it may be compared under several conditions or at several distances."""
+        return list(dict.fromkeys(names[measure.id] for measure in chosen))
+
     other_methods = []
     for method in IN_VITRO_METHODS:
-        variables = [names[measure.id] for measure in measures if measure.method == method]
+        variables = names_of(measure for measure in measures if measure.method == method)
         if variables and method.description:
             label = method_named(method.id).label
             other_methods.append({"label": label, "description": method.description, "variables": variables})
@@ -130,7 +136,7 @@ def facts_of(study: InVitroResult) -> dict[str, Any]:
         "uses_pbe": any(measure.pbe for measure in measures),
         "uses_one_sided_pbe": any(measure.method.is_one_sided for measure in measures),
         "one_sided_methods": [method.id for method in IN_VITRO_METHODS if method.is_one_sided],
-        "by_ratio_of_means": [names[measure.id] for measure in measures if measure.method.is_ratio_of_means],
+        "by_ratio_of_means": names_of(measure for measure in measures if measure.method.is_ratio_of_means),
         "other_methods": other_methods,
         "is_any_compared": any(measure.results for measure in measures),
         "dose_ratio_id": DOSE_RATIO_ID,

@@ -225,6 +225,7 @@ def facts_of(result: PkStudy) -> dict[str, Any]:
         "alpha": options.alpha,
         "confidence": confidence(options.alpha),
         "bound_confidence": confidence(options.alpha, 1),
+        "parameter_descriptions": [each.description for each in parameters_of(result.options) if each.description],
         "parameter_names": labels,
         "pairs": [_pair_facts(result, test, reference) for test, reference in options.compare],
         "main_area": main_area(options),

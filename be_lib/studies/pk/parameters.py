@@ -27,6 +27,7 @@ class Curve:
     """A profile's samples in order of time from the dose, with BLQ as 0 and any baseline subtracted.
 
     Unlike the samples behind AUC0-t, it has no added zero at time 0, and it runs past the last quantifiable value.
+    A parameter that needs just those samples belongs in `stats/nca.py`, as a field of `NcaResult`.
     """
 
     times: Floats
@@ -40,6 +41,8 @@ class Parameter:
 
     id: str
     label: str
+    spelt_out: str = ""
+    """Its entry in the report's abbreviations, if the label is one."""
     unit_rule: str
     """Its unit, in terms of the data's units of `{time}` and `{concentration}`."""
     cdisc_code: str
@@ -48,6 +51,8 @@ class Parameter:
     """PPTEST."""
     definition: str = ""
     """A sentence for define.xml."""
+    description: str = ""
+    """A sentence for the report's methods section, unless `templates/pk/methods.md.j2` explains it."""
     sas_name: str | None = None
     """Needed if `id` has more than 8 characters."""
 
@@ -102,6 +107,7 @@ _HOLDS_ITS_PEAK = Bound(
 CMAX = Parameter(
     id="cmax",
     label="Cmax",
+    spelt_out="Highest concentration observed",
     unit_rule=_CONCENTRATION,
     cdisc_code="CMAX",
     cdisc_name="Max Conc",
@@ -116,6 +122,7 @@ CMAX = Parameter(
 TMAX = Parameter(
     id="tmax",
     label="Tmax",
+    spelt_out="Time of Cmax",
     unit_rule=_TIME,
     cdisc_code="TMAX",
     cdisc_name="Time of CMAX Observation",
@@ -127,6 +134,7 @@ TMAX = Parameter(
 AUC_LAST = Parameter(
     id="auc_last",
     label="AUC0-t",
+    spelt_out="Area under the concentration curve, from dosing to the last quantifiable value",
     unit_rule=_AREA,
     cdisc_code="AUCLST",
     cdisc_name="AUC to Last Nonzero Conc",
@@ -142,6 +150,7 @@ AUC_LAST = Parameter(
 AUC_INF = Parameter(
     id="auc_inf",
     label="AUC0-∞",
+    spelt_out="Area under the concentration curve, from dosing to infinity",
     unit_rule=_AREA,
     cdisc_code="AUCIFO",
     cdisc_name="AUC Infinity Obs",
@@ -160,6 +169,7 @@ AUC_INF = Parameter(
 AUC_TAU = Parameter(
     id="auc_tau",
     label="AUCτ",
+    spelt_out="Area under the concentration curve over the dosing interval",
     unit_rule=_AREA,
     cdisc_code="AUCTAU",
     cdisc_name="AUC Over Dosing Interval",
@@ -178,6 +188,7 @@ _EXPOSURE = (
     Parameter(
         id="ctau",
         label="Cτ",
+        spelt_out="Concentration at the end of the dosing interval",
         unit_rule=_CONCENTRATION,
         cdisc_code="CTROUGH",
         cdisc_name="Conc Trough",
@@ -190,6 +201,7 @@ _EXPOSURE = (
     Parameter(
         id="cmin",
         label="Cmin",
+        spelt_out="Lowest concentration in the dosing interval",
         unit_rule=_CONCENTRATION,
         cdisc_code="CMIN",
         cdisc_name="Min Conc",
@@ -202,6 +214,7 @@ _EXPOSURE = (
     Parameter(
         id="cavg",
         label="Cavg",
+        spelt_out="Average concentration over the dosing interval",
         unit_rule=_CONCENTRATION,
         cdisc_code="CAVG",
         cdisc_name="Average Concentration",
@@ -234,6 +247,7 @@ _EXPOSURE = (
 LAMBDA_Z = Parameter(
     id="lambda_z",
     label="λz",
+    spelt_out="Terminal elimination rate constant",
     unit_rule=_RATE,
     cdisc_code="LAMZ",
     cdisc_name="Lambda z",
@@ -251,6 +265,7 @@ _TERMINAL_PHASE = (
         cdisc_code="AUCPEO",
         cdisc_name="AUC %Extrapolation Obs",
         definition="The part of AUC0-inf that lies after the last positive concentration.",
+        description="AUC extrapolated is the percentage of AUC0-∞ that lies after the last positive concentration.",
         sas_name="AUCEXTR",
         after_single_dose=lambda nca, _: nca.extrapolated,
         needs_terminal_fit=True,
@@ -266,6 +281,7 @@ _TERMINAL_PHASE = (
         cdisc_code="LAMZHL",
         cdisc_name="Half-Life Lambda z",
         definition="The natural log of 2, divided by lambda z.",
+        description="The half-life is ln 2 divided by λz.",
         sas_name="LAMZHL",
         after_single_dose=lambda nca, _: nca.terminal.half_life if nca.terminal else None,
         needs_terminal_fit=True,
