@@ -1,5 +1,6 @@
 """Clinical endpoints from a table of outcomes. Expected values are by hand, from statsmodels, or a shipped case's."""
 
+import io
 import json
 import re
 
@@ -112,6 +113,43 @@ def test_a_baseline_visit_is_never_carried_forward_though_only_its_values_show_i
     )
     outcome = outcomes(table, LESIONS | {"baseline": "at_entry"}, final_visit=13, missing_data="locf").analyze()
     assert by_subject(outcome, "lesions_value")["0001"] is None
+
+
+def small():
+    return pd.read_csv(io.StringIO(SMALL), dtype=str, keep_default_na=False)
+
+
+@pytest.mark.parametrize(("name", "carried"), [("Visit 1 (Baseline)", None), ("Day 0", None), ("Post-baseline", 0)])
+def test_a_baseline_visit_is_never_carried_forward_though_only_its_name_shows_it(outcomes, name, carried):
+    table = small().replace({"visit": {"0": "1"}, "success": {"": "N"}})
+    table["avisit"] = table["visit"].map({"1": name, "4": "Week 4", "12": "Week 12"})
+    outcome = outcomes(table, SUCCESS, final_visit=12, missing_data="locf").analyze()
+    assert by_subject(outcome, "success_value")["4"] == carried
+
+
+def test_an_unscheduled_visit_with_no_change_is_not_the_baseline(outcomes):
+    table = small()
+    table.loc[len(table)] = ["5", "R", "N", "8.1", "50", ""]
+    table["at_entry"] = table.groupby("subject")["lesions"].transform("first")
+    outcome = outcomes(table, LESIONS | {"baseline": "at_entry"}, final_visit=12).analyze()
+    assert by_subject(outcome, "lesions_value")["2"] == 25  # from 40 to 30 at week 4
+
+
+def test_visits_that_differ_only_in_sign(outcomes):
+    table = small().replace({"visit": {"0": "Day -14", "4": "Day 7", "12": "Day 14"}})
+    outcome = outcomes(table, LESIONS, baseline_visit="Day -14", final_visit="day 14").analyze()
+    assert by_subject(outcome, "lesions_value")["1"] == 60  # from 50 to 20
+
+
+def test_a_negative_value_under_a_percentage_is_refused_though_another_endpoint_shares_it(outcomes):
+    reduction = LESIONS | {"id": "reduction", "column": "lesions", "derive": "reduction"}
+    assert "negative" in outcomes(SMALL.replace("1,T,N,0,50", "1,T,N,0,-9"), LESIONS, reduction, **VISITS).problems()
+
+
+def test_lack_of_efficacy_is_a_failure_though_the_subject_completed(outcomes):
+    table = small().assign(completed="Y", reason_for_leaving="")
+    table.loc[table["subject"] == "1", "reason_for_leaving"] = "Lack of efficacy"
+    assert by_subject(outcomes(table, SUCCESS, **VISITS).analyze(), "success_value")["1"] == 0
 
 
 @pytest.mark.parametrize(("dropped", "terms"), [([], "+ C(site)"), (["site"], "")])

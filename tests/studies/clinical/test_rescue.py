@@ -1,7 +1,7 @@
 """Only a coded column says that a violation was the rescue treatment. Free text may raise a query."""
 
 import pytest
-from clinical_faults import THEM, get_no_relief, leave, listing, trial
+from clinical_faults import SCORES, THEM, get_no_relief, leave, listing, on_days, trial
 from faults import put
 
 from be_lib.studies.clinical.data_checks.rhinitis_medication import treats_rhinitis
@@ -41,3 +41,12 @@ def test_a_drug_for_rhinitis(name):
 def test_a_coded_class_of_deviation_says_whether_it_is_a_violation(tmp_path, grade, n_test):
     study = listing(trial(tmp_path), "deviations", deviation="Late visit", DVCAT=grade)
     assert study.values("rtnss/equivalence")["n_test"] == n_test
+
+
+def test_empty_cells_of_a_diary_count_as_absent(tmp_path):
+    study = put(trial(tmp_path), "subjects", "SUBJID == '001'", completd="N", disc_rs="G", add_trt="Y")
+    put(study, "diary", f"SUBJID in ['001', '002'] and {on_days(6)}", dosedtc="", **dict.fromkeys(SCORES, ""))
+    outcome = study.edit("diary", lambda table: table.assign(**dict.fromkeys(SCORES[4:], ""))).analyze()
+    # The first left at rescue, and so has no later scores. The second is said to have completed.
+    assert [query.id for query in outcome.queries] == ["diary_ends_early/002=5"]
+    assert "secondary_endpoint" in [item.id for item in outcome.unassessed]

@@ -123,7 +123,7 @@ def missing_diaries(result: RhinitisResult) -> Observations:
 
 
 def diaries_cut_short(result: RhinitisResult) -> Observations:
-    """Query completers whose diary lacks the last week or, if that is so of most completers, the last day."""
+    """Query completers whose diary ends by day 7. If most diaries end before day 14, query all that do."""
     completers = _is_completer_with_scores(result)
     last_day = np.where(result.diaries.has_entry, DAYS, DAYS[0]).max(axis=1)
     short = completers & (last_day < TREATMENT_DAYS)

@@ -116,7 +116,10 @@ def _rhinitis_medications(result: RhinitisResult, rescued: Collection[str] = ())
 
 
 def _rescue_days(result: RhinitisResult) -> tuple[dict[str, int], set[str]]:
-    """Return the study day on which each subject's rescue began, and the subjects for whom that day is not known."""
+    """Return the study day on which each subject's rescue began, and the subjects for whom that day is not known.
+
+    Rescue is any medication for the rhinitis that began in the treatment period, whether or not `add_trt` says so.
+    """
     rescued = _rescued_subjects(result)
     days: dict[str, int] = {}
     undated = set(rescued)

@@ -47,6 +47,7 @@ ENTRY_CRITERIA = QueryKind(
 
 
 def _looser_settings(rules: PerProtocolRules) -> dict[str, str]:
+    """Return each limit that admits more subjects than the guidance's, and `keep_reasons` if it drops failures."""
     looser = {}
     for name in ("min_baseline", "min_age", "min_dose_share", "min_score_share"):
         if getattr(rules, name) < getattr(GUIDANCE_RULES, name):

@@ -132,6 +132,7 @@ def baseline_name(endpoint: EndpointSettings) -> str:
 
 
 def _measurement_columns(endpoint: EndpointSettings) -> Iterator[ColumnSpec]:
+    """Yield the column of an endpoint's measurement and, if it is continuous, that of its baseline."""
     measured = ColumnSpec(endpoint.measurement, endpoint.measurement, blank_ok=True, depends_on="product")
     if endpoint.is_binary:
         yield replace(measured, canonical=_as_0_or_1)
@@ -166,8 +167,10 @@ def outcomes_spec(
     measurements: dict[str, ColumnSpec] = {}
     for endpoint in endpoints:
         for column in _measurement_columns(endpoint):
-            if column.required or column.name not in measurements:
-                measurements[column.name] = column
+            # A column that several endpoints share must meet the demands of each.
+            earlier = measurements.get(column.name, column)
+            minimum = column.minimum if earlier.minimum is None else earlier.minimum
+            measurements[column.name] = replace(column if column.required else earlier, minimum=minimum)
     values = tuple(dict.fromkeys(endpoint.measurement for endpoint in endpoints))
     treatment = replace(TREATMENT, kind="text", choices={}, required=False) if arms_are_known else TREATMENT
     about_subjects = [treatment if column is TREATMENT else column for column in ABOUT_SUBJECTS]

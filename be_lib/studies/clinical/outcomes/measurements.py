@@ -91,7 +91,7 @@ class Measurements:
         """Return each endpoint's baseline, final value, imputation and analysed value, for the subject table.
 
         Whatever the handling of missing data, a subject who left for lack of efficacy is a failure on a binary
-        endpoint, and has the last value carried forward on a continuous one.
+        endpoint. On a continuous one, such a subject's last value is carried forward if the final one is missing.
         """
         columns = {}
         for measurement in self.each:

@@ -85,6 +85,7 @@ def _refuse_clashing_names(reader: TableReader, endpoints: Sequence[EndpointSett
 def read_outcomes(
     reader: TableReader, config: ClinicalConfig, endpoints: Sequence[EndpointSettings]
 ) -> dict[str, InputTable]:
+    """Return the table of outcomes and any table of subjects, by name. One that cannot be read is absent."""
     _refuse_clashing_names(reader, endpoints)
     subjects = reader.read("subjects", subjects_spec())
     # A table of subjects that cannot be read has its own errors, and may well have the arms.

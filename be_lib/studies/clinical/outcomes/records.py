@@ -18,7 +18,7 @@ from be_lib.studies.clinical.outcomes.columns import baseline_name
 from be_lib.studies.clinical.outcomes.measurements import Measurement, Measurements
 from be_lib.studies.clinical.outcomes.reading import visits_in
 from be_lib.studies.clinical.outcomes.roster import one_for_each_subject
-from be_lib.studies.clinical.outcomes.visits import Visits, positions_of
+from be_lib.studies.clinical.outcomes.visits import Visits
 
 _NOT_IMPUTED = ("", "average", "mean", "median", "minimum", "maximum", "sum")
 """Values of ADaM's DTYPE for a record that rests only on what was measured at its own visit."""
@@ -80,13 +80,17 @@ def _baseline_column(
 def _last_visit_before_treatment(
     visits: Visits, observed: Mapping[str, pd.DataFrame], baselines: Mapping[str, pd.Series]
 ) -> str | None:
-    """Return the last visit that is numbered 0 or less, or that only repeats a column of baseline values."""
-    positions = positions_of(visits.in_order[:-1])
-    found = [visit for visit, position in positions.items() if position <= 0]
+    """Return the last visit that is numbered or named as before treatment, or that only repeats the baseline values.
+
+    Most subjects must have attended the latter, since the few at an unscheduled visit may be unchanged by chance.
+    """
+    candidates = visits.in_order[:-1]
+    found = [visit for visit in candidates if visits.is_before_treatment(visit)]
     for id, baseline in baselines.items():
-        for visit in positions:
+        for visit in candidates:
             differences = (observed[id][visit] - baseline).dropna()
-            if len(differences) and (differences == 0).mean() >= _MIN_FRACTION_EQUAL_AT_BASELINE:
+            most_attended = len(differences) > baseline.count() / 2
+            if most_attended and (differences == 0).mean() >= _MIN_FRACTION_EQUAL_AT_BASELINE:
                 found.append(visit)
     return max(found, key=visits.in_order.index, default=None)
 

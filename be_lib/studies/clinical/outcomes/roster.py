@@ -85,6 +85,8 @@ def recorded_subjects(reader: TableReader, tables: Mapping[str, InputTable], ros
     """Return a row for each subject, under the names that a rhinitis study's table of subjects has."""
     people = _as_recorded(reader, tables, roster)
     leaving = people.reindex(columns=["completed", "reason_for_leaving", "lack_of_effect"], fill_value="")
+    reasons = leaving["reason_for_leaving"].map(fold).map(_STANDARD_REASONS)
+    leaving.loc[reasons == Discontinuation.LACK_OF_EFFECT, "lack_of_effect"] = "Y"
     people = people.assign(
         extrt=people.pop("treatment").map(arm_code),
         disc_rs=[_reason_code(*row) for row in leaving.to_numpy()],

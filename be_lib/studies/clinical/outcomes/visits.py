@@ -10,6 +10,9 @@ from be_lib.inputs.parsing.cell_kinds import number_in
 
 _NUMBERED = re.compile(r"(?P<before>\D*?)(?P<number>(?:(?<!\S)-)?\d+(?:[.,]\d+)?)\s*(?P<unit>[^\W\d]*)(?P<rest>.*)")
 _BEFORE_TREATMENT = {"screening": -math.inf, "baseline": 0.0, "randomization": 0.0, "randomisation": 0.0}
+_NAMED_AS_BEFORE_TREATMENT = re.compile(
+    "(?:visit|day|week|v|[0-9])*(?:screening|baseline|randomi[sz]ation)+(?:visit|day|week|v|[0-9])*"
+)
 _EARLY_TERMINATION = re.compile(
     "early(?:term|exit|withdr|discont)|premature|^et(?:visit)?$|^discontinuation|^withdrawal"
 )
@@ -76,7 +79,17 @@ class Visits:
             found = [visit for visit in self.in_order if fold(wanted) in (fold(visit), fold(self.names[visit]))]
         else:
             found = [visit for visit in self.in_order if positions_of([visit]).get(visit) == number]
+        if len(found) > 1:
+            # Only a sign tells Day 14 from Day -14.
+            found = [visit for visit in found if wanted.lower() in (visit.lower(), self.names[visit].lower())]
         return found[0] if len(found) == 1 else None
+
+    def is_before_treatment(self, visit: str) -> bool:
+        """Return whether a visit's number or name says so, as do 0, "Day -7" and "Visit 2 (Baseline)"."""
+        return any(
+            positions_of([label]).get(label, math.inf) <= 0 or _NAMED_AS_BEFORE_TREATMENT.fullmatch(fold(label))
+            for label in (visit, self.names[visit])
+        )
 
     @property
     def on_leaving(self) -> tuple[str, ...]:

@@ -177,7 +177,10 @@ def _with_carried_scores(diary: pd.DataFrame, subjects: pd.Series, carried: _Sco
 
 
 def fda_datasets(subjects: pd.DataFrame, diary: InputTable, diaries: Diaries, *, uses_locf: bool) -> list[Dataset]:
-    """Return both datasets as collected, and both as analysed: without marked records, and after any LOCF."""
+    """Return the per-subject and per-day datasets, each as collected and as analysed, which is after any LOCF.
+
+    Scores that the file marks as excluded are only in `daily`. They enter no subject's totals, even as collected.
+    """
     by_subject = _by_subject(subjects, diaries, diaries.observed)
     by_day = _by_day(diary.frame, subjects)
     analysed_by_subject = by_subject

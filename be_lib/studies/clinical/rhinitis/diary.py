@@ -95,7 +95,10 @@ class SymptomScores:
 
 @dataclass(frozen=True)
 class Diaries:
-    """Everyone's diary, in the order of the subject table. `dosed` and `has_entry` are subjects × DAYS."""
+    """Everyone's diary, in the order of the subject table. `dosed` and `has_entry` are subjects × DAYS.
+
+    An entry is a score or a dose. An empty row, as an electronic diary exports for a missed day, is none.
+    """
 
     observed: Mapping[SymptomScale, SymptomScores]
     dosed: NDArray[np.bool_]
@@ -175,8 +178,9 @@ def build_diaries(subjects: pd.Series, diary: InputTable) -> Diaries:
     has_dose = (rows["dosedtc"] != "").to_numpy()
     dosed = np.zeros((len(subjects), len(DAYS)), dtype=bool)
     dosed[subject[has_dose], day[has_dose]] = True
-    has_entry = np.zeros_like(dosed)
-    has_entry[subject, day] = True
+    has_score = rows.reindex(columns=REFLECTIVE.columns + INSTANTANEOUS.columns).notna().any(axis=1).to_numpy()
+    has_entry = dosed.copy()
+    has_entry[subject[has_score], day[has_score]] = True
     return Diaries(observed, dosed, has_entry)
 
 
@@ -205,7 +209,7 @@ def note_days_outside_the_study(reader: TableReader, diary: InputTable) -> None:
 
 def instantaneous_scores_supplied(diaries: Diaries, design: ClinicalDesign) -> Iterator[Check]:
     """Require the secondary endpoint. Without it, the requirement is not assessed unless the config says why."""
-    if INSTANTANEOUS in diaries.observed:
+    if INSTANTANEOUS in diaries.observed and diaries.observed[INSTANTANEOUS].treatment.count.any():
         return
     if design.instantaneous_scores is False:
         message = "Instantaneous scores were not collected."
