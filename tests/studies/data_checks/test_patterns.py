@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import two_products
 from scipy import stats
 
 from be_lib.inputs.tables.specs import SUBJECT, ColumnSpec, TableSpec
@@ -156,3 +157,23 @@ def test_sites_can_disagree_on_a_binary_endpoint(swapped, effects):
     arms = np.where(ALTERNATE ^ (swapped == THIRDS), "T", "R")
     found = subgroups.disagreement(pd.DataFrame({"subgroup": THIRDS, "value": cured, "arm": arms, "baseline": np.nan}))
     assert (found and found.effects) == (effects and pytest.approx(effects))
+
+
+def containers(means, seed, **constants):
+    """Twenty reference containers and twenty of the test, in alternate batches, with a CV of 3%."""
+    rows = [{"value": value} for value in np.random.default_rng(seed).lognormal(np.log(means), 0.03).round(2)]
+    return two_products(rows[:20], rows[20:], **constants)
+
+
+def test_a_harmless_extreme_value_does_not_hide_clipped_values(study):
+    table = containers([65] + [100] * 19 + [112] * 20, seed=1)
+    outcome = study("in_vitro", {"measurements": table.assign(value=table["value"].clip(upper=103))}).analyze()
+    assert outcome.verdict == "incomplete"
+    assert [query.kind for query in outcome.queries] == ["extreme_value", "clipped_values"]
+
+
+def test_a_query_under_one_condition_does_not_hide_a_pattern_under_another(study):
+    with_a_slip = containers([100] * 39 + [64], seed=1, condition="upright")
+    with_unlike_batches = containers([75, 130] * 10 + [100] * 20, seed=2, condition="inverted")
+    outcome = study("in_vitro", {"measurements": pd.concat([with_a_slip, with_unlike_batches])}).analyze()
+    assert {"extreme_value", "unexpected_effect"} <= {query.kind for query in outcome.queries}

@@ -13,7 +13,7 @@ import pandas as pd
 from be_lib.stats.distributions import Floats
 from be_lib.stats.patterns import group_means, rounding_sd, similar_rows
 from be_lib.studies.core.outcome import Query
-from be_lib.studies.core.query import Observations
+from be_lib.studies.core.query import Observations, query_id
 from be_lib.studies.data_checks import balance, regularity, structure
 from be_lib.studies.data_checks.regularity import Spread
 from be_lib.studies.data_checks.structure import Effect, Response
@@ -39,11 +39,19 @@ def unbalanced(result: InVitroResult) -> Observations:
     )
 
 
-def _is_queried_already(result: InVitroResult, test: TestResult) -> bool:
-    """Whether a test's values are queried as extreme, on another scale or copied, which would be the same cause."""
+def _is_queried_already(result: InVitroResult, test: TestResult, *, overturns: bool) -> bool:
+    """Return whether this test, under this condition, has a query on extreme, rescaled or copied values.
+
+    That may be the cause of a pattern, which then needs no query. But an extreme value that changes no conclusion
+    cannot be the cause of a pattern that `overturns` a pass.
+    """
     checks = (extremes.extreme_values, scales.values_on_two_scales, scales.values_that_may_be_logs)
     observed = [item for check in (*checks, copies.copied_values, copies.copied_profiles) for item in check(result)]
-    return any(isinstance(item, Query) and test.name in item.id.split("/") for item in observed)
+    queries = [item for item in observed if isinstance(item, Query)]
+    if overturns:
+        queries = [query for query in queries if query.overturns or query.kind != extremes.EXTREME_VALUE.id]
+    places = [query_id(id) for id in (test.id, *(measure.id for measure in test.measures))]
+    return any(f"/{place}/" in f"{query.id}/" for query in queries for place in places)
 
 
 def _compared(test: TestResult) -> list[MeasureResult]:
@@ -94,13 +102,14 @@ def unexpected_effects(result: InVitroResult) -> Observations:
     queried = set()
     for effect in structure.large_effects(responses):
         test, measure = measures[effect.response.id]
-        if test.id in queried or _is_queried_already(result, test):
+        if test.id in queried:
             continue
         evened = replace(test, measures=(_without_effect(measure, effect),))
         analysis = repeat_with(
             result, f"without_effect/{measure.id}/{effect.response.what}", "without that difference", evened
         )
-        if analysis.changes_conclusion or abs(effect.shift) > log(structure.LARGE_FOLD):
+        matters = analysis.changes_conclusion or abs(effect.shift) > log(structure.LARGE_FOLD)
+        if matters and not _is_queried_already(result, test, overturns=analysis.changes_conclusion):
             queried.add(test.id)
             yield analysis
             yield effect.query([analysis])
@@ -169,7 +178,7 @@ def too_regular(result: InVitroResult) -> Observations:
         primary = is_primary(result, test)
         queries = regularity.clipped_values(test.kept, test.id, is_primary=primary)
         queries = queries or list(regularity.too_regular(spreads, test.id, is_primary=primary))
-        if queries and not _is_queried_already(result, test):
+        if queries and not _is_queried_already(result, test, overturns=primary):
             yield from queries
 
 
