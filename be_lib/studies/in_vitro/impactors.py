@@ -17,7 +17,9 @@ _PUBLISHED_NGI_CUTS = {
     30.0: (11.72, 6.40, 3.99, 2.30, 1.36, 0.83, 0.54),
 }
 _ANDERSEN_CUTS = (9.0, 5.8, 4.7, 3.3, 2.1, 1.1, 0.7, 0.4)
-_FLOW = re.compile(r"([0-9]+(?:\.[0-9]+)?) ?(?:l/min|lpm|l per min)", re.IGNORECASE)
+LITRES_PER_MINUTE = r"(?:s?lpm|l(?:it(?:er|re)s?)?\W*(?:per ?)?min(?:ute|-1|⁻¹)?|l/m\b)"
+"""Matches L/min, L / min, LPM, SLPM, L·min⁻¹ and litres per minute, among others."""
+_FLOW = re.compile(rf"([0-9]+(?:[.,][0-9]+)?) *{LITRES_PER_MINUTE}", re.IGNORECASE)
 _NUMBER = re.compile(r"([0-9]+(?:\.[0-9]+)?)")
 _USUAL_FLOWS = (15, 28.3, 30, 60, 90, 100)
 
@@ -123,7 +125,7 @@ def ngi_at(flow: float) -> str | None:
 def flow_in(text: str, *, any_number: bool = False) -> float | None:
     """Return the flow in L/min that a text names. A number alone counts if it is a usual flow, or with `any_number`."""
     if flow := _FLOW.search(text):
-        return float(flow[1])
+        return float(flow[1].replace(",", "."))
     return float(text) if _NUMBER.fullmatch(text) and (any_number or float(text) in _USUAL_FLOWS) else None
 
 

@@ -12,9 +12,10 @@ from be_lib.guidances.model import Guidance, Route
 from be_lib.inputs.tables.table import plain, rows_by
 from be_lib.studies.core.outcome import Check, check
 from be_lib.studies.core.result import PRODUCT_NAMES
-from be_lib.studies.in_vitro.impactors import known_impactor
+from be_lib.studies.in_vitro.impactors import LITRES_PER_MINUTE, known_impactor
 from be_lib.studies.in_vitro.refusals import determination_key, determination_name
 from be_lib.studies.in_vitro.result import TestResult, at_distance, batches_in
+from be_lib.studies.in_vitro.sites import is_induction_port
 from be_lib.studies.in_vitro.specs import condition_key, life_stage_name
 
 _NO_COLUMN = "The data do not give the {}."
@@ -136,7 +137,7 @@ def _supporting_records(test: TestResult, tests: Sequence[TestResult], config: I
 def _impactor(test: TestResult) -> Iterator[Check]:
     """Require the guidance's impactor, with the deposition on its induction port measured."""
     if wanted := test.definition.impactor:
-        has_port = "site" in test.kept and bool(test.kept.frame["site"].str.contains("port|throat|inlet|^ip$").any())
+        has_port = "site" in test.kept and any(map(is_induction_port, set(test.kept.frame["site"])))
         message = "It was measured." if has_port else "It is not among the sites measured."
         yield check("induction_port", "deposition on the induction port", has_port, message)
         label = test.impactor.label if test.impactor else "no impactor"
@@ -202,7 +203,7 @@ def _sample_sizes(guidance: Guidance, tests: Sequence[TestResult]) -> Iterator[C
 
 def _as_compared(condition: str) -> str:
     """Return a condition's name without a unit of flow, so that 30 L/min, 30 LPM and 30 are the same."""
-    return re.sub("(?<=[0-9])(?:l/min|lpm|lpermin)", "", condition_key(condition))
+    return re.sub(f"(?<=[0-9]){LITRES_PER_MINUTE}", "", condition_key(condition))
 
 
 def _every_condition_is_tested(tests: Sequence[TestResult]) -> Iterator[Check]:

@@ -25,6 +25,7 @@ _STAGE_RANGE = re.compile(
     rf"(?:group ?\w+\W+)?{_STAGE_WORD} ?([0-9]) ?(?:[-–]|to|through) ?{_STAGE_WORD}? ?([0-9]|f|filter|moc)\)?"
 )
 _PRE_SEPARATOR = re.compile("sep[ae]rator|(?<![a-z])(?:pre-?sep|ps)(?![a-z])")
+_INDUCTION_PORT = re.compile("port|throat|inlet|induction|(?<![a-z])ip(?![a-z])")
 SIZE_GROUP = re.compile(rf"over {_NUMBER} µm|under {_NUMBER} µm|{_NUMBER} to {_NUMBER} µm")
 STAGE_GROUP = re.compile("stage ([0-9]) to (stage [0-9]|filter)")
 
@@ -32,6 +33,11 @@ STAGE_GROUP = re.compile("stage ([0-9]) to (stage [0-9]|filter)")
 def is_accessory(site: str) -> bool:
     """Say whether a site, such as the induction port, lies before the impactor's stages and so has no cut."""
     return site not in FINAL_SITES and not site.startswith("stage ") and not SIZE_GROUP.fullmatch(site)
+
+
+def is_induction_port(site: str) -> bool:
+    """Say whether a site is the induction port, alone or rinsed with another part, as in "adapter + ip"."""
+    return bool(_INDUCTION_PORT.search(site))
 
 
 def is_pre_separator(site: str) -> bool:

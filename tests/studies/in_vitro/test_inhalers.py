@@ -12,7 +12,7 @@ from helpers import Study, files_in, pdf_text, statuses, two_products
 from test_impactors import NGI, lognormal_runs
 
 from be_lib.cli.new import write_draft
-from be_lib.studies.in_vitro.impactors import known_impactor
+from be_lib.studies.in_vitro.impactors import flow_in, known_impactor
 from be_lib.validation.shipped import STUDIES
 
 OF_A_SPRAY = re.compile("(?i).{0,40}(?:spray|bottle).{0,40}")
@@ -54,11 +54,24 @@ def test_a_flow_with_no_known_cuts_is_refused(study, name):
         (["30 L/min", "60 L/min"], None, "{30 L/min: ngi-30, 60 L/min: ngi-60}"),
         (["60 LPM", "90 LPM"], "NGI 60", "{90 LPM: ngi-90}"),
         (["30 LPM", "60 LPM", "90 LPM"], "NGI 60", "{30 LPM: ngi-30, 90 LPM: ngi-90}"),
+        (["30 L / min", "60 L / min"], "ngi-60", "{30 L / min: ngi-30}"),
         (["31.5", "63"], "ngi-63", "ngi-31.5}"),
     ],
 )
 def test_the_error_gives_the_impactor_of_each_flow(study, flows, impactor, line):
     assert line in at_flows(study, *flows, impactor=impactor).problems()
+
+
+@pytest.mark.parametrize("text", ["28,3 L/min", "28.3 SLPM", "28.3 L·min⁻¹", "28.3 litres per minute", "28.3 l/m"])
+def test_a_flow_is_read_in_any_usual_spelling(text):
+    assert flow_in(text) == 28.3
+
+
+def test_the_induction_port_may_be_rinsed_with_the_adapter(study):
+    table = two_products([{"Adapter + IP": 50, **dict.fromkeys(NGI, 2), "MOC": 1}] * 2)
+    own = study("in_vitro", {"aerodynamic_size": table}, analysis={"impactor": "ngi-60"})
+    outcome = under_rules(own, "tests: {aerodynamic_size: {impactor: ngi-60}}").without_data_checks()
+    assert statuses(outcome)["induction_port/aerodynamic_size"] == "met"
 
 
 def test_one_suggestion_corrects_every_flow(study):
@@ -107,7 +120,7 @@ def test_contents_of_unlike_numbers_of_actuations_must_be_per_actuation(study):
 
 
 def test_a_required_flow_may_be_spelt_otherwise_but_not_missing(study):
-    own = at_flows(study, "30", "60 LPM", impactor_by_condition={"30": "ngi-30", "60 LPM": "ngi-60"})
+    own = at_flows(study, "30", "60 SLPM", impactor_by_condition={"30": "ngi-30", "60 SLPM": "ngi-60"})
     outcome = under_rules(own, "tests: {aerodynamic_size: {conditions: [30 L/min, 60 L/min, 90 L/min]}}").analyze()
     (check,) = [check for check in outcome.checks if check.id.startswith("conditions/")]
     assert (outcome.verdict, check.message) == ("incomplete", "Missing: 90 L/min.")
