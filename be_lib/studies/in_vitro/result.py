@@ -155,13 +155,13 @@ class TestData:
         return f"{id}/{self.condition.replace('/', ' per ')}" if self.condition else id
 
     def comparison_id(self, id: str) -> str:
-        """Add the condition to a comparison's id, as the data spell it.
+        """Add the condition to a comparison's id. A slash in it becomes " per ", unless an NGI runs above 30 L/min.
 
-        Release 1.1 wrote "L per min" for "L/min". Every study that it could analyse keeps that, as its ids are stored.
+        Release 1.1 wrote "L per min" for "L/min", and knew no such NGI. Studies that it could analyse keep their ids.
         """
         stated = (self.options.impactor, *self.options.impactor_by_condition.values())
-        is_new = any(isinstance(impactor, str) and impactor not in USUAL_IMPACTORS for impactor in stated)
-        return f"{id}/{self.condition}" if self.condition and is_new else self.with_condition(id)
+        has_faster_ngi = any(isinstance(impactor, str) and impactor not in USUAL_IMPACTORS for impactor in stated)
+        return f"{id}/{self.condition}" if self.condition and has_faster_ngi else self.with_condition(id)
 
     def with_rows(self, rows: pd.DataFrame) -> Self:
         return replace(self, kept=replace(self.table, frame=rows))

@@ -138,8 +138,11 @@ def _measured_extremes(test: TestResult, chance: float) -> Iterator[ExtremeMeasu
             )
 
 
-def _derived_extremes(measure: MeasureResult, fold: float, chance: float) -> Iterator[ExtremeMeasurement]:
-    """Yield the extreme values of a measure as it is analysed, among those of one product and life stage."""
+def _extremes_of_measure(measure: MeasureResult, fold: float, chance: float) -> Iterator[ExtremeMeasurement]:
+    """Yield a measure's outliers, among the values of one product and life stage that enter the comparison.
+
+    An outlier is over `fold` times from their median, and so far out that a sound value has only this `chance` of it.
+    """
     for row, median in _far_rows(measure.values, "value", ["product", "stage"], fold, chance):
         product, batch, container = row[CONTAINER_KEY]
         name_in_id = f"{measure.name}={row['value']:.3g}"
@@ -155,7 +158,7 @@ def _extremes_of(test: TestResult, chance: float) -> list[ExtremeMeasurement]:
     for measure in test.measures:
         is_derived = measure.name not in test.kept or "site" in test.kept
         if is_derived and measure.results:
-            derived = _derived_extremes(measure, EXTREME_FOLD, chance)
+            derived = _extremes_of_measure(measure, EXTREME_FOLD, chance)
             extremes += [extreme for extreme in derived if extreme.container_key not in explained]
     return extremes
 
@@ -192,7 +195,7 @@ def _reference_outliers(result: InVitroResult, test: TestResult) -> Observations
     for measure in test.measures:
         if measure.pbe and measure.pbe.is_reference_scaled:
             chance = OUTLIER_FALSE_ALARMS_PER_MEASURE / len(measure.values)
-            candidates = _of_the_reference(list(_derived_extremes(measure, OUTLIER_FOLD, chance)))
+            candidates = _of_the_reference(list(_extremes_of_measure(measure, OUTLIER_FOLD, chance)))
             if candidates and _are_most_of_the_variance(measure, candidates):
                 outliers += candidates
     if outliers:
