@@ -111,8 +111,10 @@ def _as_one_study(whole: ProfileSet, each_analyte: Sequence[ProfileSet], results
     for analyte in each_analyte:
         of_analyte = tuple(item for item in assessments if item.scope.analyte == analyte.scope.analyte)
         completed.append(replace(analyte, design=design, assessments=of_analyte))
-    # Each period is represented by its profile in the first analyte that has it.
-    by_key = {profile.key: profile for analyte in reversed(each_analyte) for profile in analyte.profiles}
+    # Each period is represented by its profile in the first analyte that has data for it.
+    every_profile = [profile for analyte in reversed(each_analyte) for profile in analyte.profiles]
+    by_key = {profile.key: profile for profile in every_profile}
+    by_key |= {profile.key: profile for profile in every_profile if not profile.is_blank}
     rows = whole.table.ordered(["subject", "period"]).frame.drop_duplicates(["subject", "period"])
     profiles = tuple(by_key[key] for key in zip(rows["subject"], rows["period"], strict=True))
     whole = replace(whole, design=design, profiles=profiles, assessments=assessments)

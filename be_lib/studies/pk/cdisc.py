@@ -79,8 +79,9 @@ def _drop_screen_failures(sheet: Sheet, _headers: Sequence[str], _found: Found) 
     reasons = next(iter(_values(sheet, "armnrs")), [""] * len(sheet.rows))
     dosed = []
     for reason, *arms in zip(reasons, *_values(sheet, "armcd", "actarmcd"), strict=True):
-        says_why_no_arm = reason and not all(arms)
-        dosed.append(not says_why_no_arm and not any(arm in _NEVER_DOSED for arm in arms))
+        # An unplanned treatment also leaves the actual arm blank, but it was given.
+        says_not_treated = reason and "unplanned" not in reason and not all(arms)
+        dosed.append(not says_not_treated and not any(arm in _NEVER_DOSED for arm in arms))
     if not all(dosed):
         keep_rows(sheet, dosed)
         sheet.notes.append(

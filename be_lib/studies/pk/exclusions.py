@@ -72,6 +72,7 @@ def _excluded_periods(profiles: Sequence[Profile], main: Sequence[Assessment]) -
 
 
 def _not_in_scaled_estimates(main: Sequence[Assessment]) -> Iterator[Exclusion]:
+    """Yield each subject who lacks a period, and so is not in the scaled T/R estimate. They may still count in sWR."""
     scaled = [item for item in main if item.approach.has_scaled_bound]
     for item in scaled:
         for subject, periods in by_subject(item.used).items():

@@ -122,6 +122,12 @@ class Profile:
         return {**self.parameters, **self.set_aside}
 
     @property
+    def is_blank(self) -> bool:
+        """Whether the period's rows hold no value at all, as when a laboratory lists a dropout's samples as missing."""
+        has_samples = self.samples is not None and bool(self.samples.values.size or self.samples.troughs)
+        return not (has_samples or self.values or self.cause is ExclusionRule.MARKED_IN_FILE)
+
+    @property
     def no_fit_reason(self) -> str | None:
         return self.nca.no_fit_reason if self.nca else self.lacks.get("lambda_z", self.excluded)
 

@@ -106,6 +106,7 @@ def test_dose_rows_are_no_samples_and_give_the_dose(twins, dropped, test_dose, k
     ("test", "reference", "ending"),
     [
         ("2 x 100 mg", "0.2 g", "ready"),
+        ("1 x 200 mg tablet", "2 x 100 mg capsules", "ready"),
         ("99.1", "101", "ready"),
         ("200 mg", "100 mg", "incomplete"),
         ("two tablets", "one tablet", "incomplete"),

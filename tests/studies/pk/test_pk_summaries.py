@@ -229,3 +229,21 @@ def test_the_geometric_cv_comes_from_the_variance_of_the_logs():
     table.loc[table["treatment"] == "T", "cmax"] = [25, 25, 100, 100]
     row = table_of(analysed({"parameters": table}), "parameter_summary", "parameter", "treatment").loc[("cmax", "T")]
     assert [row["geometric_mean"], row["geometric_cv"]] == pytest.approx([50, 0.947432], abs=1e-6)
+
+
+@pytest.mark.parametrize(("name", "make"), [("parameters", profiles), ("concentrations", samples)])
+def test_a_period_of_missing_values_is_not_completed(name, make):
+    table = make()
+    table.loc[table.eval("subject == '1' and period == 2"), table.columns[-1]] = np.nan
+    events = pd.DataFrame({"subject": ["1"], "period": [2], "term": ["Fever at check-in"]})
+    derived = analysed({name: table, "adverse_events": events}).derived
+    assert (derived["disposition"][-1]["lacking_a_period"], derived["study_counts"][0]["dropouts"]) == (1, 1)
+    on_test = derived["adverse_event_counts"][0]
+    assert (on_test["treatment"], on_test["n"], on_test["out_of"]) == ("T", 0, 11)
+
+
+def test_an_unplanned_treatment_is_no_screen_failure():
+    people = profiles().drop_duplicates("subject")[["subject"]].assign(age=30, ARMCD="X", ACTARMCD="X", ARMNRS="")
+    people.loc[0, ["ACTARMCD", "ARMNRS"]] = ["", "UNPLANNED TREATMENT"]
+    people.loc[99] = ["13", 30, "", "", "SCREEN FAILURE"]
+    assert analysed({"parameters": profiles(), "demographics": people}).derived["study_counts"][0]["enrolled"] == 12

@@ -15,7 +15,7 @@ from be_lib.studies.core.scenario import repeat_under_config
 from be_lib.studies.data_checks.agreement import Statement, query_about
 from be_lib.studies.pk.data_checks.needs import STEADY_STATE
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
-from be_lib.studies.pk.doses import in_hours
+from be_lib.studies.pk.doses import in_hours, stated_periods
 from be_lib.studies.pk.result import PairResult, PkStudy
 
 MAX_DOSE_DIFFERENCE = 0.05
@@ -23,7 +23,8 @@ MAX_INTERVAL_DIFFERENCE = 0.25
 INTERVALS_WITH_ROOM_FOR_A_DOSE = 1.5
 _AMOUNT_HEADERS = ("exdose", "dose", "dosemg", "amount")
 _OCCURRENCE_HEADERS = ("exoccur", "ecoccur")
-_DOSE_TEXT = re.compile(r"(?:([0-9]+) ?[x×*] ?)?([0-9]*[.,]?[0-9]+) ?([a-zµμ]*)", re.IGNORECASE)
+_DOSAGE_FORM = r"(?:(?<=g) (?:tab(?:let)?|cap(?:sule)?)s?| suspension| solution)?"
+_DOSE_TEXT = re.compile(rf"(?:([0-9]+) ?[x×*] ?)?([0-9]*[.,]?[0-9]+) ?([a-zµμ]*){_DOSAGE_FORM}", re.IGNORECASE)
 
 
 def _has_a_record_for_each_dose(study: PkStudy) -> bool:
@@ -45,7 +46,7 @@ DOSE_NOT_GIVEN = QueryKind(
     "pk",
     topic="dosing",
     needs=(_AMOUNTS_OR_OCCURRENCE,),
-    rule="In the `doses` table, a dose is 0, or `EXOCCUR` is N.",
+    rule="In the `doses` table, a dose is 0, or `EXOCCUR` is N, unless the period that it states has no data.",
     reason="The analysis counts it as given.",
 )
 UNEQUAL_DOSES = QueryKind(
@@ -75,7 +76,7 @@ DOSES_MISSED = QueryKind(
     topic="dosing",
     needs=(STEADY_STATE, _EACH_DOSE, unless_raised("other_interval")),
     rule="In the `doses` table of a study at steady state, a subject has fewer consecutive doses than the others. A "
-    f"gap of over {INTERVALS_WITH_ROOM_FOR_A_DOSE} intervals ends a run of doses.",
+    f"gap of over {INTERVALS_WITH_ROOM_FOR_A_DOSE} intervals, or a new period, ends a run of doses.",
     reason="Steady state may not have held.",
 )
 
@@ -92,6 +93,16 @@ def _doses_have(study: PkStudy, *spellings: str) -> bool:
     return "doses" in study.tables and bool((_column_as_text(study.tables["doses"], *spellings) != "").any())
 
 
+def _is_of_a_missed_period(study: PkStudy, doses: InputTable) -> pd.Series:
+    """Mark each dose whose stated period is one for which its subject has no data, as after dropping out."""
+    periods = stated_periods(doses)
+    if periods is None:
+        return pd.Series(False, doses.frame.index)
+    planned = {(profile.subject, period) for profile in study.profiles for period in profile.plan}
+    missed = planned - {profile.key for profile in study.profiles if not profile.is_blank}
+    return pd.Series([key in missed for key in zip(doses.frame["subject"], periods, strict=True)], doses.frame.index)
+
+
 def doses_not_given_or_unequal(study: PkStudy) -> Observations:
     """Query doses that the table of doses records as not given, and doses of different sizes."""
     doses = study.tables.get("doses")
@@ -99,7 +110,7 @@ def doses_not_given_or_unequal(study: PkStudy) -> Observations:
         return
     amounts = pd.to_numeric(_column_as_text(doses, *_AMOUNT_HEADERS), errors="coerce")
     not_given = (amounts == 0) | _column_as_text(doses, *_OCCURRENCE_HEADERS).str.upper().isin(["N", "NO"])
-    subjects = list(doses.frame["subject"][not_given].unique())
+    subjects = list(doses.frame["subject"][not_given & ~_is_of_a_missed_period(study, doses)].unique())
     if subjects:
         rules = [PkExclusion(subject=subject, reason="Dose not given") for subject in subjects]
         config = study.study.config.model_copy(update={"exclude": (*study.config.exclude, *rules)})
@@ -111,7 +122,7 @@ def doses_not_given_or_unequal(study: PkStudy) -> Observations:
 
 
 def _amount(text: str) -> float | str:
-    """Return a dose such as "200", "0.2 g" or "2 x 100 mg" in mg, or as it stands if it has no unit or no number."""
+    """Return a dose such as "200", "0.2 g" or "2 x 100 mg tablets" in mg; as it stands if it has no unit or number."""
     match = _DOSE_TEXT.fullmatch(text)
     if match is None:
         return fold(text)
@@ -160,6 +171,12 @@ def dose_unlike_the_config(study: PkStudy) -> Observations:
         yield from query_about([(in_config, in_data)], "dose")
 
 
+def _starts_a_period(doses: pd.DataFrame) -> pd.Series:
+    """Mark each dose whose period or treatment is not that of the subject's last. The rows are in order of time."""
+    labels = doses.reindex(columns=["period", "treatment"]).fillna("")
+    return (labels != labels.groupby(doses["subject"]).shift()).any(axis="columns")
+
+
 def _subjects_who_missed_doses(study: PkStudy, subjects: pd.Series, follows_a_break: pd.Series) -> list[str]:
     """Return the subjects who have fewer unbroken runs of doses, of the usual length, than periods analysed.
 
@@ -180,12 +197,14 @@ def doses_off_schedule(study: PkStudy) -> Observations:
         return
     doses = study.tables["doses"].frame
     interval_hours = interval * study.hours_per_unit
-    in_order = doses.assign(hour=doses["dosed_at"].map(in_hours)).sort_values("hour")
+    periods = stated_periods(study.tables["doses"])
+    in_order = doses.assign(hour=doses["dosed_at"].map(in_hours), period=periods).sort_values("hour")
     waits = in_order.groupby("subject")["hour"].diff()
     if abs(waits.median() / interval_hours - 1) > MAX_INTERVAL_DIFFERENCE:
         yield OTHER_INTERVAL.query(f"{interval_hours:g}", given=waits.median(), analysed=interval_hours)
         return
-    follows_a_break = waits > INTERVALS_WITH_ROOM_FOR_A_DOSE * interval_hours
+    # Patients often switch products with no washout, so a gap alone does not tell the periods apart.
+    follows_a_break = (waits > INTERVALS_WITH_ROOM_FOR_A_DOSE * interval_hours) | _starts_a_period(in_order)
     subjects = _subjects_who_missed_doses(study, in_order["subject"], follows_a_break)
     if subjects:
         yield DOSES_MISSED.query(found=subjects, subjects=subjects)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from be_lib.common.bounds import Bound
 from be_lib.inputs.parsing.numbers import conversion
@@ -179,14 +180,14 @@ def _stated_range(result: ProfileSet) -> tuple[float, float] | None:
     return (float(stated[1]) * to_pg, float(stated[2]) * to_pg) if to_pg else None
 
 
-def _levels_of_standards(result: ProfileSet) -> list[float]:
-    """Return the calibration standards in pg/mL, lowest first. A table with no unit is in that of the data."""
+def _standards_in_pg_per_ml(result: ProfileSet) -> pd.Series:
+    """Return the nominal value of each calibration standard in pg/mL. A table with no unit is in that of the data."""
     table = result.tables.get("standards")
     to_pg = _pg_per_ml(table.units.get("nominal") or result.unit("concentration")) if table else None
     if not (table and to_pg):
-        return []
+        return pd.Series(dtype=float)
     levels = table.frame["nominal"][table.frame["kind"] == "STD"]
-    return sorted(to_pg * level for level in levels.unique() if level > 0)
+    return to_pg * levels[levels > 0]
 
 
 def _standards_beyond_the_range(result: ProfileSet) -> list[Conflict]:
@@ -194,7 +195,7 @@ def _standards_beyond_the_range(result: ProfileSet) -> list[Conflict]:
     stated = _stated_range(result)
     if not stated:
         return []
-    levels = _levels_of_standards(result)
+    levels = sorted(_standards_in_pg_per_ml(result).unique())
     low, high = stated
     below = sum(level < low * (1 - MAX_ROUNDING_IN_LISTING) for level in levels)
     above = sum(level > high * (1 + MAX_ROUNDING_IN_LISTING) for level in levels)
@@ -203,6 +204,18 @@ def _standards_beyond_the_range(result: ProfileSet) -> list[Conflict]:
     in_config = Statement("the assay", "range", f"{low:g} to {high:g} pg/mL", "conduct.methods")
     in_table = Statement("the assay", "range", f"{levels[0]:g} to {levels[-1]:g} pg/mL", "the standards table")
     return [(in_config, in_table)]
+
+
+def without_anchor_points(result: ProfileSet) -> pd.DataFrame:
+    """Return the standards and controls, without the anchor points that the assay may have beyond its stated range."""
+    frame = result.tables["standards"].frame
+    stated = _stated_range(result)
+    if not stated or _standards_beyond_the_range(result):
+        return frame
+    low, high = stated
+    levels = _standards_in_pg_per_ml(result)
+    is_inside = levels.between(low * (1 - MAX_ROUNDING_IN_LISTING), high * (1 + MAX_ROUNDING_IN_LISTING))
+    return frame.drop(levels.index[~is_inside])
 
 
 def _top_of_the_assay(result: PairResult, name: str) -> list[Bound]:

@@ -159,7 +159,7 @@ def _replicate_response(item: Assessment) -> Response:
 
 
 def _between_products(result: PairResult, parameter: str, min_fold: float) -> Iterator[Response]:
-    """Yield a parameter that no criterion judges, and that should not follow the product."""
+    """Yield the log values of a parameter such as half-life, to be tested for a difference between the products."""
     profiles = [profile for profile in result.analysed if profile.has(parameter)]
     if profiles:
         yield Response(

@@ -11,6 +11,7 @@ from be_lib.common.text import natural_key
 from be_lib.inputs.tables.table import plain
 from be_lib.studies.core.needs import Need, unless_raised, with_table
 from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.pk.data_checks.laboratory import without_anchor_points
 from be_lib.studies.pk.data_checks.scopes import for_each_analyte
 from be_lib.studies.pk.laboratory import ASSAYS, Assay, assay_of, methods_of, standard_levels
 from be_lib.studies.pk.result import ProfileSet
@@ -37,7 +38,8 @@ FAILED_RUNS = QueryKind(
     f"the lowest). Or under {MIN_FRACTION_OF_CONTROLS} of the quality controls are, or under half at any level, "
     f"or they are at under {MIN_LEVELS_OF_CONTROLS} levels. With "
     f"`design.assay: ligand_binding` the limits are {_LIGAND_BINDING.max_error:.0%}, and "
-    f"{_LIGAND_BINDING.max_error_at_lowest:.0%} at the lowest and highest standards.",
+    f"{_LIGAND_BINDING.max_error_at_lowest:.0%} at the lowest and highest standards. Anchor points, beyond the range "
+    "under `conduct.methods`, are not judged.",
     reason="These are ICH M10's rules, as recalled. A blank result is not within its limit, and a run fails if it "
     "lacks the standards or controls that other runs have.",
 )
@@ -140,7 +142,7 @@ def analytical_runs(result: ProfileSet) -> Observations:
     if "standards" not in result.tables:
         return
     assay = assay_of(result)
-    failed = failed_runs(result.tables["standards"].frame, assay)
+    failed = failed_runs(without_anchor_points(result), assay)
     if poor := list(_poor_levels(result, assay)):
         yield QUALITY_CONTROLS.query(found=map(plain, poor), levels=poor, runs=failed, limit=assay.max_error)
     elif failed:
