@@ -10,6 +10,7 @@ from packaged import assert_describes_its_files, assert_valid, dataset_in, file_
 
 from be_lib.config.study import load_study
 from be_lib.studies.analyze import without_data_checks
+from be_lib.submission_package.pk.adsl import subject_level_of
 from be_lib.submission_package.pk.periods import dose_times
 
 TIMES = (-1, 0, 1, 2, 4, 6)
@@ -61,6 +62,15 @@ def test_adsl_has_everyone_enrolled(package):
         *("S1-5", "WHITE", "TR", "Test", "Reference", "")
     ]
     assert any("ADSL.ARM in 1 of 8 records" in line for line in package.missing)
+
+
+def test_a_period_whose_samples_are_all_missing_has_no_actual_treatment(study):
+    table = samples()
+    table.loc[(table["subject"] == 4) & (table["period"] == 2), "conc (µg/mL)"] = ""
+    result = without_data_checks(load_study(study("pk", {"concentrations": table}).path))
+    adsl = subject_level_of(result, dm=pd.DataFrame()).frame
+    assert list(adsl.loc["4", ["TRT01A", "TRT02P", "SAFFL"]]) == ["Reference", "Test", "Y"]
+    assert pd.isna(adsl.at["4", "TRT02A"])
 
 
 def test_adpc_flags_each_sample(package):

@@ -50,10 +50,11 @@ def _dosed_by_other_tables(study: PkStudy) -> list[str]:
 
 def subject_level_of(study: PkStudy, dm: pd.DataFrame) -> Dataset:
     """Return ADSL, with everyone who has data or is in the demographics or the randomization."""
-    with_data = by_subject(study.profiles)
+    with_rows = by_subject(study.profiles)
+    with_data = by_subject([profile for profile in study.profiles if not profile.is_blank])
     enrolled = [subject for roster in rosters(study) for subject in roster.frame["subject"]]
-    everyone = sorted(dict.fromkeys([*with_data, *enrolled]), key=natural_key)
-    plans = study.randomized_to | {subject: periods[0].plan for subject, periods in with_data.items()}
+    everyone = sorted(dict.fromkeys([*with_rows, *enrolled]), key=natural_key)
+    plans = study.randomized_to | {subject: periods[0].plan for subject, periods in with_rows.items()}
     join = treatments_in(study.config, [study.table]).join
     sequences = {
         join(plan.values()): ", then ".join(map(study.products.__getitem__, plan.values())) for plan in plans.values()
@@ -68,7 +69,7 @@ def subject_level_of(study: PkStudy, dm: pd.DataFrame) -> Dataset:
         row = {
             "ARM": sequence,
             "TRTSEQP": sequence,
-            "TRTSEQA": sequence if subject in with_data else "",
+            "TRTSEQA": sequence if subject in with_rows else "",
             "SAFFL": yes_or_no(subject in dosed),
             "PKFL": yes_or_no(subject in analysed),
             "DCSREAS": reasons.get(subject, ""),
