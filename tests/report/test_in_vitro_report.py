@@ -26,6 +26,9 @@ def test_the_overview_draws_any_interval_and_has_a_panel_of_bounds_only_for_pbe(
     bound = Comparison("b", "B", "pbe", True, "pass", {"ratio": 1.0, "estimate": -0.02, "upper_bound": -0.01})
     [ratios] = overview([interval], "Ratio").drawing.axes
     assert [75, 150] in [list(line.get_xdata()) for line in ratios.lines]
+    wide = Comparison("c", "C", "ratio", True, "pass", {"ratio": 1.0, "limit_lower": 0.8, "limit_upper": 1.25})
+    left, right = overview([wide], "Ratio").drawing.axes[0].get_xlim()
+    assert left < 80 < 125 < right
     assert len(overview([interval, bound], "Ratio").drawing.axes) == 2
 
 
@@ -40,3 +43,11 @@ def test_a_measure_that_is_compared_under_two_conditions_is_named_once(study):
     table = pd.concat([plumes.assign(condition="upright"), plumes.assign(condition="tilted")])
     said = words_of(study("in_vitro", {"plume_geometry": table}), "synopsis")
     assert "For plume angle and plume width, the ratio of geometric means was compared" in said
+
+
+def test_the_overview_counts_a_comparison_that_has_no_result(study, example):
+    profiles = example("dissolution").read("dissolution")
+    first_condition = profiles["condition"] == profiles["condition"].iloc[0]
+    two_times = profiles[first_condition | profiles["time (min)"].isin(["5", "10"])]
+    said = words_of(study("in_vitro", {"dissolution": two_times}), "overview")
+    assert "Of two primary comparisons, one passed; one had no result" in said

@@ -82,18 +82,19 @@ def overview(comparisons: Sequence[Comparison], ratio_name: str) -> Figure:
     with canvas(min(0.7 + row_height * len(comparisons), 8)) as figure:
         panels = figure.subplots(1, 2 if has_bounds else 1, sharey=True, squeeze=False)[0]
         ratios = panels[0]
-        interval_ends: list[float] = []
+        ends: list[float] = []  # of the limits and the intervals
         for y, comparison in enumerate(comparisons):
             values = comparison.values
             mark = _mark_of(comparison)
             if (low := values.get("limit_lower")) and (high := values.get("limit_upper")):
                 ratios.barh(y, 100 * (high - low), 0.8, 100 * low, color="#dde3ea")
+                ends += [100 * low, 100 * high]
             ratios.plot(percents[y], y, **mark)
             if (lower := values.get("lower")) and (upper := values.get("upper")):
                 ratios.plot([100 * lower, 100 * upper], [y, y], color=mark["color"], marker="|")
-                interval_ends += [100 * lower, 100 * upper]
-        left = min(88, *percents, *interval_ends) * 0.95
-        right = max(113, *percents, *interval_ends) * 1.05
+                ends += [100 * lower, 100 * upper]
+        left = min(88, *percents, *ends) * 0.95
+        right = max(113, *percents, *ends) * 1.05
         ticks = [tick for tick in ratio_ticks(left, right) if right / left < 1.8 or tick not in _TICKS_OF_A_NARROW_AXIS]
         log_axis(ratios, "x", ticks)
         ratios.axvline(100, **GUIDE)

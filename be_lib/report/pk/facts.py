@@ -14,7 +14,7 @@ from be_lib.studies.core.demographics import Events, People
 from be_lib.studies.pk import subjects
 from be_lib.studies.pk.design import batch_model_of
 from be_lib.studies.pk.laboratory import laboratory_facts
-from be_lib.studies.pk.parameters import TMAX, label_of, main_area, parameters_of, partial_areas, primary_parameters
+from be_lib.studies.pk.parameters import label_of, main_area, parameters_of, partial_areas, primary_parameters
 from be_lib.studies.pk.profiles import Profile
 from be_lib.studies.pk.result import PkStudy, ProfileSet
 from be_lib.studies.pk.summaries import parameter_summaries
@@ -165,14 +165,15 @@ def typical_values(analyte: ProfileSet) -> dict[str, TypicalValue]:
     by_parameter = parameter_summaries(analyte)
     summaries = {parameter.id: by_treatment for parameter, by_treatment in by_parameter.items()}
     precisions = {parameter.id: parameter_precision(analyte, parameter) for parameter in by_parameter}
+    medians = {parameter.id for parameter in by_parameter if parameter.is_summarized_by_median}
     found = {}
     for id in ("cmax", main_area(options), "auc_last", "auc_inf", "tmax", "half_life"):
         if id not in summaries or not all(summaries[id][name].n for name in analysed):
             continue
-        is_tmax = id == TMAX.id
-        values = {name: summaries[id][name].median if is_tmax else summaries[id][name].mean for name in analysed}
+        by_median = id in medians
+        values = {name: summaries[id][name].median if by_median else summaries[id][name].mean for name in analysed}
         by_product = {
-            name_in_sentence(analyte, name): fixed(value, 2) if is_tmax else precisions[id].average(value)
+            name_in_sentence(analyte, name): fixed(value, 2) if by_median else precisions[id].average(value)
             for name, value in values.items()
         }
         test, reference = (by_product.get(product, MISSING) for product in first_pair)

@@ -13,7 +13,7 @@ from be_lib.report.plotting import canvas, finished, log_axis, marks_of
 from be_lib.stats.descriptive import Summary
 from be_lib.stats.distributions import Floats
 from be_lib.studies.core.dataset import with_unit
-from be_lib.studies.pk.parameters import TMAX, Parameter
+from be_lib.studies.pk.parameters import Parameter
 from be_lib.studies.pk.profiles import values_of
 from be_lib.studies.pk.result import ProfileSet
 from be_lib.studies.pk.subjects import dispositions, people_analysed, sequences_of
@@ -67,7 +67,7 @@ def _subjects_text(result: ProfileSet) -> str:
 
 def _summary_row(result: ProfileSet, parameter: Parameter, by_treatment: Mapping[str, Summary]) -> Row:
     title = parameter_title(result, parameter)
-    if parameter is TMAX:
+    if parameter.is_summarized_by_median:
         cells = [
             f"{fixed(s.median, 2)} ({fixed(s.minimum, 2)} to {fixed(s.maximum, 2)})" for s in by_treatment.values()
         ]

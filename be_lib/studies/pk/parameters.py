@@ -77,6 +77,8 @@ class Parameter:
     """Whether the report shows it in percent. It is stored as a fraction."""
     is_percent_in_cdisc: bool = False
     is_in_study_summary: bool = True
+    is_summarized_by_median: bool = False
+    """For a time of sampling. The study's summary then gives its median and range, and not its mean and CV."""
 
     headers: tuple[str, ...] | None = None
     """Its headers in a table of parameters, besides `id` and `sas_name`. With None it is never read from one."""
@@ -129,6 +131,7 @@ TMAX = Parameter(
     definition="The actual time of the first sample at Cmax.",
     after_single_dose=lambda nca, _: nca.tmax,
     at_steady_state=lambda interval, _: interval.tmax,
+    is_summarized_by_median=True,
     headers=(),
 )
 AUC_LAST = Parameter(
