@@ -13,6 +13,7 @@ from be_lib.inputs.tables.sheet_edits import add_column
 
 YES = frozenset({"y", "yes", "1", "true", "x", "*"})
 NO = frozenset({"", ".", "-", "n", "no", "0", "false", "na", "n/a", "nan"})
+_NOT_INCLUDED = "does not include it"
 _EXCLUDED = "Excluded"
 
 
@@ -77,11 +78,16 @@ class StandardColumn:
         return bool(re.fullmatch(self.headers, folded_header))
 
 
+def is_only_unflagged(reason: str) -> bool:
+    """Return whether a row's whole reason for exclusion is that a flag such as ANL01FL does not include it."""
+    return reason.endswith(_NOT_INCLUDED) and ";" not in reason
+
+
 def read_inclusion_flag(opened: OpenSheet, place: int) -> None:
     """Exclude each row that the flag does not include. A flag that includes nothing was never filled in."""
     included = opened.yes_or_no(place)
     if included and any(included):
-        reason = f"{opened.sheet.headers[place]} does not include it"
+        reason = f"{opened.sheet.headers[place]} {_NOT_INCLUDED}"
         opened.exclude({row: reason for row, is_included in enumerate(included) if not is_included})
         opened.used(place, "says which records enter the analysis")
 

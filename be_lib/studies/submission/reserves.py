@@ -46,16 +46,29 @@ def _units_in(rows: pd.DataFrame) -> int:
     return int(rows["units"].sum())
 
 
+def _is_given_by_site(held: pd.DataFrame) -> bool:
+    return held.empty or bool((held["site"] != "").any())
+
+
+def _sites_of(results: Sequence[StudyResult], held: pd.DataFrame) -> list[str]:
+    """Return the sites at which these studies hold reserves, and those at which a clinical one randomized anyone."""
+    clinical = [site for result in results if isinstance(result, ClinicalResult) for site in result.sites("siteid")]
+    return sorted({*clinical, *held["site"]} - {""}, key=natural_key)
+
+
 def _by_shipment(result: ClinicalResult, held: pd.DataFrame, per_product: int, per_shipment: int) -> Iterator[Reserve]:
     """Yield a clinical study's requirements for each arm: a total, and a number from each shipment to each site."""
     study = result.outcome.study_id
     study_rows = held[held["study"] == study]
     # A shipment that reached a site for one product is taken to have brought the others too.
     shipments = []
-    for site in sorted({*result.sites("siteid"), *study_rows["site"]} - {""}, key=natural_key):
+    sites = _sites_of([result], study_rows)
+    for site in sites:
         names = study_rows["shipment"][study_rows["site"] == site].unique().tolist()
         shipments += [(site, name) for name in names or [""]]
-    is_given_by_site = study_rows.empty or (study_rows["site"] != "").any()
+    if not sites:
+        shipments = [("", name) for name in study_rows["shipment"].unique() if name]
+    is_given_by_site = not sites or _is_given_by_site(study_rows)
     for product in [arm.value for arm in result.arms]:
         dosed_batches = result.batches().get(product, study_rows["batch"])
         rows = study_rows[(study_rows["product"] == product) & study_rows["batch"].isin(dosed_batches)]
@@ -63,6 +76,7 @@ def _by_shipment(result: ClinicalResult, held: pd.DataFrame, per_product: int, p
         for site, shipment in shipments:
             units = _units_in(rows[(rows["site"] == site) & (rows["shipment"] == shipment)])
             scope = f"Site {site}, shipment {shipment}" if shipment else f"Site {site}"
+            scope = scope if site else f"Shipment {shipment}"
             yield Reserve(study, product, scope, per_shipment, units if is_given_by_site else None)
 
 
@@ -80,7 +94,7 @@ def _studies_by_batch(results: Sequence[StudyResult], held: pd.DataFrame) -> dic
 
 
 def _by_batch(results: Sequence[StudyResult], held: pd.DataFrame, rules: ReserveRules | None) -> Iterator[Reserve]:
-    """Yield each batch's requirement, and one for each site if there are several.
+    """Yield each batch's requirement, and one for each site of the studies that use it, if there are several.
 
     A batch that is used in several studies has one requirement, met by what they hold together.
     """
@@ -88,12 +102,12 @@ def _by_batch(results: Sequence[StudyResult], held: pd.DataFrame, rules: Reserve
         studies = ", ".join(study_ids)
         study_rows = held[held["study"].isin(study_ids)]
         rows = study_rows[(study_rows["product"] == product) & (study_rows["batch"] == batch)]
-        sites = sorted(set(study_rows["site"]) - {""}, key=natural_key)
+        sites = _sites_of([result for result in results if result.outcome.study_id in study_ids], study_rows)
         needed = max(rules.per_batch, rules.per_batch_and_site * len(sites)) if rules else None
         yield Reserve(studies, product, f"Batch {batch}", needed, _units_in(rows))
         if rules and rules.per_batch_and_site and len(sites) > 1:
             for site in sites:
-                units = _units_in(rows[rows["site"] == site])
+                units = _units_in(rows[rows["site"] == site]) if _is_given_by_site(study_rows) else None
                 yield Reserve(studies, product, f"Batch {batch}, site {site}", rules.per_batch_and_site, units)
 
 

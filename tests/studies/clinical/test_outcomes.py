@@ -3,6 +3,7 @@
 import io
 import json
 import re
+from types import SimpleNamespace
 
 import pandas as pd
 import pyreadstat
@@ -133,6 +134,42 @@ def test_an_unscheduled_visit_with_no_change_is_not_the_baseline(outcomes):
     table["at_entry"] = table.groupby("subject")["lesions"].transform("first")
     outcome = outcomes(table, LESIONS | {"baseline": "at_entry"}, final_visit=12).analyze()
     assert by_subject(outcome, "lesions_value")["2"] == 25  # from 40 to 30 at week 4
+
+
+@pytest.mark.parametrize(("earlier", "n_test"), [(None, 3), ("Screening", 3), ("Baseline", 4), ("Hour 2", 4)])
+def test_day_1_is_the_baseline_unless_treatment_began_at_an_earlier_visit(outcomes, earlier, n_test):
+    table = small().replace({"visit": {"0": "Day 1", "4": "Day 28", "12": "Day 84"}, "success": {"": "N"}})
+    if earlier:
+        table.loc[len(table)] = ["5", "R", "N", earlier, "50", "N"]
+    outcome = outcomes(table, SUCCESS, final_visit="Day 84", missing_data="locf").without_data_checks()
+    assert outcome.comparison("success/equivalence").values["n_test"] == n_test  # the fourth came only on day 1
+
+
+def test_an_endpoint_that_seldom_changes_does_not_make_a_visit_the_baseline(outcomes):
+    table = small().assign(burning=0, burning_at_entry=0)
+    table.loc[len(table)] = ["5", "R", "N", "4", "45", "N", 0, 0]
+    table["at_entry"] = table.groupby("subject")["lesions"].transform("first")
+    burning = {"id": "burning", "kind": "continuous", "baseline": "burning_at_entry", "better": "lower"}
+    study = outcomes(table, LESIONS | {"baseline": "at_entry"}, burning | {"primary": False}, final_visit=12)
+    assert by_subject(study.analyze(), "lesions_value")["2"] == 25  # from 40 to 30 at week 4
+
+
+def test_the_final_visit_may_serve_for_early_termination_too(outcomes):
+    table = small()
+    table["avisit"] = table["visit"].map({"0": "Baseline", "4": "Week 4", "12": "End of Study/Early Termination"})
+    outcome = outcomes(table, LESIONS, **VISITS).analyze()
+    assert [by_subject(outcome, "lesions_value")[subject] for subject in "12"] == [60, 25]
+
+
+@pytest.mark.parametrize(
+    ("column", "others", "mark", "expected"),
+    [("exclude", "", "Y", 25), ("exclusion_reason", "", "Wrong subject", 25), ("ANL01FL", "Y", "", 90)],
+)
+def test_an_excluded_record_is_not_used_though_it_is_alone_at_its_visit(outcomes, column, others, mark, expected):
+    table = small().assign(**{column: others})
+    table.loc[len(table)] = ["2", "T", "Y", "4.1", "4", "", mark]
+    outcome = outcomes(table, LESIONS, **VISITS).analyze()
+    assert by_subject(outcome, "lesions_value")["2"] == expected  # from 40 to 30 at week 4, or to 4 after it
 
 
 def test_visits_that_differ_only_in_sign(outcomes):
@@ -362,6 +399,26 @@ def test_a_study_with_no_placebo_arm_needs_no_reserves_of_placebo(outcomes):
     filed = FiledStudy(None, without_data_checks(load_study(study.path)))
     reserves = reserve_requirements([filed], None, ReserveRules(clinical_per_product=50))
     assert [(item.product, item.needed) for item in reserves if item.scope == "All sites"] == [("T", 50), ("R", 50)]
+
+
+def reserves_of_test(study, rules, **held):
+    filed = FiledStudy(None, without_data_checks(load_study(study.path)))
+    table = SimpleNamespace(frame=pd.DataFrame({"study": "S1", "product": "T", "batch": "T1", **held}))
+    return [(item.needed, item.held) for item in reserve_requirements([filed], table, rules) if item.product == "T"]
+
+
+def test_each_shipment_needs_reserves_though_no_site_is_named(outcomes):
+    study = outcomes(SMALL, SUCCESS, **VISITS)
+    rules = ReserveRules(clinical_per_product=50, clinical_per_shipment=5)
+    assert reserves_of_test(study, rules, shipment=["1", "2"], units=[48, 2]) == [(50, 50), (5, 48), (5, 2)]
+    assert reserves_of_test(study, rules, units=[50]) == [(50, 50)]
+
+
+def test_reserves_by_batch_are_needed_at_each_site_of_a_clinical_study(outcomes):
+    """The budesonide guidance's own example: six sites need 60 units."""
+    study = outcomes(small().assign(site=lambda table: table["subject"].replace("7", "1")), SUCCESS, **VISITS)
+    rules = ReserveRules(per_batch=50, per_batch_and_site=10)
+    assert reserves_of_test(study, rules, units=[50]) == [(60, 50), *[(10, None)] * 6]
 
 
 @pytest.mark.slow

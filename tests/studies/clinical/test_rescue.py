@@ -1,5 +1,6 @@
 """Only a coded column says that a violation was the rescue treatment. Free text may raise a query."""
 
+import pandas as pd
 import pytest
 from clinical_faults import SCORES, THEM, get_no_relief, leave, listing, on_days, trial
 from faults import put
@@ -50,3 +51,10 @@ def test_empty_cells_of_a_diary_count_as_absent(tmp_path):
     # The first left at rescue, and so has no later scores. The second is said to have completed.
     assert [query.id for query in outcome.queries] == ["diary_ends_early/002=5"]
     assert "secondary_endpoint" in [item.id for item in outcome.unassessed]
+
+
+@pytest.mark.parametrize(("start", "is_queried"), [("", True), ("2026-04", True), ("2026-05", False)])
+def test_a_dated_rescue_does_not_hide_one_that_may_have_come_before_it(tmp_path, start, is_queried):
+    taken = pd.DataFrame({"SUBJID": "001", "medication": ["Loratadine", "Cetirizine"], "start": ["2026-04-22", start]})
+    study = trial(tmp_path).write("taken", taken).set(data={"concomitant_medications": "taken.csv"})
+    assert ("rescue_date_unknown/001" in [query.id for query in study.analyze().queries]) == is_queried

@@ -181,7 +181,7 @@ def ratios_that_hide_a_difference(result: OutcomesResult) -> Observations:
 
 
 def later_visits(result: OutcomesResult) -> Observations:
-    """Query the final visit, if the conclusion changes at a later one."""
+    """Query the final visit, if the conclusion changes at the last later visit that most subjects attended."""
     measurements = result.measurements
     final = measurements.final_visit
     counts = pd.concat([item.observed.count() for item in measurements.each if item.settings.primary], axis="columns")

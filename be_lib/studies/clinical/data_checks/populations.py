@@ -59,7 +59,8 @@ SAFETY_DROPOUTS = QueryKind(
     topic="populations",
     needs=(DISPOSITION,),
     rule="The conclusion changes when those who left for an adverse event, or died, are included in the PP population.",
-    reason="The guidance would keep them in it.",
+    reason="The 2015 nasal guidances would keep them in it (item 15). Under any other guidance, or none, the protocol "
+    "should say.",
 )
 OUTSIDE_PER_PROTOCOL = QueryKind(
     "outside_per_protocol",
@@ -125,8 +126,8 @@ def sponsors_flags(result: ClinicalResult) -> Observations:
 def excluded_from_per_protocol(result: ClinicalResult, already_tried: pd.Series) -> Observations:
     """Query exclusions from the PP population, if the conclusion changes with those subjects included.
 
-    The safety dropouts are included first, since the guidance would keep them (item 15), and then everyone. That last
-    analysis is not made if it would add only subjects whom another data check has `already_tried`.
+    The safety dropouts are included first, since the 2015 nasal guidances would keep them, and then everyone. That
+    last analysis is not made if it would add only subjects whom another data check has `already_tried`.
     """
     subjects = result.subjects
     in_pp = subjects[PP.member_column]

@@ -119,10 +119,11 @@ def _rescue_days(result: RhinitisResult) -> tuple[dict[str, int], set[str]]:
     """Return the study day on which each subject's rescue began, and the subjects for whom that day is not known.
 
     Rescue is any medication for the rhinitis that began in the treatment period, whether or not `add_trt` says so.
+    A subject is in both if an undated medication may have come before the first dated one.
     """
     rescued = _rescued_subjects(result)
     days: dict[str, int] = {}
-    undated = set(rescued)
+    undated = []  # each medication with no exact start: its subject, and the earliest day on which it may have begun
     for medication in _rhinitis_medications(result, rescued):
         subject = medication.subject
         if medication.start and medication.day_one:
@@ -130,10 +131,11 @@ def _rescue_days(result: RhinitisResult) -> tuple[dict[str, int], set[str]]:
             if first == last and 1 <= first <= TREATMENT_DAYS:
                 days[subject] = min(first, days.get(subject, first))
             elif last >= 1 and first <= TREATMENT_DAYS:
-                undated.add(subject)
+                undated.append((subject, first))
         elif medication.timing is not Timing.BEFORE:
-            undated.add(subject)
-    return days, undated - days.keys()
+            undated.append((subject, 1))
+    may_be_earlier = {subject for subject, first in undated if subject not in days or first < days[subject]}
+    return days, may_be_earlier | (rescued - days.keys())
 
 
 def _change_with_last_score_carried(result: RhinitisResult, rescue_days: Mapping[str, int]) -> Floats:
@@ -171,7 +173,7 @@ def scores_after_rescue(result: RhinitisResult) -> Observations:
 
 
 def treated_throughout(result: RhinitisResult) -> Observations:
-    """Query per-protocol subjects whose other treatment of the rhinitis began before day 1 and went on."""
+    """Query PP subjects whose other treatment of the rhinitis began before day 1 and is not known to have ended."""
     subjects = result.subjects
     ongoing = [item.subject for item in _rhinitis_medications(result) if item.timing is Timing.BOTH]
     treated = subjects["subject"].isin(ongoing) & subjects["in_pp"]

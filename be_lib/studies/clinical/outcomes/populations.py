@@ -37,7 +37,10 @@ def _reasons(subjects: pd.DataFrame, applies_to: Mapping[ExclusionReason, pd.Ser
 
 
 def _broken_rules(subjects: pd.DataFrame, rules: PerProtocolRules) -> Iterator[tuple[ExclusionReason, pd.Series]]:
-    """Yield who breaks each rule of the protocol. Those who left for lack of efficacy are held to none."""
+    """Yield who breaks each rule of the protocol. Those who left for lack of efficacy are held to none.
+
+    A subject with no recorded compliance, or no day of the final visit, has not met that rule.
+    """
     for reason, column, limits in (
         (ExclusionReason.NON_COMPLIANCE, "compliance", rules.compliance_percent),
         (ExclusionReason.OUTSIDE_VISIT_WINDOW, "final_day", rules.final_visit_days),

@@ -11,6 +11,7 @@ from be_lib.common.text import fold
 from be_lib.config.endpoints import EndpointSettings
 from be_lib.config.study_types import ClinicalConfig
 from be_lib.inputs.tables.specs import MARKS
+from be_lib.inputs.tables.standard_columns import is_only_unflagged
 from be_lib.inputs.tables.table import InputTable
 from be_lib.inputs.tables.table_reader import TableReader
 from be_lib.studies.clinical.outcomes.columns import RESERVED_NAMES, baseline_name, outcomes_spec, subjects_spec
@@ -43,20 +44,19 @@ def _with_one_spelling_of_each_visit(reader: TableReader, table: InputTable) -> 
 
 
 def _without_marks_on_whole_visits(reader: TableReader, table: InputTable, final_visit: str | None) -> InputTable:
-    """Use the records of a visit that the file excludes whole: that only says that another visit is analysed.
+    """Use the records of a visit at which an analysis flag includes none: that only says that another is analysed.
 
-    ADaM's analysis flag is often blank at baseline, or everywhere but at the final visit.
+    ADaM's flag is often blank at baseline, or everywhere but at the final visit. A record that the file excludes in
+    any other way stays excluded.
     """
     visits = table.frame["visit"]
-    is_whole = (table.marks != "").groupby(visits).transform("all") & (
-        visits != visits_in(table).find(final_visit or "")
-    )
-    if not is_whole.any():
+    has_none_included = (table.marks != "").groupby(visits).transform("all")
+    is_final = visits == visits_in(table).find(final_visit or "")
+    to_use = has_none_included & ~is_final & table.marks.map(is_only_unflagged)
+    if not to_use.any():
         return table
-    reader.note(
-        table, f"No record is flagged for analysis at visit {listed(visits[is_whole].unique())}; all were used."
-    )
-    cleared = {column.name: table.frame[column.name].mask(is_whole, "") for column in MARKS if column.name in table}
+    reader.note(table, f"No record is flagged for analysis at visit {listed(visits[to_use].unique())}; all were used.")
+    cleared = {column.name: table.frame[column.name].mask(to_use, "") for column in MARKS if column.name in table}
     return replace(table, frame=table.frame.assign(**cleared))
 
 

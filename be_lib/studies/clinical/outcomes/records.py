@@ -1,6 +1,7 @@
 """Arranging the records of a table of outcomes by subject and visit, and finding the baseline and final visits."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -77,28 +78,39 @@ def _baseline_column(
     return subjects.map(one_for_each_subject(reader, table, name)).astype(float)
 
 
+def _repeats_the_baselines(
+    visit: str, observed: Mapping[str, pd.DataFrame], baselines: Mapping[str, pd.Series]
+) -> bool:
+    """Return whether every endpoint that most subjects have at this visit only repeats their baseline values.
+
+    A few subjects at an unscheduled visit may be unchanged by chance, and so may one endpoint that seldom changes.
+    """
+    fractions_equal = []
+    for id, baseline in baselines.items():
+        differences = (observed[id][visit] - baseline).dropna()
+        if len(differences) > baseline.count() / 2:
+            fractions_equal.append((differences == 0).mean())
+    return bool(min(fractions_equal, default=0) >= _MIN_FRACTION_EQUAL_AT_BASELINE)
+
+
 def _last_visit_before_treatment(
     visits: Visits, observed: Mapping[str, pd.DataFrame], baselines: Mapping[str, pd.Series]
 ) -> str | None:
     """Return the last visit that is numbered or named as before treatment, or that only repeats the baseline values.
 
-    Most subjects must have attended the latter, since the few at an unscheduled visit may be unchanged by chance.
+    With no baseline values to tell by, a study that opens with "Day 1" has its baseline there.
     """
-    candidates = visits.in_order[:-1]
-    found = [visit for visit in candidates if visits.is_before_treatment(visit)]
-    for id, baseline in baselines.items():
-        for visit in candidates:
-            differences = (observed[id][visit] - baseline).dropna()
-            most_attended = len(differences) > baseline.count() / 2
-            if most_attended and (differences == 0).mean() >= _MIN_FRACTION_EQUAL_AT_BASELINE:
-                found.append(visit)
-    return max(found, key=visits.in_order.index, default=None)
+    if visits.opening_day_one and all(baseline.isna().all() for baseline in baselines.values()):
+        return visits.opening_day_one
+    for visit in reversed(visits.in_order[:-1]):
+        if visits.is_before_treatment(visit) or _repeats_the_baselines(visit, observed, baselines):
+            return visit
+    return None
 
 
-def _visits_on_treatment(
-    reader: TableReader, final: str | None, baseline: str | None, visits: Visits
-) -> tuple[str, ...]:
+def _visits_on_treatment(reader: TableReader, baseline: str | None, visits: Visits) -> tuple[str, ...]:
     """Return the visits after baseline up to the final one, which must be stated unless there is only one."""
+    final = visits.stated_final
     later = visits.after(baseline)
     if final is None and len(later) != 1:
         raise _ask_for_visit(reader, "final_visit", "say at which visit the endpoints are judged", visits)
@@ -164,9 +176,9 @@ def measurements_in(
         if endpoint.is_from_baseline and baselines[endpoint.id].isna().all():
             cause = f"{endpoint.id} has no baseline: name its column as the endpoint's `baseline`, or its visit here"
             raise _ask_for_visit(reader, "baseline_visit", cause, visits)
+    visits = replace(visits, stated_final=_stated_visit(reader, analysis, "final_visit", visits))
     baseline_visit = stated_baseline or _last_visit_before_treatment(visits, observed, baselines)
-    final_visit = _stated_visit(reader, analysis, "final_visit", visits)
-    on_treatment = _visits_on_treatment(reader, final_visit, baseline_visit, visits)
+    on_treatment = _visits_on_treatment(reader, baseline_visit, visits)
 
     carried = _records_derived_as(table, ("locf", "lov"))
     each = [

@@ -13,6 +13,7 @@ _BEFORE_TREATMENT = {"screening": -math.inf, "baseline": 0.0, "randomization": 0
 _NAMED_AS_BEFORE_TREATMENT = re.compile(
     "(?:visit|day|week|v|[0-9])*(?:screening|baseline|randomi[sz]ation)+(?:visit|day|week|v|[0-9])*"
 )
+_DAY_ONE = re.compile("(?:(?:visit|v)[0-9]+)?(?:day|d)0?1(?:predose)?")
 _EARLY_TERMINATION = re.compile(
     "early(?:term|exit|withdr|discont)|premature|^et(?:visit)?$|^discontinuation|^withdrawal"
 )
@@ -67,10 +68,14 @@ def positions_of(labels: Iterable[str]) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Visits:
-    """The visits in order, as the table spells them. `names` has what the report calls each."""
+    """The visits in order, as the table spells them. `names` has what the report calls each.
+
+    `stated_final` is the final visit, if the config names one.
+    """
 
     in_order: tuple[str, ...]
     names: Mapping[str, str]
+    stated_final: str | None = None
 
     def find(self, wanted: str) -> str | None:
         """Return the visit that a config names: by its spelling, by its name, or by its number alone."""
@@ -92,12 +97,23 @@ class Visits:
         )
 
     @property
+    def opening_day_one(self) -> str | None:
+        """The visit named "Day 1", if only screening comes before it. Its values then precede the first dose."""
+        for visit in self.in_order[:-1]:
+            name = self.names[visit]
+            is_screening = "screening" in fold(name) or positions_of([name]).get(name, 0) < 0
+            if not is_screening:
+                return visit if _DAY_ONE.fullmatch(fold(name)) and visit != self.stated_final else None
+        return None
+
+    @property
     def on_leaving(self) -> tuple[str, ...]:
         """The visits of early termination, which are a subject's last before the final visit whatever their number.
 
-        One that serves as a scheduled visit too, such as "Week 12/Early termination", is not among them.
+        One that serves as a scheduled visit too, such as "Week 12/Early termination" or the stated final visit, is
+        not among them.
         """
-        names = {visit: fold(self.names[visit]) for visit in self.in_order}
+        names = {visit: fold(self.names[visit]) for visit in self.in_order if visit != self.stated_final}
         return tuple(visit for visit, name in names.items() if _EARLY_TERMINATION.search(name) and name.isalpha())
 
     def after(self, visit: str | None) -> tuple[str, ...]:

@@ -98,7 +98,7 @@ def label_claims_unlike_the_filing(result: SubmissionResult) -> Observations:
 
 
 def lots_that_change_product(result: SubmissionResult) -> Observations:
-    """Query a lot that is the test product in one study and the reference in another."""
+    """Query a lot that is the test product in one study and the reference in another, unless lots are just 1, 2, 3."""
     studies = _results_by_id(result)
     test = {id: study.batches().get("T", ()) for id, study in studies.items()}
     reference = {id: study.batches().get("R", ()) for id, study in studies.items()}
