@@ -184,7 +184,10 @@ def range_queries(place: str, table: InputTable, columns: Iterable[ColumnSpec]) 
 
 
 def _lots_out_of_range(result: StudyResult, table: InputTable) -> Observations:
-    """Query the lots that were used, by their numbers alone. Assays that are far apart have a query of their own."""
+    """Query the dates and assays of the lots that were used, where they cross a bound.
+
+    A query names a lot by its batch number, without its product. Assays that are far apart have a query of their own.
+    """
     lots = lots_used(result).drop(columns="product").assign(**{LAST_USE: result.last_day_of_use() or ""})
     for query in range_queries("", replace(table, frame=lots), table.spec.columns):
         is_about_assays = all(breach.column == "Assay" for breach in query.facts["breaches"])

@@ -35,6 +35,7 @@ def _rows_matching(table: InputTable, rule: ContainerExclusion) -> pd.Series:
 
 
 def _marked_in_the_file(test: str, table: InputTable) -> list[Exclusion]:
+    """Return a record for each container and reason among the marked rows. The container's other rows are kept."""
     marked = table.frame[CONTAINER_KEY].assign(reason=table.marks)[table.marks != ""]
     return [
         Exclusion(reason, "user", test=test, product=product, batch=batch, container=container, is_marked=True)
