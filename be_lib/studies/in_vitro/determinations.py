@@ -10,7 +10,7 @@ from be_lib.stats.aerodynamic import aerodynamic_size
 from be_lib.studies.in_vitro.impactors import Impactor
 from be_lib.studies.in_vitro.refusals import determination_key, measure_problems
 from be_lib.studies.in_vitro.result import TestData
-from be_lib.studies.in_vitro.sites import is_accessory, is_pre_separator
+from be_lib.studies.in_vitro.sites import FINAL_SITES, TO_MOC, is_accessory, is_pre_separator
 
 FILTER_AND_COLLECTOR = "filter and MOC"
 
@@ -94,7 +94,7 @@ def deposition(test: TestData) -> pd.DataFrame:
     frame = test.kept.frame
     key = determination_key(test.kept)
     sampled = test.impactor.as_sampled(frame["site"])
-    last = FILTER_AND_COLLECTOR if len(sampled.finals) > 1 else sampled.finals[0]
+    last = FILTER_AND_COLLECTOR if sampled.finals == FINAL_SITES else sampled.finals[0].replace(TO_MOC, " to filter")
     rows = frame.assign(site=frame["site"].replace(dict.fromkeys(sampled.finals, last)))
     masses = rows.groupby([*key, "site"], sort=False)["mass"].sum().unstack()
     runs = pd.MultiIndex.from_frame(frame[key].drop_duplicates())

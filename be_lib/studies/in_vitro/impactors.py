@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from math import isclose
 
 from be_lib.config.study_types import NGI_FLOWS, InVitroAnalysis, OwnImpactor
-from be_lib.studies.in_vitro.sites import FINAL_SITES, SIZE_GROUP, STAGE_GROUP, custom_site_name, is_accessory
+from be_lib.studies.in_vitro.sites import FINAL_SITES, SIZE_GROUP, STAGE_GROUP, TO_MOC, custom_site_name, is_accessory
 
 _CUT_TOLERANCE = 0.01
 _NGI_CUTS_AT_60 = (8.06, 4.46, 2.82, 1.66, 0.94, 0.55, 0.34)
@@ -20,7 +20,9 @@ _ANDERSEN_CUTS = (9.0, 5.8, 4.7, 3.3, 2.1, 1.1, 0.7, 0.4)
 LITRES_PER_MINUTE = r"(?:s?lpm|l(?:it(?:er|re)s?)?\W*(?:per ?)?min(?:ute|-1|⁻¹)?|l/m\b)"
 """Matches L/min, L / min, LPM, SLPM, L·min⁻¹ and litres per minute, among others."""
 _FLOW = re.compile(rf"([0-9]+(?:[.,][0-9]+)?) *{LITRES_PER_MINUTE}", re.IGNORECASE)
-_NUMBER = re.compile(r"([0-9]+(?:\.[0-9]+)?)")
+FLOW_LABEL = r"(?:flow(?:[ _]?rate)?|q)[ _=:-]*"
+"""Matches what stands before the number in "Flow 30" or "Q=30"."""
+_NUMBER = re.compile(rf"(?:{FLOW_LABEL})?([0-9]+(?:\.[0-9]+)?)", re.IGNORECASE)
 _USUAL_FLOWS = (15, 28.3, 30, 60, 90, 100)
 
 
@@ -70,7 +72,7 @@ class Impactor:
             largest = sizes[2] or sizes[4]
             start = self._position_below(site, largest) if largest else 0
             return range(start, self._position_below(site, smallest) if smallest else len(names))
-        ends = STAGE_GROUP.fullmatch(site)
+        ends = STAGE_GROUP.fullmatch(site.replace(TO_MOC, " to filter"))
         if ends and f"stage {ends[1]}" in names and ends[2] in names:
             return range(names.index(f"stage {ends[1]}"), names.index(ends[2]) + 1)
         raise SiteError(site, f"the {self.label} has no such site")
@@ -87,7 +89,8 @@ class Impactor:
             if not positions:
                 raise SiteError(group, "a group runs from a higher stage down to a lower one")
             for other in covered:
-                if other != group and set(covered[other]) & set(positions):
+                follows_the_group = other == "filter" and group.endswith(TO_MOC)
+                if other != group and not follows_the_group and set(covered[other]) & set(positions):
                     raise SiteError(
                         group,
                         f"this holds {other}, which is also given separately; remove one, "
@@ -98,7 +101,9 @@ class Impactor:
             names[positions.start : positions.stop] = [group] * len(positions)
         # A group's name is repeated, so the last of its cuts is the one that stays.
         cuts = {name: cut for name, cut in zip(names, self.cutoffs_um, strict=False) if name != names[-1]}
-        finals = (names[-1],) if names[-1] in groups else self.finals
+        finals = self.finals
+        if names[-1] in groups:
+            finals = (names[-1], "filter") if "filter" in covered else (names[-1],)
         return replace(self, stages=tuple(cuts), cutoffs_um=tuple(cuts.values()), finals=finals)
 
 
@@ -123,10 +128,14 @@ def ngi_at(flow: float) -> str | None:
 
 
 def flow_in(text: str, *, any_number: bool = False) -> float | None:
-    """Return the flow in L/min that a text names. A number alone counts if it is a usual flow, or with `any_number`."""
+    """Return the flow in L/min that a text names.
+
+    A number with no unit, as in "30" or "Flow 30", counts if it is a usual flow, or with `any_number`.
+    """
     if flow := _FLOW.search(text):
         return float(flow[1].replace(",", "."))
-    return float(text) if _NUMBER.fullmatch(text) and (any_number or float(text) in _USUAL_FLOWS) else None
+    number = _NUMBER.fullmatch(text)
+    return float(number[1]) if number and (any_number or float(number[1]) in _USUAL_FLOWS) else None
 
 
 def flows_of(conditions: Collection[str], stated: Iterable[Impactor | None]) -> dict[str, float | None]:

@@ -12,7 +12,7 @@ from be_lib.guidances.model import Guidance, Route
 from be_lib.inputs.tables.table import plain, rows_by
 from be_lib.studies.core.outcome import Check, check
 from be_lib.studies.core.result import PRODUCT_NAMES
-from be_lib.studies.in_vitro.impactors import LITRES_PER_MINUTE, known_impactor
+from be_lib.studies.in_vitro.impactors import FLOW_LABEL, LITRES_PER_MINUTE, known_impactor
 from be_lib.studies.in_vitro.refusals import determination_key, determination_name
 from be_lib.studies.in_vitro.result import TestResult, at_distance, batches_in
 from be_lib.studies.in_vitro.sites import is_induction_port
@@ -202,8 +202,8 @@ def _sample_sizes(guidance: Guidance, tests: Sequence[TestResult]) -> Iterator[C
 
 
 def _as_compared(condition: str) -> str:
-    """Return a condition's name without a unit of flow, so that 30 L/min, 30 LPM and 30 are the same."""
-    return re.sub(f"(?<=[0-9]){LITRES_PER_MINUTE}", "", condition_key(condition))
+    """Return a condition's name without a label or unit of flow, so that 30 L/min, Flow 30 and 30 are the same."""
+    return re.sub(f"^{FLOW_LABEL}(?=[0-9])|(?<=[0-9]){LITRES_PER_MINUTE}", "", condition_key(condition))
 
 
 def _every_condition_is_tested(tests: Sequence[TestResult]) -> Iterator[Check]:

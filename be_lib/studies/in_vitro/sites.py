@@ -7,6 +7,8 @@ from be_lib.common.text import fold
 from be_lib.inputs.tables.units import split_unit
 
 FINAL_SITES = ("moc", "filter")
+TO_MOC = " to moc"
+"""Ends the name of a group that stops at the micro-orifice collector, so that a filter may follow it."""
 _LAST_STAGE = 7
 _STAGE = re.compile("(?:stage|stg|st|s|plate|cup)?([0-9])")
 _FILTER = re.compile("f|(?:final|backup|after|external|moc|mocand)?filter(?:(?:and|plus)?moc)?")
@@ -52,6 +54,13 @@ def _size(text: str) -> float:
     return float(text.replace(",", "."))
 
 
+def _stage_range(first: str, last: str) -> str:
+    """Name the group from a stage's number down to another number, "moc", or the filter."""
+    if last.isdigit():
+        return f"stage {first} to stage {last}"
+    return f"stage {first}{TO_MOC}" if last == "moc" else f"stage {first} to filter"
+
+
 def _listed_stages(words: str) -> str | None:
     """Name a group given as a list of consecutive stages, such as "stages 3, 4 and 5" or "stage 7 + MOC"."""
     names = [re.sub(f"^{_STAGE_WORD} ?", "", item) for item in re.split(r" ?(?:[+,&]|\band\b) ?", words) if item]
@@ -63,7 +72,8 @@ def _listed_stages(words: str) -> str | None:
     # Every known impactor ends at stage 7; after an earlier one, the stages between would be taken as included.
     if finals and numbers[-1] != _LAST_STAGE:
         return None
-    return f"stage {numbers[0]} to {'filter' if finals else f'stage {numbers[-1]}'}"
+    final = "moc" if finals == ["moc"] else "filter"
+    return _stage_range(str(numbers[0]), final if finals else str(numbers[-1]))
 
 
 def _group_name(text: str) -> str | None:
@@ -72,7 +82,7 @@ def _group_name(text: str) -> str | None:
     if stages := _listed_stages(words):
         return stages
     if ends := _STAGE_RANGE.fullmatch(words):
-        return f"stage {ends[1]} to {f'stage {ends[2]}' if ends[2].isdigit() else 'filter'}"
+        return _stage_range(ends[1], ends[2])
     over, under, between = (pattern.search(words) for pattern in (_OVER, _UNDER, _BETWEEN))
     if between or (over and under):
         sizes = between.groups() if between else [match[1] for match in (over, under) if match]

@@ -207,6 +207,17 @@ def _read_unit_of_results(sheet: Sheet, _headers: Sequence[str], found: Found) -
 _UNIT_OF_RESULTS = Convention(_has_a_column_headed_unit, _read_unit_of_results)
 
 
+def _has_percentiles_and_a_span(headers: Sequence[str], found: Found) -> bool:
+    return "d10" in found and "d90" in found and "span" in map(fold, headers)
+
+
+def _skip_empty_percentiles(sheet: Sheet, _headers: Sequence[str], found: Found) -> None:
+    """Set aside an empty column of D10 or D90, so that the span is read instead."""
+    for index in sorted({*found["d10"], *found["d90"]}.intersection(sheet.empty_columns)):
+        sheet.consumed.add(index)
+        sheet.notes.append(f"Column {sheet.headers[index]!r} is empty, so the span was read instead.")
+
+
 def _determination_key(definition: InVitroTest) -> list[str]:
     return [*CONTAINER_KEY, "condition", *(["distance_cm"] if definition.per_distance else []), "stage"]
 
@@ -239,7 +250,7 @@ def container_table(
         key=(*_determination_key(definition), "spray", "container_set"),
         values=tuple(column.name for column in values),
         log_scale_ok=may_hold_logs,
-        conventions=(_UNIT_OF_RESULTS,),
+        conventions=(_UNIT_OF_RESULTS, Convention(_has_percentiles_and_a_span, _skip_empty_percentiles)),
         standard_columns=RECORD_FLAGS,
     )
 

@@ -177,3 +177,40 @@ def test_a_query_under_one_condition_does_not_hide_a_pattern_under_another(study
     with_unlike_batches = containers([75, 130] * 10 + [100] * 20, seed=2, condition="inverted")
     outcome = study("in_vitro", {"measurements": pd.concat([with_a_slip, with_unlike_batches])}).analyze()
     assert {"extreme_value", "unexpected_effect"} <= {query.kind for query in outcome.queries}
+
+
+def verdict_and_kinds(study, table, name="measurements", **settings):
+    outcome = study("in_vitro", {name: table}, **settings).analyze()
+    return outcome.verdict, [query.kind for query in outcome.queries]
+
+
+def test_a_harmless_extreme_value_does_not_hide_a_scattered_reference(study):
+    table = containers([*np.geomspace(55, 180, 19), 2000] + [135] * 20, seed=1)
+    assert verdict_and_kinds(study, table) == ("incomplete", ["scattered_reference", "extreme_value"])
+
+
+def test_a_harmless_scattered_reference_does_not_hide_the_clusters_that_carry_a_pass(study):
+    table = containers([70, 70, 140, 140] * 5 + [118] * 20, seed=1)
+    assert verdict_and_kinds(study, table) == ("incomplete", ["scattered_reference", "unexpected_effect"])
+
+
+def test_a_harmless_effect_does_not_hide_one_on_another_measure(study):
+    d50 = containers([80, 125] * 10 + [100] * 20, seed=1).rename(columns={"value": "d50"})
+    table = d50.assign(span=containers([80, 125] * 10 + [120] * 20, seed=2)["value"] / 100)
+    assert verdict_and_kinds(study, table, "drug_particle_size") == ("incomplete", ["unexpected_effect"])
+
+
+def test_a_batch_of_extreme_values_makes_one_query(study):
+    table = containers([170] * 6 + [100] * 34, seed=1).assign(container=range(40))
+    table.loc[:5, "batch"] = 3
+    table["batch"] = table["product"] + table["batch"].astype(str)
+    assert verdict_and_kinds(study, table)[1] == ["extreme_value"]
+
+
+def test_a_skipped_row_explains_only_its_own_gap(study):
+    table = containers([100] * 40, seed=1).assign(batch=np.repeat(range(8), 5), container=[1, 2, 3, 4, 5] * 8)
+    source = {"path": "measurements.csv", "skip_rows": [3]}
+    (query,) = (
+        study("in_vitro", {"measurements": table.drop(index=37)}, data={"measurements": source}).analyze().queries
+    )
+    assert query.facts["containers"] == [("T", "7", "3")]

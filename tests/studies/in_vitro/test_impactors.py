@@ -31,6 +31,7 @@ def small(study):
         ("andersen-28.3", {"Group 1 (>9 µm)": 95, "Group 2 (<9 µm)": 4}, 4),
         ("andersen-28.3", {"Stage 0": 5, "Stages 1-3": 3, "Stages 4-7": 2, "Filter": 1}, 6),
         ("ngi-30", {"Stage 1+2": 5, "Stages 3, 4 and 5": 3, "Stage 6": 2, "Stage 7 + MOC": 1}, 6),
+        ("ngi-30", {"Stage 1+2": 5, "Stages 3-6": 5, "Stage 7 + MOC": 1, "Filter": 2}, 8),
         ({"name": "Short stack", "cuts_um": {"Top": 9.0, "Low": 4.7}}, {"Top": 9, "Low": 3, "Filter": 2}, 5),
         (
             {"name": "ACI", "cuts_um": {"-1": 9.0, "0": 5.8, "1": 4.7}},
@@ -47,6 +48,7 @@ def test_small_particles_by_hand(small, impactor, masses, expected):
     ("impactor", "masses", "cause"),
     [
         ("andersen-28.3", {"Stage 0": 5, "Stage 1": 1, "Stage 1 to filter": 3}, "the mass is counted once"),
+        ("ngi-30", {"Stage 1+2": 5, "Stage 3 to MOC": 3, "MOC": 1}, "the mass is counted once"),
         ("andersen-28.3", {"Stages 0-2": 5, "Stage 3 to filter": 3}, "both sides of the cut at 9"),
         ("ngi-30", {">9 µm": 5, "<9 µm": 3}, "has no cut at 9 µm"),
         ("andersen-28.3", {"Stage 0": 5, "Stages 1-3": 3, "Filter": 1}, "has no mass for stage 4"),

@@ -297,3 +297,9 @@ class TestBudesonide:
         assert judged.verdict == "fail"
         outcome = lower.set(analysis={"dose_ratio_limits": None}).analyze()
         assert (outcome.verdict, statuses(outcome)["delivered_dose_ratio"]) == ("pass", "not_assessed")
+
+
+def test_the_span_stands_in_for_empty_percentiles(study):
+    table = two_products([{"d10": "", "d50": d50, "d90": "", "span": span} for d50, span in ((3, 1), (4, 4))])
+    own = study("in_vitro", {"drug_particle_size": table})
+    assert own.values("drug_particle_size/span")["test_mean"] == pytest.approx(2)

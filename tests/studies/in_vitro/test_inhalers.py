@@ -55,6 +55,8 @@ def test_a_flow_with_no_known_cuts_is_refused(study, name):
         (["60 LPM", "90 LPM"], "NGI 60", "{90 LPM: ngi-90}"),
         (["30 LPM", "60 LPM", "90 LPM"], "NGI 60", "{30 LPM: ngi-30, 90 LPM: ngi-90}"),
         (["30 L / min", "60 L / min"], "ngi-60", "{30 L / min: ngi-30}"),
+        (["Flow 30", "Flow 60"], "ngi-60", "{Flow 30: ngi-30}"),
+        (["Q=30", "Q=60"], "ngi-60", "ngi-30}"),
         (["31.5", "63"], "ngi-63", "ngi-31.5}"),
     ],
 )

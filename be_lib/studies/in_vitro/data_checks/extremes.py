@@ -1,7 +1,7 @@
 """Values far from the rest of their product, and reference values that widen the scaled limit of PBE."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PureWindowsPath
 
 import numpy as np
@@ -167,16 +167,24 @@ def _of_the_reference(extremes: Sequence[ExtremeMeasurement]) -> list[ExtremeMea
     return [extreme for extreme in extremes if extreme.product == "R"]
 
 
-def _without_containers(rows: pd.DataFrame, extremes: Sequence[ExtremeMeasurement]) -> pd.DataFrame:
+def without_containers(rows: pd.DataFrame, extremes: Sequence[ExtremeMeasurement]) -> pd.DataFrame:
     containers = [extreme.container_key for extreme in extremes]
     return rows[~pd.MultiIndex.from_frame(rows[CONTAINER_KEY]).isin(containers)]
+
+
+def _remaining(test: TestResult, extremes: Sequence[ExtremeMeasurement]) -> TestResult:
+    """Return the test without the containers that have these values."""
+    if not extremes:
+        return test
+    measures = tuple(measure.with_values(without_containers(measure.values, extremes)) for measure in test.measures)
+    return replace(test.with_rows(without_containers(test.kept.frame, extremes)), measures=measures)
 
 
 def _repeat_without(
     result: InVitroResult, test: TestResult, extremes: Sequence[ExtremeMeasurement], id: str, containers: str
 ) -> SensitivityAnalysis:
     """Repeat a test without the containers that have these values. `containers` is what the label calls them."""
-    rows = _without_containers(test.kept.frame, extremes)
+    rows = without_containers(test.kept.frame, extremes)
     label = f"without the {containers} with an extreme value"
     return repeat_on_rows(result, f"{id}/{test.id}", label, test, rows)
 
@@ -185,7 +193,7 @@ def _are_most_of_the_variance(measure: MeasureResult, outliers: Sequence[Extreme
     """Return whether the outliers make up most of the reference's variance, as the tails of a wide spread do not."""
     reference = measure.values[measure.values["product"] == "R"]
     variance = np.log(reference["value"]).var()
-    variance_left = np.log(_without_containers(reference, outliers)["value"]).var()
+    variance_left = np.log(without_containers(reference, outliers)["value"]).var()
     return bool(variance_left < MAX_FRACTION_OF_VARIANCE_LEFT * variance)
 
 
@@ -206,15 +214,15 @@ def _reference_outliers(result: InVitroResult, test: TestResult) -> Observations
         )
 
 
-def _scattered_reference(test: TestResult) -> Observations:
-    """Query each measure in which the reference varies widely, and far more than the test product."""
-    for measure in test.measures:
-        pbe = measure.pbe
-        if pbe and pbe.reference.sigma > max(MAX_REFERENCE_SIGMA, MAX_SIGMA_RATIO * pbe.test.sigma):
+def _scattered_reference(test: TestResult, remaining: TestResult) -> Observations:
+    """Query each measure in which the `remaining` reference values vary widely, and far more than the test product."""
+    for measure, of_remaining in zip(test.measures, remaining.measures, strict=True):
+        pbe, rest = measure.pbe, of_remaining.pbe
+        if pbe and rest and rest.reference.sigma > max(MAX_REFERENCE_SIGMA, MAX_SIGMA_RATIO * rest.test.sigma):
             yield SCATTERED_REFERENCE.query(
                 measure.id,
                 f"{pbe.reference.sigma:.1f}",
-                overturns=not BE_LIMITS[0] <= pbe.ratio <= BE_LIMITS[1],
+                overturns=not all(BE_LIMITS[0] <= ratio <= BE_LIMITS[1] for ratio in (pbe.ratio, rest.ratio)),
                 measure=measure.label,
                 sigma_r=pbe.reference.sigma,
                 sigma_t=pbe.test.sigma,
@@ -252,7 +260,8 @@ def _query_on(
 def extreme_values(result: InVitroResult) -> Observations:
     """Query each container that has an extreme value, and repeat its test without those containers.
 
-    Where the reference has no such value, look for milder ones that widen the scaled limit.
+    Then look among the other reference containers for milder values that widen the scaled limit, unless extreme values
+    of the reference already put the conclusion in doubt.
     """
     values_in_study = sum(test.cells.size for test in result.single_value_tests)
     chance = FALSE_ALARMS_PER_STUDY / max(values_in_study, 1)
@@ -261,16 +270,15 @@ def extreme_values(result: InVitroResult) -> Observations:
             continue  # That is the cause, and is queried as `mixed_scales`.
         extremes = _extremes_of(test, chance)
         in_reference = _of_the_reference(extremes)
-        if not in_reference:
-            yield from _reference_outliers(result, test)
-            yield from _scattered_reference(test)
-        if not extremes:
-            continue
-        analyses = [_repeat_without(result, test, extremes, "without_extremes", "containers")]
+        analyses = [_repeat_without(result, test, extremes, "without_extremes", "containers")] if extremes else []
         # Extremes of the two products may cancel, though that of the test is true and that of the reference a slip.
         if 0 < len(in_reference) < len(extremes):
             id = "without_reference_extremes"
             analyses.append(_repeat_without(result, test, in_reference, id, "reference containers"))
+        if not (in_reference and any(analysis.changes_conclusion or analysis.failure for analysis in analyses)):
+            remaining = _remaining(test, in_reference)
+            yield from _reference_outliers(result, remaining)
+            yield from _scattered_reference(test, remaining)
         yield from analyses
         for group in _grouped_for_queries(extremes):
             yield _query_on(test, group, analyses)

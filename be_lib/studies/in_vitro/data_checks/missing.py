@@ -7,14 +7,16 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from be_lib.common.errors import InputError, NotEstimableError
 from be_lib.inputs.tables.left_out.values import texts_in_files
 from be_lib.studies.core.needs import Need, with_column
 from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.core.scenario import result_under
 from be_lib.studies.data_checks.left_out import rows_kept_out
 from be_lib.studies.in_vitro.data_checks.needs import SINGLE_VALUES
 from be_lib.studies.in_vitro.refusals import determination_key
 from be_lib.studies.in_vitro.result import InVitroResult, TestResult
-from be_lib.studies.in_vitro.sites import FINAL_SITES, is_accessory
+from be_lib.studies.in_vitro.sites import FINAL_SITES, TO_MOC, is_accessory
 from be_lib.studies.in_vitro.specs import CONTAINER_KEY
 
 MIN_GROUPS_NUMBERED_ALIKE = 3
@@ -101,17 +103,30 @@ def _containers_lacking_a_distance(test: TestResult) -> list[Key]:
     return list(distances.index[distances < distances.median()])
 
 
+def _containers_with_gaps(test: TestResult) -> list[Key]:
+    absent = _skipped_numbers(_numbering(test.table.frame, ["product", "batch"], "container"))
+    return list(dict.fromkeys([*absent, *_containers_lacking_a_distance(test), *_containers_lacking_a_spray(test)]))
+
+
+def _gaps_in_the_file(result: InVitroResult, test: TestResult) -> list[Key]:
+    """Return the containers with gaps that skipped rows do not fill. Those rows have their own sensitivity analysis."""
+    gaps = _containers_with_gaps(test)
+    including = {rows.table: rows.sources for rows in rows_kept_out(result) if rows.table == test.name}
+    if not (gaps and including):
+        return gaps
+    try:
+        with_all_rows = result_under(result, result.config.with_tables(including))
+    except (InputError, NotEstimableError):
+        return []  # That is queried as `rows_left_out`.
+    assert isinstance(with_all_rows, InVitroResult)
+    unfilled = [gap for other in with_all_rows.tests if other.id == test.id for gap in _containers_with_gaps(other)]
+    return [gap for gap in gaps if gap in unfilled]
+
+
 def missing_containers(result: InVitroResult) -> Observations:
     """Query containers that are absent from a batch's numbering, or lack a distance or spray that the others have."""
-    # Rows that the config skips explain a gap, and have a sensitivity analysis of their own.
-    tables_with_skipped_rows = {rows.table for rows in rows_kept_out(result)}
     for test in result.single_value_tests_of_this_strength:
-        if test.name in tables_with_skipped_rows:
-            continue
-        absent = _skipped_numbers(_numbering(test.table.frame, ["product", "batch"], "container"))
-        incomplete = [*_containers_lacking_a_distance(test), *_containers_lacking_a_spray(test)]
-        containers = list(dict.fromkeys(absent + incomplete))
-        if containers:
+        if containers := _gaps_in_the_file(result, test):
             yield MISSING_CONTAINERS.query(
                 test.id, found=map(".".join, containers), title=test.title, containers=containers
             )
@@ -125,7 +140,7 @@ def no_collector_or_filter(result: InVitroResult) -> Observations:
     for test in result.single_value_tests:
         if not (test.impactor and test.impactor.expected_finals and "site" in test.kept):
             continue
-        sites = set(test.kept.frame["site"])
+        sites = {"moc" if site.endswith(TO_MOC) else site for site in test.kept.frame["site"]}
         absent = [site for site in test.impactor.expected_finals if site not in sites]
         if not absent or not sites & set(FINAL_SITES):  # A group of stages may reach down to the filter.
             continue

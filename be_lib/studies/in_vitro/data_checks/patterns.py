@@ -12,7 +12,7 @@ import pandas as pd
 
 from be_lib.stats.distributions import Floats
 from be_lib.stats.patterns import group_means, rounding_sd, similar_rows
-from be_lib.studies.core.outcome import Query
+from be_lib.studies.core.outcome import Query, SensitivityAnalysis
 from be_lib.studies.core.query import Observations, query_id
 from be_lib.studies.data_checks import balance, regularity, structure
 from be_lib.studies.data_checks.regularity import Spread
@@ -42,14 +42,14 @@ def unbalanced(result: InVitroResult) -> Observations:
 def _is_queried_already(result: InVitroResult, test: TestResult, *, overturns: bool) -> bool:
     """Return whether this test, under this condition, has a query on extreme, rescaled or copied values.
 
-    That may be the cause of a pattern, which then needs no query. But an extreme value that changes no conclusion
-    cannot be the cause of a pattern that `overturns` a pass.
+    That may be the cause of a pattern, which then needs no query. But a pattern that `overturns` a pass gives way
+    only to a query that does so too.
     """
     checks = (extremes.extreme_values, scales.values_on_two_scales, scales.values_that_may_be_logs)
     observed = [item for check in (*checks, copies.copied_values, copies.copied_profiles) for item in check(result)]
     queries = [item for item in observed if isinstance(item, Query)]
     if overturns:
-        queries = [query for query in queries if query.overturns or query.kind != extremes.EXTREME_VALUE.id]
+        queries = [query for query in queries if query.overturns]
     places = [query_id(id) for id in (test.id, *(measure.id for measure in test.measures))]
     return any(f"/{place}/" in f"{query.id}/" for query in queries for place in places)
 
@@ -95,24 +95,43 @@ def _without_effect(measure: MeasureResult, effect: Effect) -> MeasureResult:
     return measure.with_values(values)
 
 
+def _is_made_by_extreme_values(result: InVitroResult, test: TestResult, measure: MeasureResult, product: str) -> bool:
+    """Return whether a product's large effect is gone without the containers that are queried as extreme."""
+    place = f"{extremes.EXTREME_VALUE.id_of(test.id, product)}/"
+    queries = [item for item in extremes.extreme_values(result) if isinstance(item, Query)]
+    queried = [value for query in queries if query.id.startswith(place) for value in query.facts["extremes"]]
+    remaining = replace(measure, values=extremes.without_containers(measure.values, queried))
+    if not queried or product not in set(remaining.values["product"]):
+        return False
+    return not any(structure.large_effects([_response(remaining, product)]))
+
+
 def unexpected_effects(result: InVitroResult) -> Observations:
-    """Query a test in which one product's values fall into parts that lie far apart, and remove that difference."""
+    """Query a test in which one product's values fall into parts that lie far apart, and remove that difference.
+
+    A test has one such query: on its first effect that changes the conclusion, or else on its first large one.
+    """
     measures = {measure.id: (test, measure) for test in result.single_value_tests for measure in _compared(test)}
     responses = [_response(measure, product) for _, measure in measures.values() for product in "RT"]
-    queried = set()
+    queried: dict[str, tuple[Effect, SensitivityAnalysis]] = {}
     for effect in structure.large_effects(responses):
         test, measure = measures[effect.response.id]
-        if test.id in queried:
+        if _is_made_by_extreme_values(result, test, measure, effect.response.what):
             continue
         evened = replace(test, measures=(_without_effect(measure, effect),))
         analysis = repeat_with(
             result, f"without_effect/{measure.id}/{effect.response.what}", "without that difference", evened
         )
-        matters = analysis.changes_conclusion or abs(effect.shift) > log(structure.LARGE_FOLD)
+        if test.id in queried:
+            _, earlier = queried[test.id]
+            matters = analysis.changes_conclusion and not earlier.changes_conclusion
+        else:
+            matters = analysis.changes_conclusion or abs(effect.shift) > log(structure.LARGE_FOLD)
         if matters and not _is_queried_already(result, test, overturns=analysis.changes_conclusion):
-            queried.add(test.id)
-            yield analysis
-            yield effect.query([analysis])
+            queried[test.id] = effect, analysis
+    for effect, analysis in queried.values():
+        yield analysis
+        yield effect.query([analysis])
 
 
 def _log_container_means(measure: MeasureResult) -> dict[tuple[str, str], Floats]:
