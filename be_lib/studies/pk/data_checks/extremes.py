@@ -11,12 +11,12 @@ from be_lib.stats.distributions import Floats
 from be_lib.stats.outliers import far_out
 from be_lib.studies.core.needs import unless_raised
 from be_lib.studies.core.outcome import Query, SensitivityAnalysis
-from be_lib.studies.core.query import Observations, QueryKind
+from be_lib.studies.core.query import Observation, Observations, QueryKind
 from be_lib.studies.pk.data_checks.missing import seriously_incomplete
 from be_lib.studies.pk.data_checks.naming import ProfileName, about, id_of, name_of
 from be_lib.studies.pk.data_checks.needs import SCALING
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
-from be_lib.studies.pk.data_checks.sensitivity import SampleKey, repeat_on, repeat_without_samples
+from be_lib.studies.pk.data_checks.sensitivity import SampleKey, repeat_on, repeat_without_samples, without_samples
 from be_lib.studies.pk.parameters import AUC_LAST, CMAX, USUAL_PARAMETERS, label_of, main_area
 from be_lib.studies.pk.profiles import Profile, are_test, logs_of, one_per_subject
 from be_lib.studies.pk.result import PairResult
@@ -66,6 +66,10 @@ class ExtremeValue:
     @property
     def id(self) -> str:
         return f"{self.parameter}={self.value:.3g}" if self.parameter else f"{self.time:g}={self.value:g}"
+
+    @property
+    def key(self) -> SampleKey:
+        return SampleKey(*self.profile.key, self.time)
 
     @property
     def label(self) -> str:
@@ -189,8 +193,7 @@ def _queries_on(result: PairResult, extremes: Sequence[ExtremeValue]) -> Observa
     """Yield the analyses without these values, then a query for each profile, or one for all if they are many."""
 
     def without(id: str, label: str, chosen: Sequence[ExtremeValue]) -> SensitivityAnalysis:
-        samples = [SampleKey(*extreme.profile.key, extreme.time) for extreme in chosen]
-        return repeat_without_samples(result, id, label, samples)
+        return repeat_without_samples(result, id, label, [extreme.key for extreme in chosen])
 
     analyses = [without("without_extremes", "without the extreme values", extremes)]
     of_reference = [extreme for extreme in extremes if extreme.profile.treatment == "R"]
@@ -234,19 +237,34 @@ def _reference_outliers(result: PairResult) -> Observations:
         yield from REFERENCE_OUTLIERS.query_if_conclusion_changes(without_them, **about(list(outliers.values())))
 
 
-def extreme_values(result: PairResult) -> Observations:
-    """Query samples and parameters far outside the rest. If there are none, look for milder reference outliers.
+def _unexplained_parameters(result: PairResult, samples: Sequence[ExtremeValue]) -> list[ExtremeValue]:
+    """Return the extreme parameters, except those that missing samples or these extreme samples explain."""
+    extremes = _extreme_parameters(result)
+    explained = {extreme.profile.subject for extreme in samples}
+    if any(extreme.profile.subject in explained for extreme in extremes):
+        still_extreme = _extreme_parameters(without_samples(result, [sample.key for sample in samples]))
+        explained -= {extreme.profile.subject for extreme in still_extreme}
+    explained |= {profile.subject for profile in seriously_incomplete(result)}
+    return [extreme for extreme in extremes if extreme.profile.subject not in explained]
 
-    A subject's parameter is not queried if an extreme sample, or missing samples, may explain it.
+
+def _overturns_a_pass(observations: Sequence[Observation]) -> bool:
+    return any(isinstance(observed, Query) and observed.overturns for observed in observations)
+
+
+def extreme_values(result: PairResult) -> Observations:
+    """Query samples and parameters far outside the rest, and milder outliers of the reference.
+
+    Beside an extreme value, the milder outliers are reported only if they change the conclusion and it does not.
     """
     samples = list(_extreme_samples(result))
-    explained = {extreme.profile.subject for extreme in samples}
-    explained |= {profile.subject for profile in seriously_incomplete(result)}
-    parameters = [extreme for extreme in _extreme_parameters(result) if extreme.profile.subject not in explained]
-    if samples or parameters:
-        yield from _queries_on(result, samples + parameters)
-    else:
-        yield from _reference_outliers(result)
+    extremes = samples + _unexplained_parameters(result, samples)
+    on_extremes = list(_queries_on(result, extremes)) if extremes else []
+    yield from on_extremes
+    if not _overturns_a_pass(on_extremes):
+        on_outliers = list(_reference_outliers(result))
+        if not extremes or _overturns_a_pass(on_outliers):
+            yield from on_outliers
 
 
 DATA_CHECKS = (for_each_pair(extreme_values),)

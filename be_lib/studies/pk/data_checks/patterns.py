@@ -181,13 +181,20 @@ def _fold_for_tmax(result: PairResult) -> float:
 
 
 def _is_of_outliers(result: PairResult, effect: Effect) -> bool:
-    """Whether an effect is only a cluster of outliers, which the check of extreme values deals with."""
+    """Whether an effect is only a cluster of outliers, which the check of extreme values deals with.
+
+    That check must name at least half as many subjects as the smaller cluster has, unless it is a small cluster of
+    reference replicates.
+    """
     if effect.division.factor != "cluster":
         return False
-    higher = effect.division.members.mean()
-    if effect.response.what == "replicates" and min(higher, 1 - higher) < MAX_FRACTION_OF_REFERENCE_OUTLIERS:
+    is_higher = effect.division.members
+    in_smaller = min(is_higher.sum(), (~is_higher).sum())
+    if effect.response.what == "replicates" and in_smaller < MAX_FRACTION_OF_REFERENCE_OUTLIERS * len(is_higher):
         return True
-    return any(isinstance(observed, Query) for observed in extreme_values(result))
+    queries = [observed for observed in extreme_values(result) if isinstance(observed, Query)]
+    named = {profile.subject for query in queries for profile in query.facts["profiles"]}
+    return bool(len(named) >= in_smaller / 2)
 
 
 def unexpected_effects(result: PairResult) -> Observations:

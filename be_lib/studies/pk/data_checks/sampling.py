@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from be_lib.studies.core.needs import DOSING_DATES, unless_raised
+from be_lib.studies.core.outcome import Query
 from be_lib.studies.core.query import Observations, QueryKind
 from be_lib.studies.data_checks.design_sensitivity import MIN_PROFILES_THAT_ARE_MANY, Weakness, weakness_of_many
 from be_lib.studies.pk.data_checks.needs import AUC_INF_COMPARED, CONCENTRATIONS, SINGLE_DOSE, STEADY_STATE
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
 from be_lib.studies.pk.data_checks.sensitivity import repeat_on
-from be_lib.studies.pk.data_checks.terminal_phase import USUAL_TRUNCATION_HOURS, has_unreliable_auc_inf
+from be_lib.studies.pk.data_checks.terminal_phase import USUAL_TRUNCATION_HOURS, poor_terminal_fits
 from be_lib.studies.pk.notes import MIN_AUC_COVERAGE, has_low_coverage, peaks_at_first_sample
 from be_lib.studies.pk.parameters import TMAX, WHOLE_AREAS, partial_area_name
 from be_lib.studies.pk.profiles import Profile
@@ -63,7 +64,7 @@ LOW_AUC_COVERAGE = QueryKind(
         *map(unless_raised, ("sampling_too_short", "peak_not_sampled", "few_samples", "auc_inf_fails", "terminal_fit")),
     ),
     rule=f"AUC0-t is under {MIN_AUC_COVERAGE:.0%} of AUC0-∞ in most profiles of a product, `truncate_at` is not "
-    "set, and AUC0-∞ neither fails nor meets the rule of `terminal_fit`.",
+    "set, and AUC0-∞ neither fails nor raises `terminal_fit`.",
     reason="The products may differ after the last sample. In fewer profiles it is only a note.",
 )
 NO_ACCUMULATION = QueryKind(
@@ -146,7 +147,8 @@ def _weaknesses(result: PairResult) -> Iterator[Weakness[Profile]]:
     yield Weakness(PEAK_NOT_SAMPLED, partial(_peak_is_missed, hours_per_unit=result.hours_per_unit))
     yield Weakness(FEW_SAMPLES, _has_few_samples)
     auc_inf_fails = result.auc_inf and result.auc_inf.passed is False
-    if not (is_truncated or auc_inf_fails or any(map(has_unreliable_auc_inf, result.analysed))):
+    fits_are_queried = any(isinstance(observed, Query) for observed in poor_terminal_fits(result))
+    if not (is_truncated or auc_inf_fails or fits_are_queried):
         yield Weakness(LOW_AUC_COVERAGE, has_low_coverage)
 
 

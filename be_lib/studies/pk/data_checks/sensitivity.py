@@ -43,9 +43,14 @@ def repeat_without_subjects(result: PairResult, id: str, profiles: Iterable[Prof
     return repeat_on(result, id, label, result.without_subjects(subjects))
 
 
+def without_samples(result: PairResult, samples: Iterable[SampleKey]) -> PairResult:
+    """Return a copy whose profiles are derived as if the config excluded these samples too."""
+    exclusions = [PkExclusion(reason="In doubt", **sample._asdict()) for sample in samples]
+    return result.with_exclusions([*result.config.exclude, *exclusions])
+
+
 def repeat_without_samples(
     result: PairResult, id: str, label: str, samples: Iterable[SampleKey]
 ) -> SensitivityAnalysis:
     """Repeat the primary comparisons as if the config excluded these samples too."""
-    exclusions = [PkExclusion(reason="In doubt", **sample._asdict()) for sample in samples]
-    return repeat_on(result, id, label, result.with_exclusions([*result.config.exclude, *exclusions]))
+    return repeat_on(result, id, label, without_samples(result, samples))

@@ -184,7 +184,7 @@ def _has_r_squared_under(limit: float, profile: Profile) -> bool:
     return bool(profile.nca and profile.nca.terminal and profile.nca.terminal.adjusted_r_squared < limit)
 
 
-def has_unreliable_auc_inf(profile: Profile) -> bool:
+def _has_unreliable_auc_inf(profile: Profile) -> bool:
     """Whether AUC0-∞ is over 50% extrapolated, or over 20% on a fit that is nearly flat."""
     is_flat = _has_r_squared_under(R_SQUARED_OF_FLAT_FIT, profile)
     return _fraction_extrapolated(profile) > (MAX_EXTRAPOLATED_ON_FLAT_FIT if is_flat else MAX_EXTRAPOLATED)
@@ -203,7 +203,7 @@ def _are_few_and_harmless(unreliable: Sequence[Profile], auc_inf: Assessment, re
 def poor_terminal_fits(result: PairResult) -> Observations:
     """Query each unreliable AUC0-∞ that enters a comparison, unless missing samples explain it. Note poor fits."""
     auc_inf = result.auc_inf
-    unreliable = list(filter(has_unreliable_auc_inf, auc_inf.used)) if auc_inf else []
+    unreliable = list(filter(_has_unreliable_auc_inf, auc_inf.used)) if auc_inf else []
     if unreliable:
         explained = {profile.key for profile in seriously_incomplete(result)}
         unreliable = [profile for profile in unreliable if profile.key not in explained]
@@ -221,7 +221,7 @@ def poor_terminal_fits(result: PairResult) -> Observations:
         profile
         for profile in result.analysed
         if profile.key not in queried
-        and (_has_r_squared_under(R_SQUARED_OF_POOR_FIT, profile) or has_unreliable_auc_inf(profile))
+        and (_has_r_squared_under(R_SQUARED_OF_POOR_FIT, profile) or _has_unreliable_auc_inf(profile))
     ]
     if poor:
         expectation = f"Terminal fits with an adjusted R² of at least {R_SQUARED_OF_POOR_FIT}, and little extrapolation"
