@@ -19,6 +19,7 @@ MAX_CV_OF_LOGGED_AREAS = 0.20
 MIN_RATIO_OF_LOG_AUC_TO_LOG_CMAX = 1.1
 MIN_VALUES_TO_JUDGE_SCALE = 8
 MIN_SAMPLES_IN_INTERVAL = 3
+_TIME_AFTER_DOSE = re.compile("tal?d(?:h|hrs?|hours?|mins?|minutes?|d|days?)?[0-9]*|time(?:after|since|from).*")
 
 
 def _logged_columns(table: InputTable, options: PkAnalysis) -> list[str]:
@@ -68,7 +69,7 @@ def _starts_late(times: Floats) -> bool:
 def _time_after_dose(table: InputTable, column: str) -> list[Remedy]:
     """Offer a column such as NONMEM's TAD in place of the times that were read."""
     in_use = list({headers[column] for headers in table.headers.values() if column in headers})
-    others = [header for header in table.unused if re.match("tad|tald|time(?:after|since|from)", fold(header))]
+    others = [header for header in table.unused if _TIME_AFTER_DOSE.fullmatch(fold(header))]
     options = [{"columns": {column: header}, "ignore": in_use} for header in others[:1]]
     return [Remedy(each, f"if {others[0]} counts from the dose") for each in options]
 
@@ -88,7 +89,7 @@ def _late_start_problems(table: InputTable) -> list[Problem]:
             cause = (
                 f"the samples of period {plain(period)} start at {plain(times[late[0][0]])}, so a zero at time 0 "
                 "would be invented. Count times from each period's dose. If there were several doses, give "
-                "`analysis.dosing_interval`, and the last dose's time as `dose_time`."
+                "`analysis.dosing_interval`, and the last dose's time as `dose_time`"
             )
             return [table.settled_by(table.problem(first, column, cause), *_time_after_dose(table, column))]
     return []

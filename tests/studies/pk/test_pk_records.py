@@ -83,3 +83,58 @@ def test_a_sequence_that_was_completed_is_noted(study):
     table = parameter_table([*SIX_SUBJECTS, ("TR", 100, None)]).drop(columns="sequence")
     notes = study("pk", {"parameters": table}).analyze().table("interpretations")["Interpretation"]
     assert "the only sequence that fits was taken: for 007." in " ".join(notes)
+
+
+def doses_of(table, hours_by_period):
+    """Date the samples, in place, and return doses at these hours from each period's last."""
+
+    def moments(rows, hours):
+        start = pd.to_datetime(rows["period"].map(DOSED_ON))
+        return (start + pd.to_timedelta(hours, "h")).dt.strftime("%Y-%m-%dT%H:%M")
+
+    table["sampled_at"] = moments(table, table["nominal_time"])
+    planned = pd.DataFrame({"period": hours_by_period.keys(), "hour": hours_by_period.values()}).explode("hour")
+    doses = table[["subject", "period", "treatment"]].drop_duplicates().merge(planned)
+    return doses.assign(dosed_at=moments(doses, doses["hour"].astype(int))).drop(columns="hour")
+
+
+@pytest.mark.parametrize(
+    ("test", "reference", "are_unequal"),
+    [("1,000 mg", "2 x 500 mg", False), ("1,000 mg", "1 mg", True), ("0,998", "1,002", False)],
+)
+def test_a_comma_in_a_dose_groups_thousands_unless_the_column_has_decimal_commas(study, test, reference, are_unequal):
+    table = parameter_table(SIX_SUBJECTS)
+    table["dose"] = table["treatment"].map({"T": test, "R": reference})
+    assert bool(queries_of("unequal_doses", study("pk", {"parameters": table}))) == are_unequal
+
+
+@pytest.mark.parametrize(("test", "expected"), [("0.25 g", []), ("500 mg", ["unequal_doses/250_mg+500_mg"])])
+def test_the_table_of_doses_may_give_each_amount_its_unit(study, test, expected):
+    table = samples()
+    doses = doses_of(table, {1: [0], 2: [0]})
+    doses["dose"] = doses["treatment"].map({"T": test, "R": "250 mg"})
+    assert queries_of("unequal_doses", study("pk", {"concentrations": table, "doses": doses})) == expected
+
+
+def test_a_missed_dose_is_judged_against_the_same_period_of_the_others(study):
+    table = samples().assign(concentration=lambda rows: rows["concentration"] + 10)
+    doses = doses_of(table, {1: [-24, -18, -12, -6, 0], 2: [-12, -6, 0]}).drop(index=1)
+    dosed = study("pk", {"concentrations": table, "doses": doses}, analysis={"dosing_interval": 6})
+    assert queries_of("doses_missed", dosed) == ["doses_missed/001"]
+
+
+@pytest.mark.parametrize(
+    ("row", "status"), [("001,1,110,111", "passed"), ("001,1,160,158", "raised"), ("001,60,100,101", "not_run")]
+)
+def test_an_incurred_sample_with_no_period_must_match_one_of_them(study, row, status):
+    """At 1 h, subject 001 has 100 in period 1 and 110 in period 2."""
+    tables = {"concentrations": samples(), "incurred_samples": f"subject,time,original,repeat\n{row}"}
+    statuses = {item.id: item.status for item in study("pk", tables).analyze().data_checks}
+    assert statuses["incurred_unlike_data"] == status
+
+
+@pytest.mark.parametrize(("header", "is_offered"), [("TAD (h)", True), ("Tadalafil", False)])
+def test_only_a_column_of_times_after_the_dose_is_offered_as_one(study, header, is_offered):
+    table = samples().assign(**{header: 1})
+    table["time"] = table.pop("nominal_time") + 168 * (table["period"] - 1)
+    assert ("counts from the dose" in study("pk", {"concentrations": table}).problems()) == is_offered

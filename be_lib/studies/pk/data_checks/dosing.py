@@ -1,12 +1,14 @@
 """The doses that are recorded: whether they were given, were equal, and kept to the dosing interval."""
 
 import re
+from math import nan
 
 import pandas as pd
 
+from be_lib.common.rounding import denoise
 from be_lib.common.text import fold, natural_key, without_decimal_zeros
 from be_lib.config.pk import PkExclusion
-from be_lib.inputs.parsing.numbers import conversion
+from be_lib.inputs.parsing.numbers import conversion, decimal_evidence, read_number
 from be_lib.inputs.tables.table import InputTable, plain
 from be_lib.studies.core.label_claim import amounts_ug
 from be_lib.studies.core.needs import Need, unless_raised
@@ -24,7 +26,7 @@ INTERVALS_WITH_ROOM_FOR_A_DOSE = 1.5
 _AMOUNT_HEADERS = ("exdose", "dose", "dosemg", "amount")
 _OCCURRENCE_HEADERS = ("exoccur", "ecoccur")
 _DOSAGE_FORM = r"(?:(?<=g) (?:tab(?:let)?|cap(?:sule)?)s?| suspension| solution)?"
-_DOSE_TEXT = re.compile(rf"(?:([0-9]+) ?[x×*] ?)?([0-9]*[.,]?[0-9]+) ?([a-zµμ]*){_DOSAGE_FORM}", re.IGNORECASE)
+_DOSE_TEXT = re.compile(rf"(?:([0-9]+) ?[x×*] ?)?([0-9.,]*[0-9]) ?([a-zµμ]*){_DOSAGE_FORM}", re.IGNORECASE)
 
 
 def _has_a_record_for_each_dose(study: PkStudy) -> bool:
@@ -75,8 +77,9 @@ DOSES_MISSED = QueryKind(
     "pk",
     topic="dosing",
     needs=(STEADY_STATE, _EACH_DOSE, unless_raised("other_interval")),
-    rule="In the `doses` table of a study at steady state, a subject has fewer consecutive doses than the others. A "
-    f"gap of over {INTERVALS_WITH_ROOM_FOR_A_DOSE} intervals, or a new period, ends a run of doses.",
+    rule="In the `doses` table of a study at steady state, a subject has fewer consecutive doses than the others "
+    f"(in the same period, if the table states it). A gap of over {INTERVALS_WITH_ROOM_FOR_A_DOSE} intervals, or a new "
+    "period, ends a run of doses.",
     reason="Steady state may not have held.",
 )
 
@@ -108,7 +111,8 @@ def doses_not_given_or_unequal(study: PkStudy) -> Observations:
     doses = study.tables.get("doses")
     if doses is None:
         return
-    amounts = pd.to_numeric(_column_as_text(doses, *_AMOUNT_HEADERS), errors="coerce")
+    texts = _column_as_text(doses, *_AMOUNT_HEADERS)
+    amounts = _amounts(texts).map(lambda amount: amount if isinstance(amount, float) else nan)
     not_given = (amounts == 0) | _column_as_text(doses, *_OCCURRENCE_HEADERS).str.upper().isin(["N", "NO"])
     subjects = list(doses.frame["subject"][not_given & ~_is_of_a_missed_period(study, doses)].unique())
     if subjects:
@@ -116,24 +120,37 @@ def doses_not_given_or_unequal(study: PkStudy) -> Observations:
         config = study.study.config.model_copy(update={"exclude": (*study.config.exclude, *rules)})
         without_them = repeat_under_config(study, "without_doses_not_given", "without those subjects", config)
         yield from DOSE_NOT_GIVEN.query_with(without_them, found=subjects, subjects=subjects)
-    sizes = [plain(size) for size in sorted(amounts[amounts > 0].unique())]
+    spellings = texts.groupby(amounts.where(amounts > 0)).first()
+    sizes = [plain(read_number(text, ".") or text) for text in spellings]
     if len(sizes) > 1:
         yield UNEQUAL_DOSES.query(found=sizes, doses=sizes)
 
 
-def _amount(text: str) -> float | str:
-    """Return a dose such as "200", "0.2 g" or "2 x 100 mg tablets" in mg; as it stands if it has no unit or number."""
+def _amount(text: str, decimal: str = ".") -> float | str:
+    """Return a dose such as "1,000", "0.2 g" or "2 x 100 mg tablets" in mg; other text is returned as text.
+
+    A number with no unit of mass stays as it is. `decimal` is the mark to assume if it can be read in two ways.
+    """
     match = _DOSE_TEXT.fullmatch(text)
-    if match is None:
+    readings = [read_number(match[2], mark) for mark in (decimal, ".", ",")] if match else []
+    size = next((reading for reading in readings if reading is not None), None)
+    if match is None or size is None:
         return fold(text)
-    count, size, unit = match.groups()
-    return float(count or 1) * float(size.replace(",", ".")) * (conversion(unit, "mg") or 1)
+    count, _, unit = match.groups()
+    return denoise(float(count or 1) * size * (conversion(unit, "mg") or 1))
+
+
+def _amounts(texts: pd.Series) -> pd.Series:
+    """Return the `_amount` of each dose in a column. 1,002 is a thousand and two, unless another is such as 0,998."""
+    numbers = re.findall("[0-9.,]*[0-9]", " ".join(texts.unique()))
+    decimal = "," if "," in decimal_evidence(numbers) else "."
+    return texts.map(lambda text: _amount(text, decimal))
 
 
 def _products_differ_in_dose(rows: pd.DataFrame) -> bool:
     if rows["treatment"].nunique() < 2:
         return False
-    amounts = rows["dose_given"].map(_amount)
+    amounts = rows["amount"]
     test = amounts[rows["treatment"] == "T"]
     reference = amounts[rows["treatment"] == "R"]
     if any(isinstance(amount, str) for amount in amounts):
@@ -149,6 +166,7 @@ def dose_column_differs(result: PairResult) -> Observations:
     doses = frame[frame["dose_given"] != ""].drop_duplicates(["subject", "period", "dose_given"])
     if doses["dose_given"].nunique() < 2:
         return
+    doses = doses.assign(amount=_amounts(doses["dose_given"]))
     compared_together = [doses] if result.design.is_parallel else [rows for _, rows in doses.groupby("subject")]
     unequal = [rows for rows in compared_together if _products_differ_in_dose(rows)]
     if unequal:
@@ -177,14 +195,15 @@ def _starts_a_period(doses: pd.DataFrame) -> pd.Series:
     return (labels != labels.groupby(doses["subject"]).shift()).any(axis="columns")
 
 
-def _subjects_who_missed_doses(study: PkStudy, subjects: pd.Series, follows_a_break: pd.Series) -> list[str]:
+def _subjects_who_missed_doses(study: PkStudy, doses: pd.DataFrame, follows_a_break: pd.Series) -> list[str]:
     """Return the subjects who have fewer unbroken runs of doses, of the usual length, than periods analysed.
 
-    The two series have a row for each dose, in order of time.
+    The doses are in order of time. If they state their periods, each period has its own usual length.
     """
+    subjects = doses["subject"]
     run_number = follows_a_break.groupby(subjects).cumsum()
-    doses_in_run = subjects.groupby([subjects, run_number]).size()
-    usual_length = doses_in_run.mode().max()
+    doses_in_run = subjects.groupby([subjects, doses["period"].fillna(0), run_number]).size()
+    usual_length = doses_in_run.groupby("period").transform(lambda lengths: lengths.mode().max())
     full_runs = (doses_in_run >= usual_length).groupby("subject").sum()
     periods = pd.Series([profile.subject for profile in study.analysed]).value_counts()
     return [str(subject) for subject, runs in full_runs.items() if runs < periods.get(subject, 0)]
@@ -205,7 +224,7 @@ def doses_off_schedule(study: PkStudy) -> Observations:
         return
     # Patients often switch products with no washout, so a gap alone does not tell the periods apart.
     follows_a_break = (waits > INTERVALS_WITH_ROOM_FOR_A_DOSE * interval_hours) | _starts_a_period(in_order)
-    subjects = _subjects_who_missed_doses(study, in_order["subject"], follows_a_break)
+    subjects = _subjects_who_missed_doses(study, in_order, follows_a_break)
     if subjects:
         yield DOSES_MISSED.query(found=subjects, subjects=subjects)
 

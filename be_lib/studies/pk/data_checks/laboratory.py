@@ -43,6 +43,10 @@ _STATED_LIMIT = Need(
         each.config.design.only_lloq and _pg_per_ml(each.unit("concentration")) for each in study.analytes
     ),
 )
+_INCURRED_IN_DATA = Need(
+    "incurred samples whose subject and time are among the concentrations",
+    lambda study: any(len(_incurred_beside_analysed(analyte)) for analyte in study.analytes),
+)
 MAY_BE_LOGS = QueryKind(
     "may_be_logs",
     "pk",
@@ -77,9 +81,9 @@ INCURRED_UNLIKE_DATA = QueryKind(
     "incurred_unlike_data",
     "pk",
     topic="laboratory",
-    needs=(CONCENTRATIONS, with_table("incurred_samples")),
+    needs=(CONCENTRATIONS, with_table("incurred_samples"), _INCURRED_IN_DATA),
     rule=f"An incurred sample's original value is over {MAX_ROUNDING_IN_LISTING:.0%} from the concentration that was "
-    "analysed.",
+    "analysed; from that of every period, if it states none.",
     reason="A smaller difference may be due to rounding.",
 )
 
@@ -219,7 +223,10 @@ def without_anchor_points(result: ProfileSet) -> pd.DataFrame:
 
 
 def _top_of_the_assay(result: PairResult, name: str) -> list[Bound]:
-    """Return the top of the stated range as a bound, if most peaks are above it. A few diluted samples are ordinary."""
+    """Return the top of the stated range as a bound, if most peaks are above it. A few diluted samples are ordinary.
+
+    `name` is the column of concentrations or of Cmax. A range that the standards contradict has its own query.
+    """
     stated = _stated_range(result)
     to_pg = _pg_per_ml(result.unit(name))
     if not (stated and to_pg) or name not in result.table or _standards_beyond_the_range(result):
@@ -275,23 +282,35 @@ def values_out_of_range(result: PairResult) -> Observations:
     yield from range_queries("", replace(result.table, frame=rows), columns)
 
 
+def _incurred_beside_analysed(result: ProfileSet) -> pd.DataFrame:
+    """Return each incurred `sample` with the concentration that was analysed, if that was quantified.
+
+    A sample that states no period has a row for each period of its subject.
+    """
+    if "incurred_samples" not in result.tables or not result.has_concentrations:
+        return pd.DataFrame()
+    as_read = result.tables[result.table.name]
+    analysed = as_read.frame.assign(time=as_read.frame[time_column(as_read)], in_period=as_read.frame["period"])
+    incurred = result.tables["incurred_samples"].frame
+    periods = [period for _, period in result.periods_named_in(incurred)]
+    incurred = incurred[["subject", "time", "original"]].assign(period=periods, sample=incurred.index)
+    matched = incurred.merge(analysed[["subject", "time", "in_period", "concentration"]], on=["subject", "time"])
+    matched = matched[matched["period"].isna() | (matched["period"] == matched["in_period"])]
+    return matched[matched.groupby("sample")["concentration"].transform("min") > 0].dropna(subset="concentration")
+
+
 def incurred_samples_unlike_the_data(result: ProfileSet) -> Observations:
     """Query incurred samples whose original value is not the concentration that was analysed."""
-    if "incurred_samples" not in result.tables or not result.has_concentrations:
+    matched = _incurred_beside_analysed(result)
+    if matched.empty:
         return
-    as_read = result.tables[result.table.name]
-    key = ["subject", "period", "time"]
-    analysed = as_read.frame.assign(time=as_read.frame[time_column(as_read)])[[*key, "concentration"]]
-    incurred = result.tables["incurred_samples"].frame
-    incurred = incurred.assign(period=[period for _, period in result.periods_named_in(incurred)])
-    matched = incurred[[*key, "original"]].merge(analysed, on=key)
-    matched = matched[matched["concentration"] > 0]
     ratios = matched["original"] / matched["concentration"]
     # The two tables may be in different units, which differ by a power of 1000.
     unit_factor = 1000.0 ** round(np.log10(ratios.median()) / 3) if ratios.median() > 0 else 1
-    unlike = matched[(ratios / unit_factor - 1).abs() > MAX_ROUNDING_IN_LISTING]
+    differs = (ratios / unit_factor - 1).abs() > MAX_ROUNDING_IN_LISTING
+    unlike = matched[differs.groupby(matched["sample"]).transform("all")].drop_duplicates("sample")
     if len(unlike):
-        ids = [".".join(map(plain, row)) for row in unlike[key].to_numpy()]
+        ids = [".".join(map(plain, row)) for row in unlike[["subject", "period", "time"]].to_numpy()]
         yield INCURRED_UNLIKE_DATA.query(found=ids, samples=len(unlike), subjects=list(unlike["subject"].unique()))
 
 
