@@ -35,6 +35,7 @@ def _given(config: ClinicalConfig, keys_by_section: dict[str, tuple[str, ...]]) 
 
 
 def _problems_with_outcomes(study: Study, config: ClinicalConfig, guidance: Guidance) -> Iterator[Problem]:
+    """Refuse the settings that are only for diaries, and a study that states no endpoint."""
     for place in _given(config, _ONLY_FOR_DIARIES):
         yield study.problem(place, "this is for a study of symptom diaries, and cannot go with `outcomes`")
     if "population_flags" in config.analysis.model_fields_set and config.analysis.population_flags == "derived":
@@ -46,6 +47,7 @@ def _problems_with_outcomes(study: Study, config: ClinicalConfig, guidance: Guid
 
 
 def _problems_with_diaries(study: Study, config: ClinicalConfig) -> Iterator[Problem]:
+    """Refuse the settings that are only for outcomes, and a study that lacks its subjects, diary or guidance."""
     misplaced = list(_given(config, _ONLY_FOR_OUTCOMES))
     for place in misplaced:
         yield study.problem(place, "this needs a table of `outcomes` under `data`")

@@ -157,6 +157,7 @@ def _kind_of_unknown(header: str, values: pd.Series, lots: pd.Series) -> str | N
 
 
 def _every_trait(table: InputTable, units: pd.DataFrame) -> Iterator[Trait]:
+    """Yield what a table may show of each unit: that it is listed at all, and the traits in each column."""
     keys = list(units.index.names)
     if not all(key in table for key in keys):
         return

@@ -44,11 +44,13 @@ def _unused_answers(study: Study, raised: Collection[str]) -> Iterator[str]:
 
 
 def _one_for_each_cause(observed: Iterable[Observation]) -> dict[str, Query]:
-    """Return the queries by id. Of two data checks that find the same thing, the first words the query."""
+    """Return the queries by id. Of two that have one cause the first stays, unless only the second overturns a pass."""
     by_cause: dict[str, Query] = {}
     for item in observed:
         if isinstance(item, Query):
-            by_cause.setdefault(item.id.removesuffix(CHANGES_CONCLUSION), item)
+            cause = item.id.removesuffix(CHANGES_CONCLUSION)
+            if cause not in by_cause or (item.overturns and not by_cause[cause].overturns):
+                by_cause[cause] = item
     return {query.id: query for query in by_cause.values()}
 
 

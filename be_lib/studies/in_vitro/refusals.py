@@ -65,6 +65,7 @@ def impossible_spray_patterns(table: InputTable) -> list[Problem]:
 
 
 def _diameters_in_several_units(table: InputTable) -> list[Problem]:
+    """Refuse a table whose diameters are not all in one unit."""
     units = {name: unit for name, unit in table.units.items() if name in _DIAMETERS}
     if all(conversion(one, other) == 1 for one, other in pairwise(units.values())):
         return []
@@ -73,6 +74,7 @@ def _diameters_in_several_units(table: InputTable) -> list[Problem]:
 
 
 def _empty_cells(test: TestData) -> Iterator[Problem]:
+    """Refuse a row that has no value, unless it is excluded."""
     for column in test.value_columns:
         is_empty = test.kept.frame[column.name].isna()
         yield from test.kept.problems_where(is_empty, column.name, f"no value; {OR_EXCLUDE}")

@@ -10,6 +10,7 @@ from helpers import Study
 from be_lib.config.common import Product
 from be_lib.inputs.tables.specs import ColumnSpec
 from be_lib.inputs.tables.table import InputTable
+from be_lib.studies.core.label_claim import amounts_ug, concentrations_ug_ml
 from be_lib.studies.core.product_columns import LOTS
 from be_lib.studies.core.subject_columns import body_size_columns
 from be_lib.studies.data_checks import agreement
@@ -226,3 +227,17 @@ def test_what_the_config_says_in_words_is_held_against_the_study(tmp_path):
     places = {"/".join(query.id.split("/")[:2]) for query in study.analyze().queries}
     assert places == {f"facts_disagree/{fact}" for fact in ("assay", "food", "population")}
     assert "above the assay's stated range" in str(study.set(data={"standards": None}).analyze().queries)
+
+
+@pytest.mark.parametrize(
+    ("strength", "ug", "ug_per_ml"),
+    [
+        ("1,000 mg", [1_000_000], []),
+        ("0,250 mg", [250], []),
+        ("0,5 mg/2,5 mL", [500], [200]),
+        ("spray,50 µg, 100 µg", [50, 100], []),
+        (".5 mg/mL", [500], [500]),
+    ],
+)
+def test_a_comma_in_a_strength(strength, ug, ug_per_ml):
+    assert (amounts_ug(strength), concentrations_ug_ml(strength)) == (ug, ug_per_ml)

@@ -6,8 +6,11 @@ from faults import put
 from pk_faults import listed
 from shared_faults import with_lots
 
+from be_lib.config.study import load_study
 from be_lib.report.data_checks import data_check_tables
-from be_lib.studies.core.outcome import Outcome
+from be_lib.studies.analyze import without_data_checks
+from be_lib.studies.core.outcome import Outcome, Query
+from be_lib.studies.data_checks.running import with_data_checks
 
 
 def statuses(study):
@@ -37,3 +40,12 @@ def test_the_appendix_counts_every_check_and_names_each_query_under_its_topic(tm
     assert summary["Bioanalysis"][1:] == ["0 of 6", "Not run"]
     assert "a table of standards" in not_run["Bioanalysis"][1].lower()
     assert sum(int(row[1].split(" of ")[1]) for row in summary.values()) == len(outcome.data_checks)
+
+
+def test_of_two_queries_with_one_cause_the_one_that_overturns_a_pass_stays(tmp_path):
+    result = without_data_checks(load_study(listed(tmp_path).path))
+    harmless = Query("extreme_value/01", "It is odd.")
+    deciding = Query("extreme_value/01/decides", "It decides.", overturns=True)
+    for observed in ([harmless, deciding], [deciding, harmless]):
+        outcome = with_data_checks(result, [lambda _, observed=observed: observed]).outcome
+        assert (outcome.queries, outcome.verdict) == ((deciding,), "incomplete")

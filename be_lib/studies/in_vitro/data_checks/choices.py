@@ -169,6 +169,7 @@ def _with_condition_from(source: Source, header: str) -> Source:
 
 
 def _query_column_as_condition(result: InVitroResult, table: InputTable, header: str) -> Observations:
+    """Query a column if the conclusion changes with each of its values analysed as a condition."""
     sources = tuple(_with_condition_from(source, header) for source in result.config.tables()[table.name])
     config = result.config.with_tables({table.name: sources})
     id = CONDITIONS_POOLED.id_of(table.name, header)
