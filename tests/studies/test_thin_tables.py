@@ -57,7 +57,8 @@ def test_a_thinner_study_with_a_fault_is_judged_or_is_refused_by_its_file(tmp_pa
     """A fault takes the data checks down paths that a clean study never does."""
     for study in thinner_copies(CATALOGUE[name].build(tmp_path), name):
         ending, _, said = ending_of(study)
-        assert ending != "refused" or ".csv" in said or "study.yaml" in said, (study.folder.name, said)
+        names_a_file = said.startswith(tuple(path.name for path in study.folder.iterdir()))
+        assert ending != "refused" or names_a_file, (study.folder.name, said)
 
 
 @pytest.mark.parametrize(

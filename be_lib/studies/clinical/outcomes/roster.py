@@ -61,7 +61,7 @@ def _as_recorded(reader: TableReader, tables: Mapping[str, InputTable], roster: 
         if having:
             sources[column.name] = having[0]
             values = people["subject"].map(one_for_each_subject(reader, having[0], column.name))
-            people[column.name] = values.astype(float) if column.kind == "number" else values.fillna("").astype("str")
+            people[column.name] = values.astype(float) if column.kind == "number" else values.astype("str").fillna("")
     for name in ("site", *_FLAGS):
         if name in people:
             reader.problems += _blank_cells(sources[name], people, name)
