@@ -14,6 +14,7 @@ import pandas as pd
 from be_lib.common.text import as_code
 from be_lib.inputs.tables.specs import ColumnSpec
 from be_lib.inputs.tables.table import InputTable, plain
+from be_lib.inputs.tables.units import folded_name
 from be_lib.stats.distributions import Floats
 from be_lib.stats.patterns import Codes, Flags, excess_p
 from be_lib.studies.core.demographics import as_numbers, stated_unit
@@ -134,14 +135,14 @@ def _traits_in(blank: Trait, values: pd.Series, unit_of_row: Codes, kind: str) -
 
 def _is_a_circumstance(header: str) -> bool:
     """Whether a header names something of the person or the laboratory, which no product can affect."""
-    name = unused_columns.folded_name(header)
+    name = folded_name(header)
     of_the_laboratory = unused_columns.OF_THE_LABORATORY.search(name) or _CONDITION_OF_TESTING.search(name)
     return bool(of_the_laboratory or unused_columns.OF_THE_PERSON.fullmatch(name))
 
 
 def _kind_of_unknown(header: str, values: pd.Series, lots: pd.Series) -> str | None:
     """Return how to read a column that declares nothing; None if it may be a measurement, or describes the lot."""
-    name = unused_columns.folded_name(header)
+    name = folded_name(header)
     texts = pd.Series(values[values != ""].unique())
     if texts.empty or unused_columns.OF_THE_PRODUCT.search(name):
         return None

@@ -8,10 +8,10 @@ import pandas as pd
 from be_lib.common.text import fold, natural_key
 from be_lib.guidances.loader import shipped_ids
 from be_lib.inputs.tables.table import InputTable
+from be_lib.inputs.tables.units import folded_name
 from be_lib.studies.core.needs import GUIDANCE, LOT_NUMBERS, with_setting
 from be_lib.studies.core.query import SINGLE_STUDIES, Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
-from be_lib.studies.data_checks.unused_columns import folded_name
 
 CODES_POOLED = QueryKind(
     "codes_pooled",

@@ -12,7 +12,7 @@ from be_lib.inputs.parsing.cell_kinds import number_in
 from be_lib.inputs.tables.specs import PRODUCT, ColumnSpec
 from be_lib.inputs.tables.standard_columns import NO, YES
 from be_lib.inputs.tables.table import InputTable
-from be_lib.inputs.tables.units import split_unit
+from be_lib.inputs.tables.units import folded_name
 from be_lib.studies.core.query import SINGLE_STUDIES, Observations, QueryKind
 from be_lib.studies.core.result import StudyResult
 from be_lib.studies.core.scenario import repeat_under_config
@@ -65,11 +65,6 @@ class UnknownColumn:
     values_by_product: tuple[str, ...] = ()
     may_be: str | None = None
     marked_rows: tuple[int, int] | None = None
-
-
-def folded_name(header: str) -> str:
-    """Return a header's letters and digits without its unit: "bodyweight" for "Body weight (kg)"."""
-    return fold(split_unit(header)[0])
 
 
 def _data_tables(result: StudyResult) -> list[InputTable]:

@@ -35,7 +35,7 @@ def sequences_of(result: ProfileSet) -> list[str]:
     return sorted({profile.sequence for profile in result.profiles}, reverse=not result.options.compare)
 
 
-def _periods_with_data(study: ProfileSet) -> list[Profile]:
+def periods_with_data(study: ProfileSet) -> list[Profile]:
     return [profile for profile in study.profiles if not profile.is_blank]
 
 
@@ -53,7 +53,7 @@ class Disposition:
 def dispositions(study: ProfileSet) -> list[Disposition]:
     """Return the disposition of each sequence, and then that of the whole study."""
     analysed = by_subject(study.analysed).keys()
-    with_data = _periods_with_data(study)
+    with_data = periods_with_data(study)
     counts = []
     for sequence in [*sequences_of(study), None]:
         subjects = by_subject([profile for profile in with_data if sequence in (None, profile.sequence)])
@@ -80,7 +80,7 @@ def dropouts(study: PkStudy) -> list[Dropout]:
     table = study.tables.get("dropouts")
     rows = table.frame.reindex(columns=["subject", "period", "reason"]).to_numpy() if table else ()
     stated = {subject: (period, reason) for subject, period, reason in rows}
-    subjects = by_subject(_periods_with_data(study))
+    subjects = by_subject(periods_with_data(study))
     left_early = [
         subject
         for subject, periods in by_subject(study.profiles).items()
@@ -137,7 +137,7 @@ def periods_excluded_by_rule(study: PkStudy) -> list[Profile]:
     """Return the periods that have data, and that a rule excludes from every comparison."""
     by_rule = [item for item in study.outcome.exclusions if item.by == "rule"]
     keys = {(item.subject, item.period) for item in by_rule if not (item.parameter or item.pair or item.analyte)}
-    return [profile for profile in _periods_with_data(study) if profile.key in keys]
+    return [profile for profile in periods_with_data(study) if profile.key in keys]
 
 
 @dataclass(frozen=True)
@@ -213,7 +213,7 @@ def adverse_events(study: PkStudy) -> pd.DataFrame:
     and have left before any sample.
     """
     events = study.tables["adverse_events"].frame
-    dosed = {profile.key for profile in _periods_with_data(study)}
+    dosed = {profile.key for profile in periods_with_data(study)}
     if "doses" in study.tables:
         dosed.update(study.periods_named_in(study.tables["doses"].frame))
     was_dosed = [key in dosed for key in study.periods_named_in(events)]
@@ -231,7 +231,7 @@ def adverse_event_counts(study: PkStudy) -> list[Category]:
     events = adverse_events(study)
     exposed: dict[str, int | None] = {}
     for treatment in study.products:
-        with_data = {profile.subject for profile in _periods_with_data(study) if profile.treatment == treatment}
+        with_data = {profile.subject for profile in periods_with_data(study) if profile.treatment == treatment}
         exposed[treatment] = len(with_data | set(events["subject"][events["treatment"] == treatment]))
     if (events["treatment"] == "").any():
         exposed[""] = None

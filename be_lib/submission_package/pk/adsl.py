@@ -7,7 +7,7 @@ from be_lib.studies.core.dataset import Dataset, Variable
 from be_lib.studies.pk.pairs import treatments_in
 from be_lib.studies.pk.profiles import by_subject
 from be_lib.studies.pk.result import PkStudy
-from be_lib.studies.pk.subjects import adverse_events
+from be_lib.studies.pk.subjects import adverse_events, periods_with_data
 from be_lib.submission_package import subjects
 from be_lib.submission_package.pk.periods import rosters
 from be_lib.submission_package.variables import as_codes, copied, derived, population_flag, yes_or_no
@@ -51,7 +51,7 @@ def _dosed_by_other_tables(study: PkStudy) -> list[str]:
 def subject_level_of(study: PkStudy, dm: pd.DataFrame) -> Dataset:
     """Return ADSL, with everyone who has data or is in the demographics or the randomization."""
     with_rows = by_subject(study.profiles)
-    with_data = by_subject([profile for profile in study.profiles if not profile.is_blank])
+    with_data = by_subject(periods_with_data(study))
     enrolled = [subject for roster in rosters(study) for subject in roster.frame["subject"]]
     everyone = sorted(dict.fromkeys([*with_rows, *enrolled]), key=natural_key)
     plans = study.randomized_to | {subject: periods[0].plan for subject, periods in with_rows.items()}

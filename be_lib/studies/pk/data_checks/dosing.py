@@ -19,6 +19,7 @@ from be_lib.studies.pk.data_checks.needs import STEADY_STATE
 from be_lib.studies.pk.data_checks.scopes import for_each_pair
 from be_lib.studies.pk.doses import in_hours, stated_periods
 from be_lib.studies.pk.result import PairResult, PkStudy
+from be_lib.studies.pk.subjects import periods_with_data
 
 MAX_DOSE_DIFFERENCE = 0.05
 MAX_INTERVAL_DIFFERENCE = 0.25
@@ -102,7 +103,7 @@ def _is_of_a_missed_period(study: PkStudy, doses: InputTable) -> pd.Series:
     if periods is None:
         return pd.Series(False, doses.frame.index)
     planned = {(profile.subject, period) for profile in study.profiles for period in profile.plan}
-    missed = planned - {profile.key for profile in study.profiles if not profile.is_blank}
+    missed = planned - {profile.key for profile in periods_with_data(study)}
     return pd.Series([key in missed for key in zip(doses.frame["subject"], periods, strict=True)], doses.frame.index)
 
 
